@@ -1,0 +1,6 @@
+"""Bounds far above real use. Past one, mpitemp refuses before it allocates anything."""
+
+MAX_LINE_BYTES = 1 << 20
+MAX_COLUMNS = 10_000
+MAX_BINS = 10_000_000
+MAX_INCLUDE_DEPTH = 16

@@ -1,0 +1,1 @@
+"""Pure functions from arrays to sums, and from sums to temperatures."""

@@ -1,0 +1,1 @@
+"""Bytes to arrays: a range of atoms from a range of frames."""

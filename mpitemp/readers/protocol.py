@@ -1,0 +1,171 @@
+"""What every reader offers: a share of the atoms from some frames, only the fields asked for.
+
+One rank opens the files; the reader is then pickled to the others. So a reader holds its index, opens its handles
+lazily, and leaves them out of its pickle. Readers warn only while they are being opened.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol, TypeAlias, TypeVar
+
+from mpitemp.arrays import Array, Floats, Ints, Mask
+from mpitemp.box import Boxes
+
+Field: TypeAlias = Literal[
+    "velocity",  # 3 components, as are the next five; in 2D the third is 0
+    "position",  # Cartesian, as the engine held it: in the box, or just outside
+    "unwrapped",  # Cartesian, continuous across periodic boundaries
+    "omega",
+    "angmom",  # in the box's frame
+    "shape",  # an ellipsoid's three diameters
+    "inertia",  # 3 principal moments
+    "quat",  # 4 components: w, i, j, k
+    "id",  # int64, as are the next two
+    "type",  # see atom_types.type_code
+    "mol",
+    "mass",
+    "radius",
+    "spin",
+    "ervel",
+]
+
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
+
+
+class Spread(Protocol):
+    """`map`, with the jobs shared among `workers` processes. Functions, jobs and results must pickle."""
+
+    @property
+    def workers(self) -> int: ...
+
+    def __call__(self, function: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]: ...
+
+
+class Serial:
+    """A `Spread` over this process alone."""
+
+    workers = 1
+
+    def __call__(self, function: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]:
+        return [function(job) for job in jobs]
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Where a quantity is stored, by LAMMPS's name for it: {"ervel": "c_e[2]"}."""
+    velocity_unit: float | None = None
+    """In m/s. Overrides the file, and says that a DCD holds velocities."""
+    particles: str | None = None
+    """Which particle group of an H5MD file to read; by default all of them, if they don't overlap."""
+    positions_only: bool = False
+    """List the frames that hold positions, and don't ask for velocities."""
+    skip_bad_frames: bool = False
+    """Damage found while indexing drops the frame, with a warning that lists it."""
+    spread: Spread = field(default_factory=Serial)
+
+
+def tile_rows(atoms: int) -> int:
+    """How many rows are summed as one tile. It depends on the file alone, so sums don't depend on the ranks."""
+    return min(2048, 1 << max(4, atoms.bit_length() - 3))
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Share `index` of `count` near-equal shares of a frame. Shard(i*k + j, n*k), j < k, make up Shard(i, n)."""
+
+    index: int = 0
+    count: int = 1
+
+    def of(self, total: int) -> tuple[int, int]:
+        """This share of `total` things (bytes, say), as start and stop."""
+        return total * self.index // self.count, total * (self.index + 1) // self.count
+
+    def rows(self, atoms: int) -> tuple[int, int]:
+        """This share of a frame's rows, cut between tiles."""
+        tile = tile_rows(atoms)
+        first, last = self.of(-(-atoms // tile))
+        return min(first * tile, atoms), min(last * tile, atoms)
+
+
+WHOLE = Shard()
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a trajectory holds. Its frames are those with velocities, whole, in the order stored."""
+
+    name: str
+    """The file, or files, as messages should call them."""
+    paths: tuple[str, ...]
+    format: str
+    fields: frozenset[Field]
+    atoms: Ints
+    """(frames,): the rows in each frame, empty slots included."""
+    steps: Ints | None
+    times: Floats | None
+    bytes_per_atom: float
+    """Roughly how much memory reading one atom's velocity passes through; it sizes the batches."""
+    tiled: bool = True
+    """Shards are `Shard.rows(atoms)`, with the same number of rows in every frame. Otherwise they are cut anywhere."""
+    cuttable: bool = True
+    """Reading a shard costs only the shard, not the whole frame."""
+    frame_stride: int = 1
+    """Storage is cheapest to read in aligned runs of this many frames."""
+    style: str | None = None
+    """The LAMMPS unit style, if the file names one."""
+    velocity_unit: float | None = None
+    """What a stored 1 means, in m/s; None if the file doesn't say. The next three are in m, s and kg."""
+    length_unit: float | None = None
+    time_unit: float | None = None
+    mass_unit: float | None = None
+    dimension: int | None = None
+    type_names: Mapping[int, str] = field(default_factory=dict)
+    """The names behind type codes, as far as they are known."""
+    rewrapped: bool = False
+    """Positions are unwrapped ones put back in the box, so an atom that was just outside is on the far side."""
+    half_step: bool = False
+    """The writer's usual integrator is leap-frog, which stores velocities half a step from its reported temperature."""
+    stored: str = ""
+    """What the file does hold, in its own words, for messages: "columns: id type x y z"."""
+    details: tuple[str, ...] = ()
+    """Lines for `mpitemp info`."""
+
+
+@dataclass
+class Batch:
+    """One shard of some frames, in the file's own units.
+
+    A field is (frames, rows) or (frames, rows, components), or has 1 for frames where it is constant. Floats are
+    native float32 or float64, with any strides. The arrays are the caller's to keep, but not to change.
+    """
+
+    fields: dict[Field, Array]
+    present: Mask | None = None
+    """(frames, rows), if some rows hold no atom. Such rows are 0 in every field that varies by frame."""
+    rows_found: Ints | None = None
+    """(frames,), for formats in which only the sum over shards can show that rows are missing or extra."""
+    damage: dict[int, str] = field(default_factory=dict)
+    """For frames that could not be read, by place in the batch: what is wrong, with file, frame and line."""
+    bytes_read: int = 0
+
+
+class Reader(Protocol):
+    @property
+    def contents(self) -> Contents: ...
+
+    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
+        """`frames` is not empty and mostly ascends; the shard may be empty. No Python work per frame, if possible."""
+
+    def boxes(self, frames: Ints) -> Boxes | None:
+        """None unless every one of these frames has a box."""
+
+    def where(self, frame: int) -> str:
+        """For messages: "dump.lammpstrj, frame 3 (step 300)"."""
+
+    def topology(self) -> Mapping[str, Any]:
+        """Whatever the file holds of "names", "resnames", "elements", "resids" (a row each), "bonds" and
+        "constraints" (pairs of rows)."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""Result types, statistics, writers and checkpoints."""

@@ -1,0 +1,61 @@
+"""Which atoms a group holds."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from mpitemp.spec.regions import Region
+
+SMALLEST, LARGEST = -(2**63), 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Everything:
+    pass
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Atoms whose type, id or molecule lies in any of the ranges. A named type is given by its `type_code`."""
+
+    column: Literal["type", "id", "mol"]
+    ranges: tuple[tuple[int, int, int], ...]
+    """(first, last, stride), ends included; SMALLEST and LARGEST leave an end open."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """An MDAnalysis selection."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class InRegion:
+    """The atoms that were in a region when the group was defined."""
+
+    region: Region
+    stage: int = 0
+    """How many of the simulation's stages had ended by then. At 0 the data file's positions still held."""
+    every_frame: bool = False
+    """Membership follows the atoms' positions, as for `group dynamic`."""
+
+
+@dataclass(frozen=True)
+class Union:
+    """With no parts, the empty group."""
+
+    parts: tuple["Group", ...]
+
+
+@dataclass(frozen=True)
+class Intersection:
+    parts: tuple["Group", ...]
+
+
+@dataclass(frozen=True)
+class Difference:
+    whole: "Group"
+    removed: "Group"
+
+
+Group: TypeAlias = Everything | Ranges | Selection | InRegion | Union | Intersection | Difference

@@ -1,0 +1,140 @@
+"""Regions of space, in box units. As in LAMMPS, a point on the surface is inside, and so not outside."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Mask
+
+Vector: TypeAlias = tuple[float, float, float]
+Axis: TypeAlias = Literal["x", "y", "z"]
+Span: TypeAlias = tuple[float | None, float | None]
+"""Lower and upper bound. LAMMPS's INF is ±math.inf, and its EDGE is None."""
+
+_EVERYWHERE: Span = (-np.inf, np.inf)
+_FAR = 1e20  # a prism's INF must stay finite, as it is divided by
+
+
+@dataclass(frozen=True)
+class Region(ABC):
+    outside: bool = field(default=False, kw_only=True)
+    """LAMMPS's `side out`."""
+
+    def contains(self, positions: Floats) -> Mask:
+        """Which of the positions (..., 3) the region holds. EDGE bounds must have been settled."""
+        inside = self._inside(positions)
+        return ~inside if self.outside else inside
+
+    def with_edges(self, lower: Floats, upper: Floats) -> Self:
+        """The region with each EDGE replaced by that side of a box."""
+        return self
+
+    @abstractmethod
+    def _inside(self, positions: Floats) -> Mask: ...
+
+
+def _settled(span: Span, lower: float, upper: float) -> Span:
+    return (float(lower) if span[0] is None else span[0], float(upper) if span[1] is None else span[1])
+
+
+def _between(values: Floats, span: Span) -> Mask:
+    lower, upper = span
+    assert lower is not None and upper is not None
+    return (values >= lower) & (values <= upper)
+
+
+@dataclass(frozen=True)
+class Block(Region):
+    x: Span = _EVERYWHERE
+    y: Span = _EVERYWHERE
+    z: Span = _EVERYWHERE
+
+    def with_edges(self, lower: Floats, upper: Floats) -> Self:
+        x, y, z = map(_settled, (self.x, self.y, self.z), lower, upper)
+        return replace(self, x=x, y=y, z=z)
+
+    def _inside(self, positions: Floats) -> Mask:
+        inside = np.ones(positions.shape[:-1], bool)
+        for axis, span in enumerate((self.x, self.y, self.z)):
+            if span != _EVERYWHERE:
+                inside &= _between(positions[..., axis], span)
+        return inside
+
+
+@dataclass(frozen=True)
+class Prism(Block):
+    xy: float = 0.0
+    xz: float = 0.0
+    yz: float = 0.0
+
+    def _inside(self, positions: Floats) -> Mask:
+        lower, upper = np.clip(np.array([self.x, self.y, self.z], float), -_FAR, _FAR).T
+        lx, ly, lz = upper - lower
+        edges = np.array([[lx, 0, 0], [self.xy, ly, 0], [self.xz, self.yz, lz]])
+        fractions = (positions - lower) @ np.linalg.inv(edges)
+        inside: Mask = np.asarray(((fractions >= 0) & (fractions <= 1)).all(axis=-1))
+        return inside
+
+
+@dataclass(frozen=True)
+class Sphere(Region):
+    centre: Vector
+    radius: float
+
+    def _inside(self, positions: Floats) -> Mask:
+        inside: Mask = np.sqrt(((positions - self.centre) ** 2).sum(axis=-1)) <= self.radius
+        return inside
+
+
+@dataclass(frozen=True)
+class Cylinder(Region):
+    axis: Axis
+    centre: tuple[float, float]
+    """In the other two axes, in x, y, z order."""
+    radius: float
+    span: Span = _EVERYWHERE
+
+    def with_edges(self, lower: Floats, upper: Floats) -> Self:
+        along = "xyz".index(self.axis)
+        return replace(self, span=_settled(self.span, lower[along], upper[along]))
+
+    def _inside(self, positions: Floats) -> Mask:
+        along = "xyz".index(self.axis)
+        across = np.delete(positions, along, axis=-1) - self.centre
+        inside: Mask = np.sqrt((across**2).sum(axis=-1)) <= self.radius
+        return inside & _between(positions[..., along], self.span)
+
+
+@dataclass(frozen=True)
+class Plane(Region):
+    """The half of space that the normal points into."""
+
+    point: Vector
+    normal: Vector
+
+    def _inside(self, positions: Floats) -> Mask:
+        inside: Mask = ((positions - self.point) * self.normal).sum(axis=-1) >= 0
+        return inside
+
+
+@dataclass(frozen=True)
+class _Compound(Region):
+    parts: tuple[Region, ...]
+
+    def with_edges(self, lower: Floats, upper: Floats) -> Self:
+        return replace(self, parts=tuple(part.with_edges(lower, upper) for part in self.parts))
+
+
+@dataclass(frozen=True)
+class RegionUnion(_Compound):
+    def _inside(self, positions: Floats) -> Mask:
+        return reduce(np.logical_or, (part.contains(positions) for part in self.parts))
+
+
+@dataclass(frozen=True)
+class RegionIntersection(_Compound):
+    def _inside(self, positions: Floats) -> Mask:
+        return reduce(np.logical_and, (part.contains(positions) for part in self.parts))

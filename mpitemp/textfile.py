@@ -1,0 +1,25 @@
+"""Small text files as people save them: scripts, logs and data files."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from mpitemp.errors import MpitempError
+
+_MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+
+
+def read_text(path: Path) -> str:
+    """The file's text with plain newlines, whatever its compression, byte-order mark and line ends.
+
+    Only comments can hold anything but ASCII, so bytes of an unknown code page are replaced, not refused.
+    """
+    try:
+        data = path.read_bytes()
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise MpitempError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    return data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,1 @@
+"""Masses, groups and constraints as plain arrays."""

@@ -1,0 +1,71 @@
+"""Unit systems, with LAMMPS's own constants so that its numbers come out to the last digit."""
+
+from dataclasses import dataclass
+
+from mpitemp.errors import MpitempError
+
+ANGSTROM, NANOMETRE, BOHR = 1e-10, 1e-9, 5.29177210903e-11
+FEMTOSECOND, PICOSECOND = 1e-15, 1e-12
+AKMA_TIME = PICOSECOND / 20.45482706
+DALTON = 1.66053906660e-27
+
+VELOCITY_UNITS = {
+    "akma": ANGSTROM / AKMA_TIME,
+    "A/ps": ANGSTROM / PICOSECOND,
+    "A/fs": ANGSTROM / FEMTOSECOND,
+    "nm/ps": NANOMETRE / PICOSECOND,
+    "m/s": 1.0,
+}
+"""What --velocity-unit accepts, in m/s."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """One consistent system, in which a velocity is a length over a time."""
+
+    name: str
+    boltzmann: float
+    mv2_to_energy: float
+    energy_density_to_pressure: float
+    si: tuple[float, float, float] | None
+    """Metres, seconds and kilograms in one unit; None for reduced units."""
+    length: str
+    time: str
+    energy: str
+    pressure: str
+    temperature: str = "K"
+
+    @property
+    def velocity(self) -> str:
+        return f"{self.length}/{self.time}"
+
+
+LAMMPS_STYLES = {
+    units.name: units
+    for units in (
+        Units("lj", 1.0, 1.0, 1.0, None, "σ", "τ", "ε", "ε/σ³", "ε/kB"),
+        Units(
+            "real", 0.0019872067, 48.88821291 * 48.88821291, 68568.415,
+            (ANGSTROM, FEMTOSECOND, DALTON), "Å", "fs", "kcal/mol", "atm",
+        ),
+        Units("metal", 8.617343e-5, 1.0364269e-4, 1.6021765e6, (ANGSTROM, PICOSECOND, DALTON), "Å", "ps", "eV", "bar"),
+        Units("si", 1.3806504e-23, 1.0, 1.0, (1.0, 1.0, 1.0), "m", "s", "J", "Pa"),
+        Units("cgs", 1.3806504e-16, 1.0, 1.0, (1e-2, 1.0, 1e-3), "cm", "s", "erg", "dyn/cm²"),
+        Units("electron", 3.16681534e-6, 1.06657236, 2.94210108e13, (BOHR, FEMTOSECOND, DALTON), "Bohr", "fs", "Ha", "Pa"),
+        Units("micro", 1.3806504e-8, 1.0, 1.0, (1e-6, 1e-6, 1e-15), "µm", "µs", "pg·µm²/µs²", "pg/(µm·µs²)"),
+        Units("nano", 0.013806504, 1.0, 1.0, (1e-9, 1e-9, 1e-21), "nm", "ns", "ag·nm²/ns²", "ag/(nm·ns²)"),
+    )
+}  # fmt: skip
+
+MOLECULAR = Units(
+    "md", 0.00831446261815324, 1.0, 16.6053906717, (NANOMETRE, PICOSECOND, DALTON), "nm", "ps", "kJ/mol", "bar"
+)
+"""For files that state physical units and no LAMMPS style."""
+
+
+def units_named(name: str) -> Units:
+    if name == MOLECULAR.name:
+        return MOLECULAR
+    if name not in LAMMPS_STYLES:
+        raise MpitempError(f"{name!r} is not a unit style.", f"Choose from {', '.join(LAMMPS_STYLES)}.")
+    return LAMMPS_STYLES[name]

@@ -1,0 +1,30 @@
+"""The parts of the build that pyproject.toml cannot state: the C core, and cli/ installed as mpitemp.cli."""
+
+from setuptools import Extension, find_packages, setup
+
+# No fused multiply-add: every processor must round alike, or ranks on unlike nodes would disagree.
+FLAGS = ["-O3", "-std=c11", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi"]
+
+
+def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
+    return Extension(
+        f"mpitemp.{name}",
+        sources=[f"mpitemp/core/{source}" for source in sources],
+        depends=[f"mpitemp/core/{header}" for header in headers],
+        extra_compile_args=FLAGS,
+        define_macros=[("Py_LIMITED_API", "0x030B0000")],
+        py_limited_api=True,
+    )
+
+
+setup(
+    packages=[*find_packages(include=["mpitemp", "mpitemp.*"]), "mpitemp.cli"],
+    package_dir={"mpitemp": "mpitemp", "mpitemp.cli": "cli"},
+    package_data={"mpitemp": ["py.typed", "*.pyi"]},
+    include_package_data=False,
+    ext_modules=[
+        extension("_sums", ["sums_module.c"], ["exact.h", "sums.h"]),
+        extension("_text", ["text_module.c"], ["text.h"]),
+    ],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)
