@@ -1,0 +1,59 @@
+"""What all readers say in the same words."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpitemp.errors import MpitempError, warn
+
+_LISTED = 10
+
+
+def place(name: Path | str, frame: int, step: int | None = None) -> str:
+    """ "dump.lammpstrj, frame 3 (step 300)"."""
+    return f"{name}, frame {frame}" + ("" if step is None else f" (step {step})")
+
+
+def no_velocities(
+    name: Path | str, stored: str, how_to_write: str = "Have the engine write velocities"
+) -> MpitempError:
+    """`stored` is as in Contents; `how_to_write` is a clause, such as 'Add "vx vy vz" to the dump command'."""
+    return MpitempError(
+        f"{name} has no velocities ({stored}).",
+        f"{how_to_write}, or use --finite-difference if frames are one MD step apart.\n"
+        "  If the velocities are in another file, run on that file and give this one as --positions.",
+    )
+
+
+def no_positions(name: Path | str, stored: str) -> MpitempError:
+    return MpitempError(
+        f"{name} has no positions ({stored}).", "--positions and --finite-difference need a coordinate trajectory."
+    )
+
+
+def no_whole_frame(name: Path | str) -> MpitempError:
+    return MpitempError(f"{name} holds no whole frame.", "It was cut short, or is still being written.")
+
+
+def damaged(where: str, problem: str) -> MpitempError:
+    """Damage that is not at the end of the file. `where` is a `place`."""
+    return MpitempError(f"{where}: {problem}.", "Use --skip-bad-frames to go on without the damaged frames.")
+
+
+def warn_last_frame_dropped(name: Path | str, kept: int, why: str = "is cut short") -> None:
+    """`why` follows "the last frame": "is cut short", "ends in zeros"."""
+    warn(f"{name}: the last frame {why} and was dropped; {counted(kept, 'whole frame')} kept.")
+
+
+def warn_frames_skipped(name: Path | str, skipped: Sequence[str]) -> None:
+    """`skipped` describes each frame that --skip-bad-frames dropped while indexing: "frame 3 (bad header)"."""
+    if skipped:
+        warn(f"{name}: skipped {counted(len(skipped), 'damaged frame')}: {listed(skipped)}.")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more
