@@ -1,0 +1,196 @@
+"""An append-only log of the rows that a run has finished, from which it can carry on after being killed."""
+
+import json
+import os
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from mpitemp.arrays import Floats
+from mpitemp.errors import MpitempError
+from mpitemp.results.destination import PathLike, cannot_write, sync_folder
+
+MAGIC = b"mpitemp checkpoint\n"
+VERSION = 1
+
+_WORD = struct.Struct("<I")
+_LENGTH = struct.Struct("<Q")
+_NUMBER = np.dtype("<f8")
+_PIECE_BYTES = 1 << 22
+_LONGEST_QUOTED = 100
+_START_AGAIN = "Run without --resume to start again"
+
+
+class Checkpoint:
+    """`<output>.checkpoint`: a version, then records of length, bytes and CRC-32. The first says whose log it is.
+
+    `identity` names everything that decides the rows' values. Call `start` or `resume` before `append`.
+    """
+
+    def __init__(self, output: PathLike, identity: Mapping[str, str], width: int) -> None:
+        self.path = Path(os.fspath(output) + ".checkpoint")
+        self._identity = dict(identity)
+        self._width = int(width)
+        self._row_bytes = self._width * _NUMBER.itemsize
+        self._log: BinaryIO | None = None
+        self._end = 0
+
+    def start(self) -> None:
+        """Begin a new log, in place of any earlier one."""
+        self.remove()
+        with self._writing():
+            self._log, self._end = self.path.open("xb", buffering=0), 0
+        header = json.dumps({"identity": self._identity, "width": self._width}, sort_keys=True).encode()
+        self._write(MAGIC + _WORD.pack(VERSION) + _record(header))
+        sync_folder(self.path.parent)
+
+    def resume(self) -> Iterator[Floats]:
+        """The saved rows in order, in pieces of bounded size. The log is ready for `append` once this returns."""
+        self.close()
+        with self._reading():
+            records = self._sound_records()
+        if records is None:
+            self.start()
+            return iter(())
+        with self._writing():
+            self._log = self.path.open("r+b", buffering=0)
+            self._log.truncate(self._end)
+        return self._rows(records)
+
+    def append(self, rows: Floats) -> None:
+        """Add (frames, width) rows. They are on the disk when this returns; a kill keeps all of them or none."""
+        if rows.ndim != 2 or rows.shape[1] != self._width:
+            raise ValueError(f"rows of shape {rows.shape} do not fit a checkpoint {self._width} wide")
+        if rows.size:
+            self._write(_record(rows.astype(_NUMBER, copy=False).tobytes()))
+
+    def close(self) -> None:
+        log, self._log = self._log, None
+        if log is not None:
+            with self._writing():
+                log.close()
+
+    def remove(self) -> None:
+        self.close()
+        with self._writing():
+            self.path.unlink(missing_ok=True)
+
+    def _write(self, data: bytes) -> None:
+        if self._log is None:
+            raise ValueError("the checkpoint is not open: call start() or resume() first")
+        with self._writing():
+            self._log.seek(self._end)  # Over whatever a failed write left.
+            rest = memoryview(data)
+            while rest:
+                rest = rest[self._log.write(rest) :]
+            os.fsync(self._log.fileno())
+        self._end += len(data)
+
+    def _sound_records(self) -> list[range] | None:
+        """Where each record's rows lie, up to the first that is torn; None if there is no log to carry on."""
+        with suppress(FileNotFoundError), self.path.open("rb") as log:
+            if not self._read_version(log):
+                return None
+            header = _next_record(log)
+            if header is None:
+                return None
+            self._end = log.tell()
+            log.seek(header.start)
+            self._check_header(log.read(len(header)))
+            log.seek(self._end)
+            records = []
+            while (record := _next_record(log)) is not None and len(record) % self._row_bytes == 0:
+                records.append(record)
+                self._end = log.tell()
+            return records
+        return None
+
+    def _read_version(self, log: BinaryIO) -> bool:
+        """False if the file was torn within its first bytes."""
+        opening = log.read(len(MAGIC) + _WORD.size)
+        if MAGIC.startswith(opening.rstrip(b"\0")):  # A power cut can leave zeros where the bytes were to go.
+            return False
+        if not opening.startswith(MAGIC):
+            raise MpitempError(f"{self.path} is not an mpitemp checkpoint.", "Move it away, or choose another output.")
+        if len(opening) < len(MAGIC) + _WORD.size:
+            return False
+        (version,) = _WORD.unpack_from(opening, len(MAGIC))
+        if version != VERSION:
+            raise MpitempError(
+                f"{self.path} has format version {version}, and this mpitemp reads version {VERSION}.",
+                f"{_START_AGAIN}, or resume with the release that wrote it.",
+            )
+        return True
+
+    def _check_header(self, text: bytes) -> None:
+        try:
+            header = json.loads(text)
+            saved, width = dict(header["identity"]), header["width"]
+        except (ValueError, KeyError, TypeError) as error:
+            raise MpitempError(f"{self.path} has a damaged header.", f"{_START_AGAIN}.") from error
+        changes = [
+            _change(key, saved.get(key), self._identity.get(key))
+            for key in self._identity | saved
+            if saved.get(key) != self._identity.get(key)
+        ]
+        if not changes and width != self._width:
+            changes = [f"it holds {width} values a frame, and this run has {self._width}"]
+        if changes:
+            raise MpitempError(
+                f"{self.path} belongs to another run: {'; '.join(changes)}.",
+                f"{_START_AGAIN}, or give the same inputs and options as before.",
+            )
+
+    def _rows(self, records: list[range]) -> Iterator[Floats]:
+        piece = max(1, _PIECE_BYTES // self._row_bytes) * self._row_bytes
+        with self._reading(), self.path.open("rb") as log:
+            for record in records:
+                log.seek(record.start)
+                for start in record[::piece]:
+                    data = log.read(size := min(piece, record.stop - start))
+                    if len(data) < size:
+                        raise OSError("it shrank while it was being read")
+                    yield np.frombuffer(data, _NUMBER).astype(np.float64).reshape(-1, self._width)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise MpitempError(f"Cannot read {self.path}: {error.strerror or error}.", f"{_START_AGAIN}.") from error
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise cannot_write(self.path, error) from error
+
+
+def _record(data: bytes) -> bytes:
+    length = _LENGTH.pack(len(data))
+    return b"".join((length, data, _WORD.pack(zlib.crc32(data, zlib.crc32(length)))))
+
+
+def _next_record(log: BinaryIO) -> range | None:
+    """Pass over one record, and say where its bytes lie if it is whole and its checksum is right."""
+    length = log.read(_LENGTH.size)
+    if len(length) < _LENGTH.size:
+        return None
+    record = range(log.tell(), log.tell() + _LENGTH.unpack(length)[0])
+    if record.stop > os.fstat(log.fileno()).st_size:
+        return None
+    checksum = zlib.crc32(length)
+    for start in record[::_PIECE_BYTES]:
+        checksum = zlib.crc32(log.read(min(_PIECE_BYTES, record.stop - start)), checksum)
+    return record if log.read(_WORD.size) == _WORD.pack(checksum) else None
+
+
+def _change(key: str, old: str | None, new: str | None) -> str:
+    was, now = ("not given" if value is None else repr(value) for value in (old, new))
+    return f"{key} changed" + (f" (was {was}, now {now})" if max(len(was), len(now)) <= _LONGEST_QUOTED else "")

@@ -1,0 +1,197 @@
+"""Results as CSV: one header row, then data."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TextIO
+
+import numpy as np
+import orjson
+
+from mpitemp.arrays import Array, Floats
+from mpitemp.results.columns import FRAME_COLUMNS, PROFILE_COLUMNS, SERIES_SUFFIXES, run_columns, series_columns
+from mpitemp.results.document import Foreign, printable
+from mpitemp.results.profile import Profile
+from mpitemp.results.series import Results, Series
+
+_ROWS_AT_ONCE = 2048
+_EXACT_INTEGERS = 2**53
+_FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
+"""What a spreadsheet would run, and the apostrophe that stops it, so that guarding can be undone."""
+
+
+def write_csv(result: Results | Profile, stream: TextIO) -> None:
+    stream.writelines(piece.decode() for piece in encode(result))
+
+
+def encode(result: Results | Profile) -> Iterator[bytes]:
+    """The file, in pieces of bounded size."""
+    return _encode_run(result) if isinstance(result, Results) else _encode_profile(result)
+
+
+def _encode_run(results: Results) -> Iterator[bytes]:
+    yield _header(run_columns((compute, series.pressure is not None) for compute, series in results.items()))
+    unknown = np.broadcast_to(np.nan, len(results.frame))
+    columns: list[Array] = [
+        unknown if values is None else values for values in (results.frame, results.step, results.time)
+    ]
+    for series in results.values():
+        columns += [series.temperature, series.kinetic_energy, series.dof, series.count, *series.tensor.T]
+        if series.pressure is not None and series.pressure_tensor is not None:
+            columns += [series.pressure, *series.pressure_tensor.T]
+    for rows in _pieces(len(results.frame)):
+        yield _numbers([column[rows] for column in columns])
+
+
+def _encode_profile(profile: Profile) -> Iterator[bytes]:
+    yield _header([key for key in ("label", "position") if getattr(profile, key) is not None] + [*PROFILE_COLUMNS])
+    columns = [profile.temperature, profile.error, profile.count, profile.dof, *profile.flow.T]
+    if profile.position is not None:
+        columns.insert(0, profile.position)
+    for rows in _pieces(len(profile.temperature)):
+        text = _numbers([column[rows] for column in columns])
+        if profile.label is not None:
+            lines = zip(profile.label[rows], text.splitlines(keepends=True), strict=True)
+            text = b"".join(_cell(label) + b"," + line for label, line in lines)
+        yield text
+
+
+def _pieces(rows: int) -> Iterator[slice]:
+    return (slice(start, start + _ROWS_AT_ONCE) for start in range(0, rows, _ROWS_AT_ONCE))
+
+
+def _header(names: Iterable[str]) -> bytes:
+    return b",".join(map(_cell, names)) + b"\n"
+
+
+def _cell(text: str) -> bytes:
+    text = printable(text)
+    if _FORMULA.match(text):
+        text = "'" + text
+    # Spreadsheets in some locales split at semicolons and tabs.
+    if any(mark in text for mark in ',;"\t\r\n'):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode()
+
+
+def _numbers(columns: Sequence[Array]) -> bytes:
+    """Lines of the shortest numerals that round-trip, whole numbers without a point, and nothing for NaN."""
+    table = np.stack(columns, axis=1, dtype=np.float64)
+    exact = all(np.abs(column).max() < _EXACT_INTEGERS for column in columns if column.dtype.kind == "i")
+    if not exact or np.isinf(table).any():  # JSON has no infinity.
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return b"".join(b",".join(map(_number, row)) + b"\n" for row in rows)
+    # orjson is ten times as fast as repr. Its text is edited as an array, which is faster again than bytes.replace.
+    text = np.frombuffer(bytearray(orjson.dumps(table.ravel(), option=orjson.OPT_SERIALIZE_NUMPY)), np.uint8)[1:]
+    text[-1] = ord(",")
+    ends = np.flatnonzero(text == ord(","))
+    text[ends[len(columns) - 1 :: len(columns)]] = ord("\n")
+    whole = ends[(text[ends - 2] == ord(".")) & (text[ends - 1] == ord("0"))]
+    text[whole - 2] = text[whole - 1] = 0
+    return text.tobytes().translate(None, b"\0nul")
+
+
+def _number(value: float) -> bytes:
+    if np.isinf(value):
+        return b"inf" if value > 0 else b"-inf"
+    return orjson.dumps(value).removesuffix(b".0").removesuffix(b"null")
+
+
+def read_csv(stream: TextIO) -> Results | Profile:
+    """CSV holds no units, definitions or provenance, nor a profile's axis, kind of label and number of frames."""
+    try:
+        header = [_unguarded(name) for name in next(csv.reader(stream), [])]
+    except (UnicodeDecodeError, csv.Error) as error:
+        raise Foreign from error
+    if tuple(header[: len(FRAME_COLUMNS)]) == FRAME_COLUMNS:
+        return _read_run(header, stream)
+    keys, rest = header[: -len(PROFILE_COLUMNS)], tuple(header[-len(PROFILE_COLUMNS) :])
+    if rest == PROFILE_COLUMNS and keys in (["label"], ["position"], ["label", "position"]):
+        return _read_profile(header, stream)
+    raise Foreign
+
+
+def _unguarded(text: str) -> str:
+    return text.removeprefix("'")
+
+
+def _whole_lines(stream: TextIO) -> Iterator[str]:
+    while text := stream.read(1 << 20) + stream.readline():
+        if not text.endswith("\n"):
+            raise ValueError("its last line is cut short")
+        yield text
+
+
+def _layout(header: list[str]) -> dict[str, slice]:
+    """Each compute's columns."""
+    layout = {}
+    start = len(FRAME_COLUMNS)
+    while start < len(header):
+        for pressure in (True, False):
+            names = series_columns(header[start], pressure)
+            if header[start : start + len(names)] == names:
+                break
+        else:
+            raise Foreign
+        layout[header[start]] = slice(start, start + len(names))
+        start += len(names)
+    return layout
+
+
+def _read_run(header: list[str], stream: TextIO) -> Results:
+    layout = _layout(header)
+    tables, steps = [np.empty((0, len(header)))], []
+    for text in _whole_lines(stream):
+        # Twice, because neighbouring empty cells share a comma.
+        filled = text.replace("\r\n", "\n").replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
+        lines = [line for line in filled.split("\n") if line]
+        if any(line.count(",") != len(header) - 1 for line in lines):
+            raise ValueError(f"a row does not have the header's {len(header)} columns")
+        if lines:
+            tables.append(np.loadtxt(lines, delimiter=",", comments=None, ndmin=2))
+            if not np.isnan(tables[-1][:, 1]).all():  # Read again, as a float cannot hold every step.
+                steps.append(np.loadtxt(lines, np.int64, delimiter=",", comments=None, usecols=1, ndmin=1))
+    table = np.concatenate(tables)
+    frame, time = table[:, 0], table[:, 2]
+    if not ((np.abs(frame) < _EXACT_INTEGERS) & (frame == np.round(frame))).all():
+        raise ValueError("a frame number is not a whole number")
+    if steps and sum(map(len, steps)) != len(table):
+        raise ValueError("only some rows have a step")
+    return Results(
+        frame=frame.astype(np.int64),
+        step=np.concatenate(steps) if steps else None,
+        time=None if np.isnan(time).all() else time,
+        series={compute: _series(table[:, columns]) for compute, columns in layout.items()},
+        units=None,
+    )
+
+
+def _series(table: Floats) -> Series:
+    end = len(SERIES_SUFFIXES)
+    pressure = (table[:, end], table[:, end + 1 :]) if table.shape[1] > end else (None, None)
+    return Series("", table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:end], *pressure)
+
+
+def _read_profile(header: list[str], stream: TextIO) -> Profile:
+    rows = [row for row in csv.reader(io.StringIO("".join(_whole_lines(stream)), newline="")) if row]
+    if any(len(row) != len(header) for row in rows):
+        raise ValueError(f"a row does not have the header's {len(header)} columns")
+    cells = {name: [row[index] for row in rows] for index, name in enumerate(header)}
+
+    def numbers(name: str) -> Floats:
+        return np.array([float(cell or "nan") for cell in cells[name]])
+
+    return Profile(
+        label=tuple(map(_unguarded, cells["label"])) if "label" in cells else None,
+        position=numbers("position") if "position" in cells else None,
+        temperature=numbers("temperature"),
+        error=numbers("error"),
+        count=numbers("n"),
+        dof=numbers("dof"),
+        flow=np.stack([numbers(name) for name in ("vx", "vy", "vz")], axis=1),
+        along=None,
+        by=None,
+        frames=0,
+        units=None,
+    )

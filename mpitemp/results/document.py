@@ -1,0 +1,199 @@
+"""A result as the tree of names, arrays and plain values that both HDF5 and JSON store."""
+
+from dataclasses import asdict, fields
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+from mpitemp.results.profile import Profile
+from mpitemp.results.series import COMPONENTS, Provenance, Results, Series
+from mpitemp.units import Units
+
+FORMAT = "mpitemp"
+VERSION = 1
+"""Raised only when an older release would misread the file. Readers pass over names that they don't know."""
+
+Document: TypeAlias = dict[str, Any]
+"""Values are documents, arrays, tuples of text, text, numbers or None. A missing name means None."""
+
+_Kind = TypeVar("_Kind")
+_SERIES_SHAPES = {
+    "temperature": (),
+    "kinetic_energy": (),
+    "dof": (),
+    "count": (),
+    "tensor": (len(COMPONENTS),),
+}
+_PRESSURE_SHAPES = {"pressure": (), "pressure_tensor": (len(COMPONENTS),)}
+_PROFILE_SHAPES = {"temperature": (), "error": (), "count": (), "dof": (), "flow": (3,)}
+_CONSTANTS = ("boltzmann", "mv2_to_energy", "energy_density_to_pressure")
+_UNIT_NAMES = ("name", "length", "time", "energy", "pressure", "temperature")
+
+
+class Foreign(Exception):
+    """The file is not one of ours."""
+
+
+class TooNew(Exception):
+    """The file's format version, the only argument, is beyond this release."""
+
+
+def printable(text: str) -> str:
+    """Text that UTF-8 and C strings can hold. A file's name may be any bytes, which Python keeps as surrogates."""
+    return text.encode(errors="backslashreplace").decode().replace("\0", r"\x00")
+
+
+def to_document(result: Results | Profile) -> Document:
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "kind": "run" if isinstance(result, Results) else "profile",
+        "units": None if result.units is None else _units_document(result.units),
+        "provenance": asdict(result.provenance),
+    }
+    if isinstance(result, Profile):
+        return _plain(head | {name: value for name, value in _fields(result).items() if name not in head})
+    series = {compute: _fields(values) for compute, values in result.items()}
+    axes = {"frame": result.frame, "step": result.step, "time": result.time}
+    return _plain(head | axes | {"components": COMPONENTS, "computes": tuple(series), "series": series})
+
+
+def _units_document(units: Units) -> Document:
+    return asdict(units) | {"si": None if units.si is None else np.array(units.si)}
+
+
+def _fields(value: Series | Profile) -> Document:
+    return {field.name: getattr(value, field.name) for field in fields(value)}
+
+
+def _plain(document: Document) -> Document:
+    """One spelling for each value, so that equal results give equal bytes."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return _plain(value)
+        if isinstance(value, np.ndarray):
+            if value.dtype.kind != "f":
+                return np.ascontiguousarray(value, np.int64)
+            # A NaN's sign depends on the arithmetic that made it.
+            missing = np.isnan(value)
+            return np.ascontiguousarray(np.where(missing, np.nan, value) if missing.any() else value, np.float64)
+        if isinstance(value, tuple | list):
+            return tuple(map(printable, value))
+        if isinstance(value, str):
+            return printable(value)
+        return value.item() if isinstance(value, np.generic) else value
+
+    return {printable(name): plain(value) for name, value in document.items()}
+
+
+def check_format(head: Any) -> None:
+    if not isinstance(head, dict) or not isinstance(head.get("format"), str) or head["format"] != FORMAT:
+        raise Foreign
+    if _value(head, "version", int) > VERSION:
+        raise TooNew(head["version"])
+
+
+def from_document(document: Document) -> Results | Profile:
+    """Raises Foreign, TooNew, or ValueError if the document is damaged."""
+    check_format(document)
+    units = _units(_value(document, "units", dict)) if _has(document, "units") else None
+    provenance = _provenance(_value(document, "provenance", dict))
+    kind = _value(document, "kind", str)
+    if kind == "run":
+        return _results(document, units, provenance)
+    if kind == "profile":
+        return _profile(document, units, provenance)
+    raise ValueError(f"its kind is {kind!r}, not 'run' or 'profile'")
+
+
+def _results(document: Document, units: Units | None, provenance: Provenance) -> Results:
+    rows = _length(document, "frame")
+    series = {}
+    for compute in _texts(document, "computes"):
+        stored = _value(_value(document, "series", dict), compute, dict)
+        shapes = _SERIES_SHAPES | (_PRESSURE_SHAPES if _has(stored, "pressure") else {})
+        arrays = {name: _array(stored, name, (rows, *shape)) for name, shape in shapes.items()}
+        series[compute] = Series(_value(stored, "definition", str), **arrays)
+    return Results(
+        frame=_integers(document, "frame", rows),
+        step=_integers(document, "step", rows) if _has(document, "step") else None,
+        time=_array(document, "time", (rows,)) if _has(document, "time") else None,
+        series=series,
+        units=units,
+        provenance=provenance,
+    )
+
+
+def _profile(document: Document, units: Units | None, provenance: Provenance) -> Profile:
+    rows = _length(document, "temperature")
+    label = _texts(document, "label") if _has(document, "label") else None
+    if label is not None and len(label) != rows:
+        raise ValueError(f"it has {len(label)} labels for {rows} rows")
+    return Profile(
+        label=label,
+        position=_array(document, "position", (rows,)) if _has(document, "position") else None,
+        along=_value(document, "along", str) if _has(document, "along") else None,
+        by=_value(document, "by", str) if _has(document, "by") else None,
+        frames=_value(document, "frames", int),
+        units=units,
+        provenance=provenance,
+        **{name: _array(document, name, (rows, *shape)) for name, shape in _PROFILE_SHAPES.items()},
+    )
+
+
+def _units(stored: Document) -> Units:
+    values: Document = {name: _value(stored, name, str) for name in _UNIT_NAMES}
+    values |= {name: float(_array(stored, name, ())) for name in _CONSTANTS}
+    return Units(si=tuple(_array(stored, "si", (3,)).tolist()) if _has(stored, "si") else None, **values)
+
+
+def _provenance(stored: Document) -> Provenance:
+    """Each field is of the type of its default, which it takes in a file from before the field."""
+    defaults = asdict(Provenance())
+    values: Document = {
+        name: _texts(stored, name) if isinstance(default, tuple) else _value(stored, name, type(default))
+        for name, default in defaults.items()
+        if _has(stored, name)
+    }
+    return Provenance(**values)
+
+
+def _has(document: Document, name: str) -> bool:
+    return document.get(name) is not None
+
+
+def _value(document: Document, name: str, kind: type[_Kind]) -> _Kind:
+    value = document.get(name)
+    if not isinstance(value, kind):
+        raise ValueError(f"{name!r} is missing or of the wrong type")
+    return value
+
+
+def _texts(document: Document, name: str) -> tuple[str, ...]:
+    values = _value(document, name, list)
+    if not all(isinstance(value, str) for value in values):
+        raise ValueError(f"{name!r} is not a list of text")
+    return tuple(values)
+
+
+def _length(document: Document, name: str) -> int:
+    values = document.get(name)
+    return len(values if isinstance(values, np.ndarray) else _value(document, name, list))
+
+
+def _array(document: Document, name: str, shape: tuple[int, ...], dtype: type | None = np.float64) -> Array:
+    if not _has(document, name):
+        raise ValueError(f"{name!r} is missing")
+    values: Array = np.asarray(document[name], dtype)
+    if values.shape != shape and not values.size == 0 == np.prod(shape):
+        raise ValueError(f"{name!r} has the shape {values.shape}, not {shape}")
+    return values.reshape(shape)
+
+
+def _integers(document: Document, name: str, rows: int) -> Ints:
+    values = _array(document, name, (rows,), None)
+    if rows and values.dtype.kind != "i":
+        raise ValueError(f"{name!r} does not hold whole numbers")
+    return values.astype(np.int64)

@@ -1,0 +1,71 @@
+"""Saving and loading results, in the format that the file's name asks for."""
+
+import csv
+import os
+from collections.abc import Iterable
+
+from mpitemp.errors import MpitempError
+from mpitemp.results import csv_format, json_format
+from mpitemp.results.columns import column_clashes
+from mpitemp.results.csv_format import write_csv
+from mpitemp.results.destination import PathLike, check_destination, suffix_among, whole_file
+from mpitemp.results.document import VERSION, Foreign, TooNew, from_document, to_document
+from mpitemp.results.profile import Profile
+from mpitemp.results.series import Results
+
+__all__ = ["check_writable", "column_clashes", "load", "save", "write_csv"]
+
+SUFFIXES = (".csv", ".h5", ".hdf5", ".json")
+
+
+def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Raise now if `save` would fail later, or would overwrite an input. Leaves nothing behind."""
+    suffix_among(path, SUFFIXES, "result")
+    check_destination(path, inputs)
+
+
+def save(result: Results | Profile, path: PathLike) -> None:
+    """Write a .csv, .h5 or .json file, which appears under its name only when it is whole."""
+    suffix = suffix_among(path, SUFFIXES, "result")
+    with whole_file(path) as stream:
+        if suffix == ".csv":
+            stream.writelines(csv_format.encode(result))
+        elif suffix == ".json":
+            stream.writelines(json_format.encode(to_document(result)))
+        else:
+            from mpitemp.results import hdf5_format
+
+            stream.write(hdf5_format.encode(to_document(result)))
+
+
+def load(path: PathLike) -> Results | Profile:
+    """Read what `save`, `mpitemp run -o` or `mpitemp profile -o` wrote. CSV holds the numbers alone."""
+    name = os.fspath(path)
+    try:
+        return _load(name, suffix_among(path, SUFFIXES, "result"))
+    except OSError as error:
+        raise MpitempError(f"Cannot read {name}: {error.strerror or error}.", "Check the name.") from error
+    except Foreign as error:
+        raise MpitempError(
+            f"{name} is not an mpitemp result.", "Name a file that 'mpitemp run -o' or 'mpitemp profile -o' wrote."
+        ) from error
+    except TooNew as error:
+        raise MpitempError(
+            f"{name} has format version {error}, and this mpitemp reads up to version {VERSION}.", "Upgrade mpitemp."
+        ) from error
+    except (ValueError, TypeError, OverflowError, csv.Error) as error:
+        raise MpitempError(
+            f"{name} is damaged: {str(error).rstrip('.')}.", "Copy it again, or rerun the analysis."
+        ) from error
+
+
+def _load(name: str, suffix: str) -> Results | Profile:
+    if suffix == ".csv":
+        with open(name, encoding="utf-8-sig", newline="") as text:
+            return csv_format.read_csv(text)
+    with open(name, "rb") as stream:
+        if suffix == ".json":
+            return from_document(json_format.decode(stream.read()))
+        from mpitemp.results import hdf5_format
+
+        return from_document(hdf5_format.decode(stream))

@@ -1,0 +1,82 @@
+"""Sums over time of many quantities at once, with errors, in memory that does not grow with the frames."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.results.statistics.noise import MAX_BLOCKS, MIN_FRAMES, noise_of
+
+Columns: TypeAlias = int | slice | Sequence[int] | Ints
+
+_CELLS_AT_ONCE = 128
+
+
+class BlockMeans:
+    """Keeps the sums of up to 512 equal stretches of frames, merging neighbours in pairs whenever they fill up.
+
+    Rows are added strictly in order, so the bits don't depend on how they were cut into calls.
+    """
+
+    def __init__(self, width: int) -> None:
+        self.frames = 0
+        self._length = 1
+        self._blocks: list[Floats] = []
+        self._open = np.zeros(width)
+
+    def add(self, rows: Floats) -> None:
+        """Take in (frames, width) values."""
+        if rows.ndim != 2 or rows.shape[1] != len(self._open):
+            raise ValueError(f"rows of shape {rows.shape} do not fit a width of {len(self._open)}")
+        while len(rows):
+            room = self._length - self.frames % self._length
+            taken, rows = rows[:room], rows[room:]
+            # Unlike sum, cumsum promises its order.
+            self._open = np.vstack((self._open, taken)).cumsum(axis=0)[-1].copy()
+            self.frames += len(taken)
+            if len(taken) == room:
+                self._close_block()
+
+    def _close_block(self) -> None:
+        self._blocks.append(self._open)
+        self._open = np.zeros_like(self._open)
+        if len(self._blocks) == MAX_BLOCKS:
+            for first, second in zip(self._blocks[::2], self._blocks[1::2], strict=True):
+                first += second
+            del self._blocks[1::2]
+            self._length *= 2
+
+    @property
+    def total(self) -> Floats:
+        """(width,): the sum of all rows."""
+        return sum(self._blocks, self._open.copy())
+
+    def ratio(self, numerator_columns: Columns, denominator_columns: Columns) -> tuple[Floats, Floats]:
+        """Σ numerator / Σ denominator for each pair of columns, and its standard error.
+
+        Anything that indexes a row names columns; the two broadcast. Both results are NaN where the denominator's sum
+        is not positive, and the error also where too few frames, or too few independent ones, had a denominator.
+        """
+        columns = np.arange(len(self._open))
+        above, below = np.broadcast_arrays(columns[numerator_columns], columns[denominator_columns])
+        shape, above, below = above.shape, above.ravel(), below.ravel()
+        total = self.total
+        weights = np.where(total[below] > 0, total[below], np.nan)
+        values = total[above] / weights
+        errors = np.full(len(values), np.nan)
+        if len(self._blocks) >= MIN_FRAMES:
+            usable = np.flatnonzero(np.isfinite(values))
+            for start in range(0, len(usable), _CELLS_AT_ONCE):
+                cells = usable[start : start + _CELLS_AT_ONCE]
+                errors[cells] = self._error_of_sum(above[cells], below[cells], values[cells]) / weights[cells]
+        return values.reshape(shape), errors.reshape(shape)
+
+    def _error_of_sum(self, above: Ints, below: Ints, ratios: Floats) -> Floats:
+        """Of numerator − ratio × denominator, which to first order is the ratio's error times Σ denominator."""
+        numerators, denominators = (
+            np.stack([block[part] for block in self._blocks], axis=1) for part in (above, below)
+        )
+        samples = self.frames / self._length
+        errors = noise_of(numerators - ratios[:, None] * denominators).error(samples) * samples
+        return np.where(np.count_nonzero(denominators, axis=1) >= MIN_FRAMES, errors, np.nan)

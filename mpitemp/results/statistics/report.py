@@ -1,0 +1,60 @@
+"""Estimates in words."""
+
+import math
+
+from mpitemp.results.series import Results
+from mpitemp.results.statistics.estimates import Estimate, estimate
+from mpitemp.results.statistics.noise import MIN_FRAMES
+
+_MOST_DIGITS = 10
+
+
+def with_error(value: float, error: float | None) -> str:
+    """As in 300.12 ± 0.45 or (4.141 ± 0.012)e-21: two digits of the error, and the value to the same place."""
+    if error is None or not math.isfinite(value + error):
+        return f"{value:.6g}"
+    if error <= abs(value) * 10.0**-_MOST_DIGITS:
+        return f"{value:.{_MOST_DIGITS}g} ± {error:.1g}"
+    error = float(f"{error:.1e}")
+    last_place = math.floor(math.log10(error)) - 1
+    first_place = math.floor(math.log10(max(abs(value), error)))
+    exponent = 0 if -4 < first_place < 6 else first_place
+    decimals = exponent - last_place
+    text = " ± ".join(f"{round(part / 10.0**exponent, decimals):z.{max(decimals, 0)}f}" for part in (value, error))
+    return f"({text})e{exponent:+03d}" if exponent else text
+
+
+def summary(results: Results) -> list[str]:
+    """A run's closing lines: each compute's mean temperature, and under it any doubts."""
+    unit = f" {results.units.temperature}" if results.units else ""
+    width = max(map(len, results), default=0) + 1
+    lines = []
+    for compute, series in results.items():
+        found = estimate(series.temperature)
+        lines.append(f"{compute + ':':{width}} {_mean(found, unit)}")
+        if found.settled_from is not None:
+            first = results.frame[found.settled_from]
+            rest = estimate(series.temperature[found.settled_from :])
+            lines.append(
+                f"  The start looks unequilibrated. From frame {first} on (--start {first}), "
+                f"the mean is {with_error(rest.mean, rest.error)}{unit}."
+            )
+        if found.drifting and found.drift is not None:
+            size = f"{abs(found.drift):.1f}" if abs(found.drift) < 1000 else "over 1,000"
+            stretch = "after that" if found.unequilibrated else "over the run"
+            lines.append(f"  It drifts by {found.change:+.3g}{unit} {stretch} ({size} standard errors).")
+    return lines
+
+
+def _mean(found: Estimate, unit: str) -> str:
+    if found.frames == 0:
+        return "no frames"
+    text = f"{with_error(found.mean, found.error)}{unit} ({found.frames:,} frame{'s' * (found.frames != 1)}"
+    if not math.isfinite(found.mean):
+        return f"{text}, not all finite)"
+    if found.correlation is None:
+        reason = "too few" if found.frames < MIN_FRAMES else "too few independent ones"
+        return f"{text}; {reason} for an error bar)"
+    if found.correlation < 2:
+        return f"{text})"
+    return f"{text}, about {float(f'{found.frames / found.correlation:.2g}'):,.0f} independent)"
