@@ -17,6 +17,7 @@ class Topology:
     types: Ints | None = None
     """See atom_types.type_code."""
     type_names: Mapping[int, str] = field(default_factory=dict)
+    """The names behind type codes, or a data file's labels for its numbered types."""
     molecules: Ints | None = None
     """LAMMPS molecule ids, or molecule numbers from 1."""
     masses: Floats | None = None
@@ -43,6 +44,10 @@ class Topology:
     box: Boxes | None = None
     selector: Callable[[str], Mask] | None = None
     """Evaluates an MDAnalysis selection, where the topology came through MDAnalysis."""
+    constraints: Ints | None = None
+    """(constraints, 2) rows: the distances that the file itself says are held."""
+    bond_type_names: Mapping[int, str] = field(default_factory=dict)
+    angle_type_names: Mapping[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)

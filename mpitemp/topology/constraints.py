@@ -1,0 +1,127 @@
+"""The degrees of freedom that constraints remove: as the engines count them, and as each atom truly shares them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.box import Boxes
+from mpitemp.errors import MpitempError, warn
+from mpitemp.spec.fixes import Constraint, HeldBonds, Rigid, Shake
+from mpitemp.topology.elements import LIGHTEST_ATOM, hydrogens
+from mpitemp.topology.held import Bodies, Distances, Held
+from mpitemp.topology.model import Topology
+from mpitemp.topology.molecules import distinct_pairs, pair_keys, waters
+from mpitemp.topology.rigid import rigid_bodies
+from mpitemp.topology.shake import shake_clusters
+from mpitemp.topology.shares import free_pairs, true_shares
+
+
+@dataclass(frozen=True)
+class Removal:
+    label: str
+    per_atom: Floats
+    """The freedom charged to each atom, in wholes and halves; zero outside the group."""
+
+
+@dataclass(frozen=True)
+class Constraints:
+    topology: Topology
+    masses: Floats
+    dimension: int
+    held: tuple[Held, ...]
+
+    def removed(self, group: Mask, name: str) -> tuple[Removal, ...]:
+        """What the engine takes from the count of this group, item by item."""
+        charges: dict[str, Floats] = {}
+        for part in self.held:
+            charges[part.label] = charges.get(part.label, 0.0) + part.charges(group)
+        massless = (self.masses == 0) & group
+        for part in self.held:
+            if isinstance(part, Bodies):  # A body's count covers all of its atoms.
+                massless[part.rows] &= np.logical_or.reduceat(~group[part.rows], part.starts)[part.body]
+        charges["massless sites"] = massless * float(self.dimension)
+        if cut := sum(part.cut_by(group) for part in self.held):
+            warn(
+                f"group {name} cuts through {cut} constrained cluster{'s' * (cut > 1)}, "
+                "so the engine's count of its degrees of freedom gives no true temperature.",
+                "Select whole molecules, or add --local-dof to give each atom its true share.",
+            )
+        return tuple(Removal(label, per_atom) for label, per_atom in charges.items() if per_atom.any())
+
+    def shares(self, positions: Floats | None, boxes: Boxes | None) -> Floats:
+        """Each atom's true share of translational freedom, averaged over sample positions (frames, atoms, 3)."""
+        return true_shares(self.held, self.topology, self.masses, self.dimension, positions, boxes)
+
+
+def find_constraints(
+    constraints: Sequence[Constraint],
+    topology: Topology,
+    masses: Floats,
+    members: Callable[[str], Mask],
+    dimension: int,
+) -> Constraints:
+    """LAMMPS's fixes each count in full, even where they overlap; `HeldBonds` adds only what they leave free."""
+    held: list[Held] = []
+    for constraint in constraints:
+        if isinstance(constraint, Shake):
+            held += shake_clusters(constraint, topology, masses, members(constraint.group))
+        elif isinstance(constraint, Rigid):
+            held += rigid_bodies(constraint, topology, masses, members, dimension)
+    asked = {constraint.which for constraint in constraints if isinstance(constraint, HeldBonds)}
+    if which := next((which for which in ("all-bonds", "h-bonds", "water") if which in asked), None):
+        water, bonds = _held_bonds(which, topology, masses)
+        _check_enough_is_known(which, topology, masses, water, bonds)
+        held += [Distances(label, _not_yet_held(pairs, held, len(topology))) for label, pairs in
+                 (("water", water), ("bonds", bonds))]  # fmt: skip
+    return Constraints(topology, masses, dimension, tuple(held))
+
+
+def suggest(topology: Topology, masses: Floats) -> tuple[HeldBonds, ...]:
+    """`water` if there is any, and `h-bonds` if that would hold more. Masses are taken to be in daltons."""
+    water, bonds = _held_bonds("h-bonds", topology, masses)
+    return (HeldBonds("water"),) * bool(len(water)) + (HeldBonds("h-bonds"),) * bool(len(bonds))
+
+
+def _held_bonds(which: str, topology: Topology, masses: Floats) -> tuple[Ints, Ints]:
+    """The three sides of each water, and the other pairs, among them any that the file itself says are held."""
+    triples = waters(topology, masses)
+    bonds = None if which == "water" else topology.bonds
+    if bonds is not None and which == "h-bonds":
+        bonds = bonds[hydrogens(topology, masses)[bonds].any(axis=1)]
+    if bonds is not None and not topology.lammps and topology.names is not None:  # A Drude spring is never held.
+        bonds = bonds[~(masses[bonds] < LIGHTEST_ATOM).any(axis=1)]
+    pairs = distinct_pairs(len(topology), bonds, topology.constraints)
+    excluded = masses == 0
+    excluded[triples] = True
+    return triples[:, [0, 1, 0, 2, 1, 2]].reshape(-1, 2), pairs[~excluded[pairs].any(axis=1)]
+
+
+def _check_enough_is_known(which: str, topology: Topology, masses: Floats, water: Ints, bonds: Ints) -> None:
+    remedy = "Give --top a file with all the bonds: a TPR, PRMTOP, PSF or LAMMPS data file."
+    listed = distinct_pairs(len(topology), topology.bonds, topology.constraints)
+    if which != "water":
+        loose = hydrogens(topology, masses)
+        if which == "all-bonds" and not len(listed) and topology.resids is not None:
+            residues, sizes = np.unique(topology.resids[masses != 0], return_counts=True)
+            loose |= np.isin(topology.resids, residues[sizes > 1]) & (masses != 0)
+        loose[listed] = loose[water] = False
+        if loose.any():
+            problem = f"--constraints {which} needs bonds, and {topology.name} has none for {loose.sum()} of its atoms."
+            if not len(listed) or topology.masses_guessed:
+                raise MpitempError(problem, remedy)
+            warn(problem, "They count as free.")
+    if not len(water) and not len(bonds):
+        if not len(listed) and topology.names is None and topology.elements is None:
+            raise MpitempError(f"--constraints {which} needs a topology, and {topology.name} holds no bonds.", remedy)
+        warn(f"--constraints {which} finds nothing to hold in {topology.name}.")
+
+
+def _not_yet_held(pairs: Ints, held: Sequence[Held], atoms: int) -> Ints:
+    for part in held:
+        if isinstance(part, Distances):
+            pairs = pairs[~np.isin(pair_keys(atoms, pairs), pair_keys(atoms, part.pairs))]
+        elif isinstance(part, Bodies):
+            pairs = free_pairs(pairs, part, atoms)
+    return pairs

@@ -1,0 +1,90 @@
+"""What a kind of constraint holds, and what that costs a group."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.errors import MpitempError
+from mpitemp.topology.molecules import components
+
+
+@dataclass(frozen=True)
+class Distances:
+    """Pairs of atoms at fixed distances."""
+
+    label: str
+    pairs: Ints
+    payers: Ints | None = None
+    """The atom that each distance is charged to, as in LAMMPS. Otherwise each end pays half, as in GROMACS."""
+
+    def charges(self, group: Mask) -> Floats:
+        if self.payers is None:
+            return np.bincount(self.pairs.ravel(), minlength=len(group)) * 0.5 * group
+        return np.bincount(self.payers, minlength=len(group)) * 1.0 * group
+
+    def cut_by(self, group: Mask) -> int:
+        """How many clusters lie partly in the group."""
+        cut = self.pairs[group[self.pairs[:, 0]] != group[self.pairs[:, 1]], 0]
+        return len(np.unique(components(len(group), self.pairs)[cut])) if len(cut) else 0
+
+
+@dataclass(frozen=True)
+class Bodies:
+    rows: Ints
+    """The atoms in bodies, body after body."""
+    starts: Ints
+    """Where each body begins in `rows`."""
+    linear: Mask
+    lost: Floats
+    """The degrees of freedom that each body takes from its atoms."""
+    label: str = "rigid bodies"
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts, append=len(self.rows))
+
+    @property
+    def body(self) -> Ints:
+        """The body of each of `rows`."""
+        return np.repeat(np.arange(len(self.starts)), self.sizes)
+
+    def _members(self, group: Mask) -> Ints:
+        return np.add.reduceat(group[self.rows].astype(np.int64), self.starts)
+
+    def charges(self, group: Mask) -> Floats:
+        """LAMMPS counts only the bodies that are wholly in the group. One atom pays, so that sums stay whole."""
+        charges = np.zeros(len(group))
+        charges[self.rows[self.starts]] = self.lost * (self._members(group) == self.sizes)
+        return charges
+
+    def cut_by(self, group: Mask) -> int:
+        members = self._members(group)
+        return int(((members > 0) & (members < self.sizes)).sum())
+
+
+@dataclass(frozen=True)
+class Unresolved:
+    """Constraints somewhere among these atoms, which the topology is too poor to place."""
+
+    label: str
+    among: Mask
+    total: int | None
+    problem: str
+    remedy: str
+
+    def charges(self, group: Mask) -> Floats:
+        charges = np.zeros(len(group))
+        if self.total == 0 or not (group & self.among).any():
+            return charges
+        if self.total is None or (self.among & ~group).any():
+            raise MpitempError(self.problem, self.remedy)
+        atoms = int(self.among.sum())
+        charges[self.among] = np.diff(np.arange(atoms + 1) * self.total // atoms)
+        return charges
+
+    def cut_by(self, group: Mask) -> int:
+        return 0
+
+
+Held = Distances | Bodies | Unresolved

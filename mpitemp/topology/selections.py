@@ -1,0 +1,203 @@
+"""Selections in MDAnalysis's language. Those of `type`, `id` and `mol` alone need no MDAnalysis."""
+
+import contextlib
+import re
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from mpitemp.arrays import Mask
+from mpitemp.atom_types import type_code
+from mpitemp.errors import MpitempError, warn
+from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, Intersection, Ranges, Selection, Union
+from mpitemp.topology.model import Topology
+from mpitemp.topology.molecules import molecule_numbers, renumbered
+
+_COLUMNS: dict[str, Literal["type", "id", "mol"]] = {"type": "type", "id": "id", "mol": "mol"}
+_GEOMETRIC = re.compile(
+    r"(?<!\S)(around|sphlayer|sphzone|isolayer|cylayer|cyzone|point)\s|(?<!\S)(prop|same)\s+(abs\s+)?[xyz]\b"
+    r"|(?<!\S)prop\s+[-+.\de]+\s*[<>=!]+\s*[xyz]\b"
+)
+_KEYWORD_LIST = """( ) all altLoc altloc and aromatic aromaticity around atom atomiccharge atomnum backbone bfactor
+    bonded bynum byres chainID chainid charge chirality chiral cylayer cyzone element epsilon epsilon14 formalcharge
+    gbscreen global group icode id index isolayer mass model mol molnum moltype name nbindex not nucleic
+    nucleicbackbone nucleicbase nucleicsugar occupancy or point prop protein radius record_type resid resindex resname
+    resnum rmin rmin14 same segid segindex smarts solventradius sphlayer sphzone tempfactor type type_index water"""
+KEYWORDS = frozenset(_KEYWORD_LIST.split())
+"""The words that end a list of values."""
+
+
+class _NeedsMDAnalysis(Exception):
+    pass
+
+
+def parse(text: str) -> Group:
+    """Typed values for `all`, `type`, `id` and `mol` joined by and, or, not and brackets; otherwise a Selection."""
+    words = _words(text)
+    if not words:
+        raise MpitempError("the selection is empty.", "Write one such as 'type 1 2' or 'resname SOL'.")
+    try:
+        group = _expression(words)
+    except (_NeedsMDAnalysis, RecursionError):
+        return Selection(text)
+    return Selection(text) if words else group
+
+
+def _words(text: str) -> deque[str]:
+    return deque(re.findall(r"[()]|[^\s()]+", text))
+
+
+def _expression(words: deque[str]) -> Group:
+    """As in MDAnalysis, `and` and `or` bind equally, from the left, and `not` binds tighter."""
+    group = _operand(words)
+    while words and words[0] in ("and", "or"):
+        join = Intersection if words.popleft() == "and" else Union
+        earlier = group.parts if isinstance(group, Intersection | Union) and type(group) is join else (group,)
+        group = join((*earlier, _operand(words)))
+    return group
+
+
+def _operand(words: deque[str]) -> Group:
+    word = words.popleft() if words else ""
+    if word == "all":
+        return Everything()
+    if word == "not":
+        return Difference(Everything(), _operand(words))
+    if word == "(":
+        group = _expression(words)
+        if words and words.popleft() == ")":
+            return group
+    elif word in _COLUMNS:
+        return _ranges(_COLUMNS[word], _values(words))
+    raise _NeedsMDAnalysis
+
+
+def _values(words: deque[str]) -> list[str]:
+    values = []
+    while words and words[0] not in KEYWORDS:
+        values.append(words.popleft())
+    return values
+
+
+def _ranges(column: Literal["type", "id", "mol"], values: list[str]) -> Ranges:
+    ranges = []
+    for value in re.sub(r"(?<!\S)([0-9]+) ?(?:to|:|-) ?(?=[0-9]+(?!\S))", r"\1:", " ".join(values)).split():
+        if numbers := re.fullmatch(r"([0-9]{1,19})(?::([0-9]{1,19}))?", value):
+            ranges.append((min(int(numbers[1]), LARGEST), min(int(numbers[2] or numbers[1]), LARGEST), 1))
+        elif column == "type" and value != "to" and not re.search(r"[*?\[\\:]", value):
+            ranges.append((type_code(value), type_code(value), 1))
+        else:
+            raise _NeedsMDAnalysis
+    if not ranges:
+        raise _NeedsMDAnalysis
+    return Ranges(column, tuple(ranges))
+
+
+@contextlib.contextmanager
+def quietly(problem: str, remedy: str = "") -> Iterator[None]:
+    """Silences MDAnalysis's warnings, and reports whatever it raises as bad input."""
+    with warnings.catch_warnings(record=True):  # Recorded, as MDAnalysis puts its own filters first when imported.
+        warnings.simplefilter("ignore")
+        try:
+            yield
+        except MpitempError:
+            raise
+        except Exception as error:
+            reason = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+            raise MpitempError(f"{problem}: {reason}.", remedy) from None
+
+
+def select(topology: Topology, text: str) -> Mask:
+    """The atoms that an MDAnalysis selection matches."""
+    if _GEOMETRIC.search(" ".join(_words(text))):
+        if topology.positions is None:
+            raise MpitempError(
+                f"the selection {text!r} needs positions, and {topology.name} holds none.",
+                "Give --top a file with coordinates, or use a region with compute temp/region.",
+            )
+        warn(
+            f"the selection {text!r} is made once, from the positions in {topology.name}, and then stays fixed.",
+            "To follow the atoms that are in a place at each frame, use compute temp/region.",
+        )
+    with quietly(f"cannot select {text!r} from {topology.name}", "The language is MDAnalysis's, as in 'resname SOL'."):
+        return (topology.selector or UniverseSelector(_universe_of(topology), topology))(text)
+
+
+class UniverseSelector:
+    """Asks MDAnalysis, but answers `type`, `id` and `mol` itself, so that they mean the same in every selection."""
+
+    def __init__(self, universe: Any, topology: Topology) -> None:
+        self._universe, self._topology = universe, topology
+
+    def __call__(self, text: str) -> Mask:
+        words, rewritten, groups = _words(text), [""], {}
+        while words:
+            word = words.popleft()
+            if word not in _COLUMNS or rewritten[-1] in ("same", "prop", "abs"):
+                rewritten.append(word)
+                continue
+            values = _values(words)
+            try:
+                chosen = self._within(_ranges(_COLUMNS[word], values))
+            except _NeedsMDAnalysis:
+                rewritten += [word, *values]
+            else:
+                name = f"part{len(groups)}"
+                groups[name] = self._universe.atoms[chosen]
+                # `group` ignores the atoms that it is applied to, which is always all of them here.
+                rewritten += ["group", name]
+        mask = np.zeros(len(self._topology), bool)
+        mask[self._universe.select_atoms(" ".join(rewritten), **groups).ix] = True
+        return mask
+
+    def _within(self, wanted: Ranges) -> Mask:
+        topology = self._topology
+        values = {"type": topology.types, "id": topology.ids, "mol": topology.molecules}[wanted.column]
+        if values is None and wanted.column == "mol" and (numbers := molecule_numbers(topology)) is not None:
+            values = numbers + 1
+        if values is None:
+            raise ValueError(f"it holds no {wanted.column} for its atoms")
+        singles = {first for first, last, _ in wanted.ranges if first == last}
+        if wanted.column == "type":
+            singles |= {number for number, label in topology.type_names.items() if type_code(label) in singles}
+        mask = np.isin(values, list(singles))
+        for first, last, _ in wanted.ranges:
+            if first != last:
+                mask |= (values >= first) & (values <= last)
+        return mask
+
+
+def _universe_of(topology: Topology) -> Any:
+    """Where there are no residues, molecules stand in for them, as when MDAnalysis reads a data file."""
+    import MDAnalysis
+
+    resids = topology.resids if topology.resids is not None else topology.molecules
+    resids = np.ones(len(topology), np.int64) if resids is None else resids
+    numbers, first = np.unique(resids, return_index=True)
+    universe = MDAnalysis.Universe.empty(
+        len(topology),
+        len(numbers),
+        atom_resindex=renumbered(resids),
+        residue_segindex=np.zeros(len(numbers), np.int64),
+        trajectory=topology.positions is not None,
+    )
+    attributes = {"resids": numbers, "resnums": numbers, "ids": topology.ids, "masses": topology.masses}
+    attributes |= {"names": topology.names, "elements": topology.elements, "radii": topology.radii}
+    if topology.resnames is not None:
+        attributes["resnames"] = topology.resnames[first]
+    if topology.types is not None:
+        codes, places = np.unique(topology.types, return_inverse=True)
+        attributes["types"] = np.array([topology.type_names.get(code, str(code)) for code in codes], object)[places]
+    for name, values in attributes.items():
+        if values is not None:
+            universe.add_TopologyAttr(name, values.astype(object) if values.dtype.kind == "U" else values)
+    if topology.bonds is not None:
+        universe.add_TopologyAttr("bonds", list(map(tuple, topology.bonds.tolist())))
+    if topology.positions is not None:
+        universe.atoms.positions = topology.positions
+        if topology.box is not None:
+            universe.trajectory.ts.triclinic_dimensions = topology.box.vectors[0]
+    return universe
