@@ -1,1 +1,6 @@
-"""LAMMPS commands and logs, read into typed values. Nothing in them is ever executed."""
+"""LAMMPS commands, scripts and logs, as the typed values that a Python user builds."""
+
+from mpitemp.lammps.computes import parse_compute
+from mpitemp.lammps.replay import Replay, describe
+
+__all__ = ["Replay", "describe", "parse_compute"]
