@@ -1,0 +1,33 @@
+"""Trajectories in HDF5: H5MD, and the format of MDTraj and OpenMM.
+
+h5py finds where the numbers lie, on the rank that opens the file. Reading them needs only `reader`, `particles`,
+`boxes`, `tables` and `extents`, which import h5py for unusual storage alone.
+"""
+
+from pathlib import Path
+
+from mpitemp.errors import MpitempError
+from mpitemp.readers.hdf5.tables import Damage, Source
+from mpitemp.readers.messages import listed
+from mpitemp.readers.protocol import Reader, ReadOptions
+
+
+def open_file(path: Path, options: ReadOptions) -> Reader:
+    from mpitemp.readers.hdf5 import h5md, library, mdtraj
+
+    source = Source(path)
+    with library.opened(path) as root:
+        try:
+            if mdtraj.recognises(root):
+                return mdtraj.open_trajectory(root, source, options)
+            if h5md.recognises(root):
+                return h5md.open_trajectory(root, source, options)
+        except Damage as damage:
+            raise damage.in_file(path) from None
+        finally:
+            source.close()
+        members = listed(list(root)) or "nothing"
+    raise MpitempError(
+        f"{path} is an HDF5 file, but neither H5MD nor MDTraj's format (it holds: {members}).",
+        "Give a trajectory. For velocities stored in a layout of your own, call mpitemp.temperature() from Python.",
+    )

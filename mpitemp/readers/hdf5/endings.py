@@ -1,0 +1,80 @@
+"""Where a trajectory really ends, if its writer was interrupted or set aside more rows than it filled."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpitemp.arrays import Array
+from mpitemp.errors import warn
+from mpitemp.readers.hdf5.particles import Particles
+from mpitemp.readers.hdf5.tables import Damage, Table
+from mpitemp.readers.messages import counted
+
+_ATOMS_AT_ONCE = 1 << 16
+
+
+def pieces(table: Table, row: int) -> Iterator[Array]:
+    """One row, a little at a time, as a row may be huge and the first piece often settles the question."""
+    start = 0
+    while start < table.shape[1]:
+        stop = min(table.shape[1], start + (_ATOMS_AT_ONCE if start else 16))
+        yield table.row(row, start, stop)
+        start = stop
+
+
+def is_blank(table: Table, row: int) -> bool:
+    """Never written, or nothing but zeros."""
+    try:
+        return not table.is_written(row) or not any(piece.any() for piece in pieces(table, row))
+    except Damage:
+        return False  # Reported if the frame is read.
+
+
+def drop_blank_rows(table: Table, rows: int, first_suspect: int) -> int:
+    """How many rows come before the blank ones at the end. Rows before `first_suspect` are known to be real."""
+    if first_suspect >= rows or not is_blank(table, rows - 1):
+        return rows
+    kept = first_suspect + bisect_left(range(first_suspect, rows), True, key=lambda row: is_blank(table, row))
+    if kept:
+        warn(
+            f"{table.source.path}: {counted(rows - kept, 'frame')} at the end had been set aside but never written; "
+            f"{counted(kept, 'frame')} kept."
+        )
+    return kept
+
+
+def is_torn(particles: Particles, lead: str, frame: int, interrupted: bool) -> bool:
+    """Whether the last frame was only partly written. `interrupted`: the file is known to end early."""
+    varying = {name: column for name, column in particles.columns.items() if column.rows is not None}
+    rows = {name: int(column.rows[frame]) for name, column in varying.items() if column.rows is not None}
+    if not all(column.table.is_written(rows[name]) for name, column in varying.items()):
+        return True
+    if lead not in varying:
+        return False
+    try:
+        if particles.marker in varying:
+            return _holds_fill(particles, rows, frame)
+        return frame > 0 and _ends_in_zeros(varying[lead].table, rows[lead], interrupted)
+    except Damage:
+        return True
+
+
+def _holds_fill(particles: Particles, rows: dict[str, int], frame: int) -> bool:
+    """A particle has a fill value other than NaN, which may be real; or the frame has no particles yet."""
+    marks = particles.columns[particles.marker or ""].table
+    present = particles.holds_particle(marks.row(rows[particles.marker or ""], 0, particles.atoms)[:, 0])
+    for name in rows.keys() & {"velocity", "position", "mass"}:
+        table = particles.columns[name].table
+        if table.fill and (table.row(rows[name], 0, particles.atoms)[present] == table.fill).all(axis=1).any():
+            return True
+    return frame > 0 and not present.any()
+
+
+def _ends_in_zeros(table: Table, row: int, anywhere: bool) -> bool:
+    """An atom that has values in the row before has exactly none: the last atom, or any."""
+    if anywhere:
+        pairs = zip(pieces(table, row - 1), pieces(table, row), strict=True)
+        return any(np.any(before.any(axis=1) & ~now.any(axis=1)) for before, now in pairs)
+    last = table.shape[1] - 1
+    return not table.row(row, last).any() and bool(table.row(row - 1, last).all())

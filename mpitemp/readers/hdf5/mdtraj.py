@@ -1,0 +1,168 @@
+"""Opening MDTraj's HDF5 format, which OpenMM writes through MDTraj's HDF5Reporter."""
+
+import json
+from functools import partial
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mpitemp.errors import MpitempError
+from mpitemp.readers import messages
+from mpitemp.readers.hdf5 import endings
+from mpitemp.readers.hdf5.boxes import MISSING, StoredBox
+from mpitemp.readers.hdf5.elements import series
+from mpitemp.readers.hdf5.layout import table_of, whole
+from mpitemp.readers.hdf5.library import attribute, is_numeric, member, opened, texts
+from mpitemp.readers.hdf5.particles import Column, Particles
+from mpitemp.readers.hdf5.reader import Hdf5Reader, storage_costs
+from mpitemp.readers.hdf5.tables import Damage, Source
+from mpitemp.readers.hdf5.unit_names import Quantity, in_si
+from mpitemp.readers.protocol import Contents, Field, ReadOptions
+from mpitemp.units import MOLECULAR
+
+_DATASETS: dict[Field, str] = {"velocity": "velocities", "position": "coordinates"}
+_STANDARD_UNITS: dict[Quantity, str] = {"velocity": "nm/ps", "length": "nm", "time": "ps"}
+
+
+def recognises(file: h5py.File) -> bool:
+    return "Pande" in attribute(file, "conventions", "Conventions")
+
+
+def open_trajectory(root: h5py.File, source: Source, options: ReadOptions) -> Hdf5Reader:
+    path, stored = source.path, f"datasets: {' '.join(root)}"
+    lead: Field = "position" if options.positions_only else "velocity"
+    if _DATASETS[lead] not in root:
+        if options.positions_only:
+            raise messages.no_positions(path, stored)
+        raise messages.no_velocities(path, stored, "Give HDF5Reporter velocities=True")
+    particles, fields, frames = _particles(root, source, lead)
+    times = _series(root, source, "time", frames)
+    program = f"{attribute(root, 'program')} {attribute(root, 'programVersion')}".strip()
+    contents = Contents(
+        name=str(path),
+        paths=(str(path),),
+        format="MDTraj HDF5",
+        fields=fields,
+        atoms=np.full(frames, particles.atoms),
+        steps=None,
+        times=times,
+        **storage_costs(particles.columns[lead].table),
+        velocity_unit=options.velocity_unit or _unit(root, source, "velocities", "velocity"),
+        length_unit=_unit(root, source, "coordinates", "length"),
+        time_unit=_unit(root, source, "time", "time"),
+        half_step=True,
+        stored=stored,
+        details=(f"written by {program or 'an unnamed program'}", *_implied_freedom(root, source, frames)),
+    )
+    box = _box(root, source, frames)
+    return Hdf5Reader(contents, source, [particles], box, partial(topology, source, particles.atoms))
+
+
+def _particles(root: h5py.File, source: Source, lead: Field) -> tuple[Particles, frozenset[Field], int]:
+    dataset = root[_DATASETS[lead]]
+    if not is_numeric(dataset) or dataset.ndim != 3 or dataset.shape[2] != 3:
+        raise Damage(f"{dataset.name} does not hold 3 numbers for each atom and frame")
+    table = table_of(dataset, source)
+    frames, atoms, _ = table.shape
+    rows = np.arange(frames)
+    particles, fields = Particles("", atoms, {lead: Column(table, rows)}), {lead}
+    positions, torn = member(root, "coordinates"), False
+    # With no steps, rows are all there is to match by, so a file in which they have come apart gives no positions.
+    in_step = is_numeric(positions) and positions.shape[1:] == (atoms, 3) and abs(len(positions) - frames) <= 1
+    if in_step and lead == "velocity":
+        torn, frames = len(positions) != frames, min(len(positions), frames)
+        particles.columns["position"] = Column(table_of(positions, source), rows)
+        fields.add("position")
+    if frames and atoms and endings.is_torn(particles, lead, frames - 1, interrupted=False):
+        torn, frames = True, frames - 1
+    if not frames or not atoms:
+        raise messages.no_whole_frame(source.path)
+    if torn:
+        messages.warn_last_frame_dropped(source.path, frames, "was not fully written")
+    return particles, frozenset(fields), frames
+
+
+def _series(root: h5py.File, source: Source, name: str, frames: int) -> Any:
+    dataset = member(root, name)
+    if not is_numeric(dataset) or dataset.ndim != 1 or len(dataset) < frames:
+        return None
+    return series(dataset, source)[:frames].astype(np.float64)
+
+
+def _unit(root: h5py.File, source: Source, name: str, quantity: Quantity) -> float:
+    label = attribute(member(root, name), "units") or _STANDARD_UNITS[quantity]
+    size = in_si(label, quantity)
+    if size is None:
+        raise MpitempError(
+            f"{source.path}: /{name} is in {label!r}, which is not a unit of {quantity} that mpitemp knows.",
+            f"MDTraj's format prescribes {_STANDARD_UNITS[quantity]}.",
+        )
+    return size
+
+
+def _box(root: h5py.File, source: Source, frames: int) -> StoredBox | None:
+    columns = []
+    for dataset in (member(root, "cell_lengths"), member(root, "cell_angles")):
+        if not is_numeric(dataset) or dataset.shape[1:] != (3,):
+            return None
+        rows = np.arange(frames)
+        columns.append(Column(table_of(dataset, source), np.where(rows < len(dataset), rows, MISSING)))
+    return StoredBox(columns[0], angles=columns[1])
+
+
+def _implied_freedom(root: h5py.File, source: Source, frames: int) -> list[str]:
+    energies, temperatures = (_series(root, source, name, frames) for name in ("kineticEnergy", "temperature"))
+    if energies is None or temperatures is None:
+        return []
+    usable = (temperatures > 0) & np.isfinite(temperatures) & np.isfinite(energies)
+    if not usable.any():
+        return []
+    freedom = np.mean(2 * energies[usable] / (MOLECULAR.boltzmann * temperatures[usable]))
+    return [
+        f"its stored kinetic energies and temperatures (mean {temperatures[usable].mean():.2f} K) imply "
+        f"{freedom:,.0f} degrees of freedom in the whole system"
+    ]
+
+
+def topology(source: Source, atoms: int) -> dict[str, Any]:
+    with opened(source.absolute) as root:
+        described, table = member(root, "topology"), member(root, "constraints")
+        text = "".join(texts(whole(described, source))) if isinstance(described, h5py.Dataset) else ""
+        constraints = whole(table, source) if isinstance(table, h5py.Dataset) else None
+    try:
+        found = _parse_topology(text, atoms) if text else {}
+        if constraints is not None and constraints.size:
+            found["constraints"] = _pairs(np.stack([constraints["atom1"], constraints["atom2"]], axis=-1), atoms)
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError, RecursionError) as error:
+        raise MpitempError(
+            f"{source.path}: its topology cannot be read ({error}).", "Give another with --top."
+        ) from None
+    return found
+
+
+def _parse_topology(text: str, atoms: int) -> dict[str, Any]:
+    described = json.loads(text)
+    residues = [residue for chain in described["chains"] for residue in chain["residues"]]
+    rows = sorted(
+        (atom["index"], atom["name"], residue["name"], atom.get("element") or "", residue.get("resSeq", number))
+        for number, residue in enumerate(residues, 1)
+        for atom in residue["atoms"]
+    )
+    if [row[0] for row in rows] != list(range(atoms)):
+        raise ValueError(f"it describes {messages.counted(len(rows), 'atom')}, and the frames hold {atoms:,}")
+    _, names, resnames, elements, resids = zip(*rows, strict=True)
+    return {
+        "names": np.array(names, str),
+        "resnames": np.array(resnames, str),
+        "elements": np.array(["" if element == "VS" else element for element in elements], str),  # A virtual site.
+        "resids": np.array(resids, np.int64),
+        "bonds": _pairs([bond[:2] for bond in described.get("bonds", [])], atoms),
+    }
+
+
+def _pairs(pairs: Any, atoms: int) -> Any:
+    rows = np.array(pairs, np.int64).reshape(-1, 2)
+    if ((rows < 0) | (rows >= atoms)).any():
+        raise ValueError("it joins atoms that the file does not have")
+    return rows

@@ -1,0 +1,85 @@
+"""One set of particles: which rows of which tables make up each frame."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints, Mask
+from mpitemp.readers.hdf5.tables import Table
+
+VECTORS = ("velocity", "momentum", "position", "image")
+_WHOLE_NUMBERS = ("id", "type")
+
+
+@dataclass
+class Column:
+    table: Table
+    rows: Ints | None
+    """The table's row for each frame; None if row 0 serves them all."""
+
+    def read(self, frames: Ints, start: int, stop: int) -> Array:
+        return self.table.read(np.zeros(1, np.int64) if self.rows is None else self.rows[frames], start, stop)
+
+
+@dataclass
+class Particles:
+    name: str
+    atoms: int
+    columns: dict[str, Column]
+    """By the name of a field, or "momentum" or "image"."""
+    marker: str | None = None
+    """The column in which a fill value marks an empty slot."""
+    _constants: dict[tuple[str, int, int], Array] = field(default_factory=dict, init=False, repr=False)
+
+    def read(self, frames: Ints, start: int, stop: int, names: Iterable[str]) -> tuple[dict[str, Array], Mask | None]:
+        """The columns in the shapes of a Batch, and which slots hold a particle unless all do."""
+        arrays = {name: self._stored(name, frames, start, stop) for name in names}
+        present = None
+        if self.marker is not None:
+            marks = arrays[self.marker] if self.marker in arrays else self._stored(self.marker, frames, start, stop)
+            present = self.holds_particle(marks)
+            present = None if present.all() else np.broadcast_to(present, (len(frames), stop - start))
+        for name, values in arrays.items():
+            if present is not None:
+                mask = present[:1] if self.columns[name].rows is None else present
+                keep_whole = self.columns[name].rows is None and self.columns[self.marker or name].rows is not None
+                values = values if keep_whole else np.where(mask[..., None] if values.ndim == 3 else mask, values, 0)
+            if name in _WHOLE_NUMBERS and values.dtype != np.int64:
+                values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**62), 2.0**62).astype(np.int64)
+            arrays[name] = values
+        return arrays, present
+
+    def holds_particle(self, marks: Array) -> Mask:
+        fill = self.columns[self.marker or ""].table.fill
+        present: Mask = ~np.isnan(marks) if fill is None or np.isnan(fill) else marks != fill
+        return present
+
+    def _stored(self, name: str, frames: Ints, start: int, stop: int) -> Array:
+        column = self.columns[name]
+        if column.rows is not None:
+            return _as_field(name, column.read(frames, start, stop))
+        if (name, start, stop) not in self._constants:
+            # Keeping only the ranges asked for makes a rank's memory follow its shard.
+            if len(self._constants) > 64 + self.atoms // 512:
+                self._constants.clear()
+            self._constants[name, start, stop] = _as_field(name, column.read(frames, start, stop))
+        return self._constants[name, start, stop]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_constants": {}}
+
+
+def _as_field(name: str, values: Array) -> Array:
+    if name in _WHOLE_NUMBERS:
+        return values[..., 0] if values.dtype.kind == "f" else values[..., 0].astype(np.int64, copy=False)
+    if values.dtype.char not in "fd":
+        values = values.astype(np.float64)
+    if name not in VECTORS:
+        return values[..., 0]
+    if values.shape[2] == 3:
+        return values
+    padded = np.zeros((*values.shape[:2], 3), values.dtype)
+    padded[..., :2] = values
+    return padded

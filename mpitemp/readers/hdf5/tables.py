@@ -1,0 +1,262 @@
+"""Datasets as tables of (rows, atoms, components), read straight from the file wherever their storage allows."""
+
+import math
+import os
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+from mpitemp.errors import MpitempError
+from mpitemp.readers.hdf5.extents import read_extents
+from mpitemp.readers.rawfile import RawFile
+
+Shape: TypeAlias = tuple[int, int, int]
+
+UNWRITTEN = -1
+"""The offset of a chunk that the file has no room for."""
+
+_KEPT_BYTES = 96 << 20
+
+
+class Damage(MpitempError):
+    """Some rows cannot be read. The message is a clause, for the caller to place."""
+
+    def in_file(self, path: Path) -> MpitempError:
+        return MpitempError(f"{path}: {self}.", "The file is damaged.")
+
+
+class Source:
+    """One file, as its tables share it."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.absolute = Path(os.path.abspath(path))
+        self.raw = RawFile(path)
+        self.bytes_read = 0
+        self._file: Any = None
+        self._datasets: dict[str, Any] = {}
+
+    def dataset(self, name: str) -> Any:
+        """Kept open, because HDF5's cache of chunks goes with it."""
+        if name not in self._datasets:
+            from mpitemp.readers.hdf5.library import open_unlocked
+
+            self._file = self._file or open_unlocked(self.absolute)
+            self._datasets[name] = self._file[name]
+        return self._datasets[name]
+
+    def close(self) -> None:
+        self.raw.close()
+        self._datasets.clear()
+        if self._file is not None:
+            self._file.close()
+            self._file = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_file": None, "_datasets": {}}
+
+
+@dataclass(eq=False)
+class Table(ABC):
+    source: Source
+    name: str
+    shape: Shape
+    dtype: np.dtype[Any]
+    chunk: Shape
+    offsets: Ints | None
+    """Where each chunk is, by its place along the three axes; None if only HDF5 knows."""
+    fill: float | None
+    """What stands for "no value", if the writer chose something. Without it, an unwritten chunk is damage."""
+
+    @property
+    def grain(self) -> tuple[int, int]:
+        """The rows and atoms that must be read together."""
+        return self.chunk[0], self.chunk[1]
+
+    def is_written(self, row: int) -> bool:
+        return self.offsets is None or self.fill is not None or self.offsets[row // self.chunk[0]].min() != UNWRITTEN
+
+    def read(self, rows: Ints, start: int, stop: int) -> Array:
+        """(len(rows), stop - start, components), in native byte order."""
+        if stop <= start:
+            return np.empty((len(rows), 0, self.shape[2]), self.dtype.newbyteorder("="))
+        values = self._read(rows, start, stop)
+        return values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
+
+    def row(self, row: int, start: int = 0, stop: int | None = None) -> Array:
+        values: Array = self.read(np.array([row]), start, self.shape[1] if stop is None else stop)[0]
+        return values
+
+    @abstractmethod
+    def _read(self, rows: Ints, start: int, stop: int) -> Array: ...
+
+    def _unwritten_value(self) -> float:
+        if self.fill is None:
+            raise Damage(f"part of {self.name} was never written")
+        return self.fill
+
+
+@dataclass(eq=False)
+class PlainTable(Table):
+    """Uncompressed. A contiguous dataset is one chunk."""
+
+    offsets: Ints
+
+    @property
+    def grain(self) -> tuple[int, int]:
+        # Each row of a chunk is a separate extent, and short ones are read faster with their neighbours.
+        rows, atoms, components = self.chunk
+        return (rows if atoms < self.shape[1] and atoms * components * self.dtype.itemsize < 4096 else 1), 1
+
+    def _read(self, rows: Ints, start: int, stop: int) -> Array:
+        planes = np.empty((self.offsets.shape[2], len(rows), stop - start, self.chunk[2]), self.dtype)
+        self.source.bytes_read += planes.nbytes
+        if len(rows) == 1 and start // self.chunk[1] == (stop - 1) // self.chunk[1]:
+            self._read_within_a_chunk(int(rows[0]), start, planes)
+        else:
+            self._read_across_chunks(rows, start, stop, planes)
+        if len(planes) == 1:
+            return planes[0, :, :, : self.shape[2]]
+        if self.chunk[2] == 1:
+            return np.moveaxis(planes[..., 0], 0, 2)
+        return np.stack([planes[k // self.chunk[2], :, :, k % self.chunk[2]] for k in range(self.shape[2])], axis=2)
+
+    def _read_within_a_chunk(self, row: int, start: int, planes: Array) -> None:
+        rows, atoms, components = self.chunk
+        skip = ((row % rows) * atoms + start % atoms) * components * self.dtype.itemsize
+        for plane, offset in enumerate(self.offsets[row // rows, start // atoms].tolist()):
+            if offset == UNWRITTEN:
+                planes[plane] = self._unwritten_value()
+            else:
+                self.source.raw.read_into(planes[plane], offset + skip)
+
+    def _read_across_chunks(self, rows: Ints, start: int, stop: int, planes: Array) -> None:
+        depth, width, components = self.chunk
+        atom_bytes = components * self.dtype.itemsize
+        first, last = start // width, (stop - 1) // width
+        chunks = self.offsets[rows // depth, first : last + 1].transpose(2, 0, 1)
+        offsets = chunks + (rows % depth * (width * atom_bytes))[:, None]
+        lengths: Ints = np.full(offsets.shape, width * atom_bytes)
+        offsets[..., 0] += (start - first * width) * atom_bytes
+        lengths[..., 0] -= (start - first * width) * atom_bytes
+        lengths[..., -1] -= ((last + 1) * width - stop) * atom_bytes
+        offsets, lengths, into = offsets.ravel(), lengths.ravel(), planes.reshape(-1).view(np.uint8)
+        if chunks.min() != UNWRITTEN:
+            read_extents(self.source.raw, offsets, lengths, into)
+            return
+        planes[...] = self._unwritten_value()
+        written = (chunks != UNWRITTEN).ravel()
+        if written.any():
+            found = np.empty(lengths[written].sum(), np.uint8)
+            read_extents(self.source.raw, offsets[written], lengths[written], found)
+            into[np.repeat(written, lengths)] = found
+
+
+@dataclass(eq=False)
+class GzipTable(Table):
+    """Deflated, perhaps after HDF5's shuffle. isal inflates about twice as fast as the zlib in HDF5."""
+
+    offsets: Ints
+    sizes: Array
+    shuffled: bool
+    _kept: dict[Shape, Array] = field(default_factory=dict, init=False, repr=False)
+    """Inflated chunks that the next call may need too, oldest first."""
+
+    def _read(self, rows: Ints, start: int, stop: int) -> Array:
+        depth, width, components = self.chunk
+        values = np.empty((len(rows), stop - start, self.shape[2]), self.dtype)
+        layers, within = np.divmod(rows, depth)
+        bounds = [0, *(np.flatnonzero(np.diff(layers)) + 1).tolist(), len(rows)]
+        lowest = int(layers.min())
+        self._kept = {place: chunk for place, chunk in self._kept.items() if place[0] >= lowest}
+        consecutive = bool((np.diff(rows) == 1).all())
+        for top, bottom in pairwise(bounds):
+            layer, skip = int(layers[top]), int(within[top])
+            wanted = slice(skip, skip + bottom - top) if consecutive else within[top:bottom]
+            for left in range(start // width * width, stop, width):
+                low, high = max(left, start), min(left + width, stop)
+                for front in range(0, self.shape[2], components):
+                    chunk = self._chunk((layer, left // width, front // components))
+                    piece = chunk[wanted, low - left : high - left, : self.shape[2] - front]
+                    values[top:bottom, low - start : high - start, front : front + components] = piece
+        return values
+
+    def _chunk(self, place: Shape) -> Array:
+        if self.offsets[place] == UNWRITTEN:
+            return np.broadcast_to(np.array(self._unwritten_value(), self.dtype), self.chunk)
+        if place not in self._kept:
+            size = math.prod(self.chunk) * self.dtype.itemsize
+            if len(self._kept) >= max(_KEPT_BYTES // size, self.offsets.shape[2]):
+                del self._kept[next(iter(self._kept))]
+            self._kept[place] = self._inflate(place, size)
+        return self._kept[place]
+
+    def _inflate(self, place: Shape, size: int) -> Array:
+        from isal import igzip_lib
+
+        packed = np.empty(min(int(self.sizes[place]), self.source.raw.size), np.uint8)
+        self.source.raw.read_into(packed, int(self.offsets[place]))
+        self.source.bytes_read += len(packed)
+        inflater = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_ZLIB)
+        try:
+            inflated = np.frombuffer(inflater.decompress(packed.data, size + 1), np.uint8)
+        except igzip_lib.IsalError as error:  # type: ignore[misc]
+            raise Damage(f"a compressed chunk of {self.name} is damaged ({error})") from None
+        if len(inflated) != size or not inflater.eof:
+            raise Damage(f"a compressed chunk of {self.name} has the wrong length")
+        if self.shuffled:
+            planes, items = inflated.reshape(self.dtype.itemsize, -1), np.empty(size, np.uint8)
+            for byte, plane in enumerate(planes):  # Several times faster than copying the transpose.
+                items[byte :: len(planes)] = plane
+            inflated = items
+        return inflated.view(self.dtype).reshape(self.chunk)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_kept": {}}
+
+
+@dataclass(eq=False)
+class LibraryTable(Table):
+    """Any other storage, through h5py."""
+
+    has_rows: bool
+    """The dataset's first axis is the table's first; otherwise the table has one row."""
+
+    def _read(self, rows: Ints, start: int, stop: int) -> Array:
+        from mpitemp.readers.hdf5.library import FAILURES
+
+        if self.offsets is not None:
+            across = slice(start // self.chunk[1], (stop - 1) // self.chunk[1] + 1)
+            if self.offsets[rows // self.chunk[0], across].min() == UNWRITTEN:
+                self._unwritten_value()
+        distinct, repeats = np.unique(rows, return_inverse=True)
+        first, last = int(distinct[0]), int(distinct[-1])
+        down = slice(first, last + 1) if last - first < len(distinct) else distinct
+        index = (down, slice(start, stop)) if self.has_rows else (slice(start, stop),)
+        try:
+            dataset = self.source.dataset(self.name)
+            values = np.asarray(dataset[index[: dataset.ndim]]).reshape(len(distinct), stop - start, self.shape[2])
+        except FAILURES as error:
+            raise Damage(f"HDF5 cannot read {self.name} ({error})") from None
+        self.source.bytes_read += values.nbytes
+        return values if np.array_equal(distinct, rows) else values[repeats]
+
+
+@dataclass(eq=False)
+class MemoryTable(Table):
+    """Values that are not in the file in this form."""
+
+    values: Array
+
+    @classmethod
+    def of(cls, source: Source, name: str, values: Array, atoms: int) -> "MemoryTable":
+        """One row, from a value for each atom or one value for all."""
+        return cls(source, name, (1, atoms, 1), values.dtype, (1, 1, 1), None, None, values.reshape(1, -1, 1))
+
+    def _read(self, rows: Ints, start: int, stop: int) -> Array:
+        return np.broadcast_to(self.values, self.shape)[rows, start:stop]
