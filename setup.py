@@ -3,7 +3,7 @@
 from setuptools import Extension, find_packages, setup
 
 # No fused multiply-add: every processor must round alike, or ranks on unlike nodes would disagree.
-FLAGS = ["-O3", "-std=c11", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi"]
+FLAGS = ["-O3", "-std=c11", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-g0"]
 
 
 def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
@@ -23,8 +23,16 @@ setup(
     package_data={"mpitemp": ["py.typed", "*.pyi"]},
     include_package_data=False,
     ext_modules=[
-        extension("_sums", ["sums_module.c"], ["exact.h", "sums.h"]),
-        extension("_text", ["text_module.c"], ["text.h"]),
+        extension(
+            "_sums",
+            ["sums_module.c", "sums_baseline.c", "sums_avx2.c", "sums_avx512.c"],
+            ["exact.h", "job.h", "sums.h"],
+        ),
+        extension(
+            "_text",
+            ["text_module.c"],
+            [f"text{part}.h" for part in ("", "_masks", "_number", "_index", "_rows", "_binary")],
+        ),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

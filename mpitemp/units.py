@@ -51,7 +51,10 @@ LAMMPS_STYLES = {
         Units("metal", 8.617343e-5, 1.0364269e-4, 1.6021765e6, (ANGSTROM, PICOSECOND, DALTON), "Å", "ps", "eV", "bar"),
         Units("si", 1.3806504e-23, 1.0, 1.0, (1.0, 1.0, 1.0), "m", "s", "J", "Pa"),
         Units("cgs", 1.3806504e-16, 1.0, 1.0, (1e-2, 1.0, 1e-3), "cm", "s", "erg", "dyn/cm²"),
-        Units("electron", 3.16681534e-6, 1.06657236, 2.94210108e13, (BOHR, FEMTOSECOND, DALTON), "Bohr", "fs", "Ha", "Pa"),
+        Units(
+            "electron", 3.16681534e-6, 1.06657236, 2.94210108e13,
+            (BOHR, FEMTOSECOND, DALTON), "Bohr", "fs", "Ha", "Pa",
+        ),
         Units("micro", 1.3806504e-8, 1.0, 1.0, (1e-6, 1e-6, 1e-15), "µm", "µs", "pg·µm²/µs²", "pg/(µm·µs²)"),
         Units("nano", 0.013806504, 1.0, 1.0, (1e-9, 1e-9, 1e-21), "nm", "ns", "ag·nm²/ns²", "ag/(nm·ns²)"),
     )

@@ -1,0 +1,20 @@
+from typing import Any
+
+from mpitemp.arrays import Array, Floats, Ints
+
+def add_moments(
+    sums: Ints,
+    rows: int,
+    tile: int,
+    weights: Floats,
+    vectors: Array | None,
+    cell_of: Ints | None,
+    chunk_of: Ints | None,
+    flows: Floats | None,
+    positions: Array | None,
+    gradient: Floats | None,
+    /,
+) -> None: ...
+def merge(source: Any, target: Any, datatype: Any = ..., /) -> None: ...
+def round(sums: Ints, values: Floats, /) -> None: ...
+def instructions(wanted: str = ..., /) -> str: ...

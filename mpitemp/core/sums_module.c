@@ -1,0 +1,182 @@
+/* mpitemp._sums: checks the arrays that Python hands over, and runs the loops in sums.h on them. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <stdlib.h>
+
+#include "exact.h"
+#include "job.h"
+
+#define ANY (-1)
+#define MOST_ARRAYS 8
+#define MANY_CELLS 256
+
+typedef struct {
+    const char *name;
+    void (*sum)(const Job *);
+} Build;
+
+static Build builds[3], *chosen; /* those that this processor can run, slowest first */
+static int build_count;
+
+static void find_builds(void) {
+    build_count = 0;
+    builds[build_count++] = (Build){"baseline", sum_baseline};
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx2")) builds[build_count++] = (Build){"AVX2", sum_avx2};
+    if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq"))
+        builds[build_count++] = (Build){"AVX-512", sum_avx512};
+#endif
+    chosen = &builds[build_count - 1];
+}
+
+typedef struct {
+    Py_buffer buffers[MOST_ARRAYS];
+    int count;
+} Held;
+
+typedef enum { ANY_FLOAT, ONLY_FLOAT64, ONLY_INT64 } Wanted;
+
+static int storage_of(const Py_buffer *buffer) {
+    const char *format = buffer->format;
+    int swapped = *format == (PY_LITTLE_ENDIAN ? '>' : '<');
+    if (*format && strchr("@=<>", *format)) format++;
+    if (!strcmp(format, "f")) return swapped ? SWAPPED32 : FLOAT32;
+    if (!strcmp(format, "d")) return swapped ? SWAPPED64 : FLOAT64;
+    if ((!strcmp(format, "l") || !strcmp(format, "q")) && buffer->itemsize == 8 && !swapped) return INT64;
+    return -1;
+}
+
+static Py_buffer *refuse(const char *name, const char *what) {
+    PyErr_Format(PyExc_ValueError, "%s has the wrong %s", name, what);
+    return NULL;
+}
+
+/* An axis of length 1 is broadcast, except that of components. */
+static Py_buffer *take(Held *held, View *view, PyObject *array, const char *name, Wanted wanted, int flags, int axes,
+                       const Py_ssize_t *shape) {
+    Py_buffer *buffer = &held->buffers[held->count];
+    if (PyObject_GetBuffer(array, buffer, flags) < 0) return NULL;
+    held->count++;
+    int storage = storage_of(buffer);
+    if (storage < 0 || (wanted == ONLY_INT64) != (storage == INT64) || (wanted == ONLY_FLOAT64 && storage != FLOAT64))
+        return refuse(name, "type");
+    if (buffer->ndim != axes) return refuse(name, "number of axes");
+    ptrdiff_t strides[4] = {0};
+    for (int axis = 0; axis < axes; axis++) {
+        int broadcast = axis < 2 && buffer->shape[axis] == 1;
+        if (shape[axis] != ANY && buffer->shape[axis] != shape[axis] && !broadcast) return refuse(name, "shape");
+        strides[axis] = broadcast ? 0 : buffer->strides[axis];
+    }
+    *view = (View){buffer->buf, (Storage)storage, strides[0], strides[1], strides[2]};
+    return buffer;
+}
+
+#define SHAPE(...) ((Py_ssize_t[]){__VA_ARGS__})
+#define TAKE(member, wanted, axes, ...) \
+    take(held, &job->member, member, #member, wanted, PyBUF_RECORDS_RO, axes, SHAPE(__VA_ARGS__))
+
+static int describe(Job *job, Held *held, PyObject *args) {
+    PyObject *sums, *weights, *vectors, *cell_of, *chunk_of, *flows, *positions, *gradient;
+    Py_ssize_t rows, tile;
+    if (!PyArg_ParseTuple(args, "OnnOOOOOOO", &sums, &rows, &tile, &weights, &vectors, &cell_of, &chunk_of, &flows,
+                          &positions, &gradient))
+        return 0;
+    Py_buffer *buffer = take(held, &job->sums, sums, "sums", ONLY_INT64, PyBUF_RECORDS, 4, SHAPE(ANY, ANY, ANY, 4));
+    if (!buffer) return 0;
+    Py_ssize_t frames = buffer->shape[0], terms = buffer->shape[2];
+    job->frames = frames, job->rows = rows, job->tile = tile, job->cells = buffer->shape[1], job->terms = (int)terms;
+    if (buffer->strides[3] != sizeof(int64_t) || job->cells < 1 || (terms != 1 && terms != 4 && terms != 6))
+        return !!refuse("sums", "shape");
+    if (rows < 0 || tile < 1) return !!refuse("rows or tile", "value");
+    if (!TAKE(weights, ONLY_FLOAT64, 2, frames, rows)) return 0;
+    if (terms > 1 && !TAKE(vectors, ANY_FLOAT, 3, frames, rows, 3)) return 0;
+    if (cell_of != Py_None && !TAKE(cell_of, ONLY_INT64, 2, frames, rows)) return 0;
+    if (chunk_of != Py_None && !TAKE(chunk_of, ONLY_INT64, 2, frames, rows)) return 0;
+    if (flows != Py_None) {
+        if (!(buffer = TAKE(flows, ONLY_FLOAT64, 3, frames, ANY, 3))) return 0;
+        if ((job->chunks = buffer->shape[1]) < 1) return !!refuse("flows", "shape");
+    }
+    if (positions == Py_None) return 1;
+    return TAKE(positions, ANY_FLOAT, 3, frames, rows, 3) && TAKE(gradient, ONLY_FLOAT64, 3, frames, 4, 3);
+}
+
+static PyObject *add_moments(PyObject *module, PyObject *args) {
+    Job job = {0};
+    Held held = {.count = 0};
+    int ready = describe(&job, &held, args);
+    if (ready && job.cell_of.data && job.tile > 1) {
+        job.copies = job.cells < MANY_CELLS ? 4 : 1;
+        job.by_cell = calloc((size_t)(job.cells * job.copies), LANES * sizeof(double));
+        job.is_touched = calloc((size_t)job.cells, 1);
+        job.touched = calloc((size_t)job.tile, sizeof *job.touched);
+        if (!job.by_cell || !job.is_touched || !job.touched) ready = !!PyErr_NoMemory();
+    }
+    if (ready) {
+        Py_BEGIN_ALLOW_THREADS
+        chosen->sum(&job);
+        Py_END_ALLOW_THREADS
+    }
+    free(job.by_cell);
+    free(job.is_touched);
+    free(job.touched);
+    while (held.count--) PyBuffer_Release(&held.buffers[held.count]);
+    return ready ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *merge_sums(PyObject *module, PyObject *args) {
+    Py_buffer from, into;
+    PyObject *datatype;
+    if (!PyArg_ParseTuple(args, "y*w*|O", &from, &into, &datatype)) return NULL;
+    int alike = from.len == into.len && from.len % sizeof(Exact) == 0;
+    for (Py_ssize_t offset = 0; alike && offset < from.len; offset += sizeof(Exact)) {
+        Exact sum, other;
+        memcpy(&sum, (char *)into.buf + offset, sizeof sum);
+        memcpy(&other, (char *)from.buf + offset, sizeof other);
+        merge(&sum, other);
+        memcpy((char *)into.buf + offset, &sum, sizeof sum);
+    }
+    PyBuffer_Release(&from);
+    PyBuffer_Release(&into);
+    if (!alike) refuse("one of the sums", "length");
+    return alike ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *round_sums(PyObject *module, PyObject *args) {
+    Py_buffer from, into;
+    if (!PyArg_ParseTuple(args, "y*w*", &from, &into)) return NULL;
+    Py_ssize_t count = into.len / sizeof(double);
+    int alike = from.len == count * (Py_ssize_t)sizeof(Exact);
+    for (Py_ssize_t i = 0; alike && i < count; i++) {
+        Exact sum;
+        memcpy(&sum, (char *)from.buf + i * sizeof sum, sizeof sum);
+        double value = rounded(sum);
+        memcpy((char *)into.buf + i * sizeof value, &value, sizeof value);
+    }
+    PyBuffer_Release(&from);
+    PyBuffer_Release(&into);
+    if (!alike) refuse("the array of values", "length");
+    return alike ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *instructions(PyObject *module, PyObject *args) {
+    const char *wanted = NULL;
+    if (!PyArg_ParseTuple(args, "|s", &wanted)) return NULL;
+    for (int build = 0; wanted && build < build_count; build++)
+        if (!strcmp(builds[build].name, wanted)) chosen = &builds[build];
+    return PyUnicode_FromString(chosen->name);
+}
+
+static PyMethodDef methods[] = {
+    {"add_moments", add_moments, METH_VARARGS, "Add weighted moments of vectors to exact sums."},
+    {"merge", merge_sums, METH_VARARGS, "Add the first exact sums to the second; it serves as an MPI operation."},
+    {"round", round_sums, METH_VARARGS, "Write exact sums as float64."},
+    {"instructions", instructions, METH_VARARGS, "The build in use, after changing to the named one if it can run."},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "mpitemp._sums", .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__sums(void) {
+    find_builds();
+    return PyModule_Create(&module);
+}

@@ -1,0 +1,83 @@
+"""What the physics is given: some frames' surroundings, and batches of their atoms."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats, Ints, Mask
+from mpitemp.box import Boxes
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Some frames, apart from their atoms. Everything is in the result's units."""
+
+    frames: int
+    dimension: int
+    boxes: Boxes | None = None
+    gradients: Floats | None = None
+    """(frames, 4, 3): the flow of a deforming box, as in Flow.gradient."""
+    velocity_scale: float = 1.0
+    """The result's units in a stored velocity of 1. Sums are scaled, never atoms, as that would cost a pass."""
+    length_scale: float = 1.0
+
+    def part(self, start: int, stop: int) -> "Scene":
+        return replace(
+            self,
+            frames=stop - start,
+            boxes=None if self.boxes is None else self.boxes[start:stop],
+            gradients=None if self.gradients is None else self.gradients[start:stop],
+        )
+
+
+class Labels(Protocol):
+    """Who a batch's atoms are. Arrays are (frames, rows), where either may be 1."""
+
+    def mask(self, group: str) -> Mask: ...
+
+    def weights(self, group: str) -> Floats:
+        """Masses, and 0 outside the group."""
+
+    def count(self, group: str) -> Ints:
+        """(frames,) or (1,)."""
+
+    def column(self, name: str) -> Array:
+        """A per-atom quantity: "type", "mol", or a table that the plan made."""
+
+
+@dataclass
+class Atoms:
+    """One rank's atoms, or some of them, in some of a scene's frames. Fields are in the file's units."""
+
+    at: slice
+    """Which of the scene's frames."""
+    rows: int
+    tile: int
+    fields: Mapping[Any, Array]
+    labels: Labels
+    _remembered: dict[Hashable, Any] = field(default_factory=dict)
+
+    def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
+        """Lets computes and sweeps share what they derive from the same atoms."""
+        if key not in self._remembered:
+            self._remembered[key] = work_out()
+        value: _Value = self._remembered[key]
+        return value
+
+    def positions(self, scene: Scene) -> Floats:
+        """In float64 and the result's units."""
+        return self.remember(
+            "positions", lambda: np.multiply(self.fields["position"], scene.length_scale, dtype=np.float64)
+        )
+
+
+def count_rows(mask: Mask, rows: int) -> Ints:
+    """How many rows of each frame a broadcastable mask picks."""
+    if mask.shape[1] != rows:
+        return mask[:, 0] * np.int64(rows)
+    # Counting without an axis is many times faster.
+    return np.array([np.count_nonzero(mask)]) if len(mask) == 1 else np.count_nonzero(mask, axis=1)

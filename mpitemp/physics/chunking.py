@@ -1,0 +1,223 @@
+"""Ways to sort atoms into chunks.
+
+Bins are worked out in LAMMPS's order of operations, because atoms of a lattice lie exactly on bin edges.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.box import Boxes
+from mpitemp.errors import MpitempError
+from mpitemp.limits import MAX_BINS
+from mpitemp.physics.atoms import Atoms, Scene
+from mpitemp.spec.chunks import BinAxis, ChunksByBin
+
+
+class Chunking(ABC):
+    fields: ClassVar[frozenset[str]] = frozenset()
+
+    @abstractmethod
+    def cells(self, scene: Scene) -> int:
+        """An upper bound on the chunk indices in these frames."""
+
+    def index(self, atoms: Atoms, scene: Scene) -> Ints:
+        """(frames, rows), negative for an atom in no chunk."""
+        return atoms.remember(self, lambda: self._index(atoms, scene))
+
+    def number(self, scene: Scene, occupied: Mask) -> Floats:
+        """How many chunks LAMMPS would count in each frame, empty ones included."""
+        return np.full(scene.frames, float(self.cells(scene)))
+
+    @abstractmethod
+    def _index(self, atoms: Atoms, scene: Scene) -> Ints: ...
+
+
+@dataclass(frozen=True)
+class ByTable(Chunking):
+    """Chunks that the plan has listed atom by atom."""
+
+    table: str
+    count: int
+
+    def cells(self, scene: Scene) -> int:
+        return max(self.count, 1)
+
+    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+        return atoms.labels.column(self.table)
+
+
+@dataclass(frozen=True, eq=False)
+class ByLabel(Chunking):
+    """A chunk for each type or molecule. Only the labels in use take room, however large they are."""
+
+    column: str
+    labels: Ints
+    """Ascending."""
+    lowest: float = -math.inf
+    highest: float = math.inf
+    """Atoms with a label beyond these are in no chunk."""
+
+    def cells(self, scene: Scene) -> int:
+        return max(len(self.labels), 1)
+
+    def number(self, scene: Scene, occupied: Mask) -> Floats:
+        if math.isfinite(self.highest):
+            return np.full(scene.frames, float(self.highest))
+        highest: Floats = (occupied * self.labels).max(axis=1, initial=1).astype(np.float64)
+        return highest
+
+    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+        labels = atoms.labels.column(self.column)
+        index = np.minimum(np.searchsorted(self.labels, labels), len(self.labels) - 1)
+        wanted = (labels >= self.lowest) & (labels <= self.highest) & atoms.labels.mask("all")
+        strangers = wanted & (self.labels[index] != labels)
+        if strangers.any():
+            stranger = np.broadcast_to(labels, strangers.shape)[strangers][0]
+            raise MpitempError(
+                f"{self.column} {stranger} appears part-way through the trajectory and is gone again by its end.",
+                "Use --start and --stop to analyse a stretch that begins or ends with it present.",
+            )
+        return np.where(wanted, index, -1)
+
+
+@dataclass(frozen=True)
+class _Ruler:
+    """Coordinates along one axis of the box, as lengths or as fractions. Bounds are (frames, 1)."""
+
+    axis: int
+    fractional: bool
+    boxes: Boxes
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lower side and the length."""
+        if self.fractional:
+            return np.zeros((len(self.boxes), 1)), np.ones((len(self.boxes), 1))
+        return self.boxes.corner[:, self.axis, None], self.boxes.vectors[:, self.axis, self.axis, None]
+
+    def coordinates(self, atoms: Atoms, scale: float) -> Floats:
+        """A fresh array, with atoms that have strayed across a periodic side brought back."""
+        positions = atoms.fields["position"]
+
+        def along(axis: int) -> Floats:
+            values: Floats = np.empty((len(self.boxes), atoms.rows))
+            values[...] = positions[..., axis]
+            return values if scale == 1 else np.multiply(values, scale, out=values)
+
+        if self.fractional:
+            inverse = np.linalg.inv(self.boxes.vectors)[:, :, self.axis]
+            terms = [
+                (along(axis) - self.boxes.corner[:, axis, None]) * inverse[:, axis, None]
+                for axis in range(3)
+                if inverse[:, axis].any()
+            ]
+            values = sum(terms[1:], terms[0])
+        else:
+            values = along(self.axis)
+        if self.boxes.periodic[self.axis]:
+            lower, length = self.bounds()
+            frames, rows = np.divmod(np.flatnonzero((values < lower) | (values >= lower + length)), atoms.rows)
+            lower, length = lower[frames, 0], length[frames, 0]
+            values[frames, rows] -= np.floor((values[frames, rows] - lower) / length) * length
+        return values
+
+
+def _boxes(scene: Scene) -> Boxes:
+    assert scene.boxes is not None
+    return scene.boxes
+
+
+def _within_limit(bins: float) -> int:
+    if not bins <= MAX_BINS:
+        raise MpitempError(f"{bins:,.0f} bins are more than the limit of {MAX_BINS:,}.", "Use wider bins.")
+    return int(bins)
+
+
+@dataclass(frozen=True)
+class Slabs(Chunking):
+    """Equal bins that fill the box and follow it as it changes."""
+
+    fields = frozenset({"position"})
+    counts: tuple[int, int, int]
+    tilted: bool
+    """Whether the box is ever triclinic. It is settled once, so that all frames round alike."""
+
+    def cells(self, scene: Scene) -> int:
+        return _within_limit(math.prod(self.counts))
+
+    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+        index = None
+        for axis, count in enumerate(self.counts):
+            if count == 1:
+                continue
+            ruler = _Ruler(axis, self.tilted, _boxes(scene)[atoms.at])
+            lower, length = ruler.bounds()
+            values = ruler.coordinates(atoms, scene.length_scale)
+            values -= lower
+            values *= count / length
+            bins = np.clip(values, 0, count - 1, out=values).astype(np.int64)
+            index = bins if index is None else index * count + bins
+        return np.zeros((1, 1), np.int64) if index is None else index
+
+
+@dataclass(frozen=True)
+class Layers(Chunking):
+    """Bins of a given width from a given origin, as `compute chunk/atom bin/1d` and its kin lay them."""
+
+    fields = frozenset({"position"})
+    bins: ChunksByBin
+
+    def cells(self, scene: Scene) -> int:
+        return _within_limit(self._counts(scene).max())
+
+    def number(self, scene: Scene, occupied: Mask) -> Floats:
+        return self._counts(scene)
+
+    def _counts(self, scene: Scene) -> Floats:
+        counts: Floats = np.prod([self._layout(axis, _boxes(scene))[2][:, 0] for axis in self.bins.axes], axis=0)
+        return counts
+
+    def _layout(self, axis: BinAxis, boxes: Boxes) -> tuple[_Ruler, Floats, Floats]:
+        """Where the first layer starts, and how many there are, in each frame."""
+        ruler = _Ruler("xyz".index(axis.axis), self.bins.reduced, boxes)
+        side, length = ruler.bounds()
+        lower = side if axis.bounds[0] is None else np.full_like(side, axis.bounds[0])
+        upper = side + length if axis.bounds[1] is None else np.full_like(side, axis.bounds[1])
+        named = {"lower": lower, "center": 0.5 * (lower + upper), "upper": upper}
+        origin = named[axis.origin] if isinstance(axis.origin, str) else axis.origin
+        per_width = 1 / axis.width
+        first = origin + np.trunc((lower - origin) * per_width) * axis.width
+        first = np.where((origin >= lower) & (first > lower), first - axis.width, first)
+        last = origin + np.trunc((upper - origin) * per_width) * axis.width
+        last = np.where((origin < upper) & (last < upper), last + axis.width, last)
+        return ruler, first, np.maximum(np.floor((last - first) * per_width + 0.5), 1)
+
+    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+        index, dropped = np.zeros((1, 1)), np.zeros((1, 1), bool)
+        for axis in self.bins.axes:
+            ruler, first, count = self._layout(axis, _boxes(scene)[atoms.at])
+            layer = np.floor((ruler.coordinates(atoms, scene.length_scale) - first) * (1 / axis.width))
+            for bound, beyond in zip(axis.bounds, (layer < 0, layer >= count), strict=True):
+                if self.bins.discard == "yes" or (self.bins.discard == "mixed" and bound is not None):
+                    dropped = dropped | beyond
+            index = index * count + np.clip(layer, 0, count - 1)
+        return np.where(dropped, -1, index).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Crossed(Chunking):
+    """A chunk for each pair of an outer and an inner chunk."""
+
+    outer: Chunking
+    inner: Chunking
+
+    def cells(self, scene: Scene) -> int:
+        return _within_limit(self.outer.cells(scene) * self.inner.cells(scene))
+
+    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+        outer, inner = self.outer.index(atoms, scene), self.inner.index(atoms, scene)
+        return np.where((outer < 0) | (inner < 0), -1, outer * self.inner.cells(scene) + inner)

@@ -1,0 +1,175 @@
+"""The kinds of streaming motion that a bias takes out of the velocities."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats
+from mpitemp.box import Boxes
+from mpitemp.physics.atoms import Atoms, Scene
+from mpitemp.physics.chunking import Chunking
+from mpitemp.physics.scope import Scope
+from mpitemp.physics.sums import MOMENTS, STILL, TENSOR, Flow, Sums, as_matrices, means, trace
+from mpitemp.physics.sweeps import Steps, known, overall, together
+from mpitemp.spec.computes import TempRamp
+
+Thermal: TypeAlias = Callable[[Atoms], tuple[Array, Flow]]
+"""Gives vectors, and the flow to take off them, that leave the atoms' thermal velocities, in the file's units."""
+
+_NO_INERTIA = 1e-10
+"""A principal moment this far below the largest is rounding: the atoms lie on a line."""
+
+
+class Streaming(ABC):
+    revisits = False
+    """The motion is found from the atoms themselves."""
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return frozenset()
+
+    @abstractmethod
+    def find(self, scene: Scene) -> Steps[Thermal]: ...
+
+
+@dataclass(frozen=True)
+class NoStreaming(Streaming):
+    def find(self, scene: Scene) -> Steps[Thermal]:
+        return known(lambda atoms: (atoms.fields["velocity"], STILL))
+
+
+@dataclass(frozen=True)
+class MeanFlow(Streaming):
+    """Each chunk's centre-of-mass velocity; with no chunking, that of all the atoms."""
+
+    revisits = True
+    scope: Scope
+    chunking: Chunking | None = None
+    components: tuple[bool, bool, bool] = (True, True, True)
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return self.scope.fields | (self.chunking.fields if self.chunking else frozenset())
+
+    def find(self, scene: Scene) -> Steps[Thermal]:
+        return self.given((yield from self.scope.moments(scene, "velocity", self.chunking)), scene)
+
+    def given(self, moments: Floats, scene: Scene) -> Thermal:
+        flows = means(moments) * self.components
+
+        def thermal(atoms: Atoms) -> tuple[Array, Flow]:
+            # An atom outside the scope may lie in a chunk, but takes no part in its flow.
+            chunk_of = self.chunking.index(atoms, scene) if self.chunking else None
+            if chunk_of is not None and self.scope.chunking:
+                chunk_of = np.where(self.scope.mask(atoms, scene), chunk_of, -1)
+            return atoms.fields["velocity"], Flow(flows[atoms.at], chunk_of)
+
+        return thermal
+
+
+@dataclass(frozen=True)
+class InternalMotion(Streaming):
+    """The opposite of a mean flow: all motion within a chunk, which leaves that of its centre of mass."""
+
+    revisits = True
+    mean: MeanFlow
+
+    def find(self, scene: Scene) -> Steps[Thermal]:
+        relative = yield from self.mean.find(scene)
+
+        def thermal(atoms: Atoms) -> tuple[Array, Flow]:
+            velocities, flow = relative(atoms)
+            assert flow.chunk_of is not None
+            return np.where(flow.chunk_of[..., None] >= 0, flow.at_rows(), velocities), STILL
+
+        return thermal
+
+
+def box_gradients(boxes: Boxes, vector_rates: Floats, origin_rates: Floats) -> Floats:
+    """The flow of a deforming box, fractions @ vector_rates + origin_rates, in the form of Flow.gradient."""
+    slopes = np.linalg.solve(boxes.vectors, vector_rates)
+    return np.concatenate([slopes, origin_rates[:, None] - boxes.corner[:, None] @ slopes], axis=1)
+
+
+@dataclass(frozen=True)
+class BoxFlow(Streaming):
+    """The affine flow of a deforming box."""
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return frozenset({"position"})
+
+    def find(self, scene: Scene) -> Steps[Thermal]:
+        assert scene.gradients is not None
+        gradients = scene.gradients / scene.velocity_scale
+        gradients[:, :3] *= scene.length_scale
+        return known(_affine("position", gradients))
+
+
+def _affine(field: str, gradients: Floats) -> Thermal:
+    return lambda atoms: (atoms.fields["velocity"], Flow(positions=atoms.fields[field], gradient=gradients[atoms.at]))
+
+
+@dataclass(frozen=True)
+class Ramp(Streaming):
+    ramp: TempRamp
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return frozenset({"position"})
+
+    def find(self, scene: Scene) -> Steps[Thermal]:
+        (start, end), (slow, fast) = self.ramp.span, self.ramp.velocities
+        along, component = "xyz".index(self.ramp.along), "xyz".index(self.ramp.component)
+        gradient = np.zeros((1, 4, 3))
+        gradient[0, [0, 3], component] = np.array([fast - slow, slow]) / scene.velocity_scale
+
+        def thermal(atoms: Atoms) -> tuple[Array, Flow]:
+            # The flow is affine in how far up the ramp an atom is, so that stands in for its position.
+            climbed = np.clip((atoms.positions(scene)[..., along, None] - start) / (end - start), 0, 1)
+            positions = np.broadcast_to(climbed, (*climbed.shape[:2], 3))
+            return atoms.fields["velocity"], Flow(positions=positions, gradient=gradient)
+
+        return known(thermal)
+
+
+def angular_velocities(second_moments: Floats, angular_momenta: Floats) -> Floats:
+    """From Σ m r⊗r (..., 6) and Σ m r×v (..., 3), both about the centre of mass. None about a line's own axis."""
+    inertia = trace(second_moments)[..., None, None] * np.eye(3) - as_matrices(second_moments)
+    inverse = np.linalg.pinv(np.nan_to_num(inertia), _NO_INERTIA, hermitian=True)
+    spin: Floats = (inverse * angular_momenta[..., None, :]).sum(axis=-1)
+    return spin
+
+
+@dataclass(frozen=True)
+class RigidMotion(Streaming):
+    """The translation and rotation of the atoms as one body."""
+
+    revisits = True
+    scope: Scope
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return frozenset({"unwrapped"})
+
+    def find(self, scene: Scene) -> Steps[Thermal]:
+        scope = self.scope
+        centre, drift = map(
+            means, (yield from together(scope.moments(scene, "unwrapped"), scope.moments(scene, "velocity")))
+        )
+
+        def add_spread(atoms: Atoms, sums: Sums) -> None:
+            sums.add(scope.weights(atoms, scene), atoms.fields["unwrapped"], Flow(centre[atoms.at]))
+
+        def add_swirl(atoms: Atoms, sums: Sums) -> None:
+            arms = atoms.fields["unwrapped"] - centre[atoms.at]
+            sums.add(scope.weights(atoms, scene), np.cross(arms, atoms.fields["velocity"] - drift[atoms.at]))
+
+        spread, swirl = yield from together(
+            overall(("spread", scope), TENSOR, add_spread), overall(("swirl", scope), MOMENTS, add_swirl)
+        )
+        spin = angular_velocities(spread, swirl[:, 1:])[:, None]
+        return _affine("unwrapped", np.concatenate([np.cross(spin, np.eye(3)), drift - np.cross(spin, centre)], axis=1))

@@ -1,0 +1,161 @@
+"""The table of styles: each compute as a recipe of the parts in this package."""
+
+import math
+from dataclasses import replace
+from typing import Protocol
+
+from mpitemp.errors import MpitempError
+from mpitemp.physics.bias import Bias
+from mpitemp.physics.chunking import ByTable, Chunking, Slabs
+from mpitemp.physics.motions import BodySpin, ElectronBreathing, Motion, SphereSpin
+from mpitemp.physics.recipe import ChunkFreedom, Recipe
+from mpitemp.physics.scope import Scope
+from mpitemp.physics.streaming import BoxFlow, InternalMotion, MeanFlow, Ramp, RigidMotion, Streaming
+from mpitemp.spec import computes as styles
+from mpitemp.spec.chunks import Chunks
+from mpitemp.spec.computes import Compute
+from mpitemp.spec.regions import Region
+
+
+class Surroundings(Protocol):
+    """What a recipe needs to know of the system. Each is asked only of the styles that need it."""
+
+    @property
+    def dimension(self) -> int: ...
+
+    @property
+    def local_dof(self) -> bool: ...
+
+    def constraints(self, group: str) -> tuple[tuple[str, str], ...]: ...
+
+    def region(self, region: Region) -> Region:
+        """With its EDGE bounds settled."""
+
+    def tilted(self) -> bool: ...
+
+    def chunking(self, chunks: Chunks) -> Chunking: ...
+
+    def pairs(self, cores: str, shells: str) -> ByTable: ...
+
+    def stores_moments(self) -> bool: ...
+
+
+def recipe_for(compute: Compute, system: Surroundings) -> Recipe:
+    recipe = _recipe(compute, system)
+    # Where the group's own drift is removed, the group itself pays for that in full.
+    shares_extra = system.local_dof and not recipe.bias.streaming.revisits
+    return replace(recipe, extra_by_mass=shares_extra)
+
+
+def _recipe(compute: Compute, system: Surroundings) -> Recipe:
+    dimension, group = system.dimension, Scope((compute.group,))
+    extra = dimension if compute.extra_dof is None else compute.extra_dof
+    free = Recipe(group, Bias(compute.group), dimension, extra, constraints=())
+
+    def plain() -> Recipe:
+        return replace(free, constraints=system.constraints(compute.group))
+
+    def less(streaming: Streaming) -> Recipe:
+        return replace(plain(), bias=Bias(compute.group, streaming))
+
+    def inside(region: Region) -> Recipe:
+        region = system.region(region)
+        # LAMMPS counts no constraints in a region, as it cannot say whose they are; true shares can.
+        return replace(
+            plain() if system.local_dof else free,
+            scope=group.within(region),
+            bias=Bias(compute.group, region=region),
+            always_recounts=True,
+        )
+
+    match compute:
+        case styles.Temp():
+            return plain()
+        case styles.TempPartial():
+            kept = _components(compute, dimension)
+            return replace(plain(), bias=Bias(compute.group, kept=kept), scale=sum(kept) / dimension)
+        case styles.TempCom():
+            return less(MeanFlow(group))
+        case styles.TempDeform():
+            return less(BoxFlow())
+        case styles.TempRamp():
+            _require(compute, compute.span[0] != compute.span[1], "its ramp has no length")
+            return less(Ramp(compute))
+        case styles.TempRotate():
+            return less(RigidMotion(group))
+        case styles.TempRegion():
+            return inside(compute.region)
+        case styles.TempEff():
+            return replace(plain(), motion=ElectronBreathing())
+        case styles.TempDeformEff():
+            return replace(less(BoxFlow()), motion=ElectronBreathing())
+        case styles.TempRegionEff():
+            return replace(inside(compute.region), motion=ElectronBreathing())
+        case styles.TempProfile():
+            streaming = _components(compute, dimension)
+            _require(compute, min(compute.bins) >= 1, "it needs at least one bin along each axis")
+            _require(compute, dimension == 3 or compute.bins[2] == 1, "a 2D system has no bins along z")
+            flow = MeanFlow(group, Slabs(compute.bins, system.tilted()), streaming)
+            return replace(less(flow), fixed=(("bin flows", sum(streaming) * math.prod(compute.bins)),))
+        case styles.TempCS():
+            pairs = system.pairs(compute.cores, compute.shells)
+            internal = InternalMotion(MeanFlow(Scope(("all",)), pairs))
+            return replace(less(internal), fixed=(("shells", dimension * pairs.count),))
+        case styles.TempSphere():
+            return _spinning(compute, plain(), SphereSpin(), system)
+        case styles.TempAsphere():
+            return _spinning(compute, plain(), BodySpin(system.stores_moments()), system)
+        case styles.TempChunk():
+            return _chunked(compute, system)
+    raise MpitempError(f"compute {compute.id} is a {type(compute).__name__}, which is not a temperature style.")
+
+
+def _spinning(
+    compute: styles.TempSphere | styles.TempAsphere, plain: Recipe, motion: Motion, system: Surroundings
+) -> Recipe:
+    recipe = replace(plain, motion=motion)
+    if compute.bias is not None:
+        _require(compute, compute.bias.group == compute.group, f"its bias, {compute.bias.id}, is of another group")
+        recipe = replace(recipe, bias=_bias_of(compute, compute.bias, system))
+    if isinstance(compute.bias, styles.TempPartial):
+        recipe = replace(recipe, per_atom=sum(recipe.bias.kept))
+    if isinstance(compute.bias, styles.TempRegion):
+        # Particles outside the region lose all their freedom, yet LAMMPS still counts their spin as heat.
+        recipe = replace(recipe, counted_in=recipe.scope.within(recipe.bias.region), always_recounts=True)
+    if compute.dof == "rotate":
+        recipe = replace(recipe, translates=False, per_atom=0, extra=compute.extra_dof or 0)
+    return recipe
+
+
+def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
+    _require(compute, not (compute.com and compute.bias), "it cannot have both com and a bias")
+    chunks, chunking = compute.chunks, system.chunking(compute.chunks)
+    filled = Scope((chunks.group,), chunking=chunking).within(chunks.region and system.region(chunks.region))
+    scope = replace(filled, groups=(compute.group, chunks.group))
+    bias = Bias(compute.group, MeanFlow(scope, chunking)) if compute.com else Bias(compute.group)
+    return Recipe(
+        scope,
+        bias if compute.bias is None else _bias_of(compute, compute.bias, system),
+        per_atom=system.dimension if compute.adof is None else compute.adof,
+        extra=0,
+        constraints=(),
+        per_chunk=ChunkFreedom(compute.cdof, filled, chunks.compress) if compute.cdof else None,
+        always_recounts=True,
+    )
+
+
+def _bias_of(compute: Compute, source: Compute, system: Surroundings) -> Bias:
+    bias = _recipe(source, system).bias
+    biased = bias != Bias(source.group) or isinstance(source, styles.TempPartial)
+    _require(compute, biased, f"its bias, {source.id}, is a {source.style}, which removes no bias")
+    return bias
+
+
+def _components(compute: styles.TempPartial | styles.TempProfile, dimension: int) -> tuple[bool, bool, bool]:
+    _require(compute, dimension == 3 or not compute.z, "a 2D system has no z component")
+    return bool(compute.x), bool(compute.y), bool(compute.z)
+
+
+def _require(compute: Compute, holds: bool, otherwise: str) -> None:
+    if not holds:
+        raise MpitempError(f"compute {compute.id} ({compute.style}) is not valid: {otherwise}.")
