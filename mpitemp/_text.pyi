@@ -1,0 +1,29 @@
+"""The compiled half of the LAMMPS dump readers. The records are those of mpitemp.readers.dump.records."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from mpitemp.arrays import Array
+
+_Window: TypeAlias = tuple[int | Callable[[int, int], memoryview], int, int]
+"""A descriptor or `read_at(offset, count)`; the offset at which to stop reading; the longest line allowed."""
+_Found: TypeAlias = tuple[bytes, list[bytes]]
+"""HEADER records, and the texts that they number."""
+
+def scan_text(window: _Window, start: int, stop: int, /) -> tuple[_Found, tuple[int, int, int, bool, int]]:
+    """The headers that begin in this range. Then the lines and the rows that end in it, the offset past its last
+    newline (or 0), whether it ends inside a row, and the offset reached."""
+
+def scan_binary(window: _Window, dialect: tuple[int, bool, bool], start: int, /) -> _Found:
+    """The headers from `start` to the end of the file, or to the first that has a problem."""
+
+def read_rows(
+    window: _Window, swapped: bool, shares: Array, targets: Array, width: int, capacity: int, slots: Array, /
+) -> int:
+    """Put share s into rows `s * capacity` onwards of each target, and its outcome into its record.
+
+    Returns the number of bytes read.
+    """
+
+def use_kernel(baseline: bool, /) -> str:
+    """Choose the baseline instructions, or else the best that this processor has. Returns their name."""

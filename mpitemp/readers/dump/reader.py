@@ -1,0 +1,143 @@
+"""The Reader for one dump, or for the files of one `%` set."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+from mpitemp.box import Boxes
+from mpitemp.readers import messages
+from mpitemp.readers.dump import geometry
+from mpitemp.readers.dump.layout import Columns, Coordinates, Layout, Recipe
+from mpitemp.readers.dump.rows import Portion, explain, read_rows
+from mpitemp.readers.dump.source import Source
+from mpitemp.readers.protocol import Batch, Contents, Field, Shard
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file, with a FRAME record for each of the trajectory's frames."""
+
+    source: Source
+    frames: Array
+
+
+@dataclass
+class _Piece:
+    """What one call of the parser gave, for the batch's frames from `first` on."""
+
+    first: int
+    fields: dict[Field, Array]
+    rows: Ints
+
+
+class DumpReader:
+    def __init__(self, contents: Contents, parts: Sequence[Part], layouts: Sequence[Layout]) -> None:
+        self.contents = contents
+        self._parts, self._layouts = parts, layouts
+
+    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
+        fields = list(fields)
+        batch, pieces = Batch({}), []
+        for part, portion in self._portions(shard):
+            records = part.frames[frames]
+            changes = np.flatnonzero(records["layout"][1:] != records["layout"][:-1]) + 1
+            for first, last in itertools.pairwise([0, *changes.tolist(), len(frames)]):
+                run, layout = records[first:last], self._layouts[records["layout"][first]]
+                recipes = {field: layout.recipes[field] for field in fields}
+                rows = read_rows(part.source, run, portion, len(layout.names), _columns_for(recipes.values()))
+                batch.bytes_read += rows.bytes_read
+                for place in np.flatnonzero(rows.shares["problem"]).tolist():
+                    position, problem = explain(part.source, run[place], rows.shares[place], layout.names)
+                    where = messages.place(part.source.path, frames[first + place], run["step"][place])
+                    batch.damage.setdefault(first + place, f"{where}, {position}: {problem}")
+                made = {field: _make(field, recipe, rows.arrays, run) for field, recipe in recipes.items()}
+                pieces.append(_Piece(first, made, rows.shares["rows"]))
+        batch.fields, found = (pieces[0].fields, pieces[0].rows) if len(pieces) == 1 else _joined(pieces, len(frames))
+        fewest, most = found.min(), found.max()
+        if fewest < most:
+            batch.present = np.arange(most) < found[:, None]
+            for array in batch.fields.values():
+                array[:, fewest:][~batch.present[:, fewest:]] = 0
+        if not self.contents.tiled:
+            batch.rows_found = found.copy()
+        elif batch.damage:
+            return self._with_full_rows(batch, shard)
+        return batch
+
+    def boxes(self, frames: Ints) -> Boxes | None:
+        return geometry.boxes_of(self._parts[0].frames[frames]) if len(frames) else None
+
+    def where(self, frame: int) -> str:
+        return messages.place(self.contents.name, frame, self._parts[0].frames["step"][frame])
+
+    def topology(self) -> Mapping[str, Any]:
+        """Nothing: a dump's rows change their order from frame to frame."""
+        return {}
+
+    def close(self) -> None:
+        for part in self._parts:
+            part.source.close()
+
+    def _portions(self, shard: Shard) -> list[tuple[Part, Portion]]:
+        """The files lie end to end, so a shard opens only those that it overlaps."""
+        if self.contents.tiled:
+            atoms = int(self.contents.atoms[0])
+            return [(self._parts[0], Portion(*shard.rows(atoms), atoms))]
+        count = shard.count
+        start, stop = shard.index * len(self._parts), (shard.index + 1) * len(self._parts)
+        return [
+            (self._parts[part], Portion(max(start - part * count, 0), min(stop - part * count, count), count))
+            for part in range(start // count, -(-stop // count))
+        ]
+
+    def _with_full_rows(self, batch: Batch, shard: Shard) -> Batch:
+        """A tiled shard has all its rows, even if every frame in the batch broke off early."""
+        start, stop = shard.rows(int(self.contents.atoms[0]))
+        for field, array in batch.fields.items():
+            batch.fields[field] = _widened(array, stop - start)
+        if batch.present is not None:
+            batch.present = _widened(batch.present, stop - start)
+        return batch
+
+
+def _widened(array: Array, rows: int) -> Array:
+    return np.pad(array, [(0, 0), (0, rows - array.shape[1]), *[(0, 0)] * (array.ndim - 2)])
+
+
+def _columns_for(recipes: Iterable[Recipe]) -> Iterable[Columns]:
+    for recipe in recipes:
+        yield recipe.columns
+        if isinstance(recipe, Coordinates) and recipe.images:
+            yield recipe.images
+
+
+@np.errstate(all="ignore")  # Values may be NaN, and the padding is not yet zero.
+def _make(field: Field, recipe: Recipe, arrays: Mapping[Columns, Array], frames: Array) -> Array:
+    stored = arrays[recipe.columns]
+    if isinstance(recipe, Coordinates):
+        images = arrays[recipe.images] * (1 if field == "unwrapped" else -1) if recipe.images else None
+        return geometry.coordinates(recipe, stored, images, frames)
+    if recipe.turned and (turn := geometry.turns(frames)) is not None:
+        return geometry.times(stored, turn)
+    if recipe.factor != 1:
+        stored = stored * recipe.factor
+    return stored[..., 0] if stored.shape[-1] == 1 else stored
+
+
+def _joined(pieces: list[_Piece], frames: int) -> tuple[dict[Field, Array], Ints]:
+    """Each frame's rows from all the pieces, one after another."""
+    found, places = np.zeros(frames, np.int64), []
+    for piece in pieces:
+        frame, row = np.nonzero(np.arange(piece.rows.max()) < piece.rows[:, None])
+        places.append((frame, row, found[piece.first + frame] + row))
+        found[piece.first : piece.first + len(piece.rows)] += piece.rows
+    fields = {}
+    for field, like in pieces[0].fields.items():
+        fields[field] = array = np.empty((frames, found.max(), *like.shape[2:]), like.dtype)
+        for piece, (frame, row, new_row) in zip(pieces, places, strict=True):
+            array[piece.first + frame, new_row] = piece.fields[field][frame, row]
+    return fields, found

@@ -1,0 +1,76 @@
+"""Tell a dump, and its kind, from its first bytes."""
+
+import re
+import struct
+import zlib
+from typing import Literal, NamedTuple, TypeAlias
+
+from mpitemp.limits import MAX_COLUMNS
+
+HEAD_BYTES = 4096
+
+Compression: TypeAlias = Literal["gzip", "zstd"]
+
+_TEXT = re.compile(rb"(\xef\xbb\xbf)?\s*ITEM:")
+
+
+class Dialect(NamedTuple):
+    """How a binary dump is written."""
+
+    count_bytes: int
+    """The size of a step or an atom count: 8, or 4 from a LAMMPS_SMALLSMALL build."""
+    swapped: bool
+    """In the other byte order than this machine's."""
+    has_magic: bool
+    """Older files have no magic string, and no units, times or column names."""
+
+
+def recognises(head: bytes) -> bool:
+    compression = compression_of(head)
+    if compression == "zstd":  # Its first block is longer than the head, and no other format comes in zstd.
+        return True
+    if compression == "gzip":
+        try:
+            head = zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES)
+        except zlib.error:
+            return False
+    return _TEXT.match(head) is not None or binary_dialect(head) is not None
+
+
+def compression_of(head: bytes) -> Compression | None:
+    if head.startswith(b"\x1f\x8b\x08"):
+        return "gzip"
+    skippable = head[1:4] == b"\x2a\x4d\x18" and head[0] >> 4 == 5  # pzstd starts with such a frame.
+    return "zstd" if skippable or head.startswith(b"\x28\xb5\x2f\xfd") else None
+
+
+def binary_dialect(head: bytes) -> Dialect | None:
+    native_order = struct.pack("=i", 1) == struct.pack("<i", 1)
+    for order, swapped in (("<", not native_order), (">", native_order)):
+        for count, size in (("q", 8), ("i", 4)):
+            if head[size : size + 4] == b"DUMP" and -32 <= struct.unpack_from(order + count, head)[0] <= -4:
+                return Dialect(size, swapped, has_magic=True)
+            if _is_old_header(head, order, count):
+                return Dialect(size, swapped, has_magic=False)
+    return None
+
+
+def _is_old_header(head: bytes, order: str, count: str) -> bool:
+    """With no magic string to go by, every field must make sense."""
+    fixed = struct.Struct(f"{order}2{count}7i6d")
+    try:
+        step, atoms, tilted, *rest = fixed.unpack_from(head)
+        width, chunks, values = struct.unpack_from(f"{order}3i", head, fixed.size + 24 * (tilted == 1))
+    except struct.error:
+        return False
+    boundaries, bounds = rest[:6], rest[6:]
+    return bool(
+        step >= 0
+        and tilted in (0, 1)
+        and all(0 <= boundary <= 3 for boundary in boundaries)
+        and all(1e-30 < high - low < 1e30 for low, high in zip(bounds[::2], bounds[1::2], strict=True))
+        and 0 < width <= MAX_COLUMNS
+        and chunks > 0
+        and 0 <= values <= atoms * width
+        and values % width == 0
+    )
