@@ -38,7 +38,7 @@ def _last_frame(group: Group) -> dict[str, Array]:
 def _mismatch(first: Group, second: Group) -> str:
     if first.lead != second.lead or first.table.shape[2] != second.table.shape[2]:
         return "hold different kinds of vector"
-    steps, other_steps = ([] if group.steps is None else group.steps for group in (first, second))
+    steps, other_steps = (np.empty(0) if group.steps is None else group.steps for group in (first, second))
     if not np.array_equal(steps, other_steps):
         return "are stored at different steps"
     shared = first.elements.keys() & second.elements.keys()

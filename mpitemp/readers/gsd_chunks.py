@@ -1,0 +1,145 @@
+"""The chunks of a GSD file, with the values that HOOMD's schema gives to those a frame leaves out."""
+
+import io
+import os
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Array
+from mpitemp.errors import MpitempError
+from mpitemp.readers.rawfile import RawFile
+
+_FAILURES = (OSError, RuntimeError, ValueError, KeyError, MemoryError, OverflowError, struct.error)
+
+_PARTICLE_DEFAULTS: dict[str, Array] = {
+    "velocity": np.zeros(3, np.float32),
+    "position": np.zeros(3, np.float32),
+    "image": np.zeros(3, np.int32),
+    "orientation": np.array([1, 0, 0, 0], np.float32),
+    "angmom": np.zeros(4, np.float32),
+    "moment_inertia": np.zeros(3, np.float32),
+    "mass": np.array(1, np.float32),
+    "typeid": np.array(0, np.uint32),
+    "body": np.array(-1, np.int32),
+}
+_FRAME_DEFAULTS: dict[str, Array] = {
+    "configuration/step": np.zeros(1, np.uint64),
+    "configuration/dimensions": np.array([3], np.uint8),
+    "configuration/box": np.array([1, 1, 1, 0, 0, 0], np.float32),
+    "particles/N": np.zeros(1, np.uint32),
+}
+
+
+class BadChunk(Exception):
+    """The message is a clause, for the caller to place."""
+
+
+class _BoundedFile(io.FileIO):
+    """So that a damaged index cannot ask for more memory than the file's size."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(min(size or 0, os.fstat(self.fileno()).st_size)) or b""
+
+
+class Chunks:
+    """Opened on first use, and again after pickling."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.size = path, RawFile(path).size
+        self.bytes_read = 0
+        self.cut_short = False
+        self._absolute = os.path.abspath(path)
+        self._file: Any = None
+        self._kept: dict[tuple[str, bool], tuple[int, Array]] = {}
+
+    @property
+    def file(self) -> Any:
+        if self._file is None:
+            import gsd.fl
+            import gsd.pygsd
+
+            try:
+                self._file = gsd.fl.open(self._absolute, "r")
+            except _FAILURES as error:
+                # The compiled reader refuses a file that ends early; the Python one still finds its whole frames.
+                stream = _BoundedFile(self._absolute)
+                try:
+                    self._file, self.cut_short = gsd.pygsd.GSDFile(stream), True
+                except _FAILURES:
+                    stream.close()
+                    raise self.unreadable(error) from None
+        return self._file
+
+    def unreadable(self, reason: object) -> MpitempError:
+        reason = str(reason).replace(f": {self._absolute}", "")
+        return MpitempError(
+            f"cannot read {self.path}: it is cut short or damaged ({reason}).", "Copy it again, if it is a copy."
+        )
+
+    def ends_in_zeros(self) -> bool:
+        return not any(RawFile(self.path).read(self.size - 12, 12))
+
+    def names(self) -> list[str]:
+        try:
+            return list(self.file.find_matching_chunk_names(""))
+        except _FAILURES as error:
+            raise self.unreadable(error) from None
+
+    def has(self, frame: int, name: str) -> bool:
+        return bool(self.file.chunk_exists(frame, name))
+
+    def stored(self, frame: int, name: str) -> Array:
+        """Frame 0's copy and the latest other are kept: a large frame is read in many shards."""
+        kept = self._kept.get((name, frame == 0))
+        if kept is None or kept[0] != frame:
+            try:
+                kept = self._kept[name, frame == 0] = frame, self.file.read_chunk(frame, name)
+            except _FAILURES:
+                raise BadChunk(f"its {name} cannot be read") from None
+            self.bytes_read += kept[1].nbytes
+        return kept[1]
+
+    def of_frame(self, frame: int, name: str) -> Array:
+        for holder in (frame, 0):
+            if self.has(holder, name):
+                return _checked(self.stored(holder, name), name, _FRAME_DEFAULTS[name], _FRAME_DEFAULTS[name].shape)
+        return _FRAME_DEFAULTS[name]
+
+    def count(self, frame: int) -> int:
+        count = int(self.of_frame(frame, "particles/N")[0])
+        if not 0 <= count <= self.size:
+            raise BadChunk(f"it claims {count:,} particles, which {self.size:,} bytes cannot hold")
+        return count
+
+    def of_particles(self, frame: int, name: str, count: int) -> Array:
+        default, chunk = _PARTICLE_DEFAULTS[name], f"particles/{name}"
+        shape = (count, *default.shape)
+        if count and self.has(frame, chunk):
+            return _checked(self.stored(frame, chunk), chunk, default, shape)
+        if count and self.has(0, chunk) and self.count(0) == count:
+            return _checked(self.stored(0, chunk), chunk, default, shape)
+        return np.broadcast_to(default, shape)
+
+    def type_names(self, frame: int) -> list[str]:
+        for holder in (frame, 0):
+            if self.has(holder, "particles/types"):
+                rows = self.stored(holder, "particles/types")
+                return [row.tobytes().partition(b"\0")[0].decode(errors="replace") for row in rows]
+        return ["A"]
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+        self._file, self._kept = None, {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_file": None, "_kept": {}}
+
+
+def _checked(values: Array, name: str, default: Array, shape: tuple[int, ...]) -> Array:
+    if values.shape != shape or values.dtype.kind not in ("f" if default.dtype.kind == "f" else "iu"):
+        raise BadChunk(f"its {name} holds {values.dtype} of shape {values.shape}, not {default.dtype} of shape {shape}")
+    return values
