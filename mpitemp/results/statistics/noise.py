@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Mask
+from mpitemp.arrays import Array, Floats, Mask
 
 MIN_FRAMES = 16
 MIN_INDEPENDENT = 8
@@ -53,12 +53,12 @@ def block_length(frames: int) -> int:
 
 def noise_of(samples: Floats) -> Noise:
     """For series along the last axis, each of MIN_FRAMES to MAX_BLOCKS samples."""
-    fine = _autoregression(samples)
+    fine = _autoregression(samples, orders=16)
     length = samples.shape[-1] // _COARSE_BLOCKS
     if length < 2:
         return fine
     # A faint, slow motion under fast noise escapes the fit to single samples, and yet can rule the mean.
-    coarse = _autoregression(block_means(samples, length))
+    coarse = _autoregression(block_means(samples, length), orders=3)
     slow = coarse.power * length > _COARSE_EXCESS * fine.power
     return Noise(
         power=np.where(slow, coarse.power * length, fine.power),
@@ -85,10 +85,10 @@ def _reflections(centred: Floats, orders: int) -> Floats:
     return reflections
 
 
-def _autoregression(samples: Floats) -> Noise:
+def _autoregression(samples: Floats, orders: int) -> Noise:
     count = samples.shape[-1]
     centred = samples - samples.mean(axis=-1, keepdims=True)
-    reflections = _reflections(centred, min(count // 6, 16))
+    reflections = _reflections(centred, min(count // 6, orders))
     order = np.arange(1, len(reflections) + 1).reshape(-1, *[1] * (samples.ndim - 1))
 
     # Akaike's criterion for small samples picks the order. Order 0 is left out: a short series would too often pass
@@ -96,7 +96,7 @@ def _autoregression(samples: Floats) -> Noise:
     penalty = 2.5 * order * count / (count - order - 2)
     best = np.argmin(count * np.cumsum(np.log1p(-(reflections**2)), axis=0) + penalty, axis=0)
 
-    def chosen(by_order: Floats) -> Floats:
+    def chosen(by_order: Array) -> Floats:
         return np.take_along_axis(by_order, np.asarray(best)[None], axis=0)[0, ...]
 
     gains = (1 + reflections) / (1 - reflections)
@@ -106,8 +106,11 @@ def _autoregression(samples: Floats) -> Noise:
     inefficiency = np.maximum(chosen(inefficiencies), _MIN_INEFFICIENCY)
     # Taking out the series' own mean takes out some of its slowest motion too.
     inefficiency = inefficiency * (1 + np.minimum(2 * spread / count, 1))
+    variance = _dot(centred, centred) / (count - 1)
+    # Part of one smooth swing is fitted very well, and says nothing of the level about which it swings.
+    crossings = np.where(variance > 0, np.count_nonzero(np.diff(centred > 0), axis=-1), count)
     return Noise(
-        power=_dot(centred, centred) / (count - 1) * inefficiency,
-        freedom=count / (1 + 2 * spread),
-        independent=count / inefficiency,
+        power=variance * inefficiency,
+        freedom=np.minimum(count / (1 + 2 * spread), crossings / 2),
+        independent=np.minimum(count / inefficiency, 2 * crossings - 1),
     )

@@ -7,6 +7,7 @@ from mpitemp.results.statistics.estimates import Estimate, estimate
 from mpitemp.results.statistics.noise import MIN_FRAMES
 
 _MOST_DIGITS = 10
+_ROUGH_BELOW = 25
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -57,4 +58,5 @@ def _mean(found: Estimate, unit: str) -> str:
         return f"{text}; {reason} for an error bar)"
     if found.correlation < 2:
         return f"{text})"
-    return f"{text}, about {float(f'{found.frames / found.correlation:.2g}'):,.0f} independent)"
+    independent = float(f"{found.frames / found.correlation:.2g}")
+    return f"{text}, about {independent:,.0f} independent{', so the error is rough' * (independent < _ROUGH_BELOW)})"

@@ -5,23 +5,33 @@ import math
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.results.statistics.noise import MIN_FRAMES, block_length, block_means, noise_of
+from mpitemp.results.statistics.noise import MIN_FRAMES, Noise, block_length, block_means, noise_of
 
 # Normal deviates, set so that stationary series earn either flag less than once in a hundred.
-_DRIFT_LEVEL = 3.0
+_DRIFT_LEVEL = 3.1
 _START_LEVEL = 3.6
+_BEND_LEVEL = 6.0
 
 
 def drift_of(values: Floats) -> tuple[float, float, bool]:
     """A straight line's change from first to last value, that in standard errors, and whether it is beyond chance."""
     length = block_length(len(values))
     blocks = block_means(values, length)
-    ramp = np.arange(len(blocks)) - (len(blocks) - 1) / 2
+    ramp = np.arange(len(blocks), dtype=np.float64) - (len(blocks) - 1) / 2
     slope, residuals = _fit(blocks, ramp)
-    noise = noise_of(residuals)
+    noise = _noise_about_trend(blocks, residuals)
     error = math.sqrt(noise.power / (ramp @ ramp))
     size = slope / max(error, 1e-12 * abs(slope)) if slope else 0.0
     return slope * (len(values) - 1) / length, size, _as_normal(size, float(noise.freedom)) > _DRIFT_LEVEL
+
+
+def _noise_about_trend(values: Floats, left_by_line: Floats) -> Noise:
+    """A relaxation that is still going on bends away from the line, and would pass for very slow noise."""
+    left_by_decay = _left_by_decay(values, slowest=2 * len(values))
+    noise = noise_of(left_by_decay)
+    if left_by_line @ left_by_line - left_by_decay @ left_by_decay > _BEND_LEVEL**2 * noise.power:
+        return noise
+    return noise_of(left_by_line)
 
 
 def settled_from(values: Floats) -> int | None:
@@ -59,12 +69,16 @@ def _is_straight(values: Floats, power: float) -> bool:
     """Whether a line fits about as well as any decay that is over by the middle: then it is a drift."""
     length = block_length(len(values))
     blocks = block_means(values, length)
-    index = np.arange(len(blocks), dtype=np.float64)
-    line, *decays = (
-        np.sum(_fit(blocks, shape)[1] ** 2)
-        for shape in (index, *(np.exp(-index / time) for time in np.geomspace(0.3, len(blocks) / 5, 12)))
-    )
-    return bool(line < min(decays) + 2 * power / length)
+    line = _fit(blocks, np.arange(len(blocks), dtype=np.float64))[1]
+    decay = _left_by_decay(blocks, slowest=len(blocks) / 5)
+    return bool(line @ line < decay @ decay + 2 * power / length)
+
+
+def _left_by_decay(values: Floats, slowest: float) -> Floats:
+    """The residuals of the exponential relaxation that fits best."""
+    index = np.arange(len(values))
+    shapes = (np.exp(-index / time) for time in np.geomspace(0.3, slowest, 24))
+    return min((_fit(values, shape)[1] for shape in shapes), key=lambda residuals: float(residuals @ residuals))
 
 
 def _fit(values: Floats, shape: Floats) -> tuple[float, Floats]:
@@ -75,6 +89,6 @@ def _fit(values: Floats, shape: Floats) -> tuple[float, Floats]:
 
 
 def _as_normal(size: float, freedom: float) -> float:
-    """The normal deviate that is as rare as Student's t of this size, by Wallace's approximation."""
-    freedom += 2
+    """The normal deviate that is as rare as Student's t of this size."""
+    freedom += 1.5  # Set with the levels: the delta method counts too little freedom in short series.
     return (8 * freedom + 1) / (8 * freedom + 3) * math.sqrt(freedom * math.log1p(size**2 / freedom))

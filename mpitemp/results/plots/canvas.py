@@ -1,0 +1,93 @@
+"""What all pictures share: panels, colours, legends and files. matplotlib is imported only to draw."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from mpitemp.results.destination import PathLike, check_destination, suffix_among, whole_file
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b", "#555555")
+LEGEND_ROWS = 12
+
+_METADATA: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+"""Undated, so that one result always gives one file."""
+_LONGEST_NAME = 32
+
+
+def check_plot_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Raise now if a picture could not be saved here, or would overwrite an input."""
+    suffix_among(path, _METADATA, "picture")
+    check_destination(path, inputs)
+
+
+def figure(panels: int = 1, *, height: float = 2.4) -> tuple["Figure", list["Axes"]]:
+    """A column of panels, each `height` inches tall, that share their horizontal axis."""
+    from matplotlib.figure import Figure
+
+    picture = Figure(figsize=(9, 0.6 + height * panels), layout="constrained")
+    column = list(picture.subplots(panels, sharex=True, squeeze=False)[:, 0])
+    for axes in column:
+        axes.set_prop_cycle(color=COLOURS)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="0.92", linewidth=0.6)
+        axes.set_axisbelow(True)
+        axes.ticklabel_format(axis="y", useOffset=False)
+    return picture, column
+
+
+def save_figure(picture: "Figure", path: PathLike) -> None:
+    import matplotlib
+
+    suffix = suffix_among(path, _METADATA, "picture")
+    picture.align_ylabels()
+    image = io.BytesIO()
+    with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "mpitemp", "svg.fonttype": "none"}):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The box that stands in for it says as much.
+        picture.savefig(image, format=suffix[1:], dpi=150, metadata=_METADATA[suffix])
+    with whole_file(path) as stream:
+        stream.write(image.getbuffer())
+
+
+def shown(name: str) -> str:
+    """A user's name as one short line. Draw it with parse_math=False, or dollar signs would start a formula."""
+    name = re.sub(r"\s", " ", name)
+    name = "".join(letter if letter.isprintable() else "?" for letter in name)
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME // 2]}…{name[1 - _LONGEST_NAME // 2 :]}"
+
+
+def label_with_unit(quantity: str, unit: str | None) -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
+def name_in_legend(artist: Any, text: str) -> None:
+    # matplotlib leaves out a label that begins with an underscore.
+    artist.set_label(f" {text}" if text.startswith("_") else text)
+
+
+def legend(axes: "Axes") -> None:
+    """Beside the panel, where it hides nothing."""
+    handles, labels = axes.get_legend_handles_labels()
+    if not handles:
+        return
+    rest = len(handles) - LEGEND_ROWS
+    box = axes.legend(
+        handles[:LEGEND_ROWS],
+        labels[:LEGEND_ROWS],
+        title=f"First {LEGEND_ROWS} of {len(handles)}" if rest > 0 else None,
+        loc="upper left",
+        bbox_to_anchor=(1.0, 1.0),
+        frameon=False,
+        fontsize="small",
+        title_fontsize="small",
+        labelspacing=0.3,
+    )
+    for text in box.get_texts():
+        text.set_parse_math(False)
+    for sample in box.get_lines():
+        sample.set(linewidth=2, alpha=1)
