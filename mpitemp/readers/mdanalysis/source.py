@@ -1,0 +1,83 @@
+"""Opening one of MDAnalysis's readers so that it leaves nothing beside the file and takes no lock."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mpitemp.arrays import Array
+from mpitemp.errors import MpitempError, MpitempWarning
+
+
+def complaint(error: Exception) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """MDAnalysis warns of its own deprecations and defaults, which mean nothing to our users."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", MpitempWarning)
+        yield
+
+
+@contextmanager
+def refusing(path: Path, format: str) -> Iterator[None]:
+    """MDAnalysis's readers may raise anything at all on bad input. It becomes one message."""
+    try:
+        with quietly():
+            yield
+    except MpitempError:
+        raise
+    except Exception as error:
+        raise MpitempError(f"MDAnalysis cannot read {path} as {format}: {complaint(error)}.") from error
+
+
+class Source:
+    """How to open a file with MDAnalysis, in any process. Values stay in the file's own units."""
+
+    def __init__(self, path: Path, format: str, atoms: int | None = None, offsets: Array | None = None) -> None:
+        self.path, self.format, self._absolute, self._atoms = path, format, str(path.absolute()), atoms
+        self.offsets = offsets
+        """Where the frames of a TRR or XTC file are. If they are not given, the first opening finds them."""
+        self._reader: Any = None
+
+    @contextmanager
+    def opened(self) -> Iterator[Any]:
+        with refusing(self.path, self.format):
+            if self._reader is None:
+                self._reader = self._open()
+            yield self._reader
+
+    def _open(self) -> Any:
+        from MDAnalysis.coordinates.core import get_reader_for
+
+        reader = get_reader_for(self._absolute, format=self.format)
+        if self.format in ("TRR", "XTC"):
+            reader = self._without_offset_files(reader)
+        if self.format == "H5MD":
+            from mpitemp.readers.hdf5.library import open_unlocked
+
+            return reader(open_unlocked(self._absolute), convert_units=False)
+        counted = {} if self._atoms is None else {"n_atoms": self._atoms}
+        return reader(self._absolute, convert_units=False, **counted)
+
+    def _without_offset_files(self, reader: Any) -> Any:
+        def load_offsets(opening: Any, store: bool = False) -> None:
+            if self.offsets is None:
+                self.offsets = opening._xdr.offsets
+            opening._xdr.set_offsets(self.offsets)
+
+        # With no `format` of its own, the subclass is not registered in place of MDAnalysis's reader.
+        return type(reader.__name__, (reader,), {"_load_offsets": load_offsets, "_read_offsets": load_offsets})
+
+    def close(self) -> None:
+        if self._reader is not None:
+            reader, self._reader = self._reader, None
+            with quietly():
+                reader.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_reader": None}

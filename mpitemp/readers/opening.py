@@ -1,0 +1,89 @@
+"""From the user's file names and options to one reader."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import Literal
+
+from mpitemp.errors import MpitempError
+from mpitemp.readers import registry
+from mpitemp.readers.filesets import expand
+from mpitemp.readers.format import Format
+from mpitemp.readers.protocol import Reader, ReadOptions
+from mpitemp.readers.restarts import joined
+
+
+def open_trajectory(
+    paths: Sequence[str],
+    options: ReadOptions,
+    *,
+    reader: Literal["auto", "mdanalysis"] = "auto",
+    positions: Sequence[str] = (),
+    finite_difference: bool = False,
+    timestep: float | None = None,
+    atoms: Callable[[], int | None] = lambda: None,
+) -> Reader:
+    """All the files as one trajectory.
+
+    `timestep` is for finite differences in files with no times: in the file's unit style, or in ps if its lengths
+    are physical. `atoms` gives the topology's atom count, and is called only for formats that don't store one.
+    """
+    if not paths:
+        raise MpitempError("no trajectory was given.")
+    if finite_difference and positions:
+        raise MpitempError(
+            "--finite-difference and --positions cannot be used together.",
+            "With --finite-difference, the coordinate file is the trajectory.",
+        )
+    for_positions = replace(options, positions_only=True, velocity_unit=None)
+    if finite_difference:
+        from mpitemp.readers.differences import differenced
+
+        if options.velocity_unit is not None:
+            raise MpitempError(
+                "--finite-difference and --velocity-unit cannot be used together.",
+                "The unit of a derived velocity follows from the file's lengths and times.",
+            )
+        return differenced(_open_all(paths, for_positions, reader, atoms), timestep)
+    trajectory = _open_all(paths, options, reader, atoms)
+    if not positions:
+        return trajectory
+    from mpitemp.readers.pairing import paired
+
+    return paired(trajectory, _open_all(positions, for_positions, reader, lambda: int(trajectory.contents.atoms[0])))
+
+
+def _open_all(names: Sequence[str], options: ReadOptions, reader: str, atoms: Callable[[], int | None]) -> Reader:
+    inputs = [(_format_of_set(files), files) for files in expand(names)]
+    parts: list[Reader] = []
+    for format, run in groupby(inputs, lambda found: found[0]):
+        sets = [files for _, files in run]
+        if reader == "mdanalysis" or format is registry.MDANALYSIS:
+            from mpitemp.readers.mdanalysis import open_file
+
+            parts += [_closed(open_file(path, options, atoms)) for files in sets for path in files]
+        elif format is registry.DUMP:
+            from mpitemp.readers.rank_files import open_dumps
+
+            parts += open_dumps(sets, options)
+        else:
+            parts += [_closed(registry.opener_of(format)(path, options)) for (path,) in sets]
+    return joined(parts, "position" if options.positions_only else "velocity")
+
+
+def _format_of_set(files: tuple[Path, ...]) -> Format:
+    formats = [registry.format_of(path) for path in files]
+    for path, format in zip(files, formats, strict=True):
+        if len(files) > 1 and format is not registry.DUMP:
+            raise MpitempError(
+                f"{path} is not a LAMMPS dump, so it cannot be one rank's part of a % set.",
+                "For files that follow each other in time, write * for the number.",
+            )
+    return formats[0]
+
+
+def _closed(reader: Reader) -> Reader:
+    """There may be more files than descriptors. A reader opens its file again when it is read."""
+    reader.close()
+    return reader

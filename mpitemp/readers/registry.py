@@ -1,0 +1,128 @@
+"""The formats that mpitemp reads, and how a file is matched to one by what it holds."""
+
+import importlib
+import re
+import stat
+from pathlib import Path
+
+from mpitemp.errors import MpitempError
+from mpitemp.readers.format import Format, Opener
+from mpitemp.readers.rawfile import RawFile, unreadable
+
+_HEAD_BYTES = 4096
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_GRO = re.compile(rb"[^\n]*\n *\d+\s*\n[ \d-]{5}[^\n]{15}(?: *-?\d+\.\d+){3}")
+
+
+def _is_dump(head: bytes) -> bool:
+    from mpitemp.readers.dump.recognise import recognises
+
+    return recognises(head)
+
+
+def _is_dcd(head: bytes) -> bool:
+    mark = head[: 4 if head[4:8] in (b"CORD", b"VELD") else 8]
+    return mark.strip(b"\0") == bytes([84]) and head[len(mark) :].startswith((b"CORD", b"VELD"))
+
+
+def mdanalysis_name(head: bytes) -> str | None:
+    """MDAnalysis's name for a format that only it reads, if the content shows which."""
+    if head[:4] in ((1995).to_bytes(4), (2023).to_bytes(4)):
+        return "XTC"
+    if head[40:52] == b"GENERAL INFO":
+        return "TNG"
+    if head[:3] == bytes(3) and head[8:15] == b"VERSION":
+        return "TPR"
+    return "GRO" if _GRO.match(head) else None
+
+
+HDF5 = Format(
+    "H5MD and MDTraj HDF5",
+    # A user block moves the signature to 512 bytes, or a power of two beyond.
+    lambda head: any(head.startswith(_HDF5_MAGIC, start) for start in (0, 512, 1024, 2048)),
+    "hdf5",
+    writers="LAMMPS, GROMACS, ESPResSo, HALMD, HyMD, ZnH5MD, MDAnalysis, MDTraj, OpenMM",
+    provides="velocities, positions and boxes; units, ids, types and masses where stored",
+    shards="rows, or whole chunks where they are compressed",
+)
+DCD = Format(
+    "DCD",
+    _is_dcd,
+    "dcd",
+    writers="NAMD, CHARMM, GENESIS, ACEMD",
+    provides="velocities or positions, and boxes",
+    shards="rows",
+)
+TRR = Format(
+    "TRR",
+    lambda head: head.startswith((1993).to_bytes(4)),
+    "trr",
+    writers="GROMACS, in single or double precision",
+    provides="velocities, positions, boxes and units",
+    shards="rows",
+)
+NETCDF = Format(
+    "AMBER NetCDF",
+    lambda head: head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")),
+    "netcdf",
+    writers="sander, pmemd, cpptraj, ParmEd, MDAnalysis",
+    provides="velocities, positions, boxes and units, from trajectories and restarts",
+    shards="rows",
+)
+GSD = Format(
+    "GSD",
+    lambda head: head.startswith((0x65DF65DF65DF65DF).to_bytes(8, "little")),
+    "gsd",
+    writers="HOOMD-blue",
+    provides="velocities, positions, boxes, types, masses and rotation",
+    shards="rows",
+)
+MDANALYSIS = Format(
+    "others, through MDAnalysis",
+    lambda head: mdanalysis_name(head) is not None,
+    "mdanalysis",
+    writers="GROMACS (GRO, TPR, TNG, XTC), DL_POLY, Desmond, NAMD restarts and more",
+    provides="velocities or positions, and boxes, in single precision",
+    shards="rows, but every rank reads the whole frame",
+)
+DUMP = Format(
+    "LAMMPS dump",
+    _is_dump,
+    "dump",
+    writers="LAMMPS: text, binary, gzip and zstd, and * and % file sets",
+    provides="velocities, positions, boxes, ids, types, masses, rotation and electrons, as dumped",
+    shards="byte ranges cut at line ends (text), rows (binary), whole frames (compressed)",
+)
+
+FORMATS: tuple[Format, ...] = (HDF5, DCD, TRR, NETCDF, GSD, DUMP, MDANALYSIS)
+
+
+def read_head(path: Path) -> bytes:
+    """The first bytes of an input, which must be a file that can be read at any offset."""
+    try:
+        mode = path.stat().st_mode
+    except FileNotFoundError:
+        raise MpitempError(f"{path} does not exist.") from None
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if stat.S_ISDIR(mode):
+        raise MpitempError(f"{path} is a directory.", f"Name the files in it, as in '{path / 'dump.*'}'.")
+    if not stat.S_ISREG(mode):
+        raise MpitempError(f"{path} is not a regular file.", "A pipe cannot be indexed: save the data to a file first.")
+    file = RawFile(path)
+    head = file.read(0, _HEAD_BYTES)
+    file.close()
+    if not head:
+        raise MpitempError(f"{path} is empty.", "If the simulation has only just started, wait for its first frame.")
+    return head
+
+
+def format_of(path: Path) -> Format:
+    """What nothing recognises is left to MDAnalysis, which goes by the file's suffix."""
+    head = read_head(path)
+    return next((format for format in FORMATS if format.recognises(head)), MDANALYSIS)
+
+
+def opener_of(format: Format) -> Opener:
+    opener: Opener = importlib.import_module(f"mpitemp.readers.{format.module}").open_file
+    return opener
