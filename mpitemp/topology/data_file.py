@@ -192,7 +192,9 @@ def _size_and_radius(title: str, values: Floats) -> tuple[Floats, Floats]:
 def _box_and_positions(data: DataText, positions: Floats) -> tuple[Boxes, Floats]:
     """A general triclinic system is turned about its origin, as LAMMPS turns it, until a lies along x."""
     if "avec" in data.header:
-        vectors = np.array([data.numbers(f"{name}vec", row) for name, row in zip("abc", np.eye(3), strict=True)])
+        vectors = np.array(
+            [data.numbers(f"{name}vec", row) for name, row in zip("abc", np.eye(3).tolist(), strict=True)]
+        )
         origin = np.array(data.numbers("abc origin", (0, 0, 0)))
         turn, upper = np.linalg.qr(vectors.T)
         turn = turn * np.sign(np.diag(upper))

@@ -19,6 +19,7 @@ LIGHTEST_ATOM = 0.9
 """In daltons. Drude particles weigh less."""
 _HEAVIEST_HYDROGEN = 4.5
 """Repartitioning gives a hydrogen up to four times its mass."""
+_HELIUM = 4.0026
 
 
 def _for_each(words: Array, function: Callable[[str], Any], kind: type) -> Array:
@@ -67,7 +68,7 @@ def hydrogens(topology: Topology, masses: Floats) -> Mask:
     light = (masses > LIGHTEST_ATOM) & (masses < _HEAVIEST_HYDROGEN)
     ordinary = np.abs(masses - 1.008) < 1e-3
     if topology.names is not None:
-        could_be = light | np.isnan(masses)
+        could_be = (light & (np.abs(masses - _HELIUM) > 1e-3)) | np.isnan(masses)
         found = ordinary | (could_be & _matches(topology.names, r"\d*[HD].*", atoms))
     else:
         # Light beads among their like are a coarse-grained model.
@@ -87,7 +88,7 @@ def _beside(topology: Topology, chosen: Mask) -> Mask:
     return beside
 
 
-def oxygens(topology: Topology, with_hydrogens: Floats) -> Mask:
+def oxygens(topology: Topology, with_hydrogens: Array) -> Mask:
     """By element, else by name or by the mass of the atom and two hydrogens, which repartitioning leaves alone."""
     atoms = len(topology)
     found = _matches(topology.names, "O.*", atoms) | ((with_hydrogens > 17.5) & (with_hydrogens < 22.5))

@@ -20,7 +20,7 @@ _RIDGE = 1e-10
 
 
 def freedom_lost(pairs: Ints, masses: Floats, samples: Iterable[Floats]) -> Floats:
-    """Each atom's loss, averaged over samples of the unit vectors along the pairs. Their signs don't matter."""
+    """Each atom's loss, averaged over samples of the unit vectors along the pairs."""
     cluster = components(len(masses), pairs)[pairs[:, 0]]
     size = np.bincount(cluster)[cluster]
     order = np.lexsort((cluster, size))
@@ -69,7 +69,7 @@ def _dense_inverse(row: Ints, column: Ints, values: Floats, width: int) -> Float
 
 
 def _banded_inverse(row: Ints, column: Ints, values: Floats) -> Floats:
-    """The inverse at the given entries. Reordered, the matrix is block tridiagonal, and two sweeps give those blocks."""
+    """The inverse at the given entries. Reordered, the matrix is block tridiagonal: two sweeps give those blocks."""
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 

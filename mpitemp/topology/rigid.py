@@ -82,7 +82,7 @@ def gathered(bodies: Bodies, positions: Floats, box: Boxes) -> tuple[Floats, Mas
     offsets = box.nearest_image((positions[bodies.rows] - positions[bodies.rows[bodies.starts]][bodies.body])[None])[0]
     fractions = offsets @ np.linalg.inv(box.vectors[0]) * box.periodic
     extents = np.maximum.reduceat(fractions, bodies.starts) - np.minimum.reduceat(fractions, bodies.starts)
-    return offsets, (extents < 0.5).all(axis=1)
+    return offsets, np.asarray((extents < 0.5).all(axis=1))
 
 
 def body_shapes(bodies: Bodies, topology: Topology) -> Floats | None:
@@ -93,7 +93,8 @@ def body_shapes(bodies: Bodies, topology: Topology) -> Floats | None:
     if topology.box is None:
         return shape
     if topology.images is not None:
-        return shape + topology.images[bodies.rows] @ topology.box.vectors[0]
+        shape += topology.images[bodies.rows] @ topology.box.vectors[0]
+        return shape
     offsets, small = gathered(bodies, topology.positions, topology.box)
     return np.where(small[bodies.body, None], offsets, shape)
 

@@ -21,11 +21,11 @@ _GEOMETRIC = re.compile(
     r"(?<!\S)(around|sphlayer|sphzone|isolayer|cylayer|cyzone|point)\s|(?<!\S)(prop|same)\s+(abs\s+)?[xyz]\b"
     r"|(?<!\S)prop\s+[-+.\de]+\s*[<>=!]+\s*[xyz]\b"
 )
-_KEYWORD_LIST = """( ) all altLoc altloc and aromatic aromaticity around atom atomiccharge atomnum backbone bfactor
-    bonded bynum byres chainID chainid charge chirality chiral cylayer cyzone element epsilon epsilon14 formalcharge
+_KEYWORD_LIST = """( ) all altLoc altloc and aromatic aromaticity around atom backbone bfactor
+    bonded bynum byres chainID chainid charge chirality cylayer cyzone element epsilon epsilon14 formalcharge
     gbscreen global group icode id index isolayer mass model mol molnum moltype name nbindex not nucleic
     nucleicbackbone nucleicbase nucleicsugar occupancy or point prop protein radius record_type resid resindex resname
-    resnum rmin rmin14 same segid segindex smarts solventradius sphlayer sphzone tempfactor type type_index water"""
+    resnum rmin rmin14 same segid segindex smarts solventradius sphlayer sphzone tempfactor type water"""
 KEYWORDS = frozenset(_KEYWORD_LIST.split())
 """The words that end a list of values."""
 
@@ -133,7 +133,8 @@ class UniverseSelector:
         self._universe, self._topology = universe, topology
 
     def __call__(self, text: str) -> Mask:
-        words, rewritten, groups = _words(text), [""], {}
+        words, rewritten = _words(text), [""]
+        groups: dict[str, Any] = {}
         while words:
             word = words.popleft()
             if word not in _COLUMNS or rewritten[-1] in ("same", "prop", "abs"):
@@ -147,7 +148,6 @@ class UniverseSelector:
             else:
                 name = f"part{len(groups)}"
                 groups[name] = self._universe.atoms[chosen]
-                # `group` ignores the atoms that it is applied to, which is always all of them here.
                 rewritten += ["group", name]
         mask = np.zeros(len(self._topology), bool)
         mask[self._universe.select_atoms(" ".join(rewritten), **groups).ix] = True

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.topology.held import Bodies, Distances, Held, Unresolved
@@ -138,7 +138,7 @@ def _body_shares(bodies: Bodies, shape: Floats, masses: Floats, radii: Floats | 
     return shares
 
 
-def _reciprocal(values: Floats) -> Floats:
+def _reciprocal(values: Array) -> Floats:
     result: Floats = np.divide(1, values, out=np.zeros_like(values), where=values > 0)
     return result
 

@@ -36,6 +36,8 @@ def read_with_mdanalysis(path: Path, known_format: str | None) -> Topology:
         if not parsed.n_atoms:
             raise MpitempError(f"{path} holds no atoms.", _GOOD_TOPOLOGIES)
         guessed = not hasattr(parsed, "masses") or bool(np.all(parsed.masses.is_guessed))
+        if parser.__name__ == "LammpsDumpParser":  # It fills in masses, and does not mark them as guessed.
+            guessed = not _dump_has_masses(path)
         universe = MDAnalysis.Universe(parsed, to_guess=())
         for attribute in ("types", "masses"):
             if not hasattr(parsed, attribute):
@@ -43,6 +45,13 @@ def read_with_mdanalysis(path: Path, known_format: str | None) -> Topology:
                     universe.guess_TopologyAttrs(to_guess=[attribute])
         _add_first_frame(universe, path, known_format)
         return _topology_of(universe, str(path), parser.__name__, guessed)
+
+
+def _dump_has_masses(path: Path) -> bool:
+    from MDAnalysis.lib.util import openany
+
+    with openany(str(path)) as lines:
+        return "mass" in next((line for line in lines if line.startswith("ITEM: ATOMS")), "").split()
 
 
 def _add_first_frame(universe: Any, path: Path, known_format: str | None) -> None:
@@ -73,8 +82,8 @@ def _masses_were_guessed(universe: Any, parser: str) -> bool:
     if not hasattr(universe.atoms, "masses") or not parser or parser.startswith(_WITH_MASSES):
         return False
     masses = universe.atoms.masses
-    if parser.startswith("LammpsDump") and (masses == 1).all():
-        return True
+    if parser == "LammpsDumpParser" and (masses == 1).all():
+        return not _dump_has_masses(Path(universe.filename))
     try:
         return bool(np.array_equal(DefaultGuesser(universe).guess_masses(), masses, equal_nan=True))
     except ValueError:

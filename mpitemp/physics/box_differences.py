@@ -1,0 +1,94 @@
+"""Deformation rates from neighbouring boxes."""
+
+import numpy as np
+
+from mpitemp.arrays import Floats
+from mpitemp.box import Boxes
+from mpitemp.errors import MpitempError, warn
+
+GIVE_THE_FIX = "Give the rates with --lammps 'fix ID all deform 1 xy erate RATE remap v', or use --lammps-input."
+SINGLE_PRECISION = 1e-6
+"""How far a stored box may be from the true one, as a fraction of its size."""
+
+
+def rates_from_boxes(boxes: Boxes, times: Floats) -> tuple[Floats, Floats]:
+    """The rates of the vectors and of the origin."""
+    if len(boxes) < 2:
+        raise MpitempError("temp/deform cannot find the deformation rate from one frame.", GIVE_THE_FIX)
+    if not (rising := np.diff(times) > 0).all():
+        at = int(np.argmin(rising))
+        raise MpitempError(
+            f"temp/deform needs times that rise, and {times[at + 1]:g} follows {times[at]:g}.",
+            f"Analyse each run by itself, or check --timestep. {GIVE_THE_FIX}",
+        )
+    series = np.hstack([unflipped(boxes, times).reshape(-1, 9), boxes.corner])
+    size = float(np.abs(series).max())
+    rates = np.column_stack([derivative(column, times, size) for column in series.T])
+    if not rates.any():
+        warn("the box is the same in every frame, so temp/deform finds no flow to remove.", GIVE_THE_FIX)
+    elif np.ptp(rates, axis=0).max() > 0.01 * np.abs(rates).max():
+        warn("the box does not deform at a constant rate, so temp/deform's rates are estimates.", GIVE_THE_FIX)
+    return rates[:, :9].reshape(-1, 3, 3), rates[:, 9:]
+
+
+def derivative(values: Floats, times: Floats, size: float) -> Floats:
+    """Second order; but where only rounding keeps the values off a straight line, that line's slope."""
+    slope = (values[-1] - values[0]) / (times[-1] - times[0])
+    off_line = values - values[0] - slope * (times - times[0])
+    worst = np.abs(off_line).max()
+    jagged = len(values) > 4 and worst < SINGLE_PRECISION * size and np.abs(np.diff(off_line, 2)).max() > worst
+    if worst <= 1e-14 * size or jagged:
+        return np.full(len(values), slope if np.ptp(values) > 1e-14 * size else 0.0)
+    rates: Floats = np.gradient(values, times, edge_order=2 if len(values) > 2 else 1)
+    return rates
+
+
+def unflipped(boxes: Boxes, times: Floats) -> Floats:
+    """The box vectors as they would be with no flip after the first frame. LAMMPS's rates are those of these."""
+    seen, vectors = boxes.vectors, boxes.vectors.copy()
+    a, b, c = vectors.transpose(1, 0, 2)
+    yz_flips, yz_doubt = _flips(c[:, 1], boxes, (2, 1), times)
+    xy_flips, xy_doubt = _flips(b[:, 0], boxes, (1, 0), times)
+    b += xy_flips[:, None] * a
+    c += yz_flips[:, None] * b
+
+    # A yz flip moves xz by xy, except that fix deform puts xz straight back if it controls that too.
+    options = []
+    for xz in (c[:, 0], seen[:, 2, 0]):
+        xz_flips, xz_doubt = _flips(xz, boxes, (2, 0), times)
+        xz = xz + xz_flips * a[:, 0]
+        options.append((np.abs(np.diff(np.diff(xz) / np.diff(times))).sum(), xz, xz_doubt))
+    _, c[:, 0], xz_doubt = options[1] if options[1][0] < options[0][0] / 2 else options[0]
+
+    # A tilt that nothing drives still flips when the box shrinks under it, and then stands still again.
+    for (row, column), doubt in (((1, 0), xy_doubt), ((2, 0), xz_doubt), ((2, 1), yz_doubt)):
+        moves, lengths = np.diff(seen[:, row, column]), seen[:, column, column]
+        calm = np.abs(moves) < np.minimum(lengths[1:], lengths[:-1]) / 2
+        if (row, column) == (2, 0):
+            calm &= np.diff(yz_flips) == 0
+        if calm.any() and not moves[calm].any():
+            vectors[:, row, column] = vectors[0, row, column]
+        elif doubt:
+            warn(
+                "the box tilts by over a quarter of its length between frames, so temp/deform may miscount its flips.",
+                GIVE_THE_FIX,
+            )
+    return vectors
+
+
+def _flips(tilts: Floats, boxes: Boxes, place: tuple[int, int], times: Floats) -> tuple[Floats, bool]:
+    """How many lengths to add to each tilt, and whether the frames are too far apart to be sure."""
+    row, column = place
+    lengths = boxes.vectors[:, column, column]
+    if not boxes.periodic[column] or (np.abs(boxes.vectors[1:, row, column]) > 0.75 * lengths[1:]).any():
+        return np.zeros(len(tilts)), False  # This box never flips.
+    moves, gaps = np.diff(tilts / lengths), np.diff(times)
+    jumps = -np.rint(moves)
+    flips = np.concatenate([[0], np.cumsum(jumps)])
+    # The closest two frames give the rate. If the rest agree with it, it also counts the flips across longer gaps.
+    closest = int(np.argmin(gaps))
+    rate = np.diff(tilts + flips * lengths)[closest] / gaps[closest]
+    missing = (tilts[0] + rate * (times - times[0]) - tilts) / lengths
+    if np.abs(missing - np.rint(missing)).max() < 1e-3:
+        return np.rint(missing), bool(abs(moves + jumps)[closest] > 0.25)
+    return flips, bool(np.abs(moves + jumps).max() > 0.25)
