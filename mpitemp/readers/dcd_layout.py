@@ -89,7 +89,7 @@ def read_header(file: RawFile) -> Header:
     if not 0 <= fixed < atoms:
         raise refuse(f"it claims {atoms:,} atoms, {fixed:,} of them fixed")
     if 12 * atoms > file.size:
-        raise MpitempError(
+        raise messages.NoWholeFrame(
             f"{file.path} holds no whole frame: its header claims {atoms:,} atoms, and it has {file.size:,} bytes."
         )
     free = None

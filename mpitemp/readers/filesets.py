@@ -6,10 +6,14 @@ import re
 from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
+from typing import TypeAlias
 
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, warn
 
 _NUMBER = re.compile(r"([0-9]+)")
+
+_Sets: TypeAlias = dict[tuple[str, str], dict[int, Path]]
+"""Files by the text on either side of the rank in their names, and then by rank."""
 
 
 def expand(names: Sequence[str]) -> list[tuple[Path, ...]]:
@@ -53,7 +57,7 @@ def _matches(pattern: str) -> list[tuple[Path, ...]]:
         before, percent, after = "", "", pattern
     wildcards = ["*".join(map(glob.escape, side.split("*"))) for side in (before, after)]
     names = sorted(glob.glob(("[0-9]*" if percent else "").join(wildcards)), key=_numeric_order)
-    sets: dict[tuple[str, str], dict[int, Path]] = {}
+    sets: _Sets = {}
     if percent:
         left, right = ("[^/]*?".join(map(re.escape, side.split("*"))) for side in (before, after))
         shape = re.compile(f"({left})([0-9]+)({right})")
@@ -63,12 +67,33 @@ def _matches(pattern: str) -> list[tuple[Path, ...]]:
         raise MpitempError(f"no file matches {pattern}.", "* stands for any text, and % for the number of a rank.")
     if not percent:
         return [(Path(name),) for name in names]
-    ranks = 1 + max(max(files) for files in sets.values())
-    for (left, right), files in sets.items():
-        if len(files) < ranks and (len(files) <= max(files) or len(sets) == 1):
-            missing = next(rank for rank in range(ranks) if rank not in files)
+    return _complete(sets)
+
+
+def rank_sets(paths: Sequence[Path], position: int) -> list[tuple[Path, ...]]:
+    """Names of one shape as per-rank sets, given which of their numbers is the rank."""
+    sets: _Sets = {}
+    for path in paths:
+        pieces, at = _NUMBER.split(str(path)), 2 * position + 1
+        sets.setdefault(("".join(pieces[:at]), "".join(pieces[at + 1 :])), {})[int(pieces[at])] = path
+    return _complete(sets)
+
+
+def _complete(sets: _Sets) -> list[tuple[Path, ...]]:
+    """A restart may change the number of ranks, but not for one set alone. A killed run may lack its last files."""
+    complete = []
+    sizes = [1 + max(files) for files in sets.values()]
+    for place, ((left, right), files) in enumerate(sets.items()):
+        neighbours = sizes[max(0, place - 1) : place] + sizes[place + 1 : place + 2]
+        ranks = max(sizes[place], min(neighbours, default=0))
+        missing = next((rank for rank in range(ranks) if rank not in files), None)
+        if missing is None:
+            complete.append(tuple(files[rank] for rank in range(ranks)))
+        elif complete and place == len(sets) - 1:
+            warn(f"{left}{missing}{right} is missing, so the last set of files, {left}%{right}, was left out.")
+        else:
             raise MpitempError(
-                f"{left}{missing}{right} is missing from the set {pattern}.",
-                "Each file holds some of the atoms, so all are needed. If the number is a step, write * for it.",
+                f"{left}{missing}{right} is missing from the set {left}%{right}.",
+                "Each rank's file holds some of the atoms, so all are needed. If the number is a step, write * for it.",
             )
-    return [tuple(files[rank] for rank in sorted(files)) for files in sets.values()]
+    return complete

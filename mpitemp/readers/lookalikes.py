@@ -9,6 +9,7 @@ from mpitemp.arrays import Array
 _FASTEST = 10_000
 """In m/s, along one axis: hydrogen at 12,000 K."""
 _FORGETFUL_STEPS = 50
+_BONDED_ATOMS = 64
 
 
 def sign_of_positions(first: Array, last: Array, steps_apart: int, velocity_unit: float) -> str | None:
@@ -28,8 +29,15 @@ def sign_of_positions(first: Array, last: Array, steps_apart: int, velocity_unit
         return "atoms that follow each other have nearly the same values"
     if count >= 100 and ((centred**4).mean(axis=0) < 2.1 * variance**2).all():
         return "its values fill a box evenly, where velocities follow a bell curve"
-    before, after = (np.linalg.norm(np.diff(values, axis=0), axis=1) for values in (earlier, sample))
-    if steps_apart >= _FORGETFUL_STEPS and (np.abs(after - before) < 0.1 * after).mean() > 0.7:
-        return "the distances between its atoms are the same in the first frame and the last"
+    if steps_apart >= _FORGETFUL_STEPS and _bonded(earlier[:_BONDED_ATOMS], sample[:_BONDED_ATOMS]):
+        return "its atoms keep their distances from the first frame to the last"
     speed = math.sqrt(variance.mean()) * velocity_unit
     return f"its atoms would be moving at {speed / 1000:.0f} km/s" if speed > _FASTEST else None
+
+
+def _bonded(earlier: Array, later: Array) -> bool:
+    """Whether most atoms are still as far from what was their nearest neighbour."""
+    before, after = (np.linalg.norm(values[:, None] - values, axis=2) for values in (earlier, later))
+    np.fill_diagonal(before, np.inf)
+    pairs = np.arange(len(before)), before.argmin(axis=1)
+    return bool((np.abs(after[pairs] - before[pairs]) < 0.15 * before[pairs]).mean() > 0.7)

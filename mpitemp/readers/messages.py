@@ -8,6 +8,10 @@ from mpitemp.errors import MpitempError, warn
 _LISTED = 10
 
 
+class NoWholeFrame(MpitempError):
+    """A file that was cut short before its first frame ended. Among several files, it is left out."""
+
+
 def place(name: Path | str, frame: int, step: int | None = None) -> str:
     """ "dump.lammpstrj, frame 3 (step 300)"."""
     return f"{name}, frame {frame}" + ("" if step is None else f" (step {step})")
@@ -31,7 +35,7 @@ def no_positions(name: Path | str, stored: str) -> MpitempError:
 
 
 def no_whole_frame(name: Path | str) -> MpitempError:
-    return MpitempError(f"{name} holds no whole frame.", "It was cut short, or is still being written.")
+    return NoWholeFrame(f"{name} holds no whole frame.", "It was cut short, or is still being written.")
 
 
 def damaged(where: str, problem: str) -> MpitempError:

@@ -1,15 +1,17 @@
 """From the user's file names and options to one reader."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Literal
 
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, warn
 from mpitemp.readers import registry
 from mpitemp.readers.filesets import expand
 from mpitemp.readers.format import Format
+from mpitemp.readers.messages import NoWholeFrame
 from mpitemp.readers.protocol import Reader, ReadOptions
 from mpitemp.readers.restarts import joined
 
@@ -55,32 +57,51 @@ def open_trajectory(
 
 
 def _open_all(names: Sequence[str], options: ReadOptions, reader: str, atoms: Callable[[], int | None]) -> Reader:
-    inputs = [(_format_of_set(files), files) for files in expand(names)]
+    inputs = expand(names)
+    formats = [_format_of_set(files) for files in inputs]
+    # A file too short to recognise goes with the others, as it may be one rank's part of a frame.
+    usual = next(filter(None, formats), registry.MDANALYSIS)
     parts: list[Reader] = []
-    for format, run in groupby(inputs, lambda found: found[0]):
+    blanks: list[NoWholeFrame] = []
+    for format, run in groupby(zip(formats, inputs, strict=True), lambda found: found[0] or usual):
         sets = [files for _, files in run]
-        if reader == "mdanalysis" or format is registry.MDANALYSIS:
-            from mpitemp.readers.mdanalysis import open_file
-
-            parts += [_closed(open_file(path, options, atoms)) for files in sets for path in files]
-        elif format is registry.DUMP:
+        if format is registry.DUMP and reader == "auto":
             from mpitemp.readers.rank_files import open_dumps
 
             parts += open_dumps(sets, options)
-        else:
-            parts += [_closed(registry.opener_of(format)(path, options)) for (path,) in sets]
+            continue
+        for path in chain.from_iterable(sets):
+            try:
+                parts.append(_closed(_open_one(path, options, reader, atoms)))
+            except NoWholeFrame as blank:
+                blanks.append(blank)
+    if not parts:
+        raise blanks[0]
+    for problem in blanks:
+        warn(f"{str(problem).splitlines()[0]} It was left out.")
     return joined(parts, "position" if options.positions_only else "velocity")
 
 
-def _format_of_set(files: tuple[Path, ...]) -> Format:
-    formats = [registry.format_of(path) for path in files]
-    for path, format in zip(files, formats, strict=True):
-        if len(files) > 1 and format is not registry.DUMP:
+def _open_one(path: Path, options: ReadOptions, reader: str, atoms: Callable[[], int | None]) -> Reader:
+    format = registry.format_of(path)
+    if reader == "mdanalysis" or format is registry.MDANALYSIS:
+        from mpitemp.readers.mdanalysis import open_file
+
+        return open_file(path, options, atoms)
+    return registry.opener_of(format)(path, options)
+
+
+def _format_of_set(files: tuple[Path, ...]) -> Format | None:
+    format = None
+    for path in files:
+        with suppress(NoWholeFrame):
+            format = registry.format_of(path)
+        if len(files) > 1 and format not in (None, registry.DUMP):
             raise MpitempError(
                 f"{path} is not a LAMMPS dump, so it cannot be one rank's part of a % set.",
                 "For files that follow each other in time, write * for the number.",
             )
-    return formats[0]
+    return format
 
 
 def _closed(reader: Reader) -> Reader:

@@ -2,57 +2,46 @@
 
 import warnings
 from collections.abc import Sequence
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from mpitemp.arrays import Array
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, note
 from mpitemp.readers import dump
-from mpitemp.readers.filesets import numbers_in, skeleton
+from mpitemp.readers.filesets import numbers_in, rank_sets, skeleton
 from mpitemp.readers.protocol import Reader, ReadOptions
 from mpitemp.readers.whole_frames import presence, read_whole
 
 
 def open_dumps(inputs: Sequence[tuple[Path, ...]], options: ReadOptions) -> list[Reader]:
     """A reader for each stretch of time, closed. An input of several files is known to be a per-rank set."""
-    readers: list[Reader] = []
-    for is_set, run in groupby(inputs, lambda files: len(files) > 1):
-        if is_set:
-            readers += [_open_set(files, options) for files in run]
-        else:
-            readers += _open_loose([path for (path,) in run], options)
-    return readers
-
-
-def _open_set(files: Sequence[Path], options: ReadOptions) -> Reader:
-    reader = dump.open_parts(files, options)
-    reader.close()
-    return reader
-
-
-def _open_loose(paths: list[Path], options: ReadOptions) -> list[Reader]:
-    if len(paths) == 1:
-        return [dump.open_file(paths[0], options)]
+    if len(inputs) == 1 or any(len(files) > 1 for files in inputs):
+        return _open_sets(inputs, options)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        readers = dump.open_many(paths, options)
-    for reader in readers:
-        reader.close()
-    sets = _simultaneous(readers)
-    if len(sets) == len(readers):
+        readers = _open_sets(inputs, options)
+    sets = [[reader.contents.paths[0] for reader in members] for members in _simultaneous(readers)]
+    example = next((names for names in sets if len(names) > 1), None)
+    if example is None:
         for warning in said:
             warnings.warn(warning.message, stacklevel=2)
         return readers
-    names = [[reader.contents.paths[0] for reader in members] for members in sets]
-    example = next(files for files in names if len(files) > 1)
     note(f"{example[0]} to {example[-1]} hold different atoms at the same steps, so they are read as parts of a frame.")
-    for files in names:
-        if (ranks := _ranks(files)) and ranks != list(range(len(ranks))):
-            missing = next(rank for rank in range(len(ranks)) if rank not in ranks)
-            warn(f"{files[0]} to {files[-1]} have no file for rank {missing}, so some atoms may be left out.")
-    return [_open_set([Path(name) for name in files], options) for files in names]
+    paths, position = [path for (path,) in inputs], _varying_number(example)
+    if position is not None and all(skeleton(str(path)) == skeleton(example[0]) for path in paths):
+        # Going by name also catches a part that is missing, or that was cut short before its first frame ended.
+        return _open_sets(rank_sets(paths, position), options)
+    if left_out := set(map(str, paths)) - {name for names in sets for name in names}:
+        raise MpitempError(f"{min(left_out)} holds no frame to read, and may be a part of the others' frames.")
+    return _open_sets([[Path(name) for name in names] for names in sets], options)
+
+
+def _open_sets(sets: Sequence[Sequence[Path]], options: ReadOptions) -> list[Reader]:
+    readers = dump.open_sets(sets, options)
+    for reader in readers:
+        reader.close()
+    return readers
 
 
 def _simultaneous(readers: list[Reader]) -> list[list[Reader]]:
@@ -98,7 +87,8 @@ def _split_by_counts(readers: list[Reader]) -> list[list[Reader]]:
     frames = min(len(reader.contents.atoms) for reader in readers)
     counts = np.array([reader.contents.atoms[:frames] for reader in readers])
     exchanged = np.ptp(counts, axis=1).any() and not np.ptp(counts.sum(axis=0))
-    numbered = _ranks(names) == list(range(len(names)))
+    position = _varying_number(names)
+    numbered = position is not None and {numbers_in(name)[position] for name in names} == set(range(len(names)))
     if exchanged or (numbered and np.ptp(counts)):
         return [readers]
     if numbered:
@@ -110,9 +100,10 @@ def _split_by_counts(readers: list[Reader]) -> list[list[Reader]]:
     return [[reader] for reader in readers]
 
 
-def _ranks(names: list[str]) -> list[int]:
-    """The one number in which the names differ; nothing if they differ otherwise."""
+def _varying_number(names: list[str]) -> int | None:
+    """Which of their numbers the names differ in, if they differ in nothing else."""
     if any(skeleton(name) != skeleton(names[0]) for name in names):
-        return []
-    varying = [column for column in zip(*map(numbers_in, names), strict=True) if len(set(column)) > 1]
-    return sorted(varying[0]) if len(varying) == 1 else []
+        return None
+    columns = zip(*map(numbers_in, names), strict=True)
+    varying = [position for position, column in enumerate(columns) if len(set(column)) > 1]
+    return varying[0] if len(varying) == 1 else None

@@ -1,15 +1,16 @@
 """The formats that mpitemp reads, and how a file is matched to one by what it holds."""
 
-import importlib
 import re
 import stat
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.format import Format, Opener
+from mpitemp.readers.format import Format
+from mpitemp.readers.messages import NoWholeFrame, counted
 from mpitemp.readers.rawfile import RawFile, unreadable
 
 _HEAD_BYTES = 4096
+_LONGEST_SIGNATURE = 12
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _GRO = re.compile(rb"[^\n]*\n *\d+\s*\n[ \d-]{5}[^\n]{15}(?: *-?\d+\.\d+){3}")
 
@@ -113,16 +114,14 @@ def read_head(path: Path) -> bytes:
     head = file.read(0, _HEAD_BYTES)
     file.close()
     if not head:
-        raise MpitempError(f"{path} is empty.", "If the simulation has only just started, wait for its first frame.")
+        raise NoWholeFrame(f"{path} is empty.", "If the simulation has only just started, wait for its first frame.")
     return head
 
 
 def format_of(path: Path) -> Format:
     """What nothing recognises is left to MDAnalysis, which goes by the file's suffix."""
     head = read_head(path)
-    return next((format for format in FORMATS if format.recognises(head)), MDANALYSIS)
-
-
-def opener_of(format: Format) -> Opener:
-    opener: Opener = importlib.import_module(f"mpitemp.readers.{format.module}").open_file
-    return opener
+    format = next((format for format in FORMATS if format.recognises(head)), None)
+    if format is None and (written := RawFile(path).end_of_data()) < _LONGEST_SIGNATURE:
+        raise NoWholeFrame(f"{path} holds no whole frame: it has only {counted(written, 'byte')} of data.")
+    return format or MDANALYSIS

@@ -94,8 +94,6 @@ def _format_name(path: Path) -> str:
         return name
     plain = path.with_suffix("") if path.suffix in (".gz", ".bz2") else path
     name = (plain.suffix[1:] or plain.name).upper()
-    if not head.strip(b"\0"):
-        raise MpitempError(f"{path} begins with nothing but zeros.", "Its writer may have crashed before it wrote.")
     if name in _OURS:
         compressed = plain != path or head.startswith(b"\x1f\x8b")
         raise MpitempError(
