@@ -11,6 +11,8 @@ _BLOCK_BYTES = 1 << 18
 _MOST_PASSES = 3
 _TRAILER_BYTES = 16
 """A whole stream ends in fewer zeros than this."""
+_LENGTH_BYTES = 4
+"""The last field of a gzip member is its length, whose high bytes are often zero."""
 
 
 class _Gzip:
@@ -48,6 +50,14 @@ class _Zstd:
         return None
 
 
+def _damaged(raw: RawFile, compression: Compression, error: Exception) -> MpitempError:
+    """No frame can be trusted: a stream may decode wrongly for a long way before that shows."""
+    return MpitempError(
+        f"{raw.path}: the {compression} stream is damaged ({error}).",
+        "Copy the file again, or decompress what can be saved and run on that.",
+    )
+
+
 def _blocks(raw: RawFile, compression: Compression) -> Generator[bytes, None, bool]:
     """Yields the file's contents, and returns whether the stream was whole."""
     # Zeros left by a crash would decode to plausible text, so they are fed only as far as a trailer could need.
@@ -60,15 +70,14 @@ def _blocks(raw: RawFile, compression: Compression) -> Generator[bytes, None, bo
                 data = raw.read(at, min(_BLOCK_BYTES, end - at))
                 left_over = yield from member.feed(data)
                 at += len(data) - (left_over or 0)
-        except (member.error, EOFError) as error:
-            raise MpitempError(
-                f"{raw.path}: the {compression} stream is damaged ({error}).",
-                "Copy the file again, or decompress what can be saved and run on that.",
-            ) from None
+        except member.error as error:
+            raise _damaged(raw, compression, error) from None
         if left_over is None:
             try:
                 rest = list(member.feed(raw.read(end, _TRAILER_BYTES)))
-            except member.error:
+            except member.error as error:
+                if raw.size - end < _LENGTH_BYTES:  # These zeros are the trailer's own, so its checksum has failed.
+                    raise _damaged(raw, compression, error) from None
                 return False
             if not member.state.eof:
                 return False

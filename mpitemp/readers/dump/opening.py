@@ -50,6 +50,8 @@ def open_dumps(sets: Sequence[Sequence[Path]], options: ReadOptions) -> list[Dum
         missing = "positions" if options.positions_only else "velocities"
         note(f"{_name(groups[0])}: left out {messages.counted(left_out, 'frame')} without {missing}.")
     names = find_type_names(chosen[0][1], chosen[-1][1], layouts, options.spread)
+    for scan in scans:
+        scan.source.close()
     return [DumpReader(_contents(files, parts, layouts, names, options), parts, layouts) for files, parts in chosen]
 
 
