@@ -1,11 +1,12 @@
 """The formats that mpitemp reads, and how a file is matched to one by what it holds."""
 
+import importlib
 import re
 import stat
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.format import Format
+from mpitemp.readers.format import Format, Opener
 from mpitemp.readers.messages import NoWholeFrame, counted
 from mpitemp.readers.rawfile import RawFile, unreadable
 
@@ -125,3 +126,8 @@ def format_of(path: Path) -> Format:
     if format is None and (written := RawFile(path).end_of_data()) < _LONGEST_SIGNATURE:
         raise NoWholeFrame(f"{path} holds no whole frame: it has only {counted(written, 'byte')} of data.")
     return format or MDANALYSIS
+
+
+def opener_of(format: Format) -> Opener:
+    opener: Opener = importlib.import_module(f"mpitemp.readers.{format.module}").open_file
+    return opener
