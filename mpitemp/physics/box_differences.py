@@ -60,7 +60,7 @@ def unflipped(boxes: Boxes, times: Floats) -> Floats:
         options.append((np.abs(np.diff(np.diff(xz) / np.diff(times))).sum(), xz, xz_doubt))
     _, c[:, 0], xz_doubt = options[1] if options[1][0] < options[0][0] / 2 else options[0]
 
-    # A tilt that nothing drives still flips when the box shrinks under it, and then stands still again.
+    # A tilt that moves only when it flips is not being driven, even if the length that it flips by changes.
     for (row, column), doubt in (((1, 0), xy_doubt), ((2, 0), xz_doubt), ((2, 1), yz_doubt)):
         moves, lengths = np.diff(seen[:, row, column]), seen[:, column, column]
         calm = np.abs(moves) < np.minimum(lengths[1:], lengths[:-1]) / 2

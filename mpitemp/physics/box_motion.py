@@ -4,6 +4,7 @@ Those are not always the box's true rates. `trate`, `wiggle`, `volume` and `vari
 in a run, `trate` uses the box from before it acts, and `volume` reports a strain rate in place of a speed.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -131,7 +132,7 @@ class Motion:
             power = 1 / (len(styles) - len(drivers))
 
             def driven(times: Floats) -> Floats:
-                return np.prod([np.ones(len(times)), *(driver(times) for driver in drivers)], axis=0)
+                return math.prod((driver(times) for driver in drivers), start=np.ones(len(times)))
 
             return lambda times: seen[self._anchor] * (driven(self._now)[self._anchor] / driven(times)) ** power
 

@@ -9,7 +9,7 @@ from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.spec.fixes import Constraint, HeldBonds, Rigid, Shake
-from mpitemp.topology.elements import LIGHTEST_ATOM, hydrogens
+from mpitemp.topology.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
 from mpitemp.topology.held import Bodies, Distances, Held
 from mpitemp.topology.model import Topology
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, waters
@@ -73,8 +73,8 @@ def find_constraints(
     if which := next((which for which in ("all-bonds", "h-bonds", "water") if which in asked), None):
         water, bonds = _held_bonds(which, topology, masses)
         _check_enough_is_known(which, topology, masses, water, bonds)
-        held += [Distances(label, _not_yet_held(pairs, held, len(topology))) for label, pairs in
-                 (("water", water), ("bonds", bonds))]  # fmt: skip
+        water, bonds = (_not_yet_held(pairs, held, len(topology)) for pairs in (water, bonds))
+        held += [Distances("water", water), Distances("bonds", bonds)]
     return Constraints(topology, masses, dimension, tuple(held))
 
 
@@ -87,9 +87,12 @@ def suggest(topology: Topology, masses: Floats) -> tuple[HeldBonds, ...]:
 def _held_bonds(which: str, topology: Topology, masses: Floats) -> tuple[Ints, Ints]:
     """The three sides of each water, and the other pairs, among them any that the file itself says are held."""
     triples = waters(topology, masses)
-    bonds = None if which == "water" else topology.bonds
-    if bonds is not None and which == "h-bonds":
-        bonds = bonds[hydrogens(topology, masses)[bonds].any(axis=1)]
+    bonds = topology.bonds
+    if bonds is not None and which != "all-bonds":
+        ends = hydrogens(topology, masses) if which == "h-bonds" else np.zeros(len(topology), bool)
+        if (masses == 0).any():
+            ends |= dummy_masses(topology)
+        bonds = bonds[ends[bonds].any(axis=1)]
     if bonds is not None and not topology.lammps and topology.names is not None:  # A Drude spring is never held.
         bonds = bonds[~(masses[bonds] < LIGHTEST_ATOM).any(axis=1)]
     pairs = distinct_pairs(len(topology), bonds, topology.constraints)

@@ -88,6 +88,11 @@ def _beside(topology: Topology, chosen: Mask) -> Mask:
     return beside
 
 
+def dummy_masses(topology: Topology) -> Mask:
+    """What GROMACS builds virtual CH3 and NH3 groups on. Their bonds are constraints, whatever the run asks for."""
+    return _matches(topology.names, r"M[CN][A-Z0-9]{0,3}[12]", len(topology)) & ~_element_known(topology)
+
+
 def oxygens(topology: Topology, with_hydrogens: Array) -> Mask:
     """By element, else by name or by the mass of the atom and two hydrogens, which repartitioning leaves alone."""
     atoms = len(topology)

@@ -15,8 +15,9 @@ from mpitemp.topology.molecules import components
 _LARGEST_DENSE = 32
 """Clusters with up to this many constraints are inverted whole, many at once."""
 _BATCH_ENTRIES = 1 << 21
-_RIDGE = 1e-10
+_RIDGE = 1e-9
 """Added to the unit diagonal, so that redundant constraints leave the matrix invertible."""
+_REDUNDANT = 1e-10
 
 
 def freedom_lost(pairs: Ints, masses: Floats, samples: Iterable[Floats]) -> Floats:
@@ -92,10 +93,12 @@ def _banded_inverse(row: Ints, column: Ints, values: Floats) -> Floats:
         places = (low[part] - start) * (end - start) + high[part] - start
         strip = np.bincount(places, upper[part], width * (end - start)).reshape(width, -1)
         block, link = strip[:, :width], strip[:, width:]
-        pivot = block + np.triu(block, 1).T + _RIDGE * np.eye(width) - carried
-        passed = np.linalg.solve(pivot, link)
-        carried = link.T @ passed
-        sweep.append((np.linalg.inv(pivot), passed, part, places))
+        # Redundant constraints make a pivot singular. Any generalised inverse gives the same shares.
+        sizes, modes = np.linalg.eigh(block + np.triu(block, 1).T - carried)
+        root = modes[:, sizes > _REDUNDANT] / np.sqrt(sizes[sizes > _REDUNDANT])
+        whitened = root.T @ link
+        carried = whitened.T @ whitened
+        sweep.append((root @ root.T, root @ whitened, part, places))
 
     inverse, below = np.empty(len(values)), np.zeros((0, 0))
     for alone, passed, part, places in reversed(sweep):

@@ -59,7 +59,9 @@ def _add_first_frame(universe: Any, path: Path, known_format: str | None) -> Non
 
     # Many topologies hold no coordinates, and each reader says so with an exception of its own.
     with contextlib.suppress(Exception), get_reader_for(str(path), format=known_format)(str(path)) as reader:
-        universe.load_new(reader.ts.positions[None].copy(), order="fac", dimensions=reader.ts.dimensions)
+        # Before 2.11, MDAnalysis gives a TPR's positions in nm and without the box that they are wrapped in.
+        if reader.ts.dimensions is not None or reader.format != "TPR":
+            universe.load_new(reader.ts.positions[None].copy(), order="fac", dimensions=reader.ts.dimensions)
 
 
 def from_universe(universe: Any) -> Topology:

@@ -179,9 +179,15 @@ def test_final_cannot_be_known_from_the_last_box(tmp_path):
 
 @pytest.mark.parametrize("text", CONSTANT)
 def test_boxes_alone_give_lammps_constant_rates(tmp_path, text):
-    run = Run(tmp_path, text, tilts="1.5 -3 2")
+    run = Run(tmp_path, text)
     for frames in (slice(None), slice(0, None, 8), slice(0, 4, 3), np.array([0, 1, 3, 9, 10, 80, 120])):
         run.check(frames, None)
+
+
+def test_an_undriven_tilt_that_a_shrinking_box_keeps_flipping_is_warned_of(tmp_path):
+    run = Run(tmp_path, "x erate -0.55", tilts="0 -3 0")
+    with pytest.warns(MpitempWarning, match="not deform at a constant rate"):
+        box_rates(run.boxes[::8], run.steps[::8] * TIMESTEP)
 
 
 def sheared(times, rate=0.5, origin=True):

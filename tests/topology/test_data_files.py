@@ -124,7 +124,7 @@ ELLIPSOIDS = "set atom 1*3 shape 1 2 3.5\nset atom * mass 2.2"
 )
 def test_atoms_are_what_lammps_reads(tmp_path, style, dimension, setup):
     start = f"dimension {dimension}\natom_style {style}\natom_modify map yes\n"
-    by_type = "" if setup and "hybrid" not in style else "mass 1 3.5\nmass 2 0.25"
+    by_type = "" if setup and not {"molecular", "full", "bond"} & set(style.split()) else "mass 1 3.5\nmass 2 0.25"
     run_lammps(
         tmp_path,
         f"""{start}region box block -2 5 1 6 -0.5 0.5

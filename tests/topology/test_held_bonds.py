@@ -86,12 +86,18 @@ def test_a_cut_constraint_costs_each_end_a_half():
 def test_what_only_looks_like_water_or_hydrogen():
     sulphide = system([32.06, 1.008, 1.008], [[0, 1], [0, 2]])
     assert removed(sulphide, "h-bonds") == {"bonds": 2}
-    ether = system([16, 1.008, 1.008, 12], [[0, 1], [0, 2], [0, 3]], resids=[0, 0, 0, 1])
-    assert removed(ether, "h-bonds") == {"bonds": 3}
+    oxonium = system([16, 1.008, 1.008, 12], [[0, 1], [0, 2], [0, 3]], resids=[0, 0, 0, 1])
+    assert removed(oxonium, "all-bonds") == {"bonds": 3}
     beads = system([1, 1, 1], [[0, 1], [1, 2]])
     assert suggest(beads, beads.masses) == ()
     drude = system([11.6, 0.4, 1.008], [[0, 1], [0, 2]], "C DC H")
     assert removed(drude, "h-bonds") == removed(drude, "all-bonds") == {"bonds": 1}
+
+
+@pytest.mark.parametrize("which", ["water", "h-bonds"])
+def test_a_virtual_methyl_group_is_always_rigid(which):
+    methyl = system([13.02, 7.52, 7.52, 0, 0, 0, 0], [[0, 1], [0, 2], [1, 2]], "CA MCB1 MCB2 CB HB1 HB2 HB3")
+    assert removed(methyl, which) == {"bonds": 3, "massless sites": 12}
 
 
 def test_a_fix_and_held_bonds_do_not_count_twice():

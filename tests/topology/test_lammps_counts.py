@@ -17,15 +17,15 @@ SPARE = 10_000
 """Degrees of freedom added to every compute, as LAMMPS stops at a negative count."""
 
 
-def write_system(folder, random, dimension=3, spheres=False, molecules=14):
+def write_system(folder, random, dimension=3, spheres=False, straight=0.0):
     """Stars of two to four atoms, some of them straight, with shuffled ids, across periodic boundaries."""
-    sizes = random.integers(2, 5, molecules)
+    sizes = random.integers(2, 5, 14)
     ids = iter(random.permutation(sizes.sum()) + 1)
     atoms, bonds, angles, flat = [], [], [], np.arange(3) < dimension
     for molecule, size in enumerate(sizes):
         members = [next(ids) for _ in range(size)]
         arms = random.normal(size=(size - 1, 3)) * flat
-        if random.random() < 0.3:
+        if random.random() < straight:
             arms = np.outer([1, -1, 2], arms[0])[: size - 1]
         arms /= np.linalg.norm(arms[0])
         centre = random.uniform(-2, 2, 3) * flat
@@ -37,9 +37,8 @@ def write_system(folder, random, dimension=3, spheres=False, molecules=14):
             columns = f"{kind} {place} {molecule} {extra}" if spheres else f"{molecule} {kind} {place}"
             atoms.append(f"{atom} {columns} {' '.join(str(int(image)) for image in images)}")
         kind = random.integers(1, 4)
-        for atom in members[1:]:
-            kind = kind if size == 3 else random.integers(1, 4)
-            bonds.append("{} {} {}".format(kind, *random.permutation([members[0], atom])))
+        for atom, bond_type in zip(members[1:], (kind, kind, random.integers(1, 4)), strict=False):
+            bonds.append("{} {} {}".format(bond_type, *random.permutation([members[0], atom])))
         if size > 2:
             angles.append(f"{kind} {members[1]} {members[0]} {members[2]}")
 
@@ -148,12 +147,13 @@ def test_shake_counts(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(48))
 def test_rigid_counts(tmp_path, seed):
     random, dimension = np.random.default_rng(seed), 3 if seed % 3 else 2
-    topology, style = write_system(tmp_path, random, dimension, spheres=seed % 2 == 1)
+    with_shake = seed % 12 == 2  # SHAKE cannot hold a straight cluster.
+    topology, style = write_system(tmp_path, random, dimension, seed % 2 == 1, straight=0 if with_shake else 0.3)
     groups = random_groups(topology, random)
     fixes = [random_rigid(random)]
     if seed % 4 == 0:
         fixes.append(random_rigid(random, "again"))
-    if seed % 12 == 2:
+    if with_shake:
         fixes.append(random_shake(random))
     constraints, commands = zip(*fixes, strict=True)
     expected = lammps_removes(tmp_path, topology, style, dimension, groups, "\n".join(commands))
