@@ -9,7 +9,7 @@ from typing import TextIO
 import numpy as np
 import orjson
 
-from mpitemp.arrays import Array, Floats
+from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.results.columns import FRAME_COLUMNS, PROFILE_COLUMNS, SERIES_SUFFIXES, run_columns, series_columns
 from mpitemp.results.document import Foreign, printable
 from mpitemp.results.profile import Profile
@@ -139,29 +139,44 @@ def _layout(header: list[str]) -> dict[str, slice]:
     return layout
 
 
+def _cells(text: str, width: int) -> list[float | None]:
+    """Rows of numbers as one list. Read as JSON, they take less time than through numpy.loadtxt."""
+    lines = [line for line in text.splitlines() if line]
+    if any(line.count(",") != width - 1 for line in lines):
+        raise ValueError(f"a row does not have the header's {width} columns")
+    text = ",".join(["[0", *lines, "0]"])
+    for cell, as_json in ((",,", ",null,"), (",-0,", ",-0.0,")):
+        while cell in text:  # Neighbours share a comma, so one pass leaves every other.
+            text = text.replace(cell, as_json)
+    if "i" in text:
+        text = text.replace(",inf", ',"inf"').replace(",-inf", ',"-inf"')
+    try:
+        cells: list[float | None] = orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise ValueError("a cell does not hold a number") from error
+    return cells[1:-1]
+
+
+def _integers(cells: list[float | None], column: str) -> Ints:
+    values = np.array(cells)
+    if cells and values.dtype.kind != "i":
+        raise ValueError(f"a {column} is missing or not a whole number")
+    return values.astype(np.int64)
+
+
 def _read_run(header: list[str], stream: TextIO) -> Results:
-    layout = _layout(header)
-    tables, steps = [np.empty((0, len(header)))], []
+    layout, width = _layout(header), len(header)
+    tables, frames, steps = [np.empty((0, width))], [], []
     for text in _whole_lines(stream):
-        # Twice, because neighbouring empty cells share a comma.
-        filled = text.replace("\r\n", "\n").replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
-        lines = [line for line in filled.split("\n") if line]
-        if any(line.count(",") != len(header) - 1 for line in lines):
-            raise ValueError(f"a row does not have the header's {len(header)} columns")
-        if lines:
-            tables.append(np.loadtxt(lines, delimiter=",", comments=None, ndmin=2))
-            if not np.isnan(tables[-1][:, 1]).all():  # Read again, as a float cannot hold every step.
-                steps.append(np.loadtxt(lines, np.int64, delimiter=",", comments=None, usecols=1, ndmin=1))
+        cells = _cells(text, width)
+        tables.append(np.array(cells, np.float64).reshape(-1, width))
+        frames += cells[::width]
+        steps += cells[1::width]  # Not from the table: a float cannot hold every step.
     table = np.concatenate(tables)
-    frame, time = table[:, 0], table[:, 2]
-    if not ((np.abs(frame) < _EXACT_INTEGERS) & (frame == np.round(frame))).all():
-        raise ValueError("a frame number is not a whole number")
-    if steps and sum(map(len, steps)) != len(table):
-        raise ValueError("only some rows have a step")
     return Results(
-        frame=frame.astype(np.int64),
-        step=np.concatenate(steps) if steps else None,
-        time=None if np.isnan(time).all() else time,
+        frame=_integers(frames, "frame"),
+        step=None if np.isnan(table[:, 1]).all() else _integers(steps, "step"),
+        time=None if np.isnan(table[:, 2]).all() else table[:, 2],
         series={compute: _series(table[:, columns]) for compute, columns in layout.items()},
         units=None,
     )

@@ -16,7 +16,10 @@ _CHUNK_ROWS = 16384
 def encode(document: Document) -> memoryview:
     # Built in memory: the HDF5 library cannot always close a file after a write to it has failed.
     image = io.BytesIO()
-    with h5py.File(image, "w", libver="earliest", track_order=False) as file:  # These groups hold no timestamps.
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_fileobj_driver(h5py.h5fd.fileobj_driver, image)
+    access.set_libver_bounds(h5py.h5f.LIBVER_V110, h5py.h5f.LIBVER_V110)  # The first to checksum its chunk indices.
+    with h5py.File(h5py.h5f.create(repr(image).encode(), fcpl=_undated(h5py.h5p.FILE_CREATE), fapl=access)) as file:
         _write(file, document)
     return image.getbuffer()
 
@@ -33,6 +36,13 @@ def decode(stream: BinaryIO) -> Document:
         raise ValueError(str(error).strip("'\"")) from error
 
 
+def _undated(kind: Any) -> Any:
+    """Older releases of h5py turn a group's timestamps off only through such a property list."""
+    properties = h5py.h5p.create(kind)
+    properties.set_obj_track_times(False)
+    return properties
+
+
 def _link_name(name: str) -> str:
     """To HDF5 a slash is a path, and a lone dot is the group itself."""
     return "%2E" if name == "." else name.replace("%", "%25").replace("/", "%2F")
@@ -41,7 +51,8 @@ def _link_name(name: str) -> str:
 def _write(group: h5py.Group, document: Document) -> None:
     for name, value in document.items():
         if isinstance(value, dict):
-            _write(group.create_group(_link_name(name), track_order=False), value)
+            child = h5py.h5g.create(group.id, _link_name(name).encode(), gcpl=_undated(h5py.h5p.GROUP_CREATE))
+            _write(h5py.Group(child), value)
         elif isinstance(value, tuple):
             group.create_dataset(name, data=np.array(value, h5py.string_dtype()), track_times=False)
         elif isinstance(value, np.ndarray):

@@ -11,11 +11,12 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Mask
 
 MIN_FRAMES = 16
-MIN_INDEPENDENT = 8
+MIN_INDEPENDENT = 10
 MAX_BLOCKS = 512
 
 _MIN_INEFFICIENCY = 0.25
 """The ends of an oscillating series leave an error in its mean, however little lies at zero frequency."""
+_MIN_CROSSINGS = 5
 _COARSE_BLOCKS = 48
 _COARSE_EXCESS = 2.0
 
@@ -28,12 +29,8 @@ class Noise:
     """The variance of the mean of n samples, times n."""
     freedom: Floats
     """How well the power is known, as the degrees of freedom of a χ²."""
-    independent: Floats
-    """How many independent samples the series is worth."""
-
-    @property
-    def known(self) -> Mask:
-        return self.independent >= MIN_INDEPENDENT
+    known: Mask
+    """Whether the series is worth enough independent samples for an error."""
 
     def error(self, samples: float) -> Floats:
         """Of a mean, NaN if unknown. Widened as Student's t is, so that two of them hold the truth 19 times in 20."""
@@ -63,7 +60,7 @@ def noise_of(samples: Floats) -> Noise:
     return Noise(
         power=np.where(slow, coarse.power * length, fine.power),
         freedom=np.where(slow, coarse.freedom, fine.freedom),
-        independent=np.where(slow, np.minimum(coarse.independent, fine.independent), fine.independent),
+        known=fine.known & (coarse.known | ~slow),
     )
 
 
@@ -112,5 +109,5 @@ def _autoregression(samples: Floats, orders: int) -> Noise:
     return Noise(
         power=variance * inefficiency,
         freedom=np.minimum(count / (1 + 2 * spread), crossings / 2),
-        independent=np.minimum(count / inefficiency, 2 * crossings - 1),
+        known=(count / inefficiency >= min(MIN_INDEPENDENT, count / 2)) & (crossings >= _MIN_CROSSINGS),
     )
