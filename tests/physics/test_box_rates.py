@@ -185,7 +185,7 @@ def test_boxes_alone_give_lammps_constant_rates(tmp_path, text):
 
 
 def test_an_undriven_tilt_that_a_shrinking_box_keeps_flipping_is_warned_of(tmp_path):
-    run = Run(tmp_path, "x erate -0.55", tilts="0 -3 0")
+    run = Run(tmp_path, "x erate -0.55, xy vel 0.3", tilts="0 -3 0")
     with pytest.warns(MpitempWarning, match="not deform at a constant rate"):
         box_rates(run.boxes[::8], run.steps[::8] * TIMESTEP)
 
