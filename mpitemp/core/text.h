@@ -56,7 +56,7 @@ typedef struct {
     int64_t column, kind, first, stride;
 } Target;
 
-enum { REAL, INTEGER, TYPE, PLACE };
+enum { REAL, INTEGER, TYPE, PLACE, FROM_ONE };
 
 typedef union {
     double real;
@@ -199,7 +199,8 @@ static Problem found_text(Found *found, const char *text, int64_t size, int64_t 
 
 INLINE Header blank_header(int64_t offset)
 {
-    return (Header){.offset = offset, .body = offset, .step = -1, .units = -1, .columns = -1, .periodic = 7, .time = NAN};
+    return (Header){
+        .offset = offset, .body = offset, .step = -1, .units = -1, .columns = -1, .periodic = 7, .time = NAN};
 }
 
 INLINE bool whole_number(double value, int64_t *integer)

@@ -140,7 +140,8 @@ static Problem pick_columns(const char *bytes, int64_t rows, bool swapped, const
             continue;
         }
         for (int64_t row = 0; row < rows; row++) {
-            if (whole_number(load_slot(from + row * step, swapped).real, &slot[row * stride].integer)) continue;
+            double value = load_slot(from + row * step, swapped).real;
+            if (whole_number(value, &slot[row * stride].integer) && (value >= 1 || target->kind != FROM_ONE)) continue;
             share->offset = offset + row * step + 8 * target->column;
             share->detail = target->column;
             return BAD_INTEGER;

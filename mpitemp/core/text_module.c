@@ -64,7 +64,8 @@ static PyObject *finish_scan(Window *w, Found *found, Problem problem)
     PyObject *result = NULL;
     if (problem != FAILED) {
         const char *headers = found->count ? (const char *)found->headers : "";
-        result = Py_BuildValue("y#N", headers, (Py_ssize_t)(found->count * (int64_t)sizeof(Header)), PyDict_Keys(found->texts));
+        Py_ssize_t size = (Py_ssize_t)found->count * (Py_ssize_t)sizeof(Header);
+        result = Py_BuildValue("y#N", headers, size, PyDict_Keys(found->texts));
     }
     Py_XDECREF(found->texts);
     free(found->headers);
@@ -93,7 +94,8 @@ static PyObject *py_scan_binary(PyObject *module, PyObject *args)
     Window w;
     Dialect dialect;
     long long start;
-    if (!PyArg_ParseTuple(args, "O&(ipp)L", as_window, &w, &dialect.count_bytes, &dialect.swapped, &dialect.has_magic, &start))
+    if (!PyArg_ParseTuple(args, "O&(ipp)L", as_window, &w, &dialect.count_bytes, &dialect.swapped, &dialect.has_magic,
+                          &start))
         return NULL;
     if (start < 0 || start > w.limit || (dialect.count_bytes != 4 && dialect.count_bytes != 8))
         return PyErr_Format(PyExc_ValueError, "start or dialect out of range");

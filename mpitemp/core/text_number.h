@@ -15,8 +15,7 @@ static struct {
     int exponent;
 } powers_of_ten[MOST_POWER - LEAST_POWER + 1];
 
-static const double exact_tens[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
-                                    1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+static double signed_tens[2][16];
 
 /* `fives` is 5^q * 2^scale, rounded down. */
 static void store_power(int q, const uint32_t *fives, int scale)
@@ -31,6 +30,8 @@ static void store_power(int q, const uint32_t *fives, int scale)
 
 static void tabulate_powers(void)
 {
+    double ten = 1;
+    for (int q = 0; q < 16; q++, ten *= 10) signed_tens[0][q] = ten, signed_tens[1][q] = -ten;
     uint32_t up[LIMBS] = {1}, down[LIMBS] = {[LIMBS - 1] = UINT32_C(1) << 31};
     for (int q = 0; q <= MOST_POWER; q++) {
         store_power(q, up, 0);
@@ -153,7 +154,7 @@ INLINE bool short_real(const char *text, const char *end, double *value)
     int64_t size = end - text - (int64_t)negative;
     if (size > 15) return false;
     __m128i bytes = _mm_loadu_si128((const __m128i *)(end - 16));
-    unsigned points = (unsigned)_mm_movemask_epi8(_mm_and_si128(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('.')), last_bytes(size)));
+    unsigned points = (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('.'))) & 0xFFFF0000u >> size;
     int64_t pointed = points != 0, after = 15 - (31 ^ __builtin_clz(points | 1));
     __m128i in_place = last_bytes(after);
     bytes = _mm_or_si128(_mm_and_si128(in_place, bytes), _mm_andnot_si128(in_place, _mm_slli_si128(bytes, 1)));
@@ -161,9 +162,10 @@ INLINE bool short_real(const char *text, const char *end, double *value)
     if (_mm_movemask_epi8(_mm_adds_epu8(values, _mm_set1_epi8(0x76))) || size == pointed) return false;
     __m128i pairs = _mm_srli_epi16(_mm_mullo_epi16(values, _mm_set1_epi16(10 << 8 | 1)), 8);
     __m128i fours = _mm_madd_epi16(pairs, _mm_set1_epi32(1 << 16 | 100));
-    uint64_t eights = (uint64_t)_mm_cvtsi128_si64(_mm_madd_epi16(_mm_packs_epi32(fours, fours), _mm_set1_epi32(1 << 16 | 10000)));
-    double magnitude = (double)(int64_t)((uint32_t)eights * UINT64_C(100000000) + (eights >> 32)) / exact_tens[after & -pointed];
-    *value = _mm_cvtsd_f64(_mm_or_pd(_mm_set_sd(magnitude), _mm_castsi128_pd(_mm_cvtsi64_si128((int64_t)(negative << 63)))));
+    __m128i eights = _mm_madd_epi16(_mm_packs_epi32(fours, fours), _mm_set1_epi32(1 << 16 | 10000));
+    uint64_t halves = (uint64_t)_mm_cvtsi128_si64(eights);
+    int64_t digits = (int64_t)((uint32_t)halves * UINT64_C(100000000) + (halves >> 32));
+    *value = (double)digits / signed_tens[negative][after & -pointed];
     return true;
 }
 
@@ -171,7 +173,7 @@ INLINE bool short_real(const char *text, const char *end, double *value)
 
 INLINE bool short_real(const char *text, const char *end, double *value)
 {
-    (void)text, (void)end, (void)value, (void)exact_tens;
+    (void)text, (void)end, (void)value;
     return false;
 }
 
@@ -179,7 +181,7 @@ INLINE bool short_real(const char *text, const char *end, double *value)
 
 INLINE Problem parse_real(const char *text, const char *end, double *value)
 {
-    return short_real(text, end, value) ? FINE : any_real(text, end, value);
+    return LIKELY(short_real(text, end, value)) ? FINE : any_real(text, end, value);
 }
 
 /* An integer, which a compute or a variable prints as a real. */

@@ -23,7 +23,7 @@ static Problem reserve_lists(WordLists *lists, int64_t size)
 }
 
 /* The lowest set bit's place; anything at all if there is none. */
-INLINE int32_t lowest_bit(uint64_t bits) { return bits ? __builtin_ctzll(bits) : 64; }
+INLINE int32_t lowest_bit(uint64_t bits) { return __builtin_ctzll(bits | UINT64_C(1) << 63); }
 
 /* Returns the number of lines. Lists are written a few entries too far, which is quicker than a branch for each. */
 INLINE int64_t list_words(Classify classify, const char *text, int64_t size, const WordLists *lists)
@@ -47,9 +47,9 @@ INLINE int64_t list_words(Classify classify, const char *text, int64_t size, con
 
         int32_t *end = ends + words;
         words += __builtin_popcountll(stops);
-        for (int i = 0; i < 4; i++, stops &= stops - 1) *end++ = at + lowest_bit(stops);
+        for (int i = 0; i < 5; i++, stops &= stops - 1) *end++ = at + lowest_bit(stops);
         while (stops)
-            for (int i = 0; i < 7; i++, stops &= stops - 1) *end++ = at + lowest_bit(stops);
+            for (int i = 0; i < 6; i++, stops &= stops - 1) *end++ = at + lowest_bit(stops);
     }
     return lines;
 }

@@ -85,6 +85,8 @@ class Layout:
             **{field: self._coordinates(field, tilted) for field in _SUFFIXES},
         }
         self.recipes: dict[Field, Recipe] = {field: recipe for field, recipe in recipes.items() if recipe}
+        self.sentinels = [Columns((stored[name],), Kind.FROM_ONE) for name in ("type", "id") if name in stored][:1]
+        """A column to check in every row of a binary dump, where a hole of zeros would pass for atoms at rest."""
 
     def number_of(self, name: str) -> int | None:
         return self._numbers.get(name)

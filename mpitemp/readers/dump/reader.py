@@ -48,7 +48,8 @@ class DumpReader:
             for first, last in itertools.pairwise([0, *changes.tolist(), len(frames)]):
                 run, layout = records[first:last], self._layouts[records["layout"][first]]
                 recipes = {field: layout.recipes[field] for field in fields}
-                rows = read_rows(part.source, run, portion, len(layout.names), _columns_for(recipes.values()))
+                wanted = [*_columns_for(recipes.values()), *(layout.sentinels if part.source.dialect else ())]
+                rows = read_rows(part.source, run, portion, len(layout.names), wanted)
                 batch.bytes_read += rows.bytes_read
                 for place in np.flatnonzero(rows.shares["problem"]).tolist():
                     position, problem = explain(part.source, run[place], rows.shares[place], layout.names)
@@ -130,14 +131,18 @@ def _make(field: Field, recipe: Recipe, arrays: Mapping[Columns, Array], frames:
 
 def _joined(pieces: list[_Piece], frames: int) -> tuple[dict[Field, Array], Ints]:
     """Each frame's rows from all the pieces, one after another."""
-    found, places = np.zeros(frames, np.int64), []
+    found, moves = np.zeros(frames, np.int64), list[tuple[Any, Any]]()
     for piece in pieces:
-        frame, row = np.nonzero(np.arange(piece.rows.max()) < piece.rows[:, None])
-        places.append((frame, row, found[piece.first + frame] + row))
-        found[piece.first : piece.first + len(piece.rows)] += piece.rows
+        own = slice(piece.first, piece.first + len(piece.rows))
+        if np.ptp(found[own]) == 0:  # Copying the padding too is much quicker, and later pieces write over it.
+            moves.append(((own, slice(found[own][0], found[own][0] + piece.rows.max())), ...))
+        else:
+            frame, row = np.nonzero(np.arange(piece.rows.max()) < piece.rows[:, None])
+            moves.append(((piece.first + frame, found[own][frame] + row), (frame, row)))
+        found[own] += piece.rows
     fields = {}
     for field, like in pieces[0].fields.items():
         fields[field] = array = np.empty((frames, found.max(), *like.shape[2:]), like.dtype)
-        for piece, (frame, row, new_row) in zip(pieces, places, strict=True):
-            array[piece.first + frame, new_row] = piece.fields[field][frame, row]
+        for piece, (destination, origin) in zip(pieces, moves, strict=True):
+            array[destination] = piece.fields[field][origin]
     return fields, found

@@ -26,6 +26,8 @@ class Kind(IntEnum):
     TYPE = 2
     PLACE = 3
     """Not the word's value, but its offset in the file."""
+    FROM_ONE = 4
+    """An integer in a binary dump that cannot be 0."""
 
 
 class Tilt(IntEnum):

@@ -86,7 +86,7 @@ def explain(source: Source, frame: Array, share: Array, names: tuple[str, ...]) 
     offset, detail, problem = int(share["offset"]), int(share["detail"]), share["problem"]
     if source.dialect:
         if problem == Problem.BAD_INTEGER:
-            return f"byte {offset}", f"the value in column {names[detail]} is not an integer"
+            return f"byte {offset}", f"column {names[detail]} holds a value that no atom can have"
         return f"byte {offset}", f"the frame's blocks do not add up to its {frame['atoms']} atoms"
     line = f"line {frame['line'] + source.count_lines(int(frame['body']), offset)}"
     if problem == Problem.WRONG_WIDTH:

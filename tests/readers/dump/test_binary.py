@@ -76,8 +76,13 @@ def test_damage_inside_a_frame(tmp_path):
     damage = reader.read(every_frame(reader), WHOLE, ["id", "velocity"]).damage
     assert damage.keys() == {1, 2}
     assert damage[1].endswith("the frame's blocks do not add up to its 3 atoms")
-    assert damage[2].endswith("the value in column id is not an integer")
+    assert damage[2].endswith("column id holds a value that no atom can have")
     assert reader.read(np.array([2]), WHOLE, ["id"]).fields["id"].shape == (1, 3)
+
+
+def test_a_hole_of_zeros_is_not_atoms_at_rest(tmp_path):
+    reader = opened(tmp_path, FIRST + MIDDLE[:-80] + bytes(40) + MIDDLE[-40:] + LAST)
+    assert reader.read(every_frame(reader), WHOLE, ["velocity"]).damage.keys() == {1}
 
 
 def test_an_atom_count_beyond_the_file(tmp_path):
