@@ -14,9 +14,7 @@ from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import Chunks
 from mpitemp.spec.computes import Compute
 
-STYLES: dict[str, type[Compute]] = {
-    kind.style: kind for kind in vars(spec).values() if isinstance(kind, type) and Compute in kind.__bases__
-}
+STYLES = {kind.style: kind for kind in Compute.__subclasses__() if kind.__module__ == spec.__name__}
 _DOFS: tuple[Literal["all", "rotate"], ...] = ("all", "rotate")
 
 

@@ -1,8 +1,8 @@
 """The commands that define things, which flags, scripts and logs have in common."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from mpitemp.lammps.computes import Declared
 from mpitemp.lammps.fixes import Fix, parse_effect
@@ -35,9 +35,17 @@ class Definitions(Scope):
     doubt: Unsupported | None = None
     """Something that puts every temperature in doubt."""
 
+    @property
+    def atom_labels(self) -> dict[str, int]:
+        return {label: number for (kind, label), number in self.labels.items() if kind == "atom"}
+
+    @property
+    def temperatures(self) -> frozenset[str]:
+        return frozenset(name for name, declared in self.computes.items() if declared.is_temperature)
+
     def copy(self) -> Self:
-        values = {each.name: getattr(self, each.name) for each in fields(self)}
-        return type(self)(**{name: dict(value) if isinstance(value, dict) else value for name, value in values.items()})
+        tables: dict[str, Any] = {name: dict(value) for name, value in vars(self).items() if isinstance(value, dict)}
+        return replace(self, **tables)
 
     def apply(self, command: Command) -> None:
         HANDLERS[command.name](self, Arguments(command))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 from mpitemp.lammps.scope import Scope, scale_for
 from mpitemp.lammps.words import AXES, Arguments, plain_style
@@ -44,7 +45,7 @@ class _Shapes:
     def __init__(self, arguments: Arguments, scope: Scope) -> None:
         self.arguments, self.scope = arguments, scope
         words = arguments.command.words
-        units = [after for word, after in zip(words[3:], words[4:], strict=False) if word == "units"]
+        units = [after for word, after in pairwise(words[3:]) if word == "units"]
         self.scale = scale_for(units[-1] if units else "lattice", scope.spacing)
 
     def parse(self, style: str) -> Region:
@@ -65,7 +66,7 @@ class _Shapes:
             if not any(normal):
                 self.arguments.refuse("the normal is zero")
             return Plane(point, normal)
-        self.arguments.unsupported(
+        raise self.arguments.command.unsupported(
             f"the region style {style} is not supported; block, prism, sphere, cylinder, plane, union and intersect are"
         )
 

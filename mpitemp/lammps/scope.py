@@ -73,8 +73,6 @@ class Scope:
             return self.labels[kind, word]
         if word[:1] in "0123456789*#+-.":
             arguments.refuse(f"{word!r} is neither a type's number nor a label")
-        if kind != "atom":
-            raise Undefined(f"{arguments.command.quoted}: no {kind} type is labelled {word!r}.", "Give its number.")
         return type_code(word)
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NoReturn, TypeVar
+from typing import NoReturn, TypeVar, cast
 
 from mpitemp.errors import MpitempError
 from mpitemp.spec.regions import Axis
@@ -147,10 +147,9 @@ class Arguments:
 
     def choice(self, what: str, choices: Collection[_Choice]) -> _Choice:
         word = self.word(what)
-        for choice in choices:
-            if choice == word:
-                return choice
-        self.refuse(f"{what} cannot be {word!r}", f"Choose from {', '.join(choices)}.")
+        if word not in choices:
+            self.refuse(f"{what} cannot be {word!r}", f"Choose from {', '.join(choices)}.")
+        return cast(_Choice, word)
 
     def flag(self, what: str) -> bool:
         word = self.word(what)

@@ -1,0 +1,148 @@
+"""What a binary restart file holds that its reader's log does not repeat: settings, masses and groups."""
+
+import mmap
+import re
+import struct
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Ints
+
+_START = b"LammpS RestartT\0" + struct.pack("<i", 1)
+_END_OF_SECTION = -1
+# The header is a list of (key, value). These are the keys, and the types of those whose value is not one int.
+_UNITS, _STEP, _DIMENSION, _BOUNDARY, _ATOM_STYLE, _ATOMS, _TYPES = 4, 5, 6, 14, 15, 16, 17
+_TRICLINIC, _LOWER, _UPPER, _XY, _XZ, _YZ, _MASSES, _ATOM_BLOCK, _TIMESTEP = 30, 31, 32, 33, 34, 35, 38, 47, 50
+_TIME, _TIME_STEP = 70, 71
+_STRINGS = (0, _UNITS, _ATOM_STYLE)
+_SCALARS = {
+    **dict.fromkeys((_STEP, _ATOMS, 18, 21, 24, 27, 66, 67, 68, 69, _TIME_STEP), "q"),
+    **dict.fromkeys((_XY, _XZ, _YZ, _TIMESTEP, 55, 57, _TIME), "d"),
+}
+_VECTORS = {8: "i", _BOUNDARY: "i", **dict.fromkeys((_LOWER, _UPPER, 36, 37, _MASSES, 49), "d")}
+_ID, _GROUP_BITS = 4, 6
+"""Places in an atom's record of 8-byte words, whose first word is the record's length."""
+
+
+@dataclass(frozen=True)
+class Restart:
+    units: str
+    dimension: int
+    atom_style: str
+    step: int
+    timestep: float | None
+    time: float
+    atoms: int
+    types: int
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    tilts: tuple[float, float, float] | None
+    boundaries: tuple[str, ...]
+    masses: dict[int, float]
+    highest_id: int | None
+    groups: dict[str, Ints | None] = field(default_factory=dict)
+    """Each group's atom ids; None if the atoms are in other files."""
+
+
+def latest(path: Path) -> Path:
+    """A `*` stands for the highest step; of a `%` set, the file `base` has the header."""
+    path = path.with_name(path.name.replace("%", "base"))
+    if "*" not in path.name or not path.parent.is_dir():
+        return path
+    pattern = re.compile(r"(\d+)".join(map(re.escape, path.name.split("*", 1))))
+    found = [(int(match[1]), file) for file in path.parent.iterdir() if (match := pattern.fullmatch(file.name))]
+    return max(found)[1] if found else path
+
+
+def read_restart(path: Path) -> Restart | None:
+    """None if the file is missing, damaged or of a layout that is not known."""
+    try:
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+            return _Reader(data).restart() if data[: len(_START)] == _START else None
+    except (OSError, ValueError, KeyError, IndexError, OverflowError, struct.error):
+        return None
+
+
+class _Reader:
+    def __init__(self, data: mmap.mmap) -> None:
+        self._data, self._at = data, len(_START) + 4
+
+    def _take(self, kind: str, count: int = 1) -> tuple[Any, ...]:
+        layout = f"<{count}{kind}"
+        values = struct.unpack_from(layout, self._data, self._at)
+        self._at += struct.calcsize(layout)
+        return values
+
+    def _int(self) -> int:
+        return int(self._take("i")[0])
+
+    def _string(self) -> str:
+        return str(self._take("s", self._int())[0].rstrip(b"\0").decode())
+
+    def _value(self, key: int) -> Any:
+        if key in _STRINGS:
+            text = self._string()
+            return " ".join([text, *(self._string() for _ in range(self._int()))]) if key == _ATOM_STYLE else text
+        return self._take(_VECTORS[key], self._int()) if key in _VECTORS else self._take(_SCALARS.get(key, "i"))[0]
+
+    def restart(self) -> Restart:
+        header: dict[int, Any] = {}
+        while (key := self._int()) != _END_OF_SECTION:
+            header[key] = self._value(key)
+        count = self._int()
+        names: dict[str, int] = {}
+        for bit in range(32):
+            if len(names) < count and (name := self._string()):
+                names[name] = bit
+        masses = self._value(_MASSES) if self._int() == _MASSES else ()
+        atoms = self._atoms(header[_ATOMS]) if count > 1 else None
+        step, timestep = header[_STEP], header.get(_TIMESTEP)
+        return Restart(
+            units=header[_UNITS],
+            dimension=header[_DIMENSION],
+            atom_style=header[_ATOM_STYLE],
+            step=step,
+            timestep=timestep,
+            time=header.get(_TIME, 0.0) + (step - header.get(_TIME_STEP, 0)) * (timestep or 0.0),
+            atoms=header[_ATOMS],
+            types=header[_TYPES],
+            lower=header[_LOWER],
+            upper=header[_UPPER],
+            tilts=(header[_XY], header[_XZ], header[_YZ]) if header[_TRICLINIC] else None,
+            boundaries=tuple("".join("pfsm"[code] for code in header[_BOUNDARY][at : at + 2]) for at in (0, 2, 4)),
+            masses={number: mass for number, mass in enumerate(masses, 1) if mass > 0},
+            highest_id=None if atoms is None else int(atoms[:, 0].max(initial=0)),
+            groups={
+                name: None if atoms is None else np.sort(atoms[(atoms[:, 1] >> bit) & 1 == 1, 0])
+                for name, bit in names.items()
+                if name != "all"
+            },
+        )
+
+    def _atoms(self, count: int) -> Ints | None:
+        """(atoms, 2): id and group bits. The force field before them has no fixed layout, so they are searched for."""
+        marker = struct.pack("<2i", _END_OF_SECTION, _ATOM_BLOCK)
+        while (found := self._data.find(marker, self._at)) >= 0:
+            self._at = found + 4
+            blocks = []
+            while self._at + 8 <= len(self._data) and self._int() == _ATOM_BLOCK:
+                size = max(self._int(), 0) * 8
+                blocks.append(_records(self._data[self._at : self._at + size]))
+                self._at += size
+            if sum(map(len, blocks)) == count:
+                return np.concatenate(blocks)
+            self._at = found + 4
+        return None
+
+
+def _records(block: bytes) -> Ints:
+    lengths = memoryview(block[: len(block) // 8 * 8]).cast("d")
+    starts, at = [], 0
+    while at + _GROUP_BITS < len(lengths) and _GROUP_BITS < lengths[at] < len(lengths) + 1:
+        starts.append(at)
+        at += int(lengths[at])
+    words = np.frombuffer(block, np.int64, len(lengths))
+    return words.take(np.add.outer(np.array(starts, np.int64), [_ID, _GROUP_BITS]))
