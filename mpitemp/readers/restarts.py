@@ -14,6 +14,7 @@ from mpitemp.readers.protocol import Field, Reader, Shard
 _ATOMS_AT_ONCE = 1 << 19
 _SAME = 1e-5
 """Two copies of a state differ by less than this, relative to their size, even if printed to six digits."""
+_COPIES_DIFFER = "\n  The copies differ, as they do once a restarted run has diverged. If the runs are unrelated, analyse each alone."
 
 
 def joined(parts: Sequence[Reader], field: Field) -> Reader:
@@ -55,8 +56,9 @@ class _Judge:
         """Since the last reset: the last frame stored at each reading of the clock."""
         earliest = self.clock[0]
         for start, stop in pairwise([*sorted(self.turns), len(self.clock)]):
-            if start and self._is_restart(start, stop, latest, earliest):
-                restarts.append(start)
+            again = next((frame for frame in range(start, stop) if self.clock[frame] in latest), None)
+            if again is not None and self._is_restart(start, stop, latest[self.clock[again]], again, earliest):
+                restarts.append((latest[self.clock[again]], again))
                 earliest = min(earliest, self.clock[start])
             elif start:
                 resets.append(start)
@@ -77,21 +79,17 @@ class _Judge:
             frames += range(first, last + 1)
         return frames
 
-    def _is_restart(self, start: int, stop: int, latest: dict[float, int], earliest: float) -> bool:
+    def _is_restart(self, start: int, stop: int, original: int, again: int, earliest: float) -> bool:
+        """Of the frames from `start` to `stop`, `again` is the first with the reading of an earlier one, `original`."""
         clock, times = self.clock, self.times
-        again = next((frame for frame in range(start, stop) if clock[frame] in latest), None)
-        if again is None:
-            return False
-        original, last = latest[clock[again]], start - 1
+        last = start - 1
         same_time = times is None or bool(np.isclose(times[again], times[original], rtol=1e-6, atol=0))
         if times is not None and not same_time and times[start] >= times[last]:
             return False  # Time went on.
         # A run that is taken up again diverges from its first try, so its data need not match. But it goes back
         # to the middle of the run, not to the start, and it keeps its times and its output interval.
         resumes = clock[start] > earliest and same_time and self._same_interval(original, again, stop)
-        if original == last:
-            return resumes or self._same_state(original, again)
-        if self._same_state(last, start):
+        if original != last and self._same_state(last, start):
             # The state went on under another number, unless it is one that never changes.
             return resumes and self._same_state(original, again)
         return resumes or self._same_state(original, again)
@@ -139,15 +137,16 @@ class _Judge:
             row += len(values)
         return np.nan_to_num(np.append(np.sqrt(squares), projections), nan=np.nan, posinf=np.nan, neginf=np.nan)
 
-    def _report(self, restarts: list[int], resets: list[int], dropped: int) -> None:
+    def _report(self, restarts: list[tuple[int, int]], resets: list[int], dropped: int) -> None:
         def places(frames: list[int]) -> str:
             more = f", and at {messages.counted(len(frames) - 1, 'later place')}" if len(frames) > 1 else ""
             return self.chain.where(frames[0]) + more
 
         if restarts:
+            doubt = "" if self._same_state(*restarts[0]) else _COPIES_DIFFER
             note(
-                f"a restart repeats earlier frames at {places(restarts)}. Each counts once, the later copy winning:"
-                f" {messages.counted(dropped, 'frame')} left out."
+                f"a restart repeats earlier frames at {places([again for _, again in restarts])}. Each counts once,"
+                f" the later copy winning: {messages.counted(dropped, 'frame')} left out.{doubt}"
             )
         if resets:
             note(

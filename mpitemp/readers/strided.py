@@ -113,6 +113,14 @@ def ends_in_padding(file: RawFile, end: int, earlier_end: int | None, length: in
     """
     zeros = zeros_before(file, end, length)
     usual = 0 if earlier_end is None else zeros_before(file, earlier_end, length)
-    if file.read(end, 1) == b"\0" and not any(file.read(end, 4)):
-        return zeros > usual
-    return earlier_end is not None and zeros // width > usual // width
+    more_numbers = zeros // width > usual // width
+    if end == file.size or any(file.read(end, 4)):
+        return more_numbers and earlier_end is not None
+    # The zeros go on past the frame, so even part of a number is in doubt: unless that number never changes, or
+    # the two before it are as round.
+    part = zeros % width
+    if more_numbers or not part:
+        return more_numbers
+    tail = zeros - part + width
+    constant = earlier_end is not None and file.read(end - tail, tail) == file.read(earlier_end - tail, tail)
+    return not constant and any(zeros_before(file, end - tail - back, part) < part for back in (0, width))

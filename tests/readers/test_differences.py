@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+from support.live_lammps import run_lammps
+from support.trajectory_files import (
+    DATA,
+    by_id,
+    dcd_bytes,
+    dump_text,
+    in_id_order,
+    noise,
+    opened,
+    saved,
+    trr_bytes,
+    values_of,
+)  # fmt: skip
+
+from mpitemp.errors import MpitempError
+from mpitemp.readers.protocol import Shard
+
+START, DRIFT = np.random.default_rng(0).uniform(0, 3, (50, 3)), noise(1, 50)[0].astype(float)
+
+
+def flight(times):
+    return (START + np.multiply.outer(np.array(times, float), DRIFT)) % 3
+
+
+@pytest.fixture(scope="module")
+def liquid(tmp_path_factory):
+    """A triclinic Lennard-Jones liquid whose atoms cross the boundaries and change rows."""
+    folder = tmp_path_factory.mktemp("liquid")
+    dumps = {"v": (1, "vx vy vz"), "x": (1, "x y z"), "xu": (1, "xu yu zu"), "x5": (5, "x y z"), "x60": (60, "x y z")}
+    run_lammps(
+        folder,
+        "lattice fcc 0.8\nregion r prism 0 3 0 3 0 3 1 0 1\ncreate_box 1 r\ncreate_atoms 1 box\nmass 1 1\n"
+        "velocity all create 3 1\npair_style lj/cut 2\npair_coeff * * 1 1\nfix 1 all nve\natom_modify sort 2 1\n"
+        "neigh_modify every 2 delay 0 check no\nrun 100\nreset_timestep 0\n"
+        + "".join(
+            f"dump {name} all custom {every} {name} id {columns}\ndump_modify {name} format float %.17g\n"
+            for name, (every, columns) in dumps.items()
+        )
+        + "run 20\nundump v\nundump x\nundump xu\nrun 220\n",
+    )
+    return folder
+
+
+@pytest.mark.parametrize("name", ["x", "xu"])
+def test_frames_a_step_apart_give_lammps_own_velocities(liquid, name):
+    reader, said = opened(liquid / name, finite_difference=True, timestep=0.005)
+    assert reader.contents.steps.tolist() == list(range(1, 20))
+    expected = in_id_order(opened(liquid / "v")[0])[1:-1]
+    assert np.allclose(in_id_order(reader, shards=3), expected, rtol=0, atol=1e-11)
+    assert (reader.contents.velocity_unit, reader.contents.half_step) == (None, False)
+    assert said == "velocities are finite differences of positions, for 19 of the 21 frames: each needs its neighbours."
+
+
+def test_frames_further_apart_get_a_warning_with_a_fair_estimate(liquid):
+    reader, said = opened(liquid / "x5", finite_difference=True, timestep=0.005)
+    true = in_id_order(opened(liquid / "v")[0])[5::5]
+    deficit = 100 * (1 - (in_id_order(reader)[:4] ** 2).sum() / (true**2).sum())
+    assert "are 5 steps apart" in said
+    assert float(said.split("by roughly ")[1].split("%")[0]) == pytest.approx(deficit, rel=0.4)
+
+
+def test_frames_too_far_apart_are_refused(liquid):
+    with pytest.raises(MpitempError, match=r"too far apart \(60 steps\)"):
+        opened(liquid / "x60", finite_difference=True, timestep=0.005)
+
+
+def test_the_data_are_judged_even_if_the_header_says_one_step(tmp_path):
+    path = saved(tmp_path / "x", dcd_bytes(noise(6, 50).cumsum(axis=0), magic="CORD", stride=1))
+    with pytest.raises(MpitempError, match="correlated by only"):
+        opened(path, finite_difference=True)
+
+
+def test_rounded_coordinates_are_not_trusted(tmp_path):
+    path = saved(tmp_path / "x", trr_bytes(range(6), flight(0.002 * np.arange(6)).round(2), "x"))
+    with pytest.raises(MpitempError, match="too coarsely rounded"):
+        opened(path, finite_difference=True)
+
+
+def test_units_and_shards_across_periodic_boundaries(tmp_path):
+    times = 0.1 * np.arange(6)
+    reader, _ = opened(saved(tmp_path / "x", trr_bytes(range(6), flight(times), "x", times)), finite_difference=True)
+    shards = [values_of(reader, shard=Shard(index, 5)) for index in range(5)]
+    assert np.allclose(np.concatenate(shards, axis=1), DRIFT, atol=1e-5)
+    assert np.allclose(values_of(reader, "position"), flight(times[1:-1]))
+    assert reader.contents.velocity_unit == pytest.approx(1000)
+
+
+def test_float32_times_late_in_a_run_give_way_to_the_timestep(tmp_path):
+    steps = 10**7 + np.arange(6)
+    path = saved(tmp_path / "x", trr_bytes(steps, flight(0.002 * np.arange(6)), "x", width=4))
+    assert "too coarse" in opened(path, finite_difference=True)[1]
+    assert np.allclose(values_of(opened(path, finite_difference=True, timestep=0.002)[0]), DRIFT, atol=1e-4)
+
+
+def test_a_timestep_for_physical_lengths_is_in_ps(tmp_path):
+    path = saved(tmp_path / "x", dcd_bytes(START + 0.1 * np.arange(4)[:, None, None] * DRIFT, magic="CORD", delta=0))
+    with pytest.raises(MpitempError, match=r"(?s)holds no times.*--timestep"):
+        opened(path, finite_difference=True)
+    reader, _ = opened(path, finite_difference=True, timestep=0.01)
+    assert reader.contents.velocity_unit == pytest.approx(100)
+    assert np.allclose(values_of(reader), DRIFT, atol=1e-5)
+
+
+def test_bursts_of_frames_are_differenced_apart(tmp_path):
+    steps = np.array([0, 1, 100, 101, 102, 200, 201])
+    path = saved(tmp_path / "x", trr_bytes(steps, flight(0.1 * steps), "x", 0.1 * steps, width=8))
+    reader, _ = opened(path, finite_difference=True)
+    assert (reader.contents.steps.tolist(), reader.contents.half_step) == ([0, 101, 200], True)
+    assert np.allclose(values_of(reader), DRIFT)
+
+
+def test_atoms_that_come_and_go_have_one_sided_differences(tmp_path):
+    ids = [[1, 2, 3], [4, 3, 2, 1, 9], [2, 1, 4], [1, 2]]
+    path = saved(tmp_path / "x", dump_text(range(4), flight(0.1 * np.arange(4)), ids=ids, columns="x y z", box=3))
+    frames = by_id(opened(path, finite_difference=True, timestep=0.1)[0], shards=2)
+    assert [sorted(frame) for frame in frames] == [[1, 2, 3, 4], [1, 2, 4]]
+    assert all(np.allclose(velocity, DRIFT[atom - 1]) for frame in frames for atom, velocity in frame.items())
+
+
+def test_refusals(tmp_path):
+    with pytest.raises(MpitempError, match="needs at least two"):
+        opened(DATA / "gromacs/flexible.gro", finite_difference=True)
+    with pytest.raises(MpitempError, match="too little data"):
+        opened(saved(tmp_path / "x", trr_bytes([0, 500], flight([0, 0.1]), "x")), finite_difference=True)
+    nameless = dump_text(range(3), flight(range(3)), columns="x y z").replace(b"ATOMS id", b"ATOMS type")
+    with pytest.raises(MpitempError, match="has no atom ids"):
+        opened(saved(tmp_path / "x", nameless), finite_difference=True, timestep=1)
+    with pytest.raises(MpitempError, match="cannot be used together"):
+        opened(tmp_path / "x", finite_difference=True, positions=[tmp_path / "x"])
