@@ -1,3 +1,68 @@
-"""Kinetic temperature and kinetic-energy tensor from molecular-dynamics trajectories."""
+"""Kinetic temperature and kinetic-energy tensor from molecular-dynamics trajectories.
+
+`run` takes files, `temperature` takes arrays, and `mpitemp.analysis.Temperature` takes an MDAnalysis AtomGroup.
+The typed computes, regions and groups are in `mpitemp.spec`.
+"""
+
+import importlib
+import os
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+
+if not os.path.isdir(os.path.join(__path__[0], "cli")):
+    # This is a checkout, which hides an installed copy when it is the working directory. The command line and the
+    # compiled core are only in that copy.
+    import pkgutil
+
+    __path__ = pkgutil.extend_path(__path__, __name__)
+
+if TYPE_CHECKING:
+    from mpitemp.api.arrays import Kinetics, remove_bias, restore_bias, temperature
+    from mpitemp.api.check import check
+    from mpitemp.api.info import info
+    from mpitemp.api.profile import profile
+    from mpitemp.api.run import run, verify
+    from mpitemp.errors import MpitempError, MpitempWarning, Stopped
+    from mpitemp.lammps import parse_compute
+    from mpitemp.results.files import load, save
+    from mpitemp.results.health import Health
+    from mpitemp.results.plots import plot
+    from mpitemp.results.profile import Profile
+    from mpitemp.results.series import Results, Series
+    from mpitemp.results.statistics import estimate
+
+__all__ = [
+    "Health", "Kinetics", "MpitempError", "MpitempWarning", "Profile", "Results", "Series", "Stopped",
+    "check", "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run",
+    "save", "temperature", "verify",
+]  # fmt: skip
+
+# Imported on first use, so that `mpitemp --help` does not wait for numpy.
+_HOMES = {
+    "api.arrays": ("Kinetics", "remove_bias", "restore_bias", "temperature"),
+    "api.check": ("check",),
+    "api.info": ("info",),
+    "api.profile": ("profile",),
+    "api.run": ("run", "verify"),
+    "errors": ("MpitempError", "MpitempWarning", "Stopped"),
+    "lammps": ("parse_compute",),
+    "results.files": ("load", "save"),
+    "results.health": ("Health",),
+    "results.plots": ("plot",),
+    "results.profile": ("Profile",),
+    "results.series": ("Results", "Series"),
+    "results.statistics": ("estimate",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

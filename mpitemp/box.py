@@ -28,6 +28,10 @@ class Boxes:
         """The origin, taken as zero where the file holds none."""
         return np.zeros((len(self), 3)) if self.origin is None else self.origin
 
+    @property
+    def tilted(self) -> bool:
+        return bool((self.vectors * (1 - np.eye(3))).any())
+
     def scaled(self, factor: float) -> "Boxes":
         return Boxes(self.vectors * factor, None if self.origin is None else self.origin * factor, self.periodic)
 

@@ -13,6 +13,13 @@ class MpitempError(Exception):
 class Stopped(Exception):
     """The run was asked to stop, and all ranks did so at the end of a block."""
 
+    def __init__(self, done: int = 0, total: int = 0) -> None:
+        super().__init__(done, total)
+        self.done, self.total = done, total
+
+    def __str__(self) -> str:
+        return f"stopped after {self.done} of {self.total} frames"
+
 
 class MpitempWarning(UserWarning):
     """The result may not be what the user means."""

@@ -1,8 +1,10 @@
 """The ranks of one communicator, and the few collectives that they make. With no communicator, one process."""
 
 import contextlib
+import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from mpitemp import _sums
@@ -21,7 +23,15 @@ _Result = TypeVar("_Result")
 class Team:
     """Rank 0 leads: it alone opens, plans, warns and writes."""
 
-    def __init__(self, comm: "Communicator | None" = None, timings: Timings | None = None) -> None:
+    def __init__(
+        self,
+        comm: "Communicator | None" = None,
+        should_stop: Callable[[], bool] | None = None,
+        timings: Timings | None = None,
+    ) -> None:
+        self.should_stop = should_stop or (lambda: False)
+        self.in_step = True
+        """False if an exception has left this rank out of step with the others' collectives."""
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
         self.timings = timings or Timings()
@@ -43,59 +53,57 @@ class Team:
             return
         with self._collective():
             comm = self._comm.Split(colour, self.rank)
-        yield Team(comm, self.timings)
+        yield Team(comm, self.should_stop, self.timings)
         comm.Free()
 
     def lead(self, work: Callable[[], _Result]) -> _Result | None:
-        """Run `work` on the leader, which may hand out jobs by calling this team. If it fails, all ranks raise."""
+        """Run `work` on the leader, while the others wait for its orders. If it fails, all ranks raise."""
         if not self.leads:
-            self._serve()
+            while (orders := self._order(None)) is not None:
+                if isinstance(orders, Exception):
+                    raise orders
+                self._obey(orders)
             return None
         try:
             result = work()
         except Exception as error:
-            self._order(_portable(error))
+            if self.in_step:
+                self._order([_portable(error)] * self.size)
             raise
-        self._order(None)
+        self._order([None] * self.size)
         return result
 
+    def everyone(self, parts: Sequence[Callable[["Team"], _Result]]) -> _Result:
+        """Have each rank call its own part, which may make collectives. Only for the leader, within `lead`."""
+        self._order([None, *parts[1:]])
+        return self._obey(parts[0])
+
     def __call__(self, function: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]:
-        """`map` over all ranks; only for the leader, within `lead`."""
+        """`map` over all ranks. Only for the leader, within `lead`."""
         if self._comm is None or len(jobs) < 2:
             return [function(job) for job in jobs]
-        self._order((function, jobs))
-        shares = self._work(function, jobs)
-        results = [shares[index % self.size][index // self.size] for index in range(len(jobs))]
-        for failed, result in results:
+        shares = self.everyone([partial(_map, function, jobs[rank :: self.size]) for rank in range(self.size)])
+        outcomes = [shares[index % self.size][index // self.size] for index in range(len(jobs))]
+        for failed, outcome in outcomes:
             if failed:
-                raise result
-        return [result for _, result in results]
+                raise outcome
+        return [outcome for _, outcome in outcomes]
 
-    def _order(self, order: Any) -> Any:
+    def _obey(self, part: Callable[["Team"], _Result]) -> _Result:
+        self.in_step = False
+        result = part(self)
+        self.in_step = True
+        return result
+
+    def _order(self, orders: Sequence[Any] | None) -> Any:
         if self._comm is None:
-            return order
+            return None
         with self._collective():
             # Ranks that wait in a blocking call spin, and would slow a leader that shares their core.
             arrived, pause = self._comm.Ibarrier(), 1e-5
             while not arrived.Test():
                 time.sleep(pause := min(1.2 * pause, 1e-3))
-            return self._comm.bcast(order)
-
-    def _serve(self) -> None:
-        while (order := self._order(None)) is not None:
-            if isinstance(order, Exception):
-                raise order
-            self._work(*order)
-
-    def _work(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> Any:
-        outcomes = []
-        for job in jobs[self.rank :: self.size]:
-            try:
-                outcomes.append((False, function(job)))
-            except Exception as error:
-                outcomes.append((True, _portable(error)))
-        with self._collective():
-            return self._comm.gather(outcomes)
+            return self._comm.scatter(orders)
 
     def share(self, value: _Result | None) -> _Result:
         """The leader's value, on every rank."""
@@ -106,27 +114,17 @@ class Team:
         result: _Result = shared
         return result
 
-    def deal(self, values: Sequence[_Result] | None) -> _Result:
-        """Each rank's own item of the leader's list."""
-        if self._comm is None:
-            assert values is not None
-            return values[0]
-        with self._collective():
-            value: _Result = self._comm.scatter(values)
-        return value
-
     def collect(self, value: _Result) -> list[_Result]:
-        """Every rank's value, on every rank."""
+        """Every rank's value on the leader, and an empty list on the others."""
         if self._comm is None:
             return [value]
         with self._collective():
-            return list(self._comm.allgather(value))
+            return self._comm.gather(value) or []
 
-    def agree(self, error: Exception | None) -> None:
-        """Raise on all ranks if any has an error: its own, or else the lowest rank's."""
+    def first_error(self, error: Exception | None) -> Exception | None:
+        """On the leader, the error of the lowest rank that has one."""
         errors = [found for found in self.collect(error and _portable(error)) if found]
-        if errors:
-            raise error or errors[0]
+        return error or next(iter(errors), None)
 
     def add_integers(self, values: Ints) -> None:
         """Allreduce, in place."""
@@ -156,10 +154,19 @@ class Team:
         return self.timings.spent("waiting")
 
 
+def _map(function: Callable[[Any], Any], jobs: Sequence[Any], team: Team) -> list[list[tuple[bool, Any]]]:
+    outcomes = []
+    with team.timings.spent("opening"):
+        for job in jobs:
+            try:
+                outcomes.append((False, function(job)))
+            except Exception as error:
+                outcomes.append((True, _portable(error)))
+    return team.collect(outcomes)
+
+
 def _portable(error: Exception) -> Exception:
     """An error that is sure to survive the trip to other ranks."""
-    import pickle
-
     try:
         pickle.loads(pickle.dumps(error))
     except Exception:

@@ -25,12 +25,12 @@ class Scene:
     """The result's units in a stored velocity of 1. Sums are scaled, never atoms, as that would cost a pass."""
     length_scale: float = 1.0
 
-    def part(self, start: int, stop: int) -> "Scene":
+    def __getitem__(self, frames: Ints) -> "Scene":
         return replace(
             self,
-            frames=stop - start,
-            boxes=None if self.boxes is None else self.boxes[start:stop],
-            gradients=None if self.gradients is None else self.gradients[start:stop],
+            frames=len(frames),
+            boxes=None if self.boxes is None else self.boxes[frames],
+            gradients=None if self.gradients is None else self.gradients[frames],
         )
 
 

@@ -15,7 +15,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_BINS
 from mpitemp.physics.atoms import Atoms, Scene
-from mpitemp.spec.chunks import BinAxis, ChunksByBin
+from mpitemp.spec.chunks import BinAxis, Chunks, ChunksByBin, ChunksByType
 
 
 class Chunking(ABC):
@@ -61,6 +61,16 @@ class ByLabel(Chunking):
     lowest: float = -math.inf
     highest: float = math.inf
     """Atoms with a label beyond these are in no chunk."""
+
+    @classmethod
+    def of(cls, chunks: Chunks, labels: Ints, highest_at_first: int) -> "ByLabel":
+        column = "type" if isinstance(chunks, ChunksByType) else "mol"
+        if chunks.compress:
+            return cls(column, labels)
+        if isinstance(chunks, ChunksByType):
+            return cls(column, labels, highest=chunks.types or max(int(labels.max()), len(labels)))
+        # LAMMPS counts the molecules once, unless there is a region, and drops any that come later.
+        return cls(column, labels, 1, math.inf if chunks.region else highest_at_first)
 
     def cells(self, scene: Scene) -> int:
         return max(len(self.labels), 1)

@@ -7,6 +7,7 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.physics.atoms import Scene
 from mpitemp.physics.bias import Bias
+from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.motions import Energy, Motion, Term
 from mpitemp.physics.scope import Scope
 from mpitemp.physics.sums import ratio, trace
@@ -62,6 +63,16 @@ class Recipe:
     def fields(self) -> frozenset[str]:
         spinning = self.motion.fields if self.motion else frozenset()
         return self.scope.fields | self.bias.fields | spinning | {"velocity"}
+
+    @property
+    def groups(self) -> set[str]:
+        streaming = self.bias.streaming.mean_flow
+        return {*self.scope.groups, self.bias.group, *(streaming.scope.groups if streaming else ())}
+
+    @property
+    def chunkings(self) -> list[Chunking]:
+        streaming = self.bias.streaming.mean_flow
+        return [chunking for chunking in (self.scope.chunking, streaming and streaming.chunking) if chunking]
 
     def tally(self, scene: Scene) -> Steps[Tally]:
         counted = self.counted_in or self.scope

@@ -31,6 +31,11 @@ class Streaming(ABC):
     def fields(self) -> frozenset[str]:
         return frozenset()
 
+    @property
+    def mean_flow(self) -> "MeanFlow | None":
+        """The mean flow that it is found from, if any."""
+        return None
+
     @abstractmethod
     def find(self, scene: Scene) -> Steps[Thermal]: ...
 
@@ -54,6 +59,10 @@ class MeanFlow(Streaming):
     def fields(self) -> frozenset[str]:
         return self.scope.fields | (self.chunking.fields if self.chunking else frozenset())
 
+    @property
+    def mean_flow(self) -> "MeanFlow":
+        return self
+
     def find(self, scene: Scene) -> Steps[Thermal]:
         return self.given((yield from self.scope.moments(scene, "velocity", self.chunking)), scene)
 
@@ -76,6 +85,10 @@ class InternalMotion(Streaming):
 
     revisits = True
     mean: MeanFlow
+
+    @property
+    def mean_flow(self) -> MeanFlow:
+        return self.mean
 
     def find(self, scene: Scene) -> Steps[Thermal]:
         relative = yield from self.mean.find(scene)

@@ -96,7 +96,9 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
             _require(compute, min(compute.bins) >= 1, "it needs at least one bin along each axis")
             _require(compute, dimension == 3 or compute.bins[2] == 1, "a 2D system has no bins along z")
             flow = MeanFlow(group, Slabs(compute.bins, system.tilted()), streaming)
-            return replace(less(flow), fixed=(("bin flows", sum(streaming) * math.prod(compute.bins)),))
+            # The bins' flows include the centre of mass's, which is then not taken off twice.
+            rest = dimension - sum(streaming) if compute.extra_dof is None else extra
+            return replace(less(flow), extra=rest, fixed=(("bin flows", sum(streaming) * math.prod(compute.bins)),))
         case styles.TempCS():
             pairs = system.pairs(compute.cores, compute.shells)
             internal = InternalMotion(MeanFlow(Scope(("all",)), pairs))

@@ -9,7 +9,6 @@ from mpitemp.arrays import Floats
 from mpitemp.physics.atoms import Scene
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.scope import Scope
-from mpitemp.physics.streaming import InternalMotion, MeanFlow
 from mpitemp.physics.sums import ratio
 from mpitemp.physics.sweeps import Steps, together
 from mpitemp.units import Units
@@ -56,13 +55,8 @@ class Thermometer:
         return any(recipe.bias.streaming.revisits for recipe in self._defined.values())
 
     def cells(self, scene: Scene) -> int:
-        cells = self.width
-        for recipe in self._defined.values():
-            streaming = recipe.bias.streaming
-            flow = streaming.mean if isinstance(streaming, InternalMotion) else streaming
-            chunkings = (recipe.scope.chunking, flow.chunking if isinstance(flow, MeanFlow) else None)
-            cells += sum(chunking.cells(scene) for chunking in chunkings if chunking)
-        return cells
+        recipes = self._defined.values()
+        return self.width + sum(chunking.cells(scene) for recipe in recipes for chunking in recipe.chunkings)
 
     def steps(self, scene: Scene) -> Steps[Floats]:
         rows = np.full((scene.frames, self.width), np.nan)

@@ -8,6 +8,7 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 from mpitemp.arrays import Floats, Mask
+from mpitemp.box import Boxes
 
 Vector: TypeAlias = tuple[float, float, float]
 Axis: TypeAlias = Literal["x", "y", "z"]
@@ -27,6 +28,14 @@ class Region(ABC):
         """Which of the positions (..., 3) the region holds. EDGE bounds must have been settled."""
         inside = self._inside(positions)
         return ~inside if self.outside else inside
+
+    @property
+    def has_edges(self) -> bool:
+        return self.with_edges(np.zeros(3), np.zeros(3)) != self
+
+    def in_box(self, boxes: Boxes) -> Self:
+        """With the edges of the first of these boxes."""
+        return self.with_edges(boxes.corner[0], boxes.corner[0] + boxes.vectors[0].diagonal())
 
     def with_edges(self, lower: Floats, upper: Floats) -> Self:
         """The region with each EDGE replaced by that side of a box."""

@@ -1,0 +1,75 @@
+"""Everything that goes to standard error: warnings, progress and closing lines."""
+
+import sys
+import time
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+from mpitemp.errors import MpitempNote, MpitempWarning
+
+_BAR_AFTER = 0.5
+"""Seconds. A short run neither shows a bar nor pays for importing one."""
+
+
+class Console:
+    def __init__(self, speaks: bool = True, quiet: bool = False) -> None:
+        self._speaks, self._quiet = speaks, quiet
+        self._said: set[str] = set()
+        self._bar: Any = None
+        self._started = time.monotonic()
+
+    def catch_warnings(self) -> None:
+        warnings.simplefilter("always", MpitempWarning)
+        warnings.showwarning = self._show
+
+    def _show(self, message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, MpitempWarning) and str(message) not in self._said:
+            self._said.add(str(message))
+            if not issubclass(category, MpitempNote):
+                self.say([f"mpitemp: warning: {message}"])
+            elif not self._quiet:
+                self.say([f"mpitemp: note: {message}"])
+
+    def say(self, lines: Iterable[str]) -> None:
+        self._close_bar()
+        if self._speaks:
+            sys.stderr.write("".join(f"{line}\n" for line in lines))
+            sys.stderr.flush()
+
+    def progress(self, done: int, total: int) -> None:
+        if self._bar is None and done < total and time.monotonic() - self._started > _BAR_AFTER and self._shows_bar:
+            from tqdm import tqdm
+
+            tqdm.monitor_interval = 0
+            self._bar = tqdm(total=total, initial=done, unit=" frames", leave=False, ncols=80)
+        if self._bar is not None:
+            self._bar.update(done - self._bar.n)
+        if done == total:
+            self._close_bar()
+
+    @property
+    def _shows_bar(self) -> bool:
+        return not self._quiet and (sys.stderr.isatty() or _launcher_has_terminal())
+
+    def _close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+
+def _launcher_has_terminal() -> bool:
+    """mpirun gives its ranks pipes, and copies them to its own standard error. Linux shows what that is."""
+    import os
+
+    process = os.getppid()
+    try:
+        for _ in range(3):
+            with open(f"/proc/{process}/stat") as file:
+                name, _, rest = file.read().partition("(")[2].rpartition(")")
+            if name.startswith(("mpirun", "mpiexec", "prterun", "orterun")):
+                return os.readlink(f"/proc/{process}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
+            process = int(rest.split()[1])
+    except OSError:
+        pass
+    return False

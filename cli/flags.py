@@ -1,0 +1,155 @@
+"""The commands and their flags. Nothing heavy is imported here, so that --help is quick."""
+
+import argparse
+from typing import Any, NoReturn
+
+from mpitemp import __version__
+from mpitemp.errors import MpitempError
+
+_RUN = """examples:
+  mpitemp run md.trr --top md.tpr --constraints h-bonds --group 'water=resname SOL' -o temp.csv
+  mpitemp run dump.lammpstrj --lammps-input log.lammps --verify
+  mpitemp run dump.lammpstrj --units lj --mass 1 --compute 'Tyz all temp/partial 0 1 1'
+  mpirun -n 64 mpitemp run shear.h5md --top system.data --units real --compute 'T all temp/deform' -o temp.h5
+
+styles:
+  temp  temp/partial  temp/com  temp/deform  temp/region  temp/ramp  temp/profile  temp/rotate
+  temp/chunk  temp/cs  temp/sphere  temp/asphere  temp/eff  temp/deform/eff  temp/region/eff"""
+_INFO = """examples:
+  mpitemp info dump.lammpstrj
+  mpitemp info md.trr --top md.tpr --constraints h-bonds --ranks 64"""
+_PROFILE = """examples:
+  mpitemp profile dump.lammpstrj --lammps-input log.lammps --along z --bins 20 --plot profile.png
+  mpitemp profile md.trr --top md.tpr --constraints h-bonds --by resname
+  mpitemp profile md.trr --top md.tpr --constraints water --group 'water=resname SOL' --along z --bins 40 --by name"""
+_CHECK = """examples:
+  mpitemp check md.trr --top md.tpr --constraints h-bonds
+  mpitemp check dump.lammpstrj --lammps-input log.lammps --nve --json"""
+_MAIN = """examples:
+  mpitemp run md.trr --top md.tpr --constraints h-bonds -o temp.csv
+  mpirun -n 4 mpitemp run dump.lammpstrj --lammps-input log.lammps --verify
+  mpitemp run --help
+
+exit status: 0 done; 1 --verify, --expect or check found a problem; 2 bad input or usage;
+75 stopped by a signal with the work saved (run again with --resume)"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # No abbreviations: a flag added later would break the scripts that used one.
+        super().__init__(**settings, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter)
+
+    def error(self, message: str) -> NoReturn:
+        raise MpitempError(f"{message}.", f"See {self.prog} --help.")
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(
+        prog="mpitemp",
+        description="Kinetic temperature and kinetic-energy tensor from molecular-dynamics trajectories.\n"
+        "Under mpirun or srun it runs in parallel.",
+        epilog=_MAIN,
+    )
+    main.add_argument("--version", action="version", version=f"mpitemp {__version__}")
+    commands = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, examples: str | None = None, trajectory: bool = True) -> Any:
+        added = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=examples
+        )
+        if trajectory:
+            added.usage = f"mpitemp {name} TRAJECTORY... [options]"
+            added.add_argument("trajectory", nargs="+", metavar="TRAJECTORY", help="files in order; * and %% sets work")
+            _system(added)
+        return added
+
+    run = command("run", "temperature and kinetic tensor, frame by frame", _RUN)
+    flag = _computes(run)
+    flag("--pressure", action="store_true", help="add the kinetic part of the pressure tensor")
+    flag("--norm", action="store_true", help="divide energies and tensors by the number of atoms")
+    flag("--verify", action="store_true", help="compare with the thermo output in the --lammps-input log")
+    flag("--expect", type=float, metavar="T", help="compare with this temperature, and name the likely cause of a gap")
+    _output(run, "FILE.csv, .h5 or .json (default: CSV on standard output)")
+
+    info = command("info", "what the files hold, and each compute's degrees of freedom", _INFO)
+    _computes(info)("--ranks", type=_positive, metavar="N", help="show how the work would be split over N ranks")
+
+    profile = command("profile", "time-averaged local temperature by slab, type, name or residue name", _PROFILE)
+    flag = profile.add_argument_group("profile").add_argument
+    flag("--along", choices=["x", "y", "z"], help="cut the box into slabs along this axis")
+    flag("--bins", type=_positive, metavar="N", help="the number of slabs (default 20)")
+    flag("--by", choices=["type", "name", "resname"], help="a temperature for each of these")
+    _within(flag)
+    _output(profile, "FILE.csv, .h5 or .json (default: CSV on standard output)")
+
+    check = command("check", "is this simulation thermally healthy?", _CHECK)
+    flag = check.add_argument_group("check").add_argument
+    flag("--nve", action="store_true", help="the run had no thermostat, so don't expect canonical fluctuations")
+    flag("--solute", metavar="GROUP", help="the group to compare with the rest (default: all that is not water)")
+    flag("--json", action="store_true", help="print the verdicts as JSON")
+    _within(flag)
+    _output(check, "also save the verdicts as FILE.json")
+
+    plot = command("plot", "a picture of a result file", "example:\n  mpitemp plot temp.h5 -o temp.pdf", False)
+    plot.add_argument("result", metavar="RESULT", help="what run or profile wrote")
+    plot.add_argument("-o", "--output", metavar="FILE", help=".png, .pdf or .svg (default: RESULT's name, as .png)")
+
+    command("formats", "the file formats, and what each reader can do", trajectory=False)
+    command("doctor", "test the MPI set-up", "example:\n  mpirun -n 4 mpitemp doctor", False)
+    return main
+
+
+def _system(command: argparse.ArgumentParser) -> None:
+    flag = command.add_argument_group("the system").add_argument
+    flag("--top", metavar="FILE", help="masses, names and bonds: a LAMMPS data file, or any MDAnalysis topology")
+    flag("--lammps-input", metavar="FILE", help="take all definitions from a LAMMPS script or, better, its log")
+    flag("--units", metavar="STYLE", help="lj real metal si cgs electron micro nano, for files that don't say")
+    flag("--dimension", type=int, choices=[2, 3], help="default 3, unless the file says")
+    flag("--mass", action="append", default=[], metavar="[TYPE=]VALUE", help="repeatable; overrides the files")
+    flag("--guess-masses", action="store_true", help="accept standard masses guessed from names or elements")
+    flag("--timestep", type=float, metavar="DT", help="time per step, for files that hold steps but no times")
+    flag("--constraints", choices=["none", "water", "h-bonds", "all-bonds"], help="bonds that were held fixed")
+    flag("--group", action="append", default=[], metavar="NAME=SELECTION", help="repeatable; MDAnalysis's language")
+    flag("--lammps", action="append", default=[], metavar="COMMAND", help="repeatable: one more LAMMPS command")
+    flag("--atom-style", metavar="STYLE", help="of a data file that doesn't say")
+
+    flag = command.add_argument_group("reading").add_argument
+    flag("--start", type=int, metavar="N", help="the first frame, from 0, among those that hold velocities")
+    flag("--stop", type=int, metavar="N", help="stop before this frame")
+    flag("--step", type=int, metavar="N", help="take every Nth frame")
+    flag("--column", action="append", default=[], metavar="FIELD=NAME", help="repeatable, as in 'ervel=c_e[2]'")
+    flag("--velocity-unit", metavar="UNIT", help="akma A/ps A/fs nm/ps m/s; says that a DCD holds velocities")
+    flag("--positions", action="append", metavar="FILE", help="a coordinate trajectory to pair with the velocities")
+    flag("--finite-difference", action="store_true", help="derive velocities from closely spaced positions")
+    flag("--particles", metavar="NAME", help="the particle group to read from an H5MD file")
+    flag("--skip-bad-frames", action="store_true", help="list damaged frames and go on")
+    flag("--reader", choices=["auto", "mdanalysis"], default="auto", help="mdanalysis forces its own reader")
+    flag("--split", choices=["auto", "atoms", "frames"], default="auto", help="how ranks share the work")
+    flag("--no-mpi", action="store_true", help="work alone even under a launcher, as in a task farm")
+
+
+def _computes(command: argparse.ArgumentParser) -> Any:
+    flag = command.add_argument_group("computes").add_argument
+    flag("--compute", action="append", default=[], metavar="'ID GROUP STYLE ARGS'", help="repeatable, as in LAMMPS")
+    flag("--local-dof", action="store_true", help="give each atom its true share of freedom, not LAMMPS's count")
+    return flag
+
+
+def _within(flag: Any) -> None:
+    flag("--within", metavar="GROUP", help="only this group (default: the --group, if there is just one; else all)")
+
+
+def _output(command: argparse.ArgumentParser, what: str) -> None:
+    flag = command.add_argument_group("output").add_argument
+    flag("-o", "--output", metavar="FILE", help=what)
+    flag("--plot", metavar="FILE", help="also draw a picture: .png, .pdf or .svg")
+    flag("--resume", action="store_true", help="carry on a stopped run; with nothing to resume, start it")
+    flag("--checkpoint-every", type=float, default=60.0, metavar="SECONDS", help="with -o (default 60)")
+    flag("--timings", action="store_true", help="report where the slowest rank's time went")
+    flag("-q", "--quiet", action="store_true", help="no progress bar, notes or summary; warnings still show")
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)

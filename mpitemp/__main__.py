@@ -1,0 +1,3 @@
+from mpitemp.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,115 @@
+"""Temperature as an MDAnalysis analysis."""
+
+from typing import Any, Literal
+
+import numpy as np
+from MDAnalysis.analysis.base import AnalysisBase, ResultsGroup
+from MDAnalysis.lib.mdamath import triclinic_vectors
+
+from mpitemp.api.arrays import State, temperature
+from mpitemp.errors import MpitempError, warn
+from mpitemp.parallel.team import Communicator, Team
+from mpitemp.readers.protocol import Shard
+from mpitemp.spec.computes import Compute
+from mpitemp.spec.fixes import HeldBonds
+from mpitemp.topology.constraints import find_constraints, suggest
+from mpitemp.topology.loading import from_universe
+from mpitemp.units import MOLECULAR
+
+_NM = 0.1
+"""In one of MDAnalysis's ångströms."""
+_COLUMNS = ("frame", "time", "temperature", "kinetic_energy", "dof", "count", "tensor")
+
+
+class Temperature(AnalysisBase):  # type: ignore[misc]
+    """The temperature of an AtomGroup in each frame that holds velocities.
+
+    `results` has `temperature` (K), `kinetic_energy` (kJ/mol), `dof`, `count`, `tensor` (frames, 6), and the `frame`
+    and `time` (ps) of each row. `compute` is a style, typed or in LAMMPS's words, whose lengths are in nm. With
+    `comm`, every rank runs the analysis and sums its share of the atoms.
+
+    MDAnalysis takes velocities to be in Å/ps. For a LAMMPS dump, whose velocities it does not convert, give `units`:
+    the results are then in that style.
+    """
+
+    _analysis_algorithm_is_parallelizable = True
+
+    @classmethod
+    def get_supported_backends(cls) -> tuple[str, ...]:
+        return ("serial", "multiprocessing", "dask")
+
+    def __init__(
+        self,
+        atoms: Any,
+        compute: str | Compute | None = None,
+        *,
+        constraints: Literal["none", "water", "h-bonds", "all-bonds"] | None = None,
+        units: str | None = None,
+        dimension: int = 3,
+        guess_masses: bool = False,
+        comm: "Communicator | None" = None,
+        **settings: Any,
+    ) -> None:
+        super().__init__(atoms.universe.trajectory, **settings)
+        self._atoms, self._compute, self._dimension, self._comm = atoms, compute, dimension, comm
+        self._units, self._scale = (units, 1.0) if units else (MOLECULAR.name, _NM)
+        if units is None and "LAMMPSDUMP" in str(self._trajectory.format):
+            raise MpitempError("a LAMMPS dump does not say what units it is in.", 'Pass units="real", or the like.')
+        topology = from_universe(atoms.universe)
+        if topology.masses is None or (topology.masses_guessed and not guess_masses):
+            raise MpitempError(
+                "the topology holds no masses; MDAnalysis could only guess them.",
+                "Use a topology that has them, or pass guess_masses=True to use atoms.masses as they stand.",
+            )
+        self._topology, self._masses = topology, np.asarray(atoms.universe.atoms.masses, np.float64)
+        held = [] if constraints is None or constraints == "none" else [HeldBonds(constraints)]
+        self._held = find_constraints(held, topology, self._masses, lambda _: np.ones(len(topology), bool), dimension)
+        self._counted: tuple[Any, float] = (None, 0.0)
+        if constraints is None and units is None and (likely := suggest(topology, self._masses)):
+            warn(
+                "the topology has water or bonds to hydrogen, which most simulations constrain; if so, T reads too low.",
+                f'Pass constraints="{likely[-1].which}", or constraints="none" if nothing was constrained.',
+            )
+
+    def _prepare(self) -> None:
+        for name in _COLUMNS:
+            self.results[name] = []
+
+    def _lost_freedom(self, rows: Any) -> float:
+        """Counted again only if an updating selection has changed."""
+        if not np.array_equal(rows, self._counted[0]):
+            group = np.isin(np.arange(len(self._topology)), rows)
+            self._counted = (rows.copy(), sum(part.per_atom.sum() for part in self._held.removed(group, "selected")))
+        return self._counted[1]
+
+    def _single_frame(self) -> None:
+        step, team = self._ts, Team(self._comm)
+        if not step.has_velocities:
+            return
+        rows = self._atoms.ix
+        own = rows[slice(*Shard(team.rank, team.size).of(len(rows)))]
+        state = State(dimension=self._dimension)
+        if self._compute is not None and step.has_positions:
+            state["positions"] = step.positions[own].astype(np.float64) * self._scale
+        if self._compute is not None and step.dimensions is not None:
+            state["box"] = triclinic_vectors(step.dimensions, dtype=np.float64) * self._scale
+        found = temperature(
+            step.velocities[own].astype(np.float64) * self._scale,
+            self._masses[own],
+            units=self._units,
+            compute=self._compute,
+            constraints=self._lost_freedom(rows),
+            comm=self._comm,
+            **state,
+        )
+        for name in _COLUMNS:
+            self.results[name].append(getattr(step if name in ("frame", "time") else found, name))
+
+    def _get_aggregator(self) -> Any:
+        return ResultsGroup(dict.fromkeys(_COLUMNS, ResultsGroup.flatten_sequence))
+
+    def _conclude(self) -> None:
+        if not len(self.results.frame):
+            raise MpitempError("none of these frames holds velocities.")
+        for name in _COLUMNS:
+            self.results[name] = np.array(self.results[name])

@@ -1,0 +1,1 @@
+"""The library's calls. The command line makes the same ones."""

@@ -1,0 +1,91 @@
+"""Warnings about temperatures that were computed as asked, but are probably not what was meant."""
+
+import warnings
+
+import numpy as np
+
+from mpitemp.errors import MpitempError, warn
+from mpitemp.plan.computes import ComputePlan
+from mpitemp.plan.system import System
+from mpitemp.results.series import Results
+from mpitemp.spec.fixes import HeldBonds
+from mpitemp.units import DALTON
+
+
+def likely_constraints(system: System) -> tuple[HeldBonds, ...]:
+    """Those that the topology suggests, if the user and the LAMMPS input have said nothing."""
+    source = system.source
+    said = source.options.get("constraints") is not None or system.asked or source.replayed
+    in_daltons = source.scales.units.si is not None and source.scales.units.si[2] == DALTON
+    if said or not in_daltons or system.census.described is None:
+        return ()
+    from mpitemp.topology.constraints import suggest
+
+    return suggest(system.census.topology, system.masses)
+
+
+def freedom_with(plan: ComputePlan, results: Results, choices: tuple[HeldBonds, ...]) -> dict[str, dict[str, float]]:
+    """Each compute's mean freedom under other constraints, by a phrase that names them."""
+    stage = plan.stages[0]
+    system = stage.system
+    alternatives: dict[str, dict[str, float]] = {name: {} for name in stage.recipes}
+
+    def lost(constraints: tuple[HeldBonds, ...], group: str) -> float:
+        removals = system.held_by(system.stage.constraints + constraints).removed(system.members(group), group)
+        return sum(float(removal.per_atom.sum()) for removal in removals)
+
+    asked = tuple(constraint for constraint in system.asked if isinstance(constraint, HeldBonds))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for name, recipe in stage.recipes.items():
+            if recipe.always_recounts or system.local_dof:
+                continue
+            group, dof = stage.computes[name].group, float(np.nanmean(results[name].dof))
+            for choice in (*([()] if asked else []), *((choice,) for choice in choices)):
+                try:
+                    other = dof - recipe.scale * (lost(choice, group) - lost(asked, group))
+                except MpitempError:
+                    continue
+                if other > 0 and other != dof and other not in alternatives[name].values():
+                    alternatives[name][f"with --constraints {choice[0].which if choice else 'none'}"] = other
+    return alternatives
+
+
+def advise(plan: ComputePlan, results: Results) -> None:
+    _about_constraints(plan, results)
+    for name, series in results.items():
+        if not np.nansum(series.count):
+            warn(f"compute {name} matches no atoms in any frame, so it reads 0.")
+        elif not np.nansum(series.dof):
+            warn(f"compute {name} has no degrees of freedom, so it reads 0, as in LAMMPS.")
+    _about_dimension(plan, results)
+
+
+def _about_constraints(plan: ComputePlan, results: Results) -> None:
+    choices = likely_constraints(plan.stages[0].system)
+    if not choices:
+        return
+    lines = []
+    for name, alternatives in freedom_with(plan, results, choices).items():
+        mean, dof = np.nanmean(results[name].temperature), np.nanmean(results[name].dof)
+        unit = plan.source.scales.units.temperature
+        others = [f"{mean * dof / other:.1f} {unit} {phrase}" for phrase, other in alternatives.items()]
+        lines += [f"{name} reads {mean:.1f} {unit}; it would be {', and '.join(others)}."] * bool(others)
+    if lines:
+        found = " and ".join("water" if choice.which == "water" else "bonds to hydrogen" for choice in choices)
+        warn(
+            f"the topology has {found}, which most simulations constrain, and no constraints were given.",
+            "\n  ".join([*lines, "If nothing was constrained, say so with --constraints none."]),
+        )
+
+
+def _about_dimension(plan: ComputePlan, results: Results) -> None:
+    for name, recipe in plan.stages[0].recipes.items():
+        if not (recipe.translates and recipe.motion is None and recipe.bias.kept[2]):
+            continue
+        in_plane, across = np.nansum(results[name].tensor[:, :2]), np.nansum(results[name].tensor[:, 2])
+        if plan.source.dimension == 3 and in_plane > 0 and across == 0:
+            warn("no atom moves along z, but three dimensions are counted.", "For a 2D system, add --dimension 2.")
+        if plan.source.dimension == 2 and across > 1e-6 * in_plane:
+            warn("atoms move along z, but two dimensions are counted, so temperatures read too high.")
+        return

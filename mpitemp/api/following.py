@@ -1,0 +1,103 @@
+"""Extending a finished result with the frames that its trajectory has gained since."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpitemp.api.series import Extras, SeriesBuilder
+from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.engine.keeper import same_numbers
+from mpitemp.engine.loop import measure_all
+from mpitemp.errors import MpitempError, note, warn
+from mpitemp.parallel.team import Team
+from mpitemp.plan.computes import ComputePlan
+from mpitemp.results.files import load
+from mpitemp.results.series import Provenance, Results, Series
+
+_ARRAYS = [field.name for field in fields(Series) if field.name != "definition"]
+
+
+def rows_for(plan: ComputePlan, frames: Ints) -> Ints:
+    """The job's rows that give these frames, with those that their held counts come from."""
+    rows = []
+    for stage, (segment, span) in zip(plan.stages, plan.job.spans(), strict=True):
+        wanted = np.isin(segment.frames, frames)
+        wanted[: stage.lead_in] = False
+        wanted[0] |= bool(stage.held) and wanted.any()
+        rows.append(span.start + np.flatnonzero(wanted))
+    return np.concatenate(rows)
+
+
+def earlier_part(team: Team, plan: ComputePlan, extras: Extras, output: Path, fingerprint: str) -> Results | None:
+    """The rows of the result at `output` that still hold, if it is this analysis of this trajectory's first frames.
+
+    Its last row is not among them: the rate of a deforming box there depends on the frame after it. A CSV file says
+    nothing of how it was made, so two of its frames are measured again.
+    """
+    if not output.exists():
+        return None
+    try:
+        earlier = load(output)
+    except MpitempError:
+        earlier = None
+    if isinstance(earlier, Results) and len(earlier.frame) < 2:
+        return None
+    if isinstance(earlier, Results) and earlier.provenance.fingerprint in ("", fingerprint):
+        kept = _rows_of(earlier, np.arange(len(earlier.frame) - 1))
+        if _lists_first_frames(plan, kept) and _agrees(team, plan, extras, kept):
+            note(f"{output} holds the first {len(earlier.frame)} frames already; carrying on from there.")
+            return kept
+    warn(f"{output} is not a result of these inputs and options, so the analysis starts again and will replace it.")
+    return None
+
+
+def _lists_first_frames(plan: ComputePlan, earlier: Results) -> bool:
+    frames = plan.source.frames
+    reached = np.flatnonzero(frames[:-1] == earlier.frame[-1])
+    if tuple(earlier) != plan.ids or not len(reached):
+        return False
+    first = frames[: reached[0] + 1]
+    gaps_allowed = plan.source.options.get("skip_bad_frames")
+    return bool(np.isin(earlier.frame, first).all() if gaps_allowed else np.array_equal(earlier.frame, first))
+
+
+def _agrees(team: Team, plan: ComputePlan, extras: Extras, earlier: Results) -> bool:
+    samples = _rows_of(earlier, np.unique([0, len(earlier.frame) - 1]))
+    wanted = rows_for(plan, samples.frame)
+    rows = measure_all(team, plan.job.only(wanted))
+    if np.isnan(rows[:, 0]).any():
+        return False
+    builder = SeriesBuilder(plan, wanted, extras)
+    builder.take(np.arange(len(wanted)), rows)
+    again = builder.results(Provenance())
+    ours, theirs = _table(_rows_of(again, np.flatnonzero(np.isin(again.frame, samples.frame)))), _table(samples)
+    return ours.shape == theirs.shape and same_numbers(ours, theirs)
+
+
+def _table(results: Results) -> Floats:
+    columns = [results.step, results.time, *(getattr(series, name) for series in results.values() for name in _ARRAYS)]
+    return np.column_stack([column for column in columns if column is not None])
+
+
+def _rows_of(results: Results, rows: Ints) -> Results:
+    return _combined(results, lambda values, _: values[rows], results)
+
+
+def joined(earlier: Results, later: Results) -> Results:
+    """With the later one's definitions and provenance."""
+    new = np.flatnonzero(~np.isin(later.frame, earlier.frame))
+    skipped = tuple(dict.fromkeys(earlier.provenance.skipped + later.provenance.skipped))
+    whole = _combined(later, lambda values, before: np.concatenate([before, values[new]]), earlier)
+    return replace(whole, provenance=replace(later.provenance, skipped=skipped))
+
+
+def _combined(results: Results, combine: Callable[[Array, Array], Array], other: Results) -> Results:
+    def changed(ours: object, theirs: object, names: list[str]) -> dict[str, Any]:
+        present = [name for name in names if getattr(ours, name) is not None]
+        return {name: combine(getattr(ours, name), getattr(theirs, name)) for name in present}
+
+    series = {name: replace(ours, **changed(ours, other[name], _ARRAYS)) for name, ours in results.items()}
+    return replace(results, series=series, **changed(results, other, ["frame", "step", "time"]))

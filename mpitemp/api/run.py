@@ -1,0 +1,157 @@
+"""Temperature and kinetic tensor, frame by frame."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from mpitemp.api.advice import advise, freedom_with
+from mpitemp.api.following import earlier_part, joined, rows_for
+from mpitemp.api.series import Extras, SeriesBuilder
+from mpitemp.api.session import fingerprint, keeping_of, on_every_rank, opened, provenance_of
+from mpitemp.engine.keeper import Keeper, Keeping, identity_of
+from mpitemp.errors import MpitempError
+from mpitemp.options import Options, PathLike, Paths
+from mpitemp.parallel.team import Communicator, Team
+from mpitemp.plan.computes import ComputePlan, plan_computes
+from mpitemp.results.columns import column_clashes
+from mpitemp.results.files import check_writable, save
+from mpitemp.results.series import Results
+from mpitemp.spec.computes import Compute
+from mpitemp.spec.fixes import HeldBonds
+
+if TYPE_CHECKING:
+    from mpitemp.diagnosis import Verdict
+
+Computes = str | Compute | Sequence[str | Compute]
+
+
+def run(
+    trajectory: Paths,
+    *,
+    computes: Computes = (),
+    pressure: bool = False,
+    norm: bool = False,
+    local_dof: bool = False,
+    output: PathLike | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 60.0,
+    comm: "Communicator | None" = None,
+    progress: Callable[[int, int], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    **options: Unpack[Options],
+) -> Results:
+    """Each compute's temperature and kinetic tensor in every frame of one or more files.
+
+    The arguments are the flags of `mpitemp run`. With `comm`, all its ranks must make the same call, and all get the
+    results or the same error; without, this process works alone. `progress(done, total)` is called on rank 0. Once
+    `should_stop()` is true on any rank, the work so far is saved beside `output` and `Stopped` is raised.
+    """
+    team, keeping = Team(comm, should_stop), keeping_of(output, resume, checkpoint_every, progress)
+
+    def work() -> Results:
+        with analysed(team, trajectory, computes, options, Extras(pressure, norm), local_dof, keeping) as (_, results):
+            return results
+
+    return on_every_rank(team, work)
+
+
+def verify(
+    trajectory: Paths,
+    *,
+    expect: float | None = None,
+    computes: Computes = (),
+    comm: "Communicator | None" = None,
+    **options: Unpack[Options],
+) -> "Verdict":
+    """Compare with the thermo output in the log given as `lammps_input`, or else with an expected temperature."""
+    team = Team(comm)
+
+    def work() -> "Verdict":
+        if expect is None:
+            require_log(options)
+        with analysed(team, trajectory, computes, options, Extras(), False, Keeping()) as (plan, results):
+            return against_log(plan, results) if expect is None else against_target(plan, results, expect)
+
+    return on_every_rank(team, work)
+
+
+def as_list(computes: Computes) -> Sequence[str | Compute]:
+    return [computes] if isinstance(computes, str | Compute) else computes
+
+
+@contextlib.contextmanager
+def analysed(
+    team: Team,
+    trajectory: Paths,
+    computes: Computes,
+    options: Options,
+    extras: Extras,
+    local_dof: bool,
+    keeping: Keeping,
+) -> Iterator[tuple[ComputePlan, Results]]:
+    """The leader's work, with the inputs still open."""
+    with opened(team, trajectory, as_list(computes), options, keeping, check_writable) as source:
+        plan = plan_computes(source, local_dof)
+        column_clashes(plan.ids, extras.pressure)
+        definitions = dict.fromkeys(repr(compute) for stage in plan.stages for compute in stage.computes.values())
+        identity = identity_of(source, plan.job, computes="; ".join(definitions), local_dof=str(local_dof))
+        whole_identity = {**identity, "extras": repr(extras)}
+
+        earlier = None
+        if keeping.resume and keeping.output is not None:
+            earlier = earlier_part(team, plan, extras, keeping.output, fingerprint(whole_identity))
+        earlier, builder, keeper = _started(team, plan, extras, keeping, identity, earlier)
+        keeper.finish()
+
+        with team.timings.spent("writing"):
+            results = builder.results(provenance_of(source, keeper, whole_identity, extras.norm))
+            results = results if earlier is None else joined(earlier, results)
+            if keeping.output is not None:
+                save(results, keeping.output)
+            keeper.discard_checkpoint()
+        advise(plan, results)
+        yield plan, results
+
+
+def _started(
+    team: Team, plan: ComputePlan, extras: Extras, keeping: Keeping, identity: dict[str, str], earlier: Results | None
+) -> tuple[Results | None, SeriesBuilder, Keeper]:
+    frames = plan.source.frames
+    wanted = np.arange(len(plan.job)) if earlier is None else rows_for(plan, frames[~np.isin(frames, earlier.frame)])
+    builder = SeriesBuilder(plan, wanted, extras)
+    keeper = Keeper(team, plan.source, plan.job.only(wanted), keeping, builder.take)
+    try:
+        keeper.open({**identity, "frames taken from the earlier result": str(len(earlier.frame) if earlier else 0)})
+    except MpitempError:
+        if earlier is None:
+            raise
+        # The checkpoint may be that of a run from the first frame, which was to replace the result.
+        return _started(team, plan, extras, keeping, identity, None)
+    return earlier, builder, keeper
+
+
+def require_log(options: Options) -> None:
+    if options.get("lammps_input") is None:
+        raise MpitempError(
+            "--verify compares with the thermo output in a LAMMPS log.",
+            "Add --lammps-input log.lammps. For other engines, use --expect TEMPERATURE.",
+        )
+
+
+def against_log(plan: ComputePlan, results: Results) -> "Verdict":
+    from mpitemp.diagnosis import verify
+
+    return verify(plan.source.replay, results, plan.source.stages[results.frame])
+
+
+def against_target(plan: ComputePlan, results: Results, target: float) -> "Verdict":
+    from mpitemp.diagnosis import expect
+
+    if not 0 < target < np.inf:
+        raise MpitempError(f"--expect needs a positive temperature, not {target}.")
+    known = plan.stages[0].system.census.described is not None
+    choices = (HeldBonds("water"), HeldBonds("h-bonds"), HeldBonds("all-bonds")) if known else ()
+    alternatives = freedom_with(plan, results, choices) if known else {}
+    return expect(results, target, half_step=plan.source.contents.half_step, alternatives=alternatives)

@@ -1,0 +1,55 @@
+"""One rank's atoms, batch by batch."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpitemp.arrays import Ints
+from mpitemp.engine.sizes import Sizes
+from mpitemp.parallel.timings import Timings
+from mpitemp.physics.atoms import Atoms
+from mpitemp.plan.job import Segment
+from mpitemp.plan.roster import RowLabels
+from mpitemp.readers.protocol import Batch, Reader, Shard, tile_rows
+
+
+class Feed:
+    def __init__(self, reader: Reader, segment: Segment, shard: Shard, sizes: Sizes, timings: Timings) -> None:
+        self._reader, self._roster, self._fields = reader, segment.roster, segment.fields
+        self._batch, self._timings = sizes.batch, timings
+        pieces = [
+            Shard(shard.index * sizes.pieces + piece, shard.count * sizes.pieces) for piece in range(sizes.pieces)
+        ]
+        atoms = int(reader.contents.atoms[0])
+        # Where rows have no fixed places there are no tiles, and each row is added exactly on its own.
+        self._tile = tile_rows(atoms) if reader.contents.tiled else 1
+        self._pieces = [(piece, piece.rows(atoms)[0]) for piece in pieces]
+        self._unchanging: dict[int, RowLabels] = {}
+
+    def batches(self, frames: Ints, tallies: Ints) -> Iterator[Atoms]:
+        """`tallies` (frames, 2) gains the rows found in each frame, and the damage."""
+        for start in range(0, len(frames), self._batch):
+            at = slice(start, min(start + self._batch, len(frames)))
+            for piece, first_row in self._pieces:
+                with self._timings.spent("reading"):
+                    batch = self._reader.read(frames[at], piece, self._fields)
+                self._timings.bytes_read += batch.bytes_read
+                if batch.rows_found is not None:
+                    tallies[at, 0] += batch.rows_found
+                for place in batch.damage:
+                    tallies[start + place, 1] += 1
+                if rows := batch.fields["velocity"].shape[1]:
+                    yield Atoms(at, rows, self._tile, batch.fields, self._labels(batch, at, piece, first_row, rows))
+
+    def _labels(self, batch: Batch, at: slice, piece: Shard, first_row: int, rows: int) -> RowLabels:
+        present = batch.present
+        if batch.damage:
+            # What a damaged frame holds must not raise errors of its own.
+            shape = (at.stop - at.start, rows)
+            present = np.ones(shape, bool) if present is None else np.broadcast_to(present, shape).copy()
+            present[list(batch.damage)] = False
+        if self._roster.own or present is not None or self._tile == 1:
+            return RowLabels(self._roster, batch.fields, present, first_row, rows)
+        if piece.index not in self._unchanging:
+            self._unchanging[piece.index] = RowLabels(self._roster, {}, None, first_row, rows)
+        return self._unchanging[piece.index]

@@ -1,0 +1,100 @@
+"""The job of measuring a simulation's computes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpitemp.arrays import Ints
+from mpitemp.errors import MpitempError
+from mpitemp.physics.recipe import Recipe
+from mpitemp.physics.streaming import BoxFlow
+from mpitemp.physics.styles import recipe_for
+from mpitemp.physics.thermometer import Thermometer
+from mpitemp.plan.census import Census
+from mpitemp.plan.job import Job, Segment
+from mpitemp.plan.scenes import scene_of
+from mpitemp.plan.source import Source
+from mpitemp.plan.system import System
+from mpitemp.spec.computes import Compute
+
+
+@dataclass(frozen=True)
+class StagePlan:
+    """What lies behind one segment of the job."""
+
+    system: System
+    computes: dict[str, Compute]
+    recipes: dict[str, Recipe]
+    held: tuple[str, ...]
+    """The computes that hold the count of the segment's first frame."""
+    lead_in: int
+    """1 if that frame is there only to be counted."""
+
+
+@dataclass(frozen=True)
+class ComputePlan:
+    source: Source
+    ids: tuple[str, ...]
+    stages: tuple[StagePlan, ...]
+    job: Job
+
+
+def frames_by_stage(source: Source) -> Iterator[tuple[int, Ints]]:
+    stages = source.stages[source.frames]
+    for frames in np.split(source.frames, np.flatnonzero(np.diff(stages)) + 1):
+        yield int(source.stages[frames[0]]), frames
+
+
+def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
+    census, definitions = Census(source), source.simulation.stages
+    pieces = list(frames_by_stage(source))
+    ids = tuple(dict.fromkeys(compute.id for stage, _ in pieces for compute in definitions[stage].computes))
+    if not ids:
+        raise MpitempError("no temperature compute is defined in the frames to analyse.")
+    stages: list[StagePlan] = []
+    segments: list[Segment] = []
+    for stage, frames in pieces:
+        system = System(census, stage, local_dof)
+        computes = {compute.id: compute for compute in system.stage.computes}
+        if stages and system.is_like(stages[-1].system):
+            recipes, roster = stages[-1].recipes, segments[-1].roster
+        else:
+            recipes = {name: recipe_for(compute, system) for name, compute in computes.items()}
+            for name, recipe in recipes.items():
+                source.require(recipe.fields, _title(computes[name]))
+            roster = system.roster(sorted({group for recipe in recipes.values() for group in recipe.groups}))
+        held = tuple(
+            name for name, recipe in recipes.items() if not (computes[name].dynamic_dof or recipe.always_recounts)
+        )
+        counted = _counted_frame(system) if held else frames[0]
+        lead_in = int(counted != frames[0])
+        frames = np.concatenate([np.full(lead_in, counted), frames])
+        binned = [name for name, recipe in recipes.items() if any(part.fields for part in recipe.chunkings)]
+        flowing = [name for name, recipe in recipes.items() if isinstance(recipe.bias.streaming, BoxFlow)]
+        scene = scene_of(
+            system,
+            frames,
+            boxes_for=_title(computes[binned[0]]) if binned else None,
+            flow_for=_title(computes[flowing[0]]) if flowing else None,
+        )
+        segments.append(Segment(frames, roster, Thermometer(tuple(map(recipes.get, ids))), scene))
+        stages.append(StagePlan(system, computes, recipes, held, lead_in))
+    job = Job(
+        source.reader, tuple(segments), Thermometer((None,) * len(ids)).width, source.options.get("split", "auto")
+    )
+    return ComputePlan(source, ids, tuple(stages), job)
+
+
+def _title(compute: Compute) -> str:
+    return f"compute {compute.id} ({compute.style})"
+
+
+def _counted_frame(system: System) -> int:
+    """LAMMPS counts atoms as a run starts.
+
+    The run before may have written that step, but atoms are also made and deleted between runs. So its frame is used
+    only if this run's own frames show that atoms come and go.
+    """
+    first = int(system.frames[0])
+    return system.opening_frame(first) if np.ptp(system.source.contents.atoms[system.frames]) else first

@@ -1,0 +1,73 @@
+"""What the engine is given: frames, who their atoms are, and what to measure in them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from mpitemp.arrays import Ints
+from mpitemp.parallel.grid import Grid, Split
+from mpitemp.physics.atoms import Scene
+from mpitemp.physics.sweeps import Measurement
+from mpitemp.plan.roster import Roster
+from mpitemp.readers.protocol import Field, Reader, Shard
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Frames that share their definitions."""
+
+    frames: Ints
+    roster: Roster
+    measurement: Measurement
+    scene: Scene
+
+    @property
+    def fields(self) -> frozenset[Field]:
+        return cast(frozenset[Field], self.measurement.fields | self.roster.own)
+
+
+@dataclass(frozen=True)
+class Job:
+    """It gives a row for each frame of each segment, in order."""
+
+    reader: Reader
+    segments: tuple[Segment, ...]
+    width: int
+    split: Split
+
+    def __len__(self) -> int:
+        return sum(len(segment.frames) for segment in self.segments)
+
+    @property
+    def frames(self) -> Ints:
+        return np.concatenate([np.zeros(0, np.int64), *(segment.frames for segment in self.segments)])
+
+    def spans(self) -> Iterator[tuple[Segment, slice]]:
+        """Each segment, and its rows."""
+        start = 0
+        for segment in self.segments:
+            yield segment, slice(start, start := start + len(segment.frames))
+
+    def only(self, rows: Ints) -> "Job":
+        """The job of giving just these rows, which ascend."""
+        segments = []
+        for segment, span in self.spans():
+            own = rows[slice(*np.searchsorted(rows, [span.start, span.stop]))] - span.start
+            if len(own):
+                segments.append(replace(segment, frames=segment.frames[own], scene=segment.scene[own]))
+        return replace(self, segments=tuple(segments))
+
+    def grid(self, ranks: int) -> Grid:
+        contents = self.reader.contents
+        return Grid.choose(ranks, self.split, int(contents.atoms.max()), len(self), contents.cuttable)
+
+    def for_shard(self, shard: Shard) -> "Job":
+        """Without the tables' rows for other shards."""
+        if shard.count == 1 or not self.reader.contents.tiled:
+            return self
+        rows = shard.rows(int(self.reader.contents.atoms[0]))
+        return replace(
+            self, segments=tuple(replace(part, roster=part.roster.for_rows(*rows)) for part in self.segments)
+        )

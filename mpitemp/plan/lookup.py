@@ -1,0 +1,49 @@
+"""Finding atom ids and types in a table."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+
+
+class Lookup:
+    """Where each key lies among some distinct keys. Sparse keys cost no more memory than dense ones."""
+
+    def __init__(self, keys: Ints) -> None:
+        self.keys = keys
+
+    def __reduce__(self) -> tuple[type["Lookup"], tuple[Ints]]:
+        return Lookup, (self.keys,)
+
+    @cached_property
+    def _dense(self) -> tuple[int, Ints] | None:
+        """The key of a table's first slot, and the table, which has a slot for strangers at each end."""
+        low, high = (int(self.keys.min()), int(self.keys.max())) if len(self.keys) else (0, 0)
+        if high - low > 2 * len(self.keys) + 1024 or max(-low, high) > 2**62:
+            return None
+        table = np.full(high - low + 3, -1)
+        table[self.keys - (low - 1)] = np.arange(len(self.keys))
+        return low - 1, table
+
+    @cached_property
+    def _order(self) -> tuple[Ints, Ints]:
+        order = np.argsort(self.keys)
+        return order, self.keys[order]
+
+    def places(self, wanted: Array) -> Ints:
+        """-1 for a key that is not there."""
+        if self._dense:
+            first, table = self._dense
+            return table.take(wanted - first if first else wanted, mode="clip")
+        order, ascending = self._order
+        nearest = np.minimum(np.searchsorted(ascending, wanted), len(order) - 1)
+        return np.where(ascending[nearest] == wanted, order[nearest], -1)
+
+    def values(self, wanted: Array, values: Array, otherwise: float) -> Array:
+        """Each wanted key's value."""
+        padded = np.append(values, otherwise)
+        if self._dense and len(self._dense[1]) < wanted.size:
+            first, table = self._dense
+            return padded[table].take(wanted - first if first else wanted, mode="clip")
+        return padded[self.places(wanted)]

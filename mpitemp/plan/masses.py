@@ -1,0 +1,78 @@
+"""Where masses come from: the user's option, then the trajectory's own, then the LAMMPS input and the topology."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Floats
+from mpitemp.atom_types import type_code
+from mpitemp.errors import MpitempError, warn
+from mpitemp.options import Options
+from mpitemp.plan.census import Census
+from mpitemp.plan.roster import MassRule
+from mpitemp.plan.scales import Incomplete
+from mpitemp.topology.model import Topology
+
+
+def given_masses(options: Options) -> tuple[dict[int, float], float | None]:
+    """The mass option: by type code, and for all other types."""
+    option = options.get("mass")
+    given: dict[Any, float] = (
+        {} if option is None else dict(option.items()) if isinstance(option, Mapping) else {"*": option}
+    )
+    for mass in given.values():
+        if not 0 <= mass < math.inf or (mass == 0 and len(given) == 1 and "*" in given):
+            raise MpitempError(f"a mass cannot be {mass}.", "Give --mass a positive number.")
+    otherwise = given.pop("*", None)
+    by_type = {type_code(name if isinstance(name, str) else int(name)): float(mass) for name, mass in given.items()}
+    return by_type, None if otherwise is None else float(otherwise)
+
+
+def mass_rule(census: Census, by_type: Mapping[int, float], scripted: Mapping[int, float]) -> tuple[MassRule, bool]:
+    """The rule, and whether its column is the topology's rather than the trajectory's."""
+    source = census.source
+    _, otherwise = given_masses(source.options)
+    if otherwise is not None:
+        return MassRule(by_type, otherwise), False
+    if "mass" in source.contents.fields:
+        return MassRule(by_type, column_scale=source.scales.mass), False
+    by_type, topology = {**scripted, **by_type}, census.described
+    if topology is None or topology.masses is None:
+        if not by_type:
+            raise Incomplete(
+                f"{source.contents.name} holds no masses" + (f", nor does {topology.name}." if topology else "."),
+                "Add --top FILE, --mass VALUE or --mass TYPE=VALUE; for LAMMPS, --lammps-input log.lammps.",
+            )
+        return MassRule(by_type), False
+    if topology.types is not None and np.isin(topology.types, list(by_type)).all():
+        return MassRule(by_type), False
+    if topology.masses_guessed:
+        _accept_guess(topology, source.options)
+    scale = census.topology_scale(2)
+    # Masses that go by type serve atoms that change type or join later, and need no table.
+    if topology.lammps and "type" in source.contents.fields and (tabled := _by_type(topology, topology.masses * scale)):
+        return MassRule({**tabled, **by_type}), False
+    return MassRule(by_type, column_scale=scale), True
+
+
+def _by_type(topology: Topology, masses: Floats) -> dict[int, float] | None:
+    if topology.types is None or topology.radii is not None:
+        return None
+    types, first, inverse = np.unique(topology.types, return_index=True, return_inverse=True)
+    alike = np.array_equal(masses[first][inverse], masses, equal_nan=True)
+    return dict(zip(types.tolist(), masses[first].tolist(), strict=True)) if alike else None
+
+
+def _accept_guess(topology: Topology, options: Options) -> None:
+    if not options.get("guess_masses"):
+        raise Incomplete(
+            f"{topology.name} holds no masses; they could only be guessed from atom names or elements.",
+            "Give --top a file that has them (TPR, PRMTOP, PSF, LAMMPS data), or --mass TYPE=VALUE.\n"
+            "  If every atom has its element's standard mass, add --guess-masses.",
+        )
+    warn(
+        f"masses are guessed from the names or elements in {topology.name}.",
+        "They are wrong for isotopes, repartitioned hydrogens, and united or coarse-grained atoms.",
+    )

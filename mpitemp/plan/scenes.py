@@ -1,0 +1,83 @@
+"""The boxes of a stage's frames, and the flow of a box that deforms."""
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.errors import MpitempError, warn
+from mpitemp.physics.atoms import Scene
+from mpitemp.physics.streaming import box_gradients
+from mpitemp.plan.snapshot import snapshot
+from mpitemp.plan.system import System
+
+_MOST_ATOMS_SAMPLED = 2_000_000
+_PLAINLY = 5
+"""Standard errors."""
+
+
+def scene_of(system: System, frames: Ints, *, boxes_for: str | None = None, flow_for: str | None = None) -> Scene:
+    """`boxes_for` and `flow_for` name what needs those, if anything does."""
+    source = system.source
+    return Scene(
+        len(frames),
+        source.dimension,
+        source.boxes(frames, boxes_for) if boxes_for else None,
+        _gradients(system, frames, flow_for) if flow_for else None,
+        source.scales.velocity,
+        source.scales.length,
+    )
+
+
+def _gradients(system: System, frames: Ints, purpose: str) -> Floats:
+    from mpitemp.physics.box_rates import box_rates
+
+    source, deform = system.source, system.stage.deform
+    if deform is None and source.replayed:
+        warn(f"{purpose} is used with no fix deform, so it removes no flow, as in LAMMPS.")
+        return np.zeros((len(frames), 4, 3))
+    if deform is not None and deform.remap == "x":
+        warn(
+            f"{purpose} is used with fix deform remap x, which moves atoms with the box but gives them no flow.",
+            "It removes a flow that is not there. Use remap v, or a plain temp.",
+        )
+    # All of the stage's frames, so that a frame's rate does not depend on --start, --stop and --step.
+    every, steps = system.frames, source.contents.steps
+    boxes = source.boxes(every, purpose)
+    if source.times is None:
+        raise MpitempError(
+            f"{purpose} needs the rate at which the box changes, and {source.contents.name} holds no times.",
+            "Add --timestep DT.",
+        )
+    if source.contents.rewrapped:
+        warn(
+            f"{source.contents.name} holds only unwrapped positions, so {purpose} may place atoms that have just left "
+            "the box on its far side, where the flow differs.",
+            'Dump "x y z" for the exact number.',
+        )
+    rates = box_rates(boxes, source.times[every], steps=None if steps is None else steps[every], stage=system.stage)
+    gradients = box_gradients(boxes, rates.vectors, rates.origin)
+    _check_that_atoms_follow(system, int(every[-1]), gradients[-1], purpose)
+    return gradients[np.searchsorted(every, frames)]
+
+
+def _check_that_atoms_follow(system: System, frame: int, gradient: Floats, purpose: str) -> None:
+    """Fit the atoms' velocities to the box's flow: the slope is 1 if they follow it, and 0 if they ignore it."""
+    source = system.source
+    if not gradient[:3].any() or not 10 < source.contents.atoms[frame] <= _MOST_ATOMS_SAMPLED:
+        return
+    try:
+        fields = snapshot(source.reader, frame, ("position",))
+    except MpitempError:
+        return  # The engine will report the damage, or skip it.
+    flow = fields["position"] * source.scales.length @ gradient[:3]
+    flow -= flow.mean(axis=0)
+    velocities, power = fields["velocity"] * source.scales.velocity, (flow**2).sum()
+    if not power > 0:
+        return
+    slope = (flow * velocities).sum() / power
+    scatter = (velocities - velocities.mean(axis=0) - slope * flow).var(axis=0).max()
+    if slope < 0.5 and 1 - slope > _PLAINLY * np.sqrt(scatter / power):
+        warn(
+            f"the atoms do not follow the box's flow (in the last frame they have {max(slope, 0):.0%} of it), "
+            f"so {purpose} removes a flow that is not there and reads too high.",
+            "That happens with remap x, under a barostat, and early in a run that starts from rest.",
+        )

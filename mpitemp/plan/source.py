@@ -1,0 +1,204 @@
+"""The user's inputs, opened and reconciled."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.box import Boxes
+from mpitemp.errors import MpitempError, note, warn
+from mpitemp.lammps import Replay, describe
+from mpitemp.options import CHOICES, Options, listed
+from mpitemp.plan.scales import Scales, choose_scales
+from mpitemp.readers.opening import open_trajectory
+from mpitemp.readers.protocol import Contents, Reader, ReadOptions, Spread
+from mpitemp.spec.computes import Compute
+from mpitemp.spec.groups import Group
+from mpitemp.spec.simulation import Simulation
+from mpitemp.topology.model import Topology
+from mpitemp.units import VELOCITY_UNITS
+
+_HOW_TO_STORE = {
+    "position": 'Add "x y z" to the dump command, or give a coordinate trajectory with --positions.',
+    "unwrapped": 'Add "xu yu zu", or "x y z ix iy iz", to the dump command.',
+    "omega": 'Add "omegax omegay omegaz" to the dump command.',
+    "radius": 'Add "radius" to the dump command.',
+    "angmom": 'Add "angmomx angmomy angmomz" to the dump command.',
+    "quat": "Dump compute property/atom quatw quati quatj quatk, and name the columns: --column quatw=c_q[1] ...",
+    "shape": "Dump compute property/atom shapex shapey shapez, and name the columns: --column shapex=c_q[5] ...",
+    "spin": "Dump compute property/atom espin, and name the column: --column spin=c_e[1].",
+    "ervel": "Dump compute property/atom ervel, and name the column: --column ervel=c_e[2].",
+}
+_ONLY_IN_PLANE = {"velocity": "no vz column", "position": "no z column", "unwrapped": "no z column"}
+
+
+@dataclass(frozen=True)
+class Source:
+    options: Options
+    reader: Reader
+    replay: Replay
+    topology: Topology | None
+    """The file given with --top, or the data file of the LAMMPS input."""
+    scales: Scales
+    dimension: int
+
+    @property
+    def contents(self) -> Contents:
+        return self.reader.contents
+
+    @property
+    def simulation(self) -> Simulation:
+        return self.replay.simulation
+
+    @property
+    def replayed(self) -> bool:
+        return self.options.get("lammps_input") is not None
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """Every file that is read."""
+        others = (self.options.get("top") or self.simulation.data_file, self.options.get("lammps_input"))
+        return (*self.contents.paths, *listed([path for path in others if path]))
+
+    @cached_property
+    def stages(self) -> Ints:
+        """Each frame's stage; -1 for none."""
+        return self.replay.stages_of(self.contents.steps, len(self.contents.atoms))
+
+    @cached_property
+    def frames(self) -> Ints:
+        """The frames to analyse."""
+        total = len(self.contents.atoms)
+        frames = np.arange(total)[self.options.get("start") : self.options.get("stop") : self.options.get("step")]
+        if not len(frames):
+            raise MpitempError(
+                f"--start, --stop and --step leave none of the {total} frames with velocities in {self.contents.name}."
+            )
+        known: Ints = frames[self.stages[frames] >= 0]
+        log = self.options.get("lammps_input")
+        if not len(known):
+            raise MpitempError(f"no frame of {self.contents.name} lies in a run of {log}.", "Are they of the same job?")
+        if len(known) < len(frames):
+            warn(f"{len(frames) - len(known)} frames lie in no run of {log}, and are left out.")
+        return known
+
+    @cached_property
+    def times(self) -> Floats | None:
+        """Each frame's time in the result's units."""
+        steps, timestep = self.contents.steps, self.options.get("timestep")
+        stored: Floats | None = None if self.contents.times is None else self.contents.times * self.scales.time
+        if steps is not None and timestep is not None:
+            if stored is not None and not np.allclose(np.diff(stored), np.diff(steps) * timestep, rtol=1e-3, atol=0):
+                note(f"--timestep {timestep:g} overrides the times in {self.contents.name}, which differ.")
+            return steps * float(timestep)
+        stages = self.simulation.stages
+        if stored is not None or steps is None or any(stage.timestep is None for stage in stages):
+            return stored
+        clocks = np.array(
+            [(stage.start_time, stage.steps[0] if stage.steps else 0, stage.timestep) for stage in stages]
+        )
+        start_time, first_step, timesteps = clocks[self.stages].T
+        times: Floats = start_time + (steps - first_step) * timesteps
+        return times
+
+    def boxes(self, frames: Ints, purpose: str) -> Boxes:
+        boxes = self.reader.boxes(frames)
+        if boxes is None:
+            raise MpitempError(
+                f"{purpose} needs the box, and {self.contents.name} does not hold it for every frame with velocities.",
+                "Write the box as often as the velocities, or give a trajectory that has it with --positions.",
+            )
+        flat = np.flatnonzero(~(boxes.volumes(3) > 0) | ~np.isfinite(boxes.corner.sum(axis=1) + boxes.volumes(3)))
+        if len(flat):
+            raise MpitempError(f"{purpose} needs the box, and {self.reader.where(frames[flat[0]])} has no valid one.")
+        return boxes.scaled(self.scales.length)
+
+    def require(self, fields: Iterable[str], purpose: str) -> None:
+        for field in sorted(fields):
+            if field not in self.contents.fields:
+                stored = f" ({self.contents.stored})" if self.contents.stored else ""
+                what = {"position": "positions", "unwrapped": "unwrapped positions"}.get(field, f"each atom's {field}")
+                raise MpitempError(
+                    f"{purpose} needs {what}, which {self.contents.name} does not hold{stored}.",
+                    _HOW_TO_STORE.get(field, f'Add "{field}" to the dump command, or give a topology with --top.'),
+                )
+            lacking = _ONLY_IN_PLANE.get(field, f"no {field}x column")
+            if self.dimension == 3 and lacking in self.contents.details:
+                raise MpitempError(
+                    f"{self.contents.name} has {lacking}, which {purpose} needs in three dimensions.",
+                    "Add it to the dump command, or add --dimension 2 if the system is two-dimensional.",
+                )
+
+
+def open_source(paths: Sequence[str], computes: Sequence[str | Compute], options: Options, spread: Spread) -> Source:
+    _check(options)
+    commands, script = options.get("lammps") or (), options.get("lammps_input")
+    replay = describe(
+        computes=computes,
+        commands=[commands] if isinstance(commands, str) else commands,
+        groups={name: _group(group) for name, group in (options.get("groups") or {}).items()},
+        source=None if script is None else Path(script),
+        dumps=[Path(path) for path in paths],
+        dimension=options.get("dimension"),
+    )
+    simulation = replay.simulation
+
+    @cache
+    def topology() -> Topology | None:
+        path = options.get("top") or simulation.data_file
+        if path is None:
+            return None
+        from mpitemp.topology.loading import load
+
+        return load(Path(path), atom_style=options.get("atom_style") or simulation.atom_style)
+
+    unit = options.get("velocity_unit")
+    reader = open_trajectory(
+        paths,
+        ReadOptions(
+            columns={**simulation.columns, **(options.get("columns") or {})},
+            velocity_unit=None if unit is None else VELOCITY_UNITS[unit],
+            particles=options.get("particles"),
+            skip_bad_frames=options.get("skip_bad_frames", False),
+            spread=spread,
+        ),
+        reader=options.get("reader", "auto"),
+        positions=listed(options.get("positions")),
+        finite_difference=options.get("finite_difference", False),
+        timestep=options.get("timestep") or simulation.stages[0].timestep,
+        atoms=lambda: None if (found := topology()) is None else len(found),
+    )
+    scales = choose_scales(reader.contents, options.get("units"), simulation.units)
+    return Source(options, reader, replay, topology(), scales, _dimension(options, simulation, reader.contents))
+
+
+def _group(group: str | Group) -> Group:
+    from mpitemp.topology.selections import parse
+
+    return parse(group) if isinstance(group, str) else group
+
+
+def _dimension(options: Options, simulation: Simulation, contents: Contents) -> int:
+    asked = options.get("dimension") or simulation.dimension
+    if asked == 3 and contents.dimension == 2:
+        raise MpitempError(f"{contents.name} is two-dimensional, but the dimension was given as 3.")
+    return asked or contents.dimension or 3
+
+
+def _check(options: Options) -> None:
+    given: dict[str, Any] = dict(options)
+    for name in given.keys() - Options.__annotations__.keys():
+        raise TypeError(f"{name!r} is not an option; the options are {', '.join(Options.__annotations__)}")
+    for name, choices in {**CHOICES, "velocity_unit": tuple(VELOCITY_UNITS)}.items():
+        if given.get(name) is not None and given[name] not in choices:
+            raise MpitempError(f"{name} cannot be {given[name]!r}.", f"Choose from {', '.join(map(str, choices))}.")
+    if options.get("step") == 0:
+        raise MpitempError("--step cannot be 0.")
+    timestep = options.get("timestep")
+    if timestep is not None and not 0 < timestep < math.inf:
+        raise MpitempError(f"--timestep must be a positive number, not {timestep}.")
