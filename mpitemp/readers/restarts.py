@@ -14,7 +14,7 @@ from mpitemp.readers.protocol import Field, Reader, Shard
 _ATOMS_AT_ONCE = 1 << 19
 _SAME = 1e-5
 """Two copies of a state differ by less than this, relative to their size, even if printed to six digits."""
-_COPIES_DIFFER = "\n  The copies differ, as they do once a restarted run has diverged. If the runs are unrelated, analyse each alone."
+_COPIES_DIFFER = "\n  The copies differ, as when a restarted run has diverged. Analyse unrelated runs one at a time."
 
 
 def joined(parts: Sequence[Reader], field: Field) -> Reader:

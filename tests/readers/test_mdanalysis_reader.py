@@ -6,13 +6,25 @@ import h5py
 import MDAnalysis
 import numpy as np
 import pytest
-from support.trajectory_files import AKMA, DATA, dcd_bytes, dump_text, every_frame, noise, opened, saved, values_of
+from support.trajectory_files import (
+    AKMA,
+    DATA,
+    dcd_bytes,
+    dump_text,
+    every_frame,
+    noise,
+    opened,
+    saved,
+    trr_frame,
+    values_of,
+)
 
 from mpitemp.errors import MpitempError
 from mpitemp.readers.protocol import Shard
 
 GROMACS = DATA / "gromacs"
 GRO = (GROMACS / "flexible.gro").read_bytes()
+STILL = noise(1, 60)[0]
 
 
 def converted(folder, name, **settings):
@@ -31,6 +43,7 @@ SOURCES = {
     "trr": lambda folder: shutil.copy(GROMACS / "flexible.trr", folder),
     "double trr": lambda folder: shutil.copy(GROMACS / "double.trr", folder),
     "cut trr": lambda folder: saved(folder / "cut", (GROMACS / "rigid.trr").read_bytes()[:-50]),
+    "trr with velocities once": lambda folder: saved(folder / "t", trr_frame(0, x=STILL) + trr_frame(1, v=STILL + 1)),
     "dcd": lambda folder: saved(folder / "v", dcd_bytes(noise(3, 60), magic="CORD", cell=[9, 0, 9, 0, 0, 9])),
     "fixed atoms": lambda folder: saved(folder / "v", dcd_bytes(noise(3, 60), magic="CORD", order=">", free=[3, 50])),
     "netcdf": lambda folder: shutil.copy(DATA / "netcdf/offset64.nc", folder),

@@ -54,24 +54,24 @@ class Source:
     def _open(self) -> Any:
         from MDAnalysis.coordinates.core import get_reader_for
 
-        reader = get_reader_for(self._absolute, format=self.format)
+        def load_offsets(opening: Any, store: bool = False) -> None:
+            if self.offsets is None:
+                self.offsets = opening._xdr.offsets
+            opening._xdr.set_offsets(self.offsets)
+
+        # MDAnalysis's finaliser prints a traceback for a reader that failed to open.
+        changes: dict[str, Any] = {"__del__": lambda _: None}
         if self.format in ("TRR", "XTC"):
-            reader = self._without_offset_files(reader)
+            changes |= {"_load_offsets": load_offsets, "_read_offsets": load_offsets}
+        # With no `format` of its own, the subclass is not registered in place of MDAnalysis's reader.
+        theirs = get_reader_for(self._absolute, format=self.format)
+        reader = type(theirs.__name__, (theirs,), changes)
         if self.format == "H5MD":
             from mpitemp.readers.hdf5.library import open_unlocked
 
             return reader(open_unlocked(self._absolute), convert_units=False)
         counted = {} if self._atoms is None else {"n_atoms": self._atoms}
         return reader(self._absolute, convert_units=False, **counted)
-
-    def _without_offset_files(self, reader: Any) -> Any:
-        def load_offsets(opening: Any, store: bool = False) -> None:
-            if self.offsets is None:
-                self.offsets = opening._xdr.offsets
-            opening._xdr.set_offsets(self.offsets)
-
-        # With no `format` of its own, the subclass is not registered in place of MDAnalysis's reader.
-        return type(reader.__name__, (reader,), {"_load_offsets": load_offsets, "_read_offsets": load_offsets})
 
     def close(self) -> None:
         if self._reader is not None:
