@@ -44,6 +44,7 @@ SOURCES = {
     "double trr": lambda folder: shutil.copy(GROMACS / "double.trr", folder),
     "cut trr": lambda folder: saved(folder / "cut", (GROMACS / "rigid.trr").read_bytes()[:-50]),
     "trr with velocities once": lambda folder: saved(folder / "t", trr_frame(0, x=STILL) + trr_frame(1, v=STILL + 1)),
+    "trr of one frame": lambda folder: saved(folder / "t", trr_frame(0, x=STILL, v=STILL + 1)),
     "dcd": lambda folder: saved(folder / "v", dcd_bytes(noise(3, 60), magic="CORD", cell=[9, 0, 9, 0, 0, 9])),
     "fixed atoms": lambda folder: saved(folder / "v", dcd_bytes(noise(3, 60), magic="CORD", order=">", free=[3, 50])),
     "netcdf": lambda folder: shutil.copy(DATA / "netcdf/offset64.nc", folder),

@@ -38,8 +38,8 @@ def open_file(path: Path, format: Format, options: ReadOptions) -> Reader:
         raise _refusal(path, f"it ignores the {min(ignored)} that the file gives each atom")
     stored = np.arange(len(contents.atoms))
     if isinstance(direct, trr.TrrReader):
-        # MDAnalysis seeks to a second frame as it opens, even if only one holds velocities.
-        source = Source(path, "TRR", offsets=np.append(direct.offsets, direct.offsets[-1]))
+        # MDAnalysis takes frame 0 to be at byte 0, whatever its offsets say.
+        source, stored = Source(path, "TRR", offsets=np.append(0, direct.offsets)), stored + 1
     elif isinstance(direct, dcd.DcdReader):
         source, stored = Source(path, "DCD"), direct.numbers
         header = direct.header
