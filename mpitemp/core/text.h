@@ -183,6 +183,8 @@ static Problem found_header(Found *found, const Header *header)
 
 static Problem found_text(Found *found, const char *text, int64_t size, int64_t *number)
 {
+    for (int64_t i = 0; i < size; i++)
+        if ((unsigned char)text[i] < ' ' && !is_space(text[i])) return BAD_HEADER;
     PyObject *key = PyBytes_FromStringAndSize(text, (Py_ssize_t)size);
     if (!key) return FAILED;
     PyObject *known = PyDict_GetItem(found->texts, key);

@@ -9,6 +9,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_COLUMNS, MAX_LINE_BYTES
 from mpitemp.readers import messages
 from mpitemp.readers.dump.layout import Layout
+from mpitemp.readers.dump.recognise import HEAD_BYTES, is_utf16
 from mpitemp.readers.dump.records import FRAME, Problem
 from mpitemp.readers.dump.rows import Portion, explain, quote, read_rows
 from mpitemp.readers.dump.scan import Scan
@@ -46,11 +47,8 @@ def index_file(scan: Scan, layouts: Layouts, skip_bad_frames: bool) -> FileIndex
     source, headers = scan.source, scan.headers
     if (headers["problem"] == Problem.NOT_ATOMS).any():
         raise MpitempError(f"{source.path} is from `dump local`, and holds no atoms.", "Use a file from `dump custom`.")
-    if scan.rows and not len(headers):
-        raise MpitempError(
-            f"{source.path} is not a LAMMPS dump: it has no ITEM: TIMESTEP line.",
-            "If it was written with `dump_modify header no`, write it again with its headers.",
-        )
+    if not source.dialect and not len(headers):
+        _refuse_other_text(scan)
     frames = _frames_of(scan, layouts)
     check = _BinaryCheck(scan, frames, layouts) if source.dialect else _TextCheck(scan, frames, layouts)
     skipped = []
@@ -63,6 +61,20 @@ def index_file(scan: Scan, layouts: Layouts, skip_bad_frames: bool) -> FileIndex
     source.expect_frames_of(int((sound["end"] - sound["body"]).max(initial=0)))
     units = headers["units"][headers["units"] >= 0]
     return FileIndex(source, sound, {scan.texts[n].decode(errors="replace") for n in set(units.tolist())}, check.cut)
+
+
+def _refuse_other_text(scan: Scan) -> None:
+    """A file with no header may only be empty, or cut short in its first line."""
+    path, head = scan.source.path, scan.source.read(0, HEAD_BYTES)
+    if is_utf16(head):
+        raise MpitempError(f"{path} was saved as UTF-16.", "Convert it with `iconv -f UTF-16 -t UTF-8`.")
+    if not scan.lines and head.count(b"\r") > 1:
+        raise MpitempError(f"{path} ends its lines with carriage returns alone.", "Convert it with `tr '\\r' '\\n'`.")
+    if scan.rows:
+        raise MpitempError(
+            f"{path} is not a LAMMPS dump: it has no ITEM: TIMESTEP line.",
+            "If it was written with `dump_modify header no`, write it again with its headers.",
+        )
 
 
 def _frames_of(scan: Scan, layouts: Layouts) -> Array:
@@ -139,7 +151,9 @@ class _TextCheck(_Check):
         if last["body"] >= scan.after_newline if last["problem"] else rows[-1] < last["atoms"]:
             suspects = suspects[:-1]
             self.cut = "is cut short"
-            if not last["problem"]:
+            if not last["problem"] and scan.cut and rows[-1] == last["atoms"] - 1:
+                self.cut += " (its last row has no line end, so its last number may not be whole)"
+            elif not last["problem"]:
                 self.cut += f" (it has {rows[-1]:,} whole lines for {messages.counted(last['atoms'], 'atom')})"
 
         found: list[Damage] = []

@@ -34,7 +34,12 @@ def recognises(head: bytes) -> bool:
             head = zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES)
         except zlib.error:
             return False
-    return _TEXT.match(head) is not None or binary_dialect(head) is not None
+    return _TEXT.match(head) is not None or binary_dialect(head) is not None or is_utf16(head)
+
+
+def is_utf16(head: bytes) -> bool:
+    """As PowerShell saves text. Such a dump is recognised so that it can be refused by name."""
+    return head[:2] in (b"\xff\xfe", b"\xfe\xff") and _TEXT.match(head[2:].replace(b"\0", b"")) is not None
 
 
 def compression_of(head: bytes) -> Compression | None:

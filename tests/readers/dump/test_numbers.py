@@ -2,6 +2,8 @@
 
 import locale
 import math
+import shutil
+import subprocess
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -54,18 +56,21 @@ def test_decimals_nearly_halfway_between_doubles(tmp_path):
     assert_as_python(tmp_path, words)
 
 
-def test_a_locale_with_decimal_commas(tmp_path):
+def test_a_locale_with_decimal_commas(tmp_path, monkeypatch):
+    if shutil.which("localedef"):
+        subprocess.run(["localedef", "-i", "de_DE", "-f", "ISO-8859-1", tmp_path / "de_DE"], capture_output=True)
+        monkeypatch.setenv("LOCPATH", str(tmp_path))
     before = locale.setlocale(locale.LC_NUMERIC)
-    for name in ("de_DE.UTF-8", "fr_FR.UTF-8", "de_DE"):
-        try:
-            locale.setlocale(locale.LC_NUMERIC, name)
-        except locale.Error:
-            continue
-        try:
-            return assert_as_python(tmp_path, EDGES.split())
-        finally:
-            locale.setlocale(locale.LC_NUMERIC, before)
-    pytest.skip("no such locale is installed")
+    try:
+        locale.setlocale(locale.LC_NUMERIC, "de_DE")
+    except locale.Error:
+        pytest.skip("no such locale is installed, or can be built")
+    try:
+        assert locale.localeconv()["decimal_point"] == ","
+        assert_as_python(tmp_path, EDGES.split())
+    finally:
+        monkeypatch.undo()
+        locale.setlocale(locale.LC_NUMERIC, before)
 
 
 @pytest.mark.parametrize(
