@@ -14,10 +14,12 @@ _BONDED_ATOMS = 64
 
 def sign_of_positions(first: Array, last: Array, steps_apart: int, velocity_unit: float) -> str | None:
     """Why the same rows of two frames look like coordinates, if they do."""
+    if not (np.isfinite(first).all() and np.isfinite(last).all()):
+        return None
     moving = last.any(axis=1)
     earlier, sample = first[moving].astype(np.float64), last[moving].astype(np.float64)
     count = len(sample)
-    if count < 5 or not np.isfinite([earlier, sample]).all():
+    if count < 5:
         return None
     centred = sample - sample.mean(axis=0)
     variance = (centred**2).mean(axis=0)

@@ -154,6 +154,7 @@ class NetcdfReader:
     def _offsets(self, variable: Variable, frames: Ints) -> Ints:
         return variable.begin + frames * (self._header.record_bytes if variable.per_record else 0)
 
+    @np.errstate(all="ignore")  # A damaged file may hold any bits, here and in `_converted`.
     def _per_frame(self, name: str, frames: Ints, shape: tuple[int, ...]) -> Floats | None:
         variable = self._header.variables.get(name)
         if (
@@ -178,6 +179,7 @@ class NetcdfReader:
             batch.bytes_read += size
         return batch
 
+    @np.errstate(all="ignore")
     def _converted(self, field: Field, values: Array) -> Array:
         if values.dtype.kind != "f":
             return values.astype(np.int64)
