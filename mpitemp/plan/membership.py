@@ -1,39 +1,35 @@
 """Which atoms a group holds, from their columns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
-from mpitemp.arrays import Array, Mask
-from mpitemp.spec.groups import Difference, Everything, Group, InRegion, Intersection, Ranges, Selection, Union
+from mpitemp.arrays import Array, Floats, Mask
+from mpitemp.errors import warn
+from mpitemp.spec.groups import (
+    SMALLEST,
+    Difference,
+    Everything,
+    Group,
+    InRegion,
+    Intersection,
+    Ranges,
+    Selection,
+    Union,
+    leaves,
+)
+from mpitemp.spec.regions import Region
 
 _MANY_RANGES = 8
+_SIX_DIGITS = 5e-6
 
 
 @dataclass(frozen=True)
 class Listed(Selection):
     """A group that the plan has worked out atom by atom; `text` names its table."""
-
-
-def leaves(group: Group) -> Iterator[Group]:
-    if isinstance(group, Union | Intersection):
-        for part in group.parts:
-            yield from leaves(part)
-    elif isinstance(group, Difference):
-        yield from leaves(group.whole)
-        yield from leaves(group.removed)
-    else:
-        yield group
-
-
-def with_leaves(group: Group, change: Callable[[Group], Group]) -> Group:
-    if isinstance(group, Union | Intersection):
-        return type(group)(tuple(with_leaves(part, change) for part in group.parts))
-    if isinstance(group, Difference):
-        return Difference(with_leaves(group.whole, change), with_leaves(group.removed, change))
-    return change(group)
 
 
 def columns_of(group: Group) -> set[str]:
@@ -66,9 +62,37 @@ def members(group: Group, column: Callable[[str], Array]) -> Mask:
 def _in_ranges(values: Array, ranges: tuple[tuple[int, int, int], ...]) -> Mask:
     inside = np.zeros(values.shape, bool)
     if len(ranges) > _MANY_RANGES:
-        inside = np.isin(values, [first for first, last, _ in ranges if first == last])
-        ranges = tuple(span for span in ranges if span[0] != span[1])
+        # A group read from a restart file can be thousands of ranges, which one search settles together.
+        firsts, lasts = np.array(sorted([(SMALLEST, SMALLEST), *(span[:2] for span in ranges if span[2] == 1)])).T
+        inside = values <= np.maximum.accumulate(lasts)[np.searchsorted(firsts, values, side="right") - 1]
+        ranges = tuple(span for span in ranges if span[2] != 1)
     for first, last, stride in ranges:
         within = values == first if first == last else (values >= first) & (values <= last)
         inside |= within if stride == 1 else within & (values % stride == first % stride)
     return inside
+
+
+def in_region_before_rounding(region: Region, positions: Floats, name: str, logged: int | None) -> Mask:
+    """Whole planes of a lattice lie on a region's faces, and a dump rounds them to either side.
+
+    The number of atoms that the log reports tells which side LAMMPS had them on. Without it, the face is inside.
+    """
+    inside = region.contains(positions)
+    if inside.sum() == logged:
+        return inside
+    slack = _SIX_DIGITS * np.abs(np.nan_to_num(positions)).max(axis=0, initial=0)
+    nudged = [region.contains(positions + slack * signs) for signs in product((-1, 1), repeat=3)]
+    grown, shrunk = reduce(np.logical_or, nudged), reduce(np.logical_and, nudged)
+    if logged is not None:
+        return next((mask for mask in (grown, shrunk) if mask.sum() == logged), inside)
+    likely = shrunk if region.outside else grown
+    moved = positions[likely != inside]
+    by_chance = 2 + 20 * _SIX_DIGITS * len(positions)
+    if len(moved) <= by_chance or any(float(f"{value:.6g}") != value for value in moved[:100].ravel()):
+        return inside
+    warn(
+        f"{len(moved)} atoms lie on the surface of group {name}'s region, to within the trajectory's six digits, "
+        "and are taken to be exactly on it.",
+        "The simulation's log says how many atoms the group has: give it with --lammps-input.",
+    )
+    return likely

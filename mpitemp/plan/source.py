@@ -145,6 +145,7 @@ def open_source(paths: Sequence[str], computes: Sequence[str | Compute], options
         source=None if script is None else Path(script),
         dumps=[Path(path) for path in paths],
         dimension=options.get("dimension"),
+        units=options.get("units"),
     )
     simulation = replay.simulation
 

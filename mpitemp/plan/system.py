@@ -14,13 +14,13 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Layers
 from mpitemp.plan.census import Census
 from mpitemp.plan.masses import given_masses, mass_rule
-from mpitemp.plan.membership import Listed, columns_of, leaves, with_leaves
+from mpitemp.plan.membership import Listed, columns_of, in_region_before_rounding
 from mpitemp.plan.roster import MassRule, Roster, RowLabels
 from mpitemp.plan.snapshot import snapshot
 from mpitemp.readers.protocol import Field
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
 from mpitemp.spec.fixes import Constraint, HeldBonds, Rigid
-from mpitemp.spec.groups import Everything, Group, InRegion, Ranges, Selection
+from mpitemp.spec.groups import Everything, Group, InRegion, Ranges, Selection, leaves, with_leaves
 from mpitemp.spec.regions import Region
 
 if TYPE_CHECKING:
@@ -213,7 +213,9 @@ class System:
         source.require(["position"], f"group {name}, defined by a region,")
         later = np.flatnonzero(source.stages >= group.stage)
         frame = self.opening_frame(int(later[0])) if len(later) else len(source.stages) - 1
-        return self.region(group.region).contains(self.census.positions([frame])[0])
+        counts = (count for each, count in self.stage.logged_counts.items() if self.stage.groups.get(each) == group)
+        positions = self.census.positions([frame])[0]
+        return in_region_before_rounding(self.region(group.region), positions, name, next(counts, None))
 
     def opening_frame(self, frame: int) -> int:
         """The frame at the first step of this frame's run, which the run before may have written; else this frame."""

@@ -1,5 +1,6 @@
 """Which atoms a group holds."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -59,3 +60,22 @@ class Difference:
 
 
 Group: TypeAlias = Everything | Ranges | Selection | InRegion | Union | Intersection | Difference
+
+
+def leaves(group: Group) -> Iterator[Group]:
+    if isinstance(group, Union | Intersection):
+        for part in group.parts:
+            yield from leaves(part)
+    elif isinstance(group, Difference):
+        yield from leaves(group.whole)
+        yield from leaves(group.removed)
+    else:
+        yield group
+
+
+def with_leaves(group: Group, change: Callable[[Group], Group]) -> Group:
+    if isinstance(group, Union | Intersection):
+        return type(group)(tuple(with_leaves(part, change) for part in group.parts))
+    if isinstance(group, Difference):
+        return Difference(with_leaves(group.whole, change), with_leaves(group.removed, change))
+    return change(group)
