@@ -8,13 +8,12 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.lammps import Replay
-from mpitemp.lammps.groups import leaves
 from mpitemp.lammps.layout import EXACT, Precision
 from mpitemp.lammps.thermo import Printed, Table
 from mpitemp.results.series import Results
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import ChunksByBin
-from mpitemp.spec.groups import InRegion
+from mpitemp.spec.groups import InRegion, leaves
 from mpitemp.spec.simulation import Stage
 
 _ARITHMETIC = 1e-9

@@ -120,10 +120,8 @@ def _cause(column: Comparison, columns: Sequence[Comparison], results: Results) 
         return cause
     if column.is_temperature:
         for name, other in results.items():
-            if (
-                name != column.compute
-                and (np.abs(other.temperature[rows] - column.logged[usable]) <= column.allowed[usable]).all()
-            ):
+            misses = np.abs(other.temperature[rows] / column.logged[usable] - 1)
+            if np.median(misses) <= min(10 * np.median(tolerances), abs(ratio - 1) / 100):
                 return f"the log's values are those of {name}, so {column.compute} lacks its bias or has another group."
         energies = [each for each in columns if not each.is_temperature]
         if not any(each.off.any() for each in energies):
@@ -131,7 +129,7 @@ def _cause(column: Comparison, columns: Sequence[Comparison], results: Results) 
             if cause:
                 return cause
     if steady and len(rows) > 1:
-        return f"the log's values are all {ratio:.8g} times ours: check the masses, and thermo_modify norm."
+        return f"the log's values are all {ratio:.8g} times ours: check the masses and the group's atoms."
     if column.misplaced.any() and column.off.mean() <= 0.5:
         return (
             "atoms that lie on a boundary, as on a lattice, can be rounded to its other side. "
@@ -162,12 +160,8 @@ def _count_cause(
     constant = _all_near(implied, middle, tolerances + np.median(tolerances))
     if constant and np.ptp(dof):
         return f"the log keeps {middle:.6g} degrees of freedom throughout. {add_modify(name, 'dynamic/dof no')}"
-    spare = dimension * atoms - implied
-    if (
-        np.ptp(series.count[np.isfinite(series.count)])
-        and not constant
-        and np.ptp(spare) <= 2 * (tolerances * implied).max()
-    ):
+    atoms_missed = (implied - dof) / dimension
+    if not constant and (np.abs(atoms_missed - np.rint(atoms_missed)) <= np.minimum(tolerances * implied, 0.1)).all():
         return f"the log's count follows the atoms as they come and go. {add_modify(name, 'dynamic/dof yes')}"
     uncertainty = middle * float(np.median(tolerances))
     whole = abs(middle - round(middle)) <= uncertainty

@@ -14,9 +14,19 @@ import numpy as np
 from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
 from mpitemp.lammps.definitions import Definitions
-from mpitemp.lammps.groups import NOTHING, apart, leaves, union, with_leaves, within
+from mpitemp.lammps.groups import NOTHING, apart, union, within
 from mpitemp.lammps.words import Command, Unsupported
-from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, InRegion, Intersection, Ranges
+from mpitemp.spec.groups import (
+    LARGEST,
+    Difference,
+    Everything,
+    Group,
+    InRegion,
+    Intersection,
+    Ranges,
+    leaves,
+    with_leaves,
+)
 from mpitemp.topology.model import Topology
 
 NEVER = -1

@@ -6,11 +6,10 @@ from dataclasses import replace
 from mpitemp.errors import note, warn
 from mpitemp.lammps.atoms import NEVER, DataFile
 from mpitemp.lammps.data_header import read_header
-from mpitemp.lammps.groups import leaves
 from mpitemp.lammps.history import Run
 from mpitemp.spec.computes import TempCS
 from mpitemp.spec.fixes import Shake
-from mpitemp.spec.groups import InRegion
+from mpitemp.spec.groups import InRegion, leaves
 from mpitemp.spec.simulation import Stage
 
 

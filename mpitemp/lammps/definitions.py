@@ -6,12 +6,12 @@ from typing import Any, Self
 
 from mpitemp.lammps.computes import Declared
 from mpitemp.lammps.fixes import Fix, parse_effect
-from mpitemp.lammps.groups import NOTHING, parse_dynamic, parse_members, union, with_leaves
+from mpitemp.lammps.groups import NOTHING, parse_dynamic, parse_members, union
 from mpitemp.lammps.lattice import lattice_spacing
 from mpitemp.lammps.regions import parse_region
 from mpitemp.lammps.scope import Scope, TypeKind, look_up
 from mpitemp.lammps.words import Arguments, Command, Unsupported, wildcard_range
-from mpitemp.spec.groups import Group, InRegion
+from mpitemp.spec.groups import Group, InRegion, with_leaves
 from mpitemp.units import LAMMPS_STYLES
 
 DEFAULT_TIMESTEPS = {

@@ -26,7 +26,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "ln": math.log,
     "log": math.log10,
     "abs": abs,
-    "round": lambda x: math.copysign(math.floor(abs(x) + 0.5), x),
+    "round": lambda x: math.floor(x + 0.5),
     "sign": lambda x: 1.0 if x >= 0 else -1.0,
     "ternary": lambda test, yes, no: yes if test else no,
 }

@@ -1,7 +1,7 @@
 """The `group` command, and what can be said about groups without seeing any atoms."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Literal
 
 from mpitemp.lammps.scope import Scope
@@ -101,25 +101,6 @@ def union(*groups: Group) -> Group:
     """Flat and without repeats, so that a loop which adds to a group does not nest it ever deeper."""
     parts = dict.fromkeys(part for group in groups for part in (group.parts if isinstance(group, Union) else [group]))
     return next(iter(parts)) if len(parts) == 1 else Union(tuple(parts))
-
-
-def leaves(group: Group) -> Iterator[Group]:
-    if isinstance(group, Union | Intersection):
-        for part in group.parts:
-            yield from leaves(part)
-    elif isinstance(group, Difference):
-        yield from leaves(group.whole)
-        yield from leaves(group.removed)
-    else:
-        yield group
-
-
-def with_leaves(group: Group, change: Callable[[Group], Group]) -> Group:
-    if isinstance(group, Union | Intersection):
-        return type(group)(tuple(with_leaves(part, change) for part in group.parts))
-    if isinstance(group, Difference):
-        return Difference(with_leaves(group.whole, change), with_leaves(group.removed, change))
-    return change(group)
 
 
 def within(part: Group, whole: Group) -> bool:

@@ -228,14 +228,7 @@ class History:
         return None if first is None or taken is None else (first, first + taken)
 
     def record(self, command: Command, steps: tuple[int, int] | None, atoms: int | None) -> None:
-        options = dict(pairwise(command.words[2:]))
-        ramp = None
-        if steps and ("start" in options or "stop" in options):
-            start, stop = options.get("start", str(steps[0])), options.get("stop", str(steps[1]))
-            ramp = (int(start), int(stop)) if is_integer(start) and is_integer(stop) else None
-        elif steps and command.name == "run" and command.output and len(command.words) > 1 and "every" not in options:
-            asked = int(command.words[1]) + (0 if "upto" in command.words else steps[0])
-            ramp = (steps[0], asked) if asked != steps[1] else None  # halted early
+        ramp = steps and _ramp_steps(command, steps)
         frozen = self.definitions.copy()
         frozen.stages_ended = 0
         if self.runs and frozen == self.runs[-1].definitions:
@@ -265,6 +258,17 @@ class History:
             steps = (self.step, self.step) if self.runs and self.step is not None else None
             self._continues = False
             self.record(Command(("run",), where), steps, None)
+
+
+def _ramp_steps(run: Command, steps: tuple[int, int]) -> tuple[int, int] | None:
+    """The steps that fixes ramp over, if `start`, `stop` or an early halt makes them differ from the run's."""
+    options, length = dict(pairwise(run.words[2:])), "".join(run.words[1:2])
+    planned = steps[1]
+    if run.name == "run" and is_integer(length) and "every" not in options:
+        planned = int(length) + (0 if "upto" in run.words else steps[0])
+    start, stop = options.get("start", str(steps[0])), options.get("stop", str(planned))
+    ramp = (int(start), int(stop)) if is_integer(start) and is_integer(stop) else steps
+    return None if ramp == steps else ramp
 
 
 _HANDLERS: dict[str, Callable[[History, Arguments], object]] = {

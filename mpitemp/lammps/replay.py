@@ -37,7 +37,7 @@ class Replay:
         if steps is not None and len(self.stretches) == len(self.written):
             return timeline.stages_of(self.stretches, steps)
         first, *others = (_timeless(self.simulation.stages[index]) for index in self.written)
-        if others and (any(other != first for other in others) or (first.deform and first.deform.strains)):
+        if others and (any(other != first for other in others) or first.deform):
             if steps is None:
                 raise MpitempError(
                     f"the trajectory holds no steps, so its frames cannot be matched to the runs of {self.source}.",

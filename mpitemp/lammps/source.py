@@ -15,16 +15,12 @@ from mpitemp.lammps.history import COMMANDS, History, Run
 from mpitemp.lammps.log import is_log, log_commands
 from mpitemp.lammps.replay import Replay
 from mpitemp.lammps.script import Script
-from mpitemp.lammps.stages import build_stage, follows_box
+from mpitemp.lammps.stages import build_stage
 from mpitemp.lammps.thermo import Printed
 from mpitemp.lammps.timeline import Stretch
 from mpitemp.lammps.words import Command, Undefined, Unsupported
-from mpitemp.spec.fixes import Deform
 from mpitemp.spec.simulation import Simulation, Stage
 from mpitemp.textfile import read_text
-
-_AT_REST = Deform((), remap="v")
-"""Without a fix deform LAMMPS's temp/deform removes no flow, whatever a barostat does to the box."""
 
 
 @dataclass(frozen=True)
@@ -117,10 +113,7 @@ def _outcome(run: Run, dump: Dump | None, flags: Flags, earlier: Sequence[_Outco
             reason = shortfall(compute, built.groups_used[compute.id], definitions, dump, contents, run.atoms)
             built.left_out.update({compute.id: reason} if reason else {})
     computes = tuple(compute for compute in built.stage.computes if compute.id not in built.left_out)
-    at_rest = any(map(follows_box, computes)) and not any(fix.deforms for fix in definitions.fixes.values())
-    stage = replace(
-        built.stage, computes=computes, deform=_AT_REST if at_rest and run.system.has_box else built.stage.deform
-    )
+    stage = replace(built.stage, computes=computes)
     stage = next((outcome.stage for outcome in earlier if outcome.stage == stage), stage)
     return _Outcome(stage, definitions, contents, built.left_out, stuck)
 

@@ -60,9 +60,9 @@ def build_stage(definitions: Definitions, printed: Collection[str] = ()) -> Buil
     return Built(stage, groups_used, left_out)
 
 
-def follows_box(compute: Compute | None) -> bool:
+def _follows_box(compute: Compute | None) -> bool:
     return compute is not None and (
-        isinstance(compute, TempDeform | TempDeformEff) or follows_box(getattr(compute, "bias", None))
+        isinstance(compute, TempDeform | TempDeformEff) or _follows_box(getattr(compute, "bias", None))
     )
 
 
@@ -70,7 +70,7 @@ def _check_fixes(compute: Compute, definitions: Definitions) -> None:
     usable(definitions.doubt)
     counts_constraints = not isinstance(compute, TempRegion | TempRegionEff) and compute.style != "temp/chunk"
     for fix in definitions.fixes.values():
-        if follows_box(compute) if fix.deforms else counts_constraints:
+        if _follows_box(compute) if fix.deforms else counts_constraints:
             effect = usable(fix.effect)
             for name in (effect.group, *getattr(effect, "groups", ())) if isinstance(effect, Shake | Rigid) else ():
                 usable(definitions.groups.get(name))

@@ -15,6 +15,7 @@ _STYLES = {
 }
 _ONE = Layout(tuple(_STYLES["one"].split()))
 _HEADINGS = {"step": "Step", "temp": "Temp", "ke": "KinEng", "atoms": "Atoms"}
+_USE_TEMPERATURE = frozenset({"temp", "ke", "etotal", "econserve", "enthalpy"})
 _DEFAULT_PRECISION = {"one": Precision(8), "multi": Precision(4, fixed=True), "yaml": Precision(15)}
 _MULTI_STEP = re.compile(r"-{4,} Step +(\d+) -")
 _MULTI_VALUE = re.compile(r"(\S+) *= *(\S+)")
@@ -79,6 +80,8 @@ class Thermo:
         in_order = len(columns) == len(headings) - (kind == "multi") and all("*" not in c.keyword for c in columns)
         table = Table([], {}, {})
         aliases = dict(self.aliases)
+        if _USE_TEMPERATURE.intersection(self.layout.keywords) and self.temperature != "thermo_temp":
+            aliases["c_thermo_temp"] = "temp"  # LAMMPS keeps one slot for both, which `thermo_modify temp` refills
         for index, column in enumerate(columns):
             place = index if in_order else places.get(column.name or _HEADINGS.get(column.keyword, column.keyword))
             keyword = aliases.get(column.keyword, column.keyword)

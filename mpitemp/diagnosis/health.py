@@ -1,0 +1,154 @@
+"""The tests of a simulation's thermal health.
+
+A problem must be both beyond chance and large enough to matter: a long run resolves the small errors that any time
+step makes. The levels are set so that all the tests together alarm on well under one healthy run in twenty.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.results.health import Finding, Status
+from mpitemp.results.statistics import MIN_FRAMES, Estimate, estimate, with_error
+
+_BEYOND_CHANCE = 4.0
+"""Standard errors."""
+_BEYOND_ONE_FRAME = 5.0
+"""Where no standard error is known: the thermal scatter of a single frame, which no mean's error can exceed."""
+_MATTERS = 0.01
+_DRIFT_MATTERS = 0.001
+"""The centre of mass's share of the kinetic energy."""
+_WIDTH_MATTERS = 0.1
+_MOST_NAMED = 4
+_MORE_FRAMES = "Analyse more frames, spread over a longer time."
+
+
+@dataclass(frozen=True)
+class PartTemperature:
+    name: str
+    temperature: float
+    dof: float
+    excess: float
+    """Over the temperature of the other parts."""
+    error: float
+    """Of the excess; NaN if unknown."""
+
+
+def _in_errors(size: float) -> str:
+    return f"{abs(size):.1f} standard errors" if abs(size) < 1000 else "over 1,000 standard errors"
+
+
+def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice: str) -> Finding:
+    dof = sum(part.dof for part in parts)
+    mean = sum(part.temperature * part.dof for part in parts) / dof
+
+    def size(part: PartTemperature) -> float:
+        one_frame = mean * math.sqrt(2 / part.dof + 2 / (dof - part.dof))
+        error = one_frame * _BEYOND_ONE_FRAME / _BEYOND_CHANCE if math.isnan(part.error) else part.error
+        return abs(part.excess) / max(error, 1e-12 * mean)
+
+    def is_problem(part: PartTemperature) -> bool:
+        return size(part) > _BEYOND_CHANCE and abs(part.excess) > _MATTERS * mean
+
+    ranked = sorted(parts, key=lambda part: (is_problem(part), size(part)), reverse=True)
+    worst, named = ranked[0], ranked[:_MOST_NAMED]
+    listing = ", ".join(f"{part.name} {part.temperature:.4g}" for part in parts if part in named)
+    listing += f" {unit}" + (f" (and {len(parts) - len(named)} more)" if len(parts) > len(named) else "")
+    values = {part.name: part.temperature for part in parts}
+    gap = f"{worst.name} is {abs(worst.excess) / mean:.1%} {'hotter' if worst.excess > 0 else 'colder'} than the rest"
+    if not math.isnan(worst.error):
+        status: Status = "problem" if is_problem(worst) else "ok"
+        small = ", too little to matter" * (status == "ok" and size(worst) > _BEYOND_CHANCE)
+        summary = f"{listing}; {gap} ({_in_errors(size(worst))}{small})"
+        return Finding(test, status, summary, size(worst), advice * (status == "problem"), values)
+    if is_problem(worst):
+        scatter = size(worst) * _BEYOND_ONE_FRAME / _BEYOND_CHANCE
+        return Finding(test, "problem", f"{listing}; {gap} (at least {_in_errors(scatter)})", scatter, advice, values)
+    return Finding(
+        test, "unknown", f"{listing}; too few independent frames to compare them", None, _MORE_FRAMES, values
+    )
+
+
+def centre_of_mass(share: Floats, dof: float, dimension: int) -> Finding:
+    """A thermostat that does not conserve momentum rightly gives the centre of mass `dimension` degrees' worth."""
+    quarter = max(1, len(share) // 4)
+    early, late = float(share[:quarter].mean()), estimate(share[-quarter:])
+    thermal = dimension / (dof + dimension)
+    one_frame = math.sqrt(2 * dimension) / (dof + dimension)
+    # One frame's share has a long tail, and a run may hold no more than one independent sample of it.
+    size = (late.mean - thermal) / one_frame
+    beyond_chance = size > 2 * _BEYOND_ONE_FRAME
+    if late.error and (late.correlation or 0) * 25 < late.frames and late.mean > 3 * thermal:
+        size = max(size, (late.mean - thermal) / late.error)
+        beyond_chance |= size > _BEYOND_CHANCE
+    values = {"first quarter": early, "last quarter": late.mean, "thermal": thermal}
+    summary = f"holds {early:.2%} of the kinetic energy at first and {late.mean:.2%} at the end; "
+    if beyond_chance and late.mean > _DRIFT_MATTERS:
+        advice = (
+            "A flying ice cube: rescaling thermostats pump heat into drift. Remove the momentum (fix momentum, "
+            "comm-mode), and use CSVR, Nosé–Hoover or Langevin."
+            if late.mean > 1.5 * early
+            else "The system drifts as a whole. Zero its momentum, or measure and thermostat with temp/com."
+        )
+        summary += f"that is at least {_in_errors(size)} above the thermal {thermal:.2%}"
+        return Finding("centre of mass", "problem", summary, size, advice, values)
+    return Finding("centre of mass", "ok", f"{summary}heat alone may give it {thermal:.2%}", max(size, 0), "", values)
+
+
+def drift(found: Estimate, temperature: Floats, frames: Ints, unit: str) -> Finding:
+    summary = f"mean {with_error(found.mean, found.error)} {unit}"
+    values = {"mean": found.mean, "error": math.nan if found.error is None else found.error}
+    if found.settled_from is not None:
+        first, start = frames[found.settled_from], temperature[: found.settled_from]
+        settled = temperature[found.settled_from :]
+        # Thermal scatter alone does not take a frame this far.
+        if np.abs(start - settled.mean()).max() > _BEYOND_CHANCE * settled.std():
+            summary += f"; the frames before {first} had yet to settle"
+            return Finding("drift", "problem", summary, None, f"Leave them out with --start {first}.", values)
+    if found.drift is None or found.change is None:
+        if found.error is not None:
+            return Finding("drift", "ok", f"{summary}; the temperature is constant", 0.0, "", values)
+        return Finding("drift", "unknown", f"{summary}; too few frames to see a trend", None, _MORE_FRAMES, values)
+    summary += f"; changes by {found.change:+.3g} {unit} over the run ({_in_errors(found.drift)})"
+    values["change"] = found.change
+    if found.drifting and abs(found.drift) > _BEYOND_CHANCE and abs(found.change) > _MATTERS * found.mean:
+        advice = (
+            "Unless a ramp was meant, equilibrate for longer. Without a thermostat, steady heating comes from too "
+            "long a time step, too short a cutoff or loose constraints."
+        )
+        return Finding("drift", "problem", summary, abs(found.drift), advice, values)
+    return Finding("drift", "ok", summary, abs(found.drift), "", values)
+
+
+def fluctuations(temperature: Floats, dof: float, trending: bool) -> Finding:
+    """In the canonical ensemble the kinetic energy is gamma-distributed, with a relative variance of 2/dof."""
+    test = "fluctuations"
+    squares = estimate((temperature / temperature.mean() - 1) ** 2 * dof / 2)
+    width = math.sqrt(squares.mean)
+    summary, values = f"the kinetic energy's spread is {width:.2f} of the canonical one", {"width": width}
+    if squares.frames >= MIN_FRAMES and width < 1e-3:
+        error: float | None = 0.0
+    else:
+        error = squares.error and squares.error / squares.mean
+    if error is None:
+        return Finding(test, "unknown", f"{summary}, from too few independent frames", None, _MORE_FRAMES, values)
+    # A variance is nearer to normal in its logarithm, and is known no better than from independent frames.
+    size = abs(math.log(max(squares.mean, 1e-12))) / max(error, math.sqrt(2 / squares.frames))
+    summary += f" ({_in_errors(size)})"
+    if size < _BEYOND_CHANCE or abs(width - 1) < _WIDTH_MATTERS:
+        return Finding(test, "ok", summary, size, "", values)
+    if width < 1:
+        advice = (
+            "Berendsen and velocity-rescaling thermostats do this: use CSVR (v-rescale), Nosé–Hoover or Langevin. "
+            "If the run had no thermostat, add --nve."
+        )
+        return Finding(test, "problem", summary, size, advice, values)
+    if trending:
+        return Finding(
+            test, "unknown", f"{summary}, but the drift widens it", size, "Deal with the drift first.", values
+        )
+    advice = "The thermostat may be ringing (lengthen its time constant, or use a chain), or its target may change."
+    return Finding(test, "problem", summary, size, advice, values)
