@@ -1,0 +1,82 @@
+"""The freedom that one stage's atoms lose to constraints."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mpitemp.plan.census import Census
+from mpitemp.plan.groups import Groups
+from mpitemp.readers.protocol import Field
+from mpitemp.spec.fixes import Constraint, HeldBonds, Rigid
+
+if TYPE_CHECKING:
+    from mpitemp.topology.constraints import Constraints
+
+_SAMPLED_FRAMES = 8
+
+
+class Constrained(Groups):
+    def __init__(self, census: Census, stage: int, local_dof: bool) -> None:
+        super().__init__(census, stage)
+        self.local_dof = local_dof
+        self._removals: dict[str, tuple[tuple[str, str], ...]] = {}
+
+    @cached_property
+    def asked(self) -> tuple[Constraint, ...]:
+        which = self.source.options.get("constraints")
+        return self.stage.constraints + (() if which is None or which == "none" else (HeldBonds(which),))
+
+    def held_by(self, constraints: tuple[Constraint, ...]) -> "Constraints":
+        from mpitemp.topology.constraints import find_constraints
+
+        topology = self.census.topology
+        # Whether a rigid body is linear takes its shape.
+        rigid = any(isinstance(constraint, Rigid) for constraint in constraints)
+        if rigid and topology.positions is None and (field := self._position_field):
+            positions, box = self.census.positions(self.frames[:1], field)[0], self.source.reader.boxes(self.frames[:1])
+            images = np.zeros(positions.shape, np.int64) if field == "unwrapped" else None
+            topology = replace(
+                topology, positions=positions, images=images, box=box and box.scaled(self.source.scales.length)
+            )
+        return find_constraints(constraints, topology, self.masses, self.members, self.dimension)
+
+    @cached_property
+    def _position_field(self) -> Field | None:
+        fields: tuple[Field, ...] = ("unwrapped", "position")
+        return next((field for field in fields if field in self.source.contents.fields), None)
+
+    @cached_property
+    def held(self) -> "Constraints | None":
+        """None if nothing is held and no site is massless."""
+        rule, tabled = self._mass_rule
+        described = self.census.described is not None and rule.column_scale is not None
+        massless = 0 in rule.by_type.values() or ((tabled or described) and (self.masses == 0).any())
+        return self.held_by(self.asked) if self.asked or massless else None
+
+    @cached_property
+    def lost_shares(self) -> str | None:
+        """The table of the freedom that each atom truly loses to constraints."""
+        if self.held is None:
+            return None
+        positions = boxes = None
+        if field := self._position_field:
+            # Early frames, so that the shares stay the same while a trajectory grows.
+            frames = self.frames[:_SAMPLED_FRAMES]
+            positions, boxes = self.census.positions(frames, field), self.source.reader.boxes(frames)
+            boxes = boxes and boxes.scaled(self.source.scales.length)
+            if not np.isfinite(positions).all():
+                positions = boxes = None
+        return self.add_table("lost shares", self.dimension - self.held.shares(positions, boxes))
+
+    def constraints(self, group: str) -> tuple[tuple[str, str], ...]:
+        if self.local_dof:
+            return (("constraints (true shares)", self.lost_shares),) if self.lost_shares else ()
+        if group not in self._removals:
+            removals = self.held.removed(self.members(group), group) if self.held else ()
+            self._removals[group] = tuple(
+                (removal.label, self.add_table(f"lost by {group} to {removal.label}", removal.per_atom))
+                for removal in removals
+            )
+        return self._removals[group]

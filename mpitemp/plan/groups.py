@@ -1,0 +1,107 @@
+"""One stage's groups and regions, settled against its atoms and boxes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mpitemp.arrays import Mask
+from mpitemp.box import Boxes
+from mpitemp.errors import MpitempError, warn
+from mpitemp.plan.census import Census
+from mpitemp.plan.columns import Columns
+from mpitemp.plan.membership import Listed, columns_of, in_region_before_rounding
+from mpitemp.plan.roster import MassRule
+from mpitemp.spec.groups import Everything, Group, InRegion, Ranges, Selection, leaves, with_leaves
+from mpitemp.spec.regions import Region
+
+
+class Groups(Columns):
+    def __init__(self, census: Census, stage: int) -> None:
+        super().__init__(census, stage)
+        self._groups: dict[str, Group] = {}
+
+    def group(self, name: str) -> Group:
+        """With its selections and fixed regions turned into tables."""
+        if name != "all" and name not in self.stage.groups:
+            raise MpitempError(f"there is no group {name}.", f"Define it with --group '{name}=SELECTION'.")
+        if name not in self._groups:
+            defined = self.stage.groups.get(name, Everything())
+            self._groups[name] = with_leaves(defined, lambda leaf: self._settled(leaf, name))
+            if any(isinstance(leaf, InRegion) and not leaf.every_frame for leaf in leaves(defined)):
+                self._check_count(name)
+        return self._groups[name]
+
+    def members(self, name: str) -> Mask:
+        """Of the census's atoms. A group that follows the atoms' positions may hold any of them."""
+        group = self.group(name)
+        if "position" in columns_of(group):
+            group = Everything()
+        mask = self._listed_atoms(columns_of(group), {name: group}, MassRule()).mask(name)
+        return np.broadcast_to(mask[0], len(self.census.topology)).copy()
+
+    def _settled(self, leaf: Group, name: str) -> Group:
+        if isinstance(leaf, Ranges) and leaf.column == "type":
+            numbered = self._type_numbers.get
+            return Ranges("type", tuple((numbered(a, a), numbered(b, b), stride) for a, b, stride in leaf.ranges))
+        if isinstance(leaf, InRegion) and leaf.every_frame:
+            self.source.require(["position"], f"group {name}")
+            return replace(leaf, region=self.region(leaf.region))
+        if not isinstance(leaf, InRegion | Selection):
+            return leaf
+        table = f"group {leaf!r}"
+        if table not in self._tables:
+            self._tables[table] = (
+                self._in_region(leaf, name) if isinstance(leaf, InRegion) else self._select(leaf, name)
+            )
+        return Listed(table)
+
+    def _select(self, selection: Selection, name: str) -> Mask:
+        from mpitemp.topology.selections import select
+
+        if self.census.described is None:
+            raise MpitempError(
+                f"group {name} ({selection.text}) needs a topology.",
+                "Add --top FILE. Only type, id and mol selections work without one.",
+            )
+        mask = select(self.census.topology, selection.text)
+        if not mask.any():
+            raise MpitempError(f"the selection for group {name} ({selection.text}) matches no atom.")
+        self._must_be_listed = True
+        return mask
+
+    def _in_region(self, group: InRegion, name: str) -> Mask:
+        source, topology = self.source, self.source.topology
+        has_positions = "position" in source.contents.fields
+        if topology is not None and topology.positions is not None:
+            in_time = topology.lammps and source.simulation.data_stage == group.stage
+            if in_time or not has_positions:
+                scale = self.census.topology_scale(0)
+                box = topology.box and topology.box.scaled(scale)
+                positions = topology.positions * scale
+                return self.region(group.region, box).contains(box.wrap(positions[None])[0] if box else positions)
+        source.require(["position"], f"group {name}, defined by a region,")
+        later = np.flatnonzero(source.stages >= group.stage)
+        frame = self.opening_frame(int(later[0])) if len(later) else len(source.stages) - 1
+        counts = (count for each, count in self.stage.logged_counts.items() if self.stage.groups.get(each) == group)
+        positions = self.census.positions([frame])[0]
+        return in_region_before_rounding(self.region(group.region), positions, name, next(counts, None))
+
+    def opening_frame(self, frame: int) -> int:
+        """The frame at the first step of this frame's run, which the run before may have written; else this frame."""
+        steps, span = self.source.contents.steps, self.source.simulation.stages[self.source.stages[frame]].steps
+        return (
+            frame - 1 if frame and steps is not None and span and steps[frame - 1] == span[0] < steps[frame] else frame
+        )
+
+    def _check_count(self, name: str) -> None:
+        logged, found = self.stage.logged_counts.get(name), int(self.members(name).sum())
+        if logged is not None and logged != found and "position" not in columns_of(self._groups[name]):
+            warn(
+                f"group {name} has {found} atoms here, but {logged} in the log, so its temperature will differ.",
+                "A region fixes a group when it is defined: write_data at that point, or dump that step in full.",
+            )
+
+    def region(self, region: Region, box: Boxes | None = None) -> Region:
+        if not region.has_edges:
+            return region
+        return region.in_box(box or self.source.boxes(self.frames[:1], "a region with EDGE"))
