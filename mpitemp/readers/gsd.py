@@ -12,6 +12,7 @@ from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
+from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.gsd_chunks import BadChunk, Chunks
 from mpitemp.readers.protocol import Batch, Contents, Field, ReadOptions, Shard
 
@@ -91,9 +92,7 @@ class GsdReader:
             vectors = np.array([self._box(frame) for frame in self.frames[frames].tolist()]).reshape(-1, 3, 3)
         except BadChunk as problem:
             raise self.chunks.unreadable(problem) from None
-        if not np.isfinite(vectors).all() or not np.linalg.det(vectors).all():
-            return None
-        return Boxes(vectors, -vectors.sum(axis=1) / 2)
+        return boxes_if_real(vectors, -vectors.sum(axis=1) / 2)
 
     def where(self, frame: int) -> str:
         steps = self.contents.steps
@@ -208,21 +207,14 @@ def _index(chunks: Chunks, holders: Sequence[int], lead: Field, options: ReadOpt
                 raise messages.damaged(messages.place(chunks.path, frame), str(problem)) from None
             skipped.append(f"frame {frame} ({problem})")
     messages.warn_frames_skipped(chunks.path, skipped)
-    if len(rows) > 1 and _ends_in_zeros(chunks, lead, rows[-2], rows[-1]):
-        rows.pop()
-        messages.warn_last_frame_dropped(chunks.path, len(rows), "ends in zeros")
+    frames = [frame for frame, _, _ in rows]
+    kept = min(chunks.frames_before_padding(frames, name) for name in (lead, "angmom")) if rows else 0
+    if kept < len(rows):
+        dropped, rows = messages.counted(len(rows) - kept, "frame"), rows[:kept]
+        warn(f"{chunks.path} ends in zeros: {dropped} dropped at the end, {kept:,} kept.")
     if not any(count for _, _, count in rows):
         raise messages.no_whole_frame(chunks.path)
     return tuple(list(column) for column in zip(*rows, strict=True))
-
-
-def _ends_in_zeros(chunks: Chunks, lead: Field, before: Sequence[int], last: Sequence[int]) -> bool:
-    """As after a crash: the file ends in zeros, and so do values that didn't in the frame before."""
-    try:
-        earlier, final = (chunks.of_particles(frame, lead, count)[-1:] for frame, _, count in (before, last))
-    except BadChunk:
-        return False  # Reported if the frame is read.
-    return bool(earlier.any() and not final.any() and chunks.ends_in_zeros())
 
 
 def _optional_fields(

@@ -3,6 +3,8 @@
 import io
 import os
 import struct
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -79,8 +81,21 @@ class Chunks:
             f"cannot read {self.path}: it is cut short or damaged ({reason}).", "Copy it again, if it is a copy."
         )
 
-    def ends_in_zeros(self) -> bool:
-        return not any(RawFile(self.path).read(self.size - 12, 12))
+    def frames_before_padding(self, frames: Sequence[int], name: str) -> int:
+        """A crash can turn the end of a file to zeros. A frozen particle gives zeros in earlier frames too."""
+
+        def numbers_left(frame: int) -> int:
+            """How many of the last particle's numbers come before any that has lost its top byte."""
+            last = self.of_particles(frame, name, self.count(frame))[-1:].ravel()
+            return len(np.trim_zeros(np.abs(last) > 1e-37, "b"))
+
+        kept, zeros = len(frames), self.size - RawFile(self.path).end_of_data()
+        with suppress(BadChunk):  # Reported if the frame is read.
+            sound = max(0, kept - 2 - zeros // (12 * max(1, self.count(frames[0]))))
+            usual = numbers_left(frames[sound]) if zeros else 0
+            while usual and kept > sound + 1 and numbers_left(frames[kept - 1]) < usual:
+                kept -= 1
+        return kept
 
     def names(self) -> list[str]:
         try:
@@ -96,7 +111,7 @@ class Chunks:
         kept = self._kept.get((name, frame == 0))
         if kept is None or kept[0] != frame:
             try:
-                kept = self._kept[name, frame == 0] = frame, self.file.read_chunk(frame, name)
+                kept = self._kept[name, frame == 0] = frame, np.atleast_1d(self.file.read_chunk(frame, name))
             except _FAILURES:
                 raise BadChunk(f"its {name} cannot be read") from None
             self.bytes_read += kept[1].nbytes

@@ -15,8 +15,8 @@ from mpitemp.readers.protocol import Reader, ReadOptions
 def open_file(path: Path, options: ReadOptions) -> Reader:
     from mpitemp.readers.hdf5 import h5md, library, mdtraj
 
-    source = Source(path)
     with library.opened(path) as root:
+        source = Source(path)
         try:
             if mdtraj.recognises(root):
                 return mdtraj.open_trajectory(root, source, options)

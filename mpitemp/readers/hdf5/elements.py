@@ -12,9 +12,10 @@ from mpitemp.errors import MpitempError
 from mpitemp.readers.hdf5.boxes import MISSING
 from mpitemp.readers.hdf5.endings import pieces
 from mpitemp.readers.hdf5.layout import table_of
-from mpitemp.readers.hdf5.library import attribute, is_numeric, member
+from mpitemp.readers.hdf5.library import attribute, attribute_value, is_numeric, member
 from mpitemp.readers.hdf5.tables import Source, Table
 from mpitemp.readers.hdf5.writers import ESPRESSO_FILL, Writer
+from mpitemp.readers.strided import as_decimals
 
 
 class Elements:
@@ -39,7 +40,7 @@ class Elements:
         if not is_numeric(dataset) or dataset.ndim > 2 or dataset.shape[1:] not in ((), (1,)):
             raise self.malformed(dataset, "is not a list of numbers")
         if dataset.ndim == 0:
-            offset = np.asarray(dataset.attrs.get("offset", 0)).item()
+            offset = np.asarray(attribute_value(dataset, "offset", 0)).item()
             spaced: Array = np.arange(rows) * dataset[()].item() + offset
             return spaced
         if dataset.id not in self._axes:
@@ -54,7 +55,9 @@ def series(dataset: h5py.Dataset, source: Source) -> Array:
     """A dataset with one number a row, and 0 where none was written."""
     table = table_of(dataset, source, fill=0)
     blocks = (np.arange(top, min(top + (1 << 16), table.shape[0])) for top in range(0, table.shape[0], 1 << 16))
-    return np.concatenate([np.empty(0, table.dtype), *(table.read(rows, 0, 1)[:, 0, 0] for rows in blocks)])
+    return np.concatenate(
+        [np.empty(0, table.dtype.newbyteorder("=")), *(table.read(rows, 0, 1)[:, 0, 0] for rows in blocks)]
+    )
 
 
 @dataclass
@@ -100,7 +103,7 @@ class Element:
     @cached_property
     def times(self) -> Floats | None:
         times = self._axis("time")
-        return None if times is None else times.astype(np.float64, copy=False)
+        return None if times is None else as_decimals(times)
 
     @property
     def rows(self) -> int:

@@ -2,16 +2,20 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from mpitemp.arrays import Array
-from mpitemp.errors import warn
-from mpitemp.readers.hdf5.particles import Particles
-from mpitemp.readers.hdf5.tables import Damage, Table
-from mpitemp.readers.messages import counted
+from mpitemp.errors import MpitempError, warn
+from mpitemp.readers.hdf5.particles import Column, Particles
+from mpitemp.readers.hdf5.tables import Damage, PlainTable, Table
+from mpitemp.readers.messages import counted, warn_last_frame_dropped
 
 _ATOMS_AT_ONCE = 1 << 16
+
+_ZEROED = 1e-37
+"""A float whose top byte is zero is smaller than this."""
 
 
 def pieces(table: Table, row: int) -> Iterator[Array]:
@@ -44,8 +48,40 @@ def drop_blank_rows(table: Table, rows: int, first_suspect: int) -> int:
     return kept
 
 
-def is_torn(particles: Particles, lead: str, frame: int, interrupted: bool) -> bool:
-    """Whether the last frame was only partly written. `interrupted`: the file is known to end early."""
+def whole_frames(particles: Particles, lead: str, frames: int, interrupted: bool) -> int:
+    """How many frames come before any that were only partly written. `interrupted`: the file is known to end early."""
+    kept = min(_frames_before_padding(column, frames) for column in particles.columns.values())
+    return frames - 1 if kept == frames > 0 and _is_torn(particles, lead, frames - 1, interrupted) else kept
+
+
+def warn_of_dropped(path: Path, dropped: int, kept: int) -> None:
+    if dropped == 1:
+        warn_last_frame_dropped(path, kept, "was not fully written")
+    elif dropped:
+        warn(f"{path}: the last {dropped:,} frames were not fully written and were dropped; {kept:,} kept.")
+
+
+def _frames_before_padding(column: Column, frames: int) -> int:
+    """A crash can turn the end of a file to zeros. A frozen atom gives zeros too, but in the frame before as well."""
+    table, rows = column.table, column.rows
+    if rows is None or frames < 2 or not isinstance(table, PlainTable) or table.dtype.kind != "f":
+        return frames
+
+    def ends_in_zero(frame: int) -> bool:
+        row = int(rows[frame])
+        try:
+            return bool(abs(table.row(row, table.shape[1] - 1)[0, -1]) < _ZEROED)
+        except MpitempError:
+            return False
+
+    if not ends_in_zero(frames - 1):
+        return frames
+    end = table.source.raw.end_of_data()
+    kept = bisect_left(range(frames), True, key=lambda frame: table.end_of(int(rows[frame])) > end)
+    return kept if kept and not ends_in_zero(kept - 1) else frames
+
+
+def _is_torn(particles: Particles, lead: str, frame: int, interrupted: bool) -> bool:
     varying = {name: column for name, column in particles.columns.items() if column.rows is not None}
     rows = {name: int(column.rows[frame]) for name, column in varying.items() if column.rows is not None}
     if not all(column.table.is_written(rows[name]) for name, column in varying.items()):

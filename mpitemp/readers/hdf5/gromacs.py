@@ -11,7 +11,7 @@ from mpitemp.errors import warn
 from mpitemp.readers.hdf5.ase_atoms import symbols
 from mpitemp.readers.hdf5.groups import Group
 from mpitemp.readers.hdf5.layout import whole
-from mpitemp.readers.hdf5.library import is_numeric, member, opened, texts
+from mpitemp.readers.hdf5.library import attribute_value, is_numeric, member, opened, texts
 from mpitemp.readers.hdf5.particles import Column
 from mpitemp.readers.hdf5.tables import MemoryTable, Source
 
@@ -68,8 +68,8 @@ def topology(source: Source, atoms: int) -> dict[str, Any]:
 def _blocks(root: h5py.File, atoms: int) -> list[tuple[h5py.Group, int]]:
     """Each run of like molecules, and how many it has; none unless together they have this many atoms."""
     module = root[_MODULE]
-    names = texts(module.attrs.get("molecule_block_names", []))
-    counts = np.atleast_1d(module.attrs.get("molecule_block_counts", [])).astype(np.int64).tolist()
+    names = texts(attribute_value(module, "molecule_block_names", []))
+    counts = np.atleast_1d(attribute_value(module, "molecule_block_counts", [])).astype(np.int64).tolist()
     masses = [member(module, f"{name}/mass") for name in names]
     if len(names) != len(counts) or min(counts, default=0) < 0 or not all(map(is_numeric, masses)):
         return []

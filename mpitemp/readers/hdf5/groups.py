@@ -29,8 +29,8 @@ class Group:
     particles: Particles
     rows: Ints
     """Of the lead, one for each frame."""
-    torn: bool = False
-    """One more frame was begun."""
+    dropped: int = 0
+    """How many more frames were begun."""
     details: list[str] = field(default_factory=list)
 
     @property
@@ -47,8 +47,8 @@ class Group:
         times = self.elements[self.lead].times
         return None if times is None or len(times) <= self.rows[-1] else times[self.rows]
 
-    def drop_last_frame(self) -> None:
-        self.rows, self.torn = self.rows[:-1], True
+    def keep(self, frames: int) -> None:
+        self.rows, self.dropped = self.rows[:frames], self.dropped + len(self.rows) - frames
 
 
 def read_group(file: Elements, node: h5py.Group, name: str, lead: str) -> Group:
@@ -64,14 +64,14 @@ def read_group(file: Elements, node: h5py.Group, name: str, lead: str) -> Group:
     column = Column(element.table, None if element.group is None else rows)
     group = Group(node, lead, {lead: element}, Particles(name, shape[0], {lead: column}), rows)
     interrupted = len(rows) < stored and not file.writer.from_ase
-    group.torn = element.steps is not None and len(element.steps) != element.table.shape[0] and not interrupted
+    if element.steps is not None and len(element.steps) != element.table.shape[0] and not interrupted:
+        group.dropped = abs(len(element.steps) - element.table.shape[0])
     for key, title in _COMPANIONS.items():
         companion = None if key == lead or not len(group.rows) else file.find(node, title)
         if companion is not None:
-            _attach(group, key, companion, may_drop=not group.torn)
+            _attach(group, key, companion, may_drop=not group.dropped)
     _find_marker(group)
-    if len(group.rows) and endings.is_torn(group.particles, lead, len(group.rows) - 1, interrupted):
-        group.drop_last_frame()
+    group.keep(endings.whole_frames(group.particles, lead, len(group.rows), interrupted))
     return group
 
 
@@ -133,7 +133,7 @@ def _column(group: Group, key: str, element: Element, may_drop: bool) -> Column 
         return Column(element.table, None)
     rows = element.rows_at(group.steps)
     if may_drop and len(rows) > 2 and element.rows == len(rows) - 1 and (rows[:-1] != MISSING).all():
-        group.drop_last_frame()
+        group.keep(element.rows)
         rows = rows[:-1]
     lacking = int((rows == MISSING).sum())
     if padded and not lacking:

@@ -10,11 +10,11 @@ import numpy as np
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
-from mpitemp.readers.hdf5 import ase_atoms, gromacs, writers
+from mpitemp.readers.hdf5 import ase_atoms, endings, gromacs, writers
 from mpitemp.readers.hdf5.boxes import MISSING, StoredBox
 from mpitemp.readers.hdf5.elements import Element, Elements
 from mpitemp.readers.hdf5.groups import Group, read_group
-from mpitemp.readers.hdf5.library import member, texts
+from mpitemp.readers.hdf5.library import attribute_value, member, texts
 from mpitemp.readers.hdf5.overlap import refuse_unless_separate
 from mpitemp.readers.hdf5.particles import Column
 from mpitemp.readers.hdf5.reader import Hdf5Reader, storage_costs
@@ -110,9 +110,8 @@ def _read_groups(file: Elements, nodes: dict[str, h5py.Group], options: ReadOpti
         raise messages.no_whole_frame(path)
     for group in groups:
         if len(group.rows) == frames + 1 and frames > 1:
-            group.drop_last_frame()
-    if any(group.torn for group in groups):
-        messages.warn_last_frame_dropped(path, frames, "was not fully written")
+            group.keep(frames)
+    endings.warn_of_dropped(path, max(group.dropped for group in groups), frames)
     return groups
 
 
@@ -174,7 +173,7 @@ def _box(file: Elements, group: Group) -> tuple[StoredBox | None, float | None]:
     unit = unit or (writers.ASE_LENGTH if file.writer.from_ase else None)
     if edges is None or edges.row_shape not in ((dimension,), (dimension, dimension)):
         return None, unit
-    boundary = texts(node.attrs["boundary"]) if "boundary" in node.attrs else ["periodic"]
+    boundary = texts(attribute_value(node, "boundary", "periodic"))
     words = (boundary * 3 if len(boundary) == 1 else [*boundary, *["periodic"] * 3])[:3]
     x, y, z = (word == "periodic" for word in words)
     box = StoredBox(

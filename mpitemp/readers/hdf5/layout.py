@@ -1,14 +1,15 @@
 """Finding where a dataset's numbers lie in the file, and so which kind of table can read them."""
 
 import math
-from array import array
-from typing import Any
+from collections.abc import Iterable
 
 import h5py
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.errors import MpitempError
+from mpitemp.readers.hdf5 import chunk_list
+from mpitemp.readers.hdf5.heaps import guarded
 from mpitemp.readers.hdf5.tables import UNWRITTEN, GzipTable, LibraryTable, PlainTable, Shape, Source, Table
 
 _BEST_COMPRESSION = 1100
@@ -58,7 +59,8 @@ def whole(dataset: h5py.Dataset, source: Source) -> Array:
     """All of a dataset of any type, if the file could really hold it."""
     shape = (1, dataset.size, 1)
     refuse_if_absurd(dataset, source, shape, (1, math.prod(dataset.chunks or (max(1, dataset.size),)), 1))
-    return np.asarray(dataset[()])
+    with guarded(dataset, dataset.dtype) as safe:
+        return np.asarray(safe[()])
 
 
 def refuse_if_absurd(dataset: h5py.Dataset, source: Source, shape: Shape, chunk: Shape) -> None:
@@ -85,24 +87,23 @@ def _grid_shape(shape: Shape, chunk: Shape) -> tuple[int, ...]:
 
 def _chunk_grid(dataset: h5py.Dataset, source: Source, grid: tuple[int, ...]) -> tuple[Ints, Array, bool]:
     """Each chunk's offset and stored size, and whether any chunk was stored without some filter."""
-    corners, masks, found, lengths = _list_chunks(dataset)
-    places = corners // np.array(dataset.chunks, np.uint64)
-    counts = [-(-length // step) for length, step in zip(dataset.shape, dataset.chunks, strict=True)]
-    inside = (places < np.array(counts, np.uint64)).all(axis=1)
-    offsets, sizes = np.full(grid, UNWRITTEN), np.zeros(grid, np.uint32)
-    if inside.any():
-        flat = np.ravel_multi_index(tuple(places[inside].T.astype(np.int64)), counts)
-        offsets.flat[flat] = np.minimum(found[inside], source.raw.size)  # So that sums with it cannot overflow.
-        sizes.flat[flat] = lengths[inside]
-    return offsets, sizes, bool(masks.any())
+    try:
+        return _placed(chunk_list.from_tree(dataset, source.raw), dataset, source, grid)
+    except chunk_list.UnusualIndex:
+        return _placed(chunk_list.from_library(dataset), dataset, source, grid)
 
 
-def _list_chunks(dataset: h5py.Dataset) -> tuple[Array, Array, Array, Array]:
-    records = array("Q")
-
-    def record(chunk: Any) -> None:
-        records.extend(chunk[0] + chunk[1:])
-
-    dataset.id.chunk_iter(record)
-    columns = np.frombuffer(records, np.uint64).reshape(-1, dataset.ndim + 3)
-    return columns[:, :-3], columns[:, -3], columns[:, -2], columns[:, -1]
+def _placed(
+    lists: Iterable[chunk_list.ChunkList], dataset: h5py.Dataset, source: Source, grid: tuple[int, ...]
+) -> tuple[Ints, Array, bool]:
+    offsets, sizes, skips_filters = np.full(grid, UNWRITTEN), np.zeros(grid, np.uint32), False
+    for chunks in lists:
+        flat, inside = np.zeros(len(chunks.offsets), np.uint64), chunks.offsets < source.raw.size
+        for corners, length, step in zip(chunks.corners.T, dataset.shape, dataset.chunks, strict=True):
+            places = corners // np.uint64(step)
+            inside &= (corners < length) & (places * np.uint64(step) == corners)
+            flat = flat * np.uint64(-(-length // step)) + places
+        flat = flat[inside].astype(np.int64)
+        offsets.reshape(-1)[flat], sizes.reshape(-1)[flat] = chunks.offsets[inside], chunks.sizes[inside]
+        skips_filters |= bool(chunks.skipped_filters.any())
+    return offsets, sizes, skips_filters

@@ -9,21 +9,28 @@ import h5py
 import numpy as np
 
 from mpitemp.errors import MpitempError
+from mpitemp.readers.hdf5.heaps import check_groups, guarded
 
-FAILURES = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError)
-"""h5py turns HDF5's complaints about a damaged file into any of these."""
+FAILURES = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError, AttributeError)
+"""A damaged file gives any of these: HDF5 complains, or h5py hands over the wrong kind of thing."""
 
 _CHUNK_CACHE_BYTES = 64 << 20
 
 
-def open_unlocked(path: Path | str) -> h5py.File:
+def open_unlocked(path: Path) -> h5py.File:
     try:
-        return h5py.File(path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE_BYTES)
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE_BYTES)
     except OSError as error:
         # HDF5 shares a file that this process has open already, but only on the same terms.
         if "locking" not in str(error):
             raise
-        return h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES)
+        file = h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES)
+    if file.mode != "r":
+        # MDAnalysis's writer stays open after its `with`, with frames in memory that only its own handle can flush.
+        for handle in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
+            if handle.fileno == file.id.fileno:
+                h5py.h5f.flush(handle)
+    return file
 
 
 @contextmanager
@@ -31,6 +38,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
     """The file, with whatever HDF5 finds wrong with its structure turned into one message."""
     try:
         with open_unlocked(path) as file:
+            check_groups(file, FAILURES)
             yield file
     except FAILURES as error:
         raise MpitempError(
@@ -49,11 +57,18 @@ def texts(value: Any) -> list[str]:
     return [(item.decode(errors="replace") if isinstance(item, bytes) else str(item)).strip("\0 ") for item in items]
 
 
+def attribute_value(node: Any, name: str, default: Any = None) -> Any:
+    if name not in node.attrs:
+        return default
+    with guarded(node, node.attrs.get_id(name).dtype) as safe:
+        return safe.attrs[name]
+
+
 def attribute(node: Any, *names: str) -> str:
     """The first of these text attributes that the node has, or ""."""
     for name in names:
         if node is not None and name in node.attrs:
-            return " ".join(texts(node.attrs[name]))
+            return " ".join(texts(attribute_value(node, name)))
     return ""
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
 from mpitemp.readers.hdf5 import endings
@@ -19,6 +20,7 @@ from mpitemp.readers.hdf5.reader import Hdf5Reader, storage_costs
 from mpitemp.readers.hdf5.tables import Damage, Source
 from mpitemp.readers.hdf5.unit_names import Quantity, in_si
 from mpitemp.readers.protocol import Contents, Field, ReadOptions
+from mpitemp.readers.strided import as_decimals
 from mpitemp.units import MOLECULAR
 
 _DATASETS: dict[Field, str] = {"velocity": "velocities", "position": "coordinates"}
@@ -67,27 +69,25 @@ def _particles(root: h5py.File, source: Source, lead: Field) -> tuple[Particles,
     frames, atoms, _ = table.shape
     rows = np.arange(frames)
     particles, fields = Particles("", atoms, {lead: Column(table, rows)}), {lead}
-    positions, torn = member(root, "coordinates"), False
+    positions, begun = member(root, "coordinates"), frames
     # With no steps, rows are all there is to match by, so a file in which they have come apart gives no positions.
     in_step = is_numeric(positions) and positions.shape[1:] == (atoms, 3) and abs(len(positions) - frames) <= 1
     if in_step and lead == "velocity":
-        torn, frames = len(positions) != frames, min(len(positions), frames)
+        begun, frames = max(len(positions), frames), min(len(positions), frames)
         particles.columns["position"] = Column(table_of(positions, source), rows)
         fields.add("position")
-    if frames and atoms and endings.is_torn(particles, lead, frames - 1, interrupted=False):
-        torn, frames = True, frames - 1
-    if not frames or not atoms:
+    frames = endings.whole_frames(particles, lead, frames, interrupted=False) if atoms else 0
+    if not frames:
         raise messages.no_whole_frame(source.path)
-    if torn:
-        messages.warn_last_frame_dropped(source.path, frames, "was not fully written")
+    endings.warn_of_dropped(source.path, begun - frames, frames)
     return particles, frozenset(fields), frames
 
 
-def _series(root: h5py.File, source: Source, name: str, frames: int) -> Any:
+def _series(root: h5py.File, source: Source, name: str, frames: int) -> Floats | None:
     dataset = member(root, name)
     if not is_numeric(dataset) or dataset.ndim != 1 or len(dataset) < frames:
         return None
-    return series(dataset, source)[:frames].astype(np.float64)
+    return as_decimals(series(dataset, source)[:frames])
 
 
 def _unit(root: h5py.File, source: Source, name: str, quantity: Quantity) -> float:
@@ -155,13 +155,13 @@ def _parse_topology(text: str, atoms: int) -> dict[str, Any]:
     return {
         "names": np.array(names, str),
         "resnames": np.array(resnames, str),
-        "elements": np.array(["" if element == "VS" else element for element in elements], str),  # A virtual site.
+        "elements": np.array(elements, str),
         "resids": np.array(resids, np.int64),
         "bonds": _pairs([bond[:2] for bond in described.get("bonds", [])], atoms),
     }
 
 
-def _pairs(pairs: Any, atoms: int) -> Any:
+def _pairs(pairs: Any, atoms: int) -> Ints:
     rows = np.array(pairs, np.int64).reshape(-1, 2)
     if ((rows < 0) | (rows >= atoms)).any():
         raise ValueError("it joins atoms that the file does not have")

@@ -42,10 +42,8 @@ class Particles:
             present = self.holds_particle(marks)
             present = None if present.all() else np.broadcast_to(present, (len(frames), stop - start))
         for name, values in arrays.items():
-            if present is not None:
-                mask = present[:1] if self.columns[name].rows is None else present
-                keep_whole = self.columns[name].rows is None and self.columns[self.marker or name].rows is not None
-                values = values if keep_whole else np.where(mask[..., None] if values.ndim == 3 else mask, values, 0)
+            if present is not None and self.columns[name].rows is not None:
+                values = np.where(present[..., None] if values.ndim == 3 else present, values, 0)
             if name in _WHOLE_NUMBERS and values.dtype != np.int64:
                 values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**62), 2.0**62).astype(np.int64)
             arrays[name] = values

@@ -14,6 +14,7 @@ from mpitemp.arrays import Array, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.readers.hdf5.extents import read_extents
 from mpitemp.readers.rawfile import RawFile
+from mpitemp.readers.strided import CHEAP_GAP, native
 
 Shape: TypeAlias = tuple[int, int, int]
 
@@ -86,7 +87,7 @@ class Table(ABC):
         if stop <= start:
             return np.empty((len(rows), 0, self.shape[2]), self.dtype.newbyteorder("="))
         values = self._read(rows, start, stop)
-        return values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
+        return values if values.dtype.isnative else native(values)
 
     def row(self, row: int, start: int = 0, stop: int | None = None) -> Array:
         values: Array = self.read(np.array([row]), start, self.shape[1] if stop is None else stop)[0]
@@ -109,26 +110,58 @@ class PlainTable(Table):
 
     @property
     def grain(self) -> tuple[int, int]:
-        # Each row of a chunk is a separate extent, and short ones are read faster with their neighbours.
-        rows, atoms, components = self.chunk
-        return (rows if atoms < self.shape[1] and atoms * components * self.dtype.itemsize < 4096 else 1), 1
+        return (self.chunk[0] if self._is_narrow else 1), 1
+
+    def end_of(self, row: int) -> int:
+        """The offset just past the row's last number."""
+        (depth, width, components), (_, atoms, last) = self.chunk, self.shape
+        items = (row % depth * width + (atoms - 1) % width) * components + (last - 1) % components + 1
+        return int(self.offsets[row // depth, -1, -1]) + items * self.dtype.itemsize
+
+    @property
+    def _is_narrow(self) -> bool:
+        """A chunk holds so little of each row that it is faster to read whole."""
+        _, atoms, components = self.chunk
+        return atoms < self.shape[1] and atoms * components * self.dtype.itemsize < CHEAP_GAP
 
     def _read(self, rows: Ints, start: int, stop: int) -> Array:
-        planes = np.empty((self.offsets.shape[2], len(rows), stop - start, self.chunk[2]), self.dtype)
-        self.source.bytes_read += planes.nbytes
-        if len(rows) == 1 and start // self.chunk[1] == (stop - 1) // self.chunk[1]:
-            self._read_within_a_chunk(int(rows[0]), start, planes)
-        else:
-            self._read_across_chunks(rows, start, stop, planes)
+        planes = self._read_planes(rows, start, stop)
         if len(planes) == 1:
             return planes[0, :, :, : self.shape[2]]
         if self.chunk[2] == 1:
             return np.moveaxis(planes[..., 0], 0, 2)
         return np.stack([planes[k // self.chunk[2], :, :, k % self.chunk[2]] for k in range(self.shape[2])], axis=2)
 
+    def _read_planes(self, rows: Ints, start: int, stop: int) -> Array:
+        """(chunks along the last axis, rows, atoms, a chunk's components)."""
+        depth, width, components = self.chunk
+        if depth > 1 and len(rows) > 1 and self._is_narrow:
+            layers, layer_of_row = np.unique(rows // depth, return_inverse=True)
+            chunks = self.offsets[layers, start // width : (stop - 1) // width + 1]
+            if len(layers) * depth <= 2 * len(rows) and chunks.min() != UNWRITTEN:
+                wanted, skip = layer_of_row * depth + rows % depth, start % width
+                consecutive = slice(wanted[0], wanted[-1] + 1) if (np.diff(wanted) == 1).all() else wanted
+                return self._read_whole_chunks(chunks)[:, consecutive, skip : skip + stop - start]
+        planes = np.empty((self.offsets.shape[2], len(rows), stop - start, components), self.dtype)
+        if len(rows) == 1 and start // width == (stop - 1) // width:
+            self._read_within_a_chunk(int(rows[0]), start, planes)
+        else:
+            self._read_across_chunks(rows, start, stop, planes)
+        return planes
+
+    def _read_whole_chunks(self, chunks: Ints) -> Array:
+        found = np.empty((*chunks.shape, *self.chunk), self.dtype)
+        lengths = np.full(chunks.size, found[0, 0, 0].nbytes)
+        self.source.bytes_read += read_extents(
+            self.source.raw, chunks.ravel(), lengths, found.reshape(-1).view(np.uint8), 0
+        )
+        layers, across, planes, depth, width, components = found.shape
+        return found.transpose(2, 0, 3, 1, 4, 5).reshape(planes, layers * depth, across * width, components)
+
     def _read_within_a_chunk(self, row: int, start: int, planes: Array) -> None:
         rows, atoms, components = self.chunk
         skip = ((row % rows) * atoms + start % atoms) * components * self.dtype.itemsize
+        self.source.bytes_read += planes.nbytes
         for plane, offset in enumerate(self.offsets[row // rows, start // atoms].tolist()):
             if offset == UNWRITTEN:
                 planes[plane] = self._unwritten_value()
@@ -146,14 +179,16 @@ class PlainTable(Table):
         lengths[..., 0] -= (start - first * width) * atom_bytes
         lengths[..., -1] -= ((last + 1) * width - stop) * atom_bytes
         offsets, lengths, into = offsets.ravel(), lengths.ravel(), planes.reshape(-1).view(np.uint8)
+        # Reading through the atoms of other ranks would make the bytes read grow with their number.
+        gap = CHEAP_GAP if stop - start == self.shape[1] else 0
         if chunks.min() != UNWRITTEN:
-            read_extents(self.source.raw, offsets, lengths, into)
+            self.source.bytes_read += read_extents(self.source.raw, offsets, lengths, into, gap)
             return
         planes[...] = self._unwritten_value()
         written = (chunks != UNWRITTEN).ravel()
         if written.any():
             found = np.empty(lengths[written].sum(), np.uint8)
-            read_extents(self.source.raw, offsets[written], lengths[written], found)
+            self.source.bytes_read += read_extents(self.source.raw, offsets[written], lengths[written], found, gap)
             into[np.repeat(written, lengths)] = found
 
 
