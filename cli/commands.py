@@ -14,7 +14,7 @@ from mpitemp.options import listed
 from mpitemp.parallel.team import Team
 from mpitemp.parallel.timings import Timings, report
 from mpitemp.results.files import load, write_csv
-from mpitemp.results.statistics import summary
+from mpitemp.results.statistics import profile_summary, summary
 
 from .arguments import options_of
 from .console import Console
@@ -39,6 +39,27 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
     return 0 if all(verdict.ok for verdict in verdicts) else FOUND_A_PROBLEM
 
 
+def profile(arguments: Namespace, team: Team, console: Console) -> int:
+    from mpitemp.api.profile import profiled
+
+    cells = arguments.along, arguments.bins, arguments.by, arguments.within
+    result = profiled(team, arguments.trajectory, *cells, options_of(arguments), _keeping(arguments, console))
+    _deliver(result, arguments, team, console, profile_summary(result))
+    _report_timings(arguments, team, console)
+    return 0
+
+
+def check(arguments: Namespace, team: Team, console: Console) -> int:
+    from mpitemp.api.check import checked
+
+    choices = arguments.nve, arguments.solute, arguments.within
+    health = checked(team, arguments.trajectory, *choices, options_of(arguments), _keeping(arguments, console))
+    print(health.to_json().rstrip() if arguments.json else health, flush=True)
+    _draw(health, arguments)
+    _report_timings(arguments, team, console)
+    return 0 if health.ok else FOUND_A_PROBLEM
+
+
 def info(arguments: Namespace, team: Team, console: Console) -> int:
     from mpitemp.api.info import described
 
@@ -53,7 +74,7 @@ def plot(arguments: Namespace, team: Team, console: Console) -> int:
 
     picture = arguments.output or Path(arguments.result).with_suffix(".png")
     plots.check_plot_path(picture, [arguments.result])
-    plots.plot(load(arguments.result), picture)
+    plots.plot(load(arguments.result), picture, arguments.compute)
     console.say([f"wrote {picture}"])
     return 0
 
@@ -90,12 +111,16 @@ def _deliver(result: Any, arguments: Namespace, team: Team, console: Console, cl
         if arguments.output is None:
             write_csv(result, sys.stdout)
             sys.stdout.flush()
-        if arguments.plot:
-            from mpitemp.results.plots import plot
-
-            plot(result, arguments.plot)
+        _draw(result, arguments)
     if not arguments.quiet:
         console.say(closing)
+
+
+def _draw(result: Any, arguments: Namespace) -> None:
+    if arguments.plot:
+        from mpitemp.results.plots import plot
+
+        plot(result, arguments.plot)
 
 
 def _gather_timings(team: Team) -> list[Timings]:

@@ -93,6 +93,7 @@ def parser() -> argparse.ArgumentParser:
     plot = command("plot", "a picture of a result file", "example:\n  mpitemp plot temp.h5 -o temp.pdf", False)
     plot.add_argument("result", metavar="RESULT", help="what run or profile wrote")
     plot.add_argument("-o", "--output", metavar="FILE", help=".png, .pdf or .svg (default: RESULT's name, as .png)")
+    plot.add_argument("--compute", action="append", default=[], metavar="ID", help="repeatable: draw only these")
 
     command("formats", "the file formats, and what each reader can do", trajectory=False)
     command("doctor", "test the MPI set-up", "example:\n  mpirun -n 4 mpitemp doctor", False)

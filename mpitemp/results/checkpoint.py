@@ -33,7 +33,7 @@ class Checkpoint:
     """
 
     def __init__(self, output: PathLike, identity: Mapping[str, str], width: int) -> None:
-        self.path = Path(os.fspath(output) + ".checkpoint")
+        self.path = _path_for(output)
         self._identity = dict(identity)
         self._width = int(width)
         self._row_bytes = self._width * _NUMBER.itemsize
@@ -170,6 +170,19 @@ class Checkpoint:
             yield
         except OSError as error:
             raise cannot_write(self.path, error) from error
+
+
+def saved_identity(output: PathLike) -> dict[str, str]:
+    """Whose checkpoint lies beside `output`; empty if there is none that can be read."""
+    with suppress(OSError, ValueError, KeyError, TypeError), _path_for(output).open("rb") as log:
+        if log.read(len(MAGIC) + _WORD.size) == MAGIC + _WORD.pack(VERSION) and (header := _next_record(log)):
+            log.seek(header.start)
+            return dict(json.loads(log.read(len(header)))["identity"])
+    return {}
+
+
+def _path_for(output: PathLike) -> Path:
+    return Path(os.fspath(output) + ".checkpoint")
 
 
 def _record(data: bytes) -> bytes:

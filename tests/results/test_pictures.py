@@ -7,7 +7,9 @@ import pytest
 from results.samples import NAN, profile, run, run_of, series
 
 from mpitemp.errors import MpitempError
-from mpitemp.results.plots import check_plot_path, draw_series, figure, plot, time_axis
+from mpitemp.results.plots import check_plot_path, plot
+from mpitemp.results.plots.canvas import figure
+from mpitemp.results.plots.runs import draw_series, time_axis
 
 pytestmark = pytest.mark.filterwarnings("error")
 

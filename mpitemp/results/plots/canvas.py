@@ -26,12 +26,12 @@ def check_plot_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     check_destination(path, inputs)
 
 
-def figure(panels: int = 1, *, height: float = 2.4) -> tuple["Figure", list["Axes"]]:
-    """A column of panels, each `height` inches tall, that share their horizontal axis."""
+def figure(panels: int = 1, *, height: float = 2.4, shared: bool = True) -> tuple["Figure", list["Axes"]]:
+    """A column of panels, each `height` inches tall, that by default share their horizontal axis."""
     from matplotlib.figure import Figure
 
     picture = Figure(figsize=(9, 0.6 + height * panels), layout="constrained")
-    column = list(picture.subplots(panels, sharex=True, squeeze=False)[:, 0])
+    column = list(picture.subplots(panels, sharex=shared, squeeze=False)[:, 0])
     for axes in column:
         axes.set_prop_cycle(color=COLOURS)
         axes.spines[["top", "right"]].set_visible(False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats
 from mpitemp.errors import MpitempError
+from mpitemp.results.health import Health
 from mpitemp.results.plots.canvas import COLOURS, figure, label_with_unit, legend, name_in_legend, shown
 from mpitemp.results.series import COMPONENTS, Results
 from mpitemp.results.statistics import estimate, with_error
@@ -47,7 +48,7 @@ def run_figure(results: Results, computes: Sequence[str] = ()) -> "Figure":
     return picture
 
 
-def time_axis(results: Results) -> tuple[Array, str]:
+def time_axis(results: Results | Health) -> tuple[Array, str]:
     """Times, or else steps, or else frame numbers: the first that only increases. Joined runs may restart a clock."""
     time_label = label_with_unit("Time", results.units.time if results.units else None)
     for values, label in ((results.time, time_label), (results.step, "Step")):

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results
 from mpitemp.results.statistics.estimates import Estimate, estimate
 from mpitemp.results.statistics.noise import MIN_FRAMES
@@ -44,6 +47,21 @@ def summary(results: Results) -> list[str]:
             size = f"{abs(found.drift):.1f}" if abs(found.drift) < 1000 else "over 1,000"
             stretch = "after that" if found.unequilibrated else "over the run"
             lines.append(f"  It drifts by {found.change:+.3g}{unit} {stretch} ({size} standard errors).")
+    return lines
+
+
+def profile_summary(profile: Profile) -> list[str]:
+    """A profile's closing lines: its range, and which errors could not be given."""
+    unit = f" {profile.units.temperature}" if profile.units else ""
+    measured = np.isfinite(profile.temperature)
+    if not measured.any():
+        return ["No row has any degrees of freedom."]
+    low, high = profile.temperature[measured].min(), profile.temperature[measured].max()
+    lines = [f"{len(measured)} rows from {profile.frames:,} frames: {low:.5g} to {high:.5g}{unit}"]
+    if profile.frames < MIN_FRAMES:
+        lines.append(f"  Too few frames for error bars: they take {MIN_FRAMES}.")
+    elif lacking := np.count_nonzero(measured & np.isnan(profile.error)):
+        lines.append(f"  {lacking} of them have too few independent frames for an error bar.")
     return lines
 
 

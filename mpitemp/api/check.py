@@ -1,0 +1,148 @@
+"""Is this simulation thermally healthy?"""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+
+from mpitemp.api.local import see_through
+from mpitemp.api.session import keeping_of, on_every_rank, opened
+from mpitemp.arrays import Floats, Ints
+from mpitemp.diagnosis import health as tests
+from mpitemp.engine.keeper import Keeping
+from mpitemp.errors import MpitempError
+from mpitemp.options import Options, PathLike, Paths
+from mpitemp.parallel.team import Communicator, Team
+from mpitemp.physics.equipartition import WHOLE_COLUMNS
+from mpitemp.physics.sums import ratio
+from mpitemp.plan.local import LocalPlan, chosen_group, plan_check
+from mpitemp.results.destination import check_destination, suffix_among, whole_file
+from mpitemp.results.health import Finding, Health
+from mpitemp.results.series import Provenance
+from mpitemp.results.statistics import BlockMeans, estimate
+
+_TIME_STEP = "Too long a time step does this too, as fast motions then read cold: halve it and see if the gap shrinks."
+_DIVISIONS = {
+    "directions": "Look for a flow (mpitemp profile shows it), a thermostat on some axes only, or a deforming box.",
+    "species": f"Check the masses and constraints, and thermostats on separate groups. {_TIME_STEP}",
+    "solute/solvent": f"Use Langevin, or a thermostat for each; check cutoffs and constraint accuracy. {_TIME_STEP}",
+    "molecular motion": f"Check the constraints, and avoid rescaling thermostats. {_TIME_STEP}",
+}
+_NOTHING_TO_COMPARE = {
+    "directions": "nothing moves",
+    "species": "fewer than two atom types move",
+    "solute/solvent": "no solute in water was found (--solute GROUP names one)",
+    "molecular motion": "no molecules are known that move apart from each other",
+}
+_SOME_FREEDOM = 0.5
+
+
+def check(
+    trajectory: Paths,
+    *,
+    nve: bool = False,
+    solute: str | None = None,
+    within: str | None = None,
+    output: PathLike | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 60.0,
+    comm: "Communicator | None" = None,
+    progress: Callable[[int, int], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    **options: Unpack[Options],
+) -> Health:
+    """Test equipartition, the centre of mass, drift and the width of the kinetic energy's distribution.
+
+    The arguments are the flags of `mpitemp check`; the others are as for `run`.
+    """
+    team, keeping = Team(comm, should_stop), keeping_of(output, resume, checkpoint_every, progress)
+    return on_every_rank(team, lambda: checked(team, trajectory, nve, solute, within, options, keeping))
+
+
+def checked(
+    team: Team, trajectory: Paths, nve: bool, solute: str | None, within: str | None, options: Options, keeping: Keeping
+) -> Health:
+    """The leader's work."""
+    with opened(team, trajectory, (), options, keeping, _check_output) as source:
+        plan = plan_check(source, chosen_group(source, within, besides=solute), solute)
+        record = _Record(plan)
+        keeper, provenance = see_through(team, plan, keeping, f"check with solute {solute}", record.take)
+        health = record.health(nve, provenance)
+        if keeping.output is not None:
+            with whole_file(keeping.output) as stream:
+                stream.write(health.to_json().encode())
+        keeper.discard_checkpoint()
+        return health
+
+
+def _check_output(path: Path, inputs: Sequence[str]) -> None:
+    suffix_among(path, [".json"], "result")
+    check_destination(path, inputs)
+
+
+class _Record:
+    """Keeps the whole group's series, and only block sums of its parts."""
+
+    def __init__(self, plan: LocalPlan) -> None:
+        self._plan, self._source = plan, plan.system.source
+        units = self._source.scales.units
+        self._kelvin = units.mv2_to_energy / units.boltzmann
+        self._names = dict(zip(_DIVISIONS, (tuple("xyz"[: self._source.dimension]), *plan.labels), strict=True))
+        self._names["species"] = tuple(f"type {name}" if name.isdecimal() else name for name in self._names["species"])
+        self._division_of = np.repeat(np.arange(len(self._names)), [len(names) for names in self._names.values()])
+        self._parts = BlockMeans(3 * len(self._division_of))
+        self._places: list[Ints] = []
+        self._whole: list[Floats] = []
+
+    def take(self, places: Ints, rows: Floats) -> None:
+        self._places.append(places)
+        self._whole.append(rows[:, : len(WHOLE_COLUMNS)].copy())
+        energy, dof = rows[:, len(WHOLE_COLUMNS) :: 2], rows[:, len(WHOLE_COLUMNS) + 1 :: 2]
+        excess = np.empty_like(energy)
+        for division in np.unique(self._division_of):
+            own = self._division_of == division
+            others = (values[:, own].sum(axis=1, keepdims=True) - values[:, own] for values in (energy, dof))
+            excess[:, own] = energy[:, own] - dof[:, own] * ratio(*others)
+        self._parts.add(np.hstack([energy, dof, excess]))
+
+    def health(self, nve: bool, provenance: Provenance) -> Health:
+        source = self._source
+        frames = self._plan.job.frames[np.concatenate(self._places)]
+        _, energy, dof, drift, at_rest = np.concatenate(self._whole).T
+        temperature, share = ratio(energy, dof) * self._kelvin, ratio(drift, energy + drift)
+        if not temperature.any():
+            raise MpitempError(f"group {self._plan.group} has no thermal motion to check.")
+        # Frozen walls have no freedom to fluctuate in.
+        moving = max(float(dof.mean() - source.dimension * np.median(at_rest)), 1.0)
+        found = estimate(temperature)
+        trend = tests.drift(found, temperature, frames, source.scales.units.temperature)
+        settled = temperature[found.settled_from if trend.status == "problem" else None :]
+        findings = (
+            *self._equipartition(float(np.median(at_rest))),
+            tests.centre_of_mass(share, moving, source.dimension),
+            trend,
+            Finding("fluctuations", "skipped", "not expected to be canonical without a thermostat")
+            if nve
+            else tests.fluctuations(settled, moving, found.drifting),
+        )
+        steps = None if source.contents.steps is None else source.contents.steps[frames]
+        times = None if source.times is None else source.times[frames]
+        return Health(findings, frames, steps, times, temperature, share, moving, source.scales.units, provenance)
+
+    def _equipartition(self, at_rest: float) -> Iterator[Finding]:
+        energy, dof, excess = np.arange(3 * len(self._division_of)).reshape(3, -1)
+        temperatures, _ = self._parts.ratio(energy, dof)
+        gaps, errors = self._parts.ratio(excess, dof)
+        freedom = self._parts.total[dof] / self._parts.frames
+        figures = np.column_stack([temperatures * self._kelvin, freedom, gaps * self._kelvin, errors * self._kelvin])
+        frozen = f"{at_rest:.0f} atoms are at rest: if they are frozen, leave them out with --within. " * bool(at_rest)
+        for division, (test, names) in enumerate(self._names.items()):
+            own = figures[self._division_of == division]
+            parts = [tests.PartTemperature(name, *row) for name, row in zip(names, own.tolist(), strict=True)]
+            free = [part for part in parts if part.dof > _SOME_FREEDOM]
+            # A part with negative freedom shows that constraints tie molecules together.
+            if len(free) < 2 or any(part.dof < -_SOME_FREEDOM for part in parts):
+                yield Finding(test, "skipped", _NOTHING_TO_COMPARE[test])
+            else:
+                yield tests.equipartition(test, free, self._source.scales.units.temperature, frozen + _DIVISIONS[test])

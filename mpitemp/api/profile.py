@@ -1,0 +1,107 @@
+"""Time-averaged local temperature by slab, by label, or both."""
+
+from collections.abc import Callable
+from typing import Unpack
+
+import numpy as np
+
+from mpitemp.api.local import see_through
+from mpitemp.api.session import keeping_of, on_every_rank, opened
+from mpitemp.engine.keeper import Keeping
+from mpitemp.errors import MpitempError
+from mpitemp.options import Options, PathLike, Paths
+from mpitemp.parallel.team import Communicator, Team
+from mpitemp.physics.local import cells_in, over_labels, slab_middles
+from mpitemp.plan.local import Label, LocalPlan, chosen_group, plan_profile
+from mpitemp.results.files import check_writable, save
+from mpitemp.results.profile import Profile
+from mpitemp.results.series import Provenance
+from mpitemp.results.statistics import BlockMeans
+from mpitemp.spec.regions import Axis
+
+_DEFAULT_BINS = 20
+
+
+def profile(
+    trajectory: Paths,
+    *,
+    along: Axis | None = None,
+    bins: int | None = None,
+    by: Label | None = None,
+    within: str | None = None,
+    output: PathLike | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 60.0,
+    comm: "Communicator | None" = None,
+    progress: Callable[[int, int], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    **options: Unpack[Options],
+) -> Profile:
+    """Local temperatures, with each atom's true share of freedom and each slab's flow removed.
+
+    The arguments are the flags of `mpitemp profile`; the others are as for `run`.
+    """
+    team, keeping = Team(comm, should_stop), keeping_of(output, resume, checkpoint_every, progress)
+    return on_every_rank(team, lambda: profiled(team, trajectory, along, bins, by, within, options, keeping))
+
+
+def profiled(
+    team: Team,
+    trajectory: Paths,
+    along: Axis | None,
+    bins: int | None,
+    by: Label | None,
+    within: str | None,
+    options: Options,
+    keeping: Keeping,
+) -> Profile:
+    """The leader's work."""
+    if along not in (None, "x", "y", "z") or by not in (None, "type", "name", "resname") or not (along or by):
+        raise MpitempError("a profile needs --along x|y|z, --by type|name|resname, or both.")
+    if bins is not None and (along is None or bins < 1):
+        raise MpitempError("--bins is the number of slabs, at least 1, and needs --along x|y|z.")
+    slabs = (bins or _DEFAULT_BINS) if along else 1
+    with opened(team, trajectory, (), options, keeping, check_writable) as source:
+        plan = plan_profile(source, chosen_group(source, within), along, slabs, by)
+        sums = BlockMeans(plan.job.width)
+        analysis = f"profile along {along} in {slabs} by {by}"
+        keeper, provenance = see_through(team, plan, keeping, analysis, lambda _, rows: sums.add(rows))
+        result = _profile_of(sums, plan, along, slabs, by, provenance)
+        if keeping.output is not None:
+            save(result, keeping.output)
+        keeper.discard_checkpoint()
+        return result
+
+
+def _profile_of(
+    sums: BlockMeans, plan: LocalPlan, along: Axis | None, slabs: int, by: Label | None, provenance: Provenance
+) -> Profile:
+    units, mean_row = plan.system.source.scales.units, sums.total / sums.frames
+    mean, columns = cells_in(mean_row[None]), cells_in(np.arange(len(mean_row), dtype=np.float64)[None])
+    if not mean.atoms.any():
+        raise MpitempError(f"group {plan.group} has no atoms in any frame.")
+    temperature, error = sums.ratio(columns.energy[0].astype(np.int64), columns.dof[0].astype(np.int64))
+    temperature[mean.dof[0] < 1e-9] = error[mean.dof[0] < 1e-9] = np.nan  # massless sites, but for rounding
+    mass, momentum = (over_labels(values, slabs) if along else values for values in (mean.mass, mean.momentum))
+    flow = momentum[0] / np.where(mass[0] > 0, mass[0], np.nan)[:, None]
+
+    # Labels go in the order of their names, but numbered types in that of their numbers.
+    names = plan.labels[0] or ("",)
+    found = [label for label in range(len(names)) if mean.atoms[0].reshape(-1, slabs)[label].any()]
+    found.sort(key=lambda label: (len(names[label]) if names[label].isdecimal() else np.inf, names[label]))
+    rows = (np.array(found)[:, None] * slabs + np.arange(slabs)).ravel()
+    kelvin = units.mv2_to_energy / units.boltzmann
+    return Profile(
+        label=tuple(names[label] for label in found for _ in range(slabs)) if by else None,
+        position=np.tile(slab_middles(mean_row, slabs), len(found)) if along else None,
+        temperature=temperature[rows] * kelvin,
+        error=error[rows] * kelvin,
+        count=mean.atoms[0, rows],
+        dof=mean.dof[0, rows],
+        flow=flow[rows],
+        along=along,
+        by=by,
+        frames=sums.frames,
+        units=units,
+        provenance=provenance,
+    )

@@ -1,0 +1,180 @@
+"""The jobs that count each atom's true share of freedom: profiles and the health check."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+from mpitemp.errors import MpitempError
+from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Slabs
+from mpitemp.physics.equipartition import Equipartition
+from mpitemp.physics.local import LocalTemperature
+from mpitemp.physics.molecular import MolecularMotion
+from mpitemp.plan.census import Census
+from mpitemp.plan.computes import frames_by_stage
+from mpitemp.plan.job import Job, Segment
+from mpitemp.plan.scenes import scene_of
+from mpitemp.plan.source import Source
+from mpitemp.plan.system import System
+from mpitemp.spec.regions import Axis
+from mpitemp.topology.molecules import molecule_numbers, water_mask
+
+Label: TypeAlias = Literal["type", "name", "resname"]
+
+MAX_PROFILE_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class LocalPlan:
+    job: Job
+    system: System
+    """The first stage's."""
+    group: str
+    labels: tuple[tuple[str, ...], ...]
+    """The names of the cells of each division."""
+
+
+def chosen_group(source: Source, within: str | None, besides: str | None = None) -> str:
+    given = [name for name in source.options.get("groups") or () if name != besides]
+    if within is None and len(given) > 1:
+        raise MpitempError(f"there are several groups: {', '.join(given)}.", "Say which to use with --within NAME.")
+    return within or next(iter(given), "all")
+
+
+class _Planner:
+    def __init__(self, source: Source, group: str) -> None:
+        census = Census(source)
+        self.source, self.group = source, group
+        self.pieces = [(System(census, stage, True), frames) for stage, frames in frames_by_stage(source)]
+        self.first = self.pieces[0][0]
+
+    def labelled(self, by: Label) -> tuple[tuple[str, ...], Callable[[System], Chunking]]:
+        """The labels, and how a stage sorts its atoms by them."""
+        census = self.first.census
+        if by == "type":
+            ends = dict.fromkeys((self.first, self.pieces[-1][0]))
+            codes = np.unique(np.concatenate([system.labels_in("type")[1] for system in ends]))
+            known = {**(census.described.type_names if census.described else {}), **self.source.contents.type_names}
+            return tuple(known.get(code, str(code)) for code in codes.tolist()), lambda system: _by_type(system, codes)
+        values = None if census.described is None else getattr(census.topology, f"{by}s")
+        if values is None:
+            raise MpitempError(f"--by {by} needs a topology with {by}s.", "Give one with --top, or use --by type.")
+        names, numbers = np.unique(values, return_inverse=True)
+        return tuple(map(str, names)), lambda system: _tabled(system, f"by {by}", numbers, len(names))
+
+    def plan(
+        self,
+        measurement_for: Callable[[System], LocalTemperature | Equipartition],
+        labels: tuple[tuple[str, ...], ...],
+        boxes_for: str | None,
+    ) -> LocalPlan:
+        segments: list[Segment] = []
+        previous = None
+        for system, frames in self.pieces:
+            if previous is None or not system.is_like(previous):
+                previous, measurement = system, measurement_for(system)
+                self.source.require(measurement.fields, boxes_for or "this analysis")
+                roster = system.roster(sorted({"all", self.group}))
+            segments.append(Segment(frames, roster, measurement, scene_of(system, frames, boxes_for=boxes_for)))
+        width = measurement.width(segments[0].scene)
+        job = Job(self.source.reader, tuple(segments), width, self.source.options.get("split", "auto"))
+        return LocalPlan(job, self.first, self.group, labels)
+
+
+def _by_type(system: System, codes: Ints) -> Chunking:
+    system.labels_in("type")
+    return ByLabel("type", codes)
+
+
+def _tabled(system: System, name: str, numbers: Array, count: int) -> ByTable:
+    return ByTable(system.add_table(f"chunks {name}", numbers.astype(np.int64)), count)
+
+
+def plan_profile(source: Source, group: str, along: Axis | None, bins: int, by: Label | None) -> LocalPlan:
+    planner = _Planner(source, group)
+    labels, sort = planner.labelled(by) if by else ((), None)
+    if max(len(labels), 1) * bins > MAX_PROFILE_ROWS:
+        raise MpitempError(
+            f"the profile would have {max(len(labels), 1) * bins:,} rows, and the limit is {MAX_PROFILE_ROWS:,}.",
+            "Use fewer bins.",
+        )
+    axis = "xyz".index(along or "x")
+    if axis >= source.dimension:
+        raise MpitempError("a 2D system has no slabs along z.")
+    purpose = f"a profile along {along}" if along else None
+    if purpose:
+        source.require(["position"], purpose)
+    tilted = bool(purpose) and source.boxes(source.frames, str(purpose)).tilted
+    x, y, z = (bins if other == axis else 1 for other in range(3))
+
+    def measurement_for(system: System) -> LocalTemperature:
+        extra = next((compute.extra_dof for compute in system.stage.computes if compute.id == "thermo_temp"), None)
+        return LocalTemperature(
+            group,
+            sort(system) if sort else None,
+            Slabs((x, y, z), tilted) if along else None,
+            axis,
+            system.lost_shares,
+            source.dimension if extra is None else extra,
+        )
+
+    return planner.plan(measurement_for, (labels,), purpose)
+
+
+def plan_check(source: Source, group: str, solute: str | None) -> LocalPlan:
+    """Its labels are those of the species, of solute and solvent, and of molecular motions; each may be empty."""
+    planner = _Planner(source, group)
+    first, fields = planner.first, source.contents.fields
+    described = first.census.described
+    has_types = "type" in fields or (described is not None and described.types is not None)
+    species, by_species = planner.labelled("type") if has_types else ((), None)
+    topology = first.census.topology if described is not None or "mol" in fields else None
+    constant = not np.ptp(source.contents.atoms[source.frames])
+
+    dissolved = first.members(solute) if solute else None
+    if dissolved is None and topology is not None and constant and source.scales.units.si is not None:
+        dissolved = ~water_mask(topology, first.masses)
+    if dissolved is not None and not solute and len(np.unique(dissolved[first.members(group)])) < 2:
+        dissolved = None
+
+    molecules = _whole_molecules(first, group) if topology is not None and constant else None
+    has_box = source.reader.boxes(source.frames) is not None
+    positions = "unwrapped" if "unwrapped" in fields else "position" if "position" in fields and has_box else None
+
+    def measurement_for(system: System) -> Equipartition:
+        divisions = [by_species(system)] if by_species else []
+        if dissolved is not None:
+            divisions.append(_tabled(system, "by solubility", ~dissolved, 2))
+        molecular = None
+        if molecules is not None:
+            numbers, firsts = np.unique(np.where(system.masses > 0, molecules, -1), return_index=True)
+            anchors = np.zeros(len(molecules))
+            anchors[firsts[numbers >= 0]] = 1
+            by_molecule = _tabled(system, "by molecule", molecules, int(molecules.max()) + 1)
+            anchored = system.add_table("anchors", anchors)
+            molecular = MolecularMotion(group, by_molecule, anchored, positions, system.lost_shares)
+        return Equipartition(group, system.lost_shares, tuple(divisions), molecular)
+
+    labels = (
+        species,
+        () if dissolved is None else (solute or "solute", "the rest" if solute else "water"),
+        ()
+        if molecules is None
+        else ("translation", "rotation", "internal motion" if positions else "rotation and internal motion"),
+    )
+    return planner.plan(
+        measurement_for, labels, "molecular rotation" if molecules is not None and positions == "position" else None
+    )
+
+
+def _whole_molecules(system: System, group: str) -> Ints | None:
+    """Each atom's molecule, or -1 if part of that lies outside the group. None if no molecule has two atoms."""
+    numbers = molecule_numbers(system.census.topology)
+    if numbers is None:
+        return None
+    massive = system.masses > 0
+    numbers = np.where(np.isin(numbers, numbers[massive & ~system.members(group)]), -1, numbers)
+    sizes = np.bincount(numbers[massive & (numbers >= 0)], minlength=1)
+    return numbers if sizes.max() > 1 else None

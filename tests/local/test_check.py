@@ -1,0 +1,150 @@
+import json
+import os
+
+import numpy as np
+import pytest
+from support.command import mpitemp as command
+from support.fluids import mixture, recorded, water_on_a_wall
+
+import mpitemp
+
+HEALTHY_RUNS = int(os.environ.get("MPITEMP_HEALTHY_RUNS", 20))
+THERMOSTATS = [
+    "fix move all nvt temp 1.3 1.3 0.2",
+    "fix move all nve\nfix bath all langevin 1.3 1.3 0.5 {seed}",
+    "fix move all nve\nfix bath all langevin 1.3 1.3 0.5 {seed} zero yes",
+    "fix move all nve\nfix bath all temp/csvr 1.3 1.3 0.2 {seed}",
+    "fix move all nve",
+]
+
+
+def problems(health):
+    return {finding.test for finding in health.findings if finding.status == "problem"}
+
+
+def test_at_most_one_healthy_run_in_twenty_raises_an_alarm(tmp_path):
+    alarms, decided = [], 0
+    for seed in range(1, HEALTHY_RUNS + 1):
+        thermostat = THERMOSTATS[seed % len(THERMOSTATS)].format(seed=seed)
+        run = mixture(tmp_path / str(seed), f"{thermostat}\nrun 500" + recorded(6000, 30), seed=seed)
+        health = mpitemp.check(**run, nve=thermostat == THERMOSTATS[-1])
+        alarms += [str(health)] * (not health.ok)
+        decided += all(finding.status != "unknown" for finding in health.findings)
+    print(f"{len(alarms)} alarms in {HEALTHY_RUNS} healthy runs; {decided} had a verdict on every test", *alarms)
+    assert len(alarms) <= HEALTHY_RUNS / 20
+    assert decided >= 0.8 * HEALTHY_RUNS
+
+
+@pytest.fixture(scope="module")
+def berendsen(tmp_path_factory):
+    weak = "fix move all nve\nfix bath all temp/berendsen 1.3 1.3 0.5\nrun 1000"
+    return mixture(tmp_path_factory.mktemp("berendsen"), weak + recorded(6000, 30))
+
+
+def test_a_berendsen_thermostat_is_caught(berendsen):
+    health = mpitemp.check(**berendsen)
+    assert problems(health) == {"fluctuations"}
+    assert "Berendsen" in health["fluctuations"].advice
+    assert mpitemp.check(**berendsen, nve=True).ok
+
+
+def test_the_command_prints_a_line_a_verdict_or_json(berendsen, tmp_path):
+    flags = ["check", berendsen["trajectory"], "--lammps-input", berendsen["lammps_input"]]
+    lines = command(*flags, "--plot", tmp_path / "health.png", status=1).stdout.splitlines()
+    assert [line.split()[0] for line in lines] == ["ok", "ok", "skipped", "skipped", "ok", "ok", "PROBLEM"]
+    assert (tmp_path / "health.png").read_bytes().startswith(b"\x89PNG")
+    alone = command(*flags, "--json", "--nve").stdout
+    assert json.loads(alone)["ok"] is True
+    assert command(*flags, "--json", "--nve", "--split", "atoms", ranks=3).stdout == alone
+
+
+def test_a_flying_ice_cube_is_caught(tmp_path):
+    pump = """
+    velocity all set 0.3 0 0 sum yes units box
+    fix move all nve
+    fix bath all temp/rescale 1 1.3 1.3 0 1
+    """
+    health = mpitemp.check(**mixture(tmp_path, pump + recorded(60000, 300)))
+    assert "flying ice cube" in health["centre of mass"].advice
+    assert health.centre_of_mass_share[-1] > 3 * health.centre_of_mass_share[0]
+
+
+def test_two_species_held_at_different_temperatures_are_caught(tmp_path):
+    baths = "fix move all nve\nfix a light langevin 1.4 1.4 0.1 3\nfix b heavy langevin 1.2 1.2 0.1 4\nrun 500"
+    health = mpitemp.check(**mixture(tmp_path, baths + recorded(6000, 30)), solute="heavy")
+    assert problems(health) == {"species", "solute/solvent"}
+    assert 1.4 > health["species"].values["type 1"] > health["species"].values["type 2"] > 1.2
+    assert "time step" in health["species"].advice
+
+
+def test_a_ramp_is_a_drift(tmp_path):
+    health = mpitemp.check(**mixture(tmp_path, "fix move all nvt temp 1.3 1.8 0.1" + recorded(4000, 20)))
+    assert problems(health) == {"drift"}
+    assert health["drift"].values["change"] == pytest.approx(0.5, rel=0.2)
+
+
+def test_a_thermostat_on_one_axis_is_caught(tmp_path):
+    baths = """
+    fix move all nve
+    compute along all temp/partial 1 0 0
+    compute across all temp/partial 0 1 1
+    fix a all temp/csvr 1.6 1.6 0.02 3
+    fix_modify a temp along
+    fix b all temp/csvr 1.2 1.2 0.02 4
+    fix_modify b temp across
+    run 200
+    """
+    assert "x is" in mpitemp.check(**mixture(tmp_path, baths + recorded(2000, 20)))["directions"].summary
+
+
+def test_few_frames_decide_nothing(berendsen):
+    health = mpitemp.check(**berendsen, stop=4)
+    assert health.ok
+    assert {health[test].status for test in ("species", "drift", "fluctuations")} == {"unknown"}
+
+
+@pytest.mark.parametrize("rigid", [True, False])
+def test_molecular_translation_is_lammps_own_and_the_motions_share_the_heat(tmp_path, rigid):
+    bath = "unfix hold\nfix bath all langevin 300 300 20 7\n"
+    bath += "fix hold water shake 1e-8 50 0 b 1 a 1\n" if rigid else "timestep 0.25\nrun 1000\n"
+    run = water_on_a_wall(tmp_path, bath + recorded(2000, 20, mol=True))
+    health = mpitemp.check(**run)
+    motions = health["molecular motion"].values
+    assert list(motions) == ["translation", "rotation", "internal motion"][: 2 if rigid else 3]
+    assert list(motions.values()) == pytest.approx([300] * len(motions), rel=0.06)
+    assert list(health["solute/solvent"].values) == ["solute", "water"]
+
+    # What is not translation is what compute temp/chunk leaves when it removes each molecule's velocity.
+    water = mpitemp.check(**run, within="water")["molecular motion"].values
+    within = mpitemp.run(
+        **run, lammps="compute each water chunk/atom molecule", computes="I water temp/chunk each com yes"
+    )["I"]
+    per_molecule = 3 * water["rotation"] + 3 * water.get("internal motion", 0)
+    assert per_molecule * 64 * 0.0019872067 == pytest.approx(2 * within.kinetic_energy.mean(), rel=1e-6)
+
+
+def write_dump(path, molecules, positions, velocities):
+    with path.open("w") as dump:
+        for step, (xs, vs) in enumerate(zip(positions, velocities, strict=True)):
+            dump.write(f"ITEM: TIMESTEP\n{step}\nITEM: NUMBER OF ATOMS\n{len(xs)}\nITEM: BOX BOUNDS pp pp pp\n")
+            dump.write("0 10\n" * 3 + "ITEM: ATOMS id mol type x y z vx vy vz\n")
+            np.savetxt(dump, np.c_[np.arange(len(xs)) + 1, molecules, np.ones(len(xs)), xs % 10, vs], "%.17g")
+
+
+def test_linear_molecules_and_single_atoms_across_the_boundary(tmp_path):
+    """Dimers of unit masses whose three motions are made with known energies, among single atoms."""
+    rng, dimers, singles = np.random.default_rng(1), 40, 10
+    axes = rng.normal(size=(dimers, 3))
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    across = np.cross(axes, rng.normal(size=(dimers, 3)))
+    across /= np.linalg.norm(across, axis=1, keepdims=True)
+    centres, drifts = rng.uniform(9, 11, (dimers + singles, 3)), rng.normal(size=(dimers + singles, 3))
+    molecules = np.r_[np.arange(dimers), np.arange(dimers + singles)]
+    relative = 2 * across + 3 * axes
+    positions = centres[molecules] + np.r_[axes / 2, -axes / 2, np.zeros((singles, 3))]
+    velocities = drifts[molecules] + np.r_[relative, -relative, np.zeros((singles, 3))]
+    write_dump(tmp_path / "dimers.dump", molecules + 1, [positions], [velocities])
+    found = mpitemp.check(tmp_path / "dimers.dump", units="lj", mass=1)["molecular motion"]
+    translation = ((drifts[molecules] - drifts[molecules].mean(axis=0)) ** 2).sum() / (3 * (dimers + singles) - 3)
+    assert found.values == pytest.approx({"translation": translation, "rotation": 2 * 4 / 2, "internal motion": 2 * 9})
+    assert found.status == "problem"
