@@ -53,8 +53,10 @@ def parse_chunks(arguments: Arguments, group: str, scope: Scope, spacing: Spacin
     if counted_once and (follows_positions if compress else axes and units != "reduced" and box_changes):
         arguments.unsupported("with 'nchunk once' the chunks are those of an earlier step, which is not supported")
     if axes:
-        scale = scale_for(units, spacing)
-        scaled = tuple(_scaled(each, scale[AXES.index(each.axis)]) for each in axes)
+        scales = [scale_for(units, spacing)[AXES.index(each.axis)] for each in axes]
+        # LAMMPS scales a bound along x, y or z as it does the first, second or third axis listed, if there is one.
+        of_bounds = dict(zip(AXES, [*scales, 1.0, 1.0], strict=False))
+        scaled = tuple(_scaled(each, scale, of_bounds[each.axis]) for each, scale in zip(axes, scales, strict=True))
         return ChunksByBin(scaled, units == "reduced", discard, group=group, region=region, compress=compress)
     if discard == "mixed":
         arguments.refuse("only bins can have 'discard mixed'")
@@ -74,7 +76,7 @@ def _axis(arguments: Arguments, scope: Scope) -> BinAxis:
     return BinAxis(axis, origin, arguments.positive("the bin width"))
 
 
-def _scaled(axis: BinAxis, scale: float) -> BinAxis:
-    lower, upper = (None if bound is None else bound * scale for bound in axis.bounds)
+def _scaled(axis: BinAxis, scale: float, of_bounds: float) -> BinAxis:
+    lower, upper = (None if bound is None else bound * of_bounds for bound in axis.bounds)
     origin = axis.origin if isinstance(axis.origin, str) else axis.origin * scale
     return BinAxis(axis.axis, origin, axis.width * scale, (lower, upper))

@@ -192,7 +192,8 @@ class Builder:
         if name in self._building:
             arguments.refuse(f"{name} would be its own bias")
         bias = self.compute(name)
-        if isinstance(bias, spec.Temp | spec.TempEff) or getattr(bias, "bias", bias) is None:
+        unbiased = not bias.com if isinstance(bias, spec.TempChunk) else getattr(bias, "bias", bias) is None
+        if unbiased or isinstance(bias, spec.Temp | spec.TempEff):
             arguments.refuse(f"{name} is a {bias.style}, which removes no bias", "Name a temp/com or the like.")
         return bias
 

@@ -19,6 +19,8 @@ from mpitemp.lammps.words import Arguments, Command, Unsupported, is_integer
 from mpitemp.spec.groups import Group
 
 _THERMO_TEMP = Command(("compute", "thermo_temp", "all", "temp"), "built into LAMMPS")
+_OPEN_ENDED = 2**62
+"""The length of a minimisation that the log does not see the end of."""
 _LOOP_TIME = re.compile(r"Loop time of .* for (\d+) steps with (\d+) atoms")
 
 
@@ -153,6 +155,14 @@ class History:
         if arguments.accept("cd"):
             self.folder = self.system.folder = self.folder / arguments.word("a folder")
 
+    def start_kim(self, arguments: Arguments) -> None:
+        """`kim init MODEL UNITS` stands in for `units`."""
+        if arguments.command.name == "kim_init" or arguments.accept("init"):
+            arguments.skip()
+            self.definitions.set_units(arguments)
+            if arguments.accept("unit_conversion_mode"):
+                self.definitions.units = self.definitions.timestep = None  # the model's own, which its log shows
+
     def change_velocities(self, arguments: Arguments) -> None:
         self._as_run_left_it = False
 
@@ -203,7 +213,7 @@ class History:
         self.system.end_run(int(ended[2]) if ended else None)
         if steps and not command.name.startswith("minimize"):
             self._time += (steps[1] - steps[0]) * (self.definitions.timestep or 0)
-        self.step = steps[1] if steps else None
+        self.step = steps[1] if steps and steps[1] < _OPEN_ENDED else None
         self.definitions.stages_ended += 1
         self._continues = self._as_run_left_it = True
 
@@ -215,15 +225,16 @@ class History:
     def _steps(self, command: Command, taken: int | None) -> tuple[int, int] | None:
         first = self.step
         # The count of steps is trusted unless a restart, or a command that we don't know, may have moved it.
-        if command.output is not None and (table := self._thermo.table(command.output[:200], lambda name: False)):
+        if command.output is not None and (table := self._thermo.table(command.output[:1000], lambda name: False)):
             first = table.steps[0]
+            self._time += (first - (first if self.step is None else self.step)) * (self.definitions.timestep or 0)
         words = command.words
         if taken is None and words[0] == "run" and len(words) > 1 and is_integer(words[1]) and first is not None:
             taken = int(words[1]) - (first if "upto" in words else 0)
             if command.output is None and any(fix.style == "halt" for fix in self.definitions.fixes.values()):
                 taken = None
         elif taken is None and command.output is not None:
-            taken = 2**62  # still running
+            taken = _OPEN_ENDED
         self._continues &= first == self.step
         return None if first is None or taken is None else (first, first + taken)
 
@@ -279,6 +290,7 @@ _HANDLERS: dict[str, Callable[[History, Arguments], object]] = {
     "shell": History.change_folder,
     "velocity": History.change_velocities,
     "echo": History.echo,
+    **dict.fromkeys(("kim", "kim_init"), History.start_kim),
     "thermo_style": History.thermo_style,
     "thermo_modify": History.thermo_modify,
     "dump_modify": History.dump_modify,

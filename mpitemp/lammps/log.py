@@ -4,6 +4,7 @@ import re
 from collections.abc import Container, Iterator
 from pathlib import Path
 
+from mpitemp.lammps.thermo import RUN_STARTS
 from mpitemp.lammps.variables import has_variables
 from mpitemp.lammps.words import Command, split, without_comment
 from mpitemp.textfile import read_text
@@ -14,9 +15,7 @@ _SIGNS_OF_A_LOG = re.compile(
     re.M,
 )
 _BANNER = "LAMMPS ("
-_RUN_STARTS = ("Per MPI rank memory", "Memory usage per processor")
 _RUN_END = "Loop time of "
-_TIMING = re.compile(r"\s*\w+ CPU = ")
 _RUNS = ("run", "minimize", "minimize/kk")
 
 
@@ -66,7 +65,7 @@ def _commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Command
         words = _echoed(line, wanted)
         if line.startswith(_BANNER):
             words = ("clear",)
-        elif line.startswith(_RUN_STARTS):  # a run that another command started: `run every`, `temper`, Python
+        elif line.startswith(RUN_STARTS):  # a run that another command started: `run every`, `temper`, Python
             words, position = ("run",), position - 1
         elif line.startswith(_RUN_END):
             if waiting:
@@ -101,7 +100,7 @@ def _commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Command
 def _echoed(line: str, wanted: Container[str]) -> tuple[str, ...]:
     """A line that still holds a variable is echoed again with its value."""
     name = line.split(None, 1)[:1]
-    if not name or not (name[0] in wanted or name[0] in ("print", "log")) or _TIMING.match(line):
+    if not name or not (name[0] in wanted or name[0] in ("print", "log")) or " CPU = " in line:
         return ()
     line = without_comment(line)
     return () if has_variables(line) else split(line)

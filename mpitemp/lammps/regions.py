@@ -43,7 +43,7 @@ def parse_region(arguments: Arguments, scope: Scope) -> Region:
 
 class _Shapes:
     def __init__(self, arguments: Arguments, scope: Scope) -> None:
-        self.arguments, self.scope = arguments, scope
+        self.arguments, self.scope, self.cell = arguments, scope, scope.cell
         words = arguments.command.words
         units = [after for word, after in pairwise(words[3:]) if word == "units"]
         self.scale = scale_for(units[-1] if units else "lattice", scope.spacing)
@@ -52,6 +52,7 @@ class _Shapes:
         if style == "block":
             return Block(self.span(0), self.span(1), self.span(2))
         if style == "prism":
+            self.cell = replace(self.cell, tilts=None)  # A prism's EDGE is not that of the bounding box.
             spans = self.span(0), self.span(1), self.span(2)
             return Prism(*spans, xy=self.length("xy", 0), xz=self.length("xz", 0), yz=self.length("yz", 1))
         if style == "sphere":
@@ -98,5 +99,5 @@ class _Shapes:
         if self.arguments.accept("INF"):
             return (-math.inf, math.inf)[side]
         if self.arguments.accept("EDGE"):
-            return self.scope.cell.edges(axis)[side]
+            return self.cell.edges(axis)[side]
         return self.length(AXES[axis] + ("lo", "hi")[side], axis)

@@ -3,20 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
-from mpitemp.lammps import timeline
 from mpitemp.lammps.definitions import Definitions
 from mpitemp.lammps.flags import Flags
-from mpitemp.lammps.layout import Precision
 from mpitemp.lammps.stages import build_stage
-from mpitemp.lammps.thermo import Printed
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 from mpitemp.spec.simulation import Simulation, Stage
+
+if TYPE_CHECKING:  # a run with no script or log need not import these
+    from mpitemp.lammps.layout import Precision
+    from mpitemp.lammps.thermo import Printed
+    from mpitemp.lammps.timeline import Stretch
 
 
 @dataclass(frozen=True)
@@ -25,17 +28,19 @@ class Replay:
     source: Path | None = None
     written: tuple[int, ...] = (0,)
     """The stages during which the trajectory was written."""
-    stretches: tuple[timeline.Stretch, ...] = ()
+    stretches: tuple["Stretch", ...] = ()
     """Those of them whose steps are known."""
-    printed: Mapping[int, Printed] = field(default_factory=dict)
+    printed: Mapping[int, "Printed"] = field(default_factory=dict)
     """The log's thermo output, by stage."""
-    precision: Mapping[str, Precision] = field(default_factory=dict)
+    precision: Mapping[str, "Precision"] = field(default_factory=dict)
     """Of the dump's columns, by LAMMPS's name for what they hold."""
 
     def stages_of(self, steps: Ints | None, frames: int) -> Ints:
         """The stage of each frame of the whole trajectory; -1 for a frame outside every run."""
         if steps is not None and len(self.stretches) == len(self.written):
-            return timeline.stages_of(self.stretches, steps)
+            from mpitemp.lammps.timeline import stages_of
+
+            return stages_of(self.stretches, steps)
         first, *others = (_timeless(self.simulation.stages[index]) for index in self.written)
         if others and (any(other != first for other in others) or first.deform):
             if steps is None:

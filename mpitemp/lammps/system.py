@@ -19,6 +19,7 @@ from mpitemp.lammps.words import Arguments, Command, Unsupported, is_integer
 from mpitemp.spec.fixes import Rigid, Shake
 from mpitemp.spec.regions import Block, Prism
 
+MAX_TYPES = 1_000_000
 _INSERTS = {"deposit": 5, "pour": 5, "gcmc": 7, "append/atoms": None, "charge/regulation": None}
 """By fix style: which word is the new atoms' type."""
 _DELETES = ("evaporate", "gcmc", "charge/regulation", "bond/react")
@@ -50,9 +51,14 @@ class System:
         )
         self.definitions.cell, self.has_box = Cell((x, y, z), cell.tilts), True
 
+    def _set_types(self, count: int | None, command: Command) -> None:
+        if count is not None and count > MAX_TYPES:
+            raise MpitempError(f"{command.quoted}: {count:,} atom types is more than the limit of {MAX_TYPES:,}.")
+        self.definitions.atom_types = count
+
     def create_box(self, arguments: Arguments) -> None:
         self.has_box = True
-        self.definitions.atom_types = arguments.integer("the number of types", least=1)
+        self._set_types(arguments.integer("the number of types", least=1), arguments.command)
         region = self.definitions.regions.get(arguments.peek())
         if isinstance(region, Block):
             tilts = (region.xy, region.xz, region.yz) if isinstance(region, Prism) else None
@@ -98,7 +104,7 @@ class System:
             atoms.changed(command)
             extra = options.get("extra/atom/types", "0")
             if header:
-                definitions.atom_types = header.types + int(extra) if is_integer(extra) else None
+                self._set_types(header.types + int(extra) if is_integer(extra) else None, command)
                 self._set_box(header.cell if "shift" not in options else Cell())
             if offset:
                 atoms.changed(command)
@@ -282,6 +288,8 @@ class System:
         fixes = self.definitions.fixes.values()
         if any(fix.changes_box for fix in fixes):
             self.definitions.cell = Cell()
+        if any(fix.style == "dt/reset" for fix in fixes):
+            self.definitions.timestep = None
         if any(fix.style in (*_INSERTS, *_DELETES, *_RETYPES) for fix in fixes):
             self.atoms.version += 1  # so that a data file written now is not taken to hold for the run
         if atoms is not None:

@@ -8,6 +8,7 @@ from typing import Self
 from mpitemp.lammps.layout import Layout, Precision
 from mpitemp.lammps.words import Arguments, is_integer
 
+RUN_STARTS = ("Per MPI rank memory", "Memory usage per processor")
 _STYLES = {
     "one": "step temp epair emol etotal press",
     "multi": "etotal ke temp pe ebond eangle edihed eimp evdwl ecoul elong press",
@@ -114,7 +115,7 @@ def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], list[list
     """The kind of output, its headings and its rows. In multi-line output the step is a last column."""
     for index, line in enumerate(output):
         if line.startswith("keywords: ["):
-            headings = re.findall(r"'([^']*)'", line)
+            headings = [word.strip(" '") for word in line[11:].rstrip().removesuffix("]").split(",") if word.strip()]
             rows = (re.findall(r"[^\s,\]]+", row[5:]) for row in output[index + 1 :] if row.startswith("  - ["))
             return "yaml", headings, [row for row in rows if _all_values(row, len(headings))]
         if _MULTI_STEP.match(line):
@@ -122,8 +123,9 @@ def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], list[list
     return "one", *_one_line(output, fewest)
 
 
-def _all_values(words: Sequence[str], count: int) -> bool:
-    return len(words) == count and all(map(_VALUE.fullmatch, words))
+def _all_values(words: Sequence[str], count: int, or_more: bool = False) -> bool:
+    fits = len(words) >= max(count, 1) if or_more else len(words) == count
+    return fits and all(map(_VALUE.fullmatch, words))
 
 
 def _multi(lines: Sequence[str]) -> tuple[list[str], list[list[str]]]:
@@ -141,18 +143,14 @@ def _multi(lines: Sequence[str]) -> tuple[list[str], list[list[str]]]:
 
 
 def _one_line(lines: Sequence[str], fewest: int) -> tuple[list[str], list[list[str]]]:
-    start = next(
-        (index + 1 for index, line in enumerate(lines) if line.startswith(("Per MPI rank", "Memory usage"))), 0
-    )
-    headings: list[str] = []
-    rows: list[tuple[int, list[str]]] = []
-    for line in lines[start:]:
-        words = line.split()
-        if _all_values(words, len(headings)) if headings else len(words) >= fewest and _all_values(words, len(words)):
-            headings = headings or [""] * len(words)  # `run pre no` prints none
-            rows.append((line.index(words[0]) + len(words[0]) if line[0] == " " else -len(words[0]), words))
-        elif start and not headings and len(words) >= fewest and not line.startswith("WARNING"):
-            headings = words
+    start = next((index for index, line in enumerate(lines) if line.startswith(RUN_STARTS)), 0)
+    numeric = (index for index in range(start, len(lines)) if _all_values(lines[index].split(), fewest, or_more=True))
+    first = next(numeric, None)
+    if first is None:
+        return [], []
+    count, above = len(lines[first].split()), lines[first - 1].split()
     # LAMMPS pads its own rows, which tells them from what a `fix print` writes between them.
-    width = rows[0][0] if rows else 0
-    return headings, [words for end, words in rows if end > 0 or -end >= width]
+    width = len(lines[first]) - len(lines[first].lstrip()) + len(lines[first].split()[0])
+    rows = ((line, line.split()) for line in lines[first:])
+    kept = [words for line, words in rows if _all_values(words, count) and (line[0] == " " or len(words[0]) >= width)]
+    return above if first and len(above) == count else [""] * count, kept  # `run pre no` prints no headings

@@ -82,7 +82,7 @@ def is_integer(word: str) -> bool:
 
 def wildcard_range(word: str, highest: int) -> range | None:
     """The numbers that `*`, `2*`, `*3`, `2*3` or `2` stands for."""
-    if not re.fullmatch(r"\d{1,7}|\d{0,7}\*\d{0,7}", word, re.ASCII):
+    if not re.fullmatch(r"\d{1,7}|\d{0,6}\*\d{0,6}", word, re.ASCII):
         return None
     first, star, last = word.partition("*")
     return range(int(first or 1), int((last or highest) if star else first) + 1)

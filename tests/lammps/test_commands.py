@@ -4,11 +4,13 @@ import itertools
 import math
 import re
 
+import numpy as np
 import pytest
 
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError
 from mpitemp.lammps import describe, parse_compute
+from mpitemp.plan.membership import members
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import BinAxis, ChunksByBin, ChunksByMolecule
 from mpitemp.spec.fixes import Deform, Rigid, Shake, Strain
@@ -94,6 +96,14 @@ def test_regions_are_scaled_by_the_lattice(arguments, expected):
 )
 def test_groups(commands, expected):
     assert stage(*commands).groups["g"] == expected
+
+
+def test_a_group_of_many_ranges():
+    ids = [number for number in range(1, 200) if number % 7 < 3]
+    listed = " ".join(f"{number}:{number + 2}" for number in range(0, 200, 7))
+    group = stage(f"group g id {listed} 7:8 1000:2000:500").groups["g"]
+    values = np.arange(1, 2001)
+    assert values[members(group, lambda column: values)].tolist() == [*ids, 1000, 1500, 2000]
 
 
 def test_fixes():

@@ -140,6 +140,8 @@ def test_mutated_files_give_a_result_or_a_clean_error(tmp_path, name):
 def test_limits(script, tmp_path, monkeypatch):
     with refused("nested more than 16 deep"):
         script("include in.test", set_up="")
+    with refused("atom types is more than the limit"):
+        script("region b block 0 1 0 1 0 1\ncreate_box 9000000000 b\nmass * 1", set_up="")
     with refused("grows past the limit"):
         script("variable s string ab\nlabel a\nvariable s string ${s}${s}\njump SELF a")
     monkeypatch.setattr("mpitemp.lammps.script.MAX_COMMANDS", 1000)
@@ -312,3 +314,7 @@ def test_missing_potential_and_restart_files_are_named(script):
     with saying("the file is missing or unreadable"):
         simulation = script("read_restart gone\nrun 1", set_up="").simulation
     assert (simulation.units, simulation.stages[0].steps) == (None, None)
+
+
+def test_kim_init_sets_the_units(script):
+    assert script("kim init A_model metal\n" + SET_UP.replace("units real", ""), set_up="").simulation.units == "metal"
