@@ -1,10 +1,12 @@
 """ASE's Atoms as ZnH5MD stores them: atomic numbers for species, and masses only if they were set."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
+from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
 from mpitemp.readers.hdf5.groups import Group
 from mpitemp.readers.hdf5.particles import Column, Particles
@@ -22,6 +24,15 @@ def symbols(numbers: Array) -> Array:
     table = np.array(["", *_SYMBOLS.split()])
     found: Array = table[np.where((numbers > 0) & (numbers < len(table)), numbers, 0).astype(np.int64)]
     return found
+
+
+def name_types(particles: Particles, frames: int) -> dict[int, str]:
+    """Make chemical symbols the types, as they are in a topology. Returns those of the first and last frames."""
+    if "type" not in particles.columns:
+        return {}
+    ends = particles.read(np.array([0, frames - 1]), 0, particles.atoms, ["type"])[0]["type"]
+    particles.type_codes = np.array([0, *map(type_code, _SYMBOLS.split())])
+    return {type_code(symbol): symbol for symbol in symbols(np.unique(ends)).tolist() if symbol}
 
 
 def topology(particles: Particles, frames: int) -> dict[str, Any]:
@@ -52,6 +63,7 @@ def _atomic_numbers(particles: Particles, frames: int) -> Ints | None:
     """For each row; None unless a row keeps its element in every frame."""
     if "type" not in particles.columns:
         return None
+    particles = replace(particles, type_codes=None)
     numbers = np.zeros(particles.atoms, np.int64)
     depth = particles.columns["type"].table.grain[0]
     width = max(1, min(particles.atoms, (1 << 20) // depth))

@@ -43,6 +43,7 @@ def open_trajectory(root: h5py.File, source: Source, options: ReadOptions) -> Hd
         find_topology = partial(gromacs.topology, source, first.particles.atoms)
     elif len(groups) == 1 and writer.from_ase:
         ase_atoms.add_masses_for_momenta(first, source)
+        type_names = ase_atoms.name_types(first.particles, len(first.rows))
         find_topology = partial(ase_atoms.topology, first.particles, len(first.rows))
     if "type" in first.elements:
         type_names |= {

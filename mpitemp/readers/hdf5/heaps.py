@@ -82,5 +82,7 @@ def guarded(node: Any, dtype: np.dtype[Any]) -> Iterator[Any]:
     if not dtype.hasobject:
         yield node
         return
+    if h5py.check_string_dtype(dtype) is None:  # h5py can crash on a string's type once it is damaged.
+        raise OSError(f"{node.name} has a value of variable length that is not a string")
     with _CheckingFile(node.file) as stream, h5py.File(stream, "r") as file:
         yield file[node.name]

@@ -31,6 +31,8 @@ class Particles:
     """By the name of a field, or "momentum" or "image"."""
     marker: str | None = None
     """The column in which a fill value marks an empty slot."""
+    type_codes: Ints | None = None
+    """The code for each species number, where those stand for names."""
     _constants: dict[tuple[str, int, int], Array] = field(default_factory=dict, init=False, repr=False)
 
     def read(self, frames: Ints, start: int, stop: int, names: Iterable[str]) -> tuple[dict[str, Array], Mask | None]:
@@ -46,6 +48,8 @@ class Particles:
                 values = np.where(present[..., None] if values.ndim == 3 else present, values, 0)
             if name in _WHOLE_NUMBERS and values.dtype != np.int64:
                 values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**62), 2.0**62).astype(np.int64)
+            if name == "type" and self.type_codes is not None:
+                values = np.where(values < len(self.type_codes), self.type_codes.take(values, mode="clip"), values)
             arrays[name] = values
         return arrays, present
 

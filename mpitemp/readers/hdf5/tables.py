@@ -14,7 +14,7 @@ from mpitemp.arrays import Array, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.readers.hdf5.extents import read_extents
 from mpitemp.readers.rawfile import RawFile
-from mpitemp.readers.strided import CHEAP_GAP, native
+from mpitemp.readers.strided import CHEAP_GAP, gather, native
 
 Shape: TypeAlias = tuple[int, int, int]
 
@@ -142,6 +142,12 @@ class PlainTable(Table):
                 wanted, skip = layer_of_row * depth + rows % depth, start % width
                 consecutive = slice(wanted[0], wanted[-1] + 1) if (np.diff(wanted) == 1).all() else wanted
                 return self._read_whole_chunks(chunks)[:, consecutive, skip : skip + stop - start]
+        if depth == 1 < len(rows) and self.offsets.shape[1:] == (1, 1):  # A chunk a frame: common, so made quicker.
+            offsets, atom_bytes = self.offsets[rows, 0, 0], components * self.dtype.itemsize
+            if (stop - start) * atom_bytes > CHEAP_GAP and offsets.min() != UNWRITTEN:
+                found, size = gather(self.source.raw, offsets + start * atom_bytes, (stop - start) * atom_bytes, 0)
+                self.source.bytes_read += size
+                return found.view(self.dtype).reshape(1, len(rows), stop - start, components)
         planes = np.empty((self.offsets.shape[2], len(rows), stop - start, components), self.dtype)
         if len(rows) == 1 and start // width == (stop - 1) // width:
             self._read_within_a_chunk(int(rows[0]), start, planes)

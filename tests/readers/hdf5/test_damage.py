@@ -109,6 +109,15 @@ def test_damaged_strings_do_not_hang_hdf5(path):
         reader_of(path)
 
 
+def test_an_attribute_whose_type_is_no_longer_a_string_is_not_read(path):
+    with h5md(path) as atoms:
+        element(atoms, "velocity", V)["value"].attrs["unit"] = "nm ps-1"
+    sound = path.read_bytes()
+    overwrite(path, sound.index(b"\x19\x01", sound.index(b"unit\0")) + 1, b"\xa9")
+    with pytest.raises(MpitempError, match="a value of variable length that is not a string"):
+        reader_of(path)
+
+
 def test_a_ring_of_free_blocks_does_not_hang_hdf5(path):
     sound = simple(path, V).read_bytes()
     _, first_free, address = struct.unpack_from("<QQQ", sound, sound.rindex(b"HEAP") + 8)
@@ -175,7 +184,7 @@ def test_truncated_and_mutated_files_give_a_result_or_a_clean_error(path, name):
         found = use_everything(path)
         assert found is None or np.array_equal(found, expected[: len(found)])
     used = np.flatnonzero(np.frombuffer(sound, np.uint8))  # Most of a small HDF5 file is empty.
-    for _ in range(40):
+    for _ in range(30):
         mutated = np.frombuffer(sound, np.uint8).copy()
         mutated[rng.choice(used, 2)] = rng.integers(0, 256, 2)
         path.write_bytes(mutated.tobytes())

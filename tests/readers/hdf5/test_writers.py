@@ -134,6 +134,7 @@ def test_znh5md_gives_ases_kinetic_energy():
     energies = kinetic_energy(reader, expected["masses"]) / ELECTRONVOLT
     np.testing.assert_allclose(energies, expected["kinetic_energy_ev"], 1e-14)
     assert reader.topology()["elements"].tolist() == ["Au"] * 2 + ["Cu"] * 6
+    assert [reader.contents.type_names[code] for code in values_of(reader, "type")[3]] == ["Au"] * 2 + ["Cu"] * 6
     assert reader.contents.times.tolist() == [0, 10, 20, 30]
     assert "mass" not in reader.contents.fields
 
