@@ -199,8 +199,7 @@ class Atoms:
             data = self._current_data(leaf.stage)
             if data is None or data.positions is None or data.box is None:
                 return None
-            corner = data.box.corner[0]
-            region = leaf.region.with_edges(corner, corner + np.diag(data.box.vectors[0]))
+            region = leaf.region.in_box(data.box)
             box = replace(data.box, periodic=self.periodic)
             return ids_as_group(data.ids[region.contains(box.wrap(data.positions[None])[0])])
         if isinstance(leaf, Ranges) and leaf.column != "id" and (data := self._current_data()) is not None:

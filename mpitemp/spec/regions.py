@@ -31,18 +31,22 @@ class Region(ABC):
 
     @property
     def has_edges(self) -> bool:
-        return self.with_edges(np.zeros(3), np.zeros(3)) != self
+        return self.with_edges(np.zeros(3), np.zeros((3, 3))) != self
 
     def in_box(self, boxes: Boxes) -> Self:
         """With the edges of the first of these boxes."""
-        return self.with_edges(boxes.corner[0], boxes.corner[0] + boxes.vectors[0].diagonal())
+        return self.with_edges(boxes.corner[0], boxes.vectors[0])
 
-    def with_edges(self, lower: Floats, upper: Floats) -> Self:
-        """The region with each EDGE replaced by that side of a box."""
+    def with_edges(self, corner: Floats, vectors: Floats) -> Self:
+        """The region with each EDGE replaced by that side of a box, or of a tilted box's bounding box."""
         return self
 
     @abstractmethod
     def _inside(self, positions: Floats) -> Mask: ...
+
+
+def _bounding_box(corner: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+    return corner + np.minimum(vectors, 0).sum(axis=0), corner + np.maximum(vectors, 0).sum(axis=0)
 
 
 def _settled(span: Span, lower: float, upper: float) -> Span:
@@ -61,8 +65,8 @@ class Block(Region):
     y: Span = _EVERYWHERE
     z: Span = _EVERYWHERE
 
-    def with_edges(self, lower: Floats, upper: Floats) -> Self:
-        x, y, z = map(_settled, (self.x, self.y, self.z), lower, upper)
+    def with_edges(self, corner: Floats, vectors: Floats) -> Self:
+        x, y, z = map(_settled, (self.x, self.y, self.z), *_bounding_box(corner, vectors))
         return replace(self, x=x, y=y, z=z)
 
     def _inside(self, positions: Floats) -> Mask:
@@ -78,6 +82,10 @@ class Prism(Block):
     xy: float = 0.0
     xz: float = 0.0
     yz: float = 0.0
+
+    def with_edges(self, corner: Floats, vectors: Floats) -> Self:
+        """A prism has tilts of its own, so its edges are the box's without the box's tilts."""
+        return super().with_edges(corner, vectors * np.eye(3))
 
     def _inside(self, positions: Floats) -> Mask:
         lower, upper = np.clip(np.array([self.x, self.y, self.z], float), -_FAR, _FAR).T
@@ -106,8 +114,8 @@ class Cylinder(Region):
     radius: float
     span: Span = _EVERYWHERE
 
-    def with_edges(self, lower: Floats, upper: Floats) -> Self:
-        along = "xyz".index(self.axis)
+    def with_edges(self, corner: Floats, vectors: Floats) -> Self:
+        along, (lower, upper) = "xyz".index(self.axis), _bounding_box(corner, vectors)
         return replace(self, span=_settled(self.span, lower[along], upper[along]))
 
     def _inside(self, positions: Floats) -> Mask:
@@ -133,8 +141,8 @@ class Plane(Region):
 class _Compound(Region):
     parts: tuple[Region, ...]
 
-    def with_edges(self, lower: Floats, upper: Floats) -> Self:
-        return replace(self, parts=tuple(part.with_edges(lower, upper) for part in self.parts))
+    def with_edges(self, corner: Floats, vectors: Floats) -> Self:
+        return replace(self, parts=tuple(part.with_edges(corner, vectors) for part in self.parts))
 
 
 @dataclass(frozen=True)
