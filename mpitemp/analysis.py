@@ -6,11 +6,11 @@ import numpy as np
 from MDAnalysis.analysis.base import AnalysisBase, ResultsGroup
 from MDAnalysis.lib.mdamath import triclinic_vectors
 
-from mpitemp.api.arrays import State, temperature
+from mpitemp.api.arrays import State, temperature, typed
 from mpitemp.errors import MpitempError, warn
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.readers.protocol import Shard
-from mpitemp.spec.computes import Compute
+from mpitemp.spec.computes import Compute, TempChunk, TempRegion
 from mpitemp.spec.fixes import HeldBonds
 from mpitemp.topology.constraints import find_constraints, suggest
 from mpitemp.topology.loading import from_universe
@@ -51,10 +51,10 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         **settings: Any,
     ) -> None:
         super().__init__(atoms.universe.trajectory, **settings)
-        self._atoms, self._compute, self._dimension, self._comm = atoms, compute, dimension, comm
+        self._atoms, self._compute, self._dimension, self._comm = atoms, typed(compute), dimension, comm
+        self._plain = compute is None
         self._units, self._scale = (units, 1.0) if units else (MOLECULAR.name, _NM)
-        if units is None and "LAMMPSDUMP" in str(self._trajectory.format):
-            raise MpitempError("a LAMMPS dump does not say what units it is in.", 'Pass units="real", or the like.')
+        _check_units(self._trajectory, units)
         topology = from_universe(atoms.universe)
         if topology.masses is None or (topology.masses_guessed and not guess_masses):
             raise MpitempError(
@@ -67,8 +67,14 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         self._counted: tuple[Any, float] = (None, 0.0)
         if constraints is None and units is None and (likely := suggest(topology, self._masses)):
             warn(
-                "the topology has water or bonds to hydrogen, which most simulations constrain; if so, T reads too low.",
+                "the topology has water or bonds to hydrogen, which most runs constrain; if so, T reads too low.",
                 f'Pass constraints="{likely[-1].which}", or constraints="none" if nothing was constrained.',
+            )
+        self._omits_constraints = isinstance(self._compute, TempRegion | TempChunk)
+        if self._omits_constraints and (held or (self._masses == 0).any()):
+            warn(
+                f"{self._compute.style} counts constrained atoms and massless sites as free, as LAMMPS does.",
+                "Use mpitemp.run with local_dof=True to give each atom its true share of freedom.",
             )
 
     def _prepare(self) -> None:
@@ -76,10 +82,15 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             self.results[name] = []
 
     def _lost_freedom(self, rows: Any) -> float:
-        """Counted again only if an updating selection has changed."""
+        """Apart from that of massless sites. Counted again only if an updating selection has changed."""
+        if self._omits_constraints:
+            return 0.0
         if not np.array_equal(rows, self._counted[0]):
             group = np.isin(np.arange(len(self._topology)), rows)
-            self._counted = (rows.copy(), sum(part.per_atom.sum() for part in self._held.removed(group, "selected")))
+            if group.sum() < len(rows):
+                raise MpitempError("the AtomGroup lists some atoms twice.", "Pass atoms.unique.")
+            lost = sum(part.per_atom[self._masses > 0].sum() for part in self._held.removed(group, "selected"))
+            self._counted = (rows.copy(), lost)
         return self._counted[1]
 
     def _single_frame(self) -> None:
@@ -89,9 +100,13 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         rows = self._atoms.ix
         own = rows[slice(*Shard(team.rank, team.size).of(len(rows)))]
         state = State(dimension=self._dimension)
-        if self._compute is not None and step.has_positions:
+        if isinstance(self._compute, TempChunk):
+            types, molecules = self._topology.types, self._topology.molecules
+            state.update({} if types is None else {"types": types[own]})
+            state.update({} if molecules is None else {"molecules": molecules[own]})
+        if not self._plain and step.has_positions:
             state["positions"] = step.positions[own].astype(np.float64) * self._scale
-        if self._compute is not None and step.dimensions is not None:
+        if not self._plain and step.dimensions is not None:
             state["box"] = triclinic_vectors(step.dimensions, dtype=np.float64) * self._scale
         found = temperature(
             step.velocities[own].astype(np.float64) * self._scale,
@@ -113,3 +128,16 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             raise MpitempError("none of these frames holds velocities.")
         for name in _COLUMNS:
             self.results[name] = np.array(self.results[name])
+
+
+def _check_units(trajectory: Any, units: str | None) -> None:
+    """`units` is for velocities that MDAnalysis hands over as stored, and for those alone."""
+    for reader in getattr(trajectory, "readers", [trajectory]):
+        converts = getattr(reader, "convert_units", True)
+        if units is None and (reader.format == "LAMMPSDUMP" or not converts):
+            raise MpitempError(
+                "MDAnalysis does not convert these velocities, so their units are not known.",
+                'Pass units="real", or the like; "md" is nm and ps.',
+            )
+        if units is not None and converts and reader.units.get("velocity"):
+            raise MpitempError(f"MDAnalysis gives these velocities in Å/ps, not in {units} units.", "Leave out units.")

@@ -53,6 +53,7 @@ def freedom_with(plan: ComputePlan, results: Results, choices: tuple[HeldBonds, 
 
 def advise(plan: ComputePlan, results: Results) -> None:
     _about_constraints(plan, results)
+    _about_omitted_constraints(plan)
     for name, series in results.items():
         if not np.nansum(series.count):
             warn(f"compute {name} matches no atoms in any frame, so it reads 0.")
@@ -71,12 +72,37 @@ def _about_constraints(plan: ComputePlan, results: Results) -> None:
         unit = plan.source.scales.units.temperature
         others = [f"{mean * dof / other:.1f} {unit} {phrase}" for phrase, other in alternatives.items()]
         lines += [f"{name} reads {mean:.1f} {unit}; it would be {', and '.join(others)}."] * bool(others)
-    if lines:
+    stage = plan.stages[0]
+    if lines or stage.system.local_dof or any(recipe.omits_constraints for recipe in stage.recipes.values()):
         found = " and ".join("water" if choice.which == "water" else "bonds to hydrogen" for choice in choices)
         warn(
             f"the topology has {found}, which most simulations constrain, and no constraints were given.",
             "\n  ".join([*lines, "If nothing was constrained, say so with --constraints none."]),
         )
+
+
+def _about_omitted_constraints(plan: ComputePlan) -> None:
+    seen = set()
+    for stage in plan.stages:
+        for name, recipe in stage.recipes.items():
+            compute = stage.computes[name]
+            if recipe.omits_constraints and (key := (compute, stage.system.asked)) not in seen:
+                seen.add(key)
+                if _loses_freedom(stage.system, compute.group):
+                    warn(
+                        f"compute {name} ({compute.style}) counts constrained atoms and massless sites as free, as "
+                        "LAMMPS does, so it reads too low where there are any.",
+                        "Add --local-dof to give each atom its true share of freedom.",
+                    )
+
+
+def _loses_freedom(system: System, group: str) -> bool:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return system.held is not None and bool(system.held.removed(system.members(group), group))
+        except MpitempError:  # The constraints cannot be placed, so they may be on these atoms.
+            return bool(system.asked)
 
 
 def _about_dimension(plan: ComputePlan, results: Results) -> None:

@@ -89,9 +89,14 @@ def temperature(
     """The temperature of one frame. Each rank of `comm` passes its own atoms, and all get the same answer.
 
     `units` is a LAMMPS style, or "md" for nm/ps, daltons and kJ/mol. `constraints` is the freedom that they remove
-    from the whole group. The bits of the answer depend neither on the atoms' order nor on which rank holds them.
+    from the whole group; a massless site has none to remove. The bits of the answer depend neither on the atoms' order
+    nor on which rank holds them.
     """
     system = units_named(units)
+    if not 0 <= constraints < np.inf:
+        raise MpitempError(
+            f"constraints cannot be {constraints}.", "Give the number of degrees of freedom they remove."
+        )
     atoms = _InMemory(velocities, masses, compute, state, Team(comm))
     recipe = replace(atoms.recipe, fixed=(*atoms.recipe.fixed, ("constraints", constraints)))
     reading = reading_in(atoms.work_out(Thermometer((recipe,)).steps(atoms.scene)), 0)
@@ -144,11 +149,7 @@ class _InMemory:
         self._team, self._state = team, cast(dict[str, Any], state)
         self.dimension = state.get("dimension", 3)
         self._agreed(lambda: self._take(velocities, masses))
-        if isinstance(compute, str):
-            from mpitemp.lammps import parse_compute
-
-            compute = parse_compute(f"T all {compute}" if _is_bare(compute) else compute)
-        self.recipe = recipe_for(compute or Temp("T"), self)
+        self.recipe = recipe_for(typed(compute), self)
         self.scene = self._agreed(lambda: self._scene(self.recipe))
 
     def _agreed(self, work: Callable[[], _Value]) -> _Value:
@@ -179,11 +180,14 @@ class _InMemory:
             if self._state.get(name) is not None:
                 values = self._per_atom(name, self._state[name], components)
                 fields[field] = values.astype(np.int64) if field in ("type", "mol") else values
-        masks = {name: self._per_atom(name, mask, 0)[0] != 0 for name, mask in self._state.get("groups", {}).items()}
+        masks = {name: self._mask(name, mask) for name, mask in self._state.get("groups", {}).items()}
         if not (fields["mass"] >= 0).all():
             raise MpitempError("some masses are negative or not numbers.")
         own = frozenset(fields.keys() & {"mass", "type", "mol"})
-        roster = Roster(MassRule(column_scale=1.0), {name: Listed(name) for name in masks}, own, masks)
+        tables = {f"group {name}": mask for name, mask in masks.items()}
+        groups = {name: Listed(table) for name, table in zip(masks, tables, strict=True)}
+        tables["massless"] = (fields["mass"][0] == 0) * float(self.dimension)
+        roster = Roster(MassRule(column_scale=1.0), groups, own, tables)
         self.batch = Atoms(slice(0, 1), self._rows, 1, fields, RowLabels(roster, fields, None, 0, self._rows))
 
     def _per_atom(self, name: str, given: ArrayLike, components: int) -> Array:
@@ -198,8 +202,19 @@ class _InMemory:
             raise MpitempError(f"{name} has the shape {values.shape}; for {self._rows} atoms it must be {shape}.")
         return values[None]
 
+    def _mask(self, name: str, given: ArrayLike) -> Array:
+        if name == "all":
+            raise MpitempError("the group 'all' always holds every atom.", "Give the mask another name.")
+        values = self._per_atom(f"group {name}", given, 0)[0]
+        if not np.isin(values, (0, 1)).all():
+            raise MpitempError(f"group {name} must be a mask, true or false for each atom, and not a list of atoms.")
+        mask: Array = values != 0
+        return mask
+
     def _edges(self, name: str, flat: float) -> Floats:
         given = np.asarray(self._needed(name), np.float64)
+        if given.shape not in {shape for size in (3, self.dimension) for shape in ((size,), (size, size))}:
+            raise MpitempError(f"{name} has the shape {given.shape}.", "Give the lengths, or the edge vectors as rows.")
         edges = np.diag([flat] * 3)
         edges[: len(given), : len(given)] = np.diag(given) if given.ndim == 1 else given
         return edges[None]
@@ -214,7 +229,10 @@ class _InMemory:
         return self._state[name]
 
     def _boxes(self) -> Boxes:
-        return Boxes(self._edges("box", 1.0), self._corner("origin"))
+        boxes = Boxes(self._edges("box", 1.0), self._corner("origin"))
+        if not (np.isfinite(boxes.vectors).all() and np.isfinite(boxes.corner).all() and boxes.volumes(3)[0] > 0):
+            raise MpitempError("the box has no volume, or is not finite.")
+        return boxes
 
     def _scene(self, recipe: Recipe) -> Scene:
         for name, (field, _) in _FIELDS.items():
@@ -245,27 +263,38 @@ class _InMemory:
         return carry_out(calculation, make_pass)
 
     def constraints(self, group: str) -> tuple[tuple[str, str], ...]:
-        return ()
+        return (("massless sites", "massless"),)
+
+    def declared_types(self) -> None:
+        return None
 
     def region(self, region: Region) -> Region:
-        return region.in_box(self._boxes()) if region.has_edges else region
+        return region.in_box(self._agreed(self._boxes)) if region.has_edges else region
 
     def tilted(self) -> bool:
-        return self._boxes().tilted
+        return self._agreed(self._boxes).tilted
 
     def stores_moments(self) -> bool:
-        return "inertia" in self._state
+        return self._state.get("inertia") is not None
 
     def pairs(self, cores: str, shells: str) -> ByTable:
         raise MpitempError("temp/cs needs the bonds of a topology.", "Use mpitemp.run.")
 
     def chunking(self, chunks: Chunks) -> Chunking:
         if isinstance(chunks, ChunksByBin):
-            return Layers(chunks)
+            return Layers.of(chunks, self.tilted)
         name = "types" if isinstance(chunks, ChunksByType) else "molecules"
         own = self._agreed(lambda: np.unique(np.asarray(self._needed(name), np.int64)))
         labels = np.unique(np.concatenate(self._team.share(self._team.collect(own))))
         return ByLabel.of(chunks, labels, int(labels.max(initial=1)))
+
+
+def typed(compute: str | Compute | None) -> Compute:
+    if not isinstance(compute, str):
+        return compute or Temp("T")
+    from mpitemp.lammps import parse_compute
+
+    return parse_compute(f"T all {compute}" if _is_bare(compute) else compute)
 
 
 def _floats(values: Array) -> Array:

@@ -5,6 +5,7 @@ Bins are worked out in LAMMPS's order of operations, because atoms of a lattice 
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -61,6 +62,8 @@ class ByLabel(Chunking):
     lowest: float = -math.inf
     highest: float = math.inf
     """Atoms with a label beyond these are in no chunk."""
+    counted: int | None = None
+    """How many chunks there are, if that does not follow the atoms."""
 
     @classmethod
     def of(cls, chunks: Chunks, labels: Ints, highest_at_first: int) -> "ByLabel":
@@ -68,16 +71,16 @@ class ByLabel(Chunking):
         if chunks.compress:
             return cls(column, labels)
         if isinstance(chunks, ChunksByType):
-            return cls(column, labels, highest=chunks.types or max(int(labels.max()), len(labels)))
+            return cls(column, labels, counted=chunks.types or max(int(labels.max(initial=1)), len(labels)))
         # LAMMPS counts the molecules once, unless there is a region, and drops any that come later.
-        return cls(column, labels, 1, math.inf if chunks.region else highest_at_first)
+        return cls(column, labels, 1) if chunks.region else cls(column, labels, 1, highest_at_first, highest_at_first)
 
     def cells(self, scene: Scene) -> int:
         return max(len(self.labels), 1)
 
     def number(self, scene: Scene, occupied: Mask) -> Floats:
-        if math.isfinite(self.highest):
-            return np.full(scene.frames, float(self.highest))
+        if self.counted is not None:
+            return np.full(scene.frames, float(self.counted))
         highest: Floats = (occupied * self.labels).max(axis=1, initial=1).astype(np.float64)
         return highest
 
@@ -180,6 +183,12 @@ class Layers(Chunking):
 
     fields = frozenset({"position"})
     bins: ChunksByBin
+
+    @classmethod
+    def of(cls, bins: ChunksByBin, tilted: Callable[[], bool]) -> "Layers":
+        if not bins.reduced and tilted():
+            raise MpitempError("bins in a triclinic box need units reduced, as in LAMMPS.")
+        return cls(bins)
 
     def cells(self, scene: Scene) -> int:
         return _within_limit(self._counts(scene).max())

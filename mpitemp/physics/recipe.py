@@ -58,6 +58,10 @@ class Recipe:
     """The group bears only its share, by mass, of the whole system's extra."""
     always_recounts: bool = False
     """`dynamic/dof no` has no effect, as in LAMMPS."""
+    raw_tensor: bool = False
+    """The bias is taken out of the scalar alone."""
+    omits_constraints: bool = False
+    """LAMMPS leaves them out of this style's count, and the user has not put them in."""
 
     @property
     def fields(self) -> frozenset[str]:
@@ -77,9 +81,10 @@ class Recipe:
     def tally(self, scene: Scene) -> Steps[Tally]:
         counted = self.counted_in or self.scope
         zero = Energy(np.zeros((scene.frames, 6)), np.zeros(scene.frames))
-        count, tensor, other, *terms = yield from together(
+        count, tensor, raw, other, *terms = yield from together(
             counted.count(scene),
             self.bias.thermal_tensor(self.scope, scene) if self.translates else known(zero.tensor),
+            Bias(self.bias.group).thermal_tensor(self.scope, scene) if self.raw_tensor else known(None),
             self.motion.energy(self.scope, scene) if self.motion else known(zero),
             *([self.motion.freedom(counted, scene)] if self.motion else []),
             *([self._chunks(self.per_chunk, scene)] if self.per_chunk else []),
@@ -87,7 +92,7 @@ class Recipe:
             *(known(Term(label, np.full(scene.frames, lost), -1)) for label, lost in self.fixed),
             self._extra(scene),
         )
-        energy = Energy(tensor + other.tensor, trace(tensor) + other.scalar)
+        energy = Energy((tensor if raw is None else raw) + other.tensor, trace(tensor) + other.scalar)
         return Tally(count, (Term("atoms", count, self.per_atom), *terms), self.scale, energy)
 
     def _constraint(self, label: str, table: str, scene: Scene) -> Steps[Term]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +12,7 @@ from mpitemp.box import Boxes
 from mpitemp.physics.atoms import Atoms, Scene
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.scope import Scope
-from mpitemp.physics.sums import MOMENTS, STILL, TENSOR, Flow, Sums, as_matrices, means, trace
+from mpitemp.physics.sums import MOMENTS, STILL, TENSOR, Flow, Sums, as_matrices, means, ratio, trace
 from mpitemp.physics.sweeps import Steps, known, overall, together
 from mpitemp.spec.computes import TempRamp
 
@@ -35,6 +35,10 @@ class Streaming(ABC):
     def mean_flow(self) -> "MeanFlow | None":
         """The mean flow that it is found from, if any."""
         return None
+
+    def holding(self, mass_of: Callable[[str], float | None]) -> "Streaming":
+        """With the mass that its group had at the start of the run, if it holds that while atoms come and go."""
+        return self
 
     @abstractmethod
     def find(self, scene: Scene) -> Steps[Thermal]: ...
@@ -77,6 +81,31 @@ class MeanFlow(Streaming):
             return atoms.fields["velocity"], Flow(flows[atoms.at], chunk_of)
 
         return thermal
+
+
+@dataclass(frozen=True)
+class BodyMotion(Streaming):
+    """Motion of a group as a whole. Under `dynamic/dof no`, LAMMPS divides by the mass it had as the run began."""
+
+    revisits = True
+    scope: Scope
+    holds_mass: bool = False
+    held_mass: float | None = None
+
+    def holding(self, mass_of: Callable[[str], float | None]) -> Streaming:
+        return replace(self, held_mass=mass_of(self.scope.groups[0])) if self.holds_mass else self
+
+    def _mean(self, moments: Floats) -> Floats:
+        return means(moments) if self.held_mass is None else ratio(moments[..., 1:], np.array(self.held_mass))
+
+
+@dataclass(frozen=True)
+class Drift(BodyMotion):
+    """The velocity of the centre of mass."""
+
+    def find(self, scene: Scene) -> Steps[Thermal]:
+        drift = self._mean((yield from self.scope.moments(scene, "velocity")))
+        return lambda atoms: (atoms.fields["velocity"], Flow(drift[atoms.at]))
 
 
 @dataclass(frozen=True)
@@ -158,11 +187,8 @@ def angular_velocities(second_moments: Floats, angular_momenta: Floats) -> Float
 
 
 @dataclass(frozen=True)
-class RigidMotion(Streaming):
+class RigidMotion(BodyMotion):
     """The translation and rotation of the atoms as one body."""
-
-    revisits = True
-    scope: Scope
 
     @property
     def fields(self) -> frozenset[str]:
@@ -170,9 +196,8 @@ class RigidMotion(Streaming):
 
     def find(self, scene: Scene) -> Steps[Thermal]:
         scope = self.scope
-        centre, drift = map(
-            means, (yield from together(scope.moments(scene, "unwrapped"), scope.moments(scene, "velocity")))
-        )
+        places, momenta = yield from together(scope.moments(scene, "unwrapped"), scope.moments(scene, "velocity"))
+        centre, drift = self._mean(places), self._mean(momenta)
 
         def add_spread(atoms: Atoms, sums: Sums) -> None:
             sums.add(scope.weights(atoms, scene), atoms.fields["unwrapped"], Flow(centre[atoms.at]))
@@ -182,7 +207,10 @@ class RigidMotion(Streaming):
             sums.add(scope.weights(atoms, scene), np.cross(arms, atoms.fields["velocity"] - drift[atoms.at]))
 
         spread, swirl = yield from together(
-            overall(("spread", scope), TENSOR, add_spread), overall(("swirl", scope), MOMENTS, add_swirl)
+            overall(("spread", self), TENSOR, add_spread), overall(("swirl", self), MOMENTS, add_swirl)
         )
-        spin = angular_velocities(spread, swirl[:, 1:])[:, None]
+        swirl = swirl[:, 1:]
+        if self.held_mass is not None:  # About a false centre, the drift has angular momentum too.
+            swirl = swirl + np.cross(places[..., 1:] - places[..., :1] * centre, drift)[:, 0]
+        spin = angular_velocities(spread, swirl)[:, None]
         return _affine("unwrapped", np.concatenate([np.cross(spin, np.eye(3)), drift - np.cross(spin, centre)], axis=1))

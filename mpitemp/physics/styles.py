@@ -4,15 +4,15 @@ import math
 from dataclasses import replace
 from typing import Protocol
 
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.bias import Bias
 from mpitemp.physics.chunking import ByTable, Chunking, Slabs
 from mpitemp.physics.motions import BodySpin, ElectronBreathing, Motion, SphereSpin
 from mpitemp.physics.recipe import ChunkFreedom, Recipe
 from mpitemp.physics.scope import Scope
-from mpitemp.physics.streaming import BoxFlow, InternalMotion, MeanFlow, Ramp, RigidMotion, Streaming
+from mpitemp.physics.streaming import BoxFlow, Drift, InternalMotion, MeanFlow, Ramp, RigidMotion, Streaming
 from mpitemp.spec import computes as styles
-from mpitemp.spec.chunks import Chunks
+from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.regions import Region
 
@@ -34,6 +34,9 @@ class Surroundings(Protocol):
     def tilted(self) -> bool: ...
 
     def chunking(self, chunks: Chunks) -> Chunking: ...
+
+    def declared_types(self) -> int | None:
+        """How many atom types the simulation has, used or not."""
 
     def pairs(self, cores: str, shells: str) -> ByTable: ...
 
@@ -66,6 +69,7 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
             scope=group.within(region),
             bias=Bias(compute.group, region=region),
             always_recounts=True,
+            omits_constraints=not system.local_dof,
         )
 
     match compute:
@@ -75,14 +79,14 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
             kept = _components(compute, dimension)
             return replace(plain(), bias=Bias(compute.group, kept=kept), scale=sum(kept) / dimension)
         case styles.TempCom():
-            return less(MeanFlow(group))
+            return less(Drift(group, holds_mass=not compute.dynamic_dof))
         case styles.TempDeform():
             return less(BoxFlow())
         case styles.TempRamp():
             _require(compute, compute.span[0] != compute.span[1], "its ramp has no length")
             return less(Ramp(compute))
         case styles.TempRotate():
-            return less(RigidMotion(group))
+            return less(RigidMotion(group, holds_mass=not compute.dynamic_dof))
         case styles.TempRegion():
             return inside(compute.region)
         case styles.TempEff():
@@ -102,7 +106,7 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
         case styles.TempCS():
             pairs = system.pairs(compute.cores, compute.shells)
             internal = InternalMotion(MeanFlow(Scope(("all",)), pairs))
-            return replace(less(internal), fixed=(("shells", dimension * pairs.count),))
+            return replace(less(internal), fixed=(("shells", dimension * pairs.count),), raw_tensor=True)
         case styles.TempSphere():
             return _spinning(compute, plain(), SphereSpin(), system)
         case styles.TempAsphere():
@@ -115,6 +119,7 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
 def _spinning(
     compute: styles.TempSphere | styles.TempAsphere, plain: Recipe, motion: Motion, system: Surroundings
 ) -> Recipe:
+    _require(compute, compute.dof in ("all", "rotate"), f"dof must be all or rotate, not {compute.dof!r}")
     recipe = replace(plain, motion=motion)
     if compute.bias is not None:
         _require(compute, compute.bias.group == compute.group, f"its bias, {compute.bias.id}, is of another group")
@@ -131,7 +136,14 @@ def _spinning(
 
 def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
     _require(compute, not (compute.com and compute.bias), "it cannot have both com and a bias")
-    chunks, chunking = compute.chunks, system.chunking(compute.chunks)
+    chunks = compute.chunks
+    for axis in chunks.axes if isinstance(chunks, ChunksByBin) else ():
+        _require(compute, axis.width > 0, "a bin's width must be positive")
+        _require(compute, axis.axis in tuple("xyz"[: system.dimension]), f"there is no {axis.axis} axis to bin")
+    if compute.cdof and isinstance(chunks, ChunksByType) and not (chunks.types or chunks.compress):
+        chunks = replace(chunks, types=system.declared_types())
+    chunking = system.chunking(chunks)
+    uncounted = compute.adof is None and not compute.cdof
     filled = Scope((chunks.group,), chunking=chunking).within(chunks.region and system.region(chunks.region))
     scope = replace(filled, groups=(compute.group, chunks.group))
     bias = Bias(compute.group, MeanFlow(scope, chunking)) if compute.com else Bias(compute.group)
@@ -140,7 +152,8 @@ def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
         bias if compute.bias is None else _bias_of(compute, compute.bias, system),
         per_atom=system.dimension if compute.adof is None else compute.adof,
         extra=0,
-        constraints=(),
+        constraints=system.constraints(compute.group) if uncounted and system.local_dof else (),
+        omits_constraints=uncounted and not system.local_dof,
         per_chunk=ChunkFreedom(compute.cdof, filled, chunks.compress) if compute.cdof else None,
         always_recounts=True,
     )
@@ -148,8 +161,20 @@ def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
 
 def _bias_of(compute: Compute, source: Compute, system: Surroundings) -> Bias:
     bias = _recipe(source, system).bias
-    biased = bias != Bias(source.group) or isinstance(source, styles.TempPartial)
+    match source:
+        case styles.TempSphere() | styles.TempAsphere():
+            biased = source.bias is not None
+        case styles.TempChunk():
+            biased = source.com
+        case _:
+            biased = not isinstance(source, styles.Temp | styles.TempEff)
     _require(compute, biased, f"its bias, {source.id}, is a {source.style}, which removes no bias")
+    if isinstance(source, styles.TempSphere | styles.TempAsphere):
+        warn(
+            f"compute {compute.id} removes no bias, as in LAMMPS: a {source.style} does not pass its own bias on.",
+            f"Name that bias itself in place of {source.id}.",
+        )
+        return Bias(compute.group)
     return bias
 
 

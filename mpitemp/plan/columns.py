@@ -79,13 +79,19 @@ class Columns:
 
     @cached_property
     def _mass_rule(self) -> tuple[MassRule, bool]:
-        topology = self.source.topology
-        if topology is not None and topology.types is not None and not self.own_types:
-            for name in cast(Any, self.source.options.get("mass")) if self._given_masses else ():
-                code = type_code(str(name))
-                if name != "*" and self._type_numbers.get(code, code) not in topology.types:
-                    warn(f"--mass names type {name}, which {topology.name} does not have.")
-        return mass_rule(self.census, self._given_masses, self.stage.masses)
+        rule, tabled = mass_rule(self.census, self._given_masses, self.stage.masses)
+        # Where nothing stands in for a mistyped type, its atoms are refused as they are read.
+        stand_in = rule.otherwise is not None or rule.column_scale is not None or rule.by_type != self._given_masses
+        if self._given_masses and stand_in:
+            self._check_given_types()
+        return rule, tabled
+
+    def _check_given_types(self) -> None:
+        known, owner = self.labels_in("type")[1], self.source.contents if self.own_types else self.census.topology
+        for name in cast(Any, self.source.options.get("mass")):
+            code = type_code(str(name))
+            if name != "*" and self._type_numbers.get(code, code) not in known:
+                warn(f"--mass names type {name}, which {owner.name} does not have, so it has no effect.")
 
     def _listed_atoms(self, columns: set[str], groups: dict[str, Group], rule: MassRule) -> RowLabels:
         tables = {name: self._table(name) for name in columns - {"mass"}}

@@ -1,7 +1,8 @@
 """The job of measuring a simulation's computes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from mpitemp.physics.styles import recipe_for
 from mpitemp.physics.thermometer import Thermometer
 from mpitemp.plan.census import Census
 from mpitemp.plan.job import Job, Segment
+from mpitemp.plan.roster import Roster, RowLabels
 from mpitemp.plan.scenes import scene_of
+from mpitemp.plan.snapshot import snapshot
 from mpitemp.plan.source import Source
 from mpitemp.plan.system import System
 from mpitemp.spec.computes import Compute
@@ -64,6 +67,7 @@ def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
             for name, recipe in recipes.items():
                 source.require(recipe.fields, _title(computes[name]))
             roster = system.roster(sorted({group for recipe in recipes.values() for group in recipe.groups}))
+        recipes = _with_held_masses(recipes, system, roster)
         held = tuple(
             name for name, recipe in recipes.items() if not (computes[name].dynamic_dof or recipe.always_recounts)
         )
@@ -90,6 +94,31 @@ def _title(compute: Compute) -> str:
     return f"compute {compute.id} ({compute.style})"
 
 
+def _with_held_masses(recipes: dict[str, Recipe], system: System, roster: Roster) -> dict[str, Recipe]:
+    """The same dictionary, unless atoms come and go under a compute that holds its group's mass."""
+
+    @cache
+    def at_start() -> RowLabels:
+        fields = snapshot(system.source.reader, _counted_frame(system), roster.own)
+        return RowLabels(roster, {name: rows[None] for name, rows in fields.items()}, None, 0, len(fields["id"]))
+
+    def mass_of(group: str) -> float | None:
+        if not _in_flux(system):
+            return None
+        atoms = system.source.contents.atoms[_counted_frame(system)]
+        return float(np.broadcast_to(at_start().weights(group), (1, atoms)).sum())
+
+    holding = {
+        name: replace(recipe, bias=replace(recipe.bias, streaming=recipe.bias.streaming.holding(mass_of)))
+        for name, recipe in recipes.items()
+    }
+    return recipes if holding == recipes else holding
+
+
+def _in_flux(system: System) -> bool:
+    return bool(np.ptp(system.source.contents.atoms[system.frames]))
+
+
 def _counted_frame(system: System) -> int:
     """LAMMPS counts atoms as a run starts.
 
@@ -97,4 +126,4 @@ def _counted_frame(system: System) -> int:
     only if this run's own frames show that atoms come and go.
     """
     first = int(system.frames[0])
-    return system.opening_frame(first) if np.ptp(system.source.contents.atoms[system.frames]) else first
+    return system.opening_frame(first) if _in_flux(system) else first

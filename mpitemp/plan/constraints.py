@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mpitemp.errors import warn
 from mpitemp.plan.census import Census
 from mpitemp.plan.groups import Groups
+from mpitemp.plan.membership import columns_of
 from mpitemp.readers.protocol import Field
 from mpitemp.spec.fixes import Constraint, HeldBonds, Rigid
 
@@ -48,12 +50,18 @@ class Constrained(Groups):
         return next((field for field in fields if field in self.source.contents.fields), None)
 
     @cached_property
+    def has_massless_sites(self) -> bool:
+        rule, tabled = self._mass_rule
+        if 0 in rule.by_type.values():
+            return True
+        # LAMMPS, whose dumps are not tiled, allows no massless atom; so a large dump need not be read to look for one.
+        stored = rule.column_scale is not None and (self.source.contents.tiled or self.census.described is not None)
+        return bool((tabled or stored) and (self.masses == 0).any())
+
+    @cached_property
     def held(self) -> "Constraints | None":
         """None if nothing is held and no site is massless."""
-        rule, tabled = self._mass_rule
-        described = self.census.described is not None and rule.column_scale is not None
-        massless = 0 in rule.by_type.values() or ((tabled or described) and (self.masses == 0).any())
-        return self.held_by(self.asked) if self.asked or massless else None
+        return self.held_by(self.asked) if self.asked or self.has_massless_sites else None
 
     @cached_property
     def lost_shares(self) -> str | None:
@@ -74,6 +82,11 @@ class Constrained(Groups):
         if self.local_dof:
             return (("constraints (true shares)", self.lost_shares),) if self.lost_shares else ()
         if group not in self._removals:
+            if "position" in columns_of(self.group(group)) and any(isinstance(each, Rigid) for each in self.asked):
+                warn(
+                    f"rigid bodies may lie only partly in the dynamic group {group}. LAMMPS counts their atoms as "
+                    "free; here each bears its part of its body's constraints, so the temperatures will differ."
+                )
             removals = self.held.removed(self.members(group), group) if self.held else ()
             self._removals[group] = tuple(
                 (removal.label, self.add_table(f"lost by {group} to {removal.label}", removal.per_atom))

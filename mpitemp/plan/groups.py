@@ -45,6 +45,11 @@ class Groups(Columns):
             return Ranges("type", tuple((numbered(a, a), numbered(b, b), stride) for a, b, stride in leaf.ranges))
         if isinstance(leaf, InRegion) and leaf.every_frame:
             self.source.require(["position"], f"group {name}")
+            if self.stage.deform is not None and self.stage.deform.remap == "x":
+                warn(
+                    f"fix deform remap x moves atoms after LAMMPS has updated the dynamic group {name}, so those at "
+                    "its surface may be counted differently here."
+                )
             return replace(leaf, region=self.region(leaf.region))
         if not isinstance(leaf, InRegion | Selection):
             return leaf

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.atoms import Scene
 from mpitemp.physics.streaming import box_gradients
@@ -53,10 +54,25 @@ def _gradients(system: System, frames: Ints, purpose: str) -> Floats:
             "the box on its far side, where the flow differs.",
             'Dump "x y z" for the exact number.',
         )
-    rates = box_rates(boxes, source.times[every], steps=None if steps is None else steps[every], stage=system.stage)
+    driven = _without_shrink_wrap(boxes, purpose) if deform is None else boxes
+    rates = box_rates(driven, source.times[every], steps=None if steps is None else steps[every], stage=system.stage)
     gradients = box_gradients(boxes, rates.vectors, rates.origin)
     _check_that_atoms_follow(system, int(every[-1]), gradients[-1], purpose)
     return gradients[np.searchsorted(every, frames)]
+
+
+def _without_shrink_wrap(boxes: Boxes, purpose: str) -> Boxes:
+    """A side that is not periodic mostly moves because it follows the outermost atom, and that is no flow."""
+    vectors, corner = boxes.vectors.copy(), boxes.corner.copy()
+    for axis in np.flatnonzero(~np.array(boxes.periodic)):
+        if np.ptp(vectors[:, axis, axis]) or np.ptp(corner[:, axis]):
+            warn(
+                f"the box is not periodic along {'xyz'[axis]}, so {purpose} takes the motion of those sides for "
+                "shrink-wrapping, which is no flow.",
+                "If fix deform drives them, give it with --lammps or --lammps-input.",
+            )
+            vectors[:, axis, axis], corner[:, axis] = vectors[0, axis, axis], corner[0, axis]
+    return Boxes(vectors, None if boxes.origin is None else corner, boxes.periodic)
 
 
 def _check_that_atoms_follow(system: System, frame: int, gradient: Floats, purpose: str) -> None:

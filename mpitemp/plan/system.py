@@ -1,11 +1,12 @@
 """One stage's atoms, groups and constraints, worked out as far as its computes ask, and gathered into a roster."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, note
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Layers
 from mpitemp.plan.constraints import Constrained
 from mpitemp.plan.membership import columns_of
@@ -56,14 +57,22 @@ class System(Constrained):
 
     def chunking(self, chunks: Chunks) -> Chunking:
         if isinstance(chunks, ChunksByBin):
-            if not chunks.reduced and self.tilted():
-                raise MpitempError("bins in a triclinic box need units reduced, as in LAMMPS.")
-            return Layers(chunks)
+            return Layers.of(chunks, self.tilted)
         column: Field = "type" if isinstance(chunks, ChunksByType) else "mol"
         first, labels = self.labels_in(column)
         if column == "mol" and chunks.group != "all":
             first = self._table("mol")[self.members(chunks.group)]
         return ByLabel.of(chunks, labels, int(first.max(initial=1)))
+
+    def declared_types(self) -> int | None:
+        topology, path = self.source.topology, self.source.options.get("top") or self.source.simulation.data_file
+        if topology is not None and topology.lammps and path:
+            from mpitemp.lammps.data_header import read_header
+
+            if header := read_header(Path(path)):
+                return header.types
+        note("cdof counts a chunk for each type up to the highest in use. Add --top if the simulation declared more.")
+        return None
 
     def pairs(self, cores: str, shells: str) -> ByTable:
         bonds = self.census.topology.bonds

@@ -1,0 +1,134 @@
+"""Random systems, groups, styles and options against live LAMMPS. MPITEMP_DRAWS=5000 draws more; 100:200 picks some."""
+
+import os
+import random
+import re
+import warnings
+
+import numpy as np
+import pytest
+from support.live_lammps import EXACT_THERMO, run_lammps
+from support.random_commands import RandomCommands
+from support.random_systems import KINDS, RandomSystem, words
+
+import mpitemp
+
+DRAWS = range(*map(int, os.environ.get("MPITEMP_DRAWS", "120").split(":")))
+TOLERANCE = 1e-10
+TIMESTEP = 0.04
+SUFFIXES = ("", "", "/kk", "/omp", "/gpu", "/intel", "/opt")
+
+
+class Trial:
+    def __init__(self, seed, folder):
+        self.draw, self.folder = random.Random(seed), folder
+        self.system = RandomSystem(self.draw, KINDS[seed % len(KINDS)])
+        self.commands = RandomCommands(self.system)
+        self.norm = self.draw.random() < 0.25
+        (folder / "data").write_text(self.system.data_file())
+        self._opening = [
+            *self.system.opening(),
+            *self.commands.unrelated,
+            *self.commands.lines,
+            *self.system.dumping(3),
+        ]
+
+    def run_lammps(self, computes):
+        columns = [f"c_{kind}{name} c_{kind}{name}[*]" for name in computes for kind in ("", "P")]
+        script = [
+            *self._opening,
+            *(f"compute P{name} all pressure {name} ke" for name in computes),
+            "compute plain all temp",
+            words("thermo_style custom step c_plain[*]", *columns),
+            EXACT_THERMO + " norm yes" * self.norm,
+            f"thermo 3\ntimestep {TIMESTEP}\nrun 9\n",
+        ]
+        return run_lammps(self.folder, "\n".join(script))
+
+    def from_flags(self):
+        system = self.system
+        lines = [
+            re.sub(r"^(compute \S+ \S+ temp\S*)", lambda found: found[1] + self.draw.choice(SUFFIXES), line)
+            for line in self.commands.lines
+        ]
+        return self._run(
+            lammps=lines, top=self.folder / "data", units=system.units, dimension=system.dimension,
+            timestep=TIMESTEP, columns=system.columns,
+        )  # fmt: skip
+
+    def from_log(self):
+        return self._run(lammps_input=self.folder / "log.lammps")
+
+    def _run(self, **options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", mpitemp.MpitempWarning)
+            return mpitemp.run(self.folder / "dump", pressure=True, norm=self.norm, **options)
+
+    def differences(self, thermo, results):
+        def tensor(name):
+            return np.transpose([thermo[f"c_{name}[{place}]"] for place in range(1, 7)])
+
+        whole = np.abs(tensor("plain")).max(axis=1)
+        for name in self.commands.computes:
+            series = results[name]
+            # Where a bias takes all the motion, both programs are left with nothing but their rounding.
+            spent = np.abs(series.tensor).max(axis=1) < 1e-20 * whole
+            if not self._spins_one_atom(series, results):
+                assert (np.abs(tensor(name)).max(axis=1) <= 1e-20 * whole)[spent].all(), series.definition
+            for what, found, expected in (
+                ("temperature", series.temperature, thermo[f"c_{name}"]),
+                ("tensor", series.tensor, tensor(name)),
+                ("pressure", series.pressure, thermo[f"c_P{name}"]),
+                ("pressure tensor", series.pressure_tensor, tensor(f"P{name}")),
+            ):
+                if what == "pressure" and "temp/chunk" in series.definition:
+                    continue  # LAMMPS works it out from a count that it never sets.
+                size, error = (
+                    np.abs(rows).reshape(len(whole), -1).max(axis=1) for rows in (expected, found - expected)
+                )
+                if not (spent | (error <= TOLERANCE * size) | self._spins_one_atom(series, results)).all():
+                    yield f"{what} of {series.definition}: {found.ravel()[-4:]} for {expected.ravel()[-4:]}"
+                    break
+
+    def _spins_one_atom(self, series, results):
+        """LAMMPS finds the rotation of a lone atom by dividing one rounding error by another."""
+        source = re.search(r"bias (\w+)", series.definition)
+        series = results[source[1]] if source else series
+        return "temp/rotate" in series.definition and (series.count == 1).any()
+
+    def check(self):
+        try:
+            thermo = self.run_lammps(self.commands.computes)
+        except Exception as error:
+            if "degrees of freedom < 0" not in str(error):
+                raise
+            self.run_lammps([])
+            return self._check_refusal()
+        # An atom that is deposited joins no group but its fix's, whatever its type; only the log shows that.
+        flags_suffice = self.commands.in_flux != "deposit" or self.commands.groups == ["all"]
+        for analyse in (self.from_log, self.from_flags)[: 1 + flags_suffice]:
+            try:
+                results = analyse()
+            except mpitemp.MpitempError as error:
+                # temp/region/eff alone reads 0 in LAMMPS where its count is negative.
+                name = re.match(r"compute (\w+) has negative degrees", str(error))
+                if not name or not re.search(rf"compute {name[1]} \w+ temp/region/eff", "\n".join(self._opening)):
+                    raise
+                assert 0 in thermo[f"c_{name[1]}"]
+                return "refused"
+            assert not list(self.differences(thermo, results))
+        return "agreed"
+
+    def _check_refusal(self):
+        try:
+            results = self.from_log()
+        except mpitemp.MpitempError as error:
+            assert "negative degrees of freedom" in str(error)
+        else:  # A bias region with nobody in it stops LAMMPS, and reads 0 here like any other empty selection.
+            assert any("sphere" in series.definition and 0 in series.count for series in results.values())
+        return "refused"
+
+
+@pytest.mark.parametrize("seed", DRAWS)
+def test_a_random_simulation(seed, tmp_path, record_property):
+    record_property("outcome", Trial(seed, tmp_path).check())
