@@ -30,7 +30,7 @@ _DIVISIONS = {
     "molecular motion": f"Check the constraints, and avoid rescaling thermostats. {_TIME_STEP}",
 }
 _NOTHING_TO_COMPARE = {
-    "directions": "nothing moves",
+    "directions": "too few molecules move",
     "species": "fewer than two atom types move",
     "solute/solvent": "no solute in water was found (--solute GROUP names one)",
     "molecular motion": "no molecules are known that move apart from each other",

@@ -22,6 +22,8 @@ _MATTERS = 0.01
 _DRIFT_MATTERS = 0.001
 """The centre of mass's share of the kinetic energy."""
 _WIDTH_MATTERS = 0.1
+_WIDTH_BEYOND_CHANCE = 3.5
+"""Lower than for the others, as this is one comparison and not the worst of many."""
 _MOST_NAMED = 4
 _MORE_FRAMES = "Analyse more frames, spread over a longer time."
 
@@ -138,7 +140,7 @@ def fluctuations(temperature: Floats, dof: float, trending: bool) -> Finding:
     # A variance is nearer to normal in its logarithm, and is known no better than from independent frames.
     size = abs(math.log(max(squares.mean, 1e-12))) / max(error, math.sqrt(2 / squares.frames))
     summary += f" ({_in_errors(size)})"
-    if size < _BEYOND_CHANCE or abs(width - 1) < _WIDTH_MATTERS:
+    if size < _WIDTH_BEYOND_CHANCE or abs(width - 1) < _WIDTH_MATTERS:
         return Finding(test, "ok", summary, size, "", values)
     if width < 1:
         advice = (

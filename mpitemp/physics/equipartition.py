@@ -48,15 +48,20 @@ class Equipartition:
         moments, at_rest, motions, whole, *divided = yield from together(
             scope.moments(scene, "velocity"),
             scope.count_where(scene, "at rest", _at_rest),
-            self.molecular.parts(scene) if self.molecular else known(()),
+            self.molecular.parts(scene) if self.molecular else known(None),
             *(self._divided(scope, scene, by) for by in (None, *self.divisions)),
         )
         atoms, tensors, dof = (values[:, 0] for values in whole)
         drift = moments[:, 0, 0] * (means(moments)[:, 0] ** 2).sum(axis=-1) * scene.velocity_scale**2
         parts = [Part(tensors[:, axis], dof / scene.dimension) for axis in range(scene.dimension)]
+        if motions:
+            translation, *others = motions
+            motions = [Part(*np.sum(translation, axis=0)), *others]
+            # Constrained molecules that line up, as at an interface, share their other freedom unevenly among the axes.
+            parts = translation if self.lost else parts
         for _, by_cell, freedom in divided:
             parts += map(Part, trace(by_cell).T, freedom.T)
-        columns = [column for part in (*parts, *motions) for column in part]
+        columns = [column for part in (*parts, *(motions or ())) for column in part]
         return np.column_stack([atoms, trace(tensors), dof, drift, at_rest, *columns])
 
     def _divided(self, scope: Scope, scene: Scene, by: Chunking | None) -> Steps[tuple[Floats, Floats, Floats]]:

@@ -36,8 +36,8 @@ class MolecularMotion:
     """The field that holds them. Without, rotation is not told from internal motion."""
     lost: str | None
 
-    def parts(self, scene: Scene) -> Steps[tuple[Part, Part, Part]]:
-        """Translation about the molecules' common centre of mass, rotation, and internal motion."""
+    def parts(self, scene: Scene) -> Steps[tuple[list[Part], Part, Part]]:
+        """Translation along each axis about the molecules' common centre of mass, rotation, and internal motion."""
         scope = Scope((self.group,), chunking=self.molecules)
         flow = MeanFlow(scope, self.molecules)
         moments, (_, shares), anchors = yield from together(
@@ -54,9 +54,8 @@ class MolecularMotion:
         )
         drifts = means(moments) - means(moments.sum(axis=1, keepdims=True))
         moving = scene.dimension * np.count_nonzero(masses, axis=1).astype(np.float64)
-        translation = Part(
-            (masses * (drifts**2).sum(axis=-1)).sum(axis=1) * scene.velocity_scale**2, moving - scene.dimension
-        )
+        by_axis = (masses[..., None] * drifts**2).sum(axis=1) * scene.velocity_scale**2
+        translation = [Part(by_axis[:, axis], moving / scene.dimension - 1) for axis in range(scene.dimension)]
         internal = Part(trace(within)[:, 0] - rotation.energy, shares[:, 0] - moving - rotation.dof)
         # SHAKE and leap-frog store velocities that are slightly off a rigid molecule's rotation. It is still rotation.
         stray = internal.energy * (internal.dof < 0.5)

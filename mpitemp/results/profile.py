@@ -21,7 +21,7 @@ class Profile:
     """Mean per frame, as is `dof`."""
     dof: Floats
     flow: Floats
-    """(rows, 3): the mass-weighted mean velocity."""
+    """(rows, 3): the mass-weighted mean velocity of the slab; with no slabs, that of the label."""
     along: str | None
     by: str | None
     frames: int

@@ -47,7 +47,7 @@ def test_choosing_computes(tmp_path):
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        ({}, {"O", "H", "z (σ)", "vx (σ/τ)", "Temperature (ε/kB)"}),
+        ({}, {"O", "H", "z (σ)", "vx", "Mean flow (σ/τ)", "Temperature (ε/kB)"}),
         ({"position": None, "label": ("$\\x$", "_u", "a\nb", "")}, {"$\\x$", "_u", "a b", "Name", "Mean flow (σ/τ)"}),
         ({"label": None, "units": None, "error": np.full(4, NAN)}, {"z", "Mean of 50 frames; no error bars"}),
     ],

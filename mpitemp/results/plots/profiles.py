@@ -20,24 +20,15 @@ _MOST_NAMES = 60
 
 def profile_figure(profile: Profile) -> "Figure":
     units = profile.units
-    velocity = units.velocity if units else None
-    components = _FLOW[: profile.provenance.dimension]
-    both = profile.position is not None and profile.label is not None
-    # With labels and slabs, colour tells the labels apart, so each component of the flow needs a panel.
-    picture, (top, *below) = figure(1 + len(components), height=2.0) if both else figure(2, height=2.7)
-    if both:
-        _draw_labelled_slabs(profile, top, below)
-    else:
-        _draw_rows(profile, top, below[0], components)
-    for axes, name in zip(below, components if both else ("Mean flow",), strict=True):
-        axes.set_ylabel(label_with_unit(name, velocity))
+    picture, (top, bottom) = figure(2, height=2.7)
     if profile.position is None:
-        below[-1].set_xlabel((profile.by or "label").capitalize())
+        _draw_labels(profile, top, bottom)
     else:
-        below[-1].set_xlabel(label_with_unit(profile.along or "Position", units.length if units else None))
+        _draw_slabs(profile, profile.position, top, bottom)
+    bottom.set_ylabel(label_with_unit("Mean flow", units.velocity if units else None))
     top.set_ylabel(label_with_unit("Temperature", units.temperature if units else None))
     top.set_title(_title(profile), loc="right", fontsize="medium")
-    for axes in (top, *below):
+    for axes in (top, bottom):
         legend(axes)
     return picture
 
@@ -47,14 +38,17 @@ def _title(profile: Profile) -> str:
     return f"{frames} ± one standard error" if np.isfinite(profile.error).any() else f"{frames}; no error bars"
 
 
-def _draw_rows(profile: Profile, top: "Axes", bottom: "Axes", components: tuple[str, ...]) -> None:
-    """A row for each slab, or a row for each label."""
-    joined = profile.position is not None
-    x = np.arange(len(profile.temperature)) if profile.position is None else profile.position
-    _draw_points(top, x, profile.temperature, profile.error, joined=joined)
-    for index, name in enumerate(components):
-        aside = 0 if joined else 0.12 * (index - (len(components) - 1) / 2)
-        _draw_points(bottom, x + aside, profile.flow[:, index], style=index, name=name, joined=joined)
+def _draw_flow(axes: "Axes", x: Array, flow: Floats, dimension: int, joined: bool) -> None:
+    for index, name in enumerate(_FLOW[:dimension]):
+        aside = 0 if joined else 0.12 * (index - (dimension - 1) / 2)
+        _draw_points(axes, x + aside, flow[:, index], style=index, name=name, joined=joined)
+
+
+def _draw_labels(profile: Profile, top: "Axes", bottom: "Axes") -> None:
+    x = np.arange(len(profile.temperature))
+    _draw_points(top, x, profile.temperature, profile.error, joined=False)
+    _draw_flow(bottom, x, profile.flow, profile.provenance.dimension, joined=False)
+    bottom.set_xlabel((profile.by or "label").capitalize())
     if profile.label:
         every = -(-len(profile.label) // _MOST_NAMES)
         names = [shown(label) for label in profile.label[::every]]
@@ -64,19 +58,16 @@ def _draw_rows(profile: Profile, top: "Axes", bottom: "Axes", components: tuple[
         bottom.set_xlim(-0.6, len(x) - 0.4)
 
 
-def _draw_labelled_slabs(profile: Profile, top: "Axes", flows: list["Axes"]) -> None:
-    assert profile.position is not None
+def _draw_slabs(profile: Profile, position: Floats, top: "Axes", bottom: "Axes") -> None:
     rows_of: dict[str, list[int]] = {}
-    for row, label in enumerate(profile.label or ()):
+    for row, label in enumerate(profile.label or ("",) * len(position)):
         rows_of.setdefault(label, []).append(row)
     for index, (label, rows) in enumerate(rows_of.items()):
-        x = profile.position[rows]
-        _draw_points(top, x, profile.temperature[rows], profile.error[rows], style=index, name=shown(label) or " ")
-        for component, axes in enumerate(flows):
-            _draw_points(axes, x, profile.flow[rows, component], style=index)
-    for axes in flows[1:]:
-        axes.sharey(flows[0])  # Or the noise in one component would look as large as the flow in another.
-    flows[0].autoscale(axis="y")
+        name = (shown(f"type {label}" if profile.by == "type" else label) or " ") if profile.label else ""
+        _draw_points(top, position[rows], profile.temperature[rows], profile.error[rows], style=index, name=name)
+    slabs = next(iter(rows_of.values()))  # The flow is the slab's, and so the same for every label.
+    _draw_flow(bottom, position[slabs], profile.flow[slabs], profile.provenance.dimension, joined=True)
+    bottom.set_xlabel(label_with_unit(profile.along or "Position", profile.units.length if profile.units else None))
 
 
 def _draw_points(

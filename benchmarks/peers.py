@@ -1,0 +1,61 @@
+"""What people use today. `peers.py PEER FILE` prints the mean temperature, with every mass 1."""
+
+import sys
+import warnings
+
+import numpy as np
+
+KELVIN = 0.01 / 0.00831446261815324
+"""Per dalton Å²/ps²."""
+
+
+def temperature(velocities):
+    return np.square(velocities, dtype=np.float64).sum() / (3 * len(velocities) - 3)
+
+
+def mdanalysis(path):
+    warnings.simplefilter("ignore")
+    from MDAnalysis.coordinates.core import reader
+
+    stored = "positions" if path.endswith(".dcd") else "velocities"
+    return KELVIN * np.mean([temperature(getattr(step, stored)) for step in reader(path)])
+
+
+def h5py(path):
+    import h5py
+
+    with h5py.File(path) as file:
+        velocities = file["particles/trajectory/velocity/value"]
+        return KELVIN * np.mean([temperature(velocities[frame]) for frame in range(len(velocities))])
+
+
+def ovito(path):
+    from ovito.io import import_file
+
+    # Only the columns that are needed, which is the fastest way to use it.
+    pipeline = import_file(path, columns=[None] * 5 + ["Velocity.X", "Velocity.Y", "Velocity.Z"])
+    return np.mean([temperature(np.asarray(frame.particles["Velocity"])) for frame in pipeline.frames])
+
+
+def rerun(path):
+    from lammps import lammps
+
+    engine = lammps(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
+    engine.commands_string(f"""
+        units lj
+        atom_modify map array sort 0 0
+        lattice fcc 0.8442
+        region box block 0 40 0 40 0 40
+        create_box 2 box
+        create_atoms 1 box
+        mass * 1
+        fix series all vector 1 c_thermo_temp
+        variable mean equal ave(f_series)
+        thermo 1
+        rerun "{path}" dump vx vy vz
+    """)
+    return engine.extract_variable("mean")
+
+
+if __name__ == "__main__":
+    print(globals()[sys.argv[1]](sys.argv[2]))
