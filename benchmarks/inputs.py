@@ -1,5 +1,6 @@
 """The benchmark's trajectories, each made on first use, by the real writer where that is quick enough."""
 
+import functools
 import gzip
 import os
 import shutil
@@ -74,7 +75,7 @@ def _by_mdanalysis(path, atoms=ATOMS, frames=FRAMES, **settings):
 
 
 def _h5md(path, **settings):
-    units = {"lengthunit": "Angstrom", "velocityunit": "Angstrom ps-1", "timeunit": "ps"}
+    units = {"lengthunit": "Angstrom", "velocityunit": "Angstrom/ps", "timeunit": "ps"}
     _by_mdanalysis(path, forces=False, **units, **settings)
 
 
@@ -140,7 +141,7 @@ _MAKERS = {
     "large.lammpstrj": _dump,
     "short.lammpstrj": lambda path: _dump(path, frames=10),
     "digits.lammpstrj": lambda path: _dump(path, frames=10, modify="format float %.17g"),
-    "short.lammpstrj.gz": lambda path: _compressed(path, lambda *how: gzip.open(*how, compresslevel=6)),
+    "short.lammpstrj.gz": lambda path: _compressed(path, functools.partial(gzip.open, compresslevel=6)),
     "short.lammpstrj.zst": _zstd,
     "gzip.h5md": lambda path: _h5md(path, frames=100, compression="gzip"),
     "spheres.bin": lambda path: _dump(path, spheres=True),

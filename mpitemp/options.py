@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias, TypedDict
 
-from mpitemp.parallel.grid import Split
 from mpitemp.spec.groups import Group
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
+Split: TypeAlias = Literal["auto", "atoms", "frames"]
 
 
 class Options(TypedDict, total=False):

@@ -7,7 +7,8 @@ from typing import cast
 import numpy as np
 
 from mpitemp.arrays import Ints
-from mpitemp.parallel.grid import Grid, Split
+from mpitemp.options import Split
+from mpitemp.parallel.grid import Grid
 from mpitemp.physics.atoms import Scene
 from mpitemp.physics.sweeps import Measurement
 from mpitemp.plan.roster import Roster

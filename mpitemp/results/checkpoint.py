@@ -13,7 +13,8 @@ import numpy as np
 
 from mpitemp.arrays import Floats
 from mpitemp.errors import MpitempError
-from mpitemp.results.destination import PathLike, cannot_write, sync_folder
+from mpitemp.options import PathLike
+from mpitemp.results.destination import cannot_write, sync_folder
 
 MAGIC = b"mpitemp checkpoint\n"
 VERSION = 1

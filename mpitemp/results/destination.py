@@ -6,11 +6,10 @@ import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO
 
 from mpitemp.errors import MpitempError
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from mpitemp.options import PathLike
 
 _PARTIAL = ".partial"
 

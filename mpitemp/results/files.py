@@ -5,10 +5,11 @@ import os
 from collections.abc import Iterable
 
 from mpitemp.errors import MpitempError
+from mpitemp.options import PathLike
 from mpitemp.results import csv_format, json_format
 from mpitemp.results.columns import column_clashes
 from mpitemp.results.csv_format import write_csv
-from mpitemp.results.destination import PathLike, check_destination, suffix_among, whole_file
+from mpitemp.results.destination import check_destination, suffix_among, whole_file
 from mpitemp.results.document import VERSION, Foreign, TooNew, from_document, to_document
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mpitemp.results.destination import PathLike
+from mpitemp.options import PathLike
 from mpitemp.results.health import Health
 from mpitemp.results.plots.canvas import check_plot_path, save_figure
 from mpitemp.results.plots.health import health_figure

@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from mpitemp.results.destination import PathLike, check_destination, suffix_among, whole_file
+from mpitemp.options import PathLike
+from mpitemp.results.destination import check_destination, suffix_among, whole_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

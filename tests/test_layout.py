@@ -1,0 +1,69 @@
+"""Imports point one way, as docs/architecture.md draws them."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+ROWS = [
+    {"cli", "analysis", "__init__", "__main__"},
+    {"api"},
+    {"engine", "diagnosis"},
+    {"plan"},
+    {"lammps"},
+    {"readers", "topology", "physics", "parallel", "results"},
+]
+SOURCES = sorted([*ROOT.glob("mpitemp/**/*.py"), *ROOT.glob("cli/*.py")])
+
+
+def row_of(part):
+    return next((row for row, parts in enumerate(ROWS) if part in parts), len(ROWS))
+
+
+def part_of(source):
+    top, below, *_ = source.relative_to(ROOT).parts
+    return top if top == "cli" else below.removesuffix(".py")
+
+
+def imports_of(source):
+    for node in ast.walk(ast.parse(source.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_a_part_imports_only_from_rows_below():
+    upward = [
+        f"{source.relative_to(ROOT)} imports {'.'.join(name)}"
+        for source in SOURCES
+        for name in imports_of(source)
+        if name[0] == "mpitemp" and name[1:2] not in ([], [part_of(source)]) and source.name != "__main__.py"
+        if row_of(name[1]) <= row_of(part_of(source)) and row_of(name[1]) < len(ROWS)
+    ]
+    assert upward == []
+
+
+def test_only_parallel_imports_mpi4py():
+    assert {part_of(source) for source in SOURCES for name in imports_of(source) if name[0] == "mpi4py"} == {"parallel"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        ("--help", {"numpy"}),
+        (
+            "run examples/shear.lammpstrj.gz --lammps-input examples/log.lammps",
+            {"MDAnalysis", "h5py", "scipy", "matplotlib", "mpi4py"},
+        ),
+    ],
+)
+def test_slow_imports_wait_until_they_are_needed(arguments, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "mpitemp", *arguments.split()]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "argparse" in imported
+    assert not imported & unwanted
