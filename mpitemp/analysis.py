@@ -8,6 +8,7 @@ from MDAnalysis.lib.mdamath import triclinic_vectors
 
 from mpitemp.api.arrays import State, temperature, typed
 from mpitemp.errors import MpitempError, warn
+from mpitemp.options import CHOICES
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.readers.protocol import Shard
 from mpitemp.spec.computes import Compute, TempChunk, TempRegion
@@ -51,10 +52,14 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         **settings: Any,
     ) -> None:
         super().__init__(atoms.universe.trajectory, **settings)
-        self._atoms, self._compute, self._dimension, self._comm = atoms, typed(compute), dimension, comm
+        self._atoms, self._style, self._dimension, self._comm = atoms, typed(compute), dimension, comm
         self._plain = compute is None
         self._units, self._scale = (units, 1.0) if units else (MOLECULAR.name, _NM)
         _check_units(self._trajectory, units)
+        if constraints not in (None, *(choices := CHOICES["constraints"])):
+            raise MpitempError(
+                f"constraints cannot be {constraints!r}.", f"Choose from {', '.join(map(str, choices))}."
+            )
         topology = from_universe(atoms.universe)
         if topology.masses is None or (topology.masses_guessed and not guess_masses):
             raise MpitempError(
@@ -70,10 +75,10 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
                 "the topology has water or bonds to hydrogen, which most runs constrain; if so, T reads too low.",
                 f'Pass constraints="{likely[-1].which}", or constraints="none" if nothing was constrained.',
             )
-        self._omits_constraints = isinstance(self._compute, TempRegion | TempChunk)
+        self._omits_constraints = isinstance(self._style, TempRegion | TempChunk)
         if self._omits_constraints and (held or (self._masses == 0).any()):
             warn(
-                f"{self._compute.style} counts constrained atoms and massless sites as free, as LAMMPS does.",
+                f"{self._style.style} counts constrained atoms and massless sites as free, as LAMMPS does.",
                 "Use mpitemp.run with local_dof=True to give each atom its true share of freedom.",
             )
 
@@ -100,7 +105,7 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         rows = self._atoms.ix
         own = rows[slice(*Shard(team.rank, team.size).of(len(rows)))]
         state = State(dimension=self._dimension)
-        if isinstance(self._compute, TempChunk):
+        if isinstance(self._style, TempChunk):
             types, molecules = self._topology.types, self._topology.molecules
             state.update({} if types is None else {"types": types[own]})
             state.update({} if molecules is None else {"molecules": molecules[own]})
@@ -112,7 +117,7 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             step.velocities[own].astype(np.float64) * self._scale,
             self._masses[own],
             units=self._units,
-            compute=self._compute,
+            compute=self._style,
             constraints=self._lost_freedom(rows),
             comm=self._comm,
             **state,

@@ -171,7 +171,8 @@ class _InMemory:
             raise TypeError(f"{name!r} is not an argument; the optional ones are {', '.join(State.__annotations__)}")
         if self.dimension not in (2, 3):
             raise MpitempError(f"the dimension must be 2 or 3, not {self.dimension}.")
-        self._rows, self.components = len(np.asarray(velocities)), np.shape(velocities)[-1] or 3
+        shape = np.shape(velocities) or (1,)
+        self._rows, self.components = shape[0], shape[-1] or self.dimension
         fields: dict[Any, Array] = {
             "velocity": self._per_atom("velocities", velocities, 3),
             "mass": self._per_atom("masses", masses, 0),

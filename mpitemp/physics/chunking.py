@@ -220,9 +220,10 @@ class Layers(Chunking):
         for axis in self.bins.axes:
             ruler, first, count = self._layout(axis, _boxes(scene)[atoms.at])
             layer = np.floor((ruler.coordinates(atoms, scene.length_scale) - first) * (1 / axis.width))
-            for bound, beyond in zip(axis.bounds, (layer < 0, layer >= count), strict=True):
-                if self.bins.discard == "yes" or (self.bins.discard == "mixed" and bound is not None):
-                    dropped = dropped | beyond
+            if self.bins.discard != "no":
+                dropped = dropped | (layer >= count)
+            if self.bins.discard == "yes" or (self.bins.discard == "mixed" and axis.bounds[0] is not None):
+                dropped = dropped | (layer < 0)
             index = index * count + np.clip(layer, 0, count - 1)
         return np.where(dropped, -1, index).astype(np.int64)
 

@@ -92,7 +92,8 @@ class Recipe:
             *(known(Term(label, np.full(scene.frames, lost), -1)) for label, lost in self.fixed),
             self._extra(scene),
         )
-        energy = Energy((tensor if raw is None else raw) + other.tensor, trace(tensor) + other.scalar)
+        scale = scene.velocity_scale**2  # A file's spins and radial speeds are in the units of its velocities.
+        energy = Energy((tensor if raw is None else raw) + scale * other.tensor, trace(tensor) + scale * other.scalar)
         return Tally(count, (Term("atoms", count, self.per_atom), *terms), self.scale, energy)
 
     def _constraint(self, label: str, table: str, scene: Scene) -> Steps[Term]:

@@ -120,6 +120,11 @@ def _spinning(
     compute: styles.TempSphere | styles.TempAsphere, plain: Recipe, motion: Motion, system: Surroundings
 ) -> Recipe:
     _require(compute, compute.dof in ("all", "rotate"), f"dof must be all or rotate, not {compute.dof!r}")
+    if system.local_dof and plain.constraints:
+        raise MpitempError(
+            f"compute {compute.id} ({compute.style}) counts spin, and --local-dof shares out translation alone.",
+            "Leave out --local-dof, or use a plain temp.",
+        )
     recipe = replace(plain, motion=motion)
     if compute.bias is not None:
         _require(compute, compute.bias.group == compute.group, f"its bias, {compute.bias.id}, is of another group")

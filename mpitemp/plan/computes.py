@@ -15,7 +15,7 @@ from mpitemp.physics.thermometer import Thermometer
 from mpitemp.plan.census import Census
 from mpitemp.plan.job import Job, Segment
 from mpitemp.plan.roster import Roster, RowLabels
-from mpitemp.plan.scenes import scene_of
+from mpitemp.plan.scenes import check_origin, scene_of
 from mpitemp.plan.snapshot import snapshot
 from mpitemp.plan.source import Source
 from mpitemp.plan.system import System
@@ -82,6 +82,8 @@ def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
             boxes_for=_title(computes[binned[0]]) if binned else None,
             flow_for=_title(computes[flowing[0]]) if flowing else None,
         )
+        if binned:
+            check_origin(system, _title(computes[binned[0]]))
         segments.append(Segment(frames, roster, Thermometer(tuple(map(recipes.get, ids))), scene))
         stages.append(StagePlan(system, computes, recipes, held, lead_in))
     job = Job(

@@ -113,8 +113,9 @@ class RowLabels:
         if group not in self._weights:
             mask, masses = self.mask(group), self.masses
             if not self._all_masses_sound:
-                self._refuse_unsound(mask & ~(masses >= 0))
-                masses = np.nan_to_num(masses)
+                # A NaN in a frame's own column is damage: it spoils the sums, and is reported with frame and atom.
+                self._refuse_unsound(mask & (masses < 0 if "mass" in self._roster.own else ~(masses >= 0)))
+                masses = np.where(mask, masses, 0.0)
             self._weights[group] = masses if mask.size == 1 and mask.all() else masses * mask
         return self._weights[group]
 

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.atoms import Scene
 from mpitemp.physics.streaming import box_gradients
 from mpitemp.plan.snapshot import snapshot
 from mpitemp.plan.system import System
+from mpitemp.readers.protocol import Field
+from mpitemp.units import MOLECULAR
 
 _MOST_ATOMS_SAMPLED = 2_000_000
+_MANY_OUTSIDE = 0.1
 _PLAINLY = 5
 """Standard errors."""
 
@@ -26,6 +29,34 @@ def scene_of(system: System, frames: Ints, *, boxes_for: str | None = None, flow
         source.scales.velocity,
         source.scales.length,
     )
+
+
+def check_origin(system: System, purpose: str) -> None:
+    """LAMMPS lays bins from the box's corner. A file that omits it gives that away by its atoms lying elsewhere."""
+    source, frame = system.source, system.frames[:1]
+    boxes = source.boxes(frame, purpose)
+    if boxes.origin is not None or source.scales.units is MOLECULAR:
+        return
+    fields = _sampled(system, int(frame[0]))
+    fractions = (
+        fields["position"] * source.scales.length @ np.linalg.inv(boxes.vectors[0]) if fields else np.zeros((1, 3))
+    )
+    if ((fractions < 0) | (fractions > 1))[:, : source.dimension].any(axis=1).mean() > _MANY_OUTSIDE:
+        warn(
+            f"{source.contents.name} holds no box origin, so {purpose} lays its bins from 0 0 0, and many atoms lie "
+            "outside that box. If the simulation's corner was elsewhere, its bins and its temperature differ.",
+            "A LAMMPS dump stores the corner.",
+        )
+
+
+def _sampled(system: System, frame: int) -> dict[Field, Array] | None:
+    """A frame's positions and velocities, if it is of a size that is worth judging and cheap to read."""
+    if not 10 < system.source.contents.atoms[frame] <= _MOST_ATOMS_SAMPLED:
+        return None
+    try:
+        return snapshot(system.source.reader, frame, ("position",))
+    except MpitempError:
+        return None  # The engine will report the damage, or skip it.
 
 
 def _gradients(system: System, frames: Ints, purpose: str) -> Floats:
@@ -47,6 +78,11 @@ def _gradients(system: System, frames: Ints, purpose: str) -> Floats:
         raise MpitempError(
             f"{purpose} needs the rate at which the box changes, and {source.contents.name} holds no times.",
             "Add --timestep DT.",
+        )
+    if source.contents.length_unit is None and source.scales.velocity != 1:
+        raise MpitempError(
+            f"{purpose} needs the speed of the box, and {source.contents.name} states no unit of length.",
+            "Give --units, in place of --velocity-unit.",
         )
     if source.contents.rewrapped:
         warn(
@@ -78,12 +114,8 @@ def _without_shrink_wrap(boxes: Boxes, purpose: str) -> Boxes:
 def _check_that_atoms_follow(system: System, frame: int, gradient: Floats, purpose: str) -> None:
     """Fit the atoms' velocities to the box's flow: the slope is 1 if they follow it, and 0 if they ignore it."""
     source = system.source
-    if not gradient[:3].any() or not 10 < source.contents.atoms[frame] <= _MOST_ATOMS_SAMPLED:
+    if not gradient[:3].any() or not (fields := _sampled(system, frame)):
         return
-    try:
-        fields = snapshot(source.reader, frame, ("position",))
-    except MpitempError:
-        return  # The engine will report the damage, or skip it.
     flow = fields["position"] * source.scales.length @ gradient[:3]
     flow -= flow.mean(axis=0)
     velocities, power = fields["velocity"] * source.scales.velocity, (flow**2).sum()

@@ -40,4 +40,5 @@ class ChunksByBin(Chunks):
     axes: tuple[BinAxis, ...]
     reduced: bool = False
     discard: Literal["yes", "no", "mixed"] = "mixed"
-    """Whether atoms beyond the bins are dropped or join the last one; `mixed` drops them only past a `bound`."""
+    """Whether atoms beyond the bins are dropped or join the nearest. As in LAMMPS, `mixed` drops all those above the
+    bins, and those below only if there is a lower `bound`."""

@@ -1,4 +1,4 @@
-"""Random systems, groups, styles and options against live LAMMPS. MPITEMP_DRAWS=5000 draws more; 100:200 picks some."""
+"""Random systems, groups, styles and options against live LAMMPS. MPITEMP_DRAWS=5000, or 100:200, sets the seeds."""
 
 import os
 import random
@@ -25,6 +25,9 @@ class Trial:
         self.system = RandomSystem(self.draw, KINDS[seed % len(KINDS)])
         self.commands = RandomCommands(self.system)
         self.norm = self.draw.random() < 0.25
+        # A dump cannot show the count at a later run's start if atoms stop coming or going before its first frame.
+        count_shows = self.commands.in_flux != "deposit" and "f" not in self.system.boundary
+        self.runs = (3, 9) if self.draw.random() < 0.33 and count_shows else (9,)
         (folder / "data").write_text(self.system.data_file())
         self._opening = [
             *self.system.opening(),
@@ -41,9 +44,13 @@ class Trial:
             "compute plain all temp",
             words("thermo_style custom step c_plain[*]", *columns),
             EXACT_THERMO + " norm yes" * self.norm,
-            f"thermo 3\ntimestep {TIMESTEP}\nrun 9\n",
+            f"thermo 3\ntimestep {TIMESTEP}",
+            *(f"run {steps}\n" for steps in self.runs),
         ]
-        return run_lammps(self.folder, "\n".join(script))
+        thermo = run_lammps(self.folder, "\n".join(script))
+        # The step between two runs is printed by both, and dumped by the first.
+        dumped = np.unique(thermo["Step"], return_index=True)[1]
+        return {name: values[dumped] for name, values in thermo.items()}
 
     def from_flags(self):
         system = self.system
@@ -106,7 +113,7 @@ class Trial:
             return self._check_refusal()
         # An atom that is deposited joins no group but its fix's, whatever its type; only the log shows that.
         flags_suffice = self.commands.in_flux != "deposit" or self.commands.groups == ["all"]
-        for analyse in (self.from_log, self.from_flags)[: 1 + flags_suffice]:
+        for analyse in (self.from_log, self.from_flags)[: 1 + (flags_suffice and len(self.runs) == 1)]:
             try:
                 results = analyse()
             except mpitemp.MpitempError as error:
@@ -132,3 +139,45 @@ class Trial:
 @pytest.mark.parametrize("seed", DRAWS)
 def test_a_random_simulation(seed, tmp_path, record_property):
     record_property("outcome", Trial(seed, tmp_path).check())
+
+
+@pytest.mark.filterwarnings("ignore::mpitemp.MpitempWarning")
+@pytest.mark.parametrize(
+    "chunks",
+    [
+        *(f"bin/1d x lower 0.5 units reduced discard {rule}" for rule in ("yes", "no", "mixed")),
+        "bin/1d y lower 1 bound y 1.2 2.5",
+        "bin/2d z lower 1 x lower 1 bound x 1.2 2.5",
+        "bin/1d x lower 0.5 discard yes",
+        "type region skewed",
+        "type region upright",
+    ],
+)
+def test_corners_that_draws_seldom_reach(chunks, tmp_path):
+    """Atoms that have strayed through a wall, bounds in lattice units, atoms on bin edges, and EDGE in a tilted box."""
+    tilts = "prism 0 4 0 4 0 4 1.3 -0.9 0.7" if "region" in chunks else "block 0 4 0 4 0 4"
+    thermo = run_lammps(
+        tmp_path,
+        f"""boundary f p p
+        lattice hcp 0.8
+        region box {tilts}
+        create_box 1 box
+        create_atoms 1 box
+        mass 1 1
+        velocity all create 3 1
+        region skewed prism EDGE 3 EDGE 3 1 EDGE 0 0 0
+        region upright block EDGE 3 EDGE 3 1 EDGE
+        neigh_modify every 100 delay 0 check no
+        fix move all nve
+        compute chunks all chunk/atom {chunks}
+        compute T all temp/chunk chunks com yes cdof 1
+        dump out all custom 10 dump id type x y z vx vy vz
+        dump_modify out format float %.17g
+        thermo_style custom step c_T
+        {EXACT_THERMO}
+        thermo 10
+        timestep 0.02
+        run 20""",
+    )
+    found = mpitemp.run(tmp_path / "dump", lammps_input=tmp_path / "log.lammps")["T"].temperature
+    assert found == pytest.approx(thermo["c_T"], rel=TOLERANCE)

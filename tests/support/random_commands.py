@@ -104,11 +104,16 @@ class RandomCommands:
     def add_fixes(self):
         draw, system = self.draw, self.system
         held = draw.choice((None, "shake", "rattle", "rigid", "rigid/small")) if system.kind == "molecular" else None
+        if system.kind == "sphere" and not self.in_flux and {*system.boundary} == {"p"} and draw.random() < 0.4:
+            held = "rigid"
         if held is None or held in ("shake", "rattle"):
             self.unrelated.append(f"fix move all nve{'/asphere' * (system.kind == 'ellipsoid')}")
         if held in ("shake", "rattle"):
             what = draw.choice(("b 1", "b 1 2 a 1", "t 2", "b 2 t 1 a 1"))
             self.lines.append(words("fix held", draw.choice(self.groups[:2]), held, "1e-6 50 0", what))
+        elif held == "rigid" and (not system.bonded or draw.random() < 0.3):
+            self.lines += ["group one id 1:5", "group two id 6:8", "group bodies union one two"]
+            self.lines.append(words("fix held bodies rigid", draw.choice(("single", "group 2 one two"))))
         elif held:
             self.lines += ["group bodies molecule > 0", f"fix held bodies {held} molecule"]
         periodic = [axis for axis, side in zip(self.axes, system.boundary, strict=False) if side == "p"]
@@ -116,6 +121,8 @@ class RandomCommands:
             strains = [words(axis, *self.strain()) for axis in draw.sample(periodic, draw.randint(1, len(periodic)))]
             if system.tilted and {"x", "y"} <= {*periodic}:
                 strains.append(words("xy", draw.choice(("erate", "vel")), self.number(-0.2, 0.2)))
+            if system.tilted and len(periodic) == 3 and draw.random() < 0.5:
+                strains.append(words("xz delta", self.number(-1, 1)))
             self.lines.append(words("fix squeeze all deform 1", *strains, "remap", draw.choice("vvx"), "units box"))
         if self.in_flux:
             middle = system.point(0.45)
