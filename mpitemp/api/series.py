@@ -39,20 +39,20 @@ class SeriesBuilder:
             own, stage = segments == segment, self._plan.stages[segment]
             first, own_rows = self._held.setdefault(segment, rows[own][:1].copy()), rows[own]
             for name in stage.held:
-                self._hold(name, own_rows, first)
+                self._hold(name, own_rows, first, stage.recipes[name].never_recounts)
             kept = places[own] >= self._starts[segment] + stage.lead_in
             room = slice(self._count, self._count + int(kept.sum()))
             self._rows[room], self._places[room], self._count = own_rows[kept], places[own][kept], room.stop
             self._refuse_negative(self._rows[room], self._places[room])
 
-    def _hold(self, name: str, rows: Floats, first: Floats) -> None:
+    def _hold(self, name: str, rows: Floats, first: Floats, must: bool) -> None:
         slot = self._plan.ids.index(name)
         reading, held = reading_in(rows, slot), reading_in(first, slot)
         if (reading.atoms != held.atoms).any():
             warn(
                 f"compute {name} holds its count at {held.atoms[0]:.0f} atoms while atoms come and go, so it gives "
                 "LAMMPS's number but not a true temperature.",
-                f"Add --lammps 'compute_modify {name} dynamic/dof yes' to count them in every frame.",
+                "" if must else f"Add --lammps 'compute_modify {name} dynamic/dof yes' to count them in every frame.",
             )
         reading.atoms[:], reading.dof[:] = held.atoms, held.dof
 

@@ -58,6 +58,8 @@ class Recipe:
     """The group bears only its share, by mass, of the whole system's extra."""
     always_recounts: bool = False
     """`dynamic/dof no` has no effect, as in LAMMPS."""
+    never_recounts: bool = False
+    """Nor, for this style, has `dynamic/dof yes`."""
     raw_tensor: bool = False
     """The bias is taken out of the scalar alone."""
     omits_constraints: bool = False

@@ -106,7 +106,8 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
         case styles.TempCS():
             pairs = system.pairs(compute.cores, compute.shells)
             internal = InternalMotion(MeanFlow(Scope(("all",)), pairs))
-            return replace(less(internal), fixed=(("shells", dimension * pairs.count),), raw_tensor=True)
+            shells = ("shells", dimension * pairs.count)
+            return replace(less(internal), fixed=(shells,), raw_tensor=True, never_recounts=True)
         case styles.TempSphere():
             return _spinning(compute, plain(), SphereSpin(), system)
         case styles.TempAsphere():

@@ -69,7 +69,9 @@ def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
             roster = system.roster(sorted({group for recipe in recipes.values() for group in recipe.groups}))
         recipes = _with_held_masses(recipes, system, roster)
         held = tuple(
-            name for name, recipe in recipes.items() if not (computes[name].dynamic_dof or recipe.always_recounts)
+            name
+            for name, recipe in recipes.items()
+            if recipe.never_recounts or not (computes[name].dynamic_dof or recipe.always_recounts)
         )
         counted = _counted_frame(system) if held else frames[0]
         lead_in = int(counted != frames[0])

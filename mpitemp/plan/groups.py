@@ -34,8 +34,21 @@ class Groups(Columns):
     def members(self, name: str) -> Mask:
         """Of the census's atoms. A group that follows the atoms' positions may hold any of them."""
         group = self.group(name)
-        if "position" in columns_of(group):
-            group = Everything()
+        return self._mask(name, Everything() if "position" in columns_of(group) else group)
+
+    def first_members(self, name: str) -> Mask:
+        """Of the census's atoms, as the stage begins."""
+
+        def frozen(leaf: Group) -> Group:
+            if not isinstance(leaf, InRegion):
+                return leaf
+            table, frame = f"group at first {leaf!r}", self.opening_frame(int(self.frames[0]))
+            self._tables[table] = leaf.region.contains(self.census.positions([frame])[0])
+            return Listed(table)
+
+        return self._mask(name, with_leaves(self.group(name), frozen))
+
+    def _mask(self, name: str, group: Group) -> Mask:
         mask = self._listed_atoms(columns_of(group), {name: group}, MassRule()).mask(name)
         return np.broadcast_to(mask[0], len(self.census.topology)).copy()
 

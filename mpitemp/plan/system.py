@@ -18,6 +18,9 @@ from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
 class System(Constrained):
     """The last of four layers, each built on the one before: columns, groups, constraints, and what recipes ask for."""
 
+    _of_its_start = False
+    """Its recipes depend on where the atoms were as the stage began."""
+
     def roster(self, groups: Iterable[str]) -> Roster:
         """Call it last, once the recipes have asked for what they need."""
         used = {name: self.group(name) for name in groups}
@@ -47,7 +50,9 @@ class System(Constrained):
     def is_like(self, other: "System") -> bool:
         """Whether the other's recipes and roster serve here too."""
         parts = ("computes", "groups", "constraints", "masses")
-        return all(getattr(self.stage, part) == getattr(other.stage, part) for part in parts)
+        return not other._of_its_start and all(
+            getattr(self.stage, part) == getattr(other.stage, part) for part in parts
+        )
 
     def tilted(self) -> bool:
         return self.source.boxes(self.frames, "binning").tilted
@@ -61,7 +66,8 @@ class System(Constrained):
         column: Field = "type" if isinstance(chunks, ChunksByType) else "mol"
         first, labels = self.labels_in(column)
         if column == "mol" and chunks.group != "all":
-            first = self._table("mol")[self.members(chunks.group)]
+            self._of_its_start = "position" in columns_of(self.group(chunks.group)) or self._of_its_start
+            first = self._table("mol")[self.first_members(chunks.group)]
         return ByLabel.of(chunks, labels, int(first.max(initial=1)))
 
     def declared_types(self) -> int | None:

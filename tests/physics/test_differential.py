@@ -14,6 +14,8 @@ from support.random_systems import KINDS, RandomSystem, words
 import mpitemp
 
 DRAWS = range(*map(int, os.environ.get("MPITEMP_DRAWS", "120").split(":")))
+RARE = (2375, 3413, 3869)
+"""Seeds that put molecule chunks and temp/cs on a dynamic group."""
 TOLERANCE = 1e-10
 TIMESTEP = 0.04
 SUFFIXES = ("", "", "/kk", "/omp", "/gpu", "/intel", "/opt")
@@ -136,7 +138,7 @@ class Trial:
         return "refused"
 
 
-@pytest.mark.parametrize("seed", DRAWS)
+@pytest.mark.parametrize("seed", sorted({*DRAWS, *RARE}))
 def test_a_random_simulation(seed, tmp_path, record_property):
     record_property("outcome", Trial(seed, tmp_path).check())
 
