@@ -1,5 +1,7 @@
 """Everything that goes to standard error: warnings, progress and closing lines."""
 
+import contextlib
+import os
 import sys
 import time
 import warnings
@@ -8,6 +10,7 @@ from typing import Any
 
 from mpitemp.errors import MpitempNote, MpitempWarning
 
+_BAR_WIDTH = 80
 _BAR_AFTER = 0.5
 """Seconds. A short run neither shows a bar nor pays for importing one."""
 
@@ -34,15 +37,21 @@ class Console:
     def say(self, lines: Iterable[str]) -> None:
         self._close_bar()
         if self._speaks:
-            sys.stderr.write("".join(f"{line}\n" for line in lines))
-            sys.stderr.flush()
+            text = "".join(f"{line}\n" for line in lines)
+            with contextlib.suppress(OSError):  # A log that is closed or full is no reason to lose the result.
+                sys.stderr.write(text)
+                sys.stderr.flush()
 
     def progress(self, done: int, total: int) -> None:
         if self._bar is None and done < total and time.monotonic() - self._started > _BAR_AFTER and self._shows_bar:
+            import shutil
+
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0
-            self._bar = tqdm(total=total, initial=done, unit=" frames", leave=False, ncols=80)
+            # Left to itself, tqdm draws nothing on a terminal that reports no size, as in many containers.
+            width = min(shutil.get_terminal_size().columns - 1, _BAR_WIDTH)
+            self._bar = tqdm(total=total, initial=done, unit=" frames", leave=False, ncols=width, nrows=24)
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
         if done == total:
@@ -60,8 +69,6 @@ class Console:
 
 def _launcher_has_terminal() -> bool:
     """mpirun gives its ranks pipes, and copies them to its own standard error. Linux shows what that is."""
-    import os
-
     process = os.getppid()
     try:
         for _ in range(3):

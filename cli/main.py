@@ -4,81 +4,103 @@ import contextlib
 import io
 import os
 import sys
+import time
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
 from mpitemp.errors import MpitempError, Stopped
-from mpitemp.parallel.launch import join, launch_in
 
-from . import flags, process
+from . import process
 from .console import Console
 
 BAD_INPUT, RESUMABLE, PIPE_CLOSED = 2, 75, 141
+_SAVE_THEIR_WORK = ("run", "profile", "check")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
+    # Before anything else is imported: that can take seconds from a busy file system, and the default is to die.
+    signals = process.StopSignals()
+    if argv and argv[0] in _SAVE_THEIR_WORK:
+        signals.listen()
+    process.prepare()
+    try:
+        return _run(argv, signals)
+    except KeyboardInterrupt:
+        return process.INTERRUPTED
+    finally:
+        process.settle_streams()
+
+
+def _run(argv: Sequence[str], signals: process.StopSignals) -> int:
+    from mpitemp.parallel.launch import join, launch_in
+
+    from . import flags
+
     launch = None if "--no-mpi" in argv else launch_in(os.environ)
     first = launch is None or launch.rank == 0
     comm = None
     try:
         with contextlib.nullcontext() if first else contextlib.redirect_stdout(io.StringIO()):
-            arguments = flags.parser().parse_args(argv)
-        signals = process.StopSignals()
-        if arguments.command in ("run", "profile", "check"):
-            signals.listen()
-        process.prepare()
-        comm = join() if launch else None
+            arguments = flags.parser().parse_args([word for word in argv if word != "--no-mpi"])
+        comm = join(launch)
         first = first if comm is None else comm.Get_rank() == 0
-        status = _execute(arguments, comm, signals)
-        sys.stdout.flush()
-        return status
+        return _execute(arguments, comm, signals)
     except MpitempError as error:
         Console(first).say([f"mpitemp: error: {error}"])
         if comm is None and not first:
-            _let_first_rank_speak()
+            _wait_for_message()
         return BAD_INPUT
     except Stopped as stopped:
         saved = arguments.output is not None
         advice = "run the same command with --resume to carry on" if saved else "with -o FILE it could be resumed"
         Console(first).say([f"mpitemp: {stopped}; {advice}."])
         return RESUMABLE if saved else process.INTERRUPTED
-    except KeyboardInterrupt:
-        return process.INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
 
 
-def _let_first_rank_speak() -> None:
-    """Some launchers kill every process as soon as one fails."""
-    import time
-
+def _wait_for_message() -> None:
+    """Some launchers kill every process as soon as one fails, and drop what they had yet to print."""
     time.sleep(0.5)
 
 
 def _execute(arguments: Namespace, comm: Any, signals: process.StopSignals) -> int:
-    from mpitemp.parallel.team import Team
+    try:
+        from mpitemp.parallel.team import Team
 
-    from . import commands
+        from . import commands
+    except Exception as error:  # The installation may be broken on this node alone.
+        if comm is None:
+            raise _as_reported(error, True) from None
+        return _abort(comm, error)
 
     team = Team(comm, signals)
     console = Console(team.leads, getattr(arguments, "quiet", False))
     console.catch_warnings()
-    command = getattr(commands, arguments.command)
+
+    def work() -> int:
+        status: int = getattr(commands, arguments.command)(arguments, team, console)
+        sys.stdout.flush()
+        return status
+
     try:
-        status: int = team.share(team.lead(lambda: command(arguments, team, console)))
+        status: int = team.share(team.lead(work))
     except Exception as error:
         console.say([])
         if team.in_step:
             raise _as_reported(error, team.leads) from None
-        # The others cannot be told, and must not be left waiting.
-        Console().say([f"mpitemp: error: on rank {team.rank}: {_as_reported(error, True)}"])
-        if comm is not None:
-            comm.Abort(BAD_INPUT)
-        return BAD_INPUT
+        return _abort(comm, error)
     return status
+
+
+def _abort(comm: Any, error: Exception) -> int:
+    """The other ranks cannot be told, and must not be left waiting."""
+    Console().say([f"mpitemp: error: on rank {comm.Get_rank()}: {_as_reported(error, True)}"])
+    _wait_for_message()
+    comm.Abort(BAD_INPUT)
+    return BAD_INPUT
 
 
 def _as_reported(error: Exception, speaks: bool) -> Exception:

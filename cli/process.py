@@ -1,5 +1,6 @@
 """What the command may do to its own process, and the library may not do to someone else's."""
 
+import atexit
 import contextlib
 import os
 import signal
@@ -14,6 +15,7 @@ _THREAD_POOLS = (
     "BLIS_NUM_THREADS",
 )
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for mallopt
+_STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 INTERRUPTED = 130
 
 
@@ -21,8 +23,11 @@ def prepare() -> None:
     """Call it before numpy is imported."""
     # Ranks already fill the cores, and nothing here gains from threads.
     os.environ.update(dict.fromkeys(_THREAD_POOLS, "1"))
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # Closed by whoever started the command.
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        elif hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     # By default glibc hands each batch's buffers back to the kernel, and faults them in again for the next.
     with contextlib.suppress(ImportError, OSError, AttributeError):
@@ -33,6 +38,15 @@ def prepare() -> None:
         mallopt(_TRIM_THRESHOLD, 128 << 20)
 
 
+def settle_streams() -> None:
+    """Drop what can no longer be written. Python would try again as it exits, complain, and change the status."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 class StopSignals:
     """Notes a request to stop, for the engine to act on between blocks."""
 
@@ -41,8 +55,10 @@ class StopSignals:
         self._interrupted = False
 
     def listen(self) -> None:
-        for number in (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT):
+        for number in _STOP_SIGNALS:
             signal.signal(number, self._note)
+            # Python puts the deadly defaults back before MPI winds up, which would turn a finished job into a failure.
+            atexit.register(signal.signal, number, signal.SIG_IGN)
 
     def __call__(self) -> bool:
         return self._received
@@ -52,3 +68,6 @@ class StopSignals:
             os._exit(INTERRUPTED)  # A second Ctrl-C will not wait.
         self._received = True
         self._interrupted |= number == signal.SIGINT
+        if number == signal.SIGINT and os.isatty(2):
+            with contextlib.suppress(OSError):
+                os.write(2, b"\nmpitemp: stopping at the end of this block; Ctrl-C again stops at once.\n")

@@ -1,27 +1,26 @@
 """Joining the job that a launcher started, for the command line. The library only uses the communicator it is given."""
 
 import os
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mpitemp.errors import MpitempError
 
 if TYPE_CHECKING:
     from mpitemp.parallel.team import Communicator
 
-# The innermost launcher comes first: mpirun in a SLURM job starts its own daemons with srun.
-_LAUNCHERS = (
+_SRUN, _MPICH = "srun", "an MPICH-style launcher"
+_MPIRUNS = (
     ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("MVAPICH's mpirun", "MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("an MPICH-style launcher", "PMI_SIZE", "PMI_RANK"),
+    (_MPICH, "PMI_SIZE", "PMI_RANK"),
 )
 _RANK_ONLY = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0  # SLURM numbers the batch script and salloc's shell from here up
 
 
-@dataclass(frozen=True)
-class Launch:
+class Launch(NamedTuple):
     launcher: str
     size: int | None
     rank: int
@@ -32,56 +31,113 @@ def launch_in(environment: Mapping[str, str]) -> Launch | None:
 
     def number(name: str) -> int | None:
         value = environment.get(name, "")
-        return int(value) if value.isdigit() else None
+        return int(value) if value.isdecimal() else None
 
-    for launcher, size, rank in _LAUNCHERS:
-        if number(size) is not None:
-            return Launch(launcher, number(size), number(rank) or 0)
     step, task = number("SLURM_STEP_ID"), number("SLURM_PROCID") or 0
     in_step = step < _FIRST_SPECIAL_STEP if step is not None else "SLURM_STEP_NUM_TASKS" in environment or task > 0
-    # `srun --pty bash` is a step of many tasks, in which only one runs the shell.
-    if in_step and "SLURM_PTY_PORT" not in environment:
-        return Launch("srun", number("SLURM_STEP_NUM_TASKS") or number("SLURM_NTASKS"), task)
+    # srun --mpi=pmi2 sets PMI_SIZE too. MPICH's own launcher, which may be running within a step, counts local ranks.
+    pmi_is_sruns = step is not None and "PMI_JOBID" in environment and "MPI_LOCALNRANKS" not in environment
+    # The innermost launcher comes first: mpirun in a SLURM job starts its own daemons with srun.
+    for launcher, size, rank in _MPIRUNS:
+        if number(size) is not None and not (launcher == _MPICH and pmi_is_sruns):
+            return Launch(launcher, number(size), number(rank) or 0)
+    if step is not None and task == 0 and (not in_step or _typed_in_pty_shell(environment)):
+        return None
+    if in_step:
+        return Launch(_SRUN, number("SLURM_STEP_NUM_TASKS") or number("SLURM_NTASKS"), task)
     return next((Launch("a launcher", None, number(name) or 0) for name in _RANK_ONLY if name in environment), None)
 
 
-def world() -> "Communicator":
-    """Start MPI."""
+def _typed_in_pty_shell(environment: Mapping[str, str]) -> bool:
+    """`srun --pty bash` is a step of many tasks, in which only one runs the shell.
+
+    A further srun from that shell hands its variables on, but not its terminal.
+    """
+    is_the_task = environment.get("SLURM_TASK_PID") == str(os.getpid())
+    return "SLURM_PTY_PORT" in environment and not is_the_task and _has_terminal()
+
+
+def _has_terminal() -> bool:
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return True
+
+
+def library() -> str:
+    """The name and version of the MPI library. This loads it, but does not start it."""
     try:
         import mpi4py
 
-        mpi4py.rc.thread_level = "funneled"
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError) as error:
         raise MpitempError(
             f"no MPI library could be loaded ({str(error).splitlines()[0]}).",
-            'Load your site\'s MPI module, or bring one with pip install ".[mpich]". One process needs none.',
+            "Load your site's MPI module, or bring one with pip install mpich. One process needs none.",
         ) from None
+    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].replace("Version:", "").split())
+
+
+def world() -> "Communicator":
+    """Start MPI."""
+    library()
+    from mpi4py import MPI
+
+    if not MPI.Is_initialized():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")  # `join` says it, once.
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
     return MPI.COMM_WORLD
 
 
-def library() -> str:
-    """The name and version of the MPI library, once started."""
-    from mpi4py import MPI
+def lone_world() -> "Communicator":
+    """Start MPI for this process alone, which must not wait for the other tasks of an interactive shell's step."""
+    for name in [name for name in os.environ if name.startswith(("PMI_", "PMIX_", "SLURM_"))]:
+        del os.environ[name]
+    return world()
 
-    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].split())
 
-
-def join() -> "Communicator | None":
+def join(launch: Launch | None) -> "Communicator | None":
     """The world, or None for a process on its own, which then never starts MPI."""
-    launch = launch_in(os.environ)
     if launch is None or launch.size == 1:
         return None
+    if _cannot_connect(library(), os.environ):
+        raise _each_alone(launch)
     comm = world()
     if comm.Get_size() == 1 and (launch.size or launch.rank):
-        fix = (
-            "Tell srun how to start this MPI: srun --mpi=pmi2 for MPICH, srun --mpi=pmix for Open MPI."
-            if launch.launcher == "srun"
-            else "Use the mpirun that came with this MPI; with the mpich wheel it is beside the mpitemp command."
-        )
-        raise MpitempError(
-            f"{launch.launcher} started {launch.size or 'several'} processes, but {library()} sees each as rank 0 of 1,"
-            " so they would all do the whole job and overwrite each other.",
-            f"{fix}\n  If each process is meant to have a job of its own, add --no-mpi.",
-        )
+        raise _each_alone(launch)
     return comm
+
+
+def _cannot_connect(name: str, environment: Mapping[str, str]) -> bool:
+    """The mismatches that are sure beforehand. Started in one, a library aborts or prints pages from every rank."""
+    offers_pmix = "PMIX_RANK" in environment
+    if name.startswith("Open MPI"):
+        needs_pmix = not name.startswith(("Open MPI v3.", "Open MPI v4."))
+        return not offers_pmix and (needs_pmix or "MPI_LOCALNRANKS" in environment)
+    offers_pmi = any(variable in environment for variable in ("PMI_FD", "PMI_PORT", "PMI_RANK"))
+    return name.startswith("MPICH") and offers_pmix and not offers_pmi and not _has_pmix()
+
+
+def _has_pmix() -> bool:
+    import ctypes
+
+    from mpi4py import MPI
+
+    return "pmix" in MPI.Get_library_version().lower() or hasattr(ctypes.CDLL(MPI.__file__), "PMIx_Init")
+
+
+def _each_alone(launch: Launch) -> MpitempError:
+    name = library()
+    if launch.launcher == _SRUN:
+        kind = "pmix" if name.startswith("Open MPI") else "pmi2"
+        fix = f"Tell srun how to start this MPI: srun --mpi={kind} (srun --mpi=list shows what the site offers)."
+    else:
+        fix = "Use the mpirun that came with this MPI; with a wheel it is beside the mpitemp command."
+    return MpitempError(
+        f"{launch.launcher} started {launch.size or 'several'} processes, but {name} sees each as rank 0 of 1,"
+        " so they would all do the whole job and overwrite each other.",
+        f"{fix}\n  If each process is meant to have a job of its own, add --no-mpi.",
+    )

@@ -59,23 +59,33 @@ class Team:
     def lead(self, work: Callable[[], _Result]) -> _Result | None:
         """Run `work` on the leader, while the others wait for its orders. If it fails, all ranks raise."""
         if not self.leads:
-            while (orders := self._order(None)) is not None:
-                if isinstance(orders, Exception):
-                    raise orders
-                self._obey(orders)
+            self._follow()
             return None
         try:
             result = work()
-        except Exception as error:
+        except BaseException as error:
             if self.in_step:
-                self._order([_portable(error)] * self.size)
+                self._hand_out([_portable(error)] * self.size)
             raise
-        self._order([None] * self.size)
+        self._hand_out([None] * self.size)
         return result
+
+    def _follow(self) -> None:
+        while True:
+            order, refusal = self._hand_out(None)
+            if refusal:
+                continue  # The leader will say so.
+            if order is None:
+                return
+            if isinstance(order, Exception):
+                raise order
+            self._obey(order)
 
     def everyone(self, parts: Sequence[Callable[["Team"], _Result]]) -> _Result:
         """Have each rank call its own part, which may make collectives. Only for the leader, within `lead`."""
-        self._order([None, *parts[1:]])
+        _, refusal = self._hand_out([None, *parts[1:]])
+        if refusal:
+            raise refusal
         return self._obey(parts[0])
 
     def __call__(self, function: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]:
@@ -90,20 +100,29 @@ class Team:
         return [outcome for _, outcome in outcomes]
 
     def _obey(self, part: Callable[["Team"], _Result]) -> _Result:
-        self.in_step = False
+        self.in_step = self._comm is None
         result = part(self)
         self.in_step = True
         return result
 
-    def _order(self, orders: Sequence[Any] | None) -> Any:
+    def _hand_out(self, orders: Sequence[Any] | None) -> tuple[Any, Exception | None]:
+        """This rank's order, and the first error of any rank in taking up its own."""
         if self._comm is None:
-            return None
+            return None, None
+        # Pickled apart from the collectives, so that a failure at either end leaves no rank waiting in one.
+        parcels = orders and [pickle.dumps(order, pickle.HIGHEST_PROTOCOL) for order in orders]
+        order, refusal = None, None
         with self._collective():
             # Ranks that wait in a blocking call spin, and would slow a leader that shares their core.
             arrived, pause = self._comm.Ibarrier(), 1e-5
             while not arrived.Test():
                 time.sleep(pause := min(1.2 * pause, 1e-3))
-            return self._comm.scatter(orders)
+            parcel = self._comm.scatter(parcels)
+            try:
+                order = pickle.loads(parcel)
+            except Exception as error:
+                refusal = _portable(error)
+            return order, next(filter(None, self._comm.allgather(refusal)), None)
 
     def share(self, value: _Result | None) -> _Result:
         """The leader's value, on every rank."""
@@ -165,10 +184,10 @@ def _map(function: Callable[[Any], Any], jobs: Sequence[Any], team: Team) -> lis
     return team.collect(outcomes)
 
 
-def _portable(error: Exception) -> Exception:
+def _portable(error: BaseException) -> Exception:
     """An error that is sure to survive the trip to other ranks."""
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(f"{type(error).__name__}: {error}")
-    return error
+    if isinstance(error, Exception):
+        with contextlib.suppress(Exception):
+            pickle.loads(pickle.dumps(error))
+            return error
+    return RuntimeError(f"{type(error).__name__}: {error}")
