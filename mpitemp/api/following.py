@@ -9,14 +9,16 @@ import numpy as np
 
 from mpitemp.api.series import Extras, SeriesBuilder
 from mpitemp.arrays import Array, Floats, Ints
-from mpitemp.engine.keeper import same_numbers
-from mpitemp.engine.loop import measure_all
+from mpitemp.engine.keeper import measure_again, same_numbers
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.parallel.team import Team
 from mpitemp.plan.computes import ComputePlan
+from mpitemp.results.checkpoint import saved_identity
 from mpitemp.results.files import load
 from mpitemp.results.series import Provenance, Results, Series
 
+FRAMES_TAKEN = "frames taken from the earlier result"
+"""The part of a checkpoint's identity that says where its rows begin."""
 _ARRAYS = [field.name for field in fields(Series) if field.name != "definition"]
 
 
@@ -37,7 +39,9 @@ def earlier_part(team: Team, plan: ComputePlan, extras: Extras, output: Path, fi
     Its last row is not among them: the rate of a deforming box there depends on the frame after it. A CSV file says
     nothing of how it was made, so two of its frames are measured again.
     """
-    if not output.exists():
+    # A checkpoint counts from the result as it then was. A kill may have come just after that was replaced.
+    taken = saved_identity(output).get(FRAMES_TAKEN)
+    if not output.exists() or taken == "0":
         return None
     try:
         earlier = load(output)
@@ -46,7 +50,7 @@ def earlier_part(team: Team, plan: ComputePlan, extras: Extras, output: Path, fi
     if isinstance(earlier, Results) and len(earlier.frame) < 2:
         return None
     if isinstance(earlier, Results) and earlier.provenance.fingerprint in ("", fingerprint):
-        kept = _rows_of(earlier, np.arange(len(earlier.frame) - 1))
+        kept = _rows_of(earlier, np.arange(len(earlier.frame) - 1)[: int(taken) if taken else None])
         if _lists_first_frames(plan, kept) and _agrees(team, plan, extras, kept):
             note(f"{output} holds the first {len(earlier.frame)} frames already; carrying on from there.")
             return kept
@@ -67,14 +71,14 @@ def _lists_first_frames(plan: ComputePlan, earlier: Results) -> bool:
 def _agrees(team: Team, plan: ComputePlan, extras: Extras, earlier: Results) -> bool:
     samples = _rows_of(earlier, np.unique([0, len(earlier.frame) - 1]))
     wanted = rows_for(plan, samples.frame)
-    rows = measure_all(team, plan.job.only(wanted))
+    rows = measure_again(team, plan.job.only(wanted))
     if np.isnan(rows[:, 0]).any():
         return False
     builder = SeriesBuilder(plan, wanted, extras)
     builder.take(np.arange(len(wanted)), rows)
     again = builder.results(Provenance())
     ours, theirs = _table(_rows_of(again, np.flatnonzero(np.isin(again.frame, samples.frame)))), _table(samples)
-    return ours.shape == theirs.shape and same_numbers(ours, theirs)
+    return ours.shape == theirs.shape and same_numbers(ours, theirs, plan.source, plan.job)
 
 
 def _table(results: Results) -> Floats:
@@ -87,11 +91,11 @@ def _rows_of(results: Results, rows: Ints) -> Results:
 
 
 def joined(earlier: Results, later: Results) -> Results:
-    """With the later one's definitions and provenance."""
+    """With the later one's definitions and provenance. It has tried the earlier one's gaps again, and may fill them."""
     new = np.flatnonzero(~np.isin(later.frame, earlier.frame))
-    skipped = tuple(dict.fromkeys(earlier.provenance.skipped + later.provenance.skipped))
     whole = _combined(later, lambda values, before: np.concatenate([before, values[new]]), earlier)
-    return replace(whole, provenance=replace(later.provenance, skipped=skipped))
+    order = np.argsort(whole.frame)
+    return _rows_of(whole, order[::-1] if later.frame[-1] < earlier.frame[0] else order)
 
 
 def _combined(results: Results, combine: Callable[[Array, Array], Array], other: Results) -> Results:

@@ -1,5 +1,6 @@
 """Seeing a job through: checkpoints, resuming, progress, and what becomes of damaged frames."""
 
+import contextlib
 import hashlib
 import time
 from collections.abc import Callable, Mapping
@@ -10,15 +11,17 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.engine.faults import fault_in
-from mpitemp.engine.loop import measure, measure_all
+from mpitemp.engine.loop import measure
 from mpitemp.errors import MpitempError, Stopped, note, warn
 from mpitemp.parallel.team import Team
 from mpitemp.plan.job import Job
+from mpitemp.plan.roster import Roster
 from mpitemp.plan.source import Source
 from mpitemp.results.checkpoint import Checkpoint
 
 _MOST_UNSAVED_BYTES = 16 << 20
 _MOST_LISTED = 20
+_LAST_DIGITS, _SINGLE_PRECISION = 1e-11, 1e-5
 
 
 @dataclass(frozen=True)
@@ -31,24 +34,28 @@ class Keeping:
 
 def identity_of(source: Source, job: Job, **particulars: str) -> dict[str, str]:
     """Everything but the trajectory that decides a job's rows, in parts that a refusal can name."""
-    masses, groups = hashlib.sha256(), hashlib.sha256()
-    for roster in {id(segment.roster): segment.roster for segment in job.segments}.values():
-        masses.update(repr(roster.masses).encode())
-        groups.update(repr(roster.groups).encode())
-        for name, table in roster.tables.items():
-            (masses if name == "mass" else groups).update(np.ascontiguousarray(table).data)
+    rosters = {id(segment.roster): segment.roster for segment in job.segments}.values()
+    # Without repeats, so that a further run of the same simulation changes nothing.
+    masses, groups = (" ".join(dict.fromkeys(digests)) for digests in zip(*map(_digests, rosters), strict=True))
     options, scales = source.options, source.scales
     deformation = [(stage.deform, stage.timestep) for stage in source.simulation.stages[:1]]
     return {
         **particulars,
         "units": f"{scales.units.name}, stored velocity × {scales.velocity!r}",
         "dimension": str(source.dimension),
-        "masses": masses.hexdigest()[:16],
-        "groups or constraints": groups.hexdigest()[:16],
+        "masses": masses,
+        "groups or constraints": groups,
         "frames": ":".join(str(options.get(name) or "") for name in ("start", "stop", "step")),
         "time step or deformation": repr((options.get("timestep"), deformation)),
         "columns": repr(sorted((options.get("columns") or {}).items())),
     }
+
+
+def _digests(roster: Roster) -> tuple[str, str]:
+    masses, groups = hashlib.sha256(repr(roster.masses).encode()), hashlib.sha256(repr(roster.groups).encode())
+    for name, table in roster.tables.items():
+        (masses if name == "mass" else groups).update(np.ascontiguousarray(table).data)
+    return masses.hexdigest()[:16], groups.hexdigest()[:16]
 
 
 class Keeper:
@@ -74,9 +81,13 @@ class Keeper:
         if not self._keeping.resume:
             self._checkpoint.start()
             return
-        self._check_saved_rows(self._checkpoint)
-        for rows in self._checkpoint.resume():
-            self._take(rows)
+        try:
+            self._check_saved_rows(self._checkpoint)
+            for rows in self._checkpoint.resume():
+                self._take(rows)
+        except BaseException:
+            self._checkpoint.close()
+            raise
         if self._done:
             note(f"resuming from {self._checkpoint.path}: {self._done} of {len(self._job)} frames were done.")
 
@@ -87,9 +98,12 @@ class Keeper:
         except Stopped:
             self._save()
             raise Stopped(self._done, len(self._job)) from None
-        except MpitempError:
+        except Exception:
             if self._checkpoint and self._done == sum(map(len, self._unsaved)):
                 self._checkpoint.remove()  # It holds nothing.
+            else:
+                with contextlib.suppress(MpitempError):  # The first error is the one to report.
+                    self._save()
             raise
         finally:
             if self._checkpoint:
@@ -99,6 +113,7 @@ class Keeper:
             count = f"{len(self.skipped)} bad frame{'s' * (len(self.skipped) > 1)}"
             warn(f"skipped {count}:", "\n  ".join(self.skipped[:_MOST_LISTED] + more))
         if len(self.skipped) == len(self._job):
+            self.discard_checkpoint()
             raise MpitempError(f"every frame of {self._source.contents.name} is bad.")
 
     def discard_checkpoint(self) -> None:
@@ -106,19 +121,22 @@ class Keeper:
             self._checkpoint.remove()
 
     def _check_saved_rows(self, checkpoint: Checkpoint) -> None:
-        """Measure a few saved frames again. That knows a trajectory by its contents, however it was copied or grew."""
+        """Measure a few saved frames again. That knows a trajectory by its contents, however it was copied or grew.
+
+        The bad ones are among them, as they may have been mended since.
+        """
         samples: dict[int, Floats] = {}
         saved = 0
         for rows in checkpoint.resume():
-            samples.setdefault(0, rows[0])
+            samples.setdefault(0, rows[0].copy())
+            samples.update({saved + int(row): rows[row].copy() for row in np.flatnonzero(np.isnan(rows[:, 0]))})
             saved += len(rows)
             last = rows[-1]
         if not saved:
             return
         samples[saved - 1] = last
-        again = measure_all(self._team, self._job.only(np.array(list(samples)))) if saved <= len(self._job) else None
-        if again is None or not same_numbers(again, np.array(list(samples.values()))):
-            checkpoint.close()
+        job, then = self._job.only(np.array(list(samples))), np.array(list(samples.values()))
+        if saved > len(self._job) or not same_numbers(measure_again(self._team, job), then, self._source, job):
             raise MpitempError(
                 f"{checkpoint.path} belongs to another run: the trajectory's frames are not those it was made from.",
                 "Run without --resume to start again.",
@@ -155,8 +173,23 @@ class Keeper:
             self._keeping.progress(self._done, len(self._job))
 
 
-def same_numbers(first: Floats, second: Floats) -> bool:
-    """As the same frames give on any ranks: bit for bit, but for the last digits of some sums by chunk."""
+def measure_again(team: Team, job: Job) -> Floats:
+    """The rows of a few frames, even if a stop has been asked for: that is for the work proper to heed."""
+    blocks: list[Floats] = [np.zeros((0, job.width))]
+    while (done := sum(map(len, blocks))) < len(job):
+        with contextlib.suppress(Stopped):
+            measure(team, job.only(np.arange(done, len(job))), blocks.append)
+    return np.concatenate(blocks)
+
+
+def same_numbers(first: Floats, second: Floats, source: Source, job: Job) -> bool:
+    """As the same frames give on any ranks: bit for bit, but for the last digits of some sums by chunk.
+
+    A deformation rate that is fitted to all the boxes also moves, within their precision, as the trajectory grows.
+    """
+    flows = any(segment.scene.gradients is not None for segment in job.segments)
+    fitted = flows and all(stage.deform is None for stage in source.simulation.stages)
+    tolerance = _SINGLE_PRECISION if fitted else _LAST_DIGITS
     scale = np.nan_to_num(np.abs(second)).max(axis=0, initial=0)
-    close = (np.abs(first - second) <= 1e-11 * scale) | (np.isnan(first) & np.isnan(second))
+    close = (np.abs(first - second) <= tolerance * scale) | (np.isnan(first) & np.isnan(second))
     return bool(close.all())
