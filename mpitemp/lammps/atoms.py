@@ -111,6 +111,7 @@ class Atoms:
             definitions.groups.setdefault(
                 into, new or _lost(command, into, "the new atoms cannot be told from the old")
             )
+        definitions.follow_parents()
         self.count, self.highest_id = (
             None if count is None or old is None else old + count for old in (self.count, self.highest_id)
         )

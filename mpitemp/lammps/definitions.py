@@ -11,7 +11,7 @@ from mpitemp.lammps.lattice import lattice_spacing
 from mpitemp.lammps.regions import parse_region
 from mpitemp.lammps.scope import Scope, TypeKind, look_up
 from mpitemp.lammps.words import Arguments, Command, Unsupported, wildcard_range
-from mpitemp.spec.groups import Group, InRegion, with_leaves
+from mpitemp.spec.groups import Group, InRegion, Intersection, leaves, with_leaves
 from mpitemp.units import LAMMPS_STYLES
 
 DEFAULT_TIMESTEPS = {
@@ -28,6 +28,7 @@ class Definitions(Scope):
     timestep: float | None = None
     masses: dict[int, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+    dynamic_parents: dict[str, str] = field(default_factory=dict)
     dynamic_groups: dict[str, int] = field(default_factory=dict)
     """The steps between updates."""
     computes: dict[str, Declared] = field(default_factory=dict)
@@ -133,6 +134,7 @@ class Definitions(Scope):
         elif arguments.accept("clear"):
             self.groups[name] = NOTHING
         elif arguments.accept("dynamic"):
+            self.dynamic_parents[name] = arguments.peek() or ""
             self.groups[name], self.dynamic_groups[name] = parse_dynamic(arguments, self)
         elif arguments.accept("static"):
             self.dynamic_groups.pop(name, None)
@@ -140,6 +142,16 @@ class Definitions(Scope):
         else:
             added = parse_members(arguments, self)
             self.groups[name] = union(self.group(name, arguments), added) if name in self.groups else added
+            self.follow_parents()
+
+    def follow_parents(self) -> None:
+        """A dynamic group picks from whatever its parent holds at the time."""
+        for name in self.dynamic_groups:
+            group, parent = self.groups[name], self.groups.get(self.dynamic_parents[name])
+            if parent is None or isinstance(group, Unsupported):
+                continue
+            regions = (leaf for leaf in leaves(group) if isinstance(leaf, InRegion) and leaf.every_frame)
+            self.groups[name] = parent if isinstance(parent, Unsupported) else Intersection((parent, *regions))
 
     def _frozen(self, leaf: Group) -> Group:
         return InRegion(leaf.region, self.stages_ended) if isinstance(leaf, InRegion) and leaf.every_frame else leaf

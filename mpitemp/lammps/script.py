@@ -8,10 +8,9 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.lammps.expressions import decide
 from mpitemp.lammps.history import History
 from mpitemp.lammps.words import Command, is_integer, split, without_comment
-from mpitemp.limits import MAX_INCLUDE_DEPTH, MAX_LINE_BYTES
+from mpitemp.limits import MAX_COMMANDS, MAX_INCLUDE_DEPTH, MAX_LINE_BYTES
 from mpitemp.textfile import read_text
 
-MAX_COMMANDS = 1_000_000
 _MAYBE = "$(if)"
 """Stands for the arguments of a command that may not have been carried out."""
 _NAMING_WORDS = {"fix": 4, "compute": 4, "group": 2, "region": 2, "compute_modify": 2, "mass": 2, "set": 99}

@@ -16,10 +16,10 @@ from mpitemp.lammps.masses import CHANGE_MASSES, Masses, per_atom
 from mpitemp.lammps.restart import Restart
 from mpitemp.lammps.scope import Cell
 from mpitemp.lammps.words import Arguments, Command, Unsupported, is_integer
+from mpitemp.limits import MAX_TYPES
 from mpitemp.spec.fixes import Rigid, Shake
 from mpitemp.spec.regions import Block, Prism
 
-MAX_TYPES = 1_000_000
 _INSERTS = {"deposit": 5, "pour": 5, "gcmc": 7, "append/atoms": None, "charge/regulation": None}
 """By fix style: which word is the new atoms' type."""
 _DELETES = ("evaporate", "gcmc", "charge/regulation", "bond/react")

@@ -100,9 +100,21 @@ class Groups(Columns):
         source.require(["position"], f"group {name}, defined by a region,")
         later = np.flatnonzero(source.stages >= group.stage)
         frame = self.opening_frame(int(later[0])) if len(later) else len(source.stages) - 1
+        if source.replayed and not self._is_start_of(group.stage, frame):
+            warn(
+                f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "
+                f"moment. It is taken from {source.reader.where(frame)}, which is right only if they stayed in place.",
+                "For a fluid, put write_data beside the group command.",
+            )
         counts = (count for each, count in self.stage.logged_counts.items() if self.stage.groups.get(each) == group)
         positions = self.census.positions([frame])[0]
         return in_region_before_rounding(self.region(group.region), positions, name, next(counts, None))
+
+    def _is_start_of(self, stage: int, frame: int) -> bool:
+        stages, steps = self.source.simulation.stages, self.source.contents.steps
+        span = stages[stage].steps if stage < len(stages) else None
+        in_time = self.source.stages[frame] in (stage - 1, stage)
+        return bool(span is None or steps is None or (in_time and steps[frame] == span[0]))
 
     def opening_frame(self, frame: int) -> int:
         """The frame at the first step of this frame's run, which the run before may have written; else this frame."""

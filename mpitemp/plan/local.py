@@ -8,6 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.errors import MpitempError
+from mpitemp.limits import MAX_PROFILE_ROWS
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Slabs
 from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.local import LocalTemperature
@@ -22,8 +23,6 @@ from mpitemp.spec.regions import Axis
 from mpitemp.topology.molecules import molecule_numbers, water_mask
 
 Label: TypeAlias = Literal["type", "name", "resname"]
-
-MAX_PROFILE_ROWS = 10_000
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,8 @@ def snapshot(reader: Reader, frame: int, wanted: Iterable[Field]) -> dict[Field,
         raise MpitempError(damage, "That frame is needed to set up the analysis.")
     fields = {name: values[0] for name, values in batch.fields.items()}
     if "id" not in stored:
+        if batch.present is not None and "mass" in fields:
+            fields["mass"] = np.where(batch.present[0], fields["mass"], np.nan)  # An empty slot is no massless site.
         return {**fields, "id": np.arange(1, len(fields["velocity"]) + 1)}
     rows = np.argsort(fields["id"], kind="stable")
     if batch.present is not None:

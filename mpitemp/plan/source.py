@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.lammps import Replay, describe
@@ -91,11 +91,11 @@ class Source:
     def times(self) -> Floats | None:
         """Each frame's time in the result's units."""
         steps, timestep = self.contents.steps, self.options.get("timestep")
-        stored: Floats | None = None if self.contents.times is None else self.contents.times * self.scales.time
+        stored: Array | None = None if self.contents.times is None else self.contents.times * self.scales.time
         if steps is not None and timestep is not None:
             if stored is not None and not np.allclose(np.diff(stored), np.diff(steps) * timestep, rtol=1e-3, atol=0):
                 note(f"--timestep {timestep:g} overrides the times in {self.contents.name}, which differ.")
-            return steps * float(timestep)
+            return np.multiply(steps, timestep, dtype=np.float64)
         stages = self.simulation.stages
         if stored is not None or steps is None or any(stage.timestep is None for stage in stages):
             return stored

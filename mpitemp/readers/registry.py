@@ -77,7 +77,7 @@ GSD = Format(
     "gsd",
     writers="HOOMD-blue",
     provides="velocities, positions, boxes, types, masses and rotation",
-    shards="rows",
+    shards="whole frames",
 )
 MDANALYSIS = Format(
     "others, through MDAnalysis",

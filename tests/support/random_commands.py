@@ -31,7 +31,7 @@ class RandomCommands:
             self.lines += ["group cores type 1", "group shells type 2", "group ions type 1 2"]
         self.add_fixes()
         # A dump cannot show what a dynamic group holds under these fixes.
-        unknowable = self.in_flux == "deposit" or any(" rigid" in line or "remap x" in line for line in self.lines)
+        unknowable = any(" rigid" in line or "remap x" in line for line in self.lines)
         if draw.random() < 0.3 and not unknowable:
             self.lines.append(words("group moving dynamic", self.groups[-1], "region", self.regions[0]))
             self.groups.append("moving")

@@ -69,7 +69,7 @@ class Source:
         if self.format == "H5MD":
             from mpitemp.readers.hdf5.library import open_unlocked
 
-            return reader(open_unlocked(self._absolute), convert_units=False)
+            return reader(open_unlocked(Path(self._absolute)), convert_units=False)
         counted = {} if self._atoms is None else {"n_atoms": self._atoms}
         return reader(self._absolute, convert_units=False, **counted)
 

@@ -28,7 +28,7 @@ def health_figure(health: Health) -> "Figure":
     sigma = mean * np.sqrt(2 / health.dof)
     reach = _SIGMAS_SHOWN * max(sigma, health.temperature.std())
     grid = np.linspace(mean - reach, mean + reach, 200)
-    spread.hist(health.temperature, grid[::4], density=True, color=COLOURS[0], alpha=0.6, label="this run")
+    spread.hist(health.temperature, grid[::4].tolist(), density=True, color=COLOURS[0], alpha=0.6, label="this run")
     canonical = np.exp(-0.5 * ((grid - mean) / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
     spread.plot(grid, canonical, color=COLOURS[1], label="canonical")
     spread.set(xlabel=temperature_label, ylabel=label_with_unit("Density", f"per {health.units.temperature}"))

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from readers.hdf5.building import DATA, element, every_frame, h5md, noise, read_all, reader_of, values_of
 
+import mpitemp
 from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning
 from mpitemp.readers.protocol import WHOLE
 
@@ -150,6 +151,13 @@ def test_znh5md_with_padding_masses_and_a_frame_without_velocities():
     assert reader.contents.steps.tolist() == [1, 2, 4, 5]
     assert reader.contents.mass_unit == DALTON
     assert reader.topology()["elements"].tolist() == ["Au"] * 2 + ["Cu"] * 6
+
+
+@pytest.mark.filterwarnings("ignore::mpitemp.MpitempWarning")
+def test_slots_that_fill_later_have_their_freedom():
+    found = mpitemp.run(DATA / "znh5md_ragged.h5", lammps="compute_modify thermo_temp extra/dof 0")["thermo_temp"]
+    # ASE's constants are those of 2014.
+    np.testing.assert_allclose(found.temperature, EXPECTED["znh5md_ragged.h5"]["temperature"], 1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::mpitemp.errors.MpitempNote")
