@@ -1,6 +1,7 @@
 """Joining the job that a launcher started, for the command line. The library only uses the communicator it is given."""
 
 import os
+import stat
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
@@ -117,8 +118,19 @@ def _cannot_connect(name: str, environment: Mapping[str, str]) -> bool:
     if name.startswith("Open MPI"):
         needs_pmix = not name.startswith(("Open MPI v3.", "Open MPI v4."))
         return not offers_pmix and (needs_pmix or "MPI_LOCALNRANKS" in environment)
+    if not name.startswith("MPICH"):
+        return False
+    if environment.get("PMI_FD", "").isdecimal() and not offers_pmix:
+        return not _is_socket(int(environment["PMI_FD"]))  # The variable may be left over from an outer launch.
     offers_pmi = any(variable in environment for variable in ("PMI_FD", "PMI_PORT", "PMI_RANK"))
-    return name.startswith("MPICH") and offers_pmix and not offers_pmi and not _has_pmix()
+    return offers_pmix and not offers_pmi and not _has_pmix()
+
+
+def _is_socket(descriptor: int) -> bool:
+    try:
+        return stat.S_ISSOCK(os.fstat(descriptor).st_mode)
+    except OSError:
+        return False
 
 
 def _has_pmix() -> bool:

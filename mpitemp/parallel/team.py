@@ -1,7 +1,10 @@
 """The ranks of one communicator, and the few collectives that they make. With no communicator, one process."""
 
 import contextlib
+import errno
+import os
 import pickle
+import platform
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -9,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from mpitemp import _sums
 from mpitemp.arrays import Ints
+from mpitemp.errors import MpitempError
 from mpitemp.parallel.timings import Timings
 
 if TYPE_CHECKING:
@@ -142,7 +146,7 @@ class Team:
 
     def first_error(self, error: Exception | None) -> Exception | None:
         """On the leader, the error of the lowest rank that has one."""
-        errors = [found for found in self.collect(error and _portable(error)) if found]
+        errors = [found for found in self.collect(error and _for_leader(error, self)) if found]
         return error or next(iter(errors), None)
 
     def add_integers(self, values: Ints) -> None:
@@ -180,8 +184,16 @@ def _map(function: Callable[[Any], Any], jobs: Sequence[Any], team: Team) -> lis
             try:
                 outcomes.append((False, function(job)))
             except Exception as error:
-                outcomes.append((True, _portable(error)))
+                outcomes.append((True, _for_leader(error, team)))
     return team.collect(outcomes)
+
+
+def _for_leader(error: Exception, team: Team) -> Exception:
+    """A file that the leader found and another rank cannot is likely on a disk that they don't share."""
+    if not team.leads and isinstance(error, MpitempError) and os.strerror(errno.ENOENT) in str(error):
+        where = f"Rank {team.rank}, on {platform.node()}, cannot see it."
+        return MpitempError(str(error), f"{where} Put it on a file system that all the nodes share.")
+    return _portable(error)
 
 
 def _portable(error: BaseException) -> Exception:
