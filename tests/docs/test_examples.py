@@ -61,6 +61,8 @@ def status_of(command):
 
 
 def run(command):
+    # A wrongly fenced pip install or sbatch must fail the test, not act on the machine.
+    assert re.match(r"(mpirun -n \d+ )?(mpitemp|python -m mpitemp|head|cat) ", command), f"fence as console: {command}"
     assert status_of(command) == bool(re.search(r"#.*\bexits 1\b", command)), command
 
 
