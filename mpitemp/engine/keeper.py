@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -69,6 +70,7 @@ class Keeper:
         self._unsaved: list[Floats] = []
         self._saved_at = time.monotonic()
         self._done = 0
+        self._sizes = {path: _size_of(path) for path in source.contents.paths}
         self.skipped: list[str] = []
 
     def open(self, identity: Mapping[str, str]) -> None:
@@ -154,6 +156,8 @@ class Keeper:
     def _take(self, rows: Floats) -> None:
         places = np.arange(self._done, self._done + len(rows))
         bad = np.isnan(rows[:, 0])
+        if bad.any():
+            self._refuse_shrunken()
         for place in places[bad]:
             fault = fault_in(self._job, int(place))
             if not self._source.options.get("skip_bad_frames"):
@@ -161,6 +165,15 @@ class Keeper:
             self.skipped.append(fault.splitlines()[0])
         self._consume(places[~bad], rows[~bad])
         self._done += len(rows)
+
+    def _refuse_shrunken(self) -> None:
+        """To some readers the frames that a file has lost look damaged, and they must not be skipped as such."""
+        for path, size in self._sizes.items():
+            if _size_of(path) < size:
+                raise MpitempError(
+                    f"{path} shrank while it was being read: it had {size} bytes.",
+                    "Run again when nothing else is rewriting it.",
+                )
 
     def _save(self) -> None:
         if self._checkpoint:
@@ -171,6 +184,13 @@ class Keeper:
     def _report(self) -> None:
         if self._keeping.progress:
             self._keeping.progress(self._done, len(self._job))
+
+
+def _size_of(path: str) -> int:
+    try:
+        return os.stat(path).st_size
+    except OSError:
+        return 0
 
 
 def measure_again(team: Team, job: Job) -> Floats:

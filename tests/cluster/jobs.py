@@ -64,11 +64,11 @@ def unbroken(suffix=".csv"):
         return Path(f"out{suffix}").read_bytes()
 
 
-def wait_until(condition, what):
+def wait_until(condition, what, pause=0.2):
     deadline = time.monotonic() + PATIENCE
     while not (outcome := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.01)
+        time.sleep(pause)
     return outcome
 
 
@@ -118,7 +118,7 @@ class Job:
     def announced(self, process):
         """The id of the rigged rank's process once it is at its point, or None if it ended without getting there."""
         note = self.notes / "pid"
-        wait_until(lambda: note.exists() or process.poll() is not None, "the rigged point")
+        wait_until(lambda: note.exists() or process.poll() is not None, "the rigged point", pause=0.01)
         return int(note.read_text()) if note.exists() else None
 
     def files(self):

@@ -103,6 +103,20 @@ def test_the_job_array(job):
     assert "my list has no name on line 4" in (job.notes / "log").read_text()
 
 
+def test_an_array_job_that_is_warned_saves_and_can_be_submitted_again(job, monkeypatch):
+    (job.notes / "list").write_text("run.dump\n")
+    arguments = ["--array=1", SCRIPTS / "array.sbatch", job.notes / "list", *FLAGS]
+    rig_the_command(job, monkeypatch, [0, READ, 3, "hold()"])
+    number = submit(*arguments)
+    wait_until((job.notes / "pid").exists, "the job to be under way")
+    call("scancel", "--batch", "--signal=USR1", number)
+    assert ended(number)["ExitCode"] == "75:0"
+    monkeypatch.delenv("RIG")
+    assert ended(submit(*arguments))["JobState"] == "COMPLETED"
+    assert "resuming from" in (job.notes / "log").read_text()
+    assert Path("run.dump.temp.csv").read_bytes() == unbroken()
+
+
 def test_srun_with_pmi2(job):
     assert "ranks      3 on" in call("srun", "--mpi=pmi2", "-n", "3", "mpitemp", "doctor")
     assert "(0 of 1)" not in call("srun", "--mpi=pmi2", "-N", "2", "-n", "3", *RUN, "--split", "atoms", "--timings")

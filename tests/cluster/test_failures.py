@@ -2,8 +2,10 @@
 
 import os
 
+import h5py
 import pytest
 from cluster.jobs import READ, analyse, standard_frames
+from support.trajectory_files import noise
 
 from mpitemp import MpitempError
 
@@ -56,6 +58,22 @@ def test_a_dead_rank(job):
 @pytest.mark.parametrize(("ranks", "flags"), [(2, []), (1, ["--skip-bad-frames"])])
 def test_a_file_that_shrinks(job, ranks, flags):
     fails(job, "shrank", *flags, ranks=ranks, rig=[ranks - 1, READ, 3, "os.truncate('run.dump', 200_000)"])
+
+
+def test_frames_that_a_file_has_lost_are_not_skipped_as_bad(job):
+    path = job.folder / "run.h5"
+    with h5py.File(path, "w") as file:
+        file.create_group("h5md").attrs["version"] = [1, 1]
+        velocity = file.create_group("particles/all/velocity")
+        velocity["step"], velocity["value"] = range(48), noise(48, 500)
+
+    def shrink(done, total):
+        if done:
+            os.truncate(path, 100_000)
+
+    with pytest.raises(MpitempError, match=r"run\.h5 shrank"):
+        analyse(path, job.output, computes=(), skip_bad_frames=True, progress=shrink)
+    assert not job.output.exists()
 
 
 @pytest.mark.parametrize(

@@ -61,9 +61,10 @@ def test_a_signal_to_mpirun(job, number):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_ctrl_c(job, ranks):
     if ranks > 1 and open_mpi():
-        pytest.skip("Open MPI's mpirun kills its ranks, and has its own status")
+        pytest.skip("Open MPI's mpirun kills its ranks")
     status, said = on_terminal(job, ranks=ranks, rig=[0, READ, 3, "hold()"], keys=b"\x03")
-    assert (status, job.statuses()) == (75, [75] * ranks), said
+    assert job.statuses() == [75] * ranks, said
+    assert status == 75 or ranks > 1  # After Ctrl-C, MPICH 4.0's mpirun says 0 whatever its ranks say.
     assert_stopped(job, said)
 
 
