@@ -10,7 +10,9 @@ KELVIN = 0.01 / 0.00831446261815324
 
 
 def temperature(velocities):
-    return np.square(velocities, dtype=np.float64).sum() / (3 * len(velocities) - 3)
+    """From the tensor, in float64. With equal masses that is one matrix product, the fastest way that NumPy has."""
+    velocities = np.asarray(velocities, np.float64)
+    return np.trace(velocities.T @ velocities) / (3 * len(velocities) - 3)
 
 
 def mdanalysis(path):

@@ -108,7 +108,7 @@ def _system(command: argparse.ArgumentParser) -> None:
     flag("--dimension", type=int, choices=[2, 3], help="default 3, unless the file says")
     flag("--mass", action="append", default=[], metavar="[TYPE=]VALUE", help="repeatable; overrides the files")
     flag("--guess-masses", action="store_true", help="accept standard masses guessed from names or elements")
-    flag("--timestep", type=float, metavar="DT", help="time per step, for files that hold steps but no times")
+    flag("--timestep", type=float, metavar="DT", help="time per step; it supplies or overrides the stored times")
     flag("--constraints", choices=["none", "water", "h-bonds", "all-bonds"], help="bonds that were held fixed")
     flag("--group", action="append", default=[], metavar="NAME=SELECTION", help="repeatable; MDAnalysis's language")
     flag("--lammps", action="append", default=[], metavar="COMMAND", help="repeatable: one more LAMMPS command")

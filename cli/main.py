@@ -68,9 +68,10 @@ def _wait_for_message() -> None:
 
 def _execute(arguments: Namespace, comm: Any, signals: process.StopSignals) -> int:
     try:
-        from mpitemp.parallel.team import Team
+        with process.importing():
+            from mpitemp.parallel.team import Team
 
-        from . import commands
+            from . import commands
     except Exception as error:  # The installation may be broken on this node alone.
         if comm is None:
             raise _as_reported(error, True) from None

@@ -2,9 +2,11 @@
 
 import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
 from types import FrameType
 
 _THREAD_POOLS = (
@@ -36,6 +38,17 @@ def prepare() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 32 << 20)
         mallopt(_TRIM_THRESHOLD, 128 << 20)
+
+
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    """Modules live as long as the process, so looking for garbage among them, now and at exit, only costs time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def settle_streams() -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from mpitemp.api.advice import advise, freedom_with
-from mpitemp.api.following import earlier_part, joined, rows_for
+from mpitemp.api.following import FRAMES_TAKEN, earlier_part, joined, rows_for
 from mpitemp.api.series import Extras, SeriesBuilder
 from mpitemp.api.session import fingerprint, keeping_of, on_every_rank, opened, provenance_of
 from mpitemp.engine.keeper import Keeper, Keeping, identity_of
@@ -102,7 +102,11 @@ def analysed(
         earlier = None
         if keeping.resume and keeping.output is not None:
             earlier = earlier_part(team, plan, extras, keeping.output, fingerprint(whole_identity))
-        earlier, builder, keeper = _started(team, plan, extras, keeping, identity, earlier)
+        frames = source.frames
+        new = np.arange(len(plan.job)) if earlier is None else rows_for(plan, frames[~np.isin(frames, earlier.frame)])
+        builder = SeriesBuilder(plan, new, extras)
+        keeper = Keeper(team, source, plan.job.only(new), keeping, builder.take)
+        keeper.open({**identity, FRAMES_TAKEN: str(0 if earlier is None else len(earlier.frame))})
         keeper.finish()
 
         with team.timings.spent("writing"):
@@ -113,23 +117,6 @@ def analysed(
             keeper.discard_checkpoint()
         advise(plan, results)
         yield plan, results
-
-
-def _started(
-    team: Team, plan: ComputePlan, extras: Extras, keeping: Keeping, identity: dict[str, str], earlier: Results | None
-) -> tuple[Results | None, SeriesBuilder, Keeper]:
-    frames = plan.source.frames
-    wanted = np.arange(len(plan.job)) if earlier is None else rows_for(plan, frames[~np.isin(frames, earlier.frame)])
-    builder = SeriesBuilder(plan, wanted, extras)
-    keeper = Keeper(team, plan.source, plan.job.only(wanted), keeping, builder.take)
-    try:
-        keeper.open({**identity, "frames taken from the earlier result": str(len(earlier.frame) if earlier else 0)})
-    except MpitempError:
-        if earlier is None:
-            raise
-        # The checkpoint may be that of a run from the first frame, which was to replace the result.
-        return _started(team, plan, extras, keeping, identity, None)
-    return earlier, builder, keeper
 
 
 def require_log(options: Options) -> None:

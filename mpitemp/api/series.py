@@ -35,7 +35,7 @@ class SeriesBuilder:
         """`places` count among the wanted rows."""
         places = self._wanted[places]
         segments = np.searchsorted(self._starts, places, side="right") - 1
-        for segment in np.unique(segments).tolist():
+        for segment in dict.fromkeys(segments.tolist()):
             own, stage = segments == segment, self._plan.stages[segment]
             first, own_rows = self._held.setdefault(segment, rows[own][:1].copy()), rows[own]
             for name in stage.held:

@@ -95,7 +95,8 @@ class Team:
     def __call__(self, function: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]:
         """`map` over all ranks. Only for the leader, within `lead`."""
         if self._comm is None or len(jobs) < 2:
-            return [function(job) for job in jobs]
+            with self.timings.indexing():
+                return [function(job) for job in jobs]
         shares = self.everyone([partial(_map, function, jobs[rank :: self.size]) for rank in range(self.size)])
         outcomes = [shares[index % self.size][index // self.size] for index in range(len(jobs))]
         for failed, outcome in outcomes:
@@ -179,7 +180,7 @@ class Team:
 
 def _map(function: Callable[[Any], Any], jobs: Sequence[Any], team: Team) -> list[list[tuple[bool, Any]]]:
     outcomes = []
-    with team.timings.spent("opening"):
+    with team.timings.indexing():
         for job in jobs:
             try:
                 outcomes.append((False, function(job)))

@@ -96,6 +96,8 @@ class Source:
             if stored is not None and not np.allclose(np.diff(stored), np.diff(steps) * timestep, rtol=1e-3, atol=0):
                 note(f"--timestep {timestep:g} overrides the times in {self.contents.name}, which differ.")
             return np.multiply(steps, timestep, dtype=np.float64)
+        if timestep is not None and not self.options.get("finite_difference"):
+            warn(f"--timestep has no effect, as {self.contents.name} holds no steps.")
         stages = self.simulation.stages
         if stored is not None or steps is None or any(stage.timestep is None for stage in stages):
             return stored

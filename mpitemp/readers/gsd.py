@@ -238,7 +238,7 @@ def _optional_fields(
     if "angmom" in held and "moment_inertia" in held and lead == "velocity":
         if always("angmom") and (always("orientation") or _orientations_fit(chunks, frames[-1])):
             fields |= {"angmom", "quat", "inertia"}
-            note(f"{chunks.path} also holds rotation. To count it as HOOMD does, add --compute 'T all temp/asphere'.")
+            note(f"{chunks.path} also holds rotation, which only temp/asphere counts: --compute 'T all temp/asphere'.")
         else:
             details.append("not used: rotation, as some frames lack angmom or orientation")
             warn(f"{chunks.path} holds rotation in some frames only, so it cannot be counted.", f"{_HOW_TO_WRITE}.")

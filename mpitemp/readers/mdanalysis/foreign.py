@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, warn
 from mpitemp.readers import messages, registry
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
 from mpitemp.readers.mdanalysis.reader import MdanalysisReader
@@ -67,6 +67,12 @@ def open_file(path: Path, options: ReadOptions, atoms: Callable[[], int | None])
             raise messages.no_velocities(path, stored)
         listing = _list_xtc(source, reader) if format == "XTC" else _list_frames(source, reader, options)
         units, count = _units(reader), reader.n_atoms
+    if format == "TPR" and not options.positions_only:
+        warn(
+            f"{path} holds only the starting velocities. If gen-vel made them they are not yet constrained, and read "
+            "too high under --constraints.",
+            "For the run's temperature, give its TRR file.",
+        )
     frames = np.flatnonzero(listing.readable)
     contents = Contents(
         name=str(path),
