@@ -1,5 +1,6 @@
 """What people use today. `peers.py PEER FILE` prints the mean temperature, with every mass 1."""
 
+import functools
 import sys
 import warnings
 
@@ -9,10 +10,16 @@ KELVIN = 0.01 / 0.00831446261815324
 """Per dalton Å²/ps²."""
 
 
+@functools.cache
+def masses(atoms):
+    return np.ones((atoms, 1))
+
+
 def temperature(velocities):
-    """From the tensor, in float64. With equal masses that is one matrix product, the fastest way that NumPy has."""
+    """From the mass-weighted tensor in float64, as one matrix product: several times faster than einsum."""
     velocities = np.asarray(velocities, np.float64)
-    return np.trace(velocities.T @ velocities) / (3 * len(velocities) - 3)
+    tensor = (masses(len(velocities)) * velocities).T @ velocities
+    return np.trace(tensor) / (3 * len(velocities) - 3)
 
 
 def mdanalysis(path):

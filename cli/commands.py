@@ -26,10 +26,14 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
     options, extras = options_of(arguments), Extras(arguments.pressure, arguments.norm)
     if arguments.verify:
         running.require_log(options)
+    if arguments.expect is not None:
+        running.require_target(arguments.expect)
     keeping = _keeping(arguments, console)
     with running.analysed(
         team, arguments.trajectory, arguments.compute, options, extras, arguments.local_dof, keeping
     ) as (plan, results):
+        if not arguments.verify:
+            running.glance_at_log(plan, results)
         _deliver(results, arguments, team, console, summary(results))
         verdicts = [running.against_log(plan, results)] if arguments.verify else []
         if arguments.expect is not None:

@@ -6,6 +6,7 @@ import numpy as np
 from MDAnalysis.analysis.base import AnalysisBase, ResultsGroup
 from MDAnalysis.lib.mdamath import triclinic_vectors
 
+from mpitemp.api.advice import NOTICEABLE
 from mpitemp.api.arrays import State, temperature, typed
 from mpitemp.errors import MpitempError, warn
 from mpitemp.options import CHOICES
@@ -15,6 +16,7 @@ from mpitemp.spec.computes import Compute, TempChunk, TempRegion
 from mpitemp.spec.fixes import HeldBonds
 from mpitemp.topology.constraints import find_constraints, suggest
 from mpitemp.topology.loading import from_universe
+from mpitemp.topology.universes import is_lammps_dump
 from mpitemp.units import MOLECULAR
 
 _NM = 0.1
@@ -52,6 +54,7 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         **settings: Any,
     ) -> None:
         super().__init__(atoms.universe.trajectory, **settings)
+        atoms = atoms if hasattr(atoms, "positions") else atoms.atoms  # a Universe, or residues
         self._atoms, self._style, self._dimension, self._comm = atoms, typed(compute), dimension, comm
         self._plain = compute is None
         self._units, self._scale = (units, 1.0) if units else (MOLECULAR.name, _NM)
@@ -133,16 +136,26 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             raise MpitempError("none of these frames holds velocities.")
         for name in _COLUMNS:
             self.results[name] = np.array(self.results[name])
+        dof, others = self.results.dof.mean(), 1 - self.results["count"].mean() / len(self._topology)
+        if not dof:
+            warn("the selection has no atoms, or no degrees of freedom, so it reads 0.")
+        elif self._plain and self._scale == _NM and (excess := others * self._dimension / dof) > NOTICEABLE:
+            warn(
+                f"the system's centre of mass is charged to this small selection alone, as in LAMMPS, so it reads "
+                f"about {excess:.1%} higher than GROMACS would.",
+                'Pass compute=mpitemp.spec.Temp("T", extra_dof=0), or use mpitemp.run with local_dof=True.',
+            )
 
 
 def _check_units(trajectory: Any, units: str | None) -> None:
     """`units` is for velocities that MDAnalysis hands over as stored, and for those alone."""
     for reader in getattr(trajectory, "readers", [trajectory]):
         converts = getattr(reader, "convert_units", True)
-        if units is None and (reader.format == "LAMMPSDUMP" or not converts):
+        dump = reader.format == "LAMMPSDUMP" or (reader.format == "MEMORY" and is_lammps_dump(str(reader.filename)))
+        if units is None and (dump or not converts):
             raise MpitempError(
                 "MDAnalysis does not convert these velocities, so their units are not known.",
                 'Pass units="real", or the like; "md" is nm and ps.',
             )
-        if units is not None and converts and reader.units.get("velocity"):
+        if units is not None and converts and not dump and reader.units.get("velocity"):
             raise MpitempError(f"MDAnalysis gives these velocities in Å/ps, not in {units} units.", "Leave out units.")

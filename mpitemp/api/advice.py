@@ -6,10 +6,16 @@ import numpy as np
 
 from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.computes import ComputePlan
+from mpitemp.plan.snapshot import snapshot
 from mpitemp.plan.system import System
 from mpitemp.results.series import Results
 from mpitemp.spec.fixes import HeldBonds
-from mpitemp.units import DALTON
+from mpitemp.units import DALTON, MOLECULAR
+
+NOTICEABLE = 0.005
+"""A share of the temperature."""
+_MOST_ATOMS_SAMPLED = 2_000_000
+_LIKELY_KELVIN = (1e-2, 1e6)
 
 
 def likely_constraints(system: System) -> tuple[HeldBonds, ...]:
@@ -60,6 +66,9 @@ def advise(plan: ComputePlan, results: Results) -> None:
         elif not np.nansum(series.dof):
             warn(f"compute {name} has no degrees of freedom, so it reads 0, as in LAMMPS.")
     _about_dimension(plan, results)
+    _about_small_groups(plan, results)
+    _about_frozen_atoms(plan, results)
+    _about_magnitude(plan, results)
 
 
 def _about_constraints(plan: ComputePlan, results: Results) -> None:
@@ -115,3 +124,53 @@ def _about_dimension(plan: ComputePlan, results: Results) -> None:
         if plan.source.dimension == 2 and across > 1e-6 * in_plane:
             warn("atoms move along z, but two dimensions are counted, so temperatures read too high.")
         return
+
+
+def _about_small_groups(plan: ComputePlan, results: Results) -> None:
+    """LAMMPS's users expect its rule; those of other engines do not."""
+    stage = plan.stages[0]
+    if plan.source.scales.units is not MOLECULAR or stage.system.local_dof:
+        return
+    for name, recipe in stage.recipes.items():
+        compute, dof = stage.computes[name], float(np.nanmean(results[name].dof))
+        by_default = compute.extra_dof is None and not recipe.bias.streaming.revisits
+        if by_default and compute.group != "all" and 0 < dof < recipe.extra * recipe.scale / NOTICEABLE:
+            others = 1 - np.nanmean(results[name].count) / plan.source.contents.atoms[0]
+            if (excess := others * recipe.extra * recipe.scale / dof) > NOTICEABLE:
+                warn(
+                    f"compute {name} takes all {recipe.extra:g} degrees of freedom of the system's centre of mass from "
+                    f"its small group, as LAMMPS does, and so reads about {excess:.1%} higher than GROMACS would.",
+                    "Add --local-dof to share them among all atoms.",
+                )
+
+
+def _about_frozen_atoms(plan: ComputePlan, results: Results) -> None:
+    """A topology does not show freeze groups, but the last frame does. A replay is to give LAMMPS's number."""
+    source, stage = plan.source, plan.stages[-1]
+    system, frame = stage.system, int(results.frame[-1])
+    if source.replayed or system.census.described is None or source.contents.atoms[frame] > _MOST_ATOMS_SAMPLED:
+        return
+    if "id" not in source.contents.fields and not source.contents.tiled:
+        return
+    still = (system.census.values_in(snapshot(source.reader, frame, ()), "velocity") == 0).all(axis=1)
+    if not still.any() or still.all():
+        return
+    for name, compute in stage.computes.items():
+        frozen = np.count_nonzero(still & (system.masses > 0) & system.members(compute.group))
+        if compute.extra_dof is None and frozen > NOTICEABLE * results[name].count[-1] > 0:
+            warn(
+                f"compute {name} counts {frozen} atoms that are exactly at rest. If they are frozen, it reads too low.",
+                "Use a --group without them.",
+            )
+
+
+def _about_magnitude(plan: ComputePlan, results: Results) -> None:
+    units, (coldest, hottest) = plan.source.scales.units, _LIKELY_KELVIN
+    if plan.source.replayed or units.name not in ("real", "metal", MOLECULAR.name):
+        return
+    peak = max(float(np.nanmax(series.temperature, initial=0)) for series in results.values())
+    if peak > hottest or 0 < peak < coldest:
+        warn(
+            f"the temperature reaches {peak:.3g} K, which is unlikely for atoms.",
+            "Check --units or --velocity-unit: taking real for metal is a factor of a million.",
+        )

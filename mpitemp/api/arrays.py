@@ -93,6 +93,8 @@ def temperature(
     nor on which rank holds them.
     """
     system = units_named(units)
+    if isinstance(constraints, str):
+        raise MpitempError(f"constraints is a number here, not {constraints!r}: arrays hold no bonds to count.")
     if not 0 <= constraints < np.inf:
         raise MpitempError(
             f"constraints cannot be {constraints}.", "Give the number of degrees of freedom they remove."

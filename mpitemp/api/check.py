@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from mpitemp.api.local import see_through
+from mpitemp.api.local import see_through, stand_in
 from mpitemp.api.session import keeping_of, on_every_rank, opened
 from mpitemp.arrays import Floats, Ints
 from mpitemp.diagnosis import health as tests
@@ -64,8 +64,9 @@ def checked(
     team: Team, trajectory: Paths, nve: bool, solute: str | None, within: str | None, options: Options, keeping: Keeping
 ) -> Health:
     """The leader's work."""
-    with opened(team, trajectory, (), options, keeping, _check_output) as source:
-        plan = plan_check(source, chosen_group(source, within, besides=solute), solute)
+    group = chosen_group(options, within, besides=solute)
+    with opened(team, trajectory, stand_in(options), options, keeping, _check_output) as source:
+        plan = plan_check(source, group, solute)
         record = _Record(plan)
         keeper, provenance = see_through(team, plan, keeping, f"check with solute {solute}", record.take)
         health = record.health(nve, provenance)

@@ -50,7 +50,7 @@ def earlier_part(team: Team, plan: ComputePlan, extras: Extras, output: Path, fi
     if isinstance(earlier, Results) and len(earlier.frame) < 2:
         return None
     if isinstance(earlier, Results) and earlier.provenance.fingerprint in ("", fingerprint):
-        kept = _rows_of(earlier, np.arange(len(earlier.frame) - 1)[: int(taken) if taken else None])
+        kept = rows_of(earlier, np.arange(len(earlier.frame) - 1)[: int(taken) if taken else None])
         if _lists_first_frames(plan, kept) and _agrees(team, plan, extras, kept):
             note(f"{output} holds the first {len(earlier.frame)} frames already; carrying on from there.")
             return kept
@@ -69,7 +69,7 @@ def _lists_first_frames(plan: ComputePlan, earlier: Results) -> bool:
 
 
 def _agrees(team: Team, plan: ComputePlan, extras: Extras, earlier: Results) -> bool:
-    samples = _rows_of(earlier, np.unique([0, len(earlier.frame) - 1]))
+    samples = rows_of(earlier, np.unique([0, len(earlier.frame) - 1]))
     wanted = rows_for(plan, samples.frame)
     rows = measure_again(team, plan.job.only(wanted))
     if np.isnan(rows[:, 0]).any():
@@ -77,7 +77,7 @@ def _agrees(team: Team, plan: ComputePlan, extras: Extras, earlier: Results) -> 
     builder = SeriesBuilder(plan, wanted, extras)
     builder.take(np.arange(len(wanted)), rows)
     again = builder.results(Provenance())
-    ours, theirs = _table(_rows_of(again, np.flatnonzero(np.isin(again.frame, samples.frame)))), _table(samples)
+    ours, theirs = _table(rows_of(again, np.flatnonzero(np.isin(again.frame, samples.frame)))), _table(samples)
     return ours.shape == theirs.shape and same_numbers(ours, theirs, plan.source, plan.job)
 
 
@@ -86,7 +86,7 @@ def _table(results: Results) -> Floats:
     return np.column_stack([column for column in columns if column is not None])
 
 
-def _rows_of(results: Results, rows: Ints) -> Results:
+def rows_of(results: Results, rows: Ints) -> Results:
     return _combined(results, lambda values, _: values[rows], results)
 
 
@@ -95,7 +95,7 @@ def joined(earlier: Results, later: Results) -> Results:
     new = np.flatnonzero(~np.isin(later.frame, earlier.frame))
     whole = _combined(later, lambda values, before: np.concatenate([before, values[new]]), earlier)
     order = np.argsort(whole.frame)
-    return _rows_of(whole, order[::-1] if later.frame[-1] < earlier.frame[0] else order)
+    return rows_of(whole, order[::-1] if later.frame[-1] < earlier.frame[0] else order)
 
 
 def _combined(results: Results, combine: Callable[[Array, Array], Array], other: Results) -> Results:

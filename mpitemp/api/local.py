@@ -7,9 +7,15 @@ from mpitemp.api.session import provenance_of
 from mpitemp.arrays import Floats, Ints
 from mpitemp.engine.keeper import Keeper, Keeping, identity_of
 from mpitemp.errors import warn
+from mpitemp.options import Options
 from mpitemp.parallel.team import Team
 from mpitemp.plan.local import LocalPlan
 from mpitemp.results.series import Provenance
+
+
+def stand_in(options: Options) -> list[str]:
+    """A replay insists on some compute, and may be able to give none of its own: a dump of one group, say."""
+    return ["mpitemp_local all temp"] if options.get("lammps_input") else []
 
 
 def see_through(

@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from mpitemp.api.local import see_through
+from mpitemp.api.local import see_through, stand_in
 from mpitemp.api.session import keeping_of, on_every_rank, opened
 from mpitemp.engine.keeper import Keeping
 from mpitemp.errors import MpitempError
@@ -61,8 +61,9 @@ def profiled(
     if bins is not None and (along is None or bins < 1):
         raise MpitempError("--bins is the number of slabs, at least 1, and needs --along x|y|z.")
     slabs = (bins or _DEFAULT_BINS) if along else 1
-    with opened(team, trajectory, (), options, keeping, check_writable) as source:
-        plan = plan_profile(source, chosen_group(source, within), along, slabs, by)
+    group = chosen_group(options, within)
+    with opened(team, trajectory, stand_in(options), options, keeping, check_writable) as source:
+        plan = plan_profile(source, group, along, slabs, by)
         sums = BlockMeans(plan.job.width)
         analysis = f"profile along {along} in {slabs} by {by}"
         keeper, provenance = see_through(team, plan, keeping, analysis, lambda _, rows: sums.add(rows))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from mpitemp.api.advice import advise, freedom_with
-from mpitemp.api.following import FRAMES_TAKEN, earlier_part, joined, rows_for
+from mpitemp.api.following import FRAMES_TAKEN, earlier_part, joined, rows_for, rows_of
 from mpitemp.api.series import Extras, SeriesBuilder
 from mpitemp.api.session import fingerprint, keeping_of, on_every_rank, opened, provenance_of
 from mpitemp.engine.keeper import Keeper, Keeping, identity_of
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, warn
 from mpitemp.options import Options, PathLike, Paths
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.computes import ComputePlan, plan_computes
@@ -25,6 +25,10 @@ if TYPE_CHECKING:
     from mpitemp.diagnosis import Verdict
 
 Computes = str | Compute | Sequence[str | Compute]
+
+_OVERRIDES = ("mass", "groups", "lammps", "constraints", "finite_difference", "velocity_unit")
+_FRAMES_GLANCED_AT = 16
+_LARGEST_LOG_GLANCED_AT = 10 << 20
 
 
 def run(
@@ -51,7 +55,11 @@ def run(
     team, keeping = Team(comm, should_stop), keeping_of(output, resume, checkpoint_every, progress)
 
     def work() -> Results:
-        with analysed(team, trajectory, computes, options, Extras(pressure, norm), local_dof, keeping) as (_, results):
+        with analysed(team, trajectory, computes, options, Extras(pressure, norm), local_dof, keeping) as (
+            plan,
+            results,
+        ):
+            glance_at_log(plan, results)
             return results
 
     return on_every_rank(team, work)
@@ -71,6 +79,8 @@ def verify(
     def work() -> "Verdict":
         if expect is None:
             require_log(options)
+        else:
+            require_target(expect)
         with analysed(team, trajectory, computes, options, Extras(), False, Keeping()) as (plan, results):
             return against_log(plan, results) if expect is None else against_target(plan, results, expect)
 
@@ -119,6 +129,11 @@ def analysed(
         yield plan, results
 
 
+def require_target(target: float) -> None:
+    if not 0 < target < np.inf:
+        raise MpitempError(f"--expect needs a positive temperature, not {target}.")
+
+
 def require_log(options: Options) -> None:
     if options.get("lammps_input") is None:
         raise MpitempError(
@@ -133,11 +148,21 @@ def against_log(plan: ComputePlan, results: Results) -> "Verdict":
     return verify(plan.source.replay, results, plan.source.stages[results.frame])
 
 
+def glance_at_log(plan: ComputePlan, results: Results) -> None:
+    """The log of another run gives believable numbers, so a few frames are compared even if nobody asked."""
+    log, options = plan.source.replay.source, plan.source.options
+    overridden = plan.stages[0].system.local_dof or any(options.get(name) for name in _OVERRIDES) or plan.source.asked
+    if log is None or overridden or not plan.source.replay.printed or log.stat().st_size > _LARGEST_LOG_GLANCED_AT:
+        return
+    verdict = against_log(plan, rows_of(results, np.arange(min(len(results.frame), _FRAMES_GLANCED_AT))))
+    if verdict.compared and not verdict.ok:
+        first = next(line for line in verdict.lines if " differs from " in line)
+        warn(first, f"Is {log} the log of this trajectory? --verify compares every step, and names the likely cause.")
+
+
 def against_target(plan: ComputePlan, results: Results, target: float) -> "Verdict":
     from mpitemp.diagnosis import expect
 
-    if not 0 < target < np.inf:
-        raise MpitempError(f"--expect needs a positive temperature, not {target}.")
     known = plan.stages[0].system.census.described is not None
     choices = (HeldBonds("water"), HeldBonds("h-bonds"), HeldBonds("all-bonds")) if known else ()
     alternatives = freedom_with(plan, results, choices) if known else {}

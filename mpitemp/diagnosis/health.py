@@ -60,7 +60,7 @@ def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice
     listing = ", ".join(f"{part.name} {part.temperature:.4g}" for part in parts if part in named)
     listing += f" {unit}" + (f" (and {len(parts) - len(named)} more)" if len(parts) > len(named) else "")
     values = {part.name: part.temperature for part in parts}
-    gap = f"{worst.name} is {abs(worst.excess) / mean:.1%} {'hotter' if worst.excess > 0 else 'colder'} than the rest"
+    gap = f"{worst.name} is {abs(worst.excess):.3g} {unit} {'hotter' if worst.excess > 0 else 'colder'} than the rest"
     if not math.isnan(worst.error):
         status: Status = "problem" if is_problem(worst) else "ok"
         small = ", too little to matter" * (status == "ok" and size(worst) > _BEYOND_CHANCE)

@@ -49,7 +49,7 @@ def verify(replay: Replay, results: Results, stages: Ints) -> Verdict:
 
 
 def _unverified(reason: str, remedy: str) -> Verdict:
-    return Verdict(False, (f"Nothing was verified: {reason}.", f"  {remedy}"))
+    return Verdict(False, (f"Nothing was verified: {reason}.", f"  {remedy}"), compared=False)
 
 
 def _nothing_shared(replay: Replay, results: Results, stages: Ints) -> Verdict:
@@ -136,7 +136,10 @@ def _cause(column: Comparison, columns: Sequence[Comparison], results: Results) 
             "Write the dump with 'dump_modify ID format float %.17g'."
         )
     if (ratios < 1).all() and len(rows) > 1:
-        return "the log's values are always lower, so it removes a bias (a drift, a flow) that is missing here."
+        return (
+            "the log's values are always lower, so it removes a bias (a drift, a flow) that is missing here, "
+            "or it is the log of another run."
+        )
     if (np.abs(ratios - 1) < 0.05).all():
         return (
             "the difference is small and unsteady: the masses or the group differ a little, or the velocities are from "

@@ -33,6 +33,8 @@ class Dump:
     filtered: Unsupported | None = None
     aliases: tuple[tuple[str, str], ...] = ()
     """Atom-style variables among the columns that merely stand for an attribute."""
+    elements: tuple[str, ...] = ()
+    """What `dump_modify element` calls each type."""
 
     @classmethod
     def parse(cls, command: Command, serial: int, folder: Path) -> Self | None:
@@ -53,6 +55,11 @@ class Dump:
                 dump = replace(dump, layout=dump.layout.with_format(arguments))
             elif arguments.accept("colname"):
                 dump = replace(dump, layout=dump.layout.with_name(arguments))
+            elif arguments.accept("element"):
+                names = []
+                while arguments and arguments.peek()[0].isupper():
+                    names.append(arguments.word("an element"))
+                dump = replace(dump, elements=tuple(names))
             elif arguments.accept("append"):
                 dump = replace(dump, append=arguments.flag("append"))
             elif arguments.accept("every") or arguments.accept("every/time"):
@@ -63,6 +70,11 @@ class Dump:
             else:
                 arguments.skip()
         return dump
+
+    @property
+    def element_types(self) -> dict[str, int]:
+        """The elements that stand for just one type."""
+        return {name: number for number, name in enumerate(self.elements, 1) if self.elements.count(name) == 1}
 
     def wrote(self, path: Path, *, anywhere: bool) -> bool:
         ours, theirs = (self.path.name, path.name) if anywhere else (str(self.path.resolve()), str(path.resolve()))

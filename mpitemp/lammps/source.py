@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, note, warn
 from mpitemp.lammps.coverage import shortfall
 from mpitemp.lammps.data_choice import choose_data_file
 from mpitemp.lammps.definitions import Definitions
@@ -71,7 +71,7 @@ def replay_source(
         data_file=data.path if data else None,
         data_stage=data.stage if data else 0,
         columns={quantity: name for quantity, name in names.items() if name != quantity},
-        type_labels=last.atom_labels,
+        type_labels={**(dump.element_types if (dump := dumps[written[-1]]) else {}), **last.atom_labels},
     )
     printed = {
         index: Printed(run.thermo, run.command.output, run.atoms, outcomes[index].definitions.temperatures)
@@ -86,6 +86,8 @@ def _history(source: Path, flags: Flags, units: str | None, dimension: int | Non
     text = read_text(source)
     if "\0" in text[:4096] or text.lstrip().startswith("ITEM:"):
         raise MpitempError(f"{source} is not a LAMMPS script or log.", "--lammps-input takes in.lammps or log.lammps.")
+    if "GROMACS" in text[:400] and ":-)" in text[:400]:
+        raise MpitempError(f"{source} is a GROMACS log.", "Give --top the TPR file, and compare with --expect.")
     history = History(source.parent, flags.groups, units, dimension)
     if is_log(text):
         for command in log_commands(source, text, COMMANDS):
@@ -95,6 +97,8 @@ def _history(source: Path, flags: Flags, units: str | None, dimension: int | Non
         if re.search(r"\b(create_box|read_data|read_restart|include|jump)\b", text):
             history.clear()
         Script(source, text, history).follow()
+        if re.search(r"^\s*variable\s+\S+\s+index\b", text, re.MULTILINE):
+            note(f"the index variables in {source} have the script's own values. If -var set them, give the log.")
     if not history.commands_seen:
         raise MpitempError(
             f"{source} holds no LAMMPS commands.",

@@ -60,7 +60,7 @@ class Columns:
     def _is_own(self, column: str) -> bool:
         return self.own_types if column == "type" else column in self.source.contents.fields
 
-    def _table(self, name: str) -> Array:
+    def _table(self, name: str, purpose: str = "") -> Array:
         if name in self._tables:
             return self._tables[name]
         topology = self.census.topology
@@ -73,7 +73,7 @@ class Columns:
             numbers = molecule_numbers(topology)
             table = None if numbers is None else numbers + 1
         if table is None:
-            self.source.require([name], "a group or a mass by type" if name == "type" else "a group or chunk")
+            self.source.require([name], purpose or ("a mass by type" if name == "type" else "a group or chunk"))
             raise MpitempError(f"{topology.name} lists atoms whose {name} the first frame does not give.")
         return table
 

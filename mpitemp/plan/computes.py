@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from mpitemp.arrays import Ints
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.physics.styles import recipe_for
@@ -15,6 +15,7 @@ from mpitemp.physics.thermometer import Thermometer
 from mpitemp.plan.census import Census
 from mpitemp.plan.job import Job, Segment
 from mpitemp.plan.roster import Roster, RowLabels
+from mpitemp.plan.scales import Incomplete
 from mpitemp.plan.scenes import check_origin, scene_of
 from mpitemp.plan.snapshot import snapshot
 from mpitemp.plan.source import Source
@@ -50,23 +51,17 @@ def frames_by_stage(source: Source) -> Iterator[tuple[int, Ints]]:
 
 
 def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
-    census, definitions = Census(source), source.simulation.stages
-    pieces = list(frames_by_stage(source))
-    ids = tuple(dict.fromkeys(compute.id for stage, _ in pieces for compute in definitions[stage].computes))
-    if not ids:
-        raise MpitempError("no temperature compute is defined in the frames to analyse.")
+    census = Census(source)
     stages: list[StagePlan] = []
     segments: list[Segment] = []
-    for stage, frames in pieces:
+    for stage, frames in frames_by_stage(source):
         system = System(census, stage, local_dof)
-        computes = {compute.id: compute for compute in system.stage.computes}
         if stages and system.is_like(stages[-1].system):
             recipes, roster = stages[-1].recipes, segments[-1].roster
         else:
-            recipes = {name: recipe_for(compute, system) for name, compute in computes.items()}
-            for name, recipe in recipes.items():
-                source.require(recipe.fields, _title(computes[name]))
+            recipes = _recipes(system)
             roster = system.roster(sorted({group for recipe in recipes.values() for group in recipe.groups}))
+        computes = {compute.id: compute for compute in system.stage.computes if compute.id in recipes}
         recipes = _with_held_masses(recipes, system, roster)
         held = tuple(
             name
@@ -86,12 +81,39 @@ def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
         )
         if binned:
             check_origin(system, _title(computes[binned[0]]))
-        segments.append(Segment(frames, roster, Thermometer(tuple(map(recipes.get, ids))), scene))
+        segments.append(Segment(frames, roster, Thermometer(()), scene))
         stages.append(StagePlan(system, computes, recipes, held, lead_in))
+    ids = tuple(dict.fromkeys(name for plan in stages for name in plan.recipes))
+    if not ids:
+        raise MpitempError("no temperature compute is defined in the frames to analyse.")
+    segments = [
+        replace(segment, measurement=Thermometer(tuple(map(plan.recipes.get, ids))))
+        for segment, plan in zip(segments, stages, strict=True)
+    ]
     job = Job(
         source.reader, tuple(segments), Thermometer((None,) * len(ids)).width, source.options.get("split", "auto")
     )
     return ComputePlan(source, ids, tuple(stages), job)
+
+
+def _recipes(system: System) -> dict[str, Recipe]:
+    """A replay goes on without a compute for which the files hold too little, provided that another is left."""
+    recipes, lacking = {}, {}
+    for compute in system.stage.computes:
+        try:
+            recipe = recipe_for(compute, system)
+            system.source.require(recipe.fields, _title(compute))
+            system.require_groups(recipe.groups)
+            recipes[compute.id] = recipe
+        except MpitempError as error:
+            if not system.source.replayed or compute.id in system.source.asked or isinstance(error, Incomplete):
+                raise
+            lacking[compute.id] = error
+    for name, error_found in lacking.items():
+        if not recipes:
+            raise error_found
+        warn(f"{name} left out: {error_found}")
+    return recipes
 
 
 def _title(compute: Compute) -> str:

@@ -1,5 +1,6 @@
 """One stage's groups and regions, settled against its atoms and boxes."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,12 @@ class Groups(Columns):
             if any(isinstance(leaf, InRegion) and not leaf.every_frame for leaf in leaves(defined)):
                 self._check_count(name)
         return self._groups[name]
+
+    def require_groups(self, names: Iterable[str]) -> None:
+        for name in sorted(names):
+            for column in sorted(columns_of(self.group(name)) & {"type", "mol"}):
+                if not self._is_own(column):
+                    self._table(column, f"group {name}")
 
     def members(self, name: str) -> Mask:
         """Of the census's atoms. A group that follows the atoms' positions may hold any of them."""

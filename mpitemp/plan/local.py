@@ -9,6 +9,7 @@ import numpy as np
 from mpitemp.arrays import Array, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_PROFILE_ROWS
+from mpitemp.options import Options
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Slabs
 from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.local import LocalTemperature
@@ -35,8 +36,8 @@ class LocalPlan:
     """The names of the cells of each division."""
 
 
-def chosen_group(source: Source, within: str | None, besides: str | None = None) -> str:
-    given = [name for name in source.options.get("groups") or () if name != besides]
+def chosen_group(options: Options, within: str | None, besides: str | None = None) -> str:
+    given = [name for name in options.get("groups") or () if name != besides]
     if within is None and len(given) > 1:
         raise MpitempError(f"there are several groups: {', '.join(given)}.", "Say which to use with --within NAME.")
     return within or next(iter(given), "all")

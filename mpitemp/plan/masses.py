@@ -43,7 +43,9 @@ def mass_rule(census: Census, by_type: Mapping[int, float], scripted: Mapping[in
         if not by_type:
             raise Incomplete(
                 f"{source.contents.name} holds no masses" + (f", nor does {topology.name}." if topology else "."),
-                "Add --top FILE, --mass VALUE or --mass TYPE=VALUE; for LAMMPS, --lammps-input log.lammps.",
+                'The LAMMPS input does not fix them by type. Add "mass" to the dump command, or a data file with --top.'
+                if source.replayed
+                else "Add --top FILE, --mass VALUE or --mass TYPE=VALUE; for LAMMPS, --lammps-input log.lammps.",
             )
         return MassRule(by_type), False
     if topology.types is not None and np.isin(topology.types, list(by_type)).all():

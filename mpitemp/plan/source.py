@@ -1,7 +1,7 @@
 """The user's inputs, opened and reconciled."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from mpitemp.errors import MpitempError, note, warn
 from mpitemp.lammps import Replay, describe
 from mpitemp.options import CHOICES, Options, listed
 from mpitemp.plan.scales import Scales, choose_scales
+from mpitemp.readers.messages import counted
 from mpitemp.readers.opening import open_trajectory
 from mpitemp.readers.protocol import Contents, Reader, ReadOptions, Spread
 from mpitemp.spec.computes import Compute
@@ -24,7 +25,10 @@ from mpitemp.topology.model import Topology
 from mpitemp.units import VELOCITY_UNITS
 
 _HOW_TO_STORE = {
-    "position": 'Add "x y z" to the dump command, or give a coordinate trajectory with --positions.',
+    "position": (
+        'In LAMMPS, dump "x y z" too; or give a coordinate trajectory with --positions.\n'
+        "  If only some frames hold positions, give the same file as --positions to use just those."
+    ),
     "unwrapped": 'Add "xu yu zu", or "x y z ix iy iz", to the dump command.',
     "omega": 'Add "omegax omegay omegaz" to the dump command.',
     "radius": 'Add "radius" to the dump command.',
@@ -46,6 +50,8 @@ class Source:
     """The file given with --top, or the data file of the LAMMPS input."""
     scales: Scales
     dimension: int
+    asked: frozenset[str]
+    """The IDs of the computes that the user gave, rather than the LAMMPS input."""
 
     @property
     def contents(self) -> Contents:
@@ -84,7 +90,7 @@ class Source:
         if not len(known):
             raise MpitempError(f"no frame of {self.contents.name} lies in a run of {log}.", "Are they of the same job?")
         if len(known) < len(frames):
-            warn(f"{len(frames) - len(known)} frames lie in no run of {log}, and are left out.")
+            warn(f"left out {counted(len(frames) - len(known), 'frame')} outside every run of {log}.")
         return known
 
     @cached_property
@@ -126,7 +132,7 @@ class Source:
                 stored = f" ({self.contents.stored})" if self.contents.stored else ""
                 what = {"position": "positions", "unwrapped": "unwrapped positions"}.get(field, f"each atom's {field}")
                 raise MpitempError(
-                    f"{purpose} needs {what}, which {self.contents.name} does not hold{stored}.",
+                    f"{purpose} needs {what}, which {self.contents.name} lacks in frames with velocities{stored}.",
                     _HOW_TO_STORE.get(field, f'Add "{field}" to the dump command, or give a topology with --top.'),
                 )
             lacking = _ONLY_IN_PLANE.get(field, f"no {field}x column")
@@ -140,9 +146,10 @@ class Source:
 def open_source(paths: Sequence[str], computes: Sequence[str | Compute], options: Options, spread: Spread) -> Source:
     _check(options)
     commands, script = options.get("lammps") or (), options.get("lammps_input")
+    commands = [commands] if isinstance(commands, str) else commands
     replay = describe(
         computes=computes,
-        commands=[commands] if isinstance(commands, str) else commands,
+        commands=commands,
         groups={name: _group(group) for name, group in (options.get("groups") or {}).items()},
         source=None if script is None else Path(script),
         dumps=[Path(path) for path in paths],
@@ -177,7 +184,10 @@ def open_source(paths: Sequence[str], computes: Sequence[str | Compute], options
         atoms=lambda: None if (found := topology()) is None else len(found),
     )
     scales = choose_scales(reader.contents, options.get("units"), simulation.units)
-    return Source(options, reader, replay, topology(), scales, _dimension(options, simulation, reader.contents))
+    dimension = _dimension(options, simulation, reader.contents)
+    lines = [*computes, *(line.split(None, 1)[-1] for line in commands if line.split()[:1] == ["compute"])]
+    asked = frozenset(line.split()[0] if isinstance(line, str) else line.id for line in lines)
+    return Source(options, reader, replay, topology(), scales, dimension, asked)
 
 
 def _group(group: str | Group) -> Group:
@@ -200,6 +210,9 @@ def _check(options: Options) -> None:
     for name, choices in {**CHOICES, "velocity_unit": tuple(VELOCITY_UNITS)}.items():
         if given.get(name) is not None and given[name] not in choices:
             raise MpitempError(f"{name} cannot be {given[name]!r}.", f"Choose from {', '.join(map(str, choices))}.")
+    for name in ("groups", "columns"):
+        if not isinstance(given.get(name) or {}, Mapping):
+            raise MpitempError(f"{name} must be a dict by name, not {given[name]!r}.")
     if options.get("step") == 0:
         raise MpitempError("--step cannot be 0.")
     timestep = options.get("timestep")

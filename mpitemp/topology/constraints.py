@@ -63,6 +63,15 @@ def find_constraints(
     dimension: int,
 ) -> Constraints:
     """LAMMPS's fixes each count in full, even where they overlap; `HeldBonds` adds only what they leave free."""
+    shaken = [members(constraint.group) for constraint in constraints if isinstance(constraint, Shake)]
+    if len(shaken) > 1 and (np.sum(shaken, axis=0) > 1).any():
+        raise MpitempError(
+            "two fix shake commands act on the same atoms, which would count their constraints twice.",
+            "A LAMMPS input supplies its own. To replace it, give --lammps a fix with the same ID.",
+        )
+    bodies = [members(constraint.group) for constraint in constraints if isinstance(constraint, Rigid)]
+    if len(bodies) > 1 and (np.sum(bodies, axis=0) > 1).any():
+        warn("two fix rigid commands act on the same atoms. As in LAMMPS, the constraints of both are counted.")
     held: list[Held] = []
     for constraint in constraints:
         if isinstance(constraint, Shake):

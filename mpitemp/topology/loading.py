@@ -36,6 +36,8 @@ def load(path: Path, *, atom_style: str | None = None) -> Topology:
     known = next((name for name, mark in _SIGNATURES.items() if re.match(mark, start, re.DOTALL)), None)
     if known is None and (is_data_file(start) or path.suffix.lower() == ".data"):
         return read_data_file(path, atom_style)
+    if known is None and path.suffix == ".top" and re.search(r"#include|\[\s*(moleculetype|system)\s*\]", start):
+        raise MpitempError(f"{path} is a GROMACS text topology.", "Give --top the TPR file that grompp made from it.")
     return read_with_mdanalysis(path, known)
 
 

@@ -47,6 +47,8 @@ def shake_clusters(fix: Shake, topology: Topology, masses: Floats, group: Mask) 
             f"fix shake holds {len(pairs) + len(angles)} constraints in {topology.name}, and {fix.logged} in the log.",
             _SAME_SYSTEM,
         )
+    elif fix.logged is None and not len(pairs):
+        warn(f"fix shake finds nothing to hold in {topology.name}.", _SAME_SYSTEM)
     rigid_water = np.zeros(atoms, bool)
     if len(angles):
         rigid_water[angles[:, 1]] = water_mask(topology, masses)[angles[:, 1]]

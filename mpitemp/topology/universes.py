@@ -47,6 +47,17 @@ def read_with_mdanalysis(path: Path, known_format: str | None) -> Topology:
         return _topology_of(universe, str(path), parser.__name__, guessed)
 
 
+def is_lammps_dump(path: str) -> bool:
+    """By its content, as a Universe may have been told the format in several ways, or hold its frames in memory."""
+    from MDAnalysis.lib.util import openany
+
+    try:
+        with openany(path, "rb") as file:
+            return bool(file.read(6) == b"ITEM: ")
+    except OSError:
+        return False
+
+
 def _dump_has_masses(path: Path) -> bool:
     from MDAnalysis.lib.util import openany
 
@@ -74,6 +85,7 @@ def from_universe(universe: Any) -> Topology:
         if isinstance(universe.filename, str | Path):
             with contextlib.suppress(ValueError):
                 parser = get_parser_for(name, format=universe.kwargs.get("topology_format")).__name__
+            parser = "LammpsDumpParser" if is_lammps_dump(name) else parser
         return _topology_of(universe, name, parser, _masses_were_guessed(universe, parser))
 
 

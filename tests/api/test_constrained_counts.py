@@ -43,6 +43,7 @@ def test_styles_that_leave_constraints_out_say_so(compute, extra):
     assert mpitemp.run(TRR, local_dof=True, **options)["T"].dof == pytest.approx(120 - extra)
 
 
+@pytest.mark.filterwarnings("ignore:.*from its small group")
 def test_a_group_that_cuts_through_molecules():
     with pytest.warns(MpitempWarning, match="group O cuts through 20 constrained clusters"):
         mpitemp.run(TRR, top=TPR, constraints="water", groups={"O": "name OW"})

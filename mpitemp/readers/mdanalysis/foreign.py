@@ -100,6 +100,8 @@ def _format_name(path: Path) -> str:
         return name
     plain = path.with_suffix("") if path.suffix in (".gz", ".bz2") else path
     name = (plain.suffix[1:] or plain.name).upper()
+    if head.startswith(b"LAMMPS ("):
+        raise MpitempError(f"{path} is a LAMMPS log.", "Give it as --lammps-input, with the dump as the trajectory.")
     if name in _OURS:
         compressed = plain != path or head.startswith(b"\x1f\x8b")
         raise MpitempError(

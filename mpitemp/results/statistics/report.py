@@ -34,11 +34,13 @@ def summary(results: Results) -> list[str]:
     width = max(map(len, results), default=0) + 1
     lines = []
     for compute, series in results.items():
-        found = estimate(series.temperature)
+        # A frame with no freedom reads 0, which is no temperature.
+        measured = np.where((series.dof == 0) & (series.dof > 0).any(), np.nan, series.temperature)
+        found = estimate(measured)
         lines.append(f"{compute + ':':{width}} {_mean(found, unit)}")
         if found.settled_from is not None:
             first = results.frame[found.settled_from]
-            rest = estimate(series.temperature[found.settled_from :])
+            rest = estimate(measured[found.settled_from :])
             lines.append(
                 f"  The start looks unequilibrated. From frame {first} on (--start {first}), "
                 f"the mean is {with_error(rest.mean, rest.error)}{unit}."
