@@ -2,7 +2,7 @@
 
 from setuptools import Extension, find_packages, setup
 
-# No fused multiply-add: every processor must round alike, or ranks on unlike nodes would disagree.
+# The compiler may not fuse multiplications and additions unasked: every processor must round alike.
 FLAGS = ["-O3", "-std=c11", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-g0"]
 
 
@@ -12,6 +12,7 @@ def extension(name: str, sources: list[str], headers: list[str]) -> Extension:
         sources=[f"mpitemp/core/{source}" for source in sources],
         depends=[f"mpitemp/core/{header}" for header in headers],
         extra_compile_args=FLAGS,
+        libraries=["m"],
         define_macros=[("Py_LIMITED_API", "0x030B0000")],
         py_limited_api=True,
     )
@@ -26,7 +27,7 @@ setup(
         extension(
             "_sums",
             ["sums_module.c", "sums_baseline.c", "sums_avx2.c", "sums_avx512.c"],
-            ["exact.h", "job.h", "sums.h"],
+            ["bins.h", "exact.h", "job.h", "sums.h"],
         ),
         extension(
             "_text",

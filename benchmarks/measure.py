@@ -16,7 +16,13 @@ from inputs import ATOMS, FOLDER, FRAMES, LAMMPS_ENVIRONMENT, made
 
 HERE = Path(__file__).parent
 RESULT = FOLDER / "result.csv"
-PEERS = {"mdanalysis": "MDAnalysis + NumPy", "h5py": "h5py + NumPy", "ovito": "OVITO", "rerun": "LAMMPS `rerun`"}
+PEERS = {
+    "mdanalysis": "MDAnalysis + NumPy",
+    "h5py": "h5py + NumPy",
+    "ovito": "OVITO",
+    "ovito_lean": "OVITO, told to skip the other columns",
+    "rerun": "LAMMPS `rerun`",
+}
 FIVE = ("T all temp", "P all temp/partial 1 1 0", "C all temp/com", "A low temp", "B high temp")
 
 
@@ -84,16 +90,16 @@ def peers(repeats):
     race("H5MD", "large.h5md", {"mdanalysis": 8, "h5py": 4}, repeats)
     race("DCD", "large.dcd", {"mdanalysis": 7}, repeats)
     race("TRR", "large.trr", {"mdanalysis": 20}, repeats)
-    race("Text dump", "large.lammpstrj", {"rerun": 15, "ovito": 5}, repeats)
+    race("Text dump", "large.lammpstrj", {"rerun": 15, "ovito": 5, "ovito_lean": 5}, repeats)
 
 
 def awkward(repeats):
     table("Other inputs, whole process, 2 ranks", "Input", "Peer", "Peer", "mpitemp", "Faster by", "Target")
     race("1,000 atoms × 100,000 frames, H5MD", "many.h5md", {"mdanalysis": 10}, 1)
     race("1,000 atoms × 100,000 frames, DCD", "many.dcd", {"mdanalysis": 10}, repeats)
-    race("17-digit text, 10 frames", "digits.lammpstrj", {"ovito": 1}, repeats)
-    race("gzip text, 10 frames", "short.lammpstrj.gz", {"ovito": 1}, repeats)
-    race("zstd text, 10 frames", "short.lammpstrj.zst", {"ovito": 1}, repeats)
+    race("17-digit text, 10 frames", "digits.lammpstrj", {"ovito_lean": 1}, repeats)
+    race("gzip text, 10 frames", "short.lammpstrj.gz", {"ovito_lean": 1}, repeats)
+    race("zstd text, 10 frames", "short.lammpstrj.zst", {"ovito_lean": 1}, repeats)
     race("gzip-chunked H5MD, 100 frames", "gzip.h5md", {"h5py": 1}, repeats)
 
 

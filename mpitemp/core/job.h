@@ -3,6 +3,7 @@
 #define MPITEMP_JOB_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #define LANES 8 /* row i of a tile adds to running sum i % LANES */
 #define MOST_TERMS 6
@@ -34,11 +35,27 @@ typedef struct {
     ptrdiff_t *touched; /* a tile's worth */
 } Job;
 
-#define INTERNAL __attribute__((visibility("hidden")))
-INTERNAL void sum_baseline(const Job *job);
-#ifdef __x86_64__
-INTERNAL void sum_avx2(const Job *job);
-INTERNAL void sum_avx512(const Job *job);
-#endif
+/* One frame's bins along one axis; the columns of a rule in physics/chunking.py. */
+typedef struct {
+    double scale, corner[3], slope[3]; /* the coordinate is (position * scale - corner) . slope */
+    double lower, period;              /* it is wrapped into this span, unless the period is 0 */
+    double first, per_width, count;
+    double drops_below, drops_above; /* otherwise such rows join the outermost bin */
+} BinRule;
+
+typedef struct {
+    ptrdiff_t frames, rows;
+    View positions;
+    const BinRule *rules;
+    int64_t *index; /* becomes index * count + bin; a negative one stays so */
+} Binning;
+
+typedef struct {
+    const char *name;
+    void (*sum)(const Job *);
+    void (*bin)(const Binning *);
+} Build;
+
+extern __attribute__((visibility("hidden"))) const Build baseline_build, avx2_build, avx512_build;
 
 #endif

@@ -4,7 +4,11 @@
  * flow, and multiplied out. Within a tile they add up in a fixed order, and tiles add up exactly. Every order here is
  * spelled out, so the compiler may use whatever vector width the processor has without changing a bit.
  *
- * Each sums_*.c builds it for one instruction set, and defines WIDTH, the doubles in a vector register.
+ * Each sums_*.c builds it for one instruction set, and defines:
+ *   TARGET, WIDTH            the functions' attribute, and the doubles in a vector register
+ *   FUSED(a, b, c)           a * b + c, rounded once
+ *   WIDEN(address)           WIDTH floats, as doubles
+ *   UNZIP(a, b, c, x, y, z)  three vectors of x y z x y z ..., sorted by component
  */
 #include "exact.h"
 #include "job.h"
@@ -18,7 +22,7 @@ typedef struct {
     double x[STRIP], y[STRIP], z[STRIP];
 } Columns;
 
-INLINE double value_at(const char *address, Storage storage) {
+TARGET INLINE double value_at(const char *address, Storage storage) {
     uint32_t narrow;
     uint64_t wide;
     float single;
@@ -35,17 +39,17 @@ INLINE double value_at(const char *address, Storage storage) {
     return value;
 }
 
-INLINE int64_t index_at(const View *view, ptrdiff_t frame, ptrdiff_t row) {
+TARGET INLINE int64_t index_at(const View *view, ptrdiff_t frame, ptrdiff_t row) {
     int64_t index;
     memcpy(&index, view->data + frame * view->frame + row * view->row, sizeof index);
     return index;
 }
 
-INLINE Exact *sum_at(const Job *job, ptrdiff_t frame, ptrdiff_t cell, int term) {
+TARGET INLINE Exact *sum_at(const Job *job, ptrdiff_t frame, ptrdiff_t cell, int term) {
     return (Exact *)(job->sums.data + frame * job->sums.frame + cell * job->sums.row + term * job->sums.component);
 }
 
-INLINE void widen_strided(Columns *restrict to, const char *restrict from, int count, ptrdiff_t row,
+TARGET INLINE void widen_strided(Columns *restrict to, const char *restrict from, int count, ptrdiff_t row,
                           ptrdiff_t component, Storage storage) {
     for (int i = 0; i < count; i++) {
         to->x[i] = value_at(from + i * row, storage);
@@ -55,13 +59,13 @@ INLINE void widen_strided(Columns *restrict to, const char *restrict from, int c
 }
 
 /* The two usual layouts get loops of their own, as only constant strides vectorise. */
-INLINE void widen_as(Columns *to, const View *view, const char *from, int count, Storage storage, ptrdiff_t size) {
+TARGET INLINE void widen_as(Columns *to, const View *view, const char *from, int count, Storage storage, ptrdiff_t size) {
     if (view->row == 3 * size && view->component == size) widen_strided(to, from, count, 3 * size, size, storage);
     else if (view->row == size) widen_strided(to, from, count, size, view->component, storage);
     else widen_strided(to, from, count, view->row, view->component, storage);
 }
 
-INLINE void widen(Columns *to, const View *view, ptrdiff_t frame, ptrdiff_t row, int count) {
+TARGET INLINE void widen(Columns *to, const View *view, ptrdiff_t frame, ptrdiff_t row, int count) {
     const char *from = view->data + frame * view->frame + row * view->row;
     switch (view->storage) {
     case FLOAT32: widen_as(to, view, from, count, FLOAT32, 4); break;
@@ -71,22 +75,24 @@ INLINE void widen(Columns *to, const View *view, ptrdiff_t frame, ptrdiff_t row,
     }
 }
 
-/* The strip's weights: in place where they lie in a row and fill whole lanes, else copied to `spare` and padded. */
-INLINE const double *strip_weights(const View *view, ptrdiff_t frame, ptrdiff_t row, int count, int padded,
-                                   double *restrict spare) {
+/* The strip's weights: in place where they lie in a row and fill whole lanes, else copied to `spare` and padded.
+ * `filled` says that it holds those of a whole earlier strip of this frame. */
+TARGET INLINE const double *strip_weights(const View *view, ptrdiff_t frame, ptrdiff_t row, int count, int padded,
+                                   double *restrict spare, int filled) {
     const char *from = view->data + frame * view->frame + row * view->row;
     if (view->row == sizeof(double) && count == padded && (uintptr_t)from % sizeof(double) == 0)
         return (const double *)from;
     if (view->row == 0) {
         double weight = value_at(from, FLOAT64);
-        for (int i = 0; i < count; i++) spare[i] = weight;
+        if (!filled)
+            for (int i = 0; i < count; i++) spare[i] = weight;
     } else
         for (int i = 0; i < count; i++) spare[i] = value_at(from + i * view->row, FLOAT64);
     for (int i = count; i < padded; i++) spare[i] = 0;
     return spare;
 }
 
-INLINE void subtract_affine(Columns *restrict v, const Columns *restrict r, const View *gradient, ptrdiff_t frame,
+TARGET INLINE void subtract_affine(Columns *restrict v, const Columns *restrict r, const View *gradient, ptrdiff_t frame,
                             int count) {
     double g[4][3];
     for (int row = 0; row < 4; row++)
@@ -100,7 +106,7 @@ INLINE void subtract_affine(Columns *restrict v, const Columns *restrict r, cons
     }
 }
 
-INLINE void subtract_flows(Columns *restrict v, const Job *job, ptrdiff_t frame, ptrdiff_t row, int count) {
+TARGET INLINE void subtract_flows(Columns *restrict v, const Job *job, ptrdiff_t frame, ptrdiff_t row, int count) {
     const View flows = job->flows, chunk_of = job->chunk_of;
     const char *table = flows.data + frame * flows.frame;
     const uint64_t chunks = (uint64_t)job->chunks;
@@ -130,21 +136,58 @@ INLINE void subtract_flows(Columns *restrict v, const Job *job, ptrdiff_t frame,
                     : (term) == 4 ? w * x * z                                                      \
                                   : w * y * z))
 
-INLINE void add_to_lanes(double lanes[MOST_TERMS][LANES], int terms, const double *weights, const Columns *v,
-                         int padded) {
+/* Where add_to_lanes finds the vectors: widened already, or still float32 in a file's rows or columns. */
+typedef enum { IN_COLUMNS, FLOAT_ROWS, FLOAT_COLUMNS } Place;
+
+TARGET INLINE void add_to_lanes(double lanes[MOST_TERMS][LANES], int terms, const double *weights, Place place,
+                                const char *from, ptrdiff_t component, int padded) {
     for (int lane = 0; lane < LANES; lane += WIDTH) {
         Vector running[MOST_TERMS];
         UNROLLED for (int term = 0; term < terms; term++) running[term] = LOAD(lanes[term] + lane);
-        for (int i = lane; i < padded; i += LANES) {
-            Vector w = LOAD(weights + i), x = LOAD(v->x + i), y = LOAD(v->y + i), z = LOAD(v->z + i);
-            UNROLLED for (int term = 0; term < terms; term++) running[term] += TERM(terms, term, w, x, y, z);
+        for (ptrdiff_t i = lane; i < padded; i += LANES) {
+            Vector w = LOAD(weights + i), x, y, z;
+            if (place == FLOAT_ROWS) {
+                const char *at = from + 12 * i;
+                Vector a = WIDEN(at), b = WIDEN(at + 4 * WIDTH), c = WIDEN(at + 8 * WIDTH);
+                UNZIP(a, b, c, x, y, z);
+            } else if (place == FLOAT_COLUMNS) {
+                const char *at = from + 4 * i;
+                x = WIDEN(at), y = WIDEN(at + component), z = WIDEN(at + 2 * component);
+            } else {
+                const char *at = from + 8 * i;
+                x = LOAD(at), y = LOAD(at + component), z = LOAD(at + 2 * component);
+            }
+            if (terms < 6) {
+                UNROLLED for (int term = 0; term < terms; term++) running[term] += TERM(terms, term, w, x, y, z);
+                continue;
+            }
+            Vector wx = w * x, wy = w * y, wz = w * z;
+            running[0] = FUSED(wx, x, running[0]);
+            running[1] = FUSED(wy, y, running[1]);
+            running[2] = FUSED(wz, z, running[2]);
+            running[3] = FUSED(wx, y, running[3]);
+            running[4] = FUSED(wx, z, running[4]);
+            running[5] = FUSED(wy, z, running[5]);
         }
         UNROLLED for (int term = 0; term < terms; term++) memcpy(lanes[term] + lane, &running[term], sizeof(Vector));
     }
 }
 
+/* The commonest strips, float32 with no flow to take off, need not be copied. Returns whether this was one. */
+TARGET INLINE int add_from_storage(const Job *job, ptrdiff_t frame, ptrdiff_t row, int count, int terms,
+                                   const double *w, double lanes[MOST_TERMS][LANES]) {
+    const View *view = &job->vectors;
+    if (terms == 1 || count % LANES || view->storage != FLOAT32 || job->tile == 1) return 0;
+    if (job->positions.data || job->flows.data || job->cell_of.data) return 0;
+    const char *from = view->data + frame * view->frame + row * view->row;
+    if (view->row == 12 && view->component == 4) add_to_lanes(lanes, terms, w, FLOAT_ROWS, from, 4, count);
+    else if (view->row == 4) add_to_lanes(lanes, terms, w, FLOAT_COLUMNS, from, view->component, count);
+    else return 0;
+    return 1;
+}
+
 /* The same as add_one on each value. `count` is at most a strip, so the digit totals are exact. */
-INLINE void add_many(Exact *sum, const double *values, int count) {
+TARGET INLINE void add_many(Exact *sum, const double *values, int count) {
     int64_t largest = 0;
     for (int i = 0; i < count; i++) {
         int64_t magnitude = (int64_t)magnitude_bits(values[i]);
@@ -169,7 +212,7 @@ INLINE void add_many(Exact *sum, const double *values, int count) {
     }
 }
 
-INLINE void add_each_row(const Job *job, ptrdiff_t frame, int terms, const double *w, const Columns *v, int padded) {
+TARGET INLINE void add_each_row(const Job *job, ptrdiff_t frame, int terms, const double *w, const Columns *v, int padded) {
     double products[MOST_TERMS][STRIP];
     for (int i = 0; i < padded; i++)
         UNROLLED for (int term = 0; term < terms; term++)
@@ -177,12 +220,21 @@ INLINE void add_each_row(const Job *job, ptrdiff_t frame, int terms, const doubl
     for (int term = 0; term < terms; term++) add_many(sum_at(job, frame, 0, term), products[term], padded);
 }
 
+TARGET INLINE void add_each_row_to_cell(const Job *job, ptrdiff_t frame, ptrdiff_t row, int count, int terms,
+                                        const double *w, const Columns *v) {
+    for (int i = 0; i < count; i++) {
+        int64_t cell = index_at(&job->cell_of, frame, row + i);
+        if ((uint64_t)cell >= (uint64_t)job->cells) continue;
+        UNROLLED for (int term = 0; term < terms; term++)
+            add_one(sum_at(job, frame, cell, term), TERM(terms, term, w[i], v->x[i], v->y[i], v->z[i]));
+    }
+}
+
 /* Returns how many cells the tile has now touched. */
-INLINE ptrdiff_t add_to_cells(const Job *job, ptrdiff_t frame, ptrdiff_t row, int count, int terms, const double *w,
-                              const Columns *v, ptrdiff_t touched) {
+TARGET INLINE ptrdiff_t add_to_cells(const Job *job, ptrdiff_t frame, ptrdiff_t row, int count, int terms,
+                                     const double *w, const Columns *v, ptrdiff_t touched) {
     const View cell_of = job->cell_of;
     const uint64_t cells = (uint64_t)job->cells;
-    const int each_row = job->tile == 1;
     const ptrdiff_t copies = job->copies;
     double *restrict by_cell = job->by_cell;
     char *restrict is_touched = job->is_touched;
@@ -190,11 +242,6 @@ INLINE ptrdiff_t add_to_cells(const Job *job, ptrdiff_t frame, ptrdiff_t row, in
         int64_t cell = index_at(&cell_of, frame, row + i);
         if ((uint64_t)cell >= cells) continue;
         double weight = w[i], x = v->x[i], y = v->y[i], z = v->z[i];
-        if (each_row) {
-            UNROLLED for (int term = 0; term < terms; term++)
-                add_one(sum_at(job, frame, cell, term), TERM(terms, term, weight, x, y, z));
-            continue;
-        }
         double *partial = by_cell + (cell * copies + (i & (copies - 1))) * LANES;
         if (__builtin_expect(!is_touched[cell], 0)) job->touched[touched++] = cell, is_touched[cell] = 1;
         UNROLLED for (int term = 0; term < terms; term++) partial[term] += TERM(terms, term, weight, x, y, z);
@@ -202,7 +249,7 @@ INLINE ptrdiff_t add_to_cells(const Job *job, ptrdiff_t frame, ptrdiff_t row, in
     return touched;
 }
 
-INLINE void close_cell(const Job *job, ptrdiff_t frame, ptrdiff_t cell, int terms) {
+TARGET INLINE void close_cell(const Job *job, ptrdiff_t frame, ptrdiff_t cell, int terms) {
     double *partial = job->by_cell + cell * job->copies * LANES;
     for (int term = 0; term < terms; term++) {
         double total = 0;
@@ -213,13 +260,14 @@ INLINE void close_cell(const Job *job, ptrdiff_t frame, ptrdiff_t cell, int term
     job->is_touched[cell] = 0;
 }
 
-INLINE void sum_tile(const Job *job, ptrdiff_t frame, ptrdiff_t start, ptrdiff_t stop, int terms) {
+TARGET INLINE void sum_tile(const Job *job, ptrdiff_t frame, ptrdiff_t start, ptrdiff_t stop, int terms) {
     Columns v __attribute__((aligned(64))), r __attribute__((aligned(64)));
     double spare[STRIP] __attribute__((aligned(64))), lanes[MOST_TERMS][LANES] = {{0}};
     ptrdiff_t touched = 0;
     for (ptrdiff_t row = start; row < stop; row += STRIP) {
         int count = stop - row < STRIP ? (int)(stop - row) : STRIP, padded = (count + LANES - 1) / LANES * LANES;
-        const double *w = strip_weights(&job->weights, frame, row, count, padded, spare);
+        const double *w = strip_weights(&job->weights, frame, row, count, padded, spare, row > start);
+        if (add_from_storage(job, frame, row, count, terms, w, lanes)) continue;
         if (terms > 1) {
             widen(&v, &job->vectors, frame, row, count);
             if (job->positions.data) {
@@ -229,9 +277,10 @@ INLINE void sum_tile(const Job *job, ptrdiff_t frame, ptrdiff_t start, ptrdiff_t
             if (job->flows.data) subtract_flows(&v, job, frame, row, count);
             for (int i = count; i < padded; i++) v.x[i] = v.y[i] = v.z[i] = 0;
         }
-        if (job->cell_of.data) touched = add_to_cells(job, frame, row, count, terms, w, &v, touched);
+        if (job->cell_of.data && job->tile == 1) add_each_row_to_cell(job, frame, row, count, terms, w, &v);
+        else if (job->cell_of.data) touched = add_to_cells(job, frame, row, count, terms, w, &v, touched);
         else if (job->tile == 1) add_each_row(job, frame, terms, w, &v, padded);
-        else add_to_lanes(lanes, terms, w, &v, padded);
+        else add_to_lanes(lanes, terms, w, IN_COLUMNS, (const char *)&v, sizeof v.x, padded);
     }
     while (touched--) close_cell(job, frame, job->touched[touched], terms);
     if (job->cell_of.data || job->tile == 1) return;
@@ -241,7 +290,7 @@ INLINE void sum_tile(const Job *job, ptrdiff_t frame, ptrdiff_t start, ptrdiff_t
     }
 }
 
-INLINE void sum_moments(const Job *job) {
+TARGET INLINE void sum_moments(const Job *job) {
     ptrdiff_t stride = job->tile == 1 ? job->rows : job->tile;
     for (ptrdiff_t frame = 0; frame < job->frames; frame++)
         for (ptrdiff_t start = 0; start < job->rows; start += stride) {
@@ -251,3 +300,8 @@ INLINE void sum_moments(const Job *job) {
             else sum_tile(job, frame, start, stop, 1);
         }
 }
+
+#include "bins.h"
+
+TARGET static void sum_entry(const Job *job) { sum_moments(job); }
+TARGET static void bin_entry(const Binning *job) { bin_rows(job); }

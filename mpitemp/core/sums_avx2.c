@@ -1,6 +1,14 @@
 #ifdef __x86_64__
+#include <immintrin.h>
+
 #define WIDTH 4
+#define TARGET __attribute__((target("avx2,fma")))
+#define FUSED _mm256_fmadd_pd
+#define WIDEN(address) _mm256_cvtps_pd(_mm_loadu_ps((const float *)(address)))
+#define UNZIP(a, b, c, x, y, z)                                                                                       \
+    Vector xy = _mm256_blend_pd(a, b, 12), zx = _mm256_permute2f128_pd(a, c, 0x21), yz = _mm256_blend_pd(b, c, 12);   \
+    x = _mm256_shuffle_pd(xy, zx, 10), y = _mm256_shuffle_pd(xy, yz, 5), z = _mm256_shuffle_pd(zx, yz, 10)
 #include "sums.h"
 
-__attribute__((target("avx2"))) void sum_avx2(const Job *job) { sum_moments(job); }
+const Build avx2_build = {"AVX2", sum_entry, bin_entry};
 #endif

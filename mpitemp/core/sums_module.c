@@ -10,21 +10,17 @@
 #define MOST_ARRAYS 8
 #define MANY_CELLS 256
 
-typedef struct {
-    const char *name;
-    void (*sum)(const Job *);
-} Build;
-
 static Build builds[3], *chosen; /* those that this processor can run, slowest first */
 static int build_count;
 
 static void find_builds(void) {
     build_count = 0;
-    builds[build_count++] = (Build){"baseline", sum_baseline};
+    builds[build_count++] = baseline_build;
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2")) builds[build_count++] = (Build){"AVX2", sum_avx2};
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        builds[build_count++] = avx2_build;
     if (__builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq"))
-        builds[build_count++] = (Build){"AVX-512", sum_avx512};
+        builds[build_count++] = avx512_build;
 #endif
     chosen = &builds[build_count - 1];
 }
@@ -123,6 +119,22 @@ static PyObject *add_moments(PyObject *module, PyObject *args) {
     return ready ? Py_NewRef(Py_None) : NULL;
 }
 
+static PyObject *add_bins(PyObject *module, PyObject *args) {
+    Py_buffer index, rules;
+    PyObject *positions;
+    if (!PyArg_ParseTuple(args, "w*Oy*", &index, &positions, &rules)) return NULL;
+    Held held = {.count = 0};
+    Binning job = {.frames = rules.len / (Py_ssize_t)sizeof(BinRule), .rules = rules.buf, .index = index.buf};
+    job.rows = job.frames ? index.len / (Py_ssize_t)sizeof(int64_t) / job.frames : 0;
+    int ready = !!take(&held, &job.positions, positions, "positions", ANY_FLOAT, PyBUF_RECORDS_RO, 3,
+                       SHAPE(job.frames, job.rows, 3));
+    if (ready) chosen->bin(&job);
+    while (held.count--) PyBuffer_Release(&held.buffers[held.count]);
+    PyBuffer_Release(&index);
+    PyBuffer_Release(&rules);
+    return ready ? Py_NewRef(Py_None) : NULL;
+}
+
 static PyObject *merge_sums(PyObject *module, PyObject *args) {
     Py_buffer from, into;
     PyObject *datatype;
@@ -168,6 +180,7 @@ static PyObject *instructions(PyObject *module, PyObject *args) {
 
 static PyMethodDef methods[] = {
     {"add_moments", add_moments, METH_VARARGS, "Add weighted moments of vectors to exact sums."},
+    {"add_bins", add_bins, METH_VARARGS, "Subdivide rows' bins along one more axis."},
     {"merge", merge_sums, METH_VARARGS, "Add the first exact sums to the second; it serves as an MPI operation."},
     {"round", round_sums, METH_VARARGS, "Write exact sums as float64."},
     {"instructions", instructions, METH_VARARGS, "The build in use, after changing to the named one if it can run."},

@@ -10,7 +10,7 @@ from mpitemp.readers.protocol import Batch, Shard
 def fault_in(job: Job, row: int) -> str:
     (segment,) = job.only(np.array([row])).segments
     reader, contents, frame = job.reader, job.reader.contents, int(segment.frames[0])
-    pieces = max(1, int(frame_bytes(job, segment) / (16 * BATCH_BYTES))) if contents.cuttable else 1
+    pieces = max(1, int(frame_bytes(job, segment) / (4 * BATCH_BYTES))) if contents.cuttable else 1
     found = 0
     for piece in range(pieces):
         batch = reader.read(segment.frames, Shard(piece, pieces), segment.fields | (contents.fields & {"id"}))

@@ -1,5 +1,6 @@
 """One rank's atoms, batch by batch."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -31,15 +32,21 @@ class Feed:
         for start in range(0, len(frames), self._batch):
             at = slice(start, min(start + self._batch, len(frames)))
             for piece, first_row in self._pieces:
-                with self._timings.spent("reading"):
-                    batch = self._reader.read(frames[at], piece, self._fields)
-                self._timings.bytes_read += batch.bytes_read
-                if batch.rows_found is not None:
-                    tallies[at, 0] += batch.rows_found
-                for place in batch.damage:
-                    tallies[start + place, 1] += 1
-                if rows := batch.fields["velocity"].shape[1]:
-                    yield Atoms(at, rows, self._tile, batch.fields, self._labels(batch, at, piece, first_row, rows))
+                # Handed over without a name, so that the next batch can reuse its memory while that is in the cache.
+                yield from self._read(frames[at], at, piece, first_row, tallies[at])
+
+    def _read(self, frames: Ints, at: slice, piece: Shard, first_row: int, tallies: Ints) -> list[Atoms]:
+        started = time.perf_counter()
+        batch = self._reader.read(frames, piece, self._fields)
+        self._timings.add_reading(time.perf_counter() - started, batch.bytes_read)
+        if batch.rows_found is not None:
+            tallies[:, 0] += batch.rows_found
+        for place in batch.damage:
+            tallies[place, 1] += 1
+        rows = batch.fields["velocity"].shape[1]
+        return (
+            [Atoms(at, rows, self._tile, batch.fields, self._labels(batch, at, piece, first_row, rows))] if rows else []
+        )
 
     def _labels(self, batch: Batch, at: slice, piece: Shard, first_row: int, rows: int) -> RowLabels:
         present = batch.present

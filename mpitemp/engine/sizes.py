@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from mpitemp.parallel.grid import Grid
 from mpitemp.plan.job import Job, Segment
 
-BATCH_BYTES = 1 << 20
-"""What is read and summed at once: small enough to be summed from the cache that reading left it in."""
+BATCH_BYTES = 3 << 20
+"""What is read and summed at once: enough to hide Python's overhead, and little enough to stay in the cache."""
 _KEPT_BYTES = 8 << 20
 """Atoms kept for a second pass, unless one frame's shard is larger."""
 _BLOCK_BYTES = (4 << 20, 256 << 20)

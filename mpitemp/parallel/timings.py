@@ -29,6 +29,12 @@ class Timings:
             self.seconds[activity] += elapsed - self._nested
             self._nested = outer + elapsed
 
+    def add_reading(self, seconds: float, size: int) -> None:
+        """Lighter than `spent`, as it is called for every batch."""
+        self.seconds["reading"] += seconds
+        self._nested += seconds
+        self.bytes_read += size
+
     @contextlib.contextmanager
     def indexing(self) -> Iterator[None]:
         start = _bytes_read_by_process()

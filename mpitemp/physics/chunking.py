@@ -11,6 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from mpitemp import _sums
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
@@ -112,31 +113,30 @@ class _Ruler:
             return np.zeros((len(self.boxes), 1)), np.ones((len(self.boxes), 1))
         return self.boxes.corner[:, self.axis, None], self.boxes.vectors[:, self.axis, self.axis, None]
 
-    def coordinates(self, atoms: Atoms, scale: float) -> Floats:
-        """A fresh array, with atoms that have strayed across a periodic side brought back."""
-        positions = atoms.fields["position"]
-
-        def along(axis: int) -> Floats:
-            values: Floats = np.empty((len(self.boxes), atoms.rows))
-            values[...] = positions[..., axis]
-            return values if scale == 1 else np.multiply(values, scale, out=values)
-
+    def subdivide(
+        self,
+        index: Ints,
+        atoms: Atoms,
+        scale: float,
+        first: Floats,
+        per_width: Floats | float,
+        count: Floats | int,
+        drops: tuple[bool, bool] = (False, False),
+    ) -> None:
+        """Split the bins in `index` along this axis. Atoms that have strayed across a periodic side come back."""
+        rules = np.zeros((len(self.boxes), 14))  # BinRule in core/job.h
+        rules[:, 0], rules[:, 4 + self.axis] = scale, 1
         if self.fractional:
-            inverse = np.linalg.inv(self.boxes.vectors)[:, :, self.axis]
-            terms = [
-                (along(axis) - self.boxes.corner[:, axis, None]) * inverse[:, axis, None]
-                for axis in range(3)
-                if inverse[:, axis].any()
-            ]
-            values = sum(terms[1:], terms[0])
-        else:
-            values = along(self.axis)
-        if self.boxes.periodic[self.axis]:
-            lower, length = self.bounds()
-            frames, rows = np.divmod(np.flatnonzero((values < lower) | (values >= lower + length)), atoms.rows)
-            lower, length = lower[frames, 0], length[frames, 0]
-            values[frames, rows] -= np.floor((values[frames, rows] - lower) / length) * length
-        return values
+            rules[:, 1:4], rules[:, 4:7] = self.boxes.corner, np.linalg.inv(self.boxes.vectors)[:, :, self.axis]
+        lower, length = self.bounds()
+        period = length * self.boxes.periodic[self.axis]
+        for column, values in enumerate((lower, period, first, per_width, count, *drops), 7):
+            rules[:, column, None] = values
+        _sums.add_bins(index, atoms.fields["position"], rules)
+
+
+def _one_bin(atoms: Atoms) -> Ints:
+    return np.zeros((atoms.at.stop - atoms.at.start, atoms.rows), np.int64)
 
 
 def _boxes(scene: Scene) -> Boxes:
@@ -163,18 +163,13 @@ class Slabs(Chunking):
         return _within_limit(math.prod(self.counts))
 
     def _index(self, atoms: Atoms, scene: Scene) -> Ints:
-        index = None
+        index = _one_bin(atoms)
         for axis, count in enumerate(self.counts):
-            if count == 1:
-                continue
-            ruler = _Ruler(axis, self.tilted, _boxes(scene)[atoms.at])
-            lower, length = ruler.bounds()
-            values = ruler.coordinates(atoms, scene.length_scale)
-            values -= lower
-            values *= count / length
-            bins = np.clip(values, 0, count - 1, out=values).astype(np.int64)
-            index = bins if index is None else index * count + bins
-        return np.zeros((1, 1), np.int64) if index is None else index
+            if count > 1:
+                ruler = _Ruler(axis, self.tilted, _boxes(scene)[atoms.at])
+                lower, length = ruler.bounds()
+                ruler.subdivide(index, atoms, scene.length_scale, lower, count / length, count)
+        return index
 
 
 @dataclass(frozen=True)
@@ -216,16 +211,12 @@ class Layers(Chunking):
         return ruler, first, np.maximum(np.floor((last - first) * per_width + 0.5), 1)
 
     def _index(self, atoms: Atoms, scene: Scene) -> Ints:
-        index, dropped = np.zeros((1, 1)), np.zeros((1, 1), bool)
+        index, discard = _one_bin(atoms), self.bins.discard
         for axis in self.bins.axes:
             ruler, first, count = self._layout(axis, _boxes(scene)[atoms.at])
-            layer = np.floor((ruler.coordinates(atoms, scene.length_scale) - first) * (1 / axis.width))
-            if self.bins.discard != "no":
-                dropped = dropped | (layer >= count)
-            if self.bins.discard == "yes" or (self.bins.discard == "mixed" and axis.bounds[0] is not None):
-                dropped = dropped | (layer < 0)
-            index = index * count + np.clip(layer, 0, count - 1)
-        return np.where(dropped, -1, index).astype(np.int64)
+            drops = discard == "yes" or (discard == "mixed" and axis.bounds[0] is not None), discard != "no"
+            ruler.subdivide(index, atoms, scene.length_scale, first, 1 / axis.width, count, drops)
+        return index
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,7 @@ class Pass:
         for atoms in batches:
             for key, sweep in self._distinct.items():
                 sweep.add(atoms, Sums(parts[key][atoms.at], atoms.rows, atoms.tile))
+            del atoms  # before the next is read
 
     def totals(self) -> list[Floats]:
         parts = self._parts(rounded(self.words))

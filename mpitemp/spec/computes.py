@@ -26,7 +26,6 @@ class Compute:
         return self.line or repr(self)
 
 
-@dataclass(frozen=True, kw_only=True)
 class Temp(Compute):
     style = "temp"
 
@@ -39,12 +38,10 @@ class TempPartial(Compute):
     z: bool = True
 
 
-@dataclass(frozen=True, kw_only=True)
 class TempCom(Compute):
     style = "temp/com"
 
 
-@dataclass(frozen=True, kw_only=True)
 class TempDeform(Compute):
     style = "temp/deform"
 
@@ -77,7 +74,6 @@ class TempProfile(Compute):
     bins: tuple[int, int, int]
 
 
-@dataclass(frozen=True, kw_only=True)
 class TempRotate(Compute):
     style = "temp/rotate"
 
@@ -117,12 +113,10 @@ class TempAsphere(Compute):
     bias: Compute | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
 class TempEff(Compute):
     style = "temp/eff"
 
 
-@dataclass(frozen=True, kw_only=True)
 class TempDeformEff(Compute):
     style = "temp/deform/eff"
 

@@ -43,9 +43,9 @@ def test_styles_that_leave_constraints_out_say_so(compute, extra):
     assert mpitemp.run(TRR, local_dof=True, **options)["T"].dof == pytest.approx(120 - extra)
 
 
-@pytest.mark.filterwarnings("ignore:.*from its small group")
 def test_a_group_that_cuts_through_molecules():
-    with pytest.warns(MpitempWarning, match="group O cuts through 20 constrained clusters"):
+    cut = pytest.warns(MpitempWarning, match="group O cuts through 20 constrained clusters")
+    with pytest.warns(MpitempWarning, match="its small group"), cut:
         mpitemp.run(TRR, top=TPR, constraints="water", groups={"O": "name OW"})
 
 

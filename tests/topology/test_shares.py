@@ -122,10 +122,9 @@ def test_with_no_positions():
     np.testing.assert_array_equal(shares(system([12, 0], [[0, 1]]), []), [3, 0])
 
 
-@pytest.mark.filterwarnings("ignore:two fix rigid")
 def test_shares_that_are_not_defined():
     topology = system([12, 12, 12], [[0, 1], [1, 2]], positions=bent(100))
-    with pytest.raises(MpitempError, match="rigid body and by another"):
+    with pytest.raises(MpitempError, match="rigid body and by another"), pytest.warns(UserWarning, match="two fix"):
         shares(topology, [Rigid(), Rigid(bodies="single")])
     with pytest.raises(MpitempError, match="no distance between them"):
         shares(topology, [ALL_BONDS], np.zeros((1, 3, 3)))
