@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,7 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
     ) as (plan, results):
         if not arguments.verify:
             running.glance_at_log(plan, results)
-        _deliver(results, arguments, team, console, summary(results))
+        _deliver(results, arguments, team, console, summary)
         verdicts = [running.against_log(plan, results)] if arguments.verify else []
         if arguments.expect is not None:
             verdicts.append(running.against_target(plan, results, arguments.expect))
@@ -48,7 +48,7 @@ def profile(arguments: Namespace, team: Team, console: Console) -> int:
 
     cells = arguments.along, arguments.bins, arguments.by, arguments.within
     result = profiled(team, arguments.trajectory, *cells, options_of(arguments), _keeping(arguments, console))
-    _deliver(result, arguments, team, console, profile_summary(result))
+    _deliver(result, arguments, team, console, profile_summary)
     _report_timings(arguments, team, console)
     return 0
 
@@ -110,14 +110,16 @@ def _keeping(arguments: Namespace, console: Console) -> Keeping:
     return keeping_of(arguments.output, arguments.resume, arguments.checkpoint_every, console.progress)
 
 
-def _deliver(result: Any, arguments: Namespace, team: Team, console: Console, closing: Sequence[str]) -> None:
+def _deliver(
+    result: Any, arguments: Namespace, team: Team, console: Console, closing: Callable[[Any], list[str]]
+) -> None:
     with team.timings.spent("writing"):
         if arguments.output is None:
             write_csv(result, sys.stdout)
             sys.stdout.flush()
         _draw(result, arguments)
     if not arguments.quiet:
-        console.say(closing)
+        console.say(closing(result))
 
 
 def _draw(result: Any, arguments: Namespace) -> None:

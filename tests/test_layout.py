@@ -1,6 +1,7 @@
 """Imports point one way, as docs/architecture.md draws them."""
 
 import ast
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -67,3 +68,15 @@ def test_slow_imports_wait_until_they_are_needed(arguments, unwanted):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "argparse" in imported
     assert not imported & unwanted
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_the_command_starts_no_thread_pool():
+    program = (
+        "import os; from mpitemp.cli.main import main;"
+        "main('run examples/shear.lammpstrj.gz --lammps-input examples/log.lammps'.split());"
+        "print(len(os.listdir('/proc/self/task')))"
+    )
+    pooled = {**os.environ, "OPENBLAS_NUM_THREADS": "4"}
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, env=pooled, capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == "1"

@@ -11,7 +11,7 @@ _KEPT_BYTES = 8 << 20
 """Atoms kept for a second pass, unless one frame's shard is larger."""
 _BLOCK_BYTES = (4 << 20, 256 << 20)
 """The least and the most that a rank reads between checkpoints, signals and progress reports."""
-_BLOCKS_WANTED = 24
+_BLOCKS_WANTED = 10
 _MOST_CELLS = 1 << 17
 _MOST_VALUES_SHARED = 1 << 20
 _BYTES_PER_FIELD = 12

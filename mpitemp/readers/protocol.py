@@ -68,7 +68,8 @@ class ReadOptions:
 
 def tile_rows(atoms: int) -> int:
     """How many rows are summed as one tile. It depends on the file alone, so sums don't depend on the ranks."""
-    return min(2048, 1 << max(4, atoms.bit_length() - 3))
+    # Closing a tile costs as much as 100 rows, but even a small frame should give a few ranks a tile each.
+    return min(2048, 1 << max(4, atoms.bit_length() - (3 if atoms < 512 else 2)))
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,8 @@ def _numbers(columns: Sequence[Array]) -> bytes:
     text[ends[len(columns) - 1 :: len(columns)]] = ord("\n")
     whole = ends[(text[ends - 2] == ord(".")) & (text[ends - 1] == ord("0"))]
     text[whole - 2] = text[whole - 1] = 0
-    return text.tobytes().translate(None, b"\0nul")
+    lines = text.tobytes().replace(b"\0\0", b"")
+    return lines.replace(b"null", b"") if np.isnan(table).any() else lines
 
 
 def _number(value: float) -> bytes:
