@@ -89,8 +89,7 @@ def _numbers(columns: Sequence[Array]) -> bytes:
     text[ends[len(columns) - 1 :: len(columns)]] = ord("\n")
     whole = ends[(text[ends - 2] == ord(".")) & (text[ends - 1] == ord("0"))]
     text[whole - 2] = text[whole - 1] = 0
-    lines = text.tobytes().replace(b"\0\0", b"")
-    return lines.replace(b"null", b"") if np.isnan(table).any() else lines
+    return text.tobytes().translate(None, b"\0nul")
 
 
 def _number(value: float) -> bytes:

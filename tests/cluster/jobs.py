@@ -21,6 +21,8 @@ PATIENCE = 120
 """Seconds after which something is taken to hang."""
 
 FRAMES = 96
+BLOCK = FRAMES // 10
+"""One rank takes a trajectory in about ten blocks."""
 COMPUTES = ["T all temp", "Tcom all temp/com", "Tflow all temp/deform"]
 OPTIONS = {"units": "lj", "mass": 1.5, "timestep": 0.005, "computes": COMPUTES}
 FLAGS = ["--units", "lj", "--mass", "1.5", "--timestep", "0.005", *(f"--compute={line}" for line in COMPUTES)]

@@ -4,7 +4,7 @@ import os
 
 import h5py
 import pytest
-from cluster.jobs import READ, analyse, standard_frames
+from cluster.jobs import BLOCK, READ, analyse, standard_frames
 from support.trajectory_files import noise
 
 from mpitemp import MpitempError
@@ -110,7 +110,7 @@ def test_the_work_before_a_bad_frame_is_kept(job):
     rig = [0, "mpitemp.engine.keeper:Keeper._take_new", 4, "import time; time.monotonic = lambda: 1e15"]
     fails(job, "is NaN", rig=rig)
     job.trajectory.write_text("".join(standard_frames()))
-    assert "68 of 96 frames were done" in analyse(job.trajectory, job.output, resume=True)[1]
+    assert f"{70 // BLOCK * BLOCK} of 96 frames were done" in analyse(job.trajectory, job.output, resume=True)[1]
     job.assert_finished()
 
 

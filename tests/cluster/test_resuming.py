@@ -8,7 +8,7 @@ import signal
 import time
 
 import pytest
-from cluster.jobs import COMPUTES, FRAMES, READ, analyse, sheared_frames, standard_frames, unbroken
+from cluster.jobs import BLOCK, COMPUTES, FRAMES, READ, analyse, sheared_frames, standard_frames, unbroken
 
 from mpitemp import MpitempError, Stopped
 
@@ -64,7 +64,7 @@ def test_kills_at_random_moments_lose_nothing(job):
 def test_a_kill_keeps_every_finished_block_for_any_ranks(job):
     rig = [0, READ, 6, "send('SIGKILL')"]
     assert job.wait(job.start("--checkpoint-every", "0", rig=rig))[0] == -signal.SIGKILL
-    assert f"20 of {FRAMES} frames were done" in job.run("--resume", "--split", "frames", ranks=2)
+    assert f"{5 * BLOCK} of {FRAMES} frames were done" in job.run("--resume", "--split", "frames", ranks=2)
     job.assert_finished()
 
 
@@ -123,7 +123,7 @@ def test_a_torn_checkpoint_costs_its_last_block(job):
     saved = stop_early(job)
     assert frames_saved(job) == saved
     job.checkpoint.write_bytes(job.checkpoint.read_bytes()[:-5])
-    assert frames_saved(job) == saved - FRAMES // 24
+    assert frames_saved(job) == saved - BLOCK
 
 
 def test_a_stop_while_the_checkpoint_is_checked_still_makes_progress(job):
