@@ -86,7 +86,7 @@ def race(label, name, targets, repeats):
 
 
 def peers(repeats):
-    table("Against the peers, whole process, 2 ranks", "Input", "Peer", "Peer", "mpitemp", "Faster by", "Target")
+    table("Against the peers, whole process, 2 ranks", "Input", "Peer", "It took", "mpitemp", "Faster by", "Target")
     race("H5MD", "large.h5md", {"mdanalysis": 8, "h5py": 4}, repeats)
     race("DCD", "large.dcd", {"mdanalysis": 7}, repeats)
     race("TRR", "large.trr", {"mdanalysis": 20}, repeats)
@@ -94,7 +94,7 @@ def peers(repeats):
 
 
 def awkward(repeats):
-    table("Other inputs, whole process, 2 ranks", "Input", "Peer", "Peer", "mpitemp", "Faster by", "Target")
+    table("Other inputs, whole process, 2 ranks", "Input", "Peer", "It took", "mpitemp", "Faster by", "Target")
     race("1,000 atoms × 100,000 frames, H5MD", "many.h5md", {"mdanalysis": 10}, 1)
     race("1,000 atoms × 100,000 frames, DCD", "many.dcd", {"mdanalysis": 10}, repeats)
     race("17-digit text, 10 frames", "digits.lammpstrj", {"ovito_lean": 1}, repeats)

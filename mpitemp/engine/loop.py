@@ -21,6 +21,7 @@ from mpitemp.physics.atoms import Atoms
 from mpitemp.physics.sums import MOMENTS
 from mpitemp.physics.sweeps import Pass, Sweep, carry_out
 from mpitemp.plan.job import Job, Segment
+from mpitemp.plan.roster import Roster
 from mpitemp.readers.protocol import Shard
 
 _FLAGS = 2  # failed, stopping
@@ -30,9 +31,10 @@ _ONE = np.ones((1, 1))
 def measure(team: Team, job: Job, consume: Callable[[Floats], None]) -> None:
     """For the leader, within `team.lead`. `consume` is given the rows in order, all NaN for a damaged frame."""
     grid = job.grid(team.size)
-    parts = [job.for_shard(Shard(shard, grid.shards)) for shard in range(grid.shards)]
-    others = [partial(_take_part, parts[grid.place(rank)[1]], grid, None) for rank in range(1, team.size)]
-    error = team.everyone([partial(_take_part, parts[0], grid, consume), *others])
+    # The index is broadcast. Only each shard's own rows of the tables are sent rank by rank.
+    cuts = [job.cut_rosters(Shard(shard, grid.shards)) for shard in range(grid.shards)]
+    parts = [partial(_take_part, cuts[grid.place(rank)[1]], None if rank else consume) for rank in range(team.size)]
+    error = team.everyone(parts, job.with_rosters(cuts[0]), grid)
     if error:
         raise error
 
@@ -43,7 +45,10 @@ def measure_all(team: Team, job: Job) -> Floats:
     return np.concatenate(blocks)
 
 
-def _take_part(job: Job, grid: Grid, consume: Callable[[Floats], None] | None, team: Team) -> Exception | None:
+def _take_part(
+    rosters: dict[int, Roster], consume: Callable[[Floats], None] | None, team: Team, job: Job, grid: Grid
+) -> Exception | None:
+    job = job.with_rosters(rosters)
     timings, left = team.timings, len(job)
     with team.split(grid.place(team.rank)[0]) as shards:
         rank = _Rank(job, grid, team, shards)

@@ -76,21 +76,24 @@ class Team:
 
     def _follow(self) -> None:
         while True:
-            order, refusal = self._hand_out(None)
+            order, common, refusal = self._hand_out(None)
             if refusal:
                 continue  # The leader will say so.
             if order is None:
                 return
             if isinstance(order, Exception):
                 raise order
-            self._obey(order)
+            self._obey(order, common)
 
-    def everyone(self, parts: Sequence[Callable[["Team"], _Result]]) -> _Result:
-        """Have each rank call its own part, which may make collectives. Only for the leader, within `lead`."""
-        _, refusal = self._hand_out([None, *parts[1:]])
+    def everyone(self, parts: Sequence[Callable[..., _Result]], *common: Any) -> _Result:
+        """Have each rank call its own `part(team, *common)`, which may make collectives.
+
+        Only for the leader, within `lead`.
+        """
+        *_, refusal = self._hand_out([None, *parts[1:]], common)
         if refusal:
             raise refusal
-        return self._obey(parts[0])
+        return self._obey(parts[0], common)
 
     def __call__(self, function: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]:
         """`map` over all ranks. Only for the leader, within `lead`."""
@@ -104,30 +107,33 @@ class Team:
                 raise outcome
         return [outcome for _, outcome in outcomes]
 
-    def _obey(self, part: Callable[["Team"], _Result]) -> _Result:
+    def _obey(self, part: Callable[..., _Result], common: Sequence[Any]) -> _Result:
         self.in_step = self._comm is None
-        result = part(self)
+        result = part(self, *common)
         self.in_step = True
         return result
 
-    def _hand_out(self, orders: Sequence[Any] | None) -> tuple[Any, Exception | None]:
-        """This rank's order, and the first error of any rank in taking up its own."""
+    def _hand_out(
+        self, orders: Sequence[Any] | None, common: Sequence[Any] = ()
+    ) -> tuple[Any, Sequence[Any], Exception | None]:
+        """This rank's order, what all orders have in common, and the first error of any rank in taking up its own."""
         if self._comm is None:
-            return None, None
+            return None, (), None
         # Pickled apart from the collectives, so that a failure at either end leaves no rank waiting in one.
         parcels = orders and [pickle.dumps(order, pickle.HIGHEST_PROTOCOL) for order in orders]
+        circular = pickle.dumps(common, pickle.HIGHEST_PROTOCOL)
         order, refusal = None, None
         with self._collective():
             # Ranks that wait in a blocking call spin, and would slow a leader that shares their core.
             arrived, pause = self._comm.Ibarrier(), 1e-5
             while not arrived.Test():
                 time.sleep(pause := min(1.2 * pause, 1e-3))
-            parcel = self._comm.scatter(parcels)
+            parcel, circular = self._comm.scatter(parcels), self._comm.bcast(circular)
             try:
-                order = pickle.loads(parcel)
+                order, common = pickle.loads(parcel), () if self.leads else pickle.loads(circular)
             except Exception as error:
                 refusal = _portable(error)
-            return order, next(filter(None, self._comm.allgather(refusal)), None)
+            return order, common, next(filter(None, self._comm.allgather(refusal)), None)
 
     def share(self, value: _Result | None) -> _Result:
         """The leader's value, on every rank."""

@@ -1,6 +1,6 @@
 """What the engine is given: frames, who their atoms are, and what to measure in them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -64,11 +64,14 @@ class Job:
         contents = self.reader.contents
         return Grid.choose(ranks, self.split, int(contents.atoms.max()), len(self), contents.cuttable)
 
-    def for_shard(self, shard: Shard) -> "Job":
-        """Without the tables' rows for other shards."""
+    def cut_rosters(self, shard: Shard) -> dict[int, Roster]:
+        """By segment, the rosters whose tables can be cut down to this shard's rows."""
         if shard.count == 1 or not self.reader.contents.tiled:
-            return self
+            return {}
         rows = shard.rows(int(self.reader.contents.atoms[0]))
-        return replace(
-            self, segments=tuple(replace(part, roster=part.roster.for_rows(*rows)) for part in self.segments)
-        )
+        rosters = (segment.roster for segment in self.segments)
+        return {index: roster.for_rows(*rows) for index, roster in enumerate(rosters) if roster.ids is None}
+
+    def with_rosters(self, rosters: Mapping[int, Roster]) -> "Job":
+        segments = (replace(part, roster=rosters.get(index, part.roster)) for index, part in enumerate(self.segments))
+        return replace(self, segments=tuple(segments))

@@ -65,9 +65,7 @@ class Roster:
     length_scale: float = 1.0
 
     def for_rows(self, start: int, stop: int) -> "Roster":
-        """What a rank that reads only these rows needs."""
-        if self.ids is not None:
-            return self
+        """What a rank that reads only these rows needs, where rows are matched by place."""
         return replace(self, tables={name: table[start:stop] for name, table in self.tables.items()}, first_row=start)
 
 
