@@ -21,7 +21,7 @@ from mpitemp.physics.thermometer import Thermometer, reading_in
 from mpitemp.plan.membership import Listed
 from mpitemp.plan.roster import MassRule, Roster, RowLabels
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
-from mpitemp.spec.computes import Compute, Temp
+from mpitemp.spec.computes import Compute, Temp, TempChunk
 from mpitemp.spec.regions import Region
 from mpitemp.units import units_named
 
@@ -93,6 +93,12 @@ def temperature(
     nor on which rank holds them.
     """
     system = units_named(units)
+    if (
+        state.get("groups", {}).keys() - {"all"}
+        and typed(compute).group == "all"
+        and not isinstance(typed(compute), TempChunk)
+    ):
+        raise MpitempError("groups were given, but the compute is of all atoms.", 'Name one: compute="T NAME temp".')
     if isinstance(constraints, str):
         raise MpitempError(f"constraints is a number here, not {constraints!r}: arrays hold no bonds to count.")
     if not 0 <= constraints < np.inf:

@@ -30,6 +30,7 @@ class SeriesBuilder:
         self._held: dict[int, Floats] = {}
         if extras.pressure:
             plan.source.boxes(self._frames[:1], "--pressure")
+            plan.source.require_lengths("--pressure")
 
     def take(self, places: Ints, rows: Floats) -> None:
         """`places` count among the wanted rows."""

@@ -28,7 +28,7 @@ class Feed:
         self._unchanging: dict[int, RowLabels] = {}
 
     def batches(self, frames: Ints, tallies: Ints) -> Iterator[Atoms]:
-        """`tallies` (frames, 2) gains the rows found in each frame, and the damage."""
+        """`tallies` (frames, 2) gains how many rows too many each frame has, and its damage."""
         for start in range(0, len(frames), self._batch):
             at = slice(start, min(start + self._batch, len(frames)))
             for piece, first_row in self._pieces:
@@ -40,7 +40,8 @@ class Feed:
         batch = self._reader.read(frames, piece, self._fields)
         self._timings.add_reading(time.perf_counter() - started, batch.bytes_read)
         if batch.rows_found is not None:
-            tallies[:, 0] += batch.rows_found
+            start, stop = piece.of(self._reader.contents.atoms[frames])
+            tallies[:, 0] += batch.rows_found - (stop - start)
         for place in batch.damage:
             tallies[place, 1] += 1
         rows = batch.fields["velocity"].shape[1]

@@ -121,9 +121,7 @@ class _Rank:
                 checks = [_POSITIONS] if "position" in segment.fields else []
                 batches = _keeping(unread, kept) if measurement.revisits else unread
                 totals, counted = self._sum(sweeps + checks, len(frames), batches, tallies)
-                found, damage = counted.T
-                expected = self._job.reader.contents.atoms[frames]
-                sound[:] = (damage == 0) & (self._job.reader.contents.tiled | (found == expected))
+                sound[:] = ~counted.any(axis=1)
                 unread = None
             for total in totals:
                 sound[:] &= np.isfinite(total).all(axis=(1, 2))

@@ -44,9 +44,9 @@ class ComputePlan:
     job: Job
 
 
-def frames_by_stage(source: Source) -> Iterator[tuple[int, Ints]]:
-    stages = source.stages[source.frames]
-    for frames in np.split(source.frames, np.flatnonzero(np.diff(stages)) + 1):
+def frames_by_stage(source: Source, chosen: Ints) -> Iterator[tuple[int, Ints]]:
+    stages = source.stages[chosen]
+    for frames in np.split(chosen, np.flatnonzero(np.diff(stages)) + 1):
         yield int(source.stages[frames[0]]), frames
 
 
@@ -54,7 +54,7 @@ def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
     census = Census(source)
     stages: list[StagePlan] = []
     segments: list[Segment] = []
-    for stage, frames in frames_by_stage(source):
+    for stage, frames in frames_by_stage(source, source.frames):
         system = System(census, stage, local_dof)
         if stages and system.is_like(stages[-1].system):
             recipes, roster = stages[-1].recipes, segments[-1].roster

@@ -28,6 +28,8 @@ class Constrained(Groups):
     @cached_property
     def asked(self) -> tuple[Constraint, ...]:
         which = self.source.options.get("constraints")
+        if which is None and (described := self.census.described) and described.constraints is not None:
+            return (*self.stage.constraints, HeldBonds("stored"))
         return self.stage.constraints + (() if which is None or which == "none" else (HeldBonds(which),))
 
     def held_by(self, constraints: tuple[Constraint, ...]) -> "Constraints":

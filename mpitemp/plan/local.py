@@ -17,7 +17,7 @@ from mpitemp.physics.molecular import MolecularMotion
 from mpitemp.plan.census import Census
 from mpitemp.plan.computes import frames_by_stage
 from mpitemp.plan.job import Job, Segment
-from mpitemp.plan.scenes import scene_of
+from mpitemp.plan.scenes import check_origin, scene_of
 from mpitemp.plan.source import Source
 from mpitemp.plan.system import System
 from mpitemp.spec.regions import Axis
@@ -47,7 +47,8 @@ class _Planner:
     def __init__(self, source: Source, group: str) -> None:
         census = Census(source)
         self.source, self.group = source, group
-        self.pieces = [(System(census, stage, True), frames) for stage, frames in frames_by_stage(source)]
+        in_time = frames_by_stage(source, np.sort(source.frames))
+        self.pieces = [(System(census, stage, True), frames) for stage, frames in in_time]
         self.first = self.pieces[0][0]
 
     def labelled(self, by: Label) -> tuple[tuple[str, ...], Callable[[System], Chunking]]:
@@ -106,6 +107,7 @@ def plan_profile(source: Source, group: str, along: Axis | None, bins: int, by: 
     purpose = f"a profile along {along}" if along else None
     if purpose:
         source.require(["position"], purpose)
+        check_origin(planner.first, purpose)
     tilted = bool(purpose) and source.boxes(source.frames, str(purpose)).tilted
     x, y, z = (bins if other == axis else 1 for other in range(3))
 

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,12 @@ from mpitemp.options import CHOICES, Options, listed
 from mpitemp.plan.scales import Scales, choose_scales
 from mpitemp.readers.messages import counted
 from mpitemp.readers.opening import open_trajectory
-from mpitemp.readers.protocol import Contents, Reader, ReadOptions, Spread
+from mpitemp.readers.protocol import Contents, Reader, ReadOptions, Spread, Timestep
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 from mpitemp.spec.simulation import Simulation
 from mpitemp.topology.model import Topology
-from mpitemp.units import VELOCITY_UNITS
+from mpitemp.units import MOLECULAR, VELOCITY_UNITS, units_named
 
 _HOW_TO_STORE = {
     "position": (
@@ -124,7 +125,23 @@ class Source:
         flat = np.flatnonzero(~(boxes.volumes(3) > 0) | ~np.isfinite(boxes.corner.sum(axis=1) + boxes.volumes(3)))
         if len(flat):
             raise MpitempError(f"{purpose} needs the box, and {self.reader.where(frames[flat[0]])} has no valid one.")
-        return boxes.scaled(self.scales.length)
+        return self._with_corner(boxes.scaled(self.scales.length))
+
+    def _with_corner(self, boxes: Boxes) -> Boxes:
+        """A data file gives the corner that a trajectory omits, so long as the box has kept its lengths."""
+        stored = self.topology.box if self.topology and self.topology.lammps else None
+        if boxes.origin is not None or stored is None or self.scales.units is MOLECULAR:
+            return boxes
+        lengths, kept = (np.diagonal(each.vectors, axis1=1, axis2=2) for each in (boxes, stored))
+        same = np.allclose(lengths, kept, rtol=1e-5, atol=0)
+        return replace(boxes, origin=np.repeat(stored.corner, len(boxes), axis=0)) if same else boxes
+
+    def require_lengths(self, purpose: str) -> None:
+        if self.contents.length_unit is None and self.scales.units is MOLECULAR:
+            raise MpitempError(
+                f"{purpose} needs lengths, and {self.contents.name} states no unit of length.",
+                "Give --units, in place of --velocity-unit.",
+            )
 
     def require(self, fields: Iterable[str], purpose: str) -> None:
         for field in sorted(fields):
@@ -135,6 +152,8 @@ class Source:
                     f"{purpose} needs {what}, which {self.contents.name} lacks in frames with velocities{stored}.",
                     _HOW_TO_STORE.get(field, f'Add "{field}" to the dump command, or give a topology with --top.'),
                 )
+            if field == "position":
+                self.require_lengths(purpose)
             lacking = _ONLY_IN_PLANE.get(field, f"no {field}x column")
             if self.dimension == 3 and lacking in self.contents.details:
                 raise MpitempError(
@@ -180,7 +199,7 @@ def open_source(paths: Sequence[str], computes: Sequence[str | Compute], options
         reader=options.get("reader", "auto"),
         positions=listed(options.get("positions")),
         finite_difference=options.get("finite_difference", False),
-        timestep=options.get("timestep") or simulation.stages[0].timestep,
+        timestep=_timestep(options, replay),
         atoms=lambda: None if (found := topology()) is None else len(found),
     )
     scales = choose_scales(reader.contents, options.get("units"), simulation.units)
@@ -188,6 +207,15 @@ def open_source(paths: Sequence[str], computes: Sequence[str | Compute], options
     lines = [*computes, *(line.split(None, 1)[-1] for line in commands if line.split()[:1] == ["compute"])]
     asked = frozenset(line.split()[0] if isinstance(line, str) else line.id for line in lines)
     return Source(options, reader, replay, topology(), scales, dimension, asked)
+
+
+def _timestep(options: Options, replay: Replay) -> Timestep | None:
+    """The option's, or the LAMMPS input's if all its runs agree; in the result's units."""
+    scripted = {replay.simulation.stages[stage].timestep for stage in replay.written}
+    value = options.get("timestep") or (scripted.pop() if len(scripted) == 1 else None)
+    style = options.get("units") or replay.simulation.units
+    si = units_named(style).si if style else None
+    return None if value is None else Timestep(value, si[1] if si else None, options.get("timestep") is not None)
 
 
 def _group(group: str | Group) -> Group:
@@ -213,6 +241,11 @@ def _check(options: Options) -> None:
     for name in ("groups", "columns"):
         if not isinstance(given.get(name) or {}, Mapping):
             raise MpitempError(f"{name} must be a dict by name, not {given[name]!r}.")
+    if not isinstance(given.get("mass"), Real | Mapping | None):
+        raise MpitempError("mass must be a number, or a dict by type.", "Masses atom by atom come from a topology.")
+    for name, group in (given.get("groups") or {}).items():
+        if not isinstance(group, str | Group):
+            raise MpitempError(f"group {name} must be a selection, such as 'id 1:100', not {type(group).__name__}.")
     if options.get("step") == 0:
         raise MpitempError("--step cannot be 0.")
     timestep = options.get("timestep")

@@ -14,7 +14,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
 from mpitemp.readers.chain import with_frames
-from mpitemp.readers.protocol import Batch, Contents, Field, Reader, Shard
+from mpitemp.readers.protocol import Batch, Contents, Field, Reader, Shard, Timestep
 from mpitemp.readers.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
 from mpitemp.units import PICOSECOND
 
@@ -22,10 +22,12 @@ _SAMPLED_FRAMES, _SAMPLED_ATOMS = 5, 50_000
 _SMOOTH, _MEANINGLESS = 0.9, 0.5
 """Correlations between an atom's successive displacements."""
 _MOST_STEPS_UNCHECKED = 10
+_JUMP = 100
+"""No thermal displacement is this many times the usual one."""
 _CLOSER = "Write velocities, or write positions at every step and to full precision."
 
 
-def differenced(positions: Reader, timestep: float | None) -> Reader:
+def differenced(positions: Reader, timestep: Timestep | None) -> Reader:
     if len(positions.contents.atoms) < 2:
         raise MpitempError(f"{positions.contents.name} has one frame, and --finite-difference needs at least two.")
     reader = _Differences(positions, _timed(positions.contents, timestep))
@@ -33,20 +35,21 @@ def differenced(positions: Reader, timestep: float | None) -> Reader:
     return reader
 
 
-def _timed(contents: Contents, timestep: float | None) -> Contents:
+def _timed(contents: Contents, given: Timestep | None) -> Contents:
     """The contents, with times whose differences can be trusted."""
     steps, times = contents.steps, contents.times
-    if times is not None and times[-1] != times[0]:
+    timestep = None if given is None else given.value
+    if given is not None and contents.style is None and contents.length_unit is not None:
+        contents = replace(contents, time_unit=contents.time_unit or PICOSECOND)
+        timestep = given.value * (given.unit or PICOSECOND) / (contents.time_unit or PICOSECOND)
+    if times is not None and times[-1] != times[0] and not (given and given.overrides and steps is not None):
         return replace(contents, times=_refined(contents, times, timestep))
     if timestep is None:
         raise MpitempError(f"{contents.name} holds no times, which --finite-difference needs.", "Add --timestep.")
     if steps is None:
         note(f"{contents.name} holds no steps either, so --timestep is taken as the time between its frames.")
-    physical = contents.style is None and contents.length_unit is not None
     counts = np.arange(len(contents.atoms)) if steps is None else steps
-    return replace(
-        contents, times=counts.astype(np.float64) * timestep, time_unit=PICOSECOND if physical else contents.time_unit
-    )
+    return replace(contents, times=counts.astype(np.float64) * timestep)
 
 
 def _refined(contents: Contents, times: Floats, timestep: float | None) -> Floats:
@@ -95,6 +98,7 @@ class _Differences:
                 'Add "id" to the dump command.',
             )
         self._times = contents.times
+        self._longest_move = np.inf
         gaps = np.diff(contents.times if contents.steps is None else contents.steps)
         linked = (gaps > 0) & (np.diff(contents.times) > 0)
         if not linked.any():
@@ -167,6 +171,11 @@ class _Differences:
         span = moves.known[0] * (self._times[now] - self._times[self._before[frames]])[:, None]
         span += moves.known[1] * (self._times[now + 1] - self._times[now])[:, None]
         present = span > 0
+        if self._longest_move < np.inf:
+            jumped = (np.abs(moves.displacements) > self._longest_move).any(axis=(0, 2, 3))
+            for place in np.flatnonzero(jumped).tolist():
+                problem = "an atom jumps as if across a periodic boundary, and the file holds no box to undo that"
+                batch.damage.setdefault(place, f"{self.where(frames[place])}: {problem}.")
         if "velocity" in fields:
             total = moves.displacements[0] + moves.displacements[1]
             batch.fields["velocity"] = total / np.where(present, span, 1)[..., None]
@@ -181,6 +190,11 @@ class _Differences:
         name, apart = self.contents.name, self._steps_apart
         spacing = "" if apart is None else f" ({messages.counted(apart, 'step')})"
         correlation, reach = self._smoothness()
+        boxless = self._field == "position" and self.boxes(np.array([0])) is None
+        if boxless:
+            first = self._moves(np.array([0]), Shard(0, 1 + int(self.contents.atoms[0]) // _SAMPLED_ATOMS), set())
+            moved = np.linalg.norm(first.displacements[1], axis=-1)
+            self._longest_move = _JUMP * float(np.median(moved[moved > 0])) if (moved > 0).any() else np.inf
         problem = None
         if correlation is not None and correlation < _MEANINGLESS:
             problem = f"an atom's successive displacements are correlated by only {correlation:.2f}"
@@ -192,7 +206,7 @@ class _Differences:
             raise MpitempError(
                 f"the frames of {name} are too far apart{spacing}, or too coarsely rounded,"
                 f" for --finite-difference: {problem}.",
-                _CLOSER,
+                _CLOSER + " Wrapped positions also need the box, which this file lacks." * boxless,
             )
         if apart != 1 or (correlation is not None and correlation < _SMOOTH):
             # For a vibration of any one frequency, the deficit is 2/3 of the loss of correlation.

@@ -12,7 +12,7 @@ from mpitemp.readers import registry
 from mpitemp.readers.filesets import expand
 from mpitemp.readers.format import Format
 from mpitemp.readers.messages import NoWholeFrame
-from mpitemp.readers.protocol import Reader, ReadOptions
+from mpitemp.readers.protocol import Reader, ReadOptions, Timestep
 from mpitemp.readers.restarts import joined
 
 
@@ -23,13 +23,12 @@ def open_trajectory(
     reader: Literal["auto", "mdanalysis"] = "auto",
     positions: Sequence[str] = (),
     finite_difference: bool = False,
-    timestep: float | None = None,
+    timestep: Timestep | None = None,
     atoms: Callable[[], int | None] = lambda: None,
 ) -> Reader:
     """All the files as one trajectory.
 
-    `timestep` is for finite differences in files with no times: in the file's unit style, or in ps if its lengths
-    are physical. `atoms` gives the topology's atom count, and is called only for formats that don't store one.
+    `atoms` gives the topology's atom count, and is called only for formats that don't store one.
     """
     if not paths:
         raise MpitempError("no trajectory was given.")

@@ -6,7 +6,7 @@ lazily, and leaves them out of its pickle. Readers warn only while they are bein
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
@@ -66,6 +66,16 @@ class ReadOptions:
     spread: Spread = field(default_factory=Serial)
 
 
+class Timestep(NamedTuple):
+    """The time per step, for finite differences."""
+
+    value: float
+    unit: float | None = None
+    """In seconds, for a file with physical lengths; by default ps. Any other file's own unit is meant."""
+    overrides: bool = False
+    """It takes the place of stored times, and does not merely refine them."""
+
+
 def tile_rows(atoms: int) -> int:
     """How many rows are summed as one tile. It depends on the file alone, so sums don't depend on the ranks."""
     # Closing a tile costs as much as 100 rows, but even a small frame should give a few ranks a tile each.
@@ -79,8 +89,8 @@ class Shard:
     index: int = 0
     count: int = 1
 
-    def of(self, total: int) -> tuple[int, int]:
-        """This share of `total` things (bytes, say), as start and stop."""
+    def of(self, total: Any) -> tuple[Any, Any]:
+        """This share of `total` things (bytes, say), as start and stop. It may be an array of totals."""
         return total * self.index // self.count, total * (self.index + 1) // self.count
 
     def rows(self, atoms: int) -> tuple[int, int]:

@@ -35,7 +35,8 @@ class Rigid:
 class HeldBonds:
     """Constraints as GROMACS, AMBER, NAMD and OpenMM name them."""
 
-    which: Literal["water", "h-bonds", "all-bonds"]
+    which: Literal["water", "h-bonds", "all-bonds", "stored"]
+    """`stored` is just the pairs that the file lists as constraints, which the others include."""
 
 
 Constraint: TypeAlias = Shake | Rigid | HeldBonds

@@ -84,6 +84,9 @@ def find_constraints(
         _check_enough_is_known(which, topology, masses, water, bonds)
         water, bonds = (_not_yet_held(pairs, held, len(topology)) for pairs in (water, bonds))
         held += [Distances("water", water), Distances("bonds", bonds)]
+    elif "stored" in asked:
+        pairs = _not_yet_held(distinct_pairs(len(topology), topology.constraints), held, len(topology))
+        held.append(Distances("stored constraints", pairs))
     return Constraints(topology, masses, dimension, tuple(held))
 
 

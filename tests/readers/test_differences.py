@@ -15,7 +15,7 @@ from support.trajectory_files import (
 )  # fmt: skip
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.protocol import Shard
+from mpitemp.readers.protocol import Shard, Timestep
 
 START, DRIFT = np.random.default_rng(0).uniform(0, 3, (50, 3)), noise(1, 50)[0].astype(float)
 
@@ -45,7 +45,7 @@ def liquid(tmp_path_factory):
 
 @pytest.mark.parametrize("name", ["x", "xu"])
 def test_frames_a_step_apart_give_lammps_own_velocities(liquid, name):
-    reader, said = opened(liquid / name, finite_difference=True, timestep=0.005)
+    reader, said = opened(liquid / name, finite_difference=True, timestep=Timestep(0.005))
     assert reader.contents.steps.tolist() == list(range(1, 20))
     expected = in_id_order(opened(liquid / "v")[0])[1:-1]
     assert np.allclose(in_id_order(reader, shards=3), expected, rtol=0, atol=1e-11)
@@ -54,7 +54,7 @@ def test_frames_a_step_apart_give_lammps_own_velocities(liquid, name):
 
 
 def test_frames_further_apart_get_a_warning_with_a_fair_estimate(liquid):
-    reader, said = opened(liquid / "x5", finite_difference=True, timestep=0.005)
+    reader, said = opened(liquid / "x5", finite_difference=True, timestep=Timestep(0.005))
     true = in_id_order(opened(liquid / "v")[0])[5::5]
     deficit = 100 * (1 - (in_id_order(reader)[:4] ** 2).sum() / (true**2).sum())
     assert "are 5 steps apart" in said
@@ -63,7 +63,7 @@ def test_frames_further_apart_get_a_warning_with_a_fair_estimate(liquid):
 
 def test_frames_too_far_apart_are_refused(liquid):
     with pytest.raises(MpitempError, match=r"too far apart \(60 steps\)"):
-        opened(liquid / "x60", finite_difference=True, timestep=0.005)
+        opened(liquid / "x60", finite_difference=True, timestep=Timestep(0.005))
 
 
 def test_the_data_are_judged_even_if_the_header_says_one_step(tmp_path):
@@ -91,14 +91,14 @@ def test_float32_times_late_in_a_run_give_way_to_the_timestep(tmp_path):
     steps = 10**7 + np.arange(6)
     path = saved(tmp_path / "x", trr_bytes(steps, flight(0.002 * np.arange(6)), "x", width=4))
     assert "too coarse" in opened(path, finite_difference=True)[1]
-    assert np.allclose(values_of(opened(path, finite_difference=True, timestep=0.002)[0]), DRIFT, atol=1e-4)
+    assert np.allclose(values_of(opened(path, finite_difference=True, timestep=Timestep(0.002))[0]), DRIFT, atol=1e-4)
 
 
 def test_a_timestep_for_physical_lengths_is_in_ps(tmp_path):
     path = saved(tmp_path / "x", dcd_bytes(START + 0.1 * np.arange(4)[:, None, None] * DRIFT, magic="CORD", delta=0))
     with pytest.raises(MpitempError, match=r"(?s)holds no times.*--timestep"):
         opened(path, finite_difference=True)
-    reader, _ = opened(path, finite_difference=True, timestep=0.01)
+    reader, _ = opened(path, finite_difference=True, timestep=Timestep(0.01))
     assert reader.contents.velocity_unit == pytest.approx(100)
     assert np.allclose(values_of(reader), DRIFT, atol=1e-5)
 
@@ -114,7 +114,7 @@ def test_bursts_of_frames_are_differenced_apart(tmp_path):
 def test_atoms_that_come_and_go_have_one_sided_differences(tmp_path):
     ids = [[1, 2, 3], [4, 3, 2, 1, 9], [2, 1, 4], [1, 2]]
     path = saved(tmp_path / "x", dump_text(range(4), flight(0.1 * np.arange(4)), ids=ids, columns="x y z", box=3))
-    frames = by_id(opened(path, finite_difference=True, timestep=0.1)[0], shards=2)
+    frames = by_id(opened(path, finite_difference=True, timestep=Timestep(0.1))[0], shards=2)
     assert [sorted(frame) for frame in frames] == [[1, 2, 3, 4], [1, 2, 4]]
     assert all(np.allclose(velocity, DRIFT[atom - 1]) for frame in frames for atom, velocity in frame.items())
 
@@ -126,6 +126,6 @@ def test_refusals(tmp_path):
         opened(saved(tmp_path / "x", trr_bytes([0, 500], flight([0, 0.1]), "x")), finite_difference=True)
     nameless = dump_text(range(3), flight(range(3)), columns="x y z").replace(b"ATOMS id", b"ATOMS type")
     with pytest.raises(MpitempError, match="has no atom ids"):
-        opened(saved(tmp_path / "x", nameless), finite_difference=True, timestep=1)
+        opened(saved(tmp_path / "x", nameless), finite_difference=True, timestep=Timestep(1))
     with pytest.raises(MpitempError, match="cannot be used together"):
         opened(tmp_path / "x", finite_difference=True, positions=[tmp_path / "x"])

@@ -32,14 +32,14 @@ def summary(results: Results) -> list[str]:
     """A run's closing lines: each compute's mean temperature, and under it any doubts."""
     unit = f" {results.units.temperature}" if results.units else ""
     width = max(map(len, results), default=0) + 1
-    lines = []
+    lines, in_time = [], np.argsort(results.frame, kind="stable")
     for compute, series in results.items():
         # A frame with no freedom reads 0, which is no temperature.
-        measured = np.where((series.dof == 0) & (series.dof > 0).any(), np.nan, series.temperature)
+        measured = np.where((series.dof == 0) & (series.dof > 0).any(), np.nan, series.temperature)[in_time]
         found = estimate(measured)
         lines.append(f"{compute + ':':{width}} {_mean(found, unit)}")
         if found.settled_from is not None:
-            first = results.frame[found.settled_from]
+            first = results.frame[in_time][found.settled_from]
             rest = estimate(measured[found.settled_from :])
             lines.append(
                 f"  The start looks unequilibrated. From frame {first} on (--start {first}), "
