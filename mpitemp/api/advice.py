@@ -6,7 +6,7 @@ import numpy as np
 
 from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.computes import ComputePlan
-from mpitemp.plan.snapshot import snapshot
+from mpitemp.plan.snapshot import MOST_ATOMS_SAMPLED, snapshot
 from mpitemp.plan.system import System
 from mpitemp.results.series import Results
 from mpitemp.spec.fixes import HeldBonds
@@ -14,7 +14,6 @@ from mpitemp.units import DALTON, MOLECULAR
 
 NOTICEABLE = 0.005
 """A share of the temperature."""
-_MOST_ATOMS_SAMPLED = 2_000_000
 _LIKELY_KELVIN = (1e-2, 1e6)
 
 
@@ -148,7 +147,7 @@ def _about_frozen_atoms(plan: ComputePlan, results: Results) -> None:
     """A topology does not show freeze groups, but the last frame does. A replay is to give LAMMPS's number."""
     source, stage = plan.source, plan.stages[-1]
     system, frame = stage.system, int(results.frame[-1])
-    if source.replayed or system.census.described is None or source.contents.atoms[frame] > _MOST_ATOMS_SAMPLED:
+    if source.replayed or system.census.described is None or source.contents.atoms[frame] > MOST_ATOMS_SAMPLED:
         return
     if "id" not in source.contents.fields and not source.contents.tiled:
         return

@@ -206,10 +206,7 @@ class Atoms:
         if isinstance(leaf, Ranges) and leaf.column != "id" and (data := self._current_data()) is not None:
             values = data.types if leaf.column == "type" else data.molecules
             if values is not None:
-                picked = np.zeros(len(values), bool)
-                for first, last, stride in leaf.ranges:
-                    picked |= (values >= first) & (values <= last) & (values % stride == first % stride)
-                return ids_as_group(data.ids[picked])
+                return ids_as_group(data.ids[leaf.contains(values)])
         return None
 
 

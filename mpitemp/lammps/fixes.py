@@ -36,10 +36,6 @@ class Fix:
         return plain_style(self.command.words[3])
 
     @property
-    def constrains(self) -> bool:
-        return self.effect is not None and not self.deforms
-
-    @property
     def deforms(self) -> bool:
         return self.style.startswith("deform")
 

@@ -26,9 +26,13 @@ class Columns:
         self._columns: set[str] = set()
         self._must_be_listed = False
 
+    def use_column(self, name: str) -> None:
+        """Have the roster supply it."""
+        self._columns.add(name)
+
     def add_table(self, name: str, values: Array) -> str:
         self._tables[name] = values
-        self._columns.add(name)
+        self.use_column(name)
         self._must_be_listed = True
         return name
 
@@ -109,7 +113,7 @@ class Columns:
 
     def labels_in(self, column: Field) -> tuple[Ints, Ints]:
         """The types or molecules at the start, and those seen in any of a few frames."""
-        self._columns.add(column)
+        self.use_column(column)
         if not self._is_own(column):
             return self._table(column), np.unique(self._table(column))
         selected = np.intersect1d(self.frames, self.source.frames)

@@ -85,7 +85,7 @@ class _Planner:
 
 
 def _by_type(system: System, codes: Ints) -> Chunking:
-    system.labels_in("type")
+    system.use_column("type")
     return ByLabel("type", codes)
 
 

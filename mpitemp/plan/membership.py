@@ -10,7 +10,6 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.errors import warn
 from mpitemp.spec.groups import (
-    SMALLEST,
     Difference,
     Everything,
     Group,
@@ -23,7 +22,6 @@ from mpitemp.spec.groups import (
 )
 from mpitemp.spec.regions import Region
 
-_MANY_RANGES = 8
 _SIX_DIGITS = 5e-6
 
 
@@ -46,7 +44,7 @@ def members(group: Group, column: Callable[[str], Array]) -> Mask:
         case Everything():
             return np.ones((1, 1), bool)
         case Ranges():
-            return _in_ranges(column(group.column), group.ranges)
+            return group.contains(column(group.column))
         case Selection():
             return column(group.text)
         case InRegion():
@@ -57,19 +55,6 @@ def members(group: Group, column: Callable[[str], Array]) -> Mask:
             return reduce(np.logical_and, (members(part, column) for part in group.parts), np.ones((1, 1), bool))
         case Difference():
             return members(group.whole, column) & ~members(group.removed, column)
-
-
-def _in_ranges(values: Array, ranges: tuple[tuple[int, int, int], ...]) -> Mask:
-    inside = np.zeros(values.shape, bool)
-    if len(ranges) > _MANY_RANGES:
-        # A group read from a restart file can be thousands of ranges, which one search settles together.
-        firsts, lasts = np.array(sorted([(SMALLEST, SMALLEST), *(span[:2] for span in ranges if span[2] == 1)])).T
-        inside = values <= np.maximum.accumulate(lasts)[np.searchsorted(firsts, values, side="right") - 1]
-        ranges = tuple(span for span in ranges if span[2] != 1)
-    for first, last, stride in ranges:
-        within = values == first if first == last else (values >= first) & (values <= last)
-        inside |= within if stride == 1 else within & (values % stride == first % stride)
-    return inside
 
 
 def in_region_before_rounding(region: Region, positions: Floats, name: str, logged: int | None) -> Mask:

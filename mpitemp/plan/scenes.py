@@ -7,12 +7,11 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.atoms import Scene
 from mpitemp.physics.streaming import box_gradients
-from mpitemp.plan.snapshot import snapshot
+from mpitemp.plan.snapshot import MOST_ATOMS_SAMPLED, snapshot
 from mpitemp.plan.system import System
 from mpitemp.readers.protocol import Field
 from mpitemp.units import MOLECULAR
 
-_MOST_ATOMS_SAMPLED = 2_000_000
 _MANY_OUTSIDE = 0.1
 _PLAINLY = 5
 """Standard errors."""
@@ -51,7 +50,7 @@ def check_origin(system: System, purpose: str) -> None:
 
 def _sampled(system: System, frame: int) -> dict[Field, Array] | None:
     """A frame's positions and velocities, if it is of a size that is worth judging and cheap to read."""
-    if not 10 < system.source.contents.atoms[frame] <= _MOST_ATOMS_SAMPLED:
+    if not 10 < system.source.contents.atoms[frame] <= MOST_ATOMS_SAMPLED:
         return None
     try:
         return snapshot(system.source.reader, frame, ("position",))

@@ -8,6 +8,9 @@ from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
 from mpitemp.readers.protocol import WHOLE, Field, Reader
 
+MOST_ATOMS_SAMPLED = 2_000_000
+"""A larger frame is not read on one rank merely to give advice."""
+
 
 def snapshot(reader: Reader, frame: int, wanted: Iterable[Field]) -> dict[Field, Array]:
     """Those of the wanted fields that the trajectory has, and "id", a row an atom.

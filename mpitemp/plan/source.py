@@ -122,7 +122,8 @@ class Source:
                 f"{purpose} needs the box, and {self.contents.name} does not hold it for every frame with velocities.",
                 "Write the box as often as the velocities, or give a trajectory that has it with --positions.",
             )
-        flat = np.flatnonzero(~(boxes.volumes(3) > 0) | ~np.isfinite(boxes.corner.sum(axis=1) + boxes.volumes(3)))
+        volumes = boxes.volumes(3)
+        flat = np.flatnonzero(~(volumes > 0) | ~np.isfinite(boxes.corner.sum(axis=1) + volumes))
         if len(flat):
             raise MpitempError(f"{purpose} needs the box, and {self.reader.where(frames[flat[0]])} has no valid one.")
         return self._with_corner(boxes.scaled(self.scales.length))

@@ -4,9 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+import numpy as np
+
+from mpitemp.arrays import Array, Mask
 from mpitemp.spec.regions import Region
 
 SMALLEST, LARGEST = -(2**63), 2**63 - 1
+_MANY_RANGES = 8
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,19 @@ class Ranges:
     column: Literal["type", "id", "mol"]
     ranges: tuple[tuple[int, int, int], ...]
     """(first, last, stride), ends included; SMALLEST and LARGEST leave an end open."""
+
+    def contains(self, values: Array) -> Mask:
+        ranges = self.ranges
+        inside = np.zeros(values.shape, bool)
+        if len(ranges) > _MANY_RANGES:
+            # A group read from a restart file can be thousands of ranges, which one search settles together.
+            firsts, lasts = np.array(sorted([(SMALLEST, SMALLEST), *(span[:2] for span in ranges if span[2] == 1)])).T
+            inside = values <= np.maximum.accumulate(lasts)[np.searchsorted(firsts, values, side="right") - 1]
+            ranges = tuple(span for span in ranges if span[2] != 1)
+        for first, last, stride in ranges:
+            within = values == first if first == last else (values >= first) & (values <= last)
+            inside |= within if stride == 1 else within & (values % stride == first % stride)
+        return inside
 
 
 @dataclass(frozen=True)
