@@ -3,13 +3,11 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mpitemp.api import run as running
-from mpitemp.api.series import Extras
-from mpitemp.api.session import keeping_of
-from mpitemp.engine.keeper import Keeping
+import mpitemp
 from mpitemp.options import listed
 from mpitemp.parallel.team import Team
 from mpitemp.parallel.timings import Timings, report
@@ -23,41 +21,24 @@ FOUND_A_PROBLEM = 1
 
 
 def run(arguments: Namespace, team: Team, console: Console) -> int:
-    options, extras = options_of(arguments), Extras(arguments.pressure, arguments.norm)
-    if arguments.verify:
-        running.require_log(options)
-    if arguments.expect is not None:
-        running.require_target(arguments.expect)
-    keeping = _keeping(arguments, console)
-    with running.analysed(
-        team, arguments.trajectory, arguments.compute, options, extras, arguments.local_dof, keeping
-    ) as (plan, results):
-        if not arguments.verify:
-            running.glance_at_log(plan, results)
-        _deliver(results, arguments, team, console, summary)
-        verdicts = [running.against_log(plan, results)] if arguments.verify else []
-        if arguments.expect is not None:
-            verdicts.append(running.against_target(plan, results, arguments.expect))
-    console.say(line for verdict in verdicts for line in verdict.lines)
+    results = mpitemp.run(
+        **_keywords(arguments, team, console, "pressure norm local_dof verify expect"), computes=arguments.compute
+    )
+    _deliver(results, arguments, team, console, summary)
+    console.say(line for verdict in results.verdicts for line in verdict.lines)
     _report_timings(arguments, team, console)
-    return 0 if all(verdict.ok for verdict in verdicts) else FOUND_A_PROBLEM
+    return 0 if all(verdict.ok for verdict in results.verdicts) else FOUND_A_PROBLEM
 
 
 def profile(arguments: Namespace, team: Team, console: Console) -> int:
-    from mpitemp.api.profile import profiled
-
-    cells = arguments.along, arguments.bins, arguments.by, arguments.within
-    result = profiled(team, arguments.trajectory, *cells, options_of(arguments), _keeping(arguments, console))
+    result = mpitemp.profile(**_keywords(arguments, team, console, "along bins by within"))
     _deliver(result, arguments, team, console, profile_summary)
     _report_timings(arguments, team, console)
     return 0
 
 
 def check(arguments: Namespace, team: Team, console: Console) -> int:
-    from mpitemp.api.check import checked
-
-    choices = arguments.nve, arguments.solute, arguments.within
-    health = checked(team, arguments.trajectory, *choices, options_of(arguments), _keeping(arguments, console))
+    health = mpitemp.check(**_keywords(arguments, team, console, "nve solute within"))
     print(health.to_json().rstrip() if arguments.json else health, flush=True)
     _draw(health, arguments)
     _report_timings(arguments, team, console)
@@ -65,11 +46,8 @@ def check(arguments: Namespace, team: Team, console: Console) -> int:
 
 
 def info(arguments: Namespace, team: Team, console: Console) -> int:
-    from mpitemp.api.info import described
-
-    options = options_of(arguments)
-    for line in described(team, arguments.trajectory, arguments.compute, options, arguments.local_dof, arguments.ranks):
-        print(line, flush=True)
+    own = {"computes": arguments.compute, "local_dof": arguments.local_dof, "ranks": arguments.ranks, "comm": team}
+    mpitemp.info(arguments.trajectory, **own, show=partial(print, flush=True), **options_of(arguments))
     return 0
 
 
@@ -101,13 +79,17 @@ def doctor(arguments: Namespace, team: Team, console: Console) -> int:
     return 0 if healthy else FOUND_A_PROBLEM
 
 
-def _keeping(arguments: Namespace, console: Console) -> Keeping:
+def _keywords(arguments: Namespace, team: Team, console: Console, own: str) -> dict[str, Any]:
+    """For the library's call, whose keywords have the names of the flags. `own` are those of this command alone."""
     if arguments.plot:
         from mpitemp.results.plots import check_plot_path
 
-        others = [path for path in (arguments.top, arguments.lammps_input) if path]
-        check_plot_path(arguments.plot, [*arguments.trajectory, *listed(arguments.positions), *others])
-    return keeping_of(arguments.output, arguments.resume, arguments.checkpoint_every, console.progress)
+        others = (arguments.trajectory, arguments.positions, arguments.top, arguments.lammps_input, arguments.replay)
+        check_plot_path(arguments.plot, [path for paths in others for path in listed(paths)])
+    flags = {
+        name: getattr(arguments, name) for name in ("trajectory", "output", "resume", "checkpoint_every", *own.split())
+    }
+    return {**flags, **options_of(arguments), "comm": team, "progress": console.progress}
 
 
 def _deliver(

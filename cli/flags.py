@@ -67,7 +67,7 @@ def parser() -> argparse.ArgumentParser:
     flag = _computes(run)
     flag("--pressure", action="store_true", help="add the kinetic part of the pressure tensor")
     flag("--norm", action="store_true", help="divide energies and tensors by the number of atoms")
-    flag("--verify", action="store_true", help="compare with the thermo output in the --lammps-input log")
+    flag("--verify", action="store_true", help="compare with the numbers that the run reported")
     flag("--expect", type=float, metavar="T", help="compare with this temperature, and name the likely cause of a gap")
     _output(run, "FILE.csv, .h5 or .json (default: CSV on standard output)")
 
@@ -103,13 +103,15 @@ def parser() -> argparse.ArgumentParser:
 def _system(command: argparse.ArgumentParser) -> None:
     flag = command.add_argument_group("the system").add_argument
     flag("--top", metavar="FILE", help="masses, names and bonds: a LAMMPS data file, or any MDAnalysis topology")
-    flag("--lammps-input", metavar="FILE", help="take all definitions from a LAMMPS script or, better, its log")
+    flag("--replay", action="append", metavar="FILE", help="repeatable: a file that describes or reports the run")
+    flag("--lammps-input", metavar="FILE", help="--replay, for a LAMMPS script or, better, its log")
     flag("--units", metavar="STYLE", help="lj real metal si cgs electron micro nano, for files that don't say")
     flag("--dimension", type=int, choices=[2, 3], help="default 3, unless the file says")
     flag("--mass", action="append", default=[], metavar="[TYPE=]VALUE", help="repeatable; overrides the files")
     flag("--guess-masses", action="store_true", help="accept standard masses guessed from names or elements")
     flag("--timestep", type=float, metavar="DT", help="time per step; it supplies or overrides the stored times")
     flag("--constraints", choices=["none", "water", "h-bonds", "all-bonds"], help="bonds that were held fixed")
+    flag("--extra-dof", type=float, metavar="N", help="the freedom that each compute loses to the centre of mass")
     flag("--group", action="append", default=[], metavar="NAME=SELECTION", help="repeatable; MDAnalysis's language")
     flag("--lammps", action="append", default=[], metavar="COMMAND", help="repeatable: one more LAMMPS command")
     flag("--atom-style", metavar="STYLE", help="of a data file that doesn't say")

@@ -61,7 +61,7 @@ def settle_streams() -> None:
 
 
 class StopSignals:
-    """Notes a request to stop, for the engine to act on between blocks."""
+    """Notes a request to stop, for the loop to act on between blocks."""
 
     def __init__(self) -> None:
         self._received = False

@@ -18,13 +18,13 @@ if not os.path.isdir(os.path.join(__path__[0], "cli")):
     __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
-    from mpitemp.api.arrays import Kinetics, remove_bias, restore_bias, temperature
     from mpitemp.api.check import check
+    from mpitemp.api.in_memory import Kinetics, remove_bias, restore_bias, temperature
     from mpitemp.api.info import info
     from mpitemp.api.profile import profile
     from mpitemp.api.run import run, verify
+    from mpitemp.engines.lammps.commands.computes import parse_compute
     from mpitemp.errors import MpitempError, MpitempWarning, Stopped
-    from mpitemp.lammps import parse_compute
     from mpitemp.results.files import load, save
     from mpitemp.results.health import Health
     from mpitemp.results.plots import plot
@@ -40,13 +40,13 @@ __all__ = [
 
 # Imported on first use, so that `mpitemp --help` does not wait for numpy.
 _HOMES = {
-    "api.arrays": ("Kinetics", "remove_bias", "restore_bias", "temperature"),
+    "api.in_memory": ("Kinetics", "remove_bias", "restore_bias", "temperature"),
     "api.check": ("check",),
     "api.info": ("info",),
     "api.profile": ("profile",),
     "api.run": ("run", "verify"),
     "errors": ("MpitempError", "MpitempWarning", "Stopped"),
-    "lammps": ("parse_compute",),
+    "engines.lammps.commands.computes": ("parse_compute",),
     "results.files": ("load", "save"),
     "results.health": ("Health",),
     "results.plots": ("plot",),

@@ -6,17 +6,16 @@ import numpy as np
 from MDAnalysis.analysis.base import AnalysisBase, ResultsGroup
 from MDAnalysis.lib.mdamath import triclinic_vectors
 
-from mpitemp.api.advice import NOTICEABLE
-from mpitemp.api.arrays import State, temperature, typed
+from mpitemp.api.in_memory import State, temperature, typed
+from mpitemp.diagnosis.advice import NOTICEABLE
+from mpitemp.engines.mdanalysis import from_universe, is_lammps_dump
 from mpitemp.errors import MpitempError, warn
+from mpitemp.model.constraints import HeldBonds
 from mpitemp.options import CHOICES
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.readers.protocol import Shard
 from mpitemp.spec.computes import Compute, TempChunk, TempRegion
-from mpitemp.spec.fixes import HeldBonds
-from mpitemp.topology.constraints import find_constraints, suggest
-from mpitemp.topology.loading import from_universe
-from mpitemp.topology.universes import is_lammps_dump
+from mpitemp.topology.constraints import find_constraints, suggest, warn_of_unstated
 from mpitemp.units import MOLECULAR
 
 _NM = 0.1
@@ -74,8 +73,8 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         self._held = find_constraints(held, topology, self._masses, lambda _: np.ones(len(topology), bool), dimension)
         self._counted: tuple[Any, float] = (None, 0.0)
         if constraints is None and units is None and (likely := suggest(topology, self._masses)):
-            warn(
-                "the topology has water or bonds to hydrogen, which most runs constrain; if so, T reads too low.",
+            warn_of_unstated(
+                likely,
                 f'Pass constraints="{likely[-1].which}", or constraints="none" if nothing was constrained.',
             )
         self._omits_constraints = isinstance(self._style, TempRegion | TempChunk)

@@ -23,6 +23,8 @@ class Options(TypedDict, total=False):
     groups: Mapping[str, str | Group] | None
     lammps: str | Sequence[str] | None
     lammps_input: PathLike | None
+    replay: Paths | None
+    extra_dof: float | None
     constraints: Literal["none", "water", "h-bonds", "all-bonds"] | None
     columns: Mapping[str, str] | None
     particles: str | None

@@ -4,6 +4,7 @@ import ast
 import os
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -12,10 +13,11 @@ ROOT = Path(__file__).parents[1]
 ROWS = [
     {"cli", "analysis", "__init__", "__main__"},
     {"api"},
-    {"engine", "diagnosis"},
+    {"loop", "diagnosis"},
     {"plan"},
-    {"lammps"},
+    {"engines"},
     {"readers", "topology", "physics", "parallel", "results"},
+    {"model"},
 ]
 SOURCES = sorted([*ROOT.glob("mpitemp/**/*.py"), *ROOT.glob("cli/*.py")])
 
@@ -46,6 +48,37 @@ def test_a_part_imports_only_from_rows_below():
         if row_of(name[1]) <= row_of(part_of(source)) and row_of(name[1]) < len(ROWS)
     ]
     assert upward == []
+
+
+def test_only_the_registry_is_imported_from_outside_engines():
+    """But for two released names: LAMMPS's words for a compute, and the class that takes a Universe."""
+    known = {"registry", "parse_compute", "from_universe", "is_lammps_dump"}
+    inner = [
+        f"{source.relative_to(ROOT)} imports {'.'.join(name)}"
+        for source in SOURCES
+        for name in imports_of(source)
+        if name[:2] == ["mpitemp", "engines"] and part_of(source) != "engines" and not known & set(name)
+    ]
+    assert inner == []
+
+
+def test_nothing_outside_engines_asks_which_engine_it_is():
+    def names_an_engine(node):
+        return isinstance(node, ast.Attribute) and node.attr == "engine"
+
+    asking = [
+        f"{source.relative_to(ROOT)}:{node.lineno}"
+        for source in SOURCES
+        for node in ast.walk(ast.parse(source.read_text()))
+        if isinstance(node, ast.Compare) and part_of(source) != "engines" and any(map(names_an_engine, ast.walk(node)))
+    ]
+    assert asking == []
+
+
+def test_no_class_name_is_used_twice():
+    trees = (ast.parse(source.read_text()) for source in SOURCES)
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_parallel_imports_mpi4py():

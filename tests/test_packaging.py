@@ -13,7 +13,8 @@ ROOT = Path(__file__).parents[1]
 
 def test_a_wheel_built_from_the_sdist_runs_on_its_own(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "data", "tests"))
+    unwanted = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "benchmarks", "tests")
+    shutil.copytree(ROOT, source, ignore=unwanted)
     subprocess.run(
         [sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path, source], check=True, capture_output=True
     )

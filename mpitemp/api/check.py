@@ -6,16 +6,16 @@ from typing import Unpack
 
 import numpy as np
 
-from mpitemp.api.local import see_through, stand_in
-from mpitemp.api.session import keeping_of, on_every_rank, opened
+from mpitemp.api.session import Session, on_every_rank
 from mpitemp.arrays import Floats, Ints
-from mpitemp.diagnosis import health as tests
-from mpitemp.engine.keeper import Keeping
+from mpitemp.diagnosis import health_tests as tests
 from mpitemp.errors import MpitempError
+from mpitemp.loop.checkpointing import OutputOptions, identity_of
 from mpitemp.options import Options, PathLike, Paths
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.physics.equipartition import WHOLE_COLUMNS
 from mpitemp.physics.sums import ratio
+from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.local import LocalPlan, chosen_group, plan_check
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
 from mpitemp.results.health import Finding, Health
@@ -56,37 +56,40 @@ def check(
 
     The arguments are the flags of `mpitemp check`; the others are as for `run`.
     """
-    team, keeping = Team(comm, should_stop), keeping_of(output, resume, checkpoint_every, progress)
-    return on_every_rank(team, lambda: checked(team, trajectory, nve, solute, within, options, keeping))
+    group, saving = (
+        chosen_group(options, within, besides=solute),
+        OutputOptions(output, resume, checkpoint_every, progress),
+    )
+
+    def lead(team: Team) -> Health:
+        session = Session[Health](team, saving, _check_output, _write, group)
+
+        def work(atom_index: AtomIndex) -> Health:
+            plan = plan_check(atom_index, group, solute)
+            record = _Record(plan)
+            identity = identity_of(atom_index.inputs, plan.job, analysis=f"check with solute {solute} of group {group}")
+            return record.health(nve, session.measure(atom_index.inputs, plan.job, record.take, identity))
+
+        return session.analyse(trajectory, (), options, work)
+
+    return on_every_rank(comm, should_stop, lead)
 
 
-def checked(
-    team: Team, trajectory: Paths, nve: bool, solute: str | None, within: str | None, options: Options, keeping: Keeping
-) -> Health:
-    """The leader's work."""
-    group = chosen_group(options, within, besides=solute)
-    with opened(team, trajectory, stand_in(options), options, keeping, _check_output) as source:
-        plan = plan_check(source, group, solute)
-        record = _Record(plan)
-        keeper, provenance = see_through(team, plan, keeping, f"check with solute {solute}", record.take)
-        health = record.health(nve, provenance)
-        if keeping.output is not None:
-            with whole_file(keeping.output) as stream:
-                stream.write(health.to_json().encode())
-        keeper.discard_checkpoint()
-        return health
+def _write(health: Health, path: Path) -> None:
+    with whole_file(path) as stream:
+        stream.write(health.to_json().encode())
 
 
-def _check_output(path: Path, inputs: Sequence[str]) -> None:
+def _check_output(path: Path, paths: Sequence[str]) -> None:
     suffix_among(path, [".json"], "result")
-    check_destination(path, inputs)
+    check_destination(path, paths)
 
 
 class _Record:
     """Keeps the whole group's series, and only block sums of its parts."""
 
     def __init__(self, plan: LocalPlan) -> None:
-        self._plan, self._source = plan, plan.system.source
+        self._plan, self._source = plan, plan.setup.inputs
         units = self._source.scales.units
         self._kelvin = units.mv2_to_energy / units.boltzmann
         self._names = dict(zip(_DIVISIONS, (tuple("xyz"[: self._source.dimension]), *plan.labels), strict=True))
@@ -108,28 +111,28 @@ class _Record:
         self._parts.add(np.hstack([energy, dof, excess]))
 
     def health(self, nve: bool, provenance: Provenance) -> Health:
-        source = self._source
+        inputs = self._source
         frames = self._plan.job.frames[np.concatenate(self._places)]
         _, energy, dof, drift, at_rest = np.concatenate(self._whole).T
         temperature, share = ratio(energy, dof) * self._kelvin, ratio(drift, energy + drift)
         if not temperature.any():
             raise MpitempError(f"group {self._plan.group} has no thermal motion to check.")
         # Frozen walls have no freedom to fluctuate in.
-        moving = max(float(dof.mean() - source.dimension * np.median(at_rest)), 1.0)
+        moving = max(float(dof.mean() - inputs.dimension * np.median(at_rest)), 1.0)
         found = estimate(temperature)
-        trend = tests.drift(found, temperature, frames, source.scales.units.temperature)
+        trend = tests.drift(found, temperature, frames, inputs.scales.units.temperature)
         settled = temperature[found.settled_from if trend.status == "problem" else None :]
         findings = (
             *self._equipartition(float(np.median(at_rest))),
-            tests.centre_of_mass(share, moving, source.dimension),
+            tests.centre_of_mass(share, moving, inputs.dimension),
             trend,
             Finding("fluctuations", "skipped", "not expected to be canonical without a thermostat")
             if nve
             else tests.fluctuations(settled, moving, found.drifting),
         )
-        steps = None if source.contents.steps is None else source.contents.steps[frames]
-        times = None if source.times is None else source.times[frames]
-        return Health(findings, frames, steps, times, temperature, share, moving, source.scales.units, provenance)
+        steps = None if inputs.contents.steps is None else inputs.contents.steps[frames]
+        times = None if inputs.times is None else inputs.times[frames]
+        return Health(findings, frames, steps, times, temperature, share, moving, inputs.scales.units, provenance)
 
     def _equipartition(self, at_rest: float) -> Iterator[Finding]:
         energy, dof, excess = np.arange(3 * len(self._division_of)).reshape(3, -1)

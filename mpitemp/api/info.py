@@ -1,30 +1,30 @@
 """What the files hold, how each compute counts its freedom, and how the work would be split."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Unpack
 
 import numpy as np
 
-from mpitemp.api.advice import likely_constraints
 from mpitemp.api.run import Computes, as_list
-from mpitemp.api.session import on_every_rank, opened
+from mpitemp.api.session import Session, on_every_rank
 from mpitemp.arrays import Floats
-from mpitemp.engine.faults import fault_in
-from mpitemp.engine.keeper import Keeping
-from mpitemp.engine.loop import measure_all
+from mpitemp.diagnosis.advice import likely_constraints
 from mpitemp.errors import MpitempError
+from mpitemp.loop.bad_frames import fault_in
+from mpitemp.loop.checkpointing import measure_again
 from mpitemp.options import Options, Paths
 from mpitemp.parallel.team import Communicator, Team
-from mpitemp.physics.atoms import Scene
+from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.recipe import Tally
-from mpitemp.physics.sweeps import Steps, together
+from mpitemp.physics.sweeps import Calculation, together
 from mpitemp.physics.thermometer import Thermometer
+from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import ComputePlan, plan_computes
+from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.scales import Incomplete
-from mpitemp.plan.source import Source
-from mpitemp.readers.protocol import Contents
-from mpitemp.results.files import check_writable
+from mpitemp.readers.protocol import TrajectoryInfo
 
 
 def info(
@@ -34,29 +34,36 @@ def info(
     local_dof: bool = False,
     ranks: int | None = None,
     comm: "Communicator | None" = None,
+    show: Callable[[str], None] | None = None,
     **options: Unpack[Options],
 ) -> str:
-    """The text that `mpitemp info` prints. `ranks` asks how the work would be split over that many."""
-    team = Team(comm)
-    return on_every_rank(team, lambda: "\n".join(described(team, trajectory, computes, options, local_dof, ranks)))
+    """The text that `mpitemp info` prints. `ranks` asks how the work would be split over that many.
 
+    `show` is called on rank 0 with each line as soon as it is known, so that an error does not hide the rest.
+    """
+    lines: list[str] = []
 
-def described(
-    team: Team, trajectory: Paths, computes: Computes, options: Options, local_dof: bool, ranks: int | None
-) -> Iterator[str]:
-    """People look at a file to learn which options it needs, so missing units or masses are a finding, not an error."""
-    try:
-        with opened(team, trajectory, as_list(computes), options, Keeping(), check_writable) as source:
-            yield from _about_files(source.contents)
-            yield from _about_source(source)
-            plan = plan_computes(source, local_dof)
-            yield from _about_computes(team, plan)
-            ranks = ranks or team.size
-            yield _line("split", f"{plan.job.grid(ranks)} on {ranks} rank{'s' * (ranks > 1)}")
-    except Incomplete as lacking:
-        if lacking.contents is not None:
-            yield from _about_files(lacking.contents)
-        yield _line("to run", str(lacking).replace("\n  ", "\n" + _line("", "")))
+    def say(new: Iterable[str]) -> None:
+        for line in new:
+            lines.append(line)
+            if show:
+                show(line)
+
+    def lead(team: Team) -> str:
+        def work(atom_index: AtomIndex) -> None:
+            say(chain(_about_files(atom_index.inputs.contents), _about_inputs(atom_index.inputs)))
+            plan, size = plan_computes(atom_index, local_dof), ranks or team.size
+            say(_about_computes(team, plan))
+            say([_line("split", f"{plan.job.grid(size)} on {size} rank{'s' * (size > 1)}")])
+
+        try:
+            Session[None](team).analyse(trajectory, as_list(computes), options, work)
+        except Incomplete as lacking:  # People look at a file to learn which options it needs, so this is a finding.
+            say(() if lacking.contents is None else _about_files(lacking.contents))
+            say([_line("to run", str(lacking).replace("\n  ", "\n" + _line("", "")))])
+        return "\n".join(lines)
+
+    return on_every_rank(comm, None, lead)
 
 
 def _line(title: str, text: str) -> str:
@@ -67,7 +74,7 @@ def _span(values: Floats) -> str:
     return f"{values[0]:.10g}" if len(values) == 1 else f"{values[0]:.10g} to {values[-1]:.10g}"
 
 
-def _about_files(contents: Contents) -> Iterator[str]:
+def _about_files(contents: TrajectoryInfo) -> Iterator[str]:
     low, high = contents.atoms.min(), contents.atoms.max()
     yield _line("trajectory", f"{contents.name} ({contents.format})")
     steps = "" if contents.steps is None else f", steps {_span(contents.steps.astype(float))}"
@@ -77,22 +84,22 @@ def _about_files(contents: Contents) -> Iterator[str]:
     yield from (_line("", detail) for detail in (contents.stored, *contents.details) if detail)
 
 
-def _about_source(source: Source) -> Iterator[str]:
-    units, scale = source.scales.units, source.scales.velocity
-    if source.topology is not None:
-        bonds = source.topology.bonds
+def _about_inputs(inputs: Inputs) -> Iterator[str]:
+    units, scale = inputs.scales.units, inputs.scales.velocity
+    if inputs.topology is not None:
+        bonds = inputs.topology.bonds
         yield _line(
             "topology",
-            f"{source.topology.name}: {len(source.topology)} atoms, {0 if bonds is None else len(bonds)} bonds",
+            f"{inputs.topology.name}: {len(inputs.topology)} atoms, {0 if bonds is None else len(bonds)} bonds",
         )
     yield _line("units", f"{units.name}: {units.temperature}, {units.energy}, {units.time}, {units.length}")
     if scale != 1:
         yield _line("", f"a stored velocity of 1 is {scale:.10g} {units.velocity}")
-    yield _line("dimension", str(source.dimension))
-    if source.times is not None:
-        yield _line("time", f"{_span(source.times)} {units.time}")
-    if len(source.frames) < len(source.contents.atoms):
-        yield _line("analysed", f"{len(source.frames)} frames")
+    yield _line("dimension", str(inputs.dimension))
+    if inputs.times is not None:
+        yield _line("time", f"{_span(inputs.times)} {units.time}")
+    if len(inputs.frames) < len(inputs.contents.atoms):
+        yield _line("analysed", f"{len(inputs.frames)} frames")
 
 
 @dataclass(frozen=True)
@@ -101,9 +108,11 @@ class _Itemiser(Thermometer):
 
     tallies: list[Tally]
 
-    def steps(self, scene: Scene) -> Steps[Floats]:
+    def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         recipes = [recipe for recipe in self.recipes if recipe]
-        rows, *self.tallies[:] = yield from together(super().steps(scene), *(recipe.tally(scene) for recipe in recipes))
+        rows, *self.tallies[:] = yield from together(
+            super().steps(geometry), *(recipe.tally(geometry) for recipe in recipes)
+        )
         counted: Floats = rows
         return counted
 
@@ -116,13 +125,13 @@ def _about_computes(team: Team, plan: ComputePlan) -> Iterator[str]:
         previous, first = stage.recipes, plan.job.only(np.array([span.start]))
         itemiser = _Itemiser(tuple(map(stage.recipes.get, plan.ids)), [])
         job = replace(first, segments=(replace(first.segments[0], measurement=itemiser),))
-        if np.isnan(measure_all(team, job)[0, 0]):
+        if np.isnan(measure_again(team, job)[0, 0]):
             raise MpitempError(fault_in(job, 0))
         yield _line("freedom", f"in frame {segment.frames[0]}")
         for name, tally in zip((name for name in plan.ids if name in stage.recipes), itemiser.tallies, strict=True):
             yield _line("  compute", stage.computes[name].definition)
             yield _line("", _itemised(tally))
-        if choices := likely_constraints(stage.system):
+        if choices := likely_constraints(stage.setup):
             yield _line("", f"No constraints are counted. The topology suggests --constraints {choices[-1].which}.")
 
 

@@ -5,15 +5,14 @@ from typing import Unpack
 
 import numpy as np
 
-from mpitemp.api.local import see_through, stand_in
-from mpitemp.api.session import keeping_of, on_every_rank, opened
-from mpitemp.engine.keeper import Keeping
+from mpitemp.api.session import Session, on_every_rank
 from mpitemp.errors import MpitempError
+from mpitemp.loop.checkpointing import OutputOptions, identity_of
 from mpitemp.options import Options, PathLike, Paths
 from mpitemp.parallel.team import Communicator, Team
-from mpitemp.physics.local import cells_in, over_labels, slab_middles
+from mpitemp.physics.profile import cells_in, over_labels, slab_middles
+from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.local import Label, LocalPlan, chosen_group, plan_profile
-from mpitemp.results.files import check_writable, save
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Provenance
 from mpitemp.results.statistics import BlockMeans
@@ -41,43 +40,33 @@ def profile(
 
     The arguments are the flags of `mpitemp profile`; the others are as for `run`.
     """
-    team, keeping = Team(comm, should_stop), keeping_of(output, resume, checkpoint_every, progress)
-    return on_every_rank(team, lambda: profiled(team, trajectory, along, bins, by, within, options, keeping))
-
-
-def profiled(
-    team: Team,
-    trajectory: Paths,
-    along: Axis | None,
-    bins: int | None,
-    by: Label | None,
-    within: str | None,
-    options: Options,
-    keeping: Keeping,
-) -> Profile:
-    """The leader's work."""
     if along not in (None, "x", "y", "z") or by not in (None, "type", "name", "resname") or not (along or by):
         raise MpitempError("a profile needs --along x|y|z, --by type|name|resname, or both.")
     if bins is not None and (along is None or bins < 1):
         raise MpitempError("--bins is the number of slabs, at least 1, and needs --along x|y|z.")
     slabs = (bins or _DEFAULT_BINS) if along else 1
     group = chosen_group(options, within)
-    with opened(team, trajectory, stand_in(options), options, keeping, check_writable) as source:
-        plan = plan_profile(source, group, along, slabs, by)
-        sums = BlockMeans(plan.job.width)
-        analysis = f"profile along {along} in {slabs} by {by}"
-        keeper, provenance = see_through(team, plan, keeping, analysis, lambda _, rows: sums.add(rows))
-        result = _profile_of(sums, plan, along, slabs, by, provenance)
-        if keeping.output is not None:
-            save(result, keeping.output)
-        keeper.discard_checkpoint()
-        return result
+
+    def lead(team: Team) -> Profile:
+        session = Session[Profile](team, OutputOptions(output, resume, checkpoint_every, progress), group=group)
+
+        def work(atom_index: AtomIndex) -> Profile:
+            plan = plan_profile(atom_index, group, along, slabs, by)
+            sums = BlockMeans(plan.job.width)
+            analysis = f"profile along {along} in {slabs} by {by} of group {group}"
+            identity = identity_of(atom_index.inputs, plan.job, analysis=analysis)
+            provenance = session.measure(atom_index.inputs, plan.job, lambda _, rows: sums.add(rows), identity)
+            return _profile_of(sums, plan, along, slabs, by, provenance)
+
+        return session.analyse(trajectory, (), options, work)
+
+    return on_every_rank(comm, should_stop, lead)
 
 
 def _profile_of(
     sums: BlockMeans, plan: LocalPlan, along: Axis | None, slabs: int, by: Label | None, provenance: Provenance
 ) -> Profile:
-    units, mean_row = plan.system.source.scales.units, sums.total / sums.frames
+    units, mean_row = plan.setup.inputs.scales.units, sums.total / sums.frames
     mean, columns = cells_in(mean_row[None]), cells_in(np.arange(len(mean_row), dtype=np.float64)[None])
     if not mean.atoms.any():
         raise MpitempError(f"group {plan.group} has no atoms in any frame.")

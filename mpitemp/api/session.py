@@ -1,61 +1,118 @@
-"""What every call on a trajectory does around its own work."""
+"""The one path of every call on a trajectory: open, plan, measure, advise."""
 
 import contextlib
 import hashlib
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Generic, TypeVar
 
-from mpitemp.engine.keeper import Keeper, Keeping
+import numpy as np
+
+from mpitemp.api.series_builder import Extras, SeriesBuilder
+from mpitemp.arrays import Floats, Ints
+from mpitemp.diagnosis.advice import advise
 from mpitemp.errors import MpitempError
-from mpitemp.options import Options, PathLike, Paths, listed
-from mpitemp.parallel.team import Team
-from mpitemp.plan.source import Source, open_source
-from mpitemp.results.series import Provenance
+from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, measure_again
+from mpitemp.options import Options, Paths, listed
+from mpitemp.parallel.team import Communicator, Team
+from mpitemp.plan.atom_index import AtomIndex
+from mpitemp.plan.computes import ComputePlan, plan_computes
+from mpitemp.plan.inputs import Inputs, open_inputs
+from mpitemp.plan.job import Job
+from mpitemp.results.files import check_writable, save
+from mpitemp.results.series import Provenance, Results
 from mpitemp.spec.computes import Compute
 
 _Result = TypeVar("_Result")
+_ATOMS_SAMPLED = 4_000_000
+"""Over all the frames that are measured merely to give advice."""
 
 
-def on_every_rank(team: Team, work: Callable[[], _Result]) -> _Result:
-    return team.share(team.lead(work))
+def on_every_rank(
+    comm: "Communicator | Team | None", should_stop: Callable[[], bool] | None, work: Callable[[Team], _Result]
+) -> _Result:
+    """Rank 0 does the work, and gives the others their orders. A `Team` is one that this process leads already."""
+    if isinstance(comm, Team):
+        return work(comm)
+    team = Team(comm, should_stop)
+    return team.share(team.lead(lambda: work(team)))
 
 
-def keeping_of(
-    output: PathLike | None, resume: bool, checkpoint_every: float, progress: Callable[[int, int], None] | None
-) -> Keeping:
-    return Keeping(None if output is None else Path(output), resume, checkpoint_every, progress)
+@dataclass
+class Session(Generic[_Result]):
+    team: Team
+    saving: OutputOptions = field(default_factory=OutputOptions)
+    check_output: Callable[[Path, Sequence[str]], None] = check_writable
+    write: Callable[..., None] = save
+    group: str | None = None
+    """The atoms that the result is about, if it is not about the computes."""
+    measured: tuple[ComputePlan, Results] | None = None
+    """The computes' series, if the analysis has them. Otherwise advice is given from a sample of the frames."""
+    verified: bool = False
+    """They have been compared with the run's own numbers already."""
+    _run: CheckpointedRun | None = None
 
+    def analyse(
+        self,
+        trajectory: Paths,
+        computes: Sequence[str | Compute],
+        options: Options,
+        work: Callable[[AtomIndex], _Result],
+    ) -> _Result:
+        """`work` plans, and calls `measure`."""
+        if self.group and (options.get("lammps_input") or options.get("replay")):
+            computes = ["local all temp"]  # A replay insists on some compute, and a dump of one group may allow none.
+        output = self.saving.output
+        with contextlib.ExitStack() as opened:
+            with self.team.timings.spent("opening"):
+                self._check_saving(listed(trajectory))
+                inputs = open_inputs(listed(trajectory), computes, options, self.team)
+                opened.callback(inputs.reader.close)
+                self._check_saving(inputs.paths)
+                atom_index = AtomIndex(inputs)
+                result = work(atom_index)
+            with self.team.timings.spent("writing"):
+                if output is not None:
+                    self.write(result, output)
+                if self._run:
+                    self._run.discard_checkpoint()
+            if measured := self.measured or self._sample(atom_index):
+                advise(*measured, self.group, compare=not self.verified)
+        return result
 
-@contextlib.contextmanager
-def opened(
-    team: Team,
-    trajectory: Paths,
-    computes: Sequence[str | Compute],
-    options: Options,
-    keeping: Keeping,
-    check_output: Callable[[Path, Sequence[str]], None],
-) -> Iterator[Source]:
-    """The inputs, once it is known that the output can be written and is none of them."""
-    if keeping.resume and keeping.output is None:
-        raise MpitempError("--resume needs the output file of the run to carry on.", "Add -o FILE.")
-    if not 0 <= keeping.checkpoint_every <= math.inf:
-        raise MpitempError(f"--checkpoint-every cannot be {keeping.checkpoint_every}.")
-    paths = listed(trajectory)
-    with team.timings.spent("opening"):
-        if keeping.output is not None:
-            check_output(keeping.output, paths)
-        source = open_source(paths, computes, options, team)
-        with contextlib.closing(source.reader):
-            if keeping.output is not None:
-                check_output(keeping.output, source.inputs)
-            yield source
+    def measure(
+        self, inputs: Inputs, job: Job, consume: Callable[[Ints, Floats], None], identity: Mapping[str, str]
+    ) -> Provenance:
+        self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume)
+        self._run.open(identity)
+        self._run.finish()
+        return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
+
+    def _check_saving(self, inputs: Sequence[str]) -> None:
+        if self.saving.output is not None:
+            self.check_output(self.saving.output, inputs)
+        elif self.saving.resume:
+            raise MpitempError("--resume needs the output file of the run to carry on.", "Add -o FILE.")
+        if not 0 <= self.saving.checkpoint_every <= math.inf:
+            raise MpitempError(f"--checkpoint-every cannot be {self.saving.checkpoint_every}.")
+
+    def _sample(self, atom_index: AtomIndex) -> tuple[ComputePlan, Results] | None:
+        """Frames from the whole run; but the first ones, where reaching the last means reading them all."""
+        frames, contents = atom_index.inputs.frames, atom_index.inputs.contents
+        count = min(len(frames), max(2, _ATOMS_SAMPLED // max(int(contents.atoms.max()), 1)))
+        chosen = frames[np.linspace(0, (len(frames) if contents.cuttable else count) - 1, count).astype(np.int64)]
+        # What the computes cannot do, or do only as LAMMPS does, is no concern of another analysis.
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(MpitempError):
+            plan = plan_computes(atom_index, False, chosen)
+            rows = measure_again(self.team, plan.job)
+            builder, sound = SeriesBuilder(plan, np.arange(len(rows)), Extras()), np.flatnonzero(~np.isnan(rows[:, 0]))
+            builder.take(sound, rows[sound])
+            return (plan, builder.results(Provenance(dimension=plan.inputs.dimension))) if len(sound) else None
+        return None
 
 
 def fingerprint(identity: Mapping[str, str]) -> str:
     return hashlib.sha256(repr(sorted(identity.items())).encode()).hexdigest()[:32]
-
-
-def provenance_of(source: Source, keeper: Keeper, identity: Mapping[str, str], normalised: bool = False) -> Provenance:
-    return Provenance(source.inputs, source.dimension, normalised, fingerprint(identity), tuple(keeper.skipped))

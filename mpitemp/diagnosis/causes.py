@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from mpitemp.model.advice import Advice
 from mpitemp.units import LAMMPS_STYLES, VELOCITY_UNITS, Units
 
 _DISTINCT = 3.5
@@ -28,31 +29,32 @@ def _unit_factors(units: Units | None) -> Iterator[tuple[float, str]]:
             yield (size / read_size) ** 2, f"velocities in {name} were read as {read_as} (--velocity-unit {name})"
 
 
-def dof_cause(dof: float, implied: float, uncertainty: float, atoms: float, dimension: int, name: str) -> str | None:
+def dof_cause(
+    dof: float, implied: float, uncertainty: float, atoms: float, dimension: int, name: str, advice: Advice
+) -> str | None:
     """What it would take for the count `dof` of compute `name` to be `implied`, if that is a familiar difference."""
 
     def fits(count: float) -> bool:
         return abs(count - implied) <= uncertainty
+
+    def taking_off(count: int) -> str:
+        return advice.extra_dof.format(compute=name, count=count)
 
     everything = f"{dimension}N"
     if fits(dof + dimension):
         counts = (
             f"{everything}, not {everything}−{dimension}" if dof == dimension * (atoms - 1) else f"{dimension} more"
         )
-        return f"that is {counts}: the centre of mass's motion was counted. {add_modify(name, 'extra/dof 0')}"
+        return f"that is {counts}: the centre of mass's motion was counted. {taking_off(0)}"
     if fits(dof - dimension) and dof == dimension * atoms:
         return (
             f"that is {everything}−{dimension}, not {everything}: the centre of mass's motion was not counted. "
-            + add_modify(name, f"extra/dof {dimension}")
+            + taking_off(dimension)
         )
     if dimension == 3 and fits(dof - 3):
-        return f"that is 3 fewer, as when overall rotation is removed. {add_modify(name, 'extra/dof 6')}"
+        return f"that is 3 fewer, as when overall rotation is removed. {taking_off(6)}"
     if dimension == 3 and atoms % 3 == 0 and fits(dof - atoms):
         return "that is one fewer for each atom, as for rigid water or in 2D. Add --constraints water or --dimension 2."
     if fits(dof * (5 - dimension) / dimension):
         return f"that is the count in {5 - dimension}D. Add --dimension {5 - dimension}."
     return None
-
-
-def add_modify(name: str, setting: str) -> str:
-    return f"Add --lammps 'compute_modify {name} {setting}'."

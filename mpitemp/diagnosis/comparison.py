@@ -1,33 +1,28 @@
-"""Our values beside the log's, with what rounding allows between them."""
+"""Our values beside the engine's, with what rounding allows between them."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
-from mpitemp.lammps import Replay
-from mpitemp.lammps.layout import EXACT, Precision
-from mpitemp.lammps.thermo import Printed, Table
+from mpitemp.model.reported import EXACT, Precision, Reported
+from mpitemp.model.simulation import Simulation, Stage
 from mpitemp.results.series import Results
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import ChunksByBin
 from mpitemp.spec.groups import InRegion, leaves
-from mpitemp.spec.simulation import Stage
 
 _ARITHMETIC = 1e-9
 """Relative differences below this come from the order of the sums."""
-_COLUMN = re.compile(r"c_(\w+)(?:\[([1-6])\])?")
 _UNBIASED = (spec.Temp, spec.TempEff, spec.TempPartial, spec.TempRegion, spec.TempRegionEff)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One thermo column in one run."""
+    """One reported quantity in one stage."""
 
-    compute: str
-    keyword: str
+    reported: Reported
     rows: Ints
     """Of the results."""
     ours: Floats
@@ -39,67 +34,66 @@ class Comparison:
     """How many atoms the rounding of positions is expected to put on the wrong side of a boundary."""
 
     @property
+    def compute(self) -> str:
+        return self.reported.compute
+
+    @property
     def is_temperature(self) -> bool:
-        return self.keyword != "ke" and "[" not in self.keyword
+        return self.reported.quantity == "temperature"
 
     @property
     def off(self) -> Mask:
         return ~(np.abs(self.ours - self.logged) <= self.allowed)
 
 
-def comparisons(replay: Replay, results: Results, stages: Ints) -> Iterator[Comparison]:
+def comparisons(
+    simulation: Simulation, numbers: Sequence[Reported], results: Results, stages: Ints
+) -> Iterator[Comparison]:
+    """`stages` holds the stage of each of the results' rows."""
     assert results.step is not None
     order = np.argsort(stages, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(stages[order])) + 1) if len(order) else ():
-        index = int(stages[rows[0]])
-        printed = replay.printed.get(index)
-        if printed and (table := printed.table()):
-            line_of = {step: line for line, step in enumerate(table.steps)}
-            lines = np.array([line_of.get(step, -1) for step in results.step[rows].tolist()])
-            if (lines >= 0).any():
-                run = _Run(replay, results, replay.simulation.stages[index], rows[lines >= 0])
-                yield from run.compare(printed, table, lines[lines >= 0])
+    ordered = stages[order]
+    for reported in numbers:
+        stage = simulation.stages[reported.stage]
+        rows = order[slice(*np.searchsorted(ordered, [reported.stage, reported.stage + 1]))]
+        compute = next((each for each in stage.computes if each.id == reported.compute and each.id in results), None)
+        line_of = {step: line for line, step in enumerate(reported.steps.tolist())}
+        lines = np.array([line_of.get(step, -1) for step in results.step[rows].tolist()])
+        if compute and (lines >= 0).any():
+            yield _Run(simulation, results, stage, rows[lines >= 0]).compare(compute, reported, lines[lines >= 0])
 
 
 @dataclass(frozen=True)
 class _Run:
-    replay: Replay
+    simulation: Simulation
     results: Results
     stage: Stage
     rows: Ints
 
-    def compare(self, printed: Printed, table: Table, lines: Ints) -> Iterator[Comparison]:
-        computes = {compute.id: compute for compute in self.stage.computes if compute.id in self.results}
-        atoms = np.array(table.values["atoms"])[lines] if "atoms" in table.values else self._atoms(printed)
-        per_atom = self.replay.simulation.units == "lj" if printed.thermo.norm is None else printed.thermo.norm
-        for keyword, values in table.values.items():
-            column = _COLUMN.fullmatch(keyword)
-            name = column[1] if column else printed.thermo.temperature if keyword in ("temp", "ke") else ""
-            if name not in computes:
-                continue
-            series = self.results[name]
-            if column and column[2]:
-                ours, scale = series.tensor[self.rows, int(column[2]) - 1], series.tensor[self.rows, :3].sum(axis=1)
-            else:
-                ours = scale = (series.kinetic_energy if keyword == "ke" else series.temperature)[self.rows]
-            if keyword == "ke" or (column and column[2]):
-                factor = np.maximum(atoms, 1) ** (int(self.results.provenance.normalised) - int(per_atom))
-                ours, scale = ours * factor, scale * factor
-            logged = np.array(values)[lines]
-            allowed = np.abs(scale) * self._dump_error(computes[name]) + _last_digit(logged, table.precision[keyword])
-            misplaced = atoms * self._misplaced_share(computes[name])
-            yield Comparison(name, keyword, self.rows, ours, logged, np.abs(scale), allowed, misplaced)
+    def compare(self, compute: spec.Compute, reported: Reported, lines: Ints) -> Comparison:
+        series, quantity = self.results[compute.id], reported.quantity
+        atoms = self._atoms(reported) if reported.atoms is None else reported.atoms[lines]
+        if isinstance(quantity, int):
+            ours, scale = series.tensor[self.rows, quantity], series.tensor[self.rows, :3].sum(axis=1)
+        else:
+            ours = scale = (series.temperature if quantity == "temperature" else series.kinetic_energy)[self.rows]
+        if quantity != "temperature":
+            factor = np.maximum(atoms, 1) ** (int(self.results.provenance.normalised) - int(reported.per_atom))
+            ours, scale = ours * factor, scale * factor
+        allowed = np.abs(scale) * self._dump_error(compute) + reported.tolerance[lines]
+        misplaced = atoms * self._misplaced_share(compute)
+        return Comparison(reported, self.rows, ours, reported.values[lines], np.abs(scale), allowed, misplaced)
 
-    def _atoms(self, printed: Printed) -> Floats:
-        """In the whole simulation, which is what LAMMPS divides by."""
+    def _atoms(self, reported: Reported) -> Floats:
+        """In the whole simulation, which is what an energy per atom is divided by."""
         for compute in self.stage.computes:
             if type(compute) is spec.Temp and compute.group == "all" and compute.id in self.results:
                 return self.results[compute.id].count[self.rows].astype(float)
-        return np.full(len(self.rows), float(printed.atoms or np.nan))
+        return np.full(len(self.rows), float(reported.last_atoms or np.nan))
 
     def _error_in(self, *quantities: str, magnitude: float = 1.0) -> float:
-        found: Mapping[str, Precision] = self.replay.precision
-        # With no dump command to go by, the trajectory is taken to have LAMMPS's default six digits.
+        found: Mapping[str, Precision] = self.simulation.precision
+        # With nothing to go by, the trajectory is taken to have the six digits that C prints by default.
         precisions = [each for name, each in found.items() if name.startswith(quantities)] if found else [Precision(6)]
         return max(each.relative_error(magnitude) for each in [EXACT, *precisions])
 
@@ -133,11 +127,3 @@ class _Run:
         )
         error = self._error_in("x", "y", "z")
         return boundaries * error * (error > _ARITHMETIC) + self._misplaced_share(getattr(compute, "bias", None))
-
-
-def _last_digit(values: Floats, precision: Precision) -> Floats:
-    """Half a unit in the last place printed."""
-    with np.errstate(divide="ignore"):
-        place = 0.0 if precision.fixed else np.floor(np.log10(np.abs(values))) + 1
-    half: Floats = np.broadcast_to(0.5 * 10.0 ** (place - precision.digits), values.shape)
-    return half

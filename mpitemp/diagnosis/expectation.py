@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from mpitemp.diagnosis.causes import dof_cause, unit_cause
-from mpitemp.diagnosis.verdict import Verdict
-from mpitemp.errors import MpitempError
+from mpitemp.model.advice import Advice
 from mpitemp.results.series import Results
 from mpitemp.results.statistics import estimate
+from mpitemp.results.verdict import Verdict
 
 _ERRORS_ALLOWED = 4
 _ROUNDING = 1e-5
@@ -19,11 +19,9 @@ _TIME_STEP_EFFECT = 0.05
 
 
 def expect(
-    results: Results, target: float, *, half_step: bool, alternatives: Mapping[str, Mapping[str, float]]
+    results: Results, target: float, *, half_step: bool, alternatives: Mapping[str, Mapping[str, float]], advice: Advice
 ) -> Verdict:
     """`alternatives` holds, by compute, the degrees of freedom that other options would give, by a phrase for them."""
-    if not 0 < target < math.inf:
-        raise MpitempError(f"--expect needs a temperature above 0, not {target:g}.")
     unit = f" {results.units.temperature}" if results.units and results.units.si else ""
     ok, lines = bool(results), []
     for name, series in results.items():
@@ -50,7 +48,9 @@ def expect(
             f"{aside}."
         )
         if not agrees:
-            causes = _causes(results, name, target, found.mean, tolerance, half_step, alternatives.get(name, {}))
+            causes = _causes(
+                results, name, target, found.mean, tolerance, half_step, alternatives.get(name, {}), advice
+            )
             lines += [f"  {cause[0].upper()}{cause[1:]}" for cause in causes]
             lines += ["  It drifts during the run, so it may not have reached its temperature."] * found.drifting
     return Verdict(ok, tuple(lines))
@@ -64,6 +64,7 @@ def _causes(
     tolerance: float,
     half_step: bool,
     alternatives: Mapping[str, float],
+    advice: Advice,
 ) -> Iterator[str]:
     if mean <= 0:
         yield "the velocities are all zero."
@@ -85,7 +86,7 @@ def _causes(
     implied = dof * mean / target
     error = implied * tolerance / _ERRORS_ALLOWED
     yield f"{target:g} would need {implied:.6g} ± {error:.2g} degrees of freedom, not {dof:.10g}."
-    if cause := dof_cause(dof, implied, implied * tolerance, atoms, results.provenance.dimension, name):
+    if cause := dof_cause(dof, implied, implied * tolerance, atoms, results.provenance.dimension, name, advice):
         yield cause
     elif abs(mean / target - 1) <= _TIME_STEP_EFFECT and half_step:
         yield (

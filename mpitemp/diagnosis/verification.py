@@ -1,77 +1,70 @@
-"""--verify: the results against the thermo output in the log."""
+"""--verify: the results against the numbers that the run reported."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
+from functools import partial
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
-from mpitemp.diagnosis.causes import add_modify, dof_cause, unit_cause
+from mpitemp.diagnosis.causes import dof_cause, unit_cause
 from mpitemp.diagnosis.comparison import Comparison, comparisons
-from mpitemp.diagnosis.verdict import Verdict
-from mpitemp.lammps import Replay
+from mpitemp.errors import MpitempError
+from mpitemp.model.advice import Advice
+from mpitemp.model.reported import Reported
+from mpitemp.plan.inputs import Inputs
 from mpitemp.results.series import Results
+from mpitemp.results.verdict import Verdict
 
 _HOT_ATOM = 8
 """Few atoms have more than this many times the mean kinetic energy."""
-_TITLES = {"temp": "Temp", "ke": "KinEng"}
 
 
-def verify(replay: Replay, results: Results, stages: Ints) -> Verdict:
-    """`stages` holds the stage of each of the results' rows."""
-    if replay.source is None or not replay.printed:
-        which = f"{replay.source} holds no thermo output" if replay.source else "there is no log to verify against"
-        return _unverified(which, "Give the simulation's log with --lammps-input.")
-    if results.step is None:
-        return _unverified("the trajectory holds no steps", "Use a dump, which does.")
-    parts: dict[str, dict[str, list[Comparison]]] = {}
-    for part in comparisons(replay, results, stages):
-        parts.setdefault(part.compute, {}).setdefault(part.keyword, []).append(part)
-    if not parts:
-        return _nothing_shared(replay, results, stages)
-
+def verify(inputs: Inputs, results: Results, leave_out: Collection[str] = ()) -> Verdict:
+    advice, stages = inputs.advice, inputs.stages[results.frame]
+    try:
+        numbers = [each for each in inputs.simulation.reported() if each.compute in results.keys() - leave_out]
+        if results.step is None:
+            raise MpitempError("the trajectory holds no steps.", "Use one that does.")
+        parts: dict[str, dict[str, list[Comparison]]] = {}
+        for part in comparisons(inputs.simulation, numbers, results, stages):
+            parts.setdefault(part.compute, {}).setdefault(part.reported.title, []).append(part)
+        if not parts:
+            raise _nothing_shared(inputs, numbers, results)
+    except MpitempError as lack:
+        return Verdict(False, tuple(f"Nothing was verified: {lack}".splitlines()), compared=False)
     ok, lines = True, []
     for name in (name for name in results if name in parts):
         columns = [_joined(each) for each in parts[name].values()]
-        excused = {column.keyword: _at_a_boundary(column, results) for column in columns}
-        wrong = [column for column in columns if (column.off & ~excused[column.keyword]).any()]
+        excused = {column.reported: _at_a_boundary(column, results) for column in columns}
+        wrong = [column for column in columns if (column.off & ~excused[column.reported]).any()]
         if wrong:
             ok = False
-            lines += _mismatch(min(wrong, key=lambda column: not column.is_temperature), columns, results)
+            lines += _mismatch(min(wrong, key=lambda column: not column.is_temperature), columns, results, advice)
             continue
         steps = len(np.unique(np.concatenate([column.rows for column in columns])))
         moved = max(int(each.sum()) for each in excused.values())
         aside = f"; at {moved}, but for an atom that the dump's rounding moves across a boundary" if moved else ""
-        lines.append(f"{name} matches the log at {_steps(steps)} ({_titles(columns)}){aside}.")
+        lines.append(f"{name} matches {columns[0].reported.source} at {_steps(steps)} ({_titles(columns)}){aside}.")
     if unprinted := [name for name in results if name not in parts]:
-        lines.append(f"Not in the log's thermo output, so not verified: {', '.join(unprinted)}.")
+        lines.append(f"Not in the run's {advice.output}, so not verified: {', '.join(unprinted)}.")
     return Verdict(ok, tuple(lines))
 
 
-def _unverified(reason: str, remedy: str) -> Verdict:
-    return Verdict(False, (f"Nothing was verified: {reason}.", f"  {remedy}"), compared=False)
-
-
-def _nothing_shared(replay: Replay, results: Results, stages: Ints) -> Verdict:
-    assert results.step is not None
-    tables = [(index, table) for index, printed in replay.printed.items() if (table := printed.table())]
-    if not tables:
-        return _unverified(f"{replay.source} has no thermo output with steps", "Add step to thermo_style custom.")
-    if any(np.isin(results.step[stages == index], table.steps).any() for index, table in tables):
-        return _unverified(
-            f"the thermo output in {replay.source} holds none of {', '.join(results)}",
-            "Add temp or c_ID to thermo_style custom, and give a --compute the ID that it has in the log.",
-        )
-    steps = [step for _, table in tables for step in table.steps]
-    return _unverified(
-        f"no frame is at a step of the thermo output (steps {min(steps)} to {max(steps)} in {replay.source})",
-        "Check that the log is this trajectory's, and that the dump's interval and thermo's have a common multiple.",
+def _nothing_shared(inputs: Inputs, numbers: Sequence[Reported], results: Results) -> MpitempError:
+    output, name = inputs.advice.output, inputs.simulation.name
+    if not numbers:
+        return MpitempError(f"the {output} in {name} holds none of {', '.join(results)}.", inputs.advice.report)
+    steps = np.concatenate([each.steps for each in numbers])
+    return MpitempError(
+        f"no frame is at a step of the {output} (steps {steps.min()} to {steps.max()} in {name}).",
+        "Check that they are of one run, and that the intervals at which they were written have a common multiple.",
     )
 
 
 def _joined(parts: Sequence[Comparison]) -> Comparison:
-    arrays = [np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Comparison)[2:]]
-    return Comparison(parts[0].compute, parts[0].keyword, *arrays)
+    arrays = [np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Comparison)[1:]]
+    return Comparison(parts[0].reported, *arrays)
 
 
 def _steps(count: int) -> str:
@@ -79,7 +72,7 @@ def _steps(count: int) -> str:
 
 
 def _titles(columns: Sequence[Comparison]) -> str:
-    titles = [_TITLES.get(column.keyword, column.keyword) for column in columns if "[" not in column.keyword]
+    titles = [column.reported.title for column in columns if isinstance(column.reported.quantity, str)]
     components = len(columns) - len(titles)
     return ", ".join(titles + [f"{components} tensor component{'s' * (components > 1)}"] * bool(components))
 
@@ -94,20 +87,20 @@ def _at_a_boundary(column: Comparison, results: Results) -> Mask:
     return small if small.sum() <= by_chance else np.zeros(len(small), bool)
 
 
-def _mismatch(column: Comparison, columns: Sequence[Comparison], results: Results) -> list[str]:
+def _mismatch(column: Comparison, columns: Sequence[Comparison], results: Results, advice: Advice) -> list[str]:
     assert results.step is not None
     first = int(np.argmax(column.off))
     ours, logged = column.ours[first], column.logged[first]
-    cause = _cause(column, columns, results)
+    cause = _cause(column, columns, results, advice)
     return [
-        f"{column.compute} differs from the log's {_TITLES.get(column.keyword, column.keyword)} at "
+        f"{column.compute} differs from {column.reported.source}'s {column.reported.title} at "
         f"{column.off.sum()} of {_steps(len(column.off))}, first at step {results.step[column.rows[first]]}: "
-        f"{ours:.10g} here, {logged:.10g} in the log.",
+        f"{ours:.10g} here, {logged:.10g} in {column.reported.source}.",
         f"  {cause[0].upper()}{cause[1:]}",
     ]
 
 
-def _cause(column: Comparison, columns: Sequence[Comparison], results: Results) -> str:
+def _cause(column: Comparison, columns: Sequence[Comparison], results: Results, advice: Advice) -> str:
     usable = column.off & (column.ours != 0) & (column.logged != 0) & np.isfinite(column.ours + column.logged)
     if not usable.any():
         return "one of the two is zero or not a number: check that the group holds the same atoms."
@@ -125,16 +118,13 @@ def _cause(column: Comparison, columns: Sequence[Comparison], results: Results) 
                 return f"the log's values are those of {name}, so {column.compute} lacks its bias or has another group."
         energies = [each for each in columns if not each.is_temperature]
         if not any(each.off.any() for each in energies):
-            cause = _count_cause(column.compute, results, rows, ratios, tolerances, certain=bool(energies))
+            cause = _count_cause(column.compute, results, rows, ratios, tolerances, advice, certain=bool(energies))
             if cause:
                 return cause
     if steady and len(rows) > 1:
         return f"the log's values are all {ratio:.8g} times ours: check the masses and the group's atoms."
     if column.misplaced.any() and column.off.mean() <= 0.5:
-        return (
-            "atoms that lie on a boundary, as on a lattice, can be rounded to its other side. "
-            "Write the dump with 'dump_modify ID format float %.17g'."
-        )
+        return "atoms that lie on a boundary, as on a lattice, can be rounded to its other side. " + advice.digits
     if (ratios < 1).all() and len(rows) > 1:
         return (
             "the log's values are always lower, so it removes a bias (a drift, a flow) that is missing here, "
@@ -145,7 +135,7 @@ def _cause(column: Comparison, columns: Sequence[Comparison], results: Results) 
             "the difference is small and unsteady: the masses or the group differ a little, or the velocities are from "
             "another moment in the step (half steps, as fix gjf or a leap-frog integrator writes them)."
         )
-    return "the difference has no pattern: check the masses and groups, and that the log and the dump are of one run."
+    return "the difference has no pattern: check the masses and groups, and that the files are of one run."
 
 
 def _all_near(values: Floats, centre: float | Floats, tolerances: Floats) -> bool:
@@ -153,27 +143,27 @@ def _all_near(values: Floats, centre: float | Floats, tolerances: Floats) -> boo
 
 
 def _count_cause(
-    name: str, results: Results, rows: Ints, ratios: Floats, tolerances: Floats, certain: bool
+    name: str, results: Results, rows: Ints, ratios: Floats, tolerances: Floats, advice: Advice, certain: bool
 ) -> str | None:
     """`certain` is whether the energies are known to match, which leaves only the count."""
     series, dimension = results[name], results.provenance.dimension
     dof, atoms = series.dof[rows], series.count[rows]
-    implied = dof / ratios
+    implied, recount = dof / ratios, partial(advice.recount.format, compute=name)
     middle = float(np.median(implied))
     constant = _all_near(implied, middle, tolerances + np.median(tolerances))
     if constant and np.ptp(dof):
-        return f"the log keeps {middle:.6g} degrees of freedom throughout. {add_modify(name, 'dynamic/dof no')}"
+        return f"the log keeps {middle:.6g} degrees of freedom throughout. {recount(answer='no')}"
     atoms_missed = (implied - dof) / dimension
     if not constant and (np.abs(atoms_missed - np.rint(atoms_missed)) <= np.minimum(tolerances * implied, 0.1)).all():
-        return f"the log's count follows the atoms as they come and go. {add_modify(name, 'dynamic/dof yes')}"
+        return f"the log's count follows the atoms as they come and go. {recount(answer='yes')}"
     uncertainty = middle * float(np.median(tolerances))
     whole = abs(middle - round(middle)) <= uncertainty
     if not constant or not (certain or whole):
         return None
     middle = round(middle) if whole else middle
     counts = f"the log implies {middle:.10g} degrees of freedom, not {dof[0]:.10g}"
-    if cause := dof_cause(float(dof[0]), middle, uncertainty, float(atoms[0]), dimension, name):
+    if cause := dof_cause(float(dof[0]), middle, uncertainty, float(atoms[0]), dimension, name, advice):
         return f"{counts}; {cause}"
     if middle < dof[0]:
-        return f"{counts}: {dof[0] - middle:.8g} constraints are missing here (fix shake, fix rigid), or an extra/dof."
-    return f"{counts}: {middle - dof[0]:.8g} too many are taken off here. Check the constraints and extra/dof."
+        return f"{counts}: {dof[0] - middle:.8g} constraints are missing here ({advice.constraints})."
+    return f"{counts}: {middle - dof[0]:.8g} too many are taken off here. Check the constraints and the centre of mass."

@@ -13,7 +13,7 @@ _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
-class Scene:
+class FrameGeometry:
     """Some frames, apart from their atoms. Everything is in the result's units."""
 
     frames: int
@@ -25,7 +25,7 @@ class Scene:
     """The result's units in a stored velocity of 1. Sums are scaled, never atoms, as that would cost a pass."""
     length_scale: float = 1.0
 
-    def __getitem__(self, frames: Ints) -> "Scene":
+    def __getitem__(self, frames: Ints) -> "FrameGeometry":
         return replace(
             self,
             frames=len(frames),
@@ -51,10 +51,10 @@ class Labels(Protocol):
 
 @dataclass
 class Atoms:
-    """One rank's atoms, or some of them, in some of a scene's frames. Fields are in the file's units."""
+    """One rank's atoms, or some of them, in some of a geometry's frames. Fields are in the file's units."""
 
     at: slice
-    """Which of the scene's frames."""
+    """Which of the geometry's frames."""
     rows: int
     tile: int
     fields: Mapping[Any, Array]
@@ -68,10 +68,10 @@ class Atoms:
         value: _Value = self._remembered[key]
         return value
 
-    def positions(self, scene: Scene) -> Floats:
+    def positions(self, geometry: FrameGeometry) -> Floats:
         """In float64 and the result's units."""
         return self.remember(
-            "positions", lambda: np.multiply(self.fields["position"], scene.length_scale, dtype=np.float64)
+            "positions", lambda: np.multiply(self.fields["position"], geometry.length_scale, dtype=np.float64)
         )
 
 

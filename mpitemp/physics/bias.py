@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.physics.atoms import Atoms, Scene
-from mpitemp.physics.scope import Scope
+from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.streaming import NoStreaming, Streaming, Thermal
+from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import TENSOR, Sums
-from mpitemp.physics.sweeps import Steps, overall
+from mpitemp.physics.sweeps import Calculation, overall
 from mpitemp.spec.regions import Region
 
 
@@ -25,33 +25,33 @@ class Bias:
 
     @property
     def fields(self) -> frozenset[str]:
-        return self.streaming.fields | Scope((self.group,)).within(self.region).fields
+        return self.streaming.fields | Subset((self.group,)).within(self.region).fields
 
-    def thermal_velocities(self, atoms: Atoms, scene: Scene, thermal: Thermal) -> Floats:
+    def thermal_velocities(self, atoms: Atoms, geometry: FrameGeometry, thermal: Thermal) -> Floats:
         """(frames, rows, 3), atom by atom. Atoms outside the group keep their velocities."""
         vectors, flow = thermal(atoms)
         left = (vectors - flow.at_rows()) * self.kept
         if self.region is not None:
-            left = left * self.region.contains(atoms.positions(scene))[..., None]
+            left = left * self.region.contains(atoms.positions(geometry))[..., None]
         return np.where(atoms.labels.mask(self.group)[..., None], left, atoms.fields["velocity"])
 
-    def thermal_tensor(self, scope: Scope, scene: Scene) -> Steps[Floats]:
-        """Σ m v⊗v of the thermal velocities in a scope, (frames, 6), in the result's units of mass and velocity."""
-        thermal = yield from self.streaming.find(scene)
-        if self.group not in ("all", *scope.groups):
+    def thermal_tensor(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Floats]:
+        """Σ m v⊗v of the thermal velocities in a subset, (frames, 6), in the result's units of mass and velocity."""
+        thermal = yield from self.streaming.find(geometry)
+        if self.group not in ("all", *subset.groups):
 
             def add_partly_biased(atoms: Atoms, sums: Sums) -> None:
-                sums.add(scope.weights(atoms, scene), self.thermal_velocities(atoms, scene, thermal))
+                sums.add(subset.weights(atoms, geometry), self.thermal_velocities(atoms, geometry, thermal))
 
-            tensor = yield from overall((self, scope), TENSOR, add_partly_biased)
-            return tensor * scene.velocity_scale**2
+            tensor = yield from overall((self, subset), TENSOR, add_partly_biased)
+            return tensor * geometry.velocity_scale**2
 
-        moving = scope.within(self.region)
+        moving = subset.within(self.region)
 
         def add(atoms: Atoms, sums: Sums) -> None:
-            sums.add(moving.weights(atoms, scene), *thermal(atoms))
+            sums.add(moving.weights(atoms, geometry), *thermal(atoms))
 
         # Components are dropped from the totals, so that temp and temp/partial share one sum.
         x, y, z = self.kept
         tensor = yield from overall((self.streaming, moving), TENSOR, add)
-        return np.where([x, y, z, x and y, x and z, y and z], tensor * scene.velocity_scale**2, 0.0)
+        return np.where([x, y, z, x and y, x and z, y and z], tensor * geometry.velocity_scale**2, 0.0)

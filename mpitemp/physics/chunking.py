@@ -16,7 +16,7 @@ from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_BINS
-from mpitemp.physics.atoms import Atoms, Scene
+from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.spec.chunks import BinAxis, Chunks, ChunksByBin, ChunksByType
 
 
@@ -24,19 +24,19 @@ class Chunking(ABC):
     fields: ClassVar[frozenset[str]] = frozenset()
 
     @abstractmethod
-    def cells(self, scene: Scene) -> int:
+    def cells(self, geometry: FrameGeometry) -> int:
         """An upper bound on the chunk indices in these frames."""
 
-    def index(self, atoms: Atoms, scene: Scene) -> Ints:
+    def index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         """(frames, rows), negative for an atom in no chunk."""
-        return atoms.remember(self, lambda: self._index(atoms, scene))
+        return atoms.remember(self, lambda: self._index(atoms, geometry))
 
-    def number(self, scene: Scene, occupied: Mask) -> Floats:
+    def number(self, geometry: FrameGeometry, occupied: Mask) -> Floats:
         """How many chunks LAMMPS would count in each frame, empty ones included."""
-        return np.full(scene.frames, float(self.cells(scene)))
+        return np.full(geometry.frames, float(self.cells(geometry)))
 
     @abstractmethod
-    def _index(self, atoms: Atoms, scene: Scene) -> Ints: ...
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints: ...
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,10 @@ class ByTable(Chunking):
     table: str
     count: int
 
-    def cells(self, scene: Scene) -> int:
+    def cells(self, geometry: FrameGeometry) -> int:
         return max(self.count, 1)
 
-    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         return atoms.labels.column(self.table)
 
 
@@ -76,16 +76,16 @@ class ByLabel(Chunking):
         # LAMMPS counts the molecules once, unless there is a region, and drops any that come later.
         return cls(column, labels, 1) if chunks.region else cls(column, labels, 1, highest_at_first, highest_at_first)
 
-    def cells(self, scene: Scene) -> int:
+    def cells(self, geometry: FrameGeometry) -> int:
         return max(len(self.labels), 1)
 
-    def number(self, scene: Scene, occupied: Mask) -> Floats:
+    def number(self, geometry: FrameGeometry, occupied: Mask) -> Floats:
         if self.counted is not None:
-            return np.full(scene.frames, float(self.counted))
+            return np.full(geometry.frames, float(self.counted))
         highest: Floats = (occupied * self.labels).max(axis=1, initial=1).astype(np.float64)
         return highest
 
-    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         labels = atoms.labels.column(self.column)
         index = np.minimum(np.searchsorted(self.labels, labels), len(self.labels) - 1)
         wanted = (labels >= self.lowest) & (labels <= self.highest) & atoms.labels.mask("all")
@@ -139,9 +139,9 @@ def _one_bin(atoms: Atoms) -> Ints:
     return np.zeros((atoms.at.stop - atoms.at.start, atoms.rows), np.int64)
 
 
-def _boxes(scene: Scene) -> Boxes:
-    assert scene.boxes is not None
-    return scene.boxes
+def _boxes(geometry: FrameGeometry) -> Boxes:
+    assert geometry.boxes is not None
+    return geometry.boxes
 
 
 def _within_limit(bins: float) -> int:
@@ -159,16 +159,16 @@ class Slabs(Chunking):
     tilted: bool
     """Whether the box is ever triclinic. It is settled once, so that all frames round alike."""
 
-    def cells(self, scene: Scene) -> int:
+    def cells(self, geometry: FrameGeometry) -> int:
         return _within_limit(math.prod(self.counts))
 
-    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         index = _one_bin(atoms)
         for axis, count in enumerate(self.counts):
             if count > 1:
-                ruler = _Ruler(axis, self.tilted, _boxes(scene)[atoms.at])
+                ruler = _Ruler(axis, self.tilted, _boxes(geometry)[atoms.at])
                 lower, length = ruler.bounds()
-                ruler.subdivide(index, atoms, scene.length_scale, lower, count / length, count)
+                ruler.subdivide(index, atoms, geometry.length_scale, lower, count / length, count)
         return index
 
 
@@ -185,14 +185,14 @@ class Layers(Chunking):
             raise MpitempError("bins in a triclinic box need units reduced, as in LAMMPS.")
         return cls(bins)
 
-    def cells(self, scene: Scene) -> int:
-        return _within_limit(self._counts(scene).max())
+    def cells(self, geometry: FrameGeometry) -> int:
+        return _within_limit(self._counts(geometry).max())
 
-    def number(self, scene: Scene, occupied: Mask) -> Floats:
-        return self._counts(scene)
+    def number(self, geometry: FrameGeometry, occupied: Mask) -> Floats:
+        return self._counts(geometry)
 
-    def _counts(self, scene: Scene) -> Floats:
-        counts: Floats = np.prod([self._layout(axis, _boxes(scene))[2][:, 0] for axis in self.bins.axes], axis=0)
+    def _counts(self, geometry: FrameGeometry) -> Floats:
+        counts: Floats = np.prod([self._layout(axis, _boxes(geometry))[2][:, 0] for axis in self.bins.axes], axis=0)
         return counts
 
     def _layout(self, axis: BinAxis, boxes: Boxes) -> tuple[_Ruler, Floats, Floats]:
@@ -210,12 +210,12 @@ class Layers(Chunking):
         last = np.where((origin < upper) & (last < upper), last + axis.width, last)
         return ruler, first, np.maximum(np.floor((last - first) * per_width + 0.5), 1)
 
-    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         index, discard = _one_bin(atoms), self.bins.discard
         for axis in self.bins.axes:
-            ruler, first, count = self._layout(axis, _boxes(scene)[atoms.at])
+            ruler, first, count = self._layout(axis, _boxes(geometry)[atoms.at])
             drops = discard == "yes" or (discard == "mixed" and axis.bounds[0] is not None), discard != "no"
-            ruler.subdivide(index, atoms, scene.length_scale, first, 1 / axis.width, count, drops)
+            ruler.subdivide(index, atoms, geometry.length_scale, first, 1 / axis.width, count, drops)
         return index
 
 
@@ -226,9 +226,9 @@ class Crossed(Chunking):
     outer: Chunking
     inner: Chunking
 
-    def cells(self, scene: Scene) -> int:
-        return _within_limit(self.outer.cells(scene) * self.inner.cells(scene))
+    def cells(self, geometry: FrameGeometry) -> int:
+        return _within_limit(self.outer.cells(geometry) * self.inner.cells(geometry))
 
-    def _index(self, atoms: Atoms, scene: Scene) -> Ints:
-        outer, inner = self.outer.index(atoms, scene), self.inner.index(atoms, scene)
-        return np.where((outer < 0) | (inner < 0), -1, outer * self.inner.cells(scene) + inner)
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        outer, inner = self.outer.index(atoms, geometry), self.inner.index(atoms, geometry)
+        return np.where((outer < 0) | (inner < 0), -1, outer * self.inner.cells(geometry) + inner)

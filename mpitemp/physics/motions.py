@@ -7,10 +7,10 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.errors import MpitempError
-from mpitemp.physics.atoms import Atoms, Scene
-from mpitemp.physics.scope import Scope
+from mpitemp.physics.atoms import Atoms, FrameGeometry
+from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import TENSOR, Sums, ratio, trace
-from mpitemp.physics.sweeps import Steps, overall, together
+from mpitemp.physics.sweeps import Calculation, overall, together
 
 _SPHERE_INERTIA = 0.4
 """I / (m r²). LAMMPS uses it for discs too."""
@@ -39,14 +39,14 @@ class Motion(ABC):
     def fields(self) -> frozenset[str]: ...
 
     @abstractmethod
-    def energy(self, scope: Scope, scene: Scene) -> Steps[Energy]: ...
+    def energy(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Energy]: ...
 
     @abstractmethod
-    def freedom(self, scope: Scope, scene: Scene) -> Steps[Term]: ...
+    def freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Term]: ...
 
 
-def _rotations(scene: Scene) -> int:
-    return 3 if scene.dimension == 3 else 1
+def _rotations(geometry: FrameGeometry) -> int:
+    return 3 if geometry.dimension == 3 else 1
 
 
 @dataclass(frozen=True)
@@ -55,17 +55,17 @@ class SphereSpin(Motion):
     def fields(self) -> frozenset[str]:
         return frozenset({"omega", "radius"})
 
-    def energy(self, scope: Scope, scene: Scene) -> Steps[Energy]:
+    def energy(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Energy]:
         def add(atoms: Atoms, sums: Sums) -> None:
             squares = np.square(atoms.fields["radius"], dtype=np.float64)
-            sums.add(scope.weights(atoms, scene) * squares, atoms.fields["omega"])
+            sums.add(subset.weights(atoms, geometry) * squares, atoms.fields["omega"])
 
-        tensor = _SPHERE_INERTIA * (yield from overall((self, scope), TENSOR, add))
+        tensor = _SPHERE_INERTIA * (yield from overall((self, subset), TENSOR, add))
         return Energy(tensor, trace(tensor))
 
-    def freedom(self, scope: Scope, scene: Scene) -> Steps[Term]:
-        spheres = yield from scope.count_where(scene, "finite", lambda atoms: atoms.fields["radius"] > 0)
-        return Term("rotating spheres", spheres, _rotations(scene))
+    def freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Term]:
+        spheres = yield from subset.count_where(geometry, "finite", lambda atoms: atoms.fields["radius"] > 0)
+        return Term("rotating spheres", spheres, _rotations(geometry))
 
 
 @dataclass(frozen=True)
@@ -78,41 +78,45 @@ class BodySpin(Motion):
     def fields(self) -> frozenset[str]:
         return frozenset({"angmom", "quat", "inertia" if self.stored_moments else "shape"})
 
-    def _moments(self, atoms: Atoms, scope: Scope, scene: Scene) -> Floats:
-        """(frames, rows, 3), and 0 outside the scope."""
-        mask = scope.mask(atoms, scene)
+    def _moments(self, atoms: Atoms, subset: Subset, geometry: FrameGeometry) -> Floats:
+        """(frames, rows, 3), and 0 outside the subset."""
+        mask = subset.mask(atoms, geometry)
         if self.stored_moments:
-            axes = np.arange(3) >= 3 - _rotations(scene)
+            axes = np.arange(3) >= 3 - _rotations(geometry)
             return np.where(mask[..., None] & axes, atoms.fields["inertia"], np.float64(0))
         squares = np.square(atoms.fields["shape"], dtype=np.float64) / 4
         if (mask & (squares == 0).any(axis=-1)).any():
             raise MpitempError(
-                f"temp/asphere needs every particle of group {scope.groups[0]} to be an ellipsoid; some are points.",
+                f"temp/asphere needs every particle of group {subset.groups[0]} to be an ellipsoid; some are points.",
                 "Give it a group without them.",
             )
-        moments: Floats = scope.weights(atoms, scene)[..., None] * (squares[..., [1, 0, 0]] + squares[..., [2, 2, 1]])
+        moments: Floats = subset.weights(atoms, geometry)[..., None] * (
+            squares[..., [1, 0, 0]] + squares[..., [2, 2, 1]]
+        )
         return moments / 5
 
-    def energy(self, scope: Scope, scene: Scene) -> Steps[Energy]:
+    def energy(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Energy]:
         def products(atoms: Atoms) -> Floats:
-            moments = self._moments(atoms, scope, scene)
+            moments = self._moments(atoms, subset, geometry)
             spin = ratio(_in_body_frame(atoms.fields["angmom"], atoms.fields["quat"]), moments)
             # LAMMPS's own pairing of moments with the off-diagonal products, in each body's own frame.
             return moments[..., [0, 1, 2, 0, 1, 2]] * spin[..., [0, 1, 2, 0, 0, 1]] * spin[..., [0, 1, 2, 1, 2, 2]]
 
-        def component(index: int) -> Steps[Floats]:
-            return scope.total(
-                scene, (self, index), lambda atoms: atoms.remember((self, scope), lambda: products(atoms))[..., index]
+        def component(index: int) -> Calculation[Floats]:
+            return subset.total(
+                geometry,
+                (self, index),
+                lambda atoms: atoms.remember((self, subset), lambda: products(atoms))[..., index],
             )
 
         tensor = np.concatenate((yield from together(*map(component, range(6)))), axis=1)
         return Energy(tensor, trace(tensor))
 
-    def freedom(self, scope: Scope, scene: Scene) -> Steps[Term]:
+    def freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Term]:
         if not self.stored_moments:
-            return Term("rotating ellipsoids", (yield from scope.count(scene)), _rotations(scene))
-        axes = yield from scope.total(
-            scene, "axes", lambda atoms: (self._moments(atoms, scope, scene) > 0).sum(axis=-1)
+            return Term("rotating ellipsoids", (yield from subset.count(geometry)), _rotations(geometry))
+        axes = yield from subset.total(
+            geometry, "axes", lambda atoms: (self._moments(atoms, subset, geometry) > 0).sum(axis=-1)
         )
         return Term("axes of rotation", axes[:, 0], 1)
 
@@ -140,15 +144,17 @@ class ElectronBreathing(Motion):
     def fields(self) -> frozenset[str]:
         return frozenset({"spin", "ervel"})
 
-    def energy(self, scope: Scope, scene: Scene) -> Steps[Energy]:
+    def energy(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Energy]:
         def radial(atoms: Atoms) -> Floats:
             squares = np.square(atoms.fields["ervel"], dtype=np.float64)
-            energies: Floats = scope.weights(atoms, scene) * _is_electron(atoms) * squares
+            energies: Floats = subset.weights(atoms, geometry) * _is_electron(atoms) * squares
             return energies
 
-        total = scene.dimension / 4 * (yield from scope.total(scene, self, radial))
+        total = geometry.dimension / 4 * (yield from subset.total(geometry, self, radial))
         # LAMMPS puts the whole term on each diagonal entry, so the trace is not the scalar.
         return Energy(total * [1, 1, 1, 0, 0, 0], total[:, 0])
 
-    def freedom(self, scope: Scope, scene: Scene) -> Steps[Term]:
-        return Term("electrons", (yield from scope.count_where(scene, "electrons", _is_electron)), -scene.dimension)
+    def freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Term]:
+        return Term(
+            "electrons", (yield from subset.count_where(geometry, "electrons", _is_electron)), -geometry.dimension
+        )

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.physics.atoms import Scene
+from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.bias import Bias
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.motions import Energy, Motion, Term
-from mpitemp.physics.scope import Scope
+from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import ratio, trace
-from mpitemp.physics.sweeps import Steps, known, together
+from mpitemp.physics.sweeps import Calculation, known, together
 
 
 @dataclass(frozen=True)
 class ChunkFreedom:
     each: float
-    scope: Scope
+    subset: Subset
     """The atoms that fill the chunks."""
     only_occupied: bool
 
@@ -38,7 +38,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class Recipe:
-    scope: Scope
+    subset: Subset
     bias: Bias
     per_atom: float
     """Freedom of translation."""
@@ -47,8 +47,8 @@ class Recipe:
     """Each a label, and the table of the freedom that each atom loses."""
     translates: bool = True
     motion: Motion | None = None
-    counted_in: Scope | None = None
-    """Where freedom is counted, if not in the whole scope."""
+    counted_in: Subset | None = None
+    """Where freedom is counted, if not in the whole subset."""
     fixed: tuple[tuple[str, float], ...] = ()
     """Freedom lost whatever the atoms do, with labels."""
     per_chunk: ChunkFreedom | None = None
@@ -68,53 +68,55 @@ class Recipe:
     @property
     def fields(self) -> frozenset[str]:
         spinning = self.motion.fields if self.motion else frozenset()
-        return self.scope.fields | self.bias.fields | spinning | {"velocity"}
+        return self.subset.fields | self.bias.fields | spinning | {"velocity"}
 
     @property
     def groups(self) -> set[str]:
         streaming = self.bias.streaming.mean_flow
-        return {*self.scope.groups, self.bias.group, *(streaming.scope.groups if streaming else ())}
+        return {*self.subset.groups, self.bias.group, *(streaming.subset.groups if streaming else ())}
 
     @property
     def chunkings(self) -> list[Chunking]:
         streaming = self.bias.streaming.mean_flow
-        return [chunking for chunking in (self.scope.chunking, streaming and streaming.chunking) if chunking]
+        return [chunking for chunking in (self.subset.chunking, streaming and streaming.chunking) if chunking]
 
-    def tally(self, scene: Scene) -> Steps[Tally]:
-        counted = self.counted_in or self.scope
-        zero = Energy(np.zeros((scene.frames, 6)), np.zeros(scene.frames))
+    def tally(self, geometry: FrameGeometry) -> Calculation[Tally]:
+        counted = self.counted_in or self.subset
+        zero = Energy(np.zeros((geometry.frames, 6)), np.zeros(geometry.frames))
         count, tensor, raw, other, *terms = yield from together(
-            counted.count(scene),
-            self.bias.thermal_tensor(self.scope, scene) if self.translates else known(zero.tensor),
-            Bias(self.bias.group).thermal_tensor(self.scope, scene) if self.raw_tensor else known(None),
-            self.motion.energy(self.scope, scene) if self.motion else known(zero),
-            *([self.motion.freedom(counted, scene)] if self.motion else []),
-            *([self._chunks(self.per_chunk, scene)] if self.per_chunk else []),
-            *(self._constraint(label, table, scene) for label, table in self.constraints),
-            *(known(Term(label, np.full(scene.frames, lost), -1)) for label, lost in self.fixed),
-            self._extra(scene),
+            counted.count(geometry),
+            self.bias.thermal_tensor(self.subset, geometry) if self.translates else known(zero.tensor),
+            Bias(self.bias.group).thermal_tensor(self.subset, geometry) if self.raw_tensor else known(None),
+            self.motion.energy(self.subset, geometry) if self.motion else known(zero),
+            *([self.motion.freedom(counted, geometry)] if self.motion else []),
+            *([self._chunks(self.per_chunk, geometry)] if self.per_chunk else []),
+            *(self._constraint(label, table, geometry) for label, table in self.constraints),
+            *(known(Term(label, np.full(geometry.frames, lost), -1)) for label, lost in self.fixed),
+            self._extra(geometry),
         )
-        scale = scene.velocity_scale**2  # A file's spins and radial speeds are in the units of its velocities.
+        scale = geometry.velocity_scale**2  # A file's spins and radial speeds are in the units of its velocities.
         energy = Energy((tensor if raw is None else raw) + scale * other.tensor, trace(tensor) + scale * other.scalar)
         return Tally(count, (Term("atoms", count, self.per_atom), *terms), self.scale, energy)
 
-    def _constraint(self, label: str, table: str, scene: Scene) -> Steps[Term]:
-        lost = yield from self.scope.total(scene, table, lambda atoms: atoms.labels.column(table))
+    def _constraint(self, label: str, table: str, geometry: FrameGeometry) -> Calculation[Term]:
+        lost = yield from self.subset.total(geometry, table, lambda atoms: atoms.labels.column(table))
         return Term(label, lost[:, 0], -1)
 
-    def _extra(self, scene: Scene) -> Steps[Term]:
-        share = np.ones(scene.frames)
+    def _extra(self, geometry: FrameGeometry) -> Calculation[Term]:
+        share = np.ones(geometry.frames)
         if self.extra_by_mass:
             ours, whole = yield from together(
-                self.scope.moments(scene, "velocity"), Scope(("all",)).moments(scene, "velocity")
+                self.subset.moments(geometry, "velocity"), Subset(("all",)).moments(geometry, "velocity")
             )
             share = ratio(ours[:, 0, 0], whole[:, 0, 0])
-        return Term("centre of mass" if self.extra == scene.dimension else "extra", self.extra * share, -1)
+        return Term("centre of mass" if self.extra == geometry.dimension else "extra", self.extra * share, -1)
 
     @staticmethod
-    def _chunks(freedom: ChunkFreedom, scene: Scene) -> Steps[Term]:
-        chunking = freedom.scope.chunking
+    def _chunks(freedom: ChunkFreedom, geometry: FrameGeometry) -> Calculation[Term]:
+        chunking = freedom.subset.chunking
         assert chunking is not None
-        occupied = (yield from freedom.scope.population(scene, chunking)) > 0
-        number = occupied.sum(axis=1).astype(np.float64) if freedom.only_occupied else chunking.number(scene, occupied)
+        occupied = (yield from freedom.subset.population(geometry, chunking)) > 0
+        number = (
+            occupied.sum(axis=1).astype(np.float64) if freedom.only_occupied else chunking.number(geometry, occupied)
+        )
         return Term("chunks", number, freedom.each)

@@ -9,11 +9,11 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats
 from mpitemp.box import Boxes
-from mpitemp.physics.atoms import Atoms, Scene
+from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.chunking import Chunking
-from mpitemp.physics.scope import Scope
+from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, STILL, TENSOR, Flow, Sums, as_matrices, means, ratio, trace
-from mpitemp.physics.sweeps import Steps, known, overall, together
+from mpitemp.physics.sweeps import Calculation, known, overall, together
 from mpitemp.spec.computes import TempRamp
 
 Thermal: TypeAlias = Callable[[Atoms], tuple[Array, Flow]]
@@ -41,12 +41,12 @@ class Streaming(ABC):
         return self
 
     @abstractmethod
-    def find(self, scene: Scene) -> Steps[Thermal]: ...
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]: ...
 
 
 @dataclass(frozen=True)
 class NoStreaming(Streaming):
-    def find(self, scene: Scene) -> Steps[Thermal]:
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
         return known(lambda atoms: (atoms.fields["velocity"], STILL))
 
 
@@ -55,29 +55,29 @@ class MeanFlow(Streaming):
     """Each chunk's centre-of-mass velocity; with no chunking, that of all the atoms."""
 
     revisits = True
-    scope: Scope
+    subset: Subset
     chunking: Chunking | None = None
     components: tuple[bool, bool, bool] = (True, True, True)
 
     @property
     def fields(self) -> frozenset[str]:
-        return self.scope.fields | (self.chunking.fields if self.chunking else frozenset())
+        return self.subset.fields | (self.chunking.fields if self.chunking else frozenset())
 
     @property
     def mean_flow(self) -> "MeanFlow":
         return self
 
-    def find(self, scene: Scene) -> Steps[Thermal]:
-        return self.given((yield from self.scope.moments(scene, "velocity", self.chunking)), scene)
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
+        return self.given((yield from self.subset.moments(geometry, "velocity", self.chunking)), geometry)
 
-    def given(self, moments: Floats, scene: Scene) -> Thermal:
+    def given(self, moments: Floats, geometry: FrameGeometry) -> Thermal:
         flows = means(moments) * self.components
 
         def thermal(atoms: Atoms) -> tuple[Array, Flow]:
-            # An atom outside the scope may lie in a chunk, but takes no part in its flow.
-            chunk_of = self.chunking.index(atoms, scene) if self.chunking else None
-            if chunk_of is not None and self.scope.chunking:
-                chunk_of = np.where(self.scope.mask(atoms, scene), chunk_of, -1)
+            # An atom outside the subset may lie in a chunk, but takes no part in its flow.
+            chunk_of = self.chunking.index(atoms, geometry) if self.chunking else None
+            if chunk_of is not None and self.subset.chunking:
+                chunk_of = np.where(self.subset.mask(atoms, geometry), chunk_of, -1)
             return atoms.fields["velocity"], Flow(flows[atoms.at], chunk_of)
 
         return thermal
@@ -88,12 +88,12 @@ class BodyMotion(Streaming):
     """Motion of a group as a whole. Under `dynamic/dof no`, LAMMPS divides by the mass it had as the run began."""
 
     revisits = True
-    scope: Scope
+    subset: Subset
     holds_mass: bool = False
     held_mass: float | None = None
 
     def holding(self, mass_of: Callable[[str], float | None]) -> Streaming:
-        return replace(self, held_mass=mass_of(self.scope.groups[0])) if self.holds_mass else self
+        return replace(self, held_mass=mass_of(self.subset.groups[0])) if self.holds_mass else self
 
     def _mean(self, moments: Floats) -> Floats:
         return means(moments) if self.held_mass is None else ratio(moments[..., 1:], np.array(self.held_mass))
@@ -103,8 +103,8 @@ class BodyMotion(Streaming):
 class Drift(BodyMotion):
     """The velocity of the centre of mass."""
 
-    def find(self, scene: Scene) -> Steps[Thermal]:
-        drift = self._mean((yield from self.scope.moments(scene, "velocity")))
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
+        drift = self._mean((yield from self.subset.moments(geometry, "velocity")))
         return lambda atoms: (atoms.fields["velocity"], Flow(drift[atoms.at]))
 
 
@@ -119,8 +119,8 @@ class InternalMotion(Streaming):
     def mean_flow(self) -> MeanFlow:
         return self.mean
 
-    def find(self, scene: Scene) -> Steps[Thermal]:
-        relative = yield from self.mean.find(scene)
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
+        relative = yield from self.mean.find(geometry)
 
         def thermal(atoms: Atoms) -> tuple[Array, Flow]:
             velocities, flow = relative(atoms)
@@ -144,10 +144,10 @@ class BoxFlow(Streaming):
     def fields(self) -> frozenset[str]:
         return frozenset({"position"})
 
-    def find(self, scene: Scene) -> Steps[Thermal]:
-        assert scene.gradients is not None
-        gradients = scene.gradients / scene.velocity_scale
-        gradients[:, :3] *= scene.length_scale
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
+        assert geometry.gradients is not None
+        gradients = geometry.gradients / geometry.velocity_scale
+        gradients[:, :3] *= geometry.length_scale
         return known(_affine("position", gradients))
 
 
@@ -163,15 +163,15 @@ class Ramp(Streaming):
     def fields(self) -> frozenset[str]:
         return frozenset({"position"})
 
-    def find(self, scene: Scene) -> Steps[Thermal]:
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
         (start, end), (slow, fast) = self.ramp.span, self.ramp.velocities
         along, component = "xyz".index(self.ramp.along), "xyz".index(self.ramp.component)
         gradient = np.zeros((1, 4, 3))
-        gradient[0, [0, 3], component] = np.array([fast - slow, slow]) / scene.velocity_scale
+        gradient[0, [0, 3], component] = np.array([fast - slow, slow]) / geometry.velocity_scale
 
         def thermal(atoms: Atoms) -> tuple[Array, Flow]:
             # The flow is affine in how far up the ramp an atom is, so that stands in for its position.
-            climbed = np.clip((atoms.positions(scene)[..., along, None] - start) / (end - start), 0, 1)
+            climbed = np.clip((atoms.positions(geometry)[..., along, None] - start) / (end - start), 0, 1)
             positions = np.broadcast_to(climbed, (*climbed.shape[:2], 3))
             return atoms.fields["velocity"], Flow(positions=positions, gradient=gradient)
 
@@ -194,17 +194,19 @@ class RigidMotion(BodyMotion):
     def fields(self) -> frozenset[str]:
         return frozenset({"unwrapped"})
 
-    def find(self, scene: Scene) -> Steps[Thermal]:
-        scope = self.scope
-        places, momenta = yield from together(scope.moments(scene, "unwrapped"), scope.moments(scene, "velocity"))
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
+        subset = self.subset
+        places, momenta = yield from together(
+            subset.moments(geometry, "unwrapped"), subset.moments(geometry, "velocity")
+        )
         centre, drift = self._mean(places), self._mean(momenta)
 
         def add_spread(atoms: Atoms, sums: Sums) -> None:
-            sums.add(scope.weights(atoms, scene), atoms.fields["unwrapped"], Flow(centre[atoms.at]))
+            sums.add(subset.weights(atoms, geometry), atoms.fields["unwrapped"], Flow(centre[atoms.at]))
 
         def add_swirl(atoms: Atoms, sums: Sums) -> None:
             arms = atoms.fields["unwrapped"] - centre[atoms.at]
-            sums.add(scope.weights(atoms, scene), np.cross(arms, atoms.fields["velocity"] - drift[atoms.at]))
+            sums.add(subset.weights(atoms, geometry), np.cross(arms, atoms.fields["velocity"] - drift[atoms.at]))
 
         spread, swirl = yield from together(
             overall(("spread", self), TENSOR, add_spread), overall(("swirl", self), MOMENTS, add_swirl)

@@ -9,8 +9,8 @@ from mpitemp.physics.bias import Bias
 from mpitemp.physics.chunking import ByTable, Chunking, Slabs
 from mpitemp.physics.motions import BodySpin, ElectronBreathing, Motion, SphereSpin
 from mpitemp.physics.recipe import ChunkFreedom, Recipe
-from mpitemp.physics.scope import Scope
 from mpitemp.physics.streaming import BoxFlow, Drift, InternalMotion, MeanFlow, Ramp, RigidMotion, Streaming
+from mpitemp.physics.subset import Subset
 from mpitemp.spec import computes as styles
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
 from mpitemp.spec.computes import Compute
@@ -51,7 +51,7 @@ def recipe_for(compute: Compute, system: Surroundings) -> Recipe:
 
 
 def _recipe(compute: Compute, system: Surroundings) -> Recipe:
-    dimension, group = system.dimension, Scope((compute.group,))
+    dimension, group = system.dimension, Subset((compute.group,))
     extra = dimension if compute.extra_dof is None else compute.extra_dof
     free = Recipe(group, Bias(compute.group), dimension, extra, constraints=())
 
@@ -66,7 +66,7 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
         # LAMMPS counts no constraints in a region, as it cannot say whose they are; true shares can.
         return replace(
             plain() if system.local_dof else free,
-            scope=group.within(region),
+            subset=group.within(region),
             bias=Bias(compute.group, region=region),
             always_recounts=True,
             omits_constraints=not system.local_dof,
@@ -105,7 +105,7 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
             return replace(less(flow), extra=rest, fixed=(("bin flows", sum(streaming) * math.prod(compute.bins)),))
         case styles.TempCS():
             pairs = system.pairs(compute.cores, compute.shells)
-            internal = InternalMotion(MeanFlow(Scope(("all",)), pairs))
+            internal = InternalMotion(MeanFlow(Subset(("all",)), pairs))
             shells = ("shells", dimension * pairs.count)
             return replace(less(internal), fixed=(shells,), raw_tensor=True, never_recounts=True)
         case styles.TempSphere():
@@ -134,7 +134,7 @@ def _spinning(
         recipe = replace(recipe, per_atom=sum(recipe.bias.kept))
     if isinstance(compute.bias, styles.TempRegion):
         # Particles outside the region lose all their freedom, yet LAMMPS still counts their spin as heat.
-        recipe = replace(recipe, counted_in=recipe.scope.within(recipe.bias.region), always_recounts=True)
+        recipe = replace(recipe, counted_in=recipe.subset.within(recipe.bias.region), always_recounts=True)
     if compute.dof == "rotate":
         recipe = replace(recipe, translates=False, per_atom=0, extra=compute.extra_dof or 0)
     return recipe
@@ -150,11 +150,11 @@ def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
         chunks = replace(chunks, types=system.declared_types())
     chunking = system.chunking(chunks)
     uncounted = compute.adof is None and not compute.cdof
-    filled = Scope((chunks.group,), chunking=chunking).within(chunks.region and system.region(chunks.region))
-    scope = replace(filled, groups=(compute.group, chunks.group))
-    bias = Bias(compute.group, MeanFlow(scope, chunking)) if compute.com else Bias(compute.group)
+    filled = Subset((chunks.group,), chunking=chunking).within(chunks.region and system.region(chunks.region))
+    subset = replace(filled, groups=(compute.group, chunks.group))
+    bias = Bias(compute.group, MeanFlow(subset, chunking)) if compute.com else Bias(compute.group)
     return Recipe(
-        scope,
+        subset,
         bias if compute.bias is None else _bias_of(compute, compute.bias, system),
         per_atom=system.dimension if compute.adof is None else compute.adof,
         extra=0,

@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.physics.atoms import Atoms, Scene
+from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.sums import WORDS, Sums, rounded
 
 _Value = TypeVar("_Value")
@@ -27,7 +27,7 @@ class Sweep:
     cells: int = 1
 
 
-Steps: TypeAlias = Generator[list[Sweep], list[Floats], _Value]
+Calculation: TypeAlias = Generator[list[Sweep], list[Floats], _Value]
 """The totals sent in are (frames, cells, terms)."""
 
 
@@ -42,32 +42,32 @@ class Measurement(Protocol):
     def revisits(self) -> bool:
         """It sweeps the atoms more than once, so they must be kept."""
 
-    def cells(self, scene: Scene) -> int:
+    def cells(self, geometry: FrameGeometry) -> int:
         """Roughly how many cells a frame's sums have, so that their memory can be bounded."""
 
-    def steps(self, scene: Scene) -> Steps[Floats]:
+    def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         """Ends in a row of numbers for each frame."""
 
 
-def by_cell(key: Hashable, terms: int, add: Callable[[Atoms, Sums], None], cells: int) -> Steps[Floats]:
+def by_cell(key: Hashable, terms: int, add: Callable[[Atoms, Sums], None], cells: int) -> Calculation[Floats]:
     """One sweep's totals, (frames, cells, terms)."""
     (totals,) = yield [Sweep(key, terms, add, cells)]
     return totals
 
 
-def overall(key: Hashable, terms: int, add: Callable[[Atoms, Sums], None]) -> Steps[Floats]:
+def overall(key: Hashable, terms: int, add: Callable[[Atoms, Sums], None]) -> Calculation[Floats]:
     """One sweep's totals, (frames, terms); or (frames,) for a single term."""
     totals = yield from by_cell(key, terms, add, 1)
     return totals[:, 0, 0] if terms == 1 else totals[:, 0]
 
 
-def known(value: _Value) -> Steps[_Value]:
+def known(value: _Value) -> Calculation[_Value]:
     """A calculation that needs no sweep."""
     yield from ()
     return value
 
 
-def together(*calculations: Steps[Any]) -> Steps[list[Any]]:
+def together(*calculations: Calculation[Any]) -> Calculation[list[Any]]:
     """Run calculations side by side, so that their sweeps share passes."""
     outcomes: list[Any] = [None] * len(calculations)
     answers: dict[int, Any] = dict.fromkeys(range(len(calculations)))
@@ -116,7 +116,7 @@ class Pass:
         return parts
 
 
-def carry_out(calculation: Steps[_Value], make_pass: Callable[[list[Sweep]], list[Floats]]) -> _Value:
+def carry_out(calculation: Calculation[_Value], make_pass: Callable[[list[Sweep]], list[Floats]]) -> _Value:
     totals: Any = None
     # Damaged frames carry NaN through the arithmetic, and are reported from the totals.
     with np.errstate(invalid="ignore", over="ignore"):

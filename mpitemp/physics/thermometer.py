@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.physics.atoms import Scene
+from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.recipe import Recipe
-from mpitemp.physics.scope import Scope
+from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import ratio
-from mpitemp.physics.sweeps import Steps, together
+from mpitemp.physics.sweeps import Calculation, together
 from mpitemp.units import Units
 
 _NUMBERS = 9
@@ -54,15 +54,15 @@ class Thermometer:
     def revisits(self) -> bool:
         return any(recipe.bias.streaming.revisits for recipe in self._defined.values())
 
-    def cells(self, scene: Scene) -> int:
+    def cells(self, geometry: FrameGeometry) -> int:
         recipes = self._defined.values()
-        return self.width + sum(chunking.cells(scene) for recipe in recipes for chunking in recipe.chunkings)
+        return self.width + sum(chunking.cells(geometry) for recipe in recipes for chunking in recipe.chunkings)
 
-    def steps(self, scene: Scene) -> Steps[Floats]:
-        rows = np.full((scene.frames, self.width), np.nan)
+    def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
+        rows = np.full((geometry.frames, self.width), np.nan)
         recipes = self._defined
         rows[:, 0], *tallies = yield from together(
-            Scope(("all",)).count(scene), *(recipe.tally(scene) for recipe in recipes.values())
+            Subset(("all",)).count(geometry), *(recipe.tally(geometry) for recipe in recipes.values())
         )
         for slot, tally in zip(recipes, tallies, strict=True):
             reading = reading_in(rows, slot)

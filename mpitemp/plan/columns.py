@@ -8,66 +8,94 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
-from mpitemp.plan.census import Census
-from mpitemp.plan.masses import given_masses, mass_rule
-from mpitemp.plan.roster import MassRule, Roster, RowLabels
-from mpitemp.plan.snapshot import snapshot
+from mpitemp.plan.atom_index import AtomIndex, snapshot
+from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
+from mpitemp.plan.masses import choose_masses, given_masses
+from mpitemp.plan.membership import columns_of
 from mpitemp.readers.protocol import Field
 from mpitemp.spec.groups import Group, Ranges, leaves
 
 
-class Columns:
-    def __init__(self, census: Census, stage: int) -> None:
-        self.census, self.source = census, census.source
-        self.stage = self.source.simulation.stages[stage]
-        self.dimension = self.source.dimension
-        self.frames = np.flatnonzero(self.source.stages == stage)
+class StageColumns:
+    def __init__(self, atom_index: AtomIndex, stage: int) -> None:
+        self.atom_index, self.inputs = atom_index, atom_index.inputs
+        self.stage = self.inputs.simulation.stages[stage]
+        self.dimension = self.inputs.dimension
+        self.frames = np.flatnonzero(self.inputs.stages == stage)
         self._tables: dict[str, Array] = {}
         self._columns: set[str] = set()
         self._must_be_listed = False
 
     def use_column(self, name: str) -> None:
-        """Have the roster supply it."""
+        """Have the atom tables supply it."""
         self._columns.add(name)
 
     def add_table(self, name: str, values: Array) -> str:
-        self._tables[name] = values
+        self.offer_table(name, values, complete=True)
         self.use_column(name)
-        self._must_be_listed = True
         return name
+
+    def offer_table(self, name: str, values: Array, complete: bool = False) -> None:
+        """It is sent to the ranks only if it is used. If `complete`, an atom that it does not list is an error."""
+        self._tables[name] = values
+        self._must_be_listed |= complete
+
+    def tables(self, used: dict[str, Group]) -> AtomTables:
+        rule, tabled_masses = self.mass_rule
+        columns = self._columns.union(rule.columns, *map(columns_of, used.values()))
+        own = {name for name in columns if self.is_own(name) and not (name == "mass" and tabled_masses)}
+        counted_rows = {"id"} if self.inputs.topology is None and self.inputs.contents.tiled else set()
+        arrays = {name: self.table(name) for name in sorted(columns - own - counted_rows)}
+        lacks_mass = "mass" in arrays and not (arrays["mass"] >= 0).all()
+        if lacks_mass and "type" not in own and self.atom_index.topology.types is not None:
+            arrays["type"] = self.atom_index.topology.types  # so that the error can name the type
+        by_id = bool(arrays) and self.atom_index.by_id
+        strict = self._must_be_listed or bool(arrays.keys() & {"type", "mol", "mass"})
+        described = self.atom_index.described if arrays or rule.by_type else None
+        return AtomTables(
+            rule,
+            used,
+            own=frozenset(cast(set[Field], own | ({"id"} if by_id else set()))),
+            arrays=arrays,
+            ids=self.atom_index.ids if by_id else None,
+            listed_in=self.atom_index.topology.name if strict else None,
+            type_numbers={code: n for code, n in self.type_numbers.items() if self._labels_stored and code != n},
+            type_names={**(described.type_names if described else {}), **self.inputs.contents.type_names},
+            length_scale=self.inputs.scales.length,
+        )
 
     @cached_property
     def _labels_stored(self) -> bool:
-        return any(code < 0 for code in self.source.contents.type_names)
+        return any(code < 0 for code in self.inputs.contents.type_names)
 
     @cached_property
-    def _type_numbers(self) -> dict[int, int]:
-        """For LAMMPS's type labels, which stand for numbers."""
-        topology = self.source.topology
-        labels = {name: code for code, name in topology.type_names.items()} if topology and topology.lammps else {}
-        return {type_code(name): code for name, code in {**labels, **self.source.simulation.type_labels}.items()}
+    def type_numbers(self) -> dict[int, int]:
+        """For type labels that stand for numbers."""
+        topology = self.inputs.topology
+        labels = {name: code for code, name in topology.type_names.items() if code > 0} if topology else {}
+        return {type_code(name): code for name, code in {**labels, **self.inputs.simulation.type_labels}.items()}
 
     @cached_property
     def _given_masses(self) -> dict[int, float]:
-        return {self._type_numbers.get(code, code): mass for code, mass in given_masses(self.source.options)[0].items()}
+        return {self.type_numbers.get(code, code): mass for code, mass in given_masses(self.inputs.options)[0].items()}
 
     @cached_property
     def own_types(self) -> bool:
         """A trajectory's own types serve, unless the user names types that only the topology has names for."""
-        if "type" not in self.source.contents.fields:
+        if "type" not in self.inputs.contents.fields:
             return False
         ranges = [leaf for group in self.stage.groups.values() for leaf in leaves(group) if isinstance(leaf, Ranges)]
         codes = [span[0] for leaf in ranges if leaf.column == "type" for span in leaf.ranges if span[0] == span[1]]
-        named = {code for code in (*codes, *self._given_masses) if code < 0} - self.source.contents.type_names.keys()
-        return not (named and (described := self.census.described) and named & described.type_names.keys())
+        named = {code for code in (*codes, *self._given_masses) if code < 0} - self.inputs.contents.type_names.keys()
+        return not (named and (described := self.atom_index.described) and named & described.type_names.keys())
 
-    def _is_own(self, column: str) -> bool:
-        return self.own_types if column == "type" else column in self.source.contents.fields
+    def is_own(self, column: str) -> bool:
+        return self.own_types if column == "type" else column in self.inputs.contents.fields
 
-    def _table(self, name: str, purpose: str = "") -> Array:
+    def table(self, name: str, purpose: str = "") -> Array:
         if name in self._tables:
             return self._tables[name]
-        topology = self.census.topology
+        topology = self.atom_index.topology
         table = {"id": topology.ids, "type": topology.types, "mol": topology.molecules, "mass": topology.masses}.get(
             name
         )
@@ -77,13 +105,13 @@ class Columns:
             numbers = molecule_numbers(topology)
             table = None if numbers is None else numbers + 1
         if table is None:
-            self.source.require([name], purpose or ("a mass by type" if name == "type" else "a group or chunk"))
+            self.inputs.require([name], purpose or ("a mass by type" if name == "type" else "a group or chunk"))
             raise MpitempError(f"{topology.name} lists atoms whose {name} the first frame does not give.")
         return table
 
     @cached_property
-    def _mass_rule(self) -> tuple[MassRule, bool]:
-        rule, tabled = mass_rule(self.census, self._given_masses, self.stage.masses)
+    def mass_rule(self) -> tuple[MassRule, bool]:
+        rule, tabled = choose_masses(self.atom_index, self._given_masses, self.stage.masses)
         # Where nothing stands in for a mistyped type, its atoms are refused as they are read.
         stand_in = rule.otherwise is not None or rule.column_scale is not None or rule.by_type != self._given_masses
         if self._given_masses and stand_in:
@@ -91,34 +119,36 @@ class Columns:
         return rule, tabled
 
     def _check_given_types(self) -> None:
-        known, owner = self.labels_in("type")[1], self.source.contents if self.own_types else self.census.topology
-        for name in cast(Any, self.source.options.get("mass")):
+        known, owner = self.labels_in("type")[1], self.inputs.contents if self.own_types else self.atom_index.topology
+        for name in cast(Any, self.inputs.options.get("mass")):
             code = type_code(str(name))
-            if name != "*" and self._type_numbers.get(code, code) not in known:
+            if name != "*" and self.type_numbers.get(code, code) not in known:
                 warn(f"--mass names type {name}, which {owner.name} does not have, so it has no effect.")
 
-    def _listed_atoms(self, columns: set[str], groups: dict[str, Group], rule: MassRule) -> RowLabels:
-        tables = {name: self._table(name) for name in columns - {"mass"}}
+    def listed_atoms(self, columns: set[str], groups: dict[str, Group], rule: MassRule) -> RowLabels:
+        arrays = {name: self.table(name) for name in columns - {"mass"}}
         if "mass" in columns:
-            tables["mass"] = self._table("mass") if self._mass_rule[1] else self.census.stored_masses()
-        for code, number in self._type_numbers.items() if "type" in tables and self._labels_stored else ():
-            tables["type"] = np.where(tables["type"] == code, number, tables["type"])
-        return RowLabels(Roster(rule, groups, tables=tables), {}, None, 0, len(self.census.topology))
+            arrays["mass"] = self.table("mass") if self.mass_rule[1] else self.atom_index.stored_masses()
+        for code, number in self.type_numbers.items() if "type" in arrays and self._labels_stored else ():
+            arrays["type"] = np.where(arrays["type"] == code, number, arrays["type"])
+        return RowLabels(AtomTables(rule, groups, arrays=arrays), {}, None, 0, len(self.atom_index.topology))
 
     @cached_property
     def masses(self) -> Floats:
-        """Of the census's atoms."""
-        rule = self._mass_rule[0]
-        return np.broadcast_to(self._listed_atoms(rule.columns, {}, rule).masses[0], len(self.census.topology)).copy()
+        """Of the index's atoms."""
+        rule = self.mass_rule[0]
+        return np.broadcast_to(
+            self.listed_atoms(rule.columns, {}, rule).masses[0], len(self.atom_index.topology)
+        ).copy()
 
     def labels_in(self, column: Field) -> tuple[Ints, Ints]:
         """The types or molecules at the start, and those seen in any of a few frames."""
         self.use_column(column)
-        if not self._is_own(column):
-            return self._table(column), np.unique(self._table(column))
-        selected = np.intersect1d(self.frames, self.source.frames)
+        if not self.is_own(column):
+            return self.table(column), np.unique(self.table(column))
+        selected = np.intersect1d(self.frames, self.inputs.frames)
         frames = dict.fromkeys((self.frames[0], selected[0], selected[len(selected) // 2], selected[-1]))
-        seen = [np.unique(snapshot(self.source.reader, frame, (column,))[column]) for frame in frames]
+        seen = [np.unique(snapshot(self.inputs.reader, frame, (column,))[column]) for frame in frames]
         labels = np.concatenate(seen).tolist()
-        numbers = self._type_numbers if column == "type" else {}
+        numbers = self.type_numbers if column == "type" else {}
         return seen[0], np.unique([numbers.get(label, label) for label in labels] or [1])

@@ -12,14 +12,13 @@ from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.physics.styles import recipe_for
 from mpitemp.physics.thermometer import Thermometer
-from mpitemp.plan.census import Census
+from mpitemp.plan.atom_index import AtomIndex, snapshot
+from mpitemp.plan.atom_tables import AtomTables, RowLabels
+from mpitemp.plan.geometry import check_origin, geometry_of
+from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.job import Job, Segment
-from mpitemp.plan.roster import Roster, RowLabels
 from mpitemp.plan.scales import Incomplete
-from mpitemp.plan.scenes import check_origin, scene_of
-from mpitemp.plan.snapshot import snapshot
-from mpitemp.plan.source import Source
-from mpitemp.plan.system import System
+from mpitemp.plan.stage import StageSetup
 from mpitemp.spec.computes import Compute
 
 
@@ -27,10 +26,10 @@ from mpitemp.spec.computes import Compute
 class StagePlan:
     """What lies behind one segment of the job."""
 
-    system: System
+    setup: StageSetup
     computes: dict[str, Compute]
     recipes: dict[str, Recipe]
-    held: tuple[str, ...]
+    frozen_count: tuple[str, ...]
     """The computes that hold the count of the segment's first frame."""
     lead_in: int
     """1 if that frame is there only to be counted."""
@@ -38,51 +37,52 @@ class StagePlan:
 
 @dataclass(frozen=True)
 class ComputePlan:
-    source: Source
+    inputs: Inputs
     ids: tuple[str, ...]
     stages: tuple[StagePlan, ...]
     job: Job
 
 
-def frames_by_stage(source: Source, chosen: Ints) -> Iterator[tuple[int, Ints]]:
-    stages = source.stages[chosen]
+def frames_by_stage(inputs: Inputs, chosen: Ints) -> Iterator[tuple[int, Ints]]:
+    stages = inputs.stages[chosen]
     for frames in np.split(chosen, np.flatnonzero(np.diff(stages)) + 1):
-        yield int(source.stages[frames[0]]), frames
+        yield int(inputs.stages[frames[0]]), frames
 
 
-def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
-    census = Census(source)
+def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None) -> ComputePlan:
+    """For the `chosen` frames; by default, all that were asked for."""
+    inputs = atom_index.inputs
     stages: list[StagePlan] = []
     segments: list[Segment] = []
-    for stage, frames in frames_by_stage(source, source.frames):
-        system = System(census, stage, local_dof)
-        if stages and system.is_like(stages[-1].system):
-            recipes, roster = stages[-1].recipes, segments[-1].roster
+    for stage, frames in frames_by_stage(inputs, inputs.frames if chosen is None else chosen):
+        setup = StageSetup(atom_index, stage, local_dof)
+        if stages and setup.is_like(stages[-1].setup):
+            recipes, tables = stages[-1].recipes, segments[-1].tables
         else:
-            recipes = _recipes(system)
-            roster = system.roster(sorted({group for recipe in recipes.values() for group in recipe.groups}))
-        computes = {compute.id: compute for compute in system.stage.computes if compute.id in recipes}
-        recipes = _with_held_masses(recipes, system, roster)
+            recipes = _recipes(setup)
+            tables = setup.tables(sorted({group for recipe in recipes.values() for group in recipe.groups}))
+        computes = {compute.id: compute for compute in setup.stage.computes if compute.id in recipes}
+        recipes = _with_held_masses(recipes, setup, tables)
         held = tuple(
             name
             for name, recipe in recipes.items()
             if recipe.never_recounts or not (computes[name].dynamic_dof or recipe.always_recounts)
         )
-        counted = _counted_frame(system) if held else frames[0]
+        counted = _counted_frame(setup) if held else frames[0]
         lead_in = int(counted != frames[0])
         frames = np.concatenate([np.full(lead_in, counted), frames])
         binned = [name for name, recipe in recipes.items() if any(part.fields for part in recipe.chunkings)]
         flowing = [name for name, recipe in recipes.items() if isinstance(recipe.bias.streaming, BoxFlow)]
-        scene = scene_of(
-            system,
+        geometry = geometry_of(
+            setup,
             frames,
             boxes_for=_title(computes[binned[0]]) if binned else None,
             flow_for=_title(computes[flowing[0]]) if flowing else None,
         )
         if binned:
-            check_origin(system, _title(computes[binned[0]]))
-        segments.append(Segment(frames, roster, Thermometer(()), scene))
-        stages.append(StagePlan(system, computes, recipes, held, lead_in))
+            check_origin(setup, _title(computes[binned[0]]))
+        segments.append(Segment(frames, tables, Thermometer(()), geometry))
+        stages.append(StagePlan(setup, computes, recipes, held, lead_in))
     ids = tuple(dict.fromkeys(name for plan in stages for name in plan.recipes))
     if not ids:
         raise MpitempError("no temperature compute is defined in the frames to analyse.")
@@ -91,22 +91,23 @@ def plan_computes(source: Source, local_dof: bool) -> ComputePlan:
         for segment, plan in zip(segments, stages, strict=True)
     ]
     job = Job(
-        source.reader, tuple(segments), Thermometer((None,) * len(ids)).width, source.options.get("split", "auto")
+        inputs.reader, tuple(segments), Thermometer((None,) * len(ids)).width, inputs.options.get("split", "auto")
     )
-    return ComputePlan(source, ids, tuple(stages), job)
+    return ComputePlan(inputs, ids, tuple(stages), job)
 
 
-def _recipes(system: System) -> dict[str, Recipe]:
+def _recipes(setup: StageSetup) -> dict[str, Recipe]:
     """A replay goes on without a compute for which the files hold too little, provided that another is left."""
     recipes, lacking = {}, {}
-    for compute in system.stage.computes:
+    for compute in setup.stage.computes:
         try:
-            recipe = recipe_for(compute, system)
-            system.source.require(recipe.fields, _title(compute))
-            system.require_groups(recipe.groups)
+            recipe = recipe_for(compute, setup)
+            setup.inputs.require(recipe.fields, _title(compute))
+            setup.groups.require_groups(recipe.groups)
             recipes[compute.id] = recipe
         except MpitempError as error:
-            if not system.source.replayed or compute.id in system.source.asked or isinstance(error, Incomplete):
+            simulation = setup.inputs.simulation
+            if not simulation.files or compute.id in simulation.asked or isinstance(error, Incomplete):
                 raise
             lacking[compute.id] = error
     for name, error_found in lacking.items():
@@ -120,18 +121,18 @@ def _title(compute: Compute) -> str:
     return f"compute {compute.id} ({compute.style})"
 
 
-def _with_held_masses(recipes: dict[str, Recipe], system: System, roster: Roster) -> dict[str, Recipe]:
+def _with_held_masses(recipes: dict[str, Recipe], setup: StageSetup, tables: AtomTables) -> dict[str, Recipe]:
     """The same dictionary, unless atoms come and go under a compute that holds its group's mass."""
 
     @cache
     def at_start() -> RowLabels:
-        fields = snapshot(system.source.reader, _counted_frame(system), roster.own)
-        return RowLabels(roster, {name: rows[None] for name, rows in fields.items()}, None, 0, len(fields["id"]))
+        fields = snapshot(setup.inputs.reader, _counted_frame(setup), tables.own)
+        return RowLabels(tables, {name: rows[None] for name, rows in fields.items()}, None, 0, len(fields["id"]))
 
     def mass_of(group: str) -> float | None:
-        if not _in_flux(system):
+        if not _in_flux(setup):
             return None
-        atoms = system.source.contents.atoms[_counted_frame(system)]
+        atoms = setup.inputs.contents.atoms[_counted_frame(setup)]
         return float(np.broadcast_to(at_start().weights(group), (1, atoms)).sum())
 
     holding = {
@@ -141,15 +142,15 @@ def _with_held_masses(recipes: dict[str, Recipe], system: System, roster: Roster
     return recipes if holding == recipes else holding
 
 
-def _in_flux(system: System) -> bool:
-    return bool(np.ptp(system.source.contents.atoms[system.frames]))
+def _in_flux(setup: StageSetup) -> bool:
+    return bool(np.ptp(setup.inputs.contents.atoms[setup.frames]))
 
 
-def _counted_frame(system: System) -> int:
+def _counted_frame(setup: StageSetup) -> int:
     """LAMMPS counts atoms as a run starts.
 
     The run before may have written that step, but atoms are also made and deleted between runs. So its frame is used
     only if this run's own frames show that atoms come and go.
     """
-    first = int(system.frames[0])
-    return system.opening_frame(first) if _in_flux(system) else first
+    first = int(setup.frames[0])
+    return setup.groups.opening_frame(first) if _in_flux(setup) else first

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mpitemp.errors import warn
-from mpitemp.plan.census import Census
-from mpitemp.plan.groups import Groups
+from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid
+from mpitemp.plan.groups import StageGroups
 from mpitemp.plan.membership import columns_of
 from mpitemp.readers.protocol import Field
-from mpitemp.spec.fixes import Constraint, HeldBonds, Rigid
 
 if TYPE_CHECKING:
     from mpitemp.topology.constraints import Constraints
@@ -19,46 +18,60 @@ if TYPE_CHECKING:
 _SAMPLED_FRAMES = 8
 
 
-class Constrained(Groups):
-    def __init__(self, census: Census, stage: int, local_dof: bool) -> None:
-        super().__init__(census, stage)
+class StageConstraints:
+    def __init__(self, groups: StageGroups, local_dof: bool) -> None:
+        self.groups, self.columns, self.atom_index, self.inputs = (
+            groups,
+            groups.columns,
+            groups.atom_index,
+            groups.inputs,
+        )
         self.local_dof = local_dof
         self._removals: dict[str, tuple[tuple[str, str], ...]] = {}
 
     @cached_property
     def asked(self) -> tuple[Constraint, ...]:
-        which = self.source.options.get("constraints")
-        if which is None and (described := self.census.described) and described.constraints is not None:
-            return (*self.stage.constraints, HeldBonds("stored"))
-        return self.stage.constraints + (() if which is None or which == "none" else (HeldBonds(which),))
+        which, described, asked = (
+            self.inputs.options.get("constraints"),
+            self.atom_index.described,
+            self.groups.stage.constraints,
+        )
+        if described is not None and described.frozen is not None:
+            asked += (Frozen(),)
+        if which is None and described is not None and described.constraints is not None:
+            return (*asked, HeldBonds("stored"))
+        return asked if which is None or which == "none" else (*asked, HeldBonds(which))
 
     def held_by(self, constraints: tuple[Constraint, ...]) -> "Constraints":
         from mpitemp.topology.constraints import find_constraints
 
-        topology = self.census.topology
+        topology = self.atom_index.topology
         # Whether a rigid body is linear takes its shape.
         rigid = any(isinstance(constraint, Rigid) for constraint in constraints)
         if rigid and topology.positions is None and (field := self._position_field):
-            positions, box = self.census.positions(self.frames[:1], field)[0], self.source.reader.boxes(self.frames[:1])
+            positions, box = (
+                self.atom_index.positions(self.columns.frames[:1], field)[0],
+                self.inputs.reader.boxes(self.columns.frames[:1]),
+            )
             images = np.zeros(positions.shape, np.int64) if field == "unwrapped" else None
             topology = replace(
-                topology, positions=positions, images=images, box=box and box.scaled(self.source.scales.length)
+                topology, positions=positions, images=images, box=box and box.scaled(self.inputs.scales.length)
             )
-        return find_constraints(constraints, topology, self.masses, self.members, self.dimension)
+        return find_constraints(constraints, topology, self.columns.masses, self.groups.members, self.columns.dimension)
 
     @cached_property
     def _position_field(self) -> Field | None:
         fields: tuple[Field, ...] = ("unwrapped", "position")
-        return next((field for field in fields if field in self.source.contents.fields), None)
+        return next((field for field in fields if field in self.inputs.contents.fields), None)
 
     @cached_property
     def has_massless_sites(self) -> bool:
-        rule, tabled = self._mass_rule
+        rule, tabled = self.columns.mass_rule
         if 0 in rule.by_type.values():
             return True
-        # LAMMPS, whose dumps are not tiled, allows no massless atom; so a large dump need not be read to look for one.
-        stored = rule.column_scale is not None and (self.source.contents.tiled or self.census.described is not None)
-        return bool((tabled or stored) and (self.masses == 0).any())
+        # No writer of untiled frames allows a massless atom, so a large one need not be read to look for one.
+        stored = rule.column_scale is not None and (self.inputs.contents.tiled or self.atom_index.described is not None)
+        return bool((tabled or stored) and (self.columns.masses == 0).any())
 
     @cached_property
     def held(self) -> "Constraints | None":
@@ -73,25 +86,27 @@ class Constrained(Groups):
         positions = boxes = None
         if field := self._position_field:
             # Early frames, so that the shares stay the same while a trajectory grows.
-            frames = self.frames[:_SAMPLED_FRAMES]
-            positions, boxes = self.census.positions(frames, field), self.source.reader.boxes(frames)
-            boxes = boxes and boxes.scaled(self.source.scales.length)
+            frames = self.columns.frames[:_SAMPLED_FRAMES]
+            positions, boxes = self.atom_index.positions(frames, field), self.inputs.reader.boxes(frames)
+            boxes = boxes and boxes.scaled(self.inputs.scales.length)
             if not np.isfinite(positions).all():
                 positions = boxes = None
-        return self.add_table("lost shares", self.dimension - self.held.shares(positions, boxes))
+        return self.columns.add_table("lost shares", self.columns.dimension - self.held.shares(positions, boxes))
 
-    def constraints(self, group: str) -> tuple[tuple[str, str], ...]:
+    def removals(self, group: str) -> tuple[tuple[str, str], ...]:
         if self.local_dof:
             return (("constraints (true shares)", self.lost_shares),) if self.lost_shares else ()
         if group not in self._removals:
-            if "position" in columns_of(self.group(group)) and any(isinstance(each, Rigid) for each in self.asked):
+            if "position" in columns_of(self.groups.group(group)) and any(
+                isinstance(each, Rigid) for each in self.asked
+            ):
                 warn(
                     f"rigid bodies may lie only partly in the dynamic group {group}. LAMMPS counts their atoms as "
                     "free; here each bears its part of its body's constraints, so the temperatures will differ."
                 )
-            removals = self.held.removed(self.members(group), group) if self.held else ()
+            removals = self.held.removed(self.groups.members(group), group) if self.held else ()
             self._removals[group] = tuple(
-                (removal.label, self.add_table(f"lost by {group} to {removal.label}", removal.per_atom))
+                (removal.label, self.columns.add_table(f"lost by {group} to {removal.label}", removal.per_atom))
                 for removal in removals
             )
         return self._removals[group]

@@ -8,17 +8,22 @@ import numpy as np
 from mpitemp.arrays import Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
-from mpitemp.plan.census import Census
-from mpitemp.plan.columns import Columns
+from mpitemp.plan.atom_tables import MassRule
+from mpitemp.plan.columns import StageColumns
 from mpitemp.plan.membership import Listed, columns_of, in_region_before_rounding
-from mpitemp.plan.roster import MassRule
 from mpitemp.spec.groups import Everything, Group, InRegion, Ranges, Selection, leaves, with_leaves
 from mpitemp.spec.regions import Region
 
 
-class Groups(Columns):
-    def __init__(self, census: Census, stage: int) -> None:
-        super().__init__(census, stage)
+class StageGroups:
+    def __init__(self, columns: StageColumns) -> None:
+        self.columns, self.atom_index, self.inputs, self.stage = (
+            columns,
+            columns.atom_index,
+            columns.inputs,
+            columns.stage,
+        )
+        self._listed: set[str] = set()
         self._groups: dict[str, Group] = {}
 
     def group(self, name: str) -> Group:
@@ -35,36 +40,36 @@ class Groups(Columns):
     def require_groups(self, names: Iterable[str]) -> None:
         for name in sorted(names):
             for column in sorted(columns_of(self.group(name)) & {"type", "mol"}):
-                if not self._is_own(column):
-                    self._table(column, f"group {name}")
+                if not self.columns.is_own(column):
+                    self.columns.table(column, f"group {name}")
 
     def members(self, name: str) -> Mask:
-        """Of the census's atoms. A group that follows the atoms' positions may hold any of them."""
+        """Of the index's atoms. A group that follows the atoms' positions may hold any of them."""
         group = self.group(name)
         return self._mask(name, Everything() if "position" in columns_of(group) else group)
 
     def first_members(self, name: str) -> Mask:
-        """Of the census's atoms, as the stage begins."""
+        """Of the index's atoms, as the stage begins."""
 
         def frozen(leaf: Group) -> Group:
             if not isinstance(leaf, InRegion):
                 return leaf
-            table, frame = f"group at first {leaf!r}", self.opening_frame(int(self.frames[0]))
-            self._tables[table] = leaf.region.contains(self.census.positions([frame])[0])
+            table, frame = f"group at first {leaf!r}", self.opening_frame(int(self.columns.frames[0]))
+            self.columns.offer_table(table, leaf.region.contains(self.atom_index.positions([frame])[0]))
             return Listed(table)
 
         return self._mask(name, with_leaves(self.group(name), frozen))
 
     def _mask(self, name: str, group: Group) -> Mask:
-        mask = self._listed_atoms(columns_of(group), {name: group}, MassRule()).mask(name)
-        return np.broadcast_to(mask[0], len(self.census.topology)).copy()
+        mask = self.columns.listed_atoms(columns_of(group), {name: group}, MassRule()).mask(name)
+        return np.broadcast_to(mask[0], len(self.atom_index.topology)).copy()
 
     def _settled(self, leaf: Group, name: str) -> Group:
         if isinstance(leaf, Ranges) and leaf.column == "type":
-            numbered = self._type_numbers.get
+            numbered = self.columns.type_numbers.get
             return Ranges("type", tuple((numbered(a, a), numbered(b, b), stride) for a, b, stride in leaf.ranges))
         if isinstance(leaf, InRegion) and leaf.every_frame:
-            self.source.require(["position"], f"group {name}")
+            self.inputs.require(["position"], f"group {name}")
             if self.stage.deform is not None and self.stage.deform.remap == "x":
                 warn(
                     f"fix deform remap x moves atoms after LAMMPS has updated the dynamic group {name}, so those at "
@@ -74,58 +79,57 @@ class Groups(Columns):
         if not isinstance(leaf, InRegion | Selection):
             return leaf
         table = f"group {leaf!r}"
-        if table not in self._tables:
-            self._tables[table] = (
-                self._in_region(leaf, name) if isinstance(leaf, InRegion) else self._select(leaf, name)
-            )
+        if table not in self._listed:
+            mask = self._in_region(leaf, name) if isinstance(leaf, InRegion) else self._select(leaf, name)
+            self.columns.offer_table(table, mask, complete=isinstance(leaf, Selection))
+            self._listed.add(table)
         return Listed(table)
 
     def _select(self, selection: Selection, name: str) -> Mask:
         from mpitemp.topology.selections import select
 
-        if self.census.described is None:
+        if self.atom_index.described is None:
             raise MpitempError(
                 f"group {name} ({selection.text}) needs a topology.",
                 "Add --top FILE. Only type, id and mol selections work without one.",
             )
-        mask = select(self.census.topology, selection.text)
+        mask = select(self.atom_index.topology, selection.text)
         if not mask.any():
             raise MpitempError(f"the selection for group {name} ({selection.text}) matches no atom.")
-        self._must_be_listed = True
         return mask
 
     def _in_region(self, group: InRegion, name: str) -> Mask:
-        source, topology = self.source, self.source.topology
-        has_positions = "position" in source.contents.fields
+        inputs, topology = self.inputs, self.inputs.topology
+        has_positions = "position" in inputs.contents.fields
         if topology is not None and topology.positions is not None:
-            in_time = topology.lammps and source.simulation.data_stage == group.stage
+            in_time = topology.own_ids is not None and inputs.simulation.topology_stage == group.stage
             if in_time or not has_positions:
-                scale = self.census.topology_scale(0)
+                scale = self.atom_index.topology_scale(0)
                 box = topology.box and topology.box.scaled(scale)
                 positions = topology.positions * scale
                 return self.region(group.region, box).contains(box.wrap(positions[None])[0] if box else positions)
-        source.require(["position"], f"group {name}, defined by a region,")
-        later = np.flatnonzero(source.stages >= group.stage)
-        frame = self.opening_frame(int(later[0])) if len(later) else len(source.stages) - 1
-        if source.replayed and not self._is_start_of(group.stage, frame):
+        inputs.require(["position"], f"group {name}, defined by a region,")
+        later = np.flatnonzero(inputs.stages >= group.stage)
+        frame = self.opening_frame(int(later[0])) if len(later) else len(inputs.stages) - 1
+        if inputs.simulation.files and not self._is_start_of(group.stage, frame):
             warn(
                 f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "
-                f"moment. It is taken from {source.reader.where(frame)}, which is right only if they stayed in place.",
+                f"moment. It is taken from {inputs.reader.where(frame)}, which is right only if they stayed in place.",
                 "For a fluid, put write_data beside the group command.",
             )
         counts = (count for each, count in self.stage.logged_counts.items() if self.stage.groups.get(each) == group)
-        positions = self.census.positions([frame])[0]
+        positions = self.atom_index.positions([frame])[0]
         return in_region_before_rounding(self.region(group.region), positions, name, next(counts, None))
 
     def _is_start_of(self, stage: int, frame: int) -> bool:
-        stages, steps = self.source.simulation.stages, self.source.contents.steps
+        stages, steps = self.inputs.simulation.stages, self.inputs.contents.steps
         span = stages[stage].steps if stage < len(stages) else None
-        in_time = self.source.stages[frame] in (stage - 1, stage)
+        in_time = self.inputs.stages[frame] in (stage - 1, stage)
         return bool(span is None or steps is None or (in_time and steps[frame] == span[0]))
 
     def opening_frame(self, frame: int) -> int:
         """The frame at the first step of this frame's run, which the run before may have written; else this frame."""
-        steps, span = self.source.contents.steps, self.source.simulation.stages[self.source.stages[frame]].steps
+        steps, span = self.inputs.contents.steps, self.inputs.simulation.stages[self.inputs.stages[frame]].steps
         return (
             frame - 1 if frame and steps is not None and span and steps[frame - 1] == span[0] < steps[frame] else frame
         )
@@ -141,4 +145,4 @@ class Groups(Columns):
     def region(self, region: Region, box: Boxes | None = None) -> Region:
         if not region.has_edges:
             return region
-        return region.in_box(box or self.source.boxes(self.frames[:1], "a region with EDGE"))
+        return region.in_box(box or self.inputs.boxes(self.columns.frames[:1], "a region with EDGE"))

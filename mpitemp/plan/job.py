@@ -1,4 +1,4 @@
-"""What the engine is given: frames, who their atoms are, and what to measure in them."""
+"""What the loop is given: frames, who their atoms are, and what to measure in them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,9 +9,9 @@ import numpy as np
 from mpitemp.arrays import Ints
 from mpitemp.options import Split
 from mpitemp.parallel.grid import Grid
-from mpitemp.physics.atoms import Scene
+from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.sweeps import Measurement
-from mpitemp.plan.roster import Roster
+from mpitemp.plan.atom_tables import AtomTables
 from mpitemp.readers.protocol import Field, Reader, Shard
 
 
@@ -20,13 +20,13 @@ class Segment:
     """Frames that share their definitions."""
 
     frames: Ints
-    roster: Roster
+    tables: AtomTables
     measurement: Measurement
-    scene: Scene
+    geometry: FrameGeometry
 
     @property
     def fields(self) -> frozenset[Field]:
-        return cast(frozenset[Field], self.measurement.fields | self.roster.own)
+        return cast(frozenset[Field], self.measurement.fields | self.tables.own)
 
 
 @dataclass(frozen=True)
@@ -57,21 +57,21 @@ class Job:
         for segment, span in self.spans():
             own = rows[slice(*np.searchsorted(rows, [span.start, span.stop]))] - span.start
             if len(own):
-                segments.append(replace(segment, frames=segment.frames[own], scene=segment.scene[own]))
+                segments.append(replace(segment, frames=segment.frames[own], geometry=segment.geometry[own]))
         return replace(self, segments=tuple(segments))
 
     def grid(self, ranks: int) -> Grid:
         contents = self.reader.contents
         return Grid.choose(ranks, self.split, int(contents.atoms.max()), len(self), contents.cuttable)
 
-    def cut_rosters(self, shard: Shard) -> dict[int, Roster]:
-        """By segment, the rosters whose tables can be cut down to this shard's rows."""
+    def cut_tables(self, shard: Shard) -> dict[int, AtomTables]:
+        """By segment, the atom tables that can be cut down to this shard's rows."""
         if shard.count == 1 or not self.reader.contents.tiled:
             return {}
         rows = shard.rows(int(self.reader.contents.atoms[0]))
-        rosters = (segment.roster for segment in self.segments)
-        return {index: roster.for_rows(*rows) for index, roster in enumerate(rosters) if roster.ids is None}
+        tables = (segment.tables for segment in self.segments)
+        return {index: tables.for_rows(*rows) for index, tables in enumerate(tables) if tables.ids is None}
 
-    def with_rosters(self, rosters: Mapping[int, Roster]) -> "Job":
-        segments = (replace(part, roster=rosters.get(index, part.roster)) for index, part in enumerate(self.segments))
+    def with_tables(self, tables: Mapping[int, AtomTables]) -> "Job":
+        segments = (replace(part, tables=tables.get(index, part.tables)) for index, part in enumerate(self.segments))
         return replace(self, segments=tuple(segments))

@@ -1,4 +1,4 @@
-"""Where masses come from: the user's option, then the trajectory's own, then the LAMMPS input and the topology."""
+"""Where masses come from: the user's option, then the trajectory's own, then the run's files and the topology."""
 
 import math
 from collections.abc import Mapping
@@ -9,11 +9,11 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
+from mpitemp.model.topology import Topology
 from mpitemp.options import Options
-from mpitemp.plan.census import Census
-from mpitemp.plan.roster import MassRule
+from mpitemp.plan.atom_index import AtomIndex
+from mpitemp.plan.atom_tables import MassRule
 from mpitemp.plan.scales import Incomplete
-from mpitemp.topology.model import Topology
 
 
 def given_masses(options: Options) -> tuple[dict[int, float], float | None]:
@@ -30,31 +30,35 @@ def given_masses(options: Options) -> tuple[dict[int, float], float | None]:
     return by_type, None if otherwise is None else float(otherwise)
 
 
-def mass_rule(census: Census, by_type: Mapping[int, float], scripted: Mapping[int, float]) -> tuple[MassRule, bool]:
+def choose_masses(
+    atom_index: AtomIndex, by_type: Mapping[int, float], scripted: Mapping[int, float]
+) -> tuple[MassRule, bool]:
     """The rule, and whether its column is the topology's rather than the trajectory's."""
-    source = census.source
-    _, otherwise = given_masses(source.options)
+    inputs = atom_index.inputs
+    _, otherwise = given_masses(inputs.options)
     if otherwise is not None:
         return MassRule(by_type, otherwise), False
-    if "mass" in source.contents.fields:
-        return MassRule(by_type, column_scale=source.scales.mass), False
-    by_type, topology = {**scripted, **by_type}, census.described
+    if "mass" in inputs.contents.fields:
+        return MassRule(by_type, column_scale=inputs.scales.mass), False
+    by_type, topology = {**scripted, **by_type}, atom_index.described
     if topology is None or topology.masses is None:
         if not by_type:
             raise Incomplete(
-                f"{source.contents.name} holds no masses" + (f", nor does {topology.name}." if topology else "."),
-                'The LAMMPS input does not fix them by type. Add "mass" to the dump command, or a data file with --top.'
-                if source.replayed
-                else "Add --top FILE, --mass VALUE or --mass TYPE=VALUE; for LAMMPS, --lammps-input log.lammps.",
+                f"{inputs.contents.name} holds no masses" + (f", nor does {topology.name}." if topology else "."),
+                inputs.advice.masses,
             )
         return MassRule(by_type), False
     if topology.types is not None and np.isin(topology.types, list(by_type)).all():
         return MassRule(by_type), False
     if topology.masses_guessed:
-        _accept_guess(topology, source.options)
-    scale = census.topology_scale(2)
+        _accept_guess(topology, inputs.options)
+    scale = atom_index.topology_scale(2)
     # Masses that go by type serve atoms that change type or join later, and need no table.
-    if topology.lammps and "type" in source.contents.fields and (tabled := _by_type(topology, topology.masses * scale)):
+    if (
+        topology.own_ids is not None
+        and "type" in inputs.contents.fields
+        and (tabled := _by_type(topology, topology.masses * scale))
+    ):
         return MassRule({**tabled, **by_type}), False
     return MassRule(by_type, column_scale=scale), True
 

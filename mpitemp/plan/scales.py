@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 
 from mpitemp.errors import MpitempError, warn
-from mpitemp.readers.protocol import Contents
+from mpitemp.readers.protocol import TrajectoryInfo
 from mpitemp.units import LAMMPS_STYLES, MOLECULAR, Units, units_named
 
 
 class Incomplete(MpitempError):
     """The files are sound, but say nothing of their units or masses."""
 
-    contents: Contents | None = None
+    contents: TrajectoryInfo | None = None
     """What the trajectory holds, if this stopped it from being opened."""
 
 
@@ -23,8 +23,13 @@ class Scales:
     time: float
     mass: float
 
+    @property
+    def own_units(self) -> bool:
+        """The results are in the run's own unit style, so a number that names no unit is in it too."""
+        return self.units.name in LAMMPS_STYLES
 
-def choose_scales(contents: Contents, option: str | None, script: str | None) -> Scales:
+
+def choose_scales(contents: TrajectoryInfo, option: str | None, script: str | None) -> Scales:
     units = _choose_units(contents, option, script)
     if units.si is None:
         if contents.velocity_unit is not None:
@@ -45,12 +50,12 @@ def worth(stored: float | None, wanted: float) -> float:
     return 1.0 if stored is None or math.isclose(stored, wanted, rel_tol=1e-12) else stored / wanted
 
 
-def _choose_units(contents: Contents, option: str | None, script: str | None) -> Units:
-    claims = {"--units": option, "the LAMMPS input": script, contents.name: contents.style}
-    said = {source: style for source, style in claims.items() if style}
+def _choose_units(contents: TrajectoryInfo, option: str | None, script: str | None) -> Units:
+    claims = {"--units": option, "the run's input": script, contents.name: contents.style}
+    said = {inputs: style for inputs, style in claims.items() if style}
     if len(set(said.values())) > 1:
         raise MpitempError(
-            "the unit styles disagree: " + ", ".join(f"{source} says {style}" for source, style in said.items()) + ".",
+            "the unit styles disagree: " + ", ".join(f"{inputs} says {style}" for inputs, style in said.items()) + ".",
             "Leave out the one that is wrong.",
         )
     if said:
@@ -58,7 +63,7 @@ def _choose_units(contents: Contents, option: str | None, script: str | None) ->
     if contents.velocity_unit is None:
         lacking = Incomplete(
             f"{contents.name} does not say what units it is in.",
-            f"Add --units {'|'.join(LAMMPS_STYLES)}, --lammps-input log.lammps, or --velocity-unit.",
+            f"Add --units {'|'.join(LAMMPS_STYLES)}, --replay with the run's log, or --velocity-unit.",
         )
         lacking.contents = contents
         raise lacking

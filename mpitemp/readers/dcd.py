@@ -1,9 +1,8 @@
 """DCD files of velocities or positions, from NAMD, CHARMM, GENESIS and their imitators."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,11 @@ from mpitemp.box import Boxes
 from mpitemp.errors import warn
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
-from mpitemp.readers.dcd_layout import CELL_BYTES, Header, index_frames, read_header
+from mpitemp.readers.dcd_layout import CELL_BYTES, DcdHeader, index_frames, read_header
+from mpitemp.readers.files.ranges import CHEAP_GAP, gather, native
+from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.lookalikes import sign_of_positions
-from mpitemp.readers.protocol import Batch, Contents, Field, ReadOptions, Shard
-from mpitemp.readers.rawfile import RawFile
-from mpitemp.readers.strided import CHEAP_GAP, gather, native
+from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 from mpitemp.units import AKMA_TIME, ANGSTROM, PICOSECOND, VELOCITY_UNITS
 
 _BAD_MARKS = "its record marks are wrong"
@@ -49,8 +48,8 @@ def open_file(path: Path, options: ReadOptions) -> "DcdReader":
     return reader
 
 
-class DcdReader:
-    def __init__(self, file: RawFile, header: Header, options: ReadOptions) -> None:
+class DcdReader(Reader):
+    def __init__(self, file: RawFile, header: DcdHeader, options: ReadOptions) -> None:
         self._file, self.header = file, header
         self.offsets, self.numbers = index_frames(file, header, options.skip_bad_frames)
         self._field: Field = "position" if options.positions_only else "velocity"
@@ -60,7 +59,7 @@ class DcdReader:
         self._physical = "LAMMPS" not in header.title
         steps, times = self._clock()
         velocity_unit = options.velocity_unit or VELOCITY_UNITS["akma"]
-        self.contents = Contents(
+        self.contents = TrajectoryInfo(
             name=str(file.path),
             paths=(str(file.path),),
             format="DCD",
@@ -72,6 +71,7 @@ class DcdReader:
             velocity_unit=None if options.positions_only else velocity_unit,
             length_unit=ANGSTROM if self._physical else None,
             time_unit=PICOSECOND if self._physical else None,
+            engine="" if self._physical else "lammps",
             stored=f"a DCD of {'positions' if options.positions_only else 'velocities'}",
             details=_details(header),
         )
@@ -160,14 +160,11 @@ class DcdReader:
         steps = self.contents.steps
         return messages.place(self._file.path, self.numbers[frame], None if steps is None else steps[frame])
 
-    def topology(self) -> Mapping[str, Any]:
-        return {}
-
     def close(self) -> None:
         self._file.close()
 
 
-def _details(header: Header) -> tuple[str, ...]:
+def _details(header: DcdHeader) -> tuple[str, ...]:
     order = "little" if header.order == "<" else "big"
     details = [f"{header.magic}, version {header.version}, {order}-endian, {header.mark}-byte record marks"]
     if header.records > 3:

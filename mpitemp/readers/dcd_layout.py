@@ -9,8 +9,8 @@ import numpy as np
 from mpitemp.arrays import Ints, Mask
 from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
-from mpitemp.readers.rawfile import RawFile
-from mpitemp.readers.strided import find, gather
+from mpitemp.readers.files.ranges import find, gather
+from mpitemp.readers.files.rawfile import RawFile
 
 CELL_BYTES = 48
 _MAX_TITLE_BYTES = 1 << 20
@@ -18,7 +18,7 @@ _CHECKED_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
-class Header:
+class DcdHeader:
     magic: str
     order: str
     """"<" or ">"."""
@@ -56,7 +56,7 @@ class Header:
         return length.to_bytes(self.mark, "little" if self.order == "<" else "big")
 
 
-def read_header(file: RawFile) -> Header:
+def read_header(file: RawFile) -> DcdHeader:
     start = file.read(0, 12)
     mark = 4 if start[4:8] in (b"CORD", b"VELD") else 8
     order = "<" if start[0] == 84 else ">"
@@ -98,7 +98,7 @@ def read_header(file: RawFile) -> Header:
         free = np.frombuffer(listed, f"{order}i4").astype(np.int64) - 1
         if free[0] < 0 or free[-1] >= atoms or (np.diff(free) <= 0).any():
             raise refuse("its list of free atoms is out of order or out of range")
-    return Header(
+    return DcdHeader(
         magic=first[:4].decode(),
         order=order,
         mark=mark,
@@ -116,7 +116,7 @@ def read_header(file: RawFile) -> Header:
     )
 
 
-def index_frames(file: RawFile, header: Header, skip_bad_frames: bool) -> tuple[Ints, Ints]:
+def index_frames(file: RawFile, header: DcdHeader, skip_bad_frames: bool) -> tuple[Ints, Ints]:
     """Each whole frame's offset and number. The header's own count is often the planned one, so it is not used."""
     first, later = header.frame(header.atoms), header.frame(header.moving)
     # A frame ends in a mark, so it is whole if the file's data reach that mark's last byte that is not zero.
@@ -141,7 +141,7 @@ def index_frames(file: RawFile, header: Header, skip_bad_frames: bool) -> tuple[
     return offsets, numbers
 
 
-def _sound(file: RawFile, header: Header, offsets: Ints, atoms: int) -> Mask:
+def _sound(file: RawFile, header: DcdHeader, offsets: Ints, atoms: int) -> Mask:
     """Which of the frames at these offsets have all their marks."""
     sound = np.ones(len(offsets), bool)
     place = 0
@@ -153,7 +153,7 @@ def _sound(file: RawFile, header: Header, offsets: Ints, atoms: int) -> Mask:
     return sound
 
 
-def _sound_frames(file: RawFile, header: Header, end: int) -> tuple[Ints, Ints, int]:
+def _sound_frames(file: RawFile, header: DcdHeader, end: int) -> tuple[Ints, Ints, int]:
     """Check every mark, and find the frames again after damage that moved them. Also gives where they stop."""
     size = header.frame(header.moving)
     offsets, numbers, skipped = [], [], []
@@ -178,7 +178,7 @@ def _sound_frames(file: RawFile, header: Header, end: int) -> tuple[Ints, Ints, 
     return np.array(offsets), np.array(numbers), offset
 
 
-def _next_sound(file: RawFile, header: Header, damaged: int, end: int) -> int:
+def _next_sound(file: RawFile, header: DcdHeader, damaged: int, end: int) -> int:
     size = header.frame(header.moving)
     # With no cell record, Y, Z and the next X would pass for a frame, so only the undisturbed places can be trusted.
     if not header.has_cell:

@@ -1,9 +1,8 @@
 """HOOMD-blue's GSD files, through the gsd package."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +10,12 @@ from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.elements import topology_by_element
+from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
-from mpitemp.readers.gsd_chunks import BadChunk, Chunks
-from mpitemp.readers.protocol import Batch, Contents, Field, ReadOptions, Shard
+from mpitemp.readers.gsd_chunks import BadChunk, GsdChunks
+from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 
 _CHUNK_OF: dict[Field, str] = {
     "velocity": "velocity",
@@ -27,9 +28,9 @@ _HOW_TO_WRITE = "Give hoomd.write.GSD dynamic=['property', 'momentum']"
 
 
 @dataclass
-class GsdReader:
-    contents: Contents
-    chunks: Chunks
+class GsdReader(Reader):
+    contents: TrajectoryInfo
+    chunks: GsdChunks
     frames: Ints
     """Which of the file's frames are listed."""
     counts: Ints
@@ -94,11 +95,7 @@ class GsdReader:
             raise self.chunks.unreadable(problem) from None
         return boxes_if_real(vectors, -vectors.sum(axis=1) / 2)
 
-    def where(self, frame: int) -> str:
-        steps = self.contents.steps
-        return messages.place(self.contents.name, frame, None if steps is None else int(steps[frame]))
-
-    def topology(self) -> Mapping[str, Any]:
+    def topology(self) -> Topology | None:
         found = {}
         for key in ("bonds", "constraints"):
             if self.chunks.has(0, f"{key}/group"):
@@ -108,14 +105,14 @@ class GsdReader:
                     raise self.chunks.unreadable(problem) from None
                 if pairs.shape[1:] == (2,) and ((pairs >= 0) & (pairs < self.contents.atoms[0])).all():
                     found[key] = pairs.astype(np.int64)
-        return found
+        return topology_by_element(self.contents.name, int(self.contents.atoms[0]), **found) if found else None
 
     def close(self) -> None:
         self.chunks.close()
 
 
 def open_file(path: Path, options: ReadOptions) -> GsdReader:
-    chunks = Chunks(path)
+    chunks = GsdChunks(path)
     try:
         return _open(chunks, options)
     except (BadChunk, UnicodeDecodeError) as problem:
@@ -124,7 +121,7 @@ def open_file(path: Path, options: ReadOptions) -> GsdReader:
         chunks.close()
 
 
-def _open(chunks: Chunks, options: ReadOptions) -> GsdReader:
+def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
     path, names = chunks.path, chunks.names()
     if chunks.file.schema != "hoomd":
         raise MpitempError(f"{path} follows the GSD schema {chunks.file.schema!r}.", "Only HOOMD's can be read.")
@@ -146,7 +143,7 @@ def _open(chunks: Chunks, options: ReadOptions) -> GsdReader:
     dimension = int(chunks.of_frame(frames[0], "configuration/dimensions")[0])
     if dimension not in (2, 3):
         raise BadChunk(f"it claims {dimension} dimensions")
-    contents = Contents(
+    contents = TrajectoryInfo(
         name=str(path),
         paths=(str(path),),
         format="GSD",
@@ -165,7 +162,7 @@ def _open(chunks: Chunks, options: ReadOptions) -> GsdReader:
     return GsdReader(contents, chunks, np.array(frames), np.array(counts), "body" in held)
 
 
-def _frames_holding(chunks: Chunks, lead: Field, names: Sequence[str]) -> list[int]:
+def _frames_holding(chunks: GsdChunks, lead: Field, names: Sequence[str]) -> list[int]:
     """Any other frame would only repeat frame 0's values."""
     path, total = chunks.path, chunks.file.nframes
     if total > chunks.size:
@@ -189,14 +186,14 @@ def _frames_holding(chunks: Chunks, lead: Field, names: Sequence[str]) -> list[i
     return frames
 
 
-def _is_whole(chunks: Chunks, frame: int, names: Sequence[str]) -> bool:
+def _is_whole(chunks: GsdChunks, frame: int, names: Sequence[str]) -> bool:
     try:
         return all(chunks.stored(frame, name) is not None for name in names if chunks.has(frame, name))
     except BadChunk:
         return False
 
 
-def _index(chunks: Chunks, holders: Sequence[int], lead: Field, options: ReadOptions) -> tuple[list[int], ...]:
+def _index(chunks: GsdChunks, holders: Sequence[int], lead: Field, options: ReadOptions) -> tuple[list[int], ...]:
     """The sound frames, their steps and their numbers of particles."""
     rows, skipped = [], []
     for frame in holders:
@@ -218,7 +215,7 @@ def _index(chunks: Chunks, holders: Sequence[int], lead: Field, options: ReadOpt
 
 
 def _optional_fields(
-    chunks: Chunks, frames: Sequence[int], held: Sequence[str], lead: Field
+    chunks: GsdChunks, frames: Sequence[int], held: Sequence[str], lead: Field
 ) -> tuple[set[Field], list[str]]:
     """Those that move are offered only where frame 0's values would not stand in for later ones."""
     later = [frame for frame in frames if frame]
@@ -245,7 +242,7 @@ def _optional_fields(
     return fields, details
 
 
-def _orientations_fit(chunks: Chunks, frame: int) -> bool:
+def _orientations_fit(chunks: GsdChunks, frame: int) -> bool:
     """A momentum quaternion is perpendicular to the orientation that it belongs to."""
     momenta, orientations = (
         chunks.of_particles(frame, name, chunks.count(frame)) for name in ("angmom", "orientation")

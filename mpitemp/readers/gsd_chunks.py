@@ -12,7 +12,8 @@ import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
-from mpitemp.readers.rawfile import RawFile
+from mpitemp.readers.files.padding import numbers_are_padded
+from mpitemp.readers.files.rawfile import RawFile
 
 _FAILURES = (OSError, RuntimeError, ValueError, KeyError, MemoryError, OverflowError, struct.error)
 
@@ -46,7 +47,7 @@ class _BoundedFile(io.FileIO):
         return super().read(min(size or 0, os.fstat(self.fileno()).st_size)) or b""
 
 
-class Chunks:
+class GsdChunks:
     """Opened on first use, and again after pickling."""
 
     def __init__(self, path: Path) -> None:
@@ -82,18 +83,13 @@ class Chunks:
         )
 
     def frames_before_padding(self, frames: Sequence[int], name: str) -> int:
-        """A crash can turn the end of a file to zeros. A frozen particle gives zeros in earlier frames too."""
-
-        def numbers_left(frame: int) -> int:
-            """How many of the last particle's numbers come before any that has lost its top byte."""
-            last = self.of_particles(frame, name, self.count(frame))[-1:].ravel()
-            return len(np.trim_zeros(np.abs(last) > 1e-37, "b"))
+        def ending(frame: int) -> Array:
+            return self.of_particles(frame, name, self.count(frame))[-1:]
 
         kept, zeros = len(frames), self.size - RawFile(self.path).end_of_data()
         with suppress(BadChunk):  # Reported if the frame is read.
             sound = max(0, kept - 2 - zeros // (12 * max(1, self.count(frames[0]))))
-            usual = numbers_left(frames[sound]) if zeros else 0
-            while usual and kept > sound + 1 and numbers_left(frames[kept - 1]) < usual:
+            while zeros and kept > sound + 1 and numbers_are_padded(ending(frames[kept - 1]), ending(frames[sound])):
                 kept -= 1
         return kept
 

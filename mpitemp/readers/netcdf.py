@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,10 +11,11 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
-from mpitemp.readers.netcdf_header import Header, Variable, read_header
-from mpitemp.readers.protocol import Batch, Contents, Field, ReadOptions, Shard
-from mpitemp.readers.rawfile import RawFile
-from mpitemp.readers.strided import as_decimals, ends_in_padding, gather, native, numbers, read_rows
+from mpitemp.readers.files.padding import ends_in_padding
+from mpitemp.readers.files.ranges import as_decimals, gather, native, numbers, read_rows
+from mpitemp.readers.files.rawfile import RawFile
+from mpitemp.readers.netcdf_header import NetcdfHeader, Variable, read_header
+from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 from mpitemp.units import ANGSTROM, BOHR, FEMTOSECOND, NANOMETRE, PICOSECOND
 
 _VECTORS: dict[str, Field] = {"velocities": "velocity", "coordinates": "position"}
@@ -40,8 +40,8 @@ def open_file(path: Path, options: ReadOptions) -> "NetcdfReader":
     return NetcdfReader(file, read_header(file), options)
 
 
-class NetcdfReader:
-    def __init__(self, file: RawFile, header: Header, options: ReadOptions) -> None:
+class NetcdfReader(Reader):
+    def __init__(self, file: RawFile, header: NetcdfHeader, options: ReadOptions) -> None:
         self._file, self._header = file, header
         path, stored = file.path, f"variables: {' '.join(header.variables)}"
         if "AMBER" not in str(header.attributes.get("Conventions")).upper():
@@ -65,7 +65,7 @@ class NetcdfReader:
         lengths = header.variables.get("coordinates") or header.variables.get("cell_lengths")
         program = str(header.attributes.get("program", "an unknown program"))
         times = self._per_frame("time", np.arange(frames), ())
-        self.contents = Contents(
+        self.contents = TrajectoryInfo(
             name=str(path),
             paths=(str(path),),
             format="AMBER NetCDF",
@@ -77,6 +77,7 @@ class NetcdfReader:
             velocity_unit=velocity_unit,
             length_unit=_unit(lengths, _LENGTHS),
             time_unit=_unit(header.variables.get("time"), _TIMES),
+            engine="amber" if program.lower().startswith(_LEAP_FROG) else program.lower(),
             half_step=program.lower().startswith(_LEAP_FROG),
             stored=stored,
             details=(f"CDF-{header.version} {'trajectory' if self._main.per_record else 'restart'} from {program}",),
@@ -194,12 +195,6 @@ class NetcdfReader:
         if lengths is None or angles is None or (lengths == _FILL).any():
             return None
         return boxes_if_real(cell_vectors(lengths, cosines_of(angles)), origin)
-
-    def where(self, frame: int) -> str:
-        return messages.place(self._file.path, frame)
-
-    def topology(self) -> Mapping[str, Any]:
-        return {}
 
     def close(self) -> None:
         self._file.close()

@@ -12,7 +12,7 @@ import numpy as np
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
-from mpitemp.readers.rawfile import RawFile
+from mpitemp.readers.files.rawfile import RawFile
 
 _TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), start=1))
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
@@ -38,7 +38,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Header:
+class NetcdfHeader:
     version: int
     records: int | None
     """None if the writer left it to be worked out from the file's size."""
@@ -47,11 +47,11 @@ class Header:
     variables: dict[str, Variable]
 
 
-def read_header(file: RawFile) -> Header:
-    return _Parser(file).header()
+def read_header(file: RawFile) -> NetcdfHeader:
+    return _HeaderParser(file).header()
 
 
-class _Parser:
+class _HeaderParser:
     def __init__(self, file: RawFile) -> None:
         self.file, self.offset = file, 0
         self.buffer = file.read(0, 4096)
@@ -114,7 +114,7 @@ class _Parser:
             raise self.refuse("a variable's size does not fit its shape")
         return variable
 
-    def header(self) -> Header:
+    def header(self) -> NetcdfHeader:
         records = self.count()
         dimensions = [(self.name(), self.count()) for _ in self.items(_DIMENSIONS)]
         attributes = self.attributes()
@@ -129,4 +129,4 @@ class _Parser:
         if repeated and end - min(variable.begin for variable in repeated) > record_bytes:
             raise self.refuse("its variables do not fit in a record")
         streaming = records == 256**self.count_width - 1
-        return Header(self.version, None if streaming else records, record_bytes, attributes, variables)
+        return NetcdfHeader(self.version, None if streaming else records, record_bytes, attributes, variables)

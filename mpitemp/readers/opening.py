@@ -1,6 +1,6 @@
 """From the user's file names and options to one reader."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, groupby
@@ -9,11 +9,11 @@ from typing import Literal
 
 from mpitemp.errors import MpitempError, warn
 from mpitemp.readers import registry
-from mpitemp.readers.filesets import expand
-from mpitemp.readers.format import Format
+from mpitemp.readers.combine.restarts import joined
+from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.messages import NoWholeFrame
 from mpitemp.readers.protocol import Reader, ReadOptions, Timestep
-from mpitemp.readers.restarts import joined
+from mpitemp.readers.registry import Format
 
 
 def open_trajectory(
@@ -24,12 +24,8 @@ def open_trajectory(
     positions: Sequence[str] = (),
     finite_difference: bool = False,
     timestep: Timestep | None = None,
-    atoms: Callable[[], int | None] = lambda: None,
 ) -> Reader:
-    """All the files as one trajectory.
-
-    `atoms` gives the topology's atom count, and is called only for formats that don't store one.
-    """
+    """All the files as one trajectory."""
     if not paths:
         raise MpitempError("no trajectory was given.")
     if finite_difference and positions:
@@ -39,23 +35,24 @@ def open_trajectory(
         )
     for_positions = replace(options, positions_only=True, velocity_unit=None)
     if finite_difference:
-        from mpitemp.readers.differences import differenced
+        from mpitemp.readers.combine.differences import differenced
 
         if options.velocity_unit is not None:
             raise MpitempError(
                 "--finite-difference and --velocity-unit cannot be used together.",
                 "The unit of a derived velocity follows from the file's lengths and times.",
             )
-        return differenced(_open_all(paths, for_positions, reader, atoms), timestep)
-    trajectory = _open_all(paths, options, reader, atoms)
+        return differenced(_open_all(paths, for_positions, reader), timestep)
+    trajectory = _open_all(paths, options, reader)
     if not positions:
         return trajectory
-    from mpitemp.readers.pairing import paired
+    from mpitemp.readers.combine.pairing import paired
 
-    return paired(trajectory, _open_all(positions, for_positions, reader, lambda: int(trajectory.contents.atoms[0])))
+    for_positions = replace(for_positions, atoms=lambda: int(trajectory.contents.atoms[0]))
+    return paired(trajectory, _open_all(positions, for_positions, reader))
 
 
-def _open_all(names: Sequence[str], options: ReadOptions, reader: str, atoms: Callable[[], int | None]) -> Reader:
+def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader:
     inputs = expand(names)
     formats = [_format_of_set(files) for files in inputs]
     # A file too short to recognise goes with the others, as it may be one rank's part of a frame.
@@ -65,13 +62,13 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str, atoms: Ca
     for format, run in groupby(zip(formats, inputs, strict=True), lambda found: found[0] or usual):
         sets = [files for _, files in run]
         if format is registry.DUMP and reader == "auto":
-            from mpitemp.readers.rank_files import open_dumps
+            from mpitemp.readers.dump.rank_files import open_dumps
 
             parts += open_dumps(sets, options)
             continue
         for path in chain.from_iterable(sets):
             try:
-                parts.append(_closed(_open_one(path, options, reader, atoms)))
+                parts.append(_closed(_open_one(path, options, reader)))
             except NoWholeFrame as blank:
                 blanks.append(blank)
     if not parts:
@@ -81,13 +78,13 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str, atoms: Ca
     return joined(parts, "position" if options.positions_only else "velocity")
 
 
-def _open_one(path: Path, options: ReadOptions, reader: str, atoms: Callable[[], int | None]) -> Reader:
+def _open_one(path: Path, options: ReadOptions, reader: str) -> Reader:
     format = registry.format_of(path)
-    if reader == "mdanalysis" or format is registry.MDANALYSIS:
-        from mpitemp.readers.mdanalysis import open_file
+    if reader == "mdanalysis" and format is not registry.MDANALYSIS:
+        from mpitemp.readers.mdanalysis.cross_check import open_file
 
-        return open_file(path, options, atoms)
-    return registry.opener_of(format)(path, options)
+        return open_file(path, format, options)
+    return registry.open_as(format, path, options)
 
 
 def _format_of_set(files: tuple[Path, ...]) -> Format | None:

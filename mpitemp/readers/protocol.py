@@ -10,6 +10,8 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
+from mpitemp.model.topology import Topology
+from mpitemp.readers.messages import place
 
 Field: TypeAlias = Literal[
     "velocity",  # 3 components, as are the next five; in 2D the third is 0
@@ -63,6 +65,8 @@ class ReadOptions:
     """List the frames that hold positions, and don't ask for velocities."""
     skip_bad_frames: bool = False
     """Damage found while indexing drops the frame, with a warning that lists it."""
+    atoms: Callable[[], int | None] = lambda: None
+    """Gives the topology's atom count, for formats that don't store one."""
     spread: Spread = field(default_factory=Serial)
 
 
@@ -104,7 +108,7 @@ WHOLE = Shard()
 
 
 @dataclass(frozen=True)
-class Contents:
+class TrajectoryInfo:
     """What a trajectory holds. Its frames are those with velocities, whole, in the order stored."""
 
     name: str
@@ -136,6 +140,8 @@ class Contents:
     """The names behind type codes, as far as they are known."""
     rewrapped: bool = False
     """Positions are unwrapped ones put back in the box, so an atom that was just outside is on the far side."""
+    engine: str = ""
+    """The program that wrote it, in lower case, if the file shows that."""
     half_step: bool = False
     """The writer's usual integrator is leap-frog, which stores velocities half a step from its reported temperature."""
     stored: str = ""
@@ -163,8 +169,7 @@ class Batch:
 
 
 class Reader(Protocol):
-    @property
-    def contents(self) -> Contents: ...
+    contents: TrajectoryInfo
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         """`frames` is not empty and mostly ascends; the shard may be empty. No Python work per frame, if possible."""
@@ -174,9 +179,11 @@ class Reader(Protocol):
 
     def where(self, frame: int) -> str:
         """For messages: "dump.lammpstrj, frame 3 (step 300)"."""
+        steps = self.contents.steps
+        return place(self.contents.name, frame, None if steps is None else int(steps[frame]))
 
-    def topology(self) -> Mapping[str, Any]:
-        """Whatever the file holds of "names", "resnames", "elements", "resids" (a row each), "bonds" and
-        "constraints" (pairs of rows)."""
+    def topology(self) -> Topology | None:
+        """What the file says of its own atoms: their names, elements, bonds or constraints."""
+        return None
 
     def close(self) -> None: ...

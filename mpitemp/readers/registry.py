@@ -3,17 +3,34 @@
 import importlib
 import re
 import stat
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.format import Format, Opener
+from mpitemp.readers.files.rawfile import RawFile, unreadable
 from mpitemp.readers.messages import NoWholeFrame, counted
-from mpitemp.readers.rawfile import RawFile, unreadable
+from mpitemp.readers.protocol import Reader, ReadOptions
 
 _HEAD_BYTES = 4096
 _LONGEST_SIGNATURE = 12
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _GRO = re.compile(rb"[^\n]*\n *\d+\s*\n[ \d-]{5}[^\n]{15}(?: *-?\d+\.\d+){3}")
+
+
+@dataclass(frozen=True)
+class Format:
+    """Enough to recognise and list a format without importing its reader."""
+
+    name: str
+    recognises: Callable[[bytes], bool]
+    """Given the first 4 KiB of a file."""
+    module: str
+    """Under mpitemp.readers. It has an `open_file(path, options)`."""
+    writers: str
+    provides: str
+    shards: str
+    """How a frame is cut between ranks."""
 
 
 def _is_dump(head: bytes) -> bool:
@@ -82,7 +99,7 @@ GSD = Format(
 MDANALYSIS = Format(
     "others, through MDAnalysis",
     lambda head: mdanalysis_name(head) is not None,
-    "mdanalysis",
+    "mdanalysis.other_formats",
     writers="GROMACS (GRO, TPR, TNG, XTC), DL_POLY, Desmond, NAMD restarts and more",
     provides="velocities or positions, and boxes, in single precision",
     shards="rows, but every rank reads the whole frame",
@@ -90,7 +107,7 @@ MDANALYSIS = Format(
 DUMP = Format(
     "LAMMPS dump",
     _is_dump,
-    "dump",
+    "dump.opening",
     writers="LAMMPS: text, binary, gzip and zstd, and * and % file sets",
     provides="velocities, positions, boxes, ids, types, masses, rotation and electrons, as dumped",
     shards="byte ranges cut at line ends (text), rows (binary), whole frames (compressed)",
@@ -128,6 +145,6 @@ def format_of(path: Path) -> Format:
     return format or MDANALYSIS
 
 
-def opener_of(format: Format) -> Opener:
-    opener: Opener = importlib.import_module(f"mpitemp.readers.{format.module}").open_file
-    return opener
+def open_as(format: Format, path: Path, options: ReadOptions) -> Reader:
+    reader: Reader = importlib.import_module(f"mpitemp.readers.{format.module}").open_file(path, options)
+    return reader

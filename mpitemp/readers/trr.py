@@ -1,8 +1,7 @@
 """GROMACS's TRR trajectories, in single or double precision."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from mpitemp.arrays import Ints
 from mpitemp.box import Boxes
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
-from mpitemp.readers.protocol import Batch, Contents, Field, ReadOptions, Shard
-from mpitemp.readers.rawfile import RawFile
-from mpitemp.readers.strided import gather, native, numbers, read_rows
+from mpitemp.readers.files.ranges import gather, native, numbers, read_rows
+from mpitemp.readers.files.rawfile import RawFile
+from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 from mpitemp.readers.trr_index import index_frames
 from mpitemp.units import NANOMETRE, PICOSECOND
 
@@ -21,7 +20,7 @@ def open_file(path: Path, options: ReadOptions) -> "TrrReader":
     return TrrReader(RawFile(path), options)
 
 
-class TrrReader:
+class TrrReader(Reader):
     def __init__(self, file: RawFile, options: ReadOptions) -> None:
         index = index_frames(file, options.skip_bad_frames)
         box, x, v = np.array([(kind.box, kind.x, kind.v) for kind in index.kinds])[index.kind].T
@@ -41,7 +40,7 @@ class TrrReader:
         self._starts = {field: self.offsets + within for field, within in held.items() if within.all()}
         self._atoms, width = index.kinds[0].atoms, index.kinds[0].width
         self._real = np.dtype(f">f{width}")
-        self.contents = Contents(
+        self.contents = TrajectoryInfo(
             name=str(file.path),
             paths=(str(file.path),),
             format="TRR",
@@ -53,6 +52,7 @@ class TrrReader:
             velocity_unit=options.velocity_unit or NANOMETRE / PICOSECOND,
             length_unit=NANOMETRE,
             time_unit=PICOSECOND,
+            engine="gromacs",
             half_step=True,
             stored=stored,
             details=(f"{'single' if width == 4 else 'double'} precision",),
@@ -74,9 +74,6 @@ class TrrReader:
 
     def where(self, frame: int) -> str:
         return messages.place(self._file.path, self._numbers[frame], self._steps[frame])
-
-    def topology(self) -> Mapping[str, Any]:
-        return {}
 
     def close(self) -> None:
         self._file.close()

@@ -12,8 +12,9 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
-from mpitemp.readers.rawfile import RawFile
-from mpitemp.readers.strided import as_decimals, ends_in_padding, find, gather
+from mpitemp.readers.files.padding import ends_in_padding
+from mpitemp.readers.files.ranges import as_decimals, find, gather
+from mpitemp.readers.files.rawfile import RawFile
 
 _MAGIC = struct.pack(">3i", 1993, 13, 12) + b"GMX_trn_file"
 _SIZES = struct.Struct(">11I")
@@ -25,7 +26,7 @@ _CONTEXTS = (16384, 4096, 1024, 256, 64, 16, 4, 1)
 
 
 @dataclass(frozen=True)
-class Kind:
+class FrameLayout:
     """The layout of a frame. `box`, `x` and `v` are offsets within it, and 0 for what it does not hold."""
 
     signature: bytes
@@ -39,7 +40,7 @@ class Kind:
 
 @dataclass(frozen=True)
 class Index:
-    kinds: list[Kind]
+    kinds: list[FrameLayout]
     kind: Array
     """For each frame, its place in `kinds`."""
     offsets: Ints
@@ -48,7 +49,7 @@ class Index:
     times: Floats
 
 
-def _parse(signature: bytes) -> Kind | None:
+def _parse(signature: bytes) -> FrameLayout | None:
     if len(signature) < _SIGNATURE or not signature.startswith(_MAGIC):
         return None
     run, energy, box, virial, pressure, topology, symbols, x, v, f, atoms = _SIZES.unpack_from(signature, len(_MAGIC))
@@ -62,7 +63,7 @@ def _parse(signature: bytes) -> Kind | None:
             at_x = at_box + box + virial + pressure
             at_v = at_x + vectors * bool(x)
             size = at_v + vectors * (bool(v) + bool(f))
-            return Kind(signature, atoms, width, at_box * bool(box), at_x * bool(x), at_v * bool(v), size)
+            return FrameLayout(signature, atoms, width, at_box * bool(box), at_x * bool(x), at_v * bool(v), size)
     return None
 
 
@@ -73,7 +74,7 @@ def index_frames(file: RawFile, skip_bad_frames: bool) -> Index:
 class _Indexer:
     def __init__(self, file: RawFile, skip_bad_frames: bool) -> None:
         self.file, self.skip_bad_frames = file, skip_bad_frames
-        self.kinds: list[Kind] = []
+        self.kinds: list[FrameLayout] = []
         self.history = bytearray()
         """The kind of each frame so far. One atom count and precision allow fewer than 256 kinds."""
         self.found: list[tuple[Ints, Ints, Array]] = []
@@ -104,7 +105,7 @@ class _Indexer:
             self._pass_damage(problem or "it is cut short", self.file.size if resumed is None else resumed)
         return self._finish(end_of_data)
 
-    def _problem(self, kind: Kind | None) -> str:
+    def _problem(self, kind: FrameLayout | None) -> str:
         if kind is None:
             return "its header is damaged"
         if self.kinds and kind.atoms != self.kinds[0].atoms:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.results.verdict import Verdict
 from mpitemp.units import Units
 
 COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
@@ -51,6 +52,8 @@ class Results(Mapping[str, Series]):
     units: Units | None
     """None only for a result loaded from CSV, which holds no units."""
     provenance: Provenance = field(default_factory=Provenance)
+    verdicts: tuple[Verdict, ...] = ()
+    """From `verify` and `expect`, in that order. They are not saved."""
 
     def __getitem__(self, compute: str) -> Series:
         return self.series[compute]

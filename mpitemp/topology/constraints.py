@@ -8,10 +8,10 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
-from mpitemp.spec.fixes import Constraint, HeldBonds, Rigid, Shake
-from mpitemp.topology.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
-from mpitemp.topology.held import Bodies, Distances, Held
-from mpitemp.topology.model import Topology
+from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid, Shake
+from mpitemp.model.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
+from mpitemp.model.topology import Topology
+from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, waters
 from mpitemp.topology.rigid import rigid_bodies
 from mpitemp.topology.shake import shake_clusters
@@ -30,7 +30,7 @@ class Constraints:
     topology: Topology
     masses: Floats
     dimension: int
-    held: tuple[Held, ...]
+    held: tuple[ConstraintSet, ...]
 
     def removed(self, group: Mask, name: str) -> tuple[Removal, ...]:
         """What the engine takes from the count of this group, item by item."""
@@ -72,7 +72,7 @@ def find_constraints(
     bodies = [members(constraint.group) for constraint in constraints if isinstance(constraint, Rigid)]
     if len(bodies) > 1 and (np.sum(bodies, axis=0) > 1).any():
         warn("two fix rigid commands act on the same atoms. As in LAMMPS, the constraints of both are counted.")
-    held: list[Held] = []
+    held: list[ConstraintSet] = []
     for constraint in constraints:
         if isinstance(constraint, Shake):
             held += shake_clusters(constraint, topology, masses, members(constraint.group))
@@ -87,6 +87,8 @@ def find_constraints(
     elif "stored" in asked:
         pairs = _not_yet_held(distinct_pairs(len(topology), topology.constraints), held, len(topology))
         held.append(Distances("stored constraints", pairs))
+    if Frozen() in constraints and topology.frozen is not None:
+        held.append(Immobile(topology.frozen[:, :dimension].sum(axis=1) * (masses != 0)))
     return Constraints(topology, masses, dimension, tuple(held))
 
 
@@ -94,6 +96,12 @@ def suggest(topology: Topology, masses: Floats) -> tuple[HeldBonds, ...]:
     """`water` if there is any, and `h-bonds` if that would hold more. Masses are taken to be in daltons."""
     water, bonds = _held_bonds("h-bonds", topology, masses)
     return (HeldBonds("water"),) * bool(len(water)) + (HeldBonds("h-bonds"),) * bool(len(bonds))
+
+
+def warn_of_unstated(likely: Sequence[HeldBonds], remedy: str) -> None:
+    """`likely` is what `suggest` found."""
+    found = " and ".join("water" if choice.which == "water" else "bonds to hydrogen" for choice in likely)
+    warn(f"the topology has {found}, which most simulations constrain, and no constraints were given.", remedy)
 
 
 def _held_bonds(which: str, topology: Topology, masses: Floats) -> tuple[Ints, Ints]:
@@ -105,7 +113,7 @@ def _held_bonds(which: str, topology: Topology, masses: Floats) -> tuple[Ints, I
         if (masses == 0).any():
             ends |= dummy_masses(topology)
         bonds = bonds[ends[bonds].any(axis=1)]
-    if bonds is not None and not topology.lammps and topology.names is not None:  # A Drude spring is never held.
+    if bonds is not None and not topology.own_units and topology.names is not None:  # A Drude spring is never held.
         bonds = bonds[~(masses[bonds] < LIGHTEST_ATOM).any(axis=1)]
     pairs = distinct_pairs(len(topology), bonds, topology.constraints)
     excluded = masses == 0
@@ -133,7 +141,7 @@ def _check_enough_is_known(which: str, topology: Topology, masses: Floats, water
         warn(f"--constraints {which} finds nothing to hold in {topology.name}.")
 
 
-def _not_yet_held(pairs: Ints, held: Sequence[Held], atoms: int) -> Ints:
+def _not_yet_held(pairs: Ints, held: Sequence[ConstraintSet], atoms: int) -> Ints:
     for part in held:
         if isinstance(part, Distances):
             pairs = pairs[~np.isin(pair_keys(atoms, pairs), pair_keys(atoms, part.pairs))]

@@ -87,4 +87,18 @@ class Unresolved:
         return 0
 
 
-Held = Distances | Bodies | Unresolved
+@dataclass(frozen=True)
+class Immobile:
+    """Atoms that cannot move along some directions, or any."""
+
+    lost: Floats
+    label: str = "frozen atoms"
+
+    def charges(self, group: Mask) -> Floats:
+        return self.lost * group
+
+    def cut_by(self, group: Mask) -> int:
+        return 0
+
+
+ConstraintSet = Distances | Bodies | Unresolved | Immobile

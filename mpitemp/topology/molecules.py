@@ -3,8 +3,8 @@
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
-from mpitemp.topology.elements import hydrogens, oxygens
-from mpitemp.topology.model import Topology
+from mpitemp.model.elements import hydrogens, oxygens
+from mpitemp.model.topology import Topology
 
 
 def components(atoms: int, pairs: Ints) -> Ints:

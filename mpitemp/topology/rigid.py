@@ -8,9 +8,9 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
-from mpitemp.spec.fixes import Rigid
-from mpitemp.topology.held import Bodies, Held, Unresolved
-from mpitemp.topology.model import Topology
+from mpitemp.model.constraints import Rigid
+from mpitemp.model.topology import Topology
+from mpitemp.topology.held import Bodies, ConstraintSet, Unresolved
 from mpitemp.topology.molecules import water_mask
 
 _LINEAR = 1e-7
@@ -19,10 +19,10 @@ _LINEAR = 1e-7
 
 def rigid_bodies(
     fix: Rigid, topology: Topology, masses: Floats, members: Callable[[str], Mask], dimension: int
-) -> list[Held]:
+) -> list[ConstraintSet]:
     group = members(fix.group)
 
-    def unresolved(missing: str, columns: str) -> list[Held]:
+    def unresolved(missing: str, columns: str) -> list[ConstraintSet]:
         problem = f"the freedom of fix rigid's bodies cannot be counted: {topology.name} holds no {missing}."
         remedy = f'Give the simulation\'s data file with --top, or add "{columns}" to the dump command.'
         return [Unresolved("rigid bodies", group, None, problem, remedy)]

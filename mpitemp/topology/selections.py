@@ -1,10 +1,7 @@
 """Selections in MDAnalysis's language. Those of `type`, `id` and `mol` alone need no MDAnalysis."""
 
-import contextlib
 import re
-import warnings
 from collections import deque
-from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -12,8 +9,9 @@ import numpy as np
 from mpitemp.arrays import Mask
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
+from mpitemp.model.topology import Topology
+from mpitemp.quiet import quietly
 from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, Intersection, Ranges, Selection, Union
-from mpitemp.topology.model import Topology
 from mpitemp.topology.molecules import molecule_numbers, renumbered
 
 _COLUMNS: dict[str, Literal["type", "id", "mol"]] = {"type": "type", "id": "id", "mol": "mol"}
@@ -94,20 +92,6 @@ def _ranges(column: Literal["type", "id", "mol"], values: list[str]) -> Ranges:
     if not ranges:
         raise _NeedsMDAnalysis
     return Ranges(column, tuple(ranges))
-
-
-@contextlib.contextmanager
-def quietly(problem: str, remedy: str = "") -> Iterator[None]:
-    """Silences MDAnalysis's warnings, and reports whatever it raises as bad input."""
-    with warnings.catch_warnings(record=True):  # Recorded, as MDAnalysis puts its own filters first when imported.
-        warnings.simplefilter("ignore")
-        try:
-            yield
-        except MpitempError:
-            raise
-        except Exception as error:
-            reason = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
-            raise MpitempError(f"{problem}: {reason}.", remedy) from None
 
 
 def select(topology: Topology, text: str) -> Mask:

@@ -7,16 +7,16 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
-from mpitemp.spec.fixes import Shake
-from mpitemp.topology.held import Distances, Held, Unresolved
-from mpitemp.topology.model import Topology
+from mpitemp.model.constraints import Shake
+from mpitemp.model.topology import Topology
+from mpitemp.topology.held import ConstraintSet, Distances, Unresolved
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, water_mask
 
 _MASS_TOLERANCE = 0.1
 _SAME_SYSTEM = "Check that the data file and the fix are those of this simulation."
 
 
-def shake_clusters(fix: Shake, topology: Topology, masses: Floats, group: Mask) -> list[Held]:
+def shake_clusters(fix: Shake, topology: Topology, masses: Floats, group: Mask) -> list[ConstraintSet]:
     missing = _missing(fix, topology)
     if topology.bonds is None or missing:
         problem = f"the constraints of fix shake cannot be counted: {topology.name} holds no {missing}."

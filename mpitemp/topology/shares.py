@@ -7,8 +7,8 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
-from mpitemp.topology.held import Bodies, Distances, Held, Unresolved
-from mpitemp.topology.model import Topology
+from mpitemp.model.topology import Topology
+from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, Unresolved
 from mpitemp.topology.molecules import components, distinct_pairs, waters
 from mpitemp.topology.projection import freedom_lost
 from mpitemp.topology.rigid import body_shapes, gathered, inertia_tensors
@@ -28,7 +28,7 @@ def free_pairs(pairs: Ints, bodies: Bodies, atoms: int) -> Ints:
 
 
 def true_shares(
-    held: Sequence[Held],
+    held: Sequence[ConstraintSet],
     topology: Topology,
     masses: Floats,
     dimension: int,
@@ -67,6 +67,8 @@ def true_shares(
         shares[bodies.rows] = _mean(_body_shares(bodies, shape, masses, topology.radii, dimension) for shape in shapes)
     if len(pairs):
         shares -= freedom_lost(pairs, masses, _directions(pairs, topology, masses, dimension, positions, boxes))
+    for part in held:
+        shares *= 1 - part.lost / dimension if isinstance(part, Immobile) else 1
     return shares
 
 

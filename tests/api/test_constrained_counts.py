@@ -88,7 +88,8 @@ def test_oxygen_and_hydrogen_read_the_same_temperature(equipartitioned, held):
 
 def test_rigid_bodies_in_a_dynamic_group(equipartitioned):
     commands = ["fix r all rigid molecule", "region r sphere 0 0 0 9", "group g dynamic all region r"]
-    with pytest.warns(MpitempWarning, match="only partly in the dynamic group g"):
+    on_its_axis = pytest.warns(MpitempWarning, match="exactly at rest")
+    with on_its_axis, pytest.warns(MpitempWarning, match="only partly in the dynamic group g"):
         mpitemp.run(**equipartitioned, lammps=commands, computes="T g temp")
 
 
@@ -108,7 +109,8 @@ def test_info_itemises_the_count(compute, count):
 
 
 def test_info_on_the_files_and_the_split():
-    text = mpitemp.info(TRR, top=TPR, ranks=4, split="atoms")
+    with pytest.warns(MpitempWarning, match="no constraints were given"):
+        text = mpitemp.info(TRR, top=TPR, ranks=4, split="atoms")
     for line in ("frames      5 with velocities, steps 0 to 40", "atoms       60", "units       md: K, kJ/mol, ps, nm"):
         assert line in text.splitlines()
     assert "The topology suggests --constraints water." in text

@@ -1,7 +1,7 @@
 import pytest
 from cluster.jobs import Job
 
-from mpitemp.engine import sizes
+from mpitemp.loop import sizes
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from cluster.jobs import OPTIONS
 from mpi4py import MPI
 
 import mpitemp
-from mpitemp.engine import sizes
+from mpitemp.loop import sizes
 
 
 class Unabortable(MPI.Intracomm):

@@ -16,7 +16,7 @@ from support.command import command_line, environment
 import mpitemp
 
 RIGGED = Path(__file__).with_name("rigged.py")
-READ = "mpitemp.engine.feed:Feed.batches"
+READ = "mpitemp.loop.feed:Feed.batches"
 PATIENCE = 120
 """Seconds after which something is taken to hang."""
 

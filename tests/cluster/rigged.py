@@ -67,7 +67,7 @@ if __name__ == "__main__":
     rank, point, nth, code = json.loads(os.environ.get("RIG", '[-1, ":", 0, ""]'))
     if ":" in point:
         process.prepare()
-        importlib.import_module("mpitemp.engine.sizes")._BLOCK_BYTES = (1, 1 << 30)
+        importlib.import_module("mpitemp.loop.sizes")._BLOCK_BYTES = (1, 1 << 30)
         if rank == RANK:
             before_call(point, nth, code)
     elif rank == RANK:

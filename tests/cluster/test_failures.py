@@ -107,7 +107,7 @@ def test_the_work_before_a_bad_frame_is_kept(job):
     frames = list(standard_frames())
     frames[70] = frames[70][: frames[70].rindex(" ")] + " nan\n"
     job.trajectory.write_text("".join(frames))
-    rig = [0, "mpitemp.engine.keeper:Keeper._take_new", 4, "import time; time.monotonic = lambda: 1e15"]
+    rig = [0, "mpitemp.loop.checkpointing:CheckpointedRun._take_new", 4, "import time; time.monotonic = lambda: 1e15"]
     fails(job, "is NaN", rig=rig)
     job.trajectory.write_text("".join(standard_frames()))
     assert f"{70 // BLOCK * BLOCK} of 96 frames were done" in analyse(job.trajectory, job.output, resume=True)[1]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cluster.jobs import FRAMES, analyse, sheared_frames, standard_frames, unbroken
 
-from mpitemp.engine.feed import Feed
+from mpitemp.loop.feed import Feed
 
 CASES = {
     "steady shear": ({}, {"pressure": True, "norm": True}),

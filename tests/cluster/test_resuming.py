@@ -68,7 +68,9 @@ def test_a_kill_keeps_every_finished_block_for_any_ranks(job):
     job.assert_finished()
 
 
-@pytest.mark.parametrize("point", ["pathlib:Path.replace", "mpitemp.engine.keeper:Keeper.discard_checkpoint"])
+@pytest.mark.parametrize(
+    "point", ["pathlib:Path.replace", "mpitemp.loop.checkpointing:CheckpointedRun.discard_checkpoint"]
+)
 def test_a_kill_as_an_extended_result_is_put_in_place(job, point):
     job.trajectory.write_text("".join(standard_frames()[:40]))
     analyse(job.trajectory, job.output)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from mpitemp.diagnosis import expect
+from mpitemp.diagnosis.expectation import expect
+from mpitemp.model.advice import Advice
 from mpitemp.results.series import Results, Series
 from mpitemp.units import MOLECULAR
 
@@ -19,7 +20,7 @@ def results(true_dof, counted_dof, atoms, frames=400, factor=1.0, seed=0):
 
 
 def said(found, half_step=False, alternatives=None):
-    verdict = expect(found, 300, half_step=half_step, alternatives={"T": alternatives or {}})
+    verdict = expect(found, 300, half_step=half_step, alternatives={"T": alternatives or {}}, advice=Advice())
     assert not verdict.ok
     return "\n".join(verdict.lines)
 
@@ -27,7 +28,7 @@ def said(found, half_step=False, alternatives=None):
 @pytest.mark.parametrize("frames", [1, 5, 100, 1000])
 def test_a_right_temperature_passes(frames):
     runs = (results(897, 897, 300, frames, seed=seed) for seed in range(40))
-    assert all(expect(run, 300, half_step=False, alternatives={}).ok for run in runs)
+    assert all(expect(run, 300, half_step=False, alternatives={}, advice=Advice()).ok for run in runs)
 
 
 def test_rigid_water_read_as_flexible():

@@ -10,7 +10,7 @@ from docs.pages import PAGES, ROOT, name_of, prose_of, read
 from mpitemp.cli.arguments import options_of
 from mpitemp.cli.flags import parser
 
-from mpitemp.lammps import parse_compute
+from mpitemp import parse_compute
 
 MAIN = parser()
 COMMANDS = next(action for action in MAIN._actions if isinstance(action, argparse._SubParsersAction)).choices

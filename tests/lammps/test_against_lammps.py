@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from support.live_lammps import lammps_in, run_lammps
 
-from mpitemp.lammps import describe
-from mpitemp.lammps.expressions import evaluate
-from mpitemp.lammps.lattice import lattice_spacing
-from mpitemp.lammps.restart import read_restart
-from mpitemp.lammps.words import Arguments, Command, split
+from mpitemp.engines.lammps.commands.lattice import lattice_spacing
+from mpitemp.engines.lammps.input.expressions import evaluate
+from mpitemp.engines.lammps.input.words import Arguments, Command, split
+from mpitemp.engines.lammps.state.restart import read_restart
+from mpitemp.engines.registry import Flags, describe
 
 POTENTIALS = Path(lammps.__file__).parent / "share" / "lammps" / "potentials"
 BOX = "region box block 0 3 0 3 0 3\ncreate_box 2 box\ncreate_atoms 1 box\n"
@@ -21,7 +21,7 @@ CRYSTAL = f"lattice sc 0.8\n{BOX}mass * 1\npair_style zero 1\npair_coeff * *\nfi
 
 
 def replayed(path):
-    return describe(computes=(), commands=(), groups={}, source=path)
+    return describe(Flags(), lammps_input=path)
 
 
 @pytest.mark.parametrize("units", ["lj", "metal"])
@@ -108,7 +108,7 @@ def test_a_script_is_followed_to_the_same_runs_as_its_log(tmp_path):
         run 1000
         ''',
     )
-    from_script, from_log = (replayed(tmp_path / name).simulation.stages for name in ("in.lammps", "log.lammps"))
+    from_script, from_log = (replayed(tmp_path / name).stages for name in ("in.lammps", "log.lammps"))
     assert from_script == from_log
     assert [step for stage in from_log for step in stage.steps] == logged["Step"].tolist()
     np.testing.assert_allclose([stage.start_time for stage in from_log], logged["Time"][::2], atol=1e-12)
@@ -118,7 +118,7 @@ def test_a_script_is_followed_to_the_same_runs_as_its_log(tmp_path):
 def test_time_stands_still_over_a_minimisation(tmp_path):
     script = "thermo_style custom step time\npair_style lj/cut 2\npair_coeff * * 1 1\nvelocity all create 1 1\n"
     logged = run_lammps(tmp_path, CRYSTAL + script + "run 10\nminimize 0 0 5 100\nrun 10")
-    stage = replayed(tmp_path / "log.lammps").simulation.stages[-1]
+    stage = replayed(tmp_path / "log.lammps").stages[-1]
     assert (stage.steps[0], stage.start_time) == (logged["Step"][-2], pytest.approx(logged["Time"][-2]))
 
 
@@ -145,7 +145,7 @@ def test_masses_from_potential_files(tmp_path, potential):
     with lammps_in(tmp_path) as instance:
         instance.commands_string(f"units metal\nlattice sc 3\n{BOX}mass * 1\n{potential}")
         expected = {number: instance.extract_atom("mass")[number] for number in (1, 2)}
-    assert replayed(tmp_path / "log.lammps").simulation.stages[0].masses == expected
+    assert replayed(tmp_path / "log.lammps").stages[0].masses == expected
 
 
 @pytest.mark.parametrize("style", ["atomic", "full", "hybrid sphere bond", "ellipsoid"])

@@ -7,13 +7,14 @@ import re
 import numpy as np
 import pytest
 
+from mpitemp import parse_compute
 from mpitemp.atom_types import type_code
+from mpitemp.engines.registry import Flags, describe
 from mpitemp.errors import MpitempError
-from mpitemp.lammps import describe, parse_compute
+from mpitemp.model.constraints import Deform, Rigid, Shake, Strain
 from mpitemp.plan.membership import members
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import BinAxis, ChunksByBin, ChunksByMolecule
-from mpitemp.spec.fixes import Deform, Rigid, Shake, Strain
 from mpitemp.spec.groups import LARGEST, SMALLEST, Difference, InRegion, Intersection, Ranges, Selection, Union
 from mpitemp.spec.regions import Block, Cylinder, Plane, Prism, RegionUnion, Sphere
 
@@ -21,8 +22,8 @@ ONE, TWO = Ranges("type", ((1, 1, 1),)), Ranges("type", ((2, 2, 1),))
 
 
 def stage(*commands, computes=(), groups=None, **options):
-    replay = describe(computes=computes, commands=commands, groups=groups or {}, source=None, **options)
-    (only,) = replay.simulation.stages
+    replay = describe(Flags(computes, commands, groups, **options))
+    (only,) = replay.stages
     return only
 
 

@@ -5,15 +5,16 @@ import gzip
 import random
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from support.live_lammps import run_lammps
 
+from mpitemp.engines.registry import Flags, describe
 from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning
-from mpitemp.lammps import describe
-from mpitemp.lammps.layout import Precision
+from mpitemp.model.reported import Precision
 from mpitemp.spec.computes import Temp
 from mpitemp.spec.groups import Ranges
 from mpitemp.spec.regions import Block
@@ -37,7 +38,7 @@ TYPE_ONE = Ranges("type", ((1, 1, 1),))
 
 def replayed(path, dumps=("dump.out",), computes=(), commands=(), groups=None, **options):
     dumps = [path.parent / name for name in dumps]
-    return describe(computes=computes, commands=commands, groups=groups or {}, source=path, dumps=dumps, **options)
+    return describe(Flags(computes, commands, groups, **options), dumps, lammps_input=path)
 
 
 @pytest.fixture
@@ -58,8 +59,17 @@ def log(tmp_path):
     return read
 
 
+def numbers(simulation):
+    try:
+        return [
+            (each.title, *row) for each in simulation.reported() for row in zip(each.steps, each.values, strict=True)
+        ]
+    except MpitempError:
+        return []
+
+
 def ids(replay, stage=-1):
-    return [compute.id for compute in replay.simulation.stages[stage].computes]
+    return [compute.id for compute in replay.stages[stage].computes]
 
 
 def saying(text, kind=MpitempWarning):
@@ -86,14 +96,14 @@ def test_untidy_files_read_as_clean_ones(log, tmp_path, name, encode):
     log("group g type 1 &\n 2\ncompute T g temp\n" + DUMP + "run 20\n")
     clean, untidy = replayed(tmp_path / name), tmp_path / "with spaces"
     untidy.write_bytes(encode((tmp_path / name).read_text().replace("mass * 1", "mass * 1 # Ångström's café")))
-    assert replayed(untidy).simulation == clean.simulation
-    assert [each.table() for each in replayed(untidy).printed.values()] == [p.table() for p in clean.printed.values()]
+    assert replace(replayed(untidy), files=clean.files, reported=clean.reported) == clean
+    assert numbers(replayed(untidy)) == numbers(clean)
     assert ids(clean) == ["thermo_temp", "T"]
 
 
 def test_what_a_simulation_prints_is_not_taken_for_commands(log):
     replay = log('print "mass 1 9"\nprint "x" screen no\nmass 2 4\nfix say all print 1 "mass 2 9"\nrun 2\n')
-    assert replay.simulation.stages[0].masses == {1: 1, 2: 4}
+    assert replay.stages[0].masses == {1: 1, 2: 4}
 
 
 def test_nothing_is_executed(script, tmp_path):
@@ -105,14 +115,14 @@ def test_nothing_is_executed(script, tmp_path):
 
 
 def test_a_log_cut_anywhere_gives_no_wrong_value(log, tmp_path):
-    whole = log("thermo 10\nrun 30\n").printed[0].table()
+    whole = numbers(log("thermo 10\nrun 30\n"))
     text = (tmp_path / "log.lammps").read_text()
     for length in range(text.index("run 30") + 7, text.index("Loop time") + 30, 7):
         (tmp_path / "cut").write_text(text[:length])
         replay = replayed(tmp_path / "cut")
-        table = replay.printed[0].table()
-        assert replay.simulation.stages[0].steps == (0, 30)
-        assert table is None or table.values["temp"] == whole.values["temp"][: len(table.steps)]
+        table = numbers(replay)
+        assert replay.stages[0].steps == (0, 30)
+        assert table == whole[: len(table)]
 
 
 @pytest.mark.parametrize("name", ["in.lammps", "log.lammps"])
@@ -133,7 +143,7 @@ def test_mutated_files_give_a_result_or_a_clean_error(tmp_path, name):
         (tmp_path / "mutated").write_text("".join(mutated).replace("jump SELF again", ""))
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(MpitempError):
             replay = replayed(tmp_path / "mutated", dumps=["dump.lammpstrj"])
-            outcomes.append([printed.table() for printed in replay.printed.values()])
+            outcomes.append(numbers(replay))
     assert len(outcomes) > 30
 
 
@@ -144,7 +154,7 @@ def test_limits(script, tmp_path, monkeypatch):
         script("region b block 0 1 0 1 0 1\ncreate_box 9000000000 b\nmass * 1", set_up="")
     with refused("grows past the limit"):
         script("variable s string ab\nlabel a\nvariable s string ${s}${s}\njump SELF a")
-    monkeypatch.setattr("mpitemp.lammps.script.MAX_COMMANDS", 1000)
+    monkeypatch.setattr("mpitemp.engines.lammps.input.script.MAX_COMMANDS", 1000)
     with refused("still looping"):
         script("label a\njump SELF a")
 
@@ -160,7 +170,7 @@ def test_files_that_hold_no_simulation(script):
 
 def test_a_log_without_its_set_up_is_refused_unless_that_is_beside_it(log, tmp_path):
     log("mass 1 7\nlog second.log\nrun 1\n")
-    assert replayed(tmp_path / "second.log").simulation.stages[0].masses[1] == 7
+    assert replayed(tmp_path / "second.log").stages[0].masses[1] == 7
     (tmp_path / "log.lammps").unlink()
     with refused("the commands that lead up to this run are not there"):
         replayed(tmp_path / "second.log")
@@ -215,7 +225,7 @@ def test_flags_join_every_stage_and_fill_in_groups(script):
     text = "group g variable v\ngroup h union g\ncompute T h temp\nrun 10\ncompute late all temp\nrun 10"
     replay = script(text, groups={"g": TYPE_ONE}, computes=["C h temp/com"], commands=["compute_modify late extra 0"])
     assert (ids(replay, 0), ids(replay, 1)) == (["thermo_temp", "T", "C"], ["thermo_temp", "T", "late", "C"])
-    stage = replay.simulation.stages[1]
+    stage = replay.stages[1]
     assert stage.groups["h"] == TYPE_ONE
     assert [compute.dynamic_dof for compute in stage.computes] == [False, False, False, True]
     assert stage.computes[2] == Temp("late", extra_dof=0, dynamic_dof=False)
@@ -224,14 +234,14 @@ def test_flags_join_every_stage_and_fill_in_groups(script):
 
 
 def test_a_few_definitions_do_not_imply_lj_units(script):
-    simulation = script("group g type 1\ncompute T g temp", set_up="").simulation
+    simulation = script("group g type 1\ncompute T g temp", set_up="")
     assert (simulation.units, simulation.dimension, len(simulation.stages)) == (None, None, 1)
 
 
 def test_edge_is_settled_only_where_the_box_is_known(script):
     region = "region r block EDGE EDGE 0 1 0 EDGE\ncompute T all temp/region r\nrun 1"
-    assert script(region).simulation.stages[0].computes[1].region == Block((0, 6), (0, 2), (0, 6))
-    after = script("fix p all npt temp 1 1 1 iso 1 1 1\nrun 1\n" + region).simulation.stages[1]
+    assert script(region).stages[0].computes[1].region == Block((0, 6), (0, 2), (0, 6))
+    after = script("fix p all npt temp 1 1 1 iso 1 1 1\nrun 1\n" + region).stages[1]
     assert after.computes[1].region == Block((None, None), (0, 2), (0, None))
 
 
@@ -244,7 +254,7 @@ def test_a_loop_that_ends_on_a_measurement_is_named(script):
 def test_thousands_of_runs_share_their_definitions(script):
     loop = "variable i loop 2000\nlabel a\nfix t all nvt temp $i $i 1\nrun 10\nunfix t\nnext i\njump SELF a"
     replay = script(f"group g type 1\ncompute T g temp\n{DUMP}{loop}")
-    stages = replay.simulation.stages
+    stages = replay.stages
     assert len(stages) == 2000
     assert len({(id(stage.computes), id(stage.groups), id(stage.masses)) for stage in stages}) == 1
     assert replay.stages_of(np.arange(0, 20001, 10), 2001).tolist() == [0, *range(2000)]
@@ -288,33 +298,33 @@ def test_columns_come_from_the_dump_that_wrote_the_file(script):
     run 10"""
     replay = script(text, dumps=["moved/dump.20"])
     expected = {"vx": "U", "vz": "v_u", "mass": "m", "spin": "c_p[1]", "radius": "c_p[2]", "ervel": "c_p[3]"}
-    assert replay.simulation.columns == expected
+    assert replay.columns == expected
     assert (replay.precision["vx"], replay.precision["vy"]) == (Precision(10), Precision(3, fixed=True))
     with saying("it is taken for a copy of dump.*.gz", MpitempNote):
-        assert script(text, dumps=["renamed"]).simulation.columns == expected
+        assert script(text, dumps=["renamed"]).columns == expected
 
 
 def test_the_data_file_is_one_that_shows_the_dumps_atoms(log, tmp_path):
     again = "write_data first nocoeff\nclear\nunits real\nread_data first\npair_style zero 1\npair_coeff * *\n"
-    assert log(f"{again}{DUMP}run 0\nwrite_data last").simulation.data_file == tmp_path / "first"
-    simulation = log(f"{again}set atom 1 type 2\n{DUMP}run 10\nwrite_data last.*").simulation
-    assert (simulation.data_file, simulation.data_stage) == (tmp_path / "last.10", 1)
+    assert log(f"{again}{DUMP}run 0\nwrite_data last").topology_file == tmp_path / "first"
+    simulation = log(f"{again}set atom 1 type 2\n{DUMP}run 10\nwrite_data last.*")
+    assert (simulation.topology_file, simulation.topology_stage) == (tmp_path / "last.10", 1)
     with saying("first is not used", MpitempNote):
-        simulation = log(f"{again}replicate 2 1 1\n{DUMP}run 0").simulation
-    assert (simulation.data_file, simulation.stages[0].masses) == (None, {1: 1, 2: 1})
+        simulation = log(f"{again}replicate 2 1 1\n{DUMP}run 0")
+    assert (simulation.topology_file, simulation.stages[0].masses) == (None, {1: 1, 2: 1})
     log(f"{again}{DUMP}run 0")
     (tmp_path / "first").unlink()
     with saying("first is missing"):
-        assert replayed(tmp_path / "log.lammps").simulation.data_file is None
+        assert replayed(tmp_path / "log.lammps").topology_file is None
 
 
 def test_missing_potential_and_restart_files_are_named(script):
     with saying("sets masses from a potential file that was not found"):
         script("pair_style eam\npair_coeff * * nowhere.eam\nrun 1")
     with saying("the file is missing or unreadable"):
-        simulation = script("read_restart gone\nrun 1", set_up="").simulation
+        simulation = script("read_restart gone\nrun 1", set_up="")
     assert (simulation.units, simulation.stages[0].steps) == (None, None)
 
 
 def test_kim_init_sets_the_units(script):
-    assert script("kim init A_model metal\n" + SET_UP.replace("units real", ""), set_up="").simulation.units == "metal"
+    assert script("kim init A_model metal\n" + SET_UP.replace("units real", ""), set_up="").units == "metal"

@@ -6,9 +6,9 @@ from support.live_lammps import EXACT_THERMO, run_lammps
 
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning
-from mpitemp.physics.box_rates import box_rates
-from mpitemp.spec.fixes import Deform, Strain
-from mpitemp.spec.simulation import Stage
+from mpitemp.model.constraints import Deform, Strain
+from mpitemp.model.simulation import Stage
+from mpitemp.physics.deform.rates import box_rates
 
 pytestmark = pytest.mark.filterwarnings("error::mpitemp.errors.MpitempWarning", "ignore::mpitemp.errors.MpitempNote")
 

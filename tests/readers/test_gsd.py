@@ -164,7 +164,7 @@ def test_double_precision_bonds_and_constraints(path):
     chunks = {"particles/N": np.array([40], np.uint32), "particles/velocity": velocities}
     reader = reader_of(write_chunks(path, chunks | {"bonds/group": pairs, "constraints/group": pairs[:1]}))
     np.testing.assert_array_equal(read_all(reader).fields["velocity"][0], velocities)
-    assert {key: rows.tolist() for key, rows in reader.topology().items()} == {
+    assert {key: getattr(reader.topology(), key).tolist() for key in ("bonds", "constraints")} == {
         "bonds": [[0, 1], [1, 2]],
         "constraints": [[0, 1]],
     }

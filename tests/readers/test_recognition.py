@@ -7,7 +7,7 @@ import pytest
 from support.trajectory_files import DATA, dcd_bytes, dump_text, noise, opened, saved
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.filesets import expand
+from mpitemp.readers.files.filesets import expand
 
 SAMPLES = {
     "TRR": (DATA / "gromacs/rigid.trr").read_bytes(),

@@ -84,12 +84,11 @@ def opened(*paths, reader="auto", positions=(), finite_difference=False, timeste
         warnings.simplefilter("always")
         trajectory = open_trajectory(
             [str(path) for path in paths],
-            ReadOptions(**options),
+            ReadOptions(**options, atoms=lambda: atoms),
             reader=reader,
             positions=[str(path) for path in positions],
             finite_difference=finite_difference,
             timestep=timestep,
-            atoms=lambda: atoms,
         )
     assert not [warning for warning in said if issubclass(warning.category, RuntimeWarning)]
     ours = [str(warning.message) for warning in said if issubclass(warning.category, MpitempWarning)]

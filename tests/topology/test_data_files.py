@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from support.live_lammps import lammps_in, run_lammps
 
+from mpitemp.engines.registry import load_topology as load
 from mpitemp.errors import MpitempError, MpitempWarning
-from mpitemp.topology.loading import load
 
 WATER = """LAMMPS data file via write_data
 
@@ -83,7 +83,7 @@ def test_everything_in_a_molecular_file(tmp_path):
     assert (topology.positions[2].tolist(), topology.images[2].tolist()) == ([1.25, 2.75, 3], [0, -1, 1])
     assert topology.box.vectors.tolist() == [[[10, 0, 0], [1, 11, 0], [-2, 3, 12]]]
     assert topology.box.origin.tolist() == [[-1, 0, 2]]
-    assert topology.lammps and not topology.masses_guessed
+    assert topology.own_units and not topology.masses_guessed
 
 
 @pytest.mark.parametrize(
@@ -226,9 +226,10 @@ def test_a_mutated_file_is_read_or_refused(tmp_path):
 def test_a_lammps_system_needs_neither_mdanalysis_nor_scipy(tmp_path):
     (tmp_path / "system").write_text(WATER)
     script = """import sys, pathlib, numpy
-from mpitemp.spec.fixes import Shake
-from mpitemp.topology import constraints, loading, selections
-topology = loading.load(pathlib.Path("system"))
+from mpitemp.model.constraints import Shake
+from mpitemp.engines.registry import load_topology
+from mpitemp.topology import constraints, selections
+topology = load_topology(pathlib.Path("system"))
 selections.parse("type 1 and not mol 2")
 constraints.suggest(topology, topology.masses)
 fix = Shake(bond_types=(1,), angle_types=(1,))

@@ -1,13 +1,11 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from mpitemp.errors import MpitempError, MpitempWarning
-from mpitemp.spec.fixes import HeldBonds, Rigid
+from mpitemp.model.constraints import HeldBonds, Rigid
+from mpitemp.model.elements import topology_by_element
+from mpitemp.model.topology import Topology
 from mpitemp.topology.constraints import find_constraints, suggest
-from mpitemp.topology.loading import from_description
-from mpitemp.topology.model import Topology
 from mpitemp.topology.molecules import components, molecule_numbers, water_mask
 
 pytestmark = pytest.mark.filterwarnings("error::mpitemp.errors.MpitempWarning")
@@ -15,9 +13,9 @@ pytestmark = pytest.mark.filterwarnings("error::mpitemp.errors.MpitempWarning")
 
 def system(masses, bonds=None, names=None, **more):
     more = {key: np.array(value) for key, value in more.items()}
-    return Topology(
+    return Topology.listing(
         "system",
-        np.arange(1, len(masses) + 1),
+        len(masses),
         masses=np.array(masses, float),
         bonds=None if bonds is None else np.array(bonds),
         names=None if names is None else np.array(names.split()),
@@ -65,7 +63,7 @@ METHANOL_AND_WATER = system(
 @pytest.mark.filterwarnings("ignore:--constraints .* needs bonds")
 @pytest.mark.parametrize("named", [True, False])
 def test_each_choice_holds_its_own_bonds(named):
-    topology = METHANOL_AND_WATER if named else replace(METHANOL_AND_WATER, names=None, resids=None)
+    topology = METHANOL_AND_WATER if named else METHANOL_AND_WATER.changed(names=None, resids=None)
     assert removed(topology, "water") == {"water": 3}
     assert removed(topology, "h-bonds") == removed(topology, "h-bonds", "water") == {"water": 3, "bonds": 4}
     assert removed(topology, "all-bonds") == {"water": 3, "bonds": 5}
@@ -74,7 +72,7 @@ def test_each_choice_holds_its_own_bonds(named):
 
 
 def test_helium_is_not_hydrogen():
-    assert removed(replace(METHANOL_AND_WATER, masses_guessed=True), "h-bonds") == {"water": 3, "bonds": 4}
+    assert removed(METHANOL_AND_WATER.changed(masses_guessed=True), "h-bonds") == {"water": 3, "bonds": 4}
 
 
 def test_a_cut_constraint_costs_each_end_a_half():
@@ -107,7 +105,7 @@ def test_a_fix_and_held_bonds_do_not_count_twice():
 
 def test_missing_bonds_are_not_taken_for_no_constraints():
     with pytest.raises(MpitempError, match=r"(?s)needs bonds.*4 of its atoms.*--top"):
-        removed(replace(METHANOL_AND_WATER, bonds=None), "h-bonds")
+        removed(METHANOL_AND_WATER.changed(bonds=None), "h-bonds")
     with pytest.raises(MpitempError, match="needs a topology"):
         removed(system([12, 12]), "water")
     with pytest.warns(MpitempWarning, match="finds nothing to hold"):
@@ -122,14 +120,14 @@ def test_a_trajectorys_own_description():
         "resids": [0, 0, 0, 0, 1, 1, 1],
         "constraints": [[0, 1], [5, 4]],
     }
-    topology = from_description("run.h5", 7, held)
+    topology = topology_by_element("run.h5", 7, **held)
     np.testing.assert_allclose(topology.masses, [15.999, 1.008, 2.014, 0, 12.011, 12.011, np.nan], atol=1e-3)
     assert topology.masses_guessed
     assert removed(topology, "h-bonds") == {"water": 3, "bonds": 1, "massless sites": 3}
     with pytest.raises(MpitempError, match="7 names for 8 atoms"):
-        from_description("run.h5", 8, held)
+        topology_by_element("run.h5", 8, **held)
     with pytest.raises(MpitempError, match="bonds to atoms beyond"):
-        from_description("run.h5", 2, {"bonds": [[0, 2]]})
+        topology_by_element("run.h5", 2, bonds=[[0, 2]])
 
 
 def test_molecule_numbers():

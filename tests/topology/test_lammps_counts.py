@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from support.live_lammps import EXACT_THERMO, run_lammps
 
+from mpitemp.engines.registry import load_topology as load
 from mpitemp.errors import MpitempError, MpitempWarning
-from mpitemp.spec.fixes import Rigid, Shake
+from mpitemp.model.constraints import Rigid, Shake
 from mpitemp.topology.constraints import find_constraints
-from mpitemp.topology.loading import load
 
 MASSES = {1: 16.0, 2: 1.008, 3: 1.09, 4: 12.0}
 SPARE = 10_000
@@ -139,7 +139,7 @@ def test_shake_counts(tmp_path, seed):
     clusters = re.findall(r"(\d+) = # of (?:size \d clusters|frozen angles)", (tmp_path / "log.lammps").read_text())
     fix = replace(fix, logged=int(np.dot(list(map(int, clusters)), [1, 2, 3, 3])))
     assert we_remove([fix], topology, 3, groups) == expected
-    from_dump = replace(topology, bonds=None, bond_types=None, angles=None, angle_types=None)
+    from_dump = topology.changed(bonds=None, bond_types=None, angles=None, angle_types=None)
     assert we_remove([fix], from_dump, 3, {name: groups[name] for name in (fix.group, "all")})["all"] == expected["all"]
 
 
@@ -160,16 +160,14 @@ def test_rigid_counts(tmp_path, seed):
     assert we_remove(constraints, topology, dimension, groups) == expected
     unwrapped = topology.positions + topology.images @ topology.box.vectors[0]
     for positions in (unwrapped, topology.positions):
-        assert (
-            we_remove(constraints, replace(topology, positions=positions, images=None), dimension, groups) == expected
-        )
+        assert we_remove(constraints, topology.changed(positions=positions, images=None), dimension, groups) == expected
 
 
 def test_what_a_dump_cannot_tell_is_asked_for(tmp_path):
     random = np.random.default_rng(0)
     topology, _ = write_system(tmp_path, random)
     groups = random_groups(topology, random) | {"other": topology.molecules > 5}
-    dump = replace(topology, bonds=None, bond_types=None, angles=None, angle_types=None)
+    dump = topology.changed(bonds=None, bond_types=None, angles=None, angle_types=None)
 
     def removed(fix, source, name):
         return find_constraints([fix], source, source.masses, groups.get, 3).removed(groups[name], name)
@@ -179,14 +177,14 @@ def test_what_a_dump_cannot_tell_is_asked_for(tmp_path):
         with pytest.raises(MpitempError, match=r"(?s)holds no bonds.*--top"):
             removed(fix, dump, name)
     with pytest.raises(MpitempError, match=r'(?s)no molecule ids.*"mol"'):
-        removed(Rigid(), replace(dump, molecules=None), "all")
+        removed(Rigid(), dump.changed(molecules=None), "all")
     with pytest.raises(MpitempError, match=r'(?s)no positions.*"xu yu zu"'):
-        removed(Rigid(), replace(dump, positions=None), "all")
+        removed(Rigid(), dump.changed(positions=None), "all")
     for fix in (Shake("all", (1,), logged=999), Rigid(logged=(3, 999))):
         with pytest.warns(MpitempWarning, match="999 in the log"):
             removed(fix, topology, "all")
     with pytest.warns(MpitempWarning, match=r"(?s)group some cuts through \d+ constrained clusters.*--local-dof"):
         removed(Rigid(), topology, "some")
-    chain = replace(topology, bonds=np.array([[0, 1], [1, 2], [2, 3]]), bond_types=np.ones(3, int))
+    chain = topology.changed(bonds=np.array([[0, 1], [1, 2], [2, 3]]), bond_types=np.ones(3, int))
     with pytest.raises(MpitempError, match="LAMMPS refuses"):
         removed(Shake("all", (1,)), chain, "all")

@@ -1,14 +1,14 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
+from mpitemp.engines.mdanalysis import from_universe
+from mpitemp.engines.registry import load_topology as load
 from mpitemp.errors import MpitempError, MpitempWarning
+from mpitemp.model.elements import topology_by_element
+from mpitemp.model.topology import Topology
 from mpitemp.spec.groups import Difference, Everything, Intersection, Ranges, Selection, Union
-from mpitemp.topology.loading import from_description, from_universe, load
-from mpitemp.topology.model import Topology
 from mpitemp.topology.selections import KEYWORDS, parse, select
 
 pytestmark = pytest.mark.filterwarnings("error::mpitemp.errors.MpitempWarning")
@@ -47,9 +47,10 @@ ITEM: ATOMS id type x y z {}
 70 2 1 1 1 1
 30 1 2 2 2 1
 """
-DATA = Topology(
+DATA = Topology.listing(
     "system.data",
-    np.array([3, 5, 8, 9 * 10**12]),
+    4,
+    own_ids=np.array([3, 5, 8, 9 * 10**12]),
     types=np.array([1, 2, 2, 3]),
     type_names={1: "OW", 2: "HW"},
     molecules=np.array([7, 7, 7, 9]),
@@ -139,7 +140,7 @@ def test_geometric_selections_are_fixed(text, expected):
     with pytest.warns(MpitempWarning, match="stays fixed"):
         assert rows(DATA, text) == expected
     with pytest.raises(MpitempError, match="needs positions"):
-        select(replace(DATA, positions=None), text)
+        select(DATA.changed(positions=None), text)
 
 
 def test_ids_count_from_one_whatever_mdanalysis_calls_them(tmp_path):
@@ -159,7 +160,7 @@ def test_selections_on_a_trajectorys_own_description():
         "resids": [4, 4, 9],
         "elements": ["O", "H", "Na"],
     }
-    topology = from_description("run.h5", 3, held)
+    topology = topology_by_element("run.h5", 3, **held)
     assert rows(topology, "resname HOH and not element H") == rows(topology, "type O") == [0]
 
 
@@ -168,7 +169,7 @@ def test_a_psf_is_known_by_its_content(tmp_path):
     np.testing.assert_allclose(topology.masses, [11.9674, 3.024, 3.024])
     assert topology.bonds.tolist() == [[0, 1], [0, 2]]
     assert topology.type_names[topology.types[1]] == "HT"
-    assert (topology.masses_guessed, topology.lammps, topology.positions) == (False, False, None)
+    assert (topology.masses_guessed, topology.own_units, topology.positions) == (False, False, None)
 
 
 @pytest.mark.filterwarnings("error")
@@ -180,7 +181,7 @@ def test_guessed_masses_are_marked(tmp_path):
     assert topology.masses_guessed
     assert load(written(tmp_path, "a.dump", DUMP.format("vx"))).masses_guessed
     dump = load(written(tmp_path, "b.dump", DUMP.format("mass")))
-    assert (dump.masses_guessed, dump.lammps, dump.ids.tolist()) == (False, True, [30, 70])
+    assert (dump.masses_guessed, dump.own_units, dump.ids.tolist()) == (False, True, [30, 70])
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.dump", "b.dump", "water.gro"]
 
 

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -6,9 +5,9 @@ import pytest
 
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, MpitempWarning
-from mpitemp.spec.fixes import HeldBonds, Rigid
+from mpitemp.model.constraints import HeldBonds, Rigid
+from mpitemp.model.topology import Topology
 from mpitemp.topology.constraints import find_constraints
-from mpitemp.topology.model import Topology
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -19,7 +18,7 @@ BOX = Boxes(np.array([[[20.0, 0, 0], [3, 20, 0], [-2, 5, 20]]]), np.zeros((1, 3)
 def system(masses, bonds, **more):
     atoms = len(masses)
     more.setdefault("molecules", np.ones(atoms, int))
-    return Topology("system", np.arange(1, atoms + 1), masses=np.array(masses, float), bonds=np.array(bonds), **more)
+    return Topology.listing("system", atoms, masses=np.array(masses, float), bonds=np.array(bonds), **more)
 
 
 def shares(topology, constraints, positions=None, boxes=None, dimension=3):
@@ -91,7 +90,7 @@ def test_a_linear_body_stays_linear_in_rounded_positions():
 def test_a_body_longer_than_half_the_box():
     positions = np.column_stack([np.arange(19.0), np.arange(19) % 2, np.zeros(19)])
     topology = system(np.arange(19) + 5, [[0, 1]], positions=positions, box=BOX)
-    expected = shares(replace(topology, box=None), [Rigid()])
+    expected = shares(topology.changed(box=None), [Rigid()])
     np.testing.assert_allclose(shares(topology, [Rigid()], BOX.wrap(positions[None] + 7), BOX), expected)
     assert expected.sum() == pytest.approx(6)
 

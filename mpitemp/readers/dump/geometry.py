@@ -4,8 +4,8 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats
 from mpitemp.box import Boxes
-from mpitemp.readers.dump.layout import Coordinates
-from mpitemp.readers.dump.records import Tilt
+from mpitemp.readers.dump.columns import Coordinates
+from mpitemp.readers.text.records import Tilt
 
 
 def times(vectors: Floats, matrices: Floats) -> Floats:

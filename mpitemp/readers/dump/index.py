@@ -8,14 +8,14 @@ from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_COLUMNS, MAX_LINE_BYTES
 from mpitemp.readers import messages
-from mpitemp.readers.dump.layout import Layout
+from mpitemp.readers.dump.columns import DumpColumns
 from mpitemp.readers.dump.recognise import HEAD_BYTES, is_utf16
-from mpitemp.readers.dump.records import FRAME, Problem
-from mpitemp.readers.dump.rows import Portion, explain, quote, read_rows
 from mpitemp.readers.dump.scan import Scan
 from mpitemp.readers.dump.scan_binary import frame_ends
-from mpitemp.readers.dump.source import Source
+from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import ReadOptions
+from mpitemp.readers.text.records import FRAME, Problem
+from mpitemp.readers.text.rows import Portion, explain, quote, read_rows
 
 
 class Layouts:
@@ -24,18 +24,18 @@ class Layouts:
     def __init__(self, options: ReadOptions) -> None:
         self._overrides = dict(options.columns)
         self._numbers: dict[tuple[tuple[str, ...], bool], int] = {}
-        self.all: list[Layout] = []
+        self.all: list[DumpColumns] = []
 
     def number(self, names: tuple[str, ...], tilted: bool) -> int:
         if (names, tilted) not in self._numbers:
             self._numbers[names, tilted] = len(self.all)
-            self.all.append(Layout(names, self._overrides, tilted))
+            self.all.append(DumpColumns(names, self._overrides, tilted))
         return self._numbers[names, tilted]
 
 
 @dataclass
 class FileIndex:
-    source: Source
+    source: ByteStream
     frames: Array
     """FRAME records."""
     styles: set[str]

@@ -10,16 +10,21 @@ import numpy as np
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
 from mpitemp.readers.dump import geometry
+from mpitemp.readers.dump.columns import Coordinates, DumpColumns, check_overrides, describe
 from mpitemp.readers.dump.index import FileIndex, Layouts, index_file
-from mpitemp.readers.dump.layout import Coordinates, Layout, check_overrides, describe
-from mpitemp.readers.dump.reader import DumpReader, Part
+from mpitemp.readers.dump.reader import DumpFile, DumpReader
 from mpitemp.readers.dump.scan import scan_files
 from mpitemp.readers.dump.type_names import find_type_names
-from mpitemp.readers.protocol import Contents, Field, ReadOptions
+from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
 from mpitemp.units import LAMMPS_STYLES
 
 
-def open_dumps(sets: Sequence[Sequence[Path]], options: ReadOptions) -> list[DumpReader]:
+def open_file(path: Path, options: ReadOptions) -> DumpReader:
+    return open_sets([[path]], options)[0]
+
+
+def open_sets(sets: Sequence[Sequence[Path]], options: ReadOptions) -> list[DumpReader]:
+    """A reader for each `%` set or single file. One with no frame to offer is left out; it is an error if all are."""
     known = Layouts(options)
     scans = scan_files([path for paths in sets for path in paths], options.spread)
     indexes = (index_file(scan, known, options.skip_bad_frames) for scan in scans)
@@ -37,7 +42,9 @@ def open_dumps(sets: Sequence[Sequence[Path]], options: ReadOptions) -> list[Dum
     for files, parts in zip(groups, whole, strict=True):
         keep = functools.reduce(np.logical_and, (offers[part.frames["layout"]] for part in parts))
         if keep.any():
-            chosen.append((files, parts if keep.all() else [Part(part.source, part.frames[keep]) for part in parts]))
+            chosen.append(
+                (files, parts if keep.all() else [DumpFile(part.source, part.frames[keep]) for part in parts])
+            )
     if not chosen:
         raise _nothing_to_read(_name(groups[0]), layouts, options)
 
@@ -66,7 +73,7 @@ def _no_whole_frame(name: str, cut: str) -> MpitempError:
     return MpitempError(f"{name} holds no whole frame: its last {cut}.", "Is it still being written?")
 
 
-def _nothing_to_read(name: str, layouts: list[Layout], options: ReadOptions) -> MpitempError:
+def _nothing_to_read(name: str, layouts: list[DumpColumns], options: ReadOptions) -> MpitempError:
     if options.positions_only:
         return messages.no_positions(name, describe(layouts))
     if layouts[0].names[:1] == ("1",):
@@ -77,17 +84,17 @@ def _nothing_to_read(name: str, layouts: list[Layout], options: ReadOptions) -> 
     return messages.no_velocities(name, describe(layouts), 'Add "vx vy vz" to the dump command')
 
 
-def _common_frames(files: list[FileIndex], skip_bad_frames: bool) -> list[Part]:
+def _common_frames(files: list[FileIndex], skip_bad_frames: bool) -> list[DumpFile]:
     """The frames that every file of a set holds. Ranks stop at different places when a run is killed."""
     keys = [file.frames[["step", "repeat"]] for file in files]
     if all(np.array_equal(key, keys[0]) for key in keys[1:]):
-        return [Part(file.source, file.frames) for file in files]
+        return [DumpFile(file.source, file.frames) for file in files]
     listed = [key.tolist() for key in keys]
     common = set.intersection(*map(set, listed))
     parts, skipped = [], set()
     for file, own in zip(files, listed, strict=True):
         kept = [place for place, key in enumerate(own) if key in common]
-        parts.append(Part(file.source, file.frames[kept]))
+        parts.append(DumpFile(file.source, file.frames[kept]))
         last = kept[-1] if kept else -1
         if last < len(own) - 1:
             file.cut = file.cut or "is missing from some of the files"
@@ -117,8 +124,12 @@ def _style(files: list[FileIndex]) -> str | None:
 
 
 def _contents(
-    files: list[FileIndex], parts: list[Part], layouts: list[Layout], type_names: dict[int, str], options: ReadOptions
-) -> Contents:
+    files: list[FileIndex],
+    parts: list[DumpFile],
+    layouts: list[DumpColumns],
+    type_names: dict[int, str],
+    options: ReadOptions,
+) -> TrajectoryInfo:
     frames, sources = parts[0].frames, [part.source for part in parts]
     numbers = np.flatnonzero(np.bincount(np.concatenate([part.frames["layout"] for part in parts])))
     used = [layouts[number] for number in numbers]
@@ -130,7 +141,7 @@ def _contents(
     size = sum(int((part.frames["end"] - part.frames["body"]).sum()) for part in parts)
     compression = next((source.compression for source in sources if source.compression), None)
     kind = "binary" if sources[0].dialect else "text"
-    return Contents(
+    return TrajectoryInfo(
         name=_name(files),
         paths=tuple(str(source.path) for source in sources),
         format=f"LAMMPS {kind} dump" + (f" ({compression})" if compression else ""),
@@ -146,6 +157,7 @@ def _contents(
         dimension=2 if flat else None,
         type_names=type_names,
         rewrapped=any(isinstance(recipe, Coordinates) and recipe.rewrapped for recipe in recipes),
+        engine="lammps",
         stored=describe(used),
         details=tuple(f"no {column} column" for column in lacking if not flat),
     )

@@ -11,17 +11,18 @@ from mpitemp.arrays import Array, Ints
 from mpitemp.box import Boxes
 from mpitemp.readers import messages
 from mpitemp.readers.dump import geometry
-from mpitemp.readers.dump.layout import Columns, Coordinates, Layout, Recipe
-from mpitemp.readers.dump.rows import Portion, explain, read_rows
-from mpitemp.readers.dump.source import Source
-from mpitemp.readers.protocol import Batch, Contents, Field, Shard
+from mpitemp.readers.dump.columns import Coordinates, DumpColumns, FieldColumns
+from mpitemp.readers.files.byte_stream import ByteStream
+from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
+from mpitemp.readers.text.records import ColumnSet
+from mpitemp.readers.text.rows import Portion, explain, read_rows
 
 
 @dataclass(frozen=True)
-class Part:
+class DumpFile:
     """One file, with a FRAME record for each of the trajectory's frames."""
 
-    source: Source
+    source: ByteStream
     frames: Array
 
 
@@ -34,8 +35,8 @@ class _Piece:
     rows: Ints
 
 
-class DumpReader:
-    def __init__(self, contents: Contents, parts: Sequence[Part], layouts: Sequence[Layout]) -> None:
+class DumpReader(Reader):
+    def __init__(self, contents: TrajectoryInfo, parts: Sequence[DumpFile], layouts: Sequence[DumpColumns]) -> None:
         self.contents = contents
         self._parts, self._layouts = parts, layouts
 
@@ -72,18 +73,11 @@ class DumpReader:
     def boxes(self, frames: Ints) -> Boxes | None:
         return geometry.boxes_of(self._parts[0].frames[frames]) if len(frames) else None
 
-    def where(self, frame: int) -> str:
-        return messages.place(self.contents.name, frame, self._parts[0].frames["step"][frame])
-
-    def topology(self) -> Mapping[str, Any]:
-        """Nothing: a dump's rows change their order from frame to frame."""
-        return {}
-
     def close(self) -> None:
         for part in self._parts:
             part.source.close()
 
-    def _portions(self, shard: Shard) -> list[tuple[Part, Portion]]:
+    def _portions(self, shard: Shard) -> list[tuple[DumpFile, Portion]]:
         """The files lie end to end, so a shard opens only those that it overlaps."""
         if self.contents.tiled:
             atoms = int(self.contents.atoms[0])
@@ -109,7 +103,7 @@ def _widened(array: Array, rows: int) -> Array:
     return np.pad(array, [(0, 0), (0, rows - array.shape[1]), *[(0, 0)] * (array.ndim - 2)])
 
 
-def _columns_for(recipes: Iterable[Recipe]) -> Iterable[Columns]:
+def _columns_for(recipes: Iterable[FieldColumns]) -> Iterable[ColumnSet]:
     for recipe in recipes:
         yield recipe.columns
         if isinstance(recipe, Coordinates) and recipe.images:
@@ -117,7 +111,7 @@ def _columns_for(recipes: Iterable[Recipe]) -> Iterable[Columns]:
 
 
 @np.errstate(all="ignore")  # Values may be NaN, and the padding is not yet zero.
-def _make(field: Field, recipe: Recipe, arrays: Mapping[Columns, Array], frames: Array) -> Array:
+def _make(field: Field, recipe: FieldColumns, arrays: Mapping[ColumnSet, Array], frames: Array) -> Array:
     stored = arrays[recipe.columns]
     if isinstance(recipe, Coordinates):
         images = arrays[recipe.images] * (1 if field == "unwrapped" else -1) if recipe.images else None

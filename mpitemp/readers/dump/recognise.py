@@ -3,26 +3,15 @@
 import re
 import struct
 import zlib
-from typing import Literal, NamedTuple, TypeAlias
 
 from mpitemp.limits import MAX_COLUMNS
+from mpitemp.readers.files.byte_stream import Dialect
+from mpitemp.readers.files.compressed import compression_of
 
 HEAD_BYTES = 4096
 
-Compression: TypeAlias = Literal["gzip", "zstd"]
 
 _TEXT = re.compile(rb"(\xef\xbb\xbf)?\s*ITEM:")
-
-
-class Dialect(NamedTuple):
-    """How a binary dump is written."""
-
-    count_bytes: int
-    """The size of a step or an atom count: 8, or 4 from a LAMMPS_SMALLSMALL build."""
-    swapped: bool
-    """In the other byte order than this machine's."""
-    has_magic: bool
-    """Older files have no magic string, and no units, times or column names."""
 
 
 def recognises(head: bytes) -> bool:
@@ -40,13 +29,6 @@ def recognises(head: bytes) -> bool:
 def is_utf16(head: bytes) -> bool:
     """As PowerShell saves text. Such a dump is recognised so that it can be refused by name."""
     return head[:2] in (b"\xff\xfe", b"\xfe\xff") and _TEXT.match(head[2:].replace(b"\0", b"")) is not None
-
-
-def compression_of(head: bytes) -> Compression | None:
-    if head.startswith(b"\x1f\x8b\x08"):
-        return "gzip"
-    skippable = head[1:4] == b"\x2a\x4d\x18" and head[0] >> 4 == 5  # pzstd starts with such a frame.
-    return "zstd" if skippable or head.startswith(b"\x28\xb5\x2f\xfd") else None
 
 
 def binary_dialect(head: bytes) -> Dialect | None:

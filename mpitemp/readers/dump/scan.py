@@ -9,10 +9,11 @@ import numpy as np
 
 from mpitemp import _text
 from mpitemp.arrays import Array
-from mpitemp.readers.dump.records import HEADER
+from mpitemp.readers.dump.recognise import HEAD_BYTES, binary_dialect
 from mpitemp.readers.dump.scan_binary import walk_binary
-from mpitemp.readers.dump.source import Source
+from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Shard, Spread
+from mpitemp.readers.text.records import HEADER
 
 LEAST_RANGE_BYTES = 1 << 20
 
@@ -21,7 +22,7 @@ LEAST_RANGE_BYTES = 1 << 20
 class Scan:
     """What a file, or a range of it, holds."""
 
-    source: Source
+    source: ByteStream
     headers: Array
     texts: list[bytes]
     cut: bool
@@ -33,7 +34,7 @@ class Scan:
 
 
 def scan_files(paths: Sequence[Path], spread: Spread) -> list[Scan]:
-    sources = [Source(path) for path in paths]
+    sources = [ByteStream(path) for path in paths]
     range_bytes = max(LEAST_RANGE_BYTES, -(-sum(source.size for source in sources) // spread.workers))
     counts = [max(1, -(-source.size // range_bytes)) for source in sources]
     jobs = [(source, Shard(i, count)) for source, count in zip(sources, counts, strict=True) for i in range(count)]
@@ -41,11 +42,13 @@ def scan_files(paths: Sequence[Path], spread: Spread) -> list[Scan]:
     return [_joined([scan for _ in range(count) if (scan := next(results))]) for count in counts]
 
 
-def _scan_range(job: tuple[Source, Shard]) -> Scan | None:
+def _scan_range(job: tuple[ByteStream, Shard]) -> Scan | None:
     """Only plain text can be entered in the middle: otherwise the first range is the whole file."""
     source, shard = copy.copy(job[0]), job[1]
     try:
-        source.identify(decompress=shard.index == 0)
+        source.identify()
+        if shard.index == 0 or not source.compression:
+            source.dialect = binary_dialect(source.read(0, HEAD_BYTES))
         if source.dialect or source.compression:
             if shard.index:
                 return None
@@ -55,7 +58,7 @@ def _scan_range(job: tuple[Source, Shard]) -> Scan | None:
         source.close()
 
 
-def _scan_text(source: Source, start: int, stop: int) -> Scan:
+def _scan_text(source: ByteStream, start: int, stop: int) -> Scan:
     with source.window() as window:
         (headers, texts), (lines, rows, after_newline, cut, reached) = _text.scan_text(window, start, stop)
     if source.compression:

@@ -6,8 +6,9 @@ import numpy as np
 
 from mpitemp import _text
 from mpitemp.arrays import Array
-from mpitemp.readers.dump.records import HEADER, Problem
-from mpitemp.readers.dump.source import Source
+from mpitemp.readers.files.byte_stream import ByteStream
+from mpitemp.readers.files.padding import is_padded
+from mpitemp.readers.text.records import HEADER, Problem
 
 _ROWS_COMPARED = 256
 
@@ -17,7 +18,7 @@ def frame_ends(headers: Array) -> Array:
     return ends
 
 
-def walk_binary(source: Source) -> tuple[Array, list[bytes], bool]:
+def walk_binary(source: ByteStream) -> tuple[Array, list[bytes], bool]:
     """The headers, the texts that they number, and whether a last frame was left out."""
     assert source.dialect
     start_of_header = source.read(0, source.dialect.count_bytes + 4) if source.dialect.has_magic else None
@@ -46,7 +47,7 @@ def walk_binary(source: Source) -> tuple[Array, list[bytes], bool]:
     return headers, texts, cut or not whole
 
 
-def _find_next_header(source: Source, start_of_header: bytes, run: Array) -> tuple[Array, int | None]:
+def _find_next_header(source: ByteStream, start_of_header: bytes, run: Array) -> tuple[Array, int | None]:
     """`run` ends in a bad header. Perhaps it is no header, and the frame before it was cut short and appended to."""
     bad = int(run[-1]["offset"])
     if len(run) > 1:
@@ -57,7 +58,7 @@ def _find_next_header(source: Source, start_of_header: bytes, run: Array) -> tup
     return run, source.find(start_of_header, bad + 1)
 
 
-def _ends_in_padding(source: Source, header: Array, texts: list[bytes], end_of_data: int) -> bool:
+def _ends_in_padding(source: ByteStream, header: Array, texts: list[bytes], end_of_data: int) -> bool:
     """Whether the zeros at the end of the last frame are left by a crash, rather than values that are zero."""
     assert source.dialect
     end, row_bytes = int(frame_ends(header)), 8 * int(header["width"])
@@ -81,9 +82,8 @@ def _ends_in_padding(source: Source, header: Array, texts: list[bytes], end_of_d
     if zeros >= row_bytes:
         names = texts[header["columns"]].split() if header["columns"] >= 0 else []
         return runs_on or b"id" in names or b"type" in names
-    if little_endian and zeros % 8:  # Half a number: only a subnormal one has a top byte of zero.
-        return True
     size = min(size, _ROWS_COMPARED * row_bytes)
     rows = np.frombuffer(source.read(stop - size, size), np.uint8).reshape(-1, row_bytes)
-    always_zero = len(rows) > 1 and not rows[:, -zeros:].any()
-    return runs_on and not always_zero
+    # Rows change places between frames, so the last is held against those before it. It may well be alone at rest.
+    others = np.bitwise_or.reduce(rows[:-1]).tobytes() if runs_on and len(rows) > 1 else None
+    return is_padded(rows[-1].tobytes(), others, np.dtype("<f8" if little_endian else ">f8"), runs_on)

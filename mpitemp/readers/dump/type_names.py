@@ -3,21 +3,23 @@
 import numpy as np
 
 from mpitemp.arrays import Array
-from mpitemp.readers.dump.layout import Columns, Layout
-from mpitemp.readers.dump.reader import Part
-from mpitemp.readers.dump.records import Kind
-from mpitemp.readers.dump.rows import Portion, read_rows
-from mpitemp.readers.dump.source import Source
+from mpitemp.readers.dump.columns import DumpColumns
+from mpitemp.readers.dump.reader import DumpFile
+from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Spread
+from mpitemp.readers.text.records import ColumnSet, Conversion
+from mpitemp.readers.text.rows import Portion, read_rows
 
 _PORTION_BYTES = 4 << 20
 _NAME_BYTES = 256
 _MOST_NAMES = 10_000
 
-_Job = tuple[Source, Array, Layout, Portion]
+_Job = tuple[ByteStream, Array, DumpColumns, Portion]
 
 
-def find_type_names(first: list[Part], last: list[Part], layouts: list[Layout], spread: Spread) -> dict[int, str]:
+def find_type_names(
+    first: list[DumpFile], last: list[DumpFile], layouts: list[DumpColumns], spread: Spread
+) -> dict[int, str]:
     """From the first frame that has atoms and, for types that come later, the last, unless it is deep in a stream."""
     jobs: list[_Job] = []
     for parts, end in ((first, 0), (last, -1)):
@@ -36,7 +38,7 @@ def find_type_names(first: list[Part], last: list[Part], layouts: list[Layout], 
     return {code: name for names in (spread(_names_in, jobs) if jobs else []) for code, name in names.items()}
 
 
-def _is_named(source: Source, frame: Array, layout: Layout) -> bool:
+def _is_named(source: ByteStream, frame: Array, layout: DumpColumns) -> bool:
     if "type" not in layout.recipes:
         return False
     (column,) = layout.recipes["type"].columns.numbers
@@ -47,7 +49,7 @@ def _is_named(source: Source, frame: Array, layout: Layout) -> bool:
 def _names_in(job: _Job) -> dict[int, str]:
     source, frame, layout, portion = job
     codes, label = layout.recipes["type"].columns, layout.number_of("typelabel")
-    places = Columns(codes.numbers if label is None else (label,), Kind.PLACE)
+    places = ColumnSet(codes.numbers if label is None else (label,), Conversion.PLACE)
     arrays = read_rows(source, frame, portion, len(layout.names), [codes, places]).arrays
     distinct, rows = np.unique(arrays[codes], return_index=True)
     offsets = arrays[places].ravel()[rows]

@@ -1,13 +1,13 @@
 """Trajectories in HDF5: H5MD, and the format of MDTraj and OpenMM.
 
 h5py finds where the numbers lie, on the rank that opens the file. Reading them needs only `reader`, `particles`,
-`boxes`, `tables` and `extents`, which import h5py for unusual storage alone.
+`boxes` and `tables`, which import h5py for unusual storage alone.
 """
 
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.hdf5.tables import Damage, Source
+from mpitemp.readers.hdf5.tables import Damage, Hdf5File
 from mpitemp.readers.messages import listed
 from mpitemp.readers.protocol import Reader, ReadOptions
 
@@ -16,7 +16,7 @@ def open_file(path: Path, options: ReadOptions) -> Reader:
     from mpitemp.readers.hdf5 import h5md, library, mdtraj
 
     with library.opened(path) as root:
-        source = Source(path)
+        source = Hdf5File(path)
         try:
             if mdtraj.recognises(root):
                 return mdtraj.open_trajectory(root, source, options)

@@ -8,9 +8,9 @@ import numpy as np
 from mpitemp.arrays import Array, Ints
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
-from mpitemp.readers.hdf5.groups import Group
-from mpitemp.readers.hdf5.particles import Column, Particles
-from mpitemp.readers.hdf5.tables import MemoryTable, Source
+from mpitemp.readers.hdf5.particle_group import ParticleGroup
+from mpitemp.readers.hdf5.particles import ParticleField, Particles
+from mpitemp.readers.hdf5.tables import Hdf5File, MemoryTable
 
 _SYMBOLS = """
 H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr Y Zr Nb Mo Tc Ru
@@ -40,7 +40,7 @@ def topology(particles: Particles, frames: int) -> dict[str, Any]:
     return {} if numbers is None else {"elements": symbols(numbers)}
 
 
-def add_masses_for_momenta(group: Group, source: Source) -> None:
+def add_masses_for_momenta(group: ParticleGroup, source: Hdf5File) -> None:
     """Early ZnH5MD stored momenta without masses, and a velocity needs both."""
     particles = group.particles
     numbers = None if group.lead != "momentum" or "mass" in group.node else _atomic_numbers(particles, len(group.rows))
@@ -52,7 +52,9 @@ def add_masses_for_momenta(group: Group, source: Source) -> None:
     weights = np.array([masses.get(kind) or masses.get(kind.upper(), 0.0) for kind in kinds.tolist()])
     if not weights[kind_of_atom][numbers != 0].all():
         return
-    particles.columns["mass"] = Column(MemoryTable.of(source, "mass", weights[kind_of_atom], particles.atoms), None)
+    particles.columns["mass"] = ParticleField(
+        MemoryTable.of(source, "mass", weights[kind_of_atom], particles.atoms), None
+    )
     warn(
         f"{source.path} holds momenta but no masses, so velocities come from standard atomic weights, as ASE's do.",
         "If the run set other masses, the result is wrong even with --mass: store them as particles/*/mass.",

@@ -7,7 +7,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
-from mpitemp.readers.hdf5.particles import Column
+from mpitemp.readers.hdf5.particles import ParticleField
 
 MISSING = -1
 """The row of a frame that has no box."""
@@ -15,12 +15,12 @@ MISSING = -1
 
 @dataclass
 class StoredBox:
-    edges: Column
+    edges: ParticleField
     """Lengths, or a vector a row."""
     periodic: tuple[bool, bool, bool] = (True, True, True)
-    angles: Column | None = None
+    angles: ParticleField | None = None
     """α, β and γ in degrees, to go with lengths."""
-    corner: Column | None = None
+    corner: ParticleField | None = None
     centred: bool = False
     scale: float = 1.0
     """From the box's unit to that of the positions."""
@@ -48,5 +48,5 @@ class StoredBox:
         return Boxes(vectors, origin, self.periodic)
 
 
-def _values(column: Column, frames: Ints) -> Floats:
+def _values(column: ParticleField, frames: Ints) -> Floats:
     return column.read(frames, 0, column.table.shape[1]).astype(np.float64)

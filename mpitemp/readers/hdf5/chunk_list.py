@@ -15,8 +15,8 @@ import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
-from mpitemp.readers.hdf5.extents import read_extents
-from mpitemp.readers.rawfile import RawFile
+from mpitemp.readers.files.ranges import read_extents
+from mpitemp.readers.files.rawfile import RawFile
 
 _LAYOUT_MESSAGE = 8
 _CHUNKED_IN_A_TREE = bytes([3, 2])

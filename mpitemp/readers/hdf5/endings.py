@@ -2,20 +2,19 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError, warn
-from mpitemp.readers.hdf5.particles import Column, Particles
+from mpitemp.readers.files.padding import numbers_are_padded
+from mpitemp.readers.hdf5.particles import ParticleField, Particles
 from mpitemp.readers.hdf5.tables import Damage, PlainTable, Table
 from mpitemp.readers.messages import counted, warn_last_frame_dropped
 
 _ATOMS_AT_ONCE = 1 << 16
-
-_ZEROED = 1e-37
-"""A float whose top byte is zero is smaller than this."""
 
 
 def pieces(table: Table, row: int) -> Iterator[Array]:
@@ -61,24 +60,17 @@ def warn_of_dropped(path: Path, dropped: int, kept: int) -> None:
         warn(f"{path}: the last {dropped:,} frames were not fully written and were dropped; {kept:,} kept.")
 
 
-def _frames_before_padding(column: Column, frames: int) -> int:
-    """A crash can turn the end of a file to zeros. A frozen atom gives zeros too, but in the frame before as well."""
+def _frames_before_padding(column: ParticleField, frames: int) -> int:
     table, rows = column.table, column.rows
     if rows is None or frames < 2 or not isinstance(table, PlainTable) or table.dtype.kind != "f":
         return frames
-
-    def ends_in_zero(frame: int) -> bool:
-        row = int(rows[frame])
-        try:
-            return bool(abs(table.row(row, table.shape[1] - 1)[0, -1]) < _ZEROED)
-        except MpitempError:
-            return False
-
-    if not ends_in_zero(frames - 1):
-        return frames
     end = table.source.raw.end_of_data()
     kept = bisect_left(range(frames), True, key=lambda frame: table.end_of(int(rows[frame])) > end)
-    return kept if kept and not ends_in_zero(kept - 1) else frames
+    with suppress(MpitempError):  # Reported if the frame is read.
+        if 0 < kept < frames:
+            last, earlier = (table.row(int(rows[frame]), table.shape[1] - 1) for frame in (frames - 1, kept - 1))
+            return kept if numbers_are_padded(last, earlier) else frames
+    return frames
 
 
 def _is_torn(particles: Particles, lead: str, frame: int, interrupted: bool) -> bool:

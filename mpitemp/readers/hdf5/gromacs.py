@@ -9,11 +9,11 @@ import numpy as np
 from mpitemp.arrays import Array
 from mpitemp.errors import warn
 from mpitemp.readers.hdf5.ase_atoms import symbols
-from mpitemp.readers.hdf5.groups import Group
-from mpitemp.readers.hdf5.layout import whole
 from mpitemp.readers.hdf5.library import attribute_value, is_numeric, member, opened, texts
-from mpitemp.readers.hdf5.particles import Column
-from mpitemp.readers.hdf5.tables import MemoryTable, Source
+from mpitemp.readers.hdf5.particle_group import ParticleGroup
+from mpitemp.readers.hdf5.particles import ParticleField
+from mpitemp.readers.hdf5.storage import whole
+from mpitemp.readers.hdf5.tables import Hdf5File, MemoryTable
 
 _MODULE = "h5md/modules/gromacs_topology"
 
@@ -22,19 +22,19 @@ def has_topology(root: h5py.File) -> bool:
     return _MODULE in root
 
 
-def add_masses(root: h5py.File, group: Group, source: Source) -> None:
+def add_masses(root: h5py.File, group: ParticleGroup, source: Hdf5File) -> None:
     particles = group.particles
     if "mass" in particles.columns:
         return
     blocks = _blocks(root, particles.atoms)
     if blocks:
         masses = _expand(blocks, lambda molecule: whole(molecule["mass"], source))
-        particles.columns["mass"] = Column(MemoryTable.of(source, "mass", masses, particles.atoms), None)
+        particles.columns["mass"] = ParticleField(MemoryTable.of(source, "mass", masses, particles.atoms), None)
     else:
         warn(f"{source.path}: its topology does not describe the {particles.atoms:,} atoms stored, and is not used.")
 
 
-def topology(source: Source, atoms: int) -> dict[str, Any]:
+def topology(source: Hdf5File, atoms: int) -> dict[str, Any]:
     with opened(source.absolute) as root:
         blocks = _blocks(root, atoms)
         if not blocks:
@@ -82,7 +82,7 @@ def _expand(blocks: list[tuple[h5py.Group, int]], of: Callable[[h5py.Group], Arr
     return np.concatenate([np.tile(of(molecule).ravel(), count) for molecule, count in blocks])
 
 
-def _opens_residue(molecule: h5py.Group, source: Source) -> Array:
+def _opens_residue(molecule: h5py.Group, source: Hdf5File) -> Array:
     """Residue numbers start again in every molecule, so only where they change is of use."""
     numbers = whole(molecule["residue_id"], source).ravel()
     return np.concatenate(([True], numbers[1:] != numbers[:-1]))

@@ -12,15 +12,15 @@ from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
 from mpitemp.readers.hdf5 import ase_atoms, endings, gromacs, writers
 from mpitemp.readers.hdf5.boxes import MISSING, StoredBox
-from mpitemp.readers.hdf5.elements import Element, Elements
-from mpitemp.readers.hdf5.groups import Group, read_group
+from mpitemp.readers.hdf5.h5md_elements import Element, Elements
 from mpitemp.readers.hdf5.library import attribute_value, member, texts
 from mpitemp.readers.hdf5.overlap import refuse_unless_separate
-from mpitemp.readers.hdf5.particles import Column
+from mpitemp.readers.hdf5.particle_group import ParticleGroup, read_group
+from mpitemp.readers.hdf5.particles import ParticleField
 from mpitemp.readers.hdf5.reader import Hdf5Reader, storage_costs
-from mpitemp.readers.hdf5.tables import MemoryTable, Source
+from mpitemp.readers.hdf5.tables import Hdf5File, MemoryTable
 from mpitemp.readers.hdf5.unit_names import Quantity, in_si, is_reduced
-from mpitemp.readers.protocol import Contents, Field, ReadOptions
+from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
 
 _PLAIN_FIELDS: tuple[Field, ...] = ("velocity", "position", "id", "type", "mass")
 
@@ -29,7 +29,7 @@ def recognises(file: h5py.File) -> bool:
     return "h5md" in file or isinstance(member(file, "particles"), h5py.Group)
 
 
-def open_trajectory(root: h5py.File, source: Source, options: ReadOptions) -> Hdf5Reader:
+def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> Hdf5Reader:
     writer = writers.writer_of(root)
     file = Elements(source, writer)
     nodes = _group_nodes(root, file, options)
@@ -53,7 +53,7 @@ def open_trajectory(root: h5py.File, source: Source, options: ReadOptions) -> Hd
     fields, rewrapped = _fields(file, groups, box)
     atoms = sum(group.particles.atoms for group in groups)
     sizes = ", ".join(f"{group.particles.name} ({group.particles.atoms:,})" for group in groups)
-    contents = Contents(
+    contents = TrajectoryInfo(
         name=str(source.path),
         paths=(str(source.path),),
         format="H5MD",
@@ -69,6 +69,7 @@ def open_trajectory(root: h5py.File, source: Source, options: ReadOptions) -> Hd
         dimension=2 if first.table.shape[2] == 2 else None,
         type_names=type_names,
         rewrapped=rewrapped,
+        engine=writer.name.partition(" ")[0].lower(),
         half_step=writer.half_step,
         stored=stored,
         details=(
@@ -94,7 +95,9 @@ def _group_nodes(root: h5py.File, file: Elements, options: ReadOptions) -> dict[
     return {options.particles: nodes[options.particles]}
 
 
-def _read_groups(file: Elements, nodes: dict[str, h5py.Group], options: ReadOptions, stored: str) -> list[Group]:
+def _read_groups(
+    file: Elements, nodes: dict[str, h5py.Group], options: ReadOptions, stored: str
+) -> list[ParticleGroup]:
     path = file.source.path
     leads = {name: lead for name, node in nodes.items() if (lead := _lead(file, node, options))}
     if not leads and options.positions_only:
@@ -124,7 +127,7 @@ def _lead(file: Elements, node: h5py.Group, options: ReadOptions) -> str | None:
     return "momentum" if "momentum" in node and ("mass" in node or file.writer.from_ase) else None
 
 
-def _combine(source: Source, groups: Sequence[Group]) -> dict[int, str]:
+def _combine(source: Hdf5File, groups: Sequence[ParticleGroup]) -> dict[int, str]:
     """Make several groups into one system. Returns the names that stand in for missing species."""
     if not refuse_unless_separate(source.path, groups) and all("id" in group.particles.columns for group in groups):
         groups[0].details.append("not used: id, as the groups number their particles separately")
@@ -135,7 +138,7 @@ def _combine(source: Source, groups: Sequence[Group]) -> dict[int, str]:
         if "species" not in group.node:
             names[type_code(particles.name)] = particles.name
             table = MemoryTable.of(source, "type", np.array(type_code(particles.name)), particles.atoms)
-            particles.columns["type"] = Column(table, None)
+            particles.columns["type"] = ParticleField(table, None)
             group.details.append(f"particles/{particles.name} has no species, so its type is {particles.name}")
     for key in ("position", "id", "mass"):
         lacking = [group.particles.name for group in groups if key not in group.particles.columns]
@@ -144,7 +147,7 @@ def _combine(source: Source, groups: Sequence[Group]) -> dict[int, str]:
     return names
 
 
-def _fields(file: Elements, groups: Sequence[Group], box: StoredBox | None) -> tuple[frozenset[Field], bool]:
+def _fields(file: Elements, groups: Sequence[ParticleGroup], box: StoredBox | None) -> tuple[frozenset[Field], bool]:
     """What every group offers, and whether positions must be put back in the box."""
     shared = set.intersection(*(set(group.particles.columns) for group in groups))
     fields = {field for field in _PLAIN_FIELDS if field in shared}
@@ -165,7 +168,7 @@ def _fields(file: Elements, groups: Sequence[Group], box: StoredBox | None) -> t
     return frozenset(fields), rewrapped
 
 
-def _box(file: Elements, group: Group) -> tuple[StoredBox | None, float | None]:
+def _box(file: Elements, group: ParticleGroup) -> tuple[StoredBox | None, float | None]:
     """The box, and the unit of length."""
     node, dimension = member(group.node, "box"), group.table.shape[2]
     edges, corner, position = file.find(node, "edges"), file.find(node, "offset"), file.find(group.node, "position")
@@ -187,17 +190,17 @@ def _box(file: Elements, group: Group) -> tuple[StoredBox | None, float | None]:
     return box, unit
 
 
-def _box_column(group: Group, element: Element) -> Column:
+def _box_column(group: ParticleGroup, element: Element) -> ParticleField:
     if element.group is None:
-        return Column(element.table, None)
+        return ParticleField(element.table, None)
     rows = element.rows_at(group.steps)
     lacking = int((rows == MISSING).sum())
     if lacking and element.rows > 1 and element.never_changes():
-        return Column(element.table, None)
+        return ParticleField(element.table, None)
     if lacking:
         frames = messages.counted(len(rows), "frame")
         group.details.append(f"{element.group.name} is missing from {lacking:,} of {frames}")
-    return Column(element.table, group.rows if np.array_equal(rows, group.rows) else rows)
+    return ParticleField(element.table, group.rows if np.array_equal(rows, group.rows) else rows)
 
 
 def _unit(file: Elements, label: str, quantity: Quantity) -> float | None:
@@ -207,7 +210,7 @@ def _unit(file: Elements, label: str, quantity: Quantity) -> float | None:
     return size
 
 
-def _velocity_unit(file: Elements, group: Group) -> float | None:
+def _velocity_unit(file: Elements, group: ParticleGroup) -> float | None:
     label = group.elements[group.lead].unit
     if group.lead == "position":
         return None
@@ -224,7 +227,7 @@ def _velocity_unit(file: Elements, group: Group) -> float | None:
     return momentum / mass if momentum and mass else None
 
 
-def _mass_unit(file: Elements, group: Group) -> float | None:
+def _mass_unit(file: Elements, group: ParticleGroup) -> float | None:
     if "mass" not in group.particles.columns:
         return None
     label = group.elements["mass"].unit if "mass" in group.elements else ""

@@ -10,17 +10,17 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
+from mpitemp.readers.files.ranges import as_decimals
 from mpitemp.readers.hdf5 import endings
 from mpitemp.readers.hdf5.boxes import MISSING, StoredBox
-from mpitemp.readers.hdf5.elements import series
-from mpitemp.readers.hdf5.layout import table_of, whole
+from mpitemp.readers.hdf5.h5md_elements import series
 from mpitemp.readers.hdf5.library import attribute, is_numeric, member, opened, texts
-from mpitemp.readers.hdf5.particles import Column, Particles
+from mpitemp.readers.hdf5.particles import ParticleField, Particles
 from mpitemp.readers.hdf5.reader import Hdf5Reader, storage_costs
-from mpitemp.readers.hdf5.tables import Damage, Source
+from mpitemp.readers.hdf5.storage import table_of, whole
+from mpitemp.readers.hdf5.tables import Damage, Hdf5File
 from mpitemp.readers.hdf5.unit_names import Quantity, in_si
-from mpitemp.readers.protocol import Contents, Field, ReadOptions
-from mpitemp.readers.strided import as_decimals
+from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
 from mpitemp.units import MOLECULAR
 
 _DATASETS: dict[Field, str] = {"velocity": "velocities", "position": "coordinates"}
@@ -31,7 +31,7 @@ def recognises(file: h5py.File) -> bool:
     return "Pande" in attribute(file, "conventions", "Conventions")
 
 
-def open_trajectory(root: h5py.File, source: Source, options: ReadOptions) -> Hdf5Reader:
+def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> Hdf5Reader:
     path, stored = source.path, f"datasets: {' '.join(root)}"
     lead: Field = "position" if options.positions_only else "velocity"
     if _DATASETS[lead] not in root:
@@ -41,7 +41,7 @@ def open_trajectory(root: h5py.File, source: Source, options: ReadOptions) -> Hd
     particles, fields, frames = _particles(root, source, lead)
     times = _series(root, source, "time", frames)
     program = f"{attribute(root, 'program')} {attribute(root, 'programVersion')}".strip()
-    contents = Contents(
+    contents = TrajectoryInfo(
         name=str(path),
         paths=(str(path),),
         format="MDTraj HDF5",
@@ -61,20 +61,20 @@ def open_trajectory(root: h5py.File, source: Source, options: ReadOptions) -> Hd
     return Hdf5Reader(contents, source, [particles], box, partial(topology, source, particles.atoms))
 
 
-def _particles(root: h5py.File, source: Source, lead: Field) -> tuple[Particles, frozenset[Field], int]:
+def _particles(root: h5py.File, source: Hdf5File, lead: Field) -> tuple[Particles, frozenset[Field], int]:
     dataset = root[_DATASETS[lead]]
     if not is_numeric(dataset) or dataset.ndim != 3 or dataset.shape[2] != 3:
         raise Damage(f"{dataset.name} does not hold 3 numbers for each atom and frame")
     table = table_of(dataset, source)
     frames, atoms, _ = table.shape
     rows = np.arange(frames)
-    particles, fields = Particles("", atoms, {lead: Column(table, rows)}), {lead}
+    particles, fields = Particles("", atoms, {lead: ParticleField(table, rows)}), {lead}
     positions, begun = member(root, "coordinates"), frames
     # With no steps, rows are all there is to match by, so a file in which they have come apart gives no positions.
     in_step = is_numeric(positions) and positions.shape[1:] == (atoms, 3) and abs(len(positions) - frames) <= 1
     if in_step and lead == "velocity":
         begun, frames = max(len(positions), frames), min(len(positions), frames)
-        particles.columns["position"] = Column(table_of(positions, source), rows)
+        particles.columns["position"] = ParticleField(table_of(positions, source), rows)
         fields.add("position")
     frames = endings.whole_frames(particles, lead, frames, interrupted=False) if atoms else 0
     if not frames:
@@ -83,14 +83,14 @@ def _particles(root: h5py.File, source: Source, lead: Field) -> tuple[Particles,
     return particles, frozenset(fields), frames
 
 
-def _series(root: h5py.File, source: Source, name: str, frames: int) -> Floats | None:
+def _series(root: h5py.File, source: Hdf5File, name: str, frames: int) -> Floats | None:
     dataset = member(root, name)
     if not is_numeric(dataset) or dataset.ndim != 1 or len(dataset) < frames:
         return None
     return as_decimals(series(dataset, source)[:frames])
 
 
-def _unit(root: h5py.File, source: Source, name: str, quantity: Quantity) -> float:
+def _unit(root: h5py.File, source: Hdf5File, name: str, quantity: Quantity) -> float:
     label = attribute(member(root, name), "units") or _STANDARD_UNITS[quantity]
     size = in_si(label, quantity)
     if size is None:
@@ -101,17 +101,17 @@ def _unit(root: h5py.File, source: Source, name: str, quantity: Quantity) -> flo
     return size
 
 
-def _box(root: h5py.File, source: Source, frames: int) -> StoredBox | None:
+def _box(root: h5py.File, source: Hdf5File, frames: int) -> StoredBox | None:
     columns = []
     for dataset in (member(root, "cell_lengths"), member(root, "cell_angles")):
         if not is_numeric(dataset) or dataset.shape[1:] != (3,):
             return None
         rows = np.arange(frames)
-        columns.append(Column(table_of(dataset, source), np.where(rows < len(dataset), rows, MISSING)))
+        columns.append(ParticleField(table_of(dataset, source), np.where(rows < len(dataset), rows, MISSING)))
     return StoredBox(columns[0], angles=columns[1])
 
 
-def _implied_freedom(root: h5py.File, source: Source, frames: int) -> list[str]:
+def _implied_freedom(root: h5py.File, source: Hdf5File, frames: int) -> list[str]:
     energies, temperatures = (_series(root, source, name, frames) for name in ("kineticEnergy", "temperature"))
     if energies is None or temperatures is None:
         return []
@@ -125,7 +125,7 @@ def _implied_freedom(root: h5py.File, source: Source, frames: int) -> list[str]:
     ]
 
 
-def topology(source: Source, atoms: int) -> dict[str, Any]:
+def topology(source: Hdf5File, atoms: int) -> dict[str, Any]:
     with opened(source.absolute) as root:
         described, table = member(root, "topology"), member(root, "constraints")
         text = "".join(texts(whole(described, source))) if isinstance(described, h5py.Dataset) else ""

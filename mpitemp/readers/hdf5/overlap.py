@@ -8,11 +8,11 @@ import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
-from mpitemp.readers.hdf5.groups import Group
+from mpitemp.readers.hdf5.particle_group import ParticleGroup
 from mpitemp.readers.messages import listed
 
 
-def refuse_unless_separate(path: Path, groups: Sequence[Group]) -> bool:
+def refuse_unless_separate(path: Path, groups: Sequence[ParticleGroup]) -> bool:
     """Returns whether the groups' ids are all different, and so can stand for the whole system."""
     samples = [_last_frame(group) for group in groups]
     distinct_ids = True
@@ -27,7 +27,7 @@ def refuse_unless_separate(path: Path, groups: Sequence[Group]) -> bool:
     return distinct_ids
 
 
-def _last_frame(group: Group) -> dict[str, Array]:
+def _last_frame(group: ParticleGroup) -> dict[str, Array]:
     """The last, because a run may start with every particle at rest."""
     particles = group.particles
     names = particles.columns.keys() & {group.lead, "id", "type"}
@@ -35,7 +35,7 @@ def _last_frame(group: Group) -> dict[str, Array]:
     return {name: values[0] if present is None else values[0][present[0]] for name, values in arrays.items()}
 
 
-def _mismatch(first: Group, second: Group) -> str:
+def _mismatch(first: ParticleGroup, second: ParticleGroup) -> str:
     if first.lead != second.lead or first.table.shape[2] != second.table.shape[2]:
         return "hold different kinds of vector"
     steps, other_steps = (np.empty(0) if group.steps is None else group.steps for group in (first, second))

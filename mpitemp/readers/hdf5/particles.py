@@ -14,7 +14,7 @@ _WHOLE_NUMBERS = ("id", "type")
 
 
 @dataclass
-class Column:
+class ParticleField:
     table: Table
     rows: Ints | None
     """The table's row for each frame; None if row 0 serves them all."""
@@ -27,7 +27,7 @@ class Column:
 class Particles:
     name: str
     atoms: int
-    columns: dict[str, Column]
+    columns: dict[str, ParticleField]
     """By the name of a field, or "momentum" or "image"."""
     marker: str | None = None
     """The column in which a fill value marks an empty slot."""

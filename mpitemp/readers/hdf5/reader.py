@@ -9,17 +9,18 @@ import numpy as np
 from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
+from mpitemp.model.elements import topology_by_element
+from mpitemp.model.topology import Topology
 from mpitemp.readers.hdf5.boxes import StoredBox
 from mpitemp.readers.hdf5.particles import VECTORS, Particles
-from mpitemp.readers.hdf5.tables import Damage, GzipTable, Source, Table
-from mpitemp.readers.messages import place
-from mpitemp.readers.protocol import Batch, Contents, Field, Shard
+from mpitemp.readers.hdf5.tables import Damage, GzipTable, Hdf5File, Table
+from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
 
 
 @dataclass
-class Hdf5Reader:
-    contents: Contents
-    source: Source
+class Hdf5Reader(Reader):
+    contents: TrajectoryInfo
+    source: Hdf5File
     groups: Sequence[Particles]
     box: StoredBox | None
     find_topology: Callable[[], Mapping[str, Any]] = dict
@@ -40,12 +41,9 @@ class Hdf5Reader:
         except Damage as damage:
             raise damage.in_file(self.source.path) from None
 
-    def where(self, frame: int) -> str:
-        steps = self.contents.steps
-        return place(self.contents.name, frame, None if steps is None else int(steps[frame]))
-
-    def topology(self) -> Mapping[str, Any]:
-        return self.find_topology()
+    def topology(self) -> Topology | None:
+        found = self.find_topology()
+        return topology_by_element(self.contents.name, int(self.contents.atoms[0]), **found) if found else None
 
     def close(self) -> None:
         self.source.close()

@@ -12,9 +12,8 @@ import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.readers.hdf5.extents import read_extents
-from mpitemp.readers.rawfile import RawFile
-from mpitemp.readers.strided import CHEAP_GAP, gather, native
+from mpitemp.readers.files.ranges import CHEAP_GAP, gather, native, read_extents
+from mpitemp.readers.files.rawfile import RawFile
 
 Shape: TypeAlias = tuple[int, int, int]
 
@@ -31,7 +30,7 @@ class Damage(MpitempError):
         return MpitempError(f"{path}: {self}.", "The file is damaged.")
 
 
-class Source:
+class Hdf5File:
     """One file, as its tables share it."""
 
     def __init__(self, path: Path) -> None:
@@ -64,7 +63,7 @@ class Source:
 
 @dataclass(eq=False)
 class Table(ABC):
-    source: Source
+    source: Hdf5File
     name: str
     shape: Shape
     dtype: np.dtype[Any]
@@ -295,7 +294,7 @@ class MemoryTable(Table):
     values: Array
 
     @classmethod
-    def of(cls, source: Source, name: str, values: Array, atoms: int) -> "MemoryTable":
+    def of(cls, source: Hdf5File, name: str, values: Array, atoms: int) -> "MemoryTable":
         """One row, from a value for each atom or one value for all."""
         return cls(source, name, (1, atoms, 1), values.dtype, (1, 1, 1), None, None, values.reshape(1, -1, 1))
 

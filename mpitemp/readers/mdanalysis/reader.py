@@ -1,22 +1,22 @@
 """A shard of each frame, from a reader that can only load frames whole."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.box import Boxes
+from mpitemp.quiet import complaint
 from mpitemp.readers import messages
-from mpitemp.readers.mdanalysis.source import Source, complaint
-from mpitemp.readers.protocol import Batch, Contents, Field, Reader, Shard
+from mpitemp.readers.mdanalysis.handle import Handle
+from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
 
 
 @dataclass
-class MdanalysisReader:
-    contents: Contents
-    source: Source
+class MdanalysisReader(Reader):
+    contents: TrajectoryInfo
+    handle: Handle
     stored: Ints
     """MDAnalysis's number for each frame."""
     cells: Boxes | None = None
@@ -31,7 +31,7 @@ class MdanalysisReader:
         batch = Batch({field: np.zeros((len(frames), stop - start, 3), np.float32) for field in fields})
         if start == stop or not batch.fields:
             return batch
-        with self.source.opened() as reader:
+        with self.handle.opened() as reader:
             for place, frame in enumerate(frames.tolist()):
                 try:
                     step = reader[int(self.stored[frame])]
@@ -52,12 +52,9 @@ class MdanalysisReader:
         if self.direct is not None:
             return self.direct.where(frame)
         steps = self.contents.steps
-        return messages.place(self.source.path, self.stored[frame], None if steps is None else steps[frame])
-
-    def topology(self) -> Mapping[str, Any]:
-        return {}
+        return messages.place(self.handle.path, self.stored[frame], None if steps is None else steps[frame])
 
     def close(self) -> None:
-        self.source.close()
+        self.handle.close()
         if self.direct is not None:
             self.direct.close()

@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import zstandard
 
-from mpitemp.readers.dump import open_file
+from mpitemp.readers.dump.opening import open_file
 from mpitemp.readers.protocol import ReadOptions, Shard
 
 COLUMNS = "id type vx vy vz"

@@ -14,8 +14,8 @@ from readers.dump.samples import (
 )
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.dump import compressed, source
 from mpitemp.readers.dump.recognise import recognises
+from mpitemp.readers.files import byte_stream, compressed
 from mpitemp.readers.protocol import Shard
 
 
@@ -37,7 +37,7 @@ def test_streams_joined_anywhere(tmp_path, compress, write, small_ranges):
 
 @pytest.mark.parametrize(("most_history", "passes"), [(48 << 20, 1), (0, 2)])
 def test_reading_each_frame_twice_takes_few_passes(tmp_path, compress, monkeypatch, most_history, passes):
-    monkeypatch.setattr(source, "_MOST_HISTORY", most_history)
+    monkeypatch.setattr(byte_stream, "_MOST_HISTORY", most_history)
     reader = opened(tmp_path, compress(written([["1 1 0.25 0.5 0.125" + " " * 80] * 25_000] * 4)))
     started, blocks = [], compressed._blocks
     monkeypatch.setattr(compressed, "_blocks", lambda *args: started.append(args) or blocks(*args))

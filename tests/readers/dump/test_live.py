@@ -8,7 +8,7 @@ from support.live_lammps import lammps_in
 
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError
-from mpitemp.readers.dump import open_file, open_many, open_parts
+from mpitemp.readers.dump.opening import open_file, open_sets
 from mpitemp.readers.dump.recognise import recognises
 from mpitemp.readers.protocol import ReadOptions
 
@@ -139,9 +139,9 @@ def test_labels_beside_numbers(run):
 
 def test_file_sets(run):
     folder, held = run
-    steps = open_many([folder / f"step.{step}.txt" for step in (0, 100, 200)], ReadOptions())
+    steps = open_sets([[folder / f"step.{step}.txt"] for step in (0, 100, 200)], ReadOptions())
     assert [reader.contents.steps.tolist() for reader in steps] == [[0], [100], [200]]
-    for reader in (steps[-1], open_parts([folder / "part.0.txt"], ReadOptions())):
+    for reader in (steps[-1], open_sets([[folder / "part.0.txt"]], ReadOptions())[0]):
         np.testing.assert_allclose(last_frame(reader, "velocity"), held["velocity"], rtol=0, atol=1e-13)
 
 

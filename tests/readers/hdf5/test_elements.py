@@ -7,7 +7,7 @@ from readers.hdf5.building import element, every_frame, h5md, noise, read_all, r
 
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, MpitempWarning
-from mpitemp.readers.hdf5.elements import match_steps
+from mpitemp.readers.hdf5.h5md_elements import match_steps
 from mpitemp.readers.hdf5.unit_names import in_si
 from mpitemp.readers.protocol import Shard
 

@@ -10,9 +10,9 @@ import pytest
 from readers.hdf5.building import element, every_frame, h5md, noise, reader_of, simple, values_of
 
 from mpitemp.errors import MpitempError
+from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.hdf5 import chunk_list
 from mpitemp.readers.protocol import WHOLE, Shard
-from mpitemp.readers.rawfile import RawFile
 
 FRAMES, ATOMS = 23, 700
 CHUNKS = [(1, ATOMS, 3), (1, 256, 3), (5, ATOMS, 3), (8, 33, 1), (4, 600, 2), (1, 9, 3), (23, 1000, 3), True]

@@ -134,7 +134,7 @@ def test_znh5md_gives_ases_kinetic_energy():
         reader = reader_of(DATA / "znh5md.h5")
     energies = kinetic_energy(reader, expected["masses"]) / ELECTRONVOLT
     np.testing.assert_allclose(energies, expected["kinetic_energy_ev"], 1e-14)
-    assert reader.topology()["elements"].tolist() == ["Au"] * 2 + ["Cu"] * 6
+    assert reader.topology().elements.tolist() == ["Au"] * 2 + ["Cu"] * 6
     assert [reader.contents.type_names[code] for code in values_of(reader, "type")[3]] == ["Au"] * 2 + ["Cu"] * 6
     assert reader.contents.times.tolist() == [0, 10, 20, 30]
     assert "mass" not in reader.contents.fields
@@ -150,7 +150,7 @@ def test_znh5md_with_padding_masses_and_a_frame_without_velocities():
     assert read_all(reader).present.sum(axis=1).tolist() == expected["atoms"]
     assert reader.contents.steps.tolist() == [1, 2, 4, 5]
     assert reader.contents.mass_unit == DALTON
-    assert reader.topology()["elements"].tolist() == ["Au"] * 2 + ["Cu"] * 6
+    assert reader.topology().elements.tolist() == ["Au"] * 2 + ["Cu"] * 6
 
 
 @pytest.mark.filterwarnings("ignore::mpitemp.MpitempWarning")
@@ -179,7 +179,7 @@ def test_znh5md_nan_in_a_real_atom_is_kept_and_a_row_that_changes_element_has_no
     batch = read_all(reader)
     assert batch.present is None
     assert np.argwhere(np.isnan(batch.fields["velocity"]).any(axis=2)).tolist() == [[1, 0]]
-    assert reader.topology() == {}
+    assert reader.topology() is None
 
 
 def gromacs(path, stored_atoms):
@@ -206,11 +206,11 @@ def test_gromacs_molecules_are_expanded(path):
     reader = pickle.loads(pickle.dumps(reader_of(path)))
     water, topology, contents = [15.9994, 1.008, 1.008], reader.topology(), reader.contents
     assert values_of(reader, "mass").tolist() == [[*water, *water, 22.99, *water]]
-    assert topology["names"].tolist() == ["OW", "HW", "HW"] * 2 + ["NA", "OW", "HW", "HW"]
-    assert topology["elements"].tolist() == ["O", "H", "H"] * 2 + ["Na", "O", "H", "H"]
-    assert topology["resnames"].tolist() == ["SOL"] * 6 + ["NA"] + ["SOL"] * 3
-    assert topology["resids"].tolist() == [1, 1, 1, 2, 2, 2, 3, 4, 4, 4]
-    assert topology["bonds"][-1].tolist() == [7, 9]
+    assert topology.names.tolist() == ["OW", "HW", "HW"] * 2 + ["NA", "OW", "HW", "HW"]
+    assert topology.elements.tolist() == ["O", "H", "H"] * 2 + ["Na", "O", "H", "H"]
+    assert topology.resnames.tolist() == ["SOL"] * 6 + ["NA"] + ["SOL"] * 3
+    assert topology.resids.tolist() == [1, 1, 1, 2, 2, 2, 3, 4, 4, 4]
+    assert topology.bonds[-1].tolist() == [7, 9]
     assert (contents.mass_unit, contents.time_unit, contents.half_step) == (DALTON, 1e-12, True)
     assert reader.boxes(np.array([0])) is None
 
@@ -219,7 +219,7 @@ def test_a_gromacs_topology_of_other_atoms_is_not_used(path):
     gromacs(path, 9)
     with pytest.warns(MpitempWarning, match="does not describe the 9 atoms stored"):
         reader = reader_of(path)
-    assert (reader.contents.fields, reader.topology()) == ({"velocity"}, {})
+    assert (reader.contents.fields, reader.topology()) == ({"velocity"}, None)
 
 
 @pytest.mark.parametrize(("atoms_written", "kept"), [(0, 3), (25, 3), (40, 4)])
@@ -245,10 +245,10 @@ def test_openmm_gives_its_own_kinetic_energy_and_freedom():
     assert reader.contents.times.tolist() == [0.1, 0.2, 0.3, 0.4]
     assert reader.boxes(np.array([1])).vectors[0] == pytest.approx(0.9 * np.eye(3))
     topology = reader.topology()
-    assert topology["elements"].tolist() == ["O", "H", "H", "VS"] * molecules
-    assert (topology["names"][:3].tolist(), set(topology["resnames"])) == (["O", "H1", "H2"], {"HOH"})
-    assert len(set(topology["resids"])) == molecules
-    assert sorted(map(sorted, topology["bonds"].tolist())) == [
+    assert topology.elements.tolist() == ["O", "H", "H", "VS"] * molecules
+    assert (topology.names[:3].tolist(), set(topology.resnames)) == (["O", "H1", "H2"], {"HOH"})
+    assert len(set(topology.resids)) == molecules
+    assert sorted(map(sorted, topology.bonds.tolist())) == [
         [4 * k, 4 * k + h] for k in range(molecules) for h in (1, 2)
     ]
 
@@ -261,7 +261,7 @@ def test_mdtraj_constraints_and_tilted_cell(path):
         )
         file["cell_angles"][0] = 90, 90, 60
     reader = reader_of(path)
-    assert reader.topology()["constraints"].tolist() == [[0, 1], [1, 2]]
+    assert reader.topology().constraints.tolist() == [[0, 1], [1, 2]]
     assert reader.boxes(np.array([0])).vectors[0, 1] == pytest.approx([0.45, 0.45 * 3**0.5, 0])
 
 

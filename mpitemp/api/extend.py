@@ -1,0 +1,107 @@
+"""Extending a finished result with the frames that its trajectory has gained since."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpitemp.api.series_builder import Extras, SeriesBuilder
+from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.errors import MpitempError, note, warn
+from mpitemp.loop.checkpointing import measure_again, same_numbers
+from mpitemp.parallel.team import Team
+from mpitemp.plan.computes import ComputePlan
+from mpitemp.results.checkpoint import saved_identity
+from mpitemp.results.files import load
+from mpitemp.results.series import Provenance, Results, Series
+
+FRAMES_TAKEN = "frames taken from the earlier result"
+"""The part of a checkpoint's identity that says where its rows begin."""
+_ARRAYS = [field.name for field in fields(Series) if field.name != "definition"]
+
+
+def rows_for(plan: ComputePlan, frames: Ints) -> Ints:
+    """The job's rows that give these frames, with those that their held counts come from."""
+    rows = []
+    for stage, (segment, span) in zip(plan.stages, plan.job.spans(), strict=True):
+        wanted = np.isin(segment.frames, frames)
+        wanted[: stage.lead_in] = False
+        wanted[0] |= bool(stage.frozen_count) and wanted.any()
+        rows.append(span.start + np.flatnonzero(wanted))
+    return np.concatenate(rows)
+
+
+def earlier_part(team: Team, plan: ComputePlan, extras: Extras, output: Path, fingerprint: str) -> Results | None:
+    """The rows of the result at `output` that still hold, if it is this analysis of this trajectory's first frames.
+
+    Its last row is not among them: the rate of a deforming box there depends on the frame after it. A CSV file says
+    nothing of how it was made, so two of its frames are measured again.
+    """
+    # A checkpoint counts from the result as it then was. A kill may have come just after that was replaced.
+    taken = saved_identity(output).get(FRAMES_TAKEN)
+    if not output.exists() or taken == "0":
+        return None
+    try:
+        earlier = load(output)
+    except MpitempError:
+        earlier = None
+    if isinstance(earlier, Results) and len(earlier.frame) < 2:
+        return None
+    if isinstance(earlier, Results) and earlier.provenance.fingerprint in ("", fingerprint):
+        kept = rows_of(earlier, np.arange(len(earlier.frame) - 1)[: int(taken) if taken else None])
+        if _lists_first_frames(plan, kept) and _agrees(team, plan, extras, kept):
+            note(f"{output} holds the first {len(earlier.frame)} frames already; carrying on from there.")
+            return kept
+    warn(f"{output} is not a result of these inputs and options, so the analysis starts again and will replace it.")
+    return None
+
+
+def _lists_first_frames(plan: ComputePlan, earlier: Results) -> bool:
+    frames = plan.inputs.frames
+    reached = np.flatnonzero(frames[:-1] == earlier.frame[-1])
+    if tuple(earlier) != plan.ids or not len(reached):
+        return False
+    first = frames[: reached[0] + 1]
+    gaps_allowed = plan.inputs.options.get("skip_bad_frames")
+    return bool(np.isin(earlier.frame, first).all() if gaps_allowed else np.array_equal(earlier.frame, first))
+
+
+def _agrees(team: Team, plan: ComputePlan, extras: Extras, earlier: Results) -> bool:
+    samples = rows_of(earlier, np.unique([0, len(earlier.frame) - 1]))
+    wanted = rows_for(plan, samples.frame)
+    rows = measure_again(team, plan.job.only(wanted))
+    if np.isnan(rows[:, 0]).any():
+        return False
+    builder = SeriesBuilder(plan, wanted, extras)
+    builder.take(np.arange(len(wanted)), rows)
+    again = builder.results(Provenance())
+    ours, theirs = _table(rows_of(again, np.flatnonzero(np.isin(again.frame, samples.frame)))), _table(samples)
+    return ours.shape == theirs.shape and same_numbers(ours, theirs, plan.inputs, plan.job)
+
+
+def _table(results: Results) -> Floats:
+    columns = [results.step, results.time, *(getattr(series, name) for series in results.values() for name in _ARRAYS)]
+    return np.column_stack([column for column in columns if column is not None])
+
+
+def rows_of(results: Results, rows: Ints) -> Results:
+    return _combined(results, lambda values, _: values[rows], results)
+
+
+def joined(earlier: Results, later: Results) -> Results:
+    """With the later one's definitions and provenance. It has tried the earlier one's gaps again, and may fill them."""
+    new = np.flatnonzero(~np.isin(later.frame, earlier.frame))
+    whole = _combined(later, lambda values, before: np.concatenate([before, values[new]]), earlier)
+    order = np.argsort(whole.frame)
+    return rows_of(whole, order[::-1] if later.frame[-1] < earlier.frame[0] else order)
+
+
+def _combined(results: Results, combine: Callable[[Array, Array], Array], other: Results) -> Results:
+    def changed(ours: object, theirs: object, names: list[str]) -> dict[str, Any]:
+        present = [name for name in names if getattr(ours, name) is not None]
+        return {name: combine(getattr(ours, name), getattr(theirs, name)) for name in present}
+
+    series = {name: replace(ours, **changed(ours, other[name], _ARRAYS)) for name, ours in results.items()}
+    return replace(results, series=series, **changed(results, other, ["frame", "step", "time"]))

@@ -1,0 +1,101 @@
+"""From the loop's rows to each compute's series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.errors import MpitempError, warn
+from mpitemp.physics.thermometer import Reading, kinetic_pressure, reading_in
+from mpitemp.plan.computes import ComputePlan
+from mpitemp.results.series import Provenance, Results, Series
+
+
+@dataclass(frozen=True)
+class Extras:
+    pressure: bool = False
+    norm: bool = False
+
+
+class SeriesBuilder:
+    """Takes the rows of some of a plan's job, in order. They must include the first row of each segment used."""
+
+    def __init__(self, plan: ComputePlan, wanted: Ints, extras: Extras) -> None:
+        self._plan, self._wanted, self._extras = plan, wanted, extras
+        self._frames = plan.job.frames
+        self._starts = np.array([span.start for _, span in plan.job.spans()])
+        self._rows = np.empty((len(wanted), plan.job.width))
+        self._places = np.empty(len(wanted), np.int64)
+        self._count = 0
+        self._held: dict[int, Floats] = {}
+        if extras.pressure:
+            plan.inputs.boxes(self._frames[:1], "--pressure")
+            plan.inputs.require_lengths("--pressure")
+
+    def take(self, places: Ints, rows: Floats) -> None:
+        """`places` count among the wanted rows."""
+        places = self._wanted[places]
+        segments = np.searchsorted(self._starts, places, side="right") - 1
+        for segment in dict.fromkeys(segments.tolist()):
+            own, stage = segments == segment, self._plan.stages[segment]
+            first, own_rows = self._held.setdefault(segment, rows[own][:1].copy()), rows[own]
+            for name in stage.frozen_count:
+                self._hold(name, own_rows, first, stage.recipes[name].never_recounts)
+            kept = places[own] >= self._starts[segment] + stage.lead_in
+            room = slice(self._count, self._count + int(kept.sum()))
+            self._rows[room], self._places[room], self._count = own_rows[kept], places[own][kept], room.stop
+            self._refuse_negative(self._rows[room], self._places[room])
+
+    def _hold(self, name: str, rows: Floats, first: Floats, must: bool) -> None:
+        slot = self._plan.ids.index(name)
+        reading, held = reading_in(rows, slot), reading_in(first, slot)
+        if (reading.atoms != held.atoms).any():
+            warn(
+                f"compute {name} holds its count at {held.atoms[0]:.0f} atoms while atoms come and go, so it gives "
+                "LAMMPS's number but not a true temperature.",
+                "" if must else f"Add --lammps 'compute_modify {name} dynamic/dof yes' to count them in every frame.",
+            )
+        reading.atoms[:], reading.dof[:] = held.atoms, held.dof
+
+    def _refuse_negative(self, rows: Floats, places: Ints) -> None:
+        for slot, name in enumerate(self._plan.ids):
+            reading = reading_in(rows, slot)
+            for row in np.flatnonzero(reading.dof < -1e-9)[:1]:
+                raise MpitempError(
+                    f"compute {name} has negative degrees of freedom ({reading.dof[row]:g} for "
+                    f"{reading.atoms[row]:.0f} atoms) in {self._plan.inputs.reader.where(self._frames[places[row]])}.",
+                    "mpitemp info itemises the count. For a group that holds part of a molecule, add --local-dof.",
+                )
+
+    def results(self, provenance: Provenance) -> Results:
+        inputs, rows = self._plan.inputs, self._rows[: self._count]
+        frames, steps = self._frames[self._places[: self._count]], inputs.contents.steps
+        volumes = inputs.boxes(frames, "--pressure").volumes(inputs.dimension) if self._extras.pressure else None
+        return Results(
+            frames,
+            None if steps is None else steps[frames],
+            None if inputs.times is None else inputs.times[frames],
+            {
+                name: self._series(name, reading_in(rows, slot), rows[:, 0], volumes)
+                for slot, name in enumerate(self._plan.ids)
+            },
+            inputs.scales.units,
+            provenance,
+        )
+
+    def _series(self, name: str, reading: Reading, atoms: Floats, volumes: Floats | None) -> Series:
+        inputs = self._plan.inputs
+        units = inputs.scales.units
+        definitions = dict.fromkeys(
+            stage.computes[name].definition for stage in self._plan.stages if name in stage.computes
+        )
+        energy = np.full(len(atoms), units.mv2_to_energy) / (np.maximum(atoms, 1) if self._extras.norm else 1)
+        return Series(
+            "; then ".join(definitions),
+            reading.temperature(units),
+            0.5 * reading.scalar * energy,
+            reading.dof.copy(),
+            reading.atoms.copy(),
+            reading.tensor * energy[:, None],
+            *(() if volumes is None else kinetic_pressure(reading, volumes, inputs.dimension, units)),
+        )

@@ -1,0 +1,213 @@
+"""Warnings about temperatures that were computed as asked, but are probably not what was meant."""
+
+import warnings
+
+import numpy as np
+
+from mpitemp.errors import MpitempError, warn
+from mpitemp.model.constraints import HeldBonds
+from mpitemp.plan.atom_index import MOST_ATOMS_SAMPLED, snapshot
+from mpitemp.plan.computes import ComputePlan
+from mpitemp.plan.stage import StageSetup
+from mpitemp.results.series import Results
+from mpitemp.units import DALTON, MOLECULAR
+
+NOTICEABLE = 0.005
+"""A share of the temperature."""
+_OVERRIDES = ("mass", "lammps", "constraints", "finite_difference", "velocity_unit")
+_LIKELY_KELVIN = (1e-2, 1e6)
+
+
+def likely_constraints(setup: StageSetup) -> tuple[HeldBonds, ...]:
+    """Those that the topology suggests, if the user and the run's files have said nothing."""
+    inputs = setup.inputs
+    said = (
+        inputs.options.get("constraints") is not None
+        or setup.freedom.asked
+        or "constraints" in inputs.simulation.states
+    )
+    in_daltons = inputs.scales.units.si is not None and inputs.scales.units.si[2] == DALTON
+    if said or not in_daltons or setup.atom_index.described is None:
+        return ()
+    from mpitemp.topology.constraints import suggest
+
+    return suggest(setup.atom_index.topology, setup.columns.masses)
+
+
+def freedom_with(plan: ComputePlan, results: Results, choices: tuple[HeldBonds, ...]) -> dict[str, dict[str, float]]:
+    """Each compute's mean freedom under other constraints, by a phrase that names them."""
+    stage = plan.stages[0]
+    setup = stage.setup
+    alternatives: dict[str, dict[str, float]] = {name: {} for name in stage.recipes}
+
+    def lost(constraints: tuple[HeldBonds, ...], group: str) -> float:
+        removals = setup.freedom.held_by(setup.stage.constraints + constraints).removed(
+            setup.groups.members(group), group
+        )
+        return sum(float(removal.per_atom.sum()) for removal in removals)
+
+    asked = tuple(constraint for constraint in setup.freedom.asked if isinstance(constraint, HeldBonds))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for name, recipe in stage.recipes.items():
+            if recipe.always_recounts or setup.local_dof:
+                continue
+            group, dof = stage.computes[name].group, float(np.nanmean(results[name].dof))
+            for choice in (*([()] if asked else []), *((choice,) for choice in choices)):
+                try:
+                    other = dof - recipe.scale * (lost(choice, group) - lost(asked, group))
+                except MpitempError:
+                    continue
+                if other > 0 and other != dof and other not in alternatives[name].values():
+                    alternatives[name][f"with --constraints {choice[0].which if choice else 'none'}"] = other
+    return alternatives
+
+
+def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: bool) -> None:
+    """With a `group`, the user asked for another analysis of those atoms, and does not see these computes."""
+    _about_constraints(plan, results, group)
+    _about_dimension(plan, results)
+    _about_frozen_atoms(plan, results, group)
+    _about_magnitude(plan, results)
+    if compare:
+        _about_reported(plan, results)
+    if group:
+        return
+    _about_omitted_constraints(plan)
+    _about_small_groups(plan, results)
+    for name, series in results.items():
+        if not np.nansum(series.count):
+            warn(f"compute {name} matches no atoms in any frame, so it reads 0.")
+        elif not np.nansum(series.dof):
+            warn(f"compute {name} has no degrees of freedom, so it reads 0, as in LAMMPS.")
+
+
+def _about_reported(plan: ComputePlan, results: Results) -> None:
+    """The files of another run give believable numbers, so they are compared even if nobody asked."""
+    inputs, simulation = plan.inputs, plan.inputs.simulation
+    overridden = inputs.options.get("extra_dof") is not None or any(map(inputs.options.get, _OVERRIDES))
+    if not simulation.files or overridden or plan.stages[0].setup.local_dof:
+        return
+    from mpitemp.diagnosis.verification import verify
+
+    groups = (inputs.options.get("groups") or {}).keys()
+    changed = {name for stage in plan.stages for name, compute in stage.computes.items() if compute.group in groups}
+    verdict = verify(inputs, results, leave_out=simulation.asked | changed)
+    if verdict.compared and not verdict.ok:
+        first = next(line for line in verdict.lines if " differs from " in line)
+        warn(first, f"Is {simulation.name} the log of this trajectory? --verify names the likely cause.")
+
+
+def _about_constraints(plan: ComputePlan, results: Results, group: str | None) -> None:
+    choices = likely_constraints(plan.stages[0].setup)
+    if not choices:
+        return
+    lines = []
+    for name, alternatives in freedom_with(plan, results, choices).items():
+        mean, dof = np.nanmean(results[name].temperature), np.nanmean(results[name].dof)
+        unit = plan.inputs.scales.units.temperature
+        others = [f"{mean * dof / other:.1f} {unit} {phrase}" for phrase, other in alternatives.items()]
+        if others and group in (None, plan.stages[0].computes[name].group):
+            lines.append(f"{name} reads {mean:.1f} {unit}; it would be {', and '.join(others)}.")
+    stage = plan.stages[0]
+    if lines or group or stage.setup.local_dof or any(recipe.omits_constraints for recipe in stage.recipes.values()):
+        from mpitemp.topology.constraints import warn_of_unstated
+
+        lines.append(f"Add --constraints {choices[-1].which}, or --constraints none if nothing was constrained.")
+        warn_of_unstated(choices, "\n  ".join(lines))
+
+
+def _about_omitted_constraints(plan: ComputePlan) -> None:
+    seen = set()
+    for stage in plan.stages:
+        for name, recipe in stage.recipes.items():
+            compute = stage.computes[name]
+            if recipe.omits_constraints and (key := (compute, stage.setup.freedom.asked)) not in seen:
+                seen.add(key)
+                if _loses_freedom(stage.setup, compute.group):
+                    warn(
+                        f"compute {name} ({compute.style}) counts constrained atoms and massless sites as free, as "
+                        "LAMMPS does, so it reads too low where there are any.",
+                        "Add --local-dof to give each atom its true share of freedom.",
+                    )
+
+
+def _loses_freedom(setup: StageSetup, group: str) -> bool:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return setup.freedom.held is not None and bool(
+                setup.freedom.held.removed(setup.groups.members(group), group)
+            )
+        except MpitempError:  # The constraints cannot be placed, so they may be on these atoms.
+            return bool(setup.freedom.asked)
+
+
+def _about_dimension(plan: ComputePlan, results: Results) -> None:
+    for name, recipe in plan.stages[0].recipes.items():
+        if not (recipe.translates and recipe.motion is None and recipe.bias.kept[2]):
+            continue
+        in_plane, across = np.nansum(results[name].tensor[:, :2]), np.nansum(results[name].tensor[:, 2])
+        if plan.inputs.dimension == 3 and in_plane > 0 and across == 0:
+            warn("no atom moves along z, but three dimensions are counted.", "For a 2D system, add --dimension 2.")
+        if plan.inputs.dimension == 2 and across > 1e-6 * in_plane:
+            warn("atoms move along z, but two dimensions are counted, so temperatures read too high.")
+        return
+
+
+def _about_small_groups(plan: ComputePlan, results: Results) -> None:
+    """LAMMPS's users expect its rule; those of other engines do not."""
+    stage = plan.stages[0]
+    if plan.inputs.scales.own_units or stage.setup.local_dof:
+        return
+    for name, recipe in stage.recipes.items():
+        compute, dof = stage.computes[name], float(np.nanmean(results[name].dof))
+        by_default = compute.extra_dof is None and not recipe.bias.streaming.revisits
+        if by_default and compute.group != "all" and 0 < dof < recipe.extra * recipe.scale / NOTICEABLE:
+            others = 1 - np.nanmean(results[name].count) / plan.inputs.contents.atoms[0]
+            if (excess := others * recipe.extra * recipe.scale / dof) > NOTICEABLE:
+                warn(
+                    f"compute {name} takes all {recipe.extra:g} degrees of freedom of the system's centre of mass from "
+                    f"its small group, as LAMMPS does, and so reads about {excess:.1%} higher than GROMACS would.",
+                    "Add --local-dof to share them among all atoms.",
+                )
+
+
+def _about_frozen_atoms(plan: ComputePlan, results: Results, group: str | None) -> None:
+    """A topology does not show freeze groups, but the last frame does."""
+    inputs, stage = plan.inputs, plan.stages[-1]
+    setup, frame = stage.setup, int(results.frame[-1])
+    if (
+        "frozen atoms" in inputs.simulation.states
+        or setup.atom_index.described is None
+        or inputs.contents.atoms[frame] > MOST_ATOMS_SAMPLED
+    ):
+        return
+    if "id" not in inputs.contents.fields and not inputs.contents.tiled:
+        return
+    still = (setup.atom_index.values_in(snapshot(inputs.reader, frame, ()), "velocity") == 0).all(axis=1)
+    if not still.any() or still.all():
+        return
+    for name, compute in stage.computes.items():
+        frozen = np.count_nonzero(still & (setup.columns.masses > 0) & setup.groups.members(compute.group))
+        if (
+            compute.extra_dof is None
+            and group in (None, compute.group)
+            and frozen > NOTICEABLE * results[name].count[-1] > 0
+        ):
+            warn(
+                f"compute {name} counts {frozen} atoms that are exactly at rest. If they are frozen, it reads too low.",
+                "Use a --group without them.",
+            )
+
+
+def _about_magnitude(plan: ComputePlan, results: Results) -> None:
+    units, (coldest, hottest) = plan.inputs.scales.units, _LIKELY_KELVIN
+    if "units" in plan.inputs.simulation.states or units.name not in ("real", "metal", MOLECULAR.name):
+        return
+    peak = max(float(np.nanmax(series.temperature, initial=0)) for series in results.values())
+    if peak > hottest or 0 < peak < coldest:
+        warn(
+            f"the temperature reaches {peak:.3g} K, which is unlikely for atoms.",
+            "Check --units or --velocity-unit: taking real for metal is a factor of a million.",
+        )

@@ -1,0 +1,82 @@
+"""The `compute chunk/atom` command."""
+
+from dataclasses import replace
+from typing import Literal
+
+from mpitemp.engines.lammps.commands.names import Names, Spacing, scale_for
+from mpitemp.engines.lammps.input.words import AXES, Arguments
+from mpitemp.spec.chunks import BinAxis, Chunks, ChunksByBin, ChunksByMolecule, ChunksByType
+
+_KEYWORDS = ("region", "nchunk", "limit", "ids", "compress", "discard", "bound", "pbc", "units")
+_ORIGINS: tuple[Literal["lower", "center", "upper"], ...] = ("lower", "center", "upper")
+_DISCARDS: tuple[Literal["yes", "no", "mixed"], ...] = ("yes", "no", "mixed")
+
+
+def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacing, box_changes: bool) -> Chunks:
+    """From the chunk style on."""
+    style = arguments.word("the chunk style")
+    if style not in ("type", "molecule", "bin/1d", "bin/2d", "bin/3d"):
+        arguments.unsupported(f"chunks by {style} are not supported; type, molecule and bin/1d, 2d and 3d are")
+    axes = [_axis(arguments, names) for _ in range(int(style[4]) if style.startswith("bin") else 0)]
+    if len({each.axis for each in axes}) < len(axes):
+        arguments.refuse("it bins the same axis twice")
+
+    region, compress, units, counted_once, assigned = None, False, "lattice", False, "every"
+    discard: Literal["yes", "no", "mixed"] = "mixed" if axes else "yes"
+    while arguments:
+        match arguments.choice("a keyword", _KEYWORDS):
+            case "region":
+                region = names.region(arguments)
+            case "nchunk":
+                counted_once = arguments.choice("nchunk", ("once", "every")) == "once"
+            case "limit":
+                if arguments.integer("the limit", least=0):
+                    arguments.unsupported("a limit on the number of chunks is not supported")
+            case "ids":
+                assigned = arguments.choice("ids", ("once", "nfreq", "every"))
+            case "compress":
+                compress = arguments.flag("compress")
+            case "discard":
+                discard = arguments.choice("discard", _DISCARDS)
+            case "bound":
+                axis = arguments.choice("the axis", AXES)
+                lower, upper = (None if arguments.accept(side) else arguments.number(side) for side in _ORIGINS[::2])
+                axes = [replace(each, bounds=(lower, upper)) if each.axis == axis else each for each in axes]
+            case "pbc":
+                arguments.flag("pbc")
+            case "units":
+                units = arguments.choice("units", ("box", "lattice", "reduced"))
+
+    follows_positions = bool(axes) or region is not None
+    if assigned != "every" and follows_positions:
+        arguments.unsupported(f"with 'ids {assigned}' atoms keep the chunk of an earlier step, which is not supported")
+    if counted_once and (follows_positions if compress else axes and units != "reduced" and box_changes):
+        arguments.unsupported("with 'nchunk once' the chunks are those of an earlier step, which is not supported")
+    if axes:
+        scales = [scale_for(units, spacing)[AXES.index(each.axis)] for each in axes]
+        # LAMMPS scales a bound along x, y or z as it does the first, second or third axis listed, if there is one.
+        of_bounds = dict(zip(AXES, [*scales, 1.0, 1.0], strict=False))
+        scaled = tuple(_scaled(each, scale, of_bounds[each.axis]) for each, scale in zip(axes, scales, strict=True))
+        return ChunksByBin(scaled, units == "reduced", discard, group=group, region=region, compress=compress)
+    if discard == "mixed":
+        arguments.refuse("only bins can have 'discard mixed'")
+    if style == "type":
+        return ChunksByType(names.atom_types, group=group, region=region, compress=compress)
+    if discard == "no":
+        arguments.unsupported("'discard no' puts atoms of no molecule in the last chunk, which is not supported")
+    return ChunksByMolecule(group=group, region=region, compress=compress)
+
+
+def _axis(arguments: Arguments, names: Names) -> BinAxis:
+    axis = arguments.choice("the axis", AXES)
+    if axis == "z" and names.dimension == 2:
+        arguments.refuse("a 2D system has no z to bin")
+    named = arguments.peek() in _ORIGINS
+    origin = arguments.choice("the origin", _ORIGINS) if named else arguments.number("the origin")
+    return BinAxis(axis, origin, arguments.positive("the bin width"))
+
+
+def _scaled(axis: BinAxis, scale: float, of_bounds: float) -> BinAxis:
+    lower, upper = (None if bound is None else bound * of_bounds for bound in axis.bounds)
+    origin = axis.origin if isinstance(axis.origin, str) else axis.origin * scale
+    return BinAxis(axis.axis, origin, axis.width * scale, (lower, upper))

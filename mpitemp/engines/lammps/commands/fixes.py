@@ -1,0 +1,147 @@
+"""The `fix` command: the styles that bear on a temperature, and what the others do to atoms and box."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from mpitemp.engines.lammps.commands.names import Names, TypeKind, scale_for
+from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, plain_style
+from mpitemp.model.constraints import Deform, Rigid, Shake, Strain
+
+_RIGID = re.compile(r"rigid(/(nve|nvt|npt|nph))?(/small)?")
+_OTHER_CONSTRAINTS = re.compile(r"poems|ilves|lincs|settle|rigid/.*|lb/rigid/.*|nv[et]/manifold/rattle|.*\$.*")
+_CHANGES_BOX = re.compile(
+    r"(rigid/|tg)?np[th].*|deform.*|press/.*|box/relax|msst|qbmsst|bocs|nvt/uef|append/atoms|pimd/langevin.*|ipi"
+)
+_THERMOSTAT = re.compile(
+    r"(nvt|npt|nph)(/sllod)?(/sphere|/asphere|/eff|/body)?|temp/(rescale|berendsen|csvr|csld)(/eff)?"
+)
+_BAROSTAT = re.compile(r"press/berendsen|box/relax|rigid/np[th](/small)?")
+
+_SHAKE_KINDS: dict[str, TypeKind] = {"b": "bond", "a": "angle", "t": "atom"}
+_SHAKE_KEYWORDS = ("b", "a", "t", "m", "mol", "kbond", "store")
+_CLUSTER_CONSTRAINTS = {"size 2 clusters": 1, "size 3 clusters": 2, "size 4 clusters": 3, "frozen angles": 3}
+_BODIES: tuple[Literal["single", "molecule", "group"], ...] = ("single", "molecule", "group")
+_REMAPS: tuple[Literal["x", "v", "none"], ...] = ("x", "v", "none")
+_STRAIN_VALUES = {"final": 1, "delta": 1, "scale": 1, "vel": 1, "erate": 1, "trate": 1, "volume": 0, "wiggle": 2}
+
+
+@dataclass(frozen=True)
+class Fix:
+    command: Command
+    effect: Shake | Rigid | Deform | Unsupported | None = None
+
+    @property
+    def style(self) -> str:
+        return plain_style(self.command.words[3])
+
+    @property
+    def deforms(self) -> bool:
+        return self.style.startswith("deform")
+
+    @property
+    def changes_box(self) -> bool:
+        return bool(_CHANGES_BOX.fullmatch(self.style))
+
+    def own_temperature(self) -> Command | None:
+        """The compute that a thermostat or barostat makes for itself."""
+        _, name, group, *_ = self.command.words
+        if not (_THERMOSTAT.fullmatch(self.style) or _BAROSTAT.fullmatch(self.style)):
+            return None
+        parts = self.style.replace("sllod", "deform").split("/")
+        style = "/".join(["temp", *(part for part in parts if part in ("deform", "sphere", "asphere", "eff", "body"))])
+        return Command(("compute", f"{name}_temp", "all" if self.changes_box else group, style), self.command.where)
+
+
+def parse_effect(command: Command, names: Names) -> Shake | Rigid | Deform | None:
+    """None for the many styles that change neither the freedom counted nor the flow removed."""
+    style = plain_style(command.words[3])
+    arguments = Arguments(command, 2)
+    if style in ("shake", "rattle"):
+        return _shake(arguments, names)
+    if _RIGID.fullmatch(style):
+        return _rigid(arguments, names)
+    if style == "deform":
+        return _deform(Arguments(command, 4), names)
+    if style.startswith("deform"):
+        arguments.unsupported(f"the rates of fix {style} follow the pressure, which a dump does not hold")
+    if _OTHER_CONSTRAINTS.fullmatch(style):
+        arguments.unsupported(f"the freedom that fix {style} removes is not known")
+    return None
+
+
+def _shake(arguments: Arguments, names: Names) -> Shake:
+    group = names.group_name(arguments)
+    arguments.skip()
+    for what in ("the tolerance", "the number of iterations", "the output interval"):
+        if "$" in arguments.peek():
+            arguments.skip()
+        else:
+            arguments.number(what)
+    types: dict[str, list[int]] = {"b": [], "a": [], "t": []}
+    masses = []
+    while arguments:
+        keyword = arguments.choice("a keyword", _SHAKE_KEYWORDS)
+        while arguments and arguments.peek() not in _SHAKE_KEYWORDS:
+            if keyword in types:
+                types[keyword].append(names.type_number(_SHAKE_KINDS[keyword], arguments.word("a type"), arguments))
+            elif keyword == "m":
+                masses.append(arguments.positive("a mass"))
+            else:
+                arguments.skip()
+    if not (masses or any(types.values())):
+        arguments.refuse("it constrains nothing", "List bond types (b), angle types (a), atom types (t) or masses (m).")
+    counts = [(arguments.command.reply(rf"(\d+) = # of {kind}"), each) for kind, each in _CLUSTER_CONSTRAINTS.items()]
+    logged = sum(int(found[1]) * each for found, each in counts if found) if counts[0][0] else None
+    return Shake(group, tuple(types["b"]), tuple(types["a"]), tuple(types["t"]), tuple(masses), logged)
+
+
+def _rigid(arguments: Arguments, names: Names) -> Rigid:
+    group = names.group_name(arguments)
+    small = "/small" in arguments.word("the style")
+    if arguments.peek() == "custom":
+        arguments.unsupported("rigid bodies numbered by a variable or property are not supported")
+    bodies = arguments.choice("the body style", _BODIES[1:2] if small else _BODIES)
+    count = arguments.integer("the number of groups", least=1) if bodies == "group" else 0
+    groups = tuple(names.group_name(arguments) for _ in range(count))
+    found = arguments.command.reply(r"(\d+) rigid bodies with (\d+) atoms")
+    return Rigid(group, bodies, groups, small, (int(found[1]), int(found[2])) if found else None)
+
+
+def _deform(arguments: Arguments, names: Names) -> Deform:
+    every = arguments.integer("the interval", least=0)
+    remap, flip, units = _REMAPS[0], True, "lattice"
+    strains: dict[Any, tuple[Any, list[float]]] = {}
+    while arguments:
+        keyword = arguments.choice("a keyword", ("x", "y", "z", "xy", "xz", "yz", "remap", "flip", "units"))
+        if keyword == "remap":
+            remap = arguments.choice("remap", _REMAPS)
+        elif keyword == "flip":
+            flip = arguments.flag("flip")
+        elif keyword == "units":
+            units = arguments.choice("units", ("box", "lattice"))
+        else:
+            strains[keyword] = _strain(arguments, tilt=len(keyword) == 2)
+    if not strains:
+        arguments.refuse("it deforms nothing")
+    for parameter, (style, values) in strains.items():
+        lengths = len(values) if style in ("final", "delta", "vel") else int(style == "wiggle")
+        for index in range(lengths):
+            values[index] *= scale_for(units, names.spacing)["xyz".index(parameter[0])]
+    return Deform(
+        tuple(Strain(key, style, tuple(values)) for key, (style, values) in strains.items()), remap, every, flip
+    )
+
+
+def _strain(arguments: Arguments, tilt: bool) -> tuple[str, list[float]]:
+    styles = [style for style in (*_STRAIN_VALUES, "variable") if not (tilt and style in ("scale", "volume"))]
+    style = arguments.choice("the style of deformation", styles)
+    if style == "variable":
+        arguments.word("the change")
+        arguments.word("its rate")
+        return style, []
+    count = 2 if style in ("final", "delta") and not tilt else _STRAIN_VALUES[style]
+    values = [arguments.number(f"a value of {style}") for _ in range(count)]
+    if style == "wiggle" and values[1] <= 0:
+        arguments.refuse("the period must be above 0")
+    return style, values

@@ -1,0 +1,139 @@
+"""The `group` command, and what can be said about groups without seeing any atoms."""
+
+import re
+from collections.abc import Callable
+from typing import Literal
+
+from mpitemp.engines.lammps.commands.names import Names
+from mpitemp.engines.lammps.input.words import Arguments
+from mpitemp.spec.groups import (
+    LARGEST,
+    SMALLEST,
+    Difference,
+    Everything,
+    Group,
+    InRegion,
+    Intersection,
+    Ranges,
+    Union,
+)
+
+NOTHING = Union(())
+_COLUMNS: dict[str, Literal["type", "id", "mol"]] = {"type": "type", "id": "id", "molecule": "mol"}
+_SEQUENCE = re.compile(r"(\d{1,18}):(\d{1,18})(?::(\d{1,18}))?", re.ASCII)
+_COMPARISONS: dict[str, Callable[[int], list[tuple[int, int]]]] = {
+    "<": lambda value: [(SMALLEST, value - 1)],
+    "<=": lambda value: [(SMALLEST, value)],
+    ">": lambda value: [(value + 1, LARGEST)],
+    ">=": lambda value: [(value, LARGEST)],
+    "==": lambda value: [(value, value)],
+    "!=": lambda value: [(SMALLEST, value - 1), (value + 1, LARGEST)],
+}
+
+
+def parse_members(arguments: Arguments, names: Names) -> Group:
+    """The atoms that a command adds to its group, from the style on."""
+    styles = (*_COLUMNS, "region", "union", "subtract", "intersect", "empty", "variable", "include")
+    style = arguments.choice("the group's style", styles)
+    members: Group = NOTHING
+    if style in _COLUMNS:
+        members = _ranges(_COLUMNS[style], arguments, names)
+    elif style == "region":
+        members = InRegion(names.region(arguments), names.stages_ended)
+    elif style in ("variable", "include"):
+        arguments.unsupported(f"a group made with {style!r} is not supported; --group can define it instead")
+    elif style != "empty":
+        first, *others = (names.group(name, arguments) for name in arguments.rest("a group"))
+        if style == "union":
+            members = union(first, *others)
+        elif not others:
+            arguments.refuse(f"{style} needs two groups or more")
+        else:
+            members = Difference(first, union(*others)) if style == "subtract" else Intersection((first, *others))
+    arguments.end()
+    return members
+
+
+def parse_dynamic(arguments: Arguments, names: Names) -> tuple[Group, int]:
+    """A `group dynamic`, from the parent on, and the steps between its updates."""
+    members, every = names.group(arguments.word("the parent group"), arguments), 1
+    while arguments:
+        keyword = arguments.choice("a keyword", ("region", "every", "var", "property"))
+        if keyword == "region":
+            members = Intersection((members, InRegion(names.region(arguments), every_frame=True)))
+        elif keyword == "every":
+            every = arguments.integer("every", least=1)
+        else:
+            arguments.unsupported(f"a dynamic group that follows a {keyword!r} is not supported")
+    return members, every
+
+
+def _ranges(column: Literal["type", "id", "mol"], arguments: Arguments, names: Names) -> Ranges:
+    def value() -> int:
+        if column == "type":
+            number = names.type_number("atom", arguments.word("a type"), arguments)
+        else:
+            number = arguments.integer(f"the {column}")
+        if not SMALLEST < number < LARGEST:
+            arguments.refuse(f"{number} is too large")
+        return number
+
+    if arguments.accept("<>"):
+        return Ranges(column, ((value(), value(), 1),))
+    if arguments.peek() in _COMPARISONS:
+        spans = _COMPARISONS[arguments.word("a comparison")](value())
+        return Ranges(column, tuple((first, last, 1) for first, last in spans))
+    ranges: list[tuple[int, int, int]] = []
+    while arguments or not ranges:
+        if sequence := _SEQUENCE.fullmatch(arguments.peek()):
+            first, last, stride = (int(part or 1) for part in sequence.groups())
+            if stride < 1:
+                arguments.refuse("a sequence's increment must be at least 1")
+            arguments.skip()
+        else:
+            first = last = value()
+            stride = 1
+        ranges.append((first, last, stride))
+    return Ranges(column, tuple(ranges))
+
+
+def union(*groups: Group) -> Group:
+    """Flat and without repeats, so that a loop which adds to a group does not nest it ever deeper."""
+    parts = dict.fromkeys(part for group in groups for part in (group.parts if isinstance(group, Union) else [group]))
+    return next(iter(parts)) if len(parts) == 1 else Union(tuple(parts))
+
+
+def within(part: Group, whole: Group) -> bool:
+    """Whether the definitions alone show that every atom of `part` is in `whole`."""
+    if part == whole or isinstance(whole, Everything):
+        return True
+    if isinstance(part, Union):
+        return all(within(each, whole) for each in part.parts)
+    if isinstance(whole, Intersection):
+        return all(within(part, each) for each in whole.parts)
+    if isinstance(whole, Difference) and within(part, whole.whole) and apart(part, whole.removed):
+        return True
+    if isinstance(whole, Union) and any(within(part, each) for each in whole.parts):
+        return True
+    if isinstance(part, Intersection):
+        return any(within(each, whole) for each in part.parts)
+    if isinstance(part, Difference):
+        return within(part.whole, whole)
+    if isinstance(part, Ranges) and isinstance(whole, Ranges) and part.column == whole.column:
+        solid = [(first, last) for first, last, stride in whole.ranges if stride == 1]
+        return all(any(low <= first and last <= high for low, high in solid) for first, last, _ in part.ranges)
+    return False
+
+
+def apart(one: Group, other: Group) -> bool:
+    """Whether the definitions alone show that two groups share no atom."""
+    for a, b in ((one, other), (other, one)):
+        if isinstance(a, Union):
+            return all(apart(each, b) for each in a.parts)
+        if isinstance(a, Intersection) and any(apart(each, b) for each in a.parts):
+            return True
+        if isinstance(a, Difference) and (within(b, a.removed) or apart(a.whole, b)):
+            return True
+    if isinstance(one, Ranges) and isinstance(other, Ranges) and one.column == other.column:
+        return all(last < low or high < first for first, last, _ in one.ranges for low, high, _ in other.ranges)
+    return False

@@ -1,0 +1,97 @@
+"""What a command may refer to: the names and settings that earlier commands made."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias, TypeVar
+
+from mpitemp.atom_types import type_code
+from mpitemp.engines.lammps.commands.lattice import UNIT_SPACING
+from mpitemp.engines.lammps.input.words import Arguments, Undefined, Unsupported, is_integer
+from mpitemp.spec.groups import Everything, Group
+from mpitemp.spec.regions import Region, Span, Vector
+
+Spacing: TypeAlias = Vector | Unsupported
+TypeKind: TypeAlias = Literal["atom", "bond", "angle"]
+_Named = TypeVar("_Named")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The box, as far as it is known exactly."""
+
+    spans: tuple[Span, Span, Span] = ((None, None),) * 3
+    tilts: Vector | None = None
+    """xy, xz and yz, for a triclinic box."""
+
+    def edges(self, axis: int) -> Span:
+        """What EDGE means: the sides of the box's bounding box."""
+        lower, upper = self.spans[axis]
+        if lower is None or upper is None or self.tilts is None:
+            return lower, upper
+        xy, xz, yz = self.tilts
+        leans = ((0.0, xy, xz, xy + xz), (0.0, yz), (0.0,))[axis]
+        return lower + min(leans), upper + max(leans)
+
+
+@dataclass
+class Names:
+    """A name whose definition could not be followed holds the reason, which is raised if the name is used."""
+
+    units: str | None = None
+    dimension: int | None = None
+    spacing: Spacing = UNIT_SPACING
+    cell: Cell = Cell()
+    atom_types: int | None = None
+    stages_ended: int = 0
+    regions: dict[str, Region | Unsupported] = field(default_factory=dict)
+    groups: dict[str, Group | Unsupported] = field(default_factory=dict)
+    given_groups: Mapping[str, Group] = field(default_factory=dict)
+    """From --group. They stand in for any that a script or log leaves unknown."""
+    labels: dict[tuple[TypeKind, str], int] = field(default_factory=dict)
+    constant: Callable[[str], float | None] = lambda name: None
+    """The value of a variable, if it has only one."""
+
+    def region(self, arguments: Arguments) -> Region:
+        return look_up("region", arguments.word("a region"), self.regions, arguments)
+
+    def group(self, name: str, arguments: Arguments) -> Group:
+        if name == "all":
+            return Everything()
+        if name in self.given_groups and not isinstance(self.groups.get(name), Group):
+            return self.given_groups[name]
+        return look_up("group", name, self.groups, arguments)
+
+    def group_name(self, arguments: Arguments) -> str:
+        name = arguments.word("a group")
+        self.group(name, arguments)
+        return name
+
+    def type_number(self, kind: TypeKind, word: str, arguments: Arguments) -> int:
+        if is_integer(word):
+            return int(word)
+        if (kind, word) in self.labels:
+            return self.labels[kind, word]
+        if word[:1] in "0123456789*#+-.":
+            arguments.refuse(f"{word!r} is neither a type's number nor a label")
+        return type_code(word)
+
+
+def look_up(kind: str, name: str, known: Mapping[str, _Named | Unsupported], arguments: Arguments) -> _Named:
+    if name not in known:
+        names = ["all", *known] if kind == "group" else list(known)
+        raise Undefined(
+            f"{arguments.command.quoted}: there is no {kind} {name!r}.",
+            f"The {kind}s are {', '.join(names)}." if names else f"Define it with --lammps '{kind} {name} ...'.",
+        )
+    return usable(known[name])
+
+
+def usable(value: _Named | Unsupported) -> _Named:
+    if isinstance(value, Unsupported):
+        raise value.with_traceback(None)
+    return value
+
+
+def scale_for(units: str, spacing: Spacing) -> Vector:
+    """What the lengths of a command with this `units` keyword are multiplied by."""
+    return usable(spacing) if units == "lattice" else UNIT_SPACING

@@ -1,0 +1,103 @@
+"""The `region` command."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+from mpitemp.engines.lammps.commands.names import Names, scale_for
+from mpitemp.engines.lammps.input.words import AXES, Arguments, plain_style
+from mpitemp.spec.regions import (
+    Block,
+    Cylinder,
+    Plane,
+    Prism,
+    Region,
+    RegionIntersection,
+    RegionUnion,
+    Span,
+    Sphere,
+    Vector,
+)
+
+
+def parse_region(arguments: Arguments, names: Names) -> Region:
+    """From the style on."""
+    style = plain_style(arguments.word("the region's style"))
+    if style in ("union", "intersect"):
+        parts = tuple(names.region(arguments) for _ in range(arguments.integer("the number of regions", least=2)))
+        region: Region = RegionUnion(parts) if style == "union" else RegionIntersection(parts)
+    else:
+        region = _Shapes(arguments, names).parse(style)
+    while arguments:
+        keyword = arguments.choice("a keyword", ("side", "units", "move", "rotate", "open"))
+        if keyword == "side":
+            region = replace(region, outside=arguments.choice("side", ("in", "out")) == "out")
+        elif keyword == "units":
+            arguments.choice("units", ("box", "lattice"))
+        elif keyword == "open":
+            arguments.unsupported("a region with open faces is not supported")
+        else:
+            arguments.unsupported("a moving region is not supported")
+    return region
+
+
+class _Shapes:
+    def __init__(self, arguments: Arguments, names: Names) -> None:
+        self.arguments, self.names, self.cell = arguments, names, names.cell
+        words = arguments.command.words
+        units = [after for word, after in pairwise(words[3:]) if word == "units"]
+        self.scale = scale_for(units[-1] if units else "lattice", names.spacing)
+
+    def parse(self, style: str) -> Region:
+        if style == "block":
+            return Block(self.span(0), self.span(1), self.span(2))
+        if style == "prism":
+            self.cell = replace(self.cell, tilts=None)  # A prism's EDGE is not that of the bounding box.
+            spans = self.span(0), self.span(1), self.span(2)
+            return Prism(*spans, xy=self.length("xy", 0), xz=self.length("xz", 0), yz=self.length("yz", 1))
+        if style == "sphere":
+            return Sphere(self.vector("the centre"), self.radius(0))
+        if style == "cylinder":
+            axis = self.arguments.choice("the axis", AXES)
+            first, second = (index for index in range(3) if AXES[index] != axis)
+            centre = self.length("the centre", first), self.length("the centre", second)
+            return Cylinder(axis, centre, self.radius(first), self.span(AXES.index(axis)))
+        if style == "plane":
+            point, normal = self.vector("the point"), self.vector("the normal")
+            if not any(normal):
+                self.arguments.refuse("the normal is zero")
+            return Plane(point, normal)
+        raise self.arguments.command.unsupported(
+            f"the region style {style} is not supported; block, prism, sphere, cylinder, plane, union and intersect are"
+        )
+
+    def length(self, what: str, axis: int) -> float:
+        if not self.arguments.peek().startswith("v_"):
+            return self.arguments.number(what) * self.scale[axis]
+        word = self.arguments.word(what)
+        value = self.names.constant(word[2:])
+        if value is None:
+            self.arguments.unsupported(f"a region whose shape follows {word} is not supported")
+        return value * self.scale[axis]
+
+    def vector(self, what: str) -> Vector:
+        return self.length(what, 0), self.length(what, 1), self.length(what, 2)
+
+    def radius(self, axis: int) -> float:
+        radius = self.length("the radius", axis)
+        if radius < 0:
+            self.arguments.refuse("the radius is negative")
+        return radius
+
+    def span(self, axis: int) -> Span:
+        lower, upper = self.bound(axis, 0), self.bound(axis, 1)
+        if lower is not None and upper is not None and lower > upper:
+            self.arguments.refuse(f"{AXES[axis]}lo is above {AXES[axis]}hi")
+        return lower, upper
+
+    def bound(self, axis: int, side: int) -> float | None:
+        if self.arguments.accept("INF"):
+            return (-math.inf, math.inf)[side]
+        if self.arguments.accept("EDGE"):
+            return self.cell.edges(axis)[side]
+        return self.length(AXES[axis] + ("lo", "hi")[side], axis)

@@ -1,0 +1,210 @@
+"""LAMMPS data files."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.box import Boxes
+from mpitemp.engines.lammps.data.atom_styles import COMMON_STYLES, IMAGE_COLUMNS, INTEGER_COLUMNS, STYLES, columns_of
+from mpitemp.engines.lammps.data.sections import DataText, Section
+from mpitemp.errors import MpitempError
+from mpitemp.model.topology import Topology
+from mpitemp.textfile import read_text
+
+_NAME_THE_STYLE = "Give the simulation's atom_style, as in --atom-style full or --atom-style 'hybrid sphere molecular'."
+_SHAPES = {"ellipsoidflag": ("Ellipsoids", 7), "lineflag": ("Lines", 4), "triangleflag": ("Triangles", 9)}
+"""By the column that flags such a particle: its section, and how many numbers follow the id there."""
+
+
+def read_data_file(path: Path, atom_style: str | None = None) -> Topology:
+    data = DataText(str(path), read_text(path))
+    section = data.promised("Atoms")
+    if section is None:
+        raise MpitempError(f"{path} holds no atoms.", "Use a data file that was written after the atoms were created.")
+    atoms = _atoms(data, section, atom_style)
+    if not atoms["id"].any():  # atom_modify id no
+        atoms["id"] = np.arange(1, len(atoms["id"]) + 1)
+    section.require(atoms["id"] > 0, "the atom id is not positive")
+    order = np.argsort(atoms["id"], kind="stable")
+    atoms = {name: column[order] for name, column in atoms.items()}
+    ids = atoms["id"]
+    if len(repeats := np.flatnonzero(ids[1:] == ids[:-1])):
+        raise section.error(f"atom id {ids[repeats[0]]} appears twice", int(order[repeats[0] + 1]))
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        masses, radii = _masses_and_radii(data, atoms)
+    if np.isinf(masses).any():
+        raise section.error("the particle's mass is not finite", int(order[np.argmax(np.isinf(masses))]))
+    bonds, bond_types = _connections(data, "bond", 2, ids)
+    angles, angle_types = _connections(data, "angle", 3, ids)
+    box, positions = _box_and_positions(data, np.column_stack([atoms[axis] for axis in "xyz"]))
+    names = {kind: {n: label for label, n in data.labels(kind).items()} for kind in ("atom", "bond", "angle")}
+    return Topology.listing(
+        str(path),
+        len(ids),
+        own_ids=ids,
+        types=atoms["type"],
+        type_names=names["atom"],
+        molecules=atoms.get("mol"),
+        masses=masses,
+        own_units=True,
+        declared_types=data.count("atom types"),
+        bonds=bonds,
+        bond_types=bond_types,
+        bond_type_names=names["bond"],
+        angles=angles,
+        angle_types=angle_types,
+        angle_type_names=names["angle"],
+        radii=radii,
+        positions=positions,
+        images=np.column_stack([atoms[axis] for axis in IMAGE_COLUMNS]) if "ix" in atoms else None,
+        box=box,
+    )
+
+
+def _atoms(data: DataText, section: Section, atom_style: str | None) -> dict[str, Array]:
+    style = atom_style or section.comment
+    columns = columns_of(style)
+    if columns is None and atom_style:
+        raise MpitempError(
+            f"{atom_style!r} is not an atom style that mpitemp reads.",
+            f"Give --atom-style one of {', '.join(STYLES)}, or hybrid followed by its sub-styles.",
+        )
+    if columns is None and style.startswith("hybrid"):
+        raise section.error("the file does not say what its hybrid style is made of", remedy=_NAME_THE_STYLE)
+    if columns is None:
+        return _atoms_of_unnamed_style(data, section)
+    if section.width not in (0, len(columns), len(columns) + 3):
+        problem = f"atom style {style} has {len(columns)} columns ({' '.join(columns)}), not {section.width}"
+        raise section.error(problem, 0, _NAME_THE_STYLE)
+    return _atom_table(data, section, columns)
+
+
+def _atom_table(data: DataText, section: Section, columns: tuple[str, ...]) -> dict[str, Array]:
+    if section.width > len(columns):
+        columns += IMAGE_COLUMNS
+    kinds: dict[str, type] = {name: np.int64 if name in INTEGER_COLUMNS else np.float64 for name in columns}
+    atoms = data.typed_table(section, kinds, data.count("atoms"), "atom")
+    for name in {"density", "mass"} & atoms.keys():
+        section.require(atoms[name] > 0, f"the {name} is not positive")
+    for name in {"diameter", "mol"} & atoms.keys():
+        section.require(atoms[name] >= 0, f"the {name} is negative")
+    return atoms
+
+
+def _atoms_of_unnamed_style(data: DataText, section: Section) -> dict[str, Array]:
+    """The reading under the only common style with which LAMMPS would accept the file."""
+    styles = {
+        style: columns
+        for style in COMMON_STYLES
+        if (columns := columns_of(style))
+        and section.width in (len(columns), len(columns) + 3)
+        and ("mol" in columns or not data.count("bonds"))
+        and ("density" not in columns or "Masses" not in data.sections)
+        and ("ellipsoidflag" in columns) == ("ellipsoids" in data.header)
+    }
+    if len(styles) == 1:
+        return _atom_table(data, section, *styles.values())
+    readings = {}
+    for style, columns in styles.items():
+        with contextlib.suppress(MpitempError):
+            readings[style] = _atom_table(data, section, columns)
+    if len(readings) != 1:
+        fits = f"fit {' and '.join(readings)} alike" if readings else "fit no common one"
+        problem = f"the file names no atom style, and its {section.width} columns {fits}"
+        raise section.error(problem, remedy=_NAME_THE_STYLE)
+    return readings.popitem()[1]
+
+
+def _rows_of(wanted: Array, ids: Ints, section: Section) -> Ints:
+    if ids[-1] == len(ids):
+        rows = np.clip(wanted, 1, len(ids)) - 1
+    else:
+        rows = np.minimum(np.searchsorted(ids, wanted), len(ids) - 1)
+    section.require(ids[rows] == wanted, "the row names an atom that is not in the Atoms section")
+    return np.asarray(rows, np.int64)
+
+
+def _connections(data: DataText, kind: str, size: int, ids: Ints) -> tuple[Ints | None, Ints | None]:
+    section = data.promised(f"{kind.title()}s")
+    if section is None:
+        return None, None
+    ends = [f"atom{n + 1}" for n in range(size)]
+    table = data.typed_table(section, dict.fromkeys(["id", "type", *ends], np.int64), data.count(f"{kind}s"), kind)
+    rows = _rows_of(np.column_stack([table[end] for end in ends]), ids, section)
+    section.require(rows != np.roll(rows, 1, axis=1), f"the {kind} names one atom twice")
+    return rows, table["type"].copy()
+
+
+def _masses_by_type(data: DataText, types: Ints) -> Floats:
+    section = data.sections.get("Masses")
+    if section is None:
+        return np.full(len(types), np.nan)
+    table = data.typed_table(section, {"type": np.int64, "mass": np.float64}, data.count("atom types"), "atom")
+    section.require(table["mass"] >= 0, "the mass is negative")
+    masses = np.full(len(table["mass"]) + 1, np.nan)
+    masses[table["type"]] = table["mass"]
+    return masses[types]
+
+
+def _masses_and_radii(data: DataText, atoms: dict[str, Array]) -> tuple[Floats, Floats | None]:
+    """A point particle's density is its mass. LAMMPS gives spheres and ellipsoids their volume in 2D as well."""
+    if "mass" in atoms:
+        return atoms["mass"], None
+    if "density" not in atoms:
+        return _masses_by_type(data, atoms["type"]), None
+    radii = np.zeros(len(atoms["id"]))
+    if "diameter" in atoms:
+        radii = atoms["diameter"] / 2
+    elif "lineflag" in atoms or "triangleflag" in atoms:  # these styles' other particles are spheres of diameter 1
+        radii += 0.5
+    sizes = np.where(radii > 0, 4 * np.pi / 3 * radii**3, 1.0)
+    for flag in _SHAPES.keys() & atoms.keys():
+        title, width = _SHAPES[flag]
+        rows = np.zeros(0, np.int64)
+        if section := data.promised(title):
+            values = [f"value{n + 1}" for n in range(width)]
+            table = section.table({"id": np.int64} | dict.fromkeys(values, np.float64), data.count(title.lower()))
+            rows = _rows_of(table["id"], atoms["id"], section)
+            size, radii[rows] = _size_and_radius(title, np.column_stack([table[value] for value in values]))
+            section.require(size > 0, "the particle has no size")
+            # Under hybrid sphere ellipsoid, LAMMPS multiplies by both volumes.
+            sizes[rows] = size * (sizes[rows] if "diameter" in atoms else 1)
+        if not np.array_equal(np.sort(rows), np.flatnonzero(atoms[flag])):
+            raise MpitempError(f"{data.name}: the atoms whose {flag} is 1 are not those in the {title} section.")
+    return atoms["density"] * sizes, radii
+
+
+def _size_and_radius(title: str, values: Floats) -> tuple[Floats, Floats]:
+    """The volume, length or area, and the radius of a sphere with the same mass and mean moment of inertia."""
+    if title == "Ellipsoids":
+        axes = values[:, :3] / 2
+        return 4 * np.pi / 3 * axes.prod(axis=1), np.sqrt((axes**2).mean(axis=1))
+    if title == "Lines":
+        lengths = np.linalg.norm(values[:, 2:] - values[:, :2], axis=1)
+        return lengths, lengths * np.sqrt(5 / 24)
+    corners = values.reshape(-1, 3, 3)
+    edges = corners - np.roll(corners, 1, axis=1)
+    areas = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
+    return areas, np.sqrt((edges**2).sum(axis=(1, 2)) * 5 / 108)
+
+
+def _box_and_positions(data: DataText, positions: Floats) -> tuple[Boxes, Floats]:
+    """A general triclinic system is turned about its origin, as LAMMPS turns it, until a lies along x."""
+    if "avec" in data.header:
+        vectors = np.array(
+            [data.numbers(f"{name}vec", row) for name, row in zip("abc", np.eye(3).tolist(), strict=True)]
+        )
+        origin = np.array(data.numbers("abc origin", (0, 0, 0)))
+        turn, upper = np.linalg.qr(vectors.T)
+        turn = turn * np.sign(np.diag(upper))
+        vectors, positions = np.tril(vectors @ turn), origin + (positions - origin) @ turn
+    else:
+        origin, high = np.array([data.numbers(f"{axis}lo {axis}hi", (-0.5, 0.5)) for axis in "xyz"]).T
+        vectors = np.diag(high - origin)
+        vectors[[1, 2, 2], [0, 0, 1]] = data.numbers("xy xz yz", (0, 0, 0))
+    if not (np.diag(vectors) > 0).all():
+        raise MpitempError(f"{data.name}: the box in the header has no volume.")
+    return Boxes(vectors[None], origin[None]), positions

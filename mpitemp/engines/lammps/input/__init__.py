@@ -1,0 +1,1 @@
+"""From the text of a script or a log to commands."""

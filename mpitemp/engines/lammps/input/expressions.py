@@ -1,0 +1,101 @@
+"""The arithmetic of equal-style variables and the conditions of `if`, on values that are known without running."""
+
+import math
+import operator
+import re
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from mpitemp.engines.lammps.input.words import NUMBER, is_number
+
+_OPERATOR = r"\|\||\|\^|&&|[=!<>]=|[-+*/%^<>!(),]"
+_FORMULA_TOKEN = re.compile(rf"{NUMBER}|\w+|{_OPERATOR}|\S", re.ASCII)
+_CONDITION_TOKEN = re.compile(rf"{NUMBER}(?![\w./])|\w[\w./-]*|{_OPERATOR}|\S", re.ASCII)
+_LEVELS: tuple[dict[str, Callable[[Any, Any], Any]], ...] = (
+    {"||": lambda a, b: bool(a) or bool(b), "|^": lambda a, b: bool(a) != bool(b)},
+    {"&&": lambda a, b: bool(a) and bool(b)},
+    {"==": operator.eq, "!=": operator.ne},
+    {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
+    {"+": operator.add, "-": operator.sub},
+    {"*": operator.mul, "/": operator.truediv, "%": math.fmod},
+    {"^": math.pow},
+)
+_FUNCTIONS: dict[str, Callable[..., float]] = {
+    **{name: getattr(math, name) for name in "sqrt exp sin cos tan asin acos atan atan2 ceil floor".split()},  # noqa: SIM905
+    "ln": math.log,
+    "log": math.log10,
+    "abs": abs,
+    "round": lambda x: math.floor(x + 0.5),
+    "sign": lambda x: 1.0 if x >= 0 else -1.0,
+    "ternary": lambda test, yes, no: yes if test else no,
+}
+_CONSTANTS = {"PI": math.pi, "yes": 1.0, "on": 1.0, "true": 1.0, "no": 0.0, "off": 0.0, "false": 0.0}
+
+
+def evaluate(formula: str, look_up: Callable[[str], float | None]) -> float | None:
+    """None if it cannot be known. `look_up` gives the values of names: v_x, step, count(all)."""
+    return _outcome(_FORMULA_TOKEN.findall(formula), lambda name: _CONSTANTS.get(name, look_up(name)))
+
+
+def decide(condition: str) -> bool | None:
+    """Here a bare word is a string, which can only be compared."""
+    value = _outcome(_CONDITION_TOKEN.findall(condition), lambda word: word)
+    return None if value is None else bool(value)
+
+
+def _outcome(tokens: list[str], look_up: Callable[[str], float | str | None]) -> float | None:
+    parser = _ExpressionParser(deque(tokens), look_up)
+    try:
+        value = parser.expression()
+    except (ArithmeticError, LookupError, ValueError, TypeError, RecursionError):
+        return None
+    return value if not parser.tokens and isinstance(value, float) and math.isfinite(value) else None
+
+
+class _ExpressionParser:
+    """As in LAMMPS, a sign binds tighter than ^, and every operator groups to the left."""
+
+    def __init__(self, tokens: deque[str], look_up: Callable[[str], float | str | None]) -> None:
+        self.tokens, self._look_up = tokens, look_up
+
+    def expression(self, level: int = 0) -> float | str:
+        if level == len(_LEVELS):
+            return self._operand()
+        value = self.expression(level + 1)
+        while self.tokens and self.tokens[0] in _LEVELS[level]:
+            value = float(_LEVELS[level][self.tokens.popleft()](value, self.expression(level + 1)))
+        return value
+
+    def _accept(self, token: str) -> bool:
+        return bool(self.tokens) and self.tokens[0] == token and bool(self.tokens.popleft())
+
+    def _closed(self) -> list[float | str]:
+        values = [self.expression()]
+        while self._accept(","):
+            values.append(self.expression())
+        if not self._accept(")"):
+            raise ValueError
+        return values
+
+    def _operand(self) -> float | str:
+        token = self.tokens.popleft()
+        if token == "-":
+            return -float(self._operand())
+        if token == "!":
+            return float(not float(self._operand()))
+        if token == "(":
+            (value,) = self._closed()
+            return value
+        if is_number(token):
+            return float(token)
+        if self._accept("("):
+            if token in _FUNCTIONS:
+                return float(_FUNCTIONS[token](*self._closed()))
+            token += "("
+            while not token.endswith(")"):
+                token += self.tokens.popleft()
+        found = self._look_up(token) if token[0].isalnum() else None
+        if found is None:
+            raise LookupError
+        return found

@@ -1,0 +1,229 @@
+"""What becomes of the atoms as commands create, delete, move and retype them.
+
+LAMMPS marks a group's atoms once, and we hold the rule that picked them. When the atoms change, the rule may pick
+others. It is then mended, or replaced with the ids that it picked, or given up.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mpitemp.arrays import Ints
+from mpitemp.engines.lammps.commands.definitions import Definitions
+from mpitemp.engines.lammps.commands.groups import NOTHING, apart, union, within
+from mpitemp.engines.lammps.input.words import Command, Unsupported
+from mpitemp.errors import MpitempError
+from mpitemp.model.topology import Topology
+from mpitemp.spec.groups import (
+    LARGEST,
+    Difference,
+    Everything,
+    Group,
+    InRegion,
+    Intersection,
+    Ranges,
+    leaves,
+    with_leaves,
+)
+
+NEVER = -1
+
+
+@dataclass
+class DataFile:
+    """A data file that was read or written, and the state of the atoms that it shows."""
+
+    path: Path
+    command: Command
+    atom_style: str | None
+    version: int
+    bonds_version: int
+    stage: int
+    """How many stages had ended while its positions held; NEVER if they changed before the next one."""
+    atoms: int | None
+    step: int | None = None
+    intact: bool = True
+    """False if another file is known to have taken its place."""
+
+    @cached_property
+    def topology(self) -> Topology | None:
+        from mpitemp.engines.lammps.data.file import read_data_file
+
+        try:
+            topology = read_data_file(self.path, self.atom_style)
+        except MpitempError:
+            return None
+        return topology if self.atoms in (None, len(topology)) else None
+
+
+@dataclass
+class AtomHistory:
+    count: int | None = 0
+    highest_id: int | None = 0
+    id_floor: int = 0
+    """The highest id when that was last known."""
+    types: frozenset[int] | None = frozenset()
+    """Every type that may be in use."""
+    version: int = 0
+    """Rises whenever the atoms' ids, types, molecules or masses change."""
+    bonds_version: int = 0
+    periodic: tuple[bool, bool, bool] = (True, True, True)
+    last_change: Command | None = None
+    data_files: dict[Path, DataFile] = field(default_factory=dict)
+
+    def changed(self, command: Command) -> None:
+        self.version += 1
+        self.last_change = command
+
+    def forget_ids(self) -> None:
+        """For when new atoms may take ids among the old."""
+        self.highest_id, self.id_floor, self.version = None, 0, self.version + 1
+
+    def add(
+        self,
+        definitions: Definitions,
+        command: Command,
+        types: Collection[int] | None,
+        count: int | None,
+        into: str = "",
+    ) -> None:
+        """New atoms join no group but `all` and `into`."""
+        new = self._newcomers(types)
+        of_their_type = Everything() if types is None else _of_types(types)
+        at_most = Intersection((Ranges("id", ((self.id_floor + 1, LARGEST, 1),)), of_their_type))
+        for name, group in definitions.groups.items():
+            if isinstance(group, Unsupported) or name in definitions.dynamic_groups:
+                continue
+            group = with_leaves(group, lambda leaf: self._pinned(leaf) or leaf if isinstance(leaf, InRegion) else leaf)
+            if within(at_most, group) if name == into else apart(group, at_most):
+                definitions.groups[name] = group
+            elif new is None:
+                definitions.groups[name] = _lost(command, name, "the new atoms cannot be told from the old")
+            elif name == into:
+                definitions.groups[name] = union(group, Intersection((new, of_their_type)))
+            else:
+                definitions.groups[name] = Difference(group, new)
+        if into not in ("", "all"):
+            definitions.counts.pop(into, None)
+            definitions.groups.setdefault(
+                into, new or _lost(command, into, "the new atoms cannot be told from the old")
+            )
+        definitions.follow_parents()
+        self.count, self.highest_id = (
+            None if count is None or old is None else old + count for old in (self.count, self.highest_id)
+        )
+        self.types = None if types is None or self.types is None else self.types | frozenset(types)
+        self.changed(command)
+
+    def _newcomers(self, types: Collection[int] | None) -> Group | None:
+        """By type if possible, as that outlasts a renumbering."""
+        data = self._current_data()
+        if data is not None and data.types is not None:
+            self.types, self.highest_id = frozenset(np.unique(data.types).tolist()), int(data.ids[-1])
+        self.id_floor = self.id_floor if self.highest_id is None else self.highest_id
+        if types is not None and self.types is not None and self.types.isdisjoint(types):
+            return _of_types(types)
+        return None if self.highest_id is None else Ranges("id", ((self.highest_id + 1, LARGEST, 1),))
+
+    def delete(self, definitions: Definitions, command: Command, left: int | None, renumbered: bool) -> None:
+        if renumbered:
+            self.renumber(definitions, command, "id")
+        else:
+            self._mend(definitions, command, lambda leaf: isinstance(leaf, InRegion), "", keep=True)
+        definitions.counts.clear()
+        self.count, self.highest_id = left, left if renumbered else None
+        self.changed(command)
+
+    def renumber(self, definitions: Definitions, command: Command, column: str) -> None:
+        """New ids, types or molecules."""
+        reason = f"it was picked by {column}, which this changes"
+        self._mend(definitions, command, lambda leaf: getattr(leaf, "column", "") == column, reason, pin=column != "id")
+        if column == "type":
+            self.types = None
+        elif column == "id":
+            self.highest_id, self.id_floor = self.count, 0
+        self.changed(command)
+
+    def replicate(self, definitions: Definitions, command: Command, copies: int | None) -> None:
+        reason = "the copies of its atoms cannot be found"
+        self._mend(
+            definitions,
+            command,
+            lambda leaf: getattr(leaf, "column", "") != "type" and leaf != Everything(),
+            reason,
+            pin=False,
+        )
+        definitions.counts.clear()
+        self.count, self.highest_id = (
+            None if copies is None or old is None else old * copies for old in (self.count, self.highest_id)
+        )
+        self.changed(command)
+
+    def move(self, definitions: Definitions, command: Command) -> None:
+        def placed_now(leaf: Group) -> bool:
+            return isinstance(leaf, InRegion) and leaf.stage == definitions.stages_ended and not leaf.every_frame
+
+        self._mend(definitions, command, placed_now, "the positions that defined it are not recorded anywhere")
+        for data in self.data_files.values():
+            if data.stage == definitions.stages_ended:
+                data.stage = NEVER
+
+    def _mend(
+        self,
+        definitions: Definitions,
+        command: Command,
+        broken: Callable[[Group], bool],
+        reason: str,
+        pin: bool = True,
+        keep: bool = False,
+    ) -> None:
+        """Pin the broken parts of each group to ids. Where that fails, give the group up unless `keep`."""
+        for name, group in definitions.groups.items():
+            if isinstance(group, Unsupported) or not any(map(broken, leaves(group))):
+                continue
+            if pin:
+                group = with_leaves(group, lambda leaf: self._pinned(leaf) or leaf if broken(leaf) else leaf)
+            lost = not keep and any(map(broken, leaves(group)))
+            definitions.groups[name] = _lost(command, name, reason) if lost else group
+
+    def _current_data(self, stage: int | None = None) -> Topology | None:
+        current = (data for data in self.data_files.values() if data.version == self.version)
+        found = (data.topology for data in current if stage in (None, data.stage) and data.path.is_file())
+        return next((topology for topology in found if topology is not None), None)
+
+    def _pinned(self, leaf: Group) -> Group | None:
+        """The ids that the leaf picks, if a data file shows them."""
+        if isinstance(leaf, InRegion) and not leaf.every_frame:
+            data = self._current_data(leaf.stage)
+            if data is None or data.positions is None or data.box is None:
+                return None
+            region = leaf.region.in_box(data.box)
+            box = replace(data.box, periodic=self.periodic)
+            return ids_as_group(data.ids[region.contains(box.wrap(data.positions[None])[0])])
+        if isinstance(leaf, Ranges) and leaf.column != "id" and (data := self._current_data()) is not None:
+            values = data.types if leaf.column == "type" else data.molecules
+            if values is not None:
+                return ids_as_group(data.ids[leaf.contains(values)])
+        return None
+
+
+def ids_as_group(ids: Ints) -> Group:
+    """From ascending ids."""
+    if not len(ids):
+        return NOTHING
+    breaks = np.flatnonzero(np.diff(ids) > 1)
+    firsts, lasts = ids[np.r_[0, breaks + 1]].tolist(), ids[np.r_[breaks, -1]].tolist()
+    return Ranges("id", tuple((first, last, 1) for first, last in zip(firsts, lasts, strict=True)))
+
+
+def _of_types(types: Collection[int]) -> Ranges:
+    return Ranges("type", tuple((number, number, 1) for number in sorted(types)))
+
+
+def _lost(command: Command, group: str, reason: str) -> Unsupported:
+    return command.unsupported(
+        f"after this the atoms of group {group} are not known, as {reason}; --group can define it"
+    )

@@ -1,0 +1,51 @@
+"""Whether a dump holds all that a compute of the simulation saw."""
+
+from collections.abc import Collection
+
+from mpitemp.engines.lammps.commands.definitions import Definitions
+from mpitemp.engines.lammps.commands.dumps import Dump, DumpContents
+from mpitemp.engines.lammps.commands.groups import within
+from mpitemp.engines.lammps.input.words import Unsupported
+from mpitemp.spec.computes import Compute
+from mpitemp.spec.groups import Everything
+
+_OWN_COLUMNS = {
+    "sphere": ("radius", "diameter", "omega"),
+    "asphere": ("shape", "quat", "angmom"),
+    "eff": ("spin", "ervel"),
+}
+
+
+def shortfall(
+    compute: Compute,
+    groups: Collection[str],
+    definitions: Definitions,
+    dump: Dump,
+    contents: DumpContents,
+    atoms: int | None,
+) -> Unsupported | None:
+    """`groups` are all those that the compute depends on, and `atoms` is how many the simulation has."""
+
+    def holds(whole: str) -> bool:
+        outer, inner = (
+            definitions.groups.get(name, Everything() if name == "all" else None) for name in (whole, compute.group)
+        )
+        if whole in ("all", compute.group) or (atoms is not None and definitions.counts.get(whole) == atoms):
+            return True
+        if outer is None or inner is None or isinstance(outer, Unsupported) or isinstance(inner, Unsupported):
+            return False
+        return within(inner, outer)
+
+    if dump.filtered:
+        return dump.filtered
+    if not holds(dump.group):
+        return dump.command.unsupported(f"the dump holds group {dump.group}, which may lack atoms of {compute.group}")
+    own = _OWN_COLUMNS.get(compute.style.rpartition("/")[2], ())
+    for quantity, group in contents.partial.items():
+        if quantity.startswith(own) and not holds(group):
+            return dump.command.unsupported(f"its {contents.names[quantity]} holds {quantity} only for group {group}")
+    for name in groups:
+        every = definitions.dynamic_groups.get(name, 1)
+        if (dump.every or 1) % every:
+            return dump.command.unsupported(f"its frames fall between the updates of the dynamic group {name}")
+    return None

@@ -1,0 +1,306 @@
+"""A simulation's commands in order, and the state at each of its runs."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+
+from mpitemp.engines.lammps.commands import definitions
+from mpitemp.engines.lammps.commands.definitions import DEFAULT_TIMESTEPS, Definitions
+from mpitemp.engines.lammps.commands.dumps import Dump
+from mpitemp.engines.lammps.commands.thermo import Thermo
+from mpitemp.engines.lammps.input.variables import Variables
+from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
+from mpitemp.engines.lammps.state import box
+from mpitemp.engines.lammps.state.box import BoxState
+from mpitemp.engines.lammps.state.restart import latest, read_restart
+from mpitemp.errors import warn
+from mpitemp.spec.groups import Group
+
+_THERMO_TEMP = Command(("compute", "thermo_temp", "all", "temp"), "built into LAMMPS")
+_OPEN_ENDED = 2**62
+"""The length of a minimisation that the log does not see the end of."""
+_LOOP_TIME = re.compile(r"Loop time of .* for (\d+) steps with (\d+) atoms")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A `run` or `minimize`. Runs share the objects that did not change between them."""
+
+    command: Command
+    definitions: Definitions
+    thermo: Thermo
+    system: BoxState
+    """In its final state."""
+    versions: tuple[int, int]
+    """Of the atoms and of their bonds."""
+    steps: tuple[int, int] | None
+    ramp_steps: tuple[int, int] | None
+    start_time: float
+    atoms: int | None
+    continues: bool
+    """It starts from the step at which the last run ended."""
+    dumps: list[Dump] = field(default_factory=list)
+
+
+class History:
+    def __init__(self, folder: Path, groups: Mapping[str, Group], units: str | None, dimension: int | None) -> None:
+        """`units` and `dimension` hold until a command says otherwise."""
+        self.folder = folder
+        self.variables = Variables(self._keyword)
+        self.runs: list[Run] = []
+        self.all_dumps: dict[int, Dump] = {}
+        self._given = Definitions(units, dimension, given_groups=groups, constant=self.variables.constant)
+        self._from_flags = units, dimension
+        self.commands_seen = False
+        self._echo_was_off = self._seen_from_start = False
+        self._begin()
+
+    def _begin(self) -> None:
+        self.system = BoxState(self._given.copy(), self.folder)
+        self.definitions.stages_ended = len(self.runs)
+        self.definitions.apply(_THERMO_TEMP)
+        self.step: int | None = 0
+        self._time = 0.0
+        self._thermo = Thermo()
+        self._dumps: dict[str, int] = {}
+        self._written: list[Dump] = []
+        self._continues = False
+        self._as_run_left_it = False
+
+    @property
+    def definitions(self) -> Definitions:
+        return self.system.definitions
+
+    def apply(self, command: Command) -> None:
+        name, arguments = command.name, Arguments(command)
+        self.commands_seen |= name in COMMANDS and len(command.words) > 1
+        if name == "units" and self.system.has_box:  # only a new start of LAMMPS, appending to the log, allows this
+            self.clear(arguments)
+        try:
+            if name in definitions.HANDLERS:
+                self.definitions.apply(command)
+            elif name in box.HANDLERS:
+                self._as_run_left_it = False
+                box.HANDLERS[name](self.system, arguments)
+            elif name in _HANDLERS:
+                _HANDLERS[name](self, arguments)
+        except Unsupported as problem:
+            warn(str(problem))
+        if name == "mass" and self.system.masses.unread and is_integer(command.words[1]):
+            self.system.masses.unread.pop(int(command.words[1]), None)
+
+    def doubt(self, problem: Unsupported) -> None:
+        self.definitions.doubt = self.definitions.doubt or problem
+
+    def lose_step(self) -> None:
+        self.step = None
+
+    def _keyword(self, name: str) -> float | None:
+        """A thermo keyword's value, where it follows from the commands so far."""
+        state: dict[str, float | None] = {"step": self.step, "dt": self.definitions.timestep}
+        state["time"] = None if self.step is None else self._time
+        state["atoms"] = state["count(all)"] = self.system.atoms.count
+        spacing, lengths = self.definitions.spacing, []
+        for index, (axis, (lower, upper)) in enumerate(zip("xyz", self.definitions.cell.spans, strict=True)):
+            lengths.append(None if lower is None or upper is None else upper - lower)
+            state.update({f"{axis}lo": lower, f"{axis}hi": upper, f"l{axis}": lengths[-1]})
+            state[f"{axis}lat"] = None if isinstance(spacing, Unsupported) else spacing[index]
+        sides = [length for length in lengths[: self.definitions.dimension] if length is not None]
+        state["vol"] = math.prod(sides) if len(sides) == self.definitions.dimension else None
+        value = state.get(name)
+        return None if value is None else float(value)
+
+    def clear(self, arguments: Arguments | None = None) -> None:
+        """Start afresh, from LAMMPS's defaults."""
+        self._seen_from_start = True
+        self._given = replace(
+            self._given, units="lj", dimension=3, atom_style="atomic", timestep=DEFAULT_TIMESTEPS["lj"]
+        )
+        self._begin()
+
+    def reset_timestep(self, arguments: Arguments) -> None:
+        before, self.step, self._continues = self.step, None, False
+        self.step = arguments.integer("the step", least=0)
+        forward = before is not None and self.step >= before
+        self._time = self._time + (self.step - (before or 0)) * (self.definitions.timestep or 0) if forward else 0.0
+        if arguments.accept("time"):
+            self._time = arguments.number("the time")
+
+    def read_restart(self, arguments: Arguments) -> None:
+        restart = read_restart(latest(self.folder / arguments.peek()))
+        self.system.restore(arguments.command, restart)
+        self.step, self._time = (restart.step, restart.time) if restart else (None, 0.0)
+        if restart is None:
+            # The file overrode the defaults, though commands before it most likely agreed with it.
+            units, dimension = self._from_flags
+            self.definitions.units = units if self.definitions.units == "lj" else self.definitions.units
+            self.definitions.dimension = dimension if self.definitions.dimension == 3 else self.definitions.dimension
+            self.definitions.timestep = self.definitions.atom_style = None
+            raise arguments.command.unsupported(
+                "the file is missing or unreadable, so its units, dimension, masses and groups need flags"
+            )
+
+    def read_dump(self, arguments: Arguments) -> None:
+        self.system.read_dump(arguments)
+        words = arguments.command.words
+        if "timestep no" not in " ".join(words):
+            self.reset_timestep(Arguments(Command(words[:3], arguments.command.where), 2))
+
+    def write_data(self, arguments: Arguments) -> None:
+        self.system.write_data(arguments, self.step)
+
+    def change_folder(self, arguments: Arguments) -> None:
+        if arguments.accept("cd"):
+            self.folder = self.system.folder = self.folder / arguments.word("a folder")
+
+    def start_kim(self, arguments: Arguments) -> None:
+        """`kim init MODEL UNITS` stands in for `units`."""
+        if arguments.command.name == "kim_init" or arguments.accept("init"):
+            arguments.skip()
+            self.definitions.set_units(arguments)
+            if arguments.accept("unit_conversion_mode"):
+                self.definitions.units = self.definitions.timestep = None  # the model's own, which its log shows
+
+    def change_velocities(self, arguments: Arguments) -> None:
+        self._as_run_left_it = False
+
+    def echo(self, arguments: Arguments) -> None:
+        if arguments.command.output is not None and arguments.peek() in ("none", "screen"):
+            self._echo_was_off = True
+            raise arguments.command.unsupported(
+                "the commands after it are not in the log, and may bear on temperatures"
+            )
+
+    def thermo_style(self, arguments: Arguments) -> None:
+        thermo = Thermo.styled(arguments)
+        self._thermo = self._thermo if thermo == self._thermo else thermo
+
+    def thermo_modify(self, arguments: Arguments) -> None:
+        self._thermo = self._thermo.modified(arguments)
+
+    def dump(self, arguments: Arguments) -> None:
+        if dump := Dump.parse(arguments.command, len(self.all_dumps), self.folder):
+            self.all_dumps[dump.serial] = dump = replace(dump, aliases=self._aliases(dump.layout.keywords))
+            if arguments.command.name == "dump":
+                self._dumps[arguments.peek()] = dump.serial
+            else:
+                (self.runs[-1].dumps if self._as_run_left_it else self._written).append(dump)
+
+    def dump_modify(self, arguments: Arguments) -> None:
+        serial = self._dumps.get(arguments.word("a dump's ID"))
+        if serial is not None:
+            self.all_dumps[serial] = self.all_dumps[serial].modified(arguments)
+
+    def undump(self, arguments: Arguments) -> None:
+        self._dumps.pop(arguments.peek(), None)
+
+    def _aliases(self, keywords: Sequence[str]) -> tuple[tuple[str, str], ...]:
+        return tuple((word, meaning) for word in keywords if (meaning := self.variables.alias(word)) != word)
+
+    def run(self, arguments: Arguments) -> None:
+        command = arguments.command
+        if command.output is not None and self._set_up_is_missing(command):
+            reason = "the commands that lead up to this run are not there; give the script, or the log that has them"
+            self.doubt(command.unsupported(reason))
+        if (aliases := self._aliases(self._thermo.layout.keywords)) != self._thermo.aliases:
+            self._thermo = replace(self._thermo, aliases=aliases)
+        ended = _LOOP_TIME.match(command.output[-1]) if command.output else None
+        steps = self._steps(command, int(ended[1]) if ended else None)
+        self.system.start_run()
+        self.record(command, steps, int(ended[2]) if ended else None)
+        self.system.end_run(int(ended[2]) if ended else None)
+        if steps and not command.name.startswith("minimize"):
+            self._time += (steps[1] - steps[0]) * (self.definitions.timestep or 0)
+        self.step = steps[1] if steps and steps[1] < _OPEN_ENDED else None
+        self.definitions.stages_ended += 1
+        self._continues = self._as_run_left_it = True
+
+    def _set_up_is_missing(self, run: Command) -> bool:
+        if self._echo_was_off:
+            return not self.system.has_box or len(run.words) == 1
+        return not (self.system.has_box or self._seen_from_start)
+
+    def _steps(self, command: Command, taken: int | None) -> tuple[int, int] | None:
+        first = self.step
+        # The count of steps is trusted unless a restart, or a command that we don't know, may have moved it.
+        if command.output is not None and (table := self._thermo.table(command.output[:1000], lambda name: False)):
+            first = table.steps[0]
+            self._time += (first - (first if self.step is None else self.step)) * (self.definitions.timestep or 0)
+        words = command.words
+        if taken is None and words[0] == "run" and len(words) > 1 and is_integer(words[1]) and first is not None:
+            taken = int(words[1]) - (first if "upto" in words else 0)
+            if command.output is None and any(fix.style == "halt" for fix in self.definitions.fixes.values()):
+                taken = None
+        elif taken is None and command.output is not None:
+            taken = _OPEN_ENDED
+        self._continues &= first == self.step
+        return None if first is None or taken is None else (first, first + taken)
+
+    def record(self, command: Command, steps: tuple[int, int] | None, atoms: int | None) -> None:
+        ramp = steps and _ramp_steps(command, steps)
+        frozen = self.definitions.copy()
+        frozen.stages_ended = 0
+        if self.runs and frozen == self.runs[-1].definitions:
+            frozen = self.runs[-1].definitions
+        dumps = [*self._written, *(self.all_dumps[serial] for serial in self._dumps.values())]
+        versions = self.system.atoms.version, self.system.atoms.bonds_version
+        self._written = []
+        self.runs.append(
+            Run(
+                command,
+                frozen,
+                self._thermo,
+                self.system,
+                versions,
+                steps,
+                ramp,
+                self._time,
+                atoms,
+                self._continues,
+                dumps,
+            )
+        )
+
+    def finish(self, where: str) -> None:
+        """A script with no run, or a snapshot written after the last, still has definitions to apply."""
+        if not self.runs or self._written:
+            steps = (self.step, self.step) if self.runs and self.step is not None else None
+            self._continues = False
+            self.record(Command(("run",), where), steps, None)
+
+
+def _ramp_steps(run: Command, steps: tuple[int, int]) -> tuple[int, int] | None:
+    """The steps that fixes ramp over, if `start`, `stop` or an early halt makes them differ from the run's."""
+    options, length = dict(pairwise(run.words[2:])), "".join(run.words[1:2])
+    planned = steps[1]
+    if run.name == "run" and is_integer(length) and "every" not in options:
+        planned = int(length) + (0 if "upto" in run.words else steps[0])
+    start, stop = options.get("start", str(steps[0])), options.get("stop", str(planned))
+    ramp = (int(start), int(stop)) if is_integer(start) and is_integer(stop) else steps
+    return None if ramp == steps else ramp
+
+
+_HANDLERS: dict[str, Callable[[History, Arguments], object]] = {
+    "clear": History.clear,
+    "reset_timestep": History.reset_timestep,
+    "read_restart": History.read_restart,
+    "write_data": History.write_data,
+    "shell": History.change_folder,
+    "velocity": History.change_velocities,
+    "echo": History.echo,
+    **dict.fromkeys(("kim", "kim_init"), History.start_kim),
+    "thermo_style": History.thermo_style,
+    "thermo_modify": History.thermo_modify,
+    "dump_modify": History.dump_modify,
+    "undump": History.undump,
+    "read_dump": History.read_dump,
+    "variable": lambda history, arguments: history.variables.define(arguments.command.words),
+    "next": lambda history, arguments: history.variables.advance(arguments.command.words[1:]),
+    **dict.fromkeys(("dump", "write_dump"), History.dump),
+    **dict.fromkeys(("run", "minimize", "minimize/kk", "temper", "neb", "prd", "tad", "hyper", "rerun"), History.run),
+}
+COMMANDS = frozenset({*definitions.HANDLERS, *box.HANDLERS, *_HANDLERS})
+"""Those that can bear on a temperature."""

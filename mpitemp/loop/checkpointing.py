@@ -1,0 +1,220 @@
+"""Seeing a job through: checkpoints, resuming, progress, and what becomes of damaged frames."""
+
+import contextlib
+import hashlib
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.errors import MpitempError, Stopped, note, warn
+from mpitemp.loop.bad_frames import fault_in
+from mpitemp.loop.blocks import measure
+from mpitemp.options import PathLike
+from mpitemp.parallel.team import Team
+from mpitemp.plan.atom_tables import AtomTables
+from mpitemp.plan.inputs import Inputs
+from mpitemp.plan.job import Job
+from mpitemp.results.checkpoint import Checkpoint
+
+_MOST_UNSAVED_BYTES = 16 << 20
+_MOST_LISTED = 20
+_LAST_DIGITS, _SINGLE_PRECISION = 1e-11, 1e-5
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    given: PathLike | None = None
+    resume: bool = False
+    checkpoint_every: float = 60.0
+    progress: Callable[[int, int], None] | None = None
+
+    @property
+    def output(self) -> Path | None:
+        return None if self.given is None else Path(self.given)
+
+
+def identity_of(inputs: Inputs, job: Job, **particulars: str) -> dict[str, str]:
+    """Everything but the trajectory that decides a job's rows, in parts that a refusal can name."""
+    tables = {id(segment.tables): segment.tables for segment in job.segments}.values()
+    # Without repeats, so that a further run of the same simulation changes nothing.
+    masses, groups = (" ".join(dict.fromkeys(digests)) for digests in zip(*map(_digests, tables), strict=True))
+    options, scales = inputs.options, inputs.scales
+    deformation = [(stage.deform, stage.timestep) for stage in inputs.simulation.stages[:1]]
+    return {
+        **particulars,
+        "units": f"{scales.units.name}, stored velocity × {scales.velocity!r}",
+        "dimension": str(inputs.dimension),
+        "masses": masses,
+        "groups or constraints": groups,
+        "frames": ":".join(str(options.get(name) or "") for name in ("start", "stop", "step")),
+        "time step or deformation": repr((options.get("timestep"), deformation)),
+        "columns": repr(sorted((options.get("columns") or {}).items())),
+    }
+
+
+def _digests(tables: AtomTables) -> tuple[str, str]:
+    masses, groups = hashlib.sha256(repr(tables.masses).encode()), hashlib.sha256(repr(tables.groups).encode())
+    for name, table in tables.arrays.items():
+        (masses if name == "mass" else groups).update(np.ascontiguousarray(table).data)
+    return masses.hexdigest()[:16], groups.hexdigest()[:16]
+
+
+class CheckpointedRun:
+    """For the leader. `consume` is given the sound rows in order, and which of the job's rows they are."""
+
+    def __init__(
+        self, team: Team, inputs: Inputs, job: Job, saving: OutputOptions, consume: Callable[[Ints, Floats], None]
+    ) -> None:
+        self._team, self._source, self._job, self._saving, self._consume = team, inputs, job, saving, consume
+        self._checkpoint: Checkpoint | None = None
+        self._unsaved: list[Floats] = []
+        self._saved_at = time.monotonic()
+        self._done = 0
+        self._sizes = {path: _size_of(path) for path in inputs.contents.paths}
+        self.skipped: list[str] = []
+
+    def open(self, identity: Mapping[str, str]) -> None:
+        """Start a checkpoint, or take up the one that is there."""
+        if self._saving.output is None:
+            return
+        contents = self._source.contents
+        identity = {"trajectory": f"{Path(contents.paths[0]).name}, {contents.atoms[0]} atoms", **identity}
+        self._checkpoint = Checkpoint(self._saving.output, identity, self._job.width)
+        if not self._saving.resume:
+            self._checkpoint.start()
+            return
+        try:
+            self._check_saved_rows(self._checkpoint)
+            for rows in self._checkpoint.resume():
+                self._take(rows)
+        except BaseException:
+            self._checkpoint.close()
+            raise
+        if self._done:
+            note(f"resuming from {self._checkpoint.path}: {self._done} of {len(self._job)} frames were done.")
+
+    def finish(self) -> None:
+        self._report()
+        try:
+            measure(self._team, self._job.only(np.arange(self._done, len(self._job))), self._take_new)
+        except Stopped:
+            self._save()
+            raise Stopped(self._done, len(self._job)) from None
+        except Exception:
+            if self._checkpoint and self._done == sum(map(len, self._unsaved)):
+                self._checkpoint.remove()  # It holds nothing.
+            else:
+                with contextlib.suppress(MpitempError):  # The first error is the one to report.
+                    self._save()
+            raise
+        finally:
+            if self._checkpoint:
+                self._checkpoint.close()
+        if self.skipped:
+            more = [f"and {len(self.skipped) - _MOST_LISTED} more."] * (len(self.skipped) > _MOST_LISTED)
+            count = f"{len(self.skipped)} bad frame{'s' * (len(self.skipped) > 1)}"
+            warn(f"skipped {count}:", "\n  ".join(self.skipped[:_MOST_LISTED] + more))
+        if len(self.skipped) == len(self._job):
+            self.discard_checkpoint()
+            raise MpitempError(f"every frame of {self._source.contents.name} is bad.")
+
+    def discard_checkpoint(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.remove()
+
+    def _check_saved_rows(self, checkpoint: Checkpoint) -> None:
+        """Measure a few saved frames again. That knows a trajectory by its contents, however it was copied or grew.
+
+        The bad ones are among them, as they may have been mended since.
+        """
+        samples: dict[int, Floats] = {}
+        saved = 0
+        for rows in checkpoint.resume():
+            samples.setdefault(0, rows[0].copy())
+            samples.update({saved + int(row): rows[row].copy() for row in np.flatnonzero(np.isnan(rows[:, 0]))})
+            saved += len(rows)
+            last = rows[-1]
+        if not saved:
+            return
+        samples[saved - 1] = last
+        job, then = self._job.only(np.array(list(samples))), np.array(list(samples.values()))
+        if saved > len(self._job) or not same_numbers(measure_again(self._team, job), then, self._source, job):
+            raise MpitempError(
+                f"{checkpoint.path} belongs to another run: the trajectory's frames are not those it was made from.",
+                "Run without --resume to start again.",
+            )
+
+    def _take_new(self, rows: Floats) -> None:
+        self._take(rows)
+        self._report()
+        if self._checkpoint:
+            self._unsaved.append(rows)
+            due = time.monotonic() - self._saved_at >= self._saving.checkpoint_every
+            if self._done < len(self._job) and (due or len(self._unsaved) * rows.nbytes > _MOST_UNSAVED_BYTES):
+                self._save()
+
+    def _take(self, rows: Floats) -> None:
+        places = np.arange(self._done, self._done + len(rows))
+        bad = np.isnan(rows[:, 0])
+        if bad.any():
+            self._refuse_shrunken()
+        for place in places[bad]:
+            fault = fault_in(self._job, int(place))
+            if not self._source.options.get("skip_bad_frames"):
+                raise MpitempError(fault, "Add --skip-bad-frames to leave such frames out, or --stop to end before it.")
+            self.skipped.append(fault.splitlines()[0])
+        self._consume(places[~bad], rows[~bad])
+        self._done += len(rows)
+
+    def _refuse_shrunken(self) -> None:
+        """To some readers the frames that a file has lost look damaged, and they must not be skipped as such."""
+        for path, size in self._sizes.items():
+            if _size_of(path) < size:
+                raise MpitempError(
+                    f"{path} shrank while it was being read: it had {size} bytes.",
+                    "Run again when nothing else is rewriting it.",
+                )
+
+    def _save(self) -> None:
+        if self._checkpoint:
+            for rows in [np.concatenate(self._unsaved)] if self._unsaved else []:
+                self._checkpoint.append(rows)
+            self._unsaved, self._saved_at = [], time.monotonic()
+
+    def _report(self) -> None:
+        if self._saving.progress:
+            self._saving.progress(self._done, len(self._job))
+
+
+def _size_of(path: str) -> int:
+    try:
+        return os.stat(path).st_size
+    except OSError:
+        return 0
+
+
+def measure_again(team: Team, job: Job) -> Floats:
+    """The rows of a few frames, even if a stop has been asked for: that is for the work proper to heed."""
+    blocks: list[Floats] = [np.zeros((0, job.width))]
+    while (done := sum(map(len, blocks))) < len(job):
+        with contextlib.suppress(Stopped):
+            measure(team, job.only(np.arange(done, len(job))), blocks.append)
+    return np.concatenate(blocks)
+
+
+def same_numbers(first: Floats, second: Floats, inputs: Inputs, job: Job) -> bool:
+    """As the same frames give on any ranks: bit for bit, but for the last digits of some sums by chunk.
+
+    A deformation rate that is fitted to all the boxes also moves, within their precision, as the trajectory grows.
+    """
+    flows = any(segment.geometry.gradients is not None for segment in job.segments)
+    fitted = flows and all(stage.deform is None for stage in inputs.simulation.stages)
+    tolerance = _SINGLE_PRECISION if fitted else _LAST_DIGITS
+    scale = np.nan_to_num(np.abs(second)).max(axis=0, initial=0)
+    close = (np.abs(first - second) <= tolerance * scale) | (np.isnan(first) & np.isnan(second))
+    return bool(close.all())

@@ -1,0 +1,55 @@
+"""How much is done at a time. None of it changes a result."""
+
+from dataclasses import dataclass
+
+from mpitemp.parallel.grid import Grid
+from mpitemp.plan.job import Job, Segment
+
+BATCH_BYTES = 3 << 20
+"""What is read and summed at once: enough to hide Python's overhead, and little enough to stay in the cache."""
+_KEPT_BYTES = 8 << 20
+"""Atoms kept for a second pass, unless one frame's shard is larger."""
+_BLOCK_BYTES = (4 << 20, 256 << 20)
+"""The least and the most that a rank reads between checkpoints, signals and progress reports."""
+_BLOCKS_WANTED = 10
+_MOST_CELLS = 1 << 17
+_MOST_VALUES_SHARED = 1 << 20
+_BYTES_PER_FIELD = 12
+
+
+@dataclass(frozen=True)
+class Sizes:
+    pieces: int
+    """Batches that one frame's shard is read in."""
+    batch: int
+    """Frames read at once."""
+    stretch: int
+    """Frames that share each Allreduce over the shards."""
+    turn: int
+    """Frames that each frame group takes from a block."""
+
+
+def frame_bytes(job: Job, segment: Segment) -> float:
+    contents = job.reader.contents
+    per_atom = contents.bytes_per_atom + _BYTES_PER_FIELD * (len(segment.fields) - 1)
+    return max(float(contents.atoms[segment.frames].max()), 1) * per_atom
+
+
+def choose_sizes(job: Job, segment: Segment, grid: Grid) -> Sizes:
+    contents, measurement = job.reader.contents, segment.measurement
+    shard_bytes = frame_bytes(job, segment) / grid.shards
+    share = -(-len(segment.frames) // grid.groups)
+
+    def frames_in(size: float) -> int:
+        return max(1, int(size / shard_bytes))
+
+    least, most = _BLOCK_BYTES
+    turn = frames_in(min(max(share * shard_bytes / _BLOCKS_WANTED, least), most))
+    turn = min(turn, share, max(1, _MOST_VALUES_SHARED // (job.width * grid.groups)))
+    if grid.groups > 1:
+        turn = -(-turn // contents.frame_stride) * contents.frame_stride
+    stretch = min(turn, max(1, _MOST_CELLS // measurement.cells(segment.geometry)))
+    if measurement.revisits:
+        stretch = min(stretch, frames_in(_KEPT_BYTES))
+    pieces = max(1, round(shard_bytes / BATCH_BYTES)) if contents.cuttable else 1
+    return Sizes(pieces, frames_in(BATCH_BYTES), stretch, turn if grid.groups > 1 else stretch)

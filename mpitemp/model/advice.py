@@ -1,0 +1,24 @@
+"""What to tell a user, in the terms of the engine that wrote the files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The defaults suit any engine. Names in braces are filled in."""
+
+    engine: str = "the engine"
+    fields: Mapping[str, str] = field(default_factory=dict)
+    """How to have each field of a trajectory stored."""
+    other_field: str = "Have the engine store it, or give a topology with --top."
+    positions: str = "Have the engine write positions with the velocities"
+    masses: str = "Add --top FILE, --mass VALUE or --mass TYPE=VALUE."
+    replay: str = "Add --replay with the file in which the run reported its temperature, or use --expect TEMPERATURE."
+    output: str = "output"
+    """What the engine calls the numbers that it reports."""
+    report: str = "Have the engine report the temperature, and give a --compute the name that it has there."
+    constraints: str = "--constraints"
+    extra_dof: str = "Add --extra-dof {count}."
+    recount: str = "Add --lammps 'compute_modify {compute} dynamic/dof {answer}'."
+    digits: str = "Store positions with more digits."

@@ -1,0 +1,52 @@
+"""The engine's own numbers, and how exactly they were written."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Precision:
+    digits: int
+    fixed: bool = False
+    """The digits are decimal places, not significant figures."""
+
+    def relative_error(self, magnitude: float) -> float:
+        """The most that printing can have changed a value of this size by."""
+        return 0.5 * 10.0**-self.digits / magnitude if self.fixed else 0.5 * 10.0 ** (1 - self.digits)
+
+    def rounding(self, values: Floats) -> Floats:
+        """Half a unit in the last place printed."""
+        with np.errstate(divide="ignore"):
+            place = 0.0 if self.fixed else np.floor(np.log10(np.abs(values))) + 1
+        return np.broadcast_to(0.5 * 10.0 ** (place - self.digits), values.shape)
+
+
+EXACT = Precision(17)
+
+
+@dataclass(frozen=True, eq=False)
+class Reported:
+    """One quantity of one compute, over one stage."""
+
+    source: str
+    """As messages should call it: "the log"."""
+    title: str
+    """The engine's name for it."""
+    compute: str
+    quantity: Literal["temperature", "kinetic energy"] | int
+    """A number is a component of the tensor, from 0."""
+    values: Floats
+    tolerance: Floats
+    """How far each value may be from the exact one."""
+    steps: Ints
+    stage: int = 0
+    per_atom: bool = False
+    """An energy is divided by the number of atoms."""
+    atoms: Floats | None = None
+    """That number, at each step."""
+    last_atoms: int | None = None
+    """That number as the stage ended."""

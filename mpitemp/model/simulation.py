@@ -1,0 +1,110 @@
+"""What is known about a simulation, apart from its trajectory."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from mpitemp.arrays import Ints
+from mpitemp.errors import MpitempError
+from mpitemp.model.constraints import Constraint, Deform
+from mpitemp.model.reported import Precision, Reported
+from mpitemp.model.timeline import Stretch, stages_of
+from mpitemp.spec.computes import Compute
+from mpitemp.spec.groups import Group
+
+Fact: TypeAlias = Literal["constraints", "frozen atoms", "units", "deformation", "new atoms"]
+
+
+@dataclass(frozen=True)
+class Counting:
+    """Who pays for the centre of mass."""
+
+    total: float | None = None
+    """The freedom that the whole system loses to it; by default the dimension."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A stretch of a simulation over which the definitions hold still: one LAMMPS `run`, or all of it."""
+
+    computes: tuple[Compute, ...] = ()
+    groups: Mapping[str, Group] = field(default_factory=dict)
+    """Every group by name, except `all`."""
+    logged_counts: Mapping[str, int] = field(default_factory=dict)
+    """How many atoms the log says each group had when it was last defined."""
+    constraints: tuple[Constraint, ...] = ()
+    counting: Counting = Counting()
+    deform: Deform | None = None
+    masses: Mapping[int, float] = field(default_factory=dict)
+    """By type code."""
+    timestep: float | None = None
+    steps: tuple[int, int] | None = None
+    """The first and last step, if known."""
+    ramp_steps: tuple[int, int] | None = None
+    """The steps over which `fix deform` works, where `run start stop` makes them differ from `steps`."""
+    start_time: float = 0.0
+    """The simulated time at the first step, or at step 0 where the steps are unknown."""
+
+    def paying(self, total: float) -> "Stage":
+        """With this much taken off for the centre of mass, by every compute that does not set its own."""
+        computes = (replace(each, extra_dof=total) if each.extra_dof is None else each for each in self.computes)
+        return replace(self, computes=tuple(computes), counting=Counting(total))
+
+
+@dataclass(frozen=True)
+class Simulation:
+    stages: tuple[Stage, ...] = (Stage(),)
+    units: str | None = None
+    dimension: int | None = None
+    atom_style: str | None = None
+    engine: str = ""
+    files: tuple[Path, ...] = ()
+    """The run's own files that this was read from."""
+    states: frozenset[Fact] = frozenset()
+    """What those files settle, so that their silence about it means that there is none."""
+    asked: frozenset[str] = frozenset()
+    """The IDs of the computes that the user gave, rather than the run's files."""
+    half_step: bool | None = None
+    """Velocities are stored half a step from the temperature that the run reported; None if the files don't say."""
+    topology_file: Path | None = None
+    topology_stage: int = 0
+    """How many stages had ended when its positions held."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The trajectory's columns by the usual name for what they hold, as --column gives them: {"ervel": "c_e[2]"}."""
+    precision: Mapping[str, Precision] = field(default_factory=dict)
+    """Of the trajectory's columns, by the same names."""
+    type_labels: Mapping[str, int] = field(default_factory=dict)
+    written: tuple[int, ...] = (0,)
+    """The stages during which the trajectory was written."""
+    stretches: tuple[Stretch, ...] = ()
+    """Those of them whose steps are known."""
+    reported: Callable[[], Sequence[Reported]] = tuple
+    """Reads the engine's own numbers. It may raise MpitempError, to say why there are none."""
+
+    @property
+    def name(self) -> str:
+        return " and ".join(map(str, self.files))
+
+    def stages_of(self, steps: Ints | None, frames: int) -> Ints:
+        """The stage of each frame of the whole trajectory; -1 for a frame outside every run."""
+        if steps is not None and len(self.stretches) == len(self.written):
+            return stages_of(self.stretches, steps)
+        first, *others = (_timeless(self.stages[index]) for index in self.written)
+        if others and (any(other != first for other in others) or first.deform):
+            if steps is None:
+                raise MpitempError(
+                    f"the trajectory holds no steps, so its frames cannot be matched to the runs of {self.name}.",
+                    "Define the computes with --compute and --lammps instead.",
+                )
+            raise MpitempError(
+                f"{self.name} does not show at which step each run ended, and its runs differ.",
+                "Give the simulation's log instead.",
+            )
+        return np.full(frames, self.written[-1])
+
+
+def _timeless(stage: Stage) -> Stage:
+    return replace(stage, steps=None, ramp_steps=None, start_time=0.0, logged_counts={})

@@ -1,0 +1,122 @@
+"""A system's atoms and bonds, as kinds of molecule and their counts."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats, Ints, Mask
+from mpitemp.box import Boxes
+
+
+@dataclass(frozen=True, eq=False)
+class MoleculeType:
+    """Atoms that repeat: a kind of molecule, or all those of a file that lists them singly. None means not known."""
+
+    atoms: int
+    types: Ints | None = None
+    """See atom_types.type_code."""
+    molecules: Ints | None = None
+    """From 1, or the simulation's own molecule ids. Each copy counts on from the last, and so do `resids`."""
+    resids: Ints | None = None
+    """A number that the atoms of one residue, and no others, share."""
+    masses: Floats | None = None
+    """NaN for an atom whose mass is not known."""
+    names: Array | None = None
+    resnames: Array | None = None
+    elements: Array | None = None
+    radii: Floats | None = None
+    """Above 0 for a particle of finite size."""
+    frozen: Floats | None = None
+    """(atoms, 3): how much of each axis an atom cannot move along. For a plane, the squares of its normal."""
+    bonds: Ints | None = None
+    """(bonds, 2) rows."""
+    bond_types: Ints | None = None
+    angles: Ints | None = None
+    """(angles, 3) rows, the vertex in the middle."""
+    angle_types: Ints | None = None
+    constraints: Ints | None = None
+    """(constraints, 2) rows: the distances that the file itself says are held."""
+
+
+_OF_ATOMS = tuple(each.name for each in fields(MoleculeType)[1:])
+_ROWS, _NUMBERS = ("bonds", "angles", "constraints"), ("molecules", "resids")
+
+
+def _expanded(name: str) -> "cached_property[Array | None]":
+    def expand(topology: "Topology") -> Array | None:
+        if [count for _, count in topology.blocks] == [1]:
+            listed: Array | None = getattr(topology.blocks[0][0], name)
+            return listed
+        parts, start = [], 0
+        for molecule, count in topology.blocks:
+            values, stride = getattr(molecule, name), molecule.atoms * (name in _ROWS)
+            if values is not None:
+                stride = int(values.max(initial=0)) if name in _NUMBERS else stride
+                copies = np.broadcast_to(values, (count, *values.shape))
+                if stride:
+                    copies = copies + (start + stride * np.arange(count)).reshape(-1, *[1] * values.ndim)
+                parts.append(copies.reshape(count * len(values), *values.shape[1:]))
+            elif name not in _ROWS:
+                return None
+            start += stride * count
+        return np.concatenate(parts) if parts else None
+
+    return cached_property(expand)
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Atoms in the order of a trajectory's rows, or of their own ids.
+
+    Each array of `MoleculeType` is here too, for all the atoms. It is made when it is first asked for.
+    """
+
+    name: str
+    blocks: tuple[tuple[MoleculeType, int], ...]
+    """Each run of like molecules, and how many it has."""
+    own_ids: Ints | None = None
+    """The simulation's ids, where it names atoms by id and gives them masses by type. Its atoms may come and go."""
+    own_units: bool = False
+    """Masses and lengths are in the simulation's unit style. Otherwise they are daltons and ångströms."""
+    masses_guessed: bool = False
+    """The file holds no masses; these come from names or elements."""
+    declared_types: int | None = None
+    """How many atom types the simulation has, used or not."""
+    type_names: Mapping[int, str] = field(default_factory=dict)
+    """The names behind type codes, or labels for numbered types."""
+    bond_type_names: Mapping[int, str] = field(default_factory=dict)
+    angle_type_names: Mapping[int, str] = field(default_factory=dict)
+    positions: Floats | None = None
+    images: Ints | None = None
+    box: Boxes | None = None
+    selector: Callable[[str], Mask] | None = None
+    """Evaluates an MDAnalysis selection, where the topology came through MDAnalysis."""
+
+    types, molecules, resids = _expanded("types"), _expanded("molecules"), _expanded("resids")
+    masses, radii, frozen = _expanded("masses"), _expanded("radii"), _expanded("frozen")
+    names, resnames, elements = _expanded("names"), _expanded("resnames"), _expanded("elements")
+    bonds, angles, constraints = _expanded("bonds"), _expanded("angles"), _expanded("constraints")
+    bond_types, angle_types = _expanded("bond_types"), _expanded("angle_types")
+
+    @classmethod
+    def listing(cls, name: str, atoms: int, **known: Any) -> Self:
+        """Of atoms that are given one by one. `known` are fields of this class and of `MoleculeType`."""
+        arrays = {key: known.pop(key) for key in _OF_ATOMS if key in known}
+        return cls(name, ((MoleculeType(atoms, **arrays), 1),), **known)
+
+    def changed(self, **known: Any) -> Self:
+        """With these fields of this class, and of `MoleculeType` for all the atoms."""
+        if known.keys() & set(_OF_ATOMS):
+            arrays = {key: known.pop(key) if key in known else getattr(self, key) for key in _OF_ATOMS}
+            known["blocks"] = ((MoleculeType(len(self), **arrays), 1),)
+        return replace(self, **known)
+
+    @cached_property
+    def ids(self) -> Ints:
+        return np.arange(1, len(self) + 1) if self.own_ids is None else self.own_ids
+
+    def __len__(self) -> int:
+        return sum(molecule.atoms * count for molecule, count in self.blocks)

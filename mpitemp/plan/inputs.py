@@ -1,0 +1,236 @@
+"""The user's inputs, opened and reconciled."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.box import Boxes
+from mpitemp.engines.registry import Flags, advice_of, describe, load_topology
+from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.advice import Advice
+from mpitemp.model.simulation import Simulation
+from mpitemp.model.topology import Topology
+from mpitemp.options import CHOICES, Options, listed
+from mpitemp.plan.scales import Scales, choose_scales
+from mpitemp.readers.messages import counted
+from mpitemp.readers.opening import open_trajectory
+from mpitemp.readers.protocol import Reader, ReadOptions, Spread, Timestep, TrajectoryInfo
+from mpitemp.spec.computes import Compute
+from mpitemp.spec.groups import Group
+from mpitemp.units import VELOCITY_UNITS, units_named
+
+_ONLY_IN_PLANE = {"velocity": "no vz column", "position": "no z column", "unwrapped": "no z column"}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    options: Options
+    reader: Reader
+    simulation: Simulation
+    topology: Topology | None
+    """The file given with --top, or the run's own."""
+    scales: Scales
+    dimension: int
+
+    @property
+    def contents(self) -> TrajectoryInfo:
+        return self.reader.contents
+
+    @property
+    def advice(self) -> Advice:
+        return advice_of(self.simulation.engine or self.contents.engine)
+
+    @property
+    def half_step(self) -> bool:
+        return self.contents.half_step if self.simulation.half_step is None else self.simulation.half_step
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """Every file that is read."""
+        top = self.options.get("top") or self.simulation.topology_file
+        return tuple(dict.fromkeys((*self.contents.paths, *listed(top), *listed(self.simulation.files))))
+
+    @cached_property
+    def stages(self) -> Ints:
+        """Each frame's stage; -1 for none."""
+        return self.simulation.stages_of(self.contents.steps, len(self.contents.atoms))
+
+    @cached_property
+    def frames(self) -> Ints:
+        """The frames to analyse."""
+        total = len(self.contents.atoms)
+        frames = np.arange(total)[self.options.get("start") : self.options.get("stop") : self.options.get("step")]
+        if not len(frames):
+            raise MpitempError(
+                f"--start, --stop and --step leave none of the {total} frames with velocities in {self.contents.name}."
+            )
+        known: Ints = frames[self.stages[frames] >= 0]
+        log = self.simulation.name
+        if not len(known):
+            raise MpitempError(f"no frame of {self.contents.name} lies in a run of {log}.", "Are they of the same job?")
+        if len(known) < len(frames):
+            warn(f"left out {counted(len(frames) - len(known), 'frame')} outside every run of {log}.")
+        return known
+
+    @cached_property
+    def times(self) -> Floats | None:
+        """Each frame's time in the result's units."""
+        steps, timestep = self.contents.steps, self.options.get("timestep")
+        stored: Array | None = None if self.contents.times is None else self.contents.times * self.scales.time
+        if steps is not None and timestep is not None:
+            if stored is not None and not np.allclose(np.diff(stored), np.diff(steps) * timestep, rtol=1e-3, atol=0):
+                note(f"--timestep {timestep:g} overrides the times in {self.contents.name}, which differ.")
+            return np.multiply(steps, timestep, dtype=np.float64)
+        if timestep is not None and not self.options.get("finite_difference"):
+            warn(f"--timestep has no effect, as {self.contents.name} holds no steps.")
+        stages = self.simulation.stages
+        if stored is not None or steps is None or any(stage.timestep is None for stage in stages):
+            return stored
+        clocks = np.array(
+            [(stage.start_time, stage.steps[0] if stage.steps else 0, stage.timestep) for stage in stages]
+        )
+        start_time, first_step, timesteps = clocks[self.stages].T
+        times: Floats = start_time + (steps - first_step) * timesteps
+        return times
+
+    def boxes(self, frames: Ints, purpose: str) -> Boxes:
+        boxes = self.reader.boxes(frames)
+        if boxes is None:
+            raise MpitempError(
+                f"{purpose} needs the box, and {self.contents.name} does not hold it for every frame with velocities.",
+                "Write the box as often as the velocities, or give a trajectory that has it with --positions.",
+            )
+        volumes = boxes.volumes(3)
+        flat = np.flatnonzero(~(volumes > 0) | ~np.isfinite(boxes.corner.sum(axis=1) + volumes))
+        if len(flat):
+            raise MpitempError(f"{purpose} needs the box, and {self.reader.where(frames[flat[0]])} has no valid one.")
+        return self._with_corner(boxes.scaled(self.scales.length))
+
+    def _with_corner(self, boxes: Boxes) -> Boxes:
+        """A data file gives the corner that a trajectory omits, so long as the box has kept its lengths."""
+        stored = self.topology.box if self.topology and self.topology.own_units else None
+        if boxes.origin is not None or stored is None or not self.scales.own_units:
+            return boxes
+        lengths, kept = (np.diagonal(each.vectors, axis1=1, axis2=2) for each in (boxes, stored))
+        same = np.allclose(lengths, kept, rtol=1e-5, atol=0)
+        return replace(boxes, origin=np.repeat(stored.corner, len(boxes), axis=0)) if same else boxes
+
+    def require_lengths(self, purpose: str) -> None:
+        if self.contents.length_unit is None and not self.scales.own_units:
+            raise MpitempError(
+                f"{purpose} needs lengths, and {self.contents.name} states no unit of length.",
+                "Give --units, in place of --velocity-unit.",
+            )
+
+    def require(self, fields: Iterable[str], purpose: str) -> None:
+        advice = self.advice
+        for field in sorted(fields):
+            if field not in self.contents.fields:
+                stored = f" ({self.contents.stored})" if self.contents.stored else ""
+                what = {"position": "positions", "unwrapped": "unwrapped positions"}.get(field, f"each atom's {field}")
+                raise MpitempError(
+                    f"{purpose} needs {what}, which {self.contents.name} lacks in frames with velocities{stored}.",
+                    f"{advice.positions}; or give a coordinate trajectory with --positions.\n"
+                    "  If only some frames hold positions, give the same file as --positions to use just those."
+                    if field == "position"
+                    else advice.fields.get(field, advice.other_field.format(field=field)),
+                )
+            if field == "position":
+                self.require_lengths(purpose)
+            lacking = _ONLY_IN_PLANE.get(field, f"no {field}x column")
+            if self.dimension == 3 and lacking in self.contents.details:
+                raise MpitempError(
+                    f"{self.contents.name} has {lacking}, which {purpose} needs in three dimensions.",
+                    "Store it too, or add --dimension 2 if the system is two-dimensional.",
+                )
+
+
+def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options: Options, spread: Spread) -> Inputs:
+    _check(options)
+    commands, script = options.get("lammps") or (), options.get("lammps_input")
+    groups = {name: _group(group) for name, group in (options.get("groups") or {}).items()}
+    commands = [commands] if isinstance(commands, str) else commands
+    flags = Flags(computes, commands, groups, options.get("units"), options.get("dimension"))
+    replay = [Path(path) for path in listed(options.get("replay"))]
+    simulation = describe(flags, [Path(path) for path in paths], replay, None if script is None else Path(script))
+    if (extra := options.get("extra_dof")) is not None:
+        simulation = replace(simulation, stages=tuple(stage.paying(extra) for stage in simulation.stages))
+
+    @cache
+    def topology() -> Topology | None:
+        path = options.get("top") or simulation.topology_file
+        style = options.get("atom_style") or simulation.atom_style
+        return None if path is None else load_topology(Path(path), atom_style=style)
+
+    unit = options.get("velocity_unit")
+    reader = open_trajectory(
+        paths,
+        ReadOptions(
+            columns={**simulation.columns, **(options.get("columns") or {})},
+            velocity_unit=None if unit is None else VELOCITY_UNITS[unit],
+            particles=options.get("particles"),
+            skip_bad_frames=options.get("skip_bad_frames", False),
+            atoms=lambda: None if (found := topology()) is None else len(found),
+            spread=spread,
+        ),
+        reader=options.get("reader", "auto"),
+        positions=listed(options.get("positions")),
+        finite_difference=options.get("finite_difference", False),
+        timestep=_timestep(options, simulation),
+    )
+    scales = choose_scales(reader.contents, options.get("units"), simulation.units)
+    dimension = _dimension(options, simulation, reader.contents)
+    return Inputs(options, reader, simulation, topology(), scales, dimension)
+
+
+def _timestep(options: Options, simulation: Simulation) -> Timestep | None:
+    """The option's, or the run's if all its stages agree; in the result's units."""
+    scripted = {simulation.stages[stage].timestep for stage in simulation.written}
+    value = options.get("timestep") or (scripted.pop() if len(scripted) == 1 else None)
+    style = options.get("units") or simulation.units
+    si = units_named(style).si if style else None
+    return None if value is None else Timestep(value, si[1] if si else None, options.get("timestep") is not None)
+
+
+def _group(group: str | Group) -> Group:
+    from mpitemp.topology.selections import parse
+
+    return parse(group) if isinstance(group, str) else group
+
+
+def _dimension(options: Options, simulation: Simulation, contents: TrajectoryInfo) -> int:
+    asked = options.get("dimension") or simulation.dimension
+    if asked == 3 and contents.dimension == 2:
+        raise MpitempError(f"{contents.name} is two-dimensional, but the dimension was given as 3.")
+    return asked or contents.dimension or 3
+
+
+def _check(options: Options) -> None:
+    given: dict[str, Any] = dict(options)
+    for name in given.keys() - Options.__annotations__.keys():
+        raise TypeError(f"{name!r} is not an option; the options are {', '.join(Options.__annotations__)}")
+    for name, choices in {**CHOICES, "velocity_unit": tuple(VELOCITY_UNITS)}.items():
+        if given.get(name) is not None and given[name] not in choices:
+            raise MpitempError(f"{name} cannot be {given[name]!r}.", f"Choose from {', '.join(map(str, choices))}.")
+    for name in ("groups", "columns"):
+        if not isinstance(given.get(name) or {}, Mapping):
+            raise MpitempError(f"{name} must be a dict by name, not {given[name]!r}.")
+    if not isinstance(given.get("mass"), Real | Mapping | None):
+        raise MpitempError("mass must be a number, or a dict by type.", "Masses atom by atom come from a topology.")
+    for name, group in (given.get("groups") or {}).items():
+        if not isinstance(group, str | Group):
+            raise MpitempError(f"group {name} must be a selection, such as 'id 1:100', not {type(group).__name__}.")
+    if options.get("step") == 0:
+        raise MpitempError("--step cannot be 0.")
+    if not isinstance(extra := given.get("extra_dof") or 0, Real) or not math.isfinite(extra):
+        raise MpitempError(f"--extra-dof must be a number, not {extra!r}.")
+    timestep = options.get("timestep")
+    if timestep is not None and not 0 < timestep < math.inf:
+        raise MpitempError(f"--timestep must be a positive number, not {timestep}.")

@@ -1,0 +1,81 @@
+"""One stage's atoms, groups and constraints, worked out as far as its computes ask."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mpitemp.errors import MpitempError, note
+from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Layers
+from mpitemp.plan.atom_index import AtomIndex
+from mpitemp.plan.atom_tables import AtomTables
+from mpitemp.plan.columns import StageColumns
+from mpitemp.plan.constraints import StageConstraints
+from mpitemp.plan.groups import StageGroups
+from mpitemp.plan.membership import columns_of
+from mpitemp.readers.protocol import Field
+from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
+from mpitemp.spec.regions import Region
+
+
+class StageSetup:
+    """It is the `Surroundings` that a recipe asks about."""
+
+    def __init__(self, atom_index: AtomIndex, stage: int, local_dof: bool) -> None:
+        self.atom_index, self.inputs, self.local_dof = atom_index, atom_index.inputs, local_dof
+        self.columns = StageColumns(atom_index, stage)
+        self.groups = StageGroups(self.columns)
+        self.freedom = StageConstraints(self.groups, local_dof)
+        self.stage, self.frames, self.dimension = self.columns.stage, self.columns.frames, self.columns.dimension
+        self._of_its_start = False
+        """Its recipes depend on where the atoms were as the stage began."""
+
+    def constraints(self, group: str) -> tuple[tuple[str, str], ...]:
+        return self.freedom.removals(group)
+
+    def region(self, region: Region) -> Region:
+        return self.groups.region(region)
+
+    def tables(self, groups: Iterable[str]) -> AtomTables:
+        """Call it last, once the recipes have asked for what they need."""
+        return self.columns.tables({name: self.groups.group(name) for name in groups})
+
+    def is_like(self, other: "StageSetup") -> bool:
+        """Whether the other's recipes and tables serve here too."""
+        parts = ("computes", "groups", "constraints", "masses")
+        return not other._of_its_start and all(
+            getattr(self.stage, part) == getattr(other.stage, part) for part in parts
+        )
+
+    def tilted(self) -> bool:
+        return self.inputs.boxes(self.frames, "binning").tilted
+
+    def stores_moments(self) -> bool:
+        return "inertia" in self.inputs.contents.fields
+
+    def chunking(self, chunks: Chunks) -> Chunking:
+        if isinstance(chunks, ChunksByBin):
+            return Layers.of(chunks, self.tilted)
+        column: Field = "type" if isinstance(chunks, ChunksByType) else "mol"
+        first, labels = self.columns.labels_in(column)
+        if column == "mol" and chunks.group != "all":
+            self._of_its_start = "position" in columns_of(self.groups.group(chunks.group)) or self._of_its_start
+            first = self.columns.table("mol")[self.groups.first_members(chunks.group)]
+        return ByLabel.of(chunks, labels, int(first.max(initial=1)))
+
+    def declared_types(self) -> int | None:
+        if self.inputs.topology is not None and self.inputs.topology.declared_types:
+            return self.inputs.topology.declared_types
+        note("cdof counts a chunk for each type up to the highest in use. Add --top if the simulation declared more.")
+        return None
+
+    def pairs(self, cores: str, shells: str) -> ByTable:
+        bonds = self.atom_index.topology.bonds
+        if bonds is None:
+            raise MpitempError("temp/cs needs the bonds between cores and shells.", "Add --top with the data file.")
+        is_core, is_shell = self.groups.members(cores), self.groups.members(shells)
+        pairs = bonds[is_core[bonds].any(axis=1) & is_shell[bonds].any(axis=1)]
+        if not len(pairs) == is_core.sum() == is_shell.sum() == len(np.unique(pairs)) / 2:
+            raise MpitempError(f"temp/cs needs each atom of {cores} to be bonded to exactly one of {shells}.")
+        table = np.full(len(is_core), -1)
+        table[pairs] = np.arange(len(pairs))[:, None]
+        return ByTable(self.columns.add_table(f"chunks of {cores} and {shells}", table), len(pairs))

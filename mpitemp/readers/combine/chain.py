@@ -1,0 +1,117 @@
+"""Frames from one or more readers, as one trajectory in one set of units."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+from mpitemp.box import Boxes
+from mpitemp.model.topology import Topology
+from mpitemp.readers.combine.agreement import agreed_contents, conversion
+from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
+
+_MOST_OPEN = 8
+
+
+def with_frames(contents: TrajectoryInfo, frames: Ints) -> TrajectoryInfo:
+    steps, times = contents.steps, contents.times
+    return replace(
+        contents,
+        atoms=contents.atoms[frames],
+        steps=None if steps is None else steps[frames],
+        times=None if times is None else times[frames],
+    )
+
+
+class Chain:
+    def __init__(self, parts: Sequence[Reader]) -> None:
+        self._parts = list(parts)
+        each = [part.contents for part in parts]
+        self.contents = agreed_contents(each)
+        self._factors = [conversion(contents, self.contents) for contents in each]
+        counts = [len(contents.atoms) for contents in each]
+        self.part_of = np.repeat(np.arange(len(parts)), counts)
+        self._frame_in_part = np.arange(len(self.part_of)) - np.repeat(np.cumsum(counts) - counts, counts)
+        self._open: dict[int, None] = {}
+        """The parts that may hold descriptors, the longest unused first."""
+
+    def keep(self, frames: Ints) -> None:
+        """Leave only these frames, in this order."""
+        self.contents = with_frames(self.contents, frames)
+        self.part_of, self._frame_in_part = self.part_of[frames], self._frame_in_part[frames]
+
+    def _runs(self, frames: Ints) -> list[tuple[int, Ints]]:
+        """The frames, cut where they pass from one part to another."""
+        parts, within = self.part_of[frames], self._frame_in_part[frames]
+        cuts = [0, *(np.flatnonzero(parts[1:] != parts[:-1]) + 1).tolist(), len(frames)]
+        return [(int(parts[start]), within[start:stop]) for start, stop in pairwise(cuts)]
+
+    def _use(self, part: int) -> Reader:
+        self._open.pop(part, None)
+        self._open[part] = None
+        if len(self._open) > _MOST_OPEN:
+            oldest = next(iter(self._open))
+            del self._open[oldest]
+            self._parts[oldest].close()
+        return self._parts[part]
+
+    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
+        fields = tuple(fields)
+        batches, counts = [], []
+        for part, within in self._runs(frames):
+            batch = self._use(part).read(within, shard, fields)
+            for field, factor in self._factors[part].items():
+                if field in batch.fields:
+                    batch.fields[field] = np.multiply(batch.fields[field], factor, dtype=np.float64)
+            batches.append(batch)
+            counts.append(len(within))
+        return batches[0] if len(batches) == 1 else _stacked(batches, counts)
+
+    def boxes(self, frames: Ints) -> Boxes | None:
+        runs = []
+        for part, within in self._runs(frames):
+            boxes = self._use(part).boxes(within)
+            if boxes is None:
+                return None
+            runs.append(boxes.scaled(self._factors[part].get("position", 1.0)))
+        origins = [boxes.origin for boxes in runs if boxes.origin is not None]
+        origin = np.concatenate(origins) if len(origins) == len(runs) else None
+        return Boxes(np.concatenate([boxes.vectors for boxes in runs]), origin, runs[0].periodic)
+
+    def where(self, frame: int) -> str:
+        return self._parts[int(self.part_of[frame])].where(int(self._frame_in_part[frame]))
+
+    def topology(self) -> Topology | None:
+        return self._use(0).topology()
+
+    def close(self) -> None:
+        while self._open:
+            self._parts[self._open.popitem()[0]].close()
+
+
+def _stacked(batches: list[Batch], counts: list[int]) -> Batch:
+    """One batch after another. Where they differ in rows, the shorter are padded with absent ones."""
+    widths = [next((values.shape[1] for values in batch.fields.values()), 0) for batch in batches]
+    starts = np.cumsum([0, *counts]).tolist()
+
+    def stack(arrays: list[Array]) -> Array:
+        dtype = np.result_type(*{array.dtype for array in arrays}).newbyteorder("=")
+        stacked = np.zeros((starts[-1], max(widths), *arrays[0].shape[2:]), dtype)
+        for array, (start, stop) in zip(arrays, pairwise(starts), strict=True):
+            stacked[start:stop, : array.shape[1]] = array
+        return stacked
+
+    whole = Batch({field: stack([batch.fields[field] for batch in batches]) for field in batches[0].fields})
+    masks, found = [], []
+    for batch, start, count, width in zip(batches, starts, counts, widths, strict=False):
+        masks.append(np.ones((1, width), bool) if batch.present is None else batch.present)
+        found.append(np.full(count, width) if batch.rows_found is None else batch.rows_found)
+        whole.damage.update({start + place: problem for place, problem in batch.damage.items()})
+        whole.bytes_read += batch.bytes_read
+    if len(set(widths)) > 1 or any(batch.present is not None for batch in batches):
+        whole.present = stack(masks)
+    if any(batch.rows_found is not None for batch in batches):
+        whole.rows_found = np.concatenate(found)
+    return whole

@@ -1,0 +1,155 @@
+"""What to make of a step counter that goes back: a restart, which repeats frames, or a reset, which does not."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.errors import note
+from mpitemp.readers import messages
+from mpitemp.readers.combine.chain import Chain
+from mpitemp.readers.protocol import Field, Reader, Shard
+
+_ATOMS_AT_ONCE = 1 << 19
+_SAME = 1e-5
+"""Two copies of a state differ by less than this, relative to their size, even if printed to six digits."""
+_COPIES_DIFFER = "\n  The copies differ, as when a restarted run has diverged. Analyse unrelated runs one at a time."
+
+
+def joined(parts: Sequence[Reader], field: Field) -> Reader:
+    """The parts as one trajectory, with each repeated frame once. `field` is what frames are compared by."""
+    chain = Chain(parts)
+    steps, times = chain.contents.steps, chain.contents.times
+    clock = steps if steps is not None else times
+    if clock is not None and len(turns := _turns(clock, chain.part_of)):
+        frames = _Judge(chain, clock, turns, field).frames_to_keep()
+        chain.close()
+        if not np.array_equal(frames, np.arange(len(clock))):
+            chain.keep(frames)
+            return chain
+    return chain if len(parts) > 1 else parts[0]
+
+
+def _turns(clock: Array, part_of: Ints) -> Ints:
+    """The frames at which the clock fails to advance."""
+    within = part_of[1:] == part_of[:-1]
+    turns = clock[1:] <= clock[:-1]
+    stands = within & (clock[1:] == clock[:-1])
+    # Converters may write one step for all frames, and float32 times stand still in a long run.
+    if clock.dtype.kind == "f" or (stands.sum() > 1 and stands.sum() == within.sum()):
+        turns &= ~stands
+    return np.flatnonzero(turns) + 1
+
+
+class _Judge:
+    def __init__(self, chain: Chain, clock: Array, turns: Ints, field: Field) -> None:
+        self.chain, self.clock, self.field = chain, clock.tolist(), field
+        self.turns = {0, *turns.tolist()}
+        self.name = "step" if chain.contents.steps is not None else "time"
+        self.times = chain.contents.times if self.name == "step" else None
+
+    def frames_to_keep(self) -> Ints:
+        kept: list[int] = []
+        restarts, resets = [], []
+        latest: dict[float, int] = {}
+        """Since the last reset: the last frame stored at each reading of the clock."""
+        earliest = self.clock[0]
+        for start, stop in pairwise([*sorted(self.turns), len(self.clock)]):
+            again = next((frame for frame in range(start, stop) if self.clock[frame] in latest), None)
+            if again is not None and self._is_restart(start, stop, latest[self.clock[again]], again, earliest):
+                restarts.append((latest[self.clock[again]], again))
+                earliest = min(earliest, self.clock[start])
+            elif start:
+                resets.append(start)
+                kept += self._in_order(latest)
+                latest, earliest = {}, self.clock[start]
+            latest.update(zip(self.clock[start:stop], range(start, stop), strict=True))
+        kept += self._in_order(latest)
+        self._report(restarts, resets, len(self.clock) - len(kept))
+        return np.array(kept)
+
+    def _in_order(self, latest: dict[float, int]) -> list[int]:
+        """Frames that share a reading without being a turn stand or fall together."""
+        frames: list[int] = []
+        for reading in sorted(latest):
+            first = last = latest[reading]
+            while first not in self.turns and self.clock[first - 1] == reading:
+                first -= 1
+            frames += range(first, last + 1)
+        return frames
+
+    def _is_restart(self, start: int, stop: int, original: int, again: int, earliest: float) -> bool:
+        """Of the frames from `start` to `stop`, `again` is the first with the reading of an earlier one, `original`."""
+        clock, times = self.clock, self.times
+        last = start - 1
+        same_time = times is None or bool(np.isclose(times[again], times[original], rtol=1e-6, atol=0))
+        if times is not None and not same_time and times[start] >= times[last]:
+            return False  # Time went on.
+        # A run that is taken up again diverges from its first try, so its data need not match. But it goes back
+        # to the middle of the run, not to the start, and it keeps its times and its output interval.
+        resumes = clock[start] > earliest and same_time and self._same_interval(original, again, stop)
+        if original != last and self._same_state(last, start):
+            # The state went on under another number, unless it is one that never changes.
+            return resumes and self._same_state(original, again)
+        return resumes or self._same_state(original, again)
+
+    def _same_interval(self, original: int, again: int, stop: int) -> bool:
+        clock = self.clock
+        if again + 1 == stop:
+            return True
+        interval = clock[again + 1] - clock[again]
+        before = clock[original] - clock[original - 1] if original else 0
+        after = clock[original + 1] - clock[original]
+        # The last frame of a run may come early.
+        return any(abs(interval - other) <= 1e-3 * interval for other in (before, after)) or (
+            again + 2 == stop and interval < max(before, after)
+        )
+
+    def _same_state(self, one: int, other: int) -> bool:
+        contents = self.chain.contents
+        if contents.atoms[one] != contents.atoms[other]:
+            return False
+        # Atoms at rest have the same velocities in any two runs.
+        for field in (self.field, "position", "unwrapped"):
+            if field in contents.fields:
+                first, second = self._fingerprint(one, field), self._fingerprint(other, field)
+                if first[0] or second[0]:
+                    return bool(np.abs(first - second).max() <= _SAME * first[0])
+        return False
+
+    def _fingerprint(self, frame: int, field: Field) -> Floats:
+        """The field's norm, and projections of it that don't depend on the order of rows with ids."""
+        contents = self.chain.contents
+        pieces = 1 + int(contents.atoms[frame]) // _ATOMS_AT_ONCE if contents.cuttable else 1
+        fields: list[Field] = [field, "id"] if "id" in contents.fields else [field]
+        squares, projections, row = 0.0, np.zeros((2, 3)), 0
+        for piece in range(pieces):
+            batch = self.chain.read(np.array([frame]), Shard(piece, pieces), fields)
+            if batch.damage:
+                return np.full(7, np.nan)
+            with np.errstate(all="ignore"):
+                values = batch.fields[field][0].astype(np.float64)
+                labels = batch.fields["id"][0] if "id" in fields else np.arange(row, row + len(values))
+                phases = (labels % 65521) ** 2 % 65521
+                squares += float(np.vdot(values, values))
+                projections += np.array([np.cos(phases), np.sin(phases)]) @ values
+            row += len(values)
+        return np.nan_to_num(np.append(np.sqrt(squares), projections), nan=np.nan, posinf=np.nan, neginf=np.nan)
+
+    def _report(self, restarts: list[tuple[int, int]], resets: list[int], dropped: int) -> None:
+        def places(frames: list[int]) -> str:
+            more = f", and at {messages.counted(len(frames) - 1, 'later place')}" if len(frames) > 1 else ""
+            return self.chain.where(frames[0]) + more
+
+        if restarts:
+            doubt = "" if self._same_state(*restarts[0]) else _COPIES_DIFFER
+            note(
+                f"a restart repeats earlier frames at {places([again for _, again in restarts])}. Each counts once,"
+                f" the later copy winning: {messages.counted(dropped, 'frame')} left out.{doubt}"
+            )
+        if resets:
+            note(
+                f"the {self.name} goes back at {places(resets)}, but the frames that follow are new."
+                " It is taken as a reset of the counter, and all frames are kept in the order given."
+            )

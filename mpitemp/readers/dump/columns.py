@@ -1,0 +1,156 @@
+"""Which of a frame's columns give which field."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from mpitemp.errors import MpitempError
+from mpitemp.readers.protocol import Field
+from mpitemp.readers.text.records import ColumnSet, Conversion
+
+_SCALARS: dict[Field, tuple[Conversion, tuple[str, ...]]] = {
+    "id": (Conversion.INTEGER, ("id",)),
+    "mol": (Conversion.INTEGER, ("mol",)),
+    "type": (Conversion.TYPE, ("type", "typelabel", "element")),
+    "mass": (Conversion.REAL, ("mass",)),
+    "radius": (Conversion.REAL, ("radius", "diameter")),
+    "spin": (Conversion.REAL, ("spin", "espin")),
+    "ervel": (Conversion.REAL, ("ervel",)),
+}
+"""Each field's columns, best first."""
+
+_VECTORS: dict[Field, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "velocity": (("vx", "vy", "vz"), ("vz",)),
+    "omega": (("omegax", "omegay", "omegaz"), ("omegax", "omegay")),
+    "angmom": (("angmomx", "angmomy", "angmomz"), ("angmomx", "angmomy")),
+    "shape": (("shapex", "shapey", "shapez"), ()),
+    "inertia": (("inertiax", "inertiay", "inertiaz"), ()),
+    "quat": (("quatw", "quati", "quatj", "quatk"), ()),
+}
+"""Each field's columns, and those of them that a 2D run can leave out."""
+
+_TURNED_WITH_THE_BOX = ("velocity", "omega", "angmom")
+_COMPUTED = ("c_", "f_", "v_", "d_", "d2_")
+"""LAMMPS writes such columns as they are, even when it turns its own into a general triclinic frame."""
+
+_SUFFIXES: dict[Field, tuple[str, ...]] = {"position": ("", "s", "u", "su"), "unwrapped": ("u", "su", "", "s")}
+
+KNOWN_NAMES = (
+    *(name for _, names in _SCALARS.values() for name in names),
+    *(name for names, _ in _VECTORS.values() for name in names),
+    *(axis + suffix for suffix in _SUFFIXES["position"] for axis in "xyz"),
+    *("ix", "iy", "iz"),
+)
+
+
+@dataclass(frozen=True)
+class FieldColumns:
+    columns: ColumnSet
+    factor: float = 1.0
+    turned: bool = False
+    """In a general triclinic frame, if the box is."""
+    lacks: str = ""
+    """The first column that is missing, unless the run is 2D."""
+
+
+@dataclass(frozen=True)
+class Coordinates(FieldColumns):
+    scaled: tuple[bool, ...] = ()
+    """For each axis, whether it is stored as a fraction of the box."""
+    images: ColumnSet | None = None
+    """Box vectors to add for an unwrapped position, or to take away for a wrapped one."""
+    rewrapped: bool = False
+
+
+class DumpColumns:
+    """`names` are a frame's columns; `overrides` is ReadOptions.columns."""
+
+    def __init__(self, names: tuple[str, ...], overrides: Mapping[str, str], tilted: bool) -> None:
+        self.names = names
+        self._overrides = overrides
+        stored = {name: number for number, name in reversed(list(enumerate(names)))}
+        self._numbers = {
+            name: stored[column] for name in KNOWN_NAMES if (column := overrides.get(name, name)) in stored
+        }
+        recipes = {
+            **{field: self._scalar(*_SCALARS[field]) for field in _SCALARS},
+            **{field: self._vector(field) for field in _VECTORS},
+            **{field: self._coordinates(field, tilted) for field in _SUFFIXES},
+        }
+        self.recipes: dict[Field, FieldColumns] = {field: recipe for field, recipe in recipes.items() if recipe}
+        self.sentinels = [ColumnSet((stored[name],), Conversion.FROM_ONE) for name in ("type", "id") if name in stored][
+            :1
+        ]
+        """A column to check in every row of a binary dump, where a hole of zeros would pass for atoms at rest."""
+
+    def number_of(self, name: str) -> int | None:
+        return self._numbers.get(name)
+
+    def _scalar(self, kind: Conversion, names: tuple[str, ...]) -> FieldColumns | None:
+        for name in sorted(names, key=lambda name: name not in self._overrides):
+            if name in self._numbers:
+                return FieldColumns(ColumnSet((self._numbers[name],), kind), factor=0.5 if name == "diameter" else 1.0)
+        return None
+
+    def _vector(self, field: Field) -> FieldColumns | None:
+        names, optional = _VECTORS[field]
+        missing = [name for name in names if name not in self._numbers]
+        if not set(missing) <= set(optional):
+            return None
+        columns = ColumnSet(tuple(map(self._numbers.get, names)))
+        turned = field in _TURNED_WITH_THE_BOX and not self._computed(columns)
+        return FieldColumns(columns, turned=turned, lacks=optional[0] if missing else "")
+
+    def _computed(self, columns: ColumnSet) -> bool:
+        return any(self.names[number].startswith(_COMPUTED) for number in columns.numbers if number is not None)
+
+    def _coordinates(self, field: Field, tilted: bool) -> Coordinates | None:
+        has_z = any("z" + suffix in self._numbers for suffix in _SUFFIXES[field])
+        axes, unwrapping = "xyz" if has_z else "xy", field == "unwrapped"
+        choices = [
+            [
+                suffix
+                for suffix in sorted(_SUFFIXES[field], key=lambda suffix: f"x{suffix}" not in self._overrides)
+                if axis + suffix in self._numbers and (not unwrapping or "u" in suffix or "i" + axis in self._numbers)
+            ]
+            for axis in axes
+        ]
+        if tilted:  # The axes are not independent, so they must all be stored alike.
+            choices = [[suffix for suffix in choices[0] if all(suffix in other for other in choices)]] * len(axes)
+        if not all(choices):
+            return None
+        chosen = {axis: suffixes[0] for axis, suffixes in zip(axes, choices, strict=True)}
+        to_shift = [axis for axis in axes if ("u" in chosen[axis]) != unwrapping]
+        images = ColumnSet(tuple(self._numbers.get("i" + axis) if axis in to_shift else None for axis in "xyz"))
+        rewrapped = any("i" + axis not in self._numbers for axis in to_shift)
+        columns = ColumnSet(tuple(self._numbers[axis + chosen[axis]] if axis in axes else None for axis in "xyz"))
+        scaled = tuple("s" in chosen.get(axis, "") for axis in "xyz")
+        return Coordinates(
+            columns,
+            turned=not any(scaled) and not self._computed(columns),
+            lacks="" if has_z else "z",
+            scaled=scaled,
+            images=images if to_shift and not rewrapped else None,
+            rewrapped=rewrapped,
+        )
+
+
+def describe(layouts: Iterable[DumpColumns]) -> str:
+    """As Contents.stored."""
+    distinct = dict.fromkeys(layout.names for layout in layouts)
+    return "columns: " + "; ".join(
+        " ".join(names[:100]) + " ..." * (len(names) > 100) or "unnamed" for names in distinct
+    )
+
+
+def check_overrides(overrides: Mapping[str, str], layouts: list[DumpColumns], file: str) -> None:
+    for name, column in overrides.items():
+        if name not in KNOWN_NAMES:
+            raise MpitempError(
+                f"--column {name}={column}: {name!r} is not a quantity that mpitemp reads.",
+                f"Choose from {' '.join(KNOWN_NAMES)}.",
+            )
+        if layouts and not any(column in layout.names for layout in layouts):
+            raise MpitempError(
+                f"--column {name}={column}: {file} has no column {column!r} ({describe(layouts)}).",
+                "Name one of those columns.",
+            )

@@ -1,0 +1,153 @@
+"""One H5MD particle group: its frames, and the elements that can be matched to them."""
+
+from dataclasses import dataclass, field
+
+import h5py
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.errors import MpitempError, warn
+from mpitemp.readers.hdf5 import endings
+from mpitemp.readers.hdf5.boxes import MISSING
+from mpitemp.readers.hdf5.h5md_elements import Element, Elements
+from mpitemp.readers.hdf5.particles import VECTORS, ParticleField, Particles
+from mpitemp.readers.hdf5.storage import whole
+from mpitemp.readers.hdf5.tables import MemoryTable, Table
+from mpitemp.readers.messages import counted, listed
+
+_COMPANIONS = {"position": "position", "image": "image", "id": "id", "type": "species", "mass": "mass"}
+"""Each column, and the element that it comes from."""
+
+
+@dataclass
+class ParticleGroup:
+    node: h5py.Group
+    lead: str
+    """The element whose rows are the frames."""
+    elements: dict[str, Element]
+    """Behind the columns."""
+    particles: Particles
+    rows: Ints
+    """Of the lead, one for each frame."""
+    dropped: int = 0
+    """How many more frames were begun."""
+    details: list[str] = field(default_factory=list)
+
+    @property
+    def table(self) -> Table:
+        return self.elements[self.lead].table
+
+    @property
+    def steps(self) -> Ints | None:
+        steps = self.elements[self.lead].steps
+        return None if steps is None else steps[self.rows]
+
+    @property
+    def times(self) -> Floats | None:
+        times = self.elements[self.lead].times
+        return None if times is None or len(times) <= self.rows[-1] else times[self.rows]
+
+    def keep(self, frames: int) -> None:
+        self.rows, self.dropped = self.rows[:frames], self.dropped + len(self.rows) - frames
+
+
+def read_group(file: Elements, node: h5py.Group, name: str, lead: str) -> ParticleGroup:
+    element = file.find(node, lead)
+    assert element is not None
+    shape = element.row_shape
+    if shape is None or len(shape) != 2 or shape[1] not in (2, 3):
+        raise file.malformed(element.value, "does not hold 2 or 3 numbers for each particle")
+    stored = element.rows
+    rows = np.arange(_written_rows(element) if shape[0] else 0)
+    if file.writer.from_ase:
+        rows = _without_nan_frames(element, rows, lead)
+    column = ParticleField(element.table, None if element.group is None else rows)
+    group = ParticleGroup(node, lead, {lead: element}, Particles(name, shape[0], {lead: column}), rows)
+    interrupted = len(rows) < stored and not file.writer.from_ase
+    if element.steps is not None and len(element.steps) != element.table.shape[0] and not interrupted:
+        group.dropped = abs(len(element.steps) - element.table.shape[0])
+    for key, title in _COMPANIONS.items():
+        companion = None if key == lead or not len(group.rows) else file.find(node, title)
+        if companion is not None:
+            _attach(group, key, companion, may_drop=not group.dropped)
+    _find_marker(group)
+    group.keep(endings.whole_frames(group.particles, lead, len(group.rows), interrupted))
+    return group
+
+
+def _written_rows(element: Element) -> int:
+    steps, rows = element.steps, element.rows
+    if steps is None or rows < 2:
+        return rows
+    counted_on = np.flatnonzero(steps[:rows])
+    if element.evenly_spaced:
+        first_suspect = rows if endings.is_blank(element.table, 0) and endings.is_blank(element.table, 1) else 1
+    else:
+        first_suspect = int(counted_on[-1]) + 1 if len(counted_on) else 0
+    return endings.drop_blank_rows(element.table, rows, first_suspect)
+
+
+def _nan_frames(table: Table, rows: Ints) -> Ints:
+    """Those of these rows that hold nothing but NaN."""
+    blocks = np.array_split(rows, -(-len(rows) // 4096)) if len(rows) else []
+    suspects = [row for block in blocks for row in block[np.isnan(table.read(block, 0, 1)[:, 0, 0])].tolist()]
+    return np.array([row for row in suspects if all(np.isnan(piece).all() for piece in endings.pieces(table, row))])
+
+
+def _without_nan_frames(element: Element, rows: Ints, lead: str) -> Ints:
+    empty = _nan_frames(element.table, rows)
+    if len(empty):
+        warn(
+            f"{element.file.source.path}: left out {counted(len(empty), 'stored frame')} in which every {lead} is NaN, "
+            f"as ZnH5MD marks a frame that has none: {listed([str(row) for row in empty.tolist()])}."
+        )
+    return np.delete(rows, empty) if len(empty) else rows
+
+
+def _attach(group: ParticleGroup, key: str, element: Element, may_drop: bool) -> None:
+    """Add the element as a column if every frame has a value for it; otherwise say why not."""
+    column = _column(group, key, element, may_drop)
+    if isinstance(column, ParticleField):
+        group.particles.columns[key], group.elements[key] = column, element
+        return
+    problem = f"{(element.group or element.value).name} {column}"
+    if key == "id":
+        raise MpitempError(
+            f"{element.file.source.path}: {problem}, so there is no telling which particle is in which row.",
+            f"Write id at every step that has a {group.lead}.",
+        )
+    if key == "mass":
+        warn(f"{element.file.source.path}: {problem}, so the file's masses are not used.")
+    group.details.append(f"not used: {problem}")
+
+
+def _column(group: ParticleGroup, key: str, element: Element, may_drop: bool) -> ParticleField | str:
+    atoms, shape, source = group.particles.atoms, element.row_shape, element.file.source
+    if key in ("mass", "type") and element.group is None and shape in ((), (1,)):
+        return ParticleField(MemoryTable.of(source, element.value.name, whole(element.value, source), atoms), None)
+    tails = [(group.table.shape[2],)] if key in VECTORS else [(), (1,)]
+    padded = element.file.writer.from_ase  # Frames without velocities may have had more atoms.
+    if not shape or shape[1:] not in tails or shape[0] < atoms or (shape[0] > atoms and not padded):
+        return f"does not hold {'a vector' if key in VECTORS else 'a number'} for each of {counted(atoms, 'particle')}"
+    if element.group is None:
+        return ParticleField(element.table, None)
+    rows = element.rows_at(group.steps)
+    if may_drop and len(rows) > 2 and element.rows == len(rows) - 1 and (rows[:-1] != MISSING).all():
+        group.keep(element.rows)
+        rows = rows[:-1]
+    lacking = int((rows == MISSING).sum())
+    if padded and not lacking:
+        lacking = len(_nan_frames(element.table, rows))
+    if not lacking:
+        return ParticleField(element.table, group.rows if np.array_equal(rows, group.rows) else rows)
+    if key not in VECTORS and not padded and element.never_changes():
+        return ParticleField(element.table, None)
+    return f"changes with time and is missing from {lacking:,} of {counted(len(rows), 'frame')}"
+
+
+def _find_marker(group: ParticleGroup) -> None:
+    columns = group.particles.columns
+    if "id" in columns and columns["id"].table.fill is not None:
+        group.particles.marker = "id"
+    elif "type" in columns and columns["type"].table.dtype.kind == "f":
+        group.particles.marker = "type"
