@@ -59,7 +59,7 @@ def parser() -> argparse.ArgumentParser:
         )
         if trajectory:
             added.usage = f"mpitemp {name} TRAJECTORY... [options]"
-            added.add_argument("trajectory", nargs="+", metavar="TRAJECTORY", help="files in order; * and %% sets work")
+            added.add_argument("trajectory", nargs="+", metavar="TRAJECTORY", help="a run's folder, or files in order")
             _system(added)
         return added
 
@@ -121,9 +121,10 @@ def _system(command: argparse.ArgumentParser) -> None:
     flag("--stop", type=int, metavar="N", help="stop before this frame")
     flag("--step", type=int, metavar="N", help="take every Nth frame")
     flag("--column", action="append", default=[], metavar="FIELD=NAME", help="repeatable, as in 'ervel=c_e[2]'")
-    flag("--velocity-unit", metavar="UNIT", help="akma A/ps A/fs nm/ps m/s; says that a DCD holds velocities")
+    flag("--velocity-unit", metavar="UNIT", help="akma A/ps A/fs nm/ps m/s au ase, or a number in m/s")
     flag("--positions", action="append", metavar="FILE", help="a coordinate trajectory to pair with the velocities")
     flag("--finite-difference", action="store_true", help="derive velocities from closely spaced positions")
+    flag("--whole-step", action="store_true", help="rebuild a leap-frog engine's number from frames one step apart")
     flag("--particles", metavar="NAME", help="the particle group to read from an H5MD file")
     flag("--skip-bad-frames", action="store_true", help="list damaged frames and go on")
     flag("--reader", choices=["auto", "mdanalysis"], default="auto", help="mdanalysis forces its own reader")

@@ -28,7 +28,8 @@ class Options(TypedDict, total=False):
     constraints: Literal["none", "water", "h-bonds", "all-bonds"] | None
     columns: Mapping[str, str] | None
     particles: str | None
-    velocity_unit: str | None
+    velocity_unit: str | float | None
+    whole_step: bool
     positions: Paths | None
     finite_difference: bool
     start: int | None

@@ -8,6 +8,7 @@ ANGSTROM, NANOMETRE, BOHR = 1e-10, 1e-9, 5.29177210903e-11
 FEMTOSECOND, PICOSECOND = 1e-15, 1e-12
 AKMA_TIME = PICOSECOND / 20.45482706
 DALTON = 1.66053906660e-27
+ELECTRONVOLT, ATOMIC_TIME = 1.602176634e-19, 2.4188843265857e-17
 
 VELOCITY_UNITS = {
     "akma": ANGSTROM / AKMA_TIME,
@@ -15,6 +16,8 @@ VELOCITY_UNITS = {
     "A/fs": ANGSTROM / FEMTOSECOND,
     "nm/ps": NANOMETRE / PICOSECOND,
     "m/s": 1.0,
+    "au": BOHR / ATOMIC_TIME,
+    "ase": (ELECTRONVOLT / DALTON) ** 0.5,
 }
 """What --velocity-unit accepts, in m/s."""
 
@@ -64,6 +67,19 @@ MOLECULAR = Units(
     "md", 0.00831446261815324, 1.0, 16.6053906717, (NANOMETRE, PICOSECOND, DALTON), "nm", "ps", "kJ/mol", "bar"
 )
 """For files that state physical units and no LAMMPS style."""
+
+
+def velocity_unit(given: str | float) -> float:
+    """In m/s, from a name or a number."""
+    try:
+        size = VELOCITY_UNITS.get(str(given)) or float(given)
+    except (TypeError, ValueError):
+        size = 0
+    if not 0 < size < float("inf"):
+        raise MpitempError(
+            f"velocity_unit cannot be {given!r}.", f"Choose from {', '.join(VELOCITY_UNITS)}, or give a number in m/s."
+        )
+    return size
 
 
 def units_named(name: str) -> Units:

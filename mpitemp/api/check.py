@@ -62,7 +62,7 @@ def check(
     )
 
     def lead(team: Team) -> Health:
-        session = Session[Health](team, saving, _check_output, _write, group)
+        session = Session[Health]("check", team, saving, _check_output, _write, group)
 
         def work(atom_index: AtomIndex) -> Health:
             plan = plan_check(atom_index, group, solute)

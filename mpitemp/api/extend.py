@@ -90,6 +90,15 @@ def rows_of(results: Results, rows: Ints) -> Results:
     return _combined(results, lambda values, _: values[rows], results)
 
 
+def with_next_frames(results: Results, frames: Ints) -> Results:
+    """For each of `frames` that was measured with the one after it, the mean of the two."""
+    frames = frames[np.isin(frames, results.frame) & np.isin(frames + 1, results.frame)]
+    if not len(frames):
+        raise MpitempError("no two sound frames are one step apart, which --whole-step needs.")
+    now, after = (rows_of(results, np.searchsorted(results.frame, each)) for each in (frames, frames + 1))
+    return replace(now, series=_combined(now, lambda one, other: (one + other) / 2, after).series)
+
+
 def joined(earlier: Results, later: Results) -> Results:
     """With the later one's definitions and provenance. It has tried the earlier one's gaps again, and may fill them."""
     new = np.flatnonzero(~np.isin(later.frame, earlier.frame))

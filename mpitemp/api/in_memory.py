@@ -291,6 +291,9 @@ class _InMemory:
     def pairs(self, cores: str, shells: str) -> ByTable:
         raise MpitempError("temp/cs needs the bonds of a topology.", "Use mpitemp.run.")
 
+    def drudes(self) -> tuple[ByTable, str]:
+        raise MpitempError("temp/drude needs the pairs of a topology.", "Use mpitemp.run.")
+
     def chunking(self, chunks: Chunks) -> Chunking:
         if isinstance(chunks, ChunksByBin):
             return Layers.of(chunks, self.tilted)

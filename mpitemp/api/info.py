@@ -57,7 +57,7 @@ def info(
             say([_line("split", f"{plan.job.grid(size)} on {size} rank{'s' * (size > 1)}")])
 
         try:
-            Session[None](team).analyse(trajectory, as_list(computes), options, work)
+            Session[None]("info", team).analyse(trajectory, as_list(computes), options, work)
         except Incomplete as lacking:  # People look at a file to learn which options it needs, so this is a finding.
             say(() if lacking.contents is None else _about_files(lacking.contents))
             say([_line("to run", str(lacking).replace("\n  ", "\n" + _line("", "")))])

@@ -48,7 +48,9 @@ def profile(
     group = chosen_group(options, within)
 
     def lead(team: Team) -> Profile:
-        session = Session[Profile](team, OutputOptions(output, resume, checkpoint_every, progress), group=group)
+        session = Session[Profile](
+            "profile", team, OutputOptions(output, resume, checkpoint_every, progress), group=group
+        )
 
         def work(atom_index: AtomIndex) -> Profile:
             plan = plan_profile(atom_index, group, along, slabs, by)

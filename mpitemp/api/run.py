@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from mpitemp.api.extend import FRAMES_TAKEN, earlier_part, joined, rows_for
+from mpitemp.api.extend import FRAMES_TAKEN, earlier_part, joined, rows_for, with_next_frames
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.api.session import Session, fingerprint, on_every_rank
 from mpitemp.diagnosis.advice import freedom_with
@@ -52,13 +52,14 @@ def run(
         raise MpitempError(f"--expect needs a positive temperature, not {expect}.")
 
     def lead(team: Team) -> Results:
-        session = Session[Results](team, OutputOptions(output, resume, checkpoint_every, progress))
+        session = Session[Results]("run", team, OutputOptions(output, resume, checkpoint_every, progress))
+        session.needs_positions = pressure or local_dof
 
         def work(atom_index: AtomIndex) -> Results:
             inputs = atom_index.inputs
-            if verify and not inputs.simulation.files:
+            if verify and not (inputs.simulation.files or inputs.reader.reported()):
                 raise MpitempError("--verify compares with the numbers that the run reported.", inputs.advice.replay)
-            plan = plan_computes(atom_index, local_dof)
+            plan = plan_computes(atom_index, local_dof, inputs.frames_measured)
             results = _measured(session, plan, Extras(pressure, norm), local_dof)
             verdicts = [_against_report(plan, results)] if verify else []
             verdicts += [] if expect is None else [_against_target(plan, results, expect)]
@@ -94,7 +95,8 @@ def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, loca
     identity = identity_of(inputs, plan.job, computes="; ".join(definitions), local_dof=str(local_dof))
     digest = fingerprint({**identity, "extras": repr(extras)})
     earlier = None
-    if saving.resume and saving.output is not None:
+    # A mean of two frames' energies cannot be taken apart again to extend it.
+    if saving.resume and saving.output is not None and inputs.rebuild != "mean energy":
         earlier = earlier_part(session.team, plan, extras, saving.output, digest)
     frames = inputs.frames
     new = np.arange(len(plan.job)) if earlier is None else rows_for(plan, frames[~np.isin(frames, earlier.frame)])
@@ -102,6 +104,8 @@ def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, loca
     identity[FRAMES_TAKEN] = str(0 if earlier is None else len(earlier.frame))
     provenance = session.measure(inputs, plan.job.only(new), builder.take, identity)
     results = builder.results(replace(provenance, normalised=extras.norm, fingerprint=digest))
+    if inputs.rebuild == "mean energy":
+        return with_next_frames(results, inputs.frames)
     return results if earlier is None else joined(earlier, results)
 
 
@@ -118,5 +122,9 @@ def _against_target(plan: ComputePlan, results: Results, target: float) -> Verdi
     choices = (HeldBonds("water"), HeldBonds("h-bonds"), HeldBonds("all-bonds"))
     alternatives = freedom_with(plan, results, choices) if known else {}
     return expect(
-        results, target, half_step=plan.inputs.half_step, alternatives=alternatives, advice=plan.inputs.advice
+        results,
+        target,
+        half_step=plan.inputs.half_step is not None,
+        alternatives=alternatives,
+        advice=plan.inputs.advice,
     )

@@ -20,6 +20,7 @@ from mpitemp.options import Options, Paths, listed
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import ComputePlan, plan_computes
+from mpitemp.plan.folders import with_files_of_folder
 from mpitemp.plan.inputs import Inputs, open_inputs
 from mpitemp.plan.job import Job
 from mpitemp.results.files import check_writable, save
@@ -43,12 +44,14 @@ def on_every_rank(
 
 @dataclass
 class Session(Generic[_Result]):
+    command: str
     team: Team
     saving: OutputOptions = field(default_factory=OutputOptions)
     check_output: Callable[[Path, Sequence[str]], None] = check_writable
     write: Callable[..., None] = save
     group: str | None = None
     """The atoms that the result is about, if it is not about the computes."""
+    needs_positions: bool = False
     measured: tuple[ComputePlan, Results] | None = None
     """The computes' series, if the analysis has them. Otherwise advice is given from a sample of the frames."""
     verified: bool = False
@@ -63,6 +66,9 @@ class Session(Generic[_Result]):
         work: Callable[[AtomIndex], _Result],
     ) -> _Result:
         """`work` plans, and calls `measure`."""
+        # Pairing frames with positions costs time and may lose some, so a plain temperature goes without.
+        placed = bool(self.needs_positions or self.group or computes or options.get("lammps") or options.get("groups"))
+        trajectory, options = with_files_of_folder(listed(trajectory), options, self.command, placed)
         if self.group and (options.get("lammps_input") or options.get("replay")):
             computes = ["local all temp"]  # A replay insists on some compute, and a dump of one group may allow none.
         output = self.saving.output

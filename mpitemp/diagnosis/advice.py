@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.plan.atom_index import MOST_ATOMS_SAMPLED, snapshot
 from mpitemp.plan.computes import ComputePlan
@@ -69,6 +69,9 @@ def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: b
     _about_dimension(plan, results)
     _about_frozen_atoms(plan, results, group)
     _about_magnitude(plan, results)
+    _about_other_constraints(plan)
+    if (half_step := plan.inputs.half_step) and half_step.caution:
+        note(half_step.caution)
     if compare:
         _about_reported(plan, results)
     if group:
@@ -86,7 +89,7 @@ def _about_reported(plan: ComputePlan, results: Results) -> None:
     """The files of another run give believable numbers, so they are compared even if nobody asked."""
     inputs, simulation = plan.inputs, plan.inputs.simulation
     overridden = inputs.options.get("extra_dof") is not None or any(map(inputs.options.get, _OVERRIDES))
-    if not simulation.files or overridden or plan.stages[0].setup.local_dof:
+    if not (simulation.files or inputs.reader.reported()) or overridden or plan.stages[0].setup.local_dof:
         return
     from mpitemp.diagnosis.verification import verify
 
@@ -95,7 +98,12 @@ def _about_reported(plan: ComputePlan, results: Results) -> None:
     verdict = verify(inputs, results, leave_out=simulation.asked | changed)
     if verdict.compared and not verdict.ok:
         first = next(line for line in verdict.lines if " differs from " in line)
-        warn(first, f"Is {simulation.name} the log of this trajectory? --verify names the likely cause.")
+        doubt = (
+            f"Is {simulation.name} the log of this trajectory?"
+            if simulation.files
+            else "The file stores the run's own numbers."
+        )
+        warn(first, f"{doubt} --verify names the likely cause.")
 
 
 def _about_constraints(plan: ComputePlan, results: Results, group: str | None) -> None:
@@ -115,6 +123,23 @@ def _about_constraints(plan: ComputePlan, results: Results, group: str | None) -
 
         lines.append(f"Add --constraints {choices[-1].which}, or --constraints none if nothing was constrained.")
         warn_of_unstated(choices, "\n  ".join(lines))
+
+
+def _about_other_constraints(plan: ComputePlan) -> None:
+    """A flag wins over the run's own files, but may be a slip."""
+    setup, which = plan.stages[0].setup, plan.inputs.options.get("constraints")
+    if which is None or not plan.inputs.states_constraints or plan.inputs.topology is None or setup.stage.constraints:
+        return
+    own = (*(each for each in setup.freedom.asked if not isinstance(each, HeldBonds)), HeldBonds("stored"))
+    with warnings.catch_warnings(action="ignore"):
+        removals = setup.freedom.held_by(own).removed(setup.groups.members("all"), "all")
+        difference = setup.freedom.charges.sum() - sum(removal.per_atom.sum() for removal in removals)
+    if abs(difference) > 0.5:
+        comparison = "more" if difference > 0 else "fewer"
+        warn(
+            f"--constraints {which} holds {abs(difference):.0f} {comparison} distances than the run did.",
+            "Leave the flag out to use the run's own constraints.",
+        )
 
 
 def _about_omitted_constraints(plan: ComputePlan) -> None:
@@ -158,7 +183,7 @@ def _about_dimension(plan: ComputePlan, results: Results) -> None:
 def _about_small_groups(plan: ComputePlan, results: Results) -> None:
     """LAMMPS's users expect its rule; those of other engines do not."""
     stage = plan.stages[0]
-    if plan.inputs.scales.own_units or stage.setup.local_dof:
+    if plan.inputs.scales.own_units or stage.setup.local_dof or stage.setup.stage.counting.payers == "shared":
         return
     for name, recipe in stage.recipes.items():
         compute, dof = stage.computes[name], float(np.nanmean(results[name].dof))

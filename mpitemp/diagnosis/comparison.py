@@ -5,20 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.model.reported import EXACT, Precision, Reported
 from mpitemp.model.simulation import Simulation, Stage
+from mpitemp.plan.inputs import Inputs
 from mpitemp.results.series import Results
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import ChunksByBin
 from mpitemp.spec.groups import InRegion, leaves
+from mpitemp.units import MOLECULAR, PICOSECOND
 
 _ARITHMETIC = 1e-9
 """Relative differences below this come from the order of the sums."""
+_OLD_CONSTANTS = 1e-5
+"""How far the constants of a LAMMPS unit style are from today's."""
+_PRINTED_TIME = 5.1e-4
+"""In ps."""
 _UNBIASED = (spec.Temp, spec.TempEff, spec.TempPartial, spec.TempRegion, spec.TempRegionEff)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Comparison:
     """One reported quantity in one stage."""
 
@@ -46,21 +52,38 @@ class Comparison:
         return ~(np.abs(self.ours - self.logged) <= self.allowed)
 
 
-def comparisons(
-    simulation: Simulation, numbers: Sequence[Reported], results: Results, stages: Ints
-) -> Iterator[Comparison]:
-    """`stages` holds the stage of each of the results' rows."""
-    assert results.step is not None
+def comparisons(inputs: Inputs, numbers: Sequence[Reported], results: Results) -> Iterator[Comparison]:
+    stages = inputs.stages[results.frame]
     order = np.argsort(stages, kind="stable")
     ordered = stages[order]
     for reported in numbers:
-        stage = simulation.stages[reported.stage]
-        rows = order[slice(*np.searchsorted(ordered, [reported.stage, reported.stage + 1]))]
-        compute = next((each for each in stage.computes if each.id == reported.compute and each.id in results), None)
-        line_of = {step: line for line, step in enumerate(reported.steps.tolist())}
-        lines = np.array([line_of.get(step, -1) for step in results.step[rows].tolist()])
-        if compute and (lines >= 0).any():
-            yield _Run(simulation, results, stage, rows[lines >= 0]).compare(compute, reported, lines[lines >= 0])
+        by_frame = reported.steps is None and reported.times is None
+        for index in np.unique(ordered).tolist() if by_frame else [reported.stage]:
+            stage, rows = inputs.simulation.stages[index], order[slice(*np.searchsorted(ordered, [index, index + 1]))]
+            compute = next((each for each in stage.computes if each.id == reported.compute), None)
+            lines = results.frame[rows] if by_frame else _lines(reported, results, rows)
+            found = (lines >= 0) & ~np.isnan(np.append(reported.values, np.nan)[lines])
+            if compute and found.any():
+                yield _Run(inputs.simulation, results, stage, rows[found]).compare(compute, reported, lines[found])
+
+
+def _lines(reported: Reported, results: Results, rows: Ints) -> Ints:
+    """The line of each row, or -1. Of lines that a restart has repeated, the last."""
+    theirs: Array
+    ours: Array
+    si = results.units and results.units.si
+    if reported.steps is not None and results.step is not None:
+        theirs, ours, slack = reported.steps, results.step[rows], np.zeros(1)
+    elif reported.times is not None and results.time is not None and si:
+        theirs, ours = reported.times, results.time[rows] * (si[1] / PICOSECOND)
+        # Times are printed to a few decimals or stored in single precision, but no two steps may be confused.
+        spacing = min(np.diff(np.unique(times)).min(initial=np.inf) for times in (theirs, ours))
+        slack = np.minimum(_PRINTED_TIME + 2.4e-7 * np.abs(ours), 0.45 * spacing)
+    else:
+        return np.full(len(rows), -1)
+    order = np.argsort(theirs, kind="stable")
+    at = np.searchsorted(theirs[order], ours + slack.astype(ours.dtype), side="right") - 1
+    return np.where((at >= 0) & (np.abs(np.append(theirs[order], 0)[at] - ours) <= slack), np.append(order, -1)[at], -1)
 
 
 @dataclass(frozen=True)
@@ -73,21 +96,28 @@ class _Run:
     def compare(self, compute: spec.Compute, reported: Reported, lines: Ints) -> Comparison:
         series, quantity = self.results[compute.id], reported.quantity
         atoms = self._atoms(reported) if reported.atoms is None else reported.atoms[lines]
+        values, tolerance = reported.values[lines], reported.tolerance[lines]
+        if quantity == "degrees of freedom":
+            dof = series.dof[self.rows]
+            return Comparison(reported, self.rows, dof, values, dof, tolerance + _ARITHMETIC * dof, np.zeros(len(dof)))
+        if reported.physical and (units := self.results.units) and units.si and units != MOLECULAR:
+            factor = 1.0 if quantity == "temperature" else units.boltzmann / MOLECULAR.boltzmann
+            values, tolerance = values * factor, (tolerance + _OLD_CONSTANTS * np.abs(values)) * factor
         if isinstance(quantity, int):
             ours, scale = series.tensor[self.rows, quantity], series.tensor[self.rows, :3].sum(axis=1)
         else:
             ours = scale = (series.temperature if quantity == "temperature" else series.kinetic_energy)[self.rows]
         if quantity != "temperature":
-            factor = np.maximum(atoms, 1) ** (int(self.results.provenance.normalised) - int(reported.per_atom))
-            ours, scale = ours * factor, scale * factor
-        allowed = np.abs(scale) * self._dump_error(compute) + reported.tolerance[lines]
+            per_atom = np.maximum(atoms, 1) ** (int(self.results.provenance.normalised) - int(reported.per_atom))
+            ours, scale = ours * per_atom, scale * per_atom
+        allowed = np.abs(scale) * self._dump_error(compute) + tolerance
         misplaced = atoms * self._misplaced_share(compute)
-        return Comparison(reported, self.rows, ours, reported.values[lines], np.abs(scale), allowed, misplaced)
+        return Comparison(reported, self.rows, ours, values, np.abs(scale), allowed, misplaced)
 
     def _atoms(self, reported: Reported) -> Floats:
         """In the whole simulation, which is what an energy per atom is divided by."""
         for compute in self.stage.computes:
-            if type(compute) is spec.Temp and compute.group == "all" and compute.id in self.results:
+            if type(compute) in (spec.Temp, spec.TempDrude) and compute.group == "all" and compute.id in self.results:
                 return self.results[compute.id].count[self.rows].astype(float)
         return np.full(len(self.rows), float(reported.last_atoms or np.nan))
 

@@ -9,9 +9,11 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.diagnosis.causes import dof_cause, unit_cause
 from mpitemp.diagnosis.comparison import Comparison, comparisons
+from mpitemp.diagnosis.half_steps import within_scatter
 from mpitemp.errors import MpitempError
 from mpitemp.model.advice import Advice
 from mpitemp.model.reported import Reported
+from mpitemp.model.simulation import HalfStep
 from mpitemp.plan.inputs import Inputs
 from mpitemp.results.series import Results
 from mpitemp.results.verdict import Verdict
@@ -21,43 +23,93 @@ _HOT_ATOM = 8
 
 
 def verify(inputs: Inputs, results: Results, leave_out: Collection[str] = ()) -> Verdict:
-    advice, stages = inputs.advice, inputs.stages[results.frame]
+    parts: dict[str, dict[tuple[str, str], list[Comparison]]] = {}
     try:
-        numbers = [each for each in inputs.simulation.reported() if each.compute in results.keys() - leave_out]
-        if results.step is None:
-            raise MpitempError("the trajectory holds no steps.", "Use one that does.")
-        parts: dict[str, dict[str, list[Comparison]]] = {}
-        for part in comparisons(inputs.simulation, numbers, results, stages):
-            parts.setdefault(part.compute, {}).setdefault(part.reported.title, []).append(part)
+        # What a trajectory stores beside its frames is the poorer record, and serves where there is no other.
+        numbers = inputs.simulation.reported() or inputs.reader.reported()
+        wanted = [each for each in numbers if each.compute in results.keys() - leave_out]
+        for part in comparisons(inputs, wanted, results):
+            parts.setdefault(part.compute, {}).setdefault((part.reported.source, part.reported.title), []).append(part)
         if not parts:
-            raise _nothing_shared(inputs, numbers, results)
+            raise _nothing_shared(inputs, numbers, wanted, results)
     except MpitempError as lack:
         return Verdict(False, tuple(f"Nothing was verified: {lack}".splitlines()), compared=False)
-    ok, lines = True, []
+    ok, lines = True, list[str]()
     for name in (name for name in results if name in parts):
         columns = [_joined(each) for each in parts[name].values()]
-        excused = {column.reported: _at_a_boundary(column, results) for column in columns}
-        wrong = [column for column in columns if (column.off & ~excused[column.reported]).any()]
-        if wrong:
-            ok = False
-            lines += _mismatch(min(wrong, key=lambda column: not column.is_temperature), columns, results, advice)
-            continue
-        steps = len(np.unique(np.concatenate([column.rows for column in columns])))
-        moved = max(int(each.sum()) for each in excused.values())
-        aside = f"; at {moved}, but for an atom that the dump's rounding moves across a boundary" if moved else ""
-        lines.append(f"{name} matches {columns[0].reported.source} at {_steps(steps)} ({_titles(columns)}){aside}.")
+        counts = [column for column in columns if column.reported.quantity == "degrees of freedom"]
+        if wrong := [column for column in counts if column.off.any()]:
+            agrees, said = False, _other_count(wrong[0], results, inputs.advice)
+        elif inputs.half_step:
+            agrees, said = _at_half_steps(columns, results, inputs.half_step)
+        else:
+            agrees, said = _frame_by_frame(columns, results, inputs.advice)
+        ok, lines = ok and agrees, lines + said
     if unprinted := [name for name in results if name not in parts]:
-        lines.append(f"Not in the run's {advice.output}, so not verified: {', '.join(unprinted)}.")
+        lines.append(f"Not in the run's {inputs.advice.output}, so not verified: {', '.join(unprinted)}.")
     return Verdict(ok, tuple(lines))
 
 
-def _nothing_shared(inputs: Inputs, numbers: Sequence[Reported], results: Results) -> MpitempError:
-    output, name = inputs.advice.output, inputs.simulation.name
-    if not numbers:
+def _frame_by_frame(columns: Sequence[Comparison], results: Results, advice: Advice) -> tuple[bool, list[str]]:
+    excused = [_at_a_boundary(column, results) for column in columns]
+    if wrong := [column for column, excuse in zip(columns, excused, strict=True) if (column.off & ~excuse).any()]:
+        return False, _mismatch(min(wrong, key=lambda column: not column.is_temperature), columns, results, advice)
+    steps = len(np.unique(np.concatenate([column.rows for column in columns])))
+    moved = max(int(each.sum()) for each in excused)
+    aside = f"; at {moved}, but for an atom that the dump's rounding moves across a boundary" if moved else ""
+    first = columns[0].reported
+    return True, [f"{first.compute} matches {first.source} at {_steps(steps)} ({_titles(columns)}){aside}."]
+
+
+def _at_half_steps(columns: Sequence[Comparison], results: Results, half_step: HalfStep) -> tuple[bool, list[str]]:
+    name, source = columns[0].compute, columns[0].reported.source
+    values = [column for column in columns if column.reported.quantity != "degrees of freedom"]
+    counted = next((column for column in columns if column not in values), None)
+    count = f"its {counted.ours[0]:.7g} degrees of freedom exactly" if counted else ""
+    if not values:
+        return True, [f"{name} matches {source} in {count}; its values were not compared."]
+    judged = [(column, *within_scatter(column, results, half_step)) for column in values]
+    for column, agrees, gap in judged:
+        if not agrees:
+            ratio = float(column.logged.mean() / column.ours.mean()) if column.ours.any() else 0.0
+            check = "the count is right, so check the masses" if counted else "check the constraints and masses"
+            cause = unit_cause(ratio, 0.05, results.units) or f"{check}, and that the files are of one run."
+            title = f"{column.reported.source}'s {column.reported.title}"
+            return False, [
+                f"{name} differs from {title} by more than half a step explains: {gap}.",
+                f"  {cause[0].upper()}{cause[1:]}",
+            ]
+    checked = f"its values at {_steps(len(values[0].rows))} within the scatter of half a step ({_titles(values)})"
+    return True, [
+        f"{name} matches {source}: {f'{count}, and ' if count else ''}{checked}.",
+        f"  {judged[0][2].capitalize()}.",
+    ]
+
+
+def _other_count(column: Comparison, results: Results, advice: Advice) -> list[str]:
+    first, name = int(np.argmax(column.off)), column.compute
+    ours, theirs, slack = (float(values[first]) for values in (column.ours, column.logged, column.allowed))
+    atoms = float(results[name].count[column.rows[first]])
+    cause = dof_cause(ours, theirs, max(slack, 1e-3), atoms, results.provenance.dimension, name, advice)
+    cause = cause or f"check the constraints ({advice.constraints}), frozen atoms and the centre of mass."
+    counts = f"{ours:.8g} degrees of freedom here, {theirs:.6g} there"
+    return [f"{name} differs from {column.reported.source}'s count: {counts}.", f"  {cause[0].upper()}{cause[1:]}"]
+
+
+def _nothing_shared(
+    inputs: Inputs, numbers: Sequence[Reported], wanted: Sequence[Reported], results: Results
+) -> MpitempError:
+    output, name = inputs.advice.output, inputs.simulation.name or inputs.contents.name
+    if not numbers and not inputs.simulation.units:
+        return MpitempError(f"no temperature or kinetic energy is reported in {name}.", inputs.advice.replay)
+    if not wanted:
         return MpitempError(f"the {output} in {name} holds none of {', '.join(results)}.", inputs.advice.report)
-    steps = np.concatenate([each.steps for each in numbers])
+    if results.step is None and (results.time is None or wanted[0].times is None):
+        return MpitempError("the trajectory holds no steps.", "Use one that does.")
+    steps = np.concatenate([[], *(each.steps for each in wanted if each.steps is not None)])
+    span = f"steps {steps.min():.0f} to {steps.max():.0f} " if len(steps) else ""
     return MpitempError(
-        f"no frame is at a step of the {output} (steps {steps.min()} to {steps.max()} in {name}).",
+        f"no frame is at a step of the {output} ({span}in {name}).",
         "Check that they are of one run, and that the intervals at which they were written have a common multiple.",
     )
 
@@ -88,13 +140,14 @@ def _at_a_boundary(column: Comparison, results: Results) -> Mask:
 
 
 def _mismatch(column: Comparison, columns: Sequence[Comparison], results: Results, advice: Advice) -> list[str]:
-    assert results.step is not None
     first = int(np.argmax(column.off))
+    row = column.rows[first]
+    place = f"frame {results.frame[row]}" if results.step is None else f"step {results.step[row]}"
     ours, logged = column.ours[first], column.logged[first]
     cause = _cause(column, columns, results, advice)
     return [
         f"{column.compute} differs from {column.reported.source}'s {column.reported.title} at "
-        f"{column.off.sum()} of {_steps(len(column.off))}, first at step {results.step[column.rows[first]]}: "
+        f"{column.off.sum()} of {_steps(len(column.off))}, first at {place}: "
         f"{ours:.10g} here, {logged:.10g} in {column.reported.source}.",
         f"  {cause[0].upper()}{cause[1:]}",
     ]
@@ -116,7 +169,7 @@ def _cause(column: Comparison, columns: Sequence[Comparison], results: Results, 
             misses = np.abs(other.temperature[rows] / column.logged[usable] - 1)
             if np.median(misses) <= min(10 * np.median(tolerances), abs(ratio - 1) / 100):
                 return f"the log's values are those of {name}, so {column.compute} lacks its bias or has another group."
-        energies = [each for each in columns if not each.is_temperature]
+        energies = [each for each in columns if each.reported.quantity not in ("temperature", "degrees of freedom")]
         if not any(each.off.any() for each in energies):
             cause = _count_cause(column.compute, results, rows, ratios, tolerances, advice, certain=bool(energies))
             if cause:

@@ -3,20 +3,23 @@
 import importlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from mpitemp.engines import lammps
 from mpitemp.engines.lammps.flags import Flags
 from mpitemp.errors import MpitempError
 from mpitemp.model.advice import Advice
-from mpitemp.model.simulation import Simulation
+from mpitemp.model.simulation import FoundRun, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.textfile import start_of
 
-__all__ = ["Flags", "RunFile", "advice_of", "describe", "identify", "load_topology"]
+__all__ = ["ENGINES", "Flags", "RunFile", "advice_of", "describe", "identify", "load_topology", "part_of", "runs_in"]
 
-ENGINES = {"lammps": lammps}
+ENGINES = ("gromacs", "amber", "openmm", "cp2k", "ipi", "gpumd", "ase", "lammps")
+"""In the order in which they are asked about a file: those whose files have the surest marks come first."""
+SELF_DESCRIBING = "trajectory"
+"""The kind of a trajectory that says by itself how its engine counts."""
 
 
 @dataclass(frozen=True)
@@ -27,32 +30,74 @@ class RunFile:
     """The engine's own word for it: "log", "data file"."""
 
 
+def part_of(engine: str, module: str = "") -> Any:
+    return importlib.import_module(f"mpitemp.engines.{engine}.{module}".rstrip("."))
+
+
 def identify(path: Path) -> RunFile | None:
     start = start_of(path)
-    kinds = ((name, engine.recognises(path, start)) for name, engine in ENGINES.items())
+    kinds = ((name, part_of(name).recognises(path, start)) for name in ENGINES)
     return next((RunFile(path, name, kind) for name, kind in kinds if kind), None)
 
 
 def advice_of(engine: str) -> Advice:
-    advice: Advice = ENGINES[engine].ADVICE if engine in ENGINES else Advice()
+    advice: Advice = part_of(engine).ADVICE if engine in ENGINES else Advice()
     return advice
 
 
 def describe(
-    flags: Flags, trajectory: Sequence[Path] = (), replay: Sequence[Path] = (), lammps_input: Path | None = None
+    flags: Flags,
+    trajectory: Sequence[Path] = (),
+    replay: Sequence[Path] = (),
+    lammps_input: Path | None = None,
+    top: Path | None = None,
 ) -> Simulation:
     """All that the run's files and the flags say."""
     files = [RunFile(lammps_input, "lammps", "script")] if lammps_input else []
-    for path in replay:
-        if (file := identify(path)) is None:
-            raise MpitempError(f"{path} is not a file in which an engine describes or reports its run.")
-        files.append(file)
+    files += map(_replayed, dict.fromkeys(replay))
+    if other := next((file for file in files if file.engine != files[0].engine), None):
+        names = [f"{file.path} is {advice_of(file.engine).engine}'s" for file in (files[0], other)]
+        raise MpitempError(f"{names[0]}, but {names[1]}.", "Give --replay the files of one run.")
+    if files and files[0].engine == "lammps":  # Its commands and the flags are one language, and are read together.
+        simulation: Simulation = part_of("lammps", "describe").describe(files, flags, trajectory)
+        return simulation
+    given = tuple(file.path for file in files)
+    for file in _speaking_for_themselves(trajectory, top):
+        if not files or file.engine == files[0].engine:
+            files = [*(each for each in files if each.kind != file.kind), file]
     if not files:
-        return flags.alone()
-    described: Simulation = importlib.import_module(f"mpitemp.engines.{files[0].engine}.describe").describe(
-        files, flags, trajectory
-    )
-    return described
+        return flags.over(Simulation())
+    simulation = replace(part_of(files[0].engine, "describe").describe(files, trajectory), engine=files[0].engine)
+    if given:
+        return flags.over(replace(simulation, files=tuple(file.path for file in files if file.kind != SELF_DESCRIBING)))
+    # Without --replay there are no new columns, and a group pays for all of the centre of mass.
+    (stage,) = simulation.stages
+    whole = tuple(compute for compute in stage.computes if compute.id == "thermo_temp")
+    counting = replace(stage.counting, payers="each") if stage.counting.payers == "shared" else stage.counting
+    return flags.over(replace(simulation, stages=(replace(stage, computes=whole, counting=counting),), files=()))
+
+
+def _replayed(path: Path) -> RunFile:
+    file = identify(path)
+    if file is None:
+        raise MpitempError(
+            f"{path} is not a file in which an engine describes or reports its run.",
+            "--replay takes a LAMMPS log or script; a TPR, EDR or index file; mdout or prmtop; OpenMM's XML files or\n"
+            "  StateDataReporter's output; CP2K's .ener or input; or ASE's log.",
+        )
+    return file
+
+
+def _speaking_for_themselves(trajectory: Sequence[Path], top: Path | None) -> list[RunFile]:
+    """A topology that holds the run's own settings, and a trajectory that does."""
+    files = []
+    if top and (file := identify(top)) and file.engine != "lammps" and file.kind in part_of(file.engine).TOPOLOGIES:
+        files.append(file)
+    try:
+        file = identify(trajectory[0]) if trajectory and trajectory[0].is_file() else None
+    except MpitempError:  # Its reader will say what is wrong.
+        file = None
+    return [*files, file] if file and file.kind == SELF_DESCRIBING else files
 
 
 def load_topology(path: Path, *, atom_style: str | None = None) -> Topology:
@@ -60,11 +105,18 @@ def load_topology(path: Path, *, atom_style: str | None = None) -> Topology:
     start, file = start_of(path), identify(path)
     if not start.strip():
         raise MpitempError(f"{path} is empty.", "Give --top the simulation's topology or data file.")
-    if file and file.kind in ENGINES[file.engine].TOPOLOGIES:
-        topology: Topology = ENGINES[file.engine].topology(path, atom_style)
+    if file and file.kind in part_of(file.engine).TOPOLOGIES:
+        topology: Topology = part_of(file.engine).topology(path, atom_style)
         return topology
     if path.suffix == ".top" and re.search(r"#include|\[\s*(moleculetype|system)\s*\]", start):
         raise MpitempError(f"{path} is a GROMACS text topology.", "Give --top the TPR file that grompp made from it.")
     from mpitemp.engines.mdanalysis import read_with_mdanalysis
 
     return read_with_mdanalysis(path, start)
+
+
+def runs_in(folder: Path) -> list[FoundRun]:
+    """Every run in a folder, as the files to give."""
+    from mpitemp.engines.folder import Folder
+
+    return Folder(folder).runs()

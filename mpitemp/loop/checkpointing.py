@@ -47,6 +47,7 @@ def identity_of(inputs: Inputs, job: Job, **particulars: str) -> dict[str, str]:
     deformation = [(stage.deform, stage.timestep) for stage in inputs.simulation.stages[:1]]
     return {
         **particulars,
+        **({"whole steps": str(inputs.rebuild)} if inputs.rebuild else {}),
         "units": f"{scales.units.name}, stored velocity × {scales.velocity!r}",
         "dimension": str(inputs.dimension),
         "masses": masses,

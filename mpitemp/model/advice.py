@@ -21,4 +21,6 @@ class Advice:
     constraints: str = "--constraints"
     extra_dof: str = "Add --extra-dof {count}."
     recount: str = "Add --lammps 'compute_modify {compute} dynamic/dof {answer}'."
+    half_steps: str = ""
+    """A caution about this engine's stored velocities, for when the run's own files are not at hand."""
     digits: str = "Store positions with more digits."

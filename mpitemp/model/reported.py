@@ -1,6 +1,6 @@
 """The engine's own numbers, and how exactly they were written."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -30,19 +30,20 @@ EXACT = Precision(17)
 
 @dataclass(frozen=True, eq=False)
 class Reported:
-    """One quantity of one compute, over one stage."""
+    """One quantity of one compute, over one stage. With neither steps nor times, it has a value for each frame."""
 
     source: str
     """As messages should call it: "the log"."""
     title: str
     """The engine's name for it."""
     compute: str
-    quantity: Literal["temperature", "kinetic energy"] | int
+    quantity: Literal["temperature", "kinetic energy", "degrees of freedom"] | int
     """A number is a component of the tensor, from 0."""
     values: Floats
+    """NaN where there is none, or where the stored velocities cannot give it."""
     tolerance: Floats
-    """How far each value may be from the exact one."""
-    steps: Ints
+    """How far each value may be from what the stored velocities give, their own rounding aside."""
+    steps: Ints | None = None
     stage: int = 0
     per_atom: bool = False
     """An energy is divided by the number of atoms."""
@@ -50,3 +51,11 @@ class Reported:
     """That number, at each step."""
     last_atoms: int | None = None
     """That number as the stage ended."""
+    times: Floats | None = None
+    """In ps. They serve where either side has no steps."""
+    physical: bool = False
+    """An energy is in kJ/mol. Otherwise it is in the trajectory's own units."""
+
+    def at(self, rows: Ints) -> "Reported":
+        """Of one with a value for each frame, those of these frames."""
+        return replace(self, values=self.values[rows], tolerance=self.tolerance[rows])

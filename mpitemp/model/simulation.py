@@ -12,10 +12,11 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.constraints import Constraint, Deform
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
+from mpitemp.model.topology import Topology
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 
-Fact: TypeAlias = Literal["constraints", "frozen atoms", "units", "deformation", "new atoms"]
+Fact: TypeAlias = Literal["constraints", "frozen atoms", "units", "deformation", "new atoms", "half steps"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,28 @@ class Counting:
 
     total: float | None = None
     """The freedom that the whole system loses to it; by default the dimension."""
+    payers: Literal["own", "each", "shared"] = "own"
+    """A compute pays what it says itself; or all of the total; or a share, by its part of the freedom."""
+    removals: tuple[tuple[str, float], ...] = ()
+    """The groups whose motion is removed and what each costs, where that is not `all` and the total."""
+    stored: Mapping[str, float] = field(default_factory=dict)
+    """The engine's own count for some computes. It is matched, with a warning if it is not the true one."""
+
+
+@dataclass(frozen=True)
+class HalfStep:
+    """How stored velocities relate to the temperature that the run reported half a step away."""
+
+    rebuild: Literal["mean energy", "mean velocity"] | None = None
+    """That temperature is from the energies of a frame and the next step's, or its velocities and the last step's."""
+    scatter: float = 1.5
+    """The most that the standard deviation of a frame's relative gap can be, times the root of the freedom."""
+    excess: tuple[float, float] = (0.0, 0.0)
+    """The least and the most by which the stored velocities' mean temperature is higher, as fractions."""
+    velocity_factor: float = 1.0
+    """On the rebuilt velocities."""
+    caution: str = ""
+    """For a user who sees their temperature, if that stays off however long the run."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +64,7 @@ class Stage:
     masses: Mapping[int, float] = field(default_factory=dict)
     """By type code."""
     timestep: float | None = None
+    """In the simulation's unit style, or in ps if it has none; and so is `start_time`."""
     steps: tuple[int, int] | None = None
     """The first and last step, if known."""
     ramp_steps: tuple[int, int] | None = None
@@ -67,8 +91,16 @@ class Simulation:
     """What those files settle, so that their silence about it means that there is none."""
     asked: frozenset[str] = frozenset()
     """The IDs of the computes that the user gave, rather than the run's files."""
-    half_step: bool | None = None
-    """Velocities are stored half a step from the temperature that the run reported; None if the files don't say."""
+    half_step: HalfStep | None = None
+    """None for whole steps, if `states` says so."""
+    velocity_factor: float = 1.0
+    """What the engine multiplies stored velocities by before it sums them."""
+    frame_steps: tuple[int, int] | None = None
+    """The step of the first frame and the steps between frames, for a trajectory that holds no steps."""
+    standard_masses: Mapping[str, float] = field(default_factory=dict)
+    """In daltons, by element: the engine's own, which are no guess."""
+    topology: Callable[[], Topology] | None = None
+    """Reads the run's own topology, unless that is simply `topology_file`."""
     topology_file: Path | None = None
     topology_stage: int = 0
     """How many stages had ended when its positions held."""
@@ -104,6 +136,19 @@ class Simulation:
                 "Give the simulation's log instead.",
             )
         return np.full(frames, self.written[-1])
+
+
+@dataclass(frozen=True)
+class FoundRun:
+    """The files of one run in a folder, as the options that would name them."""
+
+    trajectory: tuple[Path, ...]
+    replay: tuple[Path, ...] = ()
+    top: Path | None = None
+    positions: tuple[Path, ...] = ()
+    """For a trajectory of velocities alone. They are read only by an analysis that may need them."""
+    single_frame: bool = False
+    """A restart, which gives way to any trajectory."""
 
 
 def _timeless(stage: Stage) -> Stage:

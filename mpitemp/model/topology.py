@@ -39,10 +39,12 @@ class MoleculeType:
     angle_types: Ints | None = None
     constraints: Ints | None = None
     """(constraints, 2) rows: the distances that the file itself says are held."""
+    drudes: Ints | None = None
+    """(pairs, 2) rows: a core, and its Drude particle."""
 
 
 _OF_ATOMS = tuple(each.name for each in fields(MoleculeType)[1:])
-_ROWS, _NUMBERS = ("bonds", "angles", "constraints"), ("molecules", "resids")
+_ROWS, _NUMBERS = ("bonds", "angles", "constraints", "drudes"), ("molecules", "resids")
 
 
 def _expanded(name: str) -> "cached_property[Array | None]":
@@ -99,7 +101,7 @@ class Topology:
     masses, radii, frozen = _expanded("masses"), _expanded("radii"), _expanded("frozen")
     names, resnames, elements = _expanded("names"), _expanded("resnames"), _expanded("elements")
     bonds, angles, constraints = _expanded("bonds"), _expanded("angles"), _expanded("constraints")
-    bond_types, angle_types = _expanded("bond_types"), _expanded("angle_types")
+    bond_types, angle_types, drudes = _expanded("bond_types"), _expanded("angle_types"), _expanded("drudes")
 
     @classmethod
     def listing(cls, name: str, atoms: int, **known: Any) -> Self:
@@ -113,6 +115,19 @@ class Topology:
             arrays = {key: known.pop(key) if key in known else getattr(self, key) for key in _OF_ATOMS}
             known["blocks"] = ((MoleculeType(len(self), **arrays), 1),)
         return replace(self, **known)
+
+    def only(self, kept: Mask) -> Self:
+        """These atoms, with the bonds and constraints that lie wholly among them."""
+        new_row, known = np.cumsum(kept) - 1, dict[str, Any]()
+        for name in (*_OF_ATOMS, "own_ids", "positions", "images"):
+            if (values := getattr(self, name)) is None or name.endswith("_types"):
+                continue
+            whole = kept[values].all(axis=1) if name in _ROWS else kept
+            known[name] = new_row[values[whole]] if name in _ROWS else values[whole]
+            if (types := getattr(self, f"{name[:-1]}_types", None)) is not None:
+                known[f"{name[:-1]}_types"] = types[whole]
+        arrays = {name: known.pop(name) for name in _OF_ATOMS if name in known}
+        return replace(self, blocks=((MoleculeType(int(kept.sum()), **arrays), 1),), selector=None, **known)
 
     @cached_property
     def ids(self) -> Ints:

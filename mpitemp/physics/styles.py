@@ -40,6 +40,9 @@ class Surroundings(Protocol):
 
     def pairs(self, cores: str, shells: str) -> ByTable: ...
 
+    def drudes(self) -> tuple[ByTable, str]:
+        """The pairs, and the table that holds the dimension for each Drude particle."""
+
     def stores_moments(self) -> bool: ...
 
 
@@ -108,6 +111,14 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
             internal = InternalMotion(MeanFlow(Subset(("all",)), pairs))
             shells = ("shells", dimension * pairs.count)
             return replace(less(internal), fixed=(shells,), raw_tensor=True, never_recounts=True)
+        case styles.TempDrude():
+            pairs, particles = system.drudes()
+            if compute.dipoles:
+                paired = replace(group, chunking=pairs)
+                bias = Bias(compute.group, MeanFlow(paired, pairs))
+                return Recipe(paired, bias, dimension / 2, compute.extra_dof or 0, constraints=())
+            recipe = less(InternalMotion(MeanFlow(Subset(("all",)), pairs)))
+            return replace(recipe, constraints=(*recipe.constraints, ("Drude particles", particles)))
         case styles.TempSphere():
             return _spinning(compute, plain(), SphereSpin(), system)
         case styles.TempAsphere():

@@ -10,10 +10,10 @@ from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow
-from mpitemp.physics.styles import recipe_for
 from mpitemp.physics.thermometer import Thermometer
 from mpitemp.plan.atom_index import AtomIndex, snapshot
 from mpitemp.plan.atom_tables import AtomTables, RowLabels
+from mpitemp.plan.counting import counted_recipe
 from mpitemp.plan.geometry import check_origin, geometry_of
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.job import Job, Segment
@@ -101,7 +101,7 @@ def _recipes(setup: StageSetup) -> dict[str, Recipe]:
     recipes, lacking = {}, {}
     for compute in setup.stage.computes:
         try:
-            recipe = recipe_for(compute, setup)
+            recipe = counted_recipe(compute, setup)
             setup.inputs.require(recipe.fields, _title(compute))
             setup.groups.require_groups(recipe.groups)
             recipes[compute.id] = recipe

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mpitemp.arrays import Floats
 from mpitemp.errors import warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid
 from mpitemp.plan.groups import StageGroups
@@ -46,6 +47,8 @@ class StageConstraints:
         from mpitemp.topology.constraints import find_constraints
 
         topology = self.atom_index.topology
+        if self.inputs.states_constraints and HeldBonds("stored") not in constraints:
+            topology = topology.changed(constraints=None)  # A flag takes the place of the run's own.
         # Whether a rigid body is linear takes its shape.
         rigid = any(isinstance(constraint, Rigid) for constraint in constraints)
         if rigid and topology.positions is None and (field := self._position_field):
@@ -77,6 +80,13 @@ class StageConstraints:
     def held(self) -> "Constraints | None":
         """None if nothing is held and no site is massless."""
         return self.held_by(self.asked) if self.asked or self.has_massless_sites else None
+
+    @cached_property
+    def charges(self) -> Floats:
+        """The freedom that each atom loses, as the engine counts it for the whole system."""
+        everything = self.groups.members("all")
+        removals = self.held.removed(everything, "all") if self.held else ()
+        return sum((removal.per_atom for removal in removals), np.zeros(len(everything)))
 
     @cached_property
     def lost_shares(self) -> str | None:

@@ -11,7 +11,7 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atom_tables import MassRule
 from mpitemp.plan.columns import StageColumns
 from mpitemp.plan.membership import Listed, columns_of, in_region_before_rounding
-from mpitemp.spec.groups import Everything, Group, InRegion, Ranges, Selection, leaves, with_leaves
+from mpitemp.spec.groups import AtomList, Everything, Group, InRegion, Ranges, Selection, leaves, with_leaves
 from mpitemp.spec.regions import Region
 
 
@@ -76,11 +76,14 @@ class StageGroups:
                     "its surface may be counted differently here."
                 )
             return replace(leaf, region=self.region(leaf.region))
-        if not isinstance(leaf, InRegion | Selection):
+        if not isinstance(leaf, InRegion | Selection | AtomList):
             return leaf
         table = f"group {leaf!r}"
         if table not in self._listed:
-            mask = self._in_region(leaf, name) if isinstance(leaf, InRegion) else self._select(leaf, name)
+            if isinstance(leaf, AtomList):
+                mask = leaf.mask(len(self.atom_index.topology))
+            else:
+                mask = self._in_region(leaf, name) if isinstance(leaf, InRegion) else self._select(leaf, name)
             self.columns.offer_table(table, mask, complete=isinstance(leaf, Selection))
             self._listed.add(table)
         return Listed(table)

@@ -12,19 +12,22 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.engines.registry import Flags, advice_of, describe, load_topology
+from mpitemp.engines.registry import Flags, advice_of, describe
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.advice import Advice
-from mpitemp.model.simulation import Simulation
+from mpitemp.model.simulation import HalfStep, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.options import CHOICES, Options, listed
+from mpitemp.plan.half_steps import whole_step_factor, with_neighbours
 from mpitemp.plan.scales import Scales, choose_scales
+from mpitemp.plan.topologies import joined_topology, named_from
+from mpitemp.readers.combine.mean_velocities import MeanVelocities
 from mpitemp.readers.messages import counted
 from mpitemp.readers.opening import open_trajectory
 from mpitemp.readers.protocol import Reader, ReadOptions, Spread, Timestep, TrajectoryInfo
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
-from mpitemp.units import VELOCITY_UNITS, units_named
+from mpitemp.units import units_named, velocity_unit
 
 _ONLY_IN_PLANE = {"velocity": "no vz column", "position": "no z column", "unwrapped": "no z column"}
 
@@ -48,8 +51,23 @@ class Inputs:
         return advice_of(self.simulation.engine or self.contents.engine)
 
     @property
-    def half_step(self) -> bool:
-        return self.contents.half_step if self.simulation.half_step is None else self.simulation.half_step
+    def states_constraints(self) -> bool:
+        return "constraints" in self.simulation.states
+
+    @property
+    def half_step(self) -> HalfStep | None:
+        """None where the velocities, as they are summed, are those behind the engine's own temperature."""
+        if self.rebuild or self.options.get("finite_difference"):
+            return HalfStep(excess=(-0.05, 0.05)) if self.contents.half_step and not self.rebuild else None
+        if "half steps" in self.simulation.states:
+            return self.simulation.half_step
+        return HalfStep(excess=(0, 0.05), caution=self.advice.half_steps) if self.contents.half_step else None
+
+    @property
+    def rebuild(self) -> str | None:
+        """How --whole-step makes one velocity or energy of two."""
+        half_step = self.simulation.half_step
+        return half_step.rebuild if half_step and self.options.get("whole_step") else None
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -71,6 +89,8 @@ class Inputs:
             raise MpitempError(
                 f"--start, --stop and --step leave none of the {total} frames with velocities in {self.contents.name}."
             )
+        if self.rebuild:
+            frames = with_neighbours(frames, self.rebuild, self.contents, self.simulation, self.scales.time)
         known: Ints = frames[self.stages[frames] >= 0]
         log = self.simulation.name
         if not len(known):
@@ -78,6 +98,10 @@ class Inputs:
         if len(known) < len(frames):
             warn(f"left out {counted(len(frames) - len(known), 'frame')} outside every run of {log}.")
         return known
+
+    @property
+    def frames_measured(self) -> Ints:
+        return np.union1d(self.frames, self.frames + 1) if self.rebuild == "mean energy" else self.frames
 
     @cached_property
     def times(self) -> Floats | None:
@@ -154,27 +178,23 @@ class Inputs:
 
 def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options: Options, spread: Spread) -> Inputs:
     _check(options)
-    commands, script = options.get("lammps") or (), options.get("lammps_input")
+    commands = options.get("lammps") or ()
     groups = {name: _group(group) for name, group in (options.get("groups") or {}).items()}
     commands = [commands] if isinstance(commands, str) else commands
     flags = Flags(computes, commands, groups, options.get("units"), options.get("dimension"))
     replay = [Path(path) for path in listed(options.get("replay"))]
-    simulation = describe(flags, [Path(path) for path in paths], replay, None if script is None else Path(script))
+    script, top = (None if path is None else Path(path) for path in (options.get("lammps_input"), options.get("top")))
+    simulation = describe(flags, [Path(path) for path in paths], replay, script, top)
     if (extra := options.get("extra_dof")) is not None:
         simulation = replace(simulation, stages=tuple(stage.paying(extra) for stage in simulation.stages))
 
-    @cache
-    def topology() -> Topology | None:
-        path = options.get("top") or simulation.topology_file
-        style = options.get("atom_style") or simulation.atom_style
-        return None if path is None else load_topology(Path(path), atom_style=style)
-
+    topology = cache(lambda: joined_topology(simulation, top, options))
     unit = options.get("velocity_unit")
     reader = open_trajectory(
         paths,
         ReadOptions(
             columns={**simulation.columns, **(options.get("columns") or {})},
-            velocity_unit=None if unit is None else VELOCITY_UNITS[unit],
+            velocity_unit=None if unit is None else velocity_unit(unit),
             particles=options.get("particles"),
             skip_bad_frames=options.get("skip_bad_frames", False),
             atoms=lambda: None if (found := topology()) is None else len(found),
@@ -187,7 +207,17 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
     )
     scales = choose_scales(reader.contents, options.get("units"), simulation.units)
     dimension = _dimension(options, simulation, reader.contents)
-    return Inputs(options, reader, simulation, topology(), scales, dimension)
+    contents, found = reader.contents, topology()
+    if simulation.frame_steps and contents.steps is None and contents.times is None:
+        first, every = simulation.frame_steps
+        reader.contents = replace(contents, steps=first + every * np.arange(len(contents.atoms)))
+    if found is not None and found.names is None and found.own_ids is None:
+        found = named_from(found, reader.topology())
+    factor = whole_step_factor(simulation, contents) if options.get("whole_step") else 1.0
+    if not options.get("finite_difference"):
+        scales = replace(scales, velocity=scales.velocity * simulation.velocity_factor * factor)
+    inputs = Inputs(options, reader, simulation, found, scales, dimension)
+    return replace(inputs, reader=MeanVelocities(reader)) if inputs.rebuild == "mean velocity" else inputs
 
 
 def _timestep(options: Options, simulation: Simulation) -> Timestep | None:
@@ -216,7 +246,7 @@ def _check(options: Options) -> None:
     given: dict[str, Any] = dict(options)
     for name in given.keys() - Options.__annotations__.keys():
         raise TypeError(f"{name!r} is not an option; the options are {', '.join(Options.__annotations__)}")
-    for name, choices in {**CHOICES, "velocity_unit": tuple(VELOCITY_UNITS)}.items():
+    for name, choices in CHOICES.items():
         if given.get(name) is not None and given[name] not in choices:
             raise MpitempError(f"{name} cannot be {given[name]!r}.", f"Choose from {', '.join(map(str, choices))}.")
     for name in ("groups", "columns"):
@@ -227,6 +257,8 @@ def _check(options: Options) -> None:
     for name, group in (given.get("groups") or {}).items():
         if not isinstance(group, str | Group):
             raise MpitempError(f"group {name} must be a selection, such as 'id 1:100', not {type(group).__name__}.")
+    if options.get("whole_step") and options.get("finite_difference"):
+        raise MpitempError("--whole-step and --finite-difference cannot be used together.")
     if options.get("step") == 0:
         raise MpitempError("--step cannot be 0.")
     if not isinstance(extra := given.get("extra_dof") or 0, Real) or not math.isfinite(extra):

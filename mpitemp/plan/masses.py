@@ -13,7 +13,8 @@ from mpitemp.model.topology import Topology
 from mpitemp.options import Options
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.atom_tables import MassRule
-from mpitemp.plan.scales import Incomplete
+from mpitemp.plan.scales import Incomplete, worth
+from mpitemp.units import DALTON
 
 
 def given_masses(options: Options) -> tuple[dict[int, float], float | None]:
@@ -40,7 +41,11 @@ def choose_masses(
         return MassRule(by_type, otherwise), False
     if "mass" in inputs.contents.fields:
         return MassRule(by_type, column_scale=inputs.scales.mass), False
-    by_type, topology = {**scripted, **by_type}, atom_index.described
+    topology, scale = atom_index.described, worth(DALTON, (inputs.scales.units.si or (DALTON,) * 3)[2])
+    if topology is None or topology.masses is None or topology.masses_guessed:
+        standard = inputs.simulation.standard_masses
+        scripted = {**{type_code(element): mass * scale for element, mass in standard.items()}, **scripted}
+    by_type = {**scripted, **by_type}
     if topology is None or topology.masses is None:
         if not by_type:
             raise Incomplete(

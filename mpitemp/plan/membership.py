@@ -10,6 +10,7 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.errors import warn
 from mpitemp.spec.groups import (
+    AtomList,
     Difference,
     Everything,
     Group,
@@ -47,6 +48,8 @@ def members(group: Group, column: Callable[[str], Array]) -> Mask:
             return group.contains(column(group.column))
         case Selection():
             return column(group.text)
+        case AtomList():
+            raise AssertionError("the plan makes a table of every list")
         case InRegion():
             return group.region.contains(column("position"))
         case Union():

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError, note
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Layers
 from mpitemp.plan.atom_index import AtomIndex
@@ -76,6 +77,16 @@ class StageSetup:
         pairs = bonds[is_core[bonds].any(axis=1) & is_shell[bonds].any(axis=1)]
         if not len(pairs) == is_core.sum() == is_shell.sum() == len(np.unique(pairs)) / 2:
             raise MpitempError(f"temp/cs needs each atom of {cores} to be bonded to exactly one of {shells}.")
-        table = np.full(len(is_core), -1)
+        return self._paired(f"chunks of {cores} and {shells}", pairs)
+
+    def drudes(self) -> tuple[ByTable, str]:
+        topology = self.atom_index.topology
+        if topology.drudes is None:
+            raise MpitempError(f"temp/drude needs the Drude pairs, and {topology.name} holds none.")
+        particles = np.bincount(topology.drudes[:, 1], minlength=len(topology)) * float(self.dimension)
+        return self._paired("chunks of Drude pairs", topology.drudes), self.columns.add_table("drudes", particles)
+
+    def _paired(self, name: str, pairs: Ints) -> ByTable:
+        table = np.full(len(self.atom_index.topology), -1)
         table[pairs] = np.arange(len(pairs))[:, None]
-        return ByTable(self.columns.add_table(f"chunks of {cores} and {shells}", table), len(pairs))
+        return ByTable(self.columns.add_table(name, table), len(pairs))

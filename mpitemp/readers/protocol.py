@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
+from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers.messages import place
 
@@ -185,5 +186,9 @@ class Reader(Protocol):
     def topology(self) -> Topology | None:
         """What the file says of its own atoms: their names, elements, bonds or constraints."""
         return None
+
+    def reported(self) -> Sequence[Reported]:
+        """The engine's own numbers that the file holds, each with a value for every frame."""
+        return ()
 
     def close(self) -> None: ...

@@ -10,6 +10,7 @@ from mpitemp.spec.computes import (
     TempCS,
     TempDeform,
     TempDeformEff,
+    TempDrude,
     TempEff,
     TempPartial,
     TempProfile,
@@ -24,6 +25,6 @@ from mpitemp.spec.regions import Block, Cylinder, Plane, Prism, Region, RegionIn
 __all__ = [
     "BinAxis", "Block", "ChunksByBin", "ChunksByMolecule", "ChunksByType", "Compute", "Cylinder", "Plane", "Prism",
     "Region", "RegionIntersection", "RegionUnion", "Sphere", "Temp", "TempAsphere", "TempCS", "TempChunk", "TempCom",
-    "TempDeform", "TempDeformEff", "TempEff", "TempPartial", "TempProfile", "TempRamp", "TempRegion", "TempRegionEff",
-    "TempRotate", "TempSphere",
+    "TempDeform", "TempDeformEff", "TempDrude", "TempEff", "TempPartial", "TempProfile", "TempRamp", "TempRegion",
+    "TempRegionEff", "TempRotate", "TempSphere",
 ]  # fmt: skip

@@ -100,6 +100,14 @@ class TempCS(Compute):
 
 
 @dataclass(frozen=True, kw_only=True)
+class TempDrude(Compute):
+    """Takes each core and its Drude particle as one atom; or, with `dipoles`, counts their relative motion alone."""
+
+    style = "temp/drude"
+    dipoles: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class TempSphere(Compute):
     style = "temp/sphere"
     dof: Literal["all", "rotate"] = "all"

@@ -1,7 +1,7 @@
 """Which atoms a group holds."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -48,6 +48,15 @@ class Selection:
 
 
 @dataclass(frozen=True)
+class AtomList:
+    """Atoms that a run's own files list. `name` tells it from any other list."""
+
+    name: str
+    mask: Callable[[int], Mask] = field(compare=False, repr=False)
+    """Given the number of atoms in the system. It is called only if the group is used."""
+
+
+@dataclass(frozen=True)
 class InRegion:
     """The atoms that were in a region when the group was defined."""
 
@@ -76,7 +85,7 @@ class Difference:
     removed: "Group"
 
 
-Group: TypeAlias = Everything | Ranges | Selection | InRegion | Union | Intersection | Difference
+Group: TypeAlias = Everything | Ranges | Selection | AtomList | InRegion | Union | Intersection | Difference
 
 
 def leaves(group: Group) -> Iterator[Group]:

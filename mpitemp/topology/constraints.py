@@ -1,7 +1,7 @@
 """The degrees of freedom that constraints remove: as the engines count them, and as each atom truly shares them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,9 +86,12 @@ def find_constraints(
         held += [Distances("water", water), Distances("bonds", bonds)]
     elif "stored" in asked:
         pairs = _not_yet_held(distinct_pairs(len(topology), topology.constraints), held, len(topology))
-        held.append(Distances("stored constraints", pairs))
+        held.append(Distances("stored constraints", pairs[(masses[pairs] != 0).all(axis=1)]))
     if Frozen() in constraints and topology.frozen is not None:
-        held.append(Immobile(topology.frozen[:, :dimension].sum(axis=1) * (masses != 0)))
+        axes = topology.frozen[:, :dimension] * (masses != 0)[:, None]
+        immobile = (axes == 1).all(axis=1)
+        held = [replace(part, immobile=immobile) if isinstance(part, Distances) else part for part in held]
+        held.append(Immobile(axes))
     return Constraints(topology, masses, dimension, tuple(held))
 
 

@@ -17,8 +17,14 @@ class Distances:
     pairs: Ints
     payers: Ints | None = None
     """The atom that each distance is charged to, as in LAMMPS. Otherwise each end pays half, as in GROMACS."""
+    immobile: Mask | None = None
+    """Atoms that have no freedom to pay with. The other end pays it all, if that has any."""
 
     def charges(self, group: Mask) -> Floats:
+        if self.payers is None and self.immobile is not None:
+            pays = ~self.immobile[self.pairs]
+            shares = pays / np.maximum(pays.sum(axis=1, keepdims=True), 1)
+            return np.bincount(self.pairs.ravel(), shares.ravel(), len(group)) * 1.0 * group
         if self.payers is None:
             return np.bincount(self.pairs.ravel(), minlength=len(group)) * 0.5 * group
         return np.bincount(self.payers, minlength=len(group)) * 1.0 * group
@@ -91,11 +97,13 @@ class Unresolved:
 class Immobile:
     """Atoms that cannot move along some directions, or any."""
 
-    lost: Floats
+    axes: Floats
+    """(atoms, dimension), as in MoleculeType.frozen."""
     label: str = "frozen atoms"
 
     def charges(self, group: Mask) -> Floats:
-        return self.lost * group
+        charges: Floats = self.axes.sum(axis=1) * group
+        return charges
 
     def cut_by(self, group: Mask) -> int:
         return 0

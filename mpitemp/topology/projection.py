@@ -20,8 +20,8 @@ _RIDGE = 1e-9
 _REDUNDANT = 1e-10
 
 
-def freedom_lost(pairs: Ints, masses: Floats, samples: Iterable[Floats]) -> Floats:
-    """Each atom's loss, averaged over samples of the unit vectors along the pairs."""
+def freedom_lost(pairs: Ints, masses: Floats, samples: Iterable[Floats], frozen: Floats | None = None) -> Floats:
+    """Each atom's loss, averaged over samples of the unit vectors along the pairs. `frozen` axes take no part."""
     cluster = components(len(masses), pairs)[pairs[:, 0]]
     size = np.bincount(cluster)[cluster]
     order = np.lexsort((cluster, size))
@@ -32,7 +32,8 @@ def freedom_lost(pairs: Ints, masses: Floats, samples: Iterable[Floats]) -> Floa
     lost, count = np.zeros(len(masses)), 0
     for directions in samples:
         directions = directions[order]
-        values = weight * np.einsum("ij,ij->i", directions[row], directions[column])
+        free = directions[row] if frozen is None else directions[row] * (1 - frozen[atom])
+        values = weight * np.einsum("ij,ij->i", free, directions[column])
         inverse = np.empty(len(values))
         for width, (first, last) in enumerate(pairwise(bounds), 1):
             step = _BATCH_ENTRIES // width**2 * width

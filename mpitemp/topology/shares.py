@@ -61,14 +61,13 @@ def true_shares(
             f"constrained atom {topology.ids[np.argmax(unknown)]} has no mass.", "Add --mass TYPE=VALUE."
         )
 
-    shares = np.where(masses == 0, 0.0, dimension)
+    frozen = next((part.axes for part in held if isinstance(part, Immobile)), None)
+    shares = np.where(masses == 0, 0.0, dimension if frozen is None else dimension - frozen.sum(axis=1))
     for bodies in rigid:
         shapes = _shapes(bodies, topology, masses, positions, boxes)
         shares[bodies.rows] = _mean(_body_shares(bodies, shape, masses, topology.radii, dimension) for shape in shapes)
     if len(pairs):
-        shares -= freedom_lost(pairs, masses, _directions(pairs, topology, masses, dimension, positions, boxes))
-    for part in held:
-        shares *= 1 - part.lost / dimension if isinstance(part, Immobile) else 1
+        shares -= freedom_lost(pairs, masses, _directions(pairs, topology, masses, dimension, positions, boxes), frozen)
     return shares
 
 

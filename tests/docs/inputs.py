@@ -55,6 +55,8 @@ run 0
 
 def write_all(folder):
     shutil.copytree(ROOT / "examples", folder / "examples")
+    for run in DATA.glob("*/example"):
+        shutil.copytree(run, folder / run.parent.name)
     writers = _electrons, _lammps, _gromacs_in_every_format, _openmm, _hoomd, _halmd  # _lammps's log is the one kept
     known = {name: temperatures for writer in writers for name, temperatures in writer(folder).items()}
     write_h5md(folder / "dump.h5", velocity=noise(3, 20), species=np.ones((3, 20), int))

@@ -192,7 +192,7 @@ def test_hidden_commands_are_named(log):
         ("region r block 0 1 0 1 0 1 move v_x NULL NULL\ncompute T all temp/region r", "a moving region"),
         ("variable x equal step\nregion r sphere 0 0 0 v_x\ncompute T all temp/region r", "shape follows v_x"),
         ("region r cone z 0 0 1 2 0 1\ngroup g region r\ncompute T g temp", "the region style cone"),
-        ("compute T all temp/drude", "temp/drude is not a supported temperature style"),
+        ("compute T all temp/body", "temp/body is not a supported temperature style"),
         ("compute T all temp\ncompute_modify T extra/dof ${n}", "the value of ${n} is not known"),
         ("fix d all deform/pressure 1 x pressure 1 1\ncompute T all temp/deform", "follow the pressure"),
         ("group g type 1\nset atom 1 type 2\ncompute T g temp", "picked by type, which this changes"),

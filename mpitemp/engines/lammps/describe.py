@@ -45,7 +45,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     if len(logs or scripts) != 1:
         raise MpitempError("a LAMMPS replay needs one log, or else one script.", "Give a data file alone with --top.")
     (source,) = logs or scripts
-    history = _history(source, flags)
+    history = history_of(source, flags)
     runs = history.runs
     serials = writers(history.all_dumps.values(), paths)
     dumps = [next((dump for dump in run.dumps if dump.serial in serials), None) for run in runs]
@@ -85,7 +85,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         last.atom_style,
         engine="lammps",
         files=(source,),
-        states=frozenset(get_args(Fact)) - (frozenset() if whole else {"constraints", "units"}),
+        states=frozenset(get_args(Fact)) - {"half steps", *(() if whole else ("constraints", "units"))},
         asked=flags.asked,
         topology_file=given[0] if given else data.path if data else None,
         topology_stage=data.stage if data else 0,
@@ -98,12 +98,12 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     )
 
 
-def _history(source: Path, flags: Flags) -> History:
+def history_of(source: Path, flags: Flags) -> History:
     text = read_text(source)
     if "\0" in text[:4096] or text.lstrip().startswith("ITEM:"):
         raise MpitempError(f"{source} is not a LAMMPS script or log.", "--lammps-input takes in.lammps or log.lammps.")
     if "GROMACS" in text[:400] and ":-)" in text[:400]:
-        raise MpitempError(f"{source} is a GROMACS log.", "Give --top the TPR file, and compare with --expect.")
+        raise MpitempError(f"{source} is a GROMACS log.", "Give --replay the run's TPR and EDR files.")
     history = History(source.parent, flags.groups, flags.units, flags.dimension)
     if is_log(text):
         for command in log_commands(source, text, COMMANDS):

@@ -11,8 +11,16 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import Simulation
 from mpitemp.spec.computes import Compute, Temp
 from mpitemp.spec.groups import Group
+from mpitemp.units import LAMMPS_STYLES, PICOSECOND
 
 _SETTINGS = ("units", "dimension", "atom_style", "labelmap")
+
+
+def _declared(compute: Compute) -> Declared:
+    command = Command(("compute", compute.id, compute.group, compute.style), "--compute")
+    return Declared(
+        command, dynamic_dof=compute.dynamic_dof, extra_dof=compute.extra_dof, typed=compute, asked_for=True
+    )
 
 
 class Flags:
@@ -48,16 +56,47 @@ class Flags:
         self.asked = frozenset(names)
         self._has_temperature = bool(self._typed) or any(Declared(command).is_temperature for command in declared)
 
-    def alone(self) -> Simulation:
-        """With no script or log."""
-        definitions, stuck = self.added_to(Definitions(units=self.units, dimension=self.dimension))
+    def over(self, simulation: Simulation) -> Simulation:
+        """For a simulation of one stage that no script or log describes."""
+        (stage,) = simulation.stages
+        definitions = Definitions(units=self.units, dimension=self.dimension or simulation.dimension)
+        definitions.groups.update(stage.groups)
+        for compute in stage.computes if simulation.files or not self._has_temperature else ():
+            definitions.computes[compute.id] = _declared(compute)
+        definitions, stuck = self.added_to(definitions)
         for problem in stuck.values():
             raise problem
         built = build_stage(definitions)
         for reason in built.left_out.values():
             raise reason
-        settings = definitions.units, definitions.dimension, definitions.atom_style
-        return Simulation((built.stage,), *settings, asked=self.asked, type_labels=definitions.atom_labels)
+        own, style = built.stage, definitions.units or ""
+        si = LAMMPS_STYLES[style].si if style in LAMMPS_STYLES else None
+        per_ps = PICOSECOND / si[1] if si else 1.0
+        counting = stage.counting
+        if counting.payers == "own":
+            counting = own.counting
+        else:
+            # The engine's count is of its own computes, on its own groups and constraints.
+            unchanged = {each.id for each in own.computes if each in stage.computes and each.group not in self.groups}
+            stored = {name: dof for name, dof in counting.stored.items() if name in unchanged and not own.constraints}
+            counting = replace(counting, stored=stored)
+        merged = replace(
+            own,
+            constraints=stage.constraints + own.constraints,
+            counting=counting,
+            masses={**stage.masses, **own.masses},
+            timestep=own.timestep or (stage.timestep and stage.timestep * per_ps),
+            start_time=stage.start_time * per_ps,
+        )
+        return replace(
+            simulation,
+            stages=(merged,),
+            units=definitions.units,
+            dimension=definitions.dimension,
+            atom_style=definitions.atom_style,
+            asked=self.asked,
+            type_labels=definitions.atom_labels,
+        )
 
     def added_to(self, definitions: Definitions) -> tuple[Definitions, dict[Command, Undefined]]:
         """A copy with the flags applied, and the commands that name something which is not there."""
@@ -68,10 +107,7 @@ class Flags:
             definitions.counts.pop(name, None)
             definitions.dynamic_groups.pop(name, None)
         for compute in self._typed or self._defaults(definitions):
-            command = Command(("compute", compute.id, compute.group, compute.style), "--compute")
-            definitions.computes[compute.id] = Declared(
-                command, dynamic_dof=compute.dynamic_dof, extra_dof=compute.extra_dof, typed=compute, asked_for=True
-            )
+            definitions.computes[compute.id] = _declared(compute)
         waiting = self.commands
         while True:
             stuck = {}

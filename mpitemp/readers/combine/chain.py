@@ -8,6 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.box import Boxes
+from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers.combine.agreement import agreed_contents, conversion
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
@@ -25,7 +26,7 @@ def with_frames(contents: TrajectoryInfo, frames: Ints) -> TrajectoryInfo:
     )
 
 
-class Chain:
+class Chain(Reader):
     def __init__(self, parts: Sequence[Reader]) -> None:
         self._parts = list(parts)
         each = [part.contents for part in parts]
@@ -85,6 +86,16 @@ class Chain:
 
     def topology(self) -> Topology | None:
         return self._use(0).topology()
+
+    def reported(self) -> Sequence[Reported]:
+        joined: dict[str, Reported] = {}
+        for part in np.unique(self.part_of).tolist():
+            own = self.part_of == part
+            for each in self._use(part).reported():
+                blank = replace(each, values=np.full(len(own), np.nan), tolerance=np.zeros(len(own)))
+                whole, kept = joined.setdefault(each.title, blank), each.at(self._frame_in_part[own])
+                whole.values[own], whole.tolerance[own] = kept.values, kept.tolerance
+        return list(joined.values())
 
     def close(self) -> None:
         while self._open:

@@ -86,7 +86,7 @@ class _Moves:
     known: tuple[Mask, Mask]
 
 
-class _Differences:
+class _Differences(Reader):
     def __init__(self, positions: Reader, contents: TrajectoryInfo) -> None:
         assert contents.times is not None
         self._positions = positions

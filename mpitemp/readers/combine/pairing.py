@@ -1,6 +1,6 @@
 """--positions: velocities from one trajectory, positions and boxes from another."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
 from mpitemp.readers.combine.chain import with_frames
@@ -105,7 +106,7 @@ def _matched(wanted: Array, held: Array, tolerance: float) -> Ints:
     return partners
 
 
-class _Pair:
+class _Pair(Reader):
     def __init__(self, velocities: Reader, positions: Reader, frames: Ints, partners: Ints) -> None:
         self._velocities, self._positions, self._frames, self._partners = velocities, positions, frames, partners
         moving, placed = with_frames(velocities.contents, frames), with_frames(positions.contents, partners)
@@ -185,6 +186,9 @@ class _Pair:
 
     def topology(self) -> Topology | None:
         return self._velocities.topology() or self._positions.topology()
+
+    def reported(self) -> Sequence[Reported]:
+        return [each.at(self._frames) for each in self._velocities.reported()]
 
     def close(self) -> None:
         self._velocities.close()

@@ -1,0 +1,89 @@
+"""The runs in a folder, found by what its files hold."""
+
+import contextlib
+import importlib.util
+import re
+import warnings
+from pathlib import Path
+
+from mpitemp.engines.registry import ENGINES, RunFile, identify, part_of
+from mpitemp.errors import MpitempError
+from mpitemp.model.simulation import FoundRun
+from mpitemp.readers import registry as formats
+from mpitemp.readers.files.rawfile import unreadable
+from mpitemp.readers.protocol import ReadOptions, TrajectoryInfo
+
+_SET_ASIDE = re.compile(r"\..*|#.*#|.*~|.*\.(bak(-\d+)?|checkpoint)")
+"""Hidden files, and the backups that engines and editors leave."""
+
+
+class Folder:
+    """What an engine's `runs.find(folder)` looks through. Files that cannot be read are passed over."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self.paths = sorted(
+                each for each in path.iterdir() if each.is_file() and not _SET_ASIDE.fullmatch(each.name)
+            )
+        except OSError as error:
+            raise unreadable(path, error) from None
+        self.path = path
+        self._files: list[RunFile] = []
+        self._formats: dict[Path, formats.Format] = {}
+        self._contents: dict[Path, TrajectoryInfo | None] = {}
+        self.refusals: dict[Path, MpitempError] = {}
+        """Why each trajectory that was opened cannot be used."""
+        for each in self.paths:
+            with contextlib.suppress(MpitempError):
+                head = formats.read_head(each)
+                if format := next((format for format in formats.FORMATS if format.recognises(head)), None):
+                    self._formats[each] = format
+                if file := identify(each):
+                    self._files.append(file)
+
+    def files(self, engine: str, kind: str) -> list[Path]:
+        return [file.path for file in self._files if (file.engine, file.kind) == (engine, kind)]
+
+    def trajectories(self, *wanted: formats.Format) -> list[Path]:
+        """The files in these formats, whether or not they hold velocities."""
+        return [path for path, format in self._formats.items() if format in wanted]
+
+    def contents(self, path: Path) -> TrajectoryInfo | None:
+        """None unless it is a trajectory with velocities. This indexes the file, which for text means reading it."""
+        if path not in self._contents:
+            self._contents[path] = None
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    reader = formats.open_as(formats.format_of(path), path, ReadOptions())
+                reader.close()
+                self._contents[path] = reader.contents
+            except MpitempError as error:
+                self.refusals[path] = error
+        return self._contents[path]
+
+    def runs(self) -> list[FoundRun]:
+        """Those that an engine knows as its own; failing that, every trajectory with velocities."""
+        present = {file.engine for file in self._files}
+        finders = [
+            name for name in ENGINES if name in present and importlib.util.find_spec(f"mpitemp.engines.{name}.runs")
+        ]
+        runs: list[FoundRun] = [run for name in finders for run in part_of(name, "runs").find(self)]
+        if all(run.single_frame for run in runs):
+            taken = {path for run in runs for path in run.trajectory}
+            # What only MDAnalysis reads is slow to open, and is seldom more than one frame.
+            for slow in (False, True):
+                paths = [path for path, format in self._formats.items() if (format is formats.MDANALYSIS) == slow]
+                found = [(path, held) for path in paths if path not in taken and (held := self.contents(path))]
+                runs += [FoundRun((path,), single_frame=len(held.atoms) == 1) for path, held in found]
+                if runs:
+                    break
+        if not runs:
+            lacking = [
+                error for path, error in self.refusals.items() if self._formats.get(path) is not formats.MDANALYSIS
+            ]
+            raise MpitempError(
+                f"{self.path} holds no trajectory with velocities.",
+                "\n  ".join(map(str, (lacking or list(self.refusals.values()))[:3]))
+                or "`mpitemp formats` lists what can be read. Subfolders are not searched.",
+            )
+        return [run for run in runs if not run.single_frame] or runs

@@ -1,0 +1,12 @@
+"""GPUMD."""
+
+from pathlib import Path
+
+from mpitemp.model.advice import Advice
+
+TOPOLOGIES = ()
+ADVICE = Advice("GPUMD")
+
+
+def recognises(path: Path, start: str) -> str | None:
+    return None

@@ -1,0 +1,12 @@
+"""i-PI."""
+
+from pathlib import Path
+
+from mpitemp.model.advice import Advice
+
+TOPOLOGIES = ()
+ADVICE = Advice("i-PI")
+
+
+def recognises(path: Path, start: str) -> str | None:
+    return None

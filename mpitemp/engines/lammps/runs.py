@@ -1,0 +1,35 @@
+"""The runs in a folder: each dump with velocities, and the log or script whose command wrote it."""
+
+import contextlib
+import warnings
+from pathlib import Path
+
+from mpitemp.engines.folder import Folder
+from mpitemp.engines.lammps.commands.dumps import Dump
+from mpitemp.engines.lammps.describe import history_of
+from mpitemp.engines.lammps.flags import Flags
+from mpitemp.errors import MpitempError
+from mpitemp.model.simulation import FoundRun
+
+
+def find(folder: Folder) -> list[FoundRun]:
+    """A log wins over a script, and a later log over one that it has outlived."""
+    runs: dict[tuple[Path, ...], FoundRun] = {}
+    logs = sorted(folder.files("lammps", "log"), key=lambda path: path.stat().st_mtime)
+    for source in (*folder.files("lammps", "script"), *logs):
+        with contextlib.suppress(MpitempError), warnings.catch_warnings(action="ignore"):
+            for dump in history_of(source, Flags()).all_dumps.values():
+                if files := _written_by(dump, folder):
+                    runs[files] = FoundRun(files, (source,), single_frame=dump.command.name == "write_dump")
+    return list(runs.values())
+
+
+def _written_by(dump: Dump, folder: Folder) -> tuple[Path, ...]:
+    """A set of files is named by its pattern."""
+    if not ({"vx", "velocity"} & set(dump.layout.keywords) or dump.style == "extxyz"):
+        return ()
+    if {"*", "%"} & set(dump.path.name):
+        return (dump.path,) if any(dump.path.parent.glob(dump.path.name.replace("%", "*"))) else ()
+    if dump.path.is_file():
+        return (dump.path,)
+    return tuple(path for path in folder.paths if dump.wrote(path, anywhere=True))[:1]

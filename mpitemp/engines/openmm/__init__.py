@@ -1,0 +1,12 @@
+"""OpenMM."""
+
+from pathlib import Path
+
+from mpitemp.model.advice import Advice
+
+TOPOLOGIES = ()
+ADVICE = Advice("OpenMM")
+
+
+def recognises(path: Path, start: str) -> str | None:
+    return None

@@ -1,0 +1,36 @@
+"""One topology, from the run's own, the one given with --top, and the trajectory's."""
+
+from pathlib import Path
+
+from mpitemp.engines.registry import load_topology
+from mpitemp.errors import MpitempError
+from mpitemp.model.simulation import Simulation
+from mpitemp.model.topology import Topology
+from mpitemp.options import Options
+
+_NAMES = ("types", "molecules", "resids", "names", "resnames", "elements", "bonds", "positions", "box")
+
+
+def joined_topology(simulation: Simulation, top: Path | None, options: Options) -> Topology | None:
+    """--top wins, unless it has only names to give: a PDB file, say."""
+    own = simulation.topology() if simulation.topology else None
+    path = top or simulation.topology_file
+    if path is None or (own is not None and own.name == str(path)):
+        return own
+    given = load_topology(path, atom_style=options.get("atom_style") or simulation.atom_style)
+    if own is None or not (given.masses is None or given.masses_guessed):
+        return given
+    if len(given) != len(own):
+        raise MpitempError(
+            f"{given.name} has {len(given)} atoms, but {own.name} has {len(own)}.", "Give --top a file of this run."
+        )
+    return named_from(own, given)
+
+
+def named_from(topology: Topology, other: Topology | None) -> Topology:
+    """With whatever it lacks of names, residues and bonds, if the other has the same atoms."""
+    if other is None or len(other) != len(topology):
+        return topology
+    lacking = [name for name in _NAMES if getattr(topology, name) is None and getattr(other, name) is not None]
+    known = {name: getattr(other, name) for name in lacking}
+    return topology.changed(**known, type_names={**other.type_names, **topology.type_names}) if known else topology
