@@ -31,7 +31,9 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
 
 
 def profile(arguments: Namespace, team: Team, console: Console) -> int:
-    result = mpitemp.profile(**_keywords(arguments, team, console, "along bins by within"))
+    result = mpitemp.profile(
+        **_keywords(arguments, team, console, "along bins range center by flow window directions density fit within")
+    )
     _deliver(result, arguments, team, console, profile_summary)
     _report_timings(arguments, team, console)
     return 0

@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported here, so that --help is quick."""
 
 import argparse
+import re
 from typing import Any, NoReturn
 
 from mpitemp import __version__
@@ -38,6 +39,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # No abbreviations: a flag added later would break the scripts that used one.
         super().__init__(**settings, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that --range -5:5 is a value, not a flag
 
     def error(self, message: str) -> NoReturn:
         raise MpitempError(f"{message}.", f"See {self.prog} --help.")
@@ -74,11 +76,18 @@ def parser() -> argparse.ArgumentParser:
     info = command("info", "what the files hold, and each compute's degrees of freedom", _INFO)
     _computes(info)("--ranks", type=_positive, metavar="N", help="show how the work would be split over N ranks")
 
-    profile = command("profile", "time-averaged local temperature by slab, type, name or residue name", _PROFILE)
+    profile = command("profile", "local temperature: by slab, grid cell, shell, kind of atom or time", _PROFILE)
     flag = profile.add_argument_group("profile").add_argument
-    flag("--along", choices=["x", "y", "z"], help="cut the box into slabs along this axis")
-    flag("--bins", type=_positive, metavar="N", help="the number of slabs (default 20)")
-    flag("--by", choices=["type", "name", "resname"], help="a temperature for each of these")
+    flag("--along", metavar="AXES", help="x, y or z for slabs; xy, xz, yz or xyz for a grid; r for shells; rx, ry, rz")
+    flag("--bins", metavar="N[xN]", help="along each axis, as in 40x20 (default 20)")
+    flag("--range", metavar="LO:HI[,...]", help="bin only this span of each axis, or of the radius")
+    flag("--center", metavar="X,Y,Z|GROUP", help="the origin of the bins: a point, or a group's centre of mass")
+    flag("--by", choices=["type", "name", "resname", "resid", "mol", "atom"], help="a temperature for each of these")
+    flag("--flow", choices=["frame", "mean", "none"], default="frame", help="which flow to take out of each cell")
+    flag("--window", type=_positive, metavar="N", help="a profile for every N frames")
+    flag("--directions", action="store_true", help="add the temperatures along x, y and z")
+    flag("--density", action="store_true", help="add the mass per volume")
+    flag("--fit", action="append", metavar="LO:HI", help="repeatable: the gradient over this span, with its error")
     _within(flag)
     _output(profile, "FILE.csv, .h5 or .json (default: CSV on standard output)")
 
@@ -114,6 +123,7 @@ def _system(command: argparse.ArgumentParser) -> None:
     flag("--extra-dof", type=float, metavar="N", help="the freedom that each compute loses to the centre of mass")
     flag("--group", action="append", default=[], metavar="NAME=SELECTION", help="repeatable; MDAnalysis's language")
     flag("--lammps", action="append", default=[], metavar="COMMAND", help="repeatable: one more LAMMPS command")
+    flag("--subset", metavar="SELECTION", help="the trajectory holds only these atoms of the topology")
     flag("--atom-style", metavar="STYLE", help="of a data file that doesn't say")
 
     flag = command.add_argument_group("reading").add_argument

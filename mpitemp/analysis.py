@@ -7,9 +7,9 @@ from MDAnalysis.analysis.base import AnalysisBase, ResultsGroup
 from MDAnalysis.lib.mdamath import triclinic_vectors
 
 from mpitemp.api.in_memory import State, temperature, typed
-from mpitemp.diagnosis.advice import NOTICEABLE
 from mpitemp.engines.mdanalysis import from_universe, is_lammps_dump
 from mpitemp.errors import MpitempError, warn
+from mpitemp.limits import NOTICEABLE
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.options import CHOICES
 from mpitemp.parallel.team import Communicator, Team

@@ -6,4 +6,6 @@ MAX_BINS = 10_000_000
 MAX_INCLUDE_DEPTH = 16
 MAX_TYPES = 1_000_000
 MAX_COMMANDS = 1_000_000
-MAX_PROFILE_ROWS = 10_000
+
+NOTICEABLE = 0.005
+"""The share of a temperature from which a doubt about it is worth a warning."""

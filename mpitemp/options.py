@@ -30,6 +30,7 @@ class Options(TypedDict, total=False):
     particles: str | None
     velocity_unit: str | float | None
     whole_step: bool
+    subset: str | None
     positions: Paths | None
     finite_difference: bool
     start: int | None

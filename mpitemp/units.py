@@ -42,6 +42,18 @@ class Units:
     def velocity(self) -> str:
         return f"{self.length}/{self.time}"
 
+    @property
+    def density(self) -> tuple[float, str]:
+        """What a mass over a volume is multiplied by, and the unit that gives: LAMMPS's for its styles."""
+        return _DENSITIES.get(self.name, (1.0, f"mass/{self.length}³"))
+
+
+_DENSITIES = {
+    "real": (1 / 0.602214129, "g/cm³"),
+    "metal": (1 / 0.602214129, "g/cm³"),
+    "md": (DALTON / NANOMETRE**3, "kg/m³"),
+}
+
 
 LAMMPS_STYLES = {
     units.name: units

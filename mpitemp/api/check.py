@@ -16,7 +16,8 @@ from mpitemp.parallel.team import Communicator, Team
 from mpitemp.physics.equipartition import WHOLE_COLUMNS
 from mpitemp.physics.sums import ratio
 from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.local import LocalPlan, chosen_group, plan_check
+from mpitemp.plan.check import plan_check
+from mpitemp.plan.local import LocalPlan, chosen_group
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
 from mpitemp.results.health import Finding, Health
 from mpitemp.results.series import Provenance
@@ -89,10 +90,10 @@ class _Record:
     """Keeps the whole group's series, and only block sums of its parts."""
 
     def __init__(self, plan: LocalPlan) -> None:
-        self._plan, self._source = plan, plan.setup.inputs
-        units = self._source.scales.units
+        self._plan, self._inputs = plan, plan.setup.inputs
+        units = self._inputs.scales.units
         self._kelvin = units.mv2_to_energy / units.boltzmann
-        self._names = dict(zip(_DIVISIONS, (tuple("xyz"[: self._source.dimension]), *plan.labels), strict=True))
+        self._names = dict(zip(_DIVISIONS, (tuple("xyz"[: self._inputs.dimension]), *plan.labels), strict=True))
         self._names["species"] = tuple(f"type {name}" if name.isdecimal() else name for name in self._names["species"])
         self._division_of = np.repeat(np.arange(len(self._names)), [len(names) for names in self._names.values()])
         self._parts = BlockMeans(3 * len(self._division_of))
@@ -111,7 +112,7 @@ class _Record:
         self._parts.add(np.hstack([energy, dof, excess]))
 
     def health(self, nve: bool, provenance: Provenance) -> Health:
-        inputs = self._source
+        inputs = self._inputs
         frames = self._plan.job.frames[np.concatenate(self._places)]
         _, energy, dof, drift, at_rest = np.concatenate(self._whole).T
         temperature, share = ratio(energy, dof) * self._kelvin, ratio(drift, energy + drift)
@@ -149,4 +150,4 @@ class _Record:
             if len(free) < 2 or any(part.dof < -_SOME_FREEDOM for part in parts):
                 yield Finding(test, "skipped", _NOTHING_TO_COMPARE[test])
             else:
-                yield tests.equipartition(test, free, self._source.scales.units.temperature, frozen + _DIVISIONS[test])
+                yield tests.equipartition(test, free, self._inputs.scales.units.temperature, frozen + _DIVISIONS[test])

@@ -112,7 +112,7 @@ def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, loca
 def _against_report(plan: ComputePlan, results: Results) -> Verdict:
     from mpitemp.diagnosis.verification import verify
 
-    return verify(plan.inputs, results)
+    return verify(plan.inputs, results, leave_out=plan.cut)
 
 
 def _against_target(plan: ComputePlan, results: Results, target: float) -> Verdict:

@@ -71,12 +71,18 @@ class SeriesBuilder:
         inputs, rows = self._plan.inputs, self._rows[: self._count]
         frames, steps = self._frames[self._places[: self._count]], inputs.contents.steps
         volumes = inputs.boxes(frames, "--pressure").volumes(inputs.dimension) if self._extras.pressure else None
+        atoms = rows[:, 0]
+        if self._extras.norm:
+            whole = np.array([stage.setup.whole_count or 0 for stage in self._plan.stages])
+            atoms = np.maximum(
+                atoms, whole[np.searchsorted(self._starts, self._places[: self._count], side="right") - 1]
+            )
         return Results(
             frames,
             None if steps is None else steps[frames],
             None if inputs.times is None else inputs.times[frames],
             {
-                name: self._series(name, reading_in(rows, slot), rows[:, 0], volumes)
+                name: self._series(name, reading_in(rows, slot), atoms, volumes)
                 for slot, name in enumerate(self._plan.ids)
             },
             inputs.scales.units,

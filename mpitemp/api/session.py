@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -15,7 +16,7 @@ from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.arrays import Floats, Ints
 from mpitemp.diagnosis.advice import advise
 from mpitemp.errors import MpitempError
-from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, measure_again
+from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary, measure_again
 from mpitemp.options import Options, Paths, listed
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atom_index import AtomIndex
@@ -23,11 +24,13 @@ from mpitemp.plan.computes import ComputePlan, plan_computes
 from mpitemp.plan.folders import with_files_of_folder
 from mpitemp.plan.inputs import Inputs, open_inputs
 from mpitemp.plan.job import Job
+from mpitemp.results.checkpoint import saved_identity
 from mpitemp.results.files import check_writable, save
 from mpitemp.results.series import Provenance, Results
 from mpitemp.spec.computes import Compute
 
 _Result = TypeVar("_Result")
+_BY_KIND = {"set-up": "by kind of molecule"}
 _ATOMS_SAMPLED = 4_000_000
 """Over all the frames that are measured merely to give advice."""
 
@@ -78,7 +81,7 @@ class Session(Generic[_Result]):
                 inputs = open_inputs(listed(trajectory), computes, options, self.team)
                 opened.callback(inputs.reader.close)
                 self._check_saving(inputs.paths)
-                atom_index = AtomIndex(inputs)
+                atom_index = AtomIndex(inputs, self._by_kind)
                 result = work(atom_index)
             with self.team.timings.spent("writing"):
                 if output is not None:
@@ -90,12 +93,23 @@ class Session(Generic[_Result]):
         return result
 
     def measure(
-        self, inputs: Inputs, job: Job, consume: Callable[[Ints, Floats], None], identity: Mapping[str, str]
+        self,
+        inputs: Inputs,
+        job: Job,
+        consume: Callable[[Ints, Floats], None],
+        identity: Mapping[str, str],
+        summary: Summary | None = None,
     ) -> Provenance:
-        self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume)
-        self._run.open(identity)
+        self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume, summary)
+        self._run.open({**identity, **(_BY_KIND if self._by_kind else {})})
         self._run.finish()
         return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
+
+    @cached_property
+    def _by_kind(self) -> bool:
+        """A checkpoint without the mark has shares of freedom from every molecule, not from a sample of each kind."""
+        saved = saved_identity(self.saving.output) if self.saving.resume and self.saving.output else {}
+        return not saved or _BY_KIND.items() <= saved.items()
 
     def _check_saving(self, inputs: Sequence[str]) -> None:
         if self.saving.output is not None:

@@ -50,10 +50,27 @@ typedef struct {
     int64_t *index; /* becomes index * count + bin; a negative one stays so */
 } Binning;
 
+/* A frame's box, in the units of its positions. Columns of the inverse are 0 for sides that are not periodic. */
+typedef struct {
+    double inverse[3][3], vectors[3][3];
+} Cell;
+
+#define MOLECULE_COLUMNS 7 /* mass, velocity, m v^2 about that, the part of it that is rotation, and its axes */
+
+typedef struct {
+    ptrdiff_t frames, count;
+    int dimension;
+    const int64_t *spans; /* (count, 2): each molecule's first row, and the one after its last */
+    View weights, velocities, positions;
+    const Cell *cells;
+    double *found; /* (frames, count, MOLECULE_COLUMNS) */
+} Molecules;
+
 typedef struct {
     const char *name;
     void (*sum)(const Job *);
     void (*bin)(const Binning *);
+    void (*molecules)(const Molecules *);
 } Build;
 
 extern __attribute__((visibility("hidden"))) const Build baseline_build, avx2_build, avx512_build;

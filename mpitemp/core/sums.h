@@ -302,6 +302,7 @@ TARGET INLINE void sum_moments(const Job *job) {
 }
 
 #include "bins.h"
+#include "molecules.h"
 
 TARGET static void sum_entry(const Job *job) { sum_moments(job); }
 TARGET static void bin_entry(const Binning *job) { bin_rows(job); }

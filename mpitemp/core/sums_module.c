@@ -135,6 +135,31 @@ static PyObject *add_bins(PyObject *module, PyObject *args) {
     return ready ? Py_NewRef(Py_None) : NULL;
 }
 
+static PyObject *split_molecules(PyObject *module, PyObject *args) {
+    Py_buffer found, spans, cells;
+    PyObject *weights, *velocities, *positions;
+    Py_ssize_t rows;
+    Molecules described = {0}, *job = &described;
+    if (!PyArg_ParseTuple(args, "w*y*nOOOy*i", &found, &spans, &rows, &weights, &velocities, &positions, &cells,
+                          &job->dimension))
+        return NULL;
+    Held buffers = {.count = 0}, *held = &buffers;
+    job->frames = cells.len / (Py_ssize_t)sizeof(Cell), job->count = spans.len / (Py_ssize_t)(2 * sizeof(int64_t));
+    job->spans = spans.buf, job->cells = cells.buf, job->found = found.buf;
+    int ready = found.len == job->frames * job->count * MOLECULE_COLUMNS * (Py_ssize_t)sizeof(double);
+    for (ptrdiff_t end = 0; end < 2 * job->count; end++) ready &= job->spans[end] >= 0 && job->spans[end] <= rows;
+    if (!ready) refuse("the array of molecules", "shape");
+    ready = ready && TAKE(weights, ONLY_FLOAT64, 2, job->frames, rows) &&
+            TAKE(velocities, ANY_FLOAT, 3, job->frames, rows, 3) &&
+            (positions == Py_None || TAKE(positions, ANY_FLOAT, 3, job->frames, rows, 3));
+    if (ready) chosen->molecules(job);
+    while (held->count--) PyBuffer_Release(&held->buffers[held->count]);
+    PyBuffer_Release(&found);
+    PyBuffer_Release(&spans);
+    PyBuffer_Release(&cells);
+    return ready ? Py_NewRef(Py_None) : NULL;
+}
+
 static PyObject *merge_sums(PyObject *module, PyObject *args) {
     Py_buffer from, into;
     PyObject *datatype;
@@ -181,6 +206,7 @@ static PyObject *instructions(PyObject *module, PyObject *args) {
 static PyMethodDef methods[] = {
     {"add_moments", add_moments, METH_VARARGS, "Add weighted moments of vectors to exact sums."},
     {"add_bins", add_bins, METH_VARARGS, "Subdivide rows' bins along one more axis."},
+    {"split_molecules", split_molecules, METH_VARARGS, "Divide the motion of molecules whose rows lie together."},
     {"merge", merge_sums, METH_VARARGS, "Add the first exact sums to the second; it serves as an MPI operation."},
     {"round", round_sums, METH_VARARGS, "Write exact sums as float64."},
     {"instructions", instructions, METH_VARARGS, "The build in use, after changing to the named one if it can run."},

@@ -4,18 +4,16 @@ import warnings
 
 import numpy as np
 
+from mpitemp.diagnosis import signs
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.limits import NOTICEABLE
 from mpitemp.model.constraints import HeldBonds
-from mpitemp.plan.atom_index import MOST_ATOMS_SAMPLED, snapshot
 from mpitemp.plan.computes import ComputePlan
 from mpitemp.plan.stage import StageSetup
 from mpitemp.results.series import Results
-from mpitemp.units import DALTON, MOLECULAR
+from mpitemp.units import DALTON
 
-NOTICEABLE = 0.005
-"""A share of the temperature."""
 _OVERRIDES = ("mass", "lammps", "constraints", "finite_difference", "velocity_unit")
-_LIKELY_KELVIN = (1e-2, 1e6)
 
 
 def likely_constraints(setup: StageSetup) -> tuple[HeldBonds, ...]:
@@ -31,7 +29,8 @@ def likely_constraints(setup: StageSetup) -> tuple[HeldBonds, ...]:
         return ()
     from mpitemp.topology.constraints import suggest
 
-    return suggest(setup.atom_index.topology, setup.columns.masses)
+    kinds, masses = setup.atom_index.kinds, setup.columns.masses
+    return suggest(kinds.sample, masses[kinds.rows]) if kinds else suggest(setup.atom_index.topology, masses)
 
 
 def freedom_with(plan: ComputePlan, results: Results, choices: tuple[HeldBonds, ...]) -> dict[str, dict[str, float]]:
@@ -66,9 +65,11 @@ def freedom_with(plan: ComputePlan, results: Results, choices: tuple[HeldBonds, 
 def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: bool) -> None:
     """With a `group`, the user asked for another analysis of those atoms, and does not see these computes."""
     _about_constraints(plan, results, group)
-    _about_dimension(plan, results)
-    _about_frozen_atoms(plan, results, group)
-    _about_magnitude(plan, results)
+    signs.of_dimension(plan, results)
+    signs.of_frozen_atoms(plan, results, group)
+    signs.of_drude_particles(plan)
+    signs.of_another_topology(plan.stages[0].setup)
+    signs.of_wrong_units(plan, results)
     _about_other_constraints(plan)
     if (half_step := plan.inputs.half_step) and half_step.caution:
         note(half_step.caution)
@@ -95,7 +96,7 @@ def _about_reported(plan: ComputePlan, results: Results) -> None:
 
     groups = (inputs.options.get("groups") or {}).keys()
     changed = {name for stage in plan.stages for name, compute in stage.computes.items() if compute.group in groups}
-    verdict = verify(inputs, results, leave_out=simulation.asked | changed)
+    verdict = verify(inputs, results, leave_out=simulation.asked | changed | plan.cut)
     if verdict.compared and not verdict.ok:
         first = next(line for line in verdict.lines if " differs from " in line)
         doubt = (
@@ -168,18 +169,6 @@ def _loses_freedom(setup: StageSetup, group: str) -> bool:
             return bool(setup.freedom.asked)
 
 
-def _about_dimension(plan: ComputePlan, results: Results) -> None:
-    for name, recipe in plan.stages[0].recipes.items():
-        if not (recipe.translates and recipe.motion is None and recipe.bias.kept[2]):
-            continue
-        in_plane, across = np.nansum(results[name].tensor[:, :2]), np.nansum(results[name].tensor[:, 2])
-        if plan.inputs.dimension == 3 and in_plane > 0 and across == 0:
-            warn("no atom moves along z, but three dimensions are counted.", "For a 2D system, add --dimension 2.")
-        if plan.inputs.dimension == 2 and across > 1e-6 * in_plane:
-            warn("atoms move along z, but two dimensions are counted, so temperatures read too high.")
-        return
-
-
 def _about_small_groups(plan: ComputePlan, results: Results) -> None:
     """LAMMPS's users expect its rule; those of other engines do not."""
     stage = plan.stages[0]
@@ -196,43 +185,3 @@ def _about_small_groups(plan: ComputePlan, results: Results) -> None:
                     f"its small group, as LAMMPS does, and so reads about {excess:.1%} higher than GROMACS would.",
                     "Add --local-dof to share them among all atoms.",
                 )
-
-
-def _about_frozen_atoms(plan: ComputePlan, results: Results, group: str | None) -> None:
-    """A topology does not show freeze groups, but the last frame does."""
-    inputs, stage = plan.inputs, plan.stages[-1]
-    setup, frame = stage.setup, int(results.frame[-1])
-    if (
-        "frozen atoms" in inputs.simulation.states
-        or setup.atom_index.described is None
-        or inputs.contents.atoms[frame] > MOST_ATOMS_SAMPLED
-    ):
-        return
-    if "id" not in inputs.contents.fields and not inputs.contents.tiled:
-        return
-    still = (setup.atom_index.values_in(snapshot(inputs.reader, frame, ()), "velocity") == 0).all(axis=1)
-    if not still.any() or still.all():
-        return
-    for name, compute in stage.computes.items():
-        frozen = np.count_nonzero(still & (setup.columns.masses > 0) & setup.groups.members(compute.group))
-        if (
-            compute.extra_dof is None
-            and group in (None, compute.group)
-            and frozen > NOTICEABLE * results[name].count[-1] > 0
-        ):
-            warn(
-                f"compute {name} counts {frozen} atoms that are exactly at rest. If they are frozen, it reads too low.",
-                "Use a --group without them.",
-            )
-
-
-def _about_magnitude(plan: ComputePlan, results: Results) -> None:
-    units, (coldest, hottest) = plan.inputs.scales.units, _LIKELY_KELVIN
-    if "units" in plan.inputs.simulation.states or units.name not in ("real", "metal", MOLECULAR.name):
-        return
-    peak = max(float(np.nanmax(series.temperature, initial=0)) for series in results.values())
-    if peak > hottest or 0 < peak < coldest:
-        warn(
-            f"the temperature reaches {peak:.3g} K, which is unlikely for atoms.",
-            "Check --units or --velocity-unit: taking real for metal is a factor of a million.",
-        )

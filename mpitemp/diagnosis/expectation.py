@@ -12,6 +12,8 @@ from mpitemp.results.statistics import estimate
 from mpitemp.results.verdict import Verdict
 
 _ERRORS_ALLOWED = 4
+_CLOSE, _FAR = 0.02, 0.15
+"""Within its error, a gap below the first is agreement, and one above the second is no pass."""
 _ROUNDING = 1e-5
 """Single-precision and six-digit velocities give a temperature no closer than this."""
 _TIME_STEP_EFFECT = 0.05
@@ -38,16 +40,20 @@ def expect(
         error = found.mean * math.sqrt(2 / dof) if found.error is None else found.error
         tolerance = max(_ERRORS_ALLOWED * error / found.mean if found.mean else 0, _ROUNDING)
         agrees = abs(found.mean - target) <= tolerance * (target if found.error is None else found.mean)
-        ok &= agrees
+        gap, vagueness = abs(found.mean / target - 1), error / found.mean if found.mean else 0
+        unsure = agrees and (vagueness > _TIME_STEP_EFFECT or gap > max(_CLOSE, 2 * vagueness))
+        ok &= agrees and gap <= _FAR
         remarks = [f"leaving out the first {start} frames, which had not settled"] if start else []
         remarks += ["too few frames for an error bar, so this is one frame's scatter"] if found.error is None else []
         aside = f" ({'; '.join(remarks)})" if remarks else ""
-        lines.append(
-            f"{name} = {found.mean:.6g} ± {error:.2g}{unit} {'agrees with' if agrees else 'differs from'} "
-            f"the expected {target:g}{unit}{'' if agrees else f' by {found.mean / target - 1:+.2%}'}"
-            f"{aside}."
-        )
-        if not agrees:
+        value, expected = f"{name} = {found.mean:.6g} ± {error:.2g}{unit}", f"the expected {target:g}{unit}"
+        if unsure:
+            lines.append(f"{value}: with so little data, mpitemp cannot tell whether that is {expected}{aside}.")
+        elif agrees:
+            lines.append(f"{value} agrees with {expected}{aside}.")
+        else:
+            lines.append(f"{value} differs from {expected} by {found.mean / target - 1:+.2%}{aside}.")
+        if not agrees or gap > _FAR:
             causes = _causes(
                 results, name, target, found.mean, tolerance, half_step, alternatives.get(name, {}), advice
             )

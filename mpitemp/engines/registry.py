@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mpitemp.engines.lammps.flags import Flags
+from mpitemp.engines.lammps.flags import Flags as Flags
 from mpitemp.errors import MpitempError
 from mpitemp.model.advice import Advice
 from mpitemp.model.simulation import FoundRun, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.textfile import start_of
-
-__all__ = ["ENGINES", "Flags", "RunFile", "advice_of", "describe", "identify", "load_topology", "part_of", "runs_in"]
 
 ENGINES = ("gromacs", "amber", "openmm", "cp2k", "ipi", "gpumd", "ase", "lammps")
 """In the order in which they are asked about a file: those whose files have the surest marks come first."""
@@ -43,6 +41,11 @@ def identify(path: Path) -> RunFile | None:
 def advice_of(engine: str) -> Advice:
     advice: Advice = part_of(engine).ADVICE if engine in ENGINES else Advice()
     return advice
+
+
+def keeps_atoms_in_box(engine: str) -> bool:
+    """Whether its positions are those that it tested against regions itself: in the box, or just outside."""
+    return engine == "lammps"
 
 
 def describe(

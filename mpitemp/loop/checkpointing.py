@@ -4,9 +4,10 @@ import contextlib
 import hashlib
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
@@ -65,15 +66,33 @@ def _digests(tables: AtomTables) -> tuple[str, str]:
     return masses.hexdigest()[:16], groups.hexdigest()[:16]
 
 
+class Summary(Protocol):
+    """A consumer of rows that keeps only sums of them, so that saving those is enough."""
+
+    def state(self) -> list[Floats]: ...
+
+    def restore(self, state: Sequence[Floats]) -> None: ...
+
+
 class CheckpointedRun:
     """For the leader. `consume` is given the sound rows in order, and which of the job's rows they are."""
 
     def __init__(
-        self, team: Team, inputs: Inputs, job: Job, saving: OutputOptions, consume: Callable[[Ints, Floats], None]
+        self,
+        team: Team,
+        inputs: Inputs,
+        job: Job,
+        saving: OutputOptions,
+        consume: Callable[[Ints, Floats], None],
+        summary: Summary | None = None,
     ) -> None:
-        self._team, self._source, self._job, self._saving, self._consume = team, inputs, job, saving, consume
+        self._team, self._inputs, self._job, self._saving, self._consume = team, inputs, job, saving, consume
         self._checkpoint: Checkpoint | None = None
+        self._summary = summary
+        self._samples: dict[int, Floats] = {}
+        """The rows by which a resumed run knows its trajectory: the first, the last and the bad ones."""
         self._unsaved: list[Floats] = []
+        self._saved = 0
         self._saved_at = time.monotonic()
         self._done = 0
         self._sizes = {path: _size_of(path) for path in inputs.contents.paths}
@@ -83,16 +102,18 @@ class CheckpointedRun:
         """Start a checkpoint, or take up the one that is there."""
         if self._saving.output is None:
             return
-        contents = self._source.contents
+        contents = self._inputs.contents
         identity = {"trajectory": f"{Path(contents.paths[0]).name}, {contents.atoms[0]} atoms", **identity}
         self._checkpoint = Checkpoint(self._saving.output, identity, self._job.width)
         if not self._saving.resume:
             self._checkpoint.start()
             return
         try:
-            self._check_saved_rows(self._checkpoint)
-            for rows in self._checkpoint.resume():
-                self._take(rows)
+            if (saved := self._checkpoint.summary()) is not None and self._summary:
+                self._restore(self._summary, saved)
+            else:
+                self._take_up_rows(self._checkpoint)
+            self._saved = self._done
         except BaseException:
             self._checkpoint.close()
             raise
@@ -107,7 +128,7 @@ class CheckpointedRun:
             self._save()
             raise Stopped(self._done, len(self._job)) from None
         except Exception:
-            if self._checkpoint and self._done == sum(map(len, self._unsaved)):
+            if self._checkpoint and not self._saved:
                 self._checkpoint.remove()  # It holds nothing.
             else:
                 with contextlib.suppress(MpitempError):  # The first error is the one to report.
@@ -122,31 +143,44 @@ class CheckpointedRun:
             warn(f"skipped {count}:", "\n  ".join(self.skipped[:_MOST_LISTED] + more))
         if len(self.skipped) == len(self._job):
             self.discard_checkpoint()
-            raise MpitempError(f"every frame of {self._source.contents.name} is bad.")
+            raise MpitempError(f"every frame of {self._inputs.contents.name} is bad.")
 
     def discard_checkpoint(self) -> None:
         if self._checkpoint:
             self._checkpoint.remove()
 
-    def _check_saved_rows(self, checkpoint: Checkpoint) -> None:
+    def _take_up_rows(self, checkpoint: Checkpoint) -> None:
+        samples: dict[int, Floats] = {}
+        saved = 0
+        for rows in checkpoint.resume():
+            _note_samples(samples, saved, rows)
+            saved += len(rows)
+        self._check_samples(samples)
+        for rows in checkpoint.resume():
+            self._take(rows)
+
+    def _restore(self, summary: Summary, saved: Sequence[Floats]) -> None:
+        sound = iter(saved[1])
+        self._samples = {int(place): np.full(1, np.nan) if bad else next(sound) for place, bad in saved[0]}
+        self._check_samples(self._samples)
+        self._skip(place for place, bad in saved[0] if bad)
+        summary.restore(saved[2:])
+        self._done = max(self._samples) + 1
+
+    def _check_samples(self, samples: Mapping[int, Floats]) -> None:
         """Measure a few saved frames again. That knows a trajectory by its contents, however it was copied or grew.
 
         The bad ones are among them, as they may have been mended since.
         """
-        samples: dict[int, Floats] = {}
-        saved = 0
-        for rows in checkpoint.resume():
-            samples.setdefault(0, rows[0].copy())
-            samples.update({saved + int(row): rows[row].copy() for row in np.flatnonzero(np.isnan(rows[:, 0]))})
-            saved += len(rows)
-            last = rows[-1]
-        if not saved:
+        if not samples:
             return
-        samples[saved - 1] = last
-        job, then = self._job.only(np.array(list(samples))), np.array(list(samples.values()))
-        if saved > len(self._job) or not same_numbers(measure_again(self._team, job), then, self._source, job):
+        assert self._checkpoint is not None
+        job = self._job.only(np.array(list(samples)))
+        then = np.array([np.broadcast_to(row, job.width) for row in samples.values()])
+        if max(samples) >= len(self._job) or not same_numbers(measure_again(self._team, job), then, self._inputs, job):
             raise MpitempError(
-                f"{checkpoint.path} belongs to another run: the trajectory's frames are not those it was made from.",
+                f"{self._checkpoint.path} belongs to another run: "
+                "the trajectory's frames are not those it was made from.",
                 "Run without --resume to start again.",
             )
 
@@ -154,7 +188,7 @@ class CheckpointedRun:
         self._take(rows)
         self._report()
         if self._checkpoint:
-            self._unsaved.append(rows)
+            self._unsaved += [] if self._summary else [rows]
             due = time.monotonic() - self._saved_at >= self._saving.checkpoint_every
             if self._done < len(self._job) and (due or len(self._unsaved) * rows.nbytes > _MOST_UNSAVED_BYTES):
                 self._save()
@@ -164,13 +198,17 @@ class CheckpointedRun:
         bad = np.isnan(rows[:, 0])
         if bad.any():
             self._refuse_shrunken()
-        for place in places[bad]:
+        self._skip(places[bad])
+        self._consume(places[~bad], rows[~bad] if bad.any() else rows)
+        _note_samples(self._samples, self._done, rows)
+        self._done += len(rows)
+
+    def _skip(self, places: Iterable[float]) -> None:
+        for place in places:
             fault = fault_in(self._job, int(place))
-            if not self._source.options.get("skip_bad_frames"):
+            if not self._inputs.options.get("skip_bad_frames"):
                 raise MpitempError(fault, "Add --skip-bad-frames to leave such frames out, or --stop to end before it.")
             self.skipped.append(fault.splitlines()[0])
-        self._consume(places[~bad], rows[~bad])
-        self._done += len(rows)
 
     def _refuse_shrunken(self) -> None:
         """To some readers the frames that a file has lost look damaged, and they must not be skipped as such."""
@@ -182,14 +220,25 @@ class CheckpointedRun:
                 )
 
     def _save(self) -> None:
-        if self._checkpoint:
-            for rows in [np.concatenate(self._unsaved)] if self._unsaved else []:
-                self._checkpoint.append(rows)
-            self._unsaved, self._saved_at = [], time.monotonic()
+        if self._checkpoint and self._summary and self._done > self._saved:
+            sound = [row for row in self._samples.values() if not np.isnan(row[0])]
+            places = np.array([(place, np.isnan(row[0])) for place, row in self._samples.items()], np.float64)
+            self._checkpoint.save_summary([places, np.array(sound), *self._summary.state()])
+        elif self._checkpoint and self._unsaved:
+            self._checkpoint.append(np.concatenate(self._unsaved))
+        self._unsaved, self._saved, self._saved_at = [], self._done, time.monotonic()
 
     def _report(self) -> None:
         if self._saving.progress:
             self._saving.progress(self._done, len(self._job))
+
+
+def _note_samples(samples: dict[int, Floats], done: int, rows: Floats) -> None:
+    """`rows` follow the first `done`."""
+    if done > 1 and not np.isnan(samples[done - 1][0]):
+        del samples[done - 1]
+    for row in np.unique([*np.flatnonzero(np.isnan(rows[:, 0])), len(rows) - 1, *([] if done else [0])]).tolist():
+        samples[done + row] = np.full(1, np.nan) if np.isnan(rows[row, 0]) else rows[row].copy()
 
 
 def _size_of(path: str) -> int:

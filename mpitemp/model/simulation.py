@@ -58,6 +58,8 @@ class Stage:
     """Every group by name, except `all`."""
     logged_counts: Mapping[str, int] = field(default_factory=dict)
     """How many atoms the log says each group had when it was last defined."""
+    atoms: int | None = None
+    """How many the whole system had at the end, if the log says."""
     constraints: tuple[Constraint, ...] = ()
     counting: Counting = Counting()
     deform: Deform | None = None
@@ -152,4 +154,4 @@ class FoundRun:
 
 
 def _timeless(stage: Stage) -> Stage:
-    return replace(stage, steps=None, ramp_steps=None, start_time=0.0, logged_counts={})
+    return replace(stage, steps=None, ramp_steps=None, start_time=0.0, logged_counts={}, atoms=None)

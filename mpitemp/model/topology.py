@@ -93,6 +93,8 @@ class Topology:
     angle_type_names: Mapping[int, str] = field(default_factory=dict)
     positions: Floats | None = None
     images: Ints | None = None
+    resnums: Ints | None = None
+    """Each atom's residue number as the file writes it, where that is not `resids`."""
     box: Boxes | None = None
     selector: Callable[[str], Mask] | None = None
     """Evaluates an MDAnalysis selection, where the topology came through MDAnalysis."""
@@ -116,10 +118,19 @@ class Topology:
             known["blocks"] = ((MoleculeType(len(self), **arrays), 1),)
         return replace(self, **known)
 
+    def has(self, name: str) -> bool:
+        """Whether that array is known, without making it."""
+        known = [getattr(molecule, name) is not None for molecule, _ in self.blocks]
+        return any(known) if name in _ROWS else all(known)
+
+    def each(self, test: Callable[[MoleculeType], Mask]) -> Mask:
+        """For all the atoms, from one test of each kind of molecule."""
+        return np.concatenate([np.tile(test(molecule), count) for molecule, count in self.blocks])
+
     def only(self, kept: Mask) -> Self:
         """These atoms, with the bonds and constraints that lie wholly among them."""
         new_row, known = np.cumsum(kept) - 1, dict[str, Any]()
-        for name in (*_OF_ATOMS, "own_ids", "positions", "images"):
+        for name in (*_OF_ATOMS, "own_ids", "positions", "images", "resnums"):
             if (values := getattr(self, name)) is None or name.endswith("_types"):
                 continue
             whole = kept[values].all(axis=1) if name in _ROWS else kept

@@ -24,6 +24,8 @@ class FrameGeometry:
     velocity_scale: float = 1.0
     """The result's units in a stored velocity of 1. Sums are scaled, never atoms, as that would cost a pass."""
     length_scale: float = 1.0
+    centres: Floats | None = None
+    """(frames, 3): the origin of bins that have one."""
 
     def __getitem__(self, frames: Ints) -> "FrameGeometry":
         return replace(
@@ -31,11 +33,19 @@ class FrameGeometry:
             frames=len(frames),
             boxes=None if self.boxes is None else self.boxes[frames],
             gradients=None if self.gradients is None else self.gradients[frames],
+            centres=None if self.centres is None else self.centres[frames],
         )
 
 
 class Labels(Protocol):
     """Who a batch's atoms are. Arrays are (frames, rows), where either may be 1."""
+
+    @property
+    def constant(self) -> bool:
+        """They are the same in every frame."""
+
+    def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
+        """For what follows from the labels alone. Constant ones keep it from batch to batch."""
 
     def mask(self, group: str) -> Mask: ...
 

@@ -7,7 +7,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,7 +20,10 @@ from mpitemp.spec.chunks import BinAxis, Chunks, ChunksByBin, ChunksByType
 
 
 class Chunking(ABC):
-    fields: ClassVar[frozenset[str]] = frozenset()
+    @property
+    def fields(self) -> frozenset[str]:
+        """What it reads from each frame, besides labels."""
+        return frozenset()
 
     @abstractmethod
     def cells(self, geometry: FrameGeometry) -> int:
@@ -29,7 +31,7 @@ class Chunking(ABC):
 
     def index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         """(frames, rows), negative for an atom in no chunk."""
-        return atoms.remember(self, lambda: self._index(atoms, geometry))
+        return (atoms if self.fields else atoms.labels).remember(self, lambda: self._index(atoms, geometry))
 
     def number(self, geometry: FrameGeometry, occupied: Mask) -> Floats:
         """How many chunks LAMMPS would count in each frame, empty ones included."""
@@ -225,6 +227,10 @@ class Crossed(Chunking):
 
     outer: Chunking
     inner: Chunking
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return self.outer.fields | self.inner.fields
 
     def cells(self, geometry: FrameGeometry) -> int:
         return _within_limit(self.outer.cells(geometry) * self.inner.cells(geometry))

@@ -37,7 +37,7 @@ class Equipartition:
         return frozenset({"velocity", positions or "velocity"})
 
     def cells(self, geometry: FrameGeometry) -> int:
-        return 2 * self.width(geometry) + (4 * self.molecular.molecules.cells(geometry) if self.molecular else 0)
+        return 2 * self.width(geometry) + (4 * self.molecular.cells if self.molecular else 0)
 
     def width(self, geometry: FrameGeometry) -> int:
         parts = (

@@ -1,19 +1,20 @@
 """Kinetic energy split into the translation of molecules, their rotation, and the rest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from mpitemp.arrays import Floats
+from mpitemp import _sums
+from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.chunking import ByTable
-from mpitemp.physics.profile import thermal_tensors, true_freedom
-from mpitemp.physics.streaming import MeanFlow, Thermal
+from mpitemp.physics.profile import true_freedom
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, TENSOR, Flow, Sums, as_matrices, means, ratio, trace
-from mpitemp.physics.sweeps import Calculation, by_cell, known, together
+from mpitemp.physics.sweeps import Calculation, by_cell, known, overall, together
 
 _LINEAR = 1e-5
 """A principal moment this far below the largest is what rounded positions give a straight molecule."""
@@ -26,77 +27,146 @@ class MotionEnergy(NamedTuple):
     dof: Floats
 
 
-@dataclass(frozen=True)
+class _Rows(NamedTuple):
+    """The rows of a batch that belong to scattered molecules."""
+
+    weights: Floats
+    molecule: Ints
+    anchor: Floats
+    velocities: Array
+    positions: Array
+    length: int
+
+
+@dataclass(frozen=True, eq=False)
 class MolecularMotion:
+    """A molecule whose rows lie together in one tile is worked out by the core, on the one rank that reads it.
+
+    The others are scattered, and are summed molecule by molecule over all ranks.
+    """
+
     group: str
     molecules: ByTable
+    scattered: Ints | None
+    """Each molecule's number among those, or else negative; and last -1, for atoms in none. None if all are."""
     anchors: str
     """The table that is 1 for one atom of each molecule, from which the others are measured across the box."""
     positions: str | None
     """The field that holds them. Without, rotation is not told from internal motion."""
     lost: str | None
 
+    @cached_property
+    def cells(self) -> int:
+        """One for each scattered molecule."""
+        return max(self.molecules.count if self.scattered is None else int(self.scattered.max()) + 1, 1)
+
     def parts(self, geometry: FrameGeometry) -> Calculation[tuple[list[MotionEnergy], MotionEnergy, MotionEnergy]]:
         """Translation along each axis about the molecules' common centre of mass, rotation, and internal motion."""
-        subset = Subset((self.group,), chunking=self.molecules)
-        flow = MeanFlow(subset, self.molecules)
-        moments, (_, shares), anchors = yield from together(
-            subset.moments(geometry, "velocity", self.molecules),
-            true_freedom(subset, geometry, None, self.lost),
-            self._anchor_positions(geometry) if self.positions else known(None),
+        (_, shares), moments, anchors, compact, inner = yield from together(
+            true_freedom(Subset((self.group,), chunking=self.molecules), geometry, None, self.lost),
+            self._by_molecule("momenta", MOMENTS, geometry, lambda rows, _: (rows.weights, rows.velocities)),
+            self._by_molecule("anchors", MOMENTS, geometry, lambda rows, _: (rows.anchor, rows.positions)),
+            self._of_compact("momenta", MOMENTS, geometry, lambda found, _: (found[..., 0], found[..., 1:4])),
+            self._of_compact("inner", MOMENTS, geometry, lambda found, _: (np.sign(found[..., 0]), found[..., 4:])),
         )
-        thermal, masses = flow.given(moments, geometry), moments[..., 0]
-        within, rotation = yield from together(
-            thermal_tensors(subset, geometry, None, flow, thermal),
-            known(MotionEnergy(*np.zeros((2, geometry.frames))))
-            if anchors is None
-            else self._rotation(subset, geometry, anchors, thermal),
+        masses, velocities, drift = moments[..., 0], means(moments), means(moments.sum(axis=1) + compact)[:, None]
+
+        def relative(rows: _Rows, at: slice) -> Floats:
+            return rows.velocities - Flow(velocities[at], rows.molecule).at_rows()
+
+        def about_drift(found: Floats, at: slice) -> tuple[Floats, Floats]:
+            return found[..., 0], found[..., 1:4] - drift[at]
+
+        within, spun, moving = yield from together(
+            self._by_molecule("within", TENSOR, geometry, lambda rows, at: (rows.weights, relative(rows, at)), False),
+            self._rotation(geometry, means(anchors), relative) if self.positions else known((0.0, 0.0)),
+            self._of_compact("translation", TENSOR, geometry, about_drift),
         )
-        drifts = means(moments) - means(moments.sum(axis=1, keepdims=True))
-        moving = geometry.dimension * np.count_nonzero(masses, axis=1).astype(np.float64)
-        by_axis = (masses[..., None] * drifts**2).sum(axis=1) * geometry.velocity_scale**2
-        translation = [
-            MotionEnergy(by_axis[:, axis], moving / geometry.dimension - 1) for axis in range(geometry.dimension)
-        ]
-        internal = MotionEnergy(trace(within)[:, 0] - rotation.energy, shares[:, 0] - moving - rotation.dof)
+        squared, molecules = geometry.velocity_scale**2, np.count_nonzero(masses, axis=1) + inner[:, 0]
+        by_axis = ((masses[..., None] * (velocities - drift) ** 2).sum(axis=1) + moving[:, :3]) * squared
+        translation = [MotionEnergy(by_axis[:, axis], molecules - 1) for axis in range(geometry.dimension)]
+        rotation = MotionEnergy((spun[0] + inner[:, 2]) * squared, spun[1] + inner[:, 3])
+        energy = (trace(within[:, 0]) + inner[:, 1]) * squared - rotation.energy
+        dof = shares[:, 0] - geometry.dimension * molecules - rotation.dof
         # SHAKE and leap-frog store velocities that are slightly off a rigid molecule's rotation. It is still rotation.
-        stray = internal.energy * (internal.dof < 0.5)
-        return (
-            translation,
-            MotionEnergy(rotation.energy + stray, rotation.dof),
-            MotionEnergy(internal.energy - stray, internal.dof),
+        stray = energy * (dof < 0.5)
+        return translation, MotionEnergy(rotation.energy + stray, rotation.dof), MotionEnergy(energy - stray, dof)
+
+    def _of_compact(
+        self, name: str, terms: int, geometry: FrameGeometry, terms_of: Callable[[Floats, slice], tuple[Floats, Floats]]
+    ) -> Calculation[Floats]:
+        """A sum over the compact molecules, of terms made from their columns in core/molecules.h."""
+
+        def add(atoms: Atoms, sums: Sums) -> None:
+            if self.scattered is not None:
+                found = atoms.remember(("compact", self), lambda: self._split(atoms, geometry))
+                replace(sums, rows=found.shape[1], tile=1).add(*terms_of(found, atoms.at))
+
+        return overall((name, "compact", self), terms, add)
+
+    def _split(self, atoms: Atoms, geometry: FrameGeometry) -> Floats:
+        def find_spans() -> Ints:
+            assert self.scattered is not None
+            numbers = self.molecules.index(atoms, geometry)[0]
+            starts = np.flatnonzero(np.diff(numbers, prepend=-2))
+            compact = (numbers[starts] >= 0) & (self.scattered[numbers[starts]] < 0)
+            return np.column_stack([starts[compact], np.append(starts[1:], len(numbers))[compact]])
+
+        spans, frames = atoms.labels.remember(("spans", self), find_spans), atoms.at.stop - atoms.at.start
+        cells, found = np.zeros((frames, 2, 3, 3)), np.empty((frames, len(spans), 7))
+        if geometry.boxes is not None:
+            cells[:, 1] = geometry.boxes.vectors[atoms.at] / geometry.length_scale
+            cells[:, 0] = np.linalg.inv(cells[:, 1]) * geometry.boxes.periodic
+        weights, positions = atoms.labels.weights(self.group), atoms.fields[self.positions] if self.positions else None
+        _sums.split_molecules(
+            found, spans, atoms.rows, weights, atoms.fields["velocity"], positions, cells, geometry.dimension
         )
+        return found
 
     def _by_molecule(
-        self, name: str, terms: int, geometry: FrameGeometry, terms_of: Callable[[Atoms], tuple[Floats, Floats]]
+        self,
+        name: str,
+        terms: int,
+        geometry: FrameGeometry,
+        terms_of: Callable[[_Rows, slice], tuple[Floats, Array]],
+        each: bool = True,
     ) -> Calculation[Floats]:
+        """A sum over the atoms of each scattered molecule, or of them all."""
+
         def add(atoms: Atoms, sums: Sums) -> None:
-            sums.add(*terms_of(atoms), cell_of=self.molecules.index(atoms, geometry))
+            rows = atoms.remember(("scattered", self), lambda: self._scattered_rows(atoms, geometry))
+            if rows.length:
+                picked = replace(sums, rows=rows.length, tile=1) if self.scattered is not None else sums
+                picked.add(*terms_of(rows, atoms.at), cell_of=rows.molecule if each else np.minimum(rows.molecule, 0))
 
-        return by_cell((name, self), terms, add, self.molecules.cells(geometry))
+        return by_cell((name, self), terms, add, self.cells if each else 1)
 
-    def _anchor_positions(self, geometry: FrameGeometry) -> Calculation[Floats]:
-        def terms_of(atoms: Atoms) -> tuple[Floats, Floats]:
-            return atoms.labels.column(self.anchors) * atoms.labels.mask(self.group), atoms.fields[self.positions]
-
-        return means((yield from self._by_molecule("anchors", MOMENTS, geometry, terms_of)))
+    def _scattered_rows(self, atoms: Atoms, geometry: FrameGeometry) -> _Rows:
+        labels, molecule, scattered = atoms.labels, self.molecules.index(atoms, geometry), self.scattered
+        vectors = atoms.fields["velocity"], atoms.fields[self.positions or "velocity"]
+        columns: tuple[Array, ...] = (
+            labels.weights(self.group),
+            labels.column(self.anchors),
+            labels.mask(self.group),
+            *vectors,
+        )
+        if scattered is not None:
+            rows = labels.remember(("scattered", self), lambda: np.flatnonzero(scattered[molecule[0]] >= 0))
+            molecule, columns = scattered[molecule[:, rows]], tuple(each[:, rows % each.shape[1]] for each in columns)
+        weights, anchors, mask, velocities, positions = columns
+        return _Rows(weights, molecule, anchors * mask, velocities, positions, velocities.shape[1])
 
     def _rotation(
-        self, subset: Subset, geometry: FrameGeometry, anchors: Floats, thermal: Thermal
-    ) -> Calculation[MotionEnergy]:
-        def arms_of(atoms: Atoms) -> Floats:
-            arms = (
-                atoms.fields[self.positions] - Flow(anchors[atoms.at], self.molecules.index(atoms, geometry)).at_rows()
-            )
-            arms *= geometry.length_scale
-            return arms if geometry.boxes is None else geometry.boxes[atoms.at].nearest_image(arms)
+        self, geometry: FrameGeometry, anchors: Floats, relative: Callable[[_Rows, slice], Floats]
+    ) -> Calculation[tuple[Floats, Floats]]:
+        """The scattered molecules' Σ m v² of rotation, in the file's units, and their axes."""
 
-        def shape(atoms: Atoms) -> tuple[Floats, Floats]:
-            return subset.weights(atoms, geometry), atoms.remember(("arms", self), lambda: arms_of(atoms))
+        def shape(rows: _Rows, at: slice) -> tuple[Floats, Floats]:
+            arms = (rows.positions - Flow(anchors[at], rows.molecule).at_rows()) * geometry.length_scale
+            return rows.weights, arms if geometry.boxes is None else geometry.boxes[at].nearest_image(arms)
 
-        def swirl(atoms: Atoms) -> tuple[Floats, Floats]:
-            (weights, arms), (velocities, flow) = shape(atoms), thermal(atoms)
-            return weights, np.cross(arms, velocities - flow.at_rows())
+        def swirl(rows: _Rows, at: slice) -> tuple[Floats, Floats]:
+            return rows.weights, np.cross(shape(rows, at)[1], relative(rows, at))
 
         first, second, momenta = yield from together(
             self._by_molecule("centres", MOMENTS, geometry, shape),
@@ -112,5 +182,4 @@ class MolecularMotion:
             spins = (axes * momenta[..., 1:, None]).sum(axis=-2)
         # A single atom is its own anchor, so all its moments are exactly 0.
         principal = np.where(principal > _LINEAR * principal.max(axis=-1, keepdims=True), principal, 0)
-        energy = ratio(spins**2, principal).sum(axis=(1, 2)) * geometry.velocity_scale**2
-        return MotionEnergy(energy, np.count_nonzero(principal, axis=(1, 2)).astype(np.float64))
+        return ratio(spins**2, principal).sum(axis=(1, 2)), np.count_nonzero(principal, axis=(1, 2)).astype(np.float64)

@@ -99,7 +99,7 @@ class Recipe:
         return Tally(count, (Term("atoms", count, self.per_atom), *terms), self.scale, energy)
 
     def _constraint(self, label: str, table: str, geometry: FrameGeometry) -> Calculation[Term]:
-        lost = yield from self.subset.total(geometry, table, lambda atoms: atoms.labels.column(table))
+        lost = yield from self.subset.column_total(geometry, table)
         return Term(label, lost[:, 0], -1)
 
     def _extra(self, geometry: FrameGeometry) -> Calculation[Term]:

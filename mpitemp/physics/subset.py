@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
-from mpitemp.physics.atoms import Atoms, FrameGeometry, count_rows
+from mpitemp.physics.atoms import Atoms, FrameGeometry, Labels, count_rows
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.sums import MOMENTS, TOTAL, Sums
 from mpitemp.physics.sweeps import Calculation, by_cell, overall
@@ -33,6 +33,9 @@ class Subset:
     def _is_one_group(self) -> bool:
         return len(self.groups) == 1 and not self.regions and self.chunking is None
 
+    def _memory(self, atoms: Atoms) -> Atoms | Labels:
+        return atoms if self.fields else atoms.labels
+
     def mask(self, atoms: Atoms, geometry: FrameGeometry) -> Mask:
         def work_out() -> Mask:
             mask = atoms.labels.mask(self.groups[0])
@@ -42,14 +45,14 @@ class Subset:
                 mask = mask & region.contains(atoms.positions(geometry))
             return mask & (self.chunking.index(atoms, geometry) >= 0) if self.chunking else mask
 
-        return atoms.remember(("mask", self), work_out)
+        return self._memory(atoms).remember(("mask", self), work_out)
 
     def weights(self, atoms: Atoms, geometry: FrameGeometry) -> Floats:
         """Masses, and 0 for the other atoms."""
         weights = atoms.labels.weights(self.groups[0])
         if self._is_one_group:
             return weights
-        return atoms.remember(("weights", self), lambda: weights * self.mask(atoms, geometry))
+        return self._memory(atoms).remember(("weights", self), lambda: weights * self.mask(atoms, geometry))
 
     def count(self, geometry: FrameGeometry) -> Calculation[Floats]:
         def add(atoms: Atoms, sums: Sums) -> None:
@@ -81,7 +84,33 @@ class Subset:
 
     def population(self, geometry: FrameGeometry, by: Chunking | None) -> Calculation[Floats]:
         """The atoms in each chunk, as (frames, chunks)."""
-        return self.total(geometry, "population", lambda atoms: np.ones((1, 1)), by)
+        return self.column_total(geometry, None, by)
+
+    def column_total(
+        self, geometry: FrameGeometry, column: str | None, by: Chunking | None = None
+    ) -> Calculation[Floats]:
+        """Σ of a table's values, or of ones, as (frames, chunks). What no frame changes is summed once."""
+        key = ("column", column, self, by)
+
+        def values(atoms: Atoms) -> Floats:
+            mask, listed = self.mask(atoms, geometry), atoms.labels.column(column) if column else np.ones((1, 1))
+            return np.asarray(listed, np.float64) if mask.all() else np.where(mask, listed, np.float64(0))
+
+        def add(atoms: Atoms, sums: Sums) -> None:
+            def summed(into: Sums) -> Ints:
+                into.add(
+                    self._memory(atoms).remember(key[:3], lambda: values(atoms)), cell_of=_index(by, atoms, geometry)
+                )
+                return into.words
+
+            if self.fields or (by and by.fields) or not atoms.labels.constant:
+                summed(sums)
+            else:
+                once = atoms.labels.remember(key, lambda: summed(replace(sums, words=np.zeros_like(sums.words[:1]))))
+                sums.add_to_every_frame(once)
+
+        totals = yield from by_cell(key, TOTAL, add, by.cells(geometry) if by else 1)
+        return totals[..., 0]
 
     def moments(self, geometry: FrameGeometry, field: str, by: Chunking | None = None) -> Calculation[Floats]:
         """Σ m and Σ m·field, as (frames, chunks, 4)."""

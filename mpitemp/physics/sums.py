@@ -60,6 +60,10 @@ class Sums:
             cell_of, flow.chunk_of, flow.by_chunk, flow.positions, flow.gradient,
         )  # fmt: skip
 
+    def add_to_every_frame(self, words: Ints) -> None:
+        """Sums of one frame, made earlier."""
+        _sums.merge(np.ascontiguousarray(np.broadcast_to(words, self.words.shape)), self.words)
+
     def add_counts(self, counts: Array) -> None:
         """Add a whole number for each frame. Whole numbers need no tiles to add up exactly."""
         Sums(self.words, 1, 1).add(np.asarray(counts, np.float64).reshape(-1, 1))

@@ -2,51 +2,32 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.topology import Topology
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.lookup import Lookup
 from mpitemp.plan.scales import worth
-from mpitemp.readers.protocol import WHOLE, Field, Reader
+from mpitemp.plan.snapshots import snapshot
+from mpitemp.readers.protocol import Field
 from mpitemp.units import ANGSTROM, DALTON
 
+if TYPE_CHECKING:
+    from mpitemp.topology.kinds import Kinds
+
+_ALL = slice(None)
 _FROM_FRAME: dict[str, Field] = {"types": "type", "molecules": "mol", "radii": "radius"}
-MOST_ATOMS_SAMPLED = 2_000_000
-"""A larger frame is not read on one rank merely to give advice."""
-
-
-def snapshot(reader: Reader, frame: int, wanted: Iterable[Field]) -> dict[Field, Array]:
-    """Those of the wanted fields that the trajectory has, and "id", a row an atom.
-
-    With stored ids, atoms come in their order and empty slots are left out. Otherwise ids count the rows from 1.
-    """
-    stored = reader.contents.fields
-    batch = reader.read(np.array([frame]), WHOLE, {"velocity", "id", *wanted} & stored)
-    for damage in batch.damage.values():
-        raise MpitempError(damage, "That frame is needed to set up the analysis.")
-    fields = {name: values[0] for name, values in batch.fields.items()}
-    if "id" not in stored:
-        if batch.present is not None and "mass" in fields:
-            fields["mass"] = np.where(batch.present[0], fields["mass"], np.nan)  # An empty slot is no massless site.
-        return {**fields, "id": np.arange(1, len(fields["velocity"]) + 1)}
-    rows = np.argsort(fields["id"], kind="stable")
-    if batch.present is not None:
-        rows = rows[batch.present[0, rows]]
-    ids = fields["id"][rows]
-    for repeated in ids[1:][ids[1:] == ids[:-1]][:1]:
-        raise MpitempError(f"{reader.where(frame)} lists atom {repeated} twice.")
-    return {name: values[rows] for name, values in fields.items()}
 
 
 class AtomIndex:
     """Nothing is read until it is asked for, so a run that needs no table pays for none."""
 
-    def __init__(self, inputs: Inputs) -> None:
-        self.inputs = inputs
+    def __init__(self, inputs: Inputs, by_kind: bool = True) -> None:
+        self.inputs, self._by_kind = inputs, by_kind
         self.by_id = "id" in inputs.contents.fields
         if inputs.topology is not None:
             self._check_counts(inputs.topology)
@@ -58,13 +39,15 @@ class AtomIndex:
 
     @cached_property
     def _first(self) -> dict[Field, Array]:
-        return snapshot(self.inputs.reader, int(self.inputs.frames[0]), ("type", "mol", "radius", "mass"))
+        return snapshot(self.inputs, int(self.inputs.frames[0]), ("type", "mol", "radius", "mass"))
 
     @cached_property
     def ids(self) -> Lookup:
         """The trajectory's id for each listed atom."""
         described = self.described
         # A topology with no ids of its own lists the atoms in the order of the stored ids.
+        if described is not None and self.inputs.options.get("subset"):
+            return Lookup(described.ids)
         if described is None or (self.by_id and described.own_ids is None and len(self._first["id"]) == len(described)):
             return Lookup(self._first["id"])
         return Lookup(described.ids)
@@ -82,30 +65,47 @@ class AtomIndex:
             contents.name, len(self.ids.keys), own_ids=self.ids.keys, own_units=True, type_names=contents.type_names
         )
         for name, field in _FROM_FRAME.items():
-            if getattr(topology, name) is None and field in contents.fields:
+            if field in contents.fields and not topology.has(name):
                 topology = topology.changed(**{name: self._in_order(self._first, field)})
         return topology
+
+    @cached_property
+    def kinds(self) -> "Kinds | None":
+        """A sample of each kind of molecule, if the system is large and mostly repeats."""
+        from mpitemp.topology.kinds import Kinds
+
+        return Kinds.of(self.topology) if self._by_kind else None
+
+    @cached_property
+    def present(self) -> Mask | None:
+        """The listed atoms that the trajectory holds, if it was written for only a part of the system."""
+        topology, counts = self.inputs.topology, self.inputs.contents.atoms
+        in_run = self.inputs.simulation.stages[self.inputs.stages[self.inputs.frames[0]]].atoms
+        if topology is None or not self.by_id or counts.max() >= min(len(topology), in_run or len(topology)):
+            return None
+        # With no log to say so, atoms that come and go are a system that changes, and not a part of one.
+        return Lookup(self._first["id"]).places(self.ids.keys) >= 0 if in_run or not np.ptp(counts) else None
 
     def stored_masses(self) -> Floats:
         """The trajectory's own, in its own unit; NaN for an atom that the first frame lacks."""
         return self.values_in(self._first, "mass")
 
-    def values_in(self, fields: dict[Field, Array], field: Field) -> Floats:
+    def values_in(self, fields: dict[Field, Array], field: Field, rows: Ints | slice = _ALL) -> Floats:
         """A frame's field for each listed atom; NaN for an atom that the frame lacks."""
         if not self.by_id:
-            return fields[field].astype(np.float64)
-        places = Lookup(fields["id"]).places(self.ids.keys)
-        values = np.concatenate([fields[field], np.full((1, *fields[field].shape[1:]), np.nan)], dtype=np.float64)
-        return values[places]
+            return fields[field][rows].astype(np.float64)
+        places = Lookup(fields["id"]).places(self.ids.keys[rows])
+        values = np.full((len(places), *fields[field].shape[1:]), np.nan)
+        values[places >= 0] = fields[field][places[places >= 0]]
+        return values
 
     def _in_order(self, fields: dict[Field, Array], field: Field) -> Array | None:
         places = Lookup(fields["id"]).places(self.ids.keys) if self.by_id else np.arange(len(fields["id"]))
         return None if (places < 0).any() else fields[field][places]
 
-    def positions(self, frames: Iterable[int], field: Field = "position") -> Floats:
+    def positions(self, frames: Iterable[int], field: Field = "position", rows: Ints | slice = _ALL) -> Floats:
         """(frames, atoms, 3) in the result's units."""
-        reader = self.inputs.reader
-        samples = [self.values_in(snapshot(reader, frame, (field,)), field) for frame in frames]
+        samples = [self.values_in(snapshot(self.inputs, frame, (field,)), field, rows) for frame in frames]
         return np.array(samples) * self.inputs.scales.length
 
     def topology_scale(self, which: int) -> float:
@@ -120,7 +120,7 @@ class AtomIndex:
     def _check_counts(self, topology: Topology) -> None:
         contents = self.inputs.contents
         counts: Ints = contents.atoms
-        if (counts == len(topology)).any():
+        if (counts == len(topology)).any() or self.inputs.options.get("subset"):
             return
         # Rows with ids may be empty slots, which only reading them shows.
         found = len(self._first["id"]) if self.by_id and contents.tiled else int(counts[0])
@@ -129,5 +129,8 @@ class AtomIndex:
             return
         unexplained = found > len(topology) and "new atoms" not in self.inputs.simulation.states
         if not self.by_id or topology.own_ids is None or unexplained:
-            raise MpitempError(problem, "Give --top the topology of exactly the atoms in the trajectory.")
+            raise MpitempError(
+                problem,
+                "Give --top the topology of exactly the atoms in the trajectory, or say which it holds with --subset.",
+            )
         warn(problem, "Atoms are matched by id, and only those in the trajectory are counted.")

@@ -1,8 +1,9 @@
 """Who the atoms are: the masses, groups and per-atom tables that each rank applies to the rows it reads."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from mpitemp.plan.membership import members
 from mpitemp.readers.protocol import Field
 from mpitemp.spec.groups import Everything, Group
 
+_Value = TypeVar("_Value")
 _UNLISTED = {"mass": np.nan, "chunks": -1}
 """What a table holds for an atom that it does not list, by the first word of its name; otherwise 0."""
 
@@ -43,7 +45,9 @@ class MassRule:
             masses = types.values(labels.column("type"), values, rest)
         if self.column_scale is None:
             return masses
-        stored = np.multiply(labels.column("mass"), self.column_scale, dtype=np.float64)
+        stored = labels.column("mass")
+        if self.column_scale != 1 or stored.dtype != np.float64:
+            stored = np.multiply(stored, self.column_scale, dtype=np.float64)
         return np.where(np.isnan(masses), stored, masses) if self.by_type else stored
 
 
@@ -82,10 +86,21 @@ class RowLabels:
         self._masks: dict[str, Mask] = {}
         self._weights: dict[str, Floats] = {}
         self._counts: dict[str, Ints] = {}
+        self._remembered: dict[Hashable, Any] = {}
         if "position" in self._columns:
             self._columns["position"] = np.multiply(fields["position"], tables.length_scale, dtype=np.float64)
         for code, number in tables.type_numbers.items() if "type" in self._columns else ():
             self._columns["type"] = np.where(self._columns["type"] == code, number, self._columns["type"])
+
+    @property
+    def constant(self) -> bool:
+        return not self._atom_tables.own and self._present is None
+
+    def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
+        if key not in self._remembered:
+            self._remembered[key] = work_out()
+        value: _Value = self._remembered[key]
+        return value
 
     def column(self, name: str) -> Array:
         if name not in self._columns:

@@ -8,12 +8,15 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
-from mpitemp.plan.atom_index import AtomIndex, snapshot
+from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
 from mpitemp.plan.masses import choose_masses, given_masses
 from mpitemp.plan.membership import columns_of
+from mpitemp.plan.snapshots import snapshot
 from mpitemp.readers.protocol import Field
 from mpitemp.spec.groups import Group, Ranges, leaves
+
+_IN_TOPOLOGY = {"id": "ids", "type": "types", "mol": "molecules", "mass": "masses"}
 
 
 class StageColumns:
@@ -96,9 +99,7 @@ class StageColumns:
         if name in self._tables:
             return self._tables[name]
         topology = self.atom_index.topology
-        table = {"id": topology.ids, "type": topology.types, "mol": topology.molecules, "mass": topology.masses}.get(
-            name
-        )
+        table: Array | None = getattr(topology, _IN_TOPOLOGY[name]) if name in _IN_TOPOLOGY else None
         if table is None and name == "mol" and topology.bonds is not None:
             from mpitemp.topology.molecules import molecule_numbers
 
@@ -137,9 +138,7 @@ class StageColumns:
     def masses(self) -> Floats:
         """Of the index's atoms."""
         rule = self.mass_rule[0]
-        return np.broadcast_to(
-            self.listed_atoms(rule.columns, {}, rule).masses[0], len(self.atom_index.topology)
-        ).copy()
+        return np.broadcast_to(self.listed_atoms(rule.columns, {}, rule).masses[0], len(self.atom_index.topology))
 
     def labels_in(self, column: Field) -> tuple[Ints, Ints]:
         """The types or molecules at the start, and those seen in any of a few frames."""
@@ -148,7 +147,7 @@ class StageColumns:
             return self.table(column), np.unique(self.table(column))
         selected = np.intersect1d(self.frames, self.inputs.frames)
         frames = dict.fromkeys((self.frames[0], selected[0], selected[len(selected) // 2], selected[-1]))
-        seen = [np.unique(snapshot(self.inputs.reader, frame, (column,))[column]) for frame in frames]
+        seen = [np.unique(snapshot(self.inputs, frame, (column,))[column]) for frame in frames]
         labels = np.concatenate(seen).tolist()
         numbers = self.type_numbers if column == "type" else {}
         return seen[0], np.unique([numbers.get(label, label) for label in labels] or [1])

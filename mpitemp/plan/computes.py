@@ -11,13 +11,14 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.physics.thermometer import Thermometer
-from mpitemp.plan.atom_index import AtomIndex, snapshot
+from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.atom_tables import AtomTables, RowLabels
-from mpitemp.plan.counting import counted_recipe
+from mpitemp.plan.counting import counted_recipe, is_cut
 from mpitemp.plan.geometry import check_origin, geometry_of
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.job import Job, Segment
 from mpitemp.plan.scales import Incomplete
+from mpitemp.plan.snapshots import snapshot
 from mpitemp.plan.stage import StageSetup
 from mpitemp.spec.computes import Compute
 
@@ -41,6 +42,16 @@ class ComputePlan:
     ids: tuple[str, ...]
     stages: tuple[StagePlan, ...]
     job: Job
+
+    @property
+    def cut(self) -> set[str]:
+        """The computes that the engine made over atoms that a --subset lacks."""
+        first = self.stages[0]
+        return {
+            name
+            for name, each in first.computes.items()
+            if self.inputs.options.get("subset") and is_cut(each, first.setup)
+        }
 
 
 def frames_by_stage(inputs: Inputs, chosen: Ints) -> Iterator[tuple[int, Ints]]:
@@ -126,7 +137,7 @@ def _with_held_masses(recipes: dict[str, Recipe], setup: StageSetup, tables: Ato
 
     @cache
     def at_start() -> RowLabels:
-        fields = snapshot(setup.inputs.reader, _counted_frame(setup), tables.own)
+        fields = snapshot(setup.inputs, _counted_frame(setup), tables.own)
         return RowLabels(tables, {name: rows[None] for name, rows in fields.items()}, None, 0, len(fields["id"]))
 
     def mass_of(group: str) -> float | None:

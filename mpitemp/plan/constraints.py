@@ -1,14 +1,15 @@
 """The freedom that one stage's atoms lose to constraints."""
 
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from mpitemp.arrays import Floats
+from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid
+from mpitemp.model.topology import Topology
 from mpitemp.plan.groups import StageGroups
 from mpitemp.plan.membership import columns_of
 from mpitemp.readers.protocol import Field
@@ -16,7 +17,11 @@ from mpitemp.readers.protocol import Field
 if TYPE_CHECKING:
     from mpitemp.topology.constraints import Constraints
 
-_SAMPLED_FRAMES = 8
+_SAMPLED_FRAMES, _SAMPLED_ATOMS = 8, 1_000_000
+
+
+def _unconstrained(topology: Topology) -> Topology:
+    return replace(topology, blocks=tuple((replace(kind, constraints=None), count) for kind, count in topology.blocks))
 
 
 class StageConstraints:
@@ -37,18 +42,26 @@ class StageConstraints:
             self.atom_index.described,
             self.groups.stage.constraints,
         )
-        if described is not None and described.frozen is not None:
+        if described is not None and described.has("frozen"):
             asked += (Frozen(),)
-        if which is None and described is not None and described.constraints is not None:
+        if which is None and described is not None and described.has("constraints"):
             return (*asked, HeldBonds("stored"))
         return asked if which is None or which == "none" else (*asked, HeldBonds(which))
 
-    def held_by(self, constraints: tuple[Constraint, ...]) -> "Constraints":
-        from mpitemp.topology.constraints import find_constraints
+    @property
+    def freezes(self) -> bool:
+        return Frozen() in self.asked
 
-        topology = self.atom_index.topology
+    def held_by(self, constraints: tuple[Constraint, ...]) -> "Constraints":
+        from mpitemp.topology.constraints import constraints_by_kind, find_constraints
+
+        topology, kinds = self.atom_index.topology, self.atom_index.kinds
         if self.inputs.states_constraints and HeldBonds("stored") not in constraints:
-            topology = topology.changed(constraints=None)  # A flag takes the place of the run's own.
+            # A flag takes the place of the run's own.
+            topology, kinds = _unconstrained(topology), kinds and replace(kinds, sample=_unconstrained(kinds.sample))
+        rest = self.columns.masses, self.groups.members, self.columns.dimension
+        if kinds and (found := constraints_by_kind(constraints, topology, kinds, *rest)):
+            return found
         # Whether a rigid body is linear takes its shape.
         rigid = any(isinstance(constraint, Rigid) for constraint in constraints)
         if rigid and topology.positions is None and (field := self._position_field):
@@ -60,7 +73,7 @@ class StageConstraints:
             topology = replace(
                 topology, positions=positions, images=images, box=box and box.scaled(self.inputs.scales.length)
             )
-        return find_constraints(constraints, topology, self.columns.masses, self.groups.members, self.columns.dimension)
+        return find_constraints(constraints, topology, *rest)
 
     @cached_property
     def _position_field(self) -> Field | None:
@@ -86,7 +99,7 @@ class StageConstraints:
         """The freedom that each atom loses, as the engine counts it for the whole system."""
         everything = self.groups.members("all")
         removals = self.held.removed(everything, "all") if self.held else ()
-        return sum((removal.per_atom for removal in removals), np.zeros(len(everything)))
+        return reduce(np.add, (removal.per_atom for removal in removals)) if removals else np.zeros(len(everything))
 
     @cached_property
     def lost_shares(self) -> str | None:
@@ -96,8 +109,11 @@ class StageConstraints:
         positions = boxes = None
         if field := self._position_field:
             # Early frames, so that the shares stay the same while a trajectory grows.
-            frames = self.columns.frames[:_SAMPLED_FRAMES]
-            positions, boxes = self.atom_index.positions(frames, field), self.inputs.reader.boxes(frames)
+            frames, rows = self.columns.frames[:_SAMPLED_FRAMES], cast(Ints | slice, slice(None))
+            if self.held.by_kind:
+                kinds = self.held.by_kind[0]
+                frames, rows = frames[: max(1, _SAMPLED_ATOMS // kinds.atoms)], kinds.rows
+            positions, boxes = self.atom_index.positions(frames, field, rows), self.inputs.reader.boxes(frames)
             boxes = boxes and boxes.scaled(self.inputs.scales.length)
             if not np.isfinite(positions).all():
                 positions = boxes = None
@@ -114,7 +130,7 @@ class StageConstraints:
                     f"rigid bodies may lie only partly in the dynamic group {group}. LAMMPS counts their atoms as "
                     "free; here each bears its part of its body's constraints, so the temperatures will differ."
                 )
-            removals = self.held.removed(self.groups.members(group), group) if self.held else ()
+            removals = self.held.removed(self.groups.stored_members(group), group) if self.held else ()
             self._removals[group] = tuple(
                 (removal.label, self.columns.add_table(f"lost by {group} to {removal.label}", removal.per_atom))
                 for removal in removals

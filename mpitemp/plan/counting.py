@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from mpitemp.errors import warn
+from mpitemp.limits import NOTICEABLE
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.styles import recipe_for
 from mpitemp.plan.stage import StageSetup
@@ -10,25 +13,28 @@ from mpitemp.spec import computes as styles
 
 _ROUNDING = 1e-6
 """Of a count that was stored in single precision."""
-_NOTICEABLE = 0.005
 _OWN_DRIFT = styles.TempCom | styles.TempProfile | styles.TempRotate | styles.TempChunk
 
 
 def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
     counting, options = setup.stage.counting, setup.inputs.options
     spins_only = getattr(compute, "dof", "") == "rotate" or getattr(compute, "dipoles", False)
-    if counting.payers == "own" or compute.extra_dof is not None or isinstance(compute, _OWN_DRIFT) or spins_only:
+    if isinstance(compute, _OWN_DRIFT) or spins_only:
         return recipe_for(compute, setup)
-    extra = setup.dimension if counting.total is None else counting.total
-    if counting.payers == "shared" and compute.group != "all" and not setup.local_dof:
+    its_own = counting.payers == "own" or compute.extra_dof is not None
+    extra = compute.extra_dof if its_own else counting.total
+    extra = setup.dimension if extra is None else extra
+    if setup.local_dof or (options.get("subset") and compute.extra_dof is None and counting.payers != "shared"):
+        extra *= setup.stored_share
+    elif counting.payers == "shared" and not its_own and (compute.group != "all" or options.get("subset")):
         removals = counting.removals or (("all", extra),)
-        extra = sum(cost * _freedom(setup, compute.group, of) / (_freedom(setup, of) or 1) for of, cost in removals)
+        extra = sum(cost * _freedom(setup, of, compute.group) / (_freedom(setup, of) or 1) for of, cost in removals)
     recipe = recipe_for(replace(compute, extra_dof=extra), setup)
     stored = counting.stored.get(compute.id)
-    if stored is None or setup.local_dof or options.get("constraints"):
+    if stored is None or its_own or setup.local_dof or options.get("constraints") or is_cut(compute, setup):
         return recipe
     true = _freedom(setup, compute.group) - extra
-    if abs(true - stored) > _NOTICEABLE * stored + 0.01:
+    if abs(true - stored) > NOTICEABLE * stored + 0.01:
         warn(
             f"{setup.inputs.advice.engine} counts {stored:.6g} degrees of freedom for {compute.id}, and so does "
             f"mpitemp, to give the same number. The true count is {true:.6g}.",
@@ -39,7 +45,15 @@ def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
     return replace(recipe, fixed=(*recipe.fixed, ("to match the engine's own count", true - stored)))
 
 
-def _freedom(setup: StageSetup, group: str, within: str = "all") -> float:
-    """Of the atoms that are in both groups, before the centre of mass is paid for."""
-    members = setup.groups.members(group) & setup.groups.members(within)
-    return setup.dimension * int(members.sum()) - float(setup.freedom.charges[members].sum())
+def is_cut(compute: styles.Compute, setup: StageSetup) -> bool:
+    """Whether the trajectory lacks some of its atoms."""
+    present = setup.atom_index.present
+    return present is not None and bool((setup.groups.members(compute.group) & ~present).any())
+
+
+def _freedom(setup: StageSetup, group: str, stored_of: str | None = None) -> float:
+    """Before the centre of mass is paid for: of a group's atoms, or of those that the trajectory holds of another."""
+    members = setup.groups.members(group)
+    if stored_of:
+        members = members & setup.groups.stored_members(stored_of)
+    return setup.dimension * np.count_nonzero(members) - float(np.sum(setup.freedom.charges, where=members))

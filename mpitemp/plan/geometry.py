@@ -7,7 +7,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.streaming import box_gradients
-from mpitemp.plan.atom_index import MOST_ATOMS_SAMPLED, snapshot
+from mpitemp.plan.snapshots import sample_of
 from mpitemp.plan.stage import StageSetup
 from mpitemp.readers.protocol import Field
 
@@ -50,13 +50,9 @@ def check_origin(setup: StageSetup, purpose: str) -> None:
 
 
 def _sampled(setup: StageSetup, frame: int) -> dict[Field, Array] | None:
-    """A frame's positions and velocities, if it is of a size that is worth judging and cheap to read."""
-    if not 10 < setup.inputs.contents.atoms[frame] <= MOST_ATOMS_SAMPLED:
-        return None
-    try:
-        return snapshot(setup.inputs.reader, frame, ("position",))
-    except MpitempError:
-        return None  # The loop will report the damage, or skip it.
+    """Positions and velocities from a frame, if it has enough sound ones to judge by."""
+    fields = sample_of(setup.inputs, frame, ("position",))
+    return fields if len(fields.get("id", ())) > 10 else None
 
 
 def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -47,6 +48,11 @@ class StageGroups:
         """Of the index's atoms. A group that follows the atoms' positions may hold any of them."""
         group = self.group(name)
         return self._mask(name, Everything() if "position" in columns_of(group) else group)
+
+    def stored_members(self, name: str) -> Mask:
+        """Those of them that the trajectory holds."""
+        present = self.atom_index.present
+        return self.members(name) if present is None else self.members(name) & present
 
     def first_members(self, name: str) -> Mask:
         """Of the index's atoms, as the stage begins."""
@@ -96,7 +102,10 @@ class StageGroups:
                 f"group {name} ({selection.text}) needs a topology.",
                 "Add --top FILE. Only type, id and mol selections work without one.",
             )
-        mask = select(self.atom_index.topology, selection.text)
+        # Only those that the run's files list, so that no two selections can wait for each other.
+        listed = (other for other, group in self.stage.groups.items() if isinstance(group, AtomList))
+        groups = {other: partial(self.members, other) for other in listed}
+        mask = select(self.atom_index.topology, selection.text, groups)
         if not mask.any():
             raise MpitempError(f"the selection for group {name} ({selection.text}) matches no atom.")
         return mask

@@ -12,16 +12,17 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.engines.registry import Flags, advice_of, describe
+from mpitemp.engines.registry import Flags, advice_of, describe, keeps_atoms_in_box
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.advice import Advice
 from mpitemp.model.simulation import HalfStep, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.options import CHOICES, Options, listed
 from mpitemp.plan.half_steps import whole_step_factor, with_neighbours
+from mpitemp.plan.images import folded_for_regions
 from mpitemp.plan.scales import Scales, choose_scales
-from mpitemp.plan.topologies import joined_topology, named_from
-from mpitemp.readers.combine.mean_velocities import MeanVelocities
+from mpitemp.plan.topologies import atoms_held, joined_topology, named_from, of_subset
+from mpitemp.readers.combine.altered import MeanVelocities
 from mpitemp.readers.messages import counted
 from mpitemp.readers.opening import open_trajectory
 from mpitemp.readers.protocol import Reader, ReadOptions, Spread, Timestep, TrajectoryInfo
@@ -197,7 +198,7 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
             velocity_unit=None if unit is None else velocity_unit(unit),
             particles=options.get("particles"),
             skip_bad_frames=options.get("skip_bad_frames", False),
-            atoms=lambda: None if (found := topology()) is None else len(found),
+            atoms=lambda: atoms_held(topology(), options.get("subset")),
             spread=spread,
         ),
         reader=options.get("reader", "auto"),
@@ -211,8 +212,12 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
     if simulation.frame_steps and contents.steps is None and contents.times is None:
         first, every = simulation.frame_steps
         reader.contents = replace(contents, steps=first + every * np.arange(len(contents.atoms)))
-    if found is not None and found.names is None and found.own_ids is None:
+    if found is not None and not found.has("names") and found.own_ids is None:
         found = named_from(found, reader.topology())
+    if subset := options.get("subset"):
+        reader = of_subset(reader, found, subset)
+    if not keeps_atoms_in_box(simulation.engine or contents.engine):
+        reader = folded_for_regions(reader, simulation)
     factor = whole_step_factor(simulation, contents) if options.get("whole_step") else 1.0
     if not options.get("finite_difference"):
         scales = replace(scales, velocity=scales.velocity * simulation.velocity_factor * factor)

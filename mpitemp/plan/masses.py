@@ -53,7 +53,7 @@ def choose_masses(
                 inputs.advice.masses,
             )
         return MassRule(by_type), False
-    if topology.types is not None and np.isin(topology.types, list(by_type)).all():
+    if by_type and topology.types is not None and np.isin(topology.types, list(by_type)).all():
         return MassRule(by_type), False
     if topology.masses_guessed:
         _accept_guess(topology, inputs.options)

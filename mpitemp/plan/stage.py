@@ -1,6 +1,7 @@
 """One stage's atoms, groups and constraints, worked out as far as its computes ask."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +36,27 @@ class StageSetup:
 
     def region(self, region: Region) -> Region:
         return self.groups.region(region)
+
+    @cached_property
+    def whole_count(self) -> int | None:
+        """The atoms in the whole system, if the trajectory holds only a part of it."""
+        present, stored = self.atom_index.present, self.inputs.contents.atoms[self.frames]
+        if present is not None:
+            return self.stage.atoms or len(present)
+        return self.stage.atoms if self.stage.atoms and stored.max() < self.stage.atoms and not np.ptp(stored) else None
+
+    @cached_property
+    def stored_share(self) -> float:
+        """The trajectory's part of the whole system's mass."""
+        present = self.atom_index.present
+        if self.whole_count is None:
+            return 1.0
+        if present is not None and np.isfinite(masses := self.columns.masses).all():
+            return float(masses[present].sum() / masses.sum())
+        note(
+            f"{self.inputs.contents.name} holds only some atoms, whose share of the centre of mass is taken by number."
+        )
+        return float(self.inputs.contents.atoms[self.frames[0]] / self.whole_count)
 
     def tables(self, groups: Iterable[str]) -> AtomTables:
         """Call it last, once the recipes have asked for what they need."""

@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+from mpitemp.arrays import Ints
 from mpitemp.engines.registry import load_topology
 from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.options import Options
+from mpitemp.readers.combine.altered import WithIds
+from mpitemp.readers.protocol import Reader
 
 _NAMES = ("types", "molecules", "resids", "names", "resnames", "elements", "bonds", "positions", "box")
 
@@ -25,6 +28,32 @@ def joined_topology(simulation: Simulation, top: Path | None, options: Options) 
             f"{given.name} has {len(given)} atoms, but {own.name} has {len(own)}.", "Give --top a file of this run."
         )
     return named_from(own, given)
+
+
+def atoms_held(topology: Topology | None, subset: str | None) -> int | None:
+    """How many of the topology's atoms the trajectory should have."""
+    return None if topology is None else len(_subset_ids(topology, subset)) if subset else len(topology)
+
+
+def of_subset(reader: Reader, topology: Topology | None, subset: str) -> Reader:
+    """--subset: the rows get the ids of the selected atoms, and so are like a dump of one group."""
+    contents = reader.contents
+    if topology is None:
+        raise MpitempError("--subset needs the whole system's topology.", "Add --top FILE.")
+    if "id" in contents.fields or not contents.tiled:
+        raise MpitempError(f"--subset is for rows with no ids, and {contents.name} names its atoms.", "Leave it out.")
+    ids = _subset_ids(topology, subset)
+    if len(ids) != contents.atoms[0]:
+        raise MpitempError(
+            f"--subset picks {len(ids)} atoms of {topology.name}, but {contents.name} has {contents.atoms[0]}."
+        )
+    return WithIds(reader, ids)
+
+
+def _subset_ids(topology: Topology, subset: str) -> Ints:
+    from mpitemp.topology.selections import select
+
+    return topology.ids[select(topology, subset)]
 
 
 def named_from(topology: Topology, other: Topology | None) -> Topology:

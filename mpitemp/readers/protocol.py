@@ -22,6 +22,7 @@ Field: TypeAlias = Literal[
     "angmom",  # in the box's frame
     "shape",  # an ellipsoid's three diameters
     "inertia",  # 3 principal moments
+    "freedom",  # each atom's share along each axis, which the plan works out from positions
     "quat",  # 4 components: w, i, j, k
     "id",  # int64, as are the next two
     "type",  # see atom_types.type_code

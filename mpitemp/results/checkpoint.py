@@ -4,7 +4,7 @@ import json
 import os
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -14,10 +14,11 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.errors import MpitempError
 from mpitemp.options import PathLike
-from mpitemp.results.destination import cannot_write, sync_folder
+from mpitemp.results.destination import cannot_write, sync_folder, whole_file
 
 MAGIC = b"mpitemp checkpoint\n"
-VERSION = 1
+VERSION, SUMMARY_VERSION = 1, 2
+"""Of a log of rows, and of a file that holds only what they add up to."""
 
 _WORD = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")
@@ -40,15 +41,46 @@ class Checkpoint:
         self._row_bytes = self._width * _NUMBER.itemsize
         self._log: BinaryIO | None = None
         self._end = 0
+        self._version = VERSION
 
     def start(self) -> None:
         """Begin a new log, in place of any earlier one."""
         self.remove()
         with self._writing():
             self._log, self._end = self.path.open("xb", buffering=0), 0
-        header = json.dumps({"identity": self._identity, "width": self._width}, sort_keys=True).encode()
-        self._write(MAGIC + _WORD.pack(VERSION) + _record(header))
+        self._write(self._opening(VERSION))
         sync_folder(self.path.parent)
+
+    def _opening(self, version: int) -> bytes:
+        header = json.dumps({"identity": self._identity, "width": self._width}, sort_keys=True).encode()
+        return MAGIC + _WORD.pack(version) + _record(header)
+
+    def save_summary(self, arrays: Sequence[Floats]) -> None:
+        """A record of their shapes and one for each, in place of what was saved. A kill leaves one or the other."""
+        self.close()
+        with whole_file(self.path) as file:
+            file.write(self._opening(SUMMARY_VERSION) + _record(json.dumps([each.shape for each in arrays]).encode()))
+            for each in arrays:
+                file.write(_record(each.astype(_NUMBER, copy=False).tobytes()))
+
+    def summary(self) -> list[Floats] | None:
+        """None if what is saved is a log of rows, or nothing."""
+        with self._reading(), suppress(FileNotFoundError), self.path.open("rb") as log:
+            if not self._read_version(log) or self._version != SUMMARY_VERSION:
+                return None
+            records = []
+            while (record := _next_record(log)) is not None:
+                log.seek(record.start)
+                records.append(log.read(len(record) + _WORD.size)[: len(record)])
+            shapes = json.loads(records[1]) if len(records) > 1 else None
+            if shapes is None or len(shapes) != len(records) - 2:
+                raise MpitempError(f"{self.path} is damaged.", f"{_START_AGAIN}.")
+            self._check_header(records[0])
+            return [
+                np.frombuffer(data, _NUMBER).astype(np.float64).reshape(shape)
+                for data, shape in zip(records[2:], shapes, strict=True)
+            ]
+        return None
 
     def resume(self) -> Iterator[Floats]:
         """The saved rows in order, in pieces of bounded size. The log is ready for `append` once this returns."""
@@ -120,10 +152,10 @@ class Checkpoint:
             raise MpitempError(f"{self.path} is not an mpitemp checkpoint.", "Move it away, or choose another output.")
         if len(opening) < len(MAGIC) + _WORD.size:
             return False
-        (version,) = _WORD.unpack_from(opening, len(MAGIC))
-        if version != VERSION:
+        (self._version,) = _WORD.unpack_from(opening, len(MAGIC))
+        if self._version not in (VERSION, SUMMARY_VERSION):
             raise MpitempError(
-                f"{self.path} has format version {version}, and this mpitemp reads version {VERSION}.",
+                f"{self.path} has format version {self._version}, and this mpitemp reads up to {SUMMARY_VERSION}.",
                 f"{_START_AGAIN}, or resume with the release that wrote it.",
             )
         return True
@@ -176,7 +208,7 @@ class Checkpoint:
 def saved_identity(output: PathLike) -> dict[str, str]:
     """Whose checkpoint lies beside `output`; empty if there is none that can be read."""
     with suppress(OSError, ValueError, KeyError, TypeError), _path_for(output).open("rb") as log:
-        if log.read(len(MAGIC) + _WORD.size) == MAGIC + _WORD.pack(VERSION) and (header := _next_record(log)):
+        if log.read(len(MAGIC) + _WORD.size).startswith(MAGIC) and (header := _next_record(log)):
             log.seek(header.start)
             return dict(json.loads(log.read(len(header)))["identity"])
     return {}

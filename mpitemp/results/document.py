@@ -131,6 +131,7 @@ def _profile(document: Document, units: Units | None, provenance: Provenance) ->
     label = _texts(document, "label") if _has(document, "label") else None
     if label is not None and len(label) != rows:
         raise ValueError(f"it has {len(label)} labels for {rows} rows")
+    columns: Document = {name: _array(document, name, (rows, *shape)) for name, shape in _PROFILE_SHAPES.items()}
     return Profile(
         label=label,
         position=_array(document, "position", (rows,)) if _has(document, "position") else None,
@@ -139,7 +140,7 @@ def _profile(document: Document, units: Units | None, provenance: Provenance) ->
         frames=_value(document, "frames", int),
         units=units,
         provenance=provenance,
-        **{name: _array(document, name, (rows, *shape)) for name, shape in _PROFILE_SHAPES.items()},
+        **columns,
     )
 
 

@@ -1,5 +1,6 @@
 """The degrees of freedom that constraints remove: as the engines count them, and as each atom truly shares them."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, MpitempWarning, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid, Shake
 from mpitemp.model.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
 from mpitemp.model.topology import Topology
-from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile
+from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, Repeated
+from mpitemp.topology.kinds import Kinds
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, waters
 from mpitemp.topology.rigid import rigid_bodies
 from mpitemp.topology.shake import shake_clusters
@@ -31,27 +33,38 @@ class Constraints:
     masses: Floats
     dimension: int
     held: tuple[ConstraintSet, ...]
+    by_kind: "tuple[Kinds, Constraints] | None" = None
+    """The sample that they were found in, if they were."""
 
     def removed(self, group: Mask, name: str) -> tuple[Removal, ...]:
         """What the engine takes from the count of this group, item by item."""
         charges: dict[str, Floats] = {}
         for part in self.held:
-            charges[part.label] = charges.get(part.label, 0.0) + part.charges(group)
+            own = part.charges(group)
+            if own.any():
+                charges[part.label] = charges[part.label] + own if part.label in charges else own
         massless = (self.masses == 0) & group
         for part in self.held:
             if isinstance(part, Bodies):  # A body's count covers all of its atoms.
                 massless[part.rows] &= np.logical_or.reduceat(~group[part.rows], part.starts)[part.body]
-        charges["massless sites"] = massless * float(self.dimension)
+        if massless.any():
+            charges["massless sites"] = massless * float(self.dimension)
         if cut := sum(part.cut_by(group) for part in self.held):
             warn(
                 f"group {name} cuts through {cut} constrained cluster{'s' * (cut > 1)}, "
                 "so the engine's count of its degrees of freedom gives no true temperature.",
                 "Select whole molecules, or add --local-dof to give each atom its true share.",
             )
-        return tuple(Removal(label, per_atom) for label, per_atom in charges.items() if per_atom.any())
+        return tuple(Removal(label, per_atom) for label, per_atom in charges.items())
 
     def shares(self, positions: Floats | None, boxes: Boxes | None) -> Floats:
-        """Each atom's true share of translational freedom, averaged over sample positions (frames, atoms, 3)."""
+        """Each atom's true share of translational freedom, averaged over sample positions (frames, atoms, 3).
+
+        Where the constraints were found by kind, the positions are those of its sample's atoms.
+        """
+        if self.by_kind:
+            kinds, sample = self.by_kind
+            return kinds.spread(sample.shares(positions, boxes))
         return true_shares(self.held, self.topology, self.masses, self.dimension, positions, boxes)
 
 
@@ -93,6 +106,37 @@ def find_constraints(
         held = [replace(part, immobile=immobile) if isinstance(part, Distances) else part for part in held]
         held.append(Immobile(axes))
     return Constraints(topology, masses, dimension, tuple(held))
+
+
+def constraints_by_kind(
+    constraints: Sequence[Constraint],
+    topology: Topology,
+    kinds: Kinds,
+    masses: Floats,
+    members: Callable[[str], Mask],
+    dimension: int,
+) -> Constraints | None:
+    """None unless every copy is held alike and nothing is amiss: what is, `find_constraints` describes in full."""
+    shakes = [each for each in constraints if isinstance(each, Shake)]
+    alike = all(kinds.repeat(values) for values in (masses, *(members(fix.group) for fix in shakes)))
+    if not alike or any(isinstance(each, Rigid) for each in constraints):
+        return None
+    unlogged = [replace(each, logged=None) if isinstance(each, Shake) else each for each in constraints]
+    try:
+        with warnings.catch_warnings(action="error", category=MpitempWarning):
+            sample = find_constraints(
+                unlogged, kinds.sample, masses[kinds.rows], lambda name: members(name)[kinds.rows], dimension
+            )
+    except (MpitempError, MpitempWarning):
+        return None
+    held = tuple(Repeated(kinds, part) for part in sample.held if isinstance(part, Distances | Immobile))
+    logged = [fix.logged for fix in shakes if fix.logged is not None]
+    shaken = (part for part in held if isinstance(part.sample, Distances) and part.sample.payers is not None)
+    if len(held) < len(sample.held) or (
+        logged and sum(part.charges(members("all")).sum() for part in shaken) != sum(logged)
+    ):
+        return None
+    return Constraints(topology, masses, dimension, held, (kinds, sample))
 
 
 def suggest(topology: Topology, masses: Floats) -> tuple[HeldBonds, ...]:

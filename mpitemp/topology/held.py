@@ -6,6 +6,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.errors import MpitempError
+from mpitemp.topology.kinds import Kinds
 from mpitemp.topology.molecules import components
 
 
@@ -109,4 +110,26 @@ class Immobile:
         return 0
 
 
-ConstraintSet = Distances | Bodies | Unresolved | Immobile
+@dataclass(frozen=True)
+class Repeated:
+    """What was found in a sample of each kind of molecule, for all their copies."""
+
+    kinds: Kinds
+    sample: Distances | Immobile
+
+    @property
+    def label(self) -> str:
+        return self.sample.label
+
+    def charges(self, group: Mask) -> Floats:
+        charges = self.kinds.spread(self.sample.charges(np.ones(len(self.kinds.rows), bool)))
+        charges *= group
+        return charges
+
+    def cut_by(self, group: Mask) -> int:
+        if isinstance(self.sample, Immobile) or group.all():
+            return 0
+        return Distances(self.label, self.kinds.spread_pairs(self.sample.pairs)).cut_by(group)
+
+
+ConstraintSet = Distances | Bodies | Unresolved | Immobile | Repeated

@@ -4,7 +4,6 @@ With B the constraint Jacobian times M^(-1/2), atom i loses the trace of its blo
 inverse of BBᵀ only where BBᵀ itself is not zero: for two constraints that share an atom.
 """
 
-from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -20,32 +19,43 @@ _RIDGE = 1e-9
 _REDUNDANT = 1e-10
 
 
-def freedom_lost(pairs: Ints, masses: Floats, samples: Iterable[Floats], frozen: Floats | None = None) -> Floats:
-    """Each atom's loss, averaged over samples of the unit vectors along the pairs. `frozen` axes take no part."""
-    cluster = components(len(masses), pairs)[pairs[:, 0]]
-    size = np.bincount(cluster)[cluster]
-    order = np.lexsort((cluster, size))
-    pairs, size = pairs[order], size[order]
-    atom, row, column, weight = _couplings(pairs, masses)
-    bounds = np.searchsorted(size, np.arange(1, _LARGEST_DENSE + 2))
+class Projection:
+    """For fixed pairs and masses, and any unit vectors along the pairs. `frozen` axes take no part."""
 
-    lost, count = np.zeros(len(masses)), 0
-    for directions in samples:
-        directions = directions[order]
-        free = directions[row] if frozen is None else directions[row] * (1 - frozen[atom])
-        values = weight * np.einsum("ij,ij->i", free, directions[column])
-        inverse = np.empty(len(values))
+    def __init__(self, pairs: Ints, masses: Floats, frozen: Floats | None = None) -> None:
+        cluster = components(len(masses), pairs)[pairs[:, 0]]
+        size = np.bincount(cluster)[cluster]
+        self._order, self._atoms = np.lexsort((cluster, size)), len(masses)
+        self._atom, self._row, self._column, self._weight = _couplings(pairs[self._order], masses)
+        self._bounds = np.searchsorted(size[self._order], np.arange(1, _LARGEST_DENSE + 2))
+        self._free = 1.0 if frozen is None else 1 - frozen[self._atom]
+
+    def lost(self, directions: Floats) -> Floats:
+        """(atoms,)."""
+        values = self._weight * np.einsum("ij,ij->i", *self._ends(directions))
+        return np.asarray(np.bincount(self._atom, values * self._inverse(values), self._atoms), np.float64)
+
+    def lost_by_axis(self, directions: Floats) -> Floats:
+        """(atoms, dimension)."""
+        terms = self._weight[:, None] * np.multiply(*self._ends(directions))
+        inverse = self._inverse(terms.sum(axis=1))
+        return np.array([np.bincount(self._atom, each * inverse, self._atoms) for each in terms.T], np.float64).T
+
+    def _ends(self, directions: Floats) -> tuple[Floats, Floats]:
+        directions = directions[self._order]
+        return directions[self._row] * self._free, directions[self._column]
+
+    def _inverse(self, values: Floats) -> Floats:
+        row, column, bounds, inverse = self._row, self._column, self._bounds, np.empty(len(values))
         for width, (first, last) in enumerate(pairwise(bounds), 1):
             step = _BATCH_ENTRIES // width**2 * width
             for start in range(first, last, step):
                 part = slice(*np.searchsorted(row, [start, min(start + step, last)]))
                 inverse[part] = _dense_inverse(row[part] - start, column[part] - start, values[part], width)
-        if bounds[-1] < len(pairs):
+        if bounds[-1] < len(self._order):
             part = slice(np.searchsorted(row, bounds[-1]), None)
             inverse[part] = _banded_inverse(row[part] - bounds[-1], column[part] - bounds[-1], values[part])
-        lost += np.bincount(atom, values * inverse, len(masses))
-        count += 1
-    return lost / count
+        return inverse
 
 
 def _couplings(pairs: Ints, masses: Floats) -> tuple[Ints, Ints, Ints, Floats]:

@@ -1,8 +1,12 @@
-"""Selections in MDAnalysis's language. Those of `type`, `id` and `mol` alone need no MDAnalysis."""
+"""Selections in MDAnalysis's language. `type`, `id` and `mol` need no topology, and few need MDAnalysis."""
 
+import contextlib
 import re
 from collections import deque
-from typing import Any, Literal
+from collections.abc import Callable, Mapping
+from functools import reduce
+from itertools import pairwise
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -13,7 +17,10 @@ from mpitemp.model.topology import Topology
 from mpitemp.quiet import quietly
 from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, Intersection, Ranges, Selection, Union
 from mpitemp.topology.molecules import molecule_numbers, renumbered
+from mpitemp.topology.plain_selections import NeedsMDAnalysis, plain_term
 
+_Term: TypeAlias = Callable[[str, deque[str]], Group]
+"""Given a keyword, it takes that keyword's values from the words that follow."""
 _COLUMNS: dict[str, Literal["type", "id", "mol"]] = {"type": "type", "id": "id", "mol": "mol"}
 _GEOMETRIC = re.compile(
     r"(?<!\S)(around|sphlayer|sphzone|isolayer|cylayer|cyzone|point)\s|(?<!\S)(prop|same)\s+(abs\s+)?[xyz]\b"
@@ -28,18 +35,14 @@ KEYWORDS = frozenset(_KEYWORD_LIST.split())
 """The words that end a list of values."""
 
 
-class _NeedsMDAnalysis(Exception):
-    pass
-
-
 def parse(text: str) -> Group:
     """Typed values for `all`, `type`, `id` and `mol` joined by and, or, not and brackets; otherwise a Selection."""
     words = _words(text)
     if not words:
         raise MpitempError("the selection is empty.", "Write one such as 'type 1 2' or 'resname SOL'.")
     try:
-        group = _expression(words)
-    except (_NeedsMDAnalysis, RecursionError):
+        group = _expression(words, _typed_term)
+    except (NeedsMDAnalysis, RecursionError):
         return Selection(text)
     return Selection(text) if words else group
 
@@ -48,29 +51,34 @@ def _words(text: str) -> deque[str]:
     return deque(re.findall(r"[()]|[^\s()]+", text))
 
 
-def _expression(words: deque[str]) -> Group:
+def _expression(words: deque[str], term: _Term) -> Group:
     """As in MDAnalysis, `and` and `or` bind equally, from the left, and `not` binds tighter."""
-    group = _operand(words)
+    group = _operand(words, term)
     while words and words[0] in ("and", "or"):
         join = Intersection if words.popleft() == "and" else Union
         earlier = group.parts if isinstance(group, Intersection | Union) and type(group) is join else (group,)
-        group = join((*earlier, _operand(words)))
+        group = join((*earlier, _operand(words, term)))
     return group
 
 
-def _operand(words: deque[str]) -> Group:
+def _operand(words: deque[str], term: _Term) -> Group:
     word = words.popleft() if words else ""
     if word == "all":
         return Everything()
     if word == "not":
-        return Difference(Everything(), _operand(words))
+        return Difference(Everything(), _operand(words, term))
     if word == "(":
-        group = _expression(words)
+        group = _expression(words, term)
         if words and words.popleft() == ")":
             return group
-    elif word in _COLUMNS:
-        return _ranges(_COLUMNS[word], _values(words))
-    raise _NeedsMDAnalysis
+        raise NeedsMDAnalysis
+    return term(word, words)
+
+
+def _typed_term(word: str, words: deque[str]) -> Group:
+    if word not in _COLUMNS:
+        raise NeedsMDAnalysis
+    return _ranges(_COLUMNS[word], _values(words))
 
 
 def _values(words: deque[str]) -> list[str]:
@@ -88,14 +96,16 @@ def _ranges(column: Literal["type", "id", "mol"], values: list[str]) -> Ranges:
         elif column == "type" and value != "to" and not re.search(r"[*?\[\\:]", value):
             ranges.append((type_code(value), type_code(value), 1))
         else:
-            raise _NeedsMDAnalysis
+            raise NeedsMDAnalysis
     if not ranges:
-        raise _NeedsMDAnalysis
+        raise NeedsMDAnalysis
     return Ranges(column, tuple(ranges))
 
 
-def select(topology: Topology, text: str) -> Mask:
-    """The atoms that an MDAnalysis selection matches."""
+def select(topology: Topology, text: str, groups: Mapping[str, Callable[[], Mask]] | None = None) -> Mask:
+    """The atoms that an MDAnalysis selection matches. It may name `groups`, bare or after the keyword `group`."""
+    with contextlib.suppress(NeedsMDAnalysis, RecursionError, ValueError):
+        return _select_plainly(topology, text, groups or {})
     if _GEOMETRIC.search(" ".join(_words(text))):
         if topology.positions is None:
             raise MpitempError(
@@ -108,6 +118,53 @@ def select(topology: Topology, text: str) -> Mask:
         )
     with quietly(f"cannot select {text!r} from {topology.name}", "The language is MDAnalysis's, as in 'resname SOL'."):
         return (topology.selector or UniverseSelector(_universe_of(topology), topology))(text)
+
+
+def _select_plainly(topology: Topology, text: str, groups: Mapping[str, Callable[[], Mask]]) -> Mask:
+    words, masks = _words(text), list[Mask]()
+
+    def term(word: str, words: deque[str]) -> Group:
+        name = words.popleft() if word == "group" and words else "" if word in KEYWORDS else word
+        if name in groups:
+            masks.append(groups[name]())
+        elif word == "group":
+            raise MpitempError(
+                f"there is no group {name} to select from.", f"There are: {', '.join(groups) or 'none'}."
+            )
+        elif word in _COLUMNS:
+            masks.append(_within(topology, _ranges(_COLUMNS[word], _values(words))))
+        elif not isinstance(topology.selector, UniverseSelector):
+            masks.append(plain_term(topology, word, lambda: _values(words)))
+        else:
+            raise NeedsMDAnalysis
+        return Selection(str(len(masks) - 1))
+
+    def mask_of(group: Group) -> Mask:
+        if isinstance(group, Union | Intersection):
+            return reduce(np.logical_or if isinstance(group, Union) else np.logical_and, map(mask_of, group.parts))
+        if isinstance(group, Difference):
+            return ~mask_of(group.removed)
+        return masks[int(group.text)] if isinstance(group, Selection) else np.ones(len(topology), bool)
+
+    def any_term(word: str, words: deque[str]) -> Group:
+        """Beside a group, which MDAnalysis does not know, it is asked for one keyword at a time."""
+        rest = deque(words)
+        try:
+            return term(word, words)
+        except NeedsMDAnalysis:
+            if not named or word not in KEYWORDS:
+                raise
+        words.clear()
+        words.extend(rest)
+        masks.append(select(topology, " ".join([word, *_values(words)])))
+        return Selection(str(len(masks) - 1))
+
+    before = [None, *words]
+    named = any(word in groups and last in (None, "group", "and", "or", "not", "(") for last, word in pairwise(before))
+    whole = _expression(words, any_term)
+    if words:
+        raise NeedsMDAnalysis
+    return mask_of(whole)
 
 
 class UniverseSelector:
@@ -126,8 +183,8 @@ class UniverseSelector:
                 continue
             values = _values(words)
             try:
-                chosen = self._within(_ranges(_COLUMNS[word], values))
-            except _NeedsMDAnalysis:
+                chosen = _within(self._topology, _ranges(_COLUMNS[word], values))
+            except NeedsMDAnalysis:
                 rewritten += [word, *values]
             else:
                 name = f"part{len(groups)}"
@@ -137,21 +194,21 @@ class UniverseSelector:
         mask[self._universe.select_atoms(" ".join(rewritten), **groups).ix] = True
         return mask
 
-    def _within(self, wanted: Ranges) -> Mask:
-        topology = self._topology
-        values = {"type": topology.types, "id": topology.ids, "mol": topology.molecules}[wanted.column]
-        if values is None and wanted.column == "mol" and (numbers := molecule_numbers(topology)) is not None:
-            values = numbers + 1
-        if values is None:
-            raise ValueError(f"it holds no {wanted.column} for its atoms")
-        singles = {first for first, last, _ in wanted.ranges if first == last}
-        if wanted.column == "type":
-            singles |= {number for number, label in topology.type_names.items() if type_code(label) in singles}
-        mask = np.isin(values, list(singles))
-        for first, last, _ in wanted.ranges:
-            if first != last:
-                mask |= (values >= first) & (values <= last)
-        return mask
+
+def _within(topology: Topology, wanted: Ranges) -> Mask:
+    values = getattr(topology, {"type": "types", "id": "ids", "mol": "molecules"}[wanted.column])
+    if values is None and wanted.column == "mol" and (numbers := molecule_numbers(topology)) is not None:
+        values = numbers + 1
+    if values is None:
+        raise ValueError(f"it holds no {wanted.column} for its atoms")
+    singles = {first for first, last, _ in wanted.ranges if first == last}
+    if wanted.column == "type":
+        singles |= {number for number, label in topology.type_names.items() if type_code(label) in singles}
+    mask = np.isin(values, list(singles))
+    for first, last, _ in wanted.ranges:
+        if first != last:
+            mask |= (values >= first) & (values <= last)
+    return mask
 
 
 def _universe_of(topology: Topology) -> Any:

@@ -10,7 +10,7 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.model.topology import Topology
 from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, Unresolved
 from mpitemp.topology.molecules import components, distinct_pairs, waters
-from mpitemp.topology.projection import freedom_lost
+from mpitemp.topology.projection import Projection
 from mpitemp.topology.rigid import body_shapes, gathered, inertia_tensors
 
 _GIVE_POSITIONS = "Give a coordinate trajectory with --positions."
@@ -67,7 +67,12 @@ def true_shares(
         shapes = _shapes(bodies, topology, masses, positions, boxes)
         shares[bodies.rows] = _mean(_body_shares(bodies, shape, masses, topology.radii, dimension) for shape in shapes)
     if len(pairs):
-        shares -= freedom_lost(pairs, masses, _directions(pairs, topology, masses, dimension, positions, boxes), frozen)
+        shares -= _mean(
+            map(
+                Projection(pairs, masses, frozen).lost,
+                _directions(pairs, topology, masses, dimension, positions, boxes),
+            )
+        )
     return shares
 
 

@@ -88,8 +88,7 @@ def test_oxygen_and_hydrogen_read_the_same_temperature(equipartitioned, held):
 
 def test_rigid_bodies_in_a_dynamic_group(equipartitioned):
     commands = ["fix r all rigid molecule", "region r sphere 0 0 0 9", "group g dynamic all region r"]
-    on_its_axis = pytest.warns(MpitempWarning, match="exactly at rest")
-    with on_its_axis, pytest.warns(MpitempWarning, match="only partly in the dynamic group g"):
+    with pytest.warns(MpitempWarning, match="only partly in the dynamic group g"):
         mpitemp.run(**equipartitioned, lammps=commands, computes="T g temp")
 
 

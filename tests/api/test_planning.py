@@ -53,7 +53,8 @@ def test_the_option_then_the_trajectory_then_the_topology(tmp_path, dump, data):
     own = np.arange(1.0, 7)
     weighed = write_dump(tmp_path / "weighed", frames_with(mass=own))
     assert run(dump, top=data).kinetic_energy == energies(10 * TYPES)
-    assert run(weighed, top=data).kinetic_energy == energies(own)
+    with pytest.warns(MpitempWarning, match="the masses in .* are not those in"):
+        assert run(weighed, top=data).kinetic_energy == energies(own)
     assert run(weighed, top=data, mass=7).kinetic_energy == energies(7)
     assert run(weighed, top=data, mass={2: 7}).kinetic_energy == energies(np.where(TYPES == 2, 7, own))
     assert run(dump, top=data, mass={"2": 7}).kinetic_energy == energies(np.where(TYPES == 2, 7, 10 * TYPES))

@@ -60,3 +60,10 @@ def test_an_empty_group_is_not_a_pass():
     found = results(3, 3, 2)
     found["T"].dof[:] = 0
     assert "nothing to compare" in said(found)
+
+
+def test_too_little_data_cannot_tell():
+    found = results(177, 177, 60, frames=1)
+    found["T"].temperature[:] = 215
+    text = said(found)
+    assert "cannot tell" in text and "agrees" not in text

@@ -103,7 +103,7 @@ def test_another_run_is_refused(log, tmp_path, identity, width, reason):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [(b"notes", "not an mpitemp checkpoint"), (MAGIC + b"\2\0\0\0", "format version 2")]
+    ("content", "message"), [(b"notes", "not an mpitemp checkpoint"), (MAGIC + b"\3\0\0\0", "format version 3")]
 )
 def test_other_files_are_refused_and_kept(log, content, message):
     log.path.write_bytes(content)

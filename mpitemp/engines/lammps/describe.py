@@ -59,7 +59,11 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         outcomes.append(outcomes[-1] if alike else _outcome(run, dumps[index], flags, outcomes[-1:]))
     stages = tuple(
         replace(
-            outcome.stage, steps=run.steps, ramp_steps=run.ramp_steps, start_time=run.start_time if run.steps else 0.0
+            outcome.stage,
+            atoms=run.atoms,
+            steps=run.steps,
+            ramp_steps=run.ramp_steps,
+            start_time=run.start_time if run.steps else 0.0,
         )
         for run, outcome in zip(runs, outcomes, strict=True)
     )

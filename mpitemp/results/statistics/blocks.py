@@ -1,6 +1,6 @@
 """Sums over time of many quantities at once, with errors, in memory that does not grow with the frames."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +19,8 @@ class BlockMeans:
     Rows are added strictly in order, so the bits don't depend on how they were cut into calls.
     """
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, most_blocks: int = MAX_BLOCKS) -> None:
+        self._most_blocks = most_blocks
         self.frames = 0
         self._length = 1
         self._blocks: list[Floats] = []
@@ -33,7 +34,9 @@ class BlockMeans:
             room = self._length - self.frames % self._length
             taken, rows = rows[:room], rows[room:]
             # Unlike sum, cumsum promises its order.
-            self._open = np.vstack((self._open, taken)).cumsum(axis=0)[-1].copy()
+            self._open = (
+                self._open + taken[0] if len(taken) == 1 else np.vstack((self._open, taken)).cumsum(axis=0)[-1].copy()
+            )
             self.frames += len(taken)
             if len(taken) == room:
                 self._close_block()
@@ -41,11 +44,35 @@ class BlockMeans:
     def _close_block(self) -> None:
         self._blocks.append(self._open)
         self._open = np.zeros_like(self._open)
-        if len(self._blocks) == MAX_BLOCKS:
+        if len(self._blocks) == self._most_blocks:
             for first, second in zip(self._blocks[::2], self._blocks[1::2], strict=True):
                 first += second
             del self._blocks[1::2]
             self._length *= 2
+
+    def state(self) -> list[Floats]:
+        return [np.array([self.frames, self._length], np.float64), self._open, *self._blocks]
+
+    def restore(self, state: Sequence[Floats]) -> None:
+        (self.frames, self._length), self._open, self._blocks = (
+            state[0].astype(np.int64).tolist(),
+            state[1],
+            [*state[2:]],
+        )
+
+    def mapped(self, linear: Callable[[Floats], Floats]) -> "BlockMeans":
+        """As if every row had been passed through a linear function first."""
+        other, (counts, *sums) = BlockMeans(0), self.state()
+        other.restore([counts, *map(linear, sums)])
+        return other
+
+    def error_of_total(self) -> Floats:
+        """The standard error of each column's sum; NaN with too few frames, or too few independent ones."""
+        if len(self._blocks) < MIN_FRAMES:
+            return np.full(len(self._open), np.nan)
+        samples = self.frames / self._length
+        errors: Floats = noise_of(np.stack(self._blocks, axis=1)).error(samples) * samples
+        return errors
 
     @property
     def total(self) -> Floats:

@@ -1,0 +1,221 @@
+"""From the loop's rows to a profile, in memory that follows its cells and not the frames."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.errors import MpitempError, note, warn
+from mpitemp.physics.profile import Cells, LocalTemperature, cells_in, over_labels
+from mpitemp.physics.sums import ratio
+from mpitemp.plan.local import LocalPlan
+from mpitemp.results.profile import Gradient, Profile
+from mpitemp.results.series import Provenance
+from mpitemp.results.statistics import BlockMeans
+from mpitemp.results.statistics.noise import MAX_BLOCKS
+from mpitemp.spec.profiles import ProfileRequest
+
+_NO_FREEDOM = 1e-9
+"""What rounding leaves of a massless site's."""
+_BLOCK_BYTES = 400 << 20
+"""For the sums by stretch of time that errors come from. A finer grid gets fewer stretches."""
+
+
+class _Window(NamedTuple):
+    """A row for each cell; but `start` holds the first frame and the number of frames."""
+
+    start: Floats
+    coordinates: Floats
+    temperature: Floats
+    error: Floats
+    atoms: Floats
+    dof: Floats
+    flow: Floats
+    directions: Floats
+    density: Floats
+    lines: Floats
+    """For each label and fitted span: the slope, its error and the intercept."""
+
+
+class ProfileBuilder:
+    def __init__(self, plan: LocalPlan, request: ProfileRequest) -> None:
+        first = plan.job.segments[0]
+        assert isinstance(first.measurement, LocalTemperature)
+        self._plan, self._request, self._inputs, self._frames = plan, request, plan.setup.inputs, plan.job.frames
+        self._shape, self._count = first.measurement.shape, first.measurement.count(first.geometry)
+        self._places = self._shape.cells(first.geometry) if self._shape else 1
+        self._geometry = np.zeros((len(plan.job), 0))
+        """For each frame: the size of a cell, and the extents of the shape."""
+        if shape := self._shape:
+            geometries = [segment.geometry for segment in plan.job.segments]
+            columns = ([shape.sizes(each), shape.extents(each).reshape(each.frames, -1)] for each in geometries)
+            self._geometry = np.concatenate([np.column_stack(each) for each in columns])
+        self._finished: list[_Window] = []
+        self._begin(-1)
+
+    def _begin(self, place: int) -> None:
+        width = self._count * (6 if self._request.flow == "mean" else 2)
+        self._start, self._blocks = place, BlockMeans(width, min(MAX_BLOCKS, max(2, _BLOCK_BYTES // (16 * width) * 2)))
+        self._totals = np.zeros(self._plan.job.width), np.zeros(self._geometry.shape[1])
+
+    def take(self, places: Ints, rows: Floats) -> None:
+        windows = places // (self._request.window or len(self._frames))
+        for window in np.unique(windows).tolist():
+            own = slice(*np.searchsorted(windows, [window, window + 1]))
+            if (start := window * (self._request.window or 0)) != self._start:
+                self._close()
+                self._begin(start)
+            cells = cells_in(rows[own], self._count)
+            flowing = [cells.mass, *np.moveaxis(cells.momentum, -1, 0)] if self._request.flow == "mean" else []
+            self._blocks.add(np.hstack([cells.energy, cells.dof, *flowing]))
+            for total, added in zip(self._totals, (rows[own], self._geometry[places[own]]), strict=True):
+                # One after the other, so that the bits don't depend on how the frames were cut into blocks.
+                total[:] = total + added[0] if len(added) == 1 else np.vstack((total, added)).cumsum(axis=0)[-1]
+
+    def state(self) -> list[Floats]:
+        finished = [values for window in self._finished for values in window]
+        return [np.array([self._start, len(finished)], np.float64), *finished, *self._totals, *self._blocks.state()]
+
+    def restore(self, state: Sequence[Floats]) -> None:
+        (start, count), size = state[0].astype(np.int64).tolist(), len(_Window._fields)
+        self._finished = [_Window(*state[first : first + size]) for first in range(1, 1 + count, size)]
+        self._start, self._totals = start, (state[count + 1], state[count + 2])
+        self._blocks.restore(state[count + 3 :])
+
+    def _close(self) -> None:
+        frames, count, units = self._blocks.frames, self._count, self._inputs.scales.units
+        if not frames:
+            return
+        mean, geometry = cells_in(self._totals[0][None] / frames, count), self._totals[1] / frames
+        mass, momentum = (
+            over_labels(values, self._places) if self._shape else values for values in (mean.mass, mean.momentum)
+        )
+        flow = momentum[0] / np.where(mass[0] > 0, mass[0], np.nan)[:, None]
+        blocks = self._blocks
+        if self._request.flow == "mean":
+            blocks = _about_mean_flow(
+                blocks, mean, np.nan_to_num(flow), ratio(mean.mass, mass)[0], self._inputs.dimension
+            )
+        kelvin = units.mv2_to_energy / units.boltzmann
+        temperature, error = blocks.ratio(slice(0, count), slice(count, 2 * count))
+        temperature[mean.dof[0] < _NO_FREEDOM] = error[mean.dof[0] < _NO_FREEDOM] = np.nan
+        by_axis = mean.energy_by_axis[0] / np.where(mean.dof_by_axis[0] > _NO_FREEDOM, mean.dof_by_axis[0], np.nan)
+        coordinates, density = np.zeros((self._places, 0)), np.zeros(0)
+        if shape := self._shape:
+            extents = zip(shape.counts, geometry[1:].reshape(-1, 2), strict=True)
+            middles = [first + (np.arange(bins) + 0.5) / bins * reach for bins, (first, reach) in extents]
+            coordinates = np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1).reshape(self._places, -1)
+            volumes = geometry[0] * shape.proportions(self._inputs.dimension)
+            density = (mean.mass.reshape(-1, self._places) / volumes).ravel() * units.density[0]
+        lines = np.array([*self._lines(blocks, coordinates, temperature, mean.dof[0])]).reshape(-1, 3) * kelvin
+        start = np.array([self._frames[self._start], frames], np.float64)
+        values = temperature * kelvin, error * kelvin, mean.atoms[0].copy(), mean.dof[0].copy(), flow, by_axis * kelvin
+        self._finished.append(_Window(start, coordinates, *values, density, lines))
+
+    def _lines(self, blocks: BlockMeans, coordinates: Floats, temperature: Floats, dof: Floats) -> Iterator[Floats]:
+        for first in range(0, self._count, self._places) if self._request.fits else ():
+            for low, high in self._request.fits:
+                inside = np.flatnonzero((coordinates[:, 0] >= low) & (coordinates[:, 0] <= high))
+                if len(inside) < 2:
+                    raise MpitempError(
+                        f"--fit {low:g}:{high:g} holds the middles of fewer than two bins, which lie from "
+                        f"{coordinates[0, 0]:.6g} to {coordinates[-1, 0]:.6g}."
+                    )
+                filled = inside[np.isfinite(temperature[first + inside])]
+                yield _line(blocks, first + filled, coordinates[filled, 0], temperature, dof)
+
+    def profile(self, provenance: Provenance) -> Profile:
+        self._close()
+        request, windows, places = self._request, self._finished, self._places
+        occupied = np.any([window.atoms.reshape(-1, places).any(axis=1) for window in windows], axis=0)
+        if not occupied.any():
+            within = " within --range" if any(request.bounds) else ""
+            raise MpitempError(f"group {self._plan.group} has no atoms{within} in any frame.")
+        # Labels go in the order of their names, but numbers in that of their values.
+        names = self._plan.labels[0] or ("",)
+        found = np.flatnonzero(occupied).tolist()
+        found.sort(key=lambda label: (len(names[label]) if names[label].isdecimal() else np.inf, names[label]))
+        rows = (np.array(found)[:, None] * places + np.arange(places)).ravel()
+
+        def column(name: str) -> Floats:
+            return np.concatenate([getattr(window, name)[rows] for window in windows])
+
+        starts, lengths = np.array([window.start for window in windows], np.int64).T
+        if request.window and lengths[-1] < request.window:
+            note(f"the last window has only {lengths[-1]} of its {request.window} frames.")
+        coordinates = np.concatenate([np.tile(window.coordinates, (len(found), 1)) for window in windows])
+        frame, times = np.repeat(starts, len(rows)) if request.window else None, self._inputs.times
+        atoms, dof = column("atoms"), column("dof")
+        self._warn_of_fine_cells(atoms)
+        return Profile(
+            label=tuple(names[label] for _ in windows for label in found for _ in range(places))
+            if request.by
+            else None,
+            position=coordinates[:, 0] if coordinates.shape[1] == 1 else None,
+            temperature=column("temperature"),
+            error=column("error"),
+            count=atoms,
+            dof=dof,
+            flow=column("flow"),
+            along=request.along,
+            by=request.by,
+            frames=int(lengths.sum()),
+            units=self._inputs.scales.units,
+            provenance=provenance,
+            coordinates=coordinates if coordinates.shape[1] > 1 else None,
+            frame=frame,
+            time=None if frame is None or times is None else times[frame],
+            directions=column("directions") if request.directions else None,
+            density=column("density") if request.density else None,
+            gradients=tuple(
+                Gradient(span, slope, error, intercept, names[label] or None, int(start) if request.window else None)
+                for window, start in zip(windows if request.fits else (), starts, strict=False)
+                for label in found
+                for span, (slope, error, intercept) in zip(
+                    request.fits, window.lines.reshape(len(names), -1, 3)[label].tolist(), strict=True
+                )
+            ),
+        )
+
+    def _warn_of_fine_cells(self, atoms: Floats) -> None:
+        usual = (atoms**2).sum() / atoms.sum()
+        if self._shape and self._request.flow == "frame" and usual < 4 and not self._request.by:
+            warn(
+                f"a cell holds only {usual:.2g} atoms, too few to have a flow of its own in each frame.",
+                "Add --flow mean, or --flow none if nothing flows.",
+            )
+
+
+def _about_mean_flow(blocks: BlockMeans, mean: Cells, flow: Floats, share: Floats, dimension: int) -> BlockMeans:
+    """Takes the window's flow out of the mean, in place, and the blocks. It costs each place one frame's drift."""
+    cost = share / blocks.frames
+    if mean.energy_by_axis.size:
+        mean.energy_by_axis[0] += flow * (mean.mass[0, :, None] * flow - 2 * mean.momentum[0])
+        mean.dof_by_axis[0, :, :dimension] -= cost[:, None]
+    kept = np.maximum(1 - ratio(dimension * cost, mean.dof[0]), 0)
+    mean.dof[0] *= kept
+
+    def thermal(sums: Floats) -> Floats:
+        energy, dof, mass, *momentum = sums.reshape(6, -1)
+        return np.concatenate([energy + (flow.T * (mass * flow.T - 2 * np.array(momentum))).sum(axis=0), dof * kept])
+
+    return blocks.mapped(thermal)
+
+
+def _line(blocks: BlockMeans, cells: Ints, positions: Floats, temperature: Floats, dof: Floats) -> Floats:
+    """The slope is a sum over slabs, so its own series in time carries every correlation between them."""
+    if len(cells) < 2:
+        return np.full(3, np.nan)
+    values, weights = temperature[cells], dof[cells]
+    middle = np.average(positions, weights=weights)
+    levers = weights * (positions - middle) / (weights * (positions - middle) ** 2).sum()
+
+    def deviation(sums: Floats) -> Floats:
+        excess = sums[cells] - values * sums[len(dof) + cells]
+        return np.array([(levers * excess / (weights * blocks.frames)).sum()])
+
+    slope = (levers * values).sum()
+    return np.array(
+        [slope, blocks.mapped(deviation).error_of_total()[0], np.average(values, weights=weights) - slope * middle]
+    )

@@ -1,0 +1,112 @@
+"""The job of a profile."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from mpitemp.errors import MpitempError, warn
+from mpitemp.limits import MAX_BINS
+from mpitemp.physics.atoms import FrameGeometry
+from mpitemp.physics.profile import LocalTemperature
+from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
+from mpitemp.plan.atom_index import AtomIndex
+from mpitemp.plan.geometry import check_origin
+from mpitemp.plan.inputs import Inputs
+from mpitemp.plan.local import LocalPlan, LocalPlanner
+from mpitemp.plan.stage import StageSetup
+from mpitemp.readers.protocol import Reader
+from mpitemp.spec.profiles import ProfileRequest
+
+
+def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest) -> LocalPlan:
+    planner, inputs = LocalPlanner(atom_index, group), atom_index.inputs
+    labels, sort = planner.labelled(request.by) if request.by else ((), None)
+    if (cells := max(len(labels), 1) * math.prod(request.counts)) > MAX_BINS:
+        raise MpitempError(f"the profile would have {cells:,} rows, and the limit is {MAX_BINS:,}.", "Use fewer bins.")
+    purpose, shape, boxed = f"a profile along {request.along}", None, False
+    if request.along:
+        inputs.require(["position"], purpose)
+        # A cluster in vacuum has no box, and its shells need none.
+        boxed = (
+            not (request.radial and request.centre and request.bounds[0])
+            or inputs.reader.boxes(inputs.frames) is not None
+        )
+        shape = _rings(inputs, request, purpose, boxed) if request.radial else _cuboids(inputs, request, purpose)
+        if request.centre is None and not any(request.bounds):
+            check_origin(planner.first, purpose)
+    followed = request.centre if isinstance(request.centre, str) else None
+    if followed and not planner.first.groups.members(followed).any():
+        raise MpitempError(f"group {followed} has no atoms, so it has no centre.")
+    reader = _with_freedom(planner) if request.directions else None
+    directions: Literal["none", "equal", "stored"] = "stored" if reader else "equal" if request.directions else "none"
+
+    def measurement_for(setup: StageSetup) -> LocalTemperature:
+        total = setup.stage.counting.total
+        extra = (inputs.dimension if total is None else total) * setup.stored_share
+        lost = setup.freedom.lost_shares
+        return LocalTemperature(
+            group, sort(setup) if sort else None, shape, lost, extra, request.flow, followed, directions
+        )
+
+    plan = planner.plan(measurement_for, (labels,), purpose if boxed else None, [followed] if followed else [], reader)
+    if followed or not (request.radial or request.centre):
+        return plan
+    segments = tuple(replace(each, geometry=_centred(each.geometry, request)) for each in plan.job.segments)
+    return replace(plan, job=replace(plan.job, segments=segments))
+
+
+def _axis(name: str, inputs: Inputs) -> int:
+    if "xyz".index(name) >= inputs.dimension:
+        raise MpitempError("a 2D system has no slabs along z.")
+    return "xyz".index(name)
+
+
+def _cuboids(inputs: Inputs, request: ProfileRequest, purpose: str) -> Shape:
+    axes = tuple(_axis(name, inputs) for name in request.along or "")
+    tilted = inputs.boxes(inputs.frames, purpose).tilted
+    return Cuboids(request.counts, axes, request.bounds, tilted, centred=request.centre is not None)
+
+
+def _rings(inputs: Inputs, request: ProfileRequest, purpose: str, boxed: bool) -> Shape:
+    axis = None if request.along == "r" else "xyz".index(str(request.along)[1])
+    if inputs.dimension == 2 and axis in (0, 1):
+        raise MpitempError("a 2D system has rings about z alone.", "Use --along r.")
+    if axis is not None and request.density and not boxed:
+        raise MpitempError(f"the density in tubes needs their length, and {inputs.contents.name} has no box.")
+    across = [other for other in range(inputs.dimension) if other != axis]
+    # The first frame's, so that the shells stay the same while a trajectory grows.
+    largest = largest_radius(inputs.boxes(inputs.frames[:1], purpose), across) if boxed else math.inf
+    bounds = request.bounds[0] or (0, largest)
+    if bounds[1] > largest * (1 + 1e-6) and request.density:
+        warn(f"shells beyond a radius of {largest:.6g} reach out of the box, so their density reads too low.")
+    return Rings(request.counts, bounds, axis)
+
+
+def _centred(geometry: FrameGeometry, request: ProfileRequest) -> FrameGeometry:
+    """On the point given, or else on the middle of the box."""
+    if isinstance(request.centre, tuple):
+        if len(request.centre) < geometry.dimension:
+            raise MpitempError("--center needs X,Y,Z in three dimensions.")
+        return replace(geometry, centres=np.tile((*request.centre, 0.0)[:3], (geometry.frames, 1)))
+    assert geometry.boxes is not None
+    return replace(geometry, centres=geometry.boxes.corner + geometry.boxes.vectors.sum(axis=1) / 2)
+
+
+def _with_freedom(planner: LocalPlanner) -> Reader | None:
+    """None where every atom's freedom is the same along each axis."""
+    setup, inputs = planner.first, planner.inputs
+    if any(other.freedom.asked != setup.freedom.asked for other, _ in planner.pieces):
+        raise MpitempError("--directions needs the same constraints in all the frames.", "Use --start and --stop.")
+    if setup.freedom.held is None:
+        return None
+    from mpitemp.plan.directions import WithFreedom
+    from mpitemp.topology.directions import DirectionalShares
+
+    shares = DirectionalShares.of(setup.freedom.held)
+    if shares.turn:
+        inputs.require(["position"], "--directions, with constraints,")
+    return WithFreedom(
+        inputs.reader, shares, setup.atom_index.ids if setup.atom_index.by_id else None, inputs.scales.length
+    )

@@ -1,0 +1,75 @@
+"""Readers that change one thing in another's frames."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.box import Boxes
+from mpitemp.model.reported import Reported
+from mpitemp.model.topology import Topology
+from mpitemp.readers.protocol import Batch, Field, Reader, Shard
+
+
+class Altered(Reader):
+    def __init__(self, stored: Reader) -> None:
+        self._stored, self.contents = stored, stored.contents
+
+    def boxes(self, frames: Ints) -> Boxes | None:
+        return self._stored.boxes(frames)
+
+    def where(self, frame: int) -> str:
+        return self._stored.where(frame)
+
+    def topology(self) -> Topology | None:
+        return self._stored.topology()
+
+    def reported(self) -> Sequence[Reported]:
+        return self._stored.reported()
+
+    def close(self) -> None:
+        self._stored.close()
+
+
+class MeanVelocities(Altered):
+    """Each frame's velocities with those of the frame before. The first has none, and keeps its own."""
+
+    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
+        batch = self._stored.read(frames, shard, fields)
+        if "velocity" in batch.fields:
+            before = self._stored.read(np.maximum(frames - 1, 0), shard, ["velocity"])
+            batch.fields["velocity"] = np.add(batch.fields["velocity"], before.fields["velocity"], dtype=np.float64) / 2
+            batch.damage, batch.bytes_read = before.damage | batch.damage, batch.bytes_read + before.bytes_read
+        return batch
+
+
+class WithIds(Altered):
+    """Rows with no ids, as the atoms that they are known to be."""
+
+    def __init__(self, stored: Reader, ids: Ints) -> None:
+        super().__init__(stored)
+        self._ids, self.contents = ids, replace(stored.contents, fields=stored.contents.fields | {"id"})
+
+    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
+        fields = set(fields)
+        batch = self._stored.read(frames, shard, fields - {"id"})
+        if "id" in fields:
+            batch.fields["id"] = self._ids[None, slice(*shard.rows(len(self._ids)))]
+        return batch
+
+
+class FoldedPositions(Altered):
+    """Any periodic image, as the one in the box. `corner` is in box vectors, for a file that stores none."""
+
+    def __init__(self, stored: Reader, corner: Floats) -> None:
+        super().__init__(stored)
+        self._corner = corner
+
+    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
+        batch = self._stored.read(frames, shard, fields)
+        if "position" in batch.fields and (boxes := self._stored.boxes(frames)) is not None:
+            placed = boxes if boxes.origin is not None else replace(boxes, origin=self._corner @ boxes.vectors)
+            with np.errstate(invalid="ignore"):
+                batch.fields["position"] = placed.wrap(batch.fields["position"])
+        return batch

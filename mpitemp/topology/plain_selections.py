@@ -1,0 +1,58 @@
+"""The common selections, worked out from a topology's own arrays. Importing MDAnalysis takes longer than most jobs."""
+
+import re
+from collections.abc import Callable
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from mpitemp.arrays import Mask
+from mpitemp.model.topology import MoleculeType, Topology
+
+_IN_CHAINS = "ALA ARG ASN ASP CYS CYX GLN GLU GLY HID HIE HIP ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL"
+_OTHERS = """ACE ALAD ARGN ASF ASH ASN1 ASPH CASF CME CYM CYS1 CYS2 CYSH DAB GLH GLUH HIS HIS1 HIS2 HISA HISB HISD HISE
+    HISH HSD HSE HSP HYP LYN LYSH MSE NME ORN PGLU QLN"""
+_WATERS = "H2O HHO HOH OH2 OHH SOL T3P T4P T5P TIP TIP2 TIP3 TIP4 WAT"
+RESIDUES = {
+    "protein": frozenset(_OTHERS.split()) | {end + name for name in _IN_CHAINS.split() for end in ("", "N", "C")},
+    "water": frozenset(_WATERS.split()),
+}
+"""The residues that each keyword stands for, as in MDAnalysis."""
+_WORDS = {"name": "names", "resname": "resnames"}
+
+
+class NeedsMDAnalysis(Exception):
+    """The selection goes beyond what is known here."""
+
+
+def plain_term(topology: Topology, keyword: str, values: Callable[[], list[str]]) -> Mask:
+    """One keyword, with the `values` that follow it."""
+    if keyword in RESIDUES:
+        return _matching(topology, "resnames", RESIDUES[keyword].__contains__)
+    words = values()
+    if keyword in _WORDS and words and not any("\\" in word for word in words):
+        return _matching(topology, _WORDS[keyword], lambda name: any(fnmatchcase(name, word) for word in words))
+    spans = re.sub(r" ?(?:to|:|-) ?", ":", " ".join(words)).split()
+    numbers = topology.resids if topology.resnums is None else topology.resnums
+    if (
+        keyword != "resid"
+        or numbers is None
+        or not spans
+        or not all(re.fullmatch(r"\d{1,18}(:\d{1,18})?", span) for span in spans)
+    ):
+        raise NeedsMDAnalysis
+    mask = np.isin(numbers, [int(span) for span in spans if ":" not in span])
+    for first, last in (span.split(":") for span in spans if ":" in span):
+        mask |= (numbers >= int(first)) & (numbers <= int(last))
+    return mask
+
+
+def _matching(topology: Topology, column: str, test: Callable[[str], bool]) -> Mask:
+    def of(molecule: MoleculeType) -> Mask:
+        words = getattr(molecule, column).tolist()
+        chosen = {word for word in set(words) if test(str(word))}
+        return np.fromiter(map(chosen.__contains__, words), bool, len(words))
+
+    if not topology.has(column):
+        raise NeedsMDAnalysis
+    return topology.each(of)
