@@ -1,4 +1,4 @@
-"""Races mpitemp against its peers and against its own targets, and prints Markdown tables.
+"""Races mpitemp against its peers, and prints Markdown tables.
 
 The rivals of one row take turns, so that a noisy machine slows them alike. Times are medians, with a warm cache.
 """
@@ -13,8 +13,9 @@ import time
 from pathlib import Path
 
 from inputs import ATOMS, FOLDER, FRAMES, LAMMPS_ENVIRONMENT, made
+from jobs import JOBS, make_jobs
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
 RESULT = FOLDER / "result.csv"
 PEERS = {
     "mdanalysis": "MDAnalysis + NumPy",
@@ -47,8 +48,15 @@ def warm(name, *more, ranks=1):
 
 def execute(command):
     start = time.perf_counter()
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=LAMMPS_ENVIRONMENT)
-    if done.returncode:
+    done = subprocess.run(
+        list(map(str, command)),
+        capture_output=True,
+        text=True,
+        env=LAMMPS_ENVIRONMENT,
+        cwd=JOBS if JOBS.is_dir() else None,
+        input="0\n",
+    )
+    if done.returncode and not (done.returncode == 1 and "check" in command):
         raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
     return time.perf_counter() - start, done
 
@@ -72,35 +80,82 @@ def row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def race(label, name, targets, repeats):
-    execute(ours(name))
-    peers = [[sys.executable, HERE / "peers.py", peer, made(name)] for peer in targets]
-    (own, *others), (_, *answers) = in_turns([ours(name), *peers], repeats)
+def mean_of_result():
     with RESULT.open() as file:
-        mean = statistics.fmean(float(line["thermo_temp"]) for line in csv.DictReader(file))
-    for (peer, target), seconds, answer in zip(targets.items(), others, answers, strict=True):
+        return statistics.fmean(float(line["thermo_temp"]) for line in csv.DictReader(file))
+
+
+def mean_of_table(text):
+    """Of the second column, in the lines that are two numbers."""
+    return statistics.fmean(float(value) for value in re.findall(r"(?m)^\s*[\d.]+\s+([\d.]+)\s*$", text))
+
+
+def largest_rank(*arguments):
+    printed = execute(launched(2, sys.executable, HERE / "memory.py", *arguments))[1].stdout
+    return f"{max(map(float, re.findall(r'(?m)^peak (.*)', printed))):.0f} MB"
+
+
+def jobs(repeats):
+    make_jobs()
+    FOLDER.mkdir(exist_ok=True)
+    table("Real jobs, whole process, 2 ranks", "Job", "mpitemp", "Bare", "Largest rank", "Peer", "It took", "Faster by")
+    trr, text = "water.trr --top water.tpr --constraints water", "water.lammpstrj --replay log.lammps"
+    # gmx traj counts no constraints, and neither it nor cpptraj takes anything off for the centre of mass.
+    gmx = "gmx traj -f water.trr -s water.tpr -ot gmx.xvg -nobackup -xvg none"
+    for job, peer, answer in (
+        (f"run {trr}", gmx, lambda _: 1.5 * mean_of_table((JOBS / "gmx.xvg").read_text())),
+        (
+            "run water.nc --top water.prmtop --constraints h-bonds",
+            "cpptraj -i cpptraj.in",
+            lambda _: mean_of_table((JOBS / "cpptraj.dat").read_text()),
+        ),
+        (f"run {text} --verify", "lmp -in in.rerun -log none", mean_of_table),
+        (f"profile {trr} --along z", None, None),
+        (f"profile {trr} --along xy --bins 40", None, None),
+        (f"profile {text} --along z", None, None),
+        (f"check {trr}", None, None),
+    ):
+        command, name, *_ = job.split()
+        arguments = [*job.split(), *([] if command == "check" else ["-o", RESULT])]
+        bare = ["run", name, "--mass", "1", *(["--units", "real"] if "lammps" in name else []), "-o", RESULT]
+        rivals = [launched(2, "mpitemp", *bare), launched(2, "mpitemp", *arguments), *([peer.split()] if peer else [])]
+        (plain, own, *theirs), printed = in_turns(rivals, repeats)
+        raced = ["", "", ""]
+        if peer:
+            if abs(answer(printed[2]) / mean_of_result() - 1) > 1e-4:
+                raise SystemExit(f"{peer} gives {answer(printed[2])}, and mpitemp {mean_of_result()}")
+            raced = [f"`{' '.join(peer.split()[:2])}`", f"{theirs[0]:.2f} s", f"{theirs[0] / own:.1f}×"]
+        row(f"`{job}`", f"{own:.2f} s", f"{plain:.2f} s", largest_rank(*arguments), *raced)
+
+
+def race(label, name, rivals, repeats):
+    execute(ours(name))
+    peers = [[sys.executable, HERE / "peers.py", peer, made(name)] for peer in rivals]
+    (own, *others), (_, *answers) = in_turns([ours(name), *peers], repeats)
+    mean = mean_of_result()
+    for peer, seconds, answer in zip(rivals, others, answers, strict=True):
         # Some peers pass through float32.
         if abs(float(answer.split()[-1]) / mean - 1) > 1e-6:
             raise SystemExit(f"{peer} gives {answer} for {name}, and mpitemp {mean}")
-        row(label, PEERS[peer], f"{seconds:.2f} s", f"{own:.2f} s", f"{seconds / own:.1f}×", f"{target}×")
+        row(label, PEERS[peer], f"{seconds:.2f} s", f"{own:.2f} s", f"{seconds / own:.1f}×")
 
 
 def peers(repeats):
-    table("Against the peers, whole process, 2 ranks", "Input", "Peer", "It took", "mpitemp", "Faster by", "Target")
-    race("H5MD", "large.h5md", {"mdanalysis": 8, "h5py": 4}, repeats)
-    race("DCD", "large.dcd", {"mdanalysis": 7}, repeats)
-    race("TRR", "large.trr", {"mdanalysis": 20}, repeats)
-    race("Text dump", "large.lammpstrj", {"rerun": 15, "ovito": 5, "ovito_lean": 5}, repeats)
+    table("Against the peers, whole process, 2 ranks", "Input", "Peer", "It took", "mpitemp", "Faster by")
+    race("H5MD", "large.h5md", ["mdanalysis", "h5py"], repeats)
+    race("DCD", "large.dcd", ["mdanalysis"], repeats)
+    race("TRR", "large.trr", ["mdanalysis"], repeats)
+    race("Text dump", "large.lammpstrj", ["rerun", "ovito", "ovito_lean"], repeats)
 
 
 def awkward(repeats):
-    table("Other inputs, whole process, 2 ranks", "Input", "Peer", "It took", "mpitemp", "Faster by", "Target")
-    race("1,000 atoms × 100,000 frames, H5MD", "many.h5md", {"mdanalysis": 10}, 1)
-    race("1,000 atoms × 100,000 frames, DCD", "many.dcd", {"mdanalysis": 10}, repeats)
-    race("17-digit text, 10 frames", "digits.lammpstrj", {"ovito_lean": 1}, repeats)
-    race("gzip text, 10 frames", "short.lammpstrj.gz", {"ovito_lean": 1}, repeats)
-    race("zstd text, 10 frames", "short.lammpstrj.zst", {"ovito_lean": 1}, repeats)
-    race("gzip-chunked H5MD, 100 frames", "gzip.h5md", {"h5py": 1}, repeats)
+    table("Other inputs, whole process, 2 ranks", "Input", "Peer", "It took", "mpitemp", "Faster by")
+    race("1,000 atoms × 100,000 frames, H5MD", "many.h5md", ["mdanalysis"], 1)
+    race("1,000 atoms × 100,000 frames, DCD", "many.dcd", ["mdanalysis"], repeats)
+    race("17-digit text, 10 frames", "digits.lammpstrj", ["ovito_lean"], repeats)
+    race("gzip text, 10 frames", "short.lammpstrj.gz", ["ovito_lean"], repeats)
+    race("zstd text, 10 frames", "short.lammpstrj.zst", ["ovito_lean"], repeats)
+    race("gzip-chunked H5MD, 100 frames", "gzip.h5md", ["h5py"], repeats)
 
 
 def scaling(repeats):
@@ -174,9 +229,9 @@ def memory(repeats):
         ("DCD, ten times the frames", "longer.dcd"),
         ("DCD, ten times the atoms", "wider.dcd"),
     ):
-        command = launched(2, sys.executable, HERE / "memory.py", *flags(name), "-o", RESULT)
+        command = launched(2, sys.executable, HERE / "memory.py", "run", *flags(name), "-o", RESULT)
         (seconds,), (printed,) = in_turns([command], repeats)
-        row(label, f"{seconds:.2f} s", f"{max(map(float, printed.split())):.0f} MB")
+        row(label, f"{seconds:.2f} s", f"{max(map(float, printed.split()[1::2])):.0f} MB")
         if name in ("longer.dcd", "wider.dcd"):
             made(name).unlink()  # 12 GB each
 
@@ -218,7 +273,7 @@ def counts(_):
                 )
 
 
-SECTIONS = {section.__name__: section for section in (peers, awkward, scaling, styles, startup, counts, memory)}
+SECTIONS = {section.__name__: section for section in (jobs, peers, awkward, scaling, styles, startup, counts, memory)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

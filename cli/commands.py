@@ -3,11 +3,11 @@
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import mpitemp
+from mpitemp.activity import doing
 from mpitemp.options import listed
 from mpitemp.parallel.team import Team
 from mpitemp.parallel.timings import Timings, report
@@ -41,15 +41,20 @@ def profile(arguments: Namespace, team: Team, console: Console) -> int:
 
 def check(arguments: Namespace, team: Team, console: Console) -> int:
     health = mpitemp.check(**_keywords(arguments, team, console, "nve solute within"))
-    print(health.to_json().rstrip() if arguments.json else health, flush=True)
+    with console.status.cleared():
+        print(health.to_json().rstrip() if arguments.json else health, flush=True)
     _draw(health, arguments)
     _report_timings(arguments, team, console)
     return 0 if health.ok else FOUND_A_PROBLEM
 
 
 def info(arguments: Namespace, team: Team, console: Console) -> int:
+    def show(line: str) -> None:
+        with console.status.cleared():
+            print(line, flush=True)
+
     own = {"computes": arguments.compute, "local_dof": arguments.local_dof, "ranks": arguments.ranks, "comm": team}
-    mpitemp.info(arguments.trajectory, **own, show=partial(print, flush=True), **options_of(arguments))
+    mpitemp.info(arguments.trajectory, **own, show=show, **options_of(arguments))
     return 0
 
 
@@ -99,7 +104,8 @@ def _deliver(
 ) -> None:
     with team.timings.spent("writing"):
         if arguments.output is None:
-            write_csv(result, sys.stdout)
+            with console.status.cleared():
+                write_csv(result, sys.stdout)
             sys.stdout.flush()
         _draw(result, arguments)
     if not arguments.quiet:
@@ -110,7 +116,8 @@ def _draw(result: Any, arguments: Namespace) -> None:
     if arguments.plot:
         from mpitemp.results.plots import plot
 
-        plot(result, arguments.plot)
+        with doing(f"drawing {arguments.plot}"):
+            plot(result, arguments.plot)
 
 
 def _gather_timings(team: Team) -> list[Timings]:

@@ -5,10 +5,12 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mpitemp.errors import MpitempNote, MpitempWarning
+
+from .status import Status
 
 _BAR_WIDTH = 80
 _BAR_AFTER = 0.5
@@ -21,6 +23,16 @@ class Console:
         self._said: set[str] = set()
         self._bar: Any = None
         self._started = time.monotonic()
+        self.status = Status(lambda: self._bar is None)
+
+    @contextlib.contextmanager
+    def telling_of_slow_phases(self) -> Iterator[None]:
+        if self._speaks and self._shows_bar:
+            self.status.start()
+        try:
+            yield
+        finally:
+            self.status.stop()
 
     def catch_warnings(self) -> None:
         warnings.simplefilter("always", MpitempWarning)
@@ -38,7 +50,10 @@ class Console:
         self._close_bar()
         if self._speaks:
             text = "".join(f"{line}\n" for line in lines)
-            with contextlib.suppress(OSError):  # A log that is closed or full is no reason to lose the result.
+            with (
+                self.status.cleared(),
+                contextlib.suppress(OSError),
+            ):  # A log that is closed or full is no reason to lose the result.
                 sys.stderr.write(text)
                 sys.stderr.flush()
 
@@ -51,7 +66,8 @@ class Console:
             tqdm.monitor_interval = 0
             # Left to itself, tqdm draws nothing on a terminal that reports no size, as in many containers.
             width = min(shutil.get_terminal_size().columns - 1, _BAR_WIDTH)
-            self._bar = tqdm(total=total, initial=done, unit=" frames", leave=False, ncols=width, nrows=24)
+            with self.status.cleared():
+                self._bar = tqdm(total=total, initial=done, unit=" frames", leave=False, ncols=width, nrows=24)
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
         if done == total:

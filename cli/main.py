@@ -82,7 +82,8 @@ def _execute(arguments: Namespace, comm: Any, signals: process.StopSignals) -> i
     console.catch_warnings()
 
     def work() -> int:
-        status: int = getattr(commands, arguments.command)(arguments, team, console)
+        with console.telling_of_slow_phases():
+            status: int = getattr(commands, arguments.command)(arguments, team, console)
         sys.stdout.flush()
         return status
 

@@ -12,6 +12,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from mpitemp import activity
+from mpitemp.activity import doing
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.arrays import Floats, Ints
 from mpitemp.diagnosis.advice import advise
@@ -82,14 +84,16 @@ class Session(Generic[_Result]):
                 opened.callback(inputs.reader.close)
                 self._check_saving(inputs.paths)
                 atom_index = AtomIndex(inputs, self._by_kind)
-                result = work(atom_index)
-            with self.team.timings.spent("writing"):
+                with doing("working out masses, groups and constraints"):
+                    result = work(atom_index)
+            with self.team.timings.spent("writing"), doing("writing the result"):
                 if output is not None:
                     self.write(result, output)
                 if self._run:
                     self._run.discard_checkpoint()
-            if measured := self.measured or self._sample(atom_index):
-                advise(*measured, self.group, compare=not self.verified)
+            with doing("looking for signs of a wrong temperature"):
+                if measured := self.measured or self._sample(atom_index):
+                    advise(*measured, self.group, compare=not self.verified)
         return result
 
     def measure(
@@ -101,8 +105,10 @@ class Session(Generic[_Result]):
         summary: Summary | None = None,
     ) -> Provenance:
         self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume, summary)
-        self._run.open({**identity, **(_BY_KIND if self._by_kind else {})})
-        self._run.finish()
+        with doing("measuring"):
+            self._run.open({**identity, **(_BY_KIND if self._by_kind else {})})
+            self._run.finish()
+        activity.current[-1] = "summing up"
         return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
 
     @cached_property

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mpitemp.activity import doing
 from mpitemp.engines.lammps.flags import Flags as Flags
 from mpitemp.errors import MpitempError
 from mpitemp.model.advice import Advice
@@ -48,6 +49,7 @@ def keeps_atoms_in_box(engine: str) -> bool:
     return engine == "lammps"
 
 
+@doing("reading the run's own files")
 def describe(
     flags: Flags,
     trajectory: Sequence[Path] = (),

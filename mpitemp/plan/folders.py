@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+from mpitemp.activity import doing
 from mpitemp.engines.registry import runs_in
 from mpitemp.errors import MpitempError, note
 from mpitemp.model.simulation import FoundRun
@@ -16,7 +17,8 @@ def with_files_of_folder(
     """The trajectory and the options that a folder stands for. Files that the user named come first."""
     if len(paths) != 1 or not Path(paths[0]).is_dir():
         return paths, options
-    runs = runs_in(Path(paths[0]))
+    with doing(f"looking through {paths[0]}"):
+        runs = runs_in(Path(paths[0]))
     named = {Path(path).resolve() for name in ("replay", "top", "lammps_input") for path in listed(options.get(name))}  # type: ignore[arg-type]
     if len(runs) > 1:
         runs = [run for run in runs if named & {path.resolve() for path in run.replay}] or runs

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from mpitemp.activity import doing
 from mpitemp.arrays import Ints
 from mpitemp.engines.registry import load_topology
 from mpitemp.errors import MpitempError
@@ -14,6 +15,7 @@ from mpitemp.readers.protocol import Reader
 _NAMES = ("types", "molecules", "resids", "names", "resnames", "elements", "bonds", "positions", "box")
 
 
+@doing("reading the topology")
 def joined_topology(simulation: Simulation, top: Path | None, options: Options) -> Topology | None:
     """--top wins, unless it has only names to give: a PDB file, say."""
     own = simulation.topology() if simulation.topology else None

@@ -7,6 +7,7 @@ from itertools import chain, groupby
 from pathlib import Path
 from typing import Literal
 
+from mpitemp.activity import doing
 from mpitemp.errors import MpitempError, warn
 from mpitemp.readers import registry
 from mpitemp.readers.combine.restarts import joined
@@ -16,6 +17,7 @@ from mpitemp.readers.protocol import Reader, ReadOptions, Timestep
 from mpitemp.readers.registry import Format
 
 
+@doing("indexing the trajectory")
 def open_trajectory(
     paths: Sequence[str],
     options: ReadOptions,
