@@ -15,7 +15,7 @@ from mpitemp.results.files import load, write_csv
 from mpitemp.results.statistics import profile_summary, summary
 
 from .arguments import options_of
-from .console import Console
+from .console import Console, terminal_width, writes_to_terminal
 
 FOUND_A_PROBLEM = 1
 
@@ -105,7 +105,12 @@ def _deliver(
     with team.timings.spent("writing"):
         if arguments.output is None:
             with console.status.cleared():
-                write_csv(result, sys.stdout)
+                if writes_to_terminal(sys.stdout):
+                    from mpitemp.results.views import for_terminal
+
+                    print("\n".join(for_terminal(result, terminal_width())))
+                else:
+                    write_csv(result, sys.stdout)
             sys.stdout.flush()
         _draw(result, arguments)
     if not arguments.quiet:

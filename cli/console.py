@@ -6,12 +6,13 @@ import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TextIO
 
 from mpitemp.errors import MpitempNote, MpitempWarning
 
 from .status import Status
 
+_TERMINALS = ("/dev/pts/", "/dev/tty")
 _BAR_WIDTH = 80
 _BAR_AFTER = 0.5
 """Seconds. A short run neither shows a bar nor pays for importing one."""
@@ -50,22 +51,18 @@ class Console:
         self._close_bar()
         if self._speaks:
             text = "".join(f"{line}\n" for line in lines)
-            with (
-                self.status.cleared(),
-                contextlib.suppress(OSError),
-            ):  # A log that is closed or full is no reason to lose the result.
+            # A log that is closed or full is no reason to lose the result.
+            with self.status.cleared(), contextlib.suppress(OSError):
                 sys.stderr.write(text)
                 sys.stderr.flush()
 
     def progress(self, done: int, total: int) -> None:
         if self._bar is None and done < total and time.monotonic() - self._started > _BAR_AFTER and self._shows_bar:
-            import shutil
-
             from tqdm import tqdm
 
             tqdm.monitor_interval = 0
             # Left to itself, tqdm draws nothing on a terminal that reports no size, as in many containers.
-            width = min(shutil.get_terminal_size().columns - 1, _BAR_WIDTH)
+            width = min(terminal_width(), _BAR_WIDTH)
             with self.status.cleared():
                 self._bar = tqdm(total=total, initial=done, unit=" frames", leave=False, ncols=width, nrows=24)
         if self._bar is not None:
@@ -75,7 +72,7 @@ class Console:
 
     @property
     def _shows_bar(self) -> bool:
-        return not self._quiet and (sys.stderr.isatty() or _launcher_has_terminal())
+        return not self._quiet and writes_to_terminal(sys.stderr)
 
     def _close_bar(self) -> None:
         if self._bar is not None:
@@ -83,16 +80,24 @@ class Console:
             self._bar = None
 
 
-def _launcher_has_terminal() -> bool:
-    """mpirun gives its ranks pipes, and copies them to its own standard error. Linux shows what that is."""
-    process = os.getppid()
-    try:
-        for _ in range(3):
+def terminal_width() -> int:
+    import shutil
+
+    return shutil.get_terminal_size().columns - 1
+
+
+def writes_to_terminal(stream: TextIO) -> bool:
+    """mpirun gives its ranks pipes or terminals, and copies them to its own streams. Linux shows what those are."""
+    with contextlib.suppress(OSError, ValueError):
+        process, descriptor = os.getppid(), stream.fileno()
+        own = os.readlink(f"/proc/self/fd/{descriptor}")
+        for _ in range(4 if own.startswith(("pipe:", *_TERMINALS)) else 0):
             with open(f"/proc/{process}/stat") as file:
                 name, _, rest = file.read().partition("(")[2].rpartition(")")
+            theirs = os.readlink(f"/proc/{process}/fd/{descriptor}")
             if name.startswith(("mpirun", "mpiexec", "prterun", "orterun")):
-                return os.readlink(f"/proc/{process}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
+                return theirs.startswith(_TERMINALS)
+            if theirs != own and not name.startswith("hydra_pmi"):
+                break
             process = int(rest.split()[1])
-    except OSError:
-        pass
-    return False
+    return stream.isatty() and "OMPI_COMM_WORLD_SIZE" not in os.environ

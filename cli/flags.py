@@ -89,7 +89,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--density", action="store_true", help="add the mass per volume")
     flag("--fit", action="append", metavar="LO:HI", help="repeatable: the gradient over this span, with its error")
     _within(flag)
-    _output(profile, "FILE.csv, .h5 or .json (default: CSV on standard output)")
+    _output(profile, "FILE.csv, .h5, .json, or .xyz for OVITO (default: CSV on standard output)")
 
     check = command("check", "is this simulation thermally healthy?", _CHECK)
     flag = check.add_argument_group("check").add_argument

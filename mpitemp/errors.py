@@ -1,17 +1,33 @@
 """How mpitemp tells its user that something is wrong, doubtful or worth knowing."""
 
+import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import Any
+
+names_flags = False
+"""Messages are written with the command line's flags, which sets this. For everyone else they become keywords."""
+
+
+def worded(message: str) -> str:
+    if names_flags or "-" not in message:
+        return message
+    from mpitemp.keywords import as_keywords
+
+    return as_keywords(message)
 
 
 class MpitempError(Exception):
     """Bad input or usage. The first line says what and where; the lines after it say what to do."""
 
     def __init__(self, problem: str, remedy: str = "") -> None:
-        super().__init__(f"{problem}\n  {remedy}" if remedy else problem)
+        super().__init__(worded(f"{problem}\n  {remedy}" if remedy else problem))
 
 
 class Stopped(Exception):
-    """The run was asked to stop, and all ranks did so at the end of a block."""
+    """The run was asked to stop, and all ranks did so at the end of a block, with `done` of `total` frames measured."""
 
     def __init__(self, done: int = 0, total: int = 0) -> None:
         super().__init__(done, total)
@@ -30,8 +46,37 @@ class MpitempNote(MpitempWarning):
 
 
 def warn(problem: str, remedy: str = "") -> None:
-    warnings.warn(f"{problem}\n  {remedy}" if remedy else problem, MpitempWarning, stacklevel=2)
+    warnings.warn(worded(f"{problem}\n  {remedy}" if remedy else problem), MpitempWarning, stacklevel=_callers_level())
 
 
 def note(message: str) -> None:
-    warnings.warn(message, MpitempNote, stacklevel=2)
+    warnings.warn(worded(message), MpitempNote, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """So that Python shows the user's own line."""
+    frame: FrameType | None = sys._getframe(1)
+    level = 1
+    while frame and str(frame.f_globals.get("__name__")).startswith(
+        ("mpitemp", "MDAnalysis", "functools", "contextlib")
+    ):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """Python's own record of what it has shown is wiped whenever any library touches the filters."""
+    show, said = warnings.showwarning, set[str]()
+
+    def show_new(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, MpitempWarning) or str(message) not in said:
+            said.add(str(message))
+            show(message, category, *where, **more)
+
+    warnings.showwarning = show_new
+    try:
+        yield
+    finally:
+        if warnings.showwarning is show_new:
+            warnings.showwarning = show

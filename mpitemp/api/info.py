@@ -25,6 +25,7 @@ from mpitemp.plan.computes import ComputePlan, plan_computes
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.scales import Incomplete
 from mpitemp.readers.protocol import TrajectoryInfo
+from mpitemp.results.display import Report
 
 
 def info(
@@ -36,7 +37,7 @@ def info(
     comm: "Communicator | None" = None,
     show: Callable[[str], None] | None = None,
     **options: Unpack[Options],
-) -> str:
+) -> Report:
     """The text that `mpitemp info` prints. `ranks` asks how the work would be split over that many.
 
     `show` is called on rank 0 with each line as soon as it is known, so that an error does not hide the rest.
@@ -49,7 +50,7 @@ def info(
             if show:
                 show(line)
 
-    def lead(team: Team) -> str:
+    def lead(team: Team) -> Report:
         def work(atom_index: AtomIndex) -> None:
             say(chain(_about_files(atom_index.inputs.contents), _about_inputs(atom_index.inputs)))
             plan, size = plan_computes(atom_index, local_dof), ranks or team.size
@@ -61,13 +62,13 @@ def info(
         except Incomplete as lacking:  # People look at a file to learn which options it needs, so this is a finding.
             say(() if lacking.contents is None else _about_files(lacking.contents))
             say([_line("to run", str(lacking).replace("\n  ", "\n" + _line("", "")))])
-        return "\n".join(lines)
+        return Report("\n".join(lines))
 
     return on_every_rank(comm, None, lead)
 
 
 def _line(title: str, text: str) -> str:
-    return f"{title:<12}{text}"
+    return f"{title:<{Report.TITLE_WIDTH}}{text}"
 
 
 def _span(values: Floats) -> str:

@@ -1,6 +1,7 @@
 """Local temperatures: by place, by label and by stretch of time."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Unpack
 
 from mpitemp.api.profile_builder import ProfileBuilder
@@ -11,6 +12,7 @@ from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.local import chosen_group
 from mpitemp.plan.profile import plan_profile
+from mpitemp.results.files import PROFILE_SUFFIXES, check_writable
 from mpitemp.results.profile import Profile
 from mpitemp.spec.profiles import Along, FlowChoice, Label, Spans, profile_request
 
@@ -45,8 +47,9 @@ def profile(
     group = chosen_group(options, within, besides=request.centre if isinstance(request.centre, str) else None)
 
     def lead(team: Team) -> Profile:
+        saving = OutputOptions(output, resume, checkpoint_every, progress)
         session = Session[Profile](
-            "profile", team, OutputOptions(output, resume, checkpoint_every, progress), group=group
+            "profile", team, saving, partial(check_writable, suffixes=PROFILE_SUFFIXES), group=group
         )
 
         def work(atom_index: AtomIndex) -> Profile:

@@ -168,6 +168,9 @@ class ProfileBuilder:
             time=None if frame is None or times is None else times[frame],
             directions=column("directions") if request.directions else None,
             density=column("density") if request.density else None,
+            box=self._mean_box(),
+            centred=request.centre is not None,
+            points=None if self._plan.points is None else np.tile(self._plan.points[found], (len(windows), 1)),
             gradients=tuple(
                 Gradient(span, slope, error, intercept, names[label] or None, int(start) if request.window else None)
                 for window, start in zip(windows if request.fits else (), starts, strict=False)
@@ -177,6 +180,14 @@ class ProfileBuilder:
                 )
             ),
         )
+
+    def _mean_box(self) -> Floats | None:
+        boxes = [each.geometry.boxes for each in self._plan.job.segments if each.geometry.boxes is not None]
+        if not boxes or self._request.radial:
+            return None
+        edges = np.concatenate([each.vectors for each in boxes]).mean(axis=0)
+        corner = np.concatenate([each.corner for each in boxes]).mean(axis=0)
+        return np.vstack([edges, corner if self._request.centre is None else -edges.sum(axis=0) / 2])
 
     def _warn_of_fine_cells(self, atoms: Floats) -> None:
         usual = (atoms**2).sum() / atoms.sum()

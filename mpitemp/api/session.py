@@ -17,7 +17,7 @@ from mpitemp.activity import doing
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.arrays import Floats, Ints
 from mpitemp.diagnosis.advice import advise
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, each_warning_once
 from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary, measure_again
 from mpitemp.options import Options, Paths, listed
 from mpitemp.parallel.team import Communicator, Team
@@ -44,7 +44,8 @@ def on_every_rank(
     if isinstance(comm, Team):
         return work(comm)
     team = Team(comm, should_stop)
-    return team.share(team.lead(lambda: work(team)))
+    with each_warning_once():
+        return team.share(team.lead(lambda: work(team)))
 
 
 @dataclass

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpitemp.arrays import Array, Ints
+from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.options import Options
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking
@@ -15,6 +15,7 @@ from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import frames_by_stage
 from mpitemp.plan.geometry import geometry_of
 from mpitemp.plan.job import Job, Segment
+from mpitemp.plan.lookup import Lookup
 from mpitemp.plan.stage import StageSetup
 from mpitemp.readers.protocol import Field, Reader
 from mpitemp.spec.profiles import Label
@@ -28,6 +29,8 @@ class LocalPlan:
     group: str
     labels: tuple[tuple[str, ...], ...]
     """The names of the cells of each division."""
+    points: Floats | None = None
+    """Where each label is, if it is an atom, a residue or a molecule."""
 
 
 def chosen_group(options: Options, within: str | None, besides: str | None = None) -> str:
@@ -62,13 +65,36 @@ class LocalPlanner:
             return tuple(known.get(code, str(code)) for code in codes.tolist()), lambda setup: _by_column(
                 setup, "type", codes
             )
-        values = None if atom_index.described is None else getattr(atom_index.topology, f"{by}s")
-        if by == "resid" and values is not None and atom_index.topology.resnums is not None:
-            values = atom_index.topology.resnums
+        names, numbers = np.unique(self._in_topology(by), return_inverse=True)
+        return tuple(map(str, names)), lambda setup: tabled(setup, f"by {by}", numbers, len(names))
+
+    def _in_topology(self, by: Label) -> Array:
+        atom_index = self.first.atom_index
+        values: Array | None = None if atom_index.described is None else getattr(atom_index.topology, f"{by}s")
         if values is None:
             raise MpitempError(f"--by {by} needs a topology with {by}s.", "Give one with --top, or use --by type.")
-        names, numbers = np.unique(values, return_inverse=True)
-        return tuple(map(str, names)), lambda setup: tabled(setup, f"by {by}", numbers, len(names))
+        return values if by != "resid" or atom_index.topology.resnums is None else atom_index.topology.resnums
+
+    def points_of(self, by: Label, labels: tuple[str, ...]) -> Floats | None:
+        """The middle of each atom, residue or molecule in the first frame; NaN for one that is not there yet."""
+        atom_index, inputs = self.first.atom_index, self.inputs
+        if by not in ("atom", "resid", "mol") or "position" not in inputs.contents.fields:
+            return None
+        own = atom_index.ids.keys if by == "atom" else self._in_topology(by) if by == "resid" else None
+        own = atom_index.topology.molecules if own is None else own
+        if own is None:
+            return None
+        frame = inputs.frames[:1]
+        places, positions = Lookup(np.array(labels, np.int64)).places(own), atom_index.positions(frame.tolist())[0]
+        there = (places >= 0) & np.isfinite(positions[:, 0])
+        places, positions = places[there], positions[there]
+        anchors = np.full((len(labels), 3), np.nan)
+        anchors[places] = positions
+        arms, boxes = positions - anchors[places], inputs.reader.boxes(frame)
+        arms = arms if boxes is None else boxes.scaled(inputs.scales.length).nearest_image(arms[None])[0]
+        sums = np.stack([np.bincount(places, values, len(labels)) for values in arms.T], axis=1)
+        points: Floats = anchors + sums / np.maximum(np.bincount(places, minlength=len(labels)), 1)[:, None]
+        return points
 
     def plan(
         self,

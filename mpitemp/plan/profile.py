@@ -51,6 +51,8 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest) -> 
         )
 
     plan = planner.plan(measurement_for, (labels,), purpose if boxed else None, [followed] if followed else [], reader)
+    if request.by and not request.along:
+        return replace(plan, points=planner.points_of(request.by, labels))
     if followed or not (request.radial or request.centre):
         return plan
     segments = tuple(replace(each, geometry=_centred(each.geometry, request)) for each in plan.job.segments)

@@ -10,7 +10,14 @@ import numpy as np
 import orjson
 
 from mpitemp.arrays import Array, Floats, Ints
-from mpitemp.results.columns import FRAME_COLUMNS, PROFILE_COLUMNS, SERIES_SUFFIXES, run_columns, series_columns
+from mpitemp.results.columns import (
+    DIRECTION_COLUMNS,
+    FRAME_COLUMNS,
+    PROFILE_COLUMNS,
+    SERIES_SUFFIXES,
+    series_columns,
+    table_of,
+)
 from mpitemp.results.document import Foreign, printable
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results, Series
@@ -19,6 +26,10 @@ _ROWS_AT_ONCE = 2048
 _EXACT_INTEGERS = 2**53
 _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
 """What a spreadsheet would run, and the apostrophe that stops it, so that guarding can be undone."""
+_PROFILE_HEADER = re.compile(
+    r"(frame,time,)?(label,|(label,)?(position|x,y|x,z|y,z|x,y,z),)"
+    rf"{','.join(PROFILE_COLUMNS)}(,{','.join(DIRECTION_COLUMNS)})?(,density)?"
+)
 
 
 def write_csv(result: Results | Profile, stream: TextIO) -> None:
@@ -27,37 +38,19 @@ def write_csv(result: Results | Profile, stream: TextIO) -> None:
 
 def encode(result: Results | Profile) -> Iterator[bytes]:
     """The file, in pieces of bounded size."""
-    return _encode_run(result) if isinstance(result, Results) else _encode_profile(result)
-
-
-def _encode_run(results: Results) -> Iterator[bytes]:
-    yield _header(run_columns((compute, series.pressure is not None) for compute, series in results.items()))
-    unknown = np.broadcast_to(np.nan, len(results.frame))
-    columns: list[Array] = [
-        unknown if values is None else values for values in (results.frame, results.step, results.time)
-    ]
-    for series in results.values():
-        columns += [series.temperature, series.kinetic_energy, series.dof, series.count, *series.tensor.T]
-        if series.pressure is not None and series.pressure_tensor is not None:
-            columns += [series.pressure, *series.pressure_tensor.T]
-    for rows in _pieces(len(results.frame)):
-        yield _numbers([column[rows] for column in columns])
-
-
-def _encode_profile(profile: Profile) -> Iterator[bytes]:
-    yield _header([key for key in ("label", "position") if getattr(profile, key) is not None] + [*PROFILE_COLUMNS])
-    columns = [profile.temperature, profile.error, profile.count, profile.dof, *profile.flow.T]
-    if profile.position is not None:
-        columns.insert(0, profile.position)
-    for rows in _pieces(len(profile.temperature)):
-        text = _numbers([column[rows] for column in columns])
-        if profile.label is not None:
-            lines = zip(profile.label[rows], text.splitlines(keepends=True), strict=True)
-            text = b"".join(_cell(label) + b"," + line for label, line in lines)
+    table = table_of(result)
+    yield _header(table)
+    columns = list(table.values())
+    for rows in pieces(len(columns[0])):
+        text = numbers([column[rows] for column in columns if not isinstance(column, tuple)])
+        if isinstance(result, Profile) and result.label is not None:
+            before = list(table).index("label")
+            lines = zip(result.label[rows], (line.split(b",", before) for line in text.splitlines(True)), strict=True)
+            text = b"".join(b",".join([*parts[:-1], _cell(label), parts[-1]]) for label, parts in lines)
         yield text
 
 
-def _pieces(rows: int) -> Iterator[slice]:
+def pieces(rows: int) -> Iterator[slice]:
     return (slice(start, start + _ROWS_AT_ONCE) for start in range(0, rows, _ROWS_AT_ONCE))
 
 
@@ -75,7 +68,7 @@ def _cell(text: str) -> bytes:
     return text.encode()
 
 
-def _numbers(columns: Sequence[Array]) -> bytes:
+def numbers(columns: Sequence[Array]) -> bytes:
     """Lines of the shortest numerals that round-trip, whole numbers without a point, and nothing for NaN."""
     table = np.stack(columns, axis=1, dtype=np.float64)
     exact = all(np.abs(column).max() < _EXACT_INTEGERS for column in columns if column.dtype.kind == "i")
@@ -99,15 +92,14 @@ def _number(value: float) -> bytes:
 
 
 def read_csv(stream: TextIO) -> Results | Profile:
-    """CSV holds no units, definitions or provenance, nor a profile's axis, kind of label and number of frames."""
+    """CSV holds no units, definitions or provenance, nor a profile's gradients, box or number of frames."""
     try:
         header = [_unguarded(name) for name in next(csv.reader(stream), [])]
     except (UnicodeDecodeError, csv.Error) as error:
         raise Foreign from error
     if tuple(header[: len(FRAME_COLUMNS)]) == FRAME_COLUMNS:
         return _read_run(header, stream)
-    keys, rest = header[: -len(PROFILE_COLUMNS)], tuple(header[-len(PROFILE_COLUMNS) :])
-    if rest == PROFILE_COLUMNS and keys in (["label"], ["position"], ["label", "position"]):
+    if _PROFILE_HEADER.fullmatch(",".join(header)):
         return _read_profile(header, stream)
     raise Foreign
 
@@ -194,18 +186,27 @@ def _read_profile(header: list[str], stream: TextIO) -> Profile:
         raise ValueError(f"a row does not have the header's {len(header)} columns")
     cells = {name: [row[index] for row in rows] for index, name in enumerate(header)}
 
-    def numbers(name: str) -> Floats:
+    def column(name: str) -> Floats:
         return np.array([float(cell or "nan") for cell in cells[name]])
 
+    def side_by_side(names: Iterable[str]) -> Floats:
+        return np.stack([*map(column, names)], axis=1)
+
+    grid = "".join(axis for axis in "xyz" if axis in cells)
     return Profile(
         label=tuple(map(_unguarded, cells["label"])) if "label" in cells else None,
-        position=numbers("position") if "position" in cells else None,
-        temperature=numbers("temperature"),
-        error=numbers("error"),
-        count=numbers("n"),
-        dof=numbers("dof"),
-        flow=np.stack([numbers(name) for name in ("vx", "vy", "vz")], axis=1),
-        along=None,
+        position=column("position") if "position" in cells else None,
+        temperature=column("temperature"),
+        error=column("error"),
+        count=column("n"),
+        dof=column("dof"),
+        flow=side_by_side(("vx", "vy", "vz")),
+        coordinates=side_by_side(grid) if grid else None,
+        frame=np.array([*map(int, cells["frame"])], np.int64) if "frame" in cells else None,
+        time=column("time") if any(cells.get("time", ())) else None,
+        directions=side_by_side(DIRECTION_COLUMNS) if DIRECTION_COLUMNS[0] in cells else None,
+        density=column("density") if "density" in cells else None,
+        along=grid or None,
         by=None,
         frames=0,
         units=None,

@@ -1,18 +1,22 @@
 """A result as the tree of names, arrays and plain values that both HDF5 and JSON store."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
-from mpitemp.results.profile import Profile
+from mpitemp.results.profile import Gradient, Profile
 from mpitemp.results.series import COMPONENTS, Provenance, Results, Series
 from mpitemp.units import Units
 
 FORMAT = "mpitemp"
-VERSION = 1
-"""Raised only when an older release would misread the file. Readers pass over names that they don't know."""
+VERSION = 2
+"""Readers pass over names that they don't know, so a file has the lowest version whose readers would not misread it.
+
+Version 2 is for profiles with a grid or with windows.
+"""
 
 Document: TypeAlias = dict[str, Any]
 """Values are documents, arrays, tuples of text, text, numbers or None. A missing name means None."""
@@ -27,6 +31,7 @@ _SERIES_SHAPES = {
 }
 _PRESSURE_SHAPES = {"pressure": (), "pressure_tensor": (len(COMPONENTS),)}
 _PROFILE_SHAPES = {"temperature": (), "error": (), "count": (), "dof": (), "flow": (3,)}
+_PROFILE_EXTRAS = {"position": (), "time": (), "directions": (3,), "density": (), "points": (3,)}
 _CONSTANTS = ("boltzmann", "mv2_to_energy", "energy_density_to_pressure")
 _UNIT_NAMES = ("name", "length", "time", "energy", "pressure", "temperature")
 
@@ -47,13 +52,16 @@ def printable(text: str) -> str:
 def to_document(result: Results | Profile) -> Document:
     head = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1,
         "kind": "run" if isinstance(result, Results) else "profile",
         "units": None if result.units is None else _units_document(result.units),
         "provenance": asdict(result.provenance),
     }
     if isinstance(result, Profile):
-        return _plain(head | {name: value for name, value in _fields(result).items() if name not in head})
+        own = {name: value for name, value in _fields(result).items() if name not in head}
+        own["gradients"] = _gradients_document(result.gradients) if result.gradients else None
+        head["version"] = 1 if result.coordinates is None and result.frame is None else 2
+        return _plain(head | own)
     series = {compute: _fields(values) for compute, values in result.items()}
     axes = {"frame": result.frame, "step": result.step, "time": result.time}
     return _plain(head | axes | {"components": COMPONENTS, "computes": tuple(series), "series": series})
@@ -61,6 +69,23 @@ def to_document(result: Results | Profile) -> Document:
 
 def _units_document(units: Units) -> Document:
     return asdict(units) | {"si": None if units.si is None else np.array(units.si)}
+
+
+def _gradients_document(gradients: Sequence[Gradient]) -> Document:
+    columns = {field.name: [getattr(each, field.name) for each in gradients] for field in fields(Gradient)}
+    return {
+        name: None if values[0] is None else values if name == "label" else np.array(values)
+        for name, values in columns.items()
+    }
+
+
+def _gradients(stored: Document) -> tuple[Gradient, ...]:
+    count = _length(stored, "slope")
+    spans = map(tuple, _array(stored, "span", (count, 2)).tolist())
+    lines = (_array(stored, name, (count,)).tolist() for name in ("slope", "error", "intercept"))
+    labels = _texts(stored, "label") if _has(stored, "label") else [None] * count
+    frames = _integers(stored, "frame", count).tolist() if _has(stored, "frame") else [None] * count
+    return tuple(Gradient(*values) for values in zip(spans, *lines, labels, frames, strict=True))
 
 
 def _fields(value: Series | Profile) -> Document:
@@ -131,11 +156,17 @@ def _profile(document: Document, units: Units | None, provenance: Provenance) ->
     label = _texts(document, "label") if _has(document, "label") else None
     if label is not None and len(label) != rows:
         raise ValueError(f"it has {len(label)} labels for {rows} rows")
+    along = _value(document, "along", str) if _has(document, "along") else None
     columns: Document = {name: _array(document, name, (rows, *shape)) for name, shape in _PROFILE_SHAPES.items()}
+    for name, shape in (_PROFILE_EXTRAS | {"coordinates": (len(along or ""),)}).items():
+        columns[name] = _array(document, name, (rows, *shape)) if _has(document, name) else None
     return Profile(
         label=label,
-        position=_array(document, "position", (rows,)) if _has(document, "position") else None,
-        along=_value(document, "along", str) if _has(document, "along") else None,
+        along=along,
+        frame=_integers(document, "frame", rows) if _has(document, "frame") else None,
+        gradients=_gradients(_value(document, "gradients", dict)) if _has(document, "gradients") else (),
+        box=_array(document, "box", (4, 3)) if _has(document, "box") else None,
+        centred=_has(document, "centred") and _value(document, "centred", bool),
         by=_value(document, "by", str) if _has(document, "by") else None,
         frames=_value(document, "frames", int),
         units=units,

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from mpitemp.errors import MpitempError
 from mpitemp.options import PathLike
-from mpitemp.results import csv_format, json_format
+from mpitemp.results import csv_format
 from mpitemp.results.columns import column_clashes
 from mpitemp.results.csv_format import write_csv
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
@@ -17,22 +17,32 @@ from mpitemp.results.series import Results
 __all__ = ["check_writable", "column_clashes", "load", "save", "write_csv"]
 
 SUFFIXES = (".csv", ".h5", ".hdf5", ".json")
+PROFILE_SUFFIXES = (*SUFFIXES, ".xyz", ".extxyz")
 
 
-def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+def check_writable(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: tuple[str, ...] = SUFFIXES) -> None:
     """Raise now if `save` would fail later, or would overwrite an input. Leaves nothing behind."""
-    suffix_among(path, SUFFIXES, "result")
+    suffix_among(path, suffixes, "result")
     check_destination(path, inputs)
 
 
 def save(result: Results | Profile, path: PathLike) -> None:
-    """Write a .csv, .h5 or .json file, which appears under its name only when it is whole."""
-    suffix = suffix_among(path, SUFFIXES, "result")
+    """Write what `run` or `profile` returned to a .csv, .h5 or .json file, or a profile to an .xyz file for OVITO.
+
+    The file appears under its name only when it is whole. `load` reads all but .xyz.
+    """
+    suffix = suffix_among(path, PROFILE_SUFFIXES if isinstance(result, Profile) else SUFFIXES, "result")
     with whole_file(path) as stream:
         if suffix == ".csv":
             stream.writelines(csv_format.encode(result))
         elif suffix == ".json":
+            from mpitemp.results import json_format
+
             stream.writelines(json_format.encode(to_document(result)))
+        elif isinstance(result, Profile) and suffix not in SUFFIXES:
+            from mpitemp.results import xyz_format
+
+            stream.writelines(xyz_format.encode(result))
         else:
             from mpitemp.results import hdf5_format
 
@@ -40,7 +50,10 @@ def save(result: Results | Profile, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Results | Profile:
-    """Read what `save`, `mpitemp run -o` or `mpitemp profile -o` wrote. CSV holds the numbers alone."""
+    """Read what `save`, `mpitemp run -o` or `mpitemp profile -o` wrote, as `Results` or a `Profile`.
+
+    CSV holds the columns alone, so its result has no units.
+    """
     name = os.fspath(path)
     try:
         return _load(name, suffix_among(path, SUFFIXES, "result"))
@@ -66,6 +79,8 @@ def _load(name: str, suffix: str) -> Results | Profile:
             return csv_format.read_csv(text)
     with open(name, "rb") as stream:
         if suffix == ".json":
+            from mpitemp.results import json_format
+
             return from_document(json_format.decode(stream.read()))
         from mpitemp.results import hdf5_format
 

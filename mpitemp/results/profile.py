@@ -1,55 +1,110 @@
 """What `profile` returns: time-averaged local temperatures."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.results.display import Shown, View
 from mpitemp.results.series import Provenance
 from mpitemp.units import Units
 
 
 @dataclass(frozen=True)
 class Gradient:
-    """A straight line through a profile's temperatures, with each slab weighted by its freedom."""
+    """A straight line through a profile's temperatures, with each slab weighted by its freedom.
+
+    span: the positions that were fitted, in the result's lengths.
+    slope: dT/dx, in the result's temperature per length.
+    error: the slope's standard error, allowing for correlation in time and between slabs. NaN with too few frames.
+    intercept: the line's temperature at position 0.
+    label: whose slabs these are, in a profile with `by`.
+    frame: the first of its window, in a profile with `window`.
+    """
 
     span: tuple[float, float]
     slope: float
-    """dT/dx, in the result's units."""
     error: float
-    """The slope's standard error, allowing for correlation in time and between slabs. NaN with too few frames."""
     intercept: float
-    """The line's temperature at position 0."""
     label: str | None = None
     frame: int | None = None
-    """The first of its window."""
 
 
-@dataclass(frozen=True, eq=False)
-class Profile:
-    """A row for each slab, each label, or each slab of each label. NaN where there were no atoms, or too few frames."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Shown):
+    """Local temperatures: a row for each cell, of each label, of each window. `shape` folds a column into a grid.
+
+    Values are in `units`, and NaN where there were no atoms, or too few frames for an error.
+
+    label: each row's type, name or number, with `by`.
+    position: the mean middle of a slab, or a shell's radius. A grid has `coordinates` instead.
+    temperature, error: the mean over the frames, and its standard error, allowing for correlation in time.
+    count, dof: atoms and degrees of freedom, as means per frame.
+    flow: (rows, 3), the mass-weighted mean velocity of the cell; with no cells, that of the label.
+    along, by: as asked for.
+    frames: how many were read, in all windows.
+    units, provenance: None and empty for a profile loaded from CSV, which holds the columns alone.
+    coordinates: (rows, axes), the mean middle of each cell of a grid, along the axes of `along`.
+    frame, time: the start of each row's window.
+    directions: (rows, 3), the temperature along x, y and z.
+    density: mass per volume, in `units.density`.
+    gradients: a `Gradient` for each span of `fit`, each label and each window.
+    box: (4, 3), the mean edges of the box and its lower corner, for slabs and grids.
+    centred: coordinates count from `center`.
+    points: (rows, 3), with `by` residue, molecule or atom: where each was in the first frame.
+    """
 
     label: tuple[str, ...] | None
     position: Floats | None
-    """The mean position of the slab's middle, or a shell's radius. None for a grid, which has `coordinates`."""
     temperature: Floats
     error: Floats
-    """The standard error, allowing for correlation in time."""
     count: Floats
-    """Mean per frame, as is `dof`."""
     dof: Floats
     flow: Floats
-    """(rows, 3): the mass-weighted mean velocity of the slab; with no slabs, that of the label."""
     along: str | None
     by: str | None
     frames: int
     units: Units | None
     provenance: Provenance = field(default_factory=Provenance)
     coordinates: Floats | None = None
-    """(rows, axes): the mean middle of each cell of a grid, along the axes of `along`. The first runs slowest."""
     frame: Ints | None = None
-    """With windows, the first frame of each row's; and `time` is its time. `frames` counts those of all windows."""
     time: Floats | None = None
     directions: Floats | None = None
-    """(rows, 3): the temperature along x, y and z."""
     density: Floats | None = None
-    """Mass per volume, in `units.density`."""
     gradients: tuple[Gradient, ...] = ()
+    box: Floats | None = None
+    centred: bool = False
+    points: Floats | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(windows, labels, bins along each axis), as in `temperature.reshape(shape)`. The first two may be 1."""
+        rows = len(self.temperature)
+        in_window = rows if self.frame is None else int(np.count_nonzero(self.frame == self.frame[0]))
+        labels = len(set(self.label[:in_window])) if self.label else 1
+        if self.coordinates is not None:
+            bins = [len(np.unique(values)) for values in self.coordinates[: in_window // labels].T]
+        else:
+            bins = [] if self.position is None else [in_window // labels]
+        return (rows // max(in_window, 1), labels, *bins)
+
+    def in_space(self, coordinates: Floats) -> Floats:
+        """(..., 3): the points that have these coordinates (..., axes). In a tilted box, cells lean with it."""
+        axes = ["xyz".index(axis) for axis in self.along or "x"] if "r" not in (self.along or "") else [0]
+        if self.box is None:
+            return coordinates @ np.eye(3)[axes]
+        origin = np.zeros(3) if self.centred else self.box[3]
+        points: Floats = origin + (coordinates - origin[axes]) / self.box[axes, axes] @ self.box[axes]
+        return points
+
+    def to_pandas(self) -> Any:
+        """A pandas DataFrame with the columns of the CSV file. It needs pandas."""
+        from mpitemp.results.columns import data_frame
+
+        return data_frame(self)
+
+    def _view(self) -> View:
+        from mpitemp.results.views import profile_view
+
+        return profile_view(self)

@@ -2,11 +2,23 @@
 
 from dataclasses import dataclass
 
+from mpitemp.errors import worded
+from mpitemp.results.display import Shown, View
 
-@dataclass(frozen=True)
-class Verdict:
+
+@dataclass(frozen=True, repr=False)
+class Verdict(Shown):
+    """How temperatures compare with the run's own numbers, or with an expected one.
+
+    ok: nothing disagrees.
+    lines: what was compared, and the likely cause of a gap. An indented line explains the one before it.
+    compared: False if there was nothing to compare with.
+    """
+
     ok: bool
     lines: tuple[str, ...]
-    """For the user. An indented line explains the one before it."""
     compared: bool = True
-    """False if there was nothing to compare with."""
+
+    def _view(self) -> View:
+        outcome = "nothing was compared" if not self.compared else "ok" if self.ok else "NOT ok"
+        return View(f"Verdict: {outcome}", notes=[*map(worded, self.lines)])

@@ -153,7 +153,7 @@ def test_a_stopped_analysis_resumes_to_the_same_bytes(gradient, tmp_path, analys
         ({}, "needs --along"),
         ({"by": "type", "bins": 4}, "needs --along"),
         ({"by": "resname"}, "needs a topology with resnames"),
-        ({"along": "z", "bins": 10**6}, "the limit is 10,000"),
+        ({"along": "z", "bins": 10**8}, "the limit is 10,000,000"),
         ({"along": "z", "within": "nobody"}, "no group nobody"),
         ({"along": "z", "groups": {"a": "type 1", "b": "type 2"}}, "--within"),
         ({"along": "z", "groups": {"a": "type 9"}}, "no atoms"),

@@ -1,27 +1,55 @@
 """Pictures of results. No display is needed."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from mpitemp.errors import MpitempError
 from mpitemp.options import PathLike
 from mpitemp.results.health import Health
 from mpitemp.results.plots.canvas import check_plot_path, save_figure
 from mpitemp.results.plots.health import health_figure
+from mpitemp.results.plots.maps import is_map, map_figure
 from mpitemp.results.plots.profiles import profile_figure
 from mpitemp.results.plots.runs import run_figure
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 __all__ = ["check_plot_path", "plot"]
 
 
-def plot(result: Results | Profile | Health, path: PathLike, computes: Sequence[str] = ()) -> None:
-    """Draw a result into a .png, .pdf or .svg file, which appears under its name only when it is whole.
+def plot(
+    result: Results | Profile | Health,
+    path: PathLike | None = None,
+    computes: str | Sequence[str] = (),
+    *,
+    ax: "Axes | Sequence[Axes] | None" = None,
+) -> "Figure":
+    """Draw a result, and return the matplotlib figure.
 
-    `computes` picks among a run's series; the tensor drawn is that of the first.
+    result: what `run`, `profile`, `check` or `load` returned.
+    path: also save the figure, as .png, .pdf or .svg. The file appears under its name only when it is whole.
+    computes: the ID, or IDs, to draw of a run; by default all. The tensor drawn is that of the first.
+    ax: your own axes to draw on. One gets the main panel, the temperature; several get the first panels in order.
     """
-    check_plot_path(path)
+    if path is not None:
+        check_plot_path(path)
+    own = [] if ax is None else list(np.ravel(np.asarray(ax, object)))
     if isinstance(result, Results):
-        picture = run_figure(result, computes)
+        picture = run_figure(result, [computes] if isinstance(computes, str) else computes, own)
+    elif isinstance(result, Profile):
+        picture = map_figure(result, own) if is_map(result) else profile_figure(result, own)
+    elif isinstance(result, Health):
+        picture = health_figure(result, own)
     else:
-        picture = health_figure(result) if isinstance(result, Health) else profile_figure(result)
-    save_figure(picture, path)
+        raise MpitempError(f"plot takes what run, profile or check returned, not a {type(result).__name__}.")
+    if own:
+        picture = own[0].figure.figure
+    if path is not None:
+        save_figure(picture, path)
+    return picture

@@ -3,8 +3,9 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 from mpitemp.options import PathLike
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
@@ -27,32 +28,48 @@ def check_plot_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     check_destination(path, inputs)
 
 
-def figure(panels: int = 1, *, height: float = 2.4, shared: bool = True) -> tuple["Figure", list["Axes"]]:
-    """A column of panels, each `height` inches tall, that by default share their horizontal axis."""
+def blank(width: float, height: float, layout: Literal["constrained", "compressed"] = "constrained") -> "Figure":
     from matplotlib.figure import Figure
 
-    picture = Figure(figsize=(9, 0.6 + height * panels), layout="constrained")
-    column = list(picture.subplots(panels, sharex=shared, squeeze=False)[:, 0])
-    for axes in column:
+    picture = Figure(figsize=(width, height), layout=layout)
+    # Jupyter shows a figure of its own accord only once pyplot has been used.
+    vars(picture)["_repr_png_"] = partial(_image, picture, ".png", 90)
+    return picture
+
+
+def panels_of(made: Iterable["Axes"], own: Sequence["Axes"], grid: bool = True) -> list["Axes"]:
+    """The user's `own` axes stand in for the first, and keep their style. The others are then never seen."""
+    panels = list(made)
+    for axes in panels if grid else ():
         axes.set_prop_cycle(color=COLOURS)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="0.92", linewidth=0.6)
         axes.set_axisbelow(True)
         axes.ticklabel_format(axis="y", useOffset=False)
-    return picture, column
+    return [*own[: len(panels)], *panels[len(own) :]]
+
+
+def figure(panels: int, own: Sequence["Axes"], height: float = 2.4) -> tuple["Figure", list["Axes"]]:
+    """A column of panels, each `height` inches tall, that share their horizontal axis."""
+    picture = blank(9, 0.6 + height * panels)
+    return picture, panels_of(picture.subplots(panels, sharex=True, squeeze=False)[:, 0], own)
 
 
 def save_figure(picture: "Figure", path: PathLike) -> None:
+    image = _image(picture, suffix_among(path, _METADATA, "picture"), 150)
+    with whole_file(path) as stream:
+        stream.write(image)
+
+
+def _image(picture: "Figure", suffix: str, dpi: int) -> bytes:
     import matplotlib
 
-    suffix = suffix_among(path, _METADATA, "picture")
     picture.align_ylabels()
     image = io.BytesIO()
     with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "mpitemp", "svg.fonttype": "none"}):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The box that stands in for it says as much.
-        picture.savefig(image, format=suffix[1:], dpi=150, metadata=_METADATA[suffix])
-    with whole_file(path) as stream:
-        stream.write(image.getbuffer())
+        picture.savefig(image, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])
+    return image.getvalue()
 
 
 def shown(name: str) -> str:

@@ -1,73 +1,117 @@
-"""Local temperatures with their error bars, and the flow that was taken out of them."""
+"""Local temperatures along one coordinate, or by label, with their error bars and the flow that was taken out."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
+from mpitemp.results.display import counted
 from mpitemp.results.plots.canvas import COLOURS, figure, label_with_unit, legend, name_in_legend, shown
 from mpitemp.results.profile import Profile
+from mpitemp.results.statistics import with_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FLOW = ("vx", "vy", "vz")
 _MARKERS = "osD^v"
 _MOST_BARS = 150
 _MOST_NAMES = 60
 
 
-def profile_figure(profile: Profile) -> "Figure":
-    units = profile.units
-    picture, (top, bottom) = figure(2, height=2.7)
-    if profile.position is None:
-        _draw_labels(profile, top, bottom)
-    else:
-        _draw_slabs(profile, profile.position, top, bottom)
-    bottom.set_ylabel(label_with_unit("Mean flow", units.velocity if units else None))
-    top.set_ylabel(label_with_unit("Temperature", units.temperature if units else None))
-    top.set_title(_title(profile), loc="right", fontsize="medium")
-    for axes in (top, bottom):
+def profile_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
+    """Panels for the temperature, the density and the directions if it has them, and the flow."""
+    units, dimension = profile.units, profile.provenance.dimension
+    kelvin = units.temperature if units else None
+    quantities = [
+        (label_with_unit("Temperature", kelvin), profile.temperature, "T"),
+        (label_with_unit("Density", units.density[1] if units else None), profile.density, ""),
+        (label_with_unit("By direction", kelvin), profile.directions, "T"),
+        (label_with_unit("Mean flow", units.velocity if units else None), profile.flow, "v"),
+    ]
+    drawn = [(title, values, symbol) for title, values, symbol in quantities if values is not None]
+    picture, panels = figure(len(drawn), own, 2.7 if len(drawn) == 2 else 2.2)
+    x, x_label, lines = _lines_of(profile)
+    joined = profile.position is not None or profile.frame is not None
+    for axes, (title, values, symbol) in zip(panels, drawn, strict=True):
+        # A slab's flow is the same for every label.
+        shared = values is profile.flow and profile.position is not None
+        for index, (name, rows) in enumerate([("", lines[0][1])] if shared else lines):
+            if values.ndim == 1:
+                errors = profile.error[rows] if symbol else None
+                _draw_points(axes, x[rows], values[rows], errors, style=index, name=name, joined=joined)
+            for axis in range(dimension) if values.ndim == 2 else ():
+                aside, part = 0 if joined else 0.12 * (axis - (dimension - 1) / 2), f"{name} {symbol}{'xyz'[axis]}"
+                style = index * dimension + axis
+                _draw_points(axes, x[rows] + aside, values[rows, axis], style=style, name=part.strip(), joined=joined)
+        axes.set_ylabel(title)
+    _draw_gradients(panels[0], profile)
+    panels[0].set_title(_title(profile), loc="right", fontsize="medium")
+    for axes in (*own, panels[-1]):
+        axes.set_xlabel(x_label)
+        if not joined and profile.label:
+            _name_ticks(axes, profile.label)
+    for axes in panels:
         legend(axes)
     return picture
 
 
+def label_name(profile: Profile, label: str) -> str:
+    return shown(f"{profile.by} {label}" if profile.by in ("type", "resid", "mol", "atom") else label) or " "
+
+
+def window_axis(profile: Profile) -> tuple[Array, str]:
+    """Each row's time, or else its frame: the first that only increases."""
+    assert profile.frame is not None
+    starts = slice(None, None, len(profile.frame) // profile.shape[0])
+    if profile.time is not None and (np.diff(profile.time[starts]) > 0).all():
+        return profile.time, label_with_unit("Time", profile.units.time if profile.units else None)
+    return profile.frame, "Frame"
+
+
+def coordinate_name(profile: Profile, axis: int = 0) -> str:
+    along = profile.along or ""
+    name = f"Distance from the {along[1:] + ' axis' if along[1:] else 'centre'}" if "r" in along else along[axis:][:1]
+    return label_with_unit(name or "Position", profile.units.length if profile.units else None)
+
+
+def _lines_of(profile: Profile) -> tuple[Array, str, list[tuple[str, Array]]]:
+    """Each row's place on the horizontal axis, what that is, and the name and rows of each line."""
+    rows = np.arange(len(profile.temperature))
+    if profile.position is None and profile.frame is None:
+        return rows, (profile.by or "label").capitalize(), [("", rows)]
+    x, x_label = window_axis(profile) if profile.position is None else (profile.position, coordinate_name(profile))
+    rows_of: dict[str, list[int]] = {}
+    for row, label in enumerate(profile.label or ("",) * len(rows)):
+        rows_of.setdefault(label, []).append(row)
+    return x, x_label, [(label_name(profile, n) if profile.label else "", np.array(own)) for n, own in rows_of.items()]
+
+
 def _title(profile: Profile) -> str:
-    frames = f"Mean of {profile.frames:,} frame{'s' * (profile.frames != 1)}" if profile.frames else "Mean"
+    frames = "Mean" if not profile.frames else f"Mean of {counted(profile.frames, 'frame')}"
+    frames = frames if profile.shape[0] == 1 else "Mean of each window"
     return f"{frames} ± one standard error" if np.isfinite(profile.error).any() else f"{frames}; no error bars"
 
 
-def _draw_flow(axes: "Axes", x: Array, flow: Floats, dimension: int, joined: bool) -> None:
-    for index, name in enumerate(_FLOW[:dimension]):
-        aside = 0 if joined else 0.12 * (index - (dimension - 1) / 2)
-        _draw_points(axes, x + aside, flow[:, index], style=index, name=name, joined=joined)
+def _draw_gradients(axes: "Axes", profile: Profile) -> None:
+    unit = f" {profile.units.temperature} per {profile.units.length}" if profile.units else ""
+    for index, fit in enumerate(profile.gradients):
+        assert profile.position is not None
+        ends = np.clip(fit.span, profile.position.min(), profile.position.max())
+        style = ("--", "-.", ":")[index % 3]
+        (line,) = axes.plot(ends, fit.intercept + fit.slope * ends, color="black", linestyle=style, linewidth=1.2)
+        whose = "" if fit.label is None else f"{label_name(profile, fit.label)}: "
+        name_in_legend(line, f"{whose}{with_error(fit.slope, fit.error)}{unit}")
 
 
-def _draw_labels(profile: Profile, top: "Axes", bottom: "Axes") -> None:
-    x = np.arange(len(profile.temperature))
-    _draw_points(top, x, profile.temperature, profile.error, joined=False)
-    _draw_flow(bottom, x, profile.flow, profile.provenance.dimension, joined=False)
-    bottom.set_xlabel((profile.by or "label").capitalize())
-    if profile.label:
-        every = -(-len(profile.label) // _MOST_NAMES)
-        names = [shown(label) for label in profile.label[::every]]
-        crowded = len(names) * (max(map(len, names)) + 2) > 80
-        size = "small" if len(names) > 30 else "medium"
-        bottom.set_xticks(x[::every], names, rotation=90 if crowded else 0, fontsize=size, parse_math=False)
-        bottom.set_xlim(-0.6, len(x) - 0.4)
-
-
-def _draw_slabs(profile: Profile, position: Floats, top: "Axes", bottom: "Axes") -> None:
-    rows_of: dict[str, list[int]] = {}
-    for row, label in enumerate(profile.label or ("",) * len(position)):
-        rows_of.setdefault(label, []).append(row)
-    for index, (label, rows) in enumerate(rows_of.items()):
-        name = (shown(f"type {label}" if profile.by == "type" else label) or " ") if profile.label else ""
-        _draw_points(top, position[rows], profile.temperature[rows], profile.error[rows], style=index, name=name)
-    slabs = next(iter(rows_of.values()))  # The flow is the slab's, and so the same for every label.
-    _draw_flow(bottom, position[slabs], profile.flow[slabs], profile.provenance.dimension, joined=True)
-    bottom.set_xlabel(label_with_unit(profile.along or "Position", profile.units.length if profile.units else None))
+def _name_ticks(axes: "Axes", labels: Sequence[str]) -> None:
+    every = -(-len(labels) // _MOST_NAMES)
+    names = [shown(label) for label in labels[::every]]
+    crowded = len(names) * (max(map(len, names)) + 2) > 80
+    size = "small" if len(names) > 30 else "medium"
+    axes.set_xticks(range(0, len(labels), every), names, rotation=90 if crowded else 0, fontsize=size, parse_math=False)
+    axes.set_xlim(-0.6, len(labels) - 0.4)
 
 
 def _draw_points(
@@ -94,7 +138,7 @@ def _draw_points(
         name_in_legend(line, name)
     if errors is None:
         return
-    if few or not joined:
+    if few or (not joined and len(x) <= _MOST_BARS**2):
         axes.errorbar(x, values, errors, fmt="none", color=colour, elinewidth=1, capsize=2 if few else 0)
     else:
         axes.fill_between(x, values - errors, values + errors, color=colour, alpha=0.25, linewidth=0)

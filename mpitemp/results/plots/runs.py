@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
-from mpitemp.errors import MpitempError
 from mpitemp.results.health import Health
 from mpitemp.results.plots.canvas import COLOURS, figure, label_with_unit, legend, name_in_legend, shown
 from mpitemp.results.series import COMPONENTS, Results
@@ -22,14 +21,11 @@ _MOST_POINTS = 2000
 _FEW_POINTS = 60
 
 
-def run_figure(results: Results, computes: Sequence[str] = ()) -> "Figure":
+def run_figure(results: Results, computes: Sequence[str] = (), own: Sequence["Axes"] = ()) -> "Figure":
     """Temperatures, in as many panels as keep their colours apart, and then the first compute's tensor."""
     computes = computes or list(results)
-    for compute in computes:
-        if compute not in results:
-            raise MpitempError(f"The result has no compute {compute!r}.", f"Choose from {', '.join(results)}.")
-    count = max(1, -(-len(computes) // len(COLOURS)))
-    picture, panels = figure(count + (2 if computes else 0))
+    count = 1 if own else max(1, -(-len(computes) // len(COLOURS)))
+    picture, panels = figure(count + (2 if computes else 0), own)
     x, x_label = time_axis(results)
     units = results.units
     for axes, indices in zip(panels, np.array_split(np.arange(len(computes)), count), strict=False):
@@ -40,7 +36,8 @@ def run_figure(results: Results, computes: Sequence[str] = ()) -> "Figure":
     if computes:
         energy = units.energy + (" per atom" if results.provenance.normalised else "") if units else None
         _draw_tensor(panels[count:], x, computes[0], results[computes[0]].tensor, energy)
-    panels[-1].set_xlabel(x_label)
+    for axes in (*own, panels[-1]):
+        axes.set_xlabel(x_label)
     if x.dtype.kind == "i":
         panels[-1].locator_params(axis="x", integer=True, min_n_ticks=1)
     for axes in panels:

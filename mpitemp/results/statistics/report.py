@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from mpitemp.results.profile import Profile
+from mpitemp.results.profile import Gradient, Profile
 from mpitemp.results.series import Results
 from mpitemp.results.statistics.estimates import Estimate, estimate
 from mpitemp.results.statistics.noise import MIN_FRAMES
 
 _MOST_DIGITS = 10
-_ROUGH_BELOW = 25
+_ROUGH_BELOW, _MOST_GRADIENTS = 25, 40
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -59,12 +59,27 @@ def profile_summary(profile: Profile) -> list[str]:
     if not measured.any():
         return ["No row has any degrees of freedom."]
     low, high = profile.temperature[measured].min(), profile.temperature[measured].max()
-    lines = [f"{len(measured)} rows from {profile.frames:,} frames: {low:.5g} to {high:.5g}{unit}"]
-    if profile.frames < MIN_FRAMES:
-        lines.append(f"  Too few frames for error bars: they take {MIN_FRAMES}.")
+    frames = f" from {profile.frames:,} frames" if profile.frames else ""
+    lines = [f"{len(measured)} rows{frames}: {low:.5g} to {high:.5g}{unit}"]
+    if 0 < profile.frames < MIN_FRAMES * profile.shape[0] and np.isnan(profile.error).all():
+        lines.append(f"  Too few frames for error bars: they take {MIN_FRAMES}{' a window' * (profile.shape[0] > 1)}.")
     elif lacking := np.count_nonzero(measured & np.isnan(profile.error)):
         lines.append(f"  {lacking} of them have too few independent frames for an error bar.")
+    lines += [f"  {gradient_text(profile, each)}" for each in profile.gradients[:_MOST_GRADIENTS]]
+    if len(profile.gradients) > _MOST_GRADIENTS:
+        lines.append(f"  A .json or .h5 result holds all {len(profile.gradients):,} gradients.")
     return lines
+
+
+def gradient_text(profile: Profile, gradient: Gradient) -> str:
+    whose = "" if gradient.label is None else f" of {gradient.label}"
+    when = "" if gradient.frame is None else f" from frame {gradient.frame}"
+    unit = f" {profile.units.temperature} per {profile.units.length}" if profile.units else ""
+    doubt = " (too few independent frames for an error)" * (math.isnan(gradient.error) > math.isnan(gradient.slope))
+    return (
+        f"gradient{whose} over {gradient.span[0]:g}:{gradient.span[1]:g}{when}: "
+        f"dT/d{(profile.along or 'x')[0]} = {with_error(gradient.slope, gradient.error)}{unit}{doubt}"
+    )
 
 
 def _mean(found: Estimate, unit: str) -> str:

@@ -1,0 +1,58 @@
+"""A profile as extended XYZ, for OVITO: a point for each row, and a frame for each window."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpitemp.arrays import Floats
+from mpitemp.results.columns import table_of
+from mpitemp.results.csv_format import numbers, pieces
+from mpitemp.results.profile import Profile
+
+_NOT_PROPERTIES = {"frame", "time", "label", "position", "x", "y", "z", "vx", "vy", "vz"}
+
+
+def encode(profile: Profile) -> Iterator[bytes]:
+    values = {name: np.asarray(column) for name, column in table_of(profile).items() if name not in _NOT_PROPERTIES}
+    columns = [*_points(profile).T, *profile.flow.T, *values.values()]
+    properties = "Properties=species:S:1:pos:R:3:velo:R:3" + "".join(f":{name}:R:1" for name in values)
+    # A type for each of a million atoms or molecules would swamp a viewer, so numbered labels are a column.
+    numbered = profile.by in ("resid", "mol", "atom")
+    if numbered:
+        columns.append(np.array(profile.label, np.int64))
+        properties += f":{profile.by}_number:I:1"
+    names = None if numbered else profile.label
+    count = len(profile.temperature) // profile.shape[0]
+    for first in range(0, len(profile.temperature), count):
+        comment = [*_cell(profile), properties]
+        comment += [] if profile.frame is None else [f"Frame={profile.frame[first]}"]
+        comment += [] if profile.time is None else [f"Time={float(profile.time[first])!r}"]
+        yield f"{count}\n{' '.join(comment)}\n".encode()
+        for piece in pieces(count):
+            rows = slice(first + piece.start, first + min(piece.stop, count))
+            text = re.sub(rb"(?m)(?<=,)(?=,|$)|^(?=,)", b"nan", numbers([column[rows] for column in columns]))
+            lines = text.replace(b",", b" ").splitlines(keepends=True)
+            words = [b"X"] * len(lines) if names is None else [*map(_word, names[rows])]
+            yield b"".join(word + b" " + line for word, line in zip(words, lines, strict=True))
+
+
+def _points(profile: Profile) -> Floats:
+    """Shells lie along x at their radii, and rows that have no place at their numbers."""
+    if profile.points is not None:
+        return profile.points
+    if profile.coordinates is not None:
+        return profile.in_space(profile.coordinates)
+    rows = np.arange(len(profile.temperature), dtype=np.float64) % profile.shape[1]
+    return profile.in_space((rows if profile.position is None else profile.position)[:, None])
+
+
+def _cell(profile: Profile) -> list[str]:
+    if profile.box is None:
+        return []
+    edges, corner = (" ".join(map(repr, values.ravel().tolist())) for values in (profile.box[:3], profile.box[3]))
+    return [f'Lattice="{edges}"', f'Origin="{corner}"']
+
+
+def _word(label: str) -> bytes:
+    return (re.sub(r"[^!#-~]", "_", label) or "_").encode()

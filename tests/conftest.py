@@ -1,0 +1,9 @@
+import pytest
+
+from mpitemp import errors
+
+
+@pytest.fixture(autouse=True)
+def messages_name_flags(monkeypatch):
+    """One assertion on a message then serves the library and the command. See api/test_keywords.py for Python's."""
+    monkeypatch.setattr(errors, "names_flags", True)
