@@ -10,6 +10,7 @@ from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.model.elements import topology_by_element
+from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers.hdf5.boxes import StoredBox
 from mpitemp.readers.hdf5.particles import VECTORS, Particles
@@ -24,6 +25,7 @@ class Hdf5Reader(Reader):
     groups: Sequence[Particles]
     box: StoredBox | None
     find_topology: Callable[[], Mapping[str, Any]] = dict
+    find_reported: Callable[[], Sequence[Reported]] = tuple
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         wanted, before = tuple(fields), self.source.bytes_read
@@ -44,6 +46,9 @@ class Hdf5Reader(Reader):
     def topology(self) -> Topology | None:
         found = self.find_topology()
         return topology_by_element(self.contents.name, int(self.contents.atoms[0]), **found) if found else None
+
+    def reported(self) -> Sequence[Reported]:
+        return self.find_reported()
 
     def close(self) -> None:
         self.source.close()
