@@ -20,8 +20,8 @@ def open_file(path: Path, options: ReadOptions) -> Reader:
         try:
             if mdtraj.recognises(root):
                 return mdtraj.open_trajectory(root, source, options)
-            if h5md.recognises(root):
-                return h5md.open_trajectory(root, source, options)
+            if found := h5md.find_root(root, options):
+                return h5md.open_trajectory(found[0], source, found[1])
         except Damage as damage:
             raise damage.in_file(path) from None
         finally:

@@ -5,25 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mpitemp.arrays import Array, Ints
-from mpitemp.atom_types import type_code
+from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError, warn
+from mpitemp.readers.atomic_numbers import element_codes, element_names, symbols
 from mpitemp.readers.hdf5.particle_group import ParticleGroup
 from mpitemp.readers.hdf5.particles import ParticleField, Particles
 from mpitemp.readers.hdf5.tables import Hdf5File, MemoryTable
-
-_SYMBOLS = """
-H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr Y Zr Nb Mo Tc Ru
-Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl Pb Bi Po At
-Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr Rf Db Sg Bh Hs Mt Ds Rg Cn Nh Fl Mc Lv Ts Og
-"""
-
-
-def symbols(numbers: Array) -> Array:
-    """Chemical symbols, with "" for what is not an element."""
-    table = np.array(["", *_SYMBOLS.split()])
-    found: Array = table[np.where((numbers > 0) & (numbers < len(table)), numbers, 0).astype(np.int64)]
-    return found
 
 
 def name_types(particles: Particles, frames: int) -> dict[int, str]:
@@ -31,8 +18,8 @@ def name_types(particles: Particles, frames: int) -> dict[int, str]:
     if "type" not in particles.columns:
         return {}
     ends = particles.read(np.array([0, frames - 1]), 0, particles.atoms, ["type"])[0]["type"]
-    particles.type_codes = np.array([0, *map(type_code, _SYMBOLS.split())])
-    return {type_code(symbol): symbol for symbol in symbols(np.unique(ends)).tolist() if symbol}
+    particles.type_codes = element_codes()
+    return element_names(ends)
 
 
 def topology(particles: Particles, frames: int) -> dict[str, Any]:

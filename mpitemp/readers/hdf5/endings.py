@@ -10,7 +10,9 @@ import numpy as np
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError, warn
 from mpitemp.readers.files.padding import numbers_are_padded
+from mpitemp.readers.hdf5.assembled import ExternalTable, VirtualTable
 from mpitemp.readers.hdf5.particles import ParticleField, Particles
+from mpitemp.readers.hdf5.superblock import has_swmr_writer
 from mpitemp.readers.hdf5.tables import Damage, PlainTable, Table
 from mpitemp.readers.messages import counted, warn_last_frame_dropped
 
@@ -26,10 +28,14 @@ def pieces(table: Table, row: int) -> Iterator[Array]:
         start = stop
 
 
+def _is_lacking(table: Table, row: int) -> bool:
+    return table.stand_in is None and not table.is_written(row)
+
+
 def is_blank(table: Table, row: int) -> bool:
     """Never written, or nothing but zeros."""
     try:
-        return not table.is_written(row) or not any(piece.any() for piece in pieces(table, row))
+        return _is_lacking(table, row) or not any(piece.any() for piece in pieces(table, row))
     except Damage:
         return False  # Reported if the frame is read.
 
@@ -50,7 +56,13 @@ def drop_blank_rows(table: Table, rows: int, first_suspect: int) -> int:
 def whole_frames(particles: Particles, lead: str, frames: int, interrupted: bool) -> int:
     """How many frames come before any that were only partly written. `interrupted`: the file is known to end early."""
     kept = min(_frames_before_padding(column, frames) for column in particles.columns.values())
-    return frames - 1 if kept == frames > 0 and _is_torn(particles, lead, frames - 1, interrupted) else kept
+    if kept < frames:
+        return kept
+    # A writer at work flushes each dataset when it sees fit, so several frames may be incomplete.
+    fewest = 0 if has_swmr_writer(particles.columns[lead].table.source.absolute) else max(0, frames - 1)
+    while kept > fewest and _is_torn(particles, lead, kept - 1, interrupted):
+        kept -= 1
+    return kept
 
 
 def warn_of_dropped(path: Path, dropped: int, kept: int) -> None:
@@ -76,16 +88,23 @@ def _frames_before_padding(column: ParticleField, frames: int) -> int:
 def _is_torn(particles: Particles, lead: str, frame: int, interrupted: bool) -> bool:
     varying = {name: column for name, column in particles.columns.items() if column.rows is not None}
     rows = {name: int(column.rows[frame]) for name, column in varying.items() if column.rows is not None}
-    if not all(column.table.is_written(rows[name]) for name, column in varying.items()):
+    if any(_is_lacking(column.table, rows[name]) for name, column in varying.items()):
         return True
     if lead not in varying:
         return False
     try:
         if particles.marker in varying:
             return _holds_fill(particles, rows, frame)
-        return frame > 0 and _ends_in_zeros(varying[lead].table, rows[lead], interrupted)
+        table = varying[lead].table
+        if (
+            not table.is_written(rows[lead])
+            or (table.row(rows[lead], table.shape[1] - 1) == (table.fill or np.nan)).all()
+        ):
+            return True
+        return frame > 0 and _ends_in_zeros(table, rows[lead], interrupted)
     except Damage:
-        return True
+        # What lies in other files is absent for reasons of its own, which reading the frame reports.
+        return not isinstance(varying[lead].table, ExternalTable | VirtualTable)
 
 
 def _holds_fill(particles: Particles, rows: dict[str, int], frame: int) -> bool:
@@ -94,8 +113,12 @@ def _holds_fill(particles: Particles, rows: dict[str, int], frame: int) -> bool:
     present = particles.holds_particle(marks.row(rows[particles.marker or ""], 0, particles.atoms)[:, 0])
     for name in rows.keys() & {"velocity", "position", "mass"}:
         table = particles.columns[name].table
-        if table.fill and (table.row(rows[name], 0, particles.atoms)[present] == table.fill).all(axis=1).any():
-            return True
+        if table.fill or not table.is_written(rows[name]):
+            values = table.row(rows[name], 0, particles.atoms)[present]
+            if table.fill and (values == table.fill).all(axis=1).any():
+                return True
+            if not table.is_written(rows[name]) and np.isnan(values).any():
+                return True
     return frame > 0 and not present.any()
 
 

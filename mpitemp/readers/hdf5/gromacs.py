@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.errors import warn
-from mpitemp.readers.hdf5.ase_atoms import symbols
+from mpitemp.readers.atomic_numbers import symbols
 from mpitemp.readers.hdf5.library import attribute_value, is_numeric, member, opened, texts
 from mpitemp.readers.hdf5.particle_group import ParticleGroup
 from mpitemp.readers.hdf5.particles import ParticleField
@@ -18,11 +18,11 @@ from mpitemp.readers.hdf5.tables import Hdf5File, MemoryTable
 _MODULE = "h5md/modules/gromacs_topology"
 
 
-def has_topology(root: h5py.File) -> bool:
+def has_topology(root: h5py.Group) -> bool:
     return _MODULE in root
 
 
-def add_masses(root: h5py.File, group: ParticleGroup, source: Hdf5File) -> None:
+def add_masses(root: h5py.Group, group: ParticleGroup, source: Hdf5File) -> None:
     particles = group.particles
     if "mass" in particles.columns:
         return
@@ -34,8 +34,9 @@ def add_masses(root: h5py.File, group: ParticleGroup, source: Hdf5File) -> None:
         warn(f"{source.path}: its topology does not describe the {particles.atoms:,} atoms stored, and is not used.")
 
 
-def topology(source: Hdf5File, atoms: int) -> dict[str, Any]:
-    with opened(source.absolute) as root:
+def topology(source: Hdf5File, root_name: str, atoms: int) -> dict[str, Any]:
+    with opened(source.absolute) as file:
+        root = file[root_name]
         blocks = _blocks(root, atoms)
         if not blocks:
             return {}
@@ -65,7 +66,7 @@ def topology(source: Hdf5File, atoms: int) -> dict[str, Any]:
         return found
 
 
-def _blocks(root: h5py.File, atoms: int) -> list[tuple[h5py.Group, int]]:
+def _blocks(root: h5py.Group, atoms: int) -> list[tuple[h5py.Group, int]]:
     """Each run of like molecules, and how many it has; none unless together they have this many atoms."""
     module = root[_MODULE]
     names = texts(attribute_value(module, "molecule_block_names", []))

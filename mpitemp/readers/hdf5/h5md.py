@@ -1,6 +1,7 @@
 """Opening H5MD: which particle groups to read, their box and their units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +11,11 @@ import numpy as np
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
-from mpitemp.readers.hdf5 import ase_atoms, endings, gromacs, writers
+from mpitemp.readers.hdf5 import ase_atoms, endings, gromacs, observables, writers
 from mpitemp.readers.hdf5.boxes import MISSING, StoredBox
 from mpitemp.readers.hdf5.h5md_elements import Element, Elements
-from mpitemp.readers.hdf5.library import attribute_value, member, texts
+from mpitemp.readers.hdf5.heaps import own_name
+from mpitemp.readers.hdf5.library import FAILURES, attribute_value, member, texts
 from mpitemp.readers.hdf5.overlap import refuse_unless_separate
 from mpitemp.readers.hdf5.particle_group import ParticleGroup, read_group
 from mpitemp.readers.hdf5.particles import ParticleField
@@ -23,13 +25,41 @@ from mpitemp.readers.hdf5.unit_names import Quantity, in_si, is_reduced
 from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
 
 _PLAIN_FIELDS: tuple[Field, ...] = ("velocity", "position", "id", "type", "mass")
+_DEEPEST_ROOT = 6
 
 
-def recognises(file: h5py.File) -> bool:
-    return "h5md" in file or isinstance(member(file, "particles"), h5py.Group)
+def find_root(file: h5py.File, options: ReadOptions) -> tuple[h5py.Group, ReadOptions] | None:
+    """The H5MD root, which may be any group. Where there are several, --particles begins with the path of one."""
+    roots, asked = _roots(file), (options.particles or "").strip("/")
+    for path, root in roots.items():
+        if path and f"{asked}/".startswith(f"{path}/"):
+            name = asked.removeprefix(path).lstrip("/").removeprefix("particles/")
+            if name or len(roots) > 1 or f"particles/{asked}" not in root:
+                return root, replace(options, particles=name or None)
+    if len(roots) > 1:
+        raise MpitempError(
+            f"{file.filename} holds {len(roots)} H5MD trajectories: {messages.listed(list(roots))}.",
+            f"Choose one with --particles {next(iter(roots))}, or one of its groups with {next(iter(roots))}/GROUP.",
+        )
+    return (next(iter(roots.values())), options) if roots else None
 
 
-def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> Hdf5Reader:
+def _roots(file: h5py.File) -> dict[str, h5py.Group]:
+    roots, waiting, seen = {}, [("", file["/"])], set()
+    while waiting:
+        path, group = waiting.pop()
+        if isinstance(member(group, "particles"), h5py.Group) or ("h5md" in group and "h5md/particles" not in group):
+            roots[path] = group
+            continue
+        if path.count("/") < _DEEPEST_ROOT:
+            for name in reversed(list(group)):
+                if isinstance(node := group.get(name), h5py.Group) and node.id not in seen:
+                    seen.add(node.id)
+                    waiting.append((f"{path}/{name}".lstrip("/"), node))
+    return roots
+
+
+def open_trajectory(root: h5py.Group, source: Hdf5File, options: ReadOptions) -> Hdf5Reader:
     writer = writers.writer_of(root)
     file = Elements(source, writer)
     nodes = _group_nodes(root, file, options)
@@ -40,7 +70,9 @@ def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> 
     find_topology: Any = dict
     if len(groups) == 1 and gromacs.has_topology(root):
         gromacs.add_masses(root, first, source)
-        find_topology = partial(gromacs.topology, source, first.particles.atoms)
+        find_topology = partial(
+            gromacs.topology, source.other(root.file.filename), own_name(root), first.particles.atoms
+        )
     elif len(groups) == 1 and writer.from_ase:
         ase_atoms.add_masses_for_momenta(first, source)
         type_names = ase_atoms.name_types(first.particles, len(first.rows))
@@ -50,6 +82,9 @@ def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> 
             code: name for name, code in (h5py.check_enum_dtype(first.elements["type"].value.dtype) or {}).items()
         }
     box, length_unit = _box(file, first)
+    velocity_unit, mass_unit = options.velocity_unit or _velocity_unit(file, first), _mass_unit(file, first)
+    if velocity_unit and not mass_unit and first.lead != "momentum":
+        _forget_unknown_masses(file, groups)
     fields, rewrapped = _fields(file, groups, box)
     atoms = sum(group.particles.atoms for group in groups)
     sizes = ", ".join(f"{group.particles.name} ({group.particles.atoms:,})" for group in groups)
@@ -62,37 +97,40 @@ def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> 
         steps=first.steps,
         times=first.times,
         **storage_costs(max(groups, key=lambda group: group.particles.atoms).table),
-        velocity_unit=options.velocity_unit or _velocity_unit(file, first),
+        velocity_unit=velocity_unit,
         length_unit=length_unit,
         time_unit=_unit(file, first.elements[first.lead].time_unit, "time"),
-        mass_unit=_mass_unit(file, first),
+        mass_unit=mass_unit,
         dimension=2 if first.table.shape[2] == 2 else None,
         type_names=type_names,
         rewrapped=rewrapped,
-        engine=writer.name.partition(" ")[0].lower(),
+        engine=writer.engine,
         half_step=writer.half_step,
         stored=stored,
         details=(
             f"written by {writer.name or 'an unnamed program'}",
             f"particle groups: {sizes}",
             *(line for group in groups for line in group.details),
+            *file.unused,
         ),
     )
-    return Hdf5Reader(contents, source, [group.particles for group in groups], box, find_topology)
+    everything = len(groups) == len(member(root, "particles"))
+    reported = observables.reported(file, root, groups, everything, physical=velocity_unit is not None)
+    particles = [group.particles for group in groups]
+    return Hdf5Reader(contents, source, particles, box, find_topology, partial(tuple, reported))
 
 
-def _group_nodes(root: h5py.File, file: Elements, options: ReadOptions) -> dict[str, h5py.Group]:
+def _group_nodes(root: h5py.Group, file: Elements, options: ReadOptions) -> dict[str, h5py.Group]:
     particles = member(root, "particles")
-    members = {name: particles[name] for name in particles} if isinstance(particles, h5py.Group) else {}
+    names = list(particles) if isinstance(particles, h5py.Group) else []
+    members = {name: member(particles, name) for name in names if options.particles in (None, name)}
     nodes = {name: node for name, node in members.items() if isinstance(node, h5py.Group)}
-    if options.particles is None:
-        return nodes
-    if options.particles not in nodes:
+    if options.particles is not None and not nodes:
         raise MpitempError(
             f"{file.source.path} has no particle group {options.particles!r}.",
-            f"Its groups are: {messages.listed(list(nodes)) or 'none'}.",
+            f"Its groups are: {messages.listed(names) or 'none'}.",
         )
-    return {options.particles: nodes[options.particles]}
+    return nodes
 
 
 def _read_groups(
@@ -162,7 +200,11 @@ def _fields(file: Elements, groups: Sequence[ParticleGroup], box: StoredBox | No
         fields.add("velocity")
     frames = np.arange(len(groups[0].rows))
     boxed = box is not None and box.covers(frames) and box.read(frames[:1]) is not None
-    rewrapped = boxed and "position" in shared and "image" not in shared and file.writer.centred_and_unwrapped
+    unwrapped = "position" in shared and "image" not in shared and file.writer.centred_and_unwrapped
+    rewrapped = boxed and unwrapped
+    if unwrapped and not boxed and groups[0].lead != "position":
+        fields.discard("position")
+        file.unused.append("not used: position, as there is no box to fold it into")
     if rewrapped or (boxed and {"position", "image"} <= shared):
         fields.add("unwrapped")
     return frozenset(fields), rewrapped
@@ -170,24 +212,43 @@ def _fields(file: Elements, groups: Sequence[ParticleGroup], box: StoredBox | No
 
 def _box(file: Elements, group: ParticleGroup) -> tuple[StoredBox | None, float | None]:
     """The box, and the unit of length."""
-    node, dimension = member(group.node, "box"), group.table.shape[2]
-    edges, corner, position = file.find(node, "edges"), file.find(node, "offset"), file.find(group.node, "position")
-    box_unit = None if edges is None else _unit(file, edges.unit, "length")
-    unit = (None if position is None else _unit(file, position.unit, "length")) or box_unit
-    unit = unit or (writers.ASE_LENGTH if file.writer.from_ase else None)
-    if edges is None or edges.row_shape not in ((dimension,), (dimension, dimension)):
-        return None, unit
+    position = group.elements.get("position")
+    unit = None if position is None else _unit(file, position.unit, "length")
+    usual = writers.ASE_LENGTH if file.writer.from_ase else None
+    try:
+        node = member(group.node, "box")
+        edges = file.find(node, "edges")
+        box_unit = None if edges is None else _unit(file, edges.unit, "length")
+        unit = unit or box_unit
+        box = (
+            None
+            if edges is None
+            else _stored_box(file, group, node, edges, box_unit / unit if box_unit and unit else 1)
+        )
+        if box is not None:
+            box.read(np.zeros(1, np.int64))
+    except (MpitempError, *FAILURES) as error:
+        group.details.append(f"not used: {file.fault(error, f'{group.node.name}/box')}")
+        box = None
+    return box, unit or usual
+
+
+def _stored_box(
+    file: Elements, group: ParticleGroup, node: h5py.Group, edges: Element, scale: float
+) -> StoredBox | None:
+    dimension, corner = group.table.shape[2], file.find(node, "offset")
+    if edges.row_shape not in ((dimension,), (dimension, dimension)):
+        return None
     boundary = texts(attribute_value(node, "boundary", "periodic"))
     words = (boundary * 3 if len(boundary) == 1 else [*boundary, *["periodic"] * 3])[:3]
     x, y, z = (word == "periodic" for word in words)
-    box = StoredBox(
+    return StoredBox(
         _box_column(group, edges),
         (x, y, z),
         corner=_box_column(group, corner) if corner is not None and corner.row_shape == (dimension,) else None,
         centred=file.writer.centred_and_unwrapped,
-        scale=box_unit / unit if box_unit and unit else 1.0,
+        scale=scale,
     )
-    return box, unit
 
 
 def _box_column(group: ParticleGroup, element: Element) -> ParticleField:
@@ -225,6 +286,14 @@ def _velocity_unit(file: Elements, group: ParticleGroup) -> float | None:
         return _unit(file, label, "velocity")
     momentum, mass = _unit(file, label, "momentum"), _mass_unit(file, group)
     return momentum / mass if momentum and mass else None
+
+
+def _forget_unknown_masses(file: Elements, groups: Sequence[ParticleGroup]) -> None:
+    """Beside velocities in a known unit, masses in a named but unknown one cannot be in that of any style."""
+    for group in groups:
+        if "mass" in group.elements and not is_reduced(label := group.elements["mass"].unit):
+            del group.elements["mass"], group.particles.columns["mass"]
+            file.unused.append(f"not used: {group.node.name}/mass, as the unit {label!r} is unknown")
 
 
 def _mass_unit(file: Elements, group: ParticleGroup) -> float | None:

@@ -12,9 +12,9 @@ from mpitemp.errors import MpitempError
 from mpitemp.readers.files.ranges import as_decimals
 from mpitemp.readers.hdf5.boxes import MISSING
 from mpitemp.readers.hdf5.endings import pieces
-from mpitemp.readers.hdf5.library import attribute, attribute_value, is_numeric, member
-from mpitemp.readers.hdf5.storage import table_of
-from mpitemp.readers.hdf5.tables import Hdf5File, Table
+from mpitemp.readers.hdf5.library import FAILURES, attribute, attribute_value, fault_in, is_numeric, member
+from mpitemp.readers.hdf5.storage import table_of, whole
+from mpitemp.readers.hdf5.tables import UNWRITTEN, Damage, Hdf5File, Table
 from mpitemp.readers.hdf5.writers import ESPRESSO_FILL, Writer
 
 
@@ -23,6 +23,8 @@ class Elements:
 
     def __init__(self, source: Hdf5File, writer: Writer) -> None:
         self.source, self.writer = source, writer
+        self.unused: list[str] = []
+        """Lines for `mpitemp info`."""
         self._axes: dict[Any, Array] = {}
 
     def find(self, group: h5py.Group | None, name: str) -> "Element | None":
@@ -33,7 +35,7 @@ class Elements:
             return Element(self, node, None)
         if "value" not in node or "step" not in node:
             raise self.malformed(node, 'has no "value" or no "step"')
-        return Element(self, node["value"], node)
+        return Element(self, member(node, "value"), node)
 
     def axis(self, dataset: h5py.Dataset, rows: int) -> Array:
         """Steps or times: as stored, or `rows` of them if only their interval is."""
@@ -41,19 +43,28 @@ class Elements:
             raise self.malformed(dataset, "is not a list of numbers")
         if dataset.ndim == 0:
             offset = np.asarray(attribute_value(dataset, "offset", 0)).item()
-            spaced: Array = np.arange(rows) * dataset[()].item() + offset
+            spaced: Array = np.arange(rows) * whole(dataset, self.source).item() + offset
             return spaced
         if dataset.id not in self._axes:
             self._axes[dataset.id] = series(dataset, self.source)
         return self._axes[dataset.id]
+
+    def fault(self, error: Exception, name: str) -> str:
+        """What is wrong with an element that the frames can do without."""
+        fault = fault_in(error).removeprefix(f"{self.source.path}: ")
+        return fault if isinstance(error, MpitempError) else f"HDF5 cannot read {name} ({fault})"
 
     def malformed(self, node: Any, problem: str) -> MpitempError:
         return MpitempError(f"{self.source.path}: {node.name} {problem}.", "The file is damaged, or is not valid H5MD.")
 
 
 def series(dataset: h5py.Dataset, source: Hdf5File) -> Array:
-    """A dataset with one number a row, and 0 where none was written."""
+    """A dataset with one number a row, and its fill value, or 0, in rows at either end that were never written."""
     table = table_of(dataset, source, fill=0)
+    if table.offsets is not None and len(table.offsets):
+        table.stand_in = table.fill
+        if (np.diff(np.flatnonzero(table.offsets[:, 0, 0] != UNWRITTEN)) > 1).any():
+            raise Damage(f"part of {table.name} was never written")
     blocks = (np.arange(top, min(top + (1 << 16), table.shape[0])) for top in range(0, table.shape[0], 1 << 16))
     return np.concatenate(
         [np.empty(0, table.dtype.newbyteorder("=")), *(table.read(rows, 0, 1)[:, 0, 0] for rows in blocks)]
@@ -80,12 +91,12 @@ class Element:
 
     @property
     def time_unit(self) -> str:
-        return "" if self.group is None else attribute(member(self.group, "time"), "unit", "units")
+        return "" if self.times is None else attribute(member(self.group, "time"), "unit", "units")
 
     @property
     def evenly_spaced(self) -> bool:
         """Its steps are stored as an interval, so they don't show which rows were written."""
-        return self.group is not None and self.group["step"].shape == ()
+        return self.group is not None and member(self.group, "step").shape == ()
 
     @cached_property
     def table(self) -> Table:
@@ -102,7 +113,11 @@ class Element:
 
     @cached_property
     def times(self) -> Floats | None:
-        times = self._axis("time")
+        try:
+            times = self._axis("time")
+        except (MpitempError, *FAILURES) as error:
+            self.file.unused.append(f"not used: {self.file.fault(error, f'the times of {self.value.name}')}")
+            return None
         return None if times is None else as_decimals(times)
 
     @property
@@ -114,7 +129,7 @@ class Element:
         if self.group is None or name not in self.group:
             return None
         rows, writer = self.table.shape[0], self.file.writer
-        values = self.file.axis(self.group[name], rows)
+        values = self.file.axis(member(self.group, name), rows)
         if self.evenly_spaced or not len(values):
             return values
         if values[0] == ESPRESSO_FILL and (writer.fill == ESPRESSO_FILL or len(values) == rows + 1):

@@ -14,8 +14,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-_NEVER_READ = ("observables", "parameters")
-_DEEPEST = 4
+_NEVER_READ = ("parameters",)
+_DEEPEST = 12
 
 
 class _CheckingFile(io.FileIO):
@@ -62,7 +62,12 @@ def _free_list_ends(heap: bytes, place: int) -> bool:
 def check_groups(root: h5py.File, failures: tuple[type[Exception], ...]) -> None:
     """Raises OSError for a ring. Other `failures` are left for whoever needs that part of the file."""
 
+    seen: set[h5py.h5g.GroupID] = set()
+
     def visit(group: h5py.h5g.GroupID, depth: int) -> None:
+        if group in seen:
+            return
+        seen.add(group)
         for name in list(group):
             with suppress(*failures):
                 is_here = group.links.get_info(name).type == h5py.h5l.TYPE_HARD
@@ -84,5 +89,16 @@ def guarded(node: Any, dtype: np.dtype[Any]) -> Iterator[Any]:
         return
     if h5py.check_string_dtype(dtype) is None:  # h5py can crash on a string's type once it is damaged.
         raise OSError(f"{node.name} has a value of variable length that is not a string")
+    if node.file.swmr_mode:  # HDF5 opens such a file only by its name.
+        yield node
+        return
     with _CheckingFile(node.file) as stream, h5py.File(stream, "r") as file:
-        yield file[node.name]
+        yield file[own_name(node)]
+
+
+def own_name(node: Any) -> str:
+    """Its path in the file that holds it. `name` may be that of a link in another file, and mean another here."""
+    with suppress(KeyError):
+        if node.file[node.name] == node:
+            return str(node.name)
+    return str(node.file[node.ref].name)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mpitemp.errors import MpitempError
 from mpitemp.readers.hdf5.heaps import check_groups, guarded
+from mpitemp.readers.hdf5.superblock import has_swmr_writer
 
 FAILURES = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError, AttributeError)
 """A damaged file gives any of these: HDF5 complains, or h5py hands over the wrong kind of thing."""
@@ -22,9 +23,12 @@ def open_unlocked(path: Path) -> h5py.File:
         file = h5py.File(path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE_BYTES)
     except OSError as error:
         # HDF5 shares a file that this process has open already, but only on the same terms.
-        if "locking" not in str(error):
+        if "locking" in str(error):
+            file = h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES)
+        elif has_swmr_writer(path):
+            return h5py.File(path, "r", swmr=True, locking=False, rdcc_nbytes=_CHUNK_CACHE_BYTES)
+        else:
             raise
-        file = h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES)
     if file.mode != "r":
         # MDAnalysis's writer stays open after its `with`, with frames in memory that only its own handle can flush.
         for handle in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
@@ -49,7 +53,25 @@ def opened(path: Path) -> Iterator[h5py.File]:
 
 def member(group: h5py.Group, name: str) -> Any:
     """None if there is no such member. Unlike `Group.get`, this doesn't mistake a damaged member for a missing one."""
-    return group[name] if name in group else None  # noqa: SIM401
+    if name not in group:
+        return None
+    try:
+        return group[name]
+    except KeyError:
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.HardLink):
+            raise
+        target = link.path + (f" in {link.filename}" if isinstance(link, h5py.ExternalLink) else "")
+        raise MpitempError(
+            f"{group.file.filename}: {group.name.rstrip('/')}/{name} is a link to {target}, which is missing or "
+            "cannot be opened.",
+            "Keep the files that it links to beside it.",
+        ) from None
+
+
+def fault_in(error: Exception) -> str:
+    """As a clause, for a list of what was not used."""
+    return str(error).partition("\n")[0].rstrip(".")
 
 
 def texts(value: Any) -> list[str]:

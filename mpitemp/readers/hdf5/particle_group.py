@@ -1,5 +1,6 @@
 """One H5MD particle group: its frames, and the elements that can be matched to them."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import h5py
@@ -10,9 +11,11 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.readers.hdf5 import endings
 from mpitemp.readers.hdf5.boxes import MISSING
 from mpitemp.readers.hdf5.h5md_elements import Element, Elements
+from mpitemp.readers.hdf5.library import FAILURES
 from mpitemp.readers.hdf5.particles import VECTORS, ParticleField, Particles
 from mpitemp.readers.hdf5.storage import whole
-from mpitemp.readers.hdf5.tables import MemoryTable, Table
+from mpitemp.readers.hdf5.superblock import has_swmr_writer
+from mpitemp.readers.hdf5.tables import Damage, MemoryTable, Table
 from mpitemp.readers.messages import counted, listed
 
 _COMPANIONS = {"position": "position", "image": "image", "id": "id", "type": "species", "mass": "mass"}
@@ -59,6 +62,7 @@ def read_group(file: Elements, node: h5py.Group, name: str, lead: str) -> Partic
         raise file.malformed(element.value, "does not hold 2 or 3 numbers for each particle")
     stored = element.rows
     rows = np.arange(_written_rows(element) if shape[0] else 0)
+    _refuse_skipped_rows(element, len(rows))
     if file.writer.from_ase:
         rows = _without_nan_frames(element, rows, lead)
     column = ParticleField(element.table, None if element.group is None else rows)
@@ -67,9 +71,8 @@ def read_group(file: Elements, node: h5py.Group, name: str, lead: str) -> Partic
     if element.steps is not None and len(element.steps) != element.table.shape[0] and not interrupted:
         group.dropped = abs(len(element.steps) - element.table.shape[0])
     for key, title in _COMPANIONS.items():
-        companion = None if key == lead or not len(group.rows) else file.find(node, title)
-        if companion is not None:
-            _attach(group, key, companion, may_drop=not group.dropped)
+        if key != lead and len(group.rows) and title in node:
+            _attach(file, group, key, title)
     _find_marker(group)
     group.keep(endings.whole_frames(group.particles, lead, len(group.rows), interrupted))
     return group
@@ -85,6 +88,22 @@ def _written_rows(element: Element) -> int:
     else:
         first_suspect = int(counted_on[-1]) + 1 if len(counted_on) else 0
     return endings.drop_blank_rows(element.table, rows, first_suspect)
+
+
+def _refuse_skipped_rows(element: Element, rows: int) -> None:
+    """A row that was passed over reads as step 0 with all at rest, which would pass for a cold restart."""
+    if element.steps is None or element.evenly_spaced:
+        return
+    steps = element.steps[:rows]
+    counted_on = np.flatnonzero(steps)
+    gaps = np.flatnonzero(np.diff(counted_on) > 1)
+    for before, after in zip(counted_on[gaps].tolist(), counted_on[gaps + 1].tolist(), strict=True):
+        if steps[after] > steps[before] and endings.is_blank(element.table, before + 1):
+            raise MpitempError(
+                f"{element.file.source.path}: frame {before + 1} of {element.value.name} was never written, nor its "
+                f"step, between steps {steps[before]} and {steps[after]}.",
+                "The file is damaged.",
+            )
 
 
 def _nan_frames(table: Table, rows: Ints) -> Ints:
@@ -104,24 +123,29 @@ def _without_nan_frames(element: Element, rows: Ints, lead: str) -> Ints:
     return np.delete(rows, empty) if len(empty) else rows
 
 
-def _attach(group: ParticleGroup, key: str, element: Element, may_drop: bool) -> None:
-    """Add the element as a column if every frame has a value for it; otherwise say why not."""
-    column = _column(group, key, element, may_drop)
-    if isinstance(column, ParticleField):
-        group.particles.columns[key], group.elements[key] = column, element
-        return
-    problem = f"{(element.group or element.value).name} {column}"
+def _attach(file: Elements, group: ParticleGroup, key: str, title: str) -> None:
+    """Add the element as a column if it is sound and every frame has a value for it; otherwise say why not."""
+    try:
+        element = file.find(group.node, title)
+        assert element is not None
+        column = _column(group, key, element)
+        if isinstance(column, ParticleField):
+            group.particles.columns[key], group.elements[key] = column, element
+            return
+        problem = f"{(element.group or element.value).name} {column}"
+    except (MpitempError, *FAILURES) as error:
+        problem = file.fault(error, f"{group.node.name}/{title}")
     if key == "id":
         raise MpitempError(
-            f"{element.file.source.path}: {problem}, so there is no telling which particle is in which row.",
+            f"{file.source.path}: {problem}, so there is no telling which particle is in which row.",
             f"Write id at every step that has a {group.lead}.",
         )
     if key == "mass":
-        warn(f"{element.file.source.path}: {problem}, so the file's masses are not used.")
+        warn(f"{file.source.path}: {problem}, so the file's masses are not used.")
     group.details.append(f"not used: {problem}")
 
 
-def _column(group: ParticleGroup, key: str, element: Element, may_drop: bool) -> ParticleField | str:
+def _column(group: ParticleGroup, key: str, element: Element) -> ParticleField | str:
     atoms, shape, source = group.particles.atoms, element.row_shape, element.file.source
     if key in ("mass", "type") and element.group is None and shape in ((), (1,)):
         return ParticleField(MemoryTable.of(source, element.value.name, whole(element.value, source), atoms), None)
@@ -132,9 +156,11 @@ def _column(group: ParticleGroup, key: str, element: Element, may_drop: bool) ->
     if element.group is None:
         return ParticleField(element.table, None)
     rows = element.rows_at(group.steps)
-    if may_drop and len(rows) > 2 and element.rows == len(rows) - 1 and (rows[:-1] != MISSING).all():
+    behind = len(rows) - element.rows
+    may_drop = has_swmr_writer(source.absolute) or (behind == 1 and not group.dropped)
+    if may_drop and behind > 0 and element.rows > 1 and (rows[: element.rows] != MISSING).all():
         group.keep(element.rows)
-        rows = rows[:-1]
+        rows = rows[: element.rows]
     lacking = int((rows == MISSING).sum())
     if padded and not lacking:
         lacking = len(_nan_frames(element.table, rows))
@@ -146,8 +172,28 @@ def _column(group: ParticleGroup, key: str, element: Element, may_drop: bool) ->
 
 
 def _find_marker(group: ParticleGroup) -> None:
-    columns = group.particles.columns
+    particles, columns = group.particles, group.particles.columns
     if "id" in columns and columns["id"].table.fill is not None:
-        group.particles.marker = "id"
+        particles.marker = "id"
+        # An empty slot needs no values, so chunks may rightly be unwritten. NaN is reported if a particle has it.
+        for key, column in columns.items():
+            if (table := column.table).stand_in is None:
+                table.stand_in = np.nan if table.dtype.kind == "f" and key not in ("id", "type") else table.fill
+        _doubt_id_zero(group)
     elif "type" in columns and columns["type"].table.dtype.kind == "f":
-        group.particles.marker = "type"
+        particles.marker = "type"
+
+
+def _doubt_id_zero(group: ParticleGroup) -> None:
+    """A writer that counts from 0 may have set that as the fill value without knowing what H5MD means by it."""
+    ids = group.particles.columns["id"]
+    if ids.table.fill != 0 or not len(group.rows):
+        return
+    with suppress(Damage):  # Reported if the frame is read.
+        empty = np.flatnonzero(ids.read(np.array([len(group.rows) - 1]), 0, group.particles.atoms)[0, :, 0] == 0)
+        if len(empty) == 1 and np.nan_to_num(group.table.row(group.rows[-1], empty[0], empty[0] + 1)).any():
+            warn(
+                f"{group.table.source.path}: the slot with id 0 has a {group.lead}, but is left out: 0 is the fill "
+                f"value of {ids.table.name}, which in H5MD marks a slot as empty.",
+                "If it is a particle, store the ids with another fill value, such as -1.",
+            )

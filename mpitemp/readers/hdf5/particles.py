@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
-from mpitemp.readers.hdf5.tables import Table
+from mpitemp.readers.atomic_numbers import as_types
+from mpitemp.readers.hdf5.tables import Damage, Table
 
 VECTORS = ("velocity", "momentum", "position", "image")
 _WHOLE_NUMBERS = ("id", "type")
@@ -44,12 +45,14 @@ class Particles:
             present = self.holds_particle(marks)
             present = None if present.all() else np.broadcast_to(present, (len(frames), stop - start))
         for name, values in arrays.items():
+            if name in VECTORS:
+                _refuse_fill(self.columns[name].table, values, present)
             if present is not None and self.columns[name].rows is not None:
                 values = np.where(present[..., None] if values.ndim == 3 else present, values, 0)
             if name in _WHOLE_NUMBERS and values.dtype != np.int64:
                 values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**62), 2.0**62).astype(np.int64)
             if name == "type" and self.type_codes is not None:
-                values = np.where(values < len(self.type_codes), self.type_codes.take(values, mode="clip"), values)
+                values = as_types(values, self.type_codes)
             arrays[name] = values
         return arrays, present
 
@@ -71,6 +74,14 @@ class Particles:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_constants": {}}
+
+
+def _refuse_fill(table: Table, vectors: Array, present: Mask | None) -> None:
+    """No particle has the fill value for every component. A fill of 0 shows nothing, and NaN shows by itself."""
+    if table.fill and table.dtype.kind == "f" and (vectors[..., 0] == table.fill).any():
+        filled = (vectors[..., : table.shape[2]] == table.fill).all(axis=2)
+        if (filled if present is None else filled & present).any():
+            raise Damage(f"part of {table.name} was never written")
 
 
 def _as_field(name: str, values: Array) -> Array:

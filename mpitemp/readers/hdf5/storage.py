@@ -1,16 +1,23 @@
-"""Finding where a dataset's numbers lie in the file, and so which kind of table can read them."""
+"""Finding where a dataset's numbers lie in the file, and so which kind of table can read them.
+
+Bytes are read without HDF5 only where each part of their storage is known here: the type, the layout, the index and the
+filters. Whatever reads them, a part that was never written is known to be so.
+"""
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 
 import h5py
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.readers.hdf5 import chunk_list
-from mpitemp.readers.hdf5.heaps import guarded
-from mpitemp.readers.hdf5.tables import UNWRITTEN, GzipTable, Hdf5File, LibraryTable, PlainTable, Shape, Table
+from mpitemp.readers.hdf5 import chunk_list, other_files
+from mpitemp.readers.hdf5.assembled import ExternalTable, VirtualTable
+from mpitemp.readers.hdf5.heaps import guarded, own_name
+from mpitemp.readers.hdf5.library import is_numeric
+from mpitemp.readers.hdf5.tables import UNWRITTEN, Damage, GzipTable, Hdf5File, LibraryTable, PlainTable, Shape, Table
 
 _BEST_COMPRESSION = 1100
 """Deflate cannot do better than 1032 to 1."""
@@ -18,47 +25,87 @@ _BEST_COMPRESSION = 1100
 _ROOM_TO_SPARE = 10_000_000
 """How many rows or chunks a writer may set aside, even in a file too small to hold them."""
 
+_DEEPEST_SOURCE = 4
 _GZIP, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
 
 
 def table_of(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool = True, fill: float | None = None) -> Table:
     """Missing axes count as having length 1: the first unless `has_rows`, and the last ones."""
-    creation = dataset.id.get_create_plist()
-    filters = tuple(creation.get_filter(index)[0] for index in range(creation.get_nfilters()))
-    shape = _three_axes(dataset.shape, has_rows)
-    chunk = _three_axes(dataset.chunks or tuple(max(1, length) for length in dataset.shape), has_rows)
-    refuse_if_absurd(dataset, source, shape, chunk)
-    if creation.fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED:
-        fill = dataset.fillvalue.item()
-    common = (source, dataset.name, shape, dataset.dtype, chunk)
-    # HDF5's versions disagree on whether a chunk's offset counts a user block.
-    here = dataset.file.filename == str(source.path) and dataset.file.userblock_size == 0
-    if not here:
-        return LibraryTable(source, dataset.name, shape, dataset.dtype, chunk, None, fill, has_rows)
-    standard = dataset.dtype.kind in "iu" or dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
-    if creation.get_layout() == h5py.h5d.CONTIGUOUS and standard and not creation.get_external_count():
-        offset = dataset.id.get_offset()
-        return PlainTable(*common, np.full((1, 1, 1), UNWRITTEN if offset is None else offset), fill)
+    table = _table(dataset, source, has_rows, (), 0)
+    table.fill = fill if table.fill is None else table.fill
+    # NaN shows for what it is, and a constant such as the mass may be given by its fill value alone. Any other
+    # would pass for data.
+    if table.fill and (math.isnan(table.fill) or (not has_rows and table.shape[2] == 1)):
+        table.stand_in = table.fill
+    return table
+
+
+def _table(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool, leading: tuple[int, ...], depth: int) -> Table:
+    holder = source.other(dataset.file.filename)  # A link may have led to another file.
+    creation, lengths = dataset.id.get_create_plist(), dataset.shape[len(leading) :]
+    shape = _three_axes(lengths, has_rows)
+    chunk = _three_axes(dataset.chunks[len(leading) :] if dataset.chunks else [max(1, n) for n in lengths], has_rows)
+    holder.catch_up()
+    refuse_if_absurd(dataset, holder, shape, chunk)
+    fill = dataset.fillvalue.item() if creation.fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED else None
+    common, by_atom = (holder, own_name(dataset), shape, dataset.dtype), (1, 1, shape[2])
+    plain = _has_plain_type(dataset) and not leading
+    if dataset.is_virtual:
+        if leading or depth > _DEEPEST_SOURCE:
+            raise Damage(f"the virtual dataset {dataset.name} is nested too deeply")
+        pieces = other_files.pieces(dataset, holder, has_rows, lambda of, *how: _table(of, holder, *how, depth + 1))
+        grains = [piece.table.grain for piece in pieces if isinstance(piece.table, Table)]
+        return VirtualTable(*common, (*max(grains, default=(1, 1)), shape[2]), None, fill, pieces)
+    if dataset.external:
+        if not plain:
+            raise Damage(f"{dataset.name} is in external storage of an unusual type, which h5repack can make plain")
+        return ExternalTable(*common, by_atom, None, fill, other_files.segments(dataset, holder))
     if dataset.chunks is None:
-        return LibraryTable(*common[:4], (1, 1, shape[2]), None, fill, has_rows)
-    offsets, sizes, skips_filters = _chunk_grid(dataset, source, _grid_shape(shape, chunk))
-    if standard and not filters:
-        return PlainTable(*common, offsets, fill)
-    if standard and not skips_filters and filters in ((_GZIP,), (_SHUFFLE, _GZIP)):
-        return GzipTable(*common, offsets, fill, sizes, shuffled=_SHUFFLE in filters)
-    for code in filters:
+        if not dataset.id.get_storage_size():
+            return PlainTable(*common, chunk, np.full((1, 1, 1), UNWRITTEN), fill)
+        if plain and creation.get_layout() == h5py.h5d.CONTIGUOUS:
+            return PlainTable(*common, chunk, np.full((1, 1, 1), dataset.id.get_offset()), fill)
+        return LibraryTable(*common, by_atom, None, fill, has_rows, leading)
+    filters = [creation.get_filter(index) for index in range(creation.get_nfilters())]
+    codes, grid = tuple(code for code, *_ in filters), _grid_shape(shape, chunk)
+    listed = None if leading else _chunk_grid(dataset, holder, grid)
+    if listed is None:
+        offsets = np.where(chunk_list.written(dataset, leading), 0, UNWRITTEN).reshape(grid)
+    else:
+        offsets, sizes, skips_filters = listed
+        if plain and not filters:
+            return PlainTable(*common, chunk, offsets, fill)
+        # HDF5 can be told to leave the chunks at the edges uncompressed, and marks those in no way.
+        all_packed = not skips_filters and not (sizes == math.prod(chunk) * dataset.dtype.itemsize).any()
+        shuffled = codes == (_SHUFFLE, _GZIP) and filters[0][2] == (dataset.dtype.itemsize,)
+        if plain and all_packed and (shuffled or codes == (_GZIP,)):
+            return GzipTable(*common, chunk, offsets, fill, sizes, shuffled)
+    for code in codes:
         if not h5py.h5z.filter_avail(code):
             raise MpitempError(
-                f"{source.path}: {dataset.name} is compressed with HDF5 filter {code}, which is not installed.",
+                f"{holder.path}: {dataset.name} is compressed with HDF5 filter {code}, which is not installed.",
                 "Point HDF5_PLUGIN_PATH at the filter's plugin, or rewrite the file with `h5repack -f GZIP=1`.",
             )
-    return LibraryTable(*common, offsets, fill, has_rows)
+    return LibraryTable(*common, chunk, offsets, fill, has_rows, leading)
+
+
+def _has_plain_type(dataset: h5py.Dataset) -> bool:
+    """Its bits are NumPy's: no padding, and no unusual precision or exponent."""
+    stored = dataset.id.get_type()
+    stored = stored.get_super() if isinstance(stored, h5py.h5t.TypeEnumID) else stored
+    plain = h5py.h5t.py_create(np.dtype(dataset.dtype.str))
+    if stored.get_size() == 1:  # One byte has no order.
+        return bool(stored.get_precision() == 8)
+    return bool(stored == plain)
 
 
 def whole(dataset: h5py.Dataset, source: Hdf5File) -> Array:
     """All of a dataset of any type, if the file could really hold it."""
     shape = (1, dataset.size, 1)
-    refuse_if_absurd(dataset, source, shape, (1, math.prod(dataset.chunks or (max(1, dataset.size),)), 1))
+    holder = source.other(dataset.file.filename)
+    refuse_if_absurd(dataset, holder, shape, (1, math.prod(dataset.chunks or (max(1, dataset.size),)), 1))
+    if is_numeric(dataset) and dataset.ndim < 3 and dataset.size:
+        return table_of(dataset, source, has_rows=False).row(0).reshape(dataset.shape)
     with guarded(dataset, dataset.dtype) as safe:
         return np.asarray(safe[()])
 
@@ -66,7 +113,7 @@ def whole(dataset: h5py.Dataset, source: Hdf5File) -> Array:
 def refuse_if_absurd(dataset: h5py.Dataset, source: Hdf5File, shape: Shape, chunk: Shape) -> None:
     size, item = source.raw.size, dataset.dtype.itemsize
     packed = dataset.id.get_create_plist().get_nfilters() > 0
-    elsewhere = dataset.is_virtual or dataset.external or dataset.file.filename != str(source.path)
+    elsewhere = dataset.is_virtual or dataset.external
     most_bytes = 1 << 40 if elsewhere else max(size * (_BEST_COMPRESSION if packed else 1), _ROOM_TO_SPARE)
     claimed = max(shape[1] * shape[2], math.prod(chunk) if packed else 0) * item
     if claimed > most_bytes or max(shape[0], math.prod(_grid_shape(shape, chunk))) > max(size, _ROOM_TO_SPARE):
@@ -76,7 +123,7 @@ def refuse_if_absurd(dataset: h5py.Dataset, source: Hdf5File, shape: Shape, chun
         )
 
 
-def _three_axes(lengths: tuple[int, ...], has_rows: bool) -> Shape:
+def _three_axes(lengths: Iterable[int], has_rows: bool) -> Shape:
     rows, atoms, components = (*(() if has_rows else (1,)), *lengths, 1, 1, 1)[:3]
     return rows, atoms, components
 
@@ -85,12 +132,12 @@ def _grid_shape(shape: Shape, chunk: Shape) -> tuple[int, ...]:
     return tuple(-(-length // step) for length, step in zip(shape, chunk, strict=True))
 
 
-def _chunk_grid(dataset: h5py.Dataset, source: Hdf5File, grid: tuple[int, ...]) -> tuple[Ints, Array, bool]:
-    """Each chunk's offset and stored size, and whether any chunk was stored without some filter."""
-    try:
-        return _placed(chunk_list.from_tree(dataset, source.raw), dataset, source, grid)
-    except chunk_list.UnusualIndex:
-        return _placed(chunk_list.from_library(dataset), dataset, source, grid)
+def _chunk_grid(dataset: h5py.Dataset, source: Hdf5File, grid: tuple[int, ...]) -> tuple[Ints, Array, bool] | None:
+    """Each chunk's offset and stored size, and whether any was stored without some filter; None if that is unsure."""
+    for lists in (chunk_list.from_tree(dataset, source.raw), chunk_list.from_library(dataset)):
+        with suppress(chunk_list.UnusualIndex):
+            return _placed(lists, dataset, source, grid)
+    return None
 
 
 def _placed(
@@ -98,6 +145,7 @@ def _placed(
 ) -> tuple[Ints, Array, bool]:
     offsets, sizes, skips_filters = np.full(grid, UNWRITTEN), np.zeros(grid, np.uint32), False
     for chunks in lists:
+        source.catch_up()
         flat, inside = np.zeros(len(chunks.offsets), np.uint64), chunks.offsets < source.raw.size
         for corners, length, step in zip(chunks.corners.T, dataset.shape, dataset.chunks, strict=True):
             places = corners // np.uint64(step)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mpitemp.arrays import Array, Ints
+from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.errors import MpitempError
 from mpitemp.readers.files.ranges import CHEAP_GAP, gather, native, read_extents
 from mpitemp.readers.files.rawfile import RawFile
@@ -31,15 +31,37 @@ class Damage(MpitempError):
 
 
 class Hdf5File:
-    """One file, as its tables share it."""
+    """One file, as its tables share it. It closes, and counts the bytes read from, the files that it refers to."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, tally: list[int] | None = None) -> None:
         self.path = path
         self.absolute = Path(os.path.abspath(path))
         self.raw = RawFile(path)
-        self.bytes_read = 0
+        self._tally = tally or [0]
+        self._others: dict[str, Hdf5File] = {}
         self._file: Any = None
         self._datasets: dict[str, Any] = {}
+
+    @property
+    def bytes_read(self) -> int:
+        return self._tally[0]
+
+    @bytes_read.setter
+    def bytes_read(self, count: int) -> None:
+        self._tally[0] = count
+
+    def other(self, path: Path | str) -> "Hdf5File":
+        """The file at this path, which may be this one."""
+        absolute = os.path.join(os.getcwd(), path)
+        if os.path.samefile(absolute, self.absolute):
+            return self
+        if absolute not in self._others:
+            self._others[absolute] = Hdf5File(Path(os.path.realpath(absolute)), self._tally)
+        return self._others[absolute]
+
+    def catch_up(self) -> None:
+        """With a writer that is still adding to the file."""
+        self.raw.size = max(self.raw.size, os.fstat(self.raw.fileno()).st_size)
 
     def dataset(self, name: str) -> Any:
         """Kept open, because HDF5's cache of chunks goes with it."""
@@ -52,6 +74,8 @@ class Hdf5File:
 
     def close(self) -> None:
         self.raw.close()
+        for other in self._others.values():
+            other.close()
         self._datasets.clear()
         if self._file is not None:
             self._file.close()
@@ -69,9 +93,11 @@ class Table(ABC):
     dtype: np.dtype[Any]
     chunk: Shape
     offsets: Ints | None
-    """Where each chunk is, by its place along the three axes; None if only HDF5 knows."""
+    """Where each chunk is, by its place along the three axes; None if it has no chunks in this file."""
     fill: float | None
-    """What stands for "no value", if the writer chose something. Without it, an unwritten chunk is damage."""
+    """What stands for "no value", if the writer chose something."""
+    stand_in: float | None = field(default=None, kw_only=True)
+    """What an unwritten chunk reads as. Without it, such a chunk is damage."""
 
     @property
     def grain(self) -> tuple[int, int]:
@@ -79,7 +105,7 @@ class Table(ABC):
         return self.chunk[0], self.chunk[1]
 
     def is_written(self, row: int) -> bool:
-        return self.offsets is None or self.fill is not None or self.offsets[row // self.chunk[0]].min() != UNWRITTEN
+        return self.offsets is None or self.offsets[row // self.chunk[0]].min() != UNWRITTEN
 
     def read(self, rows: Ints, start: int, stop: int) -> Array:
         """(len(rows), stop - start, components), in native byte order."""
@@ -96,9 +122,9 @@ class Table(ABC):
     def _read(self, rows: Ints, start: int, stop: int) -> Array: ...
 
     def _unwritten_value(self) -> float:
-        if self.fill is None:
+        if self.stand_in is None:
             raise Damage(f"part of {self.name} was never written")
-        return self.fill
+        return self.stand_in
 
 
 @dataclass(eq=False)
@@ -266,25 +292,40 @@ class LibraryTable(Table):
 
     has_rows: bool
     """The dataset's first axis is the table's first; otherwise the table has one row."""
+    leading: tuple[int, ...] = ()
+    """The place on each axis before the table's, in a dataset of more than three."""
 
     def _read(self, rows: Ints, start: int, stop: int) -> Array:
         from mpitemp.readers.hdf5.library import FAILURES
 
-        if self.offsets is not None:
-            across = slice(start // self.chunk[1], (stop - 1) // self.chunk[1] + 1)
-            if self.offsets[rows // self.chunk[0], across].min() == UNWRITTEN:
-                self._unwritten_value()
+        holes = self._holes(rows, start, stop)
+        stand_in = None if holes is None else self._unwritten_value()
         distinct, repeats = np.unique(rows, return_inverse=True)
         first, last = int(distinct[0]), int(distinct[-1])
         down = slice(first, last + 1) if last - first < len(distinct) else distinct
         index = (down, slice(start, stop)) if self.has_rows else (slice(start, stop),)
         try:
             dataset = self.source.dataset(self.name)
-            values = np.asarray(dataset[index[: dataset.ndim]]).reshape(len(distinct), stop - start, self.shape[2])
+            values = np.asarray(dataset[(*self.leading, *index)[: dataset.ndim]])
+            values = values.reshape(len(distinct), stop - start, self.shape[2])
         except FAILURES as error:
             raise Damage(f"HDF5 cannot read {self.name} ({error})") from None
         self.source.bytes_read += values.nbytes
-        return values if np.array_equal(distinct, rows) else values[repeats]
+        values = values if np.array_equal(distinct, rows) else values[repeats]
+        if holes is not None:
+            values[holes] = stand_in
+        return values
+
+    def _holes(self, rows: Ints, start: int, stop: int) -> Mask | None:
+        depth, width, components = self.chunk
+        if self.offsets is None:
+            return None
+        unwritten = self.offsets[rows // depth, start // width : (stop - 1) // width + 1] == UNWRITTEN
+        if not unwritten.any():
+            return None
+        atoms = np.arange(start, stop) // width - start // width
+        holes: Mask = unwritten[:, atoms][:, :, np.arange(self.shape[2]) // components]
+        return holes
 
 
 @dataclass(eq=False)
