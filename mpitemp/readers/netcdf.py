@@ -1,38 +1,31 @@
 """NetCDF trajectories and restarts in AMBER's convention."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
+from mpitemp.model.elements import topology_by_element
+from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
+from mpitemp.readers.atomic_numbers import as_types, element_codes, element_names, symbols
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
 from mpitemp.readers.files.padding import ends_in_padding
 from mpitemp.readers.files.ranges import as_decimals, gather, native, numbers, read_rows
 from mpitemp.readers.files.rawfile import RawFile
-from mpitemp.readers.netcdf_header import NetcdfHeader, Variable, read_header
-from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
-from mpitemp.units import ANGSTROM, BOHR, FEMTOSECOND, NANOMETRE, PICOSECOND
+from mpitemp.readers.netcdf_boxes import reach, stretched
+from mpitemp.readers.netcdf_header import FILL, NetcdfHeader, Variable, read_header
+from mpitemp.readers.netcdf_writers import label_of, unit_of, writer_of
+from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 
-_VECTORS: dict[str, Field] = {"velocities": "velocity", "coordinates": "position"}
+_VECTORS: dict[str, Field] = {"velocities": "velocity", "coordinates": "position", "unwrapped_coordinates": "unwrapped"}
 _LABELS: dict[str, Field] = {"id": "id", "type": "type", "atom_types": "type", "mol": "mol"}
 """LAMMPS's `dump netcdf` adds these, and may leave its rows unsorted."""
-_LENGTHS = {
-    "angstrom": ANGSTROM,
-    "nanometer": NANOMETRE,
-    "bohr": BOHR,
-    "micrometer": 1e-6,
-    "centimeter": 1e-2,
-    "meter": 1,
-}
-_TIMES = {"femtosecond": FEMTOSECOND, "picosecond": PICOSECOND, "nanosecond": 1e-9, "microsecond": 1e-6, "second": 1}
-_FILL = 9.969209968386869e36
-"""What the NetCDF library puts where nothing has been written."""
-_LEAP_FROG = ("sander", "pmemd", "cpptraj")
+_NO_Z = {"velocity": "no vz column", "position": "no z column", "unwrapped": "no z column"}
 
 
 def open_file(path: Path, options: ReadOptions) -> "NetcdfReader":
@@ -46,41 +39,55 @@ class NetcdfReader(Reader):
         path, stored = file.path, f"variables: {' '.join(header.variables)}"
         if "AMBER" not in str(header.attributes.get("Conventions")).upper():
             raise MpitempError(f"{path} is a NetCDF file, but not in AMBER's convention ({stored}).")
-        self._main = header.variables.get("coordinates" if options.positions_only else "velocities")
-        if self._main is None:
+        self._writer = writer = writer_of(header)
+        main = header.variables.get("coordinates" if options.positions_only else "velocities")
+        if main is None:
             if options.positions_only:
                 raise messages.no_positions(path, stored)
-            raise messages.no_velocities(path, stored, "Set ntwv=-1 in the AMBER input")
-        self._atoms = (*self._main.shape, 0)[0]
+            raise messages.no_velocities(path, stored, writer.how_to_write)
+        self._main, self._atoms = main, (*main.shape, 0)[0]
         self._variables = self._per_atom()
         self._scales = {field: self._scale(variable) for field, variable in self._variables.items()}
+        self._in_plane = self._check_columns() if writer.dumps else set()
         frames = self._count_frames()
+        self._counts = self._count_atoms(frames) if writer.dumps else np.full(frames, self._atoms)
+        self._has_all_atoms = bool((self._counts == self._atoms).all())
+        self._codes = element_codes() if writer.atomic_numbers and "type" in self._variables else None
+        self._open_axes_named = False
+        velocities = self._variables.get("velocity")
         velocity_unit, self.velocity_scale = options.velocity_unit, self._scales.get("velocity", 1.0)
-        if "velocity" in self._variables:
+        if velocities is not None:
             # The scale factor becomes part of the unit, so that the stored numbers can be summed as they are.
-            if velocity_unit is None and (stated := _unit(self._variables["velocity"], _LENGTHS, _TIMES)):
+            stated = unit_of(velocities, "velocity") if label_of(velocities) else writer.velocity_unit
+            if velocity_unit is None and stated:
                 velocity_unit = stated * self.velocity_scale
             if velocity_unit is not None:
                 self._scales["velocity"] = 1
         lengths = header.variables.get("coordinates") or header.variables.get("cell_lengths")
-        program = str(header.attributes.get("program", "an unknown program"))
         times = self._per_frame("time", np.arange(frames), ())
         self.contents = TrajectoryInfo(
             name=str(path),
             paths=(str(path),),
             format="AMBER NetCDF",
             fields=frozenset(self._variables),
-            atoms=np.full(frames, self._atoms),
-            steps=None,
-            times=times if times is not None and (np.abs(times) < _FILL / 2).all() else None,
+            atoms=self._counts,
+            steps=self._steps(frames) if writer.dumps else None,
+            times=times,
             bytes_per_atom=3 * self._main.dtype.itemsize,
+            tiled=self._has_all_atoms,
+            style=writer.style,
             velocity_unit=velocity_unit,
-            length_unit=_unit(lengths, _LENGTHS),
-            time_unit=_unit(header.variables.get("time"), _TIMES),
-            engine="amber" if program.lower().startswith(_LEAP_FROG) else program.lower(),
-            half_step=program.lower().startswith(_LEAP_FROG),
+            length_unit=unit_of(lengths, "length") or writer.length_unit,
+            time_unit=unit_of(header.variables.get("time"), "time"),
+            mass_unit=self._mass_unit(),
+            type_names={} if self._codes is None else element_names(self._atomic_numbers()),
+            engine=writer.engine,
+            half_step=writer.half_step,
             stored=stored,
-            details=(f"CDF-{header.version} {'trajectory' if self._main.per_record else 'restart'} from {program}",),
+            details=(
+                f"CDF-{header.version} {'trajectory' if self._main.per_record else 'restart'} from {writer.name}",
+                *sorted({_NO_Z[field] for field in self._in_plane}),
+            ),
         )
 
     def _per_atom(self) -> dict[Field, Variable]:
@@ -93,9 +100,90 @@ class NetcdfReader(Reader):
             elif variable.shape == (self._atoms,):
                 if name in _LABELS and variable.dtype.kind in "iu":
                     found[_LABELS[name]] = variable
-                elif name == "mass" and variable.dtype.kind == "f":
+                elif name in ("mass", "masses") and variable.dtype.kind == "f":
                     found["mass"] = variable
         return found
+
+    def _mass_unit(self) -> float | None:
+        masses = self._variables.get("mass")
+        return None if masses is None else unit_of(masses, "mass") if label_of(masses) else self._writer.mass_unit
+
+    def _check_columns(self) -> set[Field]:
+        """The vectors that were dumped without z. Those that lack x or y as well are of no use."""
+        in_plane = set()
+        for field in self._variables.keys() & _VECTORS.values():
+            variable = self._variables[field]
+            if variable.begin + variable.size > self._file.size:
+                continue
+            first = np.frombuffer(self._file.read(variable.begin, 3 * variable.dtype.itemsize), variable.dtype)
+            lacking = variable.is_fill(first)
+            if lacking[:2].any() and not lacking.all():
+                if variable is self._main:
+                    raise MpitempError(
+                        f"{self._file.path} lacks the {'xy'[int(lacking.argmax())]} component of each {field}.",
+                        "Add it to the dump netcdf command.",
+                    )
+                del self._variables[field]
+            elif lacking[2] and not lacking.all():
+                in_plane.add(field)
+        return in_plane
+
+    def _count_atoms(self, frames: int) -> Ints:
+        """The rows that lost atoms leave empty are the last. A frame that has none is damage, and counts as full."""
+        counts = np.full(frames, self._atoms)
+        short = np.flatnonzero(self._lacks(self._main, np.arange(frames), counts - 1))
+        low, high = np.zeros(len(short), np.int64), counts[short] - 1
+        while (low < high).any():
+            middle = (low + high) // 2
+            lacking = self._lacks(self._main, short, middle)
+            low, high = np.where(lacking, low, middle + 1), np.where(lacking, middle, high)
+        lost = low > 0
+        for variable in self._variables.values():  # If other columns go on, the frame is unfinished instead.
+            lost &= self._lacks(variable, short, low) | (not variable.per_record)
+        counts[short[lost]] = low[lost]
+        return counts
+
+    def _lacks(self, variable: Variable, frames: Ints, rows: Ints, component: int = 0) -> Mask:
+        """Whether each of these frames has a fill value in its row."""
+        if not len(frames):
+            return np.zeros(0, bool)
+        width, items = variable.dtype.itemsize, rows * math.prod(variable.shape[1:]) + component
+        found, _ = gather(self._file, self._offsets(variable, frames) + items * width, width)
+        return variable.is_fill(numbers(found, variable.dtype, (len(frames),)))
+
+    def _steps(self, frames: int) -> Ints | None:
+        """Thermo's, or else the times before they are scaled, unless single precision has rounded those."""
+        for name in ("Step", "time"):
+            variable, stored = self._header.variables.get(name), self._stored(name, np.arange(frames), ())
+            if variable is None or stored is None or (name == "time" and "scale_factor" not in variable.attributes):
+                continue
+            exact = 2.0**24 if stored.dtype.str[1:] == "f4" else 2.0**53
+            if ((stored >= 0) & (stored <= exact)).all() and (stored == np.rint(stored)).all():
+                return stored.astype(np.int64)
+        return None
+
+    def _atomic_numbers(self) -> Array:
+        """In the first frame and the last."""
+        variable = self._variables["type"]
+        offsets = self._offsets(variable, np.array([0, len(self._counts) - 1]))
+        return native(read_rows(self._file, offsets, variable.dtype, variable.shape, WHOLE)[0])
+
+    def topology(self) -> Topology | None:
+        if self._codes is None:
+            return None
+        first, last = self._atomic_numbers()
+        if not np.array_equal(first, last) or not self._keeps(first):
+            return None
+        return topology_by_element(self.contents.name, self._atoms, elements=symbols(first))
+
+    def _keeps(self, types: Array) -> bool:
+        """Whether every frame has these types, which a Monte Carlo run swaps."""
+        variable, frames = self._variables["type"], np.arange(len(self._counts))
+        for block in np.array_split(frames, min(len(frames), 1 + len(frames) * self._atoms // 1_000_000)):
+            found, _ = read_rows(self._file, self._offsets(variable, block), variable.dtype, variable.shape, WHOLE)
+            if (found != types).any():
+                return False
+        return True
 
     def _scale(self, variable: Variable) -> float:
         stored = variable.attributes.get("scale_factor")
@@ -107,7 +195,6 @@ class NetcdfReader(Reader):
 
     def _count_frames(self) -> int:
         file, header = self._file, self._header
-        assert self._main is not None
         constants = [variable for variable in header.variables.values() if not variable.per_record]
         if any(variable.begin + variable.size > file.size for variable in constants):
             raise messages.no_whole_frame(file.path)
@@ -139,7 +226,6 @@ class NetcdfReader(Reader):
 
     def _check_restart(self, constants: list[Variable]) -> None:
         """With no other frame to compare, only zeros that reach back over a whole box or many atoms are suspect."""
-        assert self._main is not None
         zeros = self._main.begin + self._main.size - self._file.end_of_data()
         if self._unwritten(0) or (zeros > 0 and max(variable.begin for variable in constants) > self._main.begin):
             raise messages.no_whole_frame(self._file.path)
@@ -147,16 +233,19 @@ class NetcdfReader(Reader):
             warn(f"{self._file.path} ends in zeros: its last atoms are at rest, or it was not written to the end.")
 
     def _unwritten(self, frame: int) -> bool:
-        assert self._main is not None
-        width = self._main.dtype.itemsize
-        last = self._file.read(int(self._offsets(self._main, np.array([frame]))[0]) + self._main.size - width, width)
-        return bool(np.frombuffer(last, self._main.dtype)[0] == _FILL)
+        row, component = (0, 0) if self._writer.dumps else (self._atoms - 1, 2)
+        return bool(self._lacks(self._main, np.array([frame]), np.array([row]), component)[0])
 
     def _offsets(self, variable: Variable, frames: Ints) -> Ints:
         return variable.begin + frames * (self._header.record_bytes if variable.per_record else 0)
 
     @np.errstate(all="ignore")  # A damaged file may hold any bits, here and in `_converted`.
     def _per_frame(self, name: str, frames: Ints, shape: tuple[int, ...]) -> Floats | None:
+        stored = self._stored(name, frames, shape)
+        return None if stored is None else as_decimals(stored) * self._scale(self._header.variables[name])
+
+    def _stored(self, name: str, frames: Ints, shape: tuple[int, ...]) -> Array | None:
+        """None unless every one of these frames has it."""
         variable = self._header.variables.get(name)
         if (
             variable is None
@@ -165,17 +254,28 @@ class NetcdfReader(Reader):
         ):
             return None
         rows, _ = gather(self._file, self._offsets(variable, frames), variable.size)
-        return as_decimals(numbers(rows, variable.dtype, (len(frames), *shape))) * self._scale(variable)
+        values = numbers(rows, variable.dtype, (len(frames), *shape))
+        return None if variable.is_fill(values).any() or not (np.abs(values) < FILL / 2).all() else values
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
-        batch = Batch({})
+        batch, (start, stop) = Batch({}), shard.rows(self._atoms)
+        held = (self._counts[frames] - start).clip(0, stop - start)
+        rows = int(held.max())
+        if held.min() < rows:
+            batch.present = np.arange(rows) < held[:, None]
         for field in fields:
             variable = self._variables[field]
             offsets = self._offsets(variable, frames if variable.per_record else frames[:1])
             values, size = read_rows(self._file, offsets, variable.dtype, variable.shape, shard)
-            if values.ndim == 3 and values.size and (unwritten := values[:, -1, -1] == _FILL).any():
-                for place in np.flatnonzero(unwritten).tolist():
+            values = values[:, :rows]
+            if field in self._in_plane:
+                values[..., 2] = 0
+            if rows:
+                last = values[np.arange(len(frames)) % len(values), held - 1].reshape(len(frames), -1)
+                for place in np.flatnonzero(variable.is_fill(last).any(axis=1) & (held > 0)).tolist():
                     batch.damage[place] = f"{self.where(frames[place])}: its {field} values were never written"
+            if batch.present is not None and variable.per_record:
+                values[~batch.present] = 0
             batch.fields[field] = self._converted(field, values)
             batch.bytes_read += size
         return batch
@@ -183,7 +283,8 @@ class NetcdfReader(Reader):
     @np.errstate(all="ignore")
     def _converted(self, field: Field, values: Array) -> Array:
         if values.dtype.kind != "f":
-            return values.astype(np.int64)
+            labels = values.astype(np.int64)
+            return labels if field != "type" or self._codes is None else as_types(labels, self._codes)
         if self._scales[field] != 1:
             return np.multiply(values, self._scales[field], dtype=np.float64)
         return values if field == "velocity" else native(values)
@@ -192,18 +293,34 @@ class NetcdfReader(Reader):
         lengths, angles, origin = (
             self._per_frame(f"cell_{name}", frames, (3,)) for name in ("lengths", "angles", "origin")
         )
-        if lengths is None or angles is None or (lengths == _FILL).any():
+        if lengths is None or angles is None:
             return None
-        return boxes_if_real(cell_vectors(lengths, cosines_of(angles)), origin)
+        is_open = (lengths == 0).all(axis=0)  # The convention's mark for an axis that is not periodic.
+        boxes = boxes_if_real(cell_vectors(np.where(is_open, 1, lengths), cosines_of(angles)), origin)
+        if boxes is None or not is_open.any():
+            return boxes
+        ends = None if is_open.all() else self._atoms_reach()
+        if ends is not None and not self._open_axes_named:
+            self._open_axes_named = True
+            axes = " and ".join(axis for axis, lost in zip("xyz", is_open, strict=True) if lost)
+            warn(
+                f"{self._file.path} does not hold the box's length along {axes}, where it is not periodic, so the box "
+                "is taken to end at the outermost atom.",
+                f"Bins along {axes}, volumes and pressures may differ from the run's. Nothing else does.",
+            )
+        return None if ends is None else stretched(boxes, is_open, *ends)
+
+    def _atoms_reach(self) -> tuple[Floats, Floats] | None:
+        """How far from the corner, along each edge, the atoms of a few frames lie: the least, and the most."""
+        if "position" not in self._variables:
+            return None
+        sampled = np.unique(np.linspace(0, len(self._counts) - 1, 3).astype(np.int64))
+        angles, batch = self._per_frame("cell_angles", sampled, (3,)), self.read(sampled, WHOLE, ["position"])
+        if angles is None or batch.damage:
+            return None
+        directions = cell_vectors(np.ones_like(angles), cosines_of(angles))
+        cells = boxes_if_real(directions, self._per_frame("cell_origin", sampled, (3,)))
+        return None if cells is None else reach(cells, batch.fields["position"], batch.present)
 
     def close(self) -> None:
         self._file.close()
-
-
-def _unit(variable: Variable | None, *tables: Mapping[str, float]) -> float | None:
-    """The variable's unit in SI, if it is a word from the first table, over a word from any second."""
-    label = "" if variable is None else str(variable.attributes.get("units", ""))
-    words = [word.strip().removesuffix("s") for word in label.lower().split("/")]
-    if len(words) != len(tables) or any(word not in table for word, table in zip(words, tables, strict=True)):
-        return None
-    return tables[0][words[0]] / (tables[1][words[1]] if len(words) > 1 else 1)

@@ -9,10 +9,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mpitemp.arrays import Array
+from mpitemp.arrays import Array, Mask
 from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
 from mpitemp.readers.files.rawfile import RawFile
+
+FILL = 9.969209968386869e36
+"""What the NetCDF library puts where no real number has been written."""
 
 _TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), start=1))
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
@@ -35,6 +38,19 @@ class Variable:
     @property
     def size(self) -> int:
         return self.dtype.itemsize * math.prod(self.shape)
+
+    def is_fill(self, values: Array) -> Mask:
+        """Which of its values were never written. A fill value of 0 shows nothing."""
+        own = self.attributes.get("_FillValue")
+        if isinstance(own, np.ndarray) and own.shape == (1,) and own[0]:
+            fill = own[0]
+        elif self.dtype.kind == "f":
+            fill = FILL
+        else:
+            limits = np.iinfo(self.dtype)
+            fill = limits.min + 1 + (limits.bits == 64) if limits.min else limits.max - (limits.bits == 64)
+        filled: Mask = values == fill
+        return filled
 
 
 @dataclass(frozen=True)

@@ -34,9 +34,9 @@ def test_a_last_frame_of_fill_values_is_dropped():
     assert "the last frame is unfinished" in said
 
 
-def written(path, velocities=PATTERN, conventions="AMBER", ids=None, name="velocities", **attributes):
+def written(path, velocities=PATTERN, conventions="AMBER", ids=None, name="velocities", program="LAMMPS", **attributes):
     with netcdf_file(path, "w", version=2) as file:
-        file.Conventions, file.program = conventions, "LAMMPS"
+        file.Conventions, file.program = conventions, program
         for dimension, length in {"frame": None, "atom": 40, "spatial": 3}.items():
             file.createDimension(dimension, length)
         variable = file.createVariable(name, "f4", ("frame", "atom", "spatial"))
@@ -73,6 +73,8 @@ def test_refusals(tmp_path):
     with pytest.raises(MpitempError, match="not in AMBER's convention"):
         opened(written(tmp_path / "n", conventions="CF-1.8"))
     with pytest.raises(MpitempError, match=r"(?s)no velocities \(variables: coordinates\).*ntwv"):
+        opened(written(tmp_path / "n", name="coordinates", program="sander"))
+    with pytest.raises(MpitempError, match='Add "vx vy vz" to the dump netcdf'):
         opened(written(tmp_path / "n", name="coordinates"))
     with pytest.raises(MpitempError, match="scale_factor that is not a positive number"):
         opened(written(tmp_path / "n", scale_factor=0.0))
