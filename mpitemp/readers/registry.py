@@ -140,6 +140,10 @@ def format_of(path: Path) -> Format:
     """What nothing recognises is left to MDAnalysis, which goes by the file's suffix."""
     head = read_head(path)
     format = next((format for format in FORMATS if format.recognises(head)), None)
+    if format is None:
+        from mpitemp.readers.hdf5.superblock import superblock
+
+        format = HDF5 if superblock(path) else None  # Behind a user block that is longer than the head.
     if format is None and (written := RawFile(path).end_of_data()) < _LONGEST_SIGNATURE:
         raise NoWholeFrame(f"{path} holds no whole frame: it has only {counted(written, 'byte')} of data.")
     return format or MDANALYSIS
