@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats
 from mpitemp.atom_types import type_code
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.topology import Topology
 from mpitemp.options import Options
 from mpitemp.plan.atom_index import AtomIndex
@@ -39,7 +39,11 @@ def choose_masses(
     _, otherwise = given_masses(inputs.options)
     if otherwise is not None:
         return MassRule(by_type, otherwise), False
-    if "mass" in inputs.contents.fields:
+    contents, stored = inputs.contents, "mass" in inputs.contents.fields
+    if stored and (contents.mass_unit or inputs.scales.own_units or inputs.options.get("units")):
+        return MassRule(by_type, column_scale=inputs.scales.mass), False
+    if stored and inputs.options.get("velocity_unit"):
+        note(f"the masses in {contents.name} are taken to be in g/mol. Add --units if they are not.")
         return MassRule(by_type, column_scale=inputs.scales.mass), False
     topology, scale = atom_index.described, worth(DALTON, (inputs.scales.units.si or (DALTON,) * 3)[2])
     if topology is None or topology.masses is None or topology.masses_guessed:
@@ -47,6 +51,12 @@ def choose_masses(
         scripted = {**{type_code(element): mass * scale for element, mass in standard.items()}, **scripted}
     by_type = {**scripted, **by_type}
     if topology is None or topology.masses is None:
+        if not by_type and stored:
+            raise Incomplete(
+                f"{contents.name} states the unit of its velocities, but not that of its masses.",
+                "Add --units with a style that has that unit: md, real or metal (g/mol), si (kg), cgs (g), micro (pg) "
+                "or nano (ag). Or give --mass or --top.",
+            )
         if not by_type:
             raise Incomplete(
                 f"{inputs.contents.name} holds no masses" + (f", nor does {topology.name}." if topology else "."),
