@@ -85,7 +85,7 @@ def halmd(path):
 
 @pytest.mark.parametrize("particles", [None, "A", "B"])
 def test_halmd_verifies_with_its_own_count(path, particles):
-    verdict = mpitemp.run(halmd(path), units="lj", extra_dof=0, particles=particles, verify=True).verification
+    verdict = mpitemp.run(halmd(path), units="lj", extra_dof=0, particles=particles, verify=True).verdicts[0]
     assert (verdict.ok, verdict.lines) == (
         True,
         ("thermo_temp matches the file at 5 steps (temperature, kinetic_energy).",),
@@ -95,7 +95,7 @@ def test_halmd_verifies_with_its_own_count(path, particles):
 def test_another_count_leads_to_the_flag(path):
     with pytest.warns(MpitempWarning, match="differs from the file's temperature"):
         mpitemp.run(halmd(path), units="lj")
-    assert "Add --extra-dof 0." in mpitemp.run(path, units="lj", verify=True).verification.lines[1]
+    assert "Add --extra-dof 0." in mpitemp.run(path, units="lj", verify=True).verdicts[0].lines[1]
 
 
 @pytest.mark.parametrize("units", [None, "real"])
@@ -107,9 +107,9 @@ def test_hymd_stores_totals_and_leaves_zeros(path, units):
         element(atoms.file, "observables/temperature", thrice, steps, unit="Kelvin")
         totals = np.append(ARGON * SQUARES / 2, [0, 0])[:, None].astype("f4")
         element(atoms.file, "observables/kinetic_energy", totals, steps, unit="kJ mol-1")
-    verdict = mpitemp.run(path, extra_dof=0, units=units, verify=True).verification
+    verdict = mpitemp.run(path, extra_dof=0, units=units, verify=True).verdicts[0]
     assert verdict.lines == ("thermo_temp matches the file at 5 steps (temperature, kinetic_energy).",)
-    assert not mpitemp.run(path, extra_dof=0, units=units, mass=40, verify=True).verification.ok
+    assert not mpitemp.run(path, extra_dof=0, units=units, mass=40, verify=True).verdicts[0].ok
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_the_thermodynamics_module_means_per_particle(path):
         atoms.file.create_group("h5md/modules/thermodynamics")
         element(atoms, "velocity", V, unit="nm ps-1")
         element(atoms.file, "observables/all/kinetic_energy", ARGON * SQUARES / 60 / 4.184, unit="kcal mol-1")
-    assert mpitemp.run(path, mass=ARGON, verify=True).verification.ok
+    assert mpitemp.run(path, mass=ARGON, verify=True).verdicts[0].ok
 
 
 @pytest.mark.parametrize("name", ["znh5md.h5", "znh5md_old.h5"])
