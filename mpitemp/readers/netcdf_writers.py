@@ -29,10 +29,11 @@ class NetcdfWriter:
 
 def writer_of(header: NetcdfHeader) -> NetcdfWriter:
     name = str(header.attributes.get("program", "an unknown program"))
-    writer = NetcdfWriter(name, name.lower())
-    if writer.engine.startswith(_LEAP_FROG):
+    program = name.lower()
+    writer = NetcdfWriter(name, program)
+    if program.startswith(_LEAP_FROG):
         return replace(writer, engine="amber", half_step=True, mass_unit=DALTON)
-    if writer.engine == "ase":
+    if program == "ase":
         return replace(
             writer,
             how_to_write="Store Atoms that have momenta",
@@ -41,7 +42,7 @@ def writer_of(header: NetcdfHeader) -> NetcdfWriter:
             mass_unit=DALTON,
             atomic_numbers=True,
         )
-    if writer.engine == "lammps":
+    if program == "lammps":
         style = _style(header.variables)
         si = LAMMPS_STYLES[style].si if style else None
         how = 'Add "vx vy vz" to the dump netcdf command'

@@ -1,5 +1,8 @@
 """NetCDF as LAMMPS's `dump netcdf` and ASE lay it out."""
 
+import warnings
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.io import netcdf_file
@@ -151,3 +154,34 @@ def test_elements_that_swap_make_no_topology(tmp_path):
     numbers = TYPES.copy()
     numbers[1, :2] = 2, 1
     assert opened(from_ase(tmp_path / "n", numbers))[0].topology() is None
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("program", ["LAMMPS", "ASE"])
+def test_cut_and_mutated_files_give_a_result_or_a_clean_error(tmp_path, program):
+    path, rng = tmp_path / "n.nc", np.random.default_rng(5)
+    if program == "ASE":
+        from_ase(path, TYPES, lengths=(8, 0, 8))
+    else:
+        dump(path, lengths=(8, 8, 0), **after_losses(KEPT, id=IDS, coordinates=X, velocities=V))
+
+    def velocities(data):
+        path.write_bytes(data)
+        with warnings.catch_warnings(action="ignore", category=MpitempWarning), suppress(MpitempError):
+            reader, _ = opened(path)
+            batch = reader.read(every_frame(reader), WHOLE, reader.contents.fields)
+            reader.boxes(every_frame(reader))
+            reader.topology()
+            return None if batch.damage else batch.fields["velocity"]
+
+    sound = path.read_bytes()
+    expected = velocities(sound)
+    assert len(expected) == 4
+    for size in rng.integers(4, len(sound), 40):
+        found = velocities(sound[:size])
+        assert found is None or np.array_equal(found, expected[: len(found)])
+    for _ in range(200):
+        mutated = np.frombuffer(sound, np.uint8).copy()
+        mutated[rng.integers(4, rng.choice([900, len(sound)]), 2)] = rng.integers(0, 256, 2)
+        found = velocities(mutated.tobytes())
+        assert found is None or found.shape[2] == 3

@@ -17,7 +17,7 @@ _MOST_KEPT_OPEN = 16
 
 
 @dataclass(frozen=True)
-class Segment:
+class RawPart:
     name: str
     file: Hdf5File | None
     """None if it is missing."""
@@ -29,7 +29,7 @@ class Segment:
 class ExternalTable(Table):
     """A contiguous dataset whose bytes are those of some raw files, end to end."""
 
-    segments: Sequence[Segment]
+    segments: Sequence[RawPart]
 
     def _read(self, rows: Ints, start: int, stop: int) -> Array:
         values = np.empty((len(rows), stop - start, self.shape[2]), self.dtype)

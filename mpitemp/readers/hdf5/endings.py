@@ -13,7 +13,7 @@ from mpitemp.readers.files.padding import numbers_are_padded
 from mpitemp.readers.hdf5.assembled import ExternalTable, VirtualTable
 from mpitemp.readers.hdf5.particles import ParticleField, Particles
 from mpitemp.readers.hdf5.superblock import has_swmr_writer
-from mpitemp.readers.hdf5.tables import Damage, PlainTable, Table
+from mpitemp.readers.hdf5.tables import UNWRITTEN, Damage, PlainTable, Table
 from mpitemp.readers.messages import counted, warn_last_frame_dropped
 
 _ATOMS_AT_ONCE = 1 << 16
@@ -58,6 +58,8 @@ def whole_frames(particles: Particles, lead: str, frames: int, interrupted: bool
     kept = min(_frames_before_padding(column, frames) for column in particles.columns.values())
     if kept < frames:
         return kept
+    if (stored := _frames_with_storage(particles.columns[lead], frames)) < frames - 1:
+        kept = frames = stored
     # A writer at work flushes each dataset when it sees fit, so several frames may be incomplete.
     fewest = 0 if has_swmr_writer(particles.columns[lead].table.source.absolute) else max(0, frames - 1)
     while kept > fewest and _is_torn(particles, lead, kept - 1, interrupted):
@@ -70,6 +72,17 @@ def warn_of_dropped(path: Path, dropped: int, kept: int) -> None:
         warn_last_frame_dropped(path, kept, "was not fully written")
     elif dropped:
         warn(f"{path}: the last {dropped:,} frames were not fully written and were dropped; {kept:,} kept.")
+
+
+def _frames_with_storage(column: ParticleField, frames: int) -> int:
+    """Up to the last that has any chunk. A writer may fill in the steps of all the frames that it plans."""
+    table = column.table
+    if column.rows is None or table.offsets is None or table.stand_in is not None or not frames:
+        return frames
+    if table.is_written(int(column.rows[frames - 1])):
+        return frames
+    stored = np.flatnonzero((table.offsets != UNWRITTEN).any(axis=(1, 2))[column.rows[:frames] // table.chunk[0]])
+    return int(stored[-1]) + 1 if len(stored) else 0
 
 
 def _frames_before_padding(column: ParticleField, frames: int) -> int:

@@ -285,6 +285,11 @@ def _velocity_unit(file: Elements, group: ParticleGroup) -> float | None:
     if group.lead == "velocity":
         return _unit(file, label, "velocity")
     momentum, mass = _unit(file, label, "momentum"), _mass_unit(file, group)
+    if momentum and not mass and "mass" in group.particles.columns:
+        raise MpitempError(
+            f"{file.source.path} states the unit of its momenta, but no known unit for the masses that divide them.",
+            "Give --velocity-unit the worth of a stored momentum over a stored mass, or give the masses a unit.",
+        )
     return momentum / mass if momentum and mass else None
 
 

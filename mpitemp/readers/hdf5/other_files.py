@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.hdf5.assembled import Indices, Piece, Segment, count_of
+from mpitemp.readers.hdf5.assembled import Indices, Piece, RawPart, count_of
 from mpitemp.readers.hdf5.library import FAILURES, fault_in, is_numeric, member, opened
 from mpitemp.readers.hdf5.tables import Damage, Hdf5File, Table
 
@@ -22,10 +22,10 @@ TableMaker = Callable[[h5py.Dataset, bool, tuple[int, ...]], Table]
 """From a source, whether its first axis counts rows, and the place on each axis before the last three."""
 
 
-def segments(dataset: h5py.Dataset, holder: Hdf5File) -> list[Segment]:
+def segments(dataset: h5py.Dataset, holder: Hdf5File) -> list[RawPart]:
     paths = {name: _located(name, holder, "HDF5_EXTFILE_PREFIX") for name, _, _ in dataset.external}
     files = {name: holder.other(path) for name, path in paths.items() if path}
-    return [Segment(name, files.get(name), offset, size) for name, offset, size in dataset.external]
+    return [RawPart(name, files.get(name), offset, size) for name, offset, size in dataset.external]
 
 
 def pieces(dataset: h5py.Dataset, holder: Hdf5File, has_rows: bool, table_of: TableMaker) -> list[Piece]:

@@ -53,7 +53,9 @@ def _table(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool, leading: tup
     if dataset.is_virtual:
         if leading or depth > _DEEPEST_SOURCE:
             raise Damage(f"the virtual dataset {dataset.name} is nested too deeply")
-        pieces = other_files.pieces(dataset, holder, has_rows, lambda of, *how: _table(of, holder, *how, depth + 1))
+        pieces = other_files.pieces(
+            dataset, holder, has_rows, lambda of, by_row, places: _table(of, holder, by_row, places, depth + 1)
+        )
         grains = [piece.table.grain for piece in pieces if isinstance(piece.table, Table)]
         return VirtualTable(*common, (*max(grains, default=(1, 1)), shape[2]), None, fill, pieces)
     if dataset.external:

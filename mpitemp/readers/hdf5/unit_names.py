@@ -21,6 +21,7 @@ _POWERS: dict[Quantity, _Powers] = {
     "energy": (2, -2, 1),
 }
 _PREFIXES = {
+    "M": 6,
     "k": 3, "kilo": 3, "": 0, "c": -2, "centi": -2, "m": -3, "milli": -3, "u": -6, "µ": -6, "μ": -6, "micro": -6,
     "n": -9, "nano": -9, "p": -12, "pico": -12, "f": -15, "femto": -15, "a": -18, "atto": -18,
 }  # fmt: skip

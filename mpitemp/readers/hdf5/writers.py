@@ -34,7 +34,7 @@ class Writer:
     """It passes on whatever it is given, so an observable's name says nothing sure."""
 
 
-ASE_VELOCITY = VELOCITY_UNITS["ase"]
+ASE_VELOCITY: float = VELOCITY_UNITS["ase"]
 ASE_LENGTH = ANGSTROM
 ASE_MISLABELS = ("Angstrom/fs", "eV/fs", "")
 """What ZnH5MD calls velocities and momenta that it took from ASE unscaled."""

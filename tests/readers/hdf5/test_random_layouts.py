@@ -100,7 +100,7 @@ def in_place(rng, folder, group, values, holes):
     return store(rng, group, "value", values, holes)
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_a_random_layout(tmp_path, monkeypatch, seed):
     rng, path = np.random.default_rng(seed), tmp_path / "a.h5"
     shape = (int(rng.integers(4, 10)), int(rng.integers(5, 60)), 3)

@@ -66,6 +66,15 @@ def test_masses_in_an_unknown_unit_are_not_those_of_any_style(path):
         temperatures(argon(path, 72820.7, "m_e"), units="real")
 
 
+def test_momenta_with_a_unit_need_masses_with_one(path):
+    with h5md(path) as atoms:
+        element(atoms, "momentum", ARGON * V, unit="u nm ps-1")
+        atoms["mass"] = ARGON
+    with pytest.raises(MpitempError, match="no known unit for the masses"):
+        temperatures(path, units="real")
+    np.testing.assert_allclose(temperatures(path, units="md", velocity_unit="nm/ps"), KELVIN)
+
+
 def halmd(path):
     """Observables come more often than frames, for each group and for all."""
     with h5md(path, "HAL's MD package", group="A") as first:

@@ -278,6 +278,16 @@ def test_a_row_passed_over_is_no_cold_restart(path, chunks):
         reader_of(path)
 
 
+@pytest.mark.parametrize("depth", [1, 3])
+def test_planned_frames_whose_steps_were_filled_in(path, depth):
+    with h5md(path) as atoms:
+        element(atoms, "velocity", None, np.arange(6), shape=V.shape, dtype="f8", chunks=(depth, 8, 3))["value"][:3] = (
+            V[:3]
+        )
+    with pytest.warns(MpitempWarning, match="the last 3 frames were not fully written"):
+        np.testing.assert_array_equal(values_of(reader_of(path), "velocity"), V[:3])
+
+
 def test_an_id_of_0_that_is_also_the_fill_value(path):
     with h5md(path) as atoms:
         element(atoms, "velocity", V)
