@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from mpitemp.diagnosis import signs
+from mpitemp.diagnosis.still_frames import warn_of_still_frames
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.limits import NOTICEABLE
 from mpitemp.model.constraints import HeldBonds
@@ -73,6 +74,7 @@ def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: b
     _about_other_constraints(plan)
     if (half_step := plan.inputs.half_step) and half_step.caution:
         note(half_step.caution)
+    warn_of_still_frames(plan, results)
     if compare:
         _about_reported(plan, results)
     if group:

@@ -1,0 +1,22 @@
+"""Frames in which nothing moves, which may never have been written."""
+
+import numpy as np
+
+from mpitemp.errors import warn
+from mpitemp.plan.computes import ComputePlan
+from mpitemp.results.series import Results
+
+
+def warn_of_still_frames(plan: ComputePlan, results: Results) -> None:
+    """Room that a writer set aside and never filled reads as zeros. A run's own files say if it stopped its atoms."""
+    whole = next((name for name, compute in plan.stages[0].computes.items() if compute.group == "all"), None)
+    if whole is None or plan.inputs.simulation.files or not (results[whole].kinetic_energy == 0).any():
+        return
+    moving = np.any([each.kinetic_energy > 0 for each in results.values()], axis=0)
+    after_motion = results.frame > results.frame[moving].min(initial=results.frame.max())
+    if len(still := results.frame[after_motion & ~moving & (results[whole].kinetic_energy == 0)]):
+        warn(
+            f"nothing moves in {len(still):,} of the frames, though atoms did before. The first is "
+            f"{plan.inputs.reader.where(int(still.min()))}.",
+            "Unless the run stopped its atoms, those frames were never written, and their zeros lower the mean.",
+        )
