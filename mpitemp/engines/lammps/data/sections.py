@@ -59,6 +59,7 @@ class Section:
         kinds = {**columns, "type": object} if labels else columns
         try:
             with warnings.catch_warnings(action="ignore"):
+                warnings.simplefilter("error", DeprecationWarning)  # Or old NumPy rounds what is no integer.
                 table = np.loadtxt(io.StringIO(self.text), dtype=list(kinds.items()), ndmin=1)
         except (ValueError, OverflowError):
             raise self._first_bad_row(kinds) from None
