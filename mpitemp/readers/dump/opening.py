@@ -152,6 +152,7 @@ def _contents(
         bytes_per_atom=max(24.0, size / max(int(atoms.sum()), 1)),
         tiled=kind == "binary" and len(parts) == 1 and bool(atoms.min() == atoms.max() > 0),
         cuttable=compression is None,
+        frame_stride=max(source.frame_stride(len(frames), options.spread.workers) for source in sources),
         style=_style(files),
         velocity_unit=options.velocity_unit,
         dimension=2 if flat else None,

@@ -35,7 +35,10 @@ class Scan:
 
 def scan_files(paths: Sequence[Path], spread: Spread) -> list[Scan]:
     sources = [ByteStream(path) for path in paths]
-    range_bytes = max(LEAST_RANGE_BYTES, -(-sum(source.size for source in sources) // spread.workers))
+    total = sum(source.size for source in sources)
+    for source in sources:
+        source.expect_job_of(total, spread.workers)
+    range_bytes = max(LEAST_RANGE_BYTES, -(-total // spread.workers))
     counts = [max(1, -(-source.size // range_bytes)) for source in sources]
     jobs = [(source, Shard(i, count)) for source, count in zip(sources, counts, strict=True) for i in range(count)]
     results = iter(spread(_scan_range, jobs))

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_LINE_BYTES
-from mpitemp.readers.files.compressed import Compression, Decompressed, compression_of
+from mpitemp.readers.files.compressed import Compression, Decompressed, Outline, compression_of
 from mpitemp.readers.files.rawfile import RawFile, unreadable
+from mpitemp.readers.files.seek_points import spacing_for
 
 Window: TypeAlias = tuple[int | Callable[[int, int], memoryview], int, int]
 
@@ -18,6 +19,7 @@ PIECE_BYTES = 1 << 20
 _LEAST_HISTORY, _MOST_HISTORY = 1 << 20, 48 << 20
 _BUDGET, _COST_OF_A_FILE = 128 << 20, 1 << 20
 """Open files are charged the text that they remember, and this much more: so at most 128 are open."""
+_POINTS_IN_A_TURN = 16
 
 
 class Dialect(NamedTuple):
@@ -58,6 +60,8 @@ class ByteStream:
         self.dialect: Dialect | None = None
         """None for text."""
         self._history = _LEAST_HISTORY
+        self._spacing = spacing_for(self.size, shared=True)
+        self._outline: Outline | None = None
         self._stream: Decompressed | None = None
 
     def identify(self) -> None:
@@ -69,8 +73,19 @@ class ByteStream:
         """Where the zeros at the end of the contents begin, and whether a compressed stream is whole."""
         if not self.compression:
             return self._raw.end_of_data(), True
-        self.size, end_of_data, whole = self._decompressed().finish()
+        self.size, end_of_data, whole, _ = self._outline = self._decompressed().finish()
         return end_of_data, whole
+
+    def expect_job_of(self, file_bytes: int, workers: int) -> None:
+        """Before reading. Every rank holds the seek points of all the job's files, so their number is limited."""
+        self._spacing = spacing_for(file_bytes, shared=workers > 1)
+
+    def frame_stride(self, frames: int, workers: int) -> int:
+        """Once read to its end: how many frames a worker should take in a row, so that seeking costs little."""
+        if not self._outline or len(self._outline.points) < 2:
+            return 1
+        turns = max(1, len(self._outline.points) // (_POINTS_IN_A_TURN * workers))
+        return max(1, -(-frames // (turns * workers)))
 
     def expect_frames_of(self, frame_bytes: int) -> None:
         """Remember enough of a stream that a frame can be read twice for one decompression, if it is not huge."""
@@ -85,6 +100,7 @@ class ByteStream:
         except OSError as error:
             raise unreadable(self.path, error) from None
         finally:
+            self._outline = self._stream.outline if self._stream else self._outline
             _open_streams.used(self, _COST_OF_A_FILE + (self._stream.memory if self._stream else 0))
 
     def read(self, offset: int, count: int) -> bytes:
@@ -123,5 +139,5 @@ class ByteStream:
     def _decompressed(self) -> Decompressed:
         assert self.compression
         if self._stream is None:
-            self._stream = Decompressed(self._raw, self.compression, self._history)
+            self._stream = Decompressed(self._raw, self.compression, self._history, self._spacing, self._outline)
         return self._stream

@@ -1,11 +1,14 @@
-"""Reading at offsets in a gzip or zstd file, which can only be decompressed from its start."""
+"""Reading at offsets in a gzip or zstd file. The first pass must start at its start, and leaves seek points."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Generator, Iterator
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from mpitemp.errors import MpitempError
+from mpitemp.readers.files.members import ZstdFrame
 from mpitemp.readers.files.rawfile import RawFile
+from mpitemp.readers.files.seek_points import START, SeekPoint, Survey
 
 Compression: TypeAlias = Literal["gzip", "zstd"]
 _BLOCK_BYTES = 1 << 18
@@ -23,41 +26,6 @@ def compression_of(head: bytes) -> Compression | None:
     return "zstd" if skippable or head.startswith(b"\x28\xb5\x2f\xfd") else None
 
 
-class _Gzip:
-    """One member of the file."""
-
-    def __init__(self) -> None:
-        from isal import igzip_lib
-
-        self.error: type[Exception] = igzip_lib.IsalError  # type: ignore[assignment]
-        self.state = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP)
-
-    def feed(self, data: bytes) -> Generator[bytes, None, int | None]:
-        """Yields the output. If the member ends, returns how many bytes were left over."""
-        yield self.state.decompress(data, _BLOCK_BYTES)
-        while not self.state.eof and (block := self.state.decompress(b"", _BLOCK_BYTES)):
-            yield block
-        return len(self.state.unused_data) if self.state.eof else None
-
-
-class _Zstd:
-    _BITE = 1 << 13
-    """Its output cannot be limited, so its input is."""
-
-    def __init__(self) -> None:
-        import zstandard
-
-        self.error: type[Exception] = zstandard.ZstdError
-        self.state = zstandard.ZstdDecompressor().decompressobj()
-
-    def feed(self, data: bytes) -> Generator[bytes, None, int | None]:
-        for start in range(0, len(data), self._BITE):
-            yield self.state.decompress(data[start : start + self._BITE])
-            if self.state.eof:
-                return len(self.state.unused_data) + max(len(data) - start - self._BITE, 0)
-        return None
-
-
 def _damaged(raw: RawFile, compression: Compression, error: Exception) -> MpitempError:
     """No frame can be trusted: a stream may decode wrongly for a long way before that shows."""
     return MpitempError(
@@ -66,17 +34,22 @@ def _damaged(raw: RawFile, compression: Compression, error: Exception) -> Mpitem
     )
 
 
-def _blocks(raw: RawFile, compression: Compression) -> Generator[bytes, None, bool]:
-    """Yields the file's contents, and returns whether the stream was whole."""
+def _blocks(
+    raw: RawFile, compression: Compression, start: SeekPoint, survey: Survey | None
+) -> Generator[bytes, None, bool]:
+    """Yields the file's contents from `start` on, and returns whether the stream was whole."""
     # Zeros left by a crash would decode to plausible text, so they are fed only as far as a trailer could need.
-    at, end = 0, raw.end_of_data()
+    at, end = start.byte, raw.end_of_data()
     while at < end:
-        member = _Gzip() if compression == "gzip" else _Zstd()
-        left_over = None
+        member = start.decoder() if compression == "gzip" else ZstdFrame()
+        start, left_over = START, None
+        if survey:
+            survey.member_starts(at)
         try:
             while left_over is None and at < end:
-                data = raw.read(at, min(_BLOCK_BYTES, end - at))
-                left_over = yield from member.feed(data)
+                # How much a cut stream gives can depend on how its last bytes are fed, so all passes do that alike.
+                data = raw.read(at, min(_BLOCK_BYTES - at % _BLOCK_BYTES, end - at))
+                left_over = yield from survey.feed(member, data, at, end) if survey else member.feed(data)
                 at += len(data) - (left_over or 0)
         except member.error as error:
             raise _damaged(raw, compression, error) from None
@@ -96,10 +69,10 @@ def _blocks(raw: RawFile, compression: Compression) -> Generator[bytes, None, bo
 class _Pass:
     """One way through the file, remembering the last `history` bytes."""
 
-    def __init__(self, blocks: Iterator[bytes], history: int) -> None:
-        self._blocks, self._history = blocks, history
+    def __init__(self, blocks: Iterator[bytes], start: int, history: int, survey: Survey | None) -> None:
+        self._blocks, self._history, self.survey = blocks, history, survey
         self._held: deque[tuple[int, bytes]] = deque()
-        self.start = self.stop = self.end_of_data = 0
+        self.start = self.stop = self.end_of_data = start
         self.whole: bool | None = None
 
     def read_at(self, offset: int, count: int) -> memoryview:
@@ -127,32 +100,55 @@ class _Pass:
         self.stop += len(block)
 
 
+class Outline(NamedTuple):
+    """What one pass over the whole file has found."""
+
+    size: int
+    end_of_data: int
+    """Where the zeros at the end of the contents begin."""
+    whole: bool
+    points: list[SeekPoint]
+
+
 class Decompressed:
     """Going back further than `history` starts another pass, and the earlier one waits where it is. So reading each
-    frame of a file twice, however large, costs two passes in all."""
+    frame of a file twice, however large, costs two passes in all. With an outline, passes skip to its seek points."""
 
-    def __init__(self, raw: RawFile, compression: Compression, history: int) -> None:
-        self._raw, self._compression, self._history = raw, compression, history
+    def __init__(
+        self, raw: RawFile, compression: Compression, history: int, spacing: int, outline: Outline | None
+    ) -> None:
+        self._raw, self._compression, self._history, self._spacing = raw, compression, history, spacing
         self._passes: list[_Pass] = []
+        self.outline = outline
 
     def read_at(self, offset: int, count: int) -> memoryview:
         """At most `count` bytes, and none only at the end."""
-        return self._pass_for(offset).read_at(offset, count)
+        if self.outline and (count := min(count, self.outline.size - offset)) <= 0:
+            return memoryview(b"")
+        each = self._pass_for(offset)
+        data = each.read_at(offset, count)
+        if each.survey and each.whole is not None:
+            self.outline = Outline(each.stop, each.end_of_data, each.whole, each.survey.points)
+        return data
 
-    def finish(self) -> tuple[int, int, bool]:
-        """The size of the contents, where the zeros at their end begin, and whether the stream is whole."""
-        beyond = 1 << 62
-        self.read_at(beyond, 1)
-        last = self._pass_for(beyond)
-        return last.stop, last.end_of_data, bool(last.whole)
+    def finish(self) -> Outline:
+        self.read_at(1 << 62, 1)
+        assert self.outline
+        return self.outline
 
     @property
     def memory(self) -> int:
         return sum(each.stop - each.start for each in self._passes)
 
     def _pass_for(self, offset: int) -> _Pass:
-        usable = [each for each in self._passes if each.start <= offset]
-        if usable:
-            return max(usable, key=lambda each: each.stop)
-        self._passes = [*self._passes[1 - _MOST_PASSES :], _Pass(_blocks(self._raw, self._compression), self._history)]
-        return self._passes[-1]
+        points = self.outline.points if self.outline else [START]
+        point = points[bisect_right(points, offset, key=lambda point: point.offset) - 1]
+        if usable := [each for each in self._passes if each.start <= offset]:
+            nearest = max(usable, key=lambda each: each.stop)
+            if nearest.stop >= point.offset:
+                return nearest
+            self._passes.remove(nearest)
+        survey = None if self.outline else Survey(self._spacing)
+        started = _Pass(_blocks(self._raw, self._compression, point, survey), point.offset, self._history, survey)
+        self._passes = [*self._passes[1 - _MOST_PASSES :], started]
+        return started
