@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 from mpitemp import _sums
 from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
+from mpitemp.parallel.parcels import Parcel
 from mpitemp.parallel.timings import Timings
 
 if TYPE_CHECKING:
@@ -120,17 +121,14 @@ class Team:
         if self._comm is None:
             return None, (), None
         # Pickled apart from the collectives, so that a failure at either end leaves no rank waiting in one.
-        parcels = orders and [pickle.dumps(order, pickle.HIGHEST_PROTOCOL) for order in orders]
-        circular = pickle.dumps(common, pickle.HIGHEST_PROTOCOL)
+        parcels = orders and [Parcel.of(order if rank else None) for rank, order in enumerate(orders)]
+        circular = Parcel.of(common)
         order, refusal = None, None
         with self._collective():
-            # Ranks that wait in a blocking call spin, and would slow a leader that shares their core.
-            arrived, pause = self._comm.Ibarrier(), 1e-5
-            while not arrived.Test():
-                time.sleep(pause := min(1.2 * pause, 1e-3))
-            parcel, circular = self._comm.scatter(parcels), self._comm.bcast(circular)
+            self._wait_for_all()
+            parcel, circular = self._scatter(parcels), self._broadcast(circular)
             try:
-                order, common = pickle.loads(parcel), () if self.leads else pickle.loads(circular)
+                order, common = parcel.opened(), () if self.leads else circular.opened()
             except Exception as error:
                 refusal = _portable(error)
             return order, common, next(filter(None, self._comm.allgather(refusal)), None)
@@ -140,7 +138,8 @@ class Team:
         shared: Any = value
         if self._comm is not None:
             with self._collective():
-                shared = self._comm.bcast(value)
+                parcel = self._broadcast(Parcel.of(value if self.leads else None))
+                shared = value if self.leads else parcel.opened()
         result: _Result = shared
         return result
 
@@ -149,7 +148,19 @@ class Team:
         if self._comm is None:
             return [value]
         with self._collective():
-            return self._comm.gather(value) or []
+            parcel = Parcel.of(None if self.leads else value)
+            self._wait_for_all()
+            labels = self._comm.gather(parcel.label) or []
+            with self._private(self._comm.bcast(any(label.sizes for label in labels))) as comm:
+                if not self.leads:
+                    for piece in parcel.pieces():
+                        comm.Send(piece, 0)
+                    return []
+                parcels = [Parcel.room_for(label) for label in labels]
+                for rank, parcel in enumerate(parcels):
+                    for piece in parcel.pieces():
+                        comm.Recv(piece, rank)
+            return [value, *(parcel.opened() for parcel in parcels[1:])]
 
     def first_error(self, error: Exception | None) -> Exception | None:
         """On the leader, the error of the lowest rank that has one."""
@@ -178,6 +189,39 @@ class Team:
             finally:
                 merge.Free()
                 one_sum.Free()
+
+    def _wait_for_all(self) -> None:
+        """Ranks that wait in a blocking call spin, and would slow a busy one that shares their core."""
+        arrived, pause = self._comm.Ibarrier(), 1e-5
+        while not arrived.Test():
+            time.sleep(pause := min(1.2 * pause, 1e-3))
+
+    def _broadcast(self, parcel: Parcel) -> Parcel:
+        label = self._comm.bcast(parcel.label)
+        parcel = parcel if self.leads else Parcel.room_for(label)
+        for piece in parcel.pieces():
+            self._comm.Bcast(piece)
+        return parcel
+
+    def _scatter(self, parcels: Sequence[Parcel] | None) -> Parcel:
+        large = any(parcel.large for parcel in parcels or ())
+        label, large = self._comm.scatter([(parcel.label, large) for parcel in parcels] if parcels else None)
+        own = Parcel.room_for(label)
+        with self._private(large) as comm:
+            for rank, parcel in enumerate(parcels or ()):
+                for piece in parcel.pieces():
+                    comm.Send(piece, rank)
+            for piece in own.pieces():
+                comm.Recv(piece, 0)
+        return own
+
+    @contextlib.contextmanager
+    def _private(self, needed: bool) -> Iterator[Any]:
+        """For messages between two ranks, which the caller's own receives must not catch."""
+        comm = self._comm.Dup() if needed else None
+        yield comm
+        if comm is not None:
+            comm.Free()
 
     def _collective(self) -> contextlib.AbstractContextManager[None]:
         self.timings.collectives += 1

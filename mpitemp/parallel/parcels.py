@@ -1,0 +1,50 @@
+"""Values on their way between ranks. No message is near 2 GiB, where MPI's counts end, and arrays are not copied."""
+
+import pickle
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+PIECE_BYTES = 1 << 28
+_SMALL_BYTES = 1 << 14
+"""Less than this is not worth a message of its own. One such from each of 100,000 ranks still fits in a gather."""
+
+
+class Label(NamedTuple):
+    """What goes ahead of a parcel: the whole of a small one, and otherwise the sizes to make room for."""
+
+    small: bytes
+    sizes: list[int]
+
+
+class Parcel(NamedTuple):
+    small: bytes
+    large: list[memoryview]
+    """The memory of large arrays, after the pickle itself if that is not small."""
+
+    @classmethod
+    def of(cls, value: object) -> "Parcel":
+        large = []
+
+        def is_small(buffer: pickle.PickleBuffer) -> bool:
+            if (memory := buffer.raw()).nbytes >= _SMALL_BYTES:
+                large.append(memory)
+            return memory.nbytes < _SMALL_BYTES
+
+        pickled = pickle.dumps(value, 5, buffer_callback=is_small)
+        return cls(pickled, large) if len(pickled) < _SMALL_BYTES else cls(b"", [memoryview(pickled), *large])
+
+    @classmethod
+    def room_for(cls, label: Label) -> "Parcel":
+        return cls(label.small, [memoryview(bytearray(size)) for size in label.sizes])
+
+    @property
+    def label(self) -> Label:
+        return Label(self.small, [len(memory) for memory in self.large])
+
+    def pieces(self) -> Iterator[memoryview]:
+        return (memory[at : at + PIECE_BYTES] for memory in self.large for at in range(0, len(memory), PIECE_BYTES))
+
+    def opened(self) -> Any:
+        if self.small:
+            return pickle.loads(self.small, buffers=self.large)
+        return pickle.loads(self.large[0], buffers=self.large[1:])
