@@ -34,17 +34,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str], signals: process.StopSignals) -> int:
-    from mpitemp.parallel.launch import join, launch_in
+    from mpitemp.parallel.launch import join, own_launch
 
     from . import flags
 
-    launch = None if "--no-mpi" in argv else launch_in(os.environ)
+    launch, why_alone = (None, "") if "--no-mpi" in argv else own_launch()
     first = launch is None or launch.rank == 0
     comm = None
     try:
         with contextlib.nullcontext() if first else contextlib.redirect_stdout(io.StringIO()):
             arguments = flags.parser().parse_args([word for word in argv if word != "--no-mpi"])
-        comm = join(launch)
+        if why_alone and not getattr(arguments, "quiet", False):
+            Console().say([f"mpitemp: note: {why_alone}"])
+        with process.interruptible():
+            comm = join(launch)
         first = first if comm is None else comm.Get_rank() == 0
         return _execute(arguments, comm, signals)
     except MpitempError as error:

@@ -51,6 +51,16 @@ def importing() -> Iterator[None]:
         gc.enable()
 
 
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Python's handlers don't run while a library waits, so there Ctrl-C must end the process by itself."""
+    handler = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
 def settle_streams() -> None:
     """Drop what can no longer be written. Python would try again as it exits, complain, and change the status."""
     for stream in (sys.stdout, sys.stderr):
@@ -61,19 +71,30 @@ def settle_streams() -> None:
 
 
 class StopSignals:
-    """Notes a request to stop, for the loop to act on between blocks."""
+    """Notes a request to stop, for the loop to act on between blocks.
+
+    Until the loop first asks there is nothing to save, so SIGTERM ends the process at once, wherever it is.
+    """
 
     def __init__(self) -> None:
         self._received = False
         self._interrupted = False
+        self._idle = False
 
     def listen(self) -> None:
         for number in _STOP_SIGNALS:
             signal.signal(number, self._note)
             # Python puts the deadly defaults back before MPI winds up, which would turn a finished job into a failure.
             atexit.register(signal.signal, number, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+        self._idle = os.getpid() != 1  # A container's first process gets no signal that it has no handler for.
+        if self._idle:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def __call__(self) -> bool:
+        if self._idle:
+            self._idle = False
+            signal.signal(signal.SIGTERM, self._note)
         return self._received
 
     def _note(self, number: int, frame: FrameType | None) -> None:

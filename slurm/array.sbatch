@@ -18,4 +18,4 @@ shift
 trajectory=$(sed -n "${SLURM_ARRAY_TASK_ID:?submit with --array}p" <"$list")
 [[ $trajectory == /* ]] || trajectory=./${trajectory:?$list has no name on line $SLURM_ARRAY_TASK_ID}
 
-exec mpitemp run "$trajectory" --resume -o "$trajectory.temp.csv" "$@"
+exec mpitemp run "$trajectory" --no-mpi --resume -o "$trajectory.temp.csv" "$@"

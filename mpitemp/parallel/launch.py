@@ -1,12 +1,16 @@
 """Joining the job that a launcher started, for the command line. The library only uses the communicator it is given."""
 
+import contextlib
 import os
+import select
 import stat
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from mpitemp.errors import MpitempError
+from mpitemp.parallel import ancestry
+from mpitemp.parallel.lookout import lookout
 
 if TYPE_CHECKING:
     from mpitemp.parallel.team import Communicator
@@ -18,7 +22,12 @@ _MPIRUNS = (
     (_MPICH, "PMI_SIZE", "PMI_RANK"),
 )
 _RANK_ONLY = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
+_OF_A_LAUNCH = ("PMI_", "PMIX_", "SLURM_", "OMPI_COMM_", "OMPI_APP_", "OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix")
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0  # SLURM numbers the batch script and salloc's shell from here up
+_ONCE_ONLY = (
+    "A launcher lets each of its processes start MPI once, and all must do so together."
+    " Give this command an mpirun or srun of its own,\n  or add --no-mpi if each process is meant to work alone."
+)
 
 
 class Launch(NamedTuple):
@@ -49,6 +58,16 @@ def launch_in(environment: Mapping[str, str]) -> Launch | None:
     return next((Launch("a launcher", None, number(name) or 0) for name in _RANK_ONLY if name in environment), None)
 
 
+def own_launch() -> tuple[Launch | None, str]:
+    """The launch that this process is a rank of; and a note, if it was made for another program instead."""
+    launch = launch_in(os.environ)
+    if launch is None or launch.size == 1 or ancestry.in_batch_script():
+        return None, ""
+    if program := next((each for each in ancestry.wrappers() if each.runs_mpi()), None):
+        return None, f"running as one process, since it was started from within the MPI program {program.name}."
+    return launch, ""
+
+
 def _typed_in_pty_shell(environment: Mapping[str, str]) -> bool:
     """`srun --pty bash` is a step of many tasks, in which only one runs the shell.
 
@@ -59,6 +78,10 @@ def _typed_in_pty_shell(environment: Mapping[str, str]) -> bool:
 
 
 def _has_terminal() -> bool:
+    """A process that is detached from the shell has lost the terminal, but the shell still has it."""
+    task = os.environ.get("SLURM_TASK_PID", "")
+    if task.isdecimal() and (shell := ancestry.process(int(task))) and shell.has_terminal:
+        return True
     try:
         os.close(os.open("/dev/tty", os.O_RDONLY))
     except OSError:
@@ -94,22 +117,47 @@ def world() -> "Communicator":
 
 
 def lone_world() -> "Communicator":
-    """Start MPI for this process alone, which must not wait for the other tasks of an interactive shell's step."""
-    for name in [name for name in os.environ if name.startswith(("PMI_", "PMIX_", "SLURM_"))]:
+    """Start MPI for this process alone, which must not wait for the ranks of a launch that it only descends from."""
+    for name in [name for name in os.environ if name.startswith(_OF_A_LAUNCH)]:
         del os.environ[name]
     return world()
 
 
 def join(launch: Launch | None) -> "Communicator | None":
     """The world, or None for a process on its own, which then never starts MPI."""
-    if launch is None or launch.size == 1:
+    if launch is None:
         return None
-    if _cannot_connect(library(), os.environ):
+    name, wrappers = library(), ancestry.wrappers()
+    if wrappers and name.startswith("MPICH") and "PMIX_RANK" not in os.environ:
+        _check_connection(launch, wrappers[0].name)
+    if _cannot_connect(name, os.environ):
         raise _each_alone(launch)
-    comm = world()
+    if_slow = f"mpitemp: warning: rank {launch.rank} is still waiting for the others to start MPI.\n  {_ONCE_ONLY}"
+    if_failed = f"mpitemp: error: rank {launch.rank} ended while starting MPI.\n  {_ONCE_ONLY}"
+    with lookout(launch.rank, if_slow, if_failed) if wrappers else contextlib.nullcontext():
+        comm = world()
     if comm.Get_size() == 1 and (launch.size or launch.rank):
         raise _each_alone(launch)
     return comm
+
+
+def _check_connection(launch: Launch, wrapper: str) -> None:
+    """MPICH talks to its launcher through an inherited socket, which the launcher hangs up when a program is done."""
+    step = f"{os.environ.get('SLURM_JOB_ID')}.{os.environ.get('SLURM_STEP_ID')}"
+    of_an_outer_step = launch.launcher == _SRUN and os.environ.get("PMI_JOBID") != step
+    if of_an_outer_step or not os.environ.get("PMI_FD", "").isdecimal():
+        return
+    descriptor = int(os.environ["PMI_FD"])
+    if not _is_socket(descriptor):
+        raise MpitempError(
+            f"{wrapper}, or a program above it, has closed the connection to {launch.launcher} (PMI_FD).",
+            "Have it keep that open, as close_fds=False does in Python's subprocess,"
+            "\n  or add --no-mpi if each process is meant to work alone.",
+        )
+    waiting = select.poll()
+    waiting.register(descriptor, select.POLLIN)
+    if waiting.poll(0):
+        raise MpitempError(f"an earlier program has used up the connection to {launch.launcher}.", _ONCE_ONLY)
 
 
 def _cannot_connect(name: str, environment: Mapping[str, str]) -> bool:

@@ -123,6 +123,17 @@ def test_srun_with_pmi2(job):
     job.assert_finished()
 
 
+def test_from_within_an_mpi_program_and_twice_in_one_step(job):
+    program = (
+        "import os, sys; from mpi4py import MPI; sys.exit(MPI.COMM_WORLD.rank == 0 and os.system(sys.argv[1]) > 0)"
+    )
+    assert "as one process" in call("srun", "--mpi=pmi2", "-n", "2", "python", "-c", program, shlex.join(RUN))
+    job.assert_finished()
+    twice = ["srun", "--mpi=pmi2", "-n", "2", "sh", "-c", "mpitemp doctor && mpitemp doctor"]
+    done = subprocess.run(twice, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=PATIENCE)
+    assert done.stdout.count("ranks      2 on") == 2 or "start MPI once" in done.stderr, done.stderr
+
+
 def test_srun_without_mpi_stops_with_the_fix(job):
     said = call("srun", "--mpi=none", "-n", "3", *RUN, status=2)
     assert said.count("mpitemp: error") == said.count("rank 0 of 1") == said.count("srun --mpi=pmi2") == 1
@@ -141,16 +152,45 @@ def test_within_a_larger_allocation(job, launcher):
     job.assert_finished()
 
 
+def type_in_pty_shell(job, mpi, typed):
+    command = ["srun", f"--mpi={mpi}", "-n", "2", "--pty", str(script(job.notes / "typed", typed))]
+    ours, theirs = os.openpty()
+    with open(ours), open(theirs):
+        subprocess.run(command, stdin=theirs, stdout=theirs, timeout=PATIENCE)
+
+
+@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+def test_detached_from_an_interactive_shell(job, mpi):
+    detached = f"setsid --fork {shlex.join(RUN)} </dev/null 2>&1 | cat >{job.notes / 'log'}"
+    type_in_pty_shell(job, mpi, f'[ "$SLURM_PROCID" = 0 ] || exit 0\n{detached}')
+    assert job.output.exists(), (job.notes / "log").read_text()
+    job.assert_finished()
+
+
+@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+def test_jobs_submitted_from_an_interactive_shell(job, mpi):
+    """They inherit all its variables."""
+    (job.notes / "list").write_text("run.dump\n")
+    jobs = [
+        ["--array=1", SCRIPTS / "array.sbatch", job.notes / "list", *FLAGS],
+        ["-n", "2", "--wrap", shlex.join(RUN)],
+        ["-n", "2", "--wrap", shlex.join(["srun", "--mpi=pmi2", *RUN[:-1], "two.csv", "--timings"])],
+    ]
+    lines = [shlex.join(["sbatch", "--open-mode=append", *map(str, arguments)]) for arguments in jobs]
+    type_in_pty_shell(job, mpi, "\n".join(['[ "$SLURM_PROCID" = 0 ] || exit 0', *lines]))
+    wait_until(lambda: not call("squeue", "--noheader"), "the jobs to end")
+    said = (job.notes / "log").read_text()
+    assert " of 2): " in said and "error" not in said, said
+    assert [Path(name).read_bytes() for name in ("run.dump.temp.csv", "out.csv", "two.csv")] == [unbroken()] * 3
+
+
 @pytest.mark.parametrize("mpi", ["none", "pmi2"])
 def test_in_an_interactive_shell(job, mpi):
     """Only the first task's shell is given anything to do."""
     again = shlex.join(["srun", "--overlap", "--mpi=none", "-n", "2", *RUN])
     log = job.notes / "log"
     typed = f'[ "$SLURM_PROCID" = 0 ] || exit 0\n(mpitemp doctor && {shlex.join(RUN)} && {again}) >{log} 2>&1'
-    command = ["srun", f"--mpi={mpi}", "-n", "2", "--pty", str(script(job.notes / "typed", typed))]
-    ours, theirs = os.openpty()
-    with open(ours), open(theirs):
-        subprocess.run(command, stdin=theirs, stdout=theirs, timeout=PATIENCE)
+    type_in_pty_shell(job, mpi, typed)
     assert "Allreduce  ok" in log.read_text() and log.read_text().count("rank 0 of 1") == 1, log.read_text()
     job.assert_finished()
 
