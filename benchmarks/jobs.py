@@ -110,7 +110,8 @@ def lammps():
 
 
 def amber():
-    leap = "source leaprc.water.tip3p\nw = copy TP3\nsolvatebox w TIP3PBOX 107\nsaveamberparm w water.prmtop water.inpcrd\nquit\n"
+    leap = "source leaprc.water.tip3p\nw = copy TP3\nsolvatebox w TIP3PBOX 107\n"
+    leap += "saveamberparm w water.prmtop water.inpcrd\nquit\n"
     (JOBS / "leap.in").write_text(leap)
     call("tleap -f leap.in")
     call("cpptraj", "parm water.prmtop\ntrajin water.inpcrd\ntrajout start.ncrst\n")

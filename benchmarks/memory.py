@@ -1,4 +1,4 @@
-"""`memory.py ARGUMENTS...`, under mpirun: each rank of `mpitemp ARGUMENTS...` reports its peak resident memory in MB."""
+"""`memory.py ARGUMENTS...`, under mpirun: each rank of `mpitemp ARGUMENTS...` reports its peak memory in MB."""
 
 import re
 import sys

@@ -40,7 +40,7 @@ def profile(arguments: Namespace, team: Team, console: Console) -> int:
 
 
 def check(arguments: Namespace, team: Team, console: Console) -> int:
-    health = mpitemp.check(**_keywords(arguments, team, console, "nve solute within"))
+    health = mpitemp.check(**_keywords(arguments, team, console, "nve expect solute within"))
     with console.status.cleared():
         print(health.to_json().rstrip() if arguments.json else health, flush=True)
     _draw(health, arguments)

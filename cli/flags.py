@@ -94,6 +94,7 @@ def parser() -> argparse.ArgumentParser:
     check = command("check", "is this simulation thermally healthy?", _CHECK)
     flag = check.add_argument_group("check").add_argument
     flag("--nve", action="store_true", help="the run had no thermostat, so don't expect canonical fluctuations")
+    flag("--expect", type=float, metavar="T", help="the mean that it should have (default: the thermostat's target)")
     flag("--solute", metavar="GROUP", help="the group to compare with the rest (default: all that is not water)")
     flag("--json", action="store_true", help="print the verdicts as JSON")
     _within(flag)

@@ -2,14 +2,25 @@
 
 import re
 
-SWITCHES = ["guess-masses", "local-dof", "pressure", "norm", "verify", "resume", "whole-step", "finite-difference", "skip-bad-frames", "nve", "directions", "density"]  # fmt: skip
-WITH_VALUES = ["top", "replay", "lammps-input", "units", "dimension", "mass", "timestep", "constraints", "extra-dof", "group", "lammps", "subset", "atom-style", "start", "stop", "step", "column", "velocity-unit", "positions", "particles", "reader", "split", "compute", "expect", "ranks", "along", "bins", "range", "center", "by", "flow", "window", "fit", "within", "solute", "output", "checkpoint-every"]  # fmt: skip
+SWITCHES = (
+    "guess-masses|local-dof|pressure|norm|verify|resume|whole-step|finite-difference|skip-bad-frames|nve|directions|"
+    "density"
+)
+WITH_VALUES = (
+    "top|replay|lammps-input|units|dimension|mass|timestep|constraints|extra-dof|group|lammps|subset|atom-style|start|"
+    "stop|step|column|velocity-unit|positions|particles|reader|split|compute|expect|ranks|along|bins|range|center|by|"
+    "flow|window|fit|within|solute|output|checkpoint-every"
+)
 _PLURALS = ("group", "column", "compute")
-_CHOICES = ["none", "water", "h-bonds", "all-bonds", "frame", "mean", "auto", "atoms", "frames", "mdanalysis", "type", "name", "resname", "resid", "mol", "atom", "x", "y", "z", "r", "lj", "real", "metal", "si", "cgs", "electron", "micro", "nano", "md", "full", "akma", "au", "ase", "A/ps", "A/fs", "nm/ps", "m/s", "all"]  # fmt: skip
+_PLAIN_WORD = re.compile(
+    "(?!(none|water|frame|mean|auto|atoms|frames|mdanalysis|type|name|resname|resid|mol|atom|x|y|z|r|lj|real|metal|si|"
+    "cgs|electron|micro|nano|md|full|akma|au|ase)$)[a-z]*|--.*|-o"
+)
+"""What goes on with the sentence, and is no value."""
 
 _FLAG = re.compile(
     r"(?P<command>\bmpitemp (?:run|profile|check|info) [^\n]*|`[^`\n]*`)"
-    rf"|(?<![^\s(\"'])(?:--(?P<name>{'|'.join(SWITCHES + WITH_VALUES)})|-o)(?![\w-])"
+    rf"|(?<![^\s(\"'])(?:--(?P<name>{SWITCHES}|{WITH_VALUES})|-o)(?![\w-])"
     r"(?: (?P<value>'[^'\n]*'|[^\s,;)]*[^\s,;).:]))?"
 )
 
@@ -24,9 +35,9 @@ def _keyword(found: re.Match[str]) -> str:
         return found[0]
     name, word = found["name"] or "output", found["value"] or ""
     keyword, value = name.replace("-", "_") + "s" * (name in _PLURALS), word.strip("'")
-    if name in SWITCHES:
+    if name in SWITCHES.split("|"):
         return f"{keyword}=True {as_keywords(word)}".rstrip()
-    if (value.isalpha() and value.islower() and value not in _CHOICES) or not value or re.match("--|-o", value):
+    if _PLAIN_WORD.fullmatch(value):
         return f"{keyword}= {as_keywords(word)}".rstrip()
     if name in ("mass", "group", "column") and "=" in value:
         key, _, value = value.partition("=")

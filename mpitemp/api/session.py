@@ -84,7 +84,7 @@ class Session(Generic[_Result]):
                 inputs = open_inputs(listed(trajectory), computes, options, self.team)
                 opened.callback(inputs.reader.close)
                 self._check_saving(inputs.paths)
-                atom_index = AtomIndex(inputs, self._by_kind)
+                atom_index = AtomIndex(inputs, by_kind=not self.resumes_version_1)
                 with doing("working out masses, groups and constraints"):
                     result = work(atom_index)
             with self.team.timings.spent("writing"), doing("writing the result"):
@@ -107,16 +107,16 @@ class Session(Generic[_Result]):
     ) -> Provenance:
         self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume, summary)
         with doing("measuring"):
-            self._run.open({**identity, **(_BY_KIND if self._by_kind else {})})
+            self._run.open({**identity, **({} if self.resumes_version_1 else _BY_KIND)})
             self._run.finish()
         activity.current[-1] = "summing up"
         return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
 
     @cached_property
-    def _by_kind(self) -> bool:
-        """A checkpoint without the mark has shares of freedom from every molecule, not from a sample of each kind."""
+    def resumes_version_1(self) -> bool:
+        """Such a checkpoint goes on as it began: with shares of freedom from every molecule, and all flows left in."""
         saved = saved_identity(self.saving.output) if self.saving.resume and self.saving.output else {}
-        return not saved or _BY_KIND.items() <= saved.items()
+        return bool(saved) and not _BY_KIND.items() <= saved.items()
 
     def _check_saving(self, inputs: Sequence[str]) -> None:
         if self.saving.output is not None:

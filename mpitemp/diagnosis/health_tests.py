@@ -6,7 +6,7 @@ step makes. The levels are set so that all the tests together alarm on well unde
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _DRIFT_MATTERS = 0.001
 _WIDTH_MATTERS = 0.1
 _WIDTH_BEYOND_CHANCE = 3.5
 """Lower than for the others, as this is one comparison and not the worst of many."""
+_WARM_DIPOLES = 0.1
 _MOST_NAMED = 4
 _MORE_FRAMES = "Analyse more frames, spread over a longer time."
 
@@ -33,14 +34,62 @@ class PartTemperature:
     name: str
     temperature: float
     dof: float
-    excess: float
+    own_error: float
+    """NaN if unknown, as is the next error."""
+    excess: float = 0.0
     """Over the temperature of the other parts."""
-    error: float
-    """Of the excess; NaN if unknown."""
+    error: float = math.nan
 
 
 def _in_errors(size: float) -> str:
     return f"{abs(size):.1f} standard errors" if abs(size) < 1000 else "over 1,000 standard errors"
+
+
+def has_enough_frames(temperature: Floats, dof: float) -> bool:
+    """Independent ones, about any trend; or else the temperature has gone further than chance could take it."""
+    if len(temperature) < MIN_FRAMES:
+        return False
+    ramp = np.linspace(-1, 1, len(temperature))
+    scatter = temperature - ramp * (ramp @ temperature) / (ramp @ ramp)
+    far = np.ptp(temperature) > 2 * _BEYOND_ONE_FRAME * math.sqrt(2 / dof) * temperature.mean()
+    return bool(far) or any(estimate(series).error is not None for series in (temperature, scatter))
+
+
+def undecided(finding: Finding) -> Finding:
+    if finding.status in ("skipped", "unknown"):
+        return finding
+    summary = f"{finding.summary.partition('; ')[0].partition(' (')[0]}; too few independent frames for a verdict"
+    return replace(finding, status="unknown", summary=summary, standard_errors=None, advice=_MORE_FRAMES)
+
+
+def on_target(part: PartTemperature, target: float, allowed: tuple[float, float], unit: str) -> Finding:
+    """`allowed` is the least and the most by which stored half-step velocities read higher, as fractions."""
+    whose = "" if part.name == "the mean" else f" for the {part.name} atoms"
+    summary = f"{with_error(part.temperature, part.own_error)} {unit}{whose}, against {target:g} {unit}"
+    figures = {part.name: part.temperature, "target": target}, {part.name: part.own_error}
+    if math.isnan(part.own_error):
+        return Finding("target", "unknown", f"{summary}; too few independent frames", None, _MORE_FRAMES, *figures)
+    gap = part.temperature - float(np.clip(part.temperature, target * (1 + allowed[0]), target * (1 + allowed[1])))
+    size = abs(gap) / max(part.own_error, 1e-12 * target)
+    # A thermostat may count the centre of mass otherwise, which shows in a small system.
+    if size <= _BEYOND_CHANCE or abs(gap) <= (_MATTERS + 3 / part.dof) * target:
+        small = ", too little to matter" * (size > _BEYOND_CHANCE)
+        return Finding("target", "ok", f"{summary} ({_in_errors(size)}{small})", size, "", *figures)
+    advice = (
+        "Check the masses and constraints with mpitemp run --expect. If they are right, something heats or cools the "
+        "system faster than its thermostat acts."
+    )
+    return Finding("target", "problem", f"{summary} ({_in_errors(size)})", size, advice, *figures)
+
+
+def cold_dipoles(part: PartTemperature, warm: float, unit: str) -> Finding:
+    """Heat always leaks into them, so they sit well above their own target."""
+    summary = f"{with_error(part.temperature, part.own_error)} {unit}; the pairs' centres have {warm:.4g} {unit}"
+    figures = {part.name: part.temperature}, {part.name: part.own_error}
+    if part.temperature < _WARM_DIPOLES * warm:
+        return Finding("Drude dipoles", "ok", summary, None, "", *figures)
+    advice = "Drude particles should stay cold: couple their own thermostat more tightly, or shorten the time step."
+    return Finding("Drude dipoles", "problem", summary, None, advice, *figures)
 
 
 def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice: str) -> Finding:
@@ -59,18 +108,18 @@ def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice
     worst, named = ranked[0], ranked[:_MOST_NAMED]
     listing = ", ".join(f"{part.name} {part.temperature:.4g}" for part in parts if part in named)
     listing += f" {unit}" + (f" (and {len(parts) - len(named)} more)" if len(parts) > len(named) else "")
-    values = {part.name: part.temperature for part in parts}
+    figures = {part.name: part.temperature for part in parts}, {part.name: part.own_error for part in parts}
     gap = f"{worst.name} is {abs(worst.excess):.3g} {unit} {'hotter' if worst.excess > 0 else 'colder'} than the rest"
     if not math.isnan(worst.error):
         status: Status = "problem" if is_problem(worst) else "ok"
         small = ", too little to matter" * (status == "ok" and size(worst) > _BEYOND_CHANCE)
         summary = f"{listing}; {gap} ({_in_errors(size(worst))}{small})"
-        return Finding(test, status, summary, size(worst), advice * (status == "problem"), values)
+        return Finding(test, status, summary, size(worst), advice * (status == "problem"), *figures)
     if is_problem(worst):
         scatter = size(worst) * _BEYOND_ONE_FRAME / _BEYOND_CHANCE
-        return Finding(test, "problem", f"{listing}; {gap} (at least {_in_errors(scatter)})", scatter, advice, values)
+        return Finding(test, "problem", f"{listing}; {gap} (at least {_in_errors(scatter)})", scatter, advice, *figures)
     return Finding(
-        test, "unknown", f"{listing}; too few independent frames to compare them", None, _MORE_FRAMES, values
+        test, "unknown", f"{listing}; too few independent frames to compare them", None, _MORE_FRAMES, *figures
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
+from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
@@ -117,6 +118,7 @@ class Simulation:
     """Those of them whose steps are known."""
     reported: Callable[[], Sequence[Reported]] = tuple
     """Reads the engine's own numbers. It may raise MpitempError, to say why there are none."""
+    conditions: Callable[[int], Conditions] = lambda stage: Conditions()
 
     @property
     def name(self) -> str:

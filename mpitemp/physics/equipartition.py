@@ -1,18 +1,21 @@
 """One group's kinetic energy, divided in every way in which equipartition should hold."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Mask
 from mpitemp.physics.atoms import Atoms, FrameGeometry
+from mpitemp.physics.bias import Bias
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.molecular import MolecularMotion, MotionEnergy
 from mpitemp.physics.profile import thermal_tensors, true_freedom
-from mpitemp.physics.streaming import MeanFlow
+from mpitemp.physics.recipe import Recipe
+from mpitemp.physics.streaming import MeanFlow, Thermal
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import means, ratio, trace
-from mpitemp.physics.sweeps import Calculation, known, together
+from mpitemp.physics.sweeps import Calculation, known, seen_through, together
 
 WHOLE_COLUMNS = ("atoms", "energy", "dof", "drift energy", "atoms at rest")
 """The start of a row. Energies are Σ m v², and all but the drift's are about the group's centre of mass."""
@@ -22,30 +25,49 @@ WHOLE_COLUMNS = ("atoms", "energy", "dof", "drift energy", "atoms at rest")
 class Equipartition:
     """After WHOLE_COLUMNS, a row has an energy and its freedom for each part.
 
-    The parts are the axes, the cells of each division, and, if there are molecules, their three kinds of motion.
+    The parts are the axes, the cells of each division, the three kinds of motion of any molecules, and any dipoles.
     """
 
     group: str
     lost: str | None
     divisions: tuple[Chunking, ...]
     molecular: MolecularMotion | None
+    flows: tuple["Removal", ...] = ()
+    dipoles: Recipe | None = None
     revisits = True
 
     @property
     def fields(self) -> frozenset[str]:
         positions = self.molecular and self.molecular.positions
-        return frozenset({"velocity", positions or "velocity"})
+        return frozenset({"velocity", positions or "velocity"}).union(*(flow.biased.fields for flow in self.flows))
 
     def cells(self, geometry: FrameGeometry) -> int:
-        return 2 * self.width(geometry) + (4 * self.molecular.cells if self.molecular else 0)
+        flowing = sum(chunking.cells(geometry) for flow in self.flows for chunking in flow.biased.chunkings)
+        return 2 * self.width(geometry) + 4 * flowing + (4 * self.molecular.cells if self.molecular else 0)
 
     def width(self, geometry: FrameGeometry) -> int:
         parts = (
             geometry.dimension + sum(division.cells(geometry) for division in self.divisions) + 3 * bool(self.molecular)
         )
-        return len(WHOLE_COLUMNS) + 2 * parts
+        return len(WHOLE_COLUMNS) + 2 * (parts + bool(self.dipoles))
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
+        dipoles, *costs = yield from together(
+            self.dipoles.tally(geometry) if self.dipoles else known(None), *(flow.cost(geometry) for flow in self.flows)
+        )
+        thermal: Callable[[Atoms], Atoms] | None = None
+        for bias in (flow.biased.bias for flow in self.flows):
+            finding = bias.streaming.find(geometry)
+            found = yield from (finding if thermal is None else seen_through(finding, thermal))
+            thermal = _less(bias, found, geometry, thermal)
+        rows = yield from (self._parts(geometry) if thermal is None else seen_through(self._parts(geometry), thermal))
+        if costs:  # Every part pays alike.
+            dof = WHOLE_COLUMNS.index("dof")
+            kept = 1 - ratio(np.sum(costs, axis=0), rows[:, dof])
+            rows[:, [dof, *range(len(WHOLE_COLUMNS) + 1, rows.shape[1], 2)]] *= kept[:, None]
+        return rows if dipoles is None else np.column_stack([rows, dipoles.energy.scalar, dipoles.dof])
+
+    def _parts(self, geometry: FrameGeometry) -> Calculation[Floats]:
         subset = Subset((self.group,))
         moments, at_rest, motions, whole, *divided = yield from together(
             subset.moments(geometry, "velocity"),
@@ -78,6 +100,32 @@ class Equipartition:
         )
         tensors = yield from thermal_tensors(subset, geometry, by, flow, flow.given(whole, geometry))
         return atoms, tensors, shares - geometry.dimension * ratio(moments[..., 0], whole[..., 0])
+
+
+@dataclass(frozen=True)
+class Removal:
+    """A flow that is taken out before anything is compared."""
+
+    biased: Recipe
+    plain: Recipe | None
+    """Of the same atoms with the flow left in. None if the atoms' shares allow for it already."""
+
+    def cost(self, geometry: FrameGeometry) -> Calculation[Floats]:
+        if self.plain is None:
+            return np.zeros(geometry.frames)
+        plain, biased = yield from together(self.plain.tally(geometry), self.biased.tally(geometry))
+        cost: Floats = plain.dof - biased.dof
+        return cost
+
+
+def _less(
+    bias: Bias, found: Thermal, geometry: FrameGeometry, before: Callable[[Atoms], Atoms] | None
+) -> Callable[[Atoms], Atoms]:
+    def without_flow(atoms: Atoms) -> Atoms:
+        velocities = bias.thermal_velocities(atoms, geometry, found)
+        return Atoms(atoms.at, atoms.rows, atoms.tile, {**atoms.fields, "velocity": velocities}, atoms.labels)
+
+    return lambda atoms: atoms.remember(without_flow, lambda: without_flow(before(atoms) if before else atoms))
 
 
 def _at_rest(atoms: Atoms) -> Mask:

@@ -80,6 +80,10 @@ class Recipe:
         streaming = self.bias.streaming.mean_flow
         return [chunking for chunking in (self.subset.chunking, streaming and streaming.chunking) if chunking]
 
+    @property
+    def needs_boxes(self) -> bool:
+        return any(chunking.fields for chunking in self.chunkings)
+
     def tally(self, geometry: FrameGeometry) -> Calculation[Tally]:
         counted = self.counted_in or self.subset
         zero = Energy(np.zeros((geometry.frames, 6)), np.zeros(geometry.frames))

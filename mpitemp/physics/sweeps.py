@@ -84,6 +84,21 @@ def together(*calculations: Calculation[Any]) -> Calculation[list[Any]]:
         answers = {index: [next(totals) for _ in sweeps] for index, sweeps in asked.items()}
 
 
+def seen_through(calculation: Calculation[_Value], change: Callable[[Atoms], Atoms]) -> Calculation[_Value]:
+    """The calculation, made on changed atoms."""
+
+    def changed(sweep: Sweep) -> Sweep:
+        return Sweep((change, sweep.key), sweep.terms, lambda atoms, sums: sweep.add(change(atoms), sums), sweep.cells)
+
+    totals: Any = None
+    try:
+        while True:
+            totals = yield [*map(changed, calculation.send(totals))]
+    except StopIteration as finished:
+        outcome: _Value = finished.value
+        return outcome
+
+
 class Pass:
     """One pass over the atoms, with the sums of all its sweeps in one array, ready for one Allreduce."""
 

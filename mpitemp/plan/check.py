@@ -1,21 +1,57 @@
 """The job of the health check."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from mpitemp.arrays import Ints
+from mpitemp.arrays import Ints, Mask
 from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.molecular import MolecularMotion
+from mpitemp.physics.streaming import BoxFlow
 from mpitemp.plan.atom_index import AtomIndex
+from mpitemp.plan.conditions import CheckedStage, is_of_pairs
+from mpitemp.plan.geometry import geometry_of
+from mpitemp.plan.job import Segment
 from mpitemp.plan.local import LocalPlan, LocalPlanner, tabled
 from mpitemp.plan.stage import StageSetup
 from mpitemp.readers.protocol import tile_rows
+from mpitemp.spec.computes import Compute
 from mpitemp.topology.molecules import molecule_numbers, water_mask
 
 
-def plan_check(atom_index: AtomIndex, group: str, solute: str | None) -> LocalPlan:
-    """Its labels are those of the species, of solute and solvent, and of molecular motions; each may be empty."""
+@dataclass(frozen=True)
+class CheckPlan:
+    local: LocalPlan
+    """Its labels are those of species, solute and solvent, the thermostat's reach, molecular motions and dipoles."""
+    stages: tuple[CheckedStage, ...]
+    target: float | None
+    """If all the stages state the same."""
+
+    @property
+    def flows(self) -> list[Compute]:
+        return [compute for stage in self.stages for compute in stage.flows if not is_of_pairs(compute)]
+
+    @property
+    def leaves_out(self) -> str:
+        """For a checkpoint."""
+        found = [
+            (stage.group, *stage.flows, *self.local.labels[2])
+            for stage in self.stages
+            if stage.flows or stage.group != stage.asked or self.local.labels[2]
+        ]
+        return f" less {found}" if found else ""
+
+
+def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored: bool) -> CheckPlan:
     planner, inputs = LocalPlanner(atom_index, group), atom_index.inputs
     first, fields = planner.first, inputs.contents.fields
+    stages = {
+        setup: CheckedStage(setup, group, inputs.simulation.conditions(int(inputs.stages[frames[0]])), as_stored)
+        for setup, frames in planner.pieces
+    }
+    targets = {stage.conditions.target for stage in stages.values()}
+    target = targets.pop() if len(targets) == 1 else None
+    reached = _in_baths(stages[first]) if target and not as_stored else None
     described = first.atom_index.described
     has_types = "type" in fields or (described is not None and described.types is not None)
     species, by_species = planner.labelled("type") if has_types else ((), None)
@@ -31,30 +67,55 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None) -> LocalPl
     if dissolved is not None and not solute and len(np.unique(dissolved[first.groups.members(group)])) < 2:
         dissolved = None
 
-    molecules = _whole_molecules(first, group) if topology is not None and constant else None
+    # A molecule's rotation cannot be told from some of its atoms' components.
+    separable = all(all(flow.biased.bias.kept) for stage in stages.values() for flow in stage.flows.values())
+    whole = topology is not None and constant and separable
+    molecules = _whole_molecules(first, stages[first].group) if whole else None
     has_box = inputs.reader.boxes(inputs.frames) is not None
     positions = "unwrapped" if "unwrapped" in fields else "position" if "position" in fields and has_box else None
+    has_dipoles = all(stage.dipoles for stage in stages.values())
 
     def measurement_for(setup: StageSetup) -> Equipartition:
-        divisions = [by_species(setup)] if by_species else []
-        if dissolved is not None:
-            divisions.append(tabled(setup, "by solubility", ~dissolved, 2))
-        molecular = None if molecules is None else _molecular_motion(setup, group, molecules, positions)
-        return Equipartition(group, setup.freedom.lost_shares, tuple(divisions), molecular)
+        stage, divisions = stages[setup], [by_species(setup)] if by_species else []
+        for name, mask in (("by solubility", dissolved), ("by bath", reached)):
+            divisions += [] if mask is None else [tabled(setup, name, ~mask, 2)]
+        molecular = None if molecules is None else _molecular_motion(stage, molecules, positions)
+        dipoles = stage.dipoles if has_dipoles else None
+        return Equipartition(stage.group, stage.lost, tuple(divisions), molecular, (*stage.flows.values(),), dipoles)
 
+    motions = ("translation", "rotation", "internal motion" if positions else "rotation and internal motion")
     labels = (
         species,
         () if dissolved is None else (solute or "solute", "the rest" if solute else "water"),
-        ()
-        if molecules is None
-        else ("translation", "rotation", "internal motion" if positions else "rotation and internal motion"),
+        () if reached is None else ("thermostatted", "the rest"),
+        () if molecules is None else motions,
+        ("dipoles",) * has_dipoles,
     )
-    return planner.plan(
-        measurement_for, labels, "molecular rotation" if molecules is not None and positions == "position" else None
-    )
+    segments = []
+    for setup, frames in planner.pieces:
+        measurement, recipes = measurement_for(setup), [flow.biased for flow in stages[setup].flows.values()]
+        inputs.require(measurement.fields, "the check")
+        deforms = any(isinstance(recipe.bias.streaming, BoxFlow) for recipe in recipes)
+        boxed = (molecules is not None and positions == "position") or any(each.needs_boxes for each in recipes)
+        geometry = geometry_of(
+            setup, frames, boxes_for="the check" if boxed else None, flow_for="the check" if deforms else None
+        )
+        groups = {"all", group, measurement.group}.union(*(recipe.groups for recipe in recipes))
+        segments.append(Segment(frames, setup.tables(sorted(groups)), measurement, geometry))
+    return CheckPlan(planner.of_segments(segments, labels), tuple(stages.values()), target)
 
 
-def _molecular_motion(setup: StageSetup, group: str, molecules: Ints, positions: str | None) -> MolecularMotion:
+def _in_baths(stage: CheckedStage) -> Mask | None:
+    """None if they reach every atom that is checked."""
+    groups, names = stage.setup.groups, {bath.group for bath in stage.conditions.baths or ()}
+    if names & {"all", stage.asked}:
+        return None
+    reached: Mask = np.any([groups.members(name) for name in names], axis=0)
+    return None if reached[groups.members(stage.group) & (stage.setup.columns.masses > 0)].all() else reached
+
+
+def _molecular_motion(stage: CheckedStage, molecules: Ints, positions: str | None) -> MolecularMotion:
+    setup = stage.setup
     contents, rows, count = setup.inputs.contents, np.arange(len(molecules)), int(molecules.max()) + 1
     # A last slot takes the atoms of no molecule. Of the rows assigned to one slot, the last stays.
     massive = rows[setup.columns.masses > 0][::-1]
@@ -69,7 +130,7 @@ def _molecular_motion(setup: StageSetup, group: str, molecules: Ints, positions:
     scattered = np.append(np.where(compact[:-1], -1, np.cumsum(~compact[:-1]) - 1), -1)
     by_molecule, anchored = tabled(setup, "by molecule", molecules, count), setup.columns.add_table("anchors", anchors)
     return MolecularMotion(
-        group, by_molecule, scattered if compact.any() else None, anchored, positions, setup.freedom.lost_shares
+        stage.group, by_molecule, scattered if compact.any() else None, anchored, positions, stage.lost
     )
 
 

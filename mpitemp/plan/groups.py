@@ -29,7 +29,7 @@ class StageGroups:
 
     def group(self, name: str) -> Group:
         """With its selections and fixed regions turned into tables."""
-        if name != "all" and name not in self.stage.groups:
+        if name != "all" and name not in self.stage.groups and name not in self._groups:
             raise MpitempError(f"there is no group {name}.", f"Define it with --group '{name}=SELECTION'.")
         if name not in self._groups:
             defined = self.stage.groups.get(name, Everything())
@@ -37,6 +37,10 @@ class StageGroups:
             if any(isinstance(leaf, InRegion) and not leaf.every_frame for leaf in leaves(defined)):
                 self._check_count(name)
         return self._groups[name]
+
+    def define(self, name: str, settled: Group) -> str:
+        self._groups[name] = settled
+        return name
 
     def require_groups(self, names: Iterable[str]) -> None:
         for name in sorted(names):

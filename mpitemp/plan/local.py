@@ -1,6 +1,6 @@
 """What profiles and the health check share: a job over one group, with each atom's true share of freedom."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,6 @@ from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.profile import LocalTemperature
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import frames_by_stage
-from mpitemp.plan.geometry import geometry_of
 from mpitemp.plan.job import Job, Segment
 from mpitemp.plan.lookup import Lookup
 from mpitemp.plan.stage import StageSetup
@@ -96,24 +95,13 @@ class LocalPlanner:
         points: Floats = anchors + sums / np.maximum(np.bincount(places, minlength=len(labels)), 1)[:, None]
         return points
 
-    def plan(
-        self,
-        measurement_for: Callable[[StageSetup], LocalTemperature | Equipartition],
-        labels: tuple[tuple[str, ...], ...],
-        boxes_for: str | None,
-        other_groups: Iterable[str] = (),
-        reader: Reader | None = None,
+    def of_segments(
+        self, segments: Sequence[Segment], labels: tuple[tuple[str, ...], ...], reader: Reader | None = None
     ) -> LocalPlan:
-        segments: list[Segment] = []
-        previous = None
-        for setup, frames in self.pieces:
-            if previous is None or not setup.is_like(previous):
-                previous, measurement = setup, measurement_for(setup)
-                self.inputs.require(measurement.fields - {"freedom"}, boxes_for or "this analysis")
-                tables = setup.tables(sorted({"all", self.group, *other_groups}))
-            segments.append(Segment(frames, tables, measurement, geometry_of(setup, frames, boxes_for=boxes_for)))
-        width = measurement.width(segments[0].geometry)
-        job = Job(reader or self.inputs.reader, tuple(segments), width, self.inputs.options.get("split", "auto"))
+        first = segments[0].measurement
+        assert isinstance(first, LocalTemperature | Equipartition)
+        split = self.inputs.options.get("split", "auto")
+        job = Job(reader or self.inputs.reader, tuple(segments), first.width(segments[0].geometry), split)
         return LocalPlan(job, self.first, self.group, labels)
 
 

@@ -12,8 +12,9 @@ from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.profile import LocalTemperature
 from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
 from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.geometry import check_origin
+from mpitemp.plan.geometry import check_origin, geometry_of
 from mpitemp.plan.inputs import Inputs
+from mpitemp.plan.job import Segment
 from mpitemp.plan.local import LocalPlan, LocalPlanner
 from mpitemp.plan.stage import StageSetup
 from mpitemp.readers.protocol import Reader
@@ -50,13 +51,17 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest) -> 
             group, sort(setup) if sort else None, shape, lost, extra, request.flow, followed, directions
         )
 
-    plan = planner.plan(measurement_for, (labels,), purpose if boxed else None, [followed] if followed else [], reader)
-    if request.by and not request.along:
-        return replace(plan, points=planner.points_of(request.by, labels))
-    if followed or not (request.radial or request.centre):
-        return plan
-    segments = tuple(replace(each, geometry=_centred(each.geometry, request)) for each in plan.job.segments)
-    return replace(plan, job=replace(plan.job, segments=segments))
+    segments, previous = list[Segment](), None
+    for setup, frames in planner.pieces:
+        if previous is None or not setup.is_like(previous):
+            previous, measurement = setup, measurement_for(setup)
+            tables = setup.tables(sorted({"all", group, followed or "all"}))
+        geometry = geometry_of(setup, frames, boxes_for=purpose if boxed else None)
+        if not followed and (request.radial or request.centre):
+            geometry = _centred(geometry, request)
+        segments.append(Segment(frames, tables, measurement, geometry))
+    points = planner.points_of(request.by, labels) if request.by and not request.along else None
+    return replace(planner.of_segments(segments, (labels,), reader), points=points)
 
 
 def _axis(name: str, inputs: Inputs) -> int:

@@ -2,10 +2,13 @@
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.errors import worded
+from mpitemp.results.display import Shown, View, counted
 from mpitemp.results.series import Provenance
 from mpitemp.units import Units
 
@@ -16,27 +19,41 @@ Status: TypeAlias = Literal["ok", "problem", "unknown", "skipped"]
 
 @dataclass(frozen=True)
 class Finding:
+    """The outcome of one test of `check`.
+
+    test: its name, such as "species" or "drift".
+    status: "ok" or "problem"; "unknown" with too few independent frames; "skipped" where the test does not apply.
+    summary, advice: what was found, and what to do about it.
+    standard_errors: how far from healthy.
+    values: the temperature of each part, in the result's units; or the test's own figures.
+    errors: the standard errors of those temperatures, NaN where unknown.
+    """
+
     test: str
     status: Status
-    """`unknown` with too few frames to tell; `skipped` where the test does not apply."""
     summary: str
     standard_errors: float | None = None
-    """How far from healthy."""
     advice: str = ""
     values: dict[str, float] = field(default_factory=dict)
-    """Temperatures by part; or the test's own figures."""
+    errors: dict[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True, eq=False)
-class Health:
+@dataclass(frozen=True, eq=False, repr=False)
+class Health(Shown):
+    """What `check` found. `health["drift"]` is one test's `Finding`, and `print(health)` gives a line for each.
+
+    frame, step, time: of each frame that was read; the last two are None where the files don't give them.
+    temperature: in each frame, about the group's centre of mass and any declared flow, in `units`.
+    centre_of_mass_share: the centre of mass's fraction of the kinetic energy, in each frame.
+    dof: the degrees of freedom of the atoms that move.
+    """
+
     findings: tuple[Finding, ...]
     frame: Ints
     step: Ints | None
     time: Floats | None
     temperature: Floats
-    """About the group's centre of mass."""
     centre_of_mass_share: Floats
-    """Of the kinetic energy."""
     dof: float
     units: Units
     provenance: Provenance = field(default_factory=Provenance)
@@ -46,20 +63,35 @@ class Health:
         """No test found a problem."""
         return all(finding.status != "problem" for finding in self.findings)
 
+    @property
+    def outcome(self) -> str:
+        """In a few words."""
+        named = {status: [each.test for each in self.findings if each.status == status] for status in get_args(Status)}
+        if named["problem"]:
+            return f"Problems: {', '.join(named['problem'])}"
+        return "No problem found" if named["ok"] else "Too few independent frames for a verdict"
+
     def __getitem__(self, test: str) -> Finding:
         return {finding.test: finding for finding in self.findings}[test]
 
-    def __str__(self) -> str:
-        width = max(len(finding.test) for finding in self.findings)
-        lines, given = [], set()
+    def _rows(self) -> Iterator[tuple[str, str, str]]:
+        given = set()
         for found in self.findings:
-            status = found.status.upper() if found.status == "problem" else found.status
             advice = "" if found.advice in given else found.advice
             given.add(advice)
-            lines.append(f"{status:8} {found.test:{width}}  {found.summary}. {advice}".rstrip())
-        return "\n".join(lines)
+            status = found.status.upper() if found.status == "problem" else found.status
+            yield status, found.test, worded(f"{found.summary}. {advice}".rstrip())
+
+    def __str__(self) -> str:
+        width = max(len(finding.test) for finding in self.findings)
+        return "\n".join(f"{status:8} {test:{width}}  {text}" for status, test, text in self._rows())
+
+    def _view(self) -> View:
+        heading = f"Health of {counted(len(self.frame), 'frame')}. {self.outcome}"
+        return View(heading, [("status", "test", "finding"), *self._rows()])
 
     def to_json(self) -> str:
+        """The text that `mpitemp check --json` prints."""
         document = {
             "format": "mpitemp check",
             "format_version": FORMAT_VERSION,

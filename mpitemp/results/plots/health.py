@@ -1,39 +1,81 @@
-"""The picture of a health check."""
+"""The picture of a health check: what each test compared."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpitemp.results.health import Health
-from mpitemp.results.plots.canvas import COLOURS, figure, label_with_unit, legend
+from mpitemp.results.health import Finding, Health
+from mpitemp.results.plots.canvas import COLOURS, blank, label_with_unit, legend, panels_of, shown
 from mpitemp.results.plots.runs import draw_series, time_axis
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SIGMAS_SHOWN = 4
+_SIGMAS_SHOWN, _MOST_PARTS = 4, 12
+_COLOUR_OF = {"ok": COLOURS[0], "problem": COLOURS[1]}
 
 
-def health_figure(health: Health) -> "Figure":
-    """The temperature and its distribution beside the canonical one, over the centre of mass's share."""
-    picture, (heat, drift, spread) = figure(3, shared=False)
+def health_figure(health: Health, own: Sequence["Axes"] = ()) -> "Figure":
+    """The parts with their errors; the temperature in time; its distribution; and the centre of mass's share."""
+    picture = blank(9, 9.5)
+    grid = picture.add_gridspec(3, 2, height_ratios=(1.2, 1, 1))
+    made = [picture.add_subplot(place) for place in (grid[0, :], grid[1, :], grid[2, 0], grid[2, 1])]
+    parts, heat, spread, drift = panels_of(made, own)
     x, x_label = time_axis(health)
     temperature_label = label_with_unit("Temperature", health.units.temperature)
-    draw_series(heat, x, health.temperature, "T")
-    draw_series(drift, x, 100 * health.centre_of_mass_share, "share")
-    heat.set(xlabel=x_label, ylabel=temperature_label)
-    drift.set(xlabel=x_label, ylabel="Centre of mass (% of KE)")
+    _draw_parts(parts, [each for each in health.findings if len(each.errors) > 1], float(health.temperature.mean()))
+    parts.set_ylabel(temperature_label)
 
+    draw_series(heat, x, health.temperature, "T")
+    for target in (each.values["target"] for each in health.findings if "target" in each.values):
+        heat.axhline(target, color=COLOURS[2], linewidth=1.2, label=f"target: {target:g}")
+    heat.set(xlabel=x_label, ylabel=temperature_label)
+    legend(heat)
+
+    _draw_distribution(spread, health)
+    spread.set(xlabel=temperature_label, ylabel=label_with_unit("Density", f"per {health.units.temperature}"))
+    draw_series(drift, x, 100 * health.centre_of_mass_share, "share")
+    drift.set(xlabel=x_label, ylabel="Centre of mass (% of KE)")
+    statuses = {finding.test: finding.status for finding in health.findings}
+    for axes, tests in ((heat, ("drift", "target")), (spread, ("fluctuations",)), (drift, ("centre of mass",))):
+        title = ", ".join(f"{test}: {statuses[test]}" for test in tests if test in statuses)
+        axes.set_title(title, fontsize="medium", color=COLOURS[1] if "problem" in title else "black")
+    picture.suptitle(health.outcome, fontsize="medium")
+    return picture
+
+
+def _draw_parts(axes: "Axes", findings: Sequence[Finding], mean: float) -> None:
+    """Side by side, with a gap between tests. Of many parts, those that stand out most."""
+    ticks: dict[float, str] = {}
+    start = 0.0
+    for finding in findings:
+        values, errors = (
+            np.array([each[name] for name in finding.errors]) for each in (finding.values, finding.errors)
+        )
+        kept = np.sort(np.argsort(-np.abs(values - mean) / np.where(errors > 0, errors, 1))[:_MOST_PARTS])
+        width = max(len(kept), 3)
+        x, colour = start + (np.arange(len(kept)) + 0.5) * width / len(kept), _COLOUR_OF.get(finding.status, "0.5")
+        axes.errorbar(x, values[kept], errors[kept], fmt="o", color=colour, capsize=3, markersize=5)
+        title = f"{finding.test}\n{finding.status}"
+        axes.text(start + width / 2, 1.02, title, color=colour, ha="center", transform=axes.get_xaxis_transform())
+        ticks |= zip(x.tolist(), (shown([*finding.errors][part]) for part in kept), strict=True)
+        start += width + 0.6
+        if finding is not findings[-1]:
+            axes.axvline(start - 0.3, color="0.8", linewidth=0.8)
+    axes.axhline(mean, color="0.3", linestyle="--", linewidth=1)
+    axes.set_xticks([*ticks], [*ticks.values()], rotation=30, ha="right", fontsize="small", parse_math=False)
+    axes.set_xlim(-0.3, max(start - 0.3, 1))
+    axes.set_xlabel("Each part's mean ± one standard error" if findings else "No parts were compared")
+
+
+def _draw_distribution(axes: "Axes", health: Health) -> None:
     mean = health.temperature.mean()
     sigma = mean * np.sqrt(2 / health.dof)
     reach = _SIGMAS_SHOWN * max(sigma, health.temperature.std())
     grid = np.linspace(mean - reach, mean + reach, 200)
-    spread.hist(health.temperature, grid[::4].tolist(), density=True, color=COLOURS[0], alpha=0.6, label="this run")
+    axes.hist(health.temperature, grid[::4].tolist(), density=True, color=COLOURS[0], alpha=0.6, label="this run")
     canonical = np.exp(-0.5 * ((grid - mean) / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
-    spread.plot(grid, canonical, color=COLOURS[1], label="canonical")
-    spread.set(xlabel=temperature_label, ylabel=label_with_unit("Density", f"per {health.units.temperature}"))
-    for axes in (heat, drift, spread):
-        legend(axes)
-    problems = [finding.test for finding in health.findings if finding.status == "problem"]
-    picture.suptitle(f"Problems: {', '.join(problems)}" if problems else "No problem found", fontsize="medium")
-    return picture
+    axes.plot(grid, canonical, color="0.3", label="canonical")
+    axes.legend(frameon=False, fontsize="small")

@@ -1,0 +1,134 @@
+"""From the loop's rows to the verdicts of the health check."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.diagnosis import health_tests as tests
+from mpitemp.diagnosis.health_tests import PartTemperature
+from mpitemp.errors import MpitempError
+from mpitemp.physics.equipartition import WHOLE_COLUMNS
+from mpitemp.physics.sums import ratio
+from mpitemp.plan.check import CheckPlan
+from mpitemp.results.health import Finding, Health
+from mpitemp.results.series import Provenance
+from mpitemp.results.statistics import BlockMeans, estimate
+from mpitemp.spec.computes import TempCom
+
+_DIVISIONS = ("directions", "species", "solute/solvent", "baths", "molecular motion", "dipoles")
+_TIME_STEP = "Too long a time step does this too, as fast motions then read cold: halve it and see if the gap shrinks."
+_EQUIPARTITION = {
+    "directions": (
+        "too few molecules move",
+        "Look for a flow (mpitemp profile shows it), a thermostat on some axes only, or a deforming box.",
+    ),
+    "species": (
+        "fewer than two atom types move",
+        f"Check the masses and constraints, and thermostats on separate groups. {_TIME_STEP}",
+    ),
+    "solute/solvent": (
+        "no solute in water was found (--solute GROUP names one)",
+        f"Use Langevin, or a thermostat for each; check cutoffs and constraint accuracy. {_TIME_STEP}",
+    ),
+    "molecular motion": (
+        "no molecules are known that move apart from each other",
+        f"Check the constraints, and avoid rescaling thermostats. {_TIME_STEP}",
+    ),
+}
+"""For each test: why it may have nothing to compare, and what to do if it fails."""
+_SOME_FREEDOM = 0.5
+
+
+class HealthBuilder:
+    """Keeps the whole group's series, and only block sums of its parts."""
+
+    def __init__(self, plan: CheckPlan) -> None:
+        self._plan, self._inputs = plan, plan.local.setup.inputs
+        self._units = self._inputs.scales.units
+        self._kelvin = self._units.mv2_to_energy / self._units.boltzmann
+        self._names = dict(zip(_DIVISIONS, (tuple("xyz"[: self._inputs.dimension]), *plan.local.labels), strict=True))
+        self._names["species"] = tuple(f"type {name}" if name.isdecimal() else name for name in self._names["species"])
+        self._division_of = np.repeat(np.arange(len(self._names)), [len(names) for names in self._names.values()])
+        self._sums = BlockMeans(3 * len(self._division_of))
+        self._places: list[Ints] = []
+        self._whole: list[Floats] = []
+
+    def take(self, places: Ints, rows: Floats) -> None:
+        self._places.append(places)
+        self._whole.append(rows[:, : len(WHOLE_COLUMNS)].copy())
+        energy, dof = rows[:, len(WHOLE_COLUMNS) :: 2], rows[:, len(WHOLE_COLUMNS) + 1 :: 2]
+        excess = np.empty_like(energy)
+        for division in np.unique(self._division_of):
+            own = self._division_of == division
+            others = (values[:, own].sum(axis=1, keepdims=True) - values[:, own] for values in (energy, dof))
+            excess[:, own] = energy[:, own] - dof[:, own] * ratio(*others)
+        self._sums.add(np.hstack([energy, dof, excess]))
+
+    def health(self, nve: bool, expect: float | None, provenance: Provenance) -> Health:
+        inputs, plan, unit = self._inputs, self._plan, self._units.temperature
+        frames = plan.local.job.frames[np.concatenate(self._places)]
+        _, energy, dof, drift, at_rest = np.concatenate(self._whole).T
+        temperature, share = ratio(energy, dof) * self._kelvin, ratio(drift, energy + drift)
+        if not temperature.any():
+            raise MpitempError(f"group {plan.local.group} has no thermal motion to check.")
+        # Frozen walls have no freedom to fluctuate in.
+        moving = max(float(dof.mean() - inputs.dimension * np.median(at_rest)), 1.0)
+        found, parts = estimate(temperature), self._parts()
+        trend = tests.drift(found, temperature, frames, unit)
+        settled = temperature[found.settled_from if trend.status == "problem" else None :]
+        findings = [
+            *self._equipartition(parts, float(np.median(at_rest))),
+            tests.centre_of_mass(share, moving, inputs.dimension),
+            trend,
+            tests.fluctuations(settled, moving, found.drifting),
+        ]
+        if target := expect or plan.target:
+            whole = PartTemperature("the mean", found.mean, moving, np.nan if found.error is None else found.error)
+            held = [part for part in parts["baths"][:1] if part.dof > _SOME_FREEDOM and not expect]
+            allowed = inputs.half_step.excess if inputs.half_step else (0.0, 0.0)
+            findings.append(tests.on_target((held or [whole])[0], target, allowed, unit))
+        findings += [tests.cold_dipoles(part, found.mean, unit) for part in parts["dipoles"]]
+        if not tests.has_enough_frames(temperature, moving):
+            findings = [*map(tests.undecided, findings)]
+        skipped = dict(self._not_applying(nve))
+        findings = [
+            Finding(each.test, "skipped", skipped[each.test]) if each.test in skipped else each for each in findings
+        ]
+        steps = None if inputs.contents.steps is None else inputs.contents.steps[frames]
+        times = None if inputs.times is None else inputs.times[frames]
+        return Health(tuple(findings), frames, steps, times, temperature, share, moving, self._units, provenance)
+
+    def _not_applying(self, nve: bool) -> Iterator[tuple[str, str]]:
+        stages, flows = self._plan.stages, self._plan.flows
+        if nve or any(stage.conditions.baths == () for stage in stages):
+            yield "fluctuations", "not expected to be canonical without a thermostat"
+        if any(stage.partly_frozen for stage in stages):
+            yield "directions", "some atoms are frozen along some axes"
+        if flows:
+            yield "centre of mass", "the run declares a flow"
+        if not all(isinstance(flow, TempCom) for flow in flows):
+            yield "directions", "a driven flow need not heat them alike"
+            yield "fluctuations", "not expected to be canonical in a driven flow"
+
+    def _parts(self) -> dict[str, list[PartTemperature]]:
+        energy, dof, excess = np.arange(3 * len(self._division_of)).reshape(3, -1)
+        own, gaps = (np.column_stack(self._sums.ratio(above, dof)) * self._kelvin for above in (energy, excess))
+        figures = np.column_stack([own[:, 0], self._sums.total[dof] / self._sums.frames, own[:, 1], gaps])
+        return {
+            test: [
+                PartTemperature(name, *row)
+                for name, row in zip(names, figures[self._division_of == division].tolist(), strict=True)
+            ]
+            for division, (test, names) in enumerate(self._names.items())
+        }
+
+    def _equipartition(self, parts: dict[str, list[PartTemperature]], at_rest: float) -> Iterator[Finding]:
+        frozen = f"{at_rest:.0f} atoms are at rest: if they are frozen, leave them out with --within. " * bool(at_rest)
+        for test, (lacking, advice) in _EQUIPARTITION.items():
+            free = [part for part in parts[test] if part.dof > _SOME_FREEDOM]
+            # A part with negative freedom shows that constraints tie molecules together.
+            if len(free) < 2 or any(part.dof < -_SOME_FREEDOM for part in parts[test]):
+                yield Finding(test, "skipped", lacking)
+            else:
+                yield tests.equipartition(test, free, self._units.temperature, frozen + advice)
