@@ -146,6 +146,10 @@ class TrajectoryInfo:
     """The program that wrote it, in lower case, if the file shows that."""
     half_step: bool = False
     """The writer's usual integrator is leap-frog, which stores velocities half a step from its reported temperature."""
+    pieces: Ints | None = None
+    """(frames,): a number that changes wherever the frames on one side may have been written again since the others."""
+    histories: Ints | None = None
+    """(frames,): a number that changes wherever a frame does not carry on from the state of the one before."""
     stored: str = ""
     """What the file does hold, in its own words, for messages: "columns: id type x y z"."""
     details: tuple[str, ...] = ()
