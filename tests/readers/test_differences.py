@@ -94,6 +94,37 @@ def test_float32_times_late_in_a_run_give_way_to_the_timestep(tmp_path):
     assert np.allclose(values_of(opened(path, finite_difference=True, timestep=Timestep(0.002))[0]), DRIFT, atol=1e-4)
 
 
+@pytest.mark.parametrize("frames", [8, 400])
+def test_no_interval_is_invented_where_float32_times_tie(tmp_path, frames):
+    steps = 5 * 10**7 + np.arange(frames)
+    path = saved(tmp_path / "x", trr_bytes(steps, flight(0.002 * np.arange(frames)), "x"))
+    with pytest.raises(MpitempError, match=r"(?s)too coarse.*both have 100000.*Add --timestep"):
+        opened(path, finite_difference=True)
+    with pytest.raises(MpitempError, match="does not fit"):
+        opened(path, finite_difference=True, timestep=Timestep(0.02))
+    reader, _ = opened(path, finite_difference=True, timestep=Timestep(0.002, overrides=True))
+    assert np.allclose(values_of(reader), DRIFT, atol=2e-4)
+
+
+def test_exact_times_late_in_a_run_are_not_doubted(tmp_path):
+    path = saved(tmp_path / "x", trr_bytes(10**7 + np.arange(6), flight(0.002 * np.arange(6)), "x", width=8))
+    reader, said = opened(path, finite_difference=True)
+    assert np.allclose(values_of(reader), DRIFT)
+    assert "coarse" not in said
+
+
+def test_nothing_is_differenced_from_one_try_of_a_run_to_another(tmp_path):
+    first = trr_bytes(range(12), flight(0.01 * np.arange(12)), "x", 0.01 * np.arange(12), width=8)
+    steps = np.arange(3, 8)
+    second = trr_bytes(steps, flight(0.01 * steps) + 0.05 * (steps > 0)[:, None, None], "x", 0.01 * steps, width=8)
+    reader, _ = opened(saved(tmp_path / "a", first), saved(tmp_path / "b", second), finite_difference=True)
+    assert reader.contents.steps.tolist() == [1, 4, 5, 6, 9, 10]
+    assert np.allclose(values_of(reader), DRIFT)
+    faithful = trr_bytes(steps, flight(0.01 * steps), "x", 0.01 * steps, width=8)
+    reader, _ = opened(tmp_path / "a", saved(tmp_path / "b", faithful), finite_difference=True)
+    assert reader.contents.steps.tolist() == list(range(1, 11))
+
+
 def test_a_timestep_for_physical_lengths_is_in_ps(tmp_path):
     path = saved(tmp_path / "x", dcd_bytes(START + 0.1 * np.arange(4)[:, None, None] * DRIFT, magic="CORD", delta=0))
     with pytest.raises(MpitempError, match=r"(?s)holds no times.*--timestep"):

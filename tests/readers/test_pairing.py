@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support.small_runs import by_axis, write_dump
 from support.trajectory_files import (
     DATA,
     dcd_bytes,
@@ -13,6 +14,7 @@ from support.trajectory_files import (
     values_of,
 )  # fmt: skip
 
+import mpitemp
 from mpitemp.errors import MpitempError
 from mpitemp.readers.protocol import WHOLE, Shard
 
@@ -46,6 +48,62 @@ def test_renumbered_steps_give_way_to_times(tmp_path):
     assert reader.contents.length_unit == 1e-10
     assert np.allclose(values_of(reader, "position"), 10 * X[:4])
     assert "paired by time" in said
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("steps", [[0, 2, 4, 6], [2, 4, 6, 8], [100, 200, 300, 400]])
+@pytest.mark.parametrize("write", [dump_text, trr_bytes])
+def test_steps_and_times_that_count_frames_are_not_paired_by(tmp_path, write, steps, first):
+    numbers = first + np.arange(4)
+    reader, said = pair(tmp_path, write(steps, V), trr_bytes(numbers, X[:4], "x", times=numbers))
+    assert np.array_equal(values_of(reader, "position"), X[:4])
+    assert "merely count its frames" in said
+
+
+def test_renumbered_frames_of_another_number_are_refused(tmp_path):
+    with pytest.raises(MpitempError, match="merely count its frames"):
+        pair(tmp_path, dump_text([0, 6, 12, 18], V), trr_bytes(range(8), X, "x"))
+
+
+def test_positions_at_every_step_are_not_taken_for_renumbered(tmp_path):
+    reader, said = pair(tmp_path, dump_text([0, 2, 4, 6], V), trr_bytes(range(8), X, "x"))
+    assert (np.array_equal(values_of(reader, "position"), X[::2]), said) == (True, "")
+
+
+def test_times_decide_where_renumbered_steps_match_just_as_often(tmp_path):
+    reader, _ = pair(tmp_path, trr_bytes([0, 2, 4, 6], V), trr_bytes(range(8), X, "x", times=0.004 * np.arange(8)))
+    assert np.array_equal(values_of(reader, "position"), X[:4])
+
+
+@pytest.mark.parametrize(("moved", "corner"), [(0, -4), (4, None)])
+def test_the_corner_comes_from_the_velocities_file_unless_the_atoms_were_moved(tmp_path, moved, corner):
+    velocities = dump_text(range(0, 40, 10), V).replace(b"\n0 10", b"\n-4 6")
+    inside = np.random.default_rng(1).uniform(-4, 6, (4, 40, 3)) + moved
+    reader, _ = pair(tmp_path, velocities, dcd_bytes(inside, magic="CORD", cell=[10, 0, 10, 0, 0, 10]))
+    origin = reader.boxes(every_frame(reader)).origin
+    assert origin is None if corner is None else np.array_equal(origin, np.full((4, 3), corner))
+
+
+def test_boxes_that_differ_show_a_wrong_pairing(tmp_path):
+    def breathing(field, values, sizes):
+        return b"".join(trr_bytes([10 * n], values[n : n + 1], field, box=size) for n, size in enumerate(sizes))
+
+    assert "different boxes" in pair(tmp_path, breathing("v", V, [3, 4, 5]), breathing("x", X, [4, 5, 6]))[1]
+    assert not pair(tmp_path, breathing("v", V, [3, 4, 5]), breathing("x", X, [3, 4, 5]))[1]
+
+
+@pytest.mark.parametrize(
+    "velocities", [dcd_bytes(V), dump_text(range(0, 40, 10), V, ids=SHUFFLED)], ids=["dcd", "dump"]
+)
+def test_types_come_from_the_positions_file(tmp_path, velocities):
+    types = 1 + np.arange(40) % 3
+    frames = [{"id": ids, "type": types[ids - 1], **by_axis("{}", X[0, ids - 1])} for ids in SHUFFLED[::-1]]
+    files = {"trajectory": saved(tmp_path / "v", velocities), "positions": write_dump(tmp_path / "x", frames)}
+    heavy, light = (
+        mpitemp.run(**files, units="real", mass=mass)["thermo_temp"].kinetic_energy for mass in ({1: 1, 2: 2, 3: 3}, 1)
+    )
+    squares = (V.astype(float) ** 2).sum(axis=2)
+    assert heavy / light == pytest.approx(squares @ types / squares.sum(axis=1))
 
 
 def test_with_no_clock_frames_pair_in_order_if_they_are_as_many(tmp_path):

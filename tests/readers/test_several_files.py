@@ -18,8 +18,9 @@ from support.trajectory_files import (
     values_of,
 )  # fmt: skip
 
-from mpitemp.errors import MpitempError
-from mpitemp.readers.protocol import WHOLE, Shard
+from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning
+from mpitemp.readers.opening import open_trajectory
+from mpitemp.readers.protocol import WHOLE, ReadOptions, Shard
 
 FIRST, SECOND = noise(5, 40, 1), noise(5, 40, 2)
 RESTART, RESET = "the later copy winning", "a reset of the counter"
@@ -44,11 +45,48 @@ def test_a_restart_replaces_the_frames_that_it_repeats(tmp_path, one_file, resum
 
 
 def test_a_restart_from_the_very_start_is_known_by_its_data(tmp_path):
-    later = np.concatenate([FIRST[:1], SECOND[1:]])
+    later = np.concatenate([FIRST[:3], SECOND[3:]])
     reader, said = two_runs(tmp_path, range(0, 30, 10), range(0, 50, 10), later)
     assert np.array_equal(values_of(reader), later)
     assert RESTART in said
     assert "differ" not in said
+
+
+@pytest.mark.parametrize("one_file", [False, True])
+@pytest.mark.parametrize("alike", [1, 4])
+def test_replicas_from_one_start_lose_nothing(tmp_path, one_file, alike):
+    later = np.concatenate([FIRST[:alike], SECOND[alike:]])
+    reader, said = two_runs(tmp_path, range(0, 50, 10), range(0, 50, 10), later, one_file=one_file)
+    assert np.array_equal(values_of(reader), np.concatenate([FIRST, later]))
+    assert "a replica begins at" in said
+    assert RESTART not in said
+
+
+def test_converted_replicas_whose_steps_are_all_zero_lose_nothing(tmp_path):
+    later = np.concatenate([FIRST[4:], SECOND[1:]])
+    assert np.array_equal(values_of(two_runs(tmp_path, [0] * 5, [0] * 5, later)[0]), np.concatenate([FIRST, later]))
+
+
+@pytest.mark.parametrize(("alike", "level"), [(3, MpitempNote), (2, MpitempWarning), (1, MpitempWarning)])
+@pytest.mark.parametrize("restart", [1, 2])
+def test_dropping_frames_that_differ_is_a_warning_at_any_restart(tmp_path, restart, alike, level):
+    run = noise(11, 40, 3)
+    parts = [run[start : start + 5].copy() for start in (0, 2, 4)]
+    parts[restart - 1][2 + alike :] += 1
+    paths = [saved(tmp_path / str(n), trr_bytes(range(2 * n, 2 * n + 5), part)) for n, part in enumerate(parts)]
+    if restart == 2:  # The first part's last frame is also the second's third.
+        saved(paths[0], trr_bytes(range(4), parts[0][:4]))
+    with pytest.warns(MpitempWarning, match=RESTART) as said:
+        reader = open_trajectory(list(map(str, paths)), ReadOptions())
+    assert [warning.category for warning in said] == [level]
+    assert np.array_equal(values_of(reader), run[:9])
+
+
+def test_positions_that_a_restart_wraps_anew_do_not_differ(tmp_path):
+    early, late = trr_bytes([0, 10], FIRST[:2], "x"), trr_bytes([10, 20], FIRST[1:3] % 3, "x")
+    _, said = opened(saved(tmp_path / "a", early), saved(tmp_path / "b", late), positions_only=True)
+    assert RESTART in said
+    assert "copies differ" not in said
 
 
 def test_frames_that_a_restart_has_not_reached_again_are_kept(tmp_path):

@@ -1,12 +1,14 @@
 """Frames from one or more readers, as one trajectory in one set of units."""
 
+import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from mpitemp.arrays import Array, Ints
+from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
@@ -14,16 +16,38 @@ from mpitemp.readers.combine.agreement import agreed_contents, conversion
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
 
 _MOST_OPEN = 8
+_MOST_PIECES = 64
 
 
 def with_frames(contents: TrajectoryInfo, frames: Ints) -> TrajectoryInfo:
-    steps, times = contents.steps, contents.times
-    return replace(
-        contents,
-        atoms=contents.atoms[frames],
-        steps=None if steps is None else steps[frames],
-        times=None if times is None else times[frames],
-    )
+    by_frame = {name: getattr(contents, name) for name in ("atoms", "steps", "times", "pieces", "histories")}
+    return replace(contents, **{name: values[frames] for name, values in by_frame.items() if values is not None})
+
+
+def numbered(starts: Mask) -> Ints:
+    """A number for each frame, given for all but the first whether it starts something new."""
+    return np.concatenate([[0], np.cumsum(starts)])
+
+
+def piece_ends(contents: TrajectoryInfo, frames: Ints) -> Ints:
+    """The places among `frames` that show whether any has been replaced: the first, the last, and each piece's last.
+
+    A run that has diverged from its earlier copy never meets it again.
+    """
+    pieces = np.zeros(len(frames), np.int64) if contents.pieces is None else contents.pieces[frames]
+    order = np.argsort(frames, kind="stable")
+    return np.union1d([0, len(frames) - 1], order[np.append(np.diff(pieces[order]) != 0, True)])
+
+
+def _pieces_of(each: Sequence[TrajectoryInfo]) -> Ints:
+    """Each file is a piece. But with a file for each frame, only one that is newer than the next ends a piece."""
+    if len(each) <= _MOST_PIECES:
+        return np.arange(len(each))
+    written = np.zeros(len(each))
+    for part, contents in enumerate(each):
+        with suppress(OSError):
+            written[part] = os.stat(contents.paths[0]).st_mtime
+    return numbered((np.diff(written) < 0) | (np.arange(1, len(each)) % (len(each) // _MOST_PIECES + 1) == 0))
 
 
 class Chain(Reader):
@@ -34,13 +58,17 @@ class Chain(Reader):
         self._factors = [conversion(contents, self.contents) for contents in each]
         counts = [len(contents.atoms) for contents in each]
         self.part_of = np.repeat(np.arange(len(parts)), counts)
+        self.contents = replace(self.contents, pieces=_pieces_of(each)[self.part_of])
         self._frame_in_part = np.arange(len(self.part_of)) - np.repeat(np.cumsum(counts) - counts, counts)
         self._open: dict[int, None] = {}
         """The parts that may hold descriptors, the longest unused first."""
 
-    def keep(self, frames: Ints) -> None:
+    def keep(self, frames: Ints, histories: Ints) -> None:
         """Leave only these frames, in this order."""
-        self.contents = with_frames(self.contents, frames)
+        contents = with_frames(self.contents, frames)
+        assert contents.pieces is not None
+        pieces = numbered((np.diff(contents.pieces) != 0) | (np.diff(frames) != 1))
+        self.contents = replace(contents, pieces=pieces, histories=histories)
         self.part_of, self._frame_in_part = self.part_of[frames], self._frame_in_part[frames]
 
     def _runs(self, frames: Ints) -> list[tuple[int, Ints]]:

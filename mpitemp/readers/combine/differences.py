@@ -3,7 +3,7 @@
 The central difference, (x[n+1] − x[n−1]) / 2Δt, is the very velocity that velocity Verlet holds at step n.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,14 +11,27 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
 from mpitemp.readers.combine.chain import with_frames
+from mpitemp.readers.combine.clock import timed
+from mpitemp.readers.combine.moving_box import (
+    MovingBox,
+    Step,
+    is_sheared,
+    is_unexplained,
+    middle_of,
+    moving_box,
+    without_slips,
+)
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, Timestep, TrajectoryInfo
-from mpitemp.units import PICOSECOND
 
 _SAMPLED_FRAMES, _SAMPLED_ATOMS = 5, 50_000
+_SAMPLED_BOXES = 64
+_NOTICEABLE = 0.005
+"""A share of the temperature."""
 _SMOOTH, _MEANINGLESS = 0.9, 0.5
 """Correlations between an atom's successive displacements."""
 _MOST_STEPS_UNCHECKED = 10
@@ -27,54 +40,21 @@ _JUMP = 100
 _CLOSER = "Write velocities, or write positions at every step and to full precision."
 
 
-def differenced(positions: Reader, timestep: Timestep | None) -> Reader:
+def differenced(positions: Reader, timestep: Timestep | None, simulation: Simulation) -> Reader:
     if len(positions.contents.atoms) < 2:
         raise MpitempError(f"{positions.contents.name} has one frame, and --finite-difference needs at least two.")
-    reader = _Differences(positions, _timed(positions.contents, timestep))
+    contents = positions.contents
+    if simulation.frame_steps and contents.steps is None and contents.times is None:
+        first, every = simulation.frame_steps
+        contents = replace(contents, steps=first + every * np.arange(len(contents.atoms)))
+    reader = _Differences(positions, timed(contents, timestep))
+    reader.follow_box(contents, simulation)
     reader.judge()
     return reader
 
 
-def _timed(contents: TrajectoryInfo, given: Timestep | None) -> TrajectoryInfo:
-    """The contents, with times whose differences can be trusted."""
-    steps, times = contents.steps, contents.times
-    timestep = None if given is None else given.value
-    if given is not None and contents.style is None and contents.length_unit is not None:
-        contents = replace(contents, time_unit=contents.time_unit or PICOSECOND)
-        timestep = given.value * (given.unit or PICOSECOND) / (contents.time_unit or PICOSECOND)
-    if times is not None and times[-1] != times[0] and not (given and given.overrides and steps is not None):
-        return replace(contents, times=_refined(contents, times, timestep))
-    if timestep is None:
-        raise MpitempError(f"{contents.name} holds no times, which --finite-difference needs.", "Add --timestep.")
-    if steps is None:
-        note(f"{contents.name} holds no steps either, so --timestep is taken as the time between its frames.")
-    counts = np.arange(len(contents.atoms)) if steps is None else steps
-    return replace(contents, times=counts.astype(np.float64) * timestep)
-
-
-def _refined(contents: TrajectoryInfo, times: Floats, timestep: float | None) -> Floats:
-    """Stored times are often float32, which late in a run is too coarse for the time from one frame to the next."""
-    counts = np.arange(len(times)) if contents.steps is None else contents.steps - contents.steps[0]
-    start = float(times[0])
-    if not counts[-1]:
-        return times
-    fitted, rounding = float((times[-1] - start) / counts[-1]), 3e-7 * np.abs(times).max()
-
-    def regular(interval: float) -> Floats:
-        return start + counts.astype(np.float64) * interval
-
-    def fits(interval: float) -> bool:
-        return bool(np.abs(regular(interval) - times).max() <= rounding)
-
-    if timestep and fits(timestep):
-        return regular(timestep)
-    if timestep and contents.steps is not None and abs(timestep - fitted) > 0.01 * timestep:
-        warn(f"{contents.name} has its own times, {fitted:.6g} a step, so the timestep {timestep:g} is not used.")
-    if not fits(fitted):
-        return times
-    if rounding > 0.01 * abs(times[-1] - times[0]):
-        warn(f"the times in {contents.name} may be too coarse for the interval between frames.", "Add --timestep.")
-    return regular(fitted)
+def _spread(count: int, most: int) -> Ints:
+    return np.unique(np.linspace(0, count - 1, most).astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -99,8 +79,12 @@ class _Differences(Reader):
             )
         self._times = contents.times
         self._longest_move = np.inf
+        self._box: MovingBox | None = None
+        self._folds = self._may_slip = False
         gaps = np.diff(contents.times if contents.steps is None else contents.steps)
         linked = (gaps > 0) & (np.diff(contents.times) > 0)
+        if contents.histories is not None:
+            linked &= np.diff(contents.histories) == 0
         if not linked.any():
             raise MpitempError(f"time does not advance from any frame of {contents.name} to the next.")
         # A longer gap than usual, as between bursts of frames, is not differenced across.
@@ -138,8 +122,13 @@ class _Differences(Reader):
         batch = Batch({field: own[field] for field in fields}, bytes_read=source.bytes_read)
         for place, problem in source.damage.items():
             batch.damage |= dict.fromkeys(np.flatnonzero((places == place).any(axis=0)).tolist(), problem)
-        boxes = None if self._field == "unwrapped" else self._positions.boxes(now)
-        displacements, known = [], []
+        boxes = None if self._field == "unwrapped" and self._box is None else self._positions.boxes(stored)
+        here = own[self._field]
+        if self._folds and boxes is not None:
+            here = boxes[centre].wrap(here)
+            if "position" in fields:
+                batch.fields["position"] = here
+        steps, known = [], []
         for neighbour, sign in ((before, -1), (after, 1)):
             there, found = held[self._field][neighbour], present[neighbour]
             if self._by_id:
@@ -147,11 +136,80 @@ class _Differences(Reader):
                 there = take_rows(there, matches)
             found = found & own_present & (neighbour != centre)[:, None]
             with np.errstate(invalid="ignore"):
-                displacement = sign * np.subtract(there, own[self._field], dtype=np.float64)
-                displacement[~found] = 0
-                displacements.append(displacement if boxes is None else boxes.nearest_image(displacement))
+                if self._box is not None and boxes is not None:
+                    step = self._box.step(now, here, boxes[centre], there, boxes[neighbour], sign)
+                else:
+                    moved = sign * np.subtract(there, here, dtype=np.float64)
+                    step = Step(moved if boxes is None else boxes[centre].nearest_image(moved))
+            step.displacement[~found] = 0
+            steps.append(step)
             known.append(found)
-        return _Moves(batch, (displacements[0], displacements[1]), (known[0], known[1]))
+        displacements = steps[0].displacement, steps[1].displacement
+        if self._may_slip:
+            with np.errstate(invalid="ignore"):
+                displacements = without_slips(steps[0], steps[1], known[0] & known[1])
+        return _Moves(batch, displacements, (known[0], known[1]))
+
+    def follow_box(self, stored: TrajectoryInfo, simulation: Simulation) -> None:
+        """Settle what part a changing box has in the displacements."""
+        sample = self._positions.boxes(_spread(len(stored.atoms), _SAMPLED_BOXES))
+        if sample is None or not (sample.volumes(3) > 0).all() or not (box := moving_box(sample, stored, simulation)):
+            return
+        self._box, self._field = box, "position" if "position" in stored.fields else "unwrapped"
+        if placed := self._some_positions():
+            positions, boxes = placed
+            # Spread well beyond one box, they are not the positions that the engine held.
+            spread = np.ptp(positions @ np.linalg.inv(boxes.vectors[0]), axis=0) * boxes.periodic
+            self._folds = box.images_differ(sample) and (self._field == "unwrapped" or spread.max() > 1.3)
+            if sample.origin is None:
+                choices = box, replace(box, middle=middle_of(positions, boxes))
+                self._box = box = min(choices, key=lambda choice: self._mean_square(choice)[1])
+        refolded = box.images_differ(sample) and (self._folds or stored.rewrapped)
+        self._may_slip = refolded or is_unexplained(simulation, sample)
+        if refolded:
+            warn(
+                f"{stored.name} holds only unwrapped positions, so an atom that has just left the deforming box gets"
+                " the velocity of its image on the far side, which may not be the one that the engine held.",
+                "Write wrapped positions, for the exact number.",
+            )
+        if is_unexplained(simulation, sample):
+            ours, other = self._mean_square(box)[0], self._mean_square(replace(box, carries=~box.carries))[0]
+            if abs(other - ours) > _NOTICEABLE * ours:
+                taken, remap = ("not to be", "x") if is_sheared(sample) else ("to be", "v")
+                warn(
+                    f"the box of {stored.name} changes, and the atoms are taken {taken} carried along with it, as under"
+                    f" {'a barostat' if remap == 'v' else 'fix deform remap v'}. Otherwise the temperature differs by"
+                    f" about {100 * abs(other / ours - 1):.2g}%.",
+                    f"Give the run's input with --replay, or --lammps 'fix ID all deform 1 ... remap {remap}'.",
+                )
+
+    def _samples(self) -> Iterator[tuple[Ints, Shard]]:
+        pieces = 1 + int(self.contents.atoms.max()) // _SAMPLED_ATOMS
+        for index, frame in enumerate(_spread(len(self._frames), _SAMPLED_FRAMES)):
+            yield np.array([frame]), Shard((2 * index + 1) * pieces // (2 * _SAMPLED_FRAMES), pieces)
+
+    def _mean_square(self, box: MovingBox) -> tuple[float, float]:
+        """Of a sample's displacements if the box moved like this, and of their common drift."""
+        kept, self._box = self._box, box
+        squares = drifts = 0.0
+        for frame, shard in self._samples():
+            moves = self._moves(frame, shard, set())
+            for moved, known in zip(moves.displacements, moves.known, strict=True):
+                if known.any() and not moves.batch.damage and np.isfinite(moved).all():
+                    squares += float((moved[known] ** 2).sum(axis=1).mean())
+                    drifts += float((moved[known].mean(axis=0) ** 2).sum())
+        self._box = kept
+        return squares, drifts
+
+    def _some_positions(self) -> tuple[Floats, Boxes] | None:
+        """Those of the first sound frame in the sample, and its box."""
+        for frame, _ in self._samples():
+            stored = self._frames[frame]
+            batch, boxes = read_whole(self._positions, stored, [self._field]), self._positions.boxes(stored)
+            positions = batch.fields[self._field][presence(batch, 1)].astype(np.float64)
+            if boxes is not None and len(positions) and not batch.damage and np.isfinite(positions).all():
+                return positions, boxes
+        return None
 
     def _share(self, present: Mask, shard: Shard, atoms: Ints) -> tuple[Ints, Mask]:
         """The shard's rows in frames that were read whole, and which of them hold an atom."""
@@ -225,13 +283,11 @@ class _Differences(Reader):
     def _smoothness(self) -> tuple[float | None, float]:
         """From a sample: the correlation of successive displacements, less any drift, and the longest in box widths."""
         product = squares = reach = 0.0
-        pieces = 1 + int(self.contents.atoms.max()) // _SAMPLED_ATOMS
-        for index, frame in enumerate(np.unique(np.linspace(0, len(self._frames) - 1, _SAMPLED_FRAMES).astype(int))):
-            shard = Shard((2 * index + 1) * pieces // (2 * _SAMPLED_FRAMES), pieces)
-            moves = self._moves(np.array([frame]), shard, set())
+        for frame, shard in self._samples():
+            moves = self._moves(frame, shard, set())
             if moves.batch.damage or not np.isfinite(moves.displacements).all():
                 continue
-            boxes = self.boxes(np.array([frame]))
+            boxes = self.boxes(frame)
             if boxes is not None and self._field == "position":
                 fractions = moves.displacements[1] @ np.linalg.inv(boxes.vectors) * boxes.periodic
                 reach = max(reach, float(np.abs(fractions).max(initial=0)))

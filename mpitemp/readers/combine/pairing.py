@@ -1,27 +1,30 @@
 """--positions: velocities from one trajectory, positions and boxes from another."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.arrays import Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, warn
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
-from mpitemp.readers import messages
-from mpitemp.readers.combine.chain import with_frames
+from mpitemp.readers.combine.chain import numbered, with_frames
+from mpitemp.readers.combine.partners import SAME_RUN, partners_of
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
-from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
+from mpitemp.readers.protocol import Batch, Field, Reader, Shard
 
 _PLACES: frozenset[Field] = frozenset({"position", "unwrapped"})
-_SAME_RUN = "--positions needs the coordinates of the same atoms, from the same run."
+_LABELS: frozenset[Field] = frozenset({"type", "mol"})
+_SAMPLED_BOXES, _SAMPLED_ATOMS = 8, 50_000
 
 
-def paired(velocities: Reader, positions: Reader) -> Reader:
+def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
+    """`with_labels`: there is no topology, so the positions' file also gives the types that the other lacks."""
     moving, placed = velocities.contents, positions.contents
-    partners = _partners(moving, placed)
+    partners = partners_of(moving, placed)
     frames = np.flatnonzero(partners >= 0)
     partners = partners[frames]
     if len(odd := np.flatnonzero(moving.atoms[frames] != placed.atoms[partners])):
@@ -29,7 +32,7 @@ def paired(velocities: Reader, positions: Reader) -> Reader:
         raise MpitempError(
             f"{velocities.where(frame)} has {moving.atoms[frame]:,} atoms,"
             f" but {positions.where(partner)} has {placed.atoms[partner]:,}.",
-            _SAME_RUN,
+            SAME_RUN,
         )
     for contents in (moving, placed):
         if not contents.tiled and "id" not in contents.fields:
@@ -42,72 +45,21 @@ def paired(velocities: Reader, positions: Reader) -> Reader:
             f"{placed.name} has positions for only {len(frames):,} of the {len(moving.atoms):,} frames"
             f" of {moving.name}; the others are left out."
         )
-    return _Pair(velocities, positions, frames, partners)
+    labels = _LABELS - moving.fields if with_labels else frozenset()
+    return _Pair(velocities, positions, frames, partners, placed.fields & (_PLACES | labels))
 
 
-def _partners(moving: TrajectoryInfo, placed: TrajectoryInfo) -> Ints:
-    """For each frame of velocities, the frame of positions; -1 where there is none."""
-    times = _comparable_times(moving, placed)
-    if moving.steps is not None and placed.steps is not None:
-        partners = _matched(moving.steps, placed.steps, 0)
-        found = partners >= 0
-        if times is not None:
-            # Converters renumber the steps, but most keep the times.
-            by_time = _matched(*times, 1e-5)
-            if np.count_nonzero(by_time >= 0) > np.count_nonzero(found):
-                note(f"the steps of {moving.name} and {placed.name} differ, so their frames are paired by time.")
-                return by_time
-            if not np.allclose(times[0][found], times[1][partners[found]], rtol=1e-4, atol=0):
-                warn(f"{moving.name} and {placed.name} give different times for the same steps.", _SAME_RUN)
-        if not found.any():
-            raise MpitempError(
-                f"{moving.name} (steps {moving.steps[0]} to {moving.steps[-1]}) and {placed.name}"
-                f" (steps {placed.steps[0]} to {placed.steps[-1]}) have no frame in common.",
-                _SAME_RUN,
-            )
-        return partners
-    same_count = len(moving.atoms) == len(placed.atoms)
-    if times is not None:
-        partners = _matched(*times, 1e-5)
-        if (partners >= 0).any():
-            return partners
-        if same_count:
-            warn(f"{moving.name} and {placed.name} have no time in common; frames are paired in order.", _SAME_RUN)
-    if not same_count:
-        raise MpitempError(
-            f"{moving.name} has {messages.counted(len(moving.atoms), 'frame')} and {placed.name} has"
-            f" {len(placed.atoms):,}, with no steps or times in common to pair them by.",
-            _SAME_RUN,
-        )
-    return np.arange(len(moving.atoms))
-
-
-def _comparable_times(moving: TrajectoryInfo, placed: TrajectoryInfo) -> tuple[Floats, Floats] | None:
-    if moving.times is None or placed.times is None or moving.time_unit is None or placed.time_unit is None:
-        return None
-    return moving.times, placed.times * (placed.time_unit / moving.time_unit)
-
-
-def _matched(wanted: Array, held: Array, tolerance: float) -> Ints:
-    """Match clock readings. Where the clock is reset, each stretch is matched with the same one of the other file."""
-    if wanted.shape == held.shape and np.allclose(wanted, held, rtol=tolerance, atol=0):
-        return np.arange(len(wanted))
-    partners = np.full(len(wanted), -1)
-    stretches = [np.split(np.arange(len(clock)), np.flatnonzero(np.diff(clock) <= 0) + 1) for clock in (wanted, held)]
-    if len(stretches[0]) != len(stretches[1]):
-        return partners
-    for ours, theirs in zip(*stretches, strict=True):
-        readings, others = wanted[ours], held[theirs]
-        nearest = np.searchsorted((others[1:] + others[:-1]) / 2, readings)
-        # Late in a long run, the tolerance would reach the next frame.
-        spacing = min(np.diff(clock).min(initial=np.iinfo(np.int64).max) for clock in (readings, others))
-        close = np.abs(others[nearest] - readings) <= np.minimum(tolerance * np.abs(readings), spacing / 4)
-        partners[ours[close]] = theirs[nearest[close]]
-    return partners
+def _cornered(boxes: Boxes, full: Boxes) -> Boxes:
+    """With the corner and the periodic sides of `full`, which are the same boxes, perhaps in another unit."""
+    ratio = np.linalg.norm(boxes.vectors[:, 0], axis=1) / np.linalg.norm(full.vectors[:, 0], axis=1)
+    ratio[np.abs(ratio - 1) < 1e-6] = 1
+    return Boxes(boxes.vectors, full.corner * ratio[:, None], full.periodic)
 
 
 class _Pair(Reader):
-    def __init__(self, velocities: Reader, positions: Reader, frames: Ints, partners: Ints) -> None:
+    def __init__(
+        self, velocities: Reader, positions: Reader, frames: Ints, partners: Ints, supplied: frozenset[Field]
+    ) -> None:
         self._velocities, self._positions, self._frames, self._partners = velocities, positions, frames, partners
         moving, placed = with_frames(velocities.contents, frames), with_frames(positions.contents, partners)
         if moving.style and placed.style and moving.style != placed.style:
@@ -116,11 +68,15 @@ class _Pair(Reader):
         if moving.length_unit and placed.length_unit:
             self._scale, length_unit = placed.length_unit / moving.length_unit, moving.length_unit
         self._by_id = "id" in moving.fields | placed.fields
+        self._supplied = supplied
+        pieces = [np.diff(each.pieces) != 0 for each in (moving, placed) if each.pieces is not None]
         clock = placed if moving.times is None else moving
         self.contents = replace(
             moving,
             paths=(*moving.paths, *placed.paths),
-            fields=(moving.fields - _PLACES) | (placed.fields & _PLACES),
+            fields=(moving.fields - _PLACES) | supplied,
+            type_names=placed.type_names if "type" in supplied else moving.type_names,
+            pieces=numbered(np.logical_or.reduce(pieces)) if pieces else None,
             steps=placed.steps if moving.steps is None else moving.steps,
             times=clock.times,
             time_unit=clock.time_unit,
@@ -134,10 +90,34 @@ class _Pair(Reader):
         if "id" in moving.fields - placed.fields:
             first = read_whole(velocities, frames[:1], ["id"])
             self._sorted_ids = np.sort(first.fields["id"][presence(first, 1)])
+        self._borrows_corner = False
+        with suppress(MpitempError):  # Damage is for the loop to report, if the box is needed at all.
+            self._borrows_corner = self._compare_boxes()
+
+    def _compare_boxes(self) -> bool:
+        """Whether the velocities' file holds the corner of the box that the positions lie in, and theirs does not."""
+        sample = np.unique(np.linspace(0, len(self._frames) - 1, _SAMPLED_BOXES).astype(np.int64))
+        ours, theirs = self._velocities.boxes(self._frames[sample]), self._positions.boxes(self._partners[sample])
+        if ours is None or theirs is None or not (ours.volumes(3) * theirs.volumes(3) > 0).all():
+            return False
+        if np.ptp(np.log(theirs.volumes(3) / ours.volumes(3))) > 1e-4:
+            names = f"{self._velocities.contents.name} and {self._positions.contents.name}"
+            warn(f"{names} have different boxes in the frames that are paired.", SAME_RUN)
+        if theirs.origin is not None or ours.origin is None or "position" not in self._supplied:
+            return False
+        # A converter that drops the corner may have moved the atoms with it.
+        shard = Shard(0, 1 + int(self.contents.atoms[0]) // _SAMPLED_ATOMS)
+        positions = self._positions.read(self._partners[:1], shard, ["position"]).fields["position"][0]
+        moved, kept = (
+            (positions - boxes.corner[0]) @ np.linalg.inv(boxes.vectors[0])
+            for boxes in (theirs, _cornered(theirs, ours))
+        )
+        outside = [np.count_nonzero(((each < 0) | (each > 1)).any(axis=1)) for each in (moved, kept)]
+        return bool(outside[1] <= 2 * outside[0] + 0.01 * len(positions))
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         fields = set(fields)
-        places, own = sorted(fields & _PLACES), fields - _PLACES
+        places, own = sorted(fields & self._supplied), fields - self._supplied
         has_ids = bool(places) and "id" in self._velocities.contents.fields
         batch = self._velocities.read(self._frames[frames], shard, own | {"id"} if has_ids else own)
         if not places:
@@ -148,7 +128,9 @@ class _Pair(Reader):
             other = self._positions.read(self._partners[frames], shard, places)
         for field in places:
             values = other.fields[field]
-            batch.fields[field] = values if self._scale == 1 else np.multiply(values, self._scale, dtype=np.float64)
+            batch.fields[field] = (
+                values if self._scale == 1 or field in _LABELS else np.multiply(values, self._scale, dtype=np.float64)
+            )
         batch.fields = {field: batch.fields[field] for field in fields}
         batch.damage = other.damage | batch.damage
         batch.bytes_read += other.bytes_read
@@ -171,13 +153,16 @@ class _Pair(Reader):
         for place in np.flatnonzero((wanted & ~found).any(axis=1)).tolist():
             partner = self._positions.where(self._partners[frames[place]])
             other.damage.setdefault(place, f"{self.where(frames[place])}: some of its atoms are not in {partner}")
-        other.fields = {field: take_rows(by_frame(other, field, count), rows) * wanted[..., None] for field in places}
+        other.fields = {field: take_rows(by_frame(other, field, count), rows) for field in places}
+        for values in other.fields.values():
+            values[~np.broadcast_to(wanted, rows.shape)] = 0
         return other
 
     def boxes(self, frames: Ints) -> Boxes | None:
         boxes = self._positions.boxes(self._partners[frames])
         if boxes is not None:
-            return boxes.scaled(self._scale)
+            ours = self._velocities.boxes(self._frames[frames]) if self._borrows_corner else None
+            return (boxes if ours is None else _cornered(boxes, ours)).scaled(self._scale)
         same_unit = self.contents.length_unit == self._velocities.contents.length_unit
         return self._velocities.boxes(self._frames[frames]) if same_unit else None
 

@@ -1,20 +1,22 @@
 """What to make of a step counter that goes back: a restart, which repeats frames, or a reset, which does not."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
-from mpitemp.errors import note
+from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
-from mpitemp.readers.combine.chain import Chain
+from mpitemp.readers.combine.chain import Chain, numbered
 from mpitemp.readers.protocol import Field, Reader, Shard
 
 _ATOMS_AT_ONCE = 1 << 19
 _SAME = 1e-5
 """Two copies of a state differ by less than this, relative to their size, even if printed to six digits."""
-_COPIES_DIFFER = "\n  The copies differ, as when a restarted run has diverged. Analyse unrelated runs one at a time."
+_COPIES_COMPARED = 3
+"""For each restart, from its first repeated frame to its last. Runs that have parted never meet again."""
 
 
 def joined(parts: Sequence[Reader], field: Field) -> Reader:
@@ -23,10 +25,12 @@ def joined(parts: Sequence[Reader], field: Field) -> Reader:
     steps, times = chain.contents.steps, chain.contents.times
     clock = steps if steps is not None else times
     if clock is not None and len(turns := _turns(clock, chain.part_of)):
-        frames = _Judge(chain, clock, turns, field).frames_to_keep()
+        judge = _Judge(chain, clock, turns, field)
+        frames = judge.frames_to_keep()
+        histories = judge.histories(frames)
         chain.close()
         if not np.array_equal(frames, np.arange(len(clock))):
-            chain.keep(frames)
+            chain.keep(frames, histories)
             return chain
     return chain if len(parts) > 1 else parts[0]
 
@@ -48,26 +52,53 @@ class _Judge:
         self.turns = {0, *turns.tolist()}
         self.name = "step" if chain.contents.steps is not None else "time"
         self.times = chain.contents.times if self.name == "step" else None
+        self._fingerprints: dict[tuple[int, Field], Floats] = {}
 
     def frames_to_keep(self) -> Ints:
         kept: list[int] = []
-        restarts, resets = [], []
+        restarts, diverged, replicas, resets = (list[int]() for _ in range(4))
         latest: dict[float, int] = {}
         """Since the last reset: the last frame stored at each reading of the clock."""
         earliest = self.clock[0]
         for start, stop in pairwise([*sorted(self.turns), len(self.clock)]):
-            again = next((frame for frame in range(start, stop) if self.clock[frame] in latest), None)
-            if again is not None and self._is_restart(start, stop, latest[self.clock[again]], again, earliest):
-                restarts.append((latest[self.clock[again]], again))
+            repeated = [frame for frame in range(start, stop) if self.clock[frame] in latest]
+            restart = bool(repeated) and self._is_restart(
+                start, stop, latest[self.clock[repeated[0]]], repeated[0], earliest
+            )
+            differing = self._first_differing(repeated, latest) if restart else None
+            # A run that shares only its start with another is no part of it.
+            replica = differing is not None and self.clock[start] == earliest
+            if restart and not replica:
+                restarts.append(repeated[0])
+                diverged += [] if differing is None else [differing]
                 earliest = min(earliest, self.clock[start])
             elif start:
-                resets.append(start)
+                (replicas if replica else resets).append(start)
                 kept += self._in_order(latest)
                 latest, earliest = {}, self.clock[start]
             latest.update(zip(self.clock[start:stop], range(start, stop), strict=True))
         kept += self._in_order(latest)
-        self._report(restarts, resets, len(self.clock) - len(kept))
+        self._report(restarts, diverged, replicas, resets, len(self.clock) - len(kept))
         return np.array(kept)
+
+    def histories(self, kept: Ints) -> Ints:
+        """Where frames were dropped, the state carries on only if a neighbour's dropped copy is the same."""
+        breaks = np.diff(kept) != 1
+        for place in np.flatnonzero(breaks).tolist():
+            last, first = kept[place : place + 2].tolist()
+            copies = [(last + 1, first)] * (last + 1 not in self.turns) + [(last, first - 1)] * (
+                first not in self.turns
+            )
+            breaks[place] = not any(
+                one < len(self.clock) and self.clock[one] == self.clock[other] and self._same_state(one, other)
+                for one, other in copies
+            )
+        return numbered(breaks)
+
+    def _first_differing(self, repeated: list[int], latest: dict[float, int]) -> int | None:
+        places = np.unique(np.linspace(0, len(repeated) - 1, _COPIES_COMPARED).astype(int))
+        sample = (repeated[place] for place in places)
+        return next((frame for frame in sample if not self._same_state(latest[self.clock[frame]], frame)), None)
 
     def _in_order(self, latest: dict[float, int]) -> list[int]:
         """Frames that share a reading without being a turn stand or fall together."""
@@ -113,7 +144,9 @@ class _Judge:
         # Atoms at rest have the same velocities in any two runs.
         for field in (self.field, "position", "unwrapped"):
             if field in contents.fields:
-                first, second = self._fingerprint(one, field), self._fingerprint(other, field)
+                for key in {(one, field), (other, field)} - self._fingerprints.keys():
+                    self._fingerprints[key] = self._fingerprint(*key)
+                first, second = self._fingerprints[one, field], self._fingerprints[other, field]
                 if first[0] or second[0]:
                     return bool(np.abs(first - second).max() <= _SAME * first[0])
         return False
@@ -123,6 +156,9 @@ class _Judge:
         contents = self.chain.contents
         pieces = 1 + int(contents.atoms[frame]) // _ATOMS_AT_ONCE if contents.cuttable else 1
         fields: list[Field] = [field, "id"] if "id" in contents.fields else [field]
+        boxes = None
+        with suppress(MpitempError):
+            boxes = self.chain.boxes(np.array([frame])) if field == "position" else None
         squares, projections, row = 0.0, np.zeros((2, 3)), 0
         for piece in range(pieces):
             batch = self.chain.read(np.array([frame]), Shard(piece, pieces), fields)
@@ -130,6 +166,9 @@ class _Judge:
                 return np.full(7, np.nan)
             with np.errstate(all="ignore"):
                 values = batch.fields[field][0].astype(np.float64)
+                if boxes is not None and boxes.volumes(3)[0] > 0:  # A run wraps its atoms anew as it starts.
+                    values = np.sin(2 * np.pi * values @ np.linalg.inv(boxes.vectors[0]) + 1)
+                    values *= 1 if batch.present is None else batch.present[0, :, None]
                 labels = batch.fields["id"][0] if "id" in fields else np.arange(row, row + len(values))
                 phases = (labels % 65521) ** 2 % 65521
                 squares += float(np.vdot(values, values))
@@ -137,16 +176,31 @@ class _Judge:
             row += len(values)
         return np.nan_to_num(np.append(np.sqrt(squares), projections), nan=np.nan, posinf=np.nan, neginf=np.nan)
 
-    def _report(self, restarts: list[tuple[int, int]], resets: list[int], dropped: int) -> None:
+    def _report(
+        self, restarts: list[int], diverged: list[int], replicas: list[int], resets: list[int], dropped: int
+    ) -> None:
         def places(frames: list[int]) -> str:
             more = f", and at {messages.counted(len(frames) - 1, 'later place')}" if len(frames) > 1 else ""
             return self.chain.where(frames[0]) + more
 
         if restarts:
-            doubt = "" if self._same_state(*restarts[0]) else _COPIES_DIFFER
-            note(
-                f"a restart repeats earlier frames at {places([again for _, again in restarts])}. Each counts once,"
-                f" the later copy winning: {messages.counted(dropped, 'frame')} left out.{doubt}"
+            repeats = (
+                f"a restart repeats earlier frames at {places(restarts)}. Each counts once,"
+                f" the later copy winning: {messages.counted(dropped, 'frame')} left out."
+            )
+            if diverged:
+                warn(
+                    repeats,
+                    f"The copies differ at {places(diverged)}, as when a restarted run has diverged.\n"
+                    "  If they are replicas or unrelated runs, analyse them one at a time.",
+                )
+            else:
+                note(repeats)
+        if replicas:
+            warn(
+                f"a replica begins at {places(replicas)}: it starts from the same state as the run before, and then"
+                " differs. All frames are kept in the order given, so means are over all the replicas.",
+                "If it is a second try that replaces the first, leave the first out.",
             )
         if resets:
             note(
