@@ -205,6 +205,7 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
         positions=listed(options.get("positions")),
         finite_difference=options.get("finite_difference", False),
         timestep=_timestep(options, simulation),
+        simulation=simulation,
     )
     scales = choose_scales(reader.contents, options.get("units"), simulation.units)
     dimension = _dimension(options, simulation, reader.contents)

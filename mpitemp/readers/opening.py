@@ -9,6 +9,7 @@ from typing import Literal
 
 from mpitemp.activity import doing
 from mpitemp.errors import MpitempError, warn
+from mpitemp.model.simulation import Simulation
 from mpitemp.readers import registry
 from mpitemp.readers.combine.restarts import joined
 from mpitemp.readers.files.filesets import expand
@@ -26,6 +27,7 @@ def open_trajectory(
     positions: Sequence[str] = (),
     finite_difference: bool = False,
     timestep: Timestep | None = None,
+    simulation: Simulation | None = None,
 ) -> Reader:
     """All the files as one trajectory."""
     if not paths:
@@ -44,14 +46,14 @@ def open_trajectory(
                 "--finite-difference and --velocity-unit cannot be used together.",
                 "The unit of a derived velocity follows from the file's lengths and times.",
             )
-        return differenced(_open_all(paths, for_positions, reader), timestep)
+        return differenced(_open_all(paths, for_positions, reader), timestep, simulation or Simulation())
     trajectory = _open_all(paths, options, reader)
     if not positions:
         return trajectory
     from mpitemp.readers.combine.pairing import paired
 
     for_positions = replace(for_positions, atoms=lambda: int(trajectory.contents.atoms[0]))
-    return paired(trajectory, _open_all(positions, for_positions, reader))
+    return paired(trajectory, _open_all(positions, for_positions, reader), with_labels=options.atoms() is None)
 
 
 def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader:
