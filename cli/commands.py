@@ -1,8 +1,11 @@
 """A function for each command. It runs on rank 0, calls the library, prints, and returns the exit status."""
 
+import io
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +66,7 @@ def plot(arguments: Namespace, team: Team, console: Console) -> int:
 
     picture = arguments.output or Path(arguments.result).with_suffix(".png")
     plots.check_plot_path(picture, [arguments.result])
-    plots.plot(load(arguments.result), picture, arguments.compute)
+    plots.plot(load(arguments.result, allow_cut=True), picture, arguments.compute)
     console.say([f"wrote {picture}"])
     return 0
 
@@ -111,10 +114,17 @@ def _deliver(
                     print("\n".join(for_terminal(result, terminal_width())))
                 else:
                     write_csv(result, sys.stdout)
-            sys.stdout.flush()
+            _flush()
         _draw(result, arguments)
     if not arguments.quiet:
         console.say(closing(result))
+
+
+def _flush() -> None:
+    """A network file system may report a full disk only when a descriptor is closed."""
+    sys.stdout.flush()
+    with suppress(io.UnsupportedOperation):
+        os.close(os.dup(sys.stdout.fileno()))
 
 
 def _draw(result: Any, arguments: Namespace) -> None:

@@ -1,6 +1,6 @@
 """Extending a finished result with the frames that its trajectory has gained since."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,11 @@ from mpitemp.errors import MpitempError, note, warn
 from mpitemp.loop.checkpointing import measure_again, same_numbers
 from mpitemp.parallel.team import Team
 from mpitemp.plan.computes import ComputePlan
-from mpitemp.results.checkpoint import saved_identity
+from mpitemp.readers.combine.chain import piece_ends
+from mpitemp.results.checkpoint import Checkpoint, saved_identity
 from mpitemp.results.files import load
 from mpitemp.results.series import Provenance, Results, Series
+from mpitemp.results.stamp import stamp_of
 
 FRAMES_TAKEN = "frames taken from the earlier result"
 """The part of a checkpoint's identity that says where its rows begin."""
@@ -33,11 +35,13 @@ def rows_for(plan: ComputePlan, frames: Ints) -> Ints:
     return np.concatenate(rows)
 
 
-def earlier_part(team: Team, plan: ComputePlan, extras: Extras, output: Path, fingerprint: str) -> Results | None:
+def earlier_part(
+    team: Team, plan: ComputePlan, extras: Extras, output: Path, fingerprint: str, stamp: str
+) -> Results | None:
     """The rows of the result at `output` that still hold, if it is this analysis of this trajectory's first frames.
 
-    Its last row is not among them: the rate of a deforming box there depends on the frame after it. A CSV file says
-    nothing of how it was made, so two of its frames are measured again.
+    Its last row is not among them: the rate of a deforming box there depends on the frame after it. The options are
+    known by the `fingerprint`, or a CSV file's by its `stamp`; the trajectory, by measuring a few frames again.
     """
     # A checkpoint counts from the result as it then was. A kill may have come just after that was replaced.
     taken = saved_identity(output).get(FRAMES_TAKEN)
@@ -50,26 +54,54 @@ def earlier_part(team: Team, plan: ComputePlan, extras: Extras, output: Path, fi
     if isinstance(earlier, Results) and len(earlier.frame) < 2:
         return None
     if isinstance(earlier, Results) and earlier.provenance.fingerprint in ("", fingerprint):
+        made_by = stamp if earlier.provenance.fingerprint else stamp_of(output)
         kept = rows_of(earlier, np.arange(len(earlier.frame) - 1)[: int(taken) if taken else None])
-        if _lists_first_frames(plan, kept) and _agrees(team, plan, extras, kept):
+        if made_by in (stamp, None) and _lists_first_frames(plan, kept) and _agrees(team, plan, extras, kept):
+            if made_by is None:
+                note(
+                    f"nothing shows which options made {output}, so all its frames are measured again. A CSV file"
+                    " keeps them in an extended attribute, which a copy, an edit or the file system may lose;"
+                    " an .h5 or .json result holds them itself."
+                )
+                return None
             note(f"{output} holds the first {len(earlier.frame)} frames already; carrying on from there.")
             return kept
     warn(f"{output} is not a result of these inputs and options, so the analysis starts again and will replace it.")
     return None
 
 
+def drop_stranded_checkpoint(output: Path, identity: Mapping[str, str]) -> None:
+    """A checkpoint of this analysis is of no use if the earlier rows that it carries on from are no longer kept."""
+    saved = saved_identity(output)
+    differing = [key for key, value in identity.items() if saved.get(key) != value]
+    if saved and differing == [FRAMES_TAKEN]:
+        Checkpoint(output, saved, 0).remove()
+
+
 def _lists_first_frames(plan: ComputePlan, earlier: Results) -> bool:
-    frames = plan.inputs.frames
+    frames, steps = plan.inputs.frames, plan.inputs.contents.steps
     reached = np.flatnonzero(frames[:-1] == earlier.frame[-1])
     if tuple(earlier) != plan.ids or not len(reached):
         return False
     first = frames[: reached[0] + 1]
     gaps_allowed = plan.inputs.options.get("skip_bad_frames")
-    return bool(np.isin(earlier.frame, first).all() if gaps_allowed else np.array_equal(earlier.frame, first))
+    if not (np.isin(earlier.frame, first).all() if gaps_allowed else np.array_equal(earlier.frame, first)):
+        return False
+    return steps is None or (earlier.step is not None and np.array_equal(earlier.step, steps[earlier.frame]))
+
+
+def _telling_rows(plan: ComputePlan, earlier: Results) -> Ints:
+    """The rows in which another trajectory would show. A compute with no atoms gives 0 for any, so it shows nothing."""
+    contents = plan.inputs.contents
+    rows = piece_ends(contents, earlier.frame)
+    for series in earlier.values():
+        if len(moving := np.flatnonzero(series.kinetic_energy > 0)):
+            rows = np.union1d(rows, moving[piece_ends(contents, earlier.frame[moving])])
+    return rows
 
 
 def _agrees(team: Team, plan: ComputePlan, extras: Extras, earlier: Results) -> bool:
-    samples = rows_of(earlier, np.unique([0, len(earlier.frame) - 1]))
+    samples = rows_of(earlier, _telling_rows(plan, earlier))
     wanted = rows_for(plan, samples.frame)
     rows = measure_again(team, plan.job.only(wanted))
     if np.isnan(rows[:, 0]).any():

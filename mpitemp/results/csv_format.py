@@ -181,9 +181,12 @@ def _series(table: Floats) -> Series:
 
 
 def _read_profile(header: list[str], stream: TextIO) -> Profile:
-    rows = [row for row in csv.reader(io.StringIO("".join(_whole_lines(stream)), newline="")) if row]
+    rows = [row for row in csv.reader(io.StringIO("".join(_whole_lines(stream)), newline="")) if any(row)]
     if any(len(row) != len(header) for row in rows):
         raise ValueError(f"a row does not have the header's {len(header)} columns")
+    if len(rows) > 1 and rows[-1][0].lower() in ("total", "sum"):  # A spreadsheet's, unless atoms have that name.
+        atoms = [float(row[header.index("n")] or "nan") for row in rows]
+        rows = rows[:-1] if np.isclose(atoms[-1], sum(atoms[:-1]), rtol=1e-3) else rows
     cells = {name: [row[index] for row in rows] for index, name in enumerate(header)}
 
     def column(name: str) -> Floats:

@@ -1,8 +1,10 @@
 """Saving and loading results, in the format that the file's name asks for."""
 
 import csv
+import io
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 
 from mpitemp.errors import MpitempError
 from mpitemp.options import PathLike
@@ -13,6 +15,7 @@ from mpitemp.results.destination import check_destination, suffix_among, whole_f
 from mpitemp.results.document import VERSION, Foreign, TooNew, from_document, to_document
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results
+from mpitemp.results.stamp import write_stamped
 
 __all__ = ["check_writable", "column_clashes", "load", "save", "write_csv"]
 
@@ -31,10 +34,15 @@ def save(result: Results | Profile, path: PathLike) -> None:
 
     The file appears under its name only when it is whole. `load` reads all but .xyz.
     """
+    save_stamped(result, path, "")
+
+
+def save_stamped(result: Results | Profile, path: PathLike, analysis: str) -> None:
+    """As `save`. A CSV file, which holds no provenance, is stamped with that digest of the options."""
     suffix = suffix_among(path, PROFILE_SUFFIXES if isinstance(result, Profile) else SUFFIXES, "result")
     with whole_file(path) as stream:
         if suffix == ".csv":
-            stream.writelines(csv_format.encode(result))
+            write_stamped(stream, csv_format.encode(result), analysis)
         elif suffix == ".json":
             from mpitemp.results import json_format
 
@@ -49,14 +57,15 @@ def save(result: Results | Profile, path: PathLike) -> None:
             stream.write(hdf5_format.encode(to_document(result)))
 
 
-def load(path: PathLike) -> Results | Profile:
+def load(path: PathLike, *, allow_cut: bool = False) -> Results | Profile:
     """Read what `save`, `mpitemp run -o` or `mpitemp profile -o` wrote, as `Results` or a `Profile`.
 
     CSV holds the columns alone, so its result has no units.
+    With `allow_cut`, a CSV file whose last line has no line end gives a warning and not an error.
     """
     name = os.fspath(path)
     try:
-        return _load(name, suffix_among(path, SUFFIXES, "result"))
+        return _load(name, suffix_among(path, SUFFIXES, "result"), allow_cut)
     except OSError as error:
         raise MpitempError(f"Cannot read {name}: {error.strerror or error}.", "Check the name.") from error
     except Foreign as error:
@@ -73,10 +82,14 @@ def load(path: PathLike) -> Results | Profile:
         ) from error
 
 
-def _load(name: str, suffix: str) -> Results | Profile:
+def _load(name: str, suffix: str, allow_cut: bool) -> Results | Profile:
     if suffix == ".csv":
-        with open(name, encoding="utf-8-sig", newline="") as text:
+        with suppress(Foreign, ValueError), open(name, encoding="utf-8-sig", newline="") as text:
             return csv_format.read_csv(text)
+        from mpitemp.results.spreadsheets import as_written
+
+        with open(name, "rb") as stream:
+            return csv_format.read_csv(io.StringIO(as_written(stream.read(), allow_cut), newline=""))
     with open(name, "rb") as stream:
         if suffix == ".json":
             from mpitemp.results import json_format
