@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
 
-from mpitemp.api.extend import FRAMES_TAKEN, earlier_part, joined, rows_for, with_next_frames
+from mpitemp.api.extend import FRAMES_TAKEN, drop_stranded_checkpoint, earlier_part, joined, rows_for, with_next_frames
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.api.session import Session, fingerprint, on_every_rank
 from mpitemp.diagnosis.advice import freedom_with
@@ -18,6 +19,7 @@ from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import ComputePlan, plan_computes
 from mpitemp.results.columns import column_clashes
+from mpitemp.results.files import save_stamped
 from mpitemp.results.series import Results
 from mpitemp.results.verdict import Verdict
 from mpitemp.spec.computes import Compute
@@ -94,14 +96,19 @@ def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, loca
     definitions = dict.fromkeys(repr(compute) for stage in plan.stages for compute in stage.computes.values())
     identity = identity_of(inputs, plan.job, computes="; ".join(definitions), local_dof=str(local_dof))
     digest = fingerprint({**identity, "extras": repr(extras)})
+    # Which frames a CSV file holds is in its own rows.
+    stamp = fingerprint({**identity, "extras": repr(extras), "frames": ""})
+    session.write = partial(save_stamped, analysis=stamp)
     earlier = None
     # A mean of two frames' energies cannot be taken apart again to extend it.
     if saving.resume and saving.output is not None and inputs.rebuild != "mean energy":
-        earlier = earlier_part(session.team, plan, extras, saving.output, digest)
+        earlier = earlier_part(session.team, plan, extras, saving.output, digest, stamp)
     frames = inputs.frames
     new = np.arange(len(plan.job)) if earlier is None else rows_for(plan, frames[~np.isin(frames, earlier.frame)])
     builder = SeriesBuilder(plan, new, extras)
     identity[FRAMES_TAKEN] = str(0 if earlier is None else len(earlier.frame))
+    if saving.resume and saving.output is not None:
+        drop_stranded_checkpoint(saving.output, identity)
     provenance = session.measure(inputs, plan.job.only(new), builder.take, identity)
     results = builder.results(replace(provenance, normalised=extras.norm, fingerprint=digest))
     if inputs.rebuild == "mean energy":
