@@ -20,6 +20,7 @@ from mpitemp.parallel.team import Team
 from mpitemp.plan.atom_tables import AtomTables
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.job import Job
+from mpitemp.readers.combine.chain import piece_ends
 from mpitemp.results.checkpoint import Checkpoint
 
 _MOST_UNSAVED_BYTES = 16 << 20
@@ -90,7 +91,8 @@ class CheckpointedRun:
         self._checkpoint: Checkpoint | None = None
         self._summary = summary
         self._samples: dict[int, Floats] = {}
-        """The rows by which a resumed run knows its trajectory: the first, the last and the bad ones."""
+        """The rows by which a resumed run knows its trajectory: the ends of its pieces, and the bad ones."""
+        self._ends = piece_ends(inputs.contents, job.frames)
         self._unsaved: list[Floats] = []
         self._saved = 0
         self._saved_at = time.monotonic()
@@ -153,7 +155,7 @@ class CheckpointedRun:
         samples: dict[int, Floats] = {}
         saved = 0
         for rows in checkpoint.resume():
-            _note_samples(samples, saved, rows)
+            _note_samples(samples, saved, rows, self._ends)
             saved += len(rows)
         self._check_samples(samples)
         for rows in checkpoint.resume():
@@ -177,7 +179,9 @@ class CheckpointedRun:
         assert self._checkpoint is not None
         job = self._job.only(np.array(list(samples)))
         then = np.array([np.broadcast_to(row, job.width) for row in samples.values()])
-        if max(samples) >= len(self._job) or not same_numbers(measure_again(self._team, job), then, self._inputs, job):
+        # A summary has no row for the end of a piece that a restart has made since.
+        unknown = max(samples) >= len(self._job) or set(self._ends[self._ends < max(samples)].tolist()) - set(samples)
+        if unknown or not same_numbers(measure_again(self._team, job), then, self._inputs, job):
             raise MpitempError(
                 f"{self._checkpoint.path} belongs to another run: "
                 "the trajectory's frames are not those it was made from.",
@@ -200,7 +204,7 @@ class CheckpointedRun:
             self._refuse_shrunken()
         self._skip(places[bad])
         self._consume(places[~bad], rows[~bad] if bad.any() else rows)
-        _note_samples(self._samples, self._done, rows)
+        _note_samples(self._samples, self._done, rows, self._ends)
         self._done += len(rows)
 
     def _skip(self, places: Iterable[float]) -> None:
@@ -233,11 +237,12 @@ class CheckpointedRun:
             self._saving.progress(self._done, len(self._job))
 
 
-def _note_samples(samples: dict[int, Floats], done: int, rows: Floats) -> None:
+def _note_samples(samples: dict[int, Floats], done: int, rows: Floats, ends: Ints) -> None:
     """`rows` follow the first `done`."""
-    if done > 1 and not np.isnan(samples[done - 1][0]):
+    if done and done - 1 not in ends and not np.isnan(samples[done - 1][0]):
         del samples[done - 1]
-    for row in np.unique([*np.flatnonzero(np.isnan(rows[:, 0])), len(rows) - 1, *([] if done else [0])]).tolist():
+    own_ends = ends[(ends >= done) & (ends < done + len(rows))] - done
+    for row in np.unique([*np.flatnonzero(np.isnan(rows[:, 0])), len(rows) - 1, *own_ends]).tolist():
         samples[done + row] = np.full(1, np.nan) if np.isnan(rows[row, 0]) else rows[row].copy()
 
 
