@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import io
 import os
 import signal
 import sys
@@ -31,6 +32,9 @@ def prepare() -> None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         elif hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    # Under PYTHONUNBUFFERED, text goes straight to the descriptor, and what a short write leaves over is dropped.
+    if isinstance(raw := getattr(sys.stdout, "buffer", None), io.FileIO):
+        sys.stdout = open(raw.fileno(), "w", encoding=sys.stdout.encoding, errors="replace", closefd=False)  # noqa: SIM115
     # By default glibc hands each batch's buffers back to the kernel, and faults them in again for the next.
     with contextlib.suppress(ImportError, OSError, AttributeError):
         import ctypes
