@@ -52,7 +52,7 @@ class Stored:
         self.moving = FORMATS[name]
         apart = not self.moving.together or random.random() < 0.4
         self.placed = FORMATS[random.choice(list(FORMATS))] if apart else None
-        if (self.placed or self.moving).any_image and random.random() < 0.5:
+        if self.moving.any_image and (self.placed or self.moving).any_image and random.random() < 0.5:
             self.run = replace(run, positions=run.positions + SIDE * random.integers(-3, 4, run.positions.shape))
         starts = [0, *sorted(random.choice(np.arange(2, FRAMES - 2, 3), random.integers(3), replace=False).tolist())]
         self.spans = [

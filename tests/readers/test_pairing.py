@@ -58,6 +58,7 @@ def test_steps_and_times_that_count_frames_are_not_paired_by(tmp_path, write, st
     reader, said = pair(tmp_path, write(steps, V), trr_bytes(numbers, X[:4], "x", times=numbers))
     assert np.array_equal(values_of(reader, "position"), X[:4])
     assert "merely count its frames" in said
+    assert reader.contents.times is None or np.allclose(reader.contents.times, 0.002 * np.array(steps))
 
 
 def test_renumbered_frames_of_another_number_are_refused(tmp_path):

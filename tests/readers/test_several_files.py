@@ -1,5 +1,6 @@
 import os
 import resource
+import warnings
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from support.trajectory_files import (
     values_of,
 )  # fmt: skip
 
+import mpitemp
 from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning
 from mpitemp.readers.opening import open_trajectory
 from mpitemp.readers.protocol import WHOLE, ReadOptions, Shard
@@ -173,6 +175,22 @@ def test_files_that_disagree_are_refused(tmp_path):
         opened(real, saved(tmp_path / "metal", dump_text([20], FIRST[:1], units="metal")))
     with pytest.raises(MpitempError, match=r"real holds each atom's id, but .*a.trr does not"):
         opened(trr, real)
+
+
+@pytest.mark.parametrize("how", ["a later file", "positions", "differences"])
+def test_a_missing_component_is_not_read_as_zero_once_files_are_combined(tmp_path, how):
+    whole = saved(tmp_path / "whole", dump_text([0, 1, 2], FIRST[:3]))
+    gliding = 5 + 0.01 * np.arange(3)[:, None, None] * FIRST[0, :, :2]
+    flat = saved(tmp_path / "x", dump_text([0, 1, 2], gliding, columns="x y"))
+    keywords = {
+        "a later file": {
+            "trajectory": [whole, saved(tmp_path / "v", dump_text([3], FIRST[:1, :, :2], columns="vx vy"))]
+        },
+        "positions": {"trajectory": whole, "positions": flat, "computes": "T all temp/profile 1 1 1 z 2"},
+        "differences": {"trajectory": flat, "finite_difference": True, "timestep": 0.01},
+    }
+    with warnings.catch_warnings(action="ignore"), pytest.raises(MpitempError, match=r"has no v?z column"):
+        mpitemp.run(**keywords[how], units="lj", mass=1)
 
 
 def test_a_style_that_one_file_names_is_taken_for_all_with_a_note(tmp_path):

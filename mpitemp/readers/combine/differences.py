@@ -3,7 +3,7 @@
 The central difference, (x[n+1] − x[n−1]) / 2Δt, is the very velocity that velocity Verlet holds at step n.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,9 +11,11 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
+from mpitemp.readers.combine.agreement import NO_VZ, NO_Z
 from mpitemp.readers.combine.chain import with_frames
 from mpitemp.readers.combine.clock import timed
 from mpitemp.readers.combine.moving_box import (
@@ -94,6 +96,7 @@ class _Differences(Reader):
         # Two frames on their own give one velocity, half a step after the first.
         self._frames = np.flatnonzero(ahead & (back | ~next_ahead))
         self._before = self._frames - back[self._frames]
+        details = [detail for detail in contents.details if detail != NO_VZ] + [NO_VZ] * (NO_Z in contents.details)
         units = contents.length_unit, contents.time_unit
         self.contents = replace(
             with_frames(contents, self._frames),
@@ -102,7 +105,7 @@ class _Differences(Reader):
             cuttable=contents.cuttable and not self._by_id,
             velocity_unit=units[0] / units[1] if units[0] and units[1] else None,
             half_step=not back[self._frames].all(),
-            details=(*contents.details, "velocities are finite differences of positions"),
+            details=(*details, "velocities are finite differences of positions"),
         )
 
     def _moves(self, frames: Ints, shard: Shard, fields: set[Field]) -> _Moves:
@@ -310,6 +313,9 @@ class _Differences(Reader):
 
     def topology(self) -> Topology | None:
         return self._positions.topology()
+
+    def reported(self) -> Sequence[Reported]:
+        return [each.at(self._frames) for each in self._positions.reported()]
 
     def close(self) -> None:
         self._positions.close()

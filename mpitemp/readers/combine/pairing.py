@@ -11,8 +11,9 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
+from mpitemp.readers.combine.agreement import NO_Z
 from mpitemp.readers.combine.chain import numbered, with_frames
-from mpitemp.readers.combine.partners import SAME_RUN, partners_of
+from mpitemp.readers.combine.partners import SAME_RUN, has_made_up_times, partners_of
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard
 
@@ -70,7 +71,8 @@ class _Pair(Reader):
         self._by_id = "id" in moving.fields | placed.fields
         self._supplied = supplied
         pieces = [np.diff(each.pieces) != 0 for each in (moving, placed) if each.pieces is not None]
-        clock = placed if moving.times is None else moving
+        clock = placed if moving.times is None and not has_made_up_times(placed, moving) else moving
+        details = [detail for detail in moving.details if detail != NO_Z] + [NO_Z] * (NO_Z in placed.details)
         self.contents = replace(
             moving,
             paths=(*moving.paths, *placed.paths),
@@ -84,7 +86,7 @@ class _Pair(Reader):
             dimension=moving.dimension or placed.dimension,
             cuttable=moving.cuttable and placed.cuttable and not self._by_id,
             rewrapped=placed.rewrapped,
-            details=(*moving.details, f"positions from {placed.name} ({placed.format})"),
+            details=(*details, f"positions from {placed.name} ({placed.format})"),
         )
         self._sorted_ids = None
         if "id" in moving.fields - placed.fields:

@@ -66,6 +66,13 @@ def partners_of(moving: TrajectoryInfo, placed: TrajectoryInfo) -> Ints:
     return in_order
 
 
+def has_made_up_times(placed: TrajectoryInfo, moving: TrajectoryInfo) -> bool:
+    """Of frames that are paired already: the times count them, and the steps do not vouch for that."""
+    if moving.steps is None or (placed.steps is not None and np.array_equal(placed.steps, moving.steps)):
+        return False
+    return _counts_frames(placed.times)
+
+
 def _counts_frames(clock: Array | None) -> bool:
     """It goes 0, 1, 2 or 1, 2, 3, or stands still."""
     if clock is None or len(clock) < 2:
