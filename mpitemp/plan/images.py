@@ -24,7 +24,9 @@ def folded_for_regions(reader: Reader, simulation: Simulation) -> Reader:
         piece = Shard(0, 1 + int(reader.contents.atoms[0]) // _ATOMS_SAMPLED)
         fractions = reader.read(first, piece, ["position"]).fields["position"][0] @ np.linalg.inv(boxes.vectors[0])
         cornered, centred = (((fractions >= low) & (fractions < low + 1)).sum(axis=0) for low in (0, -0.5))
-        corner[:] = -0.5 if centred.sum() > 1.1 * cornered.sum() else 0
+        # Atoms that have wandered over many images favour one or the other only by chance.
+        mostly = centred.sum() > fractions.size / 2
+        corner[:] = -0.5 if mostly and centred.sum() > 1.1 * cornered.sum() else 0
     return FoldedPositions(reader, corner)
 
 
