@@ -41,6 +41,10 @@ class Format:
     """One file can hold both positions and velocities."""
     any_image: bool = True
     """Positions may lie outside the box."""
+    ids: bool = False
+    """Rows name their atoms."""
+    masses: bool = False
+    """It always holds masses, which come before a topology's."""
     appends: bool = True
     """It grows at its end, so a file cut anywhere is one that is still being written."""
 
@@ -52,7 +56,8 @@ def _arrays(run, holds, names, length=1.0, speed=1.0):
 
 def _dump(path, run, holds):
     """In metal units, with the rows in another order in every frame."""
-    arrays = _arrays(run, holds, ("x y z", "vx vy vz"), 10, 10)
+    places = "xu yu zu" if (run.positions // SIDE).any() else "x y z"
+    arrays = _arrays(run, holds, (places, "vx vy vz"), 10, 10)
     lines = ["ITEM: UNITS", "metal"]
     for step, time, rows in zip(run.steps, run.times, np.concatenate(list(arrays.values()), axis=2), strict=True):
         lines += ["ITEM: TIME", str(time), "ITEM: TIMESTEP", str(step), "ITEM: NUMBER OF ATOMS", str(len(rows))]
@@ -130,12 +135,12 @@ def _gsd(path, run, holds):
 
 
 FORMATS = {
-    "dump": Format(_dump, ".dump"),
-    "gzipped dump": Format(_dump, ".dump.gz"),
+    "dump": Format(_dump, ".dump", ids=True),
+    "gzipped dump": Format(_dump, ".dump.gz", ids=True),
     "TRR": Format(_trr, ".trr"),
     "DCD": Format(_dcd, ".dcd", together=False),
     "NetCDF": Format(_netcdf, ".nc"),
     "H5MD": Format(_h5md, ".h5md", appends=False),
     "MDTraj": Format(_mdtraj, ".h5", appends=False),
-    "GSD": Format(_gsd, ".gsd", any_image=False, appends=False),
+    "GSD": Format(_gsd, ".gsd", any_image=False, masses=True, appends=False),
 }

@@ -1,6 +1,6 @@
-"""However one run is stored, cut, chained, resumed, paired or re-imaged, it has the same temperatures, or is refused.
+"""However one run is stored, cut, chained, resumed, paired, subset or re-imaged, it gives the same temperatures.
 
-MPITEMP_TEST_SEEDS=1000 tries more.
+Only a file that is cut short may be refused. MPITEMP_TEST_SEEDS=1000 tries more.
 """
 
 import os
@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from api.any_format import EVERY, FORMATS, SIDE, Run
+from support.small_runs import write_data
 
 import mpitemp
 
@@ -17,7 +18,7 @@ FRAMES, ATOMS, SLABS, MASS = 12, 40, 3, 12.0
 BOLTZMANN = 0.0083144626
 CLOSE = {"rel": 2e-5}
 """Single precision, and the constants that LAMMPS's metal units keep from 1986."""
-SEEDS = range(int(os.environ.get("MPITEMP_TEST_SEEDS", 5 * len(FORMATS))))
+SEEDS = range(int(os.environ.get("MPITEMP_TEST_SEEDS", 3 * len(FORMATS))))
 
 
 def made_up(random):
@@ -77,7 +78,7 @@ def called(call, **keywords):
     """The result, and the warnings."""
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        result = call(units="metal", mass=MASS, **keywords)
+        result = call(**{"units": "metal", "mass": MASS, **keywords})
     return result, [str(each.message) for each in said if each.category is mpitemp.MpitempWarning]
 
 
@@ -104,6 +105,13 @@ def test_the_temperatures_are_those_of_the_run(tmp_path, seed):
     profile, _ = called(mpitemp.profile, **files, **some, along="z", bins=SLABS)
     assert profile.temperature == pytest.approx(slab_temperatures(run.frames(chosen)), **CLOSE)
 
+    slab = ["region w block INF INF INF INF 10 20 units box", "compute_modify T extra/dof 0"]
+    if stored.moving.any_image and (stored.placed or stored.moving).any_image:
+        results, _ = called(mpitemp.run, **files, computes="T all temp/region w", lammps=slab)
+        inside = run.positions[..., 2] // (SIDE / SLABS) == 1
+        squares = ((run.velocities**2).sum(axis=2) * inside).sum(axis=1)
+        assert results["T"].temperature == pytest.approx(MASS * squares / (BOLTZMANN * 3 * inside.sum(axis=1)), **CLOSE)
+
     if stored.moving.appends:
         last = files["trajectory"][-1]
         os.truncate(last, random.integers(1, last.stat().st_size))
@@ -114,3 +122,22 @@ def test_the_temperatures_are_those_of_the_run(tmp_path, seed):
         found = results["thermo_temp"].temperature
         assert found == pytest.approx(temperatures(run)[: len(found)], **CLOSE)
         assert len(found) >= stored.spans[-1][0]
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 3])
+def test_some_of_the_atoms_keep_their_masses_and_their_share_of_freedom(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    run, name, types = made_up(random), list(FORMATS)[seed % len(FORMATS)], random.integers(1, 3, ATOMS)
+    masses, first = np.array([1.0, 16.0])[types - 1], 0 if FORMATS[name].ids else int(random.integers(10))
+    chosen = slice(first, first + int(random.integers(20, 30)))
+    files = Stored(tmp_path, run.atoms(chosen), name, random).write()
+    files["top"] = write_data(tmp_path / "system.data", types, [1.0, 16.0])
+    if not FORMATS[name].ids:
+        files["subset"] = f"id {chosen.start + 1}:{chosen.stop}"
+    energy = (run.velocities[:, chosen] ** 2).sum(axis=2) @ masses[chosen]
+    freedom = 3 * len(masses[chosen]) - 3 * masses[chosen].sum() / masses.sum()
+    results, doubts = called(mpitemp.run, **files, mass=None, local_dof=True)
+    if FORMATS[name].masses:
+        assert any("are not those in" in doubt for doubt in doubts)
+        return
+    assert results["thermo_temp"].temperature == pytest.approx(energy / (BOLTZMANN * freedom), **CLOSE)

@@ -11,7 +11,8 @@ from cluster.jobs import FRAMES, analyse, sheared_frames, standard_frames, unbro
 from cluster.test_resuming import stop_early
 from support.small_runs import by_axis, write_dump
 
-from mpitemp import MpitempError
+import mpitemp
+from mpitemp import MpitempError, Stopped
 from mpitemp.loop.feed import Feed
 
 CASES = {
@@ -181,3 +182,17 @@ def test_a_checkpoint_whose_rows_a_restart_has_replaced_is_refused(job, how):
     stop_early(stopped, after=50)
     with pytest.raises(MpitempError, match="frames are not those"):
         analyse(next(stages), job.output, resume=True)
+
+
+@RESTARTS
+@pytest.mark.filterwarnings("ignore::mpitemp.MpitempWarning")
+def test_a_profile_resumes_until_a_restart_replaces_its_frames(job, how):
+    stages = restart(job, how)
+    options = {"units": "lj", "mass": 1, "along": "z", "bins": 2, "output": job.output, "resume": True}
+    files, done = next(stages), [0]
+    for after in (40, 60):
+        watch = {"progress": lambda count, _: done.append(count), "should_stop": lambda after=after: done[-1] >= after}
+        with pytest.raises(Stopped):
+            mpitemp.profile(files, **options, **watch)
+    with pytest.raises(MpitempError, match="frames are not those"):
+        mpitemp.profile(next(stages), **options)

@@ -40,14 +40,16 @@ def piece_ends(contents: TrajectoryInfo, frames: Ints) -> Ints:
 
 
 def _pieces_of(each: Sequence[TrajectoryInfo]) -> Ints:
-    """Each file is a piece. But with a file for each frame, only one that is newer than the next ends a piece."""
+    """Each file is a piece. But of very many files, only a sample ends one, and any that is newer than the next."""
     if len(each) <= _MOST_PIECES:
         return np.arange(len(each))
     written = np.zeros(len(each))
     for part, contents in enumerate(each):
         with suppress(OSError):
             written[part] = os.stat(contents.paths[0]).st_mtime
-    return numbered((np.diff(written) < 0) | (np.arange(1, len(each)) % (len(each) // _MOST_PIECES + 1) == 0))
+    # A power of two, so that more files never give a new end among the old ones.
+    stride = 1 << (len(each) // _MOST_PIECES).bit_length()
+    return numbered((np.diff(written) < 0) | (np.arange(1, len(each)) % stride == 0))
 
 
 class Chain(Reader):
