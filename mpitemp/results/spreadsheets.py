@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import chain
 
 from mpitemp.errors import warn
-from mpitemp.results.columns import FRAME_COLUMNS, PROFILE_COLUMNS, series_columns
+from mpitemp.results.columns import DIRECTION_COLUMNS, FRAME_COLUMNS, PROFILE_COLUMNS, series_columns
 from mpitemp.results.document import Foreign
 
 _MARKS = {
@@ -22,7 +22,8 @@ _SPELLINGS = {**dict.fromkeys(map(ord, " '’\u00a0\u202f"), ""), ord("−"): "-
 """Marks between thousands, and the typographer's minus."""
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
-_LABELS = ("label", "position")
+_KEYS = ("frame", "time", "label", "position", "x", "y", "z")
+"""The columns that a profile may have before its values."""
 
 
 def as_written(data: bytes, allow_cut: bool) -> str:
@@ -34,7 +35,7 @@ def as_written(data: bytes, allow_cut: bool) -> str:
         if not allow_cut:
             raise ValueError("its last line is cut short")
         warn("the result's last line has no line end. If the file was cut short, its last number is wrong.")
-    numeric = [column for column, name in enumerate(header) if column or name != "label"]
+    numeric = [column for column, name in enumerate(header) if name != "label" or "step" in header]
     for row in rows:
         for column in numeric:
             row[column] = row[column].translate(_SPELLINGS).strip().lower()
@@ -84,8 +85,9 @@ def _ours(names: list[str]) -> dict[str, int]:
         computes = [name for name in dict.fromkeys(names) if name and not lacking([f"{name}_dof"])]
         groups = (series_columns(name, not lacking(series_columns(name, True))) for name in computes)
         wanted = [*FRAME_COLUMNS, *chain.from_iterable(groups)] if computes else []
-    elif len(lacking(_LABELS)) < 2 and not lacking(["temperature", "dof"]):
-        wanted = [*(name for name in _LABELS if name in places), *PROFILE_COLUMNS]
+    elif any(key in places for key in _KEYS) and not lacking(["temperature", "dof"]):
+        wanted = [*_KEYS, *PROFILE_COLUMNS, *DIRECTION_COLUMNS, "density"]
+        wanted = [name for name in wanted if name in places or name in PROFILE_COLUMNS]
     else:
         return {}
     if missing := lacking(wanted):

@@ -48,6 +48,13 @@ def test_the_numbers_are_the_same(tmp_path, make, form):
     assert_same(load(path), as_stored(make(), ".csv"))
 
 
+def test_a_field_keeps_all_its_columns(tmp_path):
+    header = "frame,time,label,x,z,temperature,error,n,dof,vx,vy,vz,temperature_x,temperature_y,temperature_z,density"
+    text = f"{header}\n0,0.5,O,1.5,2.5,300.5,,3,9,0,0,0,1.5,2.5,3.5,0.25\n"
+    (path := tmp_path / "out.csv").write_bytes(FORMS["semicolons and decimal commas"](text))
+    assert csv_text(load(path)) == text
+
+
 def profile_with(tmp_path, *temperatures):
     rows = "".join(f"1;{temperature};;3;9;0;0;0\n" for temperature in temperatures)
     (path := tmp_path / "out.csv").write_text(f"position;temperature;error;n;dof;vx;vy;vz\n{rows}")
