@@ -15,7 +15,7 @@ from mpitemp.model.simulation import FoundRun, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.textfile import start_of
 
-ENGINES = ("gromacs", "amber", "openmm", "cp2k", "ipi", "gpumd", "ase", "lammps")
+ENGINES = ("gromacs", "amber", "charmm", "openmm", "cp2k", "ipi", "gpumd", "ase", "lammps")
 """In the order in which they are asked about a file: those whose files have the surest marks come first."""
 SELF_DESCRIBING = "trajectory"
 """The kind of a trajectory that says by itself how its engine counts."""
@@ -68,7 +68,9 @@ def describe(
         return simulation
     given = tuple(file.path for file in files)
     for file in _speaking_for_themselves(trajectory, top):
-        if not files or file.engine == files[0].engine:
+        # A topology that many engines read does not show which of them made the run.
+        speaks_alone = file.kind not in getattr(part_of(file.engine), "SHARED", ())
+        if file.engine == files[0].engine if files else speaks_alone:
             files = [*(each for each in files if each.kind != file.kind), file]
     if not files:
         return flags.over(Simulation())
