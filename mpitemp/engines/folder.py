@@ -74,6 +74,8 @@ class Folder:
             for slow in (False, True):
                 paths = [path for path, format in self._formats.items() if (format is formats.MDANALYSIS) == slow]
                 found = [(path, held) for path in paths if path not in taken and (held := self.contents(path))]
+                # An engine that found restarts has already chosen among them.
+                found = [(path, held) for path, held in found if len(held.atoms) > 1 or not taken]
                 runs += [FoundRun((path,), single_frame=len(held.atoms) == 1) for path, held in found]
                 if runs:
                     break
