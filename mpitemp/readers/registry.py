@@ -33,6 +33,10 @@ class Format:
     """How a frame is cut between ranks."""
 
 
+def _begins(pattern: bytes) -> Callable[[bytes], bool]:
+    return lambda head: re.match(pattern, head) is not None
+
+
 def _is_dump(head: bytes) -> bool:
     from mpitemp.readers.dump.recognise import recognises
 
@@ -96,11 +100,46 @@ GSD = Format(
     provides="velocities, positions, boxes, types, masses and rotation",
     shards="whole frames",
 )
+AMBER_TEXT = Format(
+    "AMBER ASCII trajectory",
+    _begins(rb"[^\n]*\n(?:[ \d-]{3}\d\.\d{3}){10}\r?\n"),
+    "amber_text",
+    writers="sander and pmemd with ioutfm=0 (mdvel, mdcrd), cpptraj",
+    provides="velocities, or positions and boxes",
+    shards="rows",
+)
+AMBER_RESTART = Format(
+    "AMBER ASCII restart",
+    _begins(rb"[^\n]*\n *\d{1,9}(?: [ \d.eE+-]*)?\r?\n(?:[ \d-]{3}\d\.\d{7}){3}"),
+    "amber_restart",
+    writers="sander and pmemd with ntxo=1, cpptraj, ParmEd",
+    provides="one frame of velocities, positions and box",
+    shards="rows",
+)
+NAMD_TEXT = Format(
+    "NAMD text velocities",
+    _begins(rb"(?:\xef\xbb\xbf)?REMARK[ A-Z]*VELOCITIES WRITTEN BY NAMD"),
+    "namd_text",
+    writers="NAMD with binaryoutput no",
+    provides="one frame of velocities",
+    shards="rows",
+)
+DL_POLY = Format(
+    "DL_POLY",
+    _begins(
+        rb"[^\n]*\n *[012] +[0-7](?: [ \d.eE+-]*)?\r?\n"
+        rb"(?:timestep|(?:(?: *-?\d*\.[\deE+-]++){3} *\r?\n){0,3} *[A-Za-z][^\n]*\n(?: *-?\d*\.[\deE+-]++){3}\s)"
+    ),
+    "dlpoly",
+    writers="DL_POLY 4 and Classic: HISTORY, CONFIG and REVCON",
+    provides="velocities, positions, boxes and names, and HISTORY's masses",
+    shards="rows, but every rank reads the whole frame",
+)
 MDANALYSIS = Format(
     "others, through MDAnalysis",
     lambda head: mdanalysis_name(head) is not None,
     "mdanalysis.other_formats",
-    writers="GROMACS (GRO, TPR, TNG, XTC), DL_POLY, Desmond, NAMD restarts and more",
+    writers="GROMACS (GRO, TPR, TNG, XTC), Desmond, NAMD restarts and more",
     provides="velocities or positions, and boxes, in single precision",
     shards="rows, but every rank reads the whole frame",
 )
@@ -113,7 +152,19 @@ DUMP = Format(
     shards="byte ranges cut at line ends (text), rows (binary), whole frames (compressed)",
 )
 
-FORMATS: tuple[Format, ...] = (HDF5, DCD, TRR, NETCDF, GSD, DUMP, MDANALYSIS)
+FORMATS: tuple[Format, ...] = (
+    HDF5,
+    DCD,
+    TRR,
+    NETCDF,
+    GSD,
+    DUMP,
+    AMBER_TEXT,
+    AMBER_RESTART,
+    NAMD_TEXT,
+    DL_POLY,
+    MDANALYSIS,
+)
 
 
 def read_head(path: Path) -> bytes:
