@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Ints
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, note
 from mpitemp.readers import dcd, netcdf, registry, trr
 from mpitemp.readers.mdanalysis.handle import Handle
 from mpitemp.readers.mdanalysis.reader import MdanalysisReader
@@ -33,6 +33,9 @@ def open_file(path: Path, format: Format, options: ReadOptions) -> Reader:
     if format in _NEVER:
         raise _refusal(path, _NEVER[format])
     direct = registry.open_as(format, path, options)
+    if format not in (registry.TRR, registry.DCD, registry.NETCDF, registry.HDF5):
+        note(f"--reader mdanalysis has no effect on {path}: mpitemp reads {format.name} itself.")
+        return direct
     contents = direct.contents
     if ignored := contents.fields & {"id", "mass"}:
         raise _refusal(path, f"it ignores the {min(ignored)} that the file gives each atom")

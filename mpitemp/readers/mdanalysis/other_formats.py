@@ -1,4 +1,4 @@
-"""Formats that only MDAnalysis reads: GRO, TPR, TNG, XTC, DL_POLY, NAMD restarts and so on."""
+"""Formats that only MDAnalysis reads: GRO, TPR, TNG, XTC, NAMD's binary restarts and so on."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
 from mpitemp.readers.files.ranges import as_decimals, gather
 from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.mdanalysis.handle import Handle
+from mpitemp.readers.mdanalysis.not_trajectories import inflated, refuse_if_known
 from mpitemp.readers.mdanalysis.reader import MdanalysisReader
 from mpitemp.readers.protocol import Field, Reader, ReadOptions, TrajectoryInfo
 from mpitemp.readers.trr_index import unwrapped_steps
@@ -24,6 +25,9 @@ _OURS = {"DCD", "TRR", "NC", "NCDF", "NCRST", "H5", "H5MD", "GSD", "LAMMPS", "LA
 _NOT_FILES = {"CHAIN", "IMD", "MEMORY", "PARMED", "RDKIT", "OPENMMAPP", "OPENMMSIMULATION", "CHEMFILES"}
 _VELOCITY_TWINS = {"VEL": "NAMDBIN", "MDVEL": "TRJ"}
 """Velocity files that are laid out as their engine's coordinate files."""
+_SHOW_THEIR_VELOCITIES = {"GRO", "TPR", "TNG", "XTC", "TRZ", "HISTORY", "CONFIG"}
+_NEVER_COMPRESSED = {"VEL", "COOR", "NAMDBIN", "TNG", "TRZ", "DMS", "TPR"}
+_READ_GZIP = (registry.AMBER_RESTART, registry.NAMD_TEXT, registry.DL_POLY)
 _NEED_ATOMS = {"TRJ", "MDCRD", "CRDBOX", "TRZ"}
 _LEAP_FROG = {"GRO", "TPR", "TNG", "MDVEL"}
 _SEE_FORMATS = "`mpitemp formats` lists what it reads."
@@ -39,7 +43,10 @@ class _Listing:
 
 
 def open_file(path: Path, options: ReadOptions) -> Reader:
-    name = _format_name(path)
+    compression, head = inflated(path, registry.read_head(path))
+    if compression == "gzip" and (inside := next((each for each in _READ_GZIP if each.recognises(head)), None)):
+        return registry.open_as(inside, path, options)
+    name = _format_name(path, compression, head)
     disguised = name in _VELOCITY_TWINS
     if disguised and options.positions_only:
         raise messages.no_positions(path, "it is named as a velocity file")
@@ -64,7 +71,7 @@ def open_file(path: Path, options: ReadOptions) -> Reader:
         if options.positions_only and not held["position"]:
             raise messages.no_positions(path, stored)
         if not options.positions_only and not held["velocity"]:
-            raise messages.no_velocities(path, stored)
+            raise _lacks_velocities(path, name, stored)
         listing = _list_xtc(handle, reader) if format == "XTC" else _list_frames(handle, reader, options)
         units, count = _units(reader), reader.n_atoms
     if format == "TPR" and not options.positions_only:
@@ -94,30 +101,51 @@ def open_file(path: Path, options: ReadOptions) -> Reader:
     return MdanalysisReader(contents, handle, frames, boxes, None, "positions" if disguised else "velocities")
 
 
-def _format_name(path: Path) -> str:
-    head = registry.read_head(path)
-    if name := registry.mdanalysis_name(head):
+def _format_name(path: Path, compression: str, head: bytes) -> str:
+    if not compression and (name := registry.mdanalysis_name(head)):
         return name
+    refuse_if_known(path, head)
     plain = path.with_suffix("") if path.suffix in (".gz", ".bz2") else path
     name = (plain.suffix[1:] or plain.name).upper()
-    if head.startswith(b"LAMMPS ("):
-        raise MpitempError(f"{path} is a LAMMPS log.", "Give it as --lammps-input, with the dump as the trajectory.")
-    if name in _OURS:
-        compressed = plain != path or head.startswith(b"\x1f\x8b")
-        raise MpitempError(
-            f"{path} is not in the format that its name suggests: it begins with {head[:16]!r}.",
-            "Decompress it first." if compressed else f"It may be damaged, or cut short. {_SEE_FORMATS}",
-        )
     if name == "DATA":
         raise MpitempError(
             f"{path} is a LAMMPS data file, whose velocities MDAnalysis gives to the wrong atoms, in the wrong units.",
             "Give it as --top, with a dump as the trajectory.",
         )
-    if name not in _VELOCITY_TWINS and (name in _NOT_FILES or not _is_known(name)):
+    usable = name not in _OURS and (name in _VELOCITY_TWINS or (name not in _NOT_FILES and _is_known(name)))
+    if compression and (not usable or name in _NEVER_COMPRESSED or compression not in ("gzip", "bzip2")):
+        inside = next((f", and holds {each.name}" for each in registry.FORMATS[:-1] if each.recognises(head)), "")
+        raise MpitempError(f"{path} is compressed with {compression}{inside}.", "Decompress it first.")
+    if name in _OURS or (name == "VEL" and not _is_namd_binary(path, head)):
+        raise MpitempError(
+            f"{path} is not in the format that its name suggests: it begins with {head[:16]!r}.",
+            f"It may be damaged, or cut short. {_SEE_FORMATS}",
+        )
+    if not usable and _is_namd_binary(path, head):
+        raise MpitempError(
+            f"{path} is a NAMD binary restart, in which velocities and coordinates look alike.",
+            "Name it so that it ends in .vel or .coor.",
+        )
+    if not usable:
         raise MpitempError(
             f"{path} is not a trajectory that mpitemp knows: it begins with {head[:16]!r}.", _SEE_FORMATS
         )
     return name
+
+
+def _is_namd_binary(path: Path, head: bytes) -> bool:
+    return RawFile(path).size == 4 + 24 * int.from_bytes(head[:4], "little")
+
+
+def _lacks_velocities(path: Path, name: str, stored: str) -> MpitempError:
+    """MDAnalysis passes over the velocities of several formats, so only for some does finding none mean none."""
+    if name in _SHOW_THEIR_VELOCITIES:
+        return messages.no_velocities(path, stored)
+    return MpitempError(
+        f"only positions can be read from {path}, which its name gives as {name}.",
+        "Give it as --positions beside a file of velocities, or use --finite-difference if frames are one step apart.\n"
+        f"  If it does hold velocities, convert it. {_SEE_FORMATS}",
+    )
 
 
 def _is_known(name: str) -> bool:

@@ -1,0 +1,198 @@
+"""The output of sander and pmemd: which files the run used, its settings, and its energies."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from mpitemp.arrays import Floats
+from mpitemp.errors import MpitempError
+from mpitemp.textfile import read_text
+
+BOLTZMANN = 8.31441 / 4184
+"""AMBER's, in kcal/mol/K."""
+TEMPERATURE_ROUNDING, ENERGY_ROUNDING = 0.005, 0.00005
+
+_USUAL_HEADER = 1 << 16
+_PART = re.compile(r"^ +\d\. +(RESOURCE|CONTROL|ATOMIC|RESULTS)\b", re.MULTILINE)
+_SETTING = re.compile(r"\b(\w+) *= *([-+]?(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?)(?=[\s,/&]|$)", re.IGNORECASE)
+_EVENT = re.compile(
+    r"\n (?:NSTEP = *(\S+) +TIME\(PS\) = *(\S+) +TEMP\(K\) = *(\S+).*\n.*?EKtot *= *(\S+) "
+    r"| *(A V E R A G E S|R M S  F L U C T|DV/DL, AVERAGES)"
+    r"| *KE Trans = *(\S+) +KE Rot = *(\S+))"
+    r"|\ncheck COM velocity, temp: *\S+ +([\d.]+)"
+)
+
+
+@dataclass(frozen=True)
+class Energies:
+    """A value for each step that was printed; NaN where it overflowed."""
+
+    steps: Floats
+    times: Floats
+    temperatures: Floats
+    kinetic: Floats
+    drift: Floats
+    """The kinetic energy that was last removed from the centre of mass, since the step printed before."""
+
+
+@dataclass(frozen=True)
+class PrintedMask:
+    text: str
+    atoms: int | None
+    """How many the run found in it."""
+
+
+class Mdout:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        header = read_text(path, _USUAL_HEADER)
+        if not re.search(r"RESULTS[\s\S]*NSTEP", header):  # Groups and freed bonds are listed at any length.
+            header = read_text(path)
+        self._header = header.partition("\n NSTEP")[0]
+        starts = {found[1]: found.start() for found in _PART.finditer(self._header)}
+        if not {"RESOURCE", "CONTROL", "ATOMIC"} <= starts.keys():
+            raise MpitempError(f"{path} ends before the run's settings do.", "Did the run start?")
+        echo = self._header[: starts["RESOURCE"]].partition("Here is the input file:")[2]
+        namelist = re.search(r"[&$]cntrl\b([\s\S]*?)(^ */|[&$]end|\Z)", echo, re.IGNORECASE | re.MULTILINE)
+        self._input = re.sub(r"""('[^'\n]*'|"[^"\n]*")|!.*""", r"\1", namelist[1]) if namelist else ""
+        # The values in force are printed after the input, but not all of them, and to five decimals.
+        given = {key.lower(): _number(value) for key, value in _SETTING.findall(self._input)}
+        printed = _SETTING.findall(self._header[starts["RESOURCE"] : starts["ATOMIC"]])
+        self._values = {key.lower(): _number(value) for key, value in reversed(printed)}
+        self._values |= {
+            key: value for key, value in given.items() if abs(self._values.get(key, value) - value) <= 5.1e-6
+        }
+        if given.get("nscm", 1) <= 0:  # Older versions print a huge number for it.
+            self._values["nscm"] = 0
+        if self.whole("natom") < 1 or not all(map(math.isfinite, self._values.values())):
+            raise MpitempError(f"{path} is damaged: its settings cannot be read.")
+
+    def real(self, name: str, default: float = 0.0) -> float:
+        return self._values.get(name, default)
+
+    def whole(self, name: str, default: int = 0) -> int:
+        return int(self._values.get(name, default))
+
+    def _printed(self, pattern: str) -> float | None:
+        found = re.search(pattern + r" *(-?\d+\.?\d*)\s", self._header)
+        return float(found[1]) if found else None
+
+    @property
+    def is_dynamics(self) -> bool:
+        return self.whole("imin") == 0 and self.real("dt") > 0
+
+    @property
+    def by_region(self) -> bool:
+        """pmemd integrates both ends of a transformation at once, and prints each."""
+        return bool(self.whole("icfe")) and "PMEMD" in self._header
+
+    @property
+    def start_time(self) -> float:
+        return (self._printed("begin time read from input coords =") or 0.0) if self.whole("irest") else self.real("t")
+
+    @property
+    def velocity_interval(self) -> int:
+        return self.whole("ntwx") if self.whole("ntwv") < 0 else self.whole("ntwv")
+
+    @property
+    def rigid_waters(self) -> float:
+        return self._printed("triangulated 3-point waters found:") or 0.0
+
+    def assigned(self, role: str) -> str:
+        """The name under File Assignments, which is cut at about 70 characters."""
+        found = re.search(rf"^\| *{role}: (.*)", self._header, re.MULTILINE)
+        return found[1].strip() if found else ""
+
+    def file(self, role: str) -> Path | None:
+        """That file, if it is still beside this one, or where its name leads from here."""
+        name = PurePosixPath(self.assigned(role).replace("\0", ""))
+        places = (self.path.parent / name, self.path.parent / name.name)
+        # An absolute name may lead to the folder that this one was copied from.
+        return next((path for path in places[:: -1 if name.is_absolute() else 1] if _is_file(path)), None)
+
+    def mask(self, name: str) -> PrintedMask | None:
+        """The echo of the input is cut at 80 columns, so the mask is taken from where it is printed again."""
+        echoed = re.search(rf"""\b{name} *= *(['"])(.*?)(\1|$)""", self._input, re.IGNORECASE | re.MULTILINE)
+        if not echoed or not (start := echoed[2].strip()):
+            return None
+        label = "Noshake mask" if name == "noshakemask" else "Mask"
+        for text, count in reversed(re.findall(rf"^ *{label} (.*); matches *(\S+) atoms", self._header, re.MULTILINE)):
+            if text.strip() == start or (not echoed[3] and text.strip().startswith(start)):
+                return PrintedMask(text.strip(), int(count) if count.isdecimal() else None)
+        return PrintedMask(start if echoed[3] else f"{start} ... (", None)
+
+    @property
+    def belly(self) -> PrintedMask | None:
+        """The atoms that move. Older inputs list them as groups, after the namelist."""
+        if not self.whole("ibelly"):
+            return None
+        groups = self._header.partition("LOADING THE BELLY ATOMS AS GROUPS")[2]
+        spans = re.findall(r"GRP +\d+ (RES|ATOM) *(\d+) TO *(\d+)", groups)
+        text = "|".join(f"{':' if kind == 'RES' else '@'}{first}-{last}" for kind, first, last in spans)
+        atoms = sum(map(int, re.findall(r"Number of atoms in this group *= *(\d+)", groups)))
+        return self.mask("bellymask") or PrintedMask(text, atoms)
+
+    @cached_property
+    def freedom(self) -> float | None:
+        """The run's own count. pmemd prints none, but its energies may leave only one."""
+        for pattern in (r"RNDF after EP correction =", r"degrees of freedom \(RNDF\) ="):
+            if (printed := self._printed(pattern)) is not None:
+                return printed
+        least, most = self.freedom_bounds
+        if self.by_region or not math.isfinite(most - least) or math.ceil(least) != math.floor(most):
+            return None
+        return float(math.ceil(least))
+
+    @property
+    def freedom_bounds(self) -> tuple[float, float]:
+        """What 2 EKtot / k TEMP can be at every step, given their rounding."""
+        warm = (self.energies.temperatures > 1) & (self.energies.kinetic > 0)
+        temperatures, twice = self.energies.temperatures[warm], 2 * self.energies.kinetic[warm] / BOLTZMANN
+        slack = 2 * ENERGY_ROUNDING / BOLTZMANN + 1e-7 * twice
+        return (
+            float(((twice - slack) / (temperatures + TEMPERATURE_ROUNDING)).max(initial=-np.inf)),
+            float(((twice + slack) / (temperatures - TEMPERATURE_ROUNDING)).min(initial=np.inf)),
+        )
+
+    @cached_property
+    def energies(self) -> Energies:
+        rows, summary, drift, drift_temperature = [], False, 0.0, 0.0
+        for *record, heading, translation, rotation, temperature in _EVENT.findall(read_text(self.path)):
+            if record[0]:
+                if not summary:  # Averages and fluctuations are laid out as steps are.
+                    rows.append([*map(_number, record), drift, drift_temperature])
+                summary, drift, drift_temperature = False, 0.0, 0.0
+            elif heading:
+                summary = True
+            elif temperature:
+                drift_temperature = _number(temperature) + TEMPERATURE_ROUNDING
+            else:  # A line before the removal, and one after it.
+                drift = (_number(translation) + _number(rotation)) or drift
+        steps, times, temperatures, kinetic, drifts, as_temperature = np.array(rows).reshape(-1, 6).T
+        with np.errstate(all="ignore"):
+            drifts = np.nan_to_num(drifts + as_temperature * kinetic / np.maximum(temperatures, 1), posinf=0, neginf=0)
+            # Three decimals of a picosecond may not tell steps apart.
+            origins = times - steps * self.real("dt")
+        if len(origins) and np.ptp(origins) < 1.01e-3:
+            times = (origins.min() + origins.max()) / 2 + steps * self.real("dt")
+        timed = np.isfinite(times)
+        return Energies(*(values[timed] for values in (steps, times, temperatures, kinetic, drifts)))
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text.lower().replace("d", "e"))
+    except ValueError:
+        return math.nan
+    return value if abs(value) < 1e100 else math.nan
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False

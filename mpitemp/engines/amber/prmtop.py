@@ -1,0 +1,118 @@
+"""AMBER's topology file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+from mpitemp.engines.amber.sections import Sections
+from mpitemp.engines.selector import FileSelector
+from mpitemp.errors import MpitempError
+from mpitemp.model.elements import numbered_types
+from mpitemp.model.folding import folded
+from mpitemp.model.topology import MoleculeType, Topology
+from mpitemp.readers.files.seekable import seekable_text
+from mpitemp.readers.text.fortran import integers, texts
+
+_SYMBOLS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr Y
+    Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt
+    Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr"""
+_ELEMENTS = np.array(["", *_SYMBOLS.split(), ""], object)
+"""By atomic number. Extra points have 0 or −1."""
+
+
+def read_prmtop(path: Path, ntc: int | None = None) -> Topology:
+    """With the run's `ntc`, its constraints are the bonds that SHAKE then holds."""
+    type_names: dict[int, str] = {}
+    try:
+        with seekable_text(path) as file:
+            sections = Sections(file)
+            blocks = folded(_as_written(sections, ntc))
+        blocks = tuple((_converted(molecule, type_names), count) for molecule, count in blocks)
+    except ValueError as error:
+        raise MpitempError(
+            f"cannot read {path} as a topology: {error}.", "It is damaged or cut short: copy or build it again."
+        ) from None
+    # MDAnalysis refuses those that were converted from CHARMM.
+    selector = None if "CTITLE" in sections else FileSelector(path)
+    return Topology(str(path), blocks, type_names=type_names, selector=selector)
+
+
+def atoms_in(path: Path) -> int | None:
+    """From the start of the file alone."""
+    with seekable_text(path) as file:
+        _, _, rest = file.read(1 << 14).partition(b"%FLAG POINTERS")
+    first = next((line[:8].strip() for line in rest.splitlines()[1:] if not line.startswith(b"%")), b"")
+    return int(first) if first.isdigit() else None
+
+
+def _as_written(sections: Sections, ntc: int | None) -> MoleculeType:
+    """Each atom's values are still the bytes of their fields, as few of them will be left to convert."""
+    pointers = sections.pointers()
+    if len(pointers) < 13 or pointers[0] < 1 or pointers[11] < 1:
+        raise ValueError("its POINTERS give no atoms")
+    atoms, with_hydrogen, residues, others = pointers[0], pointers[2], pointers[11], pointers[12] or pointers[3]
+
+    def written(name: str, count: int = atoms) -> Array:
+        cells = sections.cells(name, count)
+        return cells.view(f"u{np.gcd(cells.shape[1], 8)}")
+
+    names = written("ATOM_NAME")
+    elements = written("ATOMIC_NUMBER") if "ATOMIC_NUMBER" in sections else None
+    masses, labels = written("MASS"), written("RESIDUE_LABEL", residues)
+    sizes = np.diff(sections.integers("RESIDUE_POINTER", residues)[:, 0], append=atoms + 1)
+    if sizes.min() < 1 or sizes.sum() != atoms:
+        raise ValueError("its RESIDUE_POINTER section does not count up from 1")
+    lists = [_bonds(sections, "BONDS_INC_HYDROGEN", with_hydrogen, atoms)]
+    lists.append(_bonds(sections, "BONDS_WITHOUT_HYDROGEN", others, atoms))
+    bonds = np.concatenate(lists) if others else lists[0]
+    return MoleculeType(
+        atoms,
+        names=names,
+        elements=elements,
+        masses=masses,
+        types=written("AMBER_ATOM_TYPE") if "AMBER_ATOM_TYPE" in sections else None,
+        resnames=np.repeat(labels, sizes, axis=0),
+        resids=np.repeat(np.arange(1, residues + 1, dtype=np.int32), sizes),
+        bonds=bonds if len(bonds) else None,
+        constraints=None if ntc is None else bonds[: {1: 0, 3: len(bonds)}.get(ntc, with_hydrogen)],
+    )
+
+
+def _bonds(sections: Sections, name: str, count: int, atoms: int) -> Ints:
+    """An atom is given by the place of its x among the coordinates."""
+    places = sections.integers(name, count, width=3, kept=2)
+    bonds = places // 3
+    if count and (bonds.min() < 0 or bonds.max() >= atoms or (bonds * 3 != places).any()):
+        raise ValueError(f"its {name} section names atoms that it does not have")
+    return bonds
+
+
+def _converted(molecule: MoleculeType, type_names: dict[int, str]) -> MoleculeType:
+    assert molecule.masses is not None
+    written, places = _distinct(molecule.masses)
+    masses = written.astype(np.float64)[places]
+    if not (np.isfinite(masses) & (masses >= 0)).all():
+        raise ValueError("its MASS section holds a value that no atom can have")
+    types, elements = _words(molecule.types), None
+    if types is not None:
+        types, names = numbered_types(types)
+        type_names |= names
+    if molecule.elements is not None:
+        elements = _ELEMENTS.take(integers(molecule.elements.view(np.uint8)), mode="clip")
+    names_of = {"names": _words(molecule.names), "resnames": _words(molecule.resnames)}
+    return replace(molecule, masses=masses, types=types, elements=elements, **names_of)  # type: ignore[arg-type]
+
+
+def _distinct(written: Array) -> tuple[Array, Ints]:
+    fields = texts(written.view(np.uint8)).tolist()
+    numbers = {field: number for number, field in enumerate(dict.fromkeys(fields))}
+    return np.array(list(numbers)), np.fromiter(map(numbers.__getitem__, fields), np.int64, len(fields))
+
+
+def _words(written: Array | None) -> Array | None:
+    if written is None:
+        return None
+    words, places = _distinct(written)
+    return np.array([word.decode("latin-1").strip() for word in words.tolist()], object)[places]
