@@ -111,8 +111,8 @@ def test_a_run_is_verified_from_its_folder(prepared, tmp_path, name):
     system, settings = RUNS[name]
     said = mpitemp("run", ".", "--verify", cwd=produced(prepared, tmp_path, system, settings)).stderr
     assert "--replay prod.out" in said
-    assert ("isynctraj=1" in said) == ("isynctraj" not in settings)
-    assert ("The true count is" in said) == (name == "opc, belly")
+    assert ("set isynctraj=1" in said) == ("isynctraj" not in settings)
+    assert ("The true count is" in said) == (system == "opc" and "ibelly" in settings)
 
 
 @pytest.mark.parametrize("name", WHOLE_STEPS)
@@ -127,7 +127,7 @@ def test_a_wrong_mass_and_a_missed_constraint_fail(prepared, tmp_path, name):
     assert "degrees of freedom" in mpitemp("run", ".", "--verify", "--constraints", "none", cwd=folder, status=1).stderr
     topology = folder / "system.prmtop"
     topology.write_text(topology.read_text().replace("1.00800000E+00", "1.30000000E+00"))
-    assert "masses" in mpitemp("run", ".", "--verify", cwd=folder, status=1).stderr
+    assert "differs from mdout" in mpitemp("run", ".", "--verify", cwd=folder, status=1).stderr
 
 
 @pytest.mark.parametrize("ioutfm", [0, 1])
@@ -136,7 +136,7 @@ def test_the_first_atoms_alone(prepared, tmp_path, ioutfm):
     settings = SYNCHRONOUS | LANGEVIN | {"ioutfm": ioutfm}
     whole = produced(prepared, tmp_path / "whole", "tip3p", settings)
     part = produced(prepared, tmp_path / "part", "tip3p", settings | {"ntwprt": 33})
-    expected = csv_columns(mpitemp("run", ".", "--group", "solute", "resid 1:4", cwd=whole).stdout)["solute"]
+    expected = csv_columns(mpitemp("run", ".", "--group", "solute=resid 1:4", cwd=whole).stdout)["solute"]
     assert np.allclose(csv_columns(mpitemp("run", ".", cwd=part).stdout)["thermo_temp"], expected, rtol=1e-9)
     assert "ntwprt" in mpitemp("run", ".", "--verify", cwd=part, status=1).stderr
 
