@@ -152,7 +152,8 @@ def test_topologies_are_what_mdanalysis_reads():
     found = subprocess.run([f"{os.environ['ENGINES']}/bin/python", "-c", program], capture_output=True, check=True)
     files = [path for path in Path(found.stdout.decode().strip(), "data").rglob("*") if path.is_file()]
     chosen = [path for path in files if re.search(r"\.(prmtop|parm7|psf)|Amber/.*\.top", path.as_posix())]
-    sound = [path for path in chosen if not re.search("error|BAD|parmed_fad", path.name)]
+    # Some are damaged on purpose. MDAnalysis refuses chamber's file, and cuts CGenFF's types to four letters.
+    sound = [path for path in chosen if not re.search("error|BAD|parmed_fad|namd_cgenff", path.name)]
     assert len(sound) > 20
     for path in sound:
         # MDAnalysis joins residues that differ only in their insertion code.

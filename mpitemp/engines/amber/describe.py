@@ -14,7 +14,9 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation, Stage
 from mpitemp.readers import registry as formats
+from mpitemp.readers.files.filesets import expand
 from mpitemp.spec.computes import Temp
+from mpitemp.textfile import start_of
 from mpitemp.units import AMBER_VELOCITY
 
 _WHOLE_SYSTEM = (Temp("thermo_temp", line="thermo_temp all temp"),)
@@ -83,8 +85,9 @@ def _check_alike(mdouts: Sequence[Mdout]) -> None:
 def _kind_of(trajectory: Sequence[Path]) -> tuple[bool, bool]:
     """Whether it is a restart, and whether it is a trajectory in ASCII."""
     with suppress(MpitempError):  # Its reader will say what is wrong.
-        for name in trajectory[:1]:
-            head = formats.read_head(name if name.is_file() else min(name.parent.glob(name.name), default=name))
+        for files in expand([str(name) for name in trajectory[:1]])[:1]:
+            head = formats.read_head(files[0])
+            head = start_of(files[0]).encode() if head.startswith(b"\x1f\x8b") else head
             restart = b"AMBERRESTART" in head or formats.AMBER_RESTART.recognises(head)
             return restart, formats.AMBER_TEXT.recognises(head)
     return False, False
