@@ -83,6 +83,7 @@ def test_a_psf_with_drudes_and_lone_pairs(tmp_path, layout, segment):
     assert topology.names.tolist() == [name for name, *_ in SITES] * 2
     assert topology.resnames.tolist() == ["SWM4"] * 10
     assert np.diff(topology.resids).nonzero()[0].tolist() == [4]
+    assert topology.resnums.tolist() == [7] * 5 + [8] * 5
     assert len(topology.bonds) == 6
 
 

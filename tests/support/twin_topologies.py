@@ -8,7 +8,16 @@ from mpitemp.textfile import start_of
 from mpitemp.topology.molecules import distinct_pairs
 from mpitemp.topology.selections import select
 
-SELECTIONS = ("resid 2:3", "protein", "prop charge < -0.3", "type H* or resname WAT", "same segid as bynum 1")
+SELECTIONS = (
+    "resid 2:8",
+    "resid 1",
+    "water",
+    "name H*",
+    "protein",
+    "prop charge < -0.3",
+    "type H* or resname WAT",
+    "same segid as bynum 1",
+)
 
 
 def assert_as_mdanalysis(path, same_residues=True):

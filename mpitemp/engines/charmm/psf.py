@@ -41,7 +41,7 @@ def read_psf(path: Path) -> Topology:
         with seekable_text(path) as file:
             polarisable = b"DRUDE" in file.readline(256)
             headings = _headings(file)
-            kinds, kind_of, resids = _atoms(file, headings["NATOM"])
+            kinds, kind_of, resids, resnums = _atoms(file, headings["NATOM"])
             bonds = _bonds(file, headings.get("NBOND"), len(kind_of))
             lone_pairs = _lone_pairs(file, headings.get("NUMLP"), len(kind_of))
     except ValueError as error:
@@ -67,7 +67,7 @@ def read_psf(path: Path) -> Topology:
         (replace(each, types=types[each.types], names=names[each.types], resnames=resnames[each.types]), count)
         for each, count in folded(listed)
     )
-    return Topology(str(path), blocks, type_names=type_names, selector=FileSelector(path))
+    return Topology(str(path), blocks, type_names=type_names, resnums=resnums, selector=FileSelector(path))
 
 
 def _headings(file: io.BufferedIOBase) -> dict[str, _Heading]:
@@ -82,11 +82,14 @@ def _headings(file: io.BufferedIOBase) -> dict[str, _Heading]:
     return headings
 
 
-def _atoms(file: io.BufferedIOBase, heading: _Heading) -> tuple[list[_AtomKind], Array, Array]:
-    """The distinct kinds of atom, each atom's kind, and its residue. The end of a line is parsed once for each kind."""
+def _atoms(file: io.BufferedIOBase, heading: _Heading) -> tuple[list[_AtomKind], Array, Array, Array]:
+    """The distinct kinds of atom; and each atom's kind, its residue, and that residue's number as it is written.
+
+    The end of a line is parsed once for each kind.
+    """
     kinds: list[_AtomKind] = []
     known: dict[bytes, int] = {}
-    kind_of, firsts = array("i"), array("i")
+    kind_of, firsts, written = array("i"), array("i"), array("q")
     last_segment = last_residue = line = b""
     file.seek(heading.start)
     try:
@@ -100,8 +103,9 @@ def _atoms(file: io.BufferedIOBase, heading: _Heading) -> tuple[list[_AtomKind],
             if residue != last_residue or segment != last_segment:
                 last_segment, last_residue = segment, residue
                 firsts.append(len(kind_of))
+                written.append(int(residue) if residue.isdigit() else _without_insertion_code(residue))
             kind_of.append(kind)
-    except (ValueError, IndexError):
+    except (ValueError, IndexError, OverflowError):
         raise ValueError(f"atom {len(kind_of) + 1} is {line[:80].decode('latin-1').strip()!r}") from None
     if len(kind_of) < heading.number or file.readline(256).partition(b"!")[0].count(b"."):
         raise ValueError(f"it does not list the {heading.number} atoms that it counts")
@@ -109,7 +113,13 @@ def _atoms(file: io.BufferedIOBase, heading: _Heading) -> tuple[list[_AtomKind],
     resnames = np.unique([kind.resname for kind in kinds], return_inverse=True)[1][numbers]
     opens_residue = np.append(True, resnames[1:] != resnames[:-1])
     opens_residue[np.frombuffer(firsts, np.intc)] = True
-    return kinds, numbers, np.cumsum(opens_residue, dtype=np.int32)
+    resnums = np.repeat(np.frombuffer(written, np.int64), np.diff(firsts, append=len(numbers)))
+    return kinds, numbers, np.cumsum(opens_residue, dtype=np.int32), resnums
+
+
+def _without_insertion_code(residue: bytes) -> int:
+    found = re.match(rb"-?\d+", residue)
+    return int(found[0]) if found else 0
 
 
 def _kind(text: bytes) -> _AtomKind:
