@@ -1,6 +1,7 @@
 """Warnings about temperatures that were computed as asked, but are probably not what was meant."""
 
 import warnings
+from itertools import dropwhile, takewhile
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from mpitemp.plan.stage import StageSetup
 from mpitemp.results.series import Results
 from mpitemp.units import DALTON
 
-_OVERRIDES = ("mass", "lammps", "constraints", "finite_difference", "velocity_unit")
+_OVERRIDES = ("lammps", "finite_difference", "velocity_unit")
+_RUN_SETTINGS = ("mass", "constraints")
 
 
 def likely_constraints(setup: StageSetup) -> tuple[HeldBonds, ...]:
@@ -91,7 +93,9 @@ def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: b
 def _about_reported(plan: ComputePlan, results: Results) -> None:
     """The files of another run give believable numbers, so they are compared even if nobody asked."""
     inputs, simulation = plan.inputs, plan.inputs.simulation
-    overridden = inputs.options.get("extra_dof") is not None or any(map(inputs.options.get, _OVERRIDES))
+    # Without the run's own files, masses and constraints are the user's best guess, which is what needs checking.
+    overrides = _OVERRIDES + (_RUN_SETTINGS if simulation.files else ())
+    overridden = inputs.options.get("extra_dof") is not None or any(map(inputs.options.get, overrides))
     if not (simulation.files or inputs.reader.reported()) or overridden or plan.stages[0].setup.local_dof:
         return
     from mpitemp.diagnosis.verification import verify
@@ -100,13 +104,12 @@ def _about_reported(plan: ComputePlan, results: Results) -> None:
     changed = {name for stage in plan.stages for name, compute in stage.computes.items() if compute.group in groups}
     verdict = verify(inputs, results, leave_out=simulation.asked | changed | plan.cut)
     if verdict.compared and not verdict.ok:
-        first = next(line for line in verdict.lines if " differs from " in line)
-        doubt = (
-            f"Is {simulation.name} the log of this trajectory?"
-            if simulation.files
-            else "The file stores the run's own numbers."
-        )
-        warn(first, f"{doubt} --verify names the likely cause.")
+        first, *rest = dropwhile(lambda line: " differs from " not in line, verdict.lines)
+        if simulation.files:
+            warn(first, f"Is {simulation.name} the log of this trajectory? --verify names the likely cause.")
+        else:
+            causes = takewhile(lambda line: line.startswith(" "), rest)
+            warn(first, "\n".join(["The file stores the run's own numbers.", *causes]))
 
 
 def _about_constraints(plan: ComputePlan, results: Results, group: str | None) -> None:

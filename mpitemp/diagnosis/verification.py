@@ -40,11 +40,12 @@ def verify(inputs: Inputs, results: Results, leave_out: Collection[str] = ()) ->
         counts = [column for column in columns if column.reported.quantity == "degrees of freedom"]
         if wrong := [column for column in counts if column.off.any()]:
             agrees, said = False, _other_count(wrong[0], results, inputs.advice)
-        elif inputs.half_step:
+        elif inputs.half_step and (counts == columns or any(column.off.any() for column in columns)):
             agrees, said = _at_half_steps(columns, results, inputs.half_step)
         else:
             agrees, said = _frame_by_frame(columns, results, inputs.advice)
-        ok, lines = ok and agrees, lines + said
+        caveats = dict.fromkeys(f"  {each.reported.caveat}" for each in columns if each.reported.caveat and not agrees)
+        ok, lines = ok and agrees, [*lines, *said, *caveats]
     if unprinted := [name for name in results if name not in parts]:
         lines.append(f"Not in the run's {inputs.advice.output}, so not verified: {', '.join(unprinted)}.")
     return Verdict(ok, tuple(lines))

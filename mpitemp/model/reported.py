@@ -26,6 +26,15 @@ class Precision:
 
 
 EXACT = Precision(17)
+ROUNDED_MASSES = 5e-4
+"""How far an energy may be off where the masses are the elements', or another file's: force fields round them."""
+
+
+def implied_freedom(energies: Floats, thermal_energies: Floats) -> Floats:
+    """The count behind kinetic energies and their kT; NaN where they show none."""
+    with np.errstate(all="ignore"):
+        freedom = 2 * energies / thermal_energies
+    return np.where(np.isfinite(freedom) & (freedom > 0), freedom, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,8 @@ class Reported:
     """In ps. They serve where either side has no steps."""
     physical: bool = False
     """An energy is in kJ/mol. Otherwise it is in the trajectory's own units."""
+    caveat: str = ""
+    """What else may explain a difference from it, as a sentence."""
 
     def at(self, rows: Ints) -> "Reported":
         """Of one with a value for each frame, those of these frames."""
