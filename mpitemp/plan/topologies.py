@@ -17,13 +17,16 @@ _NAMES = ("types", "molecules", "resids", "names", "resnames", "elements", "bond
 
 @doing("reading the topology")
 def joined_topology(simulation: Simulation, top: Path | None, options: Options) -> Topology | None:
-    """--top wins, unless it has only names to give: a PDB file, say."""
+    """--top wins, unless it has only names to give (a PDB file), or names are what the run's own lacks."""
     own = simulation.topology() if simulation.topology else None
     path = top or simulation.topology_file
     if path is None or (own is not None and own.name == str(path)):
         return own
     given = load_topology(path, atom_style=options.get("atom_style") or simulation.atom_style)
-    if own is None or not (given.masses is None or given.masses_guessed):
+    if own is None:
+        return given
+    nameless = own.names is None and own.constraints is not None
+    if not (nameless or given.masses is None or given.masses_guessed):
         return given
     if len(given) != len(own):
         raise MpitempError(
