@@ -44,6 +44,11 @@ def _is_dcd(head: bytes) -> bool:
     return mark.strip(b"\0") == bytes([84]) and head[len(mark) :].startswith((b"CORD", b"VELD"))
 
 
+def _is_state(head: bytes) -> bool:
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")  # whatever its byte-order mark
+    return text.startswith(b"<") and re.search(rb"<State\s[^>]*\btime=", text) is not None
+
+
 def mdanalysis_name(head: bytes) -> str | None:
     """MDAnalysis's name for a format that only it reads, if the content shows which."""
     if head[:4] in ((1995).to_bytes(4), (2023).to_bytes(4)):
@@ -96,6 +101,14 @@ GSD = Format(
     provides="velocities, positions, boxes, types, masses and rotation",
     shards="whole frames",
 )
+STATE = Format(
+    "OpenMM state",
+    _is_state,
+    "openmm_state",
+    writers="OpenMM's saveState and XmlSerializer",
+    provides="velocities, positions, the box and units, for one frame",
+    shards="rows",
+)
 MDANALYSIS = Format(
     "others, through MDAnalysis",
     lambda head: mdanalysis_name(head) is not None,
@@ -113,7 +126,7 @@ DUMP = Format(
     shards="byte ranges cut at line ends (text), rows (binary), whole frames (compressed)",
 )
 
-FORMATS: tuple[Format, ...] = (HDF5, DCD, TRR, NETCDF, GSD, DUMP, MDANALYSIS)
+FORMATS: tuple[Format, ...] = (HDF5, DCD, TRR, NETCDF, GSD, STATE, DUMP, MDANALYSIS)
 
 
 def read_head(path: Path) -> bytes:

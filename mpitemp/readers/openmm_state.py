@@ -1,0 +1,96 @@
+"""OpenMM's serialised State, as `Simulation.saveState` writes it: one frame."""
+
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+from mpitemp.box import Boxes
+from mpitemp.errors import MpitempError
+from mpitemp.model.reported import Reported
+from mpitemp.readers import messages
+from mpitemp.readers.cells import boxes_if_real
+from mpitemp.readers.files.xml_tags import bad_tag, tags
+from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
+from mpitemp.units import NANOMETRE, PICOSECOND
+
+_SECTION_OF = {"Velocity": "Velocities", "Position": "Positions", **dict.fromkeys("ABC", "PeriodicBoxVectors")}
+_FIELDS: dict[Field, str] = {"velocity": "Velocities", "position": "Positions"}
+
+
+@dataclass
+class StateReader(Reader):
+    contents: TrajectoryInfo
+    values: dict[Field, Array]
+    box: Boxes | None
+    energy: float | None
+
+    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
+        rows = slice(*shard.rows(int(self.contents.atoms[0])))
+        return Batch({field: np.repeat(self.values[field][None, rows], len(frames), axis=0) for field in fields})
+
+    def boxes(self, frames: Ints) -> Boxes | None:
+        return None if self.box is None else Boxes(np.repeat(self.box.vectors, len(frames), axis=0), None)
+
+    def reported(self) -> Sequence[Reported]:
+        if self.energy is None:
+            return ()
+        name, values = self.contents.name, np.array([self.energy])
+        return [Reported(name, "kinetic energy", "thermo_temp", "kinetic energy", values, np.zeros(1), physical=True)]
+
+    def close(self) -> None:
+        pass
+
+
+def open_file(path: Path, options: ReadOptions) -> StateReader:
+    numbers: dict[str, array[float]] = {}
+    section, step, time, energy, version = "", None, None, None, ""
+    for name, tag in tags(path):
+        try:
+            if _SECTION_OF.get(name) == section:
+                numbers[section].extend((float(tag["x"]), float(tag["y"]), float(tag["z"])))
+            elif name == "State" and time is None:
+                time, version = np.array([float(tag["time"])]), tag.get("openmmVersion", "")
+                step = np.array([int(tag["stepCount"])], np.int64) if "stepCount" in tag else None
+            elif name == "Energies":
+                energy = float(tag["KineticEnergy"])
+            elif name in _SECTION_OF.values() and name not in numbers:
+                section, numbers[name] = name, array("d")
+            elif section in _FIELDS.values() and "x" in tag:
+                raise ValueError(f"it is among the {section}")
+            else:
+                section = ""
+        except (KeyError, ValueError, OverflowError) as error:
+            raise bad_tag(path, name, error) from None
+    vectors = {name: np.array(flat).reshape(-1, 3) for name, flat in numbers.items() if flat}
+    values: dict[Field, Array] = {field: vectors[name] for field, name in _FIELDS.items() if name in vectors}
+    stored = f"it holds: {' '.join(vectors) or 'nothing'}"
+    if options.positions_only and "position" not in values:
+        raise messages.no_positions(path, stored)
+    if not options.positions_only and "velocity" not in values:
+        raise messages.no_velocities(path, stored, "Use simulation.saveState, or getState(velocities=True)")
+    counts = [len(rows) for rows in values.values()]
+    if counts[0] != counts[-1]:
+        raise MpitempError(f"{path} is damaged: it has {counts[0]} velocities and {counts[-1]} positions.")
+    contents = TrajectoryInfo(
+        name=str(path),
+        paths=(str(path),),
+        format="OpenMM state",
+        fields=frozenset(values),
+        atoms=np.array(counts[:1]),
+        steps=step,
+        times=time,
+        bytes_per_atom=24,
+        velocity_unit=options.velocity_unit or NANOMETRE / PICOSECOND,
+        length_unit=NANOMETRE,
+        time_unit=PICOSECOND,
+        engine="openmm",
+        half_step=True,
+        stored=stored,
+        details=(f"written by OpenMM {version}".strip(),),
+    )
+    box = vectors.get("PeriodicBoxVectors", np.empty(0))
+    return StateReader(contents, values, boxes_if_real(box[None]) if len(box) == 3 else None, energy)
