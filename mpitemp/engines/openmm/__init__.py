@@ -1,12 +1,42 @@
-"""OpenMM."""
+"""OpenMM: its serialised system and integrator, StateDataReporter's output, and its PDBx files."""
 
+import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
+from mpitemp.model.topology import Topology
 
-TOPOLOGIES = ()
-ADVICE = Advice("OpenMM")
+TOPOLOGIES = ("system", "PDBx")
+_SAVE = "Path('system.xml').write_text(XmlSerializer.serialize(system))"
+ADVICE = Advice(
+    "OpenMM",
+    positions="Leave HDF5Reporter's coordinates=True",
+    masses=f"Add --top system.xml, saved with {_SAVE}.",
+    replay="Add --replay with the output of a StateDataReporter that had time=True and temperature=True.",
+    output="reported data",
+    report="Give StateDataReporter time=True, kineticEnergy=True and temperature=True. They are those of thermo_temp.",
+    constraints="--top system.xml, or --constraints",
+    extra_dof="Add --extra-dof {count}, or give system.xml, which shows whether there was a CMMotionRemover.",
+)
+HEADER = r'#"(?:Progress \(%\)|Step|Time \(ps\)|\w+ Energy \(kJ/mole\)|Temperature \(K\))"'
+"""How StateDataReporter's output begins. A job's own prints may come before it."""
 
 
 def recognises(path: Path, start: str) -> str | None:
-    return None
+    if start.lstrip().startswith("<"):
+        from mpitemp.readers.files.xml_tags import root_of
+
+        name, attributes = root_of(start)
+        if name in ("System", "State", "Integrator") and "version" in attributes:
+            return name.lower()
+    if start.startswith("data_") and "Created with OpenMM" in start[:200]:
+        return "PDBx"
+    return "log" if re.search(f"^{HEADER}", start, re.M) else None
+
+
+def topology(path: Path, atom_style: str | None) -> Topology:
+    from mpitemp.engines.openmm.structures import read_pdbx
+    from mpitemp.engines.openmm.system import read_system
+    from mpitemp.textfile import start_of
+
+    return read_pdbx(path) if recognises(path, start_of(path)) == "PDBx" else read_system(path).topology()

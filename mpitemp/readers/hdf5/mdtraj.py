@@ -1,6 +1,7 @@
 """Opening MDTraj's HDF5 format, which OpenMM writes through MDTraj's HDF5Reporter."""
 
 import json
+import re
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,8 @@ import h5py
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, note
+from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
 from mpitemp.readers import messages
 from mpitemp.readers.files.ranges import as_decimals
 from mpitemp.readers.hdf5 import endings
@@ -25,6 +27,13 @@ from mpitemp.units import MOLECULAR
 
 _DATASETS: dict[Field, str] = {"velocity": "velocities", "position": "coordinates"}
 _STANDARD_UNITS: dict[Quantity, str] = {"velocity": "nm/ps", "length": "nm", "time": "ps"}
+_SINGLE_PRECISION = 2e-6
+"""Of the ratio of two stored numbers, with the gas constant of any version of OpenMM."""
+_NO_ELEMENT = re.compile(r'"element": *(?:"(?:VS|EP)?"|null)')
+_CAVEAT = (
+    "--top system.xml gives the run's own masses (hydrogenMass) and constraints. If the reporter had an atomSubset, "
+    "what it stores is still the whole system's."
+)
 
 
 def recognises(file: h5py.File) -> bool:
@@ -41,6 +50,21 @@ def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> 
     particles, fields, frames = _particles(root, source, lead)
     times = _series(root, source, "time", frames)
     program = f"{attribute(root, 'program')} {attribute(root, 'programVersion')}".strip()
+    energies, freedom = _stored_numbers(root, source, frames)
+    details, count = [f"written by {program or 'an unnamed program'}"], 0.0
+    if len(counts := freedom[~np.isnan(freedom)]):
+        count = float(np.median(counts))
+        mean = np.nanmean(2 * energies / (MOLECULAR.boltzmann * freedom))
+        details.append(
+            f"its stored kinetic energies and temperatures (mean {mean:.2f} K) imply "
+            f"{count:,.0f} degrees of freedom in the whole system"
+        )
+    is_subset = count > 3 * particles.atoms * (1 + _SINGLE_PRECISION)
+    if is_subset and lead == "velocity":
+        note(
+            f"{path} holds {messages.counted(particles.atoms, 'atom')} of a system with {count:,.0f} degrees of freedom"
+            " (an atomSubset). Its stored energies are the whole system's, so they are not compared."
+        )
     contents = TrajectoryInfo(
         name=str(path),
         paths=(str(path),),
@@ -53,12 +77,16 @@ def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> 
         velocity_unit=options.velocity_unit or _unit(root, source, "velocities", "velocity"),
         length_unit=_unit(root, source, "coordinates", "length"),
         time_unit=_unit(root, source, "time", "time"),
+        engine="openmm",
         half_step=True,
         stored=stored,
-        details=(f"written by {program or 'an unnamed program'}", *_implied_freedom(root, source, frames)),
+        details=tuple(details),
     )
     box = _box(root, source, frames)
-    return Hdf5Reader(contents, source, [particles], box, partial(topology, source, particles.atoms))
+    reader = Hdf5Reader(contents, source, [particles], box, partial(topology, source, particles.atoms))
+    if lead == "velocity" and not is_subset and not np.isnan(energies).all():
+        reader.find_reported = partial(_reported, source, particles, energies, freedom)
+    return reader
 
 
 def _particles(root: h5py.File, source: Hdf5File, lead: Field) -> tuple[Particles, frozenset[Field], int]:
@@ -111,24 +139,46 @@ def _box(root: h5py.File, source: Hdf5File, frames: int) -> StoredBox | None:
     return StoredBox(columns[0], angles=columns[1])
 
 
-def _implied_freedom(root: h5py.File, source: Hdf5File, frames: int) -> list[str]:
-    energies, temperatures = (_series(root, source, name, frames) for name in ("kineticEnergy", "temperature"))
-    if energies is None or temperatures is None:
-        return []
-    usable = (temperatures > 0) & np.isfinite(temperatures) & np.isfinite(energies)
-    if not usable.any():
-        return []
-    freedom = np.mean(2 * energies[usable] / (MOLECULAR.boltzmann * temperatures[usable]))
-    return [
-        f"its stored kinetic energies and temperatures (mean {temperatures[usable].mean():.2f} K) imply "
-        f"{freedom:,.0f} degrees of freedom in the whole system"
-    ]
+def _stored_numbers(root: h5py.File, source: Hdf5File, frames: int) -> tuple[Floats, Floats]:
+    """Each frame's kinetic energy, and the count that its temperature implies; NaN where there is none."""
+    stored = (_series(root, source, name, frames) for name in ("kineticEnergy", "temperature"))
+    energies, temperatures = (np.full(frames, np.nan) if values is None else values for values in stored)
+    return np.where(energies > 0, energies, np.nan), implied_freedom(energies, MOLECULAR.boltzmann * temperatures)
+
+
+def _reported(source: Hdf5File, particles: Particles, energies: Floats, freedom: Floats) -> list[Reported]:
+    column = partial(Reported, str(source.path), physical=True, caveat=_CAVEAT)
+    found = [column("kinetic energy", "thermo_temp", "kinetic energy", energies, ROUNDED_MASSES * energies)]
+    if not np.isnan(freedom).all() and _counts_rightly(source, particles, len(energies)):
+        found.append(column("count", "thermo_temp", "degrees of freedom", freedom, _SINGLE_PRECISION * freedom))
+    return found
+
+
+def _counts_rightly(source: Hdf5File, particles: Particles, frames: int) -> bool:
+    """The reporter takes Drude particles for atoms, and takes off constraints between frozen atoms too.
+
+    There are neither if the particles at rest are as many as those with no element, which are then virtual sites.
+    """
+    try:
+        first, last = (particles.columns["velocity"].table.row(row) for row in (0, frames - 1))
+        with opened(source.absolute) as root:
+            described = _described(root, source)
+    except MpitempError:  # Whoever needs them will say so.
+        return False
+    # A frozen atom keeps whatever velocity it was once given.
+    at_rest = int((last == (first if frames > 1 else 0)).all(axis=1).sum())
+    nameless = len(_NO_ELEMENT.findall(described))
+    return at_rest == (0 if nameless == particles.atoms else nameless)
+
+
+def _described(root: h5py.File, source: Hdf5File) -> str:
+    dataset = member(root, "topology")
+    return "".join(texts(whole(dataset, source))) if isinstance(dataset, h5py.Dataset) else ""
 
 
 def topology(source: Hdf5File, atoms: int) -> dict[str, Any]:
     with opened(source.absolute) as root:
-        described, table = member(root, "topology"), member(root, "constraints")
-        text = "".join(texts(whole(described, source))) if isinstance(described, h5py.Dataset) else ""
+        text, table = _described(root, source), member(root, "constraints")
         constraints = whole(table, source) if isinstance(table, h5py.Dataset) else None
     try:
         found = _parse_topology(text, atoms) if text else {}

@@ -1,0 +1,115 @@
+"""The Simulation that OpenMM's files describe."""
+
+import contextlib
+import warnings
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from mpitemp.arrays import Floats
+from mpitemp.engines.openmm.integrator import Integrator, read_integrator, shared_by
+from mpitemp.engines.openmm.log import read_logs
+from mpitemp.engines.openmm.system import read_system
+from mpitemp.engines.registry import RunFile
+from mpitemp.errors import MpitempError, note
+from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
+from mpitemp.model.simulation import Counting, Fact, HalfStep, Simulation, Stage
+from mpitemp.readers import registry as formats
+from mpitemp.readers.protocol import ReadOptions
+from mpitemp.spec.computes import Compute, Temp, TempDrude
+from mpitemp.units import MOLECULAR
+
+_CONSTANTS = 2e-6
+"""Older versions' gas constant is this far from today's, and a GPU may sum in single precision."""
+_SHIFTED = (
+    "this integrator stores velocities half a step before the energy that OpenMM reports, so their temperature stays "
+    "above the reported one however long the run: by 1 to 2% at 2 fs."
+)
+_DRUDE_ENERGY = HalfStep(excess=(-0.05, 0.05))
+"""A Drude integrator's temperature is of the stored velocities, but its energy may be shifted and hold the dipoles'."""
+_MERGED = (
+    TempDrude("thermo_temp", line="thermo_temp all temp/drude"),
+    TempDrude("thermo_temp_drude", dipoles=True, line="thermo_temp_drude all temp/drude"),
+)
+
+
+def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
+    def of_kind(kind: str) -> list[Path]:
+        return [file.path for file in files if file.kind == kind]
+
+    system, *others = [read_system(path) for path in of_kind("system")] or [None]
+    for other in others:
+        if system and other and not other.counts_like(system):
+            raise MpitempError(
+                f"{system.path} and {other.path} differ in their masses, constraints or CMMotionRemover.",
+                "Give only the system of this run.",
+            )
+    version = system.version if system else ""
+    integrator = shared_by({read_integrator(path, version) for path in of_kind("integrator")} or {Integrator()})
+    if integrator.merges_drudes and system is None:
+        raise MpitempError(
+            "a Drude integrator's temperature needs the pairs of cores and Drude particles.", "Add --replay system.xml."
+        )
+    merged = system is not None and len(system.drudes) > 0 and integrator.merges_drudes is not False
+    if system and merged and integrator.merges_drudes is None:
+        note(
+            f"{system.path} has Drude particles. Each counts as one with its core, as under OpenMM's Drude integrators;"
+            " if the run had another, add --replay integrator.xml."
+        )
+    logs = of_kind("log")
+    table = _timed(read_logs(logs), trajectory, integrator.timestep)
+    states: set[Fact] = {"constraints", "frozen atoms"} if system else set()
+    if merged or integrator.shifted is not None:
+        states.add("half steps")
+    if merged:
+        half_step = None if "temperature" in table else _DRUDE_ENERGY
+        if half_step is None:
+            table.pop("energy", None)
+    else:
+        half_step = HalfStep(excess=(0, 0.05), caution=_SHIFTED) if integrator.shifted else None
+    computes: tuple[Compute, ...] = _MERGED if merged else (Temp("thermo_temp", line="thermo_temp all temp"),)
+    counting = Counting(3 if system.removes_drift else 0, "shared") if system else Counting()
+    return Simulation(
+        stages=(Stage(computes, counting=counting, timestep=integrator.timestep),),
+        states=frozenset(states),
+        half_step=half_step,
+        topology=system.topology if system else None,
+        reported=partial(_reported, " and ".join(map(str, logs)), table, _CONSTANTS if system else ROUNDED_MASSES),
+    )
+
+
+def _timed(table: dict[str, Floats], trajectory: Sequence[Path], timestep: float | None) -> dict[str, Floats]:
+    """Most logs have steps alone, and an HDF5 file only times.
+
+    Scripts often reset the one and not the other, so the same numbers in the trajectory serve better, if it has them.
+    """
+    if "time" in table or "step" not in table:
+        return table if "time" in table else {}
+    with contextlib.suppress(MpitempError, IndexError), warnings.catch_warnings(action="ignore"):
+        reader = formats.open_as(formats.format_of(trajectory[0]), trajectory[0], ReadOptions())
+        with contextlib.closing(reader):
+            if reader.contents.steps is None and reader.reported():
+                return {}
+    return {**table, "time": table["step"] * timestep} if timestep else table
+
+
+def _reported(source: str, table: dict[str, Floats], tolerance: float) -> list[Reported]:
+    if not table.keys() & {"energy", "temperature"}:
+        return []
+    # Of two clocks, one that every line has.
+    clocks = [name for name in ("time", "step") if name in table]
+    clocks = [name for name in clocks if not np.isnan(table[name]).any()] or clocks[:1]
+    table = {name: values[~np.isnan(table[clocks[0]])] for name, values in table.items()}
+    steps = table["step"].astype(np.int64) if "step" in clocks else None
+    column = partial(Reported, source, steps=steps, times=table["time"] if "time" in clocks else None, physical=True)
+    energy, temperature, found = table.get("energy"), table.get("temperature"), []
+    if temperature is not None:
+        found.append(column("temperature", "thermo_temp", "temperature", temperature, tolerance * abs(temperature)))
+    if energy is not None:
+        found.append(column("kinetic energy", "thermo_temp", "kinetic energy", energy, tolerance * abs(energy)))
+    if energy is not None and temperature is not None:
+        freedom = implied_freedom(energy, MOLECULAR.boltzmann * temperature)
+        found.append(column("count", "thermo_temp", "degrees of freedom", freedom, _CONSTANTS * freedom))
+    return found
