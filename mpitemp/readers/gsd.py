@@ -11,10 +11,12 @@ from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.elements import topology_by_element
+from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
-from mpitemp.readers.gsd_chunks import BadChunk, GsdChunks
+from mpitemp.readers.gsd_chunks import LASTING, BadChunk, GsdChunks
+from mpitemp.readers.gsd_log import logged
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 
 _CHUNK_OF: dict[Field, str] = {
@@ -23,6 +25,14 @@ _CHUNK_OF: dict[Field, str] = {
     "mass": "mass",
     "quat": "orientation",
     "inertia": "moment_inertia",
+}
+_NO_ROTATION: dict[Field, tuple[int, ...]] = {"angmom": (0, 0, 0), "quat": (1, 0, 0, 0), "inertia": (0, 0, 0)}
+_OF_POINTS = ("mass", "typeid", "body")
+_NEEDED_BY: dict[str, set[Field]] = {
+    "mass": {"mass"},
+    "typeid": {"type"},
+    "moment_inertia": set(_NO_ROTATION),
+    "orientation": set(_NO_ROTATION),
 }
 _HOW_TO_WRITE = "Give hoomd.write.GSD dynamic=['property', 'momentum']"
 
@@ -35,6 +45,8 @@ class GsdReader(Reader):
     """Which of the file's frames are listed."""
     counts: Ints
     has_bodies: bool
+    turns: bool
+    """Otherwise no particle has a moment of inertia that counts."""
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         start, stop = shard.rows(int(self.contents.atoms[0]))
@@ -70,6 +82,8 @@ class GsdReader(Reader):
         def stored(name: str) -> Array:
             return self.chunks.of_particles(frame, name, count)[rows]
 
+        if field in _NO_ROTATION and not self.turns:
+            return np.broadcast_to(np.array(_NO_ROTATION[field], np.float32), (count, len(_NO_ROTATION[field])))[rows]
         if field in _CHUNK_OF:
             return stored(_CHUNK_OF[field])
         if field == "angmom":
@@ -107,6 +121,11 @@ class GsdReader(Reader):
                     found[key] = pairs.astype(np.int64)
         return topology_by_element(self.contents.name, int(self.contents.atoms[0]), **found) if found else None
 
+    def reported(self) -> Sequence[Reported]:
+        if "velocity" not in self.contents.fields:
+            return ()
+        return logged(self.chunks, self.frames, self.counts, self.contents.velocity_unit)
+
     def close(self) -> None:
         self.chunks.close()
 
@@ -134,7 +153,9 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
             raise messages.no_positions(path, stored)
         raise messages.no_velocities(path, stored, _HOW_TO_WRITE)
     frames, steps, counts = _index(chunks, holders, lead, options)
-    fields, details = _optional_fields(chunks, frames, held, lead)
+    turns = "angmom" in held and "moment_inertia" in held
+    lost = _lost_fields(chunks, frames, counts, [name for name in LASTING if turns or name in _OF_POINTS])
+    fields, details = _optional_fields(chunks, frames, held, lead, lost)
     if "body" in held and not (free := _moves_freely(chunks.of_particles(frames[0], "body", counts[0]))).all():
         details.append(f"{messages.counted(int((~free).sum()), 'constituent')} of rigid bodies left out, as by HOOMD")
     if "mass" not in held:
@@ -147,7 +168,7 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
         name=str(path),
         paths=(str(path),),
         format="GSD",
-        fields=frozenset({lead, "mass", "type", *fields}),
+        fields=frozenset({lead, "mass", "type", *fields} - lost),
         atoms=np.full(len(frames), max(counts)),
         steps=np.array(steps, np.uint64).astype(np.int64) if "configuration/step" in names else None,
         times=None,
@@ -156,10 +177,11 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
         velocity_unit=options.velocity_unit,
         dimension=2 if chunks.of_frame(frames[0], "configuration/box")[2] == 0 else dimension,
         type_names={type_code(name): name for frame in namers for name in chunks.type_names(frame)},
+        engine="hoomd",
         stored=stored,
         details=(f"written by {chunks.file.application}", *details),
     )
-    return GsdReader(contents, chunks, np.array(frames), np.array(counts), "body" in held)
+    return GsdReader(contents, chunks, np.array(frames), np.array(counts), "body" in held, turns)
 
 
 def _frames_holding(chunks: GsdChunks, lead: Field, names: Sequence[str]) -> list[int]:
@@ -214,8 +236,31 @@ def _index(chunks: GsdChunks, holders: Sequence[int], lead: Field, options: Read
     return tuple(list(column) for column in zip(*rows, strict=True))
 
 
+def _lost_fields(chunks: GsdChunks, frames: Sequence[int], counts: Sequence[int], names: Sequence[str]) -> set[Field]:
+    """Those that frame 0 alone gives, and that cannot be carried over a change in the number of particles."""
+    lost: set[Field] = set()
+    changed = [(frame, count) for frame, count in zip(frames, counts, strict=True) if count != counts[0] or frames[0]]
+    for name in names:
+        lacking = [(frame, count) for frame, count in changed if chunks.loses(frame, name, count)]
+        if not lacking:
+            continue
+        problem = f"{chunks.path}: frame {lacking[0][0]} has another number of particles than frame 0, and no {name}"
+        remedy = f"Add 'particles/{name}' to hoomd.write.GSD's dynamic list."
+        try:
+            for frame, count in lacking:
+                chunks.of_particles(frame, name, count)
+        except BadChunk:
+            if name not in _NEEDED_BY:
+                raise MpitempError(f"{problem}, so its rigid bodies cannot be found.", remedy) from None
+            lost |= _NEEDED_BY[name]
+            warn(f"{problem}. Frame 0's differs from particle to particle, so it cannot be used.", remedy)
+        else:
+            warn(f"{problem}. Each particle gets that of its like in frame 0, and not GSD's default.", remedy)
+    return lost
+
+
 def _optional_fields(
-    chunks: GsdChunks, frames: Sequence[int], held: Sequence[str], lead: Field
+    chunks: GsdChunks, frames: Sequence[int], held: Sequence[str], lead: Field, lost: set[Field]
 ) -> tuple[set[Field], list[str]]:
     """Those that move are offered only where frame 0's values would not stand in for later ones."""
     later = [frame for frame in frames if frame]
@@ -232,13 +277,18 @@ def _optional_fields(
             fields.add("unwrapped")
     elif "position" in held:
         details.append("not used: position, which some frames lack")
-    if "angmom" in held and "moment_inertia" in held and lead == "velocity":
-        if always("angmom") and (always("orientation") or _orientations_fit(chunks, frames[-1])):
-            fields |= {"angmom", "quat", "inertia"}
-            note(f"{chunks.path} also holds rotation, which only temp/asphere counts: --compute 'T all temp/asphere'.")
-        else:
-            details.append("not used: rotation, as some frames lack angmom or orientation")
-            warn(f"{chunks.path} holds rotation in some frames only, so it cannot be counted.", f"{_HOW_TO_WRITE}.")
+    if lead != "velocity" or "angmom" in lost:
+        return fields, details
+    if "moment_inertia" not in held or "angmom" not in held:
+        fields.update(_NO_ROTATION)
+        if "moment_inertia" in held:
+            note(f"{chunks.path} holds moments of inertia but no angmom, so no particle is counted as rotating.")
+    elif always("angmom") and (always("orientation") or _orientations_fit(chunks, frames[-1])):
+        fields.update(_NO_ROTATION)
+        note(f"{chunks.path} also holds rotation, which only temp/asphere counts: --compute 'T all temp/asphere'.")
+    else:
+        details.append("not used: rotation, as some frames lack angmom or orientation")
+        warn(f"{chunks.path} holds rotation in some frames only, so it cannot be counted.", f"{_HOW_TO_WRITE}.")
     return fields, details
 
 

@@ -28,6 +28,9 @@ _PARTICLE_DEFAULTS: dict[str, Array] = {
     "typeid": np.array(0, np.uint32),
     "body": np.array(-1, np.int32),
 }
+_BY_TYPE = ("mass", "moment_inertia")
+LASTING = (*_BY_TYPE, "typeid", "body", "orientation")
+"""What writers leave out of later frames because it does not change, rather than because it is zero."""
 _FRAME_DEFAULTS: dict[str, Array] = {
     "configuration/step": np.zeros(1, np.uint64),
     "configuration/dimensions": np.array([3], np.uint8),
@@ -132,7 +135,29 @@ class GsdChunks:
             return _checked(self.stored(frame, chunk), chunk, default, shape)
         if count and self.has(0, chunk) and self.count(0) == count:
             return _checked(self.stored(0, chunk), chunk, default, shape)
+        if name in LASTING and self.loses(frame, name, count):
+            return self._carried_over(frame, name, count)
         return np.broadcast_to(default, shape)
+
+    def loses(self, frame: int, name: str, count: int) -> bool:
+        """Whether only frame 0 has it, for another number of particles. The schema would put the default in."""
+        chunk = f"particles/{name}"
+        return count > 0 and not self.has(frame, chunk) and self.has(0, chunk) and self.count(0) not in (0, count)
+
+    def _carried_over(self, frame: int, name: str, count: int) -> Array:
+        """Frame 0's values, if it makes no difference which particles came or went."""
+        first = self.of_particles(0, name, self.count(0))
+        if (first == first[0]).all():
+            return np.broadcast_to(first[0], (count, *first.shape[1:]))
+        if name in _BY_TYPE and self.has(frame, "particles/typeid") and self.type_names(frame) == self.type_names(0):
+            types, rows, inverse = np.unique(
+                self.of_particles(0, "typeid", len(first)), return_index=True, return_inverse=True
+            )
+            now = self.of_particles(frame, "typeid", count)
+            if np.array_equal(first[rows][inverse], first) and np.isin(now, types).all():
+                values: Array = first[rows][np.searchsorted(types, now)]
+                return values
+        raise BadChunk(f"it has no {name} for its {count:,} particles, and frame 0's is for {len(first):,}")
 
     def type_names(self, frame: int) -> list[str]:
         for holder in (frame, 0):
