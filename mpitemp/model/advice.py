@@ -23,4 +23,6 @@ class Advice:
     recount: str = "Add --lammps 'compute_modify {compute} dynamic/dof {answer}'."
     half_steps: str = ""
     """A caution about this engine's stored velocities, for when the run's own files are not at hand."""
+    scatter: float = 1.5
+    """Their `HalfStep.scatter`, likewise."""
     digits: str = "Store positions with more digits."

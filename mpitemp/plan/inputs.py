@@ -62,7 +62,8 @@ class Inputs:
             return HalfStep(excess=(-0.05, 0.05)) if self.contents.half_step and not self.rebuild else None
         if "half steps" in self.simulation.states:
             return self.simulation.half_step
-        return HalfStep(excess=(0, 0.05), caution=self.advice.half_steps) if self.contents.half_step else None
+        usual = HalfStep(scatter=self.advice.scatter, excess=(0, 0.05), caution=self.advice.half_steps)
+        return usual if self.contents.half_step else None
 
     @property
     def rebuild(self) -> str | None:
