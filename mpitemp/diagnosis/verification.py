@@ -177,6 +177,8 @@ def _cause(column: Comparison, columns: Sequence[Comparison], results: Results, 
                 return cause
     if steady and len(rows) > 1:
         return f"the log's values are all {ratio:.8g} times ours: check the masses and the group's atoms."
+    if any(each.reported.quantity == "degrees of freedom" for each in columns):
+        return "the count is right, so check the masses, and that the files are of one run."
     if column.misplaced.any() and column.off.mean() <= 0.5:
         return "atoms that lie on a boundary, as on a lattice, can be rounded to its other side. " + advice.digits
     if (ratios < 1).all() and len(rows) > 1:
