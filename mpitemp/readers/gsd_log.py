@@ -20,7 +20,7 @@ _CAVEAT = "It covers only the particles of its ThermodynamicQuantities' filter, 
 def logged(chunks: GsdChunks, frames: Ints, particles: Ints, velocity_unit: float | None) -> list[Reported]:
     """The energy and freedom of translation, which are thermo_temp's. `particles` are how many each frame holds."""
     names = chunks.names()
-    computes = sorted({found[0] for name in names if (found := _COMPUTE.match(name))})
+    computes = sorted({match[0] for name in names if (match := _COMPUTE.match(name))})
     sizes = {each: _series(chunks, frames, names, each, "num_particles") for each in computes}
     whole = [each for each in computes if (sizes[each] == particles).any()]
     if len(computes) == 1 and np.isnan(sizes[computes[0]]).all():

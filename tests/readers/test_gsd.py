@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+import mpitemp
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning
 from mpitemp.readers.gsd import open_file
@@ -83,10 +84,95 @@ def test_frames_without_velocities_are_left_out(path):
         reader_of(write(path, {"position": X[0]}))
 
 
-def test_another_number_of_particles_falls_back_to_the_defaults(path):
-    batch = read_all(reader_of(write(path, {"velocity": V[0, :2], "mass": [5, 6]}, {"velocity": V[1, :3]})))
-    assert batch.fields["mass"].tolist() == [[5, 6, 0], [1, 1, 1]]
+def test_slots_beyond_a_frames_particles_are_empty(path):
+    batch = read_all(reader_of(write(path, {"velocity": V[0, :2]}, {"velocity": V[1, :3]})))
+    assert batch.fields["mass"].tolist() == [[1, 1, 0], [1, 1, 1]]
     assert batch.present.tolist() == [[True, True, False], [True, True, True]]
+
+
+def write_just(path, *frames):
+    """As HOOMD writes: just what it is given. Names without a slash are of particles."""
+    with gsd.fl.open(path, "w", application="test", schema="hoomd", schema_version=[1, 4]) as file:
+        for step, chunks in enumerate(frames):
+            given = {"configuration/step": np.uint64([step]), "N": np.uint32([len(chunks["velocity"])]), **chunks}
+            for name, values in given.items():
+                file.write_chunk(name if "/" in name else f"particles/{name}", np.atleast_1d(values))
+            file.end_frame()
+    return path
+
+
+TWO_TYPES = {"types": np.int8([[65, 0], [66, 0]]), "typeid": np.uint32([0, 1, 1])}
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "masses"),
+    [
+        ({"mass": np.float32([4, 4, 4])}, {}, [4, 4, 0]),
+        ({"mass": np.float32([4, 5, 5]), **TWO_TYPES}, {"typeid": np.uint32([1, 0])}, [5, 4, 0]),
+    ],
+)
+def test_masses_carry_over_to_another_number_of_particles(path, first, later, masses):
+    write_just(path, {"velocity": V[0, :3], **first}, {"velocity": V[1, :2], **later})
+    with pytest.warns(MpitempWarning, match="frame 1 has another number of particles than frame 0, and no mass"):
+        assert read_all(reader_of(path)).fields["mass"][1].tolist() == masses
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "lost"),
+    [
+        ({"mass": np.float32([4, 5, 5])}, {}, {"mass"}),
+        ({"mass": np.float32([4, 5, 5]), **TWO_TYPES}, {}, {"mass", "type"}),
+        ({"mass": np.float32([4, 5, 6]), **TWO_TYPES}, {"typeid": np.uint32([1, 0])}, {"mass"}),
+        ({"moment_inertia": X[0, :3] ** 2, "angmom": np.ones((3, 4), "f")}, {}, {"inertia", "angmom"}),
+    ],
+)
+def test_what_cannot_be_carried_over_is_not_offered(path, first, later, lost):
+    write_just(path, {"velocity": V[0, :3], **first}, {"velocity": V[1, :2], **later})
+    with pytest.warns(MpitempWarning, match="cannot be used"):
+        assert {"mass", "type", "inertia", "angmom"} - reader_of(path).contents.fields == lost
+
+
+def test_bodies_that_cannot_be_carried_over_are_refused(path):
+    write_just(path, {"velocity": V[0, :3], "body": np.int32([0, 0, -1])}, {"velocity": V[1, :2]})
+    with pytest.raises(MpitempError, match="rigid bodies cannot be found"):
+        reader_of(path)
+
+
+ENERGIES = (V.astype(float) ** 2).sum(axis=(1, 2)) / 2
+SPINNING = {"moment_inertia": np.ones((40, 3), "f"), "angmom": np.tile(np.float32([0, 2, 0, 0]), (40, 1))}
+SPIN_ENERGY = 40 / 2
+
+
+@pytest.mark.parametrize("particles", [{}, {"moment_inertia": SPINNING["moment_inertia"]}])
+def test_asphere_counts_no_rotation_where_there_is_no_angmom(path, particles):
+    write_just(path, *({"velocity": each, **particles} for each in V))
+    series = mpitemp.run(path, units="lj", computes=["T all temp/asphere"])["T"]
+    np.testing.assert_allclose(series.temperature, 2 * ENERGIES / 117)
+
+
+@pytest.mark.parametrize(
+    ("particles", "log", "outcome"),
+    [
+        ({}, {"kinetic_temperature": 2 * ENERGIES / 117}, "matches"),
+        ({}, {"kinetic_temperature": 2 * ENERGIES / 117, "kinetic_energy": ENERGIES}, "matches"),
+        ({}, {"kinetic_temperature": 2 * ENERGIES / 120, "kinetic_energy": ENERGIES}, "--extra-dof 0"),
+        ({}, {"kinetic_energy": 2 * ENERGIES, "degrees_of_freedom": 117.0}, "check the masses"),
+        ({}, {"kinetic_energy": ENERGIES / 2, "num_particles": 20}, None),
+        (SPINNING, {"kinetic_temperature": 1.0, "kinetic_energy": ENERGIES + SPIN_ENERGY}, None),
+        (SPINNING, {"translational_kinetic_energy": ENERGIES, "degrees_of_freedom": 237.0}, "matches"),
+        (SPINNING, {"kinetic_energy": ENERGIES + SPIN_ENERGY, "rotational_kinetic_energy": SPIN_ENERGY}, "matches"),
+        (SPINNING, {"kinetic_temperature": 2 * ENERGIES / 117, "rotational_degrees_of_freedom": 0.0}, "matches"),
+    ],
+)
+def test_the_log_is_compared_where_it_tells_translation_apart(path, particles, log, outcome):
+    log = {f"log/md/compute/ThermodynamicQuantities/{name}": np.broadcast_to(each, 4) for name, each in log.items()}
+    write_just(path, *({"velocity": V[k], **particles, **{name: log[name][k] for name in log}} for k in range(4)))
+    if outcome is None:
+        assert reader_of(path).reported() == []
+    else:
+        (verdict,) = mpitemp.run(path, units="lj", verify=True).verdicts
+        assert verdict.ok == (outcome == "matches")
+        assert outcome in " ".join(verdict.lines)
 
 
 def test_tilted_box_and_images(path):

@@ -17,6 +17,8 @@ ADVICE = Advice(
     report="Give StateDataReporter time=True, kineticEnergy=True and temperature=True. They are those of thermo_temp.",
     constraints="--top system.xml, or --constraints",
     extra_dof="Add --extra-dof {count}, or give system.xml, which shows whether there was a CMMotionRemover.",
+    # For harmonic modes it is twice the root of the mean excess, which is 2% at 4 fs and seldom above 5%.
+    scatter=0.5,
 )
 HEADER = r'#"(?:Progress \(%\)|Step|Time \(ps\)|\w+ Energy \(kJ/mole\)|Temperature \(K\))"'
 """How StateDataReporter's output begins. A job's own prints may come before it."""

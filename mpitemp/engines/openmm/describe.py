@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Floats
+from mpitemp.engines.openmm import ADVICE
 from mpitemp.engines.openmm.integrator import Integrator, read_integrator, shared_by
 from mpitemp.engines.openmm.log import read_logs
-from mpitemp.engines.openmm.system import read_system
+from mpitemp.engines.openmm.system import OpenmmSystem, read_system
 from mpitemp.engines.registry import RunFile
 from mpitemp.errors import MpitempError, note
 from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
@@ -27,7 +28,7 @@ _SHIFTED = (
     "this integrator stores velocities half a step before the energy that OpenMM reports, so their temperature stays "
     "above the reported one however long the run: by 1 to 2% at 2 fs."
 )
-_DRUDE_ENERGY = HalfStep(excess=(-0.05, 0.05))
+_DRUDE_ENERGY = HalfStep(scatter=ADVICE.scatter, excess=(-0.05, 0.05))
 """A Drude integrator's temperature is of the stored velocities, but its energy may be shifted and hold the dipoles'."""
 _MERGED = (
     TempDrude("thermo_temp", line="thermo_temp all temp/drude"),
@@ -39,13 +40,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     def of_kind(kind: str) -> list[Path]:
         return [file.path for file in files if file.kind == kind]
 
-    system, *others = [read_system(path) for path in of_kind("system")] or [None]
-    for other in others:
-        if system and other and not other.counts_like(system):
-            raise MpitempError(
-                f"{system.path} and {other.path} differ in their masses, constraints or CMMotionRemover.",
-                "Give only the system of this run.",
-            )
+    system = _one_system(of_kind("system"))
     version = system.version if system else ""
     integrator = shared_by({read_integrator(path, version) for path in of_kind("integrator")} or {Integrator()})
     if integrator.merges_drudes and system is None:
@@ -68,7 +63,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         if half_step is None:
             table.pop("energy", None)
     else:
-        half_step = HalfStep(excess=(0, 0.05), caution=_SHIFTED) if integrator.shifted else None
+        half_step = _shifted(integrator) if integrator.shifted else None
     computes: tuple[Compute, ...] = _MERGED if merged else (Temp("thermo_temp", line="thermo_temp all temp"),)
     counting = Counting(3 if system.removes_drift else 0, "shared") if system else Counting()
     return Simulation(
@@ -78,6 +73,23 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         topology=system.topology if system else None,
         reported=partial(_reported, " and ".join(map(str, logs)), table, _CONSTANTS if system else ROUNDED_MASSES),
     )
+
+
+def _one_system(paths: Sequence[Path]) -> OpenmmSystem | None:
+    systems = [read_system(path) for path in paths]
+    for other in systems[1:]:
+        if not other.counts_like(systems[0]):
+            raise MpitempError(
+                f"{paths[0]} and {other.path} differ in their masses, constraints or CMMotionRemover.",
+                "Give only the system of this run.",
+            )
+    return systems[0] if systems else None
+
+
+def _shifted(integrator: Integrator) -> HalfStep:
+    if integrator.timestep is None:  # A variable step grows as far as its tolerance lets it.
+        return HalfStep(scatter=2 * ADVICE.scatter, excess=(0, 0.1), caution=_SHIFTED)
+    return HalfStep(scatter=ADVICE.scatter, excess=(0, 0.05), caution=_SHIFTED)
 
 
 def _timed(table: dict[str, Floats], trajectory: Sequence[Path], timestep: float | None) -> dict[str, Floats]:

@@ -37,9 +37,9 @@ def find(folder: Folder) -> list[FoundRun]:
     states = folder.trajectories(formats.STATE)
     if held.keys() - set(states):
         held = {path: contents for path, contents in held.items() if path not in states}
-    elif held and (unused := [path for path in folder.trajectories(formats.DCD) if not folder.contents(path)]):
+    elif unused := [path for path in folder.trajectories(formats.DCD, formats.HDF5) if not folder.contents(path)]:
         note(
-            f"{unused[0]} holds no velocities, which leaves only a saved state's one frame."
+            f"{str(folder.refusals[unused[0]]).splitlines()[0]}\n  That leaves only a saved state's one frame."
             " For a series, add mdtraj.reporters.HDF5Reporter(..., velocities=True) to the run."
         )
     logs = {path: read_logs([path]) for path in folder.files("openmm", "log")}
@@ -49,6 +49,11 @@ def find(folder: Folder) -> list[FoundRun]:
         others = (*_named_like(path, integrators), *_logs_of(path, contents, logs))
         for system in _systems_of(path, int(contents.atoms[0]), systems):
             replay = (system.path, *others) if system else others
+            if system and len(system.masses) > contents.atoms[0]:
+                note(
+                    f"{path} has {contents.atoms[0]:,} of the {len(system.masses):,} particles in {system.path}."
+                    " If the reporter had an atomSubset, no file says which they are: --subset does."
+                )
             top = _topology(folder, path, contents, system)
             runs.append(FoundRun((path,), replay, top, single_frame=path in states))
     return runs
@@ -122,7 +127,9 @@ def _structures(folder: Folder, with_masses: bool) -> Iterator[tuple[Path, int]]
         with contextlib.suppress(MpitempError):
             start = start_of(path)
             if with_masses:
-                if count := re.search(r"%FLAG POINTERS\s+%FORMAT\S+ *\n([ \d]{7}\d)|^ *(\d{1,12}) +!NATOM", start, re.M):
+                if count := re.search(
+                    r"%FLAG POINTERS\s+%FORMAT\S+ *\n([ \d]{7}\d)|^ *(\d{1,12}) +!NATOM", start, re.M
+                ):
                     yield path, int((count[1] or count[2]).split()[0])
             elif path in folder.files("openmm", "PDBx"):
                 yield path, len(read_pdbx(path))

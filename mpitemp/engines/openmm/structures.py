@@ -39,7 +39,7 @@ def read_pdbx(path: Path) -> Topology:
                 raise MpitempError(f"{path} is cut short or damaged at atom {len(rows) + 1}.", "Write it again.")
             if rows and cells[places[-1]] != rows[0][-1]:
                 break
-            rows.append([cells[place] for place in places])
+            rows.append([cells[place].strip('"') for place in places])
     if not rows:
         raise MpitempError(f"{path} holds no atoms.")
     table = np.array(rows)

@@ -1,4 +1,4 @@
-"""A serialised System: masses, constraints, and the two forces that change a count of freedom."""
+"""A serialised System: masses, constraints, and the few forces that bear on a temperature."""
 
 from array import array
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ class OpenmmSystem:
     constraints: Ints
     drudes: Ints
     removes_drift: bool
+    collides: bool
+    """A thermostat draws new velocities between steps."""
 
     def topology(self) -> Topology:
         return Topology.listing(
@@ -54,27 +56,32 @@ def read_system(path: Path) -> OpenmmSystem:
 @lru_cache(maxsize=2)
 def _read(path: Path, stamp: object) -> OpenmmSystem:
     masses, sites, constraints, drudes = array("d"), array("q"), array("q"), array("q")
-    section, force, version, removes_drift = "", "", "", False
-    # Nearly all of a file is its forces' parameters, which are passed over.
-    for name, tag in tags(path, lambda: b"<Force" if section == "Forces" and force != "DrudeForce" else b""):
+    section, force, version, removes_drift, collides = "", "", "", False, False
+
+    def awaited() -> bytes:
+        """Most of a file is its forces' parameters, which are passed over."""
+        return b"<Force" if section == "Forces" and force != "DrudeForce" else b""
+
+    for name, tag in tags(path, awaited):
         try:
             if name == _NEXT_SECTION.get(section):
                 section = name
             elif section == "Particles" and name == "Particle":
                 masses.append(float(tag["mass"]))
-            elif section == "Particles" and name.endswith("Site") and masses:
-                sites.append(len(masses) - 1)
+            elif section == "Particles" and masses and "mass" not in tag:
+                sites.append(len(masses) - 1)  # Each kind of virtual site has a tag of its own.
             elif section == "Constraints" and name == "Constraint":
                 constraints.extend((int(tag["p1"]), int(tag["p2"])))
             elif section == "Forces":
                 if name == "Force":
                     force = tag.get("type", "")
+                    collides |= force == "AndersenThermostat"
                     removes_drift |= force == "CMMotionRemover"
                 elif force == "DrudeForce" and name == "Particle":
                     drudes.extend((int(tag["p1"]), int(tag["p"])))
             elif name == "System":
                 version = tag.get("openmmVersion", "")
-            elif section == "Constraints" or (section and not sites):  # A virtual site may have parts of its own.
+            elif section:
                 raise ValueError(f"it is among the {section}")
         except (KeyError, ValueError, OverflowError) as error:
             raise bad_tag(path, name, error) from None
@@ -89,7 +96,8 @@ def _read(path: Path, stamp: object) -> OpenmmSystem:
     frozen = weights == 0
     frozen[np.array(sites)] = False
     # A massless Drude particle is put in place at each step, and has no motion of its own.
-    return OpenmmSystem(path, version, weights, frozen, held, pairs[weights[pairs].all(axis=1)], removes_drift)
+    pairs = pairs[weights[pairs].all(axis=1)]
+    return OpenmmSystem(path, version, weights, frozen, held, pairs, removes_drift, collides)
 
 
 def _invalid(path: Path, problem: str) -> MpitempError:
