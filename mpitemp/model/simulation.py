@@ -37,8 +37,8 @@ class Counting:
 class HalfStep:
     """How stored velocities relate to the temperature that the run reported half a step away."""
 
-    rebuild: Literal["mean energy", "mean velocity"] | None = None
-    """That temperature is from the energies of a frame and the next step's, or its velocities and the last step's."""
+    rebuild: Literal["mean energy", "mean velocity", "next velocity"] | None = None
+    """That temperature is from a frame's energy and the next step's, or its velocities and the last or next step's."""
     scatter: float = 1.5
     """The most that the standard deviation of a frame's relative gap can be, times the root of the freedom."""
     excess: tuple[float, float] = (0.0, 0.0)

@@ -36,7 +36,7 @@ def with_neighbours(frames: Ints, rebuild: str, contents: TrajectoryInfo, simula
         linked = np.abs(np.diff(times) - timestep) <= 0.25 * timestep + (2.4e-7 * np.abs(times[1:]) if every else 0)
     else:
         linked = np.zeros(len(contents.atoms) - 1, bool)
-    usable = np.append(linked, False) if rebuild == "mean energy" else np.append(False, linked)
+    usable = np.append(False, linked) if rebuild == "mean velocity" else np.append(linked, False)
     if not usable[frames].any():
         raise MpitempError(
             f"--whole-step needs frames one step apart, and {contents.name} has none.",

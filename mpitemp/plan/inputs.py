@@ -223,7 +223,8 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
     if not options.get("finite_difference"):
         scales = replace(scales, velocity=scales.velocity * simulation.velocity_factor * factor)
     inputs = Inputs(options, reader, simulation, found, scales, dimension)
-    return replace(inputs, reader=MeanVelocities(reader)) if inputs.rebuild == "mean velocity" else inputs
+    neighbour = {"mean velocity": -1, "next velocity": 1}.get(inputs.rebuild or "")
+    return replace(inputs, reader=MeanVelocities(reader, neighbour)) if neighbour else inputs
 
 
 def _timestep(options: Options, simulation: Simulation) -> Timestep | None:

@@ -33,14 +33,19 @@ class Altered(Reader):
 
 
 class MeanVelocities(Altered):
-    """Each frame's velocities with those of the frame before. The first has none, and keeps its own."""
+    """Each frame's velocities with those of the frame before (-1) or after (1). One that has none keeps its own."""
+
+    def __init__(self, stored: Reader, neighbour: int) -> None:
+        super().__init__(stored)
+        self._neighbour = neighbour
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         batch = self._stored.read(frames, shard, fields)
         if "velocity" in batch.fields:
-            before = self._stored.read(np.maximum(frames - 1, 0), shard, ["velocity"])
-            batch.fields["velocity"] = np.add(batch.fields["velocity"], before.fields["velocity"], dtype=np.float64) / 2
-            batch.damage, batch.bytes_read = before.damage | batch.damage, batch.bytes_read + before.bytes_read
+            beside = np.clip(frames + self._neighbour, 0, len(self.contents.atoms) - 1)
+            other = self._stored.read(beside, shard, ["velocity"])
+            batch.fields["velocity"] = np.add(batch.fields["velocity"], other.fields["velocity"], dtype=np.float64) / 2
+            batch.damage, batch.bytes_read = other.damage | batch.damage, batch.bytes_read + other.bytes_read
         return batch
 
 
