@@ -12,7 +12,7 @@ from support.command import csv_columns, mpitemp
 
 MAKE = Path(__file__).parents[1] / "data" / "openmm" / "make.py"
 RUNS = re.findall(r'(?m)^    "([\w-]+)": \{', MAKE.read_text())
-WITHIN_A_SCATTER = {"verlet", "verlet-sparse", "flexible", "variable-step", "drude-no-log"}
+WITHIN_A_SCATTER = {"verlet", "verlet-sparse", "verlet-4fs", "flexible", "variable-step", "drude-no-log"}
 
 
 @pytest.fixture(scope="module")
@@ -48,8 +48,9 @@ def test_the_dipoles_temperature_is_the_integrators(made, name):
     np.testing.assert_allclose(ours, np.loadtxt(made / name / "dipoles.txt"), rtol=2e-6)
 
 
-def test_verlet_is_rebuilt_from_every_step(made):
-    assert "at 11 steps (" in mpitemp("run", ".", "--verify", "--whole-step", cwd=made / "verlet").stderr
+@pytest.mark.parametrize("name", ["verlet", "verlet-4fs"])
+def test_verlet_is_rebuilt_from_every_step(made, name):
+    assert "at 11 steps (" in mpitemp("run", ".", "--verify", "--whole-step", cwd=made / name).stderr
 
 
 def test_names_come_from_a_pdbx_file(made):

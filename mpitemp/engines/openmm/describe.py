@@ -24,9 +24,11 @@ from mpitemp.units import MOLECULAR
 
 _CONSTANTS = 2e-6
 """Older versions' gas constant is this far from today's, and a GPU may sum in single precision."""
+_REBUILT = 1e-4
+"""The mean of two half steps' velocities keeps a little motion along constraints, which OpenMM projects out."""
 _SHIFTED = (
     "this integrator stores velocities half a step before the energy that OpenMM reports, so their temperature stays "
-    "above the reported one however long the run: by 1 to 2% at 2 fs."
+    "above the reported one however long the run: by 1 to 2% at 2 fs, and about 4% at 4 fs."
 )
 _DRUDE_ENERGY = HalfStep(scatter=ADVICE.scatter, excess=(-0.05, 0.05))
 """A Drude integrator's temperature is of the stored velocities, but its energy may be shifted and hold the dipoles'."""
@@ -63,15 +65,18 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         if half_step is None:
             table.pop("energy", None)
     else:
-        half_step = _shifted(integrator) if integrator.shifted else None
+        half_step = _shifted(integrator, system) if integrator.shifted else None
     computes: tuple[Compute, ...] = _MERGED if merged else (Temp("thermo_temp", line="thermo_temp all temp"),)
     counting = Counting(3 if system.removes_drift else 0, "shared") if system else Counting()
+    tolerance = _CONSTANTS if system else ROUNDED_MASSES
+    if half_step and half_step.rebuild:
+        tolerance += _REBUILT * _step_growth(integrator) ** 2
     return Simulation(
         stages=(Stage(computes, counting=counting, timestep=integrator.timestep),),
         states=frozenset(states),
         half_step=half_step,
         topology=system.topology if system else None,
-        reported=partial(_reported, " and ".join(map(str, logs)), table, _CONSTANTS if system else ROUNDED_MASSES),
+        reported=partial(_reported, " and ".join(map(str, logs)), table, tolerance),
     )
 
 
@@ -86,10 +91,15 @@ def _one_system(paths: Sequence[Path]) -> OpenmmSystem | None:
     return systems[0] if systems else None
 
 
-def _shifted(integrator: Integrator) -> HalfStep:
-    if integrator.timestep is None:  # A variable step grows as far as its tolerance lets it.
-        return HalfStep(scatter=2 * ADVICE.scatter, excess=(0, 0.1), caution=_SHIFTED)
-    return HalfStep(scatter=ADVICE.scatter, excess=(0, 0.05), caution=_SHIFTED)
+def _shifted(integrator: Integrator, system: OpenmmSystem | None) -> HalfStep:
+    smooth = integrator.leapfrog and system is not None and not system.collides
+    growth = _step_growth(integrator)
+    return HalfStep("next velocity" if smooth else None, ADVICE.scatter * growth, (0, 0.05 * growth), caution=_SHIFTED)
+
+
+def _step_growth(integrator: Integrator) -> float:
+    """How much more a long step may do than one of 2 fs: less than its square, as it needs heavier hydrogens."""
+    return 2.0 if integrator.timestep is None else min(max(integrator.timestep / 0.002, 1.0), 3.0)
 
 
 def _timed(table: dict[str, Floats], trajectory: Sequence[Path], timestep: float | None) -> dict[str, Floats]:

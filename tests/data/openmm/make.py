@@ -137,6 +137,7 @@ RUNS = {
     "frozen-solute": {"frozen": 2, "files": ("system.xml", "integrator.xml", "md.h5", None, None)},
     "no-remover": {"removeCMMotion": False, "integrator": lambda: mm.LangevinIntegrator(300, 10, 0.002)},
     "verlet-sparse": {"integrator": lambda: mm.VerletIntegrator(0.002), "frames": 30},
+    "verlet-4fs": {"integrator": lambda: mm.VerletIntegrator(0.004), "hydrogenMass": 2 * unit.amu, "every": 1},
     "variable-step": {"integrator": lambda: mm.VariableLangevinIntegrator(300, 10, 0.001)},
     "nose-hoover": {"integrator": lambda: mm.NoseHooverIntegrator(300, 10, 0.002)},
     "multiple-steps": {"integrator": lambda: mm.MTSLangevinIntegrator(300, 10, 0.002, [(0, 2)])},
