@@ -4,11 +4,14 @@ import os
 import re
 import shutil
 import subprocess
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support.command import csv_columns, mpitemp
+from support.command import mpitemp as command
+
+import mpitemp
 
 MAKE = Path(__file__).parents[1] / "data" / "openmm" / "make.py"
 RUNS = re.findall(r'(?m)^    "([\w-]+)": \{', MAKE.read_text())
@@ -22,12 +25,25 @@ def made(tmp_path_factory):
     return folder
 
 
+def verified(trajectory, **options):
+    """`mpitemp run ... --verify` in this process, as starting one takes longer than the work: its verdict and words."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        (verdict,) = mpitemp.run(trajectory, verify=True, **options).verdicts
+    said = [f"warning: {each.message}" for each in caught if each.category is mpitemp.MpitempWarning]
+    return verdict.ok, " ".join([*verdict.lines, *said])
+
+
+def test_the_command_verifies_a_folder(made):
+    assert "thermo_temp matches md.csv" in command("run", ".", "--verify", cwd=made / "hydrogen-mass").stderr
+
+
 @pytest.mark.parametrize("name", [name for name in RUNS if name != "subset"])
 def test_a_run_verifies(made, name):
-    said = mpitemp("run", ".", "--verify", cwd=made / name).stderr
-    assert "thermo_temp matches" in said
+    ok, said = verified(made / name)
+    assert ok, said
     assert ("within the scatter" in said) == (name in WITHIN_A_SCATTER)
-    assert "warning" not in said
+    assert ("warning" in said) == (name == "drudes-as-atoms"), said
 
 
 @pytest.mark.parametrize("name", ["hydrogen-mass", "h-angles", "verlet-sparse", "drude"])
@@ -39,30 +55,35 @@ def test_a_run_verifies(made, name):
 def test_a_falsified_system_fails(made, tmp_path, name, pattern, new, count):
     system = shutil.copytree(made / name, tmp_path / name) / "system.xml"
     system.write_text(re.sub(pattern, new, system.read_text(), count=count))
-    assert "thermo_temp differs" in mpitemp("run", ".", "--verify", cwd=system.parent, status=1).stderr
+    ok, said = verified(system.parent)
+    assert not ok
+    assert "thermo_temp differs" in said
 
 
 @pytest.mark.parametrize("name", ["drude", "drude-nose-hoover"])
 def test_the_dipoles_temperature_is_the_integrators(made, name):
-    ours = csv_columns(mpitemp("run", ".", cwd=made / name).stdout)["thermo_temp_drude"]
+    ours = mpitemp.run(made / name)["thermo_temp_drude"].temperature
     np.testing.assert_allclose(ours, np.loadtxt(made / name / "dipoles.txt"), rtol=2e-6)
 
 
 @pytest.mark.parametrize("name", ["verlet", "verlet-4fs"])
 def test_verlet_is_rebuilt_from_every_step(made, name):
-    assert "at 11 steps (" in mpitemp("run", ".", "--verify", "--whole-step", cwd=made / name).stderr
+    assert "md.csv at 11 steps (" in verified(made / name, whole_step=True)[1]
 
 
 def test_names_come_from_a_pdbx_file(made):
-    done = mpitemp("run", ".", "--group", "water=resname HOH", cwd=made / "steps-only")
-    assert csv_columns(done.stdout)["water_n"].tolist() == [36]
+    assert mpitemp.run(made / "steps-only", groups={"water": "resname HOH"})["water"].count.tolist() == [36]
 
 
-def test_an_atom_subset_is_named_as_one(made):
-    assert "atomSubset" in mpitemp("run", ".", cwd=made / "subset", status=2).stderr
+def test_an_atom_subset_is_named_as_one_and_can_be_given(made):
+    with (
+        pytest.warns(mpitemp.MpitempWarning, match="atomSubset"),
+        pytest.raises(mpitemp.MpitempError, match="--subset"),
+    ):
+        mpitemp.run(made / "subset")
+    assert mpitemp.run(made / "subset", subset="resname LEU")["thermo_temp"].count[0] == 21
 
 
-@pytest.mark.parametrize(("name", "warns"), [("nose-hoover", False), ("verlet-sparse", False), ("hydrogen-mass", True)])
-def test_guessed_masses_are_checked_by_the_stored_energy(made, name, warns):
-    done = mpitemp("run", "md.h5", "--guess-masses", "--constraints", "h-bonds", cwd=made / name)
-    assert ("differs from md.h5's kinetic energy" in done.stderr) == warns
+@pytest.mark.parametrize(("name", "right"), [("nose-hoover", True), ("verlet-sparse", True), ("hydrogen-mass", False)])
+def test_guessed_masses_are_checked_by_the_stored_energy(made, name, right):
+    assert verified(made / name / "md.h5", guess_masses=True, constraints="h-bonds")[0] == right
