@@ -76,6 +76,13 @@ def of_drude_particles(plan: ComputePlan) -> None:
     stage, inputs = plan.stages[0], plan.inputs
     topology, si = stage.setup.atom_index.described, inputs.scales.units.si
     counted = any(isinstance(compute, TempDrude | TempCS) for compute in stage.computes.values())
+    plain = any(not isinstance(compute, TempDrude | TempCS) for compute in stage.computes.values())
+    if plain and isinstance(stage.computes.get("thermo_temp"), TempDrude):
+        warn(
+            "the run's Drude particles are kept cold. Only temp/drude takes each as one atom with its core; "
+            "anything else counts them as free atoms, and reads too low.",
+            "Use a --group without them.",
+        )
     if counted or inputs.simulation.files or topology is None or si is None or si[2] != DALTON:
         return
     for molecule, _ in topology.blocks:

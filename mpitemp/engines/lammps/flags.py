@@ -9,7 +9,7 @@ from mpitemp.engines.lammps.input.words import Arguments, Command, Undefined, sp
 from mpitemp.engines.lammps.state.stages import build_stage
 from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import Simulation
-from mpitemp.spec.computes import Compute, Temp
+from mpitemp.spec.computes import Compute, Temp, TempDrude
 from mpitemp.spec.groups import Group
 from mpitemp.units import LAMMPS_STYLES, PICOSECOND
 
@@ -129,5 +129,8 @@ class Flags:
         taken = {*definitions.computes}
         for declared in definitions.computes.values():
             taken.update(declared.command.words[2:3] if declared.is_temperature else ())
-        wanted = [Temp("thermo_temp"), *(Temp(name, name) for name in self.groups)]
-        return [replace(each, line=f"{each.id} {each.group} temp") for each in wanted if each.id not in taken]
+        # A group is counted as the run counts its whole system.
+        whole = definitions.computes.get("thermo_temp")
+        style = TempDrude if whole and isinstance(whole.typed, TempDrude) else Temp
+        wanted = [Temp("thermo_temp"), *(style(name, name) for name in self.groups)]
+        return [replace(each, line=f"{each.id} {each.group} {each.style}") for each in wanted if each.id not in taken]
