@@ -71,6 +71,17 @@ def test_the_dipoles_have_a_temperature_of_their_own():
     np.testing.assert_allclose(dipoles, np.loadtxt(RUNS / "drude" / "dipoles.txt"), rtol=2e-6)
 
 
+def test_a_group_counts_drudes_as_the_run_does():
+    results, said = measured(RUNS / "drude", groups={"water": "resname HOH"})
+    np.testing.assert_allclose(results["water"].temperature, reported("drude")["temperature"], rtol=2e-7)
+    assert said == []
+
+
+def test_a_profile_says_that_it_takes_drudes_for_atoms():
+    with pytest.warns(mpitemp.MpitempWarning, match="Drude particles are kept cold"):
+        mpitemp.profile(RUNS / "drude", along="z", bins=1)
+
+
 def test_drudes_are_atoms_under_another_integrator():
     files = [RUNS / "drude" / "system.xml", EXAMPLE / "integrator.xml"]
     assert mpitemp.run(RUNS / "drude" / "md.h5", replay=files)["thermo_temp"].dof[0] == 8 * (4 * 3 - 3) - 3

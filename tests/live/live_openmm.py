@@ -43,7 +43,7 @@ def test_a_run_verifies(made, name):
     ok, said = verified(made / name)
     assert ok, said
     assert ("within the scatter" in said) == (name in WITHIN_A_SCATTER)
-    assert ("warning" in said) == (name == "drudes-as-atoms"), said
+    assert "warning" not in said
 
 
 @pytest.mark.parametrize("name", ["hydrogen-mass", "h-angles", "verlet-sparse", "drude"])
