@@ -40,11 +40,12 @@ def verify(inputs: Inputs, results: Results, leave_out: Collection[str] = ()) ->
         counts = [column for column in columns if column.reported.quantity == "degrees of freedom"]
         if wrong := [column for column in counts if column.off.any()]:
             agrees, said = False, _other_count(wrong[0], results, inputs.advice)
-        elif inputs.half_step:
+        elif inputs.half_step and (counts == columns or any(column.off.any() for column in columns)):
             agrees, said = _at_half_steps(columns, results, inputs.half_step)
         else:
             agrees, said = _frame_by_frame(columns, results, inputs.advice)
-        ok, lines = ok and agrees, lines + said
+        caveats = dict.fromkeys(f"  {each.reported.caveat}" for each in columns if each.reported.caveat and not agrees)
+        ok, lines = ok and agrees, [*lines, *said, *caveats]
     if unprinted := [name for name in results if name not in parts]:
         lines.append(f"Not in the run's {inputs.advice.output}, so not verified: {', '.join(unprinted)}.")
     return Verdict(ok, tuple(lines))
@@ -176,6 +177,8 @@ def _cause(column: Comparison, columns: Sequence[Comparison], results: Results, 
                 return cause
     if steady and len(rows) > 1:
         return f"the log's values are all {ratio:.8g} times ours: check the masses and the group's atoms."
+    if any(each.reported.quantity == "degrees of freedom" for each in columns):
+        return "the count is right, so check the masses, and that the files are of one run."
     if column.misplaced.any() and column.off.mean() <= 0.5:
         return "atoms that lie on a boundary, as on a lattice, can be rounded to its other side. " + advice.digits
     if (ratios < 1).all() and len(rows) > 1:

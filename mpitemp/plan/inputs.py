@@ -62,7 +62,8 @@ class Inputs:
             return HalfStep(excess=(-0.05, 0.05)) if self.contents.half_step and not self.rebuild else None
         if "half steps" in self.simulation.states:
             return self.simulation.half_step
-        return HalfStep(excess=(0, 0.05), caution=self.advice.half_steps) if self.contents.half_step else None
+        usual = HalfStep(scatter=self.advice.scatter, excess=(0, 0.05), caution=self.advice.half_steps)
+        return usual if self.contents.half_step else None
 
     @property
     def rebuild(self) -> str | None:
@@ -223,7 +224,8 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
     if not options.get("finite_difference"):
         scales = replace(scales, velocity=scales.velocity * simulation.velocity_factor * factor)
     inputs = Inputs(options, reader, simulation, found, scales, dimension)
-    return replace(inputs, reader=MeanVelocities(reader)) if inputs.rebuild == "mean velocity" else inputs
+    neighbour = {"mean velocity": -1, "next velocity": 1}.get(inputs.rebuild or "")
+    return replace(inputs, reader=MeanVelocities(reader, neighbour)) if neighbour else inputs
 
 
 def _timestep(options: Options, simulation: Simulation) -> Timestep | None:

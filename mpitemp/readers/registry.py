@@ -48,6 +48,11 @@ def _is_dcd(head: bytes) -> bool:
     return mark.strip(b"\0") == bytes([84]) and head[len(mark) :].startswith((b"CORD", b"VELD"))
 
 
+def _is_state(head: bytes) -> bool:
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")  # whatever its byte-order mark
+    return text.startswith(b"<") and re.search(rb"<State\s[^>]*\btime=", text) is not None
+
+
 def mdanalysis_name(head: bytes) -> str | None:
     """MDAnalysis's name for a format that only it reads, if the content shows which."""
     if head[:4] in ((1995).to_bytes(4), (2023).to_bytes(4)):
@@ -135,6 +140,14 @@ DL_POLY = Format(
     provides="velocities, positions, boxes and names, and HISTORY's masses",
     shards="rows, but every rank reads the whole frame",
 )
+STATE = Format(
+    "OpenMM state",
+    _is_state,
+    "openmm_state",
+    writers="OpenMM's saveState and XmlSerializer",
+    provides="velocities, positions, the box and units, for one frame",
+    shards="rows",
+)
 MDANALYSIS = Format(
     "others, through MDAnalysis",
     lambda head: mdanalysis_name(head) is not None,
@@ -158,6 +171,7 @@ FORMATS: tuple[Format, ...] = (
     TRR,
     NETCDF,
     GSD,
+    STATE,
     DUMP,
     AMBER_TEXT,
     AMBER_RESTART,
