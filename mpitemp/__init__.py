@@ -1,7 +1,7 @@
 """Kinetic temperature and kinetic-energy tensor from molecular-dynamics trajectories.
 
-`run` takes files, `temperature` takes arrays, and `mpitemp.analysis.Temperature` takes an MDAnalysis AtomGroup.
-The typed computes, regions and groups are in `mpitemp.spec`.
+`run`, `profile` and `check` take a run's folder or files, `temperature` takes arrays, and `analysis.Temperature` takes
+an MDAnalysis AtomGroup. The typed computes, regions and chunks are in `spec`.
 """
 
 import importlib
@@ -18,24 +18,30 @@ if not os.path.isdir(os.path.join(__path__[0], "cli")):
     __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
+    from mpitemp import analysis as analysis
+    from mpitemp import spec
     from mpitemp.api.check import check
     from mpitemp.api.in_memory import Kinetics, remove_bias, restore_bias, temperature
     from mpitemp.api.info import info
     from mpitemp.api.profile import profile
     from mpitemp.api.run import run, verify
     from mpitemp.engines.lammps.commands.computes import parse_compute
-    from mpitemp.errors import MpitempError, MpitempWarning, Stopped
+    from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning, Stopped
+    from mpitemp.results.display import Report
     from mpitemp.results.files import load, save
-    from mpitemp.results.health import Health
+    from mpitemp.results.health import Finding, Health
     from mpitemp.results.plots import plot
-    from mpitemp.results.profile import Profile
-    from mpitemp.results.series import Results, Series
-    from mpitemp.results.statistics import estimate
+    from mpitemp.results.profile import Gradient, Profile
+    from mpitemp.results.series import Provenance, Results, Series
+    from mpitemp.results.statistics import Estimate, estimate
+    from mpitemp.results.verdict import Verdict
+    from mpitemp.units import Units
 
 __all__ = [
-    "Health", "Kinetics", "MpitempError", "MpitempWarning", "Profile", "Results", "Series", "Stopped",
-    "check", "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run",
-    "save", "temperature", "verify",
+    "Estimate", "Finding", "Gradient", "Health", "Kinetics", "MpitempError", "MpitempNote", "MpitempWarning", "Profile",
+    "Provenance", "Report", "Results", "Series", "Stopped", "Units", "Verdict", "check", "estimate", "info",
+    "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save", "spec", "temperature",
+    "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `mpitemp --help` does not wait for numpy.
@@ -45,19 +51,24 @@ _HOMES = {
     "api.info": ("info",),
     "api.profile": ("profile",),
     "api.run": ("run", "verify"),
-    "errors": ("MpitempError", "MpitempWarning", "Stopped"),
+    "errors": ("MpitempError", "MpitempNote", "MpitempWarning", "Stopped"),
     "engines.lammps.commands.computes": ("parse_compute",),
+    "results.display": ("Report",),
     "results.files": ("load", "save"),
-    "results.health": ("Health",),
+    "results.health": ("Finding", "Health"),
     "results.plots": ("plot",),
-    "results.profile": ("Profile",),
-    "results.series": ("Results", "Series"),
-    "results.statistics": ("estimate",),
+    "results.profile": ("Gradient", "Profile"),
+    "results.series": ("Provenance", "Results", "Series"),
+    "results.statistics": ("Estimate", "estimate"),
+    "results.verdict": ("Verdict",),
+    "units": ("Units",),
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name in ("analysis", "spec"):
+            return importlib.import_module(f"{__name__}.{name}")
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(f"{__name__}.{home}"), name)
@@ -65,4 +76,4 @@ if not TYPE_CHECKING:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "analysis", "__version__"]

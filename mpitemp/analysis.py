@@ -1,14 +1,18 @@
 """Temperature as an MDAnalysis analysis."""
 
+import inspect
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from MDAnalysis.analysis.base import AnalysisBase, ResultsGroup
 from MDAnalysis.lib.mdamath import triclinic_vectors
 
-from mpitemp.api.in_memory import State, temperature, typed
+from mpitemp.api.in_memory import State, kinetics_of, typed
+from mpitemp.arrays import Floats
+from mpitemp.box import Boxes
 from mpitemp.engines.mdanalysis import from_universe, is_lammps_dump
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, each_warning_once, warn
 from mpitemp.limits import NOTICEABLE
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.options import CHOICES
@@ -16,22 +20,32 @@ from mpitemp.parallel.team import Communicator, Team
 from mpitemp.readers.protocol import Shard
 from mpitemp.spec.computes import Compute, TempChunk, TempRegion
 from mpitemp.topology.constraints import find_constraints, suggest, warn_of_unstated
-from mpitemp.units import MOLECULAR
+from mpitemp.units import MOLECULAR, units_named
+
+__all__ = ["Temperature"]
 
 _NM = 0.1
 """In one of MDAnalysis's ångströms."""
+_SAMPLED_FRAMES = 8
 _COLUMNS = ("frame", "time", "temperature", "kinetic_energy", "dof", "count", "tensor")
 
 
 class Temperature(AnalysisBase):  # type: ignore[misc]
-    """The temperature of an AtomGroup in each frame that holds velocities.
+    """The temperature of an AtomGroup in each frame that holds velocities, as an MDAnalysis analysis.
 
-    `results` has `temperature` (K), `kinetic_energy` (kJ/mol), `dof`, `count`, `tensor` (frames, 6), and the `frame`
-    and `time` (ps) of each row. `compute` is a style, typed or in LAMMPS's words, whose lengths are in nm. With
-    `comm`, every rank runs the analysis and sums its share of the atoms.
+    After `run()`, `results` has `temperature` (K), `kinetic_energy` (kJ/mol), `dof`, `count`, `tensor` (frames, 6),
+    and the `frame` and `time` (ps) of each row.
 
-    MDAnalysis takes velocities to be in Å/ps. For a LAMMPS dump, whose velocities it does not convert, give `units`:
-    the results are then in that style.
+    atoms: an AtomGroup, which may be updating, or a Universe.
+    compute: a style, typed or in LAMMPS's words, whose lengths are in nm; by default "temp".
+    constraints: the bonds held fixed: "none", "water", "h-bonds" or "all-bonds".
+    local_dof: give each atom its true share of freedom, and of the centre of mass.
+    extra_dof: the freedom lost to the centre of mass, if the compute does not set its own; by default the dimension.
+    units: the style of a LAMMPS dump, whose velocities MDAnalysis does not convert. The results are then in it.
+    dimension: 2 or 3.
+    guess_masses: accept the masses that MDAnalysis guessed. To give others, set `atoms.masses`.
+    comm: an mpi4py communicator. Every rank runs the analysis, and sums its share of the atoms.
+    settings: those of MDAnalysis's AnalysisBase, such as `verbose`.
     """
 
     _analysis_algorithm_is_parallelizable = True
@@ -46,16 +60,23 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         compute: str | Compute | None = None,
         *,
         constraints: Literal["none", "water", "h-bonds", "all-bonds"] | None = None,
+        local_dof: bool = False,
+        extra_dof: float | None = None,
         units: str | None = None,
         dimension: int = 3,
         guess_masses: bool = False,
         comm: "Communicator | None" = None,
         **settings: Any,
     ) -> None:
+        own, base = (list(inspect.signature(each.__init__).parameters) for each in (Temperature, AnalysisBase))
+        for name in settings.keys() - base[2:-1]:
+            raise TypeError(f"{name!r} is not an option; the options are {', '.join([*own[2:-1], *base[2:-1]])}")
         super().__init__(atoms.universe.trajectory, **settings)
         atoms = atoms if hasattr(atoms, "positions") else atoms.atoms  # a Universe, or residues
         self._atoms, self._style, self._dimension, self._comm = atoms, typed(compute), dimension, comm
-        self._plain = compute is None
+        self._plain, self._charged_alone = compute is None, compute is None and not local_dof and extra_dof is None
+        if extra_dof is not None and self._style.extra_dof is None:
+            self._style = replace(self._style, extra_dof=extra_dof)
         self._units, self._scale = (units, 1.0) if units else (MOLECULAR.name, _NM)
         _check_units(self._trajectory, units)
         if constraints not in (None, *(choices := CHOICES["constraints"])):
@@ -77,12 +98,29 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
                 likely,
                 f'Pass constraints="{likely[-1].which}", or constraints="none" if nothing was constrained.',
             )
-        self._omits_constraints = isinstance(self._style, TempRegion | TempChunk)
+        self._lost_shares = self._true_losses() if local_dof else None
+        self._omits_constraints = isinstance(self._style, TempRegion | TempChunk) and not local_dof
         if self._omits_constraints and (held or (self._masses == 0).any()):
             warn(
                 f"{self._style.style} counts constrained atoms and massless sites as free, as LAMMPS does.",
-                "Use mpitemp.run with local_dof=True to give each atom its true share of freedom.",
+                "Pass local_dof=True to give each atom its true share of freedom.",
             )
+
+    def _true_losses(self) -> Floats:
+        """From the shapes in the first frames, as in `mpitemp.run`."""
+        current, frames = self._trajectory.ts.frame, self._trajectory[:_SAMPLED_FRAMES]
+        shapes = [
+            (step.positions.astype(np.float64), step.triclinic_dimensions) for step in frames if step.has_positions
+        ]
+        self._trajectory[current]
+        boxed = shapes and all(edges is not None for _, edges in shapes)
+        boxes = Boxes(np.array([edges for _, edges in shapes], np.float64), None) if boxed else None
+        return self._dimension - self._held.shares(np.array([each for each, _ in shapes]) if shapes else None, boxes)
+
+    def run(self, *arguments: Any, **settings: Any) -> Any:
+        """Analyse the frames, as MDAnalysis's `AnalysisBase.run` does, and return this object."""
+        with each_warning_once():
+            return super().run(*arguments, **settings)
 
     def _prepare(self) -> None:
         for name in _COLUMNS:
@@ -90,14 +128,12 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
 
     def _lost_freedom(self, rows: Any) -> float:
         """Apart from that of massless sites. Counted again only if an updating selection has changed."""
-        if self._omits_constraints:
-            return 0.0
         if not np.array_equal(rows, self._counted[0]):
             group = np.isin(np.arange(len(self._topology)), rows)
             if group.sum() < len(rows):
                 raise MpitempError("the AtomGroup lists some atoms twice.", "Pass atoms.unique.")
             lost = sum(part.per_atom[self._masses > 0].sum() for part in self._held.removed(group, "selected"))
-            self._counted = (rows.copy(), lost)
+            self._counted = (rows.copy(), 0.0 if self._omits_constraints or self._lost_shares is not None else lost)
         return self._counted[1]
 
     def _single_frame(self) -> None:
@@ -115,15 +151,15 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             state["positions"] = step.positions[own].astype(np.float64) * self._scale
         if not self._plain and step.dimensions is not None:
             state["box"] = triclinic_vectors(step.dimensions, dtype=np.float64) * self._scale
-        found = temperature(
-            step.velocities[own].astype(np.float64) * self._scale,
-            self._masses[own],
-            units=self._units,
-            compute=self._style,
-            constraints=self._lost_freedom(rows),
-            comm=self._comm,
+        arrays = {
+            "velocities": step.velocities[own].astype(np.float64) * self._scale,
+            "masses": self._masses[own],
             **state,
-        )
+        }
+        shares = None
+        if self._lost_shares is not None:
+            shares = self._lost_shares[own], self._masses[rows].sum() / self._masses.sum()
+        found = kinetics_of(arrays, units_named(self._units), self._style, self._lost_freedom(rows), team, shares)
         for name in _COLUMNS:
             self.results[name].append(getattr(step if name in ("frame", "time") else found, name))
 
@@ -138,11 +174,11 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         dof, others = self.results.dof.mean(), 1 - self.results["count"].mean() / len(self._topology)
         if not dof:
             warn("the selection has no atoms, or no degrees of freedom, so it reads 0.")
-        elif self._plain and self._scale == _NM and (excess := others * self._dimension / dof) > NOTICEABLE:
+        elif self._charged_alone and self._scale == _NM and (excess := others * self._dimension / dof) > NOTICEABLE:
             warn(
                 f"the system's centre of mass is charged to this small selection alone, as in LAMMPS, so it reads "
                 f"about {excess:.1%} higher than GROMACS would.",
-                'Pass compute=mpitemp.spec.Temp("T", extra_dof=0), or use mpitemp.run with local_dof=True.',
+                "Pass local_dof=True for its true share, or extra_dof=0.",
             )
 
 

@@ -26,14 +26,20 @@ VELOCITY_UNITS = {
 
 @dataclass(frozen=True)
 class Units:
-    """One consistent system, in which a velocity is a length over a time."""
+    """One consistent system, in which a velocity is a length over a time.
+
+    name: a LAMMPS style, or "md" for nm, ps, daltons and kJ/mol.
+    length, time, energy, pressure, temperature: the names of its units.
+    boltzmann: Boltzmann's constant.
+    mv2_to_energy, energy_density_to_pressure: the factors that give its energies and its pressures.
+    si: the metres, seconds and kilograms in one unit; None for reduced units.
+    """
 
     name: str
     boltzmann: float
     mv2_to_energy: float
     energy_density_to_pressure: float
     si: tuple[float, float, float] | None
-    """Metres, seconds and kilograms in one unit; None for reduced units."""
     length: str
     time: str
     energy: str
@@ -42,6 +48,7 @@ class Units:
 
     @property
     def velocity(self) -> str:
+        """The name of its unit."""
         return f"{self.length}/{self.time}"
 
     @property

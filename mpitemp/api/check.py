@@ -9,7 +9,7 @@ from mpitemp.api.health_builder import HealthBuilder
 from mpitemp.api.session import Session, on_every_rank
 from mpitemp.errors import MpitempError
 from mpitemp.loop.checkpointing import OutputOptions, identity_of
-from mpitemp.options import Options, PathLike, Paths
+from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.check import plan_check
@@ -18,8 +18,9 @@ from mpitemp.results.destination import check_destination, suffix_among, whole_f
 from mpitemp.results.health import Health
 
 
+@with_shared_docs
 def check(
-    trajectory: Paths,
+    trajectory: Trajectory,
     *,
     nve: bool = False,
     expect: float | None = None,
@@ -39,7 +40,7 @@ def check(
     against the thermostat's target. What the run's files declare is allowed for: flows, frozen atoms, Drude pairs and
     the ensemble.
 
-    trajectory: a run's folder, or its trajectory files in order.
+    trajectory: a run's folder, its trajectory files in order, or a Universe that was opened on them.
     nve: the run had no thermostat, if its files don't say so.
     expect: the temperature that it should have, in the result's units; by default its thermostat's target.
     solute: the group to compare with the rest; by default all that is not water.

@@ -1,5 +1,7 @@
 """Temperatures of atoms that are in memory, and the removal of a bias that a thermostat needs."""
 
+import dataclasses
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict, TypeVar, Unpack, cast
@@ -20,10 +22,11 @@ from mpitemp.physics.sweeps import Calculation, Pass, Sweep, carry_out
 from mpitemp.physics.thermometer import Thermometer, reading_in
 from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
 from mpitemp.plan.membership import Listed
+from mpitemp.quantities import Powers, has_unit, in_units
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
 from mpitemp.spec.computes import Compute, Temp, TempChunk
 from mpitemp.spec.regions import Region
-from mpitemp.units import units_named
+from mpitemp.units import Units, units_named
 
 _Value = TypeVar("_Value")
 
@@ -32,14 +35,31 @@ _FIELDS: dict[str, tuple[str, int]] = {
     "angmom": ("angmom", 3), "quat": ("quat", 4), "shape": ("shape", 3), "inertia": ("inertia", 3),
     "spin": ("spin", 0), "ervel": ("ervel", 0), "types": ("type", 0), "molecules": ("mol", 0),
 }  # fmt: skip
+_LENGTH, _VELOCITY = (1, 0, 0), (1, -1, 0)
+_POWERS: dict[str, Powers] = {
+    **dict.fromkeys(("positions", "unwrapped", "radius", "shape", "box", "origin"), _LENGTH),
+    **dict.fromkeys(("velocities", "ervel", "box_rate", "origin_rate"), _VELOCITY),
+    "masses": (0, 0, 1), "omega": (0, -1, 0), "angmom": (2, -1, 1), "inertia": (2, 0, 1),
+}  # fmt: skip
 
 
 class State(TypedDict, total=False):
-    """What some styles need besides velocities and masses. Arrays have a row for each of this rank's atoms."""
+    """What some styles need besides velocities and masses.
+
+    Arrays have a row for each of this rank's atoms, in the same units:
+    dimension: 2 or 3, the default.
+    groups: a dict of a mask for each group that the compute names.
+    positions, unwrapped: for regions, bins and flows; and for temp/rotate.
+    types, molecules: for chunks.
+    omega, radius: for temp/sphere.
+    angmom, quat, shape, inertia: for temp/asphere and temp/body.
+    spin, ervel: for temp/eff.
+    box, origin: three lengths, or the edge vectors as rows; and the lower corner. The box is periodic.
+    box_rate, origin_rate: their rates of change, for temp/deform.
+    """
 
     dimension: int
     groups: Mapping[str, ArrayLike]
-    """A mask for each group that the compute names."""
     positions: ArrayLike
     unwrapped: ArrayLike
     omega: ArrayLike
@@ -53,46 +73,100 @@ class State(TypedDict, total=False):
     types: ArrayLike
     molecules: ArrayLike
     box: ArrayLike
-    """Three lengths, or the edge vectors as rows. It is periodic."""
     origin: ArrayLike
     box_rate: ArrayLike
-    """For temp/deform: the rate of change of `box`, and in `origin_rate` that of `origin`."""
     origin_rate: ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
 class Kinetics:
-    """One compute at one instant, over the atoms of all ranks."""
+    """One compute over the atoms of all ranks. For several frames, each field has a first axis for them.
 
-    temperature: float
-    kinetic_energy: float
-    """With the ½."""
-    dof: float
-    count: int
+    temperature, dof, count: the temperature, its degrees of freedom and its atoms. `float()` gives the first.
+    kinetic_energy: with the ½.
+    tensor: Σ m v⊗v in energy units, with no ½, in the order xx yy zz xy xz yz.
+    """
+
+    temperature: float | Any
+    kinetic_energy: float | Any
+    dof: float | Any
+    count: int | Any
     tensor: Floats
-    """Σ m v⊗v in energy units, with no ½, in the order xx yy zz xy xz yz."""
 
     def __float__(self) -> float:
-        return self.temperature
+        return float(self.temperature)
 
 
+def _with_state_docs(function: _Value) -> _Value:
+    function.__doc__ = "\n\n".join(
+        map(inspect.cleandoc, (function.__doc__ or "", (State.__doc__ or "").partition("\n")[2]))
+    )
+    return function
+
+
+@_with_state_docs
 def temperature(
     velocities: ArrayLike,
     masses: ArrayLike,
     *,
-    units: str,
+    units: str | None = None,
     compute: str | Compute | None = None,
     constraints: float = 0,
     comm: "Communicator | None" = None,
     **state: Unpack[State],
 ) -> Kinetics:
-    """The temperature of one frame. Each rank of `comm` passes its own atoms, and all get the same answer.
+    """The temperature of atoms in memory. Returns `Kinetics`, whose bits depend on neither their order nor their rank.
 
-    `units` is a LAMMPS style, or "md" for nm/ps, daltons and kJ/mol. `constraints` is the freedom that they remove
-    from the whole group; a massless site has none to remove. The bits of the answer depend neither on the atoms' order
-    nor on which rank holds them.
+    velocities: (atoms, 3), or (frames, atoms, 3). With frames, the other arrays may have that first axis too.
+    masses: one for each atom, or one for all. A massless site has no freedom.
+    units: of the arrays and the result: a LAMMPS style, or "md" for nm/ps, daltons, kJ/mol and K. Quantities of
+        OpenMM, pint and the like are converted to it; if velocities and masses both are such, the default is "md".
+    compute: a style, typed or in LAMMPS's words, such as "temp/partial 0 1 1"; by default "temp".
+    constraints: the degrees of freedom that they remove from the whole group.
+    comm: an mpi4py communicator. Each of its ranks passes its own atoms, and all get the same answer.
     """
-    system = units_named(units)
+    if units is None and not (has_unit(velocities) and has_unit(masses)):
+        raise TypeError('temperature() needs units, such as units="real"; "md" is nm/ps and daltons')
+    system = units_named(units or "md")
+    arrays = {"velocities": velocities, "masses": masses, **state}
+    given = {name: in_units(name, value, _POWERS.get(name, (0, 0, 0)), system) for name, value in arrays.items()}
+    if np.ndim(given["velocities"]) != 3:
+        return kinetics_of(given, system, compute, constraints, Team(comm))
+    frames, style = len(given["velocities"]), typed(compute)
+    if not frames:
+        raise MpitempError("velocities holds no frames.")
+    each = [
+        kinetics_of(_in_frame(given, frame, frames), system, style, constraints, Team(comm)) for frame in range(frames)
+    ]
+    return Kinetics(*(np.array([getattr(one, field.name) for one in each]) for field in dataclasses.fields(Kinetics)))
+
+
+def _in_frame(given: Mapping[str, Any], frame: int, frames: int) -> dict[str, Any]:
+    def own(name: str, value: Any) -> Any:
+        if name == "groups":
+            return {group: own("masses", mask) for group, mask in value.items()}
+        shape, axes = np.shape(value), 2 if name == "velocities" or _FIELDS.get(name, ("", 0))[1] else 1
+        if name in ("box", "box_rate") and shape == (3, 3):  # Edge vectors have zeros, and lengths have none.
+            axes = 1 if frames == 3 and np.all(given["box"]) else 2
+        if len(shape) <= axes:
+            return value
+        if shape[0] != frames:
+            raise MpitempError(f"{name} has the shape {shape}, and velocities has {frames} frames.")
+        return value[frame]
+
+    return {name: own(name, value) for name, value in given.items()}
+
+
+def kinetics_of(
+    arrays: Mapping[str, Any],
+    system: Units,
+    compute: str | Compute | None,
+    constraints: float,
+    team: Team,
+    shares: tuple[Floats, float] | None = None,
+) -> Kinetics:
+    """`shares` are the freedom that each atom truly loses, and these atoms' part of the whole system's mass."""
+    state = cast(State, {name: value for name, value in arrays.items() if name not in ("velocities", "masses")})
     if (
         state.get("groups", {}).keys() - {"all"}
         and typed(compute).group == "all"
@@ -105,8 +179,10 @@ def temperature(
         raise MpitempError(
             f"constraints cannot be {constraints}.", "Give the number of degrees of freedom they remove."
         )
-    atoms = _InMemory(velocities, masses, compute, state, Team(comm))
+    atoms = _InMemory(arrays["velocities"], arrays["masses"], compute, state, team, shares[0] if shares else None)
     recipe = replace(atoms.recipe, fixed=(*atoms.recipe.fixed, ("constraints", constraints)))
+    if shares and recipe.extra_by_mass:
+        recipe = replace(recipe, extra=recipe.extra * shares[1])
     reading = reading_in(atoms.work_out(Thermometer((recipe,)).steps(atoms.geometry)), 0)
     if reading.dof[0] < 0:
         raise MpitempError(
@@ -121,6 +197,7 @@ def temperature(
     )
 
 
+@_with_state_docs
 def remove_bias(
     velocities: ArrayLike,
     masses: ArrayLike,
@@ -129,9 +206,12 @@ def remove_bias(
     comm: "Communicator | None" = None,
     **state: Unpack[State],
 ) -> tuple[Floats, Floats]:
-    """The thermal velocities and the bias, which add up to the velocities. The arrays passed in are not changed.
+    """Returns the thermal velocities and the bias, two (atoms, 3) arrays that add up to the velocities.
 
-    Atoms outside the compute's group have no bias.
+    The arrays passed in are not changed. Atoms outside the compute's group have no bias.
+
+    velocities, masses: (atoms, 3) and (atoms,), as plain numbers in any consistent units.
+    compute, comm: as for `temperature`.
     """
     atoms = _InMemory(velocities, masses, compute, state, Team(comm))
     bias, given = atoms.recipe.bias, atoms.batch.fields["velocity"][0]
@@ -143,7 +223,8 @@ def remove_bias(
 
 
 def restore_bias(thermal: ArrayLike, bias: ArrayLike) -> Floats:
-    """The velocities, from thermal ones that a thermostat may have changed and the bias that was removed."""
+    """Returns the velocities, from `thermal` ones that a thermostat may have changed and the removed `bias`."""
+    thermal, bias = in_units("thermal", thermal, _VELOCITY, None), in_units("bias", bias, _VELOCITY, None)
     velocities: Floats = np.add(thermal, bias, dtype=np.float64)
     return velocities
 
@@ -151,11 +232,16 @@ def restore_bias(thermal: ArrayLike, bias: ArrayLike) -> Floats:
 class _InMemory:
     """This rank's arrays as one batch, and the surroundings that a recipe asks about."""
 
-    local_dof = False
-
     def __init__(
-        self, velocities: ArrayLike, masses: ArrayLike, compute: str | Compute | None, state: State, team: Team
+        self,
+        velocities: ArrayLike,
+        masses: ArrayLike,
+        compute: str | Compute | None,
+        state: State,
+        team: Team,
+        lost: Floats | None = None,
     ) -> None:
+        self.local_dof, self._lost = lost is not None, lost
         self._team, self._state = team, cast(dict[str, Any], state)
         self.dimension = state.get("dimension", 3)
         self._agreed(lambda: self._take(velocities, masses))
@@ -179,6 +265,8 @@ class _InMemory:
     def _take(self, velocities: ArrayLike, masses: ArrayLike) -> None:
         for name in self._state.keys() - State.__annotations__.keys():
             raise TypeError(f"{name!r} is not an argument; the optional ones are {', '.join(State.__annotations__)}")
+        for name, value in self._state.items():
+            in_units(name, value, (0, 0, 0), None)
         if self.dimension not in (2, 3):
             raise MpitempError(f"the dimension must be 2 or 3, not {self.dimension}.")
         shape = np.shape(velocities) or (1,)
@@ -197,12 +285,12 @@ class _InMemory:
         own = frozenset(fields.keys() & {"mass", "type", "mol"})
         arrays = {f"group {name}": mask for name, mask in masks.items()}
         groups = {name: Listed(table) for name, table in zip(masks, arrays, strict=True)}
-        arrays["massless"] = (fields["mass"][0] == 0) * float(self.dimension)
+        arrays["lost"] = (fields["mass"][0] == 0) * float(self.dimension) if self._lost is None else self._lost
         tables = AtomTables(MassRule(column_scale=1.0), groups, own, arrays)
         self.batch = Atoms(slice(0, 1), self._rows, 1, fields, RowLabels(tables, fields, None, 0, self._rows))
 
     def _per_atom(self, name: str, given: ArrayLike, components: int) -> Array:
-        values = np.asarray(given)
+        values = np.asarray(in_units(name, given, (0, 0, 0), None))
         values = values if values.dtype in (np.float32, np.float64, np.int64) and not components else _floats(values)
         shape = (self._rows, components) if components else (self._rows,)
         if components == 3 and self.dimension == 2 and values.shape == (self._rows, 2):
@@ -274,7 +362,7 @@ class _InMemory:
         return carry_out(calculation, make_pass)
 
     def constraints(self, group: str) -> tuple[tuple[str, str], ...]:
-        return (("massless sites", "massless"),)
+        return (("massless sites", "lost"),)
 
     def declared_types(self) -> None:
         return None

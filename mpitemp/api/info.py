@@ -14,7 +14,7 @@ from mpitemp.diagnosis.advice import likely_constraints
 from mpitemp.errors import MpitempError
 from mpitemp.loop.bad_frames import fault_in
 from mpitemp.loop.checkpointing import measure_again
-from mpitemp.options import Options, Paths
+from mpitemp.options import Options, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.recipe import Tally
@@ -28,8 +28,9 @@ from mpitemp.readers.protocol import TrajectoryInfo
 from mpitemp.results.display import Report
 
 
+@with_shared_docs
 def info(
-    trajectory: Paths,
+    trajectory: Trajectory,
     *,
     computes: Computes = (),
     local_dof: bool = False,
@@ -38,9 +39,12 @@ def info(
     show: Callable[[str], None] | None = None,
     **options: Unpack[Options],
 ) -> Report:
-    """The text that `mpitemp info` prints. `ranks` asks how the work would be split over that many.
+    """What the files hold, and how each compute counts its freedom. Returns the text that `mpitemp info` prints.
 
-    `show` is called on rank 0 with each line as soon as it is known, so that an error does not hide the rest.
+    trajectory: a run's folder, its trajectory files in order, or a Universe that was opened on them.
+    computes, local_dof, comm: as for `run`.
+    ranks: show how the work would be split over this many.
+    show: called on rank 0 with each line as soon as it is known, so that an error does not hide the rest.
     """
     lines: list[str] = []
 

@@ -7,7 +7,7 @@ from typing import Unpack
 from mpitemp.api.profile_builder import ProfileBuilder
 from mpitemp.api.session import Session, on_every_rank
 from mpitemp.loop.checkpointing import OutputOptions, identity_of
-from mpitemp.options import Options, PathLike, Paths
+from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.local import chosen_group
@@ -17,8 +17,9 @@ from mpitemp.results.profile import Profile
 from mpitemp.spec.profiles import Along, FlowChoice, Label, Spans, profile_request
 
 
+@with_shared_docs
 def profile(
-    trajectory: Paths,
+    trajectory: Trajectory,
     *,
     along: Along | None = None,
     bins: int | str | Sequence[int] | None = None,
@@ -39,9 +40,24 @@ def profile(
     should_stop: Callable[[], bool] | None = None,
     **options: Unpack[Options],
 ) -> Profile:
-    """Local temperatures, with each atom's true share of freedom and each cell's flow removed.
+    """Local temperatures, with each atom's true share of freedom and each cell's flow removed. Returns a `Profile`.
 
-    The arguments are the flags of `mpitemp profile`; the others are as for `run`.
+    Lengths are in the result's units.
+
+    trajectory: a run's folder, its trajectory files in order, or a Universe that was opened on them.
+    along: "x", "y" or "z" for slabs; "xy", "xz", "yz" or "xyz" for a grid; "r" for shells; "rx", "ry" or "rz" for
+        tubes about that axis.
+    bins: a number for every axis, or one for each, as (40, 20) or "40x20"; by default 20.
+    range: bin only this span, as (LO, HI) or "LO:HI"; or a list with one for each axis, where None is all of it.
+    center: the origin of the bins: a point, or the name of a group whose centre of mass they follow.
+    by: a temperature for each "type", "name", "resname", "resid", "mol" or "atom".
+    flow: what is taken out of a cell's velocities: its flow in each "frame", its "mean" flow, or "none".
+    window: a profile for every so many frames.
+    directions: add the temperatures along x, y and z.
+    density: add the mass per volume.
+    fit: a span, or a list of them, over which to find the gradient and its error.
+    within: only this group; by default the one in `groups`, if there is just one, or else all atoms.
+    output: also save the result, as .csv, .h5 or .json, or as .xyz for OVITO.
     """
     request = profile_request(along, bins, range, center, by, flow, window, directions, density, fit)
     group = chosen_group(options, within, besides=request.centre if isinstance(request.centre, str) else None)

@@ -14,7 +14,7 @@ from mpitemp.diagnosis.advice import freedom_with
 from mpitemp.errors import MpitempError
 from mpitemp.loop.checkpointing import OutputOptions, identity_of
 from mpitemp.model.constraints import HeldBonds
-from mpitemp.options import Options, PathLike, Paths
+from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import ComputePlan, plan_computes
@@ -27,8 +27,9 @@ from mpitemp.spec.computes import Compute
 Computes = str | Compute | Sequence[str | Compute]
 
 
+@with_shared_docs
 def run(
-    trajectory: Paths,
+    trajectory: Trajectory,
     *,
     computes: Computes = (),
     pressure: bool = False,
@@ -44,11 +45,17 @@ def run(
     should_stop: Callable[[], bool] | None = None,
     **options: Unpack[Options],
 ) -> Results:
-    """Each compute's temperature and kinetic tensor in every frame of one or more files.
+    """Each compute's temperature and kinetic tensor in every frame. Returns `Results`.
 
-    The arguments are the flags of `mpitemp run`. With `comm`, all its ranks must make the same call, and all get the
-    results or the same error; without, this process works alone. `progress(done, total)` is called on rank 0. Once
-    `should_stop()` is true on any rank, the work so far is saved beside `output` and `Stopped` is raised.
+    trajectory: a run's folder, its trajectory files in order, or a Universe that was opened on them.
+    computes: one or a list, typed (`mpitemp.spec`) or in LAMMPS's words: "ID GROUP STYLE ARGS". By default they are
+        the run's own, or else "thermo_temp" for all atoms; and one for each of `groups`.
+    pressure: add the kinetic part of the pressure.
+    norm: divide energies and tensors by the number of atoms.
+    local_dof: give each atom its true share of freedom, in place of the engine's count.
+    verify: compare with the numbers that the run reported. The outcome is in the result's `verdicts`.
+    expect: compare with this temperature, and name the likely cause of a gap; likewise.
+    output: also save the result, as .csv, .h5 or .json.
     """
     if expect is not None and not 0 < expect < np.inf:
         raise MpitempError(f"--expect needs a positive temperature, not {expect}.")
@@ -74,15 +81,21 @@ def run(
     return on_every_rank(comm, should_stop, lead)
 
 
+@with_shared_docs
 def verify(
-    trajectory: Paths,
+    trajectory: Trajectory,
     *,
     expect: float | None = None,
     computes: Computes = (),
     comm: "Communicator | None" = None,
     **options: Unpack[Options],
 ) -> Verdict:
-    """Compare with the numbers that the run reported, or else with an expected temperature."""
+    """Compare with the numbers that the run reported, or else with an expected temperature. Returns a `Verdict`.
+
+    trajectory: a run's folder, its trajectory files in order, or a Universe that was opened on them.
+    expect: the temperature, in the result's units.
+    computes, comm: as for `run`.
+    """
     return run(trajectory, computes=computes, verify=expect is None, expect=expect, comm=comm, **options).verdicts[0]
 
 

@@ -19,11 +19,12 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.diagnosis.advice import advise
 from mpitemp.errors import MpitempError, each_warning_once
 from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary, measure_again
-from mpitemp.options import Options, Paths, listed
+from mpitemp.options import Options, Trajectory, listed
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import ComputePlan, plan_computes
 from mpitemp.plan.folders import with_files_of_folder
+from mpitemp.plan.in_hand import as_files_and_words
 from mpitemp.plan.inputs import Inputs, open_inputs
 from mpitemp.plan.job import Job
 from mpitemp.results.checkpoint import saved_identity
@@ -66,15 +67,16 @@ class Session(Generic[_Result]):
 
     def analyse(
         self,
-        trajectory: Paths,
+        trajectory: Trajectory,
         computes: Sequence[str | Compute],
         options: Options,
         work: Callable[[AtomIndex], _Result],
     ) -> _Result:
         """`work` plans, and calls `measure`."""
+        trajectory, options = as_files_and_words(trajectory, options)
         # Pairing frames with positions costs time and may lose some, so a plain temperature goes without.
         placed = bool(self.needs_positions or self.group or computes or options.get("lammps") or options.get("groups"))
-        trajectory, options = with_files_of_folder(listed(trajectory), options, self.command, placed)
+        trajectory, options = with_files_of_folder(trajectory, options, self.command, placed)
         if self.group and (options.get("lammps_input") or options.get("replay")):
             computes = ["local all temp"]  # A replay insists on some compute, and a dump of one group may allow none.
         output = self.saving.output

@@ -139,6 +139,7 @@ def _topology_of(universe: Any, name: str, parser: str, guessed: bool) -> Topolo
         resnames=resnames,
         elements=held("elements", object),
         resids=held("resindices", np.int64),
+        resnums=held("resids", np.int64),
         bonds=_bonds(universe),
         positions=positions,
         box=box,

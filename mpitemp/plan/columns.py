@@ -10,6 +10,7 @@ from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
+from mpitemp.plan.in_hand import AtomMasses
 from mpitemp.plan.masses import choose_masses, given_masses
 from mpitemp.plan.membership import columns_of
 from mpitemp.plan.snapshots import snapshot
@@ -112,6 +113,13 @@ class StageColumns:
 
     @cached_property
     def mass_rule(self) -> tuple[MassRule, bool]:
+        if isinstance(given := self.inputs.options.get("mass"), AtomMasses):
+            if len(given.values) != len(topology := self.atom_index.topology):
+                raise MpitempError(
+                    f"mass has {len(given.values)} values, but {topology.name} has {len(topology)} atoms."
+                )
+            self.offer_table("mass", given.values, complete=True)
+            return MassRule(column_scale=1.0), True
         rule, tabled = choose_masses(self.atom_index, self._given_masses, self.stage.masses)
         # Where nothing stands in for a mistyped type, its atoms are refused as they are read.
         stand_in = rule.otherwise is not None or rule.column_scale is not None or rule.by_type != self._given_masses

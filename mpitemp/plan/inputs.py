@@ -20,8 +20,9 @@ from mpitemp.model.topology import Topology
 from mpitemp.options import CHOICES, Options, listed
 from mpitemp.plan.half_steps import whole_step_factor, with_neighbours
 from mpitemp.plan.images import folded_for_regions
+from mpitemp.plan.in_hand import UniverseTop
 from mpitemp.plan.scales import Scales, choose_scales
-from mpitemp.plan.topologies import atoms_held, joined_topology, named_from, of_subset
+from mpitemp.plan.topologies import atoms_held, joined_topology, named_from, of_subset, with_universe
 from mpitemp.readers.combine.altered import MeanVelocities
 from mpitemp.readers.messages import counted
 from mpitemp.readers.opening import open_trajectory
@@ -186,11 +187,15 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
     flags = Flags(computes, commands, groups, options.get("units"), options.get("dimension"))
     replay = [Path(path) for path in listed(options.get("replay"))]
     script, top = (None if path is None else Path(path) for path in (options.get("lammps_input"), options.get("top")))
+    universe = given if isinstance(given := options.get("top"), UniverseTop) else None
+    top = None if universe and top and not top.is_file() else top
     simulation = describe(flags, [Path(path) for path in paths], replay, script, top)
     if (extra := options.get("extra_dof")) is not None:
         simulation = replace(simulation, stages=tuple(stage.paying(extra) for stage in simulation.stages))
 
-    topology = cache(lambda: joined_topology(simulation, top, options))
+    topology = cache(
+        lambda: with_universe(simulation, universe.topology) if universe else joined_topology(simulation, top, options)
+    )
     unit = options.get("velocity_unit")
     reader = open_trajectory(
         paths,
@@ -257,14 +262,8 @@ def _check(options: Options) -> None:
     for name, choices in CHOICES.items():
         if given.get(name) is not None and given[name] not in choices:
             raise MpitempError(f"{name} cannot be {given[name]!r}.", f"Choose from {', '.join(map(str, choices))}.")
-    for name in ("groups", "columns"):
-        if not isinstance(given.get(name) or {}, Mapping):
-            raise MpitempError(f"{name} must be a dict by name, not {given[name]!r}.")
-    if not isinstance(given.get("mass"), Real | Mapping | None):
-        raise MpitempError("mass must be a number, or a dict by type.", "Masses atom by atom come from a topology.")
-    for name, group in (given.get("groups") or {}).items():
-        if not isinstance(group, str | Group):
-            raise MpitempError(f"group {name} must be a selection, such as 'id 1:100', not {type(group).__name__}.")
+    if not isinstance(given.get("columns") or {}, Mapping):
+        raise MpitempError(f"columns must be a dict by name, not {given['columns']!r}.")
     if options.get("whole_step") and options.get("finite_difference"):
         raise MpitempError("--whole-step and --finite-difference cannot be used together.")
     if options.get("step") == 0:

@@ -13,6 +13,7 @@ from mpitemp.model.topology import Topology
 from mpitemp.options import Options
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.atom_tables import MassRule
+from mpitemp.plan.in_hand import AtomMasses
 from mpitemp.plan.scales import Incomplete, worth
 from mpitemp.units import DALTON
 
@@ -21,7 +22,11 @@ def given_masses(options: Options) -> tuple[dict[int, float], float | None]:
     """The mass option: by type code, and for all other types."""
     option = options.get("mass")
     given: dict[Any, float] = (
-        {} if option is None else dict(option.items()) if isinstance(option, Mapping) else {"*": option}
+        {}
+        if option is None or isinstance(option, AtomMasses)
+        else dict(option.items())
+        if isinstance(option, Mapping)
+        else {"*": option}
     )
     for mass in given.values():
         if not 0 <= mass < math.inf or (mass == 0 and len(given) == 1 and "*" in given):

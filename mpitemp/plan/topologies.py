@@ -1,16 +1,20 @@
 """One topology, from the run's own, the one given with --top, and the trajectory's."""
 
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from mpitemp.activity import doing
 from mpitemp.arrays import Ints
 from mpitemp.engines.registry import load_topology
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, warn
 from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.options import Options
 from mpitemp.readers.combine.altered import WithIds
 from mpitemp.readers.protocol import Reader
+from mpitemp.spec.groups import AtomList
 
 _NAMES = ("types", "molecules", "resids", "names", "resnames", "elements", "bonds", "positions", "box")
 
@@ -25,8 +29,8 @@ def joined_topology(simulation: Simulation, top: Path | None, options: Options) 
     given = load_topology(path, atom_style=options.get("atom_style") or simulation.atom_style)
     if own is None:
         return given
-    nameless = own.names is None and own.constraints is not None
-    if not (nameless or given.masses is None or given.masses_guessed):
+    nameless = not own.has("names") and own.has("constraints")
+    if not (nameless or not given.has("masses") or given.masses_guessed):
         return given
     if len(given) != len(own):
         raise MpitempError(
@@ -35,12 +39,28 @@ def joined_topology(simulation: Simulation, top: Path | None, options: Options) 
     return named_from(own, given)
 
 
-def atoms_held(topology: Topology | None, subset: str | None) -> int | None:
+def with_universe(simulation: Simulation, given: Topology) -> Topology:
+    """MDAnalysis keeps nothing of what the run held fixed, so that comes from the run's own files."""
+    own = simulation.topology() if simulation.topology else None
+    if own is None:
+        return given
+    if len(given) != len(own):
+        raise MpitempError(f"the Universe has {len(given)} atoms, but {own.name} has {len(own)}.")
+    held: dict[str, Any] = {name: getattr(own, name) for name in ("constraints", "frozen", "drudes")}
+    if own.masses is not None and not own.masses_guessed:
+        if given.masses is None or given.masses_guessed or np.allclose(given.masses, own.masses, rtol=1e-6):
+            held |= {"masses": own.masses, "masses_guessed": False}
+        else:
+            warn(f"the Universe's masses are used, and differ from those of {own.name}.")
+    return given.changed(**held)
+
+
+def atoms_held(topology: Topology | None, subset: str | AtomList | None) -> int | None:
     """How many of the topology's atoms the trajectory should have."""
     return None if topology is None else len(_subset_ids(topology, subset)) if subset else len(topology)
 
 
-def of_subset(reader: Reader, topology: Topology | None, subset: str) -> Reader:
+def of_subset(reader: Reader, topology: Topology | None, subset: str | AtomList) -> Reader:
     """--subset: the rows get the ids of the selected atoms, and so are like a dump of one group."""
     contents = reader.contents
     if topology is None:
@@ -50,15 +70,16 @@ def of_subset(reader: Reader, topology: Topology | None, subset: str) -> Reader:
     ids = _subset_ids(topology, subset)
     if len(ids) != contents.atoms[0]:
         raise MpitempError(
-            f"--subset picks {len(ids)} atoms of {topology.name}, but {contents.name} has {contents.atoms[0]}."
+            f"--subset picks {len(ids)} atoms of {topology.name}, but {contents.name} has {contents.atoms[0]}.",
+            "A subset is all that the trajectory holds. To measure a part of what it holds, use --group.",
         )
     return WithIds(reader, ids)
 
 
-def _subset_ids(topology: Topology, subset: str) -> Ints:
+def _subset_ids(topology: Topology, subset: str | AtomList) -> Ints:
     from mpitemp.topology.selections import select
 
-    return topology.ids[select(topology, subset)]
+    return topology.ids[select(topology, subset) if isinstance(subset, str) else subset.mask(len(topology))]
 
 
 def named_from(topology: Topology, other: Topology | None) -> Topology:

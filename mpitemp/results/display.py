@@ -30,7 +30,7 @@ class Shown:
 
 
 class Report(str):
-    """Text that shows as its lines, and as a table in Jupyter. Each line begins with a title 12 letters wide."""
+    """What `info` returns: a string that shows as its lines at a prompt, and as a table in Jupyter."""
 
     TITLE_WIDTH = 12
 

@@ -15,28 +15,33 @@ _HELD_FIXED = 1e-5
 
 @dataclass(frozen=True)
 class Estimate:
+    """The mean of a series, in the series' units.
+
+    mean, frames: of all the values that are not NaN, an unsettled start included.
+    error: the mean's standard error; None with too few frames, or too few independent ones.
+    correlation: the statistical inefficiency, in frames for each independent sample. None where the error is.
+    drifting: a straight line's slope is beyond chance. It is fitted from `settled_from` on.
+    drift, change: that slope in standard errors, and the line's rise from its first frame to its last.
+    settled_from: if the start is unequilibrated, the index of the first value that looks settled.
+    """
+
     mean: float
-    """Of all the values that are not NaN, an unsettled start included; NaN if there are none."""
     error: float | None
-    """The mean's standard error; None with too few frames, or too few independent ones."""
     frames: int
     correlation: float | None = None
-    """The statistical inefficiency: frames for each independent sample. None where the error is."""
     drifting: bool = False
     drift: float | None = None
-    """The slope of a straight line, in standard errors. It is fitted from `settled_from` on."""
     change: float | None = None
-    """That line's rise from its first frame to its last."""
     settled_from: int | None = None
-    """If the start is unequilibrated, the index of the first value that looks settled."""
 
     @property
     def unequilibrated(self) -> bool:
+        """The start had yet to settle."""
         return self.settled_from is not None
 
 
 def estimate(values: ArrayLike) -> Estimate:
-    """For values evenly spaced in time. NaNs are left out."""
+    """Returns an `Estimate` of the mean of `values`, which are evenly spaced in time. NaNs are left out."""
     given = np.asarray(values, np.float64)
     if given.ndim != 1:
         raise ValueError(f"a series has one dimension, not the shape {given.shape}")
