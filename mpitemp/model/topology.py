@@ -69,6 +69,24 @@ def _expanded(name: str) -> "cached_property[Array | None]":
     return cached_property(expand)
 
 
+class _OnDemand:
+    """A field that may be given as a function, which is called when the value is first asked for."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, topology: object, owner: type) -> Floats | None:
+        if topology is None:
+            return None
+        if callable(vars(topology)[self._name]):
+            vars(topology)[self._name] = vars(topology)[self._name]()
+        values: Floats | None = vars(topology)[self._name]
+        return values
+
+    def __set__(self, topology: object, values: Floats | Callable[[], Floats] | None) -> None:
+        vars(topology)[self._name] = values
+
+
 @dataclass(frozen=True, eq=False)
 class Topology:
     """Atoms in the order of a trajectory's rows, or of their own ids.
@@ -91,13 +109,13 @@ class Topology:
     """The names behind type codes, or labels for numbered types."""
     bond_type_names: Mapping[int, str] = field(default_factory=dict)
     angle_type_names: Mapping[int, str] = field(default_factory=dict)
-    positions: Floats | None = None
+    positions: _OnDemand = _OnDemand()
     images: Ints | None = None
     resnums: Ints | None = None
     """Each atom's residue number as the file writes it, where that is not `resids`."""
     box: Boxes | None = None
     selector: Callable[[str], Mask] | None = None
-    """Evaluates an MDAnalysis selection, where the topology came through MDAnalysis."""
+    """Evaluates an MDAnalysis selection, where the file holds more to select by than these arrays do."""
 
     types, molecules, resids = _expanded("types"), _expanded("molecules"), _expanded("resids")
     masses, radii, frozen = _expanded("masses"), _expanded("radii"), _expanded("frozen")
