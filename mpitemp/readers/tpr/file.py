@@ -1,0 +1,77 @@
+"""A TPR as a whole: header, box, topology, x, v and run parameters. What has a value for every atom stays on disk."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mpitemp.arrays import Floats
+from mpitemp.errors import MpitempError
+from mpitemp.readers.files.rawfile import RawFile
+from mpitemp.readers.tpr.cursor import Cursor
+from mpitemp.readers.tpr.parameters import Parameters, read_parameters
+from mpitemp.readers.tpr.system import System, read_system
+
+_VERSIONS = range(100, 139)
+"""Of the format: GROMACS 5.0 to 2026."""
+_PACKED_VERSION, _PACKED_GENERATION = 119, 27
+
+
+@dataclass(frozen=True, eq=False)
+class Tpr:
+    file: RawFile
+    version: int
+    atoms: int
+    real: np.dtype
+    box: Floats
+    """(3, 3), in nm."""
+    system: System
+    x: int | None
+    """Where the positions begin, and `v` the velocities."""
+    v: int | None
+    parameters: Parameters
+
+    @property
+    def is_excerpt(self) -> bool:
+        """gmx convert-tpr -n makes some atoms into one molecule, and keeps the groups and counts of them all."""
+        (species, count), *others = self.system.blocks
+        most = 3 * species.real.sum() - len(species.links.constraints)
+        return count == 1 and not others and bool(self.parameters.nrdf.sum() > most + 0.5)
+
+    def vectors(self, offset: int) -> Floats:
+        stored = np.empty((self.atoms, 3), self.real)
+        self.file.read_into(stored.reshape(-1).view(np.uint8), offset)
+        with np.errstate(invalid="ignore"):
+            return stored.astype(np.float64)
+
+
+def read_tpr(path: Path) -> Tpr | None:
+    """None for one that is left to MDAnalysis: compressed, older than GROMACS 5.0, or newer than 2026."""
+    cursor = Cursor(RawFile(path))
+    if not re.match(rb"\0\0\0.\0\0\0.VERSION", cursor.file.read(0, 15), re.DOTALL):
+        return None
+    cursor.text()
+    width, cursor.version, generation = cursor.take("iii")
+    if cursor.version not in _VERSIONS:
+        return None
+    cursor.require(width in (4, 8), "its precision is neither single nor double")
+    cursor.real = "f" if width == 4 else "d"
+    cursor.text()
+    atoms, thermostats = cursor.count(), cursor.count()
+    cursor.skip("ir")
+    has_parameters, has_system, has_x, has_v, has_f, has_box = (cursor.flag() for _ in range(6))
+    cursor.require(has_parameters and has_system and atoms, "it lacks its atoms or its run parameters")
+    if cursor.version >= _PACKED_VERSION and generation >= _PACKED_GENERATION:
+        (size,) = cursor.take("q")
+        if 4 * size == cursor.file.size - cursor.at:
+            raise MpitempError(f"{path} is from a beta of GROMACS 2020.", "Make it anew with a release's gmx grompp.")
+        cursor.require(size <= cursor.file.size - cursor.at, "it is shorter than its header says")
+        cursor.packed = True
+    box = np.reshape(cursor.take("27r")[:9] if has_box else np.zeros(9), (3, 3))
+    cursor.skip("r", thermostats)
+    system = read_system(cursor, atoms)
+    x, v, _ = (cursor.skip("rrr", atoms) if held else None for held in (has_x, has_v, has_f))
+    parameters = read_parameters(cursor, system.groups)
+    cursor.file.close()
+    return Tpr(cursor.file, cursor.version, atoms, cursor.dtype("r"), box, system, x, v, parameters)

@@ -1,0 +1,194 @@
+"""The run parameters that bear on a temperature. The numbers in comparisons are versions of the format."""
+
+import re
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Mask
+from mpitemp.readers.tpr.cursor import Cursor
+from mpitemp.readers.tpr.system import Partition
+
+_INTEGRATORS = ("md", "steep", "cg", "bd", "sd2", "nm", "l-bfgs", "tpi", "tpic", "sd", "md-vv", "md-vv-avek", "mimic")
+_REMOVALS = ("linear", "angular", "none", "linear-acceleration-correction")
+_THERMOSTATS = ("no", "berendsen", "nose-hoover", "berendsen", "andersen", "andersen-massive", "v-rescale")
+_BAROSTATS = ("no", "berendsen", "parrinello-rahman", "isotropic", "mttk", "c-rescale")
+_PERIODIC = ("xyz", "no", "xy", "screw", "unset")
+_LAMBDAS, _MASS_LAMBDA = 7, 1
+_PULL_CONSTRAINT, _PULL_EXTERNAL = 1, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Named as in an .mdp file, where that has a name for them."""
+
+    pbc: str
+    integrator: str
+    init_step: int
+    nstcomm: int
+    comm_mode: str
+    nstvout: int
+    tinit: float
+    dt: float
+    tcoupl: str
+    nsttcouple: int
+    pcoupl: str
+    nstpcouple: int
+    tau_p: float
+    ref_p: float
+    compressibility: float
+    """The largest element, as is `ref_p`."""
+    mass_lambda: float
+    lambda_moves: bool
+    bd_fric: float
+    deform: bool
+    cos_acceleration: float
+    pull: bool
+    pull_constraints: tuple[tuple[int, ...], ...]
+    """For each, the atoms that share its cost: the first of each of its groups."""
+    nrdf: Floats
+    """For each coupling group, as are the next two."""
+    ref_t: Floats
+    tau_t: Floats
+    freezedim: Mask
+    """(freeze groups, 3)."""
+    accelerate: bool
+    nwall: int
+
+    @property
+    def is_dynamics(self) -> bool:
+        return self.integrator.startswith(("md", "sd", "bd", "mimic"))
+
+
+def read_parameters(cursor: Cursor, groups: dict[str, Partition]) -> Parameters:
+    found = _stepping(cursor)
+    _skip_forces(cursor)
+    found |= _coupling(cursor) | _free_energy(cursor)
+    cursor.skip("iibrrirri rrbiriiri")  # restraints, minimisers and constraint solvers
+    found["bd_fric"], _, *deform, found["cos_acceleration"] = cursor.take("rq 9r r")
+    found["deform"] = any(deform)
+    cursor.skip("4i4r")
+    if cursor.version < 106 and cursor.flag():  # AdResS
+        *_, tables, _, energy_groups, _ = cursor.take("i3rii3r irii")
+        cursor.skip("i", tables + energy_groups)
+    found |= _pulling(cursor, groups["coupling"].atoms) | _by_group(cursor, groups)
+    reals = [value for value in found.values() if isinstance(value, float)]
+    cursor.require(np.isfinite(reals).all(), "a run parameter is not a number")
+    parameters = Parameters(**found)
+    cursor.require(parameters.dt > 0 or not parameters.is_dynamics, "the time step is not positive")
+    return parameters
+
+
+def _choice(cursor: Cursor, names: tuple[str, ...]) -> str:
+    return names[int(cursor.indices(1, len(names))[0])]
+
+
+def _stepping(cursor: Cursor) -> dict[str, Any]:
+    found: dict[str, Any] = {"pbc": _choice(cursor, _PERIODIC)}
+    cursor.flag()
+    found["integrator"] = _choice(cursor, _INTEGRATORS)
+    _, found["init_step"], _ = cursor.take("qqi")
+    if cursor.version >= 122 and cursor.flag():  # multiple time steps
+        cursor.skip("ii", cursor.count())
+    cursor.skip("r" * (cursor.version >= 131) + "ir" * (cursor.version >= 129) + "5ir")
+    found["nstcomm"], found["comm_mode"] = cursor.count(), _choice(cursor, _REMOVALS)
+    cursor.skip("4i")
+    found["nstvout"], *_, found["tinit"], found["dt"] = cursor.take("4idd")
+    return found
+
+
+def _skip_forces(cursor: Cursor) -> None:
+    lists = "rrr" + "r" * (cursor.version >= 133) + "r" * (cursor.version < 108) + "i"
+    implicit_solvent = "iirri 5rir" * (cursor.version < 113)
+    cursor.skip(f"{lists} iirr iirr irrr {implicit_solvent} r4irriri")
+
+
+def _coupling(cursor: Cursor) -> dict[str, Any]:
+    cursor.flag()
+    found: dict[str, Any] = {"tcoupl": _choice(cursor, _THERMOSTATS)}
+    _, found["nsttcouple"] = cursor.take("bi")
+    found["pcoupl"] = _choice(cursor, _BAROSTATS)
+    _, found["nstpcouple"], found["tau_p"] = cursor.take("iir")
+    found["ref_p"], found["compressibility"] = max(cursor.take("9r")), max(cursor.take("9r"))
+    cursor.skip("i")
+    cursor.skip("6r", cursor.count() if cursor.version >= 135 else 1)
+    cursor.skip("r")
+    return found
+
+
+def _free_energy(cursor: Cursor) -> dict[str, Any]:
+    perturbed, state, start, rate = cursor.take("iidd")
+    states = cursor.count()
+    for component in range(_LAMBDAS if states else 0):
+        values = cursor.array("d", states)
+        cursor.skip("b", _LAMBDAS)
+        if component == _MASS_LAMBDA and start < 0 and 0 <= state < states:
+            start = float(values[state])
+    cursor.skip("rirrb iiiidi" + "irrr" * (cursor.version >= 125) + "i")
+    if cursor.flag():  # simulated tempering
+        cursor.skip(f"irr {states}r")
+    if expanded := cursor.flag():
+        counted = cursor.version >= 136
+        cursor.skip(f"{states * (3 if counted else 1)}r" + "b" * (states > 0 and not counted) + "7irb3i3rb4i2r")
+    return {"mass_lambda": max(start, 0.0) * bool(perturbed), "lambda_moves": bool(perturbed and (rate or expanded))}
+
+
+def _pulling(cursor: Cursor, atoms: int) -> dict[str, Any]:
+    version = cursor.version
+    # GROMACS 5.0 has one type for all coordinates, counted from 1.
+    shared_type = cursor.count() if version < 101 else cursor.flag()
+    if not shared_type:
+        return {"pull": False, "pull_constraints": ()}
+    group_count, coordinates = cursor.count(), cursor.count()
+    cursor.skip("4ir rrb" if version < 101 else "rrb" + "i" * (version < 109) + "bb")
+    cursor.skip("ii" + "b" * (version >= 114))
+    firsts = []
+    for _ in range(group_count):
+        firsts.append(cursor.indices(cursor.count(), atoms)[:1].tolist())
+        cursor.skip("r", cursor.count())
+        cursor.skip("i")
+    constraints = []
+    for _ in range(coordinates):
+        if version >= 107:
+            kind = cursor.count()
+            if version >= 110 and kind == _PULL_EXTERNAL:
+                cursor.text()
+            cursor.skip("i")
+            between = cursor.indices(cursor.count(), group_count)
+            cursor.skip("3i")
+        else:
+            between = cursor.indices(2, group_count)
+            kind = shared_type - 1 if version < 101 else cursor.take("5i")[0]
+        if version >= 124:
+            cursor.text()
+        cursor.skip("6r" + "b" * (version >= 101) + "4r")
+        if kind == _PULL_CONSTRAINT:
+            constraints.append(tuple(atom for group in between[:2] for atom in firsts[group]))
+    return {"pull": True, "pull_constraints": tuple(constraints)}
+
+
+def _by_group(cursor: Cursor, groups: dict[str, Partition]) -> dict[str, Any]:
+    """AWH, enforced rotation and IMD may come first. They are passed by looking for the numbers of groups."""
+    counts = [len(groups[kind].names) for kind in ("coupling", "acceleration", "freeze", "energy")]
+    coupled, accelerated, frozen, energies = counts
+    first, rest = struct.pack(">i", coupled), struct.pack(">3i", *counts[1:])
+    start, hits = cursor.at, []
+    tail = cursor.file.read(start, cursor.file.size)
+    for match in re.finditer(b"(?=%s\0\0..%s)" % (re.escape(first), re.escape(rest)), tail, re.DOTALL):
+        cursor.at = start + match.start() + 20
+        if cursor.size(f"{3 * coupled}r {3 * frozen}i") > cursor.file.size - cursor.at:
+            break
+        with np.errstate(invalid="ignore"):
+            nrdf, ref_t, tau_t = values = cursor.array("r", 3 * coupled).astype(np.float64).reshape(3, coupled)
+        axes = cursor.array("i", 3 * frozen).reshape(frozen, 3)
+        counted = ((nrdf == 0) | (nrdf > 1e-6)).all()
+        if np.isfinite(values).all() and counted and np.isin(axes, (0, 1)).all():
+            hits.append((cursor.at, {"nrdf": nrdf, "ref_t": ref_t, "tau_t": tau_t, "freezedim": axes == 1}))
+    cursor.require(hits, "the degrees of freedom are not among the run parameters")
+    cursor.at, found = max(hits, key=lambda hit: bool(hit[1]["nrdf"].any()))
+    accelerate = any(cursor.take(f"{3 * accelerated}r"))
+    cursor.skip("i", energies**2 + coupled)
+    cursor.skip("rr", sum(cursor.count() for _ in range(coupled)))  # annealing
+    return {**found, "accelerate": accelerate, "nwall": int(cursor.indices(1, 3)[0])}
