@@ -15,6 +15,8 @@ from mpitemp.readers.protocol import ReadOptions, TrajectoryInfo
 
 _SET_ASIDE = re.compile(r"\..*|#.*#|.*~|.*\.(bak(-\d+)?|checkpoint)")
 """Hidden files, and the backups that engines and editors leave."""
+_LAST_RESORT = (formats.MDANALYSIS, formats.TPR)
+"""What only MDAnalysis reads is slow to open, and is seldom more than one frame. A TPR is of a run not yet begun."""
 
 
 class Folder:
@@ -70,9 +72,8 @@ class Folder:
         runs: list[FoundRun] = [run for name in finders for run in part_of(name, "runs").find(self)]
         if all(run.single_frame for run in runs):
             taken = {path for run in runs for path in run.trajectory}
-            # What only MDAnalysis reads is slow to open, and is seldom more than one frame.
             for slow in (False, True):
-                paths = [path for path, format in self._formats.items() if (format is formats.MDANALYSIS) == slow]
+                paths = [path for path, format in self._formats.items() if (format in _LAST_RESORT) == slow]
                 found = [(path, held) for path in paths if path not in taken and (held := self.contents(path))]
                 # An engine that found restarts has already chosen among them.
                 found = [(path, held) for path, held in found if len(held.atoms) > 1 or not taken]
@@ -80,9 +81,7 @@ class Folder:
                 if runs:
                     break
         if not runs:
-            lacking = [
-                error for path, error in self.refusals.items() if self._formats.get(path) is not formats.MDANALYSIS
-            ]
+            lacking = [error for path, error in self.refusals.items() if self._formats.get(path) not in _LAST_RESORT]
             raise MpitempError(
                 f"{self.path} holds no trajectory with velocities.",
                 "\n  ".join(map(str, (lacking or list(self.refusals.values()))[:3]))

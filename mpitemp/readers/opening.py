@@ -84,6 +84,8 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
 
 def _open_one(path: Path, options: ReadOptions, reader: str) -> Reader:
     format = registry.format_of(path)
+    if reader == "mdanalysis" and format is registry.TPR:
+        format = registry.MDANALYSIS
     if reader == "mdanalysis" and format is not registry.MDANALYSIS:
         from mpitemp.readers.mdanalysis.cross_check import open_file
 

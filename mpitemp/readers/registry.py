@@ -89,6 +89,14 @@ TRR = Format(
     provides="velocities, positions, boxes and units",
     shards="rows",
 )
+TPR = Format(
+    "TPR",
+    lambda head: mdanalysis_name(head) == "TPR",
+    "tpr.reader",
+    writers="GROMACS's grompp, in single or double precision",
+    provides="the starting velocities, positions and box",
+    shards="rows",
+)
 NETCDF = Format(
     "AMBER NetCDF",
     lambda head: head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")),
@@ -152,7 +160,7 @@ MDANALYSIS = Format(
     "others, through MDAnalysis",
     lambda head: mdanalysis_name(head) is not None,
     "mdanalysis.other_formats",
-    writers="GROMACS (GRO, TPR, TNG, XTC), Desmond, NAMD restarts and more",
+    writers="GROMACS (GRO, TNG, XTC), Desmond, NAMD restarts and more",
     provides="velocities or positions, and boxes, in single precision",
     shards="rows, but every rank reads the whole frame",
 )
@@ -169,6 +177,7 @@ FORMATS: tuple[Format, ...] = (
     HDF5,
     DCD,
     TRR,
+    TPR,
     NETCDF,
     GSD,
     STATE,

@@ -12,7 +12,7 @@ from mpitemp.readers.files.filesets import expand
 SAMPLES = {
     "TRR": (DATA / "gromacs/rigid.trr").read_bytes(),
     "GRO through MDAnalysis": (DATA / "gromacs/flexible.gro").read_bytes(),
-    "TPR through MDAnalysis": (DATA / "gromacs/rigid.tpr").read_bytes(),
+    "TPR": (DATA / "gromacs/rigid.tpr").read_bytes(),
     "AMBER NetCDF": (DATA / "netcdf/cdf5.nc").read_bytes(),
     "DCD": dcd_bytes(noise(1, 3)),
     "LAMMPS text dump": dump_text([0], noise(1, 3)),

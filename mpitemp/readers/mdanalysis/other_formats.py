@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError
 from mpitemp.quiet import complaint, quietly
 from mpitemp.readers import messages, registry
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
@@ -17,6 +17,7 @@ from mpitemp.readers.mdanalysis.handle import Handle
 from mpitemp.readers.mdanalysis.not_trajectories import inflated, refuse_if_known
 from mpitemp.readers.mdanalysis.reader import MdanalysisReader
 from mpitemp.readers.protocol import Field, Reader, ReadOptions, TrajectoryInfo
+from mpitemp.readers.tpr.reader import warn_of_starting_velocities
 from mpitemp.readers.trr_index import unwrapped_steps
 from mpitemp.units import ANGSTROM, PICOSECOND
 
@@ -75,11 +76,7 @@ def open_file(path: Path, options: ReadOptions) -> Reader:
         listing = _list_xtc(handle, reader) if format == "XTC" else _list_frames(handle, reader, options)
         units, count = _units(reader), reader.n_atoms
     if format == "TPR" and not options.positions_only:
-        warn(
-            f"{path} holds only the starting velocities. If gen-vel made them they are not yet constrained, and read "
-            "too high under --constraints.",
-            "For the run's temperature, give its TRR file.",
-        )
+        warn_of_starting_velocities(path)
     frames = np.flatnonzero(listing.readable)
     contents = TrajectoryInfo(
         name=str(path),
