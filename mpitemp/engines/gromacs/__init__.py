@@ -1,12 +1,63 @@
-"""GROMACS."""
+"""GROMACS: its run input (TPR), energy (EDR) and index files."""
 
+import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
+from mpitemp.model.topology import Topology
 
-TOPOLOGIES = ()
-ADVICE = Advice("GROMACS")
+_GROMPP = "the TPR file that gmx grompp made from it"
+UNREAD = {
+    "text topology": f"Give --top or --replay {_GROMPP}.",
+    "parameter file": f"Give --top or --replay {_GROMPP}.",
+    "log": "Give --replay the run's TPR and EDR files, which hold the same and more.",
+    "checkpoint": "For its velocities, make a TRR of it: gmx trjconv -f state.cpt -s topol.tpr -o last.trr.",
+}
+"""Files that mpitemp knows only to name them, and what to give in their place."""
+ONLY_REPLAYED = ("energy file", "index file")
+TOPOLOGIES = ("run input file",)
+ADVICE = Advice(
+    "GROMACS",
+    other_field="GROMACS stores no {field}. If it is a property of the atoms, give the run's TPR with --top.",
+    positions="Set nstxout, or nstxout-compressed, to nstvout in the .mdp file",
+    masses="Add --top or --replay with the run's TPR file, or give the run's folder.",
+    replay="Give --replay the run's EDR file too, or give the run's folder.",
+    output="energy file",
+    report="It holds the temperatures of the system, which is thermo_temp, and of each of tc-grps.",
+    constraints="leave out --constraints, and the TPR gives the run's own",
+    digits="Write positions to the TRR, with nstxout.",
+)
+_MAGIC = {(-55555).to_bytes(4, signed=True): "energy file", (171817).to_bytes(4): "checkpoint"}
+_TEXTS = {
+    "run input file": r"\A\0\0\0(?s:.)\0\0\0(?s:.)VERSION",
+    "log": r"\A(?s:.{0,400}):-\) +GROMACS",
+    "text topology": r'^[ \t]*(\[ *(defaults|atomtypes|moleculetype) *\]|#include +".*\.itp")',
+    "index file": r"\A([ \t]*(;.*)?\n)*[ \t]*\[[^\]\n,]*\].*\n([ \t]*(;.*|\[.*)?\n)*[ \t]*\d+(\s|\Z)",
+    "parameter file": r"^[ \t]*integrator[ \t]*=[ \t]*(md|md-vv|md-vv-avek|sd|bd|steep|cg|l-bfgs)[ \t]*(;|$)",
+}
 
 
 def recognises(path: Path, start: str) -> str | None:
-    return None
+    try:
+        with path.open("rb") as file:
+            kind = _MAGIC.get(file.read(4))
+    except OSError:
+        return None
+    kind = kind or next((kind for kind, mark in _TEXTS.items() if re.search(mark, start, re.MULTILINE)), None)
+    if path.suffix == ".itp":  # MDAnalysis reads one as a topology.
+        return None
+    if path.suffix == ".top" and re.search(r"#include|\[\s*(moleculetype|system)\s*\]", start):
+        return "text topology"
+    return kind or ("parameter file" if path.suffix == ".mdp" else None)
+
+
+def topology(path: Path, atom_style: str | None) -> Topology:
+    from mpitemp.engines.gromacs.atoms import topology_of
+    from mpitemp.readers.tpr.file import read_tpr
+
+    if tpr := read_tpr(path):
+        return topology_of(tpr)
+    from mpitemp.engines.mdanalysis import read_with_mdanalysis
+    from mpitemp.textfile import start_of
+
+    return read_with_mdanalysis(path, start_of(path))

@@ -58,3 +58,4 @@ simulate rigid gmx "nstxout = 10"
 simulate double gmx_d "define = -DFLEXIBLE
 nstxout = 20"
 cp flexible.tpr flexible.xtc flexible.gro rigid.tpr "$here"
+cp start.tpr "$here/em.tpr"

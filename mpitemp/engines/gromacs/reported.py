@@ -1,0 +1,87 @@
+"""What --verify compares with: the EDR's temperatures and kinetic energy, and the count that those two imply."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.engines.gromacs.integrators import obstacle_of, slack
+from mpitemp.errors import MpitempError
+from mpitemp.model.reported import Reported
+from mpitemp.readers import registry as formats
+from mpitemp.readers.tpr.file import Tpr
+from mpitemp.units import MOLECULAR
+
+_TEMPERATURE, _ENERGY, _PRESSURE, _GROUP = "Temperature", "Kinetic En.", "Pressure", "T-"
+_OLD_CONSTANT = 2e-7
+"""How far Boltzmann's constant in GROMACS 5.0 is from today's."""
+_ANCIENT_CONSTANT = 6e-6
+"""The same before 5.0."""
+_MOST_IN_ONE_THREAD = 1e6
+
+
+def reported(paths: Sequence[Path], tpr: Tpr | None, trajectory: Sequence[Path]) -> list[Reported]:
+    if not paths:
+        return []
+    if tpr and (obstacle := obstacle_of(tpr)):
+        raise MpitempError(*obstacle)
+    steps, columns, epsilon = _joined(paths)
+    source = paths[0].name if len(paths) == 1 else "the energy files"
+    temperature, energy = columns[_TEMPERATURE], columns[_ENERGY]
+    with np.errstate(all="ignore"):
+        count = np.where(temperature > 0, 2 * energy / (MOLECULAR.boltzmann * temperature), np.nan)
+    total = float(tpr.parameters.nrdf.sum()) if tpr else float(np.nanmax(count, initial=1))
+    rounding = 8 * epsilon + (_OLD_CONSTANT if tpr else _ANCIENT_CONSTANT)
+
+    def error(nrdf: float) -> Floats:
+        # mdrun adds up the atoms' energies in its own precision, and a long sum loses the smallest of them.
+        atoms = min(nrdf / 2, _MOST_IN_ONE_THREAD)
+        summing = epsilon * math.sqrt(atoms) / 2 + (epsilon * atoms) ** 1.5 / 50
+        changed = slack(tpr, steps, nrdf, columns.get(_PRESSURE)) if tpr else np.zeros(len(steps))
+        return changed + float(rounding + summing)
+
+    series: list[tuple[str, str, Any, Floats, Floats | float]] = [
+        (_TEMPERATURE, "thermo_temp", "temperature", temperature, error(total)),
+        (_ENERGY, "thermo_temp", "kinetic energy", energy, error(total)),
+        ("2 KE / k T", "thermo_temp", "degrees of freedom", count, rounding),
+    ]
+    for name, nrdf in zip(tpr.system.groups["coupling"].names, tpr.parameters.nrdf, strict=True) if tpr else ():
+        if _GROUP + name in columns:
+            series.append((_GROUP + name, name, "temperature", columns[_GROUP + name], error(nrdf)))
+    row = _row_of_structure(trajectory, steps)
+    found = (
+        Reported(source, title, compute, quantity, values, np.abs(values) * relative, steps, physical=True)
+        for title, compute, quantity, values, relative in series
+    )
+    return [each if row is None else replace(each.at(row), steps=None) for each in found]
+
+
+def _joined(paths: Sequence[Path]) -> tuple[Ints, dict[str, Floats], float]:
+    """The parts of a run, and the precision of the coarsest."""
+    from mpitemp.engines.gromacs.energies import read_energies
+
+    parts = [read_energies(path, (_TEMPERATURE, _ENERGY, _PRESSURE, _GROUP)) for path in paths]
+    for path, part in zip(paths, parts, strict=True):
+        if not {_TEMPERATURE, _ENERGY} <= part.columns.keys():
+            raise MpitempError(f"{path} holds no temperatures.", "Give --replay the EDR file of a run of dynamics.")
+    shared = [name for name in parts[0].columns if all(name in part.columns for part in parts)]
+    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in shared}
+    epsilon = float(np.finfo(f"f{min(part.width for part in parts)}").eps)
+    return np.concatenate([part.steps for part in parts]), columns, epsilon
+
+
+def _row_of_structure(trajectory: Sequence[Path], steps: Ints) -> Ints | None:
+    """A GRO file is of the last step, unless gmx trjconv has written another in its title."""
+    if len(trajectory) != 1 or not trajectory[0].is_file():
+        return None
+    head = formats.read_head(trajectory[0])
+    if formats.mdanalysis_name(head) != "GRO":
+        return None
+    titled = re.match(rb".* step= *(\d{1,18})", head)
+    rows = np.flatnonzero(steps == (int(titled[1]) if titled else steps[-1:]))
+    return rows[-1:] if len(rows) else None
