@@ -1,7 +1,6 @@
 """The engines, and which of them a file belongs to. docs/architecture.md says what an engine's folder holds."""
 
 import importlib
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -92,7 +91,19 @@ def _replayed(path: Path) -> RunFile:
             "--replay takes a LAMMPS log or script; a TPR, EDR or index file; mdout or prmtop; OpenMM's XML files or\n"
             "  StateDataReporter's output; CP2K's .ener or input; or ASE's log.",
         )
+    _refuse_if_misplaced(file, replayed=True)
     return file
+
+
+def _refuse_if_misplaced(file: RunFile | None, replayed: bool = False) -> None:
+    """An engine may list kinds of file that are never read, or only by --replay, so that they can be named."""
+    if file is None:
+        return
+    remedies = dict(getattr(part_of(file.engine), "UNREAD", {}))
+    if not replayed:
+        remedies |= dict.fromkeys(getattr(part_of(file.engine), "ONLY_REPLAYED", ()), "Give it with --replay.")
+    if file.kind in remedies:
+        raise MpitempError(f"{file.path} is a {advice_of(file.engine).engine} {file.kind}.", remedies[file.kind])
 
 
 def _speaking_for_themselves(trajectory: Sequence[Path], top: Path | None) -> list[RunFile]:
@@ -104,6 +115,7 @@ def _speaking_for_themselves(trajectory: Sequence[Path], top: Path | None) -> li
         file = identify(trajectory[0]) if trajectory and trajectory[0].is_file() else None
     except MpitempError:  # Its reader will say what is wrong.
         file = None
+    _refuse_if_misplaced(file)
     return [*files, file] if file and file.kind == SELF_DESCRIBING else files
 
 
@@ -115,8 +127,7 @@ def load_topology(path: Path, *, atom_style: str | None = None) -> Topology:
     if file and file.kind in part_of(file.engine).TOPOLOGIES:
         topology: Topology = part_of(file.engine).topology(path, atom_style)
         return topology
-    if path.suffix == ".top" and re.search(r"#include|\[\s*(moleculetype|system)\s*\]", start):
-        raise MpitempError(f"{path} is a GROMACS text topology.", "Give --top the TPR file that grompp made from it.")
+    _refuse_if_misplaced(file)
     from mpitemp.engines.mdanalysis import read_with_mdanalysis
 
     return read_with_mdanalysis(path, start)
