@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::mpitemp.MpitempWarning")
 
 GROMACS = DATA / "gromacs"
 TRR, TPR = GROMACS / "rigid.trr", GROMACS / "rigid.tpr"
+UNSTATED = GROMACS / "em.tpr"  # A minimisation's, which does not say what the run constrained.
 REPORTED = np.loadtxt(GROMACS / "rigid.txt")[:, 1]
 SPECIES = {"O": "name OW", "H": "name HW*"}
 EVERYWHERE = spec.TempRegion("T", region=spec.Block())
@@ -25,14 +26,14 @@ def test_the_hint_shows_the_temperature_that_gromacs_reported():
     mean = REPORTED.mean()
     expected = f"thermo_temp reads {mean * 117 / 177:.1f} K; it would be {mean:.1f} K with --constraints water."
     with pytest.warns(MpitempWarning, match=re.escape(expected)):
-        mpitemp.run(TRR, top=TPR)
-    assert mpitemp.run(TRR, top=TPR, constraints="none")["thermo_temp"].dof[0] == 177
+        mpitemp.run(TRR, top=UNSTATED)
+    assert mpitemp.run(TRR, top=UNSTATED, constraints="none")["thermo_temp"].dof[0] == 177
 
 
 @pytest.mark.parametrize("options", [{"local_dof": True}, {"computes": EVERYWHERE}, {"computes": BY_TYPE}])
 def test_the_hint_is_given_whatever_the_count(options):
     with pytest.warns(MpitempWarning, match="the topology has water"):
-        mpitemp.run(TRR, top=TPR, **options)
+        mpitemp.run(TRR, top=UNSTATED, **options)
 
 
 @pytest.mark.parametrize(("compute", "extra"), [(EVERYWHERE, 3), (BY_TYPE, 0)])
@@ -109,7 +110,7 @@ def test_info_itemises_the_count(compute, count):
 
 def test_info_on_the_files_and_the_split():
     with pytest.warns(MpitempWarning, match="no constraints were given"):
-        text = mpitemp.info(TRR, top=TPR, ranks=4, split="atoms")
+        text = mpitemp.info(TRR, top=UNSTATED, ranks=4, split="atoms")
     for line in ("frames      5 with velocities, steps 0 to 40", "atoms       60", "units       md: K, kJ/mol, ps, nm"):
         assert line in text.splitlines()
     assert "The topology suggests --constraints water." in text
