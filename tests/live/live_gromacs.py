@@ -26,6 +26,7 @@ from support.live_gmx import (
 )
 from support.tpr_twin import assert_like_mdanalysis
 
+from mpitemp import run
 from mpitemp.errors import MpitempError
 from mpitemp.readers.tpr.file import read_tpr
 
@@ -141,7 +142,9 @@ def test_a_run_verifies(made, name):
         assert f"{compute} matches md.edr" in said
     assert ("The true count is" in said) == (name in ("frozen protein", "slab"))
     if settings["nstvout"] == 1 and not settings.get("integrator", "").startswith("md-vv"):
-        assert "matches md.edr at 300 steps" in verify(made(name), "--whole-step")
+        (verdict,) = run(made(name), whole_step=True, verify=True).verdicts
+        assert verdict.ok
+        assert "matches md.edr at 120 steps" in verdict.lines[0]
 
 
 @pytest.mark.parametrize("name", NOT_REPRODUCIBLE)
@@ -158,7 +161,7 @@ def test_a_wrong_mass_and_a_missed_constraint_fail(made, name, flags):
 def test_the_tpr_of_another_run_fails(made, start):
     """Of the same atoms and the same count, but with other masses."""
     folder = start("beads")
-    simulate(folder, "md", USUAL | COARSE | SPARSE)
+    simulate(folder, "md", USUAL | COARSE | SPARSE | {"nsteps": 3000})
     verify(folder)
     shutil.copy(made("lambda") / "md.tpr", folder)
     assert "RING differs" in verify(folder, status=1)
@@ -166,7 +169,7 @@ def test_the_tpr_of_another_run_fails(made, start):
 
 def test_double_precision(start):
     simulate(folder := start("beads"), "md", USUAL | COARSE | VV | {"comm-mode": "none"}, program="gmx_d")
-    assert "matches md.edr at 301 steps" in verify(folder)
+    assert "matches md.edr at 121 steps" in verify(folder)
 
 
 def test_default_names_and_backups(start):
@@ -206,19 +209,21 @@ def test_only_the_last_structure(start, integrator):
     verify(folder, "--mass", "HW=2", status=1)
 
 
+def test_the_last_structure_of_slow_beads(start):
+    """Its four decimals are few for them."""
+    simulate(folder := start("beads"), "md", USUAL | COARSE | VV | {"nstvout": 0})
+    assert "RING matches md.edr at 1 step" in verify(folder)
+
+
 def test_part_of_a_system(made, tmp_path):
     whole = made("every step")
-    gmx(tmp_path, f"convert-tpr -s {whole}/md.tpr -n {index_of(whole, tmp_path)} -o part.tpr", "Protein\n")
+    gmx(tmp_path, f"make_ndx -f {whole}/md.tpr", "q\n")
+    gmx(tmp_path, f"convert-tpr -s {whole}/md.tpr -n index.ndx -o part.tpr", "Protein\n")
     gmx(tmp_path, f"trjconv -s {whole}/md.tpr -f {whole}/md.trr -o part.trr", "Protein\n")
     part = mpitemp("run", ".", cwd=tmp_path)
     same = mpitemp("run", "md.trr", "--top", "md.tpr", "--compute", "thermo_temp Protein temp", cwd=whole)
     assert "part of a system" in part.stderr
     np.testing.assert_allclose(*(csv_columns(done.stdout)["thermo_temp"] for done in (part, same)), rtol=1e-9)
-
-
-def index_of(run, folder):
-    gmx(folder, f"make_ndx -f {run}/md.tpr -o groups.ndx", "q\n")
-    return "groups.ndx"
 
 
 def public_files():

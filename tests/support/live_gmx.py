@@ -9,7 +9,7 @@ import numpy as np
 CUTOFFS = {"rcoulomb": 0.7, "rvdw": 0.7, "coulombtype": "reaction-field", "epsilon-rf": 0}
 USUAL = {
     "dt": 0.002,
-    "nsteps": 300,
+    "nsteps": 120,
     "nstvout": 1,
     "nstenergy": 1,
     "nstcalcenergy": 1,

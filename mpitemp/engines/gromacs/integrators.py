@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints
+from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.model.simulation import HalfStep
 from mpitemp.readers.tpr.file import Tpr
 from mpitemp.readers.tpr.parameters import Parameters
@@ -97,13 +97,21 @@ def slack(tpr: Tpr, steps: Ints, nrdf: float, pressures: Floats | None) -> Float
     """How far a temperature may be off, as a fraction, at steps where mdrun changes velocities after summing them."""
     run = tpr.parameters
     leaps = not run.integrator.startswith("md-vv")
+    # Leap-frog stores the changed velocities a step later. The step itself feels them only through --whole-step.
+    paired = (run.nstvout == 1) | (steps == steps.max(initial=0) - 1)
+
+    def changed(every: int) -> Mask:
+        phase = steps % every
+        rows: Mask = ((phase == 0) & paired) | (phase == 1 % every) if leaps else phase == 0
+        return rows
+
     allowed = np.zeros(len(steps))
     if run.nstcomm and run.comm_mode != "none":
         removals = len(tpr.system.groups["removal"].names) * (2 if run.comm_mode == "angular" else 1)
         drift = np.where(steps <= run.init_step + max(run.nstcomm - 1, 1), 1.0, _drift(tpr))
-        allowed += (steps % run.nstcomm <= leaps) * _DRIFT * removals * drift / max(nrdf, 1)
+        allowed += changed(run.nstcomm) * _DRIFT * removals * drift / max(nrdf, 1)
     if run.pcoupl == "c-rescale" and leaps and run.nstpcouple > 0 and run.tau_p > 0:
-        allowed += (steps % run.nstpcouple <= 1) * _rescaling(tpr, pressures)
+        allowed += changed(run.nstpcouple) * _rescaling(tpr, pressures)
     return allowed
 
 

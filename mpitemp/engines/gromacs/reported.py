@@ -37,13 +37,15 @@ def reported(paths: Sequence[Path], tpr: Tpr | None, trajectory: Sequence[Path])
         count = np.where(temperature > 0, 2 * energy / (MOLECULAR.boltzmann * temperature), np.nan)
     total = float(tpr.parameters.nrdf.sum()) if tpr else float(np.nanmax(count, initial=1))
     rounding = 8 * epsilon + (_OLD_CONSTANT if tpr else _ANCIENT_CONSTANT)
+    row = _row_of_structure(trajectory, steps)
+    printing = 0.0 if row is None or tpr is None else _printing(tpr, float(temperature[row[0]]))
 
     def error(nrdf: float) -> Floats:
         # mdrun adds up the atoms' energies in its own precision, and a long sum loses the smallest of them.
         atoms = min(nrdf / 2, _MOST_IN_ONE_THREAD)
         summing = epsilon * math.sqrt(atoms) / 2 + (epsilon * atoms) ** 1.5 / 50
         changed = slack(tpr, steps, nrdf, columns.get(_PRESSURE)) if tpr else np.zeros(len(steps))
-        return changed + float(rounding + summing)
+        return changed + float(rounding + summing + printing / math.sqrt(max(nrdf, 1)))
 
     series: list[tuple[str, str, Any, Floats, Floats | float]] = [
         (_TEMPERATURE, "thermo_temp", "temperature", temperature, error(total)),
@@ -53,7 +55,6 @@ def reported(paths: Sequence[Path], tpr: Tpr | None, trajectory: Sequence[Path])
     for name, nrdf in zip(tpr.system.groups["coupling"].names, tpr.parameters.nrdf, strict=True) if tpr else ():
         if _GROUP + name in columns:
             series.append((_GROUP + name, name, "temperature", columns[_GROUP + name], error(nrdf)))
-    row = _row_of_structure(trajectory, steps)
     found = (
         Reported(source, title, compute, quantity, values, np.abs(values) * relative, steps, physical=True)
         for title, compute, quantity, values, relative in series
@@ -85,3 +86,10 @@ def _row_of_structure(trajectory: Sequence[Path], steps: Ints) -> Ints | None:
     titled = re.match(rb".* step= *(\d{1,18})", head)
     rows = np.flatnonzero(steps == (int(titled[1]) if titled else steps[-1:]))
     return rows[-1:] if len(rows) else None
+
+
+def _printing(tpr: Tpr, temperature: float) -> float:
+    """Five deviations of what a GRO file's four decimals do to a temperature, times the root of the freedom."""
+    heaviest = max(species.masses.max(initial=0) for species, _ in tpr.system.blocks)
+    slowness = math.sqrt(heaviest / (MOLECULAR.boltzmann * temperature)) if temperature > 0 else 0.0
+    return 5 * 2 * 1e-4 / math.sqrt(12) * slowness
