@@ -56,7 +56,7 @@ W 1
 POL 1
 [ atoms ]
 1 W 1 POL P 1 1
-2 S 1 POL S 1 -1
+2 S 1 POL S 1 -1 5
 [ polarization ]
 1 2 1 0.001
 [ exclusions ]
@@ -70,7 +70,7 @@ RESTRAINTS = "[ intermolecular_interactions ]\n[ bonds ]\n1 6 6 0.6 100\n[ angle
 
 def gmx(folder, command, stdin="", program="gmx"):
     done = subprocess.run(
-        [program, "-quiet", *command.split()],
+        [program, "-quiet", "-nice", "0", *command.split()],
         cwd=folder,
         input=stdin,
         capture_output=True,
