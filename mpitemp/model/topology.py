@@ -83,7 +83,7 @@ class _OnDemand:
         values: Floats | None = vars(topology)[self._name]
         return values
 
-    def __set__(self, topology: object, values: Floats | Callable[[], Floats] | None) -> None:
+    def __set__(self, topology: object, values: Floats | Callable[[], Floats | None] | None) -> None:
         vars(topology)[self._name] = values
 
 

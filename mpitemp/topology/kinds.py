@@ -61,8 +61,9 @@ class Kinds:
         if listed:
             return cls(len(topology), topology.only(kept), rows, tuple(reduced))
         blocks = tuple((molecule, repeat.kept) for (molecule, _), repeat in zip(topology.blocks, repeats, strict=True))
-        arrays = {name: getattr(topology, name) for name in ("own_ids", "positions", "images", "resnums")}
+        arrays = {name: getattr(topology, name) for name in ("own_ids", "images", "resnums")}
         arrays = {name: values[rows] for name, values in arrays.items() if values is not None}
+        arrays["positions"] = lambda: None if topology.positions is None else topology.positions[rows]
         return cls(len(topology), replace(topology, blocks=blocks, selector=None, **arrays), rows, tuple(reduced))
 
     def repeat(self, values: Array) -> bool:
