@@ -243,7 +243,7 @@ def test_the_reader_agrees_with_mdanalysis_and_gmx_dump():
             assert_like_mdanalysis(path)
             read += 1
             with subprocess.Popen(
-                ["gmx", "-nice", "0", "dump", "-s", path], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+                ["gmx", "dump", "-nice", "0", "-s", path], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
             ) as dump:
                 nrdf = next((line.split()[1:] for line in dump.stdout if b"nrdf:" in line), None)
             if nrdf:  # An older gmx cannot read a newer file.

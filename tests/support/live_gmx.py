@@ -70,7 +70,7 @@ RESTRAINTS = "[ intermolecular_interactions ]\n[ bonds ]\n1 6 6 0.6 100\n[ angle
 
 def gmx(folder, command, stdin="", program="gmx"):
     done = subprocess.run(
-        [program, "-quiet", "-nice", "0", *command.split()],
+        [program, "-quiet", *command.split(), "-nice", "0"],
         cwd=folder,
         input=stdin,
         capture_output=True,
