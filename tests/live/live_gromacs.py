@@ -98,6 +98,7 @@ RUNS = {
     "accelerate": ("beads", COARSE | {"acc-grps": "RING", "accelerate": "0.1 0 0", "comm-mode": "none"}),
 }
 NOT_REPRODUCIBLE = {
+    "shells that have a mass": ("shells", ONE_GROUP | {"dt": 0.01, "define": "-DHEAVY"}),
     "bd-fric gives virtual sites": ("beads", COARSE | {"integrator": "bd", "dt": 0.002, "bd-fric": 3000}),
     "cos-acceleration": ("beads", COARSE | {"cos-acceleration": 0.1}),
     "lambda changes": ("beads", COARSE | FREE_ENERGY | {"init-lambda": 0, "delta-lambda": 0.003}),
@@ -250,4 +251,4 @@ def test_the_reader_agrees_with_mdanalysis_and_gmx_dump():
                 assert tpr.parameters.nrdf == pytest.approx(np.array(nrdf, float), rel=5e-6), path
                 dumped += 1
     assert read >= 47
-    assert dumped >= 30
+    assert dumped >= 29  # those up to GROMACS 2022

@@ -56,7 +56,11 @@ W 1
 POL 1
 [ atoms ]
 1 W 1 POL P 1 1
+#ifdef HEAVY
 2 S 1 POL S 1 -1 5
+#else
+2 S 1 POL S 1 -1
+#endif
 [ polarization ]
 1 2 1 0.001
 [ exclusions ]

@@ -22,7 +22,7 @@ def assert_like_mdanalysis(path):
     assert np.array_equal(ours.resids, theirs.resids + 1)
     assert pairs_of(ours) == pairs_of(theirs)
     if not tpr.parameters.mass_lambda:
-        # A shell may be given a mass, which mdrun does not use.
+        # A shell has no freedom, and so no mass here.
         real = np.concatenate([np.tile(species.real, count) for species, count in tpr.system.blocks])
         np.testing.assert_allclose(ours.masses, theirs.masses * real, rtol=1e-7)
     np.testing.assert_allclose(ours.positions, theirs.positions, rtol=3e-7)

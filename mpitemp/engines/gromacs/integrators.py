@@ -47,9 +47,11 @@ def obstacle_of(tpr: Tpr) -> tuple[str, str] | None:
             f"lambda changes during the run of {name}, and the masses with it. Here they stay as they began.",
             "Only groups without perturbed masses have the run's temperature.",
         )
-    if run.integrator == "bd" and run.bd_fric > 0 and not all(species.real.all() for species in used):
+    by_friction = run.integrator == "bd" and run.bd_fric > 0
+    if any((~species.real & (by_friction | (species.masses > 0))).any() for species in used):
+        cause = "bd-fric gives virtual sites and shells" if by_friction else "shells that have a mass get"
         return (
-            f"in the run of {name}, bd-fric gives virtual sites and shells kinetic energy, but no freedom.",
+            f"in the run of {name}, {cause} kinetic energy, but no freedom.",
             "Here they have neither, so this temperature is the true one and GROMACS's is higher.",
         )
     return None
