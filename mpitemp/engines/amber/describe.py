@@ -11,6 +11,7 @@ from mpitemp.engines.amber.prmtop import atoms_in
 from mpitemp.engines.amber.reported import KILOJOULES, friction_factor, half_step_of, reported_by
 from mpitemp.engines.registry import RunFile
 from mpitemp.errors import MpitempError, warn
+from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation, Stage
 from mpitemp.readers import registry as formats
@@ -61,7 +62,14 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         topology=lambda: topology,
         topology_file=prmtop,
         reported=partial(_refuse, obstacle) if obstacle else partial(reported_by, mdouts, synchronous, as_text),
+        conditions=lambda _: _conditions(mdouts),
     )
+
+
+def _conditions(mdouts: Sequence[Mdout]) -> Conditions:
+    """With nmropt, weights may change the target."""
+    targets = {None if each.whole("nmropt") or each.whole("ntt") in (9, 10) else each.real("temp0") for each in mdouts}
+    return held_at(targets.pop() if len(targets) == 1 else None, all(each.whole("ntt") for each in mdouts))
 
 
 def _check_alike(mdouts: Sequence[Mdout]) -> None:

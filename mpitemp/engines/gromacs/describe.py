@@ -10,7 +10,7 @@ import numpy as np
 from mpitemp.arrays import Mask
 from mpitemp.engines.gromacs.atoms import topology_of
 from mpitemp.engines.gromacs.index import index_groups
-from mpitemp.engines.gromacs.integrators import half_step_of, obstacle_of
+from mpitemp.engines.gromacs.integrators import conditions_of, half_step_of, obstacle_of
 from mpitemp.engines.gromacs.reported import reported
 from mpitemp.engines.registry import RunFile
 from mpitemp.errors import MpitempError, note, warn
@@ -89,6 +89,7 @@ def _of_run(simulation: Simulation, tpr: Tpr) -> Simulation:
         stages=(Stage(tuple(computes), groups, counting=counting, timestep=run.dt, start_time=run.tinit),),
         states=frozenset({"constraints", "frozen atoms", "half steps"}),
         half_step=half_step_of(tpr),
+        conditions=lambda _: conditions_of(tpr, [each.group for each in computes[1:]] or ["all"]),
     )
 
 

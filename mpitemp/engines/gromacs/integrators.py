@@ -8,10 +8,12 @@ import math
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.model.conditions import Bath, Conditions
 from mpitemp.model.simulation import HalfStep
 from mpitemp.readers.tpr.file import Tpr
 from mpitemp.readers.tpr.parameters import Parameters
 from mpitemp.readers.tpr.system import Species
+from mpitemp.spec.computes import Compute, TempDeform, ViscosityCos
 from mpitemp.units import MOLECULAR
 
 _FLEXIBLE_HYDROGEN, _ATOMS = 1600.0, 250.0
@@ -55,6 +57,19 @@ def obstacle_of(tpr: Tpr) -> tuple[str, str] | None:
             "Here they have neither, so this temperature is the true one and GROMACS's is higher.",
         )
     return None
+
+
+def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
+    run = tpr.parameters
+    coupled = run.tcoupl != "no" or not run.integrator.startswith(("md", "mimic"))
+    baths = tuple(
+        Bath(None if run.annealing else float(f"{target:.6g}"), group)
+        for group, target, time, count in zip(coupling_groups, run.ref_t, run.tau_t, run.nrdf, strict=True)
+        if coupled and count > 0 and (time > 0 or run.integrator == "bd")
+    )
+    flows: list[Compute] = [ViscosityCos("flow")] * (run.cos_acceleration != 0)
+    flows += [TempDeform("flow")] * (run.deform and tpr.version >= _GROMACS_2024)
+    return Conditions(baths, tuple(flows))
 
 
 def half_step_of(tpr: Tpr) -> HalfStep | None:

@@ -15,6 +15,7 @@ from mpitemp.engines.openmm.log import read_logs
 from mpitemp.engines.openmm.system import OpenmmSystem, read_system
 from mpitemp.engines.registry import RunFile
 from mpitemp.errors import MpitempError, note
+from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
 from mpitemp.model.simulation import Counting, Fact, HalfStep, Simulation, Stage
 from mpitemp.readers import registry as formats
@@ -77,7 +78,14 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         half_step=half_step,
         topology=system.topology if system else None,
         reported=partial(_reported, " and ".join(map(str, logs)), table, tolerance),
+        conditions=lambda _: _conditions(integrator, system),
     )
+
+
+def _conditions(integrator: Integrator, system: OpenmmSystem | None) -> Conditions:
+    if integrator.target:
+        return held_at(integrator.target)
+    return held_at(None, system.collides) if system and integrator.leapfrog else Conditions()
 
 
 def _one_system(paths: Sequence[Path]) -> OpenmmSystem | None:

@@ -26,6 +26,8 @@ class Integrator:
     """In ps, if it is fixed."""
     leapfrog: bool = False
     """It is plain Verlet, whose next velocities are the stored ones moved on by a whole step."""
+    target: float | None = None
+    """Its thermostat's temperature."""
 
 
 def read_integrator(path: Path, version: str) -> Integrator:
@@ -57,4 +59,5 @@ def _described(tag: dict[str, str], version: str) -> Integrator:
     elif tag.get("hasSubsystemThermostats", "0") != "0":
         shifted = None
     fixed = 0 < step < math.inf and not kind.startswith("Variable")
-    return Integrator(shifted, kind in ("DrudeLangevin", "DrudeNoseHoover"), step if fixed else None, kind == "Verlet")
+    merges, target = kind in ("DrudeLangevin", "DrudeNoseHoover"), float(tag.get("temperature", 0))
+    return Integrator(shifted, merges, step if fixed else None, kind == "Verlet", target if 0 < target < math.inf else None)

@@ -55,6 +55,7 @@ class Parameters:
     freezedim: Mask
     """(freeze groups, 3)."""
     accelerate: bool
+    annealing: bool
     nwall: int
 
     @property
@@ -190,5 +191,6 @@ def _by_group(cursor: Cursor, groups: dict[str, Partition]) -> dict[str, Any]:
     cursor.at, found = max(hits, key=lambda hit: bool(hit[1]["nrdf"].any()))
     accelerate = any(cursor.take(f"{3 * accelerated}r"))
     cursor.skip("i", energies**2 + coupled)
-    cursor.skip("rr", sum(cursor.count() for _ in range(coupled)))  # annealing
-    return {**found, "accelerate": accelerate, "nwall": int(cursor.indices(1, 3)[0])}
+    annealing_points = sum(cursor.count() for _ in range(coupled))
+    cursor.skip("rr", annealing_points)
+    return {**found, "accelerate": accelerate, "annealing": annealing_points > 0, "nwall": int(cursor.indices(1, 3)[0])}
