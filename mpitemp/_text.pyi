@@ -1,4 +1,4 @@
-"""The compiled half of the LAMMPS dump readers. The records are those of mpitemp.readers.dump.records."""
+"""The compiled half of the readers of dumps and XYZ files. The records are those of mpitemp.readers.text.records."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -13,6 +13,13 @@ _Found: TypeAlias = tuple[bytes, list[bytes]]
 def scan_text(window: _Window, start: int, stop: int, /) -> tuple[_Found, tuple[int, int, int, bool, int]]:
     """The headers that begin in this range. Then the lines and the rows that end in it, the offset past its last
     newline (or 0), whether it ends inside a row, and the offset reached."""
+
+def scan_xyz(window: _Window, start: int, stop: int, marks: list[tuple[int, int]], /) -> tuple[_Found, int, int]:
+    """Of the whole lines that start in this range: those that hold only a count, as headers; how many there are; and
+    the offset past the last (or 0). `marks` gains the number and offset of a line every so often."""
+
+def skip_lines(window: _Window, offsets: Array, counts: Array, /) -> bool:
+    """Move each offset on by that many lines. False if the file ends first."""
 
 def scan_binary(window: _Window, dialect: tuple[int, bool, bool], start: int, /) -> _Found:
     """The headers from `start` to the end of the file, or to the first that has a problem."""

@@ -1,4 +1,4 @@
-/* What the dump parsers share: a sliding window on a file, a frame's header, and where values go. */
+/* What the parsers of dumps and XYZ files share: a sliding window on a file, a frame's header, and where values go. */
 #ifndef MPITEMP_TEXT_H
 #define MPITEMP_TEXT_H
 
@@ -20,7 +20,7 @@ enum {
     MARGIN = 64,     /* readable on either side of a window, for vector loads */
 };
 
-/* The same numbers as Problem in readers/dump/records.py. FAILED means that a Python exception is set. */
+/* The same numbers as Problem in readers/text/records.py. FAILED means that a Python exception is set. */
 typedef enum {
     FAILED = -1,
     FINE,
@@ -47,6 +47,7 @@ typedef struct {
     int64_t lines_before, rows_before, own_lines, own_rows; /* text; a row is a line that is not blank */
     int64_t width, chunks;                                  /* binary */
     double time, box[3][4];                                 /* the box as a text dump prints it */
+    double energy, temperature;                             /* XYZ */
 } Header;
 
 enum { ORTHOGONAL, RESTRICTED, GENERAL };

@@ -1,7 +1,8 @@
-/* mpitemp._text: the compiled half of the LAMMPS dump readers. _text.pyi describes the calls. */
+/* mpitemp._text: the compiled half of the readers of dumps and XYZ files. _text.pyi describes the calls. */
 #define PY_SSIZE_T_CLEAN
 #include "text_binary.h"
 #include "text_rows.h"
+#include "text_xyz.h"
 
 #define KERNEL(name, attributes)                                                                                       \
     attributes static int64_t count_##name(const char *text, int64_t size, int64_t skip, int64_t offset, Tally *tally) \
@@ -87,6 +88,35 @@ static PyObject *py_scan_text(PyObject *module, PyObject *args)
     if (!headers) return NULL;
     return Py_BuildValue("N(LLLNL)", headers, (long long)tally.lines, (long long)tally.rows,
                          (long long)tally.after_newline, PyBool_FromLong(tally.in_row), (long long)reached);
+}
+
+static PyObject *py_scan_xyz(PyObject *module, PyObject *args)
+{
+    Window w;
+    long long start, stop;
+    PyObject *marks;
+    if (!PyArg_ParseTuple(args, "O&LLO!", as_window, &w, &start, &stop, &PyList_Type, &marks)) return NULL;
+    if (start < 0 || start > w.limit) return PyErr_Format(PyExc_ValueError, "start out of range");
+    Found found = {.texts = PyDict_New()};
+    Tally tally = {0};
+    PyObject *headers = finish_scan(&w, &found, found.texts ? scan_xyz(&w, start, stop, &found, &tally, marks) : FAILED);
+    return headers ? Py_BuildValue("NLL", headers, (long long)tally.lines, (long long)tally.after_newline) : NULL;
+}
+
+static PyObject *py_skip_lines(PyObject *module, PyObject *args)
+{
+    Window w;
+    Py_buffer offsets, counts;
+    if (!PyArg_ParseTuple(args, "O&w*y*", as_window, &w, &offsets, &counts)) return NULL;
+    int64_t *at = offsets.buf;
+    const int64_t *lines = counts.buf;
+    Problem problem = FINE;
+    for (int64_t i = 0; i < least(offsets.len, counts.len) / 8 && !problem; i++)
+        problem = at[i] < 0 || at[i] > w.limit ? CUT_SHORT : skip_lines(&w, at + i, lines[i]);
+    free(w.memory);
+    PyBuffer_Release(&offsets);
+    PyBuffer_Release(&counts);
+    return problem == FAILED ? NULL : PyBool_FromLong(problem == FINE);
 }
 
 static PyObject *py_scan_binary(PyObject *module, PyObject *args)
@@ -177,6 +207,8 @@ static PyObject *py_read_rows(PyObject *module, PyObject *args)
 
 static PyMethodDef methods[] = {
     {"scan_text", py_scan_text, METH_VARARGS, NULL},
+    {"scan_xyz", py_scan_xyz, METH_VARARGS, NULL},
+    {"skip_lines", py_skip_lines, METH_VARARGS, NULL},
     {"scan_binary", py_scan_binary, METH_VARARGS, NULL},
     {"read_rows", py_read_rows, METH_VARARGS, NULL},
     {"use_kernel", use_kernel, METH_VARARGS, NULL},

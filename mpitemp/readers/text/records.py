@@ -56,6 +56,8 @@ HEADER = np.dtype(
         *_integers("lines_before rows_before own_lines own_rows width chunks"),
         ("time", "f8"),
         _BOX,
+        ("energy", "f8"),
+        ("temperature", "f8"),
     ]
 )
 TARGET = np.dtype(_integers("column kind first stride"))

@@ -48,15 +48,19 @@ def read_rows(source: ByteStream, frames: Array, portion: Portion, width: int, w
         start, stop = portion.of(frames["end"] - frames["body"])
         shares["start"], shares["stop"] = frames["body"] + start, frames["body"] + stop
         capacity = int(np.minimum(frames["atoms"], (stop - start) // (2 * width) + 1).max())
+    return read_shares(source, shares, capacity, width, wanted)
 
+
+def read_shares(source: ByteStream, shares: Array, capacity: int, width: int, wanted: Iterable[ColumnSet]) -> Rows:
+    """From SHARE records, each of at most `capacity` rows."""
     wanted = list(dict.fromkeys(wanted))
-    slots = np.empty(len(frames) * capacity * sum(len(columns.numbers) for columns in wanted))
+    slots = np.empty(len(shares) * capacity * sum(len(columns.numbers) for columns in wanted))
     arrays: dict[ColumnSet, Array] = {}
     targets, first = [], 0
     for columns in wanted:
         stride = len(columns.numbers)
         targets += [(n, columns.kind, first + i, stride) for i, n in enumerate(columns.numbers) if n is not None]
-        array: Array = slots[first : first + len(frames) * capacity * stride].reshape(len(frames), capacity, stride)
+        array: Array = slots[first : first + len(shares) * capacity * stride].reshape(len(shares), capacity, stride)
         arrays[columns] = array if columns.kind == Conversion.REAL else array.view(np.int64)
         first += array.size
 
@@ -80,7 +84,9 @@ def quote(source: ByteStream, offset: int, word: bool = False) -> str:
     return repr(text[:_QUOTED_BYTES].decode(errors="replace") + "..." * (len(text) > _QUOTED_BYTES))
 
 
-def explain(source: ByteStream, frame: Array, share: Array, names: tuple[str, ...]) -> tuple[str, str]:
+def explain(
+    source: ByteStream, frame: Array | dict[str, Array], share: Array, names: tuple[str, ...]
+) -> tuple[str, str]:
     """Where in the file a share's problem is, and what it is."""
     offset, detail, problem = int(share["offset"]), int(share["detail"]), share["problem"]
     if source.dialect:

@@ -1,0 +1,60 @@
+"""Velocities from ASE's momenta, which come with masses only if the run set its own."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.atom_types import type_code
+from mpitemp.errors import warn
+from mpitemp.model.elements import STANDARD_WEIGHTS
+
+ELEMENT_CODES = np.array([0, *map(type_code, STANDARD_WEIGHTS)])
+"""The type of each atomic number."""
+
+
+def types_of(numbers: Array) -> Ints:
+    """0 for what is no element."""
+    types: Ints = ELEMENT_CODES[np.where((numbers > 0) & (numbers < len(ELEMENT_CODES)), numbers, 0)]
+    return types
+
+
+def element_names(types: Array) -> dict[int, str]:
+    names = dict(zip(ELEMENT_CODES[1:].tolist(), STANDARD_WEIGHTS, strict=True))
+    return {code: names[code] for code in np.unique(types).tolist() if code in names}
+
+
+class MassesByType:
+    """The user's where there are any, and otherwise standard weights. NaN for what has neither."""
+
+    def __init__(self, given: Mapping[int, float], otherwise: float | None) -> None:
+        standard = dict(zip(ELEMENT_CODES[1:].tolist(), STANDARD_WEIGHTS.values(), strict=True))
+        known = sorted({0: otherwise or np.nan, **(standard if otherwise is None else {}), **given}.items())
+        self._codes, self._masses = np.array([code for code, _ in known]), np.array([mass for _, mass in known])
+        self._otherwise = np.nan if otherwise is None else otherwise
+
+    def __call__(self, types: Ints) -> Floats:
+        places = np.minimum(np.searchsorted(self._codes, types), len(self._codes) - 1)
+        return np.where(self._codes[places] == types, self._masses[places], self._otherwise)
+
+
+def velocities(momenta: Array, masses: Array) -> Floats:
+    with np.errstate(all="ignore"):
+        found: Floats = momenta / np.where(masses == 0, 1, masses)[..., None]
+    return found
+
+
+def warn_of_other_masses(
+    name: str, types: Ints, stored: Floats | None, given: tuple[Mapping[int, float], float | None]
+) -> None:
+    """For the first frame's types, and its masses if it has any."""
+    chosen = np.isin(types, list(given[0])) | (given[1] is not None)
+    own = MassesByType({}, None)(types) if stored is None else stored
+    if (np.abs(MassesByType(*given)(types) - own) > 1e-3 * own)[chosen].any():
+        if stored is None:
+            warn(
+                f"{name} holds momenta and no masses, which means that the run had standard ones; --mass differs.",
+                "The momenta are divided by the masses given. Leave --mass out, unless the file has lost its masses.",
+            )
+        else:
+            warn(f"--mass differs from the run's own masses in {name}, so the result is not its temperature.")

@@ -1,0 +1,119 @@
+"""What the columns hold, and in which units: from Properties, or from what the comment shows of its writer."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mpitemp.limits import MAX_COLUMNS
+from mpitemp.readers.protocol import ReadOptions
+from mpitemp.readers.text.records import ColumnSet, Conversion
+from mpitemp.units import ANGSTROM, BOHR, DALTON, FEMTOSECOND, NANOMETRE, VELOCITY_UNITS
+
+_PROPERTIES = re.compile(r"[^:]+:[RISL]:[1-9]\d{0,3}(:[^:]+:[RISL]:[1-9]\d{0,3})*", re.I)
+_NAMES = {
+    "type": ("species", "element", "symbols", "type"),
+    "number": ("z", "numbers"),
+    "position": ("pos", "positions"),
+    "momentum": ("momenta",),
+    "velocity": ("vel", "velo", "velocities", "velocity"),
+    "mass": ("masses", "mass"),
+    "moves": ("move_mask",),
+}
+_WIDTHS = {"position": (3,), "momentum": (3,), "velocity": (3,), "moves": (1, 3)}
+_KINDS = {"type": Conversion.TYPE, "number": Conversion.INTEGER, "moves": Conversion.TYPE}
+_IPI_QUANTITIES = {
+    "velocities": "velocity",
+    "v_centroid": "velocity",
+    "positions": "position",
+    "x_centroid": "position",
+}
+_AU = ("atomic_unit", "automatic", "")
+_IPI_LENGTHS = {"angstrom": ANGSTROM, "ase": ANGSTROM, "nanometer": NANOMETRE, "meter": 1.0} | dict.fromkeys(_AU, BOHR)
+_IPI_VELOCITIES = {name: VELOCITY_UNITS[name] for name in ("m/s", "ase")} | dict.fromkeys(_AU, VELOCITY_UNITS["au"])
+
+
+@dataclass(frozen=True)
+class XyzUnits:
+    """In SI; None where the file does not say."""
+
+    engine: str = ""
+    velocity: float | None = None
+    length: float | None = ANGSTROM
+    time: float | None = None
+    mass: float | None = DALTON
+    cell: float = 1.0
+    """The unit of the cell, in that of positions."""
+
+
+@dataclass(frozen=True)
+class XyzColumns:
+    names: tuple[str, ...]
+    stored: str
+    units: XyzUnits = XyzUnits()
+    sets: dict[str, ColumnSet] = field(default_factory=dict)
+    """By the keys of `_NAMES`."""
+
+    def offers(self, positions: bool) -> bool:
+        return bool(self.sets.keys() & ({"position"} if positions else {"velocity", "momentum"}))
+
+
+def extended(properties: str, keys: list[str]) -> XyzColumns | None:
+    """None if Properties is damaged."""
+    words = properties.split(":")
+    if not _PROPERTIES.fullmatch(properties) or sum(map(int, words[2::3])) > MAX_COLUMNS:
+        return None
+    names: list[str] = []
+    places: dict[str, tuple[int, ...]] = {}
+    for name, width in zip(words[::3], map(int, words[2::3]), strict=True):
+        places[name.lower()] = tuple(range(len(names), len(names) + width))
+        names += [name] * width
+    sets = {}
+    for quantity, spellings in _NAMES.items():
+        if found := [places[name] for name in spellings if len(places.get(name, ())) in _WIDTHS.get(quantity, (1,))]:
+            sets[quantity] = ColumnSet(found[0], _KINDS.get(quantity, Conversion.REAL))
+    if "ipi_comment" in keys:
+        # It gives each quantity a file, with zeros for the positions in all but their own.
+        units = XyzUnits("ipi", VELOCITY_UNITS["ase"])
+        if "velocity" in sets:
+            sets.pop("position", None)
+        sets.pop("momentum", None)
+    elif keys[:1] == ["timestep"] and "momentum" not in sets:
+        units = XyzUnits("lammps", length=None, mass=None)
+    elif "momentum" in sets:
+        units = XyzUnits("ase", VELOCITY_UNITS["ase"])
+        sets.pop("velocity", None)
+    elif "vel" in places:
+        units = XyzUnits("gpumd", VELOCITY_UNITS["A/fs"], time=FEMTOSECOND)
+    else:
+        units = XyzUnits()
+    return XyzColumns(tuple(names), f"columns: {' '.join(words[::3])}", units, sets)
+
+
+def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzColumns:
+    """A name and three numbers; any further columns mean nothing that is known."""
+    vouched = options.velocity_unit is not None
+    quantity, units, stored = "velocity" if vouched else "position", XyzUnits(), "a plain XYZ file"
+    labels = dict(key[:-1].split("{", 1) for key in keys if re.fullmatch(r"\w+\{.*\}", key))
+    if keys[:2] == ["i", "time"]:
+        units = XyzUnits("cp2k", VELOCITY_UNITS["au"], time=FEMTOSECOND)
+        named = cp2k_quantity(path)
+        quantity, stored = named or quantity, f"CP2K's {named or 'position'} file, to go by its name"
+    elif "step:" in keys and (name := next((name for name in labels if name != "cell"), None)):
+        quantity, stored = _IPI_QUANTITIES.get(name, name), f"i-PI's {name}"
+        cell = _IPI_LENGTHS.get(labels.get("cell", ""), float("nan"))
+        length = _IPI_LENGTHS.get(labels[name]) if quantity == "position" else ANGSTROM
+        units = XyzUnits("ipi", _IPI_VELOCITIES.get(labels[name]), length, cell=cell / (length or cell))
+    elif width > 4 and vouched:
+        quantity, stored = "", f"a plain XYZ file with {width} unnamed columns"
+    names = ("species", "x", "y", "z", *map(str, range(5, min(width, MAX_COLUMNS) + 1)))
+    sets = {"type": ColumnSet((0,), Conversion.TYPE)}
+    if quantity in ("velocity", "position"):
+        sets[quantity] = ColumnSet((1, 2, 3))
+    return XyzColumns(names, stored, units, sets)
+
+
+def cp2k_quantity(path: Path) -> str | None:
+    """Only its name shows what one of CP2K's XYZ files holds."""
+    names = {"pos": "position", "vel": "velocity", "frc": "force"}
+    found = re.findall(r"-(pos|vel|frc)-(?:r-)?\d", path.name) or re.findall(r"^(vel)(?:ocit\w+)?\.xyz", path.name)
+    return names[found[-1]] if found else None
