@@ -98,6 +98,8 @@ class Simulation:
     """None for whole steps, if `states` says so."""
     velocity_factor: float = 1.0
     """What the engine multiplies stored velocities by before it sums them."""
+    velocity_unit: float | None = None
+    """In m/s, where the run's input sets it and the trajectory does not show it."""
     frame_steps: tuple[int, int] | None = None
     """The step of the first frame and the steps between frames, for a trajectory that holds no steps."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)

@@ -10,8 +10,9 @@ from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
+from mpitemp.plan.given_masses import given_masses
 from mpitemp.plan.in_hand import AtomMasses
-from mpitemp.plan.masses import choose_masses, given_masses
+from mpitemp.plan.masses import choose_masses
 from mpitemp.plan.membership import columns_of
 from mpitemp.plan.snapshots import snapshot
 from mpitemp.readers.protocol import Field

@@ -18,6 +18,7 @@ from mpitemp.model.advice import Advice
 from mpitemp.model.simulation import HalfStep, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.options import CHOICES, Options, listed
+from mpitemp.plan.given_masses import given_masses
 from mpitemp.plan.half_steps import whole_step_factor, with_neighbours
 from mpitemp.plan.images import folded_for_regions
 from mpitemp.plan.in_hand import UniverseTop
@@ -197,6 +198,8 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
         lambda: with_universe(simulation, universe.topology) if universe else joined_topology(simulation, top, options)
     )
     unit = options.get("velocity_unit")
+    if unit is None and not options.get("finite_difference"):
+        unit = simulation.velocity_unit
     reader = open_trajectory(
         paths,
         ReadOptions(
@@ -205,6 +208,7 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
             particles=options.get("particles"),
             skip_bad_frames=options.get("skip_bad_frames", False),
             atoms=lambda: atoms_held(topology(), options.get("subset")),
+            masses=given_masses(options),
             spread=spread,
         ),
         reader=options.get("reader", "auto"),

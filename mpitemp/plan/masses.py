@@ -1,39 +1,19 @@
 """Where masses come from: the user's option, then the trajectory's own, then the run's files and the topology."""
 
-import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Floats
 from mpitemp.atom_types import type_code
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import note, warn
 from mpitemp.model.topology import Topology
 from mpitemp.options import Options
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.atom_tables import MassRule
-from mpitemp.plan.in_hand import AtomMasses
+from mpitemp.plan.given_masses import given_masses
 from mpitemp.plan.scales import Incomplete, worth
 from mpitemp.units import DALTON
-
-
-def given_masses(options: Options) -> tuple[dict[int, float], float | None]:
-    """The mass option: by type code, and for all other types."""
-    option = options.get("mass")
-    given: dict[Any, float] = (
-        {}
-        if option is None or isinstance(option, AtomMasses)
-        else dict(option.items())
-        if isinstance(option, Mapping)
-        else {"*": option}
-    )
-    for mass in given.values():
-        if not 0 <= mass < math.inf or (mass == 0 and len(given) == 1 and "*" in given):
-            raise MpitempError(f"a mass cannot be {mass}.", "Give --mass a positive number.")
-    otherwise = given.pop("*", None)
-    by_type = {type_code(name if isinstance(name, str) else int(name)): float(mass) for name, mass in given.items()}
-    return by_type, None if otherwise is None else float(otherwise)
 
 
 def choose_masses(

@@ -69,6 +69,8 @@ class ReadOptions:
     """Damage found while indexing drops the frame, with a warning that lists it."""
     atoms: Callable[[], int | None] = lambda: None
     """Gives the topology's atom count, for formats that don't store one."""
+    masses: tuple[Mapping[int, float], float | None] = ({}, None)
+    """The user's, by type code and for all other types. A file of momenta needs them to give velocities."""
     spread: Spread = field(default_factory=Serial)
 
 

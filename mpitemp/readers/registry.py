@@ -43,9 +43,15 @@ def _is_dump(head: bytes) -> bool:
     return recognises(head)
 
 
+def _is_xyz(head: bytes) -> bool:
+    from mpitemp.readers.xyz.recognise import recognises
+
+    return recognises(head)
+
+
 def _is_dcd(head: bytes) -> bool:
-    mark = head[: 4 if head[4:8] in (b"CORD", b"VELD") else 8]
-    return mark.strip(b"\0") == bytes([84]) and head[len(mark) :].startswith((b"CORD", b"VELD"))
+    mark = head[: 4 if head[4:8] in (b"CORD", b"VELD", b"VEL ") else 8]
+    return mark.strip(b"\0") == bytes([84]) and head[len(mark) :].startswith((b"CORD", b"VELD", b"VEL "))
 
 
 def _is_state(head: bytes) -> bool:
@@ -77,7 +83,7 @@ DCD = Format(
     "DCD",
     _is_dcd,
     "dcd",
-    writers="NAMD, CHARMM, GENESIS, ACEMD",
+    writers="NAMD, CHARMM, GENESIS, ACEMD, CP2K",
     provides="velocities or positions, and boxes",
     shards="rows",
 )
@@ -172,6 +178,22 @@ DUMP = Format(
     provides="velocities, positions, boxes, ids, types, masses, rotation and electrons, as dumped",
     shards="byte ranges cut at line ends (text), rows (binary), whole frames (compressed)",
 )
+XYZ = Format(
+    "XYZ and extended XYZ",
+    _is_xyz,
+    "xyz.opening",
+    writers="ASE, GPUMD, CP2K, i-PI, LAMMPS; plain or compressed",
+    provides="velocities or momenta, positions, boxes, elements, masses and held atoms, as stored",
+    shards="rows (text), whole frames (compressed)",
+)
+ASE_TRAJ = Format(
+    "ASE trajectory",
+    lambda head: head.startswith((b"- of UlmASE-Trajectory", b"AFFormatASE-Trajectory")),
+    "ase_traj",
+    writers="ASE",
+    provides="momenta, positions, boxes, elements, masses and constraints",
+    shards="rows",
+)
 
 FORMATS: tuple[Format, ...] = (
     HDF5,
@@ -181,6 +203,8 @@ FORMATS: tuple[Format, ...] = (
     NETCDF,
     GSD,
     STATE,
+    ASE_TRAJ,
+    XYZ,
     DUMP,
     AMBER_TEXT,
     AMBER_RESTART,
