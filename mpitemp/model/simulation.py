@@ -32,6 +32,8 @@ class Counting:
     """The groups whose motion is removed and what each costs, where that is not `all` and the total."""
     stored: Mapping[str, float] = field(default_factory=dict)
     """The engine's own count for some computes. It is matched, with a warning if it is not the true one."""
+    unlisted: float = 0.0
+    """The freedom that the engine's count shows to be held by constraints whose atoms the run's files do not name."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Stage:
     def paying(self, total: float) -> "Stage":
         """With this much taken off for the centre of mass, by every compute that does not set its own."""
         computes = (replace(each, extra_dof=total) if each.extra_dof is None else each for each in self.computes)
-        return replace(self, computes=tuple(computes), counting=Counting(total))
+        return replace(self, computes=tuple(computes), counting=Counting(total, unlisted=self.counting.unlisted))
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,29 @@ from mpitemp.spec import computes as styles
 
 _ROUNDING = 1e-6
 """Of a count that was stored in single precision."""
+_WHOLE_SYSTEM = styles.Temp | styles.TempCom | styles.TempRotate
 _OWN_DRIFT = styles.TempCom | styles.TempProfile | styles.TempRotate | styles.TempChunk
 
 
 def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
+    """Constraints that the user gives are taken to be those that the run's files do not list."""
+    given = setup.inputs.options.get("constraints") or setup.stage.constraints
+    unlisted = 0.0 if given else setup.stage.counting.unlisted
+    recipe = _listed_recipe(compute, setup, unlisted)
+    if not unlisted:
+        return recipe
+    whole = compute.group == "all" and not is_cut(compute, setup)
+    if whole and not setup.local_dof and isinstance(compute, _WHOLE_SYSTEM):
+        return replace(recipe, fixed=(*recipe.fixed, ("constraints that the run's files do not list", unlisted)))
+    warn(
+        f"the run held {unlisted:g} degrees of freedom by constraints whose atoms its files do not name. They cannot "
+        "be shared out, so a part of the system that has some of them reads too low.",
+        "Name them with --constraints, and a --top that has the bonds.",
+    )
+    return recipe
+
+
+def _listed_recipe(compute: styles.Compute, setup: StageSetup, unlisted: float) -> Recipe:
     counting, options = setup.stage.counting, setup.inputs.options
     spins_only = getattr(compute, "dof", "") == "rotate" or getattr(compute, "dipoles", False)
     if isinstance(compute, _OWN_DRIFT) or spins_only:
@@ -33,7 +52,7 @@ def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
     stored = counting.stored.get(compute.id)
     if stored is None or its_own or setup.local_dof or options.get("constraints") or is_cut(compute, setup):
         return recipe
-    true = _freedom(setup, compute.group) - extra
+    true = _freedom(setup, compute.group) - extra - unlisted
     if abs(true - stored) > NOTICEABLE * stored + 0.01:
         warn(
             f"{setup.inputs.advice.engine} counts {stored:.6g} degrees of freedom for {compute.id}, and so does "

@@ -46,7 +46,7 @@ def open_file(path: Path, format: Format, options: ReadOptions) -> Reader:
     elif isinstance(direct, dcd.DcdReader):
         handle, stored = Handle(path, "DCD"), direct.numbers
         header = direct.header
-        if header.magic == "VELD" or header.mark == 8 or header.records > 3:
+        if header.holds_velocities or header.mark == 8 or header.records > 3:
             raise MpitempError(f"MDAnalysis cannot read {path}, a DCD of this kind ({contents.details[0]}).", _DIRECTLY)
         if (np.diff(direct.offsets[1:]) != np.diff(stored[1:]) * header.frame(header.moving)).any():
             raise _refusal(path, "damage has moved its later frames")
