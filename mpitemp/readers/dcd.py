@@ -1,4 +1,4 @@
-"""DCD files of velocities or positions, from NAMD, CHARMM, GENESIS and their imitators."""
+"""DCD files of velocities or positions, from NAMD, CHARMM, GENESIS, CP2K and their imitators."""
 
 import math
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ from mpitemp.readers.files.ranges import CHEAP_GAP, gather, native
 from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.lookalikes import sign_of_positions
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
-from mpitemp.units import AKMA_TIME, ANGSTROM, PICOSECOND, VELOCITY_UNITS
+from mpitemp.units import AKMA_TIME, ANGSTROM, FEMTOSECOND, PICOSECOND, VELOCITY_UNITS
 
 _BAD_MARKS = "its record marks are wrong"
 _SAMPLE_ATOMS = 4096
@@ -25,8 +25,8 @@ _SAMPLE_ATOMS = 4096
 def open_file(path: Path, options: ReadOptions) -> "DcdReader":
     file = RawFile(path)
     header = read_header(file)
-    if options.positions_only and header.magic == "VELD":
-        raise messages.no_positions(path, "a VELD file, of velocities")
+    if options.positions_only and header.holds_velocities:
+        raise messages.no_positions(path, f"a {header.magic.strip()} file, of velocities")
     if not options.positions_only and header.magic == "CORD" and options.velocity_unit is None:
         raise messages.no_velocities(
             path,
@@ -56,9 +56,9 @@ class DcdReader(Reader):
         self._real = np.dtype(f"{header.order}f4")
         self._mark = np.dtype(f"{header.order}u{header.mark}")
         # LAMMPS writes its own units, whatever they are.
-        self._physical = "LAMMPS" not in header.title
+        self._physical = header.writer != "lammps"
         steps, times = self._clock()
-        velocity_unit = options.velocity_unit or VELOCITY_UNITS["akma"]
+        velocity_unit = options.velocity_unit or VELOCITY_UNITS["au" if header.magic == "VEL " else "akma"]
         self.contents = TrajectoryInfo(
             name=str(file.path),
             paths=(str(file.path),),
@@ -71,20 +71,22 @@ class DcdReader(Reader):
             velocity_unit=None if options.positions_only else velocity_unit,
             length_unit=ANGSTROM if self._physical else None,
             time_unit=PICOSECOND if self._physical else None,
-            engine="" if self._physical else "lammps",
+            engine=header.writer if header.writer in ("cp2k", "lammps") else "",
             stored=f"a DCD of {'positions' if options.positions_only else 'velocities'}",
             details=_details(header),
         )
 
     def _clock(self) -> tuple[Ints | None, Floats | None]:
         header = self.header
-        # VMD, catdcd and MDTraj know neither, and write 1 for both.
-        if header.stride < 1 or (self._physical and header.stride == 1 and header.delta == 1):
+        # A program that knows neither writes 1 for both.
+        placeholders = header.writer not in ("cp2k", "lammps") and header.stride == 1 and header.delta == 1
+        if header.stride < 1 or header.writer == "converter" or placeholders:
             return None, None
         steps = header.first_step + header.stride * self.numbers
-        if not 0 < header.delta < math.inf:
+        # The times of velocities only label them, but those of positions may be divided by.
+        if not 0 < header.delta < math.inf or (header.writer == "unknown" and self._field == "position"):
             return steps, None
-        delta = header.delta * (AKMA_TIME / PICOSECOND if self._physical else 1)
+        delta = header.delta * {"cp2k": FEMTOSECOND, "lammps": PICOSECOND}.get(header.writer, AKMA_TIME) / PICOSECOND
         return steps, steps.astype(np.float64) * float(f"{delta:.6g}")
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
@@ -131,7 +133,7 @@ class DcdReader(Reader):
 
     def boxes(self, frames: Ints) -> Boxes | None:
         header = self.header
-        if not header.has_cell:
+        if not header.has_cell or header.magic == "VEL ":  # CP2K scales the cell as if it were a velocity.
             return None
         rows, _ = gather(self._file, self.offsets[frames], header.cell_record)
         marks = np.hstack([rows[:, : header.mark], rows[:, -header.mark :]]).view(self._mark)

@@ -1,8 +1,10 @@
 """Where things are in a DCD file: Fortran records, each between two marks that give its length."""
 
+import re
 import struct
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from mpitemp.readers.files.rawfile import RawFile
 
 CELL_BYTES = 48
 _MAX_TITLE_BYTES = 1 << 20
+_CONVERTER = re.compile(r"cpptraj|ptraj|MDAnalysis|DCDWriter|DCD plugin|\bVMD|MDTraj|chemfiles|Wordom", re.I)
+_ENGINE = re.compile(r"NAMD|OpenMM|GENESIS|ACEMD|CHARMM|CREATED BY USER", re.I)
 _CHECKED_AT_ONCE = 4096
 
 
@@ -43,6 +47,21 @@ class DcdHeader:
         return CELL_BYTES + 2 * self.mark if self.has_cell else 0
 
     @property
+    def holds_velocities(self) -> bool:
+        return self.magic != "CORD"
+
+    @property
+    def writer(self) -> Literal["cp2k", "lammps", "engine", "converter", "unknown"]:
+        """An "engine" is any other that is known to fill in its steps and its time step. A converter makes them up."""
+        title = self.title.strip("\0 ")
+        if not title or _CONVERTER.search(title):
+            return "converter"
+        if "CP2K" in title or "LAMMPS" in title:
+            return "cp2k" if "CP2K" in title else "lammps"
+        is_charmm = self.version > 24 or self.magic == "VELD"
+        return "engine" if is_charmm or _ENGINE.search(title) else "unknown"
+
+    @property
     def moving(self) -> int:
         return self.atoms if self.free is None else len(self.free)
 
@@ -58,7 +77,7 @@ class DcdHeader:
 
 def read_header(file: RawFile) -> DcdHeader:
     start = file.read(0, 12)
-    mark = 4 if start[4:8] in (b"CORD", b"VELD") else 8
+    mark = 4 if start[4:8] in (b"CORD", b"VELD", b"VEL ") else 8
     order = "<" if start[0] == 84 else ">"
     offset = 0
 
