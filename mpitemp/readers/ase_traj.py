@@ -92,7 +92,7 @@ def _whole_frames(file: RawFile, skip_bad_frames: bool) -> tuple[list[_Stored], 
 
 def _stored(number: int, record: dict[str, Any], header: dict[str, Any], end: int) -> _Stored:
     (atoms,) = header["numbers."]["ndarray"][0]
-    arrays = []
+    arrays: list[tuple[int, int]] = []
     for name, components in _ARRAYS.items():
         entry = (record if components else header).get(f"{name}.")
         shape, dtype, offset = entry["ndarray"] if entry else ([atoms, *components], _DTYPES[0], 0)
@@ -218,4 +218,4 @@ def _times(description: Any, numbers: Ints) -> Floats | None:
     except _MALFORMED:
         return None
     interval *= ANGSTROM / VELOCITY_UNITS["ase"] / PICOSECOND
-    return numbers * float(f"{interval:.6g}") if 0 < interval < 1e9 else None
+    return numbers.astype(np.float64) * float(f"{interval:.6g}") if 0 < interval < 1e9 else None

@@ -1,12 +1,30 @@
-"""CP2K."""
+"""CP2K: its XYZ and DCD files, its .ener, and its input and output."""
 
+import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
 
 TOPOLOGIES = ()
-ADVICE = Advice("CP2K")
+ADVICE = Advice(
+    "CP2K",
+    positions="CP2K writes them to NAME-pos-1.xyz",
+    masses="Keep the run's input or its NAME-1.restart beside it, or add --top with an XYZ file of the atoms.",
+    replay="Give the run's energies: --replay NAME-1.ener.",
+    output=".ener file",
+    report="CP2K reports only the whole system there, as thermo_temp.",
+    constraints="&CONSTRAINT",
+)
+_SECTION = re.compile(r"^[ \t]*&(GLOBAL|FORCE_EVAL|MOTION)\b", re.M | re.I)
 
 
 def recognises(path: Path, start: str) -> str | None:
-    return None
+    from mpitemp.readers.xyz.recognise import writer_of
+
+    if writer_of(start) == "cp2k" or (start[4:8] in ("CORD", "VEL ") and "created by CP2K" in start[:400]):
+        return "trajectory"
+    if re.match(r"#\s+Step Nr\.\s+Time\[fs\]\s+Kin\.", start):
+        return "energies"
+    if re.search(r"^ CP2K\| version string", start, re.M):
+        return "output"
+    return "input" if _SECTION.search(start) and path.suffix not in (".py", ".sh", ".md") else None

@@ -1,12 +1,26 @@
-"""i-PI."""
+"""i-PI: its XYZ files, its input and checkpoints, and its file of properties."""
 
+import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
 
 TOPOLOGIES = ()
-ADVICE = Advice("i-PI")
+ADVICE = Advice(
+    "i-PI",
+    positions="i-PI writes positions to a file of their own",
+    replay="Have <properties> list step and temperature, and give that file and the input to --replay.",
+    output="properties",
+    report="Only the whole system is compared, as thermo_temp.",
+    constraints="fixcom, fixatoms",
+)
 
 
 def recognises(path: Path, start: str) -> str | None:
-    return None
+    from mpitemp.readers.xyz.recognise import writer_of
+
+    if writer_of(start) == "ipi":
+        return "trajectory"
+    if re.match(r"# (column|cols\.) +1\S* +-->", start):
+        return "properties"
+    return "input" if re.match(r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<simulation[\s>]", start, re.S) else None

@@ -115,5 +115,5 @@ def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzC
 def cp2k_quantity(path: Path) -> str | None:
     """Only its name shows what one of CP2K's XYZ files holds."""
     names = {"pos": "position", "vel": "velocity", "frc": "force"}
-    found = re.findall(r"-(pos|vel|frc)-(?:r-)?\d", path.name) or re.findall(r"^(vel)(?:ocit\w+)?\.xyz", path.name)
+    found = re.findall(r"-(pos|vel|frc)-(?:r-)?\d+\.", path.name) or re.findall(r"^(vel)(?:ocit\w+)?\.xyz", path.name)
     return names[found[-1]] if found else None

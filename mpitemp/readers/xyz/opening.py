@@ -99,7 +99,7 @@ def _fields(layout: XyzColumns, positions_only: bool) -> frozenset[Field]:
     if "momentum" in held and held & {"type", "mass"}:
         held |= {"velocity", "mass"}
     offered: list[Field] = ["position", "type", "mass"]
-    return frozenset(field for field in (offered if positions_only else [*offered, "velocity"]) if field in held)  # type: ignore[misc]
+    return frozenset(field for field in (offered if positions_only else [*offered, "velocity"]) if field in held)
 
 
 def _contents(index: XyzIndex, ends: Ints, used: list[XyzColumns], options: ReadOptions) -> TrajectoryInfo:

@@ -1,0 +1,81 @@
+"""Small runs, as CP2K's users write them. In the text of an input, ";" stands for a new line."""
+
+import itertools
+import os
+import subprocess
+
+GRID = list(itertools.product((1.0, 4.7), repeat=3))
+GAS = ";".join(f"{'Kr' if i % 3 else 'Ar'} {x} {y + 0.1 * i} {z}" for i, (x, y, z) in enumerate(GRID))
+WATER = ";".join(
+    f"O {x} {y} {z} WAT;H {x + 1} {y} {z} WAT;H {x - 0.33381} {y + 0.94264} {z} WAT" for x, y, z in GRID[:4]
+)
+
+
+def force_field(kinds, bonded=""):
+    pairs = itertools.combinations_with_replacement(kinds, 2)
+    size = {"H": 1.0}
+    return (
+        f"METHOD FIST;&MM;&FORCEFIELD;{bonded};&SPLINE;EMAX_SPLINE 1e6;&END;"
+        + "".join(f"&CHARGE;ATOM {kind};CHARGE 0;&END;" for kind in kinds)
+        + "&NONBONDED;"
+        + "".join(
+            f"&LENNARD-JONES;ATOMS {a} {b};EPSILON [K_e] 100;SIGMA {min(size.get(a, 3.3), size.get(b, 3.3))};RCUT 5;&END;"
+            for a, b in pairs
+        )
+        + "&END;&END;&POISSON;&EWALD;EWALD_TYPE NONE;&END;&END;&END"
+    )
+
+
+FLEXIBLE = force_field(
+    "OH", "&BOND;ATOMS O H;K 0.4;R0 [angstrom] 1;&END;&BEND;ATOMS H O H;K 0.1;THETA0 [deg] 109.5;&END"
+)
+SETTLED = "&CONSTRAINT;&G3X3;MOLECULE 1;ATOMS 1 2 3;DISTANCES [angstrom] 1 1 1.63329;&END;&END"
+CSVR = "ENSEMBLE NVT;&THERMOSTAT;TYPE CSVR;&CSVR;TIMECON 50;&END;&END"
+PLAIN = {
+    "top": "", "level": "LOW", "method": force_field(["Ar", "Kr"]), "coord": f"&COORD;{GAS};&END", "cell": "",
+    "kinds": "", "md": "ENSEMBLE NVE", "constraint": "", "format": "XYZ", "velocities": "", "temperature": "120",
+}  # fmt: skip
+INPUT = """{top};&GLOBAL;PROJECT md;RUN_TYPE MD;PRINT_LEVEL {level};&END GLOBAL
+&FORCE_EVAL;{method};&SUBSYS;&CELL;ABC 12 12 12;{cell};&END;{coord};{kinds};&END SUBSYS;&END FORCE_EVAL
+&MOTION;{constraint};&MD;{md};STEPS 12;TIMESTEP 1.0;TEMPERATURE {temperature};&END MD
+&PRINT;&TRAJECTORY;FORMAT {format};&EACH;MD 3;&END;&END;&VELOCITIES ON;FORMAT {format};{velocities};&EACH;MD 3;&END;&END
+&RESTART_HISTORY OFF;&END;&RESTART;BACKUP_COPIES 0;&END;&END PRINT;&END MOTION
+"""
+IN_WATER = {"method": FLEXIBLE, "coord": f"&COORD;{WATER};&END"}
+RUNS = {
+    "nve": {},
+    "cold": {"temperature": "0.5"},
+    "dcd": {"format": "DCD", "md": CSVR},
+    "langevin": {"md": "ENSEMBLE LANGEVIN;&LANGEVIN;GAMMA 0.01;&END", "level": "MEDIUM"},
+    "fixed": {
+        "constraint": "&CONSTRAINT;&FIXED_ATOMS;LIST 1..2;&END;&FIXED_ATOMS;LIST 5 7;COMPONENTS_TO_FIX XZ;&END;&END"
+    },
+    "cluster": {"cell": "PERIODIC NONE"},
+    "unit": {"velocities": "UNIT angstrom*fs^-1"},
+    "renamed": {"velocities": "FILENAME =speeds.xyz"},
+    "kinds": {
+        "top": "@SET HEAVY 90.5",
+        "method": force_field(["Ar", "Ar2"]),
+        "coord": f"&COORD;{GAS.replace('Kr', 'Ar2')};&END",
+        "kinds": "&KIND Ar2;ELEMENT Ar;MASS ${HEAVY} ! an isotope;&END KIND",
+    },
+    "copies": {"cell": "MULTIPLE_UNIT_CELL 2 1 1", "kinds": "&TOPOLOGY;MULTIPLE_UNIT_CELL 2 1 1;&END", "format": "DCD"},
+    "heavy_water": {**IN_WATER, "kinds": "&KIND H;MASS 2.0141;&END"},
+    "rigid_water": {**IN_WATER, "constraint": SETTLED, "md": CSVR},
+    "restarted": {"md": CSVR},
+    "semiempirical": {
+        "method": "METHOD QS;&DFT;&QS;METHOD PM6;&END;&SCF;SCF_GUESS ATOMIC;&PRINT;&RESTART OFF;&END;&END;&END;&END",
+        "coord": "&COORD;O 0 0 0;H 0.96 0 0;H -0.24 0.93 0;&END",
+        "cell": "PERIODIC NONE",
+        "level": "MEDIUM",
+    },
+}
+
+
+def make(name, folder):
+    lines = INPUT.format_map(PLAIN | RUNS[name]).replace(";", "\n").splitlines()
+    (folder / "md.inp").write_text("".join(f"{line}\n" for line in lines if line))
+    for source in ("md.inp", "md-1.restart")[: 1 + (name == "restarted")]:
+        command = ["cp2k", "-i", source, "-o", "md.out"]
+        subprocess.run(command, cwd=folder, check=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
+    return folder
