@@ -11,7 +11,7 @@ from ase import constraints as held
 from ase.build import bulk, fcc111, molecule
 from ase.calculators.emt import EMT
 from ase.calculators.tip3p import TIP3P, angleHOH, rOH
-from ase.io import Trajectory, write
+from ase.io import Trajectory, read, write
 from ase.io.netcdftrajectory import NetCDFTrajectory
 from ase.md import MDLogger
 from ase.md.bussi import Bussi
@@ -129,8 +129,6 @@ def xyz_plane():
 
 
 def traj_and_its_copy():
-    from ase.io import read
-
     slab()
     write("md.xyz", read("md.traj", ":"))
 

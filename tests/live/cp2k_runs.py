@@ -13,13 +13,12 @@ WATER = ";".join(
 
 def force_field(kinds, bonded=""):
     pairs = itertools.combinations_with_replacement(kinds, 2)
-    size = {"H": 1.0}
     return (
         f"METHOD FIST;&MM;&FORCEFIELD;{bonded};&SPLINE;EMAX_SPLINE 1e6;&END;"
         + "".join(f"&CHARGE;ATOM {kind};CHARGE 0;&END;" for kind in kinds)
         + "&NONBONDED;"
         + "".join(
-            f"&LENNARD-JONES;ATOMS {a} {b};EPSILON [K_e] 100;SIGMA {min(size.get(a, 3.3), size.get(b, 3.3))};RCUT 5;&END;"
+            f"&LENNARD-JONES;ATOMS {a} {b};EPSILON [K_e] 100;SIGMA {1.0 if 'H' in (a, b) else 3.3};RCUT 5;&END;"
             for a, b in pairs
         )
         + "&END;&END;&POISSON;&EWALD;EWALD_TYPE NONE;&END;&END;&END"

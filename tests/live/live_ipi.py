@@ -28,7 +28,7 @@ INPUT = """<simulation verbosity='quiet'>
 </system>
 </simulation>
 """
-ATOMS = "4\n# CELL(abcABC): 9 9 9 90 90 90 positions{angstrom} cell{angstrom}\nO 0 0 0\nH 1 0 0\nD 0 1 0\nS 0 0 2\n"
+ATOMS = "4\n# CELL(abcABC): 9 9 9 90 90 90 positions{angstrom} cell{angstrom}\nO 0 0 0\nH 1 0 0\nLi 0 1 0\nS 0 0 2\n"
 PLAIN = {"format": "xyz", "unit": "", "beads": 1, "masses": "", "fixed": ""}
 RUNS = {
     "classical": {},
@@ -57,6 +57,6 @@ def test_a_run_verifies(made, name):
     assert "warning" not in said
 
 
-@pytest.mark.parametrize(("name", "flags"), [("beads", "--mass D=1.008"), ("classical", "--extra-dof 0")])
+@pytest.mark.parametrize(("name", "flags"), [("beads", "--mass Li=6"), ("classical", "--extra-dof 0")])
 def test_a_wrong_mass_or_a_missed_constraint_fails(made, name, flags):
     assert "differs from" in mpitemp("run", ".", "--verify", *flags.split(), cwd=made(name), status=1).stderr

@@ -22,7 +22,7 @@ def noise(frames, atoms, seed=0):
 
 def dcd_bytes(
     values, *, magic="VELD", order="<", mark=4, version=24, first=0, stride=10, delta=0.04090966, cell=None,
-    free=None, extra=(), claimed=None, title="REMARKS test", freedom=0,
+    free=None, extra=(), claimed=None, title="REMARKS CREATED BY NAMD", freedom=0,
 ):  # fmt: skip
     """`extra` lists the flags, counted from 1, of further per-atom records: 12 or 13."""
 
