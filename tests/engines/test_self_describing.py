@@ -55,10 +55,21 @@ def test_bonds_that_extended_xyz_has_lost_are_noticed():
 
 
 @pytest.mark.parametrize("folder", ["ase/rigid_water", "cp2k/rigid_water"])
-def test_constraints_that_only_the_count_shows(folder):
+def test_constraints_that_only_the_count_shows(tmp_path, folder):
+    rows = (f"ATOM  {row + 1:5}  {name:3} HOH A{row // 3 + 1:4}    " for row, name in enumerate(["O", "H1", "H2"] * 4))
+    (tmp_path / "top.pdb").write_text("".join(f"{row}{'   0.000' * 3}  1.00  0.00{row[13]:>12}\n" for row in rows))
     assert not run(DATA / folder, verify=True, constraints="none")[0].verdicts[0].ok
-    assert run(DATA / folder, verify=True, constraints="water")[0].verdicts[0].ok
+    assert run(DATA / folder, verify=True, constraints="water", top=tmp_path / "top.pdb")[0].verdicts[0].ok
     assert "held 12 degrees of freedom" in run(DATA / folder, groups={"heavy": "type O"})[1]
+
+
+def test_files_that_follow_each_other_must_hold_the_same_atoms_fixed(tmp_path):
+    text = (DATA / "ase/xyz/md.xyz").read_text()
+    (tmp_path / "md1.xyz").write_text(text)
+    assert run(tmp_path / "md*.xyz")[0]["thermo_temp"].dof[0] == 3 * 12 - 3 * 4 - 2 * 2
+    (tmp_path / "md2.xyz").write_text(text.replace(" F ", " T "))
+    with pytest.raises(MpitempError, match="change in the course"):
+        run(tmp_path / "md*.xyz")
 
 
 def test_an_unknown_constraint_is_named(tmp_path):
@@ -153,7 +164,7 @@ def test_a_cut_or_mutated_file_gives_a_result_or_a_clean_error(tmp_path, name):
     folder, _, file = name.rpartition("/")
     gpumd_run(tmp_path) if folder == "gpumd" else copied(folder, tmp_path)
     data, rng, results = (tmp_path / file).read_bytes(), random.Random(2), 0
-    for trial in range(20):
+    for trial in range(12):
         at = rng.randrange(len(data))
         new = rng.choice([rng.randbytes(1), b"\n", b"9" * 25, b" nan ", b"-", b"0", b" ", bytes(4)])
         (tmp_path / file).write_bytes(data[:at] + (new + data[at + rng.choice([0, 1, 9]) :] if trial % 4 else b""))

@@ -35,8 +35,10 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     paths = [path for paths in expand([*map(str, trajectory)]) for path in paths]
     plain = whole_system(Counting(0, "shared"), (), standard_masses=_MASSES)
     try:
-        whole = logs or formats.format_of(paths[0]) is not formats.XYZ
-        readers = [opened(path) for path in paths] if whole else [first_frames(paths[0], lost.FRAMES)]
+        readers = [
+            first_frames(path, lost.FRAMES) if not logs and formats.format_of(path) is formats.XYZ else opened(path)
+            for path in paths
+        ]
     except MpitempError:  # It will be refused, or else read for its positions, when it is opened in earnest.
         return plain
     first = readers[0]
@@ -93,16 +95,21 @@ def energies_of(readers: Sequence[Reader]) -> Floats:
     )
 
 
+def _listed_in(reader: Reader) -> list[AseConstraints]:
+    atoms, name = int(reader.contents.atoms[0]), reader.contents.name
+    if isinstance(reader, XyzReader) and reader.held is not None:
+        return [AseConstraints(reader.held.astype(np.float64), removed=float(reader.held.sum()))]
+    listed = reader.constraints if isinstance(reader, AseTrajReader) else ["[]"]
+    return [read_constraints(each, atoms, name) for each in listed]
+
+
 def _constraints(readers: Sequence[Reader]) -> AseConstraints:
     first = readers[0]
     atoms, name = int(first.contents.atoms[0]), first.contents.name
-    if isinstance(first, XyzReader) and first.held is not None:
-        return AseConstraints(first.held.astype(np.float64), removed=float(first.held.sum()))
-    listed = {each for reader in readers if isinstance(reader, AseTrajReader) for each in reader.constraints}
-    constraints, *others = (read_constraints(each, atoms, name) for each in sorted(listed) or ["[]"])
+    constraints, *others = (each for reader in readers for each in _listed_in(reader))
     differ = any(
         other.removed != constraints.removed
-        or not np.array_equal(other.frozen, constraints.frozen)
+        or (other.removed and not np.array_equal(other.frozen, constraints.frozen))
         or not np.array_equal(other.pairs, constraints.pairs)
         for other in others
     )
@@ -111,6 +118,7 @@ def _constraints(readers: Sequence[Reader]) -> AseConstraints:
             f"the constraints, or the atoms that they act among, change in the course of {name}.",
             "Put each stretch of the run in a file of its own, as `ase convert -n 100: md.traj part.traj` does.",
         )
+    constraints.unknown += [name for other in others for name in other.unknown]
     return constraints
 
 

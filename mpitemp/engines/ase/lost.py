@@ -40,7 +40,7 @@ def tell_of_lost_constraints(reader: XyzReader) -> None:
         warn(
             f"the velocities in {contents.name} show held {' and '.join(found)}{among}. Extended XYZ does not keep "
             "such constraints, so they count as free and the temperature reads too low.",
-            "Add --replay with the run's log, or use a .traj file; or add --constraints water, or --extra-dof N.",
+            "Add --replay with the run's log, or use a .traj file; or take them off with --extra-dof N.",
         )
     elif free.all() and 1 / total > _NOTICEABLE and np.abs((masses[..., None] * velocities).sum(axis=1)).max() < 1e-5:
         note(

@@ -51,6 +51,8 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         velocity_unit=_velocity_unit(tree, path),
         reported=energies.reported if energies else tuple,
     )
+    if (unit := tree.first("MOTION/PRINT/TRAJECTORY").word("UNIT")).lower() not in ("", "angstrom"):
+        warn(f"the run wrote its positions in {unit}. They are read as ångströms, so whatever uses them is wrong.")
     atoms, species = _atoms_of(path)
     if not atoms or not found:
         return plain

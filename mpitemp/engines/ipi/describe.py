@@ -31,6 +31,8 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     except MpitempError:  # It will be refused, or else read for its positions, when it is opened in earnest.
         topology = None
     if topology is None:
+        if (count := len(beads_of(path))) > 1:
+            warn(f"{path} is one of {count} beads, so velocities from its positions read {count} times too hot.")
         return whole_system(
             Counting(3 * bool(run and run.fixes_centre), "shared"), (), timestep, standard_masses=WEIGHTS
         )
