@@ -12,6 +12,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.advice import Advice
 from mpitemp.model.simulation import FoundRun, Simulation
 from mpitemp.model.topology import Topology
+from mpitemp.readers.files.filesets import expand
 from mpitemp.textfile import start_of
 
 ENGINES = ("gromacs", "amber", "charmm", "openmm", "cp2k", "ipi", "gpumd", "ase", "lammps")
@@ -112,7 +113,8 @@ def _speaking_for_themselves(trajectory: Sequence[Path], top: Path | None) -> li
     if top and (file := identify(top)) and file.engine != "lammps" and file.kind in part_of(file.engine).TOPOLOGIES:
         files.append(file)
     try:
-        file = identify(trajectory[0]) if trajectory and trajectory[0].is_file() else None
+        first = expand([str(trajectory[0])])[0][0] if trajectory else None
+        file = identify(first) if first and first.is_file() else None
     except MpitempError:  # Its reader will say what is wrong.
         file = None
     _refuse_if_misplaced(file)

@@ -21,6 +21,8 @@ from mpitemp.readers.registry import Format
 _DIRECTLY = "Leave out --reader mdanalysis, and mpitemp reads it directly."
 _NEVER = {
     registry.GSD: "it does not read a GSD file's velocities",
+    registry.XYZ: "it takes the first three numbers of each row for positions",
+    registry.ASE_TRAJ: "it does not know the format",
     registry.DUMP: "in a LAMMPS dump it shifts positions, drops frames and repeats old velocities, all in silence",
 }
 
