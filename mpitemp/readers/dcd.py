@@ -78,13 +78,13 @@ class DcdReader(Reader):
 
     def _clock(self) -> tuple[Ints | None, Floats | None]:
         header = self.header
-        # A program that knows neither writes 1 for both.
-        placeholders = header.writer not in ("cp2k", "lammps") and header.stride == 1 and header.delta == 1
-        if header.stride < 1 or header.writer == "converter" or placeholders:
+        # A converter numbers its frames one by one unless it was told the stride. Others write 1 for what they lack.
+        made_up = header.writer == "converter" or (header.writer not in ("cp2k", "lammps") and header.delta == 1)
+        if header.stride < 1 or (header.stride == 1 and made_up):
             return None, None
         steps = header.first_step + header.stride * self.numbers
         # The times of velocities only label them, but those of positions may be divided by.
-        if not 0 < header.delta < math.inf or (header.writer == "unknown" and self._field == "position"):
+        if not 0 < header.delta < math.inf or (header.writer in ("converter", "unknown") and self._field == "position"):
             return steps, None
         delta = header.delta * {"cp2k": FEMTOSECOND, "lammps": PICOSECOND}.get(header.writer, AKMA_TIME) / PICOSECOND
         return steps, steps.astype(np.float64) * float(f"{delta:.6g}")

@@ -184,16 +184,16 @@ def test_offsets_and_steps_past_two_to_the_31(tmp_path):
 @pytest.mark.parametrize(
     ("title", "steps", "interval"),
     [
-        ("REMARKS FILENAME=a.dcd CREATED BY NAMD", [0, 2, 4], 0.004),
-        ("Created by OpenMM", [0, 2, 4], 0.004),
-        ("REMARK CORD DCD file created by CP2K version 2023.1", [0, 2, 4], 2 * 0.04090966e-3),
-        ("A program that nobody knows", [0, 2, 4], None),
+        ("REMARKS FILENAME=a.dcd CREATED BY NAMD", [0, 1, 2], 0.002),
+        ("Created by OpenMM", [0, 1, 2], 0.002),
+        ("REMARK CORD DCD file created by CP2K version 2023.1", [0, 1, 2], 0.04090966e-3),
+        ("A program that nobody knows", [0, 1, 2], None),
         ("Cpptraj generated dcd file.", None, None),
         ("", None, None),
     ],
 )
 def test_a_clock_is_trusted_only_from_writers_that_fill_it(tmp_path, title, steps, interval):
-    path = saved(tmp_path / "f.dcd", dcd_bytes(noise(3, 5), magic="CORD", stride=2, title=title))
+    path = saved(tmp_path / "f.dcd", dcd_bytes(noise(3, 5), magic="CORD", stride=1, title=title))
     contents = opened(path, positions_only=True)[0].contents
     assert (None if contents.steps is None else contents.steps.tolist()) == steps
     if interval:

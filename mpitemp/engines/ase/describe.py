@@ -44,7 +44,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     first = readers[0]
     atoms, constraints = int(first.contents.atoms[0]), _constraints(readers)
     count, log = 3 * atoms - constraints.removed, _Matched.of(logs[0], readers) if logs else None
-    logged = log and log.count(count)
+    logged = log.count(count) if log else None
     if constraints.unknown and logged is None:
         warn(
             f"{first.contents.name} lists {', '.join(dict.fromkeys(constraints.unknown))}, which mpitemp does not "

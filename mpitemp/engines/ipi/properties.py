@@ -54,7 +54,7 @@ def _twice_the_energy(path: Path, masses: Floats, steps: Floats) -> Floats:
     """In K; NaN at a step that the file lacks."""
     with warnings.catch_warnings(action="ignore"):
         reader = open_trajectory([str(path)], ReadOptions())
-    contents, sums = reader.contents, {}
+    contents, sums = reader.contents, dict[int, float]()
     if contents.steps is None or not contents.velocity_unit or (contents.atoms != len(masses)).any():
         raise MpitempError(f"{path} is not another bead of this run.")
     frames = np.flatnonzero(np.isin(contents.steps, steps))
@@ -62,4 +62,5 @@ def _twice_the_energy(path: Path, masses: Floats, steps: Floats) -> Floats:
         squares = reader.read(some, Shard(), ["velocity"]).fields["velocity"] ** 2
         sums |= dict(zip(contents.steps[some].tolist(), squares.sum(axis=2) @ masses, strict=True))
     reader.close()
-    return np.array([sums.get(step, np.nan) for step in steps]) * DALTON * contents.velocity_unit**2 / _BOLTZMANN
+    found: Floats = np.array([sums.get(step, np.nan) for step in steps.tolist()])
+    return found * DALTON * contents.velocity_unit**2 / _BOLTZMANN

@@ -43,6 +43,9 @@ class XyzUnits:
     mass: float | None = DALTON
     cell: float = 1.0
     """The unit of the cell, in that of positions."""
+    has_steps: bool = False
+    """The writer itself puts them in the comment, as it does the next. Users put what they like under such keys."""
+    has_times: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,17 +76,17 @@ def extended(properties: str, keys: list[str]) -> XyzColumns | None:
             sets[quantity] = ColumnSet(found[0], _KINDS.get(quantity, Conversion.REAL))
     if "ipi_comment" in keys:
         # It gives each quantity a file, with zeros for the positions in all but their own.
-        units = XyzUnits("ipi", VELOCITY_UNITS["ase"])
+        units = XyzUnits("ipi", VELOCITY_UNITS["ase"], has_steps=True)
         if "velocity" in sets:
             sets.pop("position", None)
         sets.pop("momentum", None)
     elif keys[:1] == ["timestep"] and "momentum" not in sets:
-        units = XyzUnits("lammps", length=None, mass=None)
+        units = XyzUnits("lammps", length=None, mass=None, has_steps=True, has_times=True)
     elif "momentum" in sets:
         units = XyzUnits("ase", VELOCITY_UNITS["ase"])
         sets.pop("velocity", None)
     elif "vel" in places:
-        units = XyzUnits("gpumd", VELOCITY_UNITS["A/fs"], time=FEMTOSECOND)
+        units = XyzUnits("gpumd", VELOCITY_UNITS["A/fs"], time=FEMTOSECOND, has_times=True)
     else:
         units = XyzUnits()
     return XyzColumns(tuple(names), f"columns: {' '.join(words[::3])}", units, sets)
@@ -95,14 +98,14 @@ def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzC
     quantity, units, stored = "velocity" if vouched else "position", XyzUnits(), "a plain XYZ file"
     labels = dict(key[:-1].split("{", 1) for key in keys if re.fullmatch(r"\w+\{.*\}", key))
     if keys[:2] == ["i", "time"]:
-        units = XyzUnits("cp2k", VELOCITY_UNITS["au"], time=FEMTOSECOND)
+        units = XyzUnits("cp2k", VELOCITY_UNITS["au"], time=FEMTOSECOND, has_steps=True, has_times=True)
         named = cp2k_quantity(path)
         quantity, stored = named or quantity, f"CP2K's {named or 'position'} file, to go by its name"
     elif "step:" in keys and (name := next((name for name in labels if name != "cell"), None)):
         quantity, stored = _IPI_QUANTITIES.get(name, name), f"i-PI's {name}"
         cell = _IPI_LENGTHS.get(labels.get("cell", ""), float("nan"))
         length = _IPI_LENGTHS.get(labels[name]) if quantity == "position" else ANGSTROM
-        units = XyzUnits("ipi", _IPI_VELOCITIES.get(labels[name]), length, cell=cell / (length or cell))
+        units = XyzUnits("ipi", _IPI_VELOCITIES.get(labels[name]), length, cell=cell / (length or cell), has_steps=True)
     elif width > 4 and vouched:
         quantity, stored = "", f"a plain XYZ file with {width} unnamed columns"
     names = ("species", "x", "y", "z", *map(str, range(5, min(width, MAX_COLUMNS) + 1)))

@@ -114,8 +114,6 @@ def _contents(index: XyzIndex, ends: Ints, used: list[XyzColumns], options: Read
             )
         if "velocity" not in fields:
             raise MpitempError(f"{source.path} holds momenta, but neither masses nor species ({used[0].stored}).")
-    # Other writers' users put what they like under these keys.
-    has_steps, has_times = units.engine in ("lammps", "cp2k", "ipi"), units.engine in ("lammps", "cp2k", "gpumd")
     steps: Array = headers["step"]
     return TrajectoryInfo(
         name=str(source.path),
@@ -124,8 +122,8 @@ def _contents(index: XyzIndex, ends: Ints, used: list[XyzColumns], options: Read
         + (f" ({source.compression})" if source.compression else ""),
         fields=fields,
         atoms=atoms,
-        steps=steps.copy() if has_steps and (steps >= 0).all() else None,
-        times=headers["time"].copy() if has_times and np.isfinite(headers["time"]).all() else None,
+        steps=steps.copy() if units.has_steps and (steps >= 0).all() else None,
+        times=headers["time"].copy() if units.has_times and np.isfinite(headers["time"]).all() else None,
         bytes_per_atom=max(24.0, float((ends - headers["body"]).sum()) / max(int(atoms.sum()), 1)),
         tiled=bool(atoms.min() == atoms.max() > 0),
         cuttable=source.compression is None,
