@@ -135,7 +135,6 @@ def traj_and_its_copy():
 
 def netcdf():
     atoms = warm(alloy())
-    write("start.xyz", atoms, format="xyz")
     dynamics = VelocityVerlet(atoms, 4 * units.fs, logfile="md.log", loginterval=3)
     with NetCDFTrajectory("md.nc", "w", atoms) as file:
         dynamics.attach(file.write, interval=3)

@@ -9,7 +9,7 @@ TOPOLOGIES = ()
 ADVICE = Advice(
     "ASE",
     positions="Write the dynamics to a .traj or an extended XYZ file",
-    masses="Add --top with an XYZ file of the atoms, or --mass TYPE=VALUE.",
+    masses="Add --mass VALUE or --mass TYPE=VALUE.",
     replay="Give the dynamics a logfile, or attach an MDLogger, and add --replay md.log.",
     output="log",
     report="ASE logs only the whole system, as thermo_temp.",

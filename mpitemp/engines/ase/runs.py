@@ -11,7 +11,6 @@ from mpitemp.engines.folder import Folder
 from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import FoundRun
 from mpitemp.readers import registry as formats
-from mpitemp.textfile import start_of
 
 
 def find(folder: Folder) -> list[FoundRun]:
@@ -31,13 +30,6 @@ def find(folder: Folder) -> list[FoundRun]:
                 lines = read_log(log, int(atoms[0])).lines_of(energies)
                 matched[log] = int((lines >= 0).sum()), log.stem == path.stem
         logs = [log for log in sorted(matched, key=matched.__getitem__) if any(matched[log])][-1:]
-        structures = [] if "mass" in reader.contents.fields else _structures(folder, int(atoms[0]))
-        runs.append(
-            FoundRun((path,), tuple(logs), structures[0] if len(structures) == 1 else None, (), len(atoms) == 1)
-        )
+        runs.append(FoundRun((path,), tuple(logs), single_frame=len(atoms) == 1))
         taken.append(own)
     return runs
-
-
-def _structures(folder: Folder, atoms: int) -> list[Path]:
-    return [path for path in folder.trajectories(formats.XYZ) if start_of(path).split()[0] == str(atoms)]
