@@ -45,13 +45,6 @@ Nh=286.182 Fl=289.19 Mc=289.194 Lv=293.204 Ts=293.208 Og=294.214
 """In daltons, in the order of atomic number: IUPAC's of 2013, which ASE and GPUMD use."""
 
 
-def symbols(numbers: Array) -> Array:
-    """Chemical symbols for atomic numbers, with "" for what is not an element."""
-    table = np.array(["", *STANDARD_WEIGHTS])
-    found: Array = table[np.where((numbers > 0) & (numbers < len(table)), numbers, 0).astype(np.int64)]
-    return found
-
-
 def topology_of_types(name: str, types: Ints, names: Mapping[int, str], **known: Any) -> Topology:
     """Of atoms whose types are named for their elements. Unless masses are given, they are guessed from those."""
     codes, kinds = np.unique(types, return_inverse=True)

@@ -15,6 +15,7 @@ from mpitemp.errors import MpitempError, note
 from mpitemp.model.elements import topology_of_types
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages, momenta
+from mpitemp.readers.atomic_numbers import element_names
 from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.files.ranges import gather
 from mpitemp.readers.files.rawfile import RawFile
@@ -140,7 +141,7 @@ class AseTrajReader(Reader):
             length_unit=ANGSTROM,
             time_unit=PICOSECOND,
             mass_unit=DALTON,
-            type_names=momenta.element_names(momenta.types_of(np.hstack(types).astype(np.int64))),
+            type_names=element_names(np.hstack(types)),
             engine="ase",
             stored="an ASE trajectory",
         )

@@ -5,30 +5,24 @@ from collections.abc import Mapping
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
-from mpitemp.atom_types import type_code
 from mpitemp.errors import warn
 from mpitemp.model.elements import STANDARD_WEIGHTS
+from mpitemp.readers.atomic_numbers import element_codes
 
-ELEMENT_CODES = np.array([0, *map(type_code, STANDARD_WEIGHTS)])
-"""The type of each atomic number."""
+_CODES = element_codes()
 
 
 def types_of(numbers: Array) -> Ints:
     """0 for what is no element."""
-    types: Ints = ELEMENT_CODES[np.where((numbers > 0) & (numbers < len(ELEMENT_CODES)), numbers, 0)]
+    types: Ints = _CODES[np.where((numbers > 0) & (numbers < len(_CODES)), numbers, 0)]
     return types
-
-
-def element_names(types: Array) -> dict[int, str]:
-    names = dict(zip(ELEMENT_CODES[1:].tolist(), STANDARD_WEIGHTS, strict=True))
-    return {code: names[code] for code in np.unique(types).tolist() if code in names}
 
 
 class MassesByType:
     """The user's where there are any, and otherwise standard weights. NaN for what has neither."""
 
     def __init__(self, given: Mapping[int, float], otherwise: float | None) -> None:
-        standard = dict(zip(ELEMENT_CODES[1:].tolist(), STANDARD_WEIGHTS.values(), strict=True))
+        standard = dict(zip(_CODES[1:].tolist(), STANDARD_WEIGHTS.values(), strict=True))
         known = sorted({0: otherwise or np.nan, **(standard if otherwise is None else {}), **given}.items())
         self._codes, self._masses = np.array([code for code, _ in known]), np.array([mass for _, mass in known])
         self._otherwise = np.nan if otherwise is None else otherwise

@@ -14,6 +14,7 @@ from mpitemp.model.elements import topology_of_types
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages, momenta
+from mpitemp.readers.atomic_numbers import element_names
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
 from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, Shard, TrajectoryInfo
 from mpitemp.readers.text.records import SHARE, ColumnSet, Conversion, Tilt
@@ -121,7 +122,7 @@ class XyzReader(Reader):
     def type_names(self, frame: int) -> dict[int, str]:
         sets = self.layouts[self.layout_of[frame]].sets
         if "type" not in sets:
-            return momenta.element_names(momenta.types_of(*self.columns_of(frame, sets["number"])))
+            return element_names(*self.columns_of(frame, sets["number"]))
         codes, places = self.columns_of(frame, sets["type"], ColumnSet(sets["type"].numbers, Conversion.PLACE))
         rows = np.sort(np.unique(codes, return_index=True)[1])[:_MOST_NAMES]
         words = (self.index.source.read(int(places[row, 0]), _NAME_BYTES).split()[0] for row in rows)
