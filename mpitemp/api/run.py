@@ -66,7 +66,7 @@ def run(
 
         def work(atom_index: AtomIndex) -> Results:
             inputs = atom_index.inputs
-            if verify and not (inputs.simulation.files or inputs.reader.reported()):
+            if verify and not (inputs.simulation.files or inputs.simulation.reported() or inputs.reader.reported()):
                 raise MpitempError("--verify compares with the numbers that the run reported.", inputs.advice.replay)
             plan = plan_computes(atom_index, local_dof, inputs.frames_measured)
             results = _measured(session, plan, Extras(pressure, norm), local_dof)
