@@ -182,7 +182,7 @@ XYZ = Format(
     "XYZ and extended XYZ",
     _is_xyz,
     "xyz.opening",
-    writers="ASE, GPUMD, CP2K, i-PI, LAMMPS; plain or compressed",
+    writers="ASE, GPUMD, CP2K, i-PI, LAMMPS; plain or gzipped",
     provides="velocities or momenta, positions, boxes, elements, masses and held atoms, as stored",
     shards="rows (text), whole frames (compressed)",
 )

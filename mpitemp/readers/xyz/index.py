@@ -48,6 +48,7 @@ class XyzIndex:
 
 def scan(path: Path, spread: Spread, most_bytes: int | None = None) -> XyzIndex:
     source = ByteStream(path)
+    source.expect_job_of(source.size, spread.workers)
     source.identify()
     size = min(source.size, most_bytes or source.size)
     count = 1 if source.compression else max(1, min(spread.workers, size // LEAST_RANGE_BYTES))

@@ -127,6 +127,7 @@ def _contents(index: XyzIndex, ends: Ints, used: list[XyzColumns], options: Read
         bytes_per_atom=max(24.0, float((ends - headers["body"]).sum()) / max(int(atoms.sum()), 1)),
         tiled=bool(atoms.min() == atoms.max() > 0),
         cuttable=source.compression is None,
+        frame_stride=source.frame_stride(len(atoms), options.spread.workers),
         velocity_unit=None if options.positions_only else options.velocity_unit or units.velocity,
         length_unit=units.length,
         time_unit=units.time,
