@@ -76,10 +76,12 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         topology = topology.changed(frozen=frozen if frozen.any() else None, constraints=np.empty((0, 2), np.int64))
     counting = counting_to(count, free if topology else 3 * atoms, centre)
     states: set[Fact] = {"frozen atoms"} if count is not None or (topology and "input" in found) else set()
+    states |= {"constraints"} if states else set()
+    states |= {"units"} if "input" in found else set()
     return replace(
         plain,
         stages=(replace(plain.stages[0], counting=counting),),
-        states=plain.states | states | ({"constraints"} if states else set()),
+        states=plain.states | states,
         topology=(lambda: topology) if topology else None,
     )
 
