@@ -32,6 +32,8 @@ class Counting:
     """The groups whose motion is removed and what each costs, where that is not `all` and the total."""
     stored: Mapping[str, float] = field(default_factory=dict)
     """The engine's own count for some computes. It is matched, with a warning if it is not the true one."""
+    unlisted: float = 0.0
+    """The freedom that the engine's count shows to be held by constraints whose atoms the run's files do not name."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Stage:
     def paying(self, total: float) -> "Stage":
         """With this much taken off for the centre of mass, by every compute that does not set its own."""
         computes = (replace(each, extra_dof=total) if each.extra_dof is None else each for each in self.computes)
-        return replace(self, computes=tuple(computes), counting=Counting(total))
+        return replace(self, computes=tuple(computes), counting=Counting(total, unlisted=self.counting.unlisted))
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,8 @@ class Simulation:
     """None for whole steps, if `states` says so."""
     velocity_factor: float = 1.0
     """What the engine multiplies stored velocities by before it sums them."""
+    velocity_unit: float | None = None
+    """In m/s, where the run's input sets it and the trajectory does not show it."""
     frame_steps: tuple[int, int] | None = None
     """The step of the first frame and the steps between frames, for a trajectory that holds no steps."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)

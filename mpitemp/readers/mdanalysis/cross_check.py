@@ -21,6 +21,8 @@ from mpitemp.readers.registry import Format
 _DIRECTLY = "Leave out --reader mdanalysis, and mpitemp reads it directly."
 _NEVER = {
     registry.GSD: "it does not read a GSD file's velocities",
+    registry.XYZ: "it takes the first three numbers of each row for positions",
+    registry.ASE_TRAJ: "it does not know the format",
     registry.DUMP: "in a LAMMPS dump it shifts positions, drops frames and repeats old velocities, all in silence",
 }
 
@@ -46,7 +48,7 @@ def open_file(path: Path, format: Format, options: ReadOptions) -> Reader:
     elif isinstance(direct, dcd.DcdReader):
         handle, stored = Handle(path, "DCD"), direct.numbers
         header = direct.header
-        if header.magic == "VELD" or header.mark == 8 or header.records > 3:
+        if header.holds_velocities or header.mark == 8 or header.records > 3:
             raise MpitempError(f"MDAnalysis cannot read {path}, a DCD of this kind ({contents.details[0]}).", _DIRECTLY)
         if (np.diff(direct.offsets[1:]) != np.diff(stored[1:]) * header.frame(header.moving)).any():
             raise _refusal(path, "damage has moved its later frames")
