@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mpitemp.arrays import Array, Mask
+from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.spec.regions import Region
 
 SMALLEST, LARGEST = -(2**63), 2**63 - 1
@@ -105,3 +105,12 @@ def with_leaves(group: Group, change: Callable[[Group], Group]) -> Group:
     if isinstance(group, Difference):
         return Difference(with_leaves(group.whole, change), with_leaves(group.removed, change))
     return change(group)
+
+
+def ids_as_group(ids: Ints, column: Literal["id", "mol"] = "id") -> Group:
+    """From ascending ids."""
+    if not len(ids):
+        return Union(())
+    breaks = np.flatnonzero(np.diff(ids) > 1)
+    firsts, lasts = ids[np.r_[0, breaks + 1]].tolist(), ids[np.r_[breaks, -1]].tolist()
+    return Ranges(column, tuple((first, last, 1) for first, last in zip(firsts, lasts, strict=True)))

@@ -20,7 +20,10 @@ def shake_clusters(fix: Shake, topology: Topology, masses: Floats, group: Mask) 
     missing = _missing(fix, topology)
     if topology.bonds is None or missing:
         problem = f"the constraints of fix shake cannot be counted: {topology.name} holds no {missing}."
-        remedy = "Give the simulation's LAMMPS data file with --top (write_data makes one)."
+        remedy = (
+            "Give the simulation's LAMMPS data file with --top (write_data makes one).\n"
+            '  For molecules from templates, add "id mol type" to the dump command and keep their files by the log.'
+        )
         return [Unresolved("SHAKE constraints", group, fix.logged, problem, remedy)]
     atoms, bonds = len(topology), topology.bonds
     marked = _of_types(topology.types, fix.atom_types, topology.type_names, atoms)

@@ -10,7 +10,7 @@ from typing import get_args
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump, DumpContents, writers
 from mpitemp.engines.lammps.commands.thermo import Printed
-from mpitemp.engines.lammps.data.choice import choose_data_file
+from mpitemp.engines.lammps.data.choice import choose_data_file, molecule_sources
 from mpitemp.engines.lammps.flags import Flags
 from mpitemp.engines.lammps.input.log import is_log, log_commands
 from mpitemp.engines.lammps.input.script import Script
@@ -91,6 +91,8 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         files=(source,),
         states=frozenset(get_args(Fact)) - {"half steps", *(() if whole else ("constraints", "units"))},
         asked=flags.asked,
+        topology=data.read if data and data.templates and not given else None,
+        molecules=None if data else molecule_sources(runs, written),
         topology_file=given[0] if given else data.path if data else None,
         topology_stage=data.stage if data else 0,
         columns={quantity: name for quantity, name in names.items() if name != quantity},

@@ -23,6 +23,8 @@ _COLUMNS = {
     "oxdna": "id type x y z",
     "peri": "id type volume density x y z",
     "rheo": "id type status rho x y z",
+    "rheo/thermal": "id type status rho energy x y z",
+    "smd": "id type mol volume mass kradius cradius x0 y0 z0 x y z",
     "sph": "id type rho esph cv x y z",
     "sphere": "id type diameter density x y z",
     "spin": "id type x y z spx spy spz sp",
@@ -36,7 +38,7 @@ COMMON_STYLES = ("atomic", "charge", "molecular", "full", "sphere", "ellipsoid",
 IMAGE_COLUMNS = ("ix", "iy", "iz")
 INTEGER_COLUMNS = frozenset(
     ("id", "mol", "type", "spin", "bodyflag", "ellipsoidflag", "lineflag", "triangleflag", *IMAGE_COLUMNS)
-)
+) | frozenset(("template_index", "template_atom"))
 
 
 def columns_of(style: str) -> tuple[str, ...] | None:

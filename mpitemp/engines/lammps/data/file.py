@@ -1,6 +1,7 @@
 """LAMMPS data files."""
 
 import contextlib
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +12,15 @@ from mpitemp.engines.lammps.data.atom_styles import COMMON_STYLES, IMAGE_COLUMNS
 from mpitemp.engines.lammps.data.sections import DataText, Section
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
-from mpitemp.textfile import read_text
 
 _NAME_THE_STYLE = "Give the simulation's atom_style, as in --atom-style full or --atom-style 'hybrid sphere molecular'."
 _SHAPES = {"ellipsoidflag": ("Ellipsoids", 7), "lineflag": ("Lines", 4), "triangleflag": ("Triangles", 9)}
 """By the column that flags such a particle: its section, and how many numbers follow the id there."""
 
 
-def read_data_file(path: Path, atom_style: str | None = None) -> Topology:
-    data = DataText(str(path), read_text(path))
+def read_data_file(path: Path, atom_style: str | None = None, templates: Sequence[Topology] = ()) -> Topology:
+    """`templates` are those of `atom_style template`, which hold the bonds."""
+    data = DataText(path)
     section = data.promised("Atoms")
     if section is None:
         raise MpitempError(f"{path} holds no atoms.", "Use a data file that was written after the atoms were created.")
@@ -27,8 +28,9 @@ def read_data_file(path: Path, atom_style: str | None = None) -> Topology:
     if not atoms["id"].any():  # atom_modify id no
         atoms["id"] = np.arange(1, len(atoms["id"]) + 1)
     section.require(atoms["id"] > 0, "the atom id is not positive")
-    order = np.argsort(atoms["id"], kind="stable")
-    atoms = {name: column[order] for name, column in atoms.items()}
+    order = _order(atoms["id"])
+    for name, column in atoms.items():
+        atoms[name] = column[order]
     ids = atoms["id"]
     if len(repeats := np.flatnonzero(ids[1:] == ids[:-1])):
         raise section.error(f"atom id {ids[repeats[0]]} appears twice", int(order[repeats[0] + 1]))
@@ -37,9 +39,13 @@ def read_data_file(path: Path, atom_style: str | None = None) -> Topology:
         masses, radii = _masses_and_radii(data, atoms)
     if np.isinf(masses).any():
         raise section.error("the particle's mass is not finite", int(order[np.argmax(np.isinf(masses))]))
+    box, positions = _box_and_positions(data, np.column_stack([atoms.pop(axis) for axis in "xyz"]))
+    images = np.column_stack([atoms.pop(axis) for axis in IMAGE_COLUMNS]) if "ix" in atoms else None
     bonds, bond_types = _connections(data, "bond", 2, ids)
     angles, angle_types = _connections(data, "angle", 3, ids)
-    box, positions = _box_and_positions(data, np.column_stack([atoms[axis] for axis in "xyz"]))
+    if templates and "template_index" in atoms:
+        bonds, bond_types = _from_templates(templates, atoms, "bond", section)
+        angles, angle_types = _from_templates(templates, atoms, "angle", section)
     names = {kind: {n: label for label, n in data.labels(kind).items()} for kind in ("atom", "bond", "angle")}
     return Topology.listing(
         str(path),
@@ -59,9 +65,35 @@ def read_data_file(path: Path, atom_style: str | None = None) -> Topology:
         angle_type_names=names["angle"],
         radii=radii,
         positions=positions,
-        images=np.column_stack([atoms[axis] for axis in IMAGE_COLUMNS]) if "ix" in atoms else None,
+        images=images,
         box=box,
     )
+
+
+def _order(ids: Ints) -> Ints:
+    """Ids are mostly 1 to N, which need no sort."""
+    if ids.max() == len(ids):
+        order = np.full(len(ids), -1)
+        order[ids - 1] = np.arange(len(ids))
+        if order.min() == 0:
+            return order
+    return np.argsort(ids, kind="stable")
+
+
+def _from_templates(
+    templates: Sequence[Topology], atoms: dict[str, Array], kind: str, section: Section
+) -> tuple[Ints, Ints]:
+    """The atoms of a molecule have the ids that follow each other, in its template's order."""
+    ends, types, ids = [], [], atoms["id"]
+    for number, template in enumerate(templates, 1):
+        firsts = ids[(atoms["template_index"] == number) & (atoms["template_atom"] == 1)]
+        own = getattr(template, f"{kind}s")
+        wanted = (firsts[:, None, None] + own).reshape(-1, own.shape[1])
+        ends.append(np.minimum(np.searchsorted(ids, wanted), len(ids) - 1))
+        types.append(np.tile(getattr(template, f"{kind}_types"), len(firsts)))
+        if (ids[ends[-1]] != wanted).any():
+            raise section.error(f"a molecule lacks some atoms of its template, {template.name}")
+    return np.concatenate(ends), np.concatenate(types)
 
 
 def _atoms(data: DataText, section: Section, atom_style: str | None) -> dict[str, Array]:
@@ -133,7 +165,7 @@ def _connections(data: DataText, kind: str, size: int, ids: Ints) -> tuple[Ints 
         return None, None
     ends = [f"atom{n + 1}" for n in range(size)]
     table = data.typed_table(section, dict.fromkeys(["id", "type", *ends], np.int64), data.count(f"{kind}s"), kind)
-    rows = _rows_of(np.column_stack([table[end] for end in ends]), ids, section)
+    rows = _rows_of(np.column_stack([table.pop(end) for end in ends]), ids, section)
     section.require(rows != np.roll(rows, 1, axis=1), f"the {kind} names one atom twice")
     return rows, table["type"].copy()
 

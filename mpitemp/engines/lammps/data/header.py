@@ -8,7 +8,6 @@ import numpy as np
 
 from mpitemp.engines.lammps.commands.names import Cell, TypeKind
 from mpitemp.engines.lammps.data.sections import DataText
-from mpitemp.textfile import read_text
 
 _KINDS: tuple[TypeKind, ...] = ("atom", "bond", "angle")
 
@@ -28,8 +27,7 @@ def read_header(path: Path) -> DataHeader | None:
     """None if there is no such file."""
     if not path.is_file():
         return None
-    text = read_text(path)
-    data = DataText(str(path), text)
+    data = DataText(path)
     (x0, x1), (y0, y1), (z0, z1) = (data.numbers(f"{axis}lo {axis}hi", (-0.5, 0.5)) for axis in "xyz")
     xy, xz, yz = data.numbers("xy xz yz", (0, 0, 0))
     cell = Cell(((x0, x1), (y0, y1), (z0, z1)), (xy, xz, yz) if "xy xz yz" in data.header else None)
@@ -37,7 +35,7 @@ def read_header(path: Path) -> DataHeader | None:
     if section := data.sections.get("Masses"):
         table = data.typed_table(section, {"type": np.int64, "mass": np.float64}, data.count("atom types"), "atom")
         masses = dict(zip(table["type"].tolist(), table["mass"].tolist(), strict=True))
-    written = re.match(r".*via write_data.*timestep = (\d+)", text)
+    written = re.match(r".*via write_data.*timestep = (\d+)", data.first_line)
     return DataHeader(
         atoms=data.count("atoms"),
         types=data.count("atom types"),

@@ -3,16 +3,18 @@
 import io
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
+from mpitemp.engines.lammps.data.source import TITLE, DataSource
 from mpitemp.errors import MpitempError, warn
 
-_HEADING = re.compile(r"\n[ \t]*([A-Za-z]\w*(?:[ \t]+[A-Za-z]\w*){0,3})[ \t]*(?:#([^\n]*))?(?=\n|\Z)")
+_HEADING = re.compile(rf"\n{TITLE}(?=\n|\Z)")
 _HEADER_LINE = re.compile(r"((?:[-+.\d]\S*\s+)+)([A-Za-z].*)")
 _ROW = re.compile(r"^[ \t]*([^#\s][^#\n]*)", re.MULTILINE)
 _ATOM_COUNT = re.compile(r"\n[ \t]*\d+[ \t]+atoms[ \t]*(#.*)?$", re.MULTILINE)
@@ -31,13 +33,18 @@ class Section:
     file: str
     title: str
     comment: str
-    text: str
+    source: DataSource
+    span: tuple[int, int]
     line: int
-    """The line of the title, at whose end `text` starts."""
+    """The line at whose end the span starts."""
+
+    @cached_property
+    def text(self) -> str:
+        return self.source.text(*self.span)
 
     @property
     def width(self) -> int:
-        first = _ROW.search(self.text)
+        first = _ROW.search(self.source.text(self.span[0], min(self.span[1], self.span[0] + (1 << 16))))
         return len(first[1].split()) if first else 0
 
     def error(self, problem: str, row: int | None = None, remedy: str = "") -> MpitempError:
@@ -53,9 +60,20 @@ class Section:
             raise self.error(problem, int(np.argwhere(~good)[0, 0]))
 
     def table(
-        self, columns: Mapping[str, type], rows: int, labels: Mapping[str, int] | None = None
+        self,
+        columns: Mapping[str, type],
+        rows: int,
+        labels: Mapping[str, int] | None = None,
+        unused: Collection[str] = (),
     ) -> dict[str, Array]:
         """Exactly `rows` rows of these columns. `labels` may stand for the numbers in the column `type`."""
+        found = self.source.plain_table(self.span, columns, rows, unused) or self._any_table(columns, rows, labels)
+        for name, values in found.items():
+            if columns[name] is np.float64:
+                self.require(np.isfinite(values), f"{name} is not a finite number")
+        return found
+
+    def _any_table(self, columns: Mapping[str, type], rows: int, labels: Mapping[str, int] | None) -> dict[str, Array]:
         kinds = {**columns, "type": object} if labels else columns
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -68,9 +86,6 @@ class Section:
         found = {name: table[name] for name in columns}
         if labels:
             found["type"] = _type_numbers(found["type"], labels)
-        for name, kind in columns.items():
-            if kind is np.float64:
-                self.require(np.isfinite(found[name]), f"{name} is not a finite number")
         return found
 
     def _first_bad_row(self, columns: Mapping[str, type]) -> MpitempError:
@@ -94,32 +109,39 @@ def _type_numbers(words: Array, labels: Mapping[str, int]) -> Ints:
 
 
 class DataText:
-    def __init__(self, name: str, text: str) -> None:
-        self.name = name
-        headings = list(_HEADING.finditer(text))
-        ends = [*(heading.start() for heading in headings), len(text)]
+    def __init__(self, path: Path) -> None:
+        self.name, source = str(path), DataSource.of(path)
+        ends = [*(title.start for title in source.titles), source.size]
+        self.first_line, *lines = source.text(0, ends[0]).split("\n")
         self.header: dict[str, Sequence[str]] = {}
-        for line in text[: ends[0]].split("\n")[1:]:
+        for line in lines:
             if found := _HEADER_LINE.fullmatch(line.partition("#")[0].strip()[:1000]):
                 self.header[" ".join(found[2].split())] = found[1].split()
         self.sections: dict[str, Section] = {}
-        line_number, title = 2 + text.count("\n", 0, ends[0]), ""
-        for heading, (start, end) in zip(headings, pairwise(ends), strict=True):
-            title = " ".join(heading[1].split())
-            section = Section(name, title, (heading[2] or "").strip(), text[heading.end() : end], line_number)
-            if title in self.sections and title in ("Atoms", "Masses", "Bonds", "Angles"):
+        for title, end in zip(source.titles, ends[1:], strict=True):
+            start, line_number = title.end, title.line
+            # LAMMPS skips the line under a title, whatever it holds. A row there is kept if the count needs it.
+            under = source.text(start, title.under_end).partition("#")[0].split()
+            if under and not self._needs_every_row(title.name, source.text(start, end)):
+                start, line_number = title.under_end, line_number + 1
+            section = Section(self.name, title.name, title.comment, source, (start, max(start, end)), line_number)
+            if title.name in self.sections and title.name in ("Atoms", "Masses", "Bonds", "Angles"):
                 raise section.error("the section appears twice")
-            self.sections[title] = section
-            line_number += text.count("\n", start, end)
-        if title in ("Atoms", "Masses", "Bonds", "Angles", "Ellipsoids", "Lines", "Triangles"):
-            self._check_last_line(text)
+            self.sections[title.name] = section
+        last = source.titles[-1].name if source.titles else ""
+        if last in ("Atoms", "Masses", "Bonds", "Angles", "Ellipsoids", "Lines", "Triangles"):
+            self._check_last_line(source.text(max(source.size - 4096, 0), source.size))
+
+    def _needs_every_row(self, title: str, text: str) -> bool:
+        keyword = "atom types" if title == "Masses" else title.lower().replace("type labels", "types")
+        return keyword in self.header and sum(1 for _ in _ROW.finditer(text)) <= self.count(keyword)
 
     def _check_last_line(self, text: str) -> None:
         """A file cut inside its final number still parses. People leave out the last newline; LAMMPS never does."""
         last = text[text.rfind("\n") + 1 :]
         if last and "#" not in last and not last[-1].isspace():
             problem = f"{self.name} ends in the middle of a line, so its last number may be cut short."
-            if "via write_data" in text[:100]:
+            if "via write_data" in self.first_line:
                 raise MpitempError(problem, "If the line is whole, end it with a newline.")
             warn(problem, "If the line is whole, end it with a newline.")
 
@@ -157,7 +179,8 @@ class DataText:
 
     def typed_table(self, section: Section, columns: Mapping[str, type], rows: int, kind: str) -> dict[str, Array]:
         """A table whose `type` column holds numbers or labels of this kind of type."""
-        table, types = section.table(columns, rows, self.labels(kind)), self.count(f"{kind} types")
+        unused = columns.keys() & ({"q", "mux", "muy", "muz"} if kind == "atom" else {"id"})
+        table, types = section.table(columns, rows, self.labels(kind), unused), self.count(f"{kind} types")
         section.require(
             (table["type"] >= 1) & (table["type"] <= types), f"the type is not one of the header's {types} {kind} types"
         )

@@ -8,12 +8,12 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpitemp.arrays import Ints
 from mpitemp.engines.lammps.commands.definitions import Definitions
-from mpitemp.engines.lammps.commands.groups import NOTHING, apart, union, within
+from mpitemp.engines.lammps.commands.groups import apart, union, within
 from mpitemp.engines.lammps.input.words import Command, Unsupported
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
@@ -25,9 +25,13 @@ from mpitemp.spec.groups import (
     InRegion,
     Intersection,
     Ranges,
+    ids_as_group,
     leaves,
     with_leaves,
 )
+
+if TYPE_CHECKING:
+    from mpitemp.engines.lammps.data.templates import Template
 
 NEVER = -1
 
@@ -47,13 +51,19 @@ class DataFile:
     step: int | None = None
     intact: bool = True
     """False if another file is known to have taken its place."""
+    identity: int = 0
+    templates: "tuple[Template, ...]" = ()
+    """Those of `atom_style template`."""
+
+    def read(self) -> Topology:
+        from mpitemp.engines.lammps.data.file import read_data_file
+
+        return read_data_file(self.path, self.atom_style, [each.topology for each in self.templates])
 
     @cached_property
     def topology(self) -> Topology | None:
-        from mpitemp.engines.lammps.data.file import read_data_file
-
         try:
-            topology = read_data_file(self.path, self.atom_style)
+            topology = self.read()
         except MpitempError:
             return None
         return topology if self.atoms in (None, len(topology)) else None
@@ -69,18 +79,27 @@ class AtomHistory:
     """Every type that may be in use."""
     version: int = 0
     """Rises whenever the atoms' ids, types, molecules or masses change."""
+    identity: int = 0
+    """Like `version`, but it stays when atoms are merely added from templates or singly, or deleted."""
     bonds_version: int = 0
+    only_templates: bool = True
+    """No atom has bonds but those of a template, whose types and order it still has."""
+    has_molecules: bool = False
+    trimmed: bool = False
+    """`delete_atoms` has been used."""
     periodic: tuple[bool, bool, bool] = (True, True, True)
     last_change: Command | None = None
     data_files: dict[Path, DataFile] = field(default_factory=dict)
 
-    def changed(self, command: Command) -> None:
+    def changed(self, command: Command, others_kept: bool = False) -> None:
         self.version += 1
+        self.identity += not others_kept
         self.last_change = command
 
     def forget_ids(self) -> None:
         """For when new atoms may take ids among the old."""
         self.highest_id, self.id_floor, self.version = None, 0, self.version + 1
+        self.identity += 1
 
     def add(
         self,
@@ -88,7 +107,7 @@ class AtomHistory:
         command: Command,
         types: Collection[int] | None,
         count: int | None,
-        into: str = "",
+        into: Collection[str] = (),
     ) -> None:
         """New atoms join no group but `all` and `into`."""
         new = self._newcomers(types)
@@ -98,25 +117,25 @@ class AtomHistory:
             if isinstance(group, Unsupported) or name in definitions.dynamic_groups:
                 continue
             group = with_leaves(group, lambda leaf: self._pinned(leaf) or leaf if isinstance(leaf, InRegion) else leaf)
-            if within(at_most, group) if name == into else apart(group, at_most):
+            if within(at_most, group) if name in into else apart(group, at_most):
                 definitions.groups[name] = group
             elif new is None:
                 definitions.groups[name] = _lost(command, name, "the new atoms cannot be told from the old")
-            elif name == into:
+            elif name in into:
                 definitions.groups[name] = union(group, Intersection((new, of_their_type)))
             else:
                 definitions.groups[name] = Difference(group, new)
-        if into not in ("", "all"):
-            definitions.counts.pop(into, None)
+        for name in set(into) - {"all"}:
+            definitions.counts.pop(name, None)
             definitions.groups.setdefault(
-                into, new or _lost(command, into, "the new atoms cannot be told from the old")
+                name, new or _lost(command, name, "the new atoms cannot be told from the old")
             )
         definitions.follow_parents()
         self.count, self.highest_id = (
             None if count is None or old is None else old + count for old in (self.count, self.highest_id)
         )
         self.types = None if types is None or self.types is None else self.types | frozenset(types)
-        self.changed(command)
+        self.changed(command, others_kept=True)
 
     def _newcomers(self, types: Collection[int] | None) -> Group | None:
         """By type if possible, as that outlasts a renumbering."""
@@ -135,12 +154,14 @@ class AtomHistory:
             self._mend(definitions, command, lambda leaf: isinstance(leaf, InRegion), "", keep=True)
         definitions.counts.clear()
         self.count, self.highest_id = left, left if renumbered else None
-        self.changed(command)
+        self.trimmed = True
+        self.changed(command, others_kept=True)
 
     def renumber(self, definitions: Definitions, command: Command, column: str) -> None:
         """New ids, types or molecules."""
         reason = f"it was picked by {column}, which this changes"
         self._mend(definitions, command, lambda leaf: getattr(leaf, "column", "") == column, reason, pin=column != "id")
+        self.only_templates &= not self.has_molecules
         if column == "type":
             self.types = None
         elif column == "id":
@@ -208,15 +229,6 @@ class AtomHistory:
             if values is not None:
                 return ids_as_group(data.ids[leaf.contains(values)])
         return None
-
-
-def ids_as_group(ids: Ints) -> Group:
-    """From ascending ids."""
-    if not len(ids):
-        return NOTHING
-    breaks = np.flatnonzero(np.diff(ids) > 1)
-    firsts, lasts = ids[np.r_[0, breaks + 1]].tolist(), ids[np.r_[breaks, -1]].tolist()
-    return Ranges("id", tuple((first, last, 1) for first, last in zip(firsts, lasts, strict=True)))
 
 
 def _of_types(types: Collection[int]) -> Ranges:

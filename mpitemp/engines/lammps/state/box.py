@@ -2,23 +2,29 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.fixes import Fix
 from mpitemp.engines.lammps.commands.names import Cell
 from mpitemp.engines.lammps.data.header import read_header
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
-from mpitemp.engines.lammps.state.atoms import NEVER, AtomHistory, DataFile, ids_as_group
+from mpitemp.engines.lammps.state.atoms import NEVER, AtomHistory, DataFile
 from mpitemp.engines.lammps.state.masses import CHANGE_MASSES, Masses, per_atom
+from mpitemp.engines.lammps.state.molecules import Templates, held_groups
 from mpitemp.engines.lammps.state.restart import Restart
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_TYPES
 from mpitemp.model.constraints import Rigid, Shake
+from mpitemp.spec.groups import ids_as_group
 from mpitemp.spec.regions import Block, Prism
+
+if TYPE_CHECKING:
+    from mpitemp.engines.lammps.data.templates import Template
 
 _INSERTS = {"deposit": 5, "pour": 5, "gcmc": 7, "append/atoms": None, "charge/regulation": None}
 """By fix style: which word is the new atoms' type."""
@@ -35,6 +41,7 @@ class BoxState:
     folder: Path
     atoms: AtomHistory = field(default_factory=AtomHistory)
     masses: Masses = field(default_factory=Masses)
+    templates: Templates = field(default_factory=Templates)
     boundaries: tuple[str, ...] = ("p", "p", "p")
     has_box: bool = False
 
@@ -69,12 +76,21 @@ class BoxState:
         named = [*words[1:2], *(words[at + 2] for at, word in enumerate(words[:-2]) if word == "basis")]
         found = command.reply(r"Created (\d+) atoms")
         count = int(found[1]) if found else 1 if words[2:3] == ("single",) and "mol" not in words else None
-        self._add(command, None if "mol" in words else named, count)
+        self._add(command, self._place(command, "".join(words[1:2])) if "mol" in words else named, count)
 
-    def _add(self, command: Command, named: list[str] | None, count: int | None, into: str = "") -> None:
+    def define_template(self, arguments: Arguments) -> None:
+        self.templates.define(arguments, self.definitions, self.folder)
+
+    def _place(self, command: Command, offset: str) -> list[str] | None:
+        self.atoms.has_molecules = True
+        return self.templates.place(command, offset, self.definitions)
+
+    def _add(self, command: Command, named: list[str] | None, count: int | None, into: Sequence[str] = ()) -> None:
         known = named is not None and not any("$" in word for word in named)
         types = [self.definitions.type_number("atom", word, Arguments(command)) for word in named or () if known]
-        self.masses.created(self.definitions, types if known and not into else None, self.atoms.types)
+        plain = known and not into and "mol" not in command.words
+        self.masses.created(self.definitions, types if plain else None, self.atoms.types)
+        into = [*into, *held_groups(self.definitions, command)]
         self.atoms.add(self.definitions, command, types if known else None, count, into)
         self._forget_logged_constraints()
 
@@ -94,7 +110,8 @@ class BoxState:
         if header and header.atoms != count:
             header = None
         data = DataFile(path, command, definitions.atom_style, atoms.version + 1, 0, definitions.stages_ended, count)
-        data.intact = header is not None
+        data.intact, data.identity, data.templates = header is not None, atoms.identity + 1, self._style_templates()
+        atoms.only_templates = False
         offset = int(options["offset"]) if is_integer(options.get("offset", "")) else 0
         if "add" in options:
             self._add_data(data, options, offset)
@@ -116,6 +133,9 @@ class BoxState:
             if not per_atom(definitions):
                 definitions.masses.update({number + offset: mass for number, mass in header.masses.items()})
 
+    def _style_templates(self) -> "tuple[Template, ...]":
+        return self.templates.named(dict(pairwise((self.definitions.atom_style or "").split())).get("template", ""))
+
     def _add_data(self, data: DataFile, options: dict[str, str], offset: int) -> None:
         atoms, added = self.atoms, data.topology
         before = atoms.count
@@ -123,7 +143,8 @@ class BoxState:
             atoms.forget_ids()
         types = None if added is None or added.types is None else {str(n + offset) for n in added.types.tolist()}
         span = int(added.ids[-1]) if added is not None and options["add"] == "append" else None
-        self._add(data.command, None if types is None else list(types), span, options.get("group", "all"))
+        self._add(data.command, None if types is None else list(types), span, [options.get("group", "all")])
+        atoms.identity += 1
         atoms.count = None if before is None or data.atoms is None else before + data.atoms
         self.definitions.cell = Cell()
 
@@ -146,11 +167,14 @@ class BoxState:
             self.definitions.stages_ended,
             atoms.count,
             step,
+            identity=atoms.identity,
+            templates=self._style_templates(),
         )
 
     def restore(self, command: Command, restart: Restart | None) -> None:
         definitions, atoms = self.definitions, self.atoms
         atoms.count = atoms.highest_id = atoms.types = None
+        atoms.only_templates = False
         atoms.changed(command)
         self.has_box = True
         if restart is None:
@@ -218,6 +242,7 @@ class BoxState:
 
     def change_bonds(self, arguments: Arguments) -> None:
         self.atoms.bonds_version += 1
+        self.atoms.only_templates = False
         self.atoms.last_change = arguments.command
 
     def displace(self, arguments: Arguments) -> None:
@@ -270,18 +295,20 @@ class BoxState:
                 self._insert(fix)
             if fix.style in _DELETES:
                 self.atoms.count = self.atoms.highest_id = None
-                self.atoms.changed(fix.command)
+                self.atoms.changed(fix.command, others_kept=True)
             if fix.style.startswith("adapt") and {"diameter", "diameter/disc"} & set(fix.command.words):
                 self.masses.forget(self.definitions)
                 self.atoms.changed(fix.command)
 
     def _insert(self, fix: Fix) -> None:
         words, place = fix.command.words, _INSERTS[fix.style]
-        named = None if place is None or "mol" in words else list(words[place : place + 1])
-        self._add(fix.command, named, None, "all" if fix.style == "append/atoms" else words[2])
-        for at, word in enumerate(words[4:-1], 4):
-            joined = {"group": words[at + 1], "grouptype": "".join(words[at + 2 : at + 3])}.get(word)
-            if joined in self.definitions.groups and joined != words[2]:
+        named = None if place is None else list(words[place : place + 1])
+        if named and "mol" in words[4:]:
+            named = self._place(fix.command, named[0])
+        also = [after for word, after in pairwise(words[4:]) if word == "group"]
+        self._add(fix.command, named, None, ["all"] if fix.style == "append/atoms" else [words[2], *also])
+        for word, joined in zip(words[4:], words[6:], strict=False):
+            if word == "grouptype" and joined in self.definitions.groups and joined != words[2]:
                 self.definitions.groups[joined] = fix.command.unsupported(f"it adds atoms to group {joined}")
 
     def end_run(self, atoms: int | None) -> None:
@@ -292,14 +319,20 @@ class BoxState:
             self.definitions.timestep = None
         if any(fix.style in (*_INSERTS, *_DELETES, *_RETYPES) for fix in fixes):
             self.atoms.version += 1  # so that a data file written now is not taken to hold for the run
+            self.atoms.identity += any(fix.style in _RETYPES for fix in fixes)
         if atoms is not None:
             self.atoms.count = atoms
+
+
+def inserts_atoms(definitions: Definitions) -> bool:
+    return any(fix.style in _INSERTS for fix in definitions.fixes.values())
 
 
 HANDLERS: dict[str, Callable[[BoxState, Arguments], None]] = {
     "boundary": BoxState.set_boundaries,
     "create_box": BoxState.create_box,
     "create_atoms": BoxState.create_atoms,
+    "molecule": BoxState.define_template,
     "read_data": BoxState.read_data,
     "delete_atoms": BoxState.delete_atoms,
     "replicate": BoxState.replicate,

@@ -34,8 +34,8 @@ class Run:
     thermo: Thermo
     system: BoxState
     """In its final state."""
-    versions: tuple[int, int]
-    """Of the atoms and of their bonds."""
+    versions: tuple[int, int, int]
+    """Of the atoms, of their bonds, and of their identity."""
     steps: tuple[int, int] | None
     ramp_steps: tuple[int, int] | None
     start_time: float
@@ -246,7 +246,7 @@ class History:
         if self.runs and frozen == self.runs[-1].definitions:
             frozen = self.runs[-1].definitions
         dumps = [*self._written, *(self.all_dumps[serial] for serial in self._dumps.values())]
-        versions = self.system.atoms.version, self.system.atoms.bonds_version
+        versions = self.system.atoms.version, self.system.atoms.bonds_version, self.system.atoms.identity
         self._written = []
         self.runs.append(
             Run(
