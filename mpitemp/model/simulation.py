@@ -11,6 +11,7 @@ from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
+from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
 from mpitemp.model.topology import Topology
@@ -104,6 +105,8 @@ class Simulation:
     """In daltons, by element: the engine's own, which are no guess."""
     topology: Callable[[], Topology] | None = None
     """Reads the run's own topology, unless that is simply `topology_file`."""
+    molecules: MoleculeSources | None = None
+    """Where no one file lists the atoms of the trajectory."""
     topology_file: Path | None = None
     topology_stage: int = 0
     """How many stages had ended when its positions held."""

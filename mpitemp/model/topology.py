@@ -101,6 +101,8 @@ class Topology:
     """The simulation's ids, where it names atoms by id and gives them masses by type. Its atoms may come and go."""
     own_units: bool = False
     """Masses and lengths are in the simulation's unit style. Otherwise they are daltons and ångströms."""
+    over_time: bool = False
+    """It lists every atom that the run ever had, and its positions show only the shape of each molecule."""
     masses_guessed: bool = False
     """The file holds no masses; these come from names or elements."""
     declared_types: int | None = None

@@ -29,7 +29,7 @@ class AtomIndex:
     def __init__(self, inputs: Inputs, by_kind: bool = True) -> None:
         self.inputs, self._by_kind = inputs, by_kind
         self.by_id = "id" in inputs.contents.fields
-        if inputs.topology is not None:
+        if inputs.topology is not None and not inputs.topology.over_time:
             self._check_counts(inputs.topology)
 
     @cached_property
@@ -88,7 +88,10 @@ class AtomIndex:
 
     def stored_masses(self) -> Floats:
         """The trajectory's own, in its own unit; NaN for an atom that the first frame lacks."""
-        return self.values_in(self._first, "mass")
+        masses, topology = self.values_in(self._first, "mass"), self.inputs.topology
+        if topology is not None and topology.over_time and topology.masses is not None:
+            return np.where(np.isnan(masses), topology.masses, masses)
+        return masses
 
     def values_in(self, fields: dict[Field, Array], field: Field, rows: Ints | slice = _ALL) -> Floats:
         """A frame's field for each listed atom; NaN for an atom that the frame lacks."""

@@ -117,7 +117,7 @@ class StageGroups:
     def _in_region(self, group: InRegion, name: str) -> Mask:
         inputs, topology = self.inputs, self.inputs.topology
         has_positions = "position" in inputs.contents.fields
-        if topology is not None and topology.positions is not None:
+        if topology is not None and topology.positions is not None and not topology.over_time:
             in_time = topology.own_ids is not None and inputs.simulation.topology_stage == group.stage
             if in_time or not has_positions:
                 scale = self.atom_index.topology_scale(0)

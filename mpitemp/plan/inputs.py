@@ -229,6 +229,10 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
     if not options.get("finite_difference"):
         scales = replace(scales, velocity=scales.velocity * simulation.velocity_factor * factor)
     inputs = Inputs(options, reader, simulation, found, scales, dimension)
+    if simulation.molecules:
+        from mpitemp.plan.molecules import with_all_molecules
+
+        inputs = with_all_molecules(inputs, spread)
     neighbour = {"mean velocity": -1, "next velocity": 1}.get(inputs.rebuild or "")
     return replace(inputs, reader=MeanVelocities(reader, neighbour)) if neighbour else inputs
 
