@@ -22,7 +22,8 @@ class Rigid:
     """`fix rigid` and its variants."""
 
     group: str = "all"
-    bodies: Literal["single", "molecule", "group"] = "molecule"
+    bodies: Literal["single", "molecule", "custom", "group"] = "molecule"
+    """`custom` is as `molecule`, by the trajectory's field "body"."""
     groups: tuple[str, ...] = ()
     """For `group`: one body each."""
     small: bool = False

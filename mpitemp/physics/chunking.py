@@ -16,7 +16,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_BINS
 from mpitemp.physics.atoms import Atoms, FrameGeometry
-from mpitemp.spec.chunks import BinAxis, Chunks, ChunksByBin, ChunksByType
+from mpitemp.spec.chunks import BinAxis, Chunks, ChunksByBin, ChunksByCylinder, ChunksBySphere, ChunksByType
 
 
 class Chunking(ABC):
@@ -182,10 +182,19 @@ class Layers(Chunking):
     bins: ChunksByBin
 
     @classmethod
-    def of(cls, bins: ChunksByBin, tilted: Callable[[], bool]) -> "Layers":
+    def of(cls, bins: ChunksByBin, tilted: Callable[[], bool]) -> Chunking:
         if not bins.reduced and tilted():
             raise MpitempError("bins in a triclinic box need units reduced, as in LAMMPS.")
-        return cls(bins)
+        if not isinstance(bins, ChunksBySphere | ChunksByCylinder):
+            return cls(bins)
+        if not (0 <= bins.radii[0] < bins.radii[1] and bins.count > 0):
+            raise MpitempError("shells need radii that rise from 0 or more, and a count of at least 1.")
+        along = "xyz".index(bins.axes[0].axis) if bins.axes else None
+        x, y, z = bins.centre if along is None else (*bins.centre[:along], 0.0, *bins.centre[along:])
+        shells = Shells(
+            (x, y, z), along, bins.radii, bins.count, bins.nearest_image, bins.discard == "yes", bins.reduced
+        )
+        return shells if along is None else Rings(shells, cls(bins))
 
     def cells(self, geometry: FrameGeometry) -> int:
         return _within_limit(self._counts(geometry).max())
@@ -238,3 +247,52 @@ class Crossed(Chunking):
     def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         outer, inner = self.outer.index(atoms, geometry), self.inner.index(atoms, geometry)
         return np.where((outer < 0) | (inner < 0), -1, outer * self.inner.cells(geometry) + inner)
+
+
+@dataclass(frozen=True)
+class Shells(Chunking):
+    """Equal steps of distance from a point, or from a line through it along one axis."""
+
+    fields = frozenset({"position"})
+    centre: tuple[float, float, float]
+    along: int | None
+    radii: tuple[float, float]
+    count: int
+    nearest_image: bool = True
+    """Along each axis by itself, as in LAMMPS: in a tilted box that is not always the nearest."""
+    drops: bool = True
+    """Atoms beyond the radii are in no shell. Otherwise they join the nearest."""
+    reduced: bool = False
+    """The centre is in fractions of the box, and the radii in fractions of the first axis that they span."""
+
+    def cells(self, geometry: FrameGeometry) -> int:
+        return _within_limit(self.count)
+
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        boxes, positions = _boxes(geometry)[atoms.at], atoms.positions(geometry)
+        axes = [axis for axis in range(3) if axis != self.along]
+        lengths = np.diagonal(boxes.vectors, axis1=1, axis2=2)[..., None]
+        centre = np.array(self.centre) @ boxes.vectors + boxes.corner if self.reduced else np.array([self.centre])
+        squares = np.zeros(positions.shape[:2])
+        for axis in axes:
+            values, length = positions[..., axis], lengths[:, axis]
+            if boxes.periodic[axis]:
+                values = values - np.floor((values - boxes.corner[:, axis, None]) / length) * length
+            values = values - centre[:, axis, None]
+            if boxes.periodic[axis] and self.nearest_image:
+                values = values - np.rint(values / length) * length
+            squares += values**2
+        inner, outer = (radius * (lengths[:, axes[0]] if self.reduced else 1.0) for radius in self.radii)
+        steps = np.floor((np.sqrt(np.nan_to_num(squares)) - inner) * (self.count / (outer - inner)))
+        index = np.clip(steps, 0, self.count - 1)
+        return (np.where(index == steps, index, -1) if self.drops else index).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Rings(Crossed):
+    """Tubes, cut into layers."""
+
+    fields = frozenset({"position"})
+
+    def number(self, geometry: FrameGeometry, occupied: Mask) -> Floats:
+        return self.outer.number(geometry, occupied) * self.inner.number(geometry, occupied)

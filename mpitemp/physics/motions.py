@@ -1,7 +1,7 @@
 """Motions other than translation: the spin of spheres and ellipsoids, and the breathing of eFF's electrons."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,20 +51,27 @@ def _rotations(geometry: FrameGeometry) -> int:
 
 @dataclass(frozen=True)
 class SphereSpin(Motion):
+    table: str | None = field(default=None, repr=False)
+    """Of radii, where the trajectory has none."""
+
     @property
     def fields(self) -> frozenset[str]:
-        return frozenset({"omega", "radius"})
+        return frozenset({"omega"} if self.table else {"omega", "radius"})
+
+    def _radii(self, atoms: Atoms) -> Array:
+        radii: Array = atoms.labels.column(self.table) if self.table else atoms.fields["radius"]
+        return radii
 
     def energy(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Energy]:
         def add(atoms: Atoms, sums: Sums) -> None:
-            squares = np.square(atoms.fields["radius"], dtype=np.float64)
+            squares = np.square(self._radii(atoms), dtype=np.float64)
             sums.add(subset.weights(atoms, geometry) * squares, atoms.fields["omega"])
 
         tensor = _SPHERE_INERTIA * (yield from overall((self, subset), TENSOR, add))
         return Energy(tensor, trace(tensor))
 
     def freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Term]:
-        spheres = yield from subset.count_where(geometry, "finite", lambda atoms: atoms.fields["radius"] > 0)
+        spheres = yield from subset.count_where(geometry, "finite", lambda atoms: self._radii(atoms) > 0)
         return Term("rotating spheres", spheres, _rotations(geometry))
 
 
@@ -119,6 +126,31 @@ class BodySpin(Motion):
             geometry, "axes", lambda atoms: (self._moments(atoms, subset, geometry) > 0).sum(axis=-1)
         )
         return Term("axes of rotation", axes[:, 0], 1)
+
+
+@dataclass(frozen=True)
+class BodyParticleSpin(BodySpin):
+    """LAMMPS's body particles, each of which counts as turning about every axis, whatever its moments."""
+
+    table: str | None = None
+    """Of principal moments, where the trajectory has none."""
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return super().fields - {"inertia"} if self.table else super().fields
+
+    def _moments(self, atoms: Atoms, subset: Subset, geometry: FrameGeometry) -> Floats:
+        moments = atoms.labels.column(self.table) if self.table else atoms.fields["inertia"]
+        mask = subset.mask(atoms, geometry)
+        if (mask & (atoms.fields["quat"] == 0).all(axis=-1)).any():
+            raise MpitempError(
+                f"temp/body needs every particle of group {subset.groups[0]} to be a body; some have no orientation.",
+                "Give it a group without them.",
+            )
+        return np.where(mask[..., None], moments, np.float64(0))
+
+    def freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Term]:
+        return Term("rotating bodies", (yield from subset.count(geometry)), _rotations(geometry))
 
 
 def _in_body_frame(vectors: Array, orientations: Array) -> Floats:

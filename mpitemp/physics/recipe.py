@@ -82,7 +82,7 @@ class Recipe:
 
     @property
     def needs_boxes(self) -> bool:
-        return any(chunking.fields for chunking in self.chunkings)
+        return self.bias.streaming.needs_boxes or any(chunking.fields for chunking in self.chunkings)
 
     def tally(self, geometry: FrameGeometry) -> Calculation[Tally]:
         counted = self.counted_in or self.subset

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, STILL, TENSOR, Flow, Sums, as_matrices, means, ratio, trace
-from mpitemp.physics.sweeps import Calculation, known, overall, together
+from mpitemp.physics.sweeps import Calculation, by_cell, known, overall, together
+from mpitemp.physics.whole import made_whole
 from mpitemp.spec.computes import TempRamp
 
 Thermal: TypeAlias = Callable[[Atoms], tuple[Array, Flow]]
 """Gives vectors, and the flow to take off them, that leave the atoms' thermal velocities, in the file's units."""
+Whole: TypeAlias = Literal["by image flags", "already", "as a molecule", "as a cluster"]
+"""How a group's positions come to be in one piece."""
 
 _NO_INERTIA = 1e-10
 """A principal moment this far below the largest is rounding: the atoms lie on a line."""
@@ -26,6 +29,10 @@ _NO_INERTIA = 1e-10
 class Streaming(ABC):
     revisits = False
     """The motion is found from the atoms themselves."""
+
+    @property
+    def needs_boxes(self) -> bool:
+        return False
 
     @property
     def fields(self) -> frozenset[str]:
@@ -148,11 +155,11 @@ class BoxFlow(Streaming):
         assert geometry.gradients is not None
         gradients = geometry.gradients / geometry.velocity_scale
         gradients[:, :3] *= geometry.length_scale
-        return known(_affine("position", gradients))
+        return known(_affine(lambda atoms: atoms.fields["position"], gradients))
 
 
-def _affine(field: str, gradients: Floats) -> Thermal:
-    return lambda atoms: (atoms.fields["velocity"], Flow(positions=atoms.fields[field], gradient=gradients[atoms.at]))
+def _affine(positions: Callable[[Atoms], Array], gradients: Floats) -> Thermal:
+    return lambda atoms: (atoms.fields["velocity"], Flow(positions=positions(atoms), gradient=gradients[atoms.at]))
 
 
 @dataclass(frozen=True)
@@ -178,6 +185,37 @@ class Ramp(Streaming):
         return known(thermal)
 
 
+@dataclass(frozen=True)
+class CosineFlow(Streaming):
+    """A flow along x that varies as one period of a cosine along z."""
+
+    revisits = True
+    subset: Subset
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return frozenset({"position"})
+
+    @property
+    def needs_boxes(self) -> bool:
+        return True
+
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
+        def wave(atoms: Atoms) -> Floats:
+            assert geometry.boxes is not None
+            boxes = geometry.boxes[atoms.at]
+            heights = atoms.positions(geometry)[..., 2] - boxes.corner[:, 2, None]
+            return atoms.remember("cosine", lambda: np.cos(2 * np.pi * heights / boxes.vectors[:, 2, 2, None]))
+
+        def add(atoms: Atoms, sums: Sums) -> None:
+            sums.add(self.subset.weights(atoms, geometry), wave(atoms)[..., None] * atoms.fields["velocity"])
+
+        gradients = np.zeros((geometry.frames, 4, 3))
+        gradients[:, 0, 0] = 2 * means((yield from overall(self, MOMENTS, add)))[:, 0]
+        # The flow is affine in the cosine, so that stands in for the position.
+        return _affine(lambda atoms: np.repeat(wave(atoms)[..., None], 3, axis=-1), gradients)
+
+
 def angular_velocities(second_moments: Floats, angular_momenta: Floats) -> Floats:
     """From Σ m r⊗r (..., 6) and Σ m r×v (..., 3), both about the centre of mass. None about a line's own axis."""
     inertia = trace(second_moments)[..., None, None] * np.eye(3) - as_matrices(second_moments)
@@ -190,22 +228,37 @@ def angular_velocities(second_moments: Floats, angular_momenta: Floats) -> Float
 class RigidMotion(BodyMotion):
     """The translation and rotation of the atoms as one body."""
 
+    whole: Whole = field(default="by image flags", repr=False)
+
     @property
     def fields(self) -> frozenset[str]:
-        return frozenset({"unwrapped"})
+        return frozenset({"unwrapped" if self.whole == "by image flags" else "position"})
+
+    @property
+    def needs_boxes(self) -> bool:
+        return self.whole in ("as a molecule", "as a cluster")
 
     def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
-        subset = self.subset
+        subset, (stored,) = self.subset, self.fields
+        positions = yield from (
+            made_whole(subset, geometry, self.whole == "as a molecule")
+            if self.needs_boxes
+            else known(lambda atoms: atoms.fields[stored])
+        )
+
+        def add_places(atoms: Atoms, sums: Sums) -> None:
+            sums.add(subset.weights(atoms, geometry), positions(atoms))
+
         places, momenta = yield from together(
-            subset.moments(geometry, "unwrapped"), subset.moments(geometry, "velocity")
+            by_cell(("places", subset, self.whole), MOMENTS, add_places, 1), subset.moments(geometry, "velocity")
         )
         centre, drift = self._mean(places), self._mean(momenta)
 
         def add_spread(atoms: Atoms, sums: Sums) -> None:
-            sums.add(subset.weights(atoms, geometry), atoms.fields["unwrapped"], Flow(centre[atoms.at]))
+            sums.add(subset.weights(atoms, geometry), positions(atoms), Flow(centre[atoms.at]))
 
         def add_swirl(atoms: Atoms, sums: Sums) -> None:
-            arms = atoms.fields["unwrapped"] - centre[atoms.at]
+            arms = positions(atoms) - centre[atoms.at]
             sums.add(subset.weights(atoms, geometry), np.cross(arms, atoms.fields["velocity"] - drift[atoms.at]))
 
         spread, swirl = yield from together(
@@ -215,4 +268,4 @@ class RigidMotion(BodyMotion):
         if self.held_mass is not None:  # About a false centre, the drift has angular momentum too.
             swirl = swirl + np.cross(places[..., 1:] - places[..., :1] * centre, drift)[:, 0]
         spin = angular_velocities(spread, swirl)[:, None]
-        return _affine("unwrapped", np.concatenate([np.cross(spin, np.eye(3)), drift - np.cross(spin, centre)], axis=1))
+        return _affine(positions, np.concatenate([np.cross(spin, np.eye(3)), drift - np.cross(spin, centre)], axis=1))

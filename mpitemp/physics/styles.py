@@ -4,12 +4,22 @@ import math
 from dataclasses import replace
 from typing import Protocol
 
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, note, warn
 from mpitemp.physics.bias import Bias
 from mpitemp.physics.chunking import ByTable, Chunking, Slabs
-from mpitemp.physics.motions import BodySpin, ElectronBreathing, Motion, SphereSpin
+from mpitemp.physics.motions import BodyParticleSpin, BodySpin, ElectronBreathing, Motion, SphereSpin
 from mpitemp.physics.recipe import ChunkFreedom, Recipe
-from mpitemp.physics.streaming import BoxFlow, Drift, InternalMotion, MeanFlow, Ramp, RigidMotion, Streaming
+from mpitemp.physics.streaming import (
+    BoxFlow,
+    CosineFlow,
+    Drift,
+    InternalMotion,
+    MeanFlow,
+    Ramp,
+    RigidMotion,
+    Streaming,
+    Whole,
+)
 from mpitemp.physics.subset import Subset
 from mpitemp.spec import computes as styles
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
@@ -40,10 +50,15 @@ class Surroundings(Protocol):
 
     def pairs(self, cores: str, shells: str) -> ByTable: ...
 
-    def drudes(self) -> tuple[ByTable, str]:
+    def drudes(self, compute: styles.TempDrude) -> tuple[ByTable, str]:
         """The pairs, and the table that holds the dimension for each Drude particle."""
 
     def stores_moments(self) -> bool: ...
+
+    def table_in_place_of(self, field: str) -> str | None:
+        """A table of what the topology gives for a field that the trajectory lacks."""
+
+    def whole(self, group: str) -> Whole: ...
 
 
 def recipe_for(compute: Compute, system: Surroundings) -> Recipe:
@@ -78,6 +93,11 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
     match compute:
         case styles.Temp():
             return plain()
+        case styles.TempUef():
+            note(f"the tensor of {compute.id} (temp/uef) is in the frame of the box. LAMMPS's is in that of the flow.")
+            return plain()
+        case styles.ViscosityCos():
+            return less(CosineFlow(group))
         case styles.TempPartial():
             kept = _components(compute, dimension)
             return replace(plain(), bias=Bias(compute.group, kept=kept), scale=sum(kept) / dimension)
@@ -89,7 +109,7 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
             _require(compute, compute.span[0] != compute.span[1], "its ramp has no length")
             return less(Ramp(compute))
         case styles.TempRotate():
-            return less(RigidMotion(group, holds_mass=not compute.dynamic_dof))
+            return less(RigidMotion(group, holds_mass=not compute.dynamic_dof, whole=system.whole(compute.group)))
         case styles.TempRegion():
             return inside(compute.region)
         case styles.TempEff():
@@ -112,7 +132,7 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
             shells = ("shells", dimension * pairs.count)
             return replace(less(internal), fixed=(shells,), raw_tensor=True, never_recounts=True)
         case styles.TempDrude():
-            pairs, particles = system.drudes()
+            pairs, particles = system.drudes(compute)
             if compute.dipoles:
                 paired = replace(group, chunking=pairs)
                 bias = Bias(compute.group, MeanFlow(paired, pairs))
@@ -120,16 +140,21 @@ def _recipe(compute: Compute, system: Surroundings) -> Recipe:
             recipe = less(InternalMotion(MeanFlow(Subset(("all",)), pairs)))
             return replace(recipe, constraints=(*recipe.constraints, ("Drude particles", particles)))
         case styles.TempSphere():
-            return _spinning(compute, plain(), SphereSpin(), system)
+            return _spinning(compute, plain(), SphereSpin(system.table_in_place_of("radius")), system)
         case styles.TempAsphere():
             return _spinning(compute, plain(), BodySpin(system.stores_moments()), system)
+        case styles.TempBody():
+            return _spinning(compute, plain(), BodyParticleSpin(True, system.table_in_place_of("inertia")), system)
         case styles.TempChunk():
             return _chunked(compute, system)
     raise MpitempError(f"compute {compute.id} is a {type(compute).__name__}, which is not a temperature style.")
 
 
 def _spinning(
-    compute: styles.TempSphere | styles.TempAsphere, plain: Recipe, motion: Motion, system: Surroundings
+    compute: styles.TempSphere | styles.TempAsphere | styles.TempBody,
+    plain: Recipe,
+    motion: Motion,
+    system: Surroundings,
 ) -> Recipe:
     _require(compute, compute.dof in ("all", "rotate"), f"dof must be all or rotate, not {compute.dof!r}")
     if system.local_dof and plain.constraints:
@@ -147,7 +172,9 @@ def _spinning(
         # Particles outside the region lose all their freedom, yet LAMMPS still counts their spin as heat.
         recipe = replace(recipe, counted_in=recipe.subset.within(recipe.bias.region), always_recounts=True)
     if compute.dof == "rotate":
-        recipe = replace(recipe, translates=False, per_atom=0, extra=compute.extra_dof or 0)
+        # temp/body alone still takes off the centre of mass.
+        extra = recipe.extra if isinstance(compute, styles.TempBody) else compute.extra_dof or 0
+        recipe = replace(recipe, translates=False, per_atom=0, extra=extra)
     return recipe
 
 
@@ -179,14 +206,14 @@ def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
 def _bias_of(compute: Compute, source: Compute, system: Surroundings) -> Bias:
     bias = _recipe(source, system).bias
     match source:
-        case styles.TempSphere() | styles.TempAsphere():
+        case styles.TempSphere() | styles.TempAsphere() | styles.TempBody():
             biased = source.bias is not None
         case styles.TempChunk():
             biased = source.com
         case _:
-            biased = not isinstance(source, styles.Temp | styles.TempEff)
+            biased = not isinstance(source, styles.Temp | styles.TempEff | styles.TempUef)
     _require(compute, biased, f"its bias, {source.id}, is a {source.style}, which removes no bias")
-    if isinstance(source, styles.TempSphere | styles.TempAsphere):
+    if isinstance(source, styles.TempSphere | styles.TempAsphere | styles.TempBody):
         warn(
             f"compute {compute.id} removes no bias, as in LAMMPS: a {source.style} does not pass its own bias on.",
             f"Name that bias itself in place of {source.id}.",

@@ -101,10 +101,35 @@ class TempCS(Compute):
 
 @dataclass(frozen=True, kw_only=True)
 class TempDrude(Compute):
-    """Takes each core and its Drude particle as one atom; or, with `dipoles`, counts their relative motion alone."""
+    """Takes each core and its Drude particle as one atom, at their centre of mass.
+
+    dipoles: count the motion of each particle relative to its core instead, with their reduced mass.
+    core_types, drude_types: the atom types that `fix drude` marks C and D, paired by their bonds. Without them, the
+    pairs are those that the topology lists.
+    """
 
     style = "temp/drude"
     dipoles: bool = False
+    core_types: tuple[int, ...] = field(default=(), repr=False)
+    drude_types: tuple[int, ...] = field(default=(), repr=False)
+
+
+class TempUef(Compute):
+    """The temperature under `fix nvt/uef`, whose stored velocities are thermal already. It has no arguments.
+
+    Its tensor is in the frame of the box, where LAMMPS turns its own into the frame of the flow.
+    """
+
+    style = "temp/uef"
+
+
+class ViscosityCos(Compute):
+    """Removes the flow that `fix accelerate/cos` drives: vx = V cos(2π z / Lz), with V fitted in each frame.
+
+    It has no arguments. z is measured from the lower side of the box.
+    """
+
+    style = "viscosity/cos"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +142,19 @@ class TempSphere(Compute):
 @dataclass(frozen=True, kw_only=True)
 class TempAsphere(Compute):
     style = "temp/asphere"
+    dof: Literal["all", "rotate"] = "all"
+    bias: Compute | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TempBody(Compute):
+    """Translation and rotation of the particles of `atom_style body`.
+
+    dof: "all", or "rotate" for rotation alone.
+    bias: a compute on the same group, whose flow is taken out of the translation.
+    """
+
+    style = "temp/body"
     dof: Literal["all", "rotate"] = "all"
     bias: Compute | None = None
 

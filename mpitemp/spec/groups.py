@@ -41,6 +41,16 @@ class Ranges:
 
 
 @dataclass(frozen=True)
+class CountedRanges(Ranges):
+    """Types that atoms may since have left, or joined, but not both. So if `count` atoms have them, none did."""
+
+    count: int
+    joined: bool
+    otherwise: str
+    """Why the group is not known, if the count differs."""
+
+
+@dataclass(frozen=True)
 class Selection:
     """An MDAnalysis selection."""
 

@@ -16,7 +16,7 @@ Span: TypeAlias = tuple[float | None, float | None]
 """Lower and upper bound. LAMMPS's INF is ±math.inf, and its EDGE is None."""
 
 _EVERYWHERE: Span = (-np.inf, np.inf)
-_FAR = 1e20  # a prism's INF must stay finite, as it is divided by
+_FAR = 1e20  # the INF of a prism or cone must stay finite, as it is divided by
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,53 @@ class Cylinder(Region):
         across = np.delete(positions, along, axis=-1) - self.centre
         inside: Mask = np.sqrt((across**2).sum(axis=-1)) <= self.radius
         return inside & _between(positions[..., along], self.span)
+
+
+@dataclass(frozen=True)
+class Cone(Region):
+    """A cone, or a part of one between two planes. Lengths are in box units.
+
+    axis: "x", "y" or "z".
+    centre: where the axis lies in the other two, in x, y, z order.
+    radii: at the lower and the upper end.
+    span: the two ends along the axis; None is that side of the box.
+    """
+
+    axis: Axis
+    centre: tuple[float, float]
+    radii: tuple[float, float]
+    span: Span
+
+    def with_edges(self, corner: Floats, vectors: Floats) -> Self:
+        along, (lower, upper) = "xyz".index(self.axis), _bounding_box(corner, vectors)
+        return replace(self, span=_settled(self.span, lower[along], upper[along]))
+
+    def _inside(self, positions: Floats) -> Mask:
+        along, (first, last) = "xyz".index(self.axis), self.radii
+        lower, upper = np.clip(np.array(self.span, float), -_FAR, _FAR)
+        radius = first + (positions[..., along] - lower) * (last - first) / (upper - lower)
+        across = np.delete(positions, along, axis=-1) - self.centre
+        inside: Mask = np.sqrt((across**2).sum(axis=-1)) <= radius
+        return inside & _between(positions[..., along], self.span)
+
+
+@dataclass(frozen=True)
+class Ellipsoid(Region):
+    """An ellipsoid whose axes are those of the box. Lengths are in box units.
+
+    centre: x, y and z.
+    radii: half its length along x, y and z. For an ellipse in 2D, the last is math.inf.
+    """
+
+    centre: Vector
+    radii: Vector
+
+    def _inside(self, positions: Floats) -> Mask:
+        # With no division, a point of a lattice that lies on the surface stays on it.
+        (a, b, c), flat = self.radii, np.isinf(self.radii[2])
+        weights, bound = ((b, a, 0), a * a * b * b) if flat else ((b * c, a * c, a * b), a * a * b * b * c * c)
+        inside: Mask = (((positions - self.centre) * weights) ** 2).sum(axis=-1) <= bound
+        return inside
 
 
 @dataclass(frozen=True)

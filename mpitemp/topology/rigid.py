@@ -28,7 +28,11 @@ def rigid_bodies(
         return [Unresolved("rigid bodies", group, None, problem, remedy)]
 
     labels = np.zeros(len(topology), np.int64)
-    if fix.bodies == "molecule":
+    if fix.bodies == "custom" and topology.molecules is None:
+        problem = f"the bodies of fix rigid custom are not known: {topology.name} does not show what numbers them."
+        remedy = "Add that property or variable to the dump command. Without a log, name it: --column body=i_NAME."
+        return [Unresolved("rigid bodies", group, None, problem, remedy)]
+    if fix.bodies in ("molecule", "custom"):
         if topology.molecules is None:
             return unresolved("molecule ids", "mol")
         labels = topology.molecules

@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 from support.live_lammps import EXACT_THERMO, run_lammps
 from support.random_commands import RandomCommands
-from support.random_systems import KINDS, RandomSystem, words
+from support.random_systems import KINDS, LATER_KINDS, RandomSystem, words
 
 import mpitemp
 
 DRAWS = range(*map(int, os.environ.get("MPITEMP_DRAWS", "120").split(":")))
 RARE = (2375, 3413, 3869)
 """Seeds that put molecule chunks and temp/cs on a dynamic group."""
+LATER = 1_000_000
+"""Seeds from here on draw the rarer styles too. Earlier ones keep their meaning."""
 TOLERANCE = 1e-10
 TIMESTEP = 0.04
 SUFFIXES = ("", "", "/kk", "/omp", "/gpu", "/intel", "/opt")
@@ -24,22 +26,25 @@ SUFFIXES = ("", "", "/kk", "/omp", "/gpu", "/intel", "/opt")
 class Trial:
     def __init__(self, seed, folder):
         self.draw, self.folder = random.Random(seed), folder
-        self.system = RandomSystem(self.draw, KINDS[seed % len(KINDS)])
+        kinds = LATER_KINDS if seed >= LATER else KINDS
+        self.system = RandomSystem(self.draw, kinds[seed % len(kinds)], rare=seed >= LATER)
         self.commands = RandomCommands(self.system)
         self.norm = self.draw.random() < 0.25
         # A dump cannot show the count at a later run's start if atoms stop coming or going before its first frame.
         count_shows = self.commands.in_flux != "deposit" and "f" not in self.system.boundary
         self.runs = (3, 9) if self.draw.random() < 0.33 and count_shows else (9,)
-        (folder / "data").write_text(self.system.data_file())
+        for name, text in {"data": self.system.data_file(), **self.commands.files}.items():
+            (folder / name).write_text(text)
         self._opening = [
             *self.system.opening(),
             *self.commands.unrelated,
             *self.commands.lines,
-            *self.system.dumping(3),
+            *self.system.dumping(3, self.commands.in_flux),
         ]
 
     def run_lammps(self, computes):
         columns = [f"c_{kind}{name} c_{kind}{name}[*]" for name in computes for kind in ("", "P")]
+        columns += [f"c_{name}[*]" for name in self.commands.drudes]
         script = [
             *self._opening,
             *(f"compute P{name} all pressure {name} ke" for name in computes),
@@ -78,6 +83,12 @@ class Trial:
             return np.transpose([thermo[f"c_{name}[{place}]"] for place in range(1, 7)])
 
         whole = np.abs(tensor("plain")).max(axis=1)
+        for name in self.commands.drudes:
+            for place, series in enumerate((results[name], results[f"{name}_drude"]), 1):
+                dof = series.dof / (self.system.atoms if self.norm else 1)
+                for later, found in enumerate((series.temperature, dof, series.kinetic_energy)):
+                    if found != pytest.approx(thermo[f"c_{name}[{place + 2 * later}]"], rel=TOLERANCE, abs=0):
+                        yield f"c_{name}[{place + 2 * later}]: {found}"
         for name in self.commands.computes:
             series = results[name]
             # Where a bias takes all the motion, both programs are left with nothing but their rounding.
@@ -130,15 +141,18 @@ class Trial:
 
     def _check_refusal(self):
         try:
-            results = self.from_log()
-        except mpitemp.MpitempError as error:
+            with warnings.catch_warnings(action="ignore"):
+                # The log's run never evaluated the compute, so it is left without a value rather than refused.
+                warnings.filterwarnings("error", message=".* negative degrees of freedom")
+                results = mpitemp.run(self.folder / "dump", lammps_input=self.folder / "log.lammps")
+        except (mpitemp.MpitempError, mpitemp.MpitempWarning) as error:
             assert "negative degrees of freedom" in str(error)
         else:  # A bias region with nobody in it stops LAMMPS, and reads 0 here like any other empty selection.
             assert any("sphere" in series.definition and 0 in series.count for series in results.values())
         return "refused"
 
 
-@pytest.mark.parametrize("seed", sorted({*DRAWS, *RARE}))
+@pytest.mark.parametrize("seed", sorted({*DRAWS, *RARE, *(LATER + seed for seed in DRAWS[: len(DRAWS) // 2])}))
 def test_a_random_simulation(seed, tmp_path, record_property):
     record_property("outcome", Trial(seed, tmp_path).check())
 

@@ -8,6 +8,7 @@ _OWN_STYLES = {
     "ellipsoid": ("asphere",) * 6,
     "electron": ("eff", "deform/eff", "region/eff") * 2,
     "core/shell": ("cs",) * 3,
+    "body": ("body",) * 6,
 }
 
 
@@ -19,6 +20,8 @@ class RandomCommands:
         self.lines, self.unrelated = [], []
         """The commands that bear on a temperature, and those that only move atoms."""
         self.chunkings, self.in_flux = 0, None
+        self.drudes, self.files = [], {}
+        self.styles = (*_BIASES, *("cos",) * (2 * system.rare))
         draw = self.draw
         if system.kind in ("atomic", "sphere") and draw.random() < 0.4:
             self.in_flux = draw.choice(("evaporate", "deposit"))
@@ -29,14 +32,21 @@ class RandomCommands:
             self.add_group()
         if system.kind == "core/shell":
             self.lines += ["group cores type 1", "group shells type 2", "group ions type 1 2"]
-        self.add_fixes()
+        if system.kind == "templates":
+            self.add_insertion()
+        else:
+            self.add_fixes()
+        if system.kind == "drude":
+            self.drudes = ["Dall", "Dions"]
+            self.lines += ["group ions type 1 2", "fix kinds all drude C D N N"]
+            self.lines += ["compute Dall all temp/drude", "compute Dions ions temp/drude"]
         # A dump cannot show what a dynamic group holds under these fixes.
         unknowable = any(" rigid" in line or "remap x" in line for line in self.lines)
         if draw.random() < 0.3 and not unknowable:
             self.lines.append(words("group moving dynamic", self.groups[-1], "region", self.regions[0]))
             self.groups.append("moving")
         for _ in range(5):
-            self.add_compute(draw.choice(("", "chunk", *_BIASES, *_OWN_STYLES.get(system.kind, ()))))
+            self.add_compute(draw.choice(("", "chunk", *self.styles, *_OWN_STYLES.get(system.kind, ()))))
 
     def maybe(self, chance, *values):
         return words(*values) if self.draw.random() < chance else ""
@@ -62,8 +72,17 @@ class RandomCommands:
         style = draw.choice(
             ("block", "sphere", "cylinder", "prism", "plane", *("union", "intersect") * (len(self.regions) > 1))
         )
+        if self.system.rare and draw.random() < 0.5:
+            style = draw.choice(("cone", "ellipsoid"))
         axis = draw.randrange(3)
         match style:
+            case "ellipsoid":
+                shape = words(*centre, *(self.number(3, 7) for _ in range(3)))
+            case "cone":
+                across = [value for other, value in enumerate(centre) if other != axis]
+                span = self.span(axis)
+                span = span.replace(" EDGE", " EDGE" if span.startswith("EDGE") else " INF")  # LAMMPS's limit
+                shape = words("xyz"[axis], *across, self.number(0, 3), self.number(3, 8), span)
             case "block":
                 shape = words(*map(self.span, range(3)))
             case "prism":
@@ -107,7 +126,7 @@ class RandomCommands:
         if system.kind == "sphere" and not self.in_flux and {*system.boundary} == {"p"} and draw.random() < 0.4:
             held = "rigid"
         if held is None or held in ("shake", "rattle"):
-            self.unrelated.append(f"fix move all nve{'/asphere' * (system.kind == 'ellipsoid')}")
+            self.unrelated.append("fix move all nve" + {"ellipsoid": "/asphere", "body": "/body"}.get(system.kind, ""))
         if held in ("shake", "rattle"):
             what = draw.choice(("b 1", "b 1 2 a 1", "t 2", "b 2 t 1 a 1"))
             self.lines.append(words("fix held", draw.choice(self.groups[:2]), held, "1e-6 50 0", what))
@@ -133,6 +152,26 @@ class RandomCommands:
             fix = "evaporate 2 3 door 7" if self.in_flux == "evaporate" else f"deposit 5 2 1 7 region door {velocity}"
             self.unrelated.append(f"fix flux all {fix}")
 
+    def add_insertion(self):
+        """Molecules from two templates arrive, rigid or under SHAKE, and others may leave."""
+        draw, system = self.draw, self.system
+        self.in_flux, held = "deposit", draw.choice(("shake", "rigid"))
+        self.files = {name: system.template(held) for name in ("one.mol", "two.mol")}
+        while self.files["one.mol"].split("Types")[1] == self.files["two.mol"].split("Types")[1]:
+            self.files["two.mol"] = system.template(held)
+        self.lines += ["molecule new one.mol two.mol", "group bodies molecule > 0"]
+        self.groups.append("bodies")
+        if held == "shake":
+            self.lines += ["fix move all nve", "fix held all shake 1e-6 50 0 b 1 a 1 mol new"]
+        else:
+            self.lines.append("fix held bodies rigid/small molecule mol new")
+        self.lines.append(words("region door sphere", *system.point(0.45).round(3), 0.4, "units box"))
+        into, velocity = draw.choice(self.groups), "vx -2 2 vy -2 2 units box"
+        self.lines.append(f"fix flux {into} deposit 5 0 1 7 region door {velocity} mol new {held} held")
+        if held == "shake" and draw.random() < 0.5:
+            self.lines.append(words("region exit sphere", *system.point(0.45).round(3), 2.5, "units box"))
+            self.lines.append("fix out all evaporate 2 3 exit 7 molecule yes")
+
     def strain(self):
         return self.draw.choice(
             [
@@ -145,7 +184,19 @@ class RandomCommands:
         draw, system = self.draw, self.system
         style = draw.choice(("type", "bin", "bin", *("molecule",) * (2 * system.bonded)))
         options = [self.maybe(0.3, "compress yes"), self.maybe(0.25, "region", draw.choice(self.regions))]
-        if style == "bin":
+        if system.rare and draw.random() < 0.6:
+            reduced = system.tilted or draw.random() < 0.3
+            centre = [self.number(0.2, 0.8) for _ in range(3)] if reduced else system.point(0.2).round(4)
+            centre[2] *= len(self.axes) == 3
+            size, axis = 1 if reduced else 10, draw.randrange(3) if len(self.axes) == 3 else 2
+            shells = words(size * self.number(0, 0.2), size * self.number(0.25, 0.32), draw.randint(1, 3))
+            across = words(*(value for other, value in enumerate(centre) if other != axis))
+            cylinder = words("bin/cylinder", "xyz"[axis], "lower", size * self.number(0.3, 0.6), across)
+            style = words(draw.choice((words("bin/sphere", *centre), *[cylinder] * (len(self.axes) == 3))), shells)
+            options += [self.maybe(0.6, "discard", draw.choice(("yes", "no", "mixed")))]
+            options += ["units reduced nchunk every" if reduced else self.units()]
+            options += [self.maybe(0.5, "pbc yes") if {*system.boundary} == {"p"} and reduced else ""]
+        elif style == "bin":
             reduced = system.tilted or draw.random() < 0.3
             axes, layers = draw.sample(self.axes, draw.randint(1, len(self.axes))), []
             for axis in axes:
@@ -199,7 +250,7 @@ class RandomCommands:
                     self.maybe(0.5, "cdof", draw.choice((1, 0.5, -0.25))),
                 )
                 return words(self.add_chunks(), flow, *counts)
-            case "sphere" | "asphere":
+            case "sphere" | "asphere" | "body":
                 bias = self.add_bias(group) if as_bias or draw.random() < 0.7 else ""
                 return words(bias, self.maybe(0.4, "dof", draw.choice(("all", "rotate"))))
             case "cs":
@@ -214,7 +265,9 @@ class RandomCommands:
         self.computes.append(name)
         extra = self.maybe(0.3, "extra/dof", draw.choice((0, 1, 6, -2, 2.5, *[900] * (draw.random() < 0.1))))
         self.lines += [
-            words("compute", name, group, f"temp/{style}".rstrip("/"), arguments),
+            words(
+                "compute", name, group, "viscosity/cos" if style == "cos" else f"temp/{style}".rstrip("/"), arguments
+            ),
             words("compute_modify", name, extra, "dynamic/dof", draw.choice(("yes", "no"))),
         ]
         return name

@@ -7,11 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
+from mpitemp.engines.lammps.commands.computes import DIPOLES
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump, DumpContents, writers
 from mpitemp.engines.lammps.commands.thermo import Printed
 from mpitemp.engines.lammps.data.choice import choose_data_file, molecule_sources
 from mpitemp.engines.lammps.flags import Flags
+from mpitemp.engines.lammps.input.hidden import from_script, hides_commands
 from mpitemp.engines.lammps.input.log import is_log, log_commands
 from mpitemp.engines.lammps.input.script import Script
 from mpitemp.engines.lammps.input.words import Command, Undefined, Unsupported
@@ -45,7 +47,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     if len(logs or scripts) != 1:
         raise MpitempError("a LAMMPS replay needs one log, or else one script.", "Give a data file alone with --top.")
     (source,) = logs or scripts
-    history = history_of(source, flags)
+    history = history_of(source, flags, scripts if logs else ())
     runs = history.runs
     serials = writers(history.all_dumps.values(), paths)
     dumps = [next((dump for dump in run.dumps if dump.serial in serials), None) for run in runs]
@@ -75,8 +77,18 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         stages, runs[written[-1]], data is not None and data.command.name == "write_data"
     )
     names = {quantity: name for outcome in used for quantity, name in outcome.contents.names.items()}
+    styles = {id(outcome): outcome.definitions.temperatures for outcome in used}
+    evaluated = {name for thermo in {runs[index].thermo for index in written} for name in thermo.evaluated}
     printed = {
-        index: Printed(run.thermo, run.command.output, run.atoms, outcomes[index].definitions.temperatures)
+        index: Printed(
+            run.thermo,
+            run.command.output,
+            run.atoms,
+            styles[id(outcomes[index])],
+            run.steps,
+            run.thermo_every,
+            stages[index].timestep,
+        )
         for index in written
         if (run := runs[index]).command.output is not None
     }
@@ -91,6 +103,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         files=(source,),
         states=frozenset(get_args(Fact)) - {"half steps", *(() if whole else ("constraints", "units"))},
         asked=flags.asked,
+        unused=frozenset(name for each in styles.values() for name in each) - evaluated - flags.asked,
         topology=data.read if data and data.templates and not given else None,
         molecules=None if data else molecule_sources(runs, written),
         topology_file=given[0] if given else data.path if data else None,
@@ -104,23 +117,14 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     )
 
 
-def history_of(source: Path, flags: Flags) -> History:
+def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> History:
+    """`scripts` may hold the commands that a log hides."""
     text = read_text(source)
     if "\0" in text[:4096] or text.lstrip().startswith("ITEM:"):
         raise MpitempError(f"{source} is not a LAMMPS script or log.", "--lammps-input takes in.lammps or log.lammps.")
     if "GROMACS" in text[:400] and ":-)" in text[:400]:
         raise MpitempError(f"{source} is a GROMACS log.", "Give --replay the run's TPR and EDR files.")
-    history = History(source.parent, flags.groups, flags.units, flags.dimension)
-    if is_log(text):
-        for command in log_commands(source, text, COMMANDS):
-            history.apply(command)
-    else:
-        # A few definitions with no box are not a whole script, so LAMMPS's default units say nothing about them.
-        if re.search(r"\b(create_box|read_data|read_restart|include|jump)\b", text):
-            history.clear()
-        Script(source, text, history).follow()
-        if re.search(r"^\s*variable\s+\S+\s+index\b", text, re.MULTILINE):
-            note(f"the index variables in {source} have the script's own values. If -var set them, give the log.")
+    history = _from_log(source, text, flags, scripts) if is_log(text) else _from_script(source, flags)
     if not history.commands_seen:
         raise MpitempError(
             f"{source} holds no LAMMPS commands.",
@@ -130,18 +134,45 @@ def history_of(source: Path, flags: Flags) -> History:
     return history
 
 
+def _from_log(log: Path, text: str, flags: Flags, scripts: Sequence[Path]) -> History:
+    commands = list(log_commands(log, text, COMMANDS))
+    follow = partial(_from_script, flags=flags, logged=commands)
+    if hides_commands(commands) and (history := from_script(log, commands, scripts, follow)):
+        return history
+    history = History(log.parent, flags.groups, flags.units, flags.dimension)
+    for command in commands:
+        history.apply(command)
+    return history
+
+
+def _from_script(script: Path, flags: Flags, logged: Sequence[Command] = ()) -> History:
+    history, text = History(script.parent, flags.groups, flags.units, flags.dimension, logged), read_text(script)
+    # A few definitions with no box are not a whole script, so LAMMPS's default units say nothing about them.
+    if re.search(r"\b(create_box|read_data|read_restart|include|jump)\b", text):
+        history.clear()
+    Script(script, text, history).follow()
+    if re.search(r"^\s*variable\s+\S+\s+index\b", text, re.MULTILINE):
+        remedy = "they may be wrong" if logged else "give the log"
+        note(f"the index variables in {script} have the script's own values. If -var set them, {remedy}.")
+    return history
+
+
 def _outcome(run: Run, dump: Dump | None, flags: Flags, earlier: Sequence[_Outcome]) -> _Outcome:
     definitions, stuck = flags.added_to(run.definitions)
     built = build_stage(definitions, run.thermo.computes)
-    contents = dump.contents(definitions.computes) if dump else DumpContents()
+    contents = dump.contents(definitions) if dump else DumpContents()
     for compute in built.stage.computes:
-        if dump and not definitions.computes[compute.id].asked_for:
+        if dump and not _asked_for(compute.id, definitions):
             reason = shortfall(compute, built.groups_used[compute.id], definitions, dump, contents, run.atoms)
             built.left_out.update({compute.id: reason} if reason else {})
     computes = tuple(compute for compute in built.stage.computes if compute.id not in built.left_out)
     stage = replace(built.stage, computes=computes)
     stage = next((outcome.stage for outcome in earlier if outcome.stage == stage), stage)
     return _Outcome(stage, definitions, contents, built.left_out, stuck)
+
+
+def _asked_for(name: str, definitions: Definitions) -> bool:
+    return (definitions.computes.get(name) or definitions.computes[name.removesuffix(DIPOLES)]).asked_for
 
 
 def _report(source: Path, outcomes: Sequence[_Outcome]) -> None:
@@ -156,7 +187,7 @@ def _report(source: Path, outcomes: Sequence[_Outcome]) -> None:
     names_by_reason: dict[str, dict[str, None]] = {}
     for outcome in outcomes:
         for name, reason in outcome.left_out.items():
-            if outcome.definitions.computes[name].asked_for and name not in kept:
+            if _asked_for(name, outcome.definitions) and name not in kept:
                 raise reason
             names_by_reason.setdefault(str(reason), {})[name + " (in some runs)" * (name in kept)] = None
     reasons = [f"{', '.join(names)} left out: {reason}" for reason, names in names_by_reason.items()]

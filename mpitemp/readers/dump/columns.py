@@ -11,6 +11,7 @@ _SCALARS: dict[Field, tuple[Conversion, tuple[str, ...]]] = {
     "id": (Conversion.INTEGER, ("id",)),
     "mol": (Conversion.INTEGER, ("mol",)),
     "type": (Conversion.TYPE, ("type", "typelabel", "element")),
+    "body": (Conversion.REAL, ("body",)),
     "mass": (Conversion.REAL, ("mass",)),
     "radius": (Conversion.REAL, ("radius", "diameter")),
     "spin": (Conversion.REAL, ("spin", "espin")),

@@ -1,13 +1,22 @@
 """The `compute chunk/atom` command."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from mpitemp.engines.lammps.commands.names import Names, Spacing, scale_for
 from mpitemp.engines.lammps.input.words import AXES, Arguments
-from mpitemp.spec.chunks import BinAxis, Chunks, ChunksByBin, ChunksByMolecule, ChunksByType
+from mpitemp.spec.chunks import (
+    BinAxis,
+    Chunks,
+    ChunksByBin,
+    ChunksByCylinder,
+    ChunksByMolecule,
+    ChunksBySphere,
+    ChunksByType,
+)
 
 _KEYWORDS = ("region", "nchunk", "limit", "ids", "compress", "discard", "bound", "pbc", "units")
+_AXES_OF = {"type": 0, "molecule": 0, "bin/1d": 1, "bin/2d": 2, "bin/3d": 3, "bin/sphere": 0, "bin/cylinder": 1}
 _ORIGINS: tuple[Literal["lower", "center", "upper"], ...] = ("lower", "center", "upper")
 _DISCARDS: tuple[Literal["yes", "no", "mixed"], ...] = ("yes", "no", "mixed")
 
@@ -15,20 +24,22 @@ _DISCARDS: tuple[Literal["yes", "no", "mixed"], ...] = ("yes", "no", "mixed")
 def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacing, box_changes: bool) -> Chunks:
     """From the chunk style on."""
     style = arguments.word("the chunk style")
-    if style not in ("type", "molecule", "bin/1d", "bin/2d", "bin/3d"):
-        arguments.unsupported(f"chunks by {style} are not supported; type, molecule and bin/1d, 2d and 3d are")
-    axes = [_axis(arguments, names) for _ in range(int(style[4]) if style.startswith("bin") else 0)]
+    if style not in _AXES_OF:
+        arguments.unsupported(f"chunks by {style} are not supported; these are: {', '.join(_AXES_OF)}")
+    axes = [_axis(arguments, names) for _ in range(_AXES_OF[style])]
+    radial = _radial(arguments, 2 if axes else 3) if style in ("bin/sphere", "bin/cylinder") else {}
+    binned = bool(axes or radial)
     if len({each.axis for each in axes}) < len(axes):
         arguments.refuse("it bins the same axis twice")
 
-    region, compress, units, counted_once, assigned = None, False, "lattice", False, "every"
-    discard: Literal["yes", "no", "mixed"] = "mixed" if axes else "yes"
+    region, compress, units, counted, assigned, periodic = None, False, "lattice", "", "every", False
+    discard: Literal["yes", "no", "mixed"] = "mixed" if binned else "yes"
     while arguments:
         match arguments.choice("a keyword", _KEYWORDS):
             case "region":
                 region = names.region(arguments)
             case "nchunk":
-                counted_once = arguments.choice("nchunk", ("once", "every")) == "once"
+                counted = arguments.choice("nchunk", ("once", "every"))
             case "limit":
                 if arguments.integer("the limit", least=0):
                     arguments.unsupported("a limit on the number of chunks is not supported")
@@ -43,21 +54,32 @@ def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacin
                 lower, upper = (None if arguments.accept(side) else arguments.number(side) for side in _ORIGINS[::2])
                 axes = [replace(each, bounds=(lower, upper)) if each.axis == axis else each for each in axes]
             case "pbc":
-                arguments.flag("pbc")
+                periodic = arguments.flag("pbc")
             case "units":
                 units = arguments.choice("units", ("box", "lattice", "reduced"))
 
-    follows_positions = bool(axes) or region is not None
+    follows_positions = binned or region is not None
     if assigned != "every" and follows_positions:
         arguments.unsupported(f"with 'ids {assigned}' atoms keep the chunk of an earlier step, which is not supported")
-    if counted_once and (follows_positions if compress else axes and units != "reduced" and box_changes):
+    # Shells are laid out in box units whenever the chunks are counted, which in reduced units is once by default.
+    stale = radial and units == "reduced" and box_changes and counted != "every" and not compress
+    would_change = follows_positions if compress else axes and units != "reduced" and box_changes
+    if stale or (counted == "once" and would_change):
         arguments.unsupported("with 'nchunk once' the chunks are those of an earlier step, which is not supported")
-    if axes:
+    if binned:
         scales = [scale_for(units, spacing)[AXES.index(each.axis)] for each in axes]
         # LAMMPS scales a bound along x, y or z as it does the first, second or third axis listed, if there is one.
         of_bounds = dict(zip(AXES, [*scales, 1.0, 1.0], strict=False))
         scaled = tuple(_scaled(each, scale, of_bounds[each.axis]) for each, scale in zip(axes, scales, strict=True))
-        return ChunksByBin(scaled, units == "reduced", discard, group=group, region=region, compress=compress)
+        shared: dict[str, Any] = {"group": group, "region": region, "compress": compress}
+        if style == "bin/sphere":
+            scale = scale_for(units, spacing)
+            radial["centre"] = tuple(value * each for value, each in zip(radial["centre"], scale, strict=True))
+            radial["radii"] = tuple(radius * scale[0] for radius in radial["radii"])
+            return ChunksBySphere(units == "reduced", discard, nearest_image=periodic, **radial, **shared)
+        if radial:  # LAMMPS takes a cylinder's centre and radii in box units, even under `units lattice`.
+            return ChunksByCylinder(scaled, units == "reduced", discard, nearest_image=periodic, **radial, **shared)
+        return ChunksByBin(scaled, units == "reduced", discard, **shared)
     if discard == "mixed":
         arguments.refuse("only bins can have 'discard mixed'")
     if style == "type":
@@ -65,6 +87,14 @@ def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacin
     if discard == "no":
         arguments.unsupported("'discard no' puts atoms of no molecule in the last chunk, which is not supported")
     return ChunksByMolecule(group=group, region=region, compress=compress)
+
+
+def _radial(arguments: Arguments, components: int) -> dict[str, Any]:
+    centre = tuple(arguments.number("the centre") for _ in range(components))
+    radii = arguments.number("the inner radius"), arguments.number("the outer radius")
+    if not 0 <= radii[0] < radii[1]:
+        arguments.refuse("the radii must rise from 0 or more")
+    return {"centre": centre, "radii": radii, "count": arguments.integer("the number of shells", least=1)}
 
 
 def _axis(arguments: Arguments, names: Names) -> BinAxis:

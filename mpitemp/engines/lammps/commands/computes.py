@@ -8,6 +8,7 @@ from typing import Any, Literal
 from mpitemp.engines.lammps.commands.chunks import parse_chunks
 from mpitemp.engines.lammps.commands.lattice import UNIT_SPACING
 from mpitemp.engines.lammps.commands.names import Names, Spacing, look_up, scale_for
+from mpitemp.engines.lammps.commands.versions import as_counted_by
 from mpitemp.engines.lammps.input.words import AXES, Arguments, Command, Unsupported, plain_style, split
 from mpitemp.limits import MAX_BINS
 from mpitemp.spec import computes as spec
@@ -15,6 +16,8 @@ from mpitemp.spec.chunks import Chunks
 from mpitemp.spec.computes import Compute
 
 STYLES = {kind.style: kind for kind in Compute.__subclasses__() if kind.__module__ == spec.__name__}
+DIPOLES = "_drude"
+"""Ends the ID of the second compute that a temp/drude gives."""
 _DOFS: tuple[Literal["all", "rotate"], ...] = ("all", "rotate")
 
 
@@ -80,7 +83,10 @@ class Builder:
         dynamic_groups: Mapping[str, int] | None = None,
         box_changes: bool = False,
         check_groups: bool = True,
+        drude: Command | None = None,
     ) -> None:
+        """`drude` is the `fix drude` command."""
+        self._drude = drude
         self._declared, self._names, self._dynamic_groups = declared, names, dynamic_groups or {}
         self._box_changes, self._check_groups = box_changes, check_groups
         self._building: list[str] = []
@@ -107,7 +113,11 @@ class Builder:
             self._building.pop()
         arguments.end()
         line = " ".join(declared.command.words[1:])
-        return STYLES[style](name, group, extra_dof=declared.extra_dof, dynamic_dof=dynamic, line=line, **options)
+        extra = 0.0 if "drude_types" in options else declared.extra_dof  # LAMMPS takes none off for this style.
+        compute = STYLES[style](name, group, extra_dof=extra, dynamic_dof=dynamic, line=line, **options)
+        return (
+            compute if declared.asked_for else as_counted_by(self._names.version, compute, self._names.dimension or 3)
+        )
 
     def chunks(self, name: str) -> Chunks:
         declared = self._declared[name]
@@ -141,9 +151,19 @@ class Builder:
                 return self._chunk(arguments)
             case "temp/cs":
                 return {"cores": self._group(arguments), "shells": self._group(arguments)}
-            case "temp/sphere" | "temp/asphere":
+            case "temp/drude" if self._drude is not None:
+                return self._drude_types(self._drude)
+            case "temp/sphere" | "temp/asphere" | "temp/body":
                 return self._rotating(arguments, group)
         return {}
+
+    @staticmethod
+    def _drude_types(fix: Command) -> dict[str, Any]:
+        arguments, marks = Arguments(fix, 4), []
+        while arguments:
+            marks.append(arguments.choice("a type's mark", (*"NCD", *"ncd", *"012")))
+        kinds = {"core_types": "Cc1", "drude_types": "Dd2"}
+        return {name: tuple(n for n, mark in enumerate(marks, 1) if mark in own) for name, own in kinds.items()}
 
     def _components(self, arguments: Arguments) -> dict[str, Any]:
         kept: dict[str, bool] = {axis: arguments.choice(f"the {axis} flag", ("0", "1")) == "1" for axis in AXES}
@@ -193,7 +213,7 @@ class Builder:
             arguments.refuse(f"{name} would be its own bias")
         bias = self.compute(name)
         unbiased = not bias.com if isinstance(bias, spec.TempChunk) else getattr(bias, "bias", bias) is None
-        if unbiased or isinstance(bias, spec.Temp | spec.TempEff):
+        if unbiased or isinstance(bias, spec.Temp | spec.TempEff | spec.TempUef | spec.TempDrude):
             arguments.refuse(f"{name} is a {bias.style}, which removes no bias", "Name a temp/com or the like.")
         return bias
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from mpitemp.engines.lammps.commands.computes import Declared
 from mpitemp.engines.lammps.commands.fixes import Fix, parse_effect
-from mpitemp.engines.lammps.commands.groups import NOTHING, parse_dynamic, parse_members, union
+from mpitemp.engines.lammps.commands.groups import NOTHING, compacted, parse_dynamic, parse_members, union
 from mpitemp.engines.lammps.commands.lattice import lattice_spacing
 from mpitemp.engines.lammps.commands.names import Names, TypeKind, look_up
 from mpitemp.engines.lammps.commands.regions import parse_region
@@ -33,6 +33,8 @@ class Definitions(Names):
     """The steps between updates."""
     computes: dict[str, Declared] = field(default_factory=dict)
     fixes: dict[str, Fix] = field(default_factory=dict)
+    hidden_type: int | None = None
+    """Of the particles that `pair_style srp` puts on bonds during a run. They are dumped, but are in no group."""
     doubt: Unsupported | None = None
     """Something that puts every temperature in doubt."""
 
@@ -41,8 +43,9 @@ class Definitions(Names):
         return {label: number for (kind, label), number in self.labels.items() if kind == "atom"}
 
     @property
-    def temperatures(self) -> frozenset[str]:
-        return frozenset(name for name, declared in self.computes.items() if declared.is_temperature)
+    def temperatures(self) -> dict[str, str]:
+        """The styles of the temperature computes, by ID."""
+        return {name: declared.style for name, declared in self.computes.items() if declared.is_temperature}
 
     def copy(self) -> Self:
         tables: dict[str, Any] = {name: dict(value) for name, value in vars(self).items() if isinstance(value, dict)}
@@ -63,7 +66,8 @@ class Definitions(Names):
 
     def set_dimension(self, arguments: Arguments) -> None:
         self.dimension = None
-        self.dimension = int(arguments.choice("the dimension", ("2", "3")))
+        old = ("2d", "3d") if arguments.peek() in ("2d", "3d") and not self.from_flags else ()  # as up to 2013
+        self.dimension = int(arguments.choice("the dimension", ("2", "3", *old))[0])
 
     def set_atom_style(self, arguments: Arguments) -> None:
         self.atom_style = None
@@ -141,7 +145,8 @@ class Definitions(Names):
             self.groups[name] = with_leaves(self.group(name, arguments), self._frozen)
         else:
             added = parse_members(arguments, self)
-            self.groups[name] = union(self.group(name, arguments), added) if name in self.groups else added
+            added = union(self.group(name, arguments), added) if name in self.groups else added
+            self.groups[name] = compacted(added, name, arguments.command)
             self.follow_parents()
 
     def follow_parents(self) -> None:
@@ -188,8 +193,8 @@ class Definitions(Names):
             fix = Fix(command, parse_effect(command, self))
         except Unsupported as problem:
             fix = Fix(command, self._kept(problem))
-        if self.from_flags and fix.effect is None:
-            arguments.unsupported("only fix shake, rattle, rigid and deform bear on a temperature")
+        if self.from_flags and fix.effect is None and fix.style != "drude":
+            arguments.unsupported("only fix shake, rattle, rigid, drude and deform bear on a temperature")
         name = command.words[1]
         self.fixes[name] = fix
         if own := fix.own_temperature():

@@ -1,12 +1,12 @@
 """The `dump` commands: which of them wrote a trajectory, and what its columns mean."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from mpitemp.engines.lammps.commands.computes import Declared
+from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.layout import PrintLayout
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
 from mpitemp.errors import note
@@ -15,9 +15,9 @@ from mpitemp.model.reported import EXACT, Precision
 _COMPRESSED = re.compile(r"\.(gz|zst|bz2|xz)$")
 _PLACEHOLDER = re.compile(r"(\*|%|\$\{[^}]*\}|\$\(.*\)|\$\w)")
 _QUANTITY = re.compile(
-    r"id|mol|type|mass|radius|diameter|[xyz](s|u|su)?|[iv][xyz]|(omega|angmom|shape)[xyz]|quat[wijk]|e?spin|ervel"
+    r"id|mol|type|mass|radius|diameter|[xyz](s|u|su)?|[iv][xyz]|(omega|angmom|shape|inertia)[xyz]|quat[wijk]|e?spin|ervel"
 )
-_ROTATIONAL = re.compile(r"radius|diameter|(omega|angmom|shape)[xyz]|quat[wijk]|e?spin|ervel")
+_ROTATIONAL = re.compile(r"radius|diameter|(omega|angmom|shape|inertia)[xyz]|quat[wijk]|e?spin|ervel")
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,11 @@ class Dump:
         pattern = "".join(wild.get(piece, ".*") if odd % 2 else re.escape(piece) for odd, piece in enumerate(pieces))
         return bool(re.fullmatch(pattern, _COMPRESSED.sub("", theirs)))
 
-    def contents(self, computes: Mapping[str, Declared]) -> "DumpContents":
+    def contents(self, definitions: Definitions) -> "DumpContents":
+        bodies = {fix.body_property for fix in definitions.fixes.values()} - {"mol"}
         properties = {
             f"c_{name}": declared.command.words
-            for name, declared in computes.items()
+            for name, declared in definitions.computes.items()
             if declared.style == "property/atom"
         }
         text = self.style.split("/")[0] in ("custom", "cfg", "yaml") and self.path.suffix not in (".bin", ".lammpsbin")
@@ -100,6 +101,8 @@ class Dump:
             if source in properties and (index.isdigit() or not index):
                 quantity = "".join(properties[source][3 + int(index or 1) :][:1])
                 group = properties[source][2]
+            if bodies & {quantity, column.keyword} and group in ("all", self.group):
+                contents.names["body"] = column.name or column.keyword
             # Outside its group a property/atom gives zeros, which only an attribute of that group's alone can bear.
             if not _QUANTITY.fullmatch(quantity) or not (
                 group in ("all", self.group) or _ROTATIONAL.fullmatch(quantity)

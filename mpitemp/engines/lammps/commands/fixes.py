@@ -14,14 +14,14 @@ _CHANGES_BOX = re.compile(
     r"(rigid/|tg)?np[th].*|deform.*|press/.*|box/relax|msst|qbmsst|bocs|nvt/uef|append/atoms|pimd/langevin.*|ipi"
 )
 _THERMOSTAT = re.compile(
-    r"(nvt|npt|nph)(/sllod)?(/sphere|/asphere|/eff|/body)?|temp/(rescale|berendsen|csvr|csld)(/eff)?"
+    r"(nvt|npt|nph)(/sllod)?(/sphere|/asphere|/eff|/body|/uef)?|temp/(rescale|berendsen|csvr|csld)(/eff)?"
 )
 _BAROSTAT = re.compile(r"press/berendsen|box/relax|rigid/np[th](/small)?")
 
 _SHAKE_KINDS: dict[str, TypeKind] = {"b": "bond", "a": "angle", "t": "atom"}
 _SHAKE_KEYWORDS = ("b", "a", "t", "m", "mol", "kbond", "store")
 _CLUSTER_CONSTRAINTS = {"size 2 clusters": 1, "size 3 clusters": 2, "size 4 clusters": 3, "frozen angles": 3}
-_BODIES: tuple[Literal["single", "molecule", "group"], ...] = ("single", "molecule", "group")
+_BODIES: tuple[Literal["single", "molecule", "custom", "group"], ...] = ("single", "molecule", "custom", "group")
 _REMAPS: tuple[Literal["x", "v", "none"], ...] = ("x", "v", "none")
 _STRAIN_VALUES = {"final": 1, "delta": 1, "scale": 1, "vel": 1, "erate": 1, "trate": 1, "volume": 0, "wiggle": 2}
 
@@ -43,13 +43,22 @@ class Fix:
     def changes_box(self) -> bool:
         return bool(_CHANGES_BOX.fullmatch(self.style))
 
+    @property
+    def body_property(self) -> str | None:
+        """What a `fix rigid` numbers its bodies by, as a dump's column would be called."""
+        if not isinstance(self.effect, Rigid) or self.effect.bodies not in ("molecule", "custom"):
+            return None
+        return self.command.words[5] if self.effect.bodies == "custom" else "mol"
+
     def own_temperature(self) -> Command | None:
         """The compute that a thermostat or barostat makes for itself."""
         _, name, group, *_ = self.command.words
         if not (_THERMOSTAT.fullmatch(self.style) or _BAROSTAT.fullmatch(self.style)):
             return None
         parts = self.style.replace("sllod", "deform").split("/")
-        style = "/".join(["temp", *(part for part in parts if part in ("deform", "sphere", "asphere", "eff", "body"))])
+        style = "/".join(
+            ["temp", *(part for part in parts if part in ("deform", "sphere", "asphere", "eff", "body", "uef"))]
+        )
         return Command(("compute", f"{name}_temp", "all" if self.changes_box else group, style), self.command.where)
 
 
@@ -99,9 +108,9 @@ def _shake(arguments: Arguments, names: Names) -> Shake:
 def _rigid(arguments: Arguments, names: Names) -> Rigid:
     group = names.group_name(arguments)
     small = "/small" in arguments.word("the style")
-    if arguments.peek() == "custom":
-        arguments.unsupported("rigid bodies numbered by a variable or property are not supported")
-    bodies = arguments.choice("the body style", _BODIES[1:2] if small else _BODIES)
+    bodies = arguments.choice("the body style", _BODIES[1:3] if small else _BODIES)
+    if bodies == "custom":
+        arguments.word("the property or variable")
     count = arguments.integer("the number of groups", least=1) if bodies == "group" else 0
     groups = tuple(names.group_name(arguments) for _ in range(count))
     found = arguments.command.reply(r"(\d+) rigid bodies with (\d+) atoms")

@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable
 from typing import Literal
 
+from mpitemp.engines.lammps.commands.compact import compact
 from mpitemp.engines.lammps.commands.names import Names
-from mpitemp.engines.lammps.input.words import Arguments
+from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported
 from mpitemp.spec.groups import (
     LARGEST,
     SMALLEST,
@@ -101,6 +102,11 @@ def union(*groups: Group) -> Group:
     """Flat and without repeats, so that a loop which adds to a group does not nest it ever deeper."""
     parts = dict.fromkeys(part for group in groups for part in (group.parts if isinstance(group, Union) else [group]))
     return next(iter(parts)) if len(parts) == 1 else Union(tuple(parts))
+
+
+def compacted(group: Group, name: str, command: Command) -> Group | Unsupported:
+    reason = f"group {name} is built from too many others to follow; --group can define it"
+    return compact(group) or command.unsupported(reason)
 
 
 def within(part: Group, whole: Group) -> bool:

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias, TypeVar
 
 from mpitemp.atom_types import type_code
 from mpitemp.engines.lammps.commands.lattice import UNIT_SPACING
+from mpitemp.engines.lammps.commands.versions import Version
 from mpitemp.engines.lammps.input.words import Arguments, Undefined, Unsupported, is_integer
 from mpitemp.spec.groups import Everything, Group
 from mpitemp.spec.regions import Region, Span, Vector
@@ -39,6 +40,8 @@ class Names:
 
     units: str | None = None
     dimension: int | None = None
+    version: Version | None = field(default=None, kw_only=True)
+    """Of LAMMPS, if a log gives it."""
     spacing: Spacing = UNIT_SPACING
     cell: Cell = Cell()
     atom_types: int | None = None

@@ -8,7 +8,9 @@ from mpitemp.engines.lammps.commands.names import Names, scale_for
 from mpitemp.engines.lammps.input.words import AXES, Arguments, plain_style
 from mpitemp.spec.regions import (
     Block,
+    Cone,
     Cylinder,
+    Ellipsoid,
     Plane,
     Prism,
     Region,
@@ -57,10 +59,19 @@ class _Shapes:
             return Prism(*spans, xy=self.length("xy", 0), xz=self.length("xz", 0), yz=self.length("yz", 1))
         if style == "sphere":
             return Sphere(self.vector("the centre"), self.radius(0))
-        if style == "cylinder":
+        if style == "ellipsoid":
+            middle, (a, b, c) = self.vector("the centre"), (self.radius(0), self.radius(1), self.radius(2))
+            return Ellipsoid(middle, (a, b, math.inf if self.names.dimension == 2 else c))
+        if style in ("cylinder", "cone"):
             axis = self.arguments.choice("the axis", AXES)
             first, second = (index for index in range(3) if AXES[index] != axis)
             centre = self.length("the centre", first), self.length("the centre", second)
+            if style == "cone":
+                radii, (lower, upper) = (self.radius(first), self.radius(first)), self.span(AXES.index(axis))
+                # LAMMPS puts the upper end at the box's edge for a lower one of EDGE, and along y for INF.
+                if axis == "y" if upper == math.inf else self.arguments.command.words[8] == "EDGE":
+                    upper = self.cell.edges(AXES.index(axis))[1]
+                return Cone(axis, centre, radii, (lower, upper))
             return Cylinder(axis, centre, self.radius(first), self.span(AXES.index(axis)))
         if style == "plane":
             point, normal = self.vector("the point"), self.vector("the normal")
@@ -68,7 +79,8 @@ class _Shapes:
                 self.arguments.refuse("the normal is zero")
             return Plane(point, normal)
         raise self.arguments.command.unsupported(
-            f"the region style {style} is not supported; block, prism, sphere, cylinder, plane, union and intersect are"
+            f"the region style {style} is not supported; block, prism, sphere, ellipsoid, cylinder, cone, plane, union "
+            "and intersect are"
         )
 
     def length(self, what: str, axis: int) -> float:

@@ -1,27 +1,33 @@
 """Thermo output: the commands that shape it, and the tables that a log holds."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
-from mpitemp.engines.lammps.commands.layout import PrintLayout
-from mpitemp.engines.lammps.input.words import Arguments, is_integer
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.engines.lammps.commands.layout import PrintedColumn, PrintLayout
+from mpitemp.engines.lammps.input.words import Arguments
 from mpitemp.model.reported import Precision
 
 RUN_STARTS = ("Per MPI rank memory", "Memory usage per processor")
+RUN_END = "Loop time of "
 _STYLES = {
     "one": "step temp epair emol etotal press",
     "multi": "etotal ke temp pe ebond eangle edihed eimp evdwl ecoul elong press",
     "yaml": "step temp ke pe evdwl ecoul elong ebond eangle edihed eimp press",
 }
 _ONE = PrintLayout(tuple(_STYLES["one"].split()))
-_HEADINGS = {"step": "Step", "temp": "Temp", "ke": "KinEng", "atoms": "AtomHistory"}
+_HEADINGS = {"step": "Step", "temp": "Temp", "ke": "KinEng", "atoms": "Atoms", "time": "Time", "elapsed": "Elapsed"}
 _USE_TEMPERATURE = frozenset({"temp", "ke", "etotal", "econserve", "enthalpy"})
 _DEFAULT_PRECISION = {"one": Precision(8), "multi": Precision(4, fixed=True), "yaml": Precision(15)}
 _MULTI_STEP = re.compile(r"-{4,} Step +(\d+) -")
 _MULTI_VALUE = re.compile(r"(\S+) *= *(\S+)")
 _VALUE = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|-?nan|-?inf", re.ASCII)
+_SHAPE = str.maketrans("123456789", "0" * 9)
 _TEMPERATURE_COMPONENTS = 6
 
 
@@ -29,8 +35,9 @@ _TEMPERATURE_COMPONENTS = 6
 class ThermoTable:
     """One run's thermo output, as far as it can bear on a temperature."""
 
-    steps: list[int]
-    values: dict[str, list[float]]
+    rows: int
+    steps: Ints | None
+    values: dict[str, Floats]
     """By thermo keyword: temp, ke, atoms, c_ID, c_ID[1]."""
     precision: dict[str, Precision]
 
@@ -72,29 +79,55 @@ class Thermo:
         words = (*self.layout.keywords, *(meaning for _, meaning in self.aliases))
         return frozenset({self.temperature, *(word[2:].partition("[")[0] for word in words if word.startswith("c_"))})
 
-    def table(self, output: Sequence[str], is_temperature: Callable[[str], bool]) -> ThermoTable | None:
-        """None if the output holds no rows, or does not say which steps they are for."""
+    @property
+    def evaluated(self) -> frozenset[str]:
+        """The IDs of the computes that the output needs."""
+        keywords = {dict(self.aliases).get(word, word) for word in self.layout.keywords}
+        needed = {word[2:].partition("[")[0] for word in keywords if word.startswith("c_")}
+        needed |= {self.temperature} if keywords & _USE_TEMPERATURE else set()
+        return frozenset(needed | ({"thermo_temp"} if keywords & {"press", "enthalpy"} else set()))
+
+    def first_step(self, output: Sequence[str]) -> int | None:
+        start = next((index for index, line in enumerate(output[:1000]) if line.startswith(RUN_STARTS)), 0)
+        for lines in (output[start : start + 4], output[:1000]):
+            plain = len(lines) > 4 or not any(line.startswith(("keywords", "---")) for line in lines)
+            if plain and (table := self.table(lines, {}, only_steps=True)) and table.steps is not None:
+                return int(table.steps[0])
+        return None
+
+    def table(self, output: Sequence[str], lengths: Mapping[str, int], only_steps: bool = False) -> ThermoTable | None:
+        """None if the output holds no rows. `lengths` are those of the vectors of the temperature computes."""
         kind, headings, rows = _rows(output, len(self.layout.keywords))
-        columns = self.layout.columns(
-            lambda name: _TEMPERATURE_COMPONENTS if is_temperature(name[2:]) else None, _DEFAULT_PRECISION[kind]
-        )
+        if not rows:
+            return None
+        columns = _columns(self.layout, tuple(lengths.items()), kind)
         places = {heading: index for index, heading in enumerate(headings)}
         in_order = len(columns) == len(headings) - (kind == "multi") and all("*" not in c.keyword for c in columns)
-        table = ThermoTable([], {}, {})
+        steps, values, precision = _integers(rows, -1) if kind == "multi" else None, {}, {}
         aliases = dict(self.aliases)
         if _USE_TEMPERATURE.intersection(self.layout.keywords) and self.temperature != "thermo_temp":
             aliases["c_thermo_temp"] = "temp"  # LAMMPS keeps one slot for both, which `thermo_modify temp` refills
         for index, column in enumerate(columns):
             place = index if in_order else places.get(column.name or _HEADINGS.get(column.keyword, column.keyword))
             keyword = aliases.get(column.keyword, column.keyword)
-            if place is not None and (keyword in _HEADINGS or keyword.startswith("c_")):
-                table.values.setdefault(keyword, [float(row[place]) for row in rows])
-                table.precision.setdefault(keyword, column.precision)
-                if keyword == "step" and kind != "multi" and all(is_integer(row[place]) for row in rows):
-                    table.steps[:] = [int(row[place]) for row in rows]
-        if kind == "multi":
-            table.steps[:] = [int(row[-1]) for row in rows]
-        return table if table.steps else None
+            wanted = keyword in _HEADINGS or (keyword.startswith("c_") and keyword[2:].partition("[")[0] in lengths)
+            if place is not None and keyword == "step" and steps is None:
+                steps = _integers(rows, place)
+            elif place is not None and wanted and not only_steps and keyword not in values:
+                values[keyword], precision[keyword] = np.array([float(row[place]) for row in rows]), column.precision
+        return ThermoTable(len(rows), steps, values, precision)
+
+
+@lru_cache(maxsize=16)
+def _columns(layout: PrintLayout, lengths: tuple[tuple[str, int], ...], kind: str) -> list[PrintedColumn]:
+    return layout.columns(lambda name: dict(lengths).get(name[2:]), _DEFAULT_PRECISION[kind])
+
+
+def _integers(rows: Sequence[Sequence[str]], place: int) -> Ints | None:
+    try:
+        return np.array([int(row[place]) for row in rows], np.int64)
+    except (ValueError, OverflowError):
+        return None
 
 
 @dataclass(frozen=True)
@@ -105,16 +138,45 @@ class Printed:
     output: Sequence[str]
     atoms: int | None
     """At the end of the run."""
-    temperatures: frozenset[str]
-    """The IDs of the temperature computes, whose vectors' length is known."""
+    styles: Mapping[str, str]
+    """Of the temperature computes, by ID."""
+    steps: tuple[int, int] | None
+    every: int | None
+    """The steps between rows, if that is fixed; 0 for just the first and the last."""
+    timestep: float | None
 
     def table(self) -> ThermoTable | None:
-        return self.thermo.table(self.output, self.temperatures.__contains__)
+        """None if there are no rows, or nothing tells which steps they are for."""
+        lengths = {name: _TEMPERATURE_COMPONENTS + (style == "viscosity/cos") for name, style in self.styles.items()}
+        table = self.thermo.table(self.output, lengths)
+        if table is None or table.steps is not None:
+            return table
+        return None if (steps := self._steps_of(table)) is None else replace(table, steps=steps)
+
+    def _steps_of(self, table: ThermoTable) -> Ints | None:
+        if self.steps is None:
+            return None
+        first, last = self.steps
+        ended = self.output[-1].startswith(RUN_END)
+        if self.every is not None:
+            between = first - first % (self.every or 1) + self.every * np.arange(1, table.rows + 1)
+            steps = np.unique([first, *between[(first < between) & (between < last)], last])
+            if len(steps) == table.rows or (not ended and len(steps) > table.rows):
+                return steps[: table.rows]
+        if "elapsed" in table.values:
+            return first + table.values["elapsed"].astype(np.int64)
+        if "time" in table.values and self.timestep:
+            times = table.values["time"]
+            if (table.precision["time"].rounding(times) < self.timestep / 4).all():
+                return first + np.rint((times - times[0]) / self.timestep).astype(np.int64)
+        return None
 
 
 def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], list[list[str]]]:
     """The kind of output, its headings and its rows. In multi-line output the step is a last column."""
     for index, line in enumerate(output):
+        if not line.startswith(("k", "-")):
+            continue
         if line.startswith("keywords: ["):
             headings = [word.strip(" '") for word in line[11:].rstrip().removesuffix("]").split(",") if word.strip()]
             rows = (re.findall(r"[^\s,\]]+", row[5:]) for row in output[index + 1 :] if row.startswith("  - ["))
@@ -127,6 +189,12 @@ def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], list[list
 def _all_values(words: Sequence[str], count: int, or_more: bool = False) -> bool:
     fits = len(words) >= max(count, 1) if or_more else len(words) == count
     return fits and all(map(_VALUE.fullmatch, words))
+
+
+def _only_numbers(rows: Sequence[Sequence[str]]) -> bool:
+    """With all digits made alike, a long table has only a few distinct words to test."""
+    shapes = set(" ".join(map(" ".join, rows)).translate(_SHAPE).split())
+    return all(map(_VALUE.fullmatch, shapes))
 
 
 def _multi(lines: Sequence[str]) -> tuple[list[str], list[list[str]]]:
@@ -153,5 +221,7 @@ def _one_line(lines: Sequence[str], fewest: int) -> tuple[list[str], list[list[s
     # LAMMPS pads its own rows, which tells them from what a `fix print` writes between them.
     width = len(lines[first]) - len(lines[first].lstrip()) + len(lines[first].split()[0])
     rows = ((line, line.split()) for line in lines[first:])
-    kept = [words for line, words in rows if _all_values(words, count) and (line[0] == " " or len(words[0]) >= width)]
+    kept = [words for line, words in rows if len(words) == count and (line[0] == " " or len(words[0]) >= width)]
+    if not _only_numbers(kept):
+        kept = [words for words in kept if _all_values(words, count)]
     return above if first and len(above) == count else [""] * count, kept  # `run pre no` prints no headings

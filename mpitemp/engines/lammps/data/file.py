@@ -1,6 +1,7 @@
 """LAMMPS data files."""
 
 import contextlib
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
 
 _NAME_THE_STYLE = "Give the simulation's atom_style, as in --atom-style full or --atom-style 'hybrid sphere molecular'."
+_NO_MOMENT = 1e-7
+"""LAMMPS takes a moment of inertia for zero below this fraction of the largest."""
 _SHAPES = {"ellipsoidflag": ("Ellipsoids", 7), "lineflag": ("Lines", 4), "triangleflag": ("Triangles", 9)}
 """By the column that flags such a particle: its section, and how many numbers follow the id there."""
 
@@ -64,6 +67,7 @@ def read_data_file(path: Path, atom_style: str | None = None, templates: Sequenc
         angle_types=angle_types,
         angle_type_names=names["angle"],
         radii=radii,
+        moments=_principal_moments(data, ids),
         positions=positions,
         images=images,
         box=box,
@@ -221,6 +225,31 @@ def _size_and_radius(title: str, values: Floats) -> tuple[Floats, Floats]:
     edges = corners - np.roll(corners, 1, axis=1)
     areas = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2
     return areas, np.sqrt((edges**2).sum(axis=(1, 2)) * 5 / 108)
+
+
+def _principal_moments(data: DataText, ids: Ints) -> Floats | None:
+    """Of body particles, largest first, as LAMMPS orders their axes. A body's values begin with its inertia."""
+    section = data.promised("Bodies")
+    if section is None:
+        return None
+    words, at, owners, tensors = re.sub("#.*", "", section.text).split(), 0, [], []
+    try:
+        for _ in range(data.count("bodies")):
+            owner, integers, reals = map(int, words[at : at + 3])
+            if integers < 0 or reals < 6:
+                raise ValueError
+            owners.append(owner)
+            tensors.append([float(word) for word in words[at + 3 + integers : at + 9 + integers]])
+            at += 3 + integers + reals
+        matrices = np.array(tensors)[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+        rows = _rows_of(np.array(owners, np.int64), ids, section)
+        if at != len(words) or not np.isfinite(matrices).all():
+            raise ValueError
+    except (ValueError, IndexError, OverflowError):
+        raise section.error(f"it does not hold {data.count('bodies')} bodies, each with its inertia") from None
+    moments = np.zeros((len(ids), 3))
+    moments[rows] = np.linalg.eigvalsh(matrices)[:, ::-1]
+    return np.where(moments < _NO_MOMENT * moments[:, :1], 0.0, moments)
 
 
 def _box_and_positions(data: DataText, positions: Floats) -> tuple[Boxes, Floats]:

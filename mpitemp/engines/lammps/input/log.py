@@ -4,7 +4,7 @@ import re
 from collections.abc import Container, Iterator
 from pathlib import Path
 
-from mpitemp.engines.lammps.commands.thermo import RUN_STARTS
+from mpitemp.engines.lammps.commands.thermo import RUN_END, RUN_STARTS
 from mpitemp.engines.lammps.input.variables import has_variables
 from mpitemp.engines.lammps.input.words import Command, split, without_comment
 from mpitemp.textfile import read_text
@@ -15,7 +15,7 @@ _SIGNS_OF_A_LOG = re.compile(
     re.M,
 )
 _BANNER = "LAMMPS ("
-_RUN_END = "Loop time of "
+_PRD_ENDS = ("PRD done", _BANNER)
 _RUNS = ("run", "minimize", "minimize/kk")
 
 
@@ -67,7 +67,7 @@ def _commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Command
             words = ("clear",)
         elif line.startswith(RUN_STARTS):  # a run that another command started: `run every`, `temper`, Python
             words, position = ("run",), position - 1
-        elif line.startswith(_RUN_END):
+        elif line.startswith(RUN_END):
             if waiting:
                 yield waiting
             waiting = None
@@ -83,12 +83,16 @@ def _commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Command
             continue
         if waiting:
             yield waiting
-        output = []
+        output = [line] if line.startswith(_BANNER) else []
         waiting = Command(words, where, output)
         if words[0] == "print":
             waiting = None
             shown = len(words) > 1 and not re.search(r"\bscreen (no|off|false|0)\b", " ".join(words[2:]))
             position += words[1].count("\n") + 1 if shown else 0
+        elif words[0] == "prd":
+            end = next((at for at in range(position, len(lines)) if lines[at].startswith(_PRD_ENDS)), len(lines))
+            yield Command(words, where, _arrivals(lines[position:end]))
+            waiting, position = None, end + 2 * lines[min(end, len(lines) - 1)].startswith(_PRD_ENDS[0])
         elif words[0] in _RUNS:
             end = _end_of_run(lines, position)
             yield Command(words, where, lines[position:end])
@@ -108,8 +112,18 @@ def _echoed(line: str, wanted: Container[str]) -> tuple[str, ...]:
 
 def _end_of_run(lines: list[str], start: int) -> int:
     for index in range(start, len(lines)):
-        if lines[index].startswith(_RUN_END):
-            return index + 1
-        if lines[index].startswith(_BANNER):
-            return index
+        if lines[index].startswith((RUN_END, _BANNER)):
+            return index + lines[index].startswith(RUN_END)
     return len(lines)
+
+
+def _arrivals(lines: list[str]) -> list[str]:
+    """The output of a `prd` as that of one run: its first row, and the last of each part that took steps.
+
+    It rewinds the step after a quench or a dephasing, and its dumps show the state that last arrived at theirs.
+    """
+    start = next((index for index, line in enumerate(lines) if line.startswith(RUN_STARTS)), 0)
+    ends = [index for index, line in enumerate(lines) if line.startswith(RUN_END)]
+    finished = bool(ends) and not "".join(lines[ends[-1] + 1 :]).strip() and " for " in lines[ends[-1]]
+    rows = [lines[index - 1] for index in ends[: len(ends) - finished]]
+    return [*lines[start : start + 3], *rows, *(lines[index] for index in ends[-1:] if finished)]

@@ -14,6 +14,7 @@ from mpitemp.textfile import read_text
 _MAYBE = "$(if)"
 """Stands for the arguments of a command that may not have been carried out."""
 _NAMING_WORDS = {"fix": 4, "compute": 4, "group": 2, "region": 2, "compute_modify": 2, "mass": 2, "set": 99}
+_ON_TRUST = 30_000
 _GIVE_THE_LOG = "The log shows what happened: give it with --lammps-input instead."
 
 
@@ -55,6 +56,10 @@ class Script:
         self._skip_jump: bool | None = False
         self._undecided: set[str] = set()
         self._commands_left = MAX_COMMANDS
+        self._turns: dict[str, int] = {}
+        """The commands that were left when each jump was last taken."""
+        self._turns_left: int | None = None
+        """By the last `next`, if there has been one since the last jump."""
 
     def follow(self) -> None:
         while self._places:
@@ -74,7 +79,7 @@ class Script:
     def _carry_out(self, line: str, where: str, certain: bool) -> None:
         self._commands_left -= 1
         if self._commands_left < 0:
-            raise MpitempError(f"{where}: the script is still looping after {MAX_COMMANDS:,} commands.", _GIVE_THE_LOG)
+            raise self._endless(where)
         words = split(self._variables.substitute(without_comment(line), where))
         if words[:1] == ("partition",):
             words, certain = words[3:], False
@@ -91,6 +96,7 @@ class Script:
             case "next" if certain:
                 exhausted = self._variables.advance(words[1:])
                 self._skip_jump = self._skip_jump or exhausted
+                self._turns_left = self._variables.values_left(words[1:])
             case "next" | "variable" if not certain:
                 for name in words[1:] if command.name == "next" else words[1:2]:
                     self._variables.forget(name)
@@ -116,6 +122,7 @@ class Script:
 
     def _leave(self, command: Command, certain: bool) -> None:
         skipped, self._skip_jump = (self._skip_jump, False) if command.name == "jump" else (False, self._skip_jump)
+        turns_left, self._turns_left = self._turns_left, None
         if skipped or not self._places:
             return
         if not certain or skipped is None or any("$" in word for word in command.words):
@@ -132,7 +139,21 @@ class Script:
         if target is None:
             self._places.clear()
         elif certain or target.file is not self._places[-1].file or target.line >= self._places[-1].line:
+            if target.file is not self._places[-1].file or target.line < self._places[-1].line:
+                self._check_that_it_ends(command.where, turns_left)
             self._places[-1] = target
+
+    def _check_that_it_ends(self, where: str, turns_left: int | None) -> None:
+        """A long script may go on only in loops that a `next` will end within the limit."""
+        before, self._turns[where] = self._turns.get(where), self._commands_left
+        if before is None or MAX_COMMANDS - self._commands_left < _ON_TRUST:
+            return
+        if turns_left is None or turns_left * (before - self._commands_left) > self._commands_left:
+            raise self._endless(where)
+
+    def _endless(self, where: str) -> MpitempError:
+        done = min(MAX_COMMANDS - self._commands_left, MAX_COMMANDS)
+        return MpitempError(f"{where}: the script is still looping after {done:,} commands.", _GIVE_THE_LOG)
 
     def _target(self, command: Command) -> _Place:
         if len(command.words) < 2:
@@ -185,6 +206,8 @@ class Script:
             self._history.apply(Command(("run", _MAYBE), command.where))
             return
         total = int(length) - start
+        if total // int(every) > self._commands_left:
+            raise MpitempError(f"{command.quoted}: that is over {MAX_COMMANDS:,} runs.", _GIVE_THE_LOG)
         for done in range(0, max(total, 1), int(every)):
             steps = str(min(int(every), total - done))
             self._carry_out(

@@ -66,6 +66,11 @@ class Variables:
                 exhausted = True
         return exhausted
 
+    def values_left(self, names: Sequence[str]) -> int:
+        """Of whichever will run out first."""
+        variables = [self._defined.get(name) for name in names]
+        return min((len(each.values) - each.place if each else 0 for each in variables), default=0)
+
     def alias(self, word: str) -> str:
         """What `v_x` stands for, if the variable's whole formula is a single name. Otherwise the word itself."""
         variable = self._defined.get(word[2:]) if word.startswith("v_") else None

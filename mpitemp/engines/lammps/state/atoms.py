@@ -6,19 +6,20 @@ others. It is then mended, or replaced with the ids that it picked, or given up.
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
-from mpitemp.engines.lammps.commands.groups import apart, union, within
+from mpitemp.engines.lammps.commands.groups import NOTHING, apart, compacted, union, within
 from mpitemp.engines.lammps.input.words import Command, Unsupported
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
 from mpitemp.spec.groups import (
     LARGEST,
+    CountedRanges,
     Difference,
     Everything,
     Group,
@@ -85,6 +86,8 @@ class AtomHistory:
     only_templates: bool = True
     """No atom has bonds but those of a template, whose types and order it still has."""
     has_molecules: bool = False
+    left: bool = False
+    """Atoms may have left during a run, so the counts of groups are out of date."""
     trimmed: bool = False
     """`delete_atoms` has been used."""
     periodic: tuple[bool, bool, bool] = (True, True, True)
@@ -122,9 +125,9 @@ class AtomHistory:
             elif new is None:
                 definitions.groups[name] = _lost(command, name, "the new atoms cannot be told from the old")
             elif name in into:
-                definitions.groups[name] = union(group, Intersection((new, of_their_type)))
+                definitions.groups[name] = compacted(union(group, Intersection((new, of_their_type))), name, command)
             else:
-                definitions.groups[name] = Difference(group, new)
+                definitions.groups[name] = compacted(Difference(group, new), name, command)
         for name in set(into) - {"all"}:
             definitions.counts.pop(name, None)
             definitions.groups.setdefault(
@@ -157,16 +160,55 @@ class AtomHistory:
         self.trimmed = True
         self.changed(command, others_kept=True)
 
-    def renumber(self, definitions: Definitions, command: Command, column: str) -> None:
-        """New ids, types or molecules."""
+    def renumber(
+        self, definitions: Definitions, command: Command, column: str, old: range | None = None, new: int | None = None
+    ) -> None:
+        """New ids, types or molecules. Atoms of the `old` types get the type `new`, where those are known."""
         reason = f"it was picked by {column}, which this changes"
-        self._mend(definitions, command, lambda leaf: getattr(leaf, "column", "") == column, reason, pin=column != "id")
+        sound = self._outlast_retyping(definitions, command, old, new) if column == "type" else set()
+
+        def broken(leaf: Group) -> bool:
+            return getattr(leaf, "column", "") == column and leaf not in sound
+
+        self._mend(definitions, command, broken, reason, pin=column != "id")
         self.only_templates &= not self.has_molecules
         if column == "type":
             self.types = None
         elif column == "id":
             self.highest_id, self.id_floor = self.count, 0
         self.changed(command)
+
+    def _outlast_retyping(
+        self, definitions: Definitions, command: Command, old: range | None, new: int | None
+    ) -> set[Group]:
+        """Mends the groups by type that no data file shows but that are known anyway. Returns the sound leaves."""
+        sound: set[Group] = set()
+        groups = {name: group for name, group in definitions.groups.items() if not isinstance(group, Unsupported)}
+        counts = {groups[name]: count for name, count in definitions.counts.items() if name in groups}
+        in_use = None if self.types is None else np.array(sorted(self.types), np.int64)
+
+        def mended(leaf: Group, name: str) -> Group:
+            if not isinstance(leaf, Ranges) or leaf.column != "type" or self._current_data() is not None:
+                return leaf
+            if in_use is not None and len(set(picked := leaf.contains(in_use).tolist())) < 2:
+                return Everything() if any(picked) else NOTHING
+            if self.count is not None and not self.left and counts.get(leaf) == self.count:
+                return Everything()
+            if new is None:
+                return leaf
+            joins = bool(leaf.contains(np.array([new]))[0])
+            if old is None or (leaf.contains(np.array(old, np.int64)) != joins).any():
+                if type(leaf) is Ranges and leaf in counts:
+                    why = str(_lost(command, name, "it was picked by type, which this changes"))
+                    leaf = CountedRanges("type", leaf.ranges, counts[leaf], joins, why)
+                if not (isinstance(leaf, CountedRanges) and leaf.joined == joins):
+                    return leaf
+            sound.add(leaf)
+            return leaf
+
+        for name, group in groups.items():
+            definitions.groups[name] = with_leaves(group, partial(mended, name=name))
+        return sound
 
     def replicate(self, definitions: Definitions, command: Command, copies: int | None) -> None:
         reason = "the copies of its atoms cannot be found"

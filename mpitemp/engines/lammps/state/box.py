@@ -12,7 +12,7 @@ from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.fixes import Fix
 from mpitemp.engines.lammps.commands.names import Cell
 from mpitemp.engines.lammps.data.header import read_header
-from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
+from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer, wildcard_range
 from mpitemp.engines.lammps.state.atoms import NEVER, AtomHistory, DataFile
 from mpitemp.engines.lammps.state.masses import CHANGE_MASSES, Masses, per_atom
 from mpitemp.engines.lammps.state.molecules import Templates, held_groups
@@ -229,7 +229,11 @@ class BoxState:
             return
         if keywords & {"type", "type/fraction", "type/ratio", "type/subset"}:
             self.masses.retyped(self.definitions, self.atoms.types)
-            self.atoms.renumber(self.definitions, command, "type")
+            named = [after for word, after in pairwise(command.words[3:]) if word.startswith("type")]
+            new = int(named[0]) if len(named) == 1 and is_integer(named[0]) else None
+            every = self.definitions.atom_types
+            old = wildcard_range(command.words[2], every) if every and command.words[1] == "type" else None
+            self.atoms.renumber(self.definitions, command, "type", old, new)
         if "mol" in keywords:
             self.atoms.renumber(self.definitions, command, "mol")
         if keywords & CHANGE_MASSES:
@@ -274,7 +278,11 @@ class BoxState:
             self._add(arguments.command, None, None)
 
     def set_pair_style(self, arguments: Arguments) -> None:
-        self.masses.pair_style = arguments.command.words[1:]
+        self.masses.pair_style = words = arguments.command.words[1:]
+        self.definitions.hidden_type = None
+        if {"srp", "srp/react"} & set(words):
+            named = dict(pairwise(words)).get("bptype", "")
+            self.definitions.hidden_type = int(named) if is_integer(named) else self.definitions.atom_types
 
     def set_pair_coefficients(self, arguments: Arguments) -> None:
         try:
@@ -320,6 +328,7 @@ class BoxState:
         if any(fix.style in (*_INSERTS, *_DELETES, *_RETYPES) for fix in fixes):
             self.atoms.version += 1  # so that a data file written now is not taken to hold for the run
             self.atoms.identity += any(fix.style in _RETYPES for fix in fixes)
+        self.atoms.left |= any(fix.style in _DELETES for fix in fixes) or (atoms or 0) < (self.atoms.count or 0)
         if atoms is not None:
             self.atoms.count = atoms
 

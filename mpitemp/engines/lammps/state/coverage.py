@@ -12,6 +12,7 @@ from mpitemp.spec.groups import Everything
 _OWN_COLUMNS = {
     "sphere": ("radius", "diameter", "omega"),
     "asphere": ("shape", "quat", "angmom"),
+    "body": ("inertia", "quat", "angmom"),
     "eff": ("spin", "ervel"),
 }
 

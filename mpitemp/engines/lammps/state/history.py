@@ -11,6 +11,7 @@ from mpitemp.engines.lammps.commands import definitions
 from mpitemp.engines.lammps.commands.definitions import DEFAULT_TIMESTEPS, Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump
 from mpitemp.engines.lammps.commands.thermo import Thermo
+from mpitemp.engines.lammps.commands.versions import version_of
 from mpitemp.engines.lammps.input.variables import Variables
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
 from mpitemp.engines.lammps.state import box
@@ -20,6 +21,7 @@ from mpitemp.errors import warn
 from mpitemp.spec.groups import Group
 
 _THERMO_TEMP = Command(("compute", "thermo_temp", "all", "temp"), "built into LAMMPS")
+_RUNS = ("run", "minimize", "minimize/kk", "temper", "neb", "prd", "tad", "hyper", "rerun")
 _OPEN_ENDED = 2**62
 """The length of a minimisation that the log does not see the end of."""
 _LOOP_TIME = re.compile(r"Loop time of .* for (\d+) steps with (\d+) atoms")
@@ -42,12 +44,27 @@ class Run:
     atoms: int | None
     continues: bool
     """It starts from the step at which the last run ended."""
+    thermo_every: int | None
     dumps: list[Dump] = field(default_factory=list)
 
 
 class History:
-    def __init__(self, folder: Path, groups: Mapping[str, Group], units: str | None, dimension: int | None) -> None:
-        """`units` and `dimension` hold until a command says otherwise."""
+    def __init__(
+        self,
+        folder: Path,
+        groups: Mapping[str, Group],
+        units: str | None,
+        dimension: int | None,
+        logged: Sequence[Command] = (),
+    ) -> None:
+        """`units` and `dimension` hold until a command says otherwise.
+
+        `logged` is what the log shows, where the commands come from its script: each run gets its output from there.
+        """
+        self._outputs = [command.output for command in reversed(logged) if command.name in _RUNS]
+        self._outputs_agree = bool(self._outputs)
+        self.commands_applied: set[tuple[str, ...]] = set()
+        """The first two words of each."""
         self.folder = folder
         self.variables = Variables(self._keyword)
         self.runs: list[Run] = []
@@ -57,6 +74,12 @@ class History:
         self.commands_seen = False
         self._echo_was_off = self._seen_from_start = False
         self._begin()
+        for start in (command for command in logged[:1] if command.name == "clear"):
+            self.clear(Arguments(start))
+
+    @property
+    def fits_outputs(self) -> bool:
+        return self._outputs_agree and not self._outputs
 
     def _begin(self) -> None:
         self.system = BoxState(self._given.copy(), self.folder)
@@ -65,6 +88,7 @@ class History:
         self.step: int | None = 0
         self._time = 0.0
         self._thermo = Thermo()
+        self._thermo_every: int | None = 0
         self._dumps: dict[str, int] = {}
         self._written: list[Dump] = []
         self._continues = False
@@ -76,6 +100,7 @@ class History:
 
     def apply(self, command: Command) -> None:
         name, arguments = command.name, Arguments(command)
+        self.commands_applied.add(command.words[:2])
         self.commands_seen |= name in COMMANDS and len(command.words) > 1
         if name == "units" and self.system.has_box:  # only a new start of LAMMPS, appending to the log, allows this
             self.clear(arguments)
@@ -116,6 +141,8 @@ class History:
     def clear(self, arguments: Arguments | None = None) -> None:
         """Start afresh, from LAMMPS's defaults."""
         self._seen_from_start = True
+        if arguments is not None and (banner := arguments.command.reply(r"^LAMMPS \(.*")):
+            self._given.version = version_of(banner[0])
         self._given = replace(
             self._given, units="lj", dimension=3, atom_style="atomic", timestep=DEFAULT_TIMESTEPS["lj"]
         )
@@ -174,12 +201,17 @@ class History:
                 "the commands after it are not in the log, and may bear on temperatures"
             )
 
+    def thermo(self, arguments: Arguments) -> None:
+        self._thermo_every = int(arguments.peek()) if arguments.peek().isdecimal() else None
+
     def thermo_style(self, arguments: Arguments) -> None:
         thermo = Thermo.styled(arguments)
         self._thermo = self._thermo if thermo == self._thermo else thermo
 
     def thermo_modify(self, arguments: Arguments) -> None:
         self._thermo = self._thermo.modified(arguments)
+        if "every" in arguments.command.words:
+            self._thermo_every = None
 
     def dump(self, arguments: Arguments) -> None:
         if dump := Dump.parse(arguments.command, len(self.all_dumps), self.folder):
@@ -202,6 +234,8 @@ class History:
 
     def run(self, arguments: Arguments) -> None:
         command = arguments.command
+        if self._outputs:
+            command = replace(command, output=self._outputs.pop())
         if command.output is not None and self._set_up_is_missing(command):
             reason = "the commands that lead up to this run are not there; give the script, or the log that has them"
             self.doubt(command.unsupported(reason))
@@ -209,6 +243,8 @@ class History:
             self._thermo = replace(self._thermo, aliases=aliases)
         ended = _LOOP_TIME.match(command.output[-1]) if command.output else None
         steps = self._steps(command, int(ended[1]) if ended else None)
+        if ended and command.name == "run" and command.words[1:2] != (ended[1],) and "upto" not in command.words:
+            self._outputs_agree &= any(fix.style == "halt" for fix in self.definitions.fixes.values())
         self.system.start_run()
         self.record(command, steps, int(ended[2]) if ended else None)
         self.system.end_run(int(ended[2]) if ended else None)
@@ -226,8 +262,8 @@ class History:
     def _steps(self, command: Command, taken: int | None) -> tuple[int, int] | None:
         first = self.step
         # The count of steps is trusted unless a restart, or a command that we don't know, may have moved it.
-        if command.output is not None and (table := self._thermo.table(command.output[:1000], lambda name: False)):
-            first = table.steps[0]
+        if command.output is not None and (logged := self._thermo.first_step(command.output)) is not None:
+            first = logged
             self._time += (first - (first if self.step is None else self.step)) * (self.definitions.timestep or 0)
         words = command.words
         if taken is None and words[0] == "run" and len(words) > 1 and is_integer(words[1]) and first is not None:
@@ -260,6 +296,7 @@ class History:
                 self._time,
                 atoms,
                 self._continues,
+                self._thermo_every,
                 dumps,
             )
         )
@@ -292,6 +329,7 @@ _HANDLERS: dict[str, Callable[[History, Arguments], object]] = {
     "velocity": History.change_velocities,
     "echo": History.echo,
     **dict.fromkeys(("kim", "kim_init"), History.start_kim),
+    "thermo": History.thermo,
     "thermo_style": History.thermo_style,
     "thermo_modify": History.thermo_modify,
     "dump_modify": History.dump_modify,
@@ -300,7 +338,7 @@ _HANDLERS: dict[str, Callable[[History, Arguments], object]] = {
     "variable": lambda history, arguments: history.variables.define(arguments.command.words),
     "next": lambda history, arguments: history.variables.advance(arguments.command.words[1:]),
     **dict.fromkeys(("dump", "write_dump"), History.dump),
-    **dict.fromkeys(("run", "minimize", "minimize/kk", "temper", "neb", "prd", "tad", "hyper", "rerun"), History.run),
+    **dict.fromkeys(_RUNS, History.run),
 }
 COMMANDS = frozenset({*definitions.HANDLERS, *box.HANDLERS, *_HANDLERS})
 """Those that can bear on a temperature."""

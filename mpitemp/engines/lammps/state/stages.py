@@ -1,16 +1,16 @@
 """From definitions to the typed values of a stage."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from mpitemp.engines.lammps.commands.computes import Builder
+from mpitemp.engines.lammps.commands.computes import DIPOLES, Builder
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.names import usable
 from mpitemp.engines.lammps.input.words import Unsupported
 from mpitemp.errors import MpitempError
 from mpitemp.model.constraints import Deform, Rigid, Shake
 from mpitemp.model.simulation import Counting, Stage
-from mpitemp.spec.computes import Compute, TempDeform, TempDeformEff, TempRegion, TempRegionEff
+from mpitemp.spec.computes import Compute, TempDeform, TempDeformEff, TempDrude, TempRegion, TempRegionEff
 
 
 @dataclass
@@ -36,6 +36,7 @@ def build_stage(definitions: Definitions, printed: Collection[str] = ()) -> Buil
             definitions,
             dynamic_groups=definitions.dynamic_groups,
             box_changes=any(fix.changes_box for fix in fixes),
+            drude=next((fix.command for fix in fixes if fix.style == "drude"), None),
         )
         try:
             if declared.style == "chunk/atom":
@@ -45,6 +46,9 @@ def build_stage(definitions: Definitions, printed: Collection[str] = ()) -> Buil
                 _check_fixes(compute, definitions)
                 computes.append(compute)
                 groups_used[name] = builder.groups_used
+                if isinstance(compute, TempDrude) and declared.typed is None:
+                    computes.append(replace(compute, id=name + DIPOLES, dipoles=True, line=f"{compute.line} (dipoles)"))
+                    groups_used[name + DIPOLES] = builder.groups_used
         except Unsupported as problem:
             left_out[name] = problem
     groups = {name: group for name, group in definitions.groups.items() if not isinstance(group, Unsupported)}
@@ -69,6 +73,9 @@ def _follows_box(compute: Compute | None) -> bool:
 
 def _check_fixes(compute: Compute, definitions: Definitions) -> None:
     usable(definitions.doubt)
+    numbered = {fix.body_property: fix for fix in definitions.fixes.values() if fix.body_property}
+    if len(numbered) > 1:
+        raise numbered.popitem()[1].command.unsupported("another fix rigid numbers its bodies in another way")
     counts_constraints = not isinstance(compute, TempRegion | TempRegionEff) and compute.style != "temp/chunk"
     for fix in definitions.fixes.values():
         if _follows_box(compute) if fix.deforms else counts_constraints:
