@@ -60,7 +60,14 @@ class SeriesBuilder:
     def _refuse_negative(self, rows: Floats, places: Ints) -> None:
         for slot, name in enumerate(self._plan.ids):
             reading = reading_in(rows, slot)
-            for row in np.flatnonzero(reading.dof < -1e-9)[:1]:
+            negative = reading.dof < -1e-9
+            unused = self._plan.inputs.simulation.unused
+            if negative.any() and name in unused and not unused.issuperset(self._plan.ids):
+                warn(f"compute {name} has negative degrees of freedom, and so no value. The run never printed it.")
+                for values in reading:
+                    values[negative] = np.nan
+                continue
+            for row in np.flatnonzero(negative)[:1]:
                 raise MpitempError(
                     f"compute {name} has negative degrees of freedom ({reading.dof[row]:g} for "
                     f"{reading.atoms[row]:.0f} atoms) in {self._plan.inputs.reader.where(self._frames[places[row]])}.",

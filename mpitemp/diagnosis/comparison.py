@@ -107,6 +107,8 @@ class _Run:
             ours, scale = series.tensor[self.rows, quantity], series.tensor[self.rows, :3].sum(axis=1)
         else:
             ours = scale = (series.temperature if quantity == "temperature" else series.kinetic_energy)[self.rows]
+        if quantity == "kinetic energy" and not reported.physical:  # With no freedom it is 0, as the temperature is.
+            ours = np.where((series.dof[self.rows] <= 0) & (values == 0), 0.0, ours)
         if quantity != "temperature":
             per_atom = np.maximum(atoms, 1) ** (int(self.results.provenance.normalised) - int(reported.per_atom))
             ours, scale = ours * per_atom, scale * per_atom
@@ -135,7 +137,7 @@ class _Run:
         atoms = 1 if self.results.provenance.normalised else np.maximum(series.count[self.rows], 1)
         speed = float(np.sqrt(np.max(2 * energy / atoms / heaviest / 3))) or 1.0
         error = np.full(len(energy), 2 * self._error_in("v", magnitude=speed) + self._error_in("mass"))
-        if isinstance(compute, spec.TempSphere | spec.TempAsphere | spec.TempEff | spec.TempRegionEff):
+        if isinstance(compute, spec.TempSphere | spec.TempAsphere | spec.TempBody | spec.TempEff | spec.TempRegionEff):
             error += 4 * self._error_in("omega", "radius", "diameter", "angmom", "shape", "quat", "ervel")
         if not isinstance(compute, _UNBIASED):
             # The rounding is of the whole velocity, flow included, and of the position that the flow is taken at.

@@ -95,6 +95,8 @@ class Simulation:
     """What those files settle, so that their silence about it means that there is none."""
     asked: frozenset[str] = frozenset()
     """The IDs of the computes that the user gave, rather than the run's files."""
+    unused: frozenset[str] = frozenset()
+    """The computes that the run defined and never printed. They may well have no meaning."""
     half_step: HalfStep | None = None
     """None for whole steps, if `states` says so."""
     velocity_factor: float = 1.0

@@ -29,6 +29,8 @@ class MoleculeType:
     elements: Array | None = None
     radii: Floats | None = None
     """Above 0 for a particle of finite size."""
+    moments: Floats | None = None
+    """(atoms, 3): the principal moments of inertia of particles that are bodies."""
     frozen: Floats | None = None
     """(atoms, 3): how much of each axis an atom cannot move along. For a plane, the squares of its normal."""
     bonds: Ints | None = None
@@ -122,6 +124,7 @@ class Topology:
     types, molecules, resids = _expanded("types"), _expanded("molecules"), _expanded("resids")
     masses, radii, frozen = _expanded("masses"), _expanded("radii"), _expanded("frozen")
     names, resnames, elements = _expanded("names"), _expanded("resnames"), _expanded("elements")
+    moments = _expanded("moments")
     bonds, angles, constraints = _expanded("bonds"), _expanded("angles"), _expanded("constraints")
     bond_types, angle_types, drudes = _expanded("bond_types"), _expanded("angle_types"), _expanded("drudes")
 

@@ -82,7 +82,7 @@ def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = 
         counted = _counted_frame(setup) if held else frames[0]
         lead_in = int(counted != frames[0])
         frames = np.concatenate([np.full(lead_in, counted), frames])
-        binned = [name for name, recipe in recipes.items() if any(part.fields for part in recipe.chunkings)]
+        binned = [name for name, recipe in recipes.items() if recipe.needs_boxes]
         flowing = [name for name, recipe in recipes.items() if isinstance(recipe.bias.streaming, BoxFlow)]
         geometry = geometry_of(
             setup,

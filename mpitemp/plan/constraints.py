@@ -12,6 +12,7 @@ from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid
 from mpitemp.model.topology import Topology
 from mpitemp.plan.groups import StageGroups
 from mpitemp.plan.membership import columns_of
+from mpitemp.plan.particles import with_custom_bodies
 from mpitemp.readers.protocol import Field
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ class StageConstraints:
         if self.inputs.states_constraints and HeldBonds("stored") not in constraints:
             # A flag takes the place of the run's own.
             topology, kinds = _unconstrained(topology), kinds and replace(kinds, sample=_unconstrained(kinds.sample))
+        if any(isinstance(each, Rigid) and each.bodies == "custom" for each in constraints):
+            topology, kinds = with_custom_bodies(topology, self.columns), None
         rest = self.columns.masses, self.groups.members, self.columns.dimension
         if kinds and (found := constraints_by_kind(constraints, topology, kinds, *rest)):
             return found

@@ -12,7 +12,17 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atom_tables import MassRule
 from mpitemp.plan.columns import StageColumns
 from mpitemp.plan.membership import Listed, columns_of, in_region_before_rounding
-from mpitemp.spec.groups import AtomList, Everything, Group, InRegion, Ranges, Selection, leaves, with_leaves
+from mpitemp.spec.groups import (
+    AtomList,
+    CountedRanges,
+    Everything,
+    Group,
+    InRegion,
+    Ranges,
+    Selection,
+    leaves,
+    with_leaves,
+)
 from mpitemp.spec.regions import Region
 
 
@@ -75,6 +85,11 @@ class StageGroups:
         return np.broadcast_to(mask[0], len(self.atom_index.topology)).copy()
 
     def _settled(self, leaf: Group, name: str) -> Group:
+        if isinstance(leaf, CountedRanges):
+            plain = self._settled(Ranges(leaf.column, leaf.ranges), name)
+            if self._mask(name, plain).sum() != leaf.count:
+                raise MpitempError(leaf.otherwise)
+            return plain
         if isinstance(leaf, Ranges) and leaf.column == "type":
             numbered = self.columns.type_numbers.get
             return Ranges("type", tuple((numbered(a, a), numbered(b, b), stride) for a, b, stride in leaf.ranges))

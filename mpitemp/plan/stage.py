@@ -8,14 +8,17 @@ import numpy as np
 from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError, note
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Layers
+from mpitemp.physics.streaming import Whole
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.atom_tables import AtomTables
 from mpitemp.plan.columns import StageColumns
 from mpitemp.plan.constraints import StageConstraints
 from mpitemp.plan.groups import StageGroups
 from mpitemp.plan.membership import columns_of
+from mpitemp.plan.particles import drude_pairs, how_whole, table_in_place_of
 from mpitemp.readers.protocol import Field
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
+from mpitemp.spec.computes import TempDrude
 from mpitemp.spec.regions import Region
 
 
@@ -101,12 +104,16 @@ class StageSetup:
             raise MpitempError(f"temp/cs needs each atom of {cores} to be bonded to exactly one of {shells}.")
         return self._paired(f"chunks of {cores} and {shells}", pairs)
 
-    def drudes(self) -> tuple[ByTable, str]:
-        topology = self.atom_index.topology
-        if topology.drudes is None:
-            raise MpitempError(f"temp/drude needs the Drude pairs, and {topology.name} holds none.")
-        particles = np.bincount(topology.drudes[:, 1], minlength=len(topology)) * float(self.dimension)
-        return self._paired("chunks of Drude pairs", topology.drudes), self.columns.add_table("drudes", particles)
+    def drudes(self, compute: TempDrude) -> tuple[ByTable, str]:
+        pairs = drude_pairs(compute, self.groups)
+        particles = np.bincount(pairs[:, 1], minlength=len(self.atom_index.topology)) * float(self.dimension)
+        return self._paired("chunks of Drude pairs", pairs), self.columns.add_table("drudes", particles)
+
+    def table_in_place_of(self, field: str) -> str | None:
+        return table_in_place_of(field, self.columns)
+
+    def whole(self, group: str) -> Whole:
+        return how_whole(self.groups, group)
 
     def _paired(self, name: str, pairs: Ints) -> ByTable:
         table = np.full(len(self.atom_index.topology), -1)

@@ -27,6 +27,7 @@ Field: TypeAlias = Literal[
     "id",  # int64, as are the next two
     "type",  # see atom_types.type_code
     "mol",
+    "body",  # what `fix rigid custom` numbers its bodies by
     "mass",
     "radius",
     "spin",
