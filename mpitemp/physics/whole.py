@@ -29,7 +29,7 @@ class _Slices(Chunking):
         return np.floor(np.nan_to_num(_fractions(atoms, geometry)[..., self.axis]) * _SLICES).astype(np.int64) % _SLICES
 
 
-def _times(vectors: Floats, matrices: Floats) -> Floats:
+def _times(vectors: Floats, matrices: Array) -> Floats:
     """BLAS would round a row differently according to its place in the shard."""
     product: Floats = (vectors[..., None] * matrices[:, None]).sum(axis=-2)
     return product

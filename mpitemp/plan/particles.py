@@ -1,6 +1,7 @@
 """What some styles need to know of each particle, beyond what the trajectory stores."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,9 +11,12 @@ from mpitemp.model.topology import Topology
 from mpitemp.physics.streaming import Whole
 from mpitemp.plan.atom_index import snapshot
 from mpitemp.plan.columns import StageColumns
-from mpitemp.plan.groups import StageGroups
 from mpitemp.plan.membership import columns_of
 from mpitemp.spec.computes import TempDrude
+from mpitemp.spec.groups import CountedRanges, Ranges
+
+if TYPE_CHECKING:
+    from mpitemp.plan.groups import StageGroups
 
 _IN_TOPOLOGY = {"radius": "radii", "inertia": "moments"}
 
@@ -26,7 +30,7 @@ def table_in_place_of(field: str, columns: StageColumns) -> str | None:
     return None if values is None or np.isnan(values).any() else columns.add_table(f"listed {field}", values)
 
 
-def drude_pairs(compute: TempDrude, groups: StageGroups) -> Ints:
+def drude_pairs(compute: TempDrude, groups: "StageGroups") -> Ints:
     """(pairs, 2) rows: each core, and its Drude particle."""
     topology = groups.atom_index.topology
     if not compute.drude_types:
@@ -66,7 +70,7 @@ def with_custom_bodies(topology: Topology, columns: StageColumns) -> Topology:
     return topology.changed(molecules=np.where(np.isnan(numbers), absent, numbers).astype(np.int64))
 
 
-def how_whole(groups: StageGroups, name: str) -> Whole:
+def how_whole(groups: "StageGroups", name: str) -> Whole:
     """An engine that can store image flags goes by them, so in a periodic box nothing else gives its number."""
     from mpitemp.topology.molecules import molecule_numbers
 
@@ -81,3 +85,14 @@ def how_whole(groups: StageGroups, name: str) -> Whole:
     numbers = None if groups.atom_index.described is None else molecule_numbers(groups.atom_index.topology)
     one = numbers is not None and len(np.unique(numbers[groups.members(name)])) == 1
     return "as a molecule" if one else "as a cluster"
+
+
+def still_as_counted(leaf: CountedRanges, columns: StageColumns) -> Ranges:
+    """The plain rule, if as many atoms meet it in this stage as did when it was made."""
+    if not columns.is_own("type"):
+        types = columns.table("type")
+    else:
+        types = snapshot(columns.inputs.reader, int(columns.frames[0]), ("type",))["type"]
+    if np.count_nonzero(leaf.contains(types)) != leaf.count:
+        raise MpitempError(leaf.otherwise)
+    return Ranges(leaf.column, leaf.ranges)

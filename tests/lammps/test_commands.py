@@ -157,7 +157,7 @@ def test_chunks():
         (["S all temp/sphere bias S"], [], "S would be its own bias"),
         (["S all temp/sphere bias C", "C g temp/com"], ["group g type 1"], "is for group g, not all"),
         (["T all temp/chunk c com yes bias C", "C all temp/com"], ["compute c all chunk/atom type"], "together"),
-        (["T all temp/chunk c"], ["compute c all chunk/atom bin/sphere 0 0 0 0 1 2"], "chunks by bin/sphere"),
+        (["T all temp/chunk c"], ["compute c all chunk/atom c_cluster"], "chunks by c_cluster"),
         (["T all temp/chunk c"], ["compute c all chunk/atom type limit 1 max"], "a limit on the number"),
         (["T all temp/chunk c"], ["compute c all chunk/atom bin/1d x lower 1 ids once"], "'ids once'"),
         ([], ["compute_modify T extra/dof 1"], "there is no compute 'T'"),

@@ -17,6 +17,7 @@ POTENTIALS = Path(lammps.__file__).parent / "share" / "lammps" / "potentials"
 ONLY_THE_LOG_SHOWS = {
     "dpd-halted": "does not show at which step each run ended",
     "projectile": "target, bullet left out",
+    "retyped": "light left out",
     "replicated": "constraints of fix shake cannot be counted",
     "shake-no-data": "constraints of fix shake cannot be counted",
 }
@@ -35,6 +36,8 @@ def test_replay_gives_the_logs_temperatures(name, tmp_path, monkeypatch):
     assert verdict.ok, verdict.lines
     verified = {line.split()[0] for line in verdict.lines if re.fullmatch(r"\w+ matches the log at .*\)\.", line)}
     assert verified == set(re.search(r"# verifies: (.*)", script)[1].split())
+
+    assert mpitemp.verify(tmp_path).lines == verdict.lines
 
     if name in ONLY_THE_LOG_SHOWS:
         with warnings.catch_warnings(), pytest.raises(Exception, match=ONLY_THE_LOG_SHOWS[name]):

@@ -176,7 +176,8 @@ def test_a_log_without_its_set_up_is_refused_unless_that_is_beside_it(log, tmp_p
         replayed(tmp_path / "second.log")
 
 
-def test_hidden_commands_are_named(log):
+def test_hidden_commands_are_named(log, monkeypatch):
+    monkeypatch.setattr("mpitemp.engines.lammps.input.hidden._scripts_beside", lambda log: [])
     with saying('"echo none"'):
         log("echo none\nmass 1 7\necho log\nrun 1\n")
     with saying('"echo none"'), refused("the commands that lead up to this run are not there"):
@@ -191,12 +192,18 @@ def test_hidden_commands_are_named(log):
         ("group g type $(temp)\ngroup h union g\ncompute T h temp", "the value of $(temp) is not known"),
         ("region r block 0 1 0 1 0 1 move v_x NULL NULL\ncompute T all temp/region r", "a moving region"),
         ("variable x equal step\nregion r sphere 0 0 0 v_x\ncompute T all temp/region r", "shape follows v_x"),
-        ("region r cone z 0 0 1 2 0 1\ngroup g region r\ncompute T g temp", "the region style cone"),
-        ("compute T all temp/body", "temp/body is not a supported temperature style"),
+        ("region r torus 0 0 1 2 0 1\ngroup g region r\ncompute T g temp", "the region style torus"),
+        ("compute T all temp/mine", "temp/mine is not a supported temperature style"),
         ("compute T all temp\ncompute_modify T extra/dof ${n}", "the value of ${n} is not known"),
         ("fix d all deform/pressure 1 x pressure 1 1\ncompute T all temp/deform", "follow the pressure"),
-        ("group g type 1\nset atom 1 type 2\ncompute T g temp", "picked by type, which this changes"),
-        ("group g type 1\nfix s all atom/swap 1 1 1 1 types 1 2\ncompute T g temp", "picked by type"),
+        (
+            "set atom 2 type 2\ngroup g type 1\nset atom 1 type 2\ncompute T g temp",
+            "picked by type, which this changes",
+        ),
+        (
+            "set atom 2 type 2\ngroup g type 1\nfix s all atom/swap 1 1 1 1 types 1 2\ncompute T g temp",
+            "picked by type",
+        ),
         ("group g id 5\ndelete_atoms overlap 1 all all\ncompute T g temp", "picked by id, which this changes"),
         ("group g id 5\nreplicate 2 1 1\ncompute T g temp", "the copies of its atoms cannot be found"),
         ("group g region box\ndisplace_atoms all move 1 0 0\ncompute T g temp", "positions that defined it"),

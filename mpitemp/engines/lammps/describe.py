@@ -11,7 +11,7 @@ from mpitemp.engines.lammps.commands.computes import DIPOLES
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump, DumpContents, writers
 from mpitemp.engines.lammps.commands.thermo import Printed
-from mpitemp.engines.lammps.data.choice import choose_data_file, molecule_sources
+from mpitemp.engines.lammps.data.choice import choose_data_file, molecule_sources, shows_atoms
 from mpitemp.engines.lammps.flags import Flags
 from mpitemp.engines.lammps.input.hidden import from_script, hides_commands
 from mpitemp.engines.lammps.input.log import is_log, log_commands
@@ -21,6 +21,7 @@ from mpitemp.engines.lammps.reported import reported
 from mpitemp.engines.lammps.state.coverage import shortfall
 from mpitemp.engines.lammps.state.history import COMMANDS, History, Run
 from mpitemp.engines.lammps.state.stages import build_stage
+from mpitemp.engines.lammps.state.written import describe_dump, types_from_data, without_merged_types
 from mpitemp.engines.registry import RunFile
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.simulation import Fact, Simulation, Stage
@@ -53,12 +54,13 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     dumps = [next((dump for dump in run.dumps if dump.serial in serials), None) for run in runs]
     written = [index for index, dump in enumerate(dumps) if dump] or list(range(len(runs)))
 
+    has_data = bool(given) or shows_atoms([runs[index] for index in written])
     outcomes: list[_Outcome] = []
     for index, run in enumerate(runs):
         before = runs[index - 1]
         alike = index and run.definitions is before.definitions and run.thermo is before.thermo
         alike = alike and dumps[index] is dumps[index - 1] and run.atoms == before.atoms
-        outcomes.append(outcomes[-1] if alike else _outcome(run, dumps[index], flags, outcomes[-1:]))
+        outcomes.append(outcomes[-1] if alike else _outcome(run, dumps[index], flags, outcomes[-1:], has_data))
     stages = tuple(
         replace(
             outcome.stage,
@@ -77,6 +79,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         stages, runs[written[-1]], data is not None and data.command.name == "write_data"
     )
     names = {quantity: name for outcome in used for quantity, name in outcome.contents.names.items()}
+    dumping = [(runs[index], dump) for index in written if (dump := dumps[index])]
     styles = {id(outcome): outcome.definitions.temperatures for outcome in used}
     evaluated = {name for thermo in {runs[index].thermo for index in written} for name in thermo.evaluated}
     printed = {
@@ -111,6 +114,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         columns={quantity: name for quantity, name in names.items() if name != quantity},
         precision=used[-1].contents.precision,
         type_labels={**(dump.element_types if (dump := dumps[written[-1]]) else {}), **last.atom_labels},
+        trajectory=describe_dump(dumping, [each.stage for each in used], has_data) if dumping else None,
         written=tuple(written),
         stretches=_stretches(runs, dumps, written),
         reported=partial(reported, source, printed, last.units),
@@ -157,8 +161,10 @@ def _from_script(script: Path, flags: Flags, logged: Sequence[Command] = ()) -> 
     return history
 
 
-def _outcome(run: Run, dump: Dump | None, flags: Flags, earlier: Sequence[_Outcome]) -> _Outcome:
+def _outcome(run: Run, dump: Dump | None, flags: Flags, earlier: Sequence[_Outcome], has_data: bool) -> _Outcome:
     definitions, stuck = flags.added_to(run.definitions)
+    if dump and not types_from_data(dump, definitions, has_data):
+        without_merged_types(definitions, dump)
     built = build_stage(definitions, run.thermo.computes)
     contents = dump.contents(definitions) if dump else DumpContents()
     for compute in built.stage.computes:

@@ -73,7 +73,7 @@ def _refuse_other_text(scan: Scan) -> None:
     if scan.rows:
         raise MpitempError(
             f"{path} is not a LAMMPS dump: it has no ITEM: TIMESTEP line.",
-            "If it was written with `dump_modify header no`, write it again with its headers.",
+            "If it was written with `dump_modify header no`, give its log with --replay, or write it again.",
         )
 
 

@@ -12,18 +12,32 @@ HEAD_BYTES = 4096
 
 
 _TEXT = re.compile(rb"(\xef\xbb\xbf)?\s*ITEM:")
+_STYLES = {
+    "yaml": re.compile(rb"(\xef\xbb\xbf)?---\s+creator: LAMMPS"),
+    "cfg": re.compile(rb"(\xef\xbb\xbf)?Number of particles *="),
+}
+_BARE_ROWS = re.compile(rb"(?:\d+ \d+(?: -?\d[-+.\de]*){3,200} ?\r?\n){3}")
+"""As `dump_modify header no` leaves them. Such a dump is recognised so that it can be refused by name."""
 
 
 def recognises(head: bytes) -> bool:
-    compression = compression_of(head)
-    if compression == "zstd":  # Its first block is longer than the head, and no other format comes in zstd.
+    if compression_of(head) == "zstd":  # Its first block is longer than the head, and no other format comes in zstd.
         return True
-    if compression == "gzip":
-        try:
-            head = zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES)
-        except zlib.error:
-            return False
-    return _TEXT.match(head) is not None or binary_dialect(head) is not None or is_utf16(head)
+    head = _inflated(head)
+    text = _TEXT.match(head) or other_style(head) or _BARE_ROWS.match(head)
+    return bool(text) or binary_dialect(head) is not None or is_utf16(head)
+
+
+def _inflated(head: bytes) -> bytes:
+    try:
+        return zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES) if compression_of(head) == "gzip" else head
+    except zlib.error:
+        return b""
+
+
+def other_style(head: bytes) -> str:
+    """The name of the style, for `dump yaml` and `dump cfg`."""
+    return next((style for style, start in _STYLES.items() if start.match(head)), "")
 
 
 def is_utf16(head: bytes) -> bool:

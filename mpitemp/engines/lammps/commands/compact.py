@@ -13,6 +13,7 @@ from mpitemp.spec.groups import (
     Difference,
     Everything,
     Group,
+    InRegion,
     Intersection,
     Ranges,
     Union,
@@ -25,23 +26,48 @@ _MOST_CONDITIONS = 5
 
 def compact(group: Group) -> Group | None:
     """The same atoms. None if the rule is too involved to keep."""
-    found = list(islice(leaves(group), _MOST_LEAVES + 1))
-    if len(found) > _MOST_LEAVES:
-        return None
-    deep = _depth(group) > _MOST_LEVELS
-    if not deep and len(found) <= _MANY_LEAVES:
+    levels, size = _shape(group)
+    if levels <= _MOST_LEVELS and size <= _MANY_LEAVES:
         return group
-    return _by_cases(group, list(dict.fromkeys(found))) or (None if deep else group)
+    if size > _MOST_LEAVES:
+        return None
+    if simpler := _by_cases(group):
+        return simpler
+    group = _flattened(group)
+    return None if _shape(group)[0] > _MOST_LEVELS else group
 
 
-def _depth(group: Group) -> int:
-    if isinstance(group, Difference):
-        return 1 + max(_depth(group.whole), _depth(group.removed))
-    return 1 + max(map(_depth, group.parts), default=0) if isinstance(group, Union | Intersection) else 0
+def _flattened(group: Group) -> Group:
+    """A chain of subtractions as one, and likewise of intersections."""
+    if isinstance(group, Difference) and isinstance(whole := _flattened(group.whole), Difference):
+        earlier = whole.removed.parts if isinstance(whole.removed, Union) else (whole.removed,)
+        return Difference(whole.whole, Union((*earlier, group.removed)))
+    if isinstance(group, Intersection) and group.parts and isinstance(first := group.parts[0], Intersection):
+        return _flattened(Intersection((*first.parts, *group.parts[1:])))
+    return group
 
 
-def _by_cases(group: Group, distinct: list[Group]) -> Group | None:
+def _shape(group: Group) -> tuple[int, int]:
+    """Its levels and its leaves. They are kept with it, as the next command will ask again."""
+    if not isinstance(group, Union | Intersection | Difference):
+        return 0, 1
+    known = vars(group)
+    if "_shape" not in known:
+        parts = (group.whole, group.removed) if isinstance(group, Difference) else group.parts
+        levels, sizes = zip((0, 0), *map(_shape, parts), strict=True)
+        known["_shape"] = 1 + max(levels), sum(sizes)
+    shape: tuple[int, int] = known["_shape"]
+    return shape
+
+
+def _by_cases(group: Group) -> Group | None:
     """For each way that the few other leaves can turn out, ranges of the column that most leaves are about."""
+    if (
+        len({id(leaf) for leaf in islice(leaves(group), _MANY_LEAVES) if isinstance(leaf, InRegion)})
+        > _MANY_LEAVES // 4
+    ):
+        return None
+    distinct = list(dict.fromkeys(leaves(group)))
     solid = [leaf for leaf in distinct if type(leaf) is Ranges and all(span[2] == 1 for span in leaf.ranges)]
     column = Counter(leaf.column for leaf in solid).most_common(1)[0][0] if solid else "id"
     ranges = {leaf for leaf in solid if leaf.column == column}

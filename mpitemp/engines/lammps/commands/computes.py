@@ -121,6 +121,8 @@ class Builder:
 
     def chunks(self, name: str) -> Chunks:
         declared = self._declared[name]
+        if declared.doubt:
+            raise declared.doubt
         arguments = Arguments(declared.command, 2)
         group = self._group(arguments)
         if plain_style(arguments.word("a style")) != "chunk/atom":

@@ -194,7 +194,9 @@ class Definitions(Names):
         except Unsupported as problem:
             fix = Fix(command, self._kept(problem))
         if self.from_flags and fix.effect is None and fix.style != "drude":
-            arguments.unsupported("only fix shake, rattle, rigid, drude and deform bear on a temperature")
+            arguments.unsupported(
+                "only fix shake, rattle, rigid and deform bear on a temperature, and drude on temp/drude"
+            )
         name = command.words[1]
         self.fixes[name] = fix
         if own := fix.own_temperature():

@@ -17,6 +17,10 @@ _PLACEHOLDER = re.compile(r"(\*|%|\$\{[^}]*\}|\$\(.*\)|\$\w)")
 _QUANTITY = re.compile(
     r"id|mol|type|mass|radius|diameter|[xyz](s|u|su)?|[iv][xyz]|(omega|angmom|shape|inertia)[xyz]|quat[wijk]|e?spin|ervel"
 )
+_KEYWORD = re.compile(
+    r"append|balance|buffer|colname|delay|every.*|fileper|first|flush|format|header|image|maxfiles|nfile|pad|pbc|"
+    r"region|scale|skip|sort|thermo|thresh|time|triclinic/general|types|units|vel|forces|mass"
+)
 _ROTATIONAL = re.compile(r"radius|diameter|(omega|angmom|shape|inertia)[xyz]|quat[wijk]|e?spin|ervel")
 
 
@@ -36,9 +40,12 @@ class Dump:
     """Atom-style variables among the columns that merely stand for an attribute."""
     elements: tuple[str, ...] = ()
     """What `dump_modify element` calls each type."""
+    header: bool = True
+    irregular: bool = False
+    """It may also write, or leave out, steps other than the multiples of `every`."""
 
     @classmethod
-    def parse(cls, command: Command, serial: int, folder: Path) -> Self | None:
+    def parse(cls, command: Command, serial: int, folder: Path, types: int | None) -> Self | None:
         """From `dump ID group style N file ...` or `write_dump group style file ... modify ...`."""
         words = command.words
         once = command.name == "write_dump"
@@ -47,9 +54,9 @@ class Dump:
         group, style, every, file, *keywords = (*words[1:3], "", *words[3:]) if once else words[2:]
         columns = keywords[: keywords.index("modify")] if once and "modify" in keywords else keywords
         dump = cls(command, serial, folder / file, group, style, PrintLayout(tuple(columns)), _interval(every))
-        return dump.modified(Arguments(command, len(words) - len(keywords) + len(columns) + 1))
+        return dump.modified(Arguments(command, len(words) - len(keywords) + len(columns) + 1), types)
 
-    def modified(self, arguments: Arguments) -> Self:
+    def modified(self, arguments: Arguments, types: int | None) -> Self:
         dump = self
         while arguments:
             if arguments.accept("format"):
@@ -57,13 +64,19 @@ class Dump:
             elif arguments.accept("colname"):
                 dump = replace(dump, layout=dump.layout.with_name(arguments))
             elif arguments.accept("element"):
-                names = []
-                while arguments and arguments.peek()[0].isupper():
+                names: list[str] = []
+                while arguments and (len(names) < types if types else not _KEYWORD.fullmatch(arguments.peek())):
                     names.append(arguments.word("an element"))
                 dump = replace(dump, elements=tuple(names))
+            elif arguments.accept("header"):
+                dump = replace(dump, header=arguments.flag("header") or not dump.style.startswith("custom"))
+            elif arguments.accept("first") or arguments.accept("delay") or arguments.accept("skip"):
+                dump = replace(dump, irregular=dump.irregular or arguments.peek() != "no")
             elif arguments.accept("append"):
                 dump = replace(dump, append=arguments.flag("append"))
-            elif arguments.accept("every") or arguments.accept("every/time"):
+            elif arguments.accept("every/time"):
+                dump = replace(dump, every=None)
+            elif arguments.accept("every"):
                 dump = replace(dump, every=_interval(arguments.peek()))
             elif arguments.accept("thresh") or arguments.accept("region"):
                 reason = arguments.command.unsupported("the dump holds only the atoms that pass this test")
@@ -75,7 +88,16 @@ class Dump:
     @property
     def element_types(self) -> dict[str, int]:
         """The elements that stand for just one type."""
-        return {name: number for number, name in enumerate(self.elements, 1) if self.elements.count(name) == 1}
+        names = self.elements
+        return {name: number for number, name in enumerate(names, 1) if names.count(name) == 1 and not name.isdigit()}
+
+    def type_names(self, definitions: Definitions) -> tuple[str, ...]:
+        """What stands for each type, if the dump has only its elements."""
+        style = self.style.partition("/")[0]
+        columns = set(self.layout.keywords[5:] if style == "cfg" else self.layout.keywords)
+        if columns & {"type", "typelabel"} or not (style in ("cfg", "extxyz") or "element" in columns):
+            return ()
+        return self.elements or ("C",) * (definitions.atom_types or 0) * (style != "extxyz")
 
     def wrote(self, path: Path, *, anywhere: bool) -> bool:
         ours, theirs = (self.path.name, path.name) if anywhere else (str(self.path.resolve()), str(path.resolve()))
@@ -91,9 +113,14 @@ class Dump:
             for name, declared in definitions.computes.items()
             if declared.style == "property/atom"
         }
-        text = self.style.split("/")[0] in ("custom", "cfg", "yaml") and self.path.suffix not in (".bin", ".lammpsbin")
+        text = self.style.split("/")[0] in ("custom", "cfg", "yaml", "extxyz") and self.path.suffix not in (
+            ".bin",
+            ".lammpsbin",
+        )
         default = Precision(6) if text else Precision(7) if self.style.startswith("netcdf") else EXACT
         layout = self.layout if text else replace(self.layout, line_format="", float_format="", formats=())
+        if self.style == "extxyz":
+            layout = PrintLayout(("element", "x", "y", "z", "vx", "vy", "vz", "mass"), self.layout.line_format)
         contents = DumpContents()
         for column in layout.columns(lambda name: len(properties.get(name, ())[4:]), default):
             source, _, index = column.keyword.removesuffix("]").partition("[")

@@ -1,10 +1,11 @@
 """Thermo output: the commands that shape it, and the tables that a log holds."""
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -27,7 +28,8 @@ _DEFAULT_PRECISION = {"one": Precision(8), "multi": Precision(4, fixed=True), "y
 _MULTI_STEP = re.compile(r"-{4,} Step +(\d+) -")
 _MULTI_VALUE = re.compile(r"(\S+) *= *(\S+)")
 _VALUE = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|-?nan|-?inf", re.ASCII)
-_SHAPE = str.maketrans("123456789", "0" * 9)
+_Rows: TypeAlias = list[list[str]] | Floats
+_MANY_LINES = 100
 _TEMPERATURE_COMPONENTS = 6
 
 
@@ -98,7 +100,7 @@ class Thermo:
     def table(self, output: Sequence[str], lengths: Mapping[str, int], only_steps: bool = False) -> ThermoTable | None:
         """None if the output holds no rows. `lengths` are those of the vectors of the temperature computes."""
         kind, headings, rows = _rows(output, len(self.layout.keywords))
-        if not rows:
+        if not len(rows):
             return None
         columns = _columns(self.layout, tuple(lengths.items()), kind)
         places = {heading: index for index, heading in enumerate(headings)}
@@ -114,7 +116,7 @@ class Thermo:
             if place is not None and keyword == "step" and steps is None:
                 steps = _integers(rows, place)
             elif place is not None and wanted and not only_steps and keyword not in values:
-                values[keyword], precision[keyword] = np.array([float(row[place]) for row in rows]), column.precision
+                values[keyword], precision[keyword] = _numbers(rows, place), column.precision
         return ThermoTable(len(rows), steps, values, precision)
 
 
@@ -123,7 +125,13 @@ def _columns(layout: PrintLayout, lengths: tuple[tuple[str, int], ...], kind: st
     return layout.columns(lambda name: dict(lengths).get(name[2:]), _DEFAULT_PRECISION[kind])
 
 
-def _integers(rows: Sequence[Sequence[str]], place: int) -> Ints | None:
+def _numbers(rows: _Rows, place: int) -> Floats:
+    return rows[:, place].copy() if isinstance(rows, np.ndarray) else np.array([float(row[place]) for row in rows])
+
+
+def _integers(rows: _Rows, place: int) -> Ints | None:
+    if isinstance(rows, np.ndarray):
+        return None if (rows[:, place] % 1 != 0).any() else rows[:, place].astype(np.int64)
     try:
         return np.array([int(row[place]) for row in rows], np.int64)
     except (ValueError, OverflowError):
@@ -160,7 +168,7 @@ class Printed:
         ended = self.output[-1].startswith(RUN_END)
         if self.every is not None:
             between = first - first % (self.every or 1) + self.every * np.arange(1, table.rows + 1)
-            steps = np.unique([first, *between[(first < between) & (between < last)], last])
+            steps: Ints = np.unique([first, *between[(first < between) & (between < last)], last])
             if len(steps) == table.rows or (not ended and len(steps) > table.rows):
                 return steps[: table.rows]
         if "elapsed" in table.values:
@@ -172,7 +180,7 @@ class Printed:
         return None
 
 
-def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], list[list[str]]]:
+def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], _Rows]:
     """The kind of output, its headings and its rows. In multi-line output the step is a last column."""
     for index, line in enumerate(output):
         if not line.startswith(("k", "-")):
@@ -191,12 +199,6 @@ def _all_values(words: Sequence[str], count: int, or_more: bool = False) -> bool
     return fits and all(map(_VALUE.fullmatch, words))
 
 
-def _only_numbers(rows: Sequence[Sequence[str]]) -> bool:
-    """With all digits made alike, a long table has only a few distinct words to test."""
-    shapes = set(" ".join(map(" ".join, rows)).translate(_SHAPE).split())
-    return all(map(_VALUE.fullmatch, shapes))
-
-
 def _multi(lines: Sequence[str]) -> tuple[list[str], list[list[str]]]:
     blocks: list[tuple[str, list[tuple[str, str]]]] = []
     reading = False
@@ -211,7 +213,7 @@ def _multi(lines: Sequence[str]) -> tuple[list[str], list[list[str]]]:
     return [*headings, "Step"], [row for row in rows if _all_values(row, len(headings) + 1)]
 
 
-def _one_line(lines: Sequence[str], fewest: int) -> tuple[list[str], list[list[str]]]:
+def _one_line(lines: Sequence[str], fewest: int) -> tuple[list[str], _Rows]:
     start = next((index for index, line in enumerate(lines) if line.startswith(RUN_STARTS)), 0)
     numeric = (index for index in range(start, len(lines)) if _all_values(lines[index].split(), fewest, or_more=True))
     first = next(numeric, None)
@@ -220,8 +222,15 @@ def _one_line(lines: Sequence[str], fewest: int) -> tuple[list[str], list[list[s
     count, above = len(lines[first].split()), lines[first - 1].split()
     # LAMMPS pads its own rows, which tells them from what a `fix print` writes between them.
     width = len(lines[first]) - len(lines[first].lstrip()) + len(lines[first].split()[0])
+    headings = above if first and len(above) == count else [""] * count  # `run pre no` prints no headings
+    own = [
+        line for line in lines[first:] if line[:1] == " " or (line[:1] < "A" and len(line.partition(" ")[0]) >= width)
+    ]
+    if len(own) > _MANY_LINES:
+        with contextlib.suppress(ValueError):
+            table = np.loadtxt(own, comments=None, ndmin=2)
+            if table.shape[1] == count and not (np.abs(table[-1]) > 2**53).any():
+                return headings, table
     rows = ((line, line.split()) for line in lines[first:])
-    kept = [words for line, words in rows if len(words) == count and (line[0] == " " or len(words[0]) >= width)]
-    if not _only_numbers(kept):
-        kept = [words for words in kept if _all_values(words, count)]
-    return above if first and len(above) == count else [""] * count, kept  # `run pre no` prints no headings
+    kept = [words for line, words in rows if _all_values(words, count) and (line[0] == " " or len(words[0]) >= width)]
+    return headings, kept

@@ -50,6 +50,12 @@ def choose_data_file(runs: Sequence[Run], stages: Sequence[Stage]) -> DataFile |
     return None
 
 
+def shows_atoms(runs: Sequence[Run]) -> bool:
+    """Whether one data file shows the atoms of all these runs."""
+    files, versions = runs[-1].system.atoms.data_files.values(), {run.versions[0] for run in runs}
+    return any({data.version} == versions and data.intact and data.path.is_file() for data in files)
+
+
 def _still_valid(runs: Sequence[Run]) -> DataFile | None:
     """The last data file from before these runs whose atoms, if they are still there, are as it shows them."""
     states = {(id(run.system), *run.versions[1:]) for run in runs}

@@ -17,6 +17,7 @@ from mpitemp.textfile import read_text
 TITLE = r"[ \t]*([A-Za-z_][^\s#]*(?:[ \t]+[^-+.\d\s#][^\s#]*){0,5})[ \t\r]*(?:#([^\n]*))?"
 """A fix may give its section any title, but a row always holds a number."""
 _TITLE = re.compile(TITLE.encode())
+_IS_BLANK = np.isin(np.arange(256), list(b" \t"))
 _LARGE = 1 << 18
 _LONGEST_TITLE = 1024
 _TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0x2796: "-", 0x2795: "+", 0x200B: "", 0xFEFF: "", 0xA0: " ", 0x202F: " "}
@@ -70,18 +71,19 @@ class DataSource:
         titles: list[Title] = []
         lines = 1
         for offset in range(0, self.size, PIECE_BYTES):
-            piece = self._read(offset, offset + PIECE_BYTES + 2 * _LONGEST_TITLE) + b"\n"
+            piece = self._read(offset, offset + PIECE_BYTES + 2 * _LONGEST_TITLE)
+            piece += b"\n" if offset + len(piece) == self.size else b""
             data = np.frombuffer(piece, np.uint8)
             newlines = np.flatnonzero(data[: min(PIECE_BYTES, self.size - offset)] == ord("\n"))
             firsts, indented = newlines + 1, np.arange(len(newlines))
             for _ in range(_LONGEST_TITLE):
-                if not len(indented := indented[np.isin(data[firsts[indented]], (ord(" "), ord("\t")), kind="sort")]):
+                if not len(indented := indented[_IS_BLANK[data[firsts[indented]]]]):
                     break
                 firsts[indented] += 1
             for number in np.flatnonzero(data[firsts] >= ord("A")).tolist():
                 start = int(newlines[number])
                 end = piece.find(b"\n", start + 1)
-                found = _TITLE.fullmatch(piece, start + 1, end)
+                found = _TITLE.fullmatch(piece, start + 1, max(end, 0))
                 if found and not (titles and titles[-1].end == offset + start and not _is_known(found[1])):
                     name, comment = (
                         " ".join((part or b"").decode(errors="replace").split()) for part in found.groups()

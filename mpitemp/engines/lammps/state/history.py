@@ -214,7 +214,7 @@ class History:
             self._thermo_every = None
 
     def dump(self, arguments: Arguments) -> None:
-        if dump := Dump.parse(arguments.command, len(self.all_dumps), self.folder):
+        if dump := Dump.parse(arguments.command, len(self.all_dumps), self.folder, self.definitions.atom_types):
             self.all_dumps[dump.serial] = dump = replace(dump, aliases=self._aliases(dump.layout.keywords))
             if arguments.command.name == "dump":
                 self._dumps[arguments.peek()] = dump.serial
@@ -224,7 +224,7 @@ class History:
     def dump_modify(self, arguments: Arguments) -> None:
         serial = self._dumps.get(arguments.word("a dump's ID"))
         if serial is not None:
-            self.all_dumps[serial] = self.all_dumps[serial].modified(arguments)
+            self.all_dumps[serial] = self.all_dumps[serial].modified(arguments, self.definitions.atom_types)
 
     def undump(self, arguments: Arguments) -> None:
         self._dumps.pop(arguments.peek(), None)

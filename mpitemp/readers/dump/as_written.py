@@ -1,0 +1,62 @@
+"""A dump with what only the log knows: the types behind its names, the box's corner, and rows that are no atoms."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from mpitemp.arrays import Array, Ints
+from mpitemp.atom_types import type_code
+from mpitemp.box import Boxes
+from mpitemp.model.written import Written
+from mpitemp.readers.protocol import Batch, Field, Reader, Shard
+
+_PLACES: tuple[Field, ...] = ("position", "unwrapped")
+
+
+class AsWritten(Reader):
+    def __init__(self, reader: Reader, written: Written) -> None:
+        self._reader, self._written, contents = reader, written, reader.contents
+        numbers = {name: number for number, name in reversed(list(enumerate(written.type_names, 1)))}
+        self._numbers = {type_code(name): number for name, number in numbers.items()}
+        unusable: set[Field] = set() if written.types_usable else {"type"}
+        if written.from_corner and written.needs_corner and written.box is None:
+            unusable |= set(_PLACES)
+        names = {number: name for name, number in numbers.items()} if numbers else contents.type_names
+        self.contents = replace(contents, fields=contents.fields - unusable, type_names=names if not unusable else {})
+
+    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
+        written, wanted = self._written, set(fields)
+        hides = written.hidden_type is not None and "type" in self._reader.contents.fields
+        batch = self._reader.read(frames, shard, wanted | {"type"} if hides else wanted)
+        made = batch.fields
+        if self._numbers and "type" in made:
+            made["type"] = self._numbered(made["type"])
+        for field in made.keys() & set(_PLACES) if written.from_corner and written.box else ():
+            made[field] = made[field] + np.array(written.box.lower if written.box else 0)
+        if hides:
+            shown = made["type"] != written.hidden_type
+            batch.present = shown if batch.present is None else shown & batch.present
+        if batch.present is not None:
+            for field, values in made.items():
+                made[field] = np.where(batch.present.reshape(*batch.present.shape, *[1] * (values.ndim - 2)), values, 0)
+        return batch
+
+    def _numbered(self, codes: Array) -> Ints:
+        numbers: Ints = codes.copy()
+        for code, number in self._numbers.items():
+            numbers[codes == code] = number
+        return numbers
+
+    def boxes(self, frames: Ints) -> Boxes | None:
+        boxes, written = self._reader.boxes(frames), self._written
+        if boxes is None or not (written.from_corner or boxes.origin is None):
+            return boxes
+        origin = boxes.origin if written.box is None else np.tile(written.box.lower, (len(frames), 1))
+        return Boxes(boxes.vectors, origin, written.periodic)
+
+    def where(self, frame: int) -> str:
+        return self._reader.where(frame)
+
+    def close(self) -> None:
+        self._reader.close()
