@@ -16,7 +16,7 @@ from mpitemp.parallel.team import Communicator, Team
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Layers
 from mpitemp.physics.recipe import Recipe
-from mpitemp.physics.streaming import BoxFlow, box_gradients
+from mpitemp.physics.streaming import BoxFlow, Whole, box_gradients
 from mpitemp.physics.styles import recipe_for
 from mpitemp.physics.sweeps import Calculation, Pass, Sweep, carry_out
 from mpitemp.physics.thermometer import Thermometer, reading_in
@@ -24,7 +24,7 @@ from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
 from mpitemp.plan.membership import Listed
 from mpitemp.quantities import Powers, has_unit, in_units
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
-from mpitemp.spec.computes import Compute, Temp, TempChunk
+from mpitemp.spec.computes import Compute, Temp, TempChunk, TempDrude
 from mpitemp.spec.regions import Region
 from mpitemp.units import Units, units_named
 
@@ -373,13 +373,19 @@ class _InMemory:
     def tilted(self) -> bool:
         return self._agreed(self._boxes).tilted
 
+    def table_in_place_of(self, field: str) -> str | None:
+        return None
+
+    def whole(self, group: str) -> Whole:
+        return "by image flags"
+
     def stores_moments(self) -> bool:
         return self._state.get("inertia") is not None
 
     def pairs(self, cores: str, shells: str) -> ByTable:
         raise MpitempError("temp/cs needs the bonds of a topology.", "Use mpitemp.run.")
 
-    def drudes(self) -> tuple[ByTable, str]:
+    def drudes(self, compute: TempDrude) -> tuple[ByTable, str]:
         raise MpitempError("temp/drude needs the pairs of a topology.", "Use mpitemp.run.")
 
     def chunking(self, chunks: Chunks) -> Chunking:

@@ -84,6 +84,8 @@ def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: b
     _about_omitted_constraints(plan)
     _about_small_groups(plan, results)
     for name, series in results.items():
+        if np.isnan(series.count).all():
+            continue
         if not np.nansum(series.count):
             warn(f"compute {name} matches no atoms in any frame, so it reads 0.")
         elif not np.nansum(series.dof):

@@ -15,6 +15,7 @@ from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
 from mpitemp.model.topology import Topology
+from mpitemp.model.written import Written
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 
@@ -117,6 +118,8 @@ class Simulation:
     precision: Mapping[str, Precision] = field(default_factory=dict)
     """Of the trajectory's columns, by the same names."""
     type_labels: Mapping[str, int] = field(default_factory=dict)
+    trajectory: Written | None = None
+    """What the trajectory leaves unsaid."""
     written: tuple[int, ...] = (0,)
     """The stages during which the trajectory was written."""
     stretches: tuple[Stretch, ...] = ()

@@ -126,7 +126,11 @@ class AtomIndex:
         if (counts == len(topology)).any() or self.inputs.options.get("subset"):
             return
         # Rows with ids may be empty slots, which only reading them shows.
-        found = len(self._first["id"]) if self.by_id and contents.tiled else int(counts[0])
+        found = (
+            len(self._first["id"])
+            if self.by_id and (contents.tiled or self.inputs.simulation.trajectory)
+            else int(counts[0])
+        )
         problem = f"{topology.name} has {len(topology)} atoms, but {contents.name} has {found}."
         if found == len(topology):
             return

@@ -12,6 +12,7 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atom_tables import MassRule
 from mpitemp.plan.columns import StageColumns
 from mpitemp.plan.membership import Listed, columns_of, in_region_before_rounding
+from mpitemp.plan.particles import still_as_counted
 from mpitemp.spec.groups import (
     AtomList,
     CountedRanges,
@@ -86,10 +87,7 @@ class StageGroups:
 
     def _settled(self, leaf: Group, name: str) -> Group:
         if isinstance(leaf, CountedRanges):
-            plain = self._settled(Ranges(leaf.column, leaf.ranges), name)
-            if self._mask(name, plain).sum() != leaf.count:
-                raise MpitempError(leaf.otherwise)
-            return plain
+            leaf = still_as_counted(leaf, self.columns)
         if isinstance(leaf, Ranges) and leaf.column == "type":
             numbered = self.columns.type_numbers.get
             return Ranges("type", tuple((numbered(a, a), numbered(b, b), stride) for a, b, stride in leaf.ranges))

@@ -205,6 +205,7 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
             particles=options.get("particles"),
             skip_bad_frames=options.get("skip_bad_frames", False),
             atoms=lambda: atoms_held(topology(), options.get("subset")),
+            written=simulation.trajectory,
             spread=spread,
         ),
         reader=options.get("reader", "auto"),

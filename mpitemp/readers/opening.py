@@ -52,13 +52,14 @@ def open_trajectory(
         return trajectory
     from mpitemp.readers.combine.pairing import paired
 
-    for_positions = replace(for_positions, atoms=lambda: int(trajectory.contents.atoms[0]))
+    for_positions = replace(for_positions, atoms=lambda: int(trajectory.contents.atoms[0]), written=None)
     return paired(trajectory, _open_all(positions, for_positions, reader), with_labels=options.atoms() is None)
 
 
 def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader:
     inputs = expand(names)
-    formats = [_format_of_set(files) for files in inputs]
+    bare = options.written is not None and options.written.bare_rows is not None
+    formats = [registry.DUMP if bare else _format_of_set(files) for files in inputs]
     # A file too short to recognise goes with the others, as it may be one rank's part of a frame.
     usual = next(filter(None, formats), registry.MDANALYSIS)
     parts: list[Reader] = []
@@ -79,7 +80,12 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
         raise blanks[0]
     for problem in blanks:
         warn(f"{str(problem).splitlines()[0]} It was left out.")
-    return joined(parts, "position" if options.positions_only else "velocity")
+    whole = joined(parts, "position" if options.positions_only else "velocity")
+    if options.written is None:
+        return whole
+    from mpitemp.readers.dump.as_written import AsWritten
+
+    return AsWritten(whole, options.written)
 
 
 def _open_one(path: Path, options: ReadOptions, reader: str) -> Reader:

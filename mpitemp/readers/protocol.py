@@ -12,6 +12,7 @@ from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
+from mpitemp.model.written import Written
 from mpitemp.readers.messages import place
 
 Field: TypeAlias = Literal[
@@ -70,6 +71,8 @@ class ReadOptions:
     """Damage found while indexing drops the frame, with a warning that lists it."""
     atoms: Callable[[], int | None] = lambda: None
     """Gives the topology's atom count, for formats that don't store one."""
+    written: Written | None = None
+    """What the run's own files say of the trajectory."""
     spread: Spread = field(default_factory=Serial)
 
 

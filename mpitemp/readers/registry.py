@@ -168,7 +168,7 @@ DUMP = Format(
     "LAMMPS dump",
     _is_dump,
     "dump.opening",
-    writers="LAMMPS: text, binary, gzip and zstd, and * and % file sets",
+    writers="LAMMPS: text, binary, yaml, cfg, gzip and zstd, and * and % file sets",
     provides="velocities, positions, boxes, ids, types, masses, rotation and electrons, as dumped",
     shards="byte ranges cut at line ends (text), rows (binary), whole frames (compressed)",
 )

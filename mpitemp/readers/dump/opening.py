@@ -12,8 +12,8 @@ from mpitemp.readers import messages
 from mpitemp.readers.dump import geometry
 from mpitemp.readers.dump.columns import Coordinates, DumpColumns, check_overrides, describe
 from mpitemp.readers.dump.index import FileIndex, Layouts, index_file
+from mpitemp.readers.dump.other_styles import scan_any
 from mpitemp.readers.dump.reader import DumpFile, DumpReader
-from mpitemp.readers.dump.scan import scan_files
 from mpitemp.readers.dump.type_names import find_type_names
 from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
 from mpitemp.units import LAMMPS_STYLES
@@ -26,7 +26,7 @@ def open_file(path: Path, options: ReadOptions) -> DumpReader:
 def open_sets(sets: Sequence[Sequence[Path]], options: ReadOptions) -> list[DumpReader]:
     """A reader for each `%` set or single file. One with no frame to offer is left out; it is an error if all are."""
     known = Layouts(options)
-    scans = scan_files([path for paths in sets for path in paths], options.spread)
+    scans = scan_any([path for paths in sets for path in paths], options)
     indexes = (index_file(scan, known, options.skip_bad_frames) for scan in scans)
     groups = [list(itertools.islice(indexes, len(paths))) for paths in sets]
     layouts = known.all
