@@ -194,7 +194,7 @@ class Layers(Chunking):
         shells = Shells(
             (x, y, z), along, bins.radii, bins.count, bins.nearest_image, bins.discard == "yes", bins.reduced
         )
-        return shells if along is None else Rings(shells, cls(bins))
+        return shells if along is None else Tubes(shells, cls(bins))
 
     def cells(self, geometry: FrameGeometry) -> int:
         return _within_limit(self._counts(geometry).max())
@@ -289,8 +289,8 @@ class Shells(Chunking):
 
 
 @dataclass(frozen=True)
-class Rings(Crossed):
-    """Tubes, cut into layers."""
+class Tubes(Crossed):
+    """Shells about a line, cut into layers along it."""
 
     fields = frozenset({"position"})
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
-from mpitemp.box import Boxes
 from mpitemp.model.topology import Topology
 from mpitemp.plan.lookup import Lookup
+from mpitemp.readers.combine.altered import Altered
 from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, Shard, Spread
 
 _ROWS_AT_ONCE = 200_000
@@ -91,31 +91,22 @@ def _new_among(atoms: Atoms) -> Atoms:
     return {name: values[new] for name, values in atoms.items()}
 
 
-class Renumbered(Reader):
+class Renumbered(Altered):
     """A trajectory in which each atom that takes an earlier one's id has an id of its own."""
 
     def __init__(self, reader: Reader, ids: Ints, frames: Ints, new_ids: Ints) -> None:
         """From each of `frames` on, the atom with that one of `ids` goes by that one of `new_ids`."""
-        self.contents, self._reader = reader.contents, reader
+        super().__init__(reader)
         self._reused = Lookup(np.unique(ids))
         keys = self._reused.places(ids) * len(self.contents.atoms) + frames
         order = np.argsort(keys)
         self._keys, self._new_ids = np.append(-1, keys[order]), np.append(0, new_ids[order])
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
-        batch = self._reader.read(frames, shard, fields)
+        batch = self._stored.read(frames, shard, fields)
         if "id" in batch.fields:
             ids = batch.fields["id"]
             starts = self._reused.places(ids) * len(self.contents.atoms)
             latest = np.maximum(np.searchsorted(self._keys, starts + frames[:, None], side="right") - 1, 0)
             batch.fields["id"] = np.where((starts >= 0) & (self._keys[latest] >= starts), self._new_ids[latest], ids)
         return batch
-
-    def boxes(self, frames: Ints) -> Boxes | None:
-        return self._reader.boxes(frames)
-
-    def where(self, frame: int) -> str:
-        return self._reader.where(frame)
-
-    def close(self) -> None:
-        self._reader.close()

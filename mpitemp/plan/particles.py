@@ -9,9 +9,9 @@ from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
 from mpitemp.physics.streaming import Whole
-from mpitemp.plan.atom_index import snapshot
 from mpitemp.plan.columns import StageColumns
 from mpitemp.plan.membership import columns_of
+from mpitemp.plan.snapshots import snapshot
 from mpitemp.spec.computes import TempDrude
 from mpitemp.spec.groups import CountedRanges, Ranges
 
@@ -65,7 +65,7 @@ def with_custom_bodies(topology: Topology, columns: StageColumns) -> Topology:
     inputs = columns.inputs
     if "body" not in inputs.contents.fields:
         return replace(topology.changed(molecules=None), name=inputs.contents.name)
-    numbers = columns.atom_index.values_in(snapshot(inputs.reader, int(columns.frames[0]), ("body",)), "body")
+    numbers = columns.atom_index.values_in(snapshot(inputs, int(columns.frames[0]), ("body",)), "body")
     absent = -np.abs(np.nan_to_num(numbers)).max(initial=0) - 1 - np.arange(len(numbers))
     return topology.changed(molecules=np.where(np.isnan(numbers), absent, numbers).astype(np.int64))
 
@@ -92,7 +92,7 @@ def still_as_counted(leaf: CountedRanges, columns: StageColumns) -> Ranges:
     if not columns.is_own("type"):
         types = columns.table("type")
     else:
-        types = snapshot(columns.inputs.reader, int(columns.frames[0]), ("type",))["type"]
+        types = snapshot(columns.inputs, int(columns.frames[0]), ("type",))["type"]
     if np.count_nonzero(leaf.contains(types)) != leaf.count:
         raise MpitempError(leaf.otherwise)
     return Ranges(leaf.column, leaf.ranges)

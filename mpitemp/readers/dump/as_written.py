@@ -9,14 +9,16 @@ from mpitemp.arrays import Array, Ints
 from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
 from mpitemp.model.written import Written
+from mpitemp.readers.combine.altered import Altered
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard
 
 _PLACES: tuple[Field, ...] = ("position", "unwrapped")
 
 
-class AsWritten(Reader):
+class AsWritten(Altered):
     def __init__(self, reader: Reader, written: Written) -> None:
-        self._reader, self._written, contents = reader, written, reader.contents
+        super().__init__(reader)
+        self._written, contents = written, reader.contents
         numbers = {name: number for number, name in reversed(list(enumerate(written.type_names, 1)))}
         self._numbers = {type_code(name): number for name, number in numbers.items()}
         unusable: set[Field] = set() if written.types_usable else {"type"}
@@ -27,8 +29,8 @@ class AsWritten(Reader):
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         written, wanted = self._written, set(fields)
-        hides = written.hidden_type is not None and "type" in self._reader.contents.fields
-        batch = self._reader.read(frames, shard, wanted | {"type"} if hides else wanted)
+        hides = written.hidden_type is not None and "type" in self._stored.contents.fields
+        batch = self._stored.read(frames, shard, wanted | {"type"} if hides else wanted)
         made = batch.fields
         if self._numbers and "type" in made:
             made["type"] = self._numbered(made["type"])
@@ -49,14 +51,8 @@ class AsWritten(Reader):
         return numbers
 
     def boxes(self, frames: Ints) -> Boxes | None:
-        boxes, written = self._reader.boxes(frames), self._written
+        boxes, written = self._stored.boxes(frames), self._written
         if boxes is None or not (written.from_corner or boxes.origin is None):
             return boxes
         origin = boxes.origin if written.box is None else np.tile(written.box.lower, (len(frames), 1))
         return Boxes(boxes.vectors, origin, written.periodic)
-
-    def where(self, frame: int) -> str:
-        return self._reader.where(frame)
-
-    def close(self) -> None:
-        self._reader.close()
