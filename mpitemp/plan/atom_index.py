@@ -83,6 +83,8 @@ class AtomIndex:
         in_run = self.inputs.simulation.stages[self.inputs.stages[self.inputs.frames[0]]].atoms
         if topology is None or not self.by_id or counts.max() >= min(len(topology), in_run or len(topology)):
             return None
+        if topology.over_time and np.ptp(counts):
+            return None
         # With no log to say so, atoms that come and go are a system that changes, and not a part of one.
         return Lookup(self._first["id"]).places(self.ids.keys) >= 0 if in_run or not np.ptp(counts) else None
 

@@ -56,7 +56,7 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored:
     has_types = "type" in fields or (described is not None and described.types is not None)
     species, by_species = planner.labelled("type") if has_types else ((), None)
     topology = first.atom_index.topology if described is not None or "mol" in fields else None
-    constant = not np.ptp(inputs.contents.atoms[inputs.frames])
+    constant = not np.ptp(inputs.contents.atoms[inputs.frames]) or (topology is not None and topology.over_time)
 
     dissolved = first.groups.members(solute) if solute else None
     if dissolved is None and topology is not None and constant and inputs.scales.units.si is not None:
