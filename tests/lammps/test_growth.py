@@ -1,6 +1,7 @@
 """Inputs that are long, or never end; and the rules of older versions."""
 
 import random
+import warnings
 
 import numpy as np
 import pytest
@@ -61,3 +62,19 @@ def test_a_log_is_counted_by_the_rules_of_its_version(version, profile, partial,
     log.write_text(f"LAMMPS ({version})\n" + log.read_text().partition("\n")[2])
     results = mpitemp.run(tmp_path / "dump", replay=log)
     assert (results["A"].dof[0], results["B"].dof[0]) == pytest.approx((profile, partial))
+
+
+def test_advice_leaves_alone_what_the_run_has_set(tmp_path):
+    flat = "velocity all set NULL NULL 0\ncompute_modify thermo_temp extra/dof 0\n"
+    run_lammps(tmp_path, SYSTEM + flat + "dump 1 all custom 1 dump id type vx vy vz\nrun 0")
+    with warnings.catch_warnings(action="error"):
+        assert mpitemp.verify(tmp_path / "dump", replay=tmp_path / "log.lammps").ok
+    log = (tmp_path / "log.lammps").read_text()
+    row = next(line for line in log.splitlines() if line.split()[:1] == ["0"])
+    for dof in (64, 99):
+        other = f"{float(row.split()[1]) * 96 / dof:.8g}"
+        (tmp_path / "other.log").write_text(log.replace(row, row.replace(row.split()[1], other, 1)))
+        said = " ".join(mpitemp.verify(tmp_path / "dump", replay=tmp_path / "other.log").lines)
+        assert f"implies {dof} degrees" in said
+        assert "--dimension" not in said
+        assert "extra/dof 0" not in said

@@ -167,6 +167,7 @@ def test_a_random_simulation(seed, tmp_path, record_property):
         "bin/1d x lower 0.5 discard yes",
         "type region skewed",
         "type region upright",
+        "type region cup",
     ],
 )
 def test_corners_that_draws_seldom_reach(chunks, tmp_path):
@@ -183,6 +184,7 @@ def test_corners_that_draws_seldom_reach(chunks, tmp_path):
         velocity all create 3 1
         region skewed prism EDGE 3 EDGE 3 1 EDGE 0 0 0
         region upright block EDGE 3 EDGE 3 1 EDGE
+        region cup block 1 3 1 3 1 3 open 6 side out
         neigh_modify every 100 delay 0 check no
         fix move all nve
         compute chunks all chunk/atom {chunks}

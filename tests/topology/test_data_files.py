@@ -236,3 +236,55 @@ fix = Shake(bond_types=(1,), angle_types=(1,))
 constraints.find_constraints([fix], topology, topology.masses, lambda _: numpy.ones(4, bool), 3).shares(None, None)
 assert not {"MDAnalysis", "scipy"} & sys.modules.keys()"""
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+ODD_FILE = """3 atoms is only the title
+2 atom types
+3 atoms # a comment
+1 bonds
+1 bond types
+1 crossterms
+-5 5 xlo xhi
+
+Masses
+type mass
+1 12.0
+2 0.5
+
+Bond Coeffs # harmonic
+
+1 50 0
+
+Atoms # molecular
+7 7 1 0 0 0
+  3 1 2 1 0 0
+  1 1 1 0 0 0
+  2 2 1 {minus}2 0 0
+
+CS-Info
+
+1 1
+2 2
+3 1
+
+Bonds
+Number Type First Second
+1 1 1 3
+
+i_my.flag
+
+1 0
+2 0
+3 1
+"""
+
+
+@pytest.mark.parametrize(("minus", "padding"), [("-", 0), ("\N{MINUS SIGN}", 0), ("-", 300_000)])
+def test_a_file_is_read_as_read_data_reads_it(minus, padding, tmp_path):
+    """Fixes' sections under any title, and text under a title. A large file goes through the compiled parser."""
+    text = ODD_FILE.format(minus=minus).replace("\nCS-Info", "\n" * padding + "\nCS-Info")
+    (tmp_path / "data").write_text(text, encoding="utf-8")
+    topology = load(tmp_path / "data")
+    assert topology.masses.tolist() == [12, 12, 0.5]
+    assert topology.positions[:, 0].tolist() == [0, -2, 1]
+    assert topology.bonds.tolist() == [[0, 2]]

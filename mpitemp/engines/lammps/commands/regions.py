@@ -30,6 +30,7 @@ def parse_region(arguments: Arguments, names: Names) -> Region:
         region: Region = RegionUnion(parts) if style == "union" else RegionIntersection(parts)
     else:
         region = _Shapes(arguments, names).parse(style)
+    is_open = False
     while arguments:
         keyword = arguments.choice("a keyword", ("side", "units", "move", "rotate", "open"))
         if keyword == "side":
@@ -37,10 +38,10 @@ def parse_region(arguments: Arguments, names: Names) -> Region:
         elif keyword == "units":
             arguments.choice("units", ("box", "lattice"))
         elif keyword == "open":
-            arguments.unsupported("a region with open faces is not supported")
+            is_open = bool(arguments.integer("the face", least=1))
         else:
             arguments.unsupported("a moving region is not supported")
-    return region
+    return Block() if is_open else region  # To LAMMPS, a region with an open face holds every atom.
 
 
 class _Shapes:
