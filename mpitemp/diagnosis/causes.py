@@ -38,7 +38,7 @@ def dof_cause(
         return abs(count - implied) <= uncertainty
 
     def taking_off(count: int) -> str:
-        return advice.extra_dof.format(compute=name, count=count)
+        return advice.unless_settled(advice.extra_dof.format(compute=name, count=count))
 
     everything = f"{dimension}N"
     if fits(dof + dimension):
@@ -53,6 +53,8 @@ def dof_cause(
         )
     if dimension == 3 and fits(dof - 3):
         return f"that is 3 fewer, as when overall rotation is removed. {taking_off(6)}"
+    if "dimension" in advice.settled:
+        return None
     if dimension == 3 and atoms % 3 == 0 and fits(dof - atoms):
         return "that is one fewer for each atom, as for rigid water or in 2D. Add --constraints water or --dimension 2."
     if fits(dof * (5 - dimension) / dimension):

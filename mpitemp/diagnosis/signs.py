@@ -27,7 +27,12 @@ def of_dimension(plan: ComputePlan, results: Results) -> None:
         if not (recipe.translates and recipe.motion is None and recipe.bias.kept[2]):
             continue
         in_plane, across = np.nansum(results[name].tensor[:, :2]), np.nansum(results[name].tensor[:, 2])
-        if plan.inputs.dimension == 3 and in_plane > 0 and across == 0:
+        if (
+            plan.inputs.dimension == 3
+            and in_plane > 0
+            and across == 0
+            and "dimension" not in plan.inputs.advice.settled
+        ):
             warn("no atom moves along z, but three dimensions are counted.", "For a 2D system, add --dimension 2.")
         if plan.inputs.dimension == 2 and across > 1e-6 * in_plane:
             warn("atoms move along z, but two dimensions are counted, so temperatures read too high.")

@@ -208,10 +208,12 @@ def _count_cause(
     middle = float(np.median(implied))
     constant = _all_near(implied, middle, tolerances + np.median(tolerances))
     if constant and np.ptp(dof):
-        return f"the log keeps {middle:.6g} degrees of freedom throughout. {recount(answer='no')}"
+        return (
+            f"the log keeps {middle:.6g} degrees of freedom throughout. {advice.unless_settled(recount(answer='no'))}"
+        )
     atoms_missed = (implied - dof) / dimension
     if not constant and (np.abs(atoms_missed - np.rint(atoms_missed)) <= np.minimum(tolerances * implied, 0.1)).all():
-        return f"the log's count follows the atoms as they come and go. {recount(answer='yes')}"
+        return f"the log's count follows the atoms as they come and go. {advice.unless_settled(recount(answer='yes'))}"
     uncertainty = middle * float(np.median(tolerances))
     whole = abs(middle - round(middle)) <= uncertainty
     if not constant or not (certain or whole):

@@ -26,3 +26,10 @@ class Advice:
     scatter: float = 1.5
     """Their `HalfStep.scatter`, likewise."""
     digits: str = "Store positions with more digits."
+    settled: frozenset[str] = frozenset()
+    """What the run's files have set already, and so no remedy may ask for: "dimension", or a remedy in full."""
+
+    def unless_settled(self, remedy: str) -> str:
+        return (
+            f"Check the constraints ({self.constraints}) and the group's atoms." if remedy in self.settled else remedy
+        )

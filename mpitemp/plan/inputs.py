@@ -48,9 +48,15 @@ class Inputs:
     def contents(self) -> TrajectoryInfo:
         return self.reader.contents
 
-    @property
+    @cached_property
     def advice(self) -> Advice:
-        return advice_of(self.simulation.engine or self.contents.engine)
+        advice, simulation = advice_of(self.simulation.engine or self.contents.engine), self.simulation
+        settled = {"dimension"} if simulation.files and simulation.dimension and "units" in simulation.states else set()
+        for each in simulation.stages[simulation.written[-1]].computes:
+            settled.add(advice.recount.format(compute=each.id, answer="yes" if each.dynamic_dof else "no"))
+            if each.extra_dof is not None:
+                settled.add(advice.extra_dof.format(compute=each.id, count=f"{each.extra_dof:g}"))
+        return replace(advice, settled=frozenset(settled))
 
     @property
     def states_constraints(self) -> bool:
@@ -175,7 +181,9 @@ class Inputs:
             if self.dimension == 3 and lacking in self.contents.details:
                 raise MpitempError(
                     f"{self.contents.name} has {lacking}, which {purpose} needs in three dimensions.",
-                    "Store it too, or add --dimension 2 if the system is two-dimensional.",
+                    "Store it too."
+                    if "dimension" in advice.settled
+                    else "Store it too, or add --dimension 2 if the system is two-dimensional.",
                 )
 
 
