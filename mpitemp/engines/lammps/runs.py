@@ -20,7 +20,8 @@ def find(folder: Folder) -> list[FoundRun]:
         with contextlib.suppress(MpitempError), warnings.catch_warnings(action="ignore"):
             for dump in history_of(source, Flags()).all_dumps.values():
                 if files := _written_by(dump, folder):
-                    runs[files] = FoundRun(files, (source,), single_frame=dump.command.name == "write_dump")
+                    once = dump.command.name == "write_dump" and "*" not in dump.path.name and not dump.append
+                    runs[files] = FoundRun(files, (source,), single_frame=once)
     return list(runs.values())
 
 
