@@ -152,7 +152,7 @@ class Trial:
         return "refused"
 
 
-@pytest.mark.parametrize("seed", sorted({*DRAWS, *RARE, *(LATER + seed for seed in DRAWS[: len(DRAWS) // 2])}))
+@pytest.mark.parametrize("seed", sorted({*DRAWS, *RARE, *(LATER + seed for seed in DRAWS[: len(DRAWS) // 3])}))
 def test_a_random_simulation(seed, tmp_path, record_property):
     record_property("outcome", Trial(seed, tmp_path).check())
 

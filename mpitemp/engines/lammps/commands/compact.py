@@ -79,7 +79,7 @@ def _by_cases(group: Group) -> Group | None:
     lasts, cases = np.append(firsts[1:] - 1, LARGEST), list[Group]()
     for truths in product((True, False), repeat=len(conditions)):
         given = dict(zip(conditions, truths, strict=True))
-        changes = np.flatnonzero(np.diff(_holds(group, firsts, given), prepend=False, append=False))
+        changes = np.flatnonzero(np.diff(holds(group, firsts, given), prepend=False, append=False))
         spans = zip(firsts[changes[::2]].tolist(), lasts[changes[1::2] - 1].tolist(), strict=True)
         if len(changes):
             tests = (leaf if truth else Difference(Everything(), leaf) for leaf, truth in given.items())
@@ -87,11 +87,12 @@ def _by_cases(group: Group) -> Group | None:
     return Union(tuple(cases))
 
 
-def _holds(group: Group, values: Ints, given: dict[Group, bool]) -> Mask:
+def holds(group: Group, values: Ints, given: dict[Group, bool]) -> Mask:
+    """For a group whose leaves are all ranges of one column, or else have their truth `given`."""
     if isinstance(group, Difference):
-        return _holds(group.whole, values, given) & ~_holds(group.removed, values, given)
+        return holds(group.whole, values, given) & ~holds(group.removed, values, given)
     if isinstance(group, Union | Intersection):
-        parts = (_holds(part, values, given) for part in group.parts)
+        parts = (holds(part, values, given) for part in group.parts)
         if isinstance(group, Union):
             return reduce(np.logical_or, parts, np.zeros(len(values), bool))
         return reduce(np.logical_and, parts, np.ones(len(values), bool))

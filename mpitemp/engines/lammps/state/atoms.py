@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mpitemp.engines.lammps.commands.compact import holds
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.groups import NOTHING, apart, compacted, union, within
 from mpitemp.engines.lammps.input.words import Command, Unsupported
@@ -209,6 +210,16 @@ class AtomHistory:
         for name, group in groups.items():
             definitions.groups[name] = with_leaves(group, partial(mended, name=name))
         return sound
+
+    def with_whole_molecules(self, group: Group) -> Group | None:
+        """As `group include molecule` makes it, if a data file shows the atoms."""
+        data = self._current_data()
+        group = with_leaves(group, lambda leaf: self._pinned(leaf) or leaf)
+        by_id = all(leaf == Everything() or getattr(leaf, "column", "") == "id" for leaf in leaves(group))
+        if data is None or data.molecules is None or not by_id:
+            return None
+        held = holds(group, data.ids, {})
+        return ids_as_group(data.ids[held | np.isin(data.molecules, data.molecules[held & (data.molecules > 0)])])
 
     def replicate(self, definitions: Definitions, command: Command, copies: int | None) -> None:
         reason = "the copies of its atoms cannot be found"

@@ -105,7 +105,9 @@ class History:
         if name == "units" and self.system.has_box:  # only a new start of LAMMPS, appending to the log, allows this
             self.clear(arguments)
         try:
-            if name in definitions.HANDLERS:
+            if name == "group" and command.words[2:] == ("include", "molecule"):
+                self.include_molecules(command)
+            elif name in definitions.HANDLERS:
                 self.definitions.apply(command)
             elif name in box.HANDLERS:
                 self._as_run_left_it = False
@@ -116,6 +118,13 @@ class History:
             warn(str(problem))
         if name == "mass" and self.system.masses.unread and is_integer(command.words[1]):
             self.system.masses.unread.pop(int(command.words[1]), None)
+
+    def include_molecules(self, command: Command) -> None:
+        name, groups = command.words[1], self.definitions.groups
+        before = groups.get(name)
+        self.definitions.apply(command)
+        if isinstance(before, Group) and (whole := self.system.atoms.with_whole_molecules(before)):
+            groups[name] = whole
 
     def doubt(self, problem: Unsupported) -> None:
         self.definitions.doubt = self.definitions.doubt or problem
