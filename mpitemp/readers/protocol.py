@@ -71,9 +71,9 @@ class ReadOptions:
     """Damage found while indexing drops the frame, with a warning that lists it."""
     atoms: Callable[[], int | None] = lambda: None
     """Gives the topology's atom count, for formats that don't store one."""
+    spread: Spread = field(default_factory=Serial)
     written: Written | None = None
     """What the run's own files say of the trajectory."""
-    spread: Spread = field(default_factory=Serial)
 
 
 class Timestep(NamedTuple):
