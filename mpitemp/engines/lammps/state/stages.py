@@ -47,7 +47,8 @@ def build_stage(definitions: Definitions, printed: Collection[str] = ()) -> Buil
                 computes.append(compute)
                 groups_used[name] = builder.groups_used
                 if isinstance(compute, TempDrude) and declared.typed is None:
-                    computes.append(replace(compute, id=name + DIPOLES, dipoles=True, line=f"{compute.line} (dipoles)"))
+                    line = f"{compute.line} (dipoles)"
+                    computes.append(replace(compute, id=name + DIPOLES, dipoles=True, extra_dof=0.0, line=line))
                     groups_used[name + DIPOLES] = builder.groups_used
         except Unsupported as problem:
             left_out[name] = problem
