@@ -15,7 +15,8 @@ _RUN = """examples:
 
 styles:
   temp  temp/partial  temp/com  temp/deform  temp/region  temp/ramp  temp/profile  temp/rotate
-  temp/chunk  temp/cs  temp/sphere  temp/asphere  temp/eff  temp/deform/eff  temp/region/eff"""
+  temp/chunk  temp/cs  temp/sphere  temp/asphere  temp/eff  temp/deform/eff  temp/region/eff
+  temp/drude  temp/body  temp/uef  viscosity/cos"""
 _INFO = """examples:
   mpitemp info dump.lammpstrj
   mpitemp info md.trr --top md.tpr --constraints h-bonds --ranks 64"""

@@ -115,7 +115,7 @@ def test_one_wrong_component_is_found(verify):
 def test_nothing_compared_is_not_a_pass(verify, tmp_path):
     fails(verify("thermo 7", start=1, stop=3), "no frame is at a step of the thermo output")
     fails(verify("thermo_style custom step pe"), "holds none of thermo_temp, T")
-    fails(verify("thermo_style custom temp"), "no thermo output with steps")
+    fails(verify("thermo_style custom temp\nvariable next equal step+7\nthermo v_next"), "no thermo output with steps")
     fails(mpitemp.verify(tmp_path / "dump.out", lammps_input=tmp_path / "in.lammps"), "holds no thermo output")
 
 

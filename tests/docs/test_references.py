@@ -61,7 +61,7 @@ def test_the_reference_names_every_command_and_flag_and_no_other():
 
 def test_every_style_in_the_help_has_an_entry():
     styles = COMMANDS["run"].epilog.partition("styles:")[2].split()
-    assert set(styles) == set(re.findall(r"(?m)^## (temp\S*)", read(ROOT / "docs" / "styles.md")))
+    assert set(styles) == set(re.findall(r"(?m)^## ((?:temp|viscosity)\S*)", read(ROOT / "docs" / "styles.md")))
 
 
 @pytest.mark.parametrize("example", HELP_EXAMPLES)
