@@ -11,9 +11,11 @@ from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
+from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
 from mpitemp.model.topology import Topology
+from mpitemp.model.written import Written
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 
@@ -96,6 +98,8 @@ class Simulation:
     """What those files settle, so that their silence about it means that there is none."""
     asked: frozenset[str] = frozenset()
     """The IDs of the computes that the user gave, rather than the run's files."""
+    unused: frozenset[str] = frozenset()
+    """The computes that the run defined and never printed. They may well have no meaning."""
     half_step: HalfStep | None = None
     """None for whole steps, if `states` says so."""
     velocity_factor: float = 1.0
@@ -108,6 +112,8 @@ class Simulation:
     """In daltons, by element: the engine's own, which are no guess."""
     topology: Callable[[], Topology] | None = None
     """Reads the run's own topology, unless that is simply `topology_file`."""
+    molecules: MoleculeSources | None = None
+    """Where no one file lists the atoms of the trajectory."""
     topology_file: Path | None = None
     topology_stage: int = 0
     """How many stages had ended when its positions held."""
@@ -116,6 +122,8 @@ class Simulation:
     precision: Mapping[str, Precision] = field(default_factory=dict)
     """Of the trajectory's columns, by the same names."""
     type_labels: Mapping[str, int] = field(default_factory=dict)
+    trajectory: Written | None = None
+    """What the trajectory leaves unsaid."""
     written: tuple[int, ...] = (0,)
     """The stages during which the trajectory was written."""
     stretches: tuple[Stretch, ...] = ()

@@ -29,7 +29,7 @@ class AtomIndex:
     def __init__(self, inputs: Inputs, by_kind: bool = True) -> None:
         self.inputs, self._by_kind = inputs, by_kind
         self.by_id = "id" in inputs.contents.fields
-        if inputs.topology is not None:
+        if inputs.topology is not None and not inputs.topology.over_time:
             self._check_counts(inputs.topology)
 
     @cached_property
@@ -83,12 +83,17 @@ class AtomIndex:
         in_run = self.inputs.simulation.stages[self.inputs.stages[self.inputs.frames[0]]].atoms
         if topology is None or not self.by_id or counts.max() >= min(len(topology), in_run or len(topology)):
             return None
+        if topology.over_time and np.ptp(counts):
+            return None
         # With no log to say so, atoms that come and go are a system that changes, and not a part of one.
         return Lookup(self._first["id"]).places(self.ids.keys) >= 0 if in_run or not np.ptp(counts) else None
 
     def stored_masses(self) -> Floats:
         """The trajectory's own, in its own unit; NaN for an atom that the first frame lacks."""
-        return self.values_in(self._first, "mass")
+        masses, topology = self.values_in(self._first, "mass"), self.inputs.topology
+        if topology is not None and topology.over_time and topology.masses is not None:
+            return np.where(np.isnan(masses), topology.masses, masses)
+        return masses
 
     def values_in(self, fields: dict[Field, Array], field: Field, rows: Ints | slice = _ALL) -> Floats:
         """A frame's field for each listed atom; NaN for an atom that the frame lacks."""
@@ -123,7 +128,11 @@ class AtomIndex:
         if (counts == len(topology)).any() or self.inputs.options.get("subset"):
             return
         # Rows with ids may be empty slots, which only reading them shows.
-        found = len(self._first["id"]) if self.by_id and contents.tiled else int(counts[0])
+        found = (
+            len(self._first["id"])
+            if self.by_id and (contents.tiled or self.inputs.simulation.trajectory)
+            else int(counts[0])
+        )
         problem = f"{topology.name} has {len(topology)} atoms, but {contents.name} has {found}."
         if found == len(topology):
             return

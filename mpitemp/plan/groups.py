@@ -12,7 +12,18 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atom_tables import MassRule
 from mpitemp.plan.columns import StageColumns
 from mpitemp.plan.membership import Listed, columns_of, in_region_before_rounding
-from mpitemp.spec.groups import AtomList, Everything, Group, InRegion, Ranges, Selection, leaves, with_leaves
+from mpitemp.plan.particles import still_as_counted
+from mpitemp.spec.groups import (
+    AtomList,
+    CountedRanges,
+    Everything,
+    Group,
+    InRegion,
+    Ranges,
+    Selection,
+    leaves,
+    with_leaves,
+)
 from mpitemp.spec.regions import Region
 
 
@@ -75,6 +86,8 @@ class StageGroups:
         return np.broadcast_to(mask[0], len(self.atom_index.topology)).copy()
 
     def _settled(self, leaf: Group, name: str) -> Group:
+        if isinstance(leaf, CountedRanges):
+            leaf = still_as_counted(leaf, self.columns)
         if isinstance(leaf, Ranges) and leaf.column == "type":
             numbered = self.columns.type_numbers.get
             return Ranges("type", tuple((numbered(a, a), numbered(b, b), stride) for a, b, stride in leaf.ranges))
@@ -117,7 +130,7 @@ class StageGroups:
     def _in_region(self, group: InRegion, name: str) -> Mask:
         inputs, topology = self.inputs, self.inputs.topology
         has_positions = "position" in inputs.contents.fields
-        if topology is not None and topology.positions is not None:
+        if topology is not None and topology.positions is not None and not topology.over_time:
             in_time = topology.own_ids is not None and inputs.simulation.topology_stage == group.stage
             if in_time or not has_positions:
                 scale = self.atom_index.topology_scale(0)

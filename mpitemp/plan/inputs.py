@@ -49,9 +49,15 @@ class Inputs:
     def contents(self) -> TrajectoryInfo:
         return self.reader.contents
 
-    @property
+    @cached_property
     def advice(self) -> Advice:
-        return advice_of(self.simulation.engine or self.contents.engine)
+        advice, simulation = advice_of(self.simulation.engine or self.contents.engine), self.simulation
+        settled = {"dimension"} if simulation.files and simulation.dimension and "units" in simulation.states else set()
+        for each in simulation.stages[simulation.written[-1]].computes:
+            settled.add(advice.recount.format(compute=each.id, answer="yes" if each.dynamic_dof else "no"))
+            if each.extra_dof is not None:
+                settled.add(advice.extra_dof.format(compute=each.id, count=f"{each.extra_dof:g}"))
+        return replace(advice, settled=frozenset(settled))
 
     @property
     def states_constraints(self) -> bool:
@@ -176,7 +182,9 @@ class Inputs:
             if self.dimension == 3 and lacking in self.contents.details:
                 raise MpitempError(
                     f"{self.contents.name} has {lacking}, which {purpose} needs in three dimensions.",
-                    "Store it too, or add --dimension 2 if the system is two-dimensional.",
+                    "Store it too."
+                    if "dimension" in advice.settled
+                    else "Store it too, or add --dimension 2 if the system is two-dimensional.",
                 )
 
 
@@ -210,6 +218,7 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
             atoms=lambda: atoms_held(topology(), options.get("subset")),
             masses=given_masses(options),
             spread=spread,
+            written=simulation.trajectory,
         ),
         reader=options.get("reader", "auto"),
         positions=listed(options.get("positions")),
@@ -233,6 +242,10 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
     if not options.get("finite_difference"):
         scales = replace(scales, velocity=scales.velocity * simulation.velocity_factor * factor)
     inputs = Inputs(options, reader, simulation, found, scales, dimension)
+    if simulation.molecules:
+        from mpitemp.plan.molecules import with_all_molecules
+
+        inputs = with_all_molecules(inputs, spread)
     neighbour = {"mean velocity": -1, "next velocity": 1}.get(inputs.rebuild or "")
     return replace(inputs, reader=MeanVelocities(reader, neighbour)) if neighbour else inputs
 

@@ -12,6 +12,7 @@ from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
+from mpitemp.model.written import Written
 from mpitemp.readers.messages import place
 
 Field: TypeAlias = Literal[
@@ -27,6 +28,7 @@ Field: TypeAlias = Literal[
     "id",  # int64, as are the next two
     "type",  # see atom_types.type_code
     "mol",
+    "body",  # what `fix rigid custom` numbers its bodies by
     "mass",
     "radius",
     "spin",
@@ -72,6 +74,8 @@ class ReadOptions:
     masses: tuple[Mapping[int, float], float | None] = ({}, None)
     """The user's, by type code and for all other types. A file of momenta needs them to give velocities."""
     spread: Spread = field(default_factory=Serial)
+    written: Written | None = None
+    """What the run's own files say of the trajectory."""
 
 
 class Timestep(NamedTuple):

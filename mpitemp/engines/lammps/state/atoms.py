@@ -6,28 +6,34 @@ others. It is then mended, or replaced with the ids that it picked, or given up.
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpitemp.arrays import Ints
+from mpitemp.engines.lammps.commands.compact import holds
 from mpitemp.engines.lammps.commands.definitions import Definitions
-from mpitemp.engines.lammps.commands.groups import NOTHING, apart, union, within
+from mpitemp.engines.lammps.commands.groups import NOTHING, apart, compacted, union, within
 from mpitemp.engines.lammps.input.words import Command, Unsupported
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
 from mpitemp.spec.groups import (
     LARGEST,
+    CountedRanges,
     Difference,
     Everything,
     Group,
     InRegion,
     Intersection,
     Ranges,
+    ids_as_group,
     leaves,
     with_leaves,
 )
+
+if TYPE_CHECKING:
+    from mpitemp.engines.lammps.data.templates import Template
 
 NEVER = -1
 
@@ -47,13 +53,19 @@ class DataFile:
     step: int | None = None
     intact: bool = True
     """False if another file is known to have taken its place."""
+    identity: int = 0
+    templates: "tuple[Template, ...]" = ()
+    """Those of `atom_style template`."""
+
+    def read(self) -> Topology:
+        from mpitemp.engines.lammps.data.file import read_data_file
+
+        return read_data_file(self.path, self.atom_style, [each.topology for each in self.templates])
 
     @cached_property
     def topology(self) -> Topology | None:
-        from mpitemp.engines.lammps.data.file import read_data_file
-
         try:
-            topology = read_data_file(self.path, self.atom_style)
+            topology = self.read()
         except MpitempError:
             return None
         return topology if self.atoms in (None, len(topology)) else None
@@ -69,18 +81,29 @@ class AtomHistory:
     """Every type that may be in use."""
     version: int = 0
     """Rises whenever the atoms' ids, types, molecules or masses change."""
+    identity: int = 0
+    """Like `version`, but it stays when atoms are merely added from templates or singly, or deleted."""
     bonds_version: int = 0
+    only_templates: bool = True
+    """No atom has bonds but those of a template, whose types and order it still has."""
+    has_molecules: bool = False
+    left: bool = False
+    """Atoms may have left during a run, so the counts of groups are out of date."""
+    trimmed: bool = False
+    """`delete_atoms` has been used."""
     periodic: tuple[bool, bool, bool] = (True, True, True)
     last_change: Command | None = None
     data_files: dict[Path, DataFile] = field(default_factory=dict)
 
-    def changed(self, command: Command) -> None:
+    def changed(self, command: Command, others_kept: bool = False) -> None:
         self.version += 1
+        self.identity += not others_kept
         self.last_change = command
 
     def forget_ids(self) -> None:
         """For when new atoms may take ids among the old."""
         self.highest_id, self.id_floor, self.version = None, 0, self.version + 1
+        self.identity += 1
 
     def add(
         self,
@@ -88,7 +111,7 @@ class AtomHistory:
         command: Command,
         types: Collection[int] | None,
         count: int | None,
-        into: str = "",
+        into: Collection[str] = (),
     ) -> None:
         """New atoms join no group but `all` and `into`."""
         new = self._newcomers(types)
@@ -98,25 +121,25 @@ class AtomHistory:
             if isinstance(group, Unsupported) or name in definitions.dynamic_groups:
                 continue
             group = with_leaves(group, lambda leaf: self._pinned(leaf) or leaf if isinstance(leaf, InRegion) else leaf)
-            if within(at_most, group) if name == into else apart(group, at_most):
+            if within(at_most, group) if name in into else apart(group, at_most):
                 definitions.groups[name] = group
             elif new is None:
                 definitions.groups[name] = _lost(command, name, "the new atoms cannot be told from the old")
-            elif name == into:
-                definitions.groups[name] = union(group, Intersection((new, of_their_type)))
+            elif name in into:
+                definitions.groups[name] = compacted(union(group, Intersection((new, of_their_type))), name, command)
             else:
-                definitions.groups[name] = Difference(group, new)
-        if into not in ("", "all"):
-            definitions.counts.pop(into, None)
+                definitions.groups[name] = compacted(Difference(group, new), name, command)
+        for name in set(into) - {"all"}:
+            definitions.counts.pop(name, None)
             definitions.groups.setdefault(
-                into, new or _lost(command, into, "the new atoms cannot be told from the old")
+                name, new or _lost(command, name, "the new atoms cannot be told from the old")
             )
         definitions.follow_parents()
         self.count, self.highest_id = (
             None if count is None or old is None else old + count for old in (self.count, self.highest_id)
         )
         self.types = None if types is None or self.types is None else self.types | frozenset(types)
-        self.changed(command)
+        self.changed(command, others_kept=True)
 
     def _newcomers(self, types: Collection[int] | None) -> Group | None:
         """By type if possible, as that outlasts a renumbering."""
@@ -135,17 +158,68 @@ class AtomHistory:
             self._mend(definitions, command, lambda leaf: isinstance(leaf, InRegion), "", keep=True)
         definitions.counts.clear()
         self.count, self.highest_id = left, left if renumbered else None
-        self.changed(command)
+        self.trimmed = True
+        self.changed(command, others_kept=True)
 
-    def renumber(self, definitions: Definitions, command: Command, column: str) -> None:
-        """New ids, types or molecules."""
+    def renumber(
+        self, definitions: Definitions, command: Command, column: str, old: range | None = None, new: int | None = None
+    ) -> None:
+        """New ids, types or molecules. Atoms of the `old` types get the type `new`, where those are known."""
         reason = f"it was picked by {column}, which this changes"
-        self._mend(definitions, command, lambda leaf: getattr(leaf, "column", "") == column, reason, pin=column != "id")
+        sound = self._outlast_retyping(definitions, command, old, new) if column == "type" else set()
+
+        def broken(leaf: Group) -> bool:
+            return getattr(leaf, "column", "") == column and leaf not in sound
+
+        self._mend(definitions, command, broken, reason, pin=column != "id")
+        self.only_templates &= not self.has_molecules
         if column == "type":
             self.types = None
         elif column == "id":
             self.highest_id, self.id_floor = self.count, 0
         self.changed(command)
+
+    def _outlast_retyping(
+        self, definitions: Definitions, command: Command, old: range | None, new: int | None
+    ) -> set[Group]:
+        """Mends the groups by type that no data file shows but that are known anyway. Returns the sound leaves."""
+        sound: set[Group] = set()
+        groups = {name: group for name, group in definitions.groups.items() if not isinstance(group, Unsupported)}
+        counts = {groups[name]: count for name, count in definitions.counts.items() if name in groups}
+        in_use = None if self.types is None else np.array(sorted(self.types), np.int64)
+
+        def mended(leaf: Group, name: str) -> Group:
+            if not isinstance(leaf, Ranges) or leaf.column != "type" or self._current_data() is not None:
+                return leaf
+            if in_use is not None and len(set(picked := leaf.contains(in_use).tolist())) < 2:
+                return Everything() if any(picked) else NOTHING
+            if self.count is not None and not self.left and counts.get(leaf) == self.count:
+                return Everything()
+            if new is None:
+                return leaf
+            joins = bool(leaf.contains(np.array([new]))[0])
+            if old is None or (leaf.contains(np.array(old, np.int64)) != joins).any():
+                if type(leaf) is Ranges and leaf in counts:
+                    why = str(_lost(command, name, "it was picked by type, which this changes"))
+                    leaf = CountedRanges("type", leaf.ranges, counts[leaf], joins, why)
+                if not (isinstance(leaf, CountedRanges) and leaf.joined == joins):
+                    return leaf
+            sound.add(leaf)
+            return leaf
+
+        for name, group in groups.items():
+            definitions.groups[name] = with_leaves(group, partial(mended, name=name))
+        return sound
+
+    def with_whole_molecules(self, group: Group) -> Group | None:
+        """As `group include molecule` makes it, if a data file shows the atoms."""
+        data = self._current_data()
+        group = with_leaves(group, lambda leaf: self._pinned(leaf) or leaf)
+        by_id = all(leaf == Everything() or getattr(leaf, "column", "") == "id" for leaf in leaves(group))
+        if data is None or data.molecules is None or not by_id:
+            return None
+        held = holds(group, data.ids, {})
+        return ids_as_group(data.ids[held | np.isin(data.molecules, data.molecules[held & (data.molecules > 0)])])
 
     def replicate(self, definitions: Definitions, command: Command, copies: int | None) -> None:
         reason = "the copies of its atoms cannot be found"
@@ -208,15 +282,6 @@ class AtomHistory:
             if values is not None:
                 return ids_as_group(data.ids[leaf.contains(values)])
         return None
-
-
-def ids_as_group(ids: Ints) -> Group:
-    """From ascending ids."""
-    if not len(ids):
-        return NOTHING
-    breaks = np.flatnonzero(np.diff(ids) > 1)
-    firsts, lasts = ids[np.r_[0, breaks + 1]].tolist(), ids[np.r_[breaks, -1]].tolist()
-    return Ranges("id", tuple((first, last, 1) for first, last in zip(firsts, lasts, strict=True)))
 
 
 def _of_types(types: Collection[int]) -> Ranges:
