@@ -20,7 +20,7 @@ def worded(message: str) -> str:
 
 
 class MpitempError(Exception):
-    """Bad input or usage. The first line says what and where; the lines after it say what to do."""
+    """Bad input or usage. Its first line is the `problem`, with where it is; the lines after it are the `remedy`."""
 
     def __init__(self, problem: str, remedy: str = "") -> None:
         super().__init__(worded(f"{problem}\n  {remedy}" if remedy else problem))

@@ -121,6 +121,8 @@ class AseTrajReader(Reader):
         self._arrays = np.array([frame.arrays for frame in frames])
         self._cells = np.array([frame.cell for frame in frames])
         self._masses_by_type = momenta.MassesByType(*options.masses)
+        self.description = description if isinstance(description, dict) else {}
+        """What the dynamics said of itself."""
         self.potential_energies = np.array([frame.energy for frame in frames])
         self.constraints = list(dict.fromkeys(frame.constraints for frame in frames))
         """The distinct lists of them, as JSON."""

@@ -30,7 +30,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: tu
 
 
 def save(result: Results | Profile, path: PathLike) -> None:
-    """Write what `run` or `profile` returned to a .csv, .h5 or .json file, or a profile to an .xyz file for OVITO.
+    """Write the `result` of `run` or `profile` to a `path` that ends in .csv, .h5 or .json; or in .xyz, for OVITO.
 
     The file appears under its name only when it is whole. `load` reads all but .xyz.
     """
@@ -58,7 +58,7 @@ def save_stamped(result: Results | Profile, path: PathLike, analysis: str) -> No
 
 
 def load(path: PathLike, *, allow_cut: bool = False) -> Results | Profile:
-    """Read what `save`, `mpitemp run -o` or `mpitemp profile -o` wrote, as `Results` or a `Profile`.
+    """Returns the `Results` or `Profile` that `save`, `mpitemp run -o` or `mpitemp profile -o` wrote to `path`.
 
     CSV holds the columns alone, so its result has no units.
     With `allow_cut`, a CSV file whose last line has no line end gives a warning and not an error.

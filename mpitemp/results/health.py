@@ -42,10 +42,12 @@ class Finding:
 class Health(Shown):
     """What `check` found. `health["drift"]` is one test's `Finding`, and `print(health)` gives a line for each.
 
+    findings: all of them, in order.
     frame, step, time: of each frame that was read; the last two are None where the files don't give them.
     temperature: in each frame, about the group's centre of mass and any declared flow, in `units`.
     centre_of_mass_share: the centre of mass's fraction of the kinetic energy, in each frame.
     dof: the degrees of freedom of the atoms that move.
+    provenance: where it came from.
     """
 
     findings: tuple[Finding, ...]

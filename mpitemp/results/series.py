@@ -69,7 +69,8 @@ class Results(Shown, Mapping[str, Series]):
 
     frame: each row's number among the frames that hold velocities, from 0.
     step, time: None where the files don't give them.
-    units: None only for a result loaded from CSV, which holds no units.
+    series: the same mapping, as a dict.
+    units, provenance: None and empty for a result loaded from CSV, which holds the columns alone.
     verdicts: from `verify` and `expect`, in that order. They are not saved.
     """
 

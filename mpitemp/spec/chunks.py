@@ -1,4 +1,4 @@
-"""How `compute chunk/atom` sorts atoms into chunks. Lengths are in box units, or fractions where `reduced`."""
+"""How `compute chunk/atom` sorts atoms into chunks. Lengths are in the result's units, or fractions where `reduced`."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -8,40 +8,69 @@ from mpitemp.spec.regions import Axis, Region, Vector
 
 @dataclass(frozen=True, kw_only=True)
 class Chunks:
+    """What all kinds of chunk share.
+
+    group, region: atoms outside either are in no chunk.
+    compress: count only the chunks that hold an atom.
+    """
+
     group: str = "all"
     region: Region | None = None
-    """Atoms outside the group or the region are in no chunk."""
     compress: bool = False
-    """Only chunks that hold an atom are counted."""
 
 
 @dataclass(frozen=True)
 class ChunksByType(Chunks):
+    """A chunk for each atom type.
+
+    types: how many the simulation has; by default, the highest in use.
+    group, region: atoms outside either are in no chunk.
+    compress: count only the chunks that hold an atom.
+    """
+
     types: int | None = None
-    """How many types the simulation has; by default, the highest in use."""
 
 
 @dataclass(frozen=True)
 class ChunksByMolecule(Chunks):
-    pass
+    """A chunk for each molecule.
+
+    group, region: atoms outside either are in no chunk.
+    compress: count only the chunks that hold an atom.
+    """
 
 
 @dataclass(frozen=True)
 class BinAxis:
+    """Layers along one axis, in the result's lengths, or in fractions of the box where the chunks are `reduced`.
+
+    axis: "x", "y" or "z".
+    origin: where one boundary lies: "lower", "center", "upper" or a number.
+    width: of a layer.
+    bounds: how far the layers reach; None is that side of the box.
+    """
+
     axis: Axis
     origin: Literal["lower", "center", "upper"] | float
     width: float
     bounds: tuple[float | None, float | None] = (None, None)
-    """The `bound` keyword; None is that side of the box."""
 
 
 @dataclass(frozen=True)
 class ChunksByBin(Chunks):
+    """Layers, columns or cells.
+
+    axes: one to three `BinAxis`.
+    reduced: their lengths are fractions of the box.
+    discard: "yes" drops atoms beyond the bins, and with "no" they join the nearest. As in LAMMPS, "mixed" drops those
+        above the bins, and those below only if there is a lower bound.
+    group, region: atoms outside either are in no chunk.
+    compress: count only the chunks that hold an atom.
+    """
+
     axes: tuple[BinAxis, ...]
     reduced: bool = False
     discard: Literal["yes", "no", "mixed"] = "mixed"
-    """Whether atoms beyond the bins are dropped or join the nearest. As in LAMMPS, `mixed` drops all those above the
-    bins, and those below only if there is a lower `bound`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,12 +84,13 @@ class _ByRadius(ChunksByBin):
 class ChunksBySphere(_ByRadius):
     """Spherical shells of equal thickness.
 
-    centre: x, y and z, in box units.
-    radii: the innermost and the outermost, in box units.
+    centre: x, y and z, in the result's units.
+    radii: the innermost and the outermost, in the result's units.
     count: the number of shells.
     nearest_image: measure to the centre across periodic sides (`pbc yes`).
     reduced: the centre is in fractions of the box, and the radii in fractions of its length along x.
     discard: with "yes", atoms beyond the shells are in no chunk; otherwise they join the nearest.
+    group, region, compress: as for `ChunksByBin`.
     """
 
     axes: tuple[BinAxis, ...] = field(default=(), init=False, repr=False)
@@ -72,12 +102,13 @@ class ChunksByCylinder(_ByRadius):
     """Tubes of equal thickness about an axis, cut into layers along it.
 
     axes: one `BinAxis`, which gives the cylinder's direction and its layers.
-    centre: in the other two axes, in x, y, z order and box units.
-    radii: the innermost and the outermost, in box units.
+    centre: in the other two axes, in x, y, z order and the result's units.
+    radii: the innermost and the outermost, in the result's units.
     count: the number of tubes.
     nearest_image: measure to the axis across periodic sides (`pbc yes`).
     reduced: lengths are in fractions of the box, the radii in those of the first of the other two axes.
     discard: with "yes", atoms beyond the tubes are in no chunk; otherwise they join the nearest.
+    group, region, compress: as for `ChunksByBin`.
     """
 
     centre: tuple[float, float]

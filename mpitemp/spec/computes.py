@@ -1,4 +1,4 @@
-"""The `compute temp` family, a class to a style. Lengths and velocities are in box units."""
+"""The `compute temp` family, a class to a style. Lengths and velocities are in the result's units."""
 
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
@@ -9,29 +9,41 @@ from mpitemp.spec.regions import Axis, Region
 
 @dataclass(frozen=True)
 class Compute:
-    """What all styles share. The styles' own arguments are keywords: `TempPartial("Tyz", x=False)`."""
+    """What all styles share. A style's own arguments are keywords: `TempPartial("Tyz", x=False)`.
+
+    id: the name of its series and its columns.
+    group: the name of its atoms.
+    extra_dof: the freedom taken off the count; by default the dimension, or what the run's engine takes off.
+    dynamic_dof: count the atoms in every frame, or else hold the first frame's count.
+    line: the LAMMPS words that it came from, "ID GROUP STYLE ARGS", if any.
+    """
 
     style: ClassVar[str]
     id: str
     group: str = "all"
     extra_dof: float | None = field(default=None, kw_only=True)
-    """Freedom taken off the count; by default the dimension."""
     dynamic_dof: bool = field(default=True, kw_only=True)
-    """Count atoms in every frame, or hold the first frame's count."""
     line: str = field(default="", kw_only=True, compare=False, repr=False)
-    """The LAMMPS words that this came from (`ID GROUP STYLE ARGS`), if any."""
 
     @property
     def definition(self) -> str:
+        """Its LAMMPS words, or else its repr."""
         return self.line or repr(self)
 
 
 class Temp(Compute):
+    """Σ m v² over the group's degrees of freedom. It has no arguments of its own."""
+
     style = "temp"
 
 
 @dataclass(frozen=True, kw_only=True)
 class TempPartial(Compute):
+    """Counts only some components of the velocity, and that part of the freedom.
+
+    x, y, z: whether each is counted.
+    """
+
     style = "temp/partial"
     x: bool = True
     y: bool = True
@@ -39,22 +51,37 @@ class TempPartial(Compute):
 
 
 class TempCom(Compute):
+    """Removes the velocity of the group's centre of mass. It has no arguments of its own."""
+
     style = "temp/com"
 
 
 class TempDeform(Compute):
+    """Removes the flow of a deforming box. It has no arguments of its own."""
+
     style = "temp/deform"
 
 
 @dataclass(frozen=True, kw_only=True)
 class TempRegion(Compute):
+    """Counts the atoms that are in a region in each frame. As in LAMMPS, it takes off no constraints.
+
+    region: a `Region`.
+    """
+
     style = "temp/region"
     region: Region
 
 
 @dataclass(frozen=True, kw_only=True)
 class TempRamp(Compute):
-    """Removes a velocity component that rises linearly across a span and is level beyond it."""
+    """Removes a velocity component that rises linearly across a span and is level beyond it.
+
+    component: "x", "y" or "z", of the velocity.
+    velocities: its values at the two ends, in the result's units.
+    along: "x", "y" or "z", of the position.
+    span: the two ends, in the result's lengths.
+    """
 
     style = "temp/ramp"
     component: Axis
@@ -65,7 +92,11 @@ class TempRamp(Compute):
 
 @dataclass(frozen=True, kw_only=True)
 class TempProfile(Compute):
-    """Removes each bin's mean velocity, in the chosen components."""
+    """Removes the mean velocity of each bin of the box.
+
+    x, y, z: whether each component of it is removed.
+    bins: how many there are along x, y and z.
+    """
 
     style = "temp/profile"
     x: bool = True
@@ -75,24 +106,35 @@ class TempProfile(Compute):
 
 
 class TempRotate(Compute):
+    """Removes the group's translation, and its rotation as one body. It has no arguments of its own."""
+
     style = "temp/rotate"
 
 
 @dataclass(frozen=True, kw_only=True)
 class TempChunk(Compute):
+    """Counts the atoms that are in chunks, with the freedom that `compute temp/chunk` gives them.
+
+    chunks: a `ChunksByType`, `ChunksByMolecule`, `ChunksByBin`, `ChunksBySphere` or `ChunksByCylinder`.
+    com: remove each chunk's centre-of-mass velocity.
+    bias: or else a compute whose flow is removed.
+    adof, cdof: the freedom for each atom, by default the dimension, and for each chunk.
+    """
+
     style = "temp/chunk"
     chunks: Chunks
     com: bool = False
     bias: Compute | None = None
     adof: float | None = None
-    """Freedom per atom; by default the dimension."""
     cdof: float = 0.0
-    """Freedom per chunk."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class TempCS(Compute):
-    """Counts only the centre-of-mass motion of each bonded core and shell."""
+    """Counts only the centre-of-mass motion of each bonded core and shell.
+
+    cores, shells: the names of their groups.
+    """
 
     style = "temp/cs"
     cores: str
@@ -134,6 +176,12 @@ class ViscosityCos(Compute):
 
 @dataclass(frozen=True, kw_only=True)
 class TempSphere(Compute):
+    """Translation and rotation of spheres. It needs each atom's radius and omega.
+
+    dof: "all", or "rotate" for rotation alone.
+    bias: a compute on the same group, whose flow is taken out of the translation.
+    """
+
     style = "temp/sphere"
     dof: Literal["all", "rotate"] = "all"
     bias: Compute | None = None
@@ -141,6 +189,12 @@ class TempSphere(Compute):
 
 @dataclass(frozen=True, kw_only=True)
 class TempAsphere(Compute):
+    """Translation and rotation of ellipsoids. It needs each one's shape, orientation and angular momentum.
+
+    dof: "all", or "rotate" for rotation alone.
+    bias: a compute on the same group, whose flow is taken out of the translation.
+    """
+
     style = "temp/asphere"
     dof: Literal["all", "rotate"] = "all"
     bias: Compute | None = None
@@ -160,14 +214,23 @@ class TempBody(Compute):
 
 
 class TempEff(Compute):
+    """The electron force field's, with the radial motion of electrons. It needs spin and ervel, and has no arguments."""
+
     style = "temp/eff"
 
 
 class TempDeformEff(Compute):
+    """`TempEff`, less the flow of a deforming box. It has no arguments of its own."""
+
     style = "temp/deform/eff"
 
 
 @dataclass(frozen=True, kw_only=True)
 class TempRegionEff(Compute):
+    """`TempEff`, for the atoms that are in a region in each frame.
+
+    region: a `Region`.
+    """
+
     style = "temp/region/eff"
     region: Region

@@ -1,4 +1,4 @@
-"""Regions of space, in box units. As in LAMMPS, a point on the surface is inside, and so not outside."""
+"""Regions of space, in the result's units. As in LAMMPS, a point on the surface is inside, and so not outside."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -21,8 +21,12 @@ _FAR = 1e20  # the INF of a prism or cone must stay finite, as it is divided by
 
 @dataclass(frozen=True)
 class Region(ABC):
+    """What all regions share. Their lengths are in the result's units, and their surfaces are inside.
+
+    outside: all of space but this shape, as with LAMMPS's `side out`.
+    """
+
     outside: bool = field(default=False, kw_only=True)
-    """LAMMPS's `side out`."""
 
     def contains(self, positions: Floats) -> Mask:
         """Which of the positions (..., 3) the region holds. EDGE bounds must have been settled."""
@@ -61,6 +65,11 @@ def _between(values: Floats, span: Span) -> Mask:
 
 @dataclass(frozen=True)
 class Block(Region):
+    """A box whose sides are upright.
+
+    x, y, z: (lower, upper) along each axis, by default all of it; None is that side of the box.
+    """
+
     x: Span = _EVERYWHERE
     y: Span = _EVERYWHERE
     z: Span = _EVERYWHERE
@@ -79,6 +88,12 @@ class Block(Region):
 
 @dataclass(frozen=True)
 class Prism(Block):
+    """A tilted box, as LAMMPS defines one.
+
+    x, y, z: (lower, upper) along each axis, by default all of it; None is that side of the box.
+    xy, xz, yz: its tilts, as lengths.
+    """
+
     xy: float = 0.0
     xz: float = 0.0
     yz: float = 0.0
@@ -98,6 +113,12 @@ class Prism(Block):
 
 @dataclass(frozen=True)
 class Sphere(Region):
+    """A ball, or a disc in 2D.
+
+    centre: x, y and z.
+    radius: in the result's lengths.
+    """
+
     centre: Vector
     radius: float
 
@@ -108,9 +129,16 @@ class Sphere(Region):
 
 @dataclass(frozen=True)
 class Cylinder(Region):
+    """A cylinder along an axis of the box.
+
+    axis: "x", "y" or "z".
+    centre: where the axis lies in the other two, in x, y, z order.
+    radius: in the result's lengths.
+    span: the two ends along the axis, by default none; None is that side of the box.
+    """
+
     axis: Axis
     centre: tuple[float, float]
-    """In the other two axes, in x, y, z order."""
     radius: float
     span: Span = _EVERYWHERE
 
@@ -127,7 +155,7 @@ class Cylinder(Region):
 
 @dataclass(frozen=True)
 class Cone(Region):
-    """A cone, or a part of one between two planes. Lengths are in box units.
+    """A cone, or a part of one between two planes. Lengths are in the result's units.
 
     axis: "x", "y" or "z".
     centre: where the axis lies in the other two, in x, y, z order.
@@ -155,7 +183,7 @@ class Cone(Region):
 
 @dataclass(frozen=True)
 class Ellipsoid(Region):
-    """An ellipsoid whose axes are those of the box. Lengths are in box units.
+    """An ellipsoid whose axes are those of the box. Lengths are in the result's units.
 
     centre: x, y and z.
     radii: half its length along x, y and z. For an ellipse in 2D, the last is math.inf.
@@ -174,7 +202,11 @@ class Ellipsoid(Region):
 
 @dataclass(frozen=True)
 class Plane(Region):
-    """The half of space that the normal points into."""
+    """The half of space that the normal points into.
+
+    point: x, y and z of a point on the plane.
+    normal: a vector of any length.
+    """
 
     point: Vector
     normal: Vector
@@ -194,11 +226,21 @@ class _Compound(Region):
 
 @dataclass(frozen=True)
 class RegionUnion(_Compound):
+    """The points that lie in any of some regions.
+
+    parts: a tuple of them.
+    """
+
     def _inside(self, positions: Floats) -> Mask:
         return reduce(np.logical_or, (part.contains(positions) for part in self.parts))
 
 
 @dataclass(frozen=True)
 class RegionIntersection(_Compound):
+    """The points that lie in all of some regions.
+
+    parts: a tuple of them.
+    """
+
     def _inside(self, positions: Floats) -> Mask:
         return reduce(np.logical_and, (part.contains(positions) for part in self.parts))

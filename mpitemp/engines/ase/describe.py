@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mpitemp.engines.ase.log import AseLog, read_log
 from mpitemp.engines.registry import RunFile
 from mpitemp.engines.whole_system import centre_is_at_rest, counting_to, whole_system
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.elements import STANDARD_WEIGHTS
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Counting, Simulation
@@ -54,6 +56,8 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     if isinstance(first, XyzReader) and logged is None:
         lost.tell_of_lost_constraints(first)
     simulation = replace(plain, reported=log.reported) if log else plain
+    if isinstance(first, AseTrajReader) and len(readers) == 1:
+        simulation = replace(simulation, conditions=lambda _: _conditions(first.description))
     if not all(reader.contents.tiled and reader.contents.atoms[0] == atoms for reader in readers):
         return simulation
     if logged is not None and logged < count:
@@ -70,6 +74,12 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         return replace(simulation, topology=lambda: held)
     # Without a table of atoms the count needs no check, and an XYZ file's may yet change.
     return simulation if logged is not None else _unchecked(simulation)
+
+
+def _conditions(description: dict[str, Any]) -> Conditions:
+    if isinstance(target := description.get("temperature_K"), int | float) and target > 0:
+        return held_at(float(target))
+    return held_at(None, False) if description.get("md-type") == "VelocityVerlet" else Conditions()
 
 
 def _unchecked(simulation: Simulation) -> Simulation:

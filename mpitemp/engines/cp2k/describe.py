@@ -15,6 +15,7 @@ from mpitemp.engines.cp2k.weights import WEIGHTS
 from mpitemp.engines.registry import RunFile
 from mpitemp.engines.whole_system import counting_to, whole_system
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.simulation import Counting, Fact, Simulation
 from mpitemp.readers import registry as formats
 from mpitemp.readers.dcd_layout import read_header
@@ -83,7 +84,17 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         stages=(replace(plain.stages[0], counting=counting),),
         states=plain.states | states,
         topology=(lambda: topology) if topology else None,
+        conditions=lambda _: _conditions(tree.first("MOTION/MD")) if "input" in found else Conditions(),
     )
+
+
+def _conditions(dynamics: InputSection) -> Conditions:
+    ensemble, target = dynamics.word("ENSEMBLE").upper() or "NVE", dynamics.words("TEMPERATURE") or ["300"]
+    if ensemble not in ("NVT", "NPT_I", "NPT_F", "LANGEVIN"):
+        return held_at(None, False) if ensemble in ("NVE", "NPE_I", "NPE_F") else Conditions()
+    steady = not dynamics.words("ANNEALING", "TEMPERATURE_ANNEALING") and not dynamics.all("THERMAL_REGION")
+    plain = re.fullmatch(r"(?:\[K\] )?(\d+\.?\d*(?:E[-+]?\d\d?\d?)?)", " ".join(target).upper())
+    return held_at(float(plain[1]) if plain and steady else None)
 
 
 def _atoms_of(path: Path) -> tuple[int, list[str]]:

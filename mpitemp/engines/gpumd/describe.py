@@ -10,6 +10,7 @@ from mpitemp.engines.gpumd.input import GpumdRun, read_model, read_runs
 from mpitemp.engines.registry import RunFile
 from mpitemp.engines.whole_system import WHOLE, masses_by_element, table_of, whole_lines, whole_system
 from mpitemp.errors import MpitempError, warn
+from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.elements import STANDARD_WEIGHTS
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Counting, Fact, Simulation
@@ -46,7 +47,14 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         standard_masses=STANDARD_WEIGHTS,
         topology=(lambda: topology) if topology else None,
         reported=partial(_reported, found["thermo"], runs) if "thermo" in found else tuple,
+        conditions=lambda _: _conditions(dumping),
     )
+
+
+def _conditions(runs: Sequence[GpumdRun]) -> Conditions:
+    targets = {run.target for run in runs}
+    coupled = all(run.ensemble != "nve" for run in runs)
+    return held_at(targets.pop() if len(targets) == 1 else None, coupled) if runs else Conditions()
 
 
 def _topology(path: Path, model: Path | None, held: frozenset[tuple[int, int]]) -> Topology | None:

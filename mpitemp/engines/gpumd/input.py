@@ -23,12 +23,15 @@ class GpumdRun:
     dumps: bool
     held: frozenset[tuple[int, int]]
     """The grouping method and the number of each group that is fixed or moved."""
+    target: float | None = None
+    """Its thermostat's temperature, if that is steady."""
 
 
 def read_runs(path: Path) -> list[GpumdRun]:
     """Only the time step and the ensemble outlast a run."""
     runs, time, timestep, ensemble = [], 0.0, 1.0, ""
     commands: dict[str, list[str]] = {}
+    target: float | None = None
     for number, line in enumerate(read_text(path).split("\n"), 1):
         name, *words = line.partition("#")[0].split() or [""]
         commands[name] = words
@@ -37,11 +40,14 @@ def read_runs(path: Path) -> list[GpumdRun]:
         try:
             timestep = float(commands["time_step"][0]) if "time_step" in commands else timestep
             ensemble = commands.get("ensemble", [ensemble])[0]
+            if "ensemble" in commands:
+                ends = [word for word in commands["ensemble"][1:] if word != "temp"][:2]
+                target = float(ends[0]) if ensemble.startswith(("nvt", "npt")) and ends[0] == ends[1] else None
             every = int(commands["dump_thermo"][0]) if "dump_thermo" in commands else None
             groups = [commands[name][:end] for name, end in (("fix", None), ("move", -3)) if name in commands]
             held = frozenset((int(group[0]) if group[1:] else 0, int(group[-1])) for group in groups)
             dumps = bool(commands.keys() & {"dump_exyz", "dump_xyz", "dump_observer"})
-            runs.append(run := GpumdRun(time, timestep, int(words[0]), ensemble, every, dumps, held))
+            runs.append(run := GpumdRun(time, timestep, int(words[0]), ensemble, every, dumps, held, target))
             if not (0 <= run.steps < 2**40 and 0 <= timestep < 1e9 and (every is None or every > 0)):
                 raise ValueError
         except (ValueError, IndexError):

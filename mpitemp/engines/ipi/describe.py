@@ -13,6 +13,7 @@ from mpitemp.engines.ipi.weights import WEIGHTS
 from mpitemp.engines.registry import RunFile
 from mpitemp.engines.whole_system import centre_is_at_rest, masses_by_element, whole_system
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.simulation import Counting, Fact, Simulation
 from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.xyz.opening import first_frames
@@ -72,6 +73,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         standard_masses=WEIGHTS,
         velocity_factor=beads**-0.5,
         topology=lambda: known,
+        conditions=lambda _: held_at(round(run.target, 3) or None, run.dynamics != "nve") if run else Conditions(),
         reported=partial(properties.reported, found["properties"], run, masses, count, beads, others)
         if comparable
         else tuple,

@@ -28,6 +28,8 @@ class IpiInput:
     """Components, three to an atom."""
     target: float
     """The ensemble's temperature in K; 0 if it has none."""
+    dynamics: str
+    """Its mode: "nve", "nvt"."""
     timestep: float | None
     masses: Floats | None
     """In daltons, if it lists them all."""
@@ -64,6 +66,7 @@ def _settings(root: ElementTree.Element, output: str) -> IpiInput:
         fixes_centre="".join(_words(motion.find("fixcom"))).lower() != "false",
         fixed=np.union1d((3 * atoms[:, None] + np.arange(3)).ravel(), components),
         target=max(0.0, float(_values(system.find("ensemble/temperature")).sum()) / KELVIN),
+        dynamics=next((each.get("mode", "nve") for each in motion.iter("dynamics")), ""),
         timestep=float(_words(step)[0]) * size if size else None,
         masses=_values(listed[0]) / _DALTON if listed else None,
         sets_masses=bool(given),

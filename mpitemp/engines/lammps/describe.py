@@ -24,6 +24,7 @@ from mpitemp.engines.lammps.state.stages import build_stage
 from mpitemp.engines.lammps.state.written import describe_dump, types_from_data, without_merged_types
 from mpitemp.engines.registry import RunFile
 from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.conditions import Conditions
 from mpitemp.model.simulation import Fact, Simulation, Stage
 from mpitemp.model.timeline import Stretch
 from mpitemp.textfile import read_text
@@ -118,7 +119,14 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         written=tuple(written),
         stretches=_stretches(runs, dumps, written),
         reported=partial(reported, source, printed, last.units),
+        conditions=lambda stage: _conditions(outcomes[stage].definitions, runs[stage], whole),
     )
+
+
+def _conditions(definitions: Definitions, run: Run, whole: bool) -> Conditions:
+    from mpitemp.engines.lammps.state.conditions import conditions_of
+
+    return conditions_of(definitions, run.system.masses.pair_style, whole)
 
 
 def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> History:

@@ -60,4 +60,6 @@ def _described(tag: dict[str, str], version: str) -> Integrator:
         shifted = None
     fixed = 0 < step < math.inf and not kind.startswith("Variable")
     merges, target = kind in ("DrudeLangevin", "DrudeNoseHoover"), float(tag.get("temperature", 0))
-    return Integrator(shifted, merges, step if fixed else None, kind == "Verlet", target if 0 < target < math.inf else None)
+    return Integrator(
+        shifted, merges, step if fixed else None, kind == "Verlet", target if 0 < target < math.inf else None
+    )

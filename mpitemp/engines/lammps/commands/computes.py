@@ -66,7 +66,7 @@ def compute_command(line: str, where: str) -> Command:
 
 
 def parse_compute(line: str) -> Compute:
-    """The typed value for 'ID GROUP STYLE ARGS', which may name any group but no region or other compute."""
+    """Returns the `spec.Compute` for a `line` "ID GROUP STYLE ARGS". It can name no region or other compute."""
     command = compute_command(line, "parse_compute")
     name = command.words[1]
     return Builder({name: Declared(command)}, Names(), check_groups=False).compute(name)

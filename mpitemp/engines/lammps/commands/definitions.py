@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, Self
 
 from mpitemp.engines.lammps.commands.computes import Declared
@@ -202,6 +203,11 @@ class Definitions(Names):
         if own := fix.own_temperature():
             self.computes[own.words[1]] = Declared(own, dynamic_dof=False, owner=name)
 
+    def modify_fix(self, arguments: Arguments) -> None:
+        name, *settings = arguments.command.words[1:] or [""]
+        if name in self.fixes and (compute := dict(pairwise(settings)).get("temp")):
+            self.fixes[name] = replace(self.fixes[name], temperature=compute)
+
     def remove_fix(self, arguments: Arguments) -> None:
         if "$" in arguments.peek() and any(fix.effect for fix in self.fixes.values()):
             self.doubt = self._kept(arguments.command.unsupported("which fix this removes is not known"))
@@ -226,5 +232,6 @@ HANDLERS: dict[str, Callable[[Definitions, Arguments], None]] = {
     "compute_modify": Definitions.modify_compute,
     "uncompute": Definitions.remove_compute,
     "fix": Definitions.define_fix,
+    "fix_modify": Definitions.modify_fix,
     "unfix": Definitions.remove_fix,
 }

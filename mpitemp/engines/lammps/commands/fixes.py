@@ -30,6 +30,8 @@ _STRAIN_VALUES = {"final": 1, "delta": 1, "scale": 1, "vel": 1, "erate": 1, "tra
 class Fix:
     command: Command
     effect: Shake | Rigid | Deform | Unsupported | None = None
+    temperature: str | None = None
+    """The compute that `fix_modify temp` gave it."""
 
     @property
     def style(self) -> str:

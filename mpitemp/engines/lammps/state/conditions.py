@@ -1,0 +1,89 @@
+"""What a run's fixes hold it to: thermostats, their biases, and prescribed motion."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mpitemp.engines.lammps.commands.computes import Declared
+from mpitemp.engines.lammps.commands.definitions import Definitions
+from mpitemp.engines.lammps.commands.fixes import Fix
+from mpitemp.engines.lammps.input.words import Command, is_number
+from mpitemp.engines.lammps.state.stages import build_stage
+from mpitemp.errors import MpitempError
+from mpitemp.model.conditions import Bath, Conditions
+from mpitemp.spec import computes as styles
+
+_TARGET_AT = {
+    r"langevin(/eff|/drude)?|temp/(berendsen|csvr|csld)|gjf|gld": 4,
+    r"temp/rescale(/eff)?|gle|ffl": 5,
+}
+"""The place of the first temperature among a fix's words. Other thermostats have it after a keyword."""
+_BY_KEYWORD = re.compile(r"(tg)?(nvt|npt).*|rigid.*|bocs")
+_WITHOUT_BATH = re.compile(
+    r"nve(/sphere|/asphere|/limit|/eff|/body|/noforce|/line|/tri)?|nph(/sphere|/asphere|/eff)?|rigid(/nve|/nph)?(/small)?"
+    r"|shake|rattle|ave/.*|print|momentum|recenter|enforce2d|(set|add|ave|line|plane)force|spring.*|wall/(lj|refl|harm|reg).*"
+    r"|gravity|efield|indent|deform|move|freeze|e?heat|ehex|thermal/conductivity|viscosity|accelerate/cos|drude"
+    r"|property/atom|store/.*|balance|halt|vector|press/berendsen|qeq.*|reaxff/.*|restrain"
+)
+"""A run is at constant energy, for the check's purposes, only if all its fixes are known to be among these."""
+_IMPLIED = {"drude": "temp/drude", "accelerate/cos": "viscosity/cos"}
+_FLOWS = (
+    styles.TempCom | styles.TempDeform | styles.TempPartial | styles.TempProfile | styles.TempRamp | styles.TempRotate
+    | styles.TempCS | styles.TempDrude | styles.ViscosityCos
+)  # fmt: skip
+
+
+def conditions_of(definitions: Definitions, pair_style: Sequence[str], whole: bool) -> Conditions:
+    """`whole` says that these are all of the run's commands, and not just a few definitions."""
+    fixes = definitions.fixes
+    thermostats = {name: bath for name, fix in fixes.items() if (bath := _bath(fix, definitions))}
+    biases = {name: fixes[name].temperature or f"{name}_temp" for name in thermostats}
+    extra = {
+        f"of {name}": Declared(Command(("compute", f"of {name}", fix.command.words[2], style), fix.command.where))
+        for name, fix in fixes.items()
+        if (style := _IMPLIED.get(fix.style))
+    }
+    wanted = [*biases.values(), *extra]
+    try:
+        built = build_stage(replace(definitions, computes=definitions.computes | extra), wanted).stage.computes
+    except MpitempError:
+        built = ()
+    computes = {each.id: getattr(each, "bias", None) or each for each in built if each.id in wanted}
+    for name, bias in biases.items():
+        if isinstance(computes.get(bias), styles.TempRegion):
+            thermostats[name] = replace(thermostats[name], target=None)
+    baths = tuple(thermostats.values())
+    if any(isinstance(each, styles.TempDrude) for each in computes.values()) and all(each.target for each in baths):
+        baths = (Bath(max(each.target or 0 for each in baths)),) if baths else ()  # The colder is the dipoles'.
+    isolated = (
+        whole
+        and not re.search("dpd|brownian|lubricate", " ".join(pair_style))
+        and all(_WITHOUT_BATH.fullmatch(f.style) for f in fixes.values())
+    )
+    return Conditions(
+        baths or (() if isolated else None),
+        _distinct([each for each in computes.values() if isinstance(each, _FLOWS) or getattr(each, "com", False)]),
+        tuple(
+            fix.command.words[2] for fix in fixes.values() if fix.style == "move" and "NULL" not in fix.command.words
+        ),
+    )
+
+
+def _bath(fix: Fix, definitions: Definitions) -> Bath | None:
+    words = fix.command.words
+    place = next((place for pattern, place in _TARGET_AT.items() if re.fullmatch(pattern, fix.style)), None)
+    if _BY_KEYWORD.fullmatch(fix.style):
+        place = next((at + 1 for at, word in enumerate(words) if at > 3 and word in ("temp", "langevin")), None)
+    if place is None:
+        return None
+    ends = words[place : place + (1 if fix.style == "langevin/drude" else 2)]
+    steady = all(map(is_number, ends)) and len({*map(float, ends)}) == 1 and float(ends[0]) > 0
+    known = steady and not isinstance(definitions.groups.get(words[2]), Exception)
+    return Bath(float(ends[0]) if known else None, words[2])
+
+
+def _distinct(flows: list[styles.Compute]) -> tuple[styles.Compute, ...]:
+    """Thermostats that leave out different things of the same atoms declare no flow between them."""
+    unlike = [*dict.fromkeys(replace(each, id="flow", line="") for each in flows)]
+    kinds = [(each.group, isinstance(each, styles.TempDrude | styles.TempCS)) for each in unlike]
+    return tuple(each for each, kind in zip(unlike, kinds, strict=True) if kinds.count(kind) == 1)
