@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.engines.cp2k.atoms import frozen_axes, has_other_constraints, kinds_in, topology_of
-from mpitemp.engines.cp2k.energies import Energies
+from mpitemp.engines.cp2k.energies import EnerFile
 from mpitemp.engines.cp2k.input import InputSection, read_input
 from mpitemp.engines.cp2k.project import beside
 from mpitemp.engines.cp2k.weights import WEIGHTS
@@ -43,7 +43,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     tree = read_input(found["input"]) if "input" in found else InputSection("")
     output = read_text(found["output"], _OUTPUT_BYTES) if "output" in found else ""
     parts = [file.path for file in files if file.kind == "energies"]
-    energies = Energies.read(parts or [found["energies"]]) if "energies" in found else None
+    energies = EnerFile.read(parts or [found["energies"]]) if "energies" in found else None
     plain = whole_system(
         Counting(3, "shared"),
         (),

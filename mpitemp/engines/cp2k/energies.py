@@ -21,13 +21,13 @@ _LEAST_ENERGY = 1e-7
 
 
 @dataclass(frozen=True)
-class Energies:
+class EnerFile:
     steps: Floats
     kinetic: Floats
     temperature: Floats
 
     @classmethod
-    def read(cls, paths: Sequence[Path]) -> "Energies":
+    def read(cls, paths: Sequence[Path]) -> "EnerFile":
         return cls(*np.concatenate([table_of(path, whole_lines(read_text(path)), (0, 2, 3)) for path in paths]).T)
 
     def _counts(self) -> tuple[Floats, Floats]:
