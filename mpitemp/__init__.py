@@ -19,7 +19,7 @@ if not os.path.isdir(os.path.join(__path__[0], "cli")):
 
 if TYPE_CHECKING:
     from mpitemp import analysis as analysis
-    from mpitemp import spec
+    from mpitemp import spec as spec
     from mpitemp.api.check import check
     from mpitemp.api.in_memory import Kinetics, remove_bias, restore_bias, temperature
     from mpitemp.api.info import info
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Estimate", "Finding", "Gradient", "Health", "Kinetics", "MpitempError", "MpitempNote", "MpitempWarning", "Profile",
     "Provenance", "Report", "Results", "Series", "Stopped", "Units", "Verdict", "check", "estimate", "info",
-    "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save", "spec", "temperature",
+    "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save", "temperature",
     "verify",
 ]  # fmt: skip
 
@@ -76,4 +76,4 @@ if not TYPE_CHECKING:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "analysis", "__version__"]
+    return [*__all__, "analysis", "spec", "__version__"]

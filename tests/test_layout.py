@@ -11,7 +11,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 ROWS = [
-    {"cli", "analysis", "__init__", "__main__"},
+    {"__init__"},
+    {"cli", "analysis", "__main__"},
     {"api"},
     {"loop", "diagnosis"},
     {"plan"},

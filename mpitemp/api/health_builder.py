@@ -37,7 +37,7 @@ _EQUIPARTITION = {
     ),
 }
 """For each test: why it may have nothing to compare, and what to do if it fails."""
-_SOME_FREEDOM = 0.5
+_SOME_FREEDOM, _COUPLING_TIMES = 0.5, 20
 
 
 class HealthBuilder:
@@ -91,13 +91,23 @@ class HealthBuilder:
         findings += [tests.cold_dipoles(part, found.mean, unit) for part in parts["dipoles"]]
         if not tests.has_enough_frames(temperature, moving):
             findings = [*map(tests.undecided, findings)]
+        elif self._is_brief(frames):
+            findings = [tests.within_coupling_time(each, moving) for each in findings]
         skipped = dict(self._not_applying(nve))
-        findings = [
-            Finding(each.test, "skipped", skipped[each.test]) if each.test in skipped else each for each in findings
-        ]
+        findings = [tests.skipped(each, skipped[each.test]) if each.test in skipped else each for each in findings]
         steps = None if inputs.contents.steps is None else inputs.contents.steps[frames]
         times = None if inputs.times is None else inputs.times[frames]
         return Health(tuple(findings), frames, steps, times, temperature, share, moving, self._units, provenance)
+
+    def _is_brief(self, frames: Ints) -> bool:
+        """Over a few coupling times, a thermostatted run is like one at constant energy."""
+        inputs, timestep = self._inputs, self._plan.local.setup.stage.timestep
+        slowest = max((bath.steps for stage in self._plan.stages for bath in stage.conditions.baths or ()), default=0)
+        if inputs.contents.steps is not None:
+            return bool(np.ptp(inputs.contents.steps[frames]) < _COUPLING_TIMES * slowest)
+        return bool(
+            inputs.times is not None and np.ptp(inputs.times[frames]) < _COUPLING_TIMES * slowest * (timestep or 0)
+        )
 
     def _not_applying(self, nve: bool) -> Iterator[tuple[str, str]]:
         stages, flows = self._plan.stages, self._plan.flows

@@ -69,7 +69,7 @@ def profile(
         )
 
         def work(atom_index: AtomIndex) -> Profile:
-            plan = plan_profile(atom_index, group, request)
+            plan = plan_profile(atom_index, group, request, session.resumes_version_1)
             builder = ProfileBuilder(plan, request)
             identity = identity_of(atom_index.inputs, plan.job, analysis=f"{request.identity} of group {group}")
             return builder.profile(session.measure(atom_index.inputs, plan.job, builder.take, identity, builder))

@@ -70,7 +70,7 @@ def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: b
     _about_constraints(plan, results, group)
     signs.of_dimension(plan, results)
     signs.of_frozen_atoms(plan, results, group)
-    signs.of_drude_particles(plan)
+    signs.of_drude_particles(plan, group)
     signs.of_another_topology(plan.stages[0].setup)
     signs.of_wrong_units(plan, results)
     _about_other_constraints(plan)

@@ -62,6 +62,25 @@ def undecided(finding: Finding) -> Finding:
     return replace(finding, status="unknown", summary=summary, standard_errors=None, advice=_MORE_FRAMES)
 
 
+def skipped(finding: Finding, why: str) -> Finding:
+    return replace(finding, status="skipped", summary=why, standard_errors=None, advice="")
+
+
+def within_coupling_time(finding: Finding, dof: float) -> Finding:
+    """The total energy has not been sampled, so the mean may be off by as much as a single frame, and hardly vary."""
+    values = list(finding.values.values())
+    if finding.test == "target":
+        by_chance = abs(values[0] / values[1] - 1) < _BEYOND_ONE_FRAME * math.sqrt(2 / dof)
+    else:
+        by_chance = finding.test == "fluctuations"
+        if "change" in finding.values:
+            by_chance = abs(finding.values["change"]) < _BEYOND_ONE_FRAME * math.sqrt(2 / dof) * finding.values["mean"]
+    if finding.status != "problem" or not by_chance:
+        return finding
+    summary = f"{finding.summary}, but the run is short beside its thermostat's coupling time"
+    return replace(finding, status="unknown", summary=summary, advice=_MORE_FRAMES)
+
+
 def on_target(part: PartTemperature, target: float, allowed: tuple[float, float], unit: str) -> Finding:
     """`allowed` is the least and the most by which stored half-step velocities read higher, as fractions."""
     whose = "" if part.name == "the mean" else f" for the {part.name} atoms"

@@ -77,9 +77,11 @@ def of_frozen_atoms(plan: ComputePlan, results: Results, group: str | None) -> N
             )
 
 
-def of_drude_particles(plan: ComputePlan) -> None:
+def of_drude_particles(plan: ComputePlan, group: str | None) -> None:
     stage, inputs = plan.stages[0], plan.inputs
     topology, si = stage.setup.atom_index.described, inputs.scales.units.si
+    if group and topology is not None and topology.has("drudes"):
+        return  # Profiles and the health check take each pair as one.
     counted = any(isinstance(compute, TempDrude | TempCS) for compute in stage.computes.values())
     plain = any(not isinstance(compute, TempDrude | TempCS) for compute in stage.computes.values())
     if plain and isinstance(stage.computes.get("thermo_temp"), TempDrude):

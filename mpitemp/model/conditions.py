@@ -10,6 +10,8 @@ class Bath:
     target: float | None
     """None if it changes, or is not known."""
     group: str = "all"
+    steps: float = 0.0
+    """How many its coupling time is worth; 0 if that is not known."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,6 @@ class Conditions:
         return targets.pop() if len(targets) == 1 else None
 
 
-def held_at(target: float | None, coupled: bool = True) -> Conditions:
+def held_at(target: float | None, coupled: bool = True, steps: float = 0.0) -> Conditions:
     """For a run with one thermostat on all its atoms, or with none."""
-    return Conditions((Bath(target),) if coupled else ())
+    return Conditions((Bath(target, steps=steps),) if coupled else ())

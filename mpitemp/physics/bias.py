@@ -1,6 +1,8 @@
 """A bias: everything that is taken out of the velocities before they count as heat."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.streaming import NoStreaming, Streaming, Thermal
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import TENSOR, Sums
-from mpitemp.physics.sweeps import Calculation, overall
+from mpitemp.physics.sweeps import Calculation, overall, seen_through
 from mpitemp.spec.regions import Region
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -55,3 +59,19 @@ class Bias:
         x, y, z = self.kept
         tensor = yield from overall((self.streaming, moving), TENSOR, add)
         return np.where([x, y, z, x and y, x and z, y and z], tensor * geometry.velocity_scale**2, 0.0)
+
+
+def without_biases(
+    calculation: Calculation[_Value], biases: Sequence[Bias], geometry: FrameGeometry
+) -> Calculation[_Value]:
+    """The calculation, made on the velocities that are left when these are taken out in turn."""
+    if not biases:
+        return (yield from calculation)
+    found = yield from biases[0].streaming.find(geometry)
+
+    def thermal(atoms: Atoms) -> Atoms:
+        velocities = biases[0].thermal_velocities(atoms, geometry, found)
+        return Atoms(atoms.at, atoms.rows, atoms.tile, {**atoms.fields, "velocity": velocities}, atoms.labels)
+
+    rest = without_biases(calculation, biases[1:], geometry)
+    return (yield from seen_through(rest, lambda atoms: atoms.remember(thermal, lambda: thermal(atoms))))

@@ -1,21 +1,20 @@
 """One group's kinetic energy, divided in every way in which equipartition should hold."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Mask
 from mpitemp.physics.atoms import Atoms, FrameGeometry
-from mpitemp.physics.bias import Bias
+from mpitemp.physics.bias import without_biases
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.molecular import MolecularMotion, MotionEnergy
 from mpitemp.physics.profile import thermal_tensors, true_freedom
 from mpitemp.physics.recipe import Recipe
-from mpitemp.physics.streaming import MeanFlow, Thermal
+from mpitemp.physics.streaming import MeanFlow
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import means, ratio, trace
-from mpitemp.physics.sweeps import Calculation, known, seen_through, together
+from mpitemp.physics.sweeps import Calculation, known, together
 
 WHOLE_COLUMNS = ("atoms", "energy", "dof", "drift energy", "atoms at rest")
 """The start of a row. Energies are Σ m v², and all but the drift's are about the group's centre of mass."""
@@ -32,7 +31,7 @@ class Equipartition:
     lost: str | None
     divisions: tuple[Chunking, ...]
     molecular: MolecularMotion | None
-    flows: tuple["Removal", ...] = ()
+    flows: tuple["DeclaredFlow", ...] = ()
     dipoles: Recipe | None = None
     revisits = True
 
@@ -55,12 +54,7 @@ class Equipartition:
         dipoles, *costs = yield from together(
             self.dipoles.tally(geometry) if self.dipoles else known(None), *(flow.cost(geometry) for flow in self.flows)
         )
-        thermal: Callable[[Atoms], Atoms] | None = None
-        for bias in (flow.biased.bias for flow in self.flows):
-            finding = bias.streaming.find(geometry)
-            found = yield from (finding if thermal is None else seen_through(finding, thermal))
-            thermal = _less(bias, found, geometry, thermal)
-        rows = yield from (self._parts(geometry) if thermal is None else seen_through(self._parts(geometry), thermal))
+        rows = yield from without_biases(self._parts(geometry), [flow.biased.bias for flow in self.flows], geometry)
         if costs:  # Every part pays alike.
             dof = WHOLE_COLUMNS.index("dof")
             kept = 1 - ratio(np.sum(costs, axis=0), rows[:, dof])
@@ -103,7 +97,7 @@ class Equipartition:
 
 
 @dataclass(frozen=True)
-class Removal:
+class DeclaredFlow:
     """A flow that is taken out before anything is compared."""
 
     biased: Recipe
@@ -116,16 +110,6 @@ class Removal:
         plain, biased = yield from together(self.plain.tally(geometry), self.biased.tally(geometry))
         cost: Floats = plain.dof - biased.dof
         return cost
-
-
-def _less(
-    bias: Bias, found: Thermal, geometry: FrameGeometry, before: Callable[[Atoms], Atoms] | None
-) -> Callable[[Atoms], Atoms]:
-    def without_flow(atoms: Atoms) -> Atoms:
-        velocities = bias.thermal_velocities(atoms, geometry, found)
-        return Atoms(atoms.at, atoms.rows, atoms.tile, {**atoms.fields, "velocity": velocities}, atoms.labels)
-
-    return lambda atoms: atoms.remember(without_flow, lambda: without_flow(before(atoms) if before else atoms))
 
 
 def _at_rest(atoms: Atoms) -> Mask:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats
 from mpitemp.physics.atoms import Atoms, FrameGeometry
+from mpitemp.physics.bias import Bias, without_biases
 from mpitemp.physics.chunking import Chunking, Crossed
 from mpitemp.physics.shapes import Shape, centre_of
 from mpitemp.physics.streaming import MeanFlow, NoStreaming, Thermal
@@ -72,6 +73,8 @@ class LocalTemperature:
     """The group whose centre of mass the shape follows."""
     directions: Literal["none", "equal", "stored"] = "none"
     """An atom's freedom along each axis is not wanted; or an equal part of its share; or in the field "freedom"."""
+    pairs: tuple[Bias, ...] = ()
+    """The motion within Drude pairs, or within cores and shells, which is no heat."""
 
     @property
     def _cells(self) -> Chunking | None:
@@ -84,10 +87,11 @@ class LocalTemperature:
 
     @property
     def revisits(self) -> bool:
-        return self.shape is not None and (self.flow == "frame" or self.centre is not None)
+        return bool(self.pairs) or (self.shape is not None and (self.flow == "frame" or self.centre is not None))
 
     def cells(self, geometry: FrameGeometry) -> int:
-        return 4 * self.count(geometry)
+        chunkings = (flow.chunking for bias in self.pairs if (flow := bias.streaming.mean_flow))
+        return 4 * (self.count(geometry) + sum(each.cells(geometry) for each in chunkings if each))
 
     def width(self, geometry: FrameGeometry) -> int:
         return _BEFORE_CELLS + (_PER_CELL + _PER_DIRECTION * (self.directions != "none")) * self.count(geometry)
@@ -96,6 +100,9 @@ class LocalTemperature:
         return self._cells.cells(geometry) if self._cells else 1
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
+        return without_biases(self._rows(geometry), self.pairs, geometry)
+
+    def _rows(self, geometry: FrameGeometry) -> Calculation[Floats]:
         subset, dimension = Subset((self.group,)), geometry.dimension
         if self.centre:
             geometry = replace(geometry, centres=(yield from centre_of(self.centre, geometry)))

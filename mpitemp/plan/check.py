@@ -9,7 +9,7 @@ from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.molecular import MolecularMotion
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.conditions import CheckedStage, is_of_pairs
+from mpitemp.plan.conditions import StageHeat, is_of_pairs
 from mpitemp.plan.geometry import geometry_of
 from mpitemp.plan.job import Segment
 from mpitemp.plan.local import LocalPlan, LocalPlanner, tabled
@@ -23,7 +23,7 @@ from mpitemp.topology.molecules import molecule_numbers, water_mask
 class CheckPlan:
     local: LocalPlan
     """Its labels are those of species, solute and solvent, the thermostat's reach, molecular motions and dipoles."""
-    stages: tuple[CheckedStage, ...]
+    stages: tuple[StageHeat, ...]
     target: float | None
     """If all the stages state the same."""
 
@@ -46,7 +46,7 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored:
     planner, inputs = LocalPlanner(atom_index, group), atom_index.inputs
     first, fields = planner.first, inputs.contents.fields
     stages = {
-        setup: CheckedStage(setup, group, inputs.simulation.conditions(int(inputs.stages[frames[0]])), as_stored)
+        setup: StageHeat(setup, group, inputs.simulation.conditions(int(inputs.stages[frames[0]])), as_stored)
         for setup, frames in planner.pieces
     }
     targets = {stage.conditions.target for stage in stages.values()}
@@ -105,7 +105,7 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored:
     return CheckPlan(planner.of_segments(segments, labels), tuple(stages.values()), target)
 
 
-def _in_baths(stage: CheckedStage) -> Mask | None:
+def _in_baths(stage: StageHeat) -> Mask | None:
     """None if they reach every atom that is checked."""
     groups, names = stage.setup.groups, {bath.group for bath in stage.conditions.baths or ()}
     if names & {"all", stage.asked}:
@@ -114,7 +114,7 @@ def _in_baths(stage: CheckedStage) -> Mask | None:
     return None if reached[groups.members(stage.group) & (stage.setup.columns.masses > 0)].all() else reached
 
 
-def _molecular_motion(stage: CheckedStage, molecules: Ints, positions: str | None) -> MolecularMotion:
+def _molecular_motion(stage: StageHeat, molecules: Ints, positions: str | None) -> MolecularMotion:
     setup = stage.setup
     contents, rows, count = setup.inputs.contents, np.arange(len(molecules)), int(molecules.max()) + 1
     # A last slot takes the atoms of no molecule. Of the rows assigned to one slot, the last stays.

@@ -1,4 +1,4 @@
-"""What the health check leaves out of one stage: atoms that do not move freely, and flows that the run declares."""
+"""What is no heat in one stage: atoms that do not move freely, flows that the run declares, motion within pairs."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +9,7 @@ from mpitemp.arrays import Mask
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.conditions import Conditions
 from mpitemp.physics.chunking import ByTable
-from mpitemp.physics.equipartition import Removal
+from mpitemp.physics.equipartition import DeclaredFlow
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import InternalMotion
 from mpitemp.physics.styles import recipe_for
@@ -24,13 +24,15 @@ _MIXER = np.array([1, np.e, np.pi])
 
 
 @dataclass
-class CheckedStage:
+class StageHeat:
     setup: StageSetup
     asked: str
     """The user's group."""
     conditions: Conditions
     as_stored: bool
     """Nothing is left out, as when a checkpoint of version 1 was begun."""
+    only_pairs: bool = False
+    """A profile finds its own flows."""
 
     @cached_property
     def group(self) -> str:
@@ -50,7 +52,7 @@ class CheckedStage:
         """Atoms that no force acts on keep their velocities to the last bit, however the run's input says so."""
         setup, inputs, index = self.setup, self.setup.inputs, self.setup.atom_index
         frames = np.intersect1d(setup.frames, inputs.frames)
-        ends = int(frames[len(frames) > 2]), late_frame(inputs, frames)
+        ends = int(frames[int(len(frames) > 2)]), late_frame(inputs, frames)
         still = None
         if index.described is not None and index.described.has("frozen"):
             still = np.asarray(index.topology.frozen)[:, : setup.dimension].min(axis=1) > 0.5
@@ -73,7 +75,7 @@ class CheckedStage:
         return bool(np.ptp(np.asarray(described.frozen)[:, : self.setup.dimension], axis=1).any())
 
     @cached_property
-    def flows(self) -> dict[Compute, Removal]:
+    def flows(self) -> dict[Compute, DeclaredFlow]:
         """Pairs come first, since a flow is of their centres."""
         setup, declared, found = self.setup, [*self.conditions.flows], {}
         described, deform = setup.atom_index.described, setup.stage.deform
@@ -81,16 +83,18 @@ class CheckedStage:
             declared.append(TempDrude("pairs"))
         if deform is not None and deform.remap == "v" and all(map(is_of_pairs, declared)):
             declared.append(TempDeform("flow"))
+        declared = [each for each in declared if is_of_pairs(each) or not self.only_pairs]
         for compute in () if self.as_stored else sorted(declared, key=is_of_pairs, reverse=True):
             try:
                 biased = recipe_for(compute, setup)
                 setup.inputs.require(biased.fields, compute.style)
             except MpitempError as error:
-                warn(f"the run declares a flow that the check cannot take out, so it will pass for heat: {error}")
+                warn(f"the run declares a flow that cannot be taken out, so it will pass for heat: {error}")
                 continue
             plain = Temp("plain", compute.group, extra_dof=compute.extra_dof)
-            found[compute] = Removal(biased, None if is_of_pairs(compute) else recipe_for(plain, setup))
-            note(f"the check takes out the bias of {compute.style}, as the run does.")
+            found[compute] = DeclaredFlow(biased, None if is_of_pairs(compute) else recipe_for(plain, setup))
+            what = "the motion within pairs" if is_of_pairs(compute) else "the flow"
+            note(f"{what} is taken out, as by the run's {compute.style}.")
         return found
 
     @cached_property

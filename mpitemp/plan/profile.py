@@ -12,6 +12,7 @@ from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.profile import LocalTemperature
 from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
 from mpitemp.plan.atom_index import AtomIndex
+from mpitemp.plan.conditions import StageHeat
 from mpitemp.plan.geometry import check_origin, geometry_of
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.job import Segment
@@ -21,7 +22,7 @@ from mpitemp.readers.protocol import Reader
 from mpitemp.spec.profiles import ProfileRequest
 
 
-def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest) -> LocalPlan:
+def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_stored: bool) -> LocalPlan:
     planner, inputs = LocalPlanner(atom_index, group), atom_index.inputs
     labels, sort = planner.labelled(request.by) if request.by else ((), None)
     if (cells := max(len(labels), 1) * math.prod(request.counts)) > MAX_BINS:
@@ -46,16 +47,22 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest) -> 
     def measurement_for(setup: StageSetup) -> LocalTemperature:
         total = setup.stage.counting.total
         extra = (inputs.dimension if total is None else total) * setup.stored_share
-        lost = setup.freedom.lost_shares
+        conditions = inputs.simulation.conditions(int(inputs.stages[setup.frames[0]]))
+        heat = StageHeat(setup, group, conditions, as_stored, only_pairs=True)
+        pairs = tuple(flow.biased.bias for flow in heat.flows.values())
+        if pairs and reader:
+            raise MpitempError("--directions cannot share out the freedom of Drude pairs that have constraints.")
         return LocalTemperature(
-            group, sort(setup) if sort else None, shape, lost, extra, request.flow, followed, directions
+            group, sort(setup) if sort else None, shape, heat.lost, extra, request.flow, followed, directions, pairs
         )
 
     segments, previous = list[Segment](), None
     for setup, frames in planner.pieces:
         if previous is None or not setup.is_like(previous):
             previous, measurement = setup, measurement_for(setup)
-            tables = setup.tables(sorted({"all", group, followed or "all"}))
+            tables = setup.tables(
+                sorted({"all", group, followed or "all", *(bias.group for bias in measurement.pairs)})
+            )
         geometry = geometry_of(setup, frames, boxes_for=purpose if boxed else None)
         if not followed and (request.radial or request.centre):
             geometry = _centred(geometry, request)

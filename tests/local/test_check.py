@@ -1,5 +1,7 @@
 import json
 import os
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -51,7 +53,7 @@ def test_a_berendsen_thermostat_is_caught(berendsen):
 def test_the_command_prints_a_line_a_verdict_or_json(berendsen, tmp_path):
     flags = ["check", berendsen["trajectory"], "--lammps-input", berendsen["lammps_input"]]
     lines = command(*flags, "--plot", tmp_path / "health.png", status=1).stdout.splitlines()
-    assert [line.split()[0] for line in lines] == ["ok", "ok", "skipped", "skipped", "ok", "ok", "PROBLEM"]
+    assert [line.split()[0] for line in lines] == ["ok", "ok", "skipped", "skipped", "ok", "ok", "PROBLEM", "ok"]
     assert (tmp_path / "health.png").read_bytes().startswith(b"\x89PNG")
     alone = command(*flags, "--json", "--nve").stdout
     assert json.loads(alone)["ok"] is True
@@ -97,10 +99,94 @@ def test_a_thermostat_on_one_axis_is_caught(tmp_path):
     assert "x is" in mpitemp.check(**mixture(tmp_path, baths + recorded(2000, 20)))["directions"].summary
 
 
-def test_few_frames_decide_nothing(berendsen):
-    health = mpitemp.check(**berendsen, stop=4)
+@pytest.mark.parametrize("frames", [1, 2, 4, 15])
+def test_few_frames_decide_nothing(berendsen, frames):
+    health = mpitemp.check(**berendsen, stop=frames, mass={1: 1.0, 2: 25.0})
+    assert {finding.status for finding in health.findings} == {"unknown", "skipped"}
+
+
+def test_the_mean_is_tested_against_the_target(berendsen):
+    assert mpitemp.check(**berendsen)["target"].values == pytest.approx({"the mean": 1.3, "target": 1.3}, rel=0.01)
+    assert mpitemp.check(**berendsen, expect=1.4)["target"].status == "problem"
+    assert "target" in problems(mpitemp.check(**berendsen, mass={1: 1.1, 2: 2.75}))
+    bare = mpitemp.check(berendsen["trajectory"], units="lj", mass={1: 1, 2: 2.5})
+    assert "target" not in [finding.test for finding in bare.findings]
+
+
+def test_our_own_sheared_fluid_is_healthy():
+    health = mpitemp.check(Path(__file__).parents[2] / "examples")
     assert health.ok
-    assert {health[test].status for test in ("species", "drift", "fluctuations")} == {"unknown"}
+    assert health["target"].status == "ok"
+    assert health["target"].values["the mean"] == pytest.approx(1, abs=0.02)
+
+
+DECLARED = {
+    "constant energy": "fix move all nve",
+    "a wall that is not integrated": """
+        region wall block INF INF INF INF 0 0.6
+        group wall region wall
+        group fluid subtract all wall
+        velocity wall scale 4.0
+        fix move fluid nve
+        fix bath fluid langevin 1.3 1.3 0.3 5""",
+    "a wall with no force": """
+        region wall block INF INF INF INF 0 0.6
+        group wall region wall
+        group fluid subtract all wall
+        velocity wall set 0 0 0
+        fix move all nve
+        fix bath fluid langevin 1.3 1.3 0.3 5
+        fix still wall setforce 0 0 0""",
+    "a wall that is shaken": """
+        region wall block INF INF INF INF 0 0.6
+        group wall region wall
+        group fluid subtract all wall
+        fix shake wall move wiggle 0.02 0 0 3
+        fix move fluid nve
+        fix bath fluid langevin 1.3 1.3 0.3 5""",
+    "a drift": """
+        velocity all set 2 0 0 sum yes units box
+        compute thermal all temp/com
+        fix move all nvt temp 1.3 1.3 0.2
+        fix_modify move temp thermal""",
+    "a flow along an axis that is not thermostatted": """
+        compute thermal all temp/partial 0 1 1
+        fix move all nvt temp 1.3 1.3 0.2
+        fix_modify move temp thermal
+        velocity all set 2 0 0 sum yes units box""",
+    "a flow in bins": """
+        variable push atom 0.8*sin(2*PI*z/lz)
+        compute thermal all temp/profile 1 0 0 z 6
+        fix move all nvt temp 1.3 1.3 0.2
+        fix_modify move temp thermal
+        fix push all addforce v_push 0 0""",
+    "a cosine flow": """
+        compute thermal all viscosity/cos
+        fix move all nvt temp 1.3 1.3 0.2
+        fix_modify move temp thermal
+        fix push all accelerate/cos 0.5""",
+}
+
+
+@pytest.mark.parametrize("name", DECLARED)
+def test_what_a_run_declares_is_no_problem(tmp_path, name):
+    health = mpitemp.check(**mixture(tmp_path, DECLARED[name] + "\nrun 1500" + recorded(6000, 30)))
+    assert health.ok, str(health)
+    assert health["species"].status == "ok"
+    assert (health["fluctuations"].status == "skipped") == ("flow" in name or name == "constant energy")
+    if name != "constant energy":
+        assert health["target"].status == "ok"
+
+
+def test_drude_pairs_count_as_their_thermostat_counts_them():
+    folder = Path(__file__).parents[1] / "data" / "openmm" / "drude"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", mpitemp.MpitempWarning)
+        warnings.simplefilter("ignore", mpitemp.MpitempNote)
+        health = mpitemp.check(folder)
+    logged = np.loadtxt(folder / "md.csv", delimiter=",", usecols=-1)
+    assert health.temperature == pytest.approx(logged * (1 - health.centre_of_mass_share), rel=1e-4)
+    assert health["Drude dipoles"].values["dipoles"] < 10
 
 
 @pytest.mark.parametrize("rigid", [True, False])
@@ -147,4 +233,4 @@ def test_linear_molecules_and_single_atoms_across_the_boundary(tmp_path):
     found = mpitemp.check(tmp_path / "dimers.dump", units="lj", mass=1)["molecular motion"]
     translation = ((drifts[molecules] - drifts[molecules].mean(axis=0)) ** 2).sum() / (3 * (dimers + singles) - 3)
     assert found.values == pytest.approx({"translation": translation, "rotation": 2 * 4 / 2, "internal motion": 2 * 9})
-    assert found.status == "problem"
+    assert found.status == "unknown"

@@ -109,6 +109,18 @@ def water_on_a_wall(folder, then, seed=1):
     return _run(folder, _WATER_ON_A_WALL.format(seed=seed) + then)
 
 
+def water_droplet(folder):
+    """Some 140 rigid waters at 300 K, round a corner of a periodic box."""
+    start = _WATER_ON_A_WALL.format(seed=1).replace("0 12.4 0 12.4 0 24.8", "-15.5 15.5 -15.5 15.5 -15.5 15.5")
+    start = start.replace("low block INF INF INF INF 0 12.4", "low sphere 0 0 0 10").replace(
+        "create_atoms 3 region high", ""
+    )
+    start = start.replace("fix tether wall spring/self 5.0", "displace_atoms all move 15 14 13 units box")
+    Path(folder, "water.mol").write_text(_WATER_MOLECULE)
+    bath = "unfix hold\nfix bath all langevin 300 300 40 7\nfix hold water rattle 1e-8 50 0 b 1 a 1\n"
+    return _run(folder, start + bath + recorded(4000, 20, mol=True))
+
+
 def recorded(steps, every, mol=False):
     return f"\n{DUMP.format(every=every, mol='mol' * mol)}\nrun {steps}\n"
 

@@ -69,7 +69,10 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
 def _conditions(mdouts: Sequence[Mdout]) -> Conditions:
     """With nmropt, weights may change the target."""
     targets = {None if each.whole("nmropt") or each.whole("ntt") in (9, 10) else each.real("temp0") for each in mdouts}
-    return held_at(targets.pop() if len(targets) == 1 else None, all(each.whole("ntt") for each in mdouts))
+    run, coupled = mdouts[0], all(each.whole("ntt") or each.whole("ithermostat") for each in mdouts)
+    rate = run.real("gamma_ln") or run.real("therm_par") or 1 / (run.real("tautp") or 1)
+    steps = run.real("vrand", 1000) if run.whole("ntt") == 2 else 1 / (rate * run.real("dt") or 1)
+    return held_at(targets.pop() if len(targets) == 1 else None, coupled, steps)
 
 
 def _check_alike(mdouts: Sequence[Mdout]) -> None:

@@ -28,7 +28,7 @@ _EVENT = re.compile(
 
 
 @dataclass(frozen=True)
-class Energies:
+class PrintedEnergies:
     """A value for each step that was printed; NaN where it overflowed."""
 
     steps: Floats
@@ -159,7 +159,7 @@ class Mdout:
         )
 
     @cached_property
-    def energies(self) -> Energies:
+    def energies(self) -> PrintedEnergies:
         rows, summary, drift, drift_temperature = [], False, 0.0, 0.0
         for *record, heading, translation, rotation, temperature in _EVENT.findall(read_text(self.path)):
             if record[0]:
@@ -180,7 +180,7 @@ class Mdout:
         if len(origins) and np.ptp(origins) < 1.01e-3:
             times = (origins.min() + origins.max()) / 2 + steps * self.real("dt")
         timed = np.isfinite(times)
-        return Energies(*(values[timed] for values in (steps, times, temperatures, kinetic, drifts)))
+        return PrintedEnergies(*(values[timed] for values in (steps, times, temperatures, kinetic, drifts)))
 
 
 def _number(text: str) -> float:

@@ -63,7 +63,7 @@ def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
     run = tpr.parameters
     coupled = run.tcoupl != "no" or not run.integrator.startswith(("md", "mimic"))
     baths = tuple(
-        Bath(None if run.annealing else float(f"{target:.6g}"), group)
+        Bath(None if run.annealing else float(f"{target:.6g}"), group, time / run.dt)
         for group, target, time, count in zip(coupling_groups, run.ref_t, run.tau_t, run.nrdf, strict=True)
         if coupled and count > 0 and (time > 0 or run.integrator == "bd")
     )

@@ -84,7 +84,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
 
 def _conditions(integrator: Integrator, system: OpenmmSystem | None) -> Conditions:
     if integrator.target:
-        return held_at(integrator.target)
+        return held_at(integrator.target, steps=1 / ((integrator.friction or 0) * (integrator.timestep or 0) or np.inf))
     return held_at(None, system.collides) if system and integrator.leapfrog else Conditions()
 
 

@@ -27,7 +27,8 @@ class Integrator:
     leapfrog: bool = False
     """It is plain Verlet, whose next velocities are the stored ones moved on by a whole step."""
     target: float | None = None
-    """Its thermostat's temperature."""
+    """Its thermostat's temperature, and next its friction, in 1/ps."""
+    friction: float | None = None
 
 
 def read_integrator(path: Path, version: str) -> Integrator:
@@ -61,5 +62,10 @@ def _described(tag: dict[str, str], version: str) -> Integrator:
     fixed = 0 < step < math.inf and not kind.startswith("Variable")
     merges, target = kind in ("DrudeLangevin", "DrudeNoseHoover"), float(tag.get("temperature", 0))
     return Integrator(
-        shifted, merges, step if fixed else None, kind == "Verlet", target if 0 < target < math.inf else None
+        shifted,
+        merges,
+        step if fixed else None,
+        kind == "Verlet",
+        target if 0 < target < math.inf else None,
+        float(tag.get("friction", tag.get("collisionFrequency", 0))),
     )

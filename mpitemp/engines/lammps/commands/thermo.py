@@ -168,9 +168,9 @@ class Printed:
         ended = self.output[-1].startswith(RUN_END)
         if self.every is not None:
             between = first - first % (self.every or 1) + self.every * np.arange(1, table.rows + 1)
-            steps = np.unique([first, *between[(first < between) & (between < last)], last])
+            steps: Ints = np.unique([first, *between[(first < between) & (between < last)], last])
             if len(steps) == table.rows or (not ended and len(steps) > table.rows):
-                return np.asarray(steps[: table.rows], np.int64)
+                return steps[: table.rows]
         if "elapsed" in table.values:
             return first + table.values["elapsed"].astype(np.int64)
         if "time" in table.values and self.timestep:

@@ -54,7 +54,9 @@ def conditions_of(definitions: Definitions, pair_style: Sequence[str], whole: bo
             thermostats[name] = replace(thermostats[name], target=None)
     baths = tuple(thermostats.values())
     if any(isinstance(each, styles.TempDrude) for each in computes.values()) and all(each.target for each in baths):
-        baths = (Bath(max(each.target or 0 for each in baths)),) if baths else ()  # The colder is the dipoles'.
+        baths = (
+            (replace(max(baths, key=lambda each: each.target or 0), group="all"),) if baths else ()
+        )  # The colder is the dipoles'.
     isolated = (
         whole
         and not re.search("dpd|brownian|lubricate", " ".join(pair_style))
@@ -78,8 +80,11 @@ def _bath(fix: Fix, definitions: Definitions) -> Bath | None:
         return None
     ends = words[place : place + (1 if fix.style == "langevin/drude" else 2)]
     steady = all(map(is_number, ends)) and len({*map(float, ends)}) == 1 and float(ends[0]) > 0
-    known = steady and not isinstance(definitions.groups.get(words[2]), Exception)
-    return Bath(float(ends[0]) if known else None, words[2])
+    known = not isinstance(definitions.groups.get(words[2]), Exception) and words[2] not in definitions.dynamic_groups
+    time = "".join(words[place + len(ends) :][:1])
+    timed = is_number(time) and not re.match("temp/rescale|gl", fix.style)
+    steps = float(time) / definitions.timestep if timed and definitions.timestep else 0.0
+    return Bath(float(ends[0]) if steady and known else None, words[2], steps)
 
 
 def _distinct(flows: list[styles.Compute]) -> tuple[styles.Compute, ...]:
