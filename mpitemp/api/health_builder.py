@@ -89,7 +89,7 @@ class HealthBuilder:
             allowed = inputs.half_step.excess if inputs.half_step else (0.0, 0.0)
             findings.append(tests.on_target((held or [whole])[0], target, allowed, unit))
         findings += [tests.cold_dipoles(part, found.mean, unit) for part in parts["dipoles"]]
-        if not tests.has_enough_frames(temperature, moving):
+        if not tests.has_enough_frames(temperature, moving, parts["directions"]):
             findings = [*map(tests.undecided, findings)]
         elif self._is_brief(frames):
             findings = [tests.within_coupling_time(each, moving) for each in findings]

@@ -45,14 +45,15 @@ def _in_errors(size: float) -> str:
     return f"{abs(size):.1f} standard errors" if abs(size) < 1000 else "over 1,000 standard errors"
 
 
-def has_enough_frames(temperature: Floats, dof: float) -> bool:
-    """Independent ones, about any trend; or else the temperature has gone further than chance could take it."""
+def has_enough_frames(temperature: Floats, dof: float, parts: Sequence[PartTemperature]) -> bool:
+    """Independent ones, to go by the temperature or its parts; or it has gone further than chance could take it."""
     if len(temperature) < MIN_FRAMES:
         return False
     ramp = np.linspace(-1, 1, len(temperature))
     scatter = temperature - ramp * (ramp @ temperature) / (ramp @ ramp)
     far = np.ptp(temperature) > 2 * _BEYOND_ONE_FRAME * math.sqrt(2 / dof) * temperature.mean()
-    return bool(far) or any(estimate(series).error is not None for series in (temperature, scatter))
+    known = bool(far) or all(math.isfinite(part.error) for part in parts)
+    return known or any(estimate(series).error is not None for series in (temperature, scatter))
 
 
 def undecided(finding: Finding) -> Finding:

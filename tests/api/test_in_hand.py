@@ -7,12 +7,14 @@ import MDAnalysis
 import numpy as np
 import pint
 import pytest
+from support.trajectory_files import saved, trr_bytes
 
 import mpitemp
 from mpitemp.analysis import Temperature
 
 RUN = Path(__file__).parents[1] / "data" / "gromacs" / "example"
 TRR, TPR = RUN / "md.trr", RUN / "md.tpr"
+AMBER = RUN.parents[1] / "amber" / "example"
 GAS_CONSTANT = 8.31446261815324e-3
 
 
@@ -56,9 +58,8 @@ def test_a_group_may_be_atoms_residues_indices_or_a_mask(universe):
 
 def test_an_atomgroup_as_topology_is_what_the_trajectory_holds(universe, tmp_path):
     water = universe.select_atoms("resname SOL")
-    with MDAnalysis.Writer(str(tmp_path / "water.trr"), len(water)) as writer:
-        for _ in universe.trajectory:
-            writer.write(water)
+    velocities = [water.velocities / 10 for _ in universe.trajectory]
+    saved(tmp_path / "water.trr", trr_bytes(range(len(velocities)), velocities))
     found = mpitemp.run(tmp_path / "water.trr", top=water, local_dof=True)["thermo_temp"]
     expected = mpitemp.run(TRR, top=TPR, groups={"w": water}, local_dof=True)["w"]
     np.testing.assert_allclose(found.temperature, expected.temperature, rtol=1e-6)
@@ -69,7 +70,7 @@ def test_an_atomgroup_as_topology_is_what_the_trajectory_holds(universe, tmp_pat
 def test_what_would_be_misread_is_refused(universe):
     atoms = len(universe.atoms)
     for group, message in [
-        (universe.select_atoms("prop x < 5", updating=True), "updating"),
+        (universe.select_atoms("name OW", updating=True), "updating"),
         (np.arange(1, atoms + 1), "count from 0"),
         (np.ones(atoms - 1, bool), "is of a system of"),
         (np.arange(atoms) % 2, "only 0 and 1"),
@@ -83,10 +84,11 @@ def test_what_would_be_misread_is_refused(universe):
 
 
 @pytest.mark.parametrize("compute", ["temp", "temp/com", "temp/partial 1 0 1"])
-def test_the_analysis_gives_true_shares_as_run_does(universe, compute):
-    hydrogens = universe.select_atoms("name HW*")
+def test_the_analysis_gives_true_shares_as_run_does(compute):
+    universe = MDAnalysis.Universe(AMBER / "system.prmtop", AMBER / "prod.nc")
+    hydrogens = universe.select_atoms("name H*")
     found = Temperature(hydrogens, compute, constraints="h-bonds", local_dof=True).run().results
-    expected = mpitemp.run(TRR, top=TPR, groups={"h": hydrogens}, computes=f"T h {compute}", local_dof=True)["T"]
+    expected = mpitemp.run(hydrogens, constraints="h-bonds", computes=f"T selection {compute}", local_dof=True)["T"]
     np.testing.assert_allclose(found.temperature, expected.temperature, rtol=1e-6)
 
 
@@ -131,7 +133,7 @@ def test_arrays_may_hold_frames(frames):
 def test_a_warning_is_given_once_and_at_the_callers_line():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        mpitemp.profile(TRR, top=TPR, constraints="none", along="xyz", bins=9)
+        mpitemp.profile(AMBER, constraints="none", along="r", center="all", range="0:9", bins=40)
     said = [str(each.message) for each in caught if issubclass(each.category, mpitemp.MpitempWarning)]
     assert said and len(set(said)) == len(said)
     assert {each.filename for each in caught if issubclass(each.category, mpitemp.MpitempWarning)} == {__file__}

@@ -33,7 +33,7 @@ context.setVelocitiesToTemperature(300, 1)
 state = context.getState(getVelocities=True, getEnergy=True)
 masses = [system.getParticleMass(atom) for atom in range(199)]
 print((2 * state.getKineticEnergy() / unit.MOLAR_GAS_CONSTANT_R / 594).value_in_unit(unit.kelvin))
-for velocities in state.getVelocities(), state.getVelocities(asNumpy=True).in_units_of(unit.angstrom / unit.femtosecond):
+for velocities in state.getVelocities(), state.getVelocities(True).in_units_of(unit.angstrom / unit.femtosecond):
     for units in None, "metal", "si":
         print(mpitemp.temperature(velocities, masses, units=units).temperature)
 """

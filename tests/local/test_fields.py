@@ -149,8 +149,8 @@ def aligned(tmp_path_factory):
 
 
 def test_an_atoms_freedom_along_each_axis_is_the_diagonal_of_the_projector(aligned):
-    """Sanderson, Tee and Searles's shares, by another road: remove the constraints' gradients in mass-weighted space."""
-    reader = opened(aligned[1]["trajectory"])
+    """Sanderson, Tee and Searles's shares, by another road: project out the constraints in mass-weighted space."""
+    reader, _ = opened(aligned[1]["trajectory"])
     types, positions, velocities = (in_id_order(reader, field)[5] for field in ("type", "unwrapped", "velocity"))
     found = mpitemp.profile(**aligned[1], within="water", by="atom", flow="none", directions=True, start=5, stop=6)
     masses = np.array([15.9994, 1.008, 1.008])
@@ -227,7 +227,7 @@ def test_a_field_has_the_same_bytes_on_any_ranks_and_loads_back(aligned, flags, 
 
 def test_a_checkpoint_does_not_grow_with_the_frames(tmp_path):
     rng = np.random.default_rng(4)
-    run = gas(tmp_path / "gas.h5", rng.uniform(0, 10, (9000, 20, 3)), rng.normal(size=(9000, 20, 3)))
+    run = gas(tmp_path / "gas.h5", rng.uniform(0, 10, (16000, 20, 3)), rng.normal(size=(16000, 20, 3)))
     sizes, seen = [], [0]
     for frames in (1000, 8000):
         with pytest.raises(mpitemp.Stopped):

@@ -21,7 +21,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples"
 
 @pytest.fixture(scope="module")
 def results():
-    return mpitemp.run(EXAMPLE, verify=True, computes=["water all temp/com", mpitemp.spec.Temp("<b>$x$")])
+    return mpitemp.run(EXAMPLE, verify=True, computes=["water all temp/com", mpitemp.spec.Temp("<i>x")])
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def test_everything_shows_a_few_lines_and_a_table(results, field):
     shown = [results, results["water"], field, mpitemp.check(EXAMPLE), mpitemp.info(EXAMPLE), results.verdicts[0]]
     for each in shown:
         assert len(repr(each)) < 1800 and 1 < len(repr(each).splitlines()) < 30
-        assert "<b>$" not in each._repr_html_()
+        assert "<i>" not in each._repr_html_()
     assert all("<table>" in each._repr_html_() for each in shown[:5])
     assert f"{results['water'].temperature.mean():.2f}" in repr(results)
 

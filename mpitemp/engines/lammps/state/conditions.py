@@ -89,6 +89,6 @@ def _bath(fix: Fix, definitions: Definitions) -> Bath | None:
 
 def _distinct(flows: list[styles.Compute]) -> tuple[styles.Compute, ...]:
     """Thermostats that leave out different things of the same atoms declare no flow between them."""
-    unlike = [*dict.fromkeys(replace(each, id="flow", line="") for each in flows)]
+    unlike = [*dict.fromkeys(replace(each, id="flow", line="", dynamic_dof=True, extra_dof=None) for each in flows)]
     kinds = [(each.group, isinstance(each, styles.TempDrude | styles.TempCS)) for each in unlike]
     return tuple(each for each, kind in zip(unlike, kinds, strict=True) if kinds.count(kind) == 1)
