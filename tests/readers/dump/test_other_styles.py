@@ -1,4 +1,4 @@
-"""yaml, cfg, elements and `header no`, each held to the log of the run that wrote it, and then cut and mutated."""
+"""yaml, cfg, extxyz, elements and `header no`, each held to the log of the run that wrote it, and then cut and mutated."""
 
 import gzip
 import random
@@ -22,6 +22,7 @@ DUMPS = {
     "numbers.dump": f"custom 10 numbers.dump element {COLUMNS}\ndump_modify ID element 3 1 2 sort id",
     "alike.dump": f"custom 10 alike.dump element {COLUMNS}\ndump_modify ID element Ar Kr Kr",
     "unlike.dump": f"custom 10 unlike.dump id element {COLUMNS}\ndump_modify ID element Ar Ar Kr",
+    "d.xyz": "extxyz 10 d.xyz\ndump_modify ID element 2 1 xe",
     "bare.dump": "custom 10 bare.dump id type xs ys zs vx vy vz\ndump_modify ID header no",
 }
 pytestmark = pytest.mark.filterwarnings("ignore::mpitemp.errors.MpitempNote")

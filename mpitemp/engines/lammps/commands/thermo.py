@@ -176,7 +176,7 @@ class Printed:
         if "time" in table.values and self.timestep:
             times = table.values["time"]
             if (table.precision["time"].rounding(times) < self.timestep / 4).all():
-                return first + np.rint((times - times[0]) / self.timestep).astype(np.int64)
+                return np.asarray(np.rint((times - times[0]) / self.timestep), np.int64) + first
         return None
 
 
