@@ -50,7 +50,7 @@ class CheckedStage:
         """Atoms that no force acts on keep their velocities to the last bit, however the run's input says so."""
         setup, inputs, index = self.setup, self.setup.inputs, self.setup.atom_index
         frames = np.intersect1d(setup.frames, inputs.frames)
-        ends = int(frames[len(frames) > 2]), late_frame(inputs, frames)
+        ends = int(frames[int(len(frames) > 2)]), late_frame(inputs, frames)
         still = None
         if index.described is not None and index.described.has("frozen"):
             still = np.asarray(index.topology.frozen)[:, : setup.dimension].min(axis=1) > 0.5
