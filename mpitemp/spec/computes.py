@@ -214,7 +214,7 @@ class TempBody(Compute):
 
 
 class TempEff(Compute):
-    """The electron force field's, with the radial motion of electrons. It needs spin and ervel, and has no arguments."""
+    """The electron force field's, with the radial motion of electrons. It needs spin and ervel; no arguments."""
 
     style = "temp/eff"
 

@@ -1,4 +1,4 @@
-"""yaml, cfg, extxyz, elements and `header no`, each held to the log of the run that wrote it, and then cut and mutated."""
+"""yaml, cfg, extxyz, elements and `header no`, each held to the log of the run that wrote it, then cut and mutated."""
 
 import gzip
 import random
