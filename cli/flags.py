@@ -8,8 +8,9 @@ from mpitemp import __version__
 from mpitemp.errors import MpitempError
 
 _RUN = """examples:
-  mpitemp run md.trr --top md.tpr --constraints h-bonds --group 'water=resname SOL' -o temp.csv
-  mpitemp run dump.lammpstrj --lammps-input log.lammps --verify
+  mpitemp run . --verify
+  mpitemp run md.trr --replay md.tpr --replay md.edr --group 'water=resname SOL' -o temp.csv
+  mpitemp run md.nc --top system.prmtop --constraints h-bonds
   mpitemp run dump.lammpstrj --units lj --mass 1 --compute 'Tyz all temp/partial 0 1 1'
   mpirun -n 64 mpitemp run shear.h5md --top system.data --units real --compute 'T all temp/deform' -o temp.h5
 
@@ -19,17 +20,18 @@ styles:
   temp/drude  temp/body  temp/uef  viscosity/cos"""
 _INFO = """examples:
   mpitemp info dump.lammpstrj
-  mpitemp info md.trr --top md.tpr --constraints h-bonds --ranks 64"""
+  mpitemp info md.trr --top md.tpr --ranks 64"""
 _PROFILE = """examples:
-  mpitemp profile dump.lammpstrj --lammps-input log.lammps --along z --bins 20 --plot profile.png
-  mpitemp profile md.trr --top md.tpr --constraints h-bonds --by resname
-  mpitemp profile md.trr --top md.tpr --constraints water --group 'water=resname SOL' --along z --bins 40 --by name"""
+  mpitemp profile . --along z --bins 20 --fit 5:25 --plot profile.png
+  mpitemp profile . --along xy --bins 40x20 --flow mean --density --plot map.png
+  mpitemp profile . --along r --center Protein --range 0:3 --window 100
+  mpitemp profile md.trr --top md.tpr --by resname"""
 _CHECK = """examples:
-  mpitemp check md.trr --top md.tpr --constraints h-bonds
-  mpitemp check dump.lammpstrj --lammps-input log.lammps --nve --json"""
+  mpitemp check . --plot health.png
+  mpitemp check md.nc --top system.prmtop --constraints h-bonds --expect 300 --json"""
 _MAIN = """examples:
-  mpitemp run md.trr --top md.tpr --constraints h-bonds -o temp.csv
-  mpirun -n 4 mpitemp run dump.lammpstrj --lammps-input log.lammps --verify
+  mpitemp run . --verify
+  mpirun -n 4 mpitemp run md.trr --top md.tpr -o temp.csv
   mpitemp run --help
 
 exit status: 0 done; 1 --verify, --expect or check found a problem; 2 bad input or usage;
@@ -113,7 +115,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _system(command: argparse.ArgumentParser) -> None:
     flag = command.add_argument_group("the system").add_argument
-    flag("--top", metavar="FILE", help="masses, names and bonds: a LAMMPS data file, or any MDAnalysis topology")
+    flag("--top", metavar="FILE", help="masses, names and bonds: a TPR, prmtop, PSF, data file or other topology")
     flag("--replay", action="append", metavar="FILE", help="repeatable: a file that describes or reports the run")
     flag("--lammps-input", metavar="FILE", help="--replay, for a LAMMPS script or, better, its log")
     flag("--units", metavar="STYLE", help="lj real metal si cgs electron micro nano, for files that don't say")

@@ -19,7 +19,7 @@ _PLAIN_WORD = re.compile(
 """What goes on with the sentence, and is no value."""
 
 _FLAG = re.compile(
-    r"(?P<command>\bmpitemp (?:run|profile|check|info) [^\n]*|`[^`\n]*`)"
+    r"(?P<command>\bmpitemp (?:run|profile|check|info) (?:(?!\. [A-Z])[^\n])*|`[^`\n]*`)"
     rf"|(?<![^\s(\"'])(?:--(?P<name>{SWITCHES}|{WITH_VALUES})|-o)(?![\w-])"
     r"(?: (?P<value>'[^'\n]*'|[^\s,;)]*[^\s,;).:]))?"
 )

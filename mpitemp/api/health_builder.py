@@ -15,6 +15,7 @@ from mpitemp.results.health import Finding, Health
 from mpitemp.results.series import Provenance
 from mpitemp.results.statistics import BlockMeans, estimate
 from mpitemp.spec.computes import TempCom
+from mpitemp.units import PICOSECOND
 
 _DIVISIONS = ("directions", "species", "solute/solvent", "baths", "molecular motion", "dipoles")
 _TIME_STEP = "Too long a time step does this too, as fast motions then read cold: halve it and see if the gap shrinks."
@@ -78,7 +79,7 @@ class HealthBuilder:
         trend = tests.drift(found, temperature, frames, unit)
         settled = temperature[found.settled_from if trend.status == "problem" else None :]
         findings = [
-            *self._equipartition(parts, float(np.median(at_rest))),
+            *self._equipartition(parts, float(np.median(at_rest)), self._vibrational_samples(parts, frames)),
             tests.centre_of_mass(share, moving, inputs.dimension),
             trend,
             tests.fluctuations(settled, moving, found.drifting),
@@ -133,7 +134,16 @@ class HealthBuilder:
             for division, (test, names) in enumerate(self._names.items())
         }
 
-    def _equipartition(self, parts: dict[str, list[PartTemperature]], at_rest: float) -> Iterator[Finding]:
+    def _vibrational_samples(self, parts: dict[str, list[PartTemperature]], frames: Ints) -> float:
+        """The most that the run can hold. A stiff vibration keeps its energy, which its fast flicker hides."""
+        times, si = self._inputs.times, self._units.si
+        if times is None or si is None or not any(part.dof > _SOME_FREEDOM for part in parts["molecular motion"][2:]):
+            return np.inf
+        return float(1 + np.ptp(times[frames]) * si[1] / PICOSECOND)
+
+    def _equipartition(
+        self, parts: dict[str, list[PartTemperature]], at_rest: float, samples: float
+    ) -> Iterator[Finding]:
         frozen = f"{at_rest:.0f} atoms are at rest: if they are frozen, leave them out with --within. " * bool(at_rest)
         for test, (lacking, advice) in _EQUIPARTITION.items():
             free = [part for part in parts[test] if part.dof > _SOME_FREEDOM]
@@ -141,4 +151,6 @@ class HealthBuilder:
             if len(free) < 2 or any(part.dof < -_SOME_FREEDOM for part in parts[test]):
                 yield Finding(test, "skipped", lacking)
             else:
-                yield tests.equipartition(test, free, self._units.temperature, frozen + advice)
+                yield tests.equipartition(
+                    test, free, self._units.temperature, frozen + advice, samples if test == "species" else np.inf
+                )

@@ -112,14 +112,15 @@ def cold_dipoles(part: PartTemperature, warm: float, unit: str) -> Finding:
     return Finding("Drude dipoles", "problem", summary, None, advice, *figures)
 
 
-def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice: str) -> Finding:
+def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice: str, most_samples: float) -> Finding:
+    """`most_samples` is a known limit on the independent ones, whatever the series suggest."""
     dof = sum(part.dof for part in parts)
     mean = sum(part.temperature * part.dof for part in parts) / dof
 
     def size(part: PartTemperature) -> float:
         one_frame = mean * math.sqrt(2 / part.dof + 2 / (dof - part.dof))
         error = one_frame * _BEYOND_ONE_FRAME / _BEYOND_CHANCE if math.isnan(part.error) else part.error
-        return abs(part.excess) / max(error, 1e-12 * mean)
+        return abs(part.excess) / max(error, one_frame / math.sqrt(most_samples), 1e-12 * mean)
 
     def is_problem(part: PartTemperature) -> bool:
         return size(part) > _BEYOND_CHANCE and abs(part.excess) > _MATTERS * mean

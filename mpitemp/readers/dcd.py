@@ -43,7 +43,7 @@ def open_file(path: Path, options: ReadOptions) -> "DcdReader":
         if fixed := header.atoms - header.moving:
             warn(
                 f"{path} has {messages.counted(fixed, 'fixed atom')}, whose degrees of freedom are still counted.",
-                f"Use a group of the free atoms, or --lammps 'compute_modify thermo_temp extra/dof {3 * fixed}'.",
+                f"Use a group of the free atoms, or --extra-dof {3 * fixed}.",
             )
     return reader
 

@@ -98,7 +98,7 @@ def test_a_negative_step_does_not_reverse_time(tmp_path):
     assert "drifts by +" in "".join(summary(mpitemp.run(**options)))
 
 
-@pytest.mark.parametrize("options", [{"mass": "2"}, {"mass": np.ones(50)}, {"mass": 1, "groups": {"a": np.arange(3)}}])
+@pytest.mark.parametrize("options", [{"mass": "2"}, {"mass": np.eye(50)}, {"mass": 1, "groups": {"a": np.ones(3)}}])
 def test_arguments_of_the_wrong_kind(tmp_path, options):
     with pytest.raises(mpitemp.MpitempError, match="must be a"):
         mpitemp.run(write_h5md(tmp_path / "x.h5", velocity=VELOCITIES[None]), units="lj", **options)

@@ -78,7 +78,7 @@ def test_what_would_be_misread_is_refused(universe):
     ]:
         with pytest.raises(mpitemp.MpitempError, match=message):
             mpitemp.run(TRR, top=TPR, groups={"g": group})
-    universe.transfer_to_memory()
+    universe.load_new(np.zeros((1, atoms, 3)), order="fac")
     with pytest.raises(mpitemp.MpitempError, match="in memory"):
         mpitemp.run(universe)
 

@@ -108,6 +108,6 @@ def test_waiting_for_ranks_that_never_come(job, mpirun, name):
 
 
 def test_sigterm_while_the_trajectory_is_indexed(job):
-    rig = [0, "mpitemp.readers.dump.opening:scan_files", 1, "send('SIGTERM')"]
+    rig = [0, "mpitemp.readers.dump.opening:scan_any", 1, "send('SIGTERM')"]
     assert job.wait(job.start(rig=rig)) == (-signal.SIGTERM, "")
     assert job.files() == ["run.dump"]

@@ -173,6 +173,7 @@ def _every_column(folder):
     write_data(folder / "every.data", types, [4, 1], molecules=(ids + 1) // 2, bonds=ids.reshape(-1, 2).tolist())
     columns = {"id": ids, "type": types, "radius": ones, "quatw": ones, **{f"quat{axis}": 0 * ones for axis in "ijk"}}
     columns |= by_axis("{}", positions) | by_axis("{}u", positions) | by_axis("shape{}", np.ones((atoms, 3)))
+    columns |= by_axis("inertia{}", np.ones((atoms, 3)))
     columns |= dict.fromkeys(("spin", "c_e[1]"), ids % 4 // 3) | dict.fromkeys(("ervel", "c_e[2]"), ones)
     frames = [
         columns | by_axis("v{}", values) | by_axis("omega{}", values) | by_axis("angmom{}", values)

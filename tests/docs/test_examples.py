@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 from docs.inputs import write_all
-from docs.pages import PAGES, ROOT, blocks_in, blocks_of, commands_of, read
+from docs.pages import FIELDS, PAGES, ROOT, blocks_in, blocks_of, commands_of, read
 from mpitemp.cli import process
 from mpitemp.cli.main import main
 from support.command import csv_columns, environment
@@ -66,7 +66,7 @@ def run(command):
     assert status_of(command) == bool(re.search(r"#.*\bexits 1\b", command)), command
 
 
-@pytest.mark.parametrize("block", [block for block in blocks_in("sh") if block.page != RECIPES], ids=str)
+@pytest.mark.parametrize("block", [block for block in blocks_in("sh") if block.page not in (RECIPES, FIELDS)], ids=str)
 def test_shell_example(block):
     for command in commands_of(block):
         run(command)

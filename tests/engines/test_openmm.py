@@ -77,9 +77,11 @@ def test_a_group_counts_drudes_as_the_run_does():
     assert said == []
 
 
-def test_a_profile_says_that_it_takes_drudes_for_atoms():
-    with pytest.warns(mpitemp.MpitempWarning, match="Drude particles are kept cold"):
-        mpitemp.profile(RUNS / "drude", along="z", bins=1)
+def test_a_profile_takes_each_drude_pair_as_one_atom():
+    found = mpitemp.profile(RUNS / "drude", along="z", bins=1, flow="none")
+    logged = np.loadtxt(RUNS / "drude" / "md.csv", delimiter=",", usecols=-1)
+    assert found.dof == pytest.approx([8 * 6])
+    assert found.temperature == pytest.approx([logged.mean() * (8 * 6 - 3) / (8 * 6)], rel=1e-5)
 
 
 def test_drudes_are_atoms_under_another_integrator():

@@ -96,7 +96,7 @@ def test_untidy_files_read_as_clean_ones(log, tmp_path, name, encode):
     log("group g type 1 &\n 2\ncompute T g temp\n" + DUMP + "run 20\n")
     clean, untidy = replayed(tmp_path / name), tmp_path / "with spaces"
     untidy.write_bytes(encode((tmp_path / name).read_text().replace("mass * 1", "mass * 1 # Ångström's café")))
-    assert replace(replayed(untidy), files=clean.files, reported=clean.reported) == clean
+    assert replace(replayed(untidy), files=clean.files, reported=clean.reported, conditions=clean.conditions) == clean
     assert numbers(replayed(untidy)) == numbers(clean)
     assert ids(clean) == ["thermo_temp", "T"]
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.command import mpitemp as command
 from support.fluids import mixture, recorded, water_on_a_wall
+from support.live_lammps import run_lammps
 
 import mpitemp
 
@@ -164,7 +165,8 @@ DECLARED = {
         compute thermal all viscosity/cos
         fix move all nvt temp 1.3 1.3 0.2
         fix_modify move temp thermal
-        fix push all accelerate/cos 0.5""",
+        fix push all accelerate/cos 0.5
+        fix stay all momentum 10 linear 1 1 1""",
 }
 
 
@@ -176,6 +178,39 @@ def test_what_a_run_declares_is_no_problem(tmp_path, name):
     assert (health["fluctuations"].status == "skipped") == ("flow" in name or name == "constant energy")
     if name != "constant energy":
         assert health["target"].status == "ok"
+
+
+def test_lammps_drude_pairs_and_their_two_thermostats(tmp_path):
+    pairs = """
+    units real
+    atom_style full
+    lattice sc 4.0
+    region box block 0 4 0 4 0 4
+    create_box 2 box bond/types 1 extra/bond/per/atom 1 extra/special/per/atom 4
+    mass 1 39.5
+    mass 2 0.4
+    molecule pair pair.mol
+    create_atoms 0 box mol pair 3
+    pair_style lj/cut 6.0
+    pair_coeff * * 0 1
+    pair_coeff 1 1 0.24 3.4
+    bond_style harmonic
+    bond_coeff 1 500 0
+    comm_modify vel yes
+    fix kinds all drude C D
+    fix bath all langevin/drude 150 50 5 1 10 6 zero yes
+    fix move all nve
+    timestep 0.5
+    run 1500
+    write_data pairs.data
+    """
+    molecule = "pair\n\n2 atoms\n1 bonds\n\nCoords\n\n1 0 0 0\n2 0.01 0 0\n\nTypes\n\n1 1\n2 2\n\nBonds\n\n1 1 1 2\n"
+    (tmp_path / "pair.mol").write_text(molecule)
+    run_lammps(tmp_path, pairs + recorded(10000, 50, mol=True))
+    health = mpitemp.check(tmp_path)
+    assert health.ok, str(health)
+    assert health["target"].status == health["species"].status == "ok"
+    assert health["Drude dipoles"].values["dipoles"] == pytest.approx(1, rel=0.3)
 
 
 def test_drude_pairs_count_as_their_thermostat_counts_them():

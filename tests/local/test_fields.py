@@ -22,9 +22,9 @@ SHAPES = {
         "bin/sphere 1 2 9 1.5 4.5 3 pbc yes discard yes units box",
         {"along": "r", "bins": 3, "range": (1.5, 4.5), "center": (1, 2, 9)},
     ),
-    "tubes": (
-        f"bin/cylinder y lower {1.001 * SIDE} 10 1 0 4 4 pbc yes discard yes units box",
-        {"along": "ry", "bins": 4, "range": (0, 4), "center": "10,0,1"},
+    "tubes": (  # LAMMPS's own pbc is unreliable for these, so they stay inside the box.
+        f"bin/cylinder y lower {1.001 * SIDE} 5 6 0 4 4 discard yes units box",
+        {"along": "ry", "bins": 4, "range": (0, 4), "center": "5,0,6"},
     ),
     "types": ("type", {"by": "type"}),
 }

@@ -59,7 +59,7 @@ def test_profiles(tmp_path, change, expected):
 def test_long_series_is_thinned_and_keeps_its_spike_and_gap():
     values = np.random.default_rng(0).normal(size=1_000_000)
     values[123_457], values[500_000:600_000] = 99, NAN
-    _, (axes,) = figure()
+    _, (axes,) = figure(1, ())
     draw_series(axes, np.arange(len(values)), values, "T")
     assert axes.dataLim.ymax == 99
     assert len(axes.lines[0].get_ydata()) <= 2000

@@ -193,7 +193,7 @@ def test_flipped_bit_in_hdf5_values(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "has format version 2, and this mpitemp reads up to version 1"),
+        ({"version": 3}, "has format version 3, and this mpitemp reads up to version 2"),
         ({"time": [0.0]}, r"damaged: 'time' has the shape \(1,\), not \(3,\)"),
         ({"step": [0, 0.5, 1]}, "damaged: 'step' does not hold whole numbers"),
         ({"series": {}}, "damaged: 'water' is missing"),
@@ -209,8 +209,8 @@ def test_altered_json(tmp_path, change, message):
 def test_newer_hdf5(tmp_path):
     save(run(), path := tmp_path / "out.h5")
     with h5py.File(path, "r+") as file:
-        file.attrs["version"] = 2
-    with pytest.raises(MpitempError, match="format version 2"):
+        file.attrs["version"] = 3
+    with pytest.raises(MpitempError, match="format version 3"):
         load(path)
 
 

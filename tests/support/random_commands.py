@@ -195,9 +195,8 @@ class RandomCommands:
             style = words(draw.choice((words("bin/sphere", *centre), *[cylinder] * (len(self.axes) == 3))), shells)
             options += [self.maybe(0.6, "discard", draw.choice(("yes", "no", "mixed")))]
             options += ["units reduced nchunk every" if reduced else self.units()]
-            options += [
-                self.maybe(0.5, "pbc yes") if reduced and not any("deform" in line for line in self.lines) else ""
-            ]
+            periodic = self.maybe(0.5, "pbc yes") if reduced and not any("deform" in x for x in self.lines) else ""
+            options += [periodic * ("cylinder" not in style)]  # LAMMPS refuses it for a cylinder, at random.
         elif style == "bin":
             reduced = system.tilted or draw.random() < 0.3
             axes, layers = draw.sample(self.axes, draw.randint(1, len(self.axes))), []

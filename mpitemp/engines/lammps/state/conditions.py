@@ -39,7 +39,7 @@ def conditions_of(definitions: Definitions, pair_style: Sequence[str], whole: bo
     thermostats = {name: bath for name, fix in fixes.items() if (bath := _bath(fix, definitions))}
     biases = {name: fixes[name].temperature or f"{name}_temp" for name in thermostats}
     extra = {
-        f"of {name}": Declared(Command(("compute", f"of {name}", fix.command.words[2], style), fix.command.where))
+        f"{name}_bias": Declared(Command(("compute", f"{name}_bias", fix.command.words[2], style), fix.command.where))
         for name, fix in fixes.items()
         if (style := _IMPLIED.get(fix.style))
     }
