@@ -133,8 +133,11 @@ def join(launch: Launch | None) -> "Communicator | None":
     if _cannot_connect(name, os.environ):
         raise _each_alone(launch)
     if_slow = f"mpitemp: warning: rank {launch.rank} is still waiting for the others to start MPI.\n  {_ONCE_ONLY}"
-    if_failed = f"mpitemp: error: rank {launch.rank} ended while starting MPI.\n  {_ONCE_ONLY}"
-    with lookout(launch.rank, if_slow, if_failed) if wrappers else contextlib.nullcontext():
+    # Open MPI 4 can do without PMIx only if it was built to. Otherwise it aborts, and its advice is to rebuild it.
+    may_abort = launch.launcher == _SRUN and name.startswith("Open MPI") and "PMIX_RANK" not in os.environ
+    fix = _srun_fix(name) if may_abort else _ONCE_ONLY
+    if_failed = f"mpitemp: error: rank {launch.rank} ended while starting MPI.\n  {fix}"
+    with lookout(launch.rank, if_slow, if_failed) if wrappers or may_abort else contextlib.nullcontext():
         comm = world()
     if comm.Get_size() == 1 and (launch.size or launch.rank):
         raise _each_alone(launch)
@@ -189,11 +192,15 @@ def _has_pmix() -> bool:
     return "pmix" in MPI.Get_library_version().lower() or hasattr(ctypes.CDLL(MPI.__file__), "PMIx_Init")
 
 
+def _srun_fix(name: str) -> str:
+    kind = "pmix" if name.startswith("Open MPI") else "pmi2"
+    return f"Tell srun how to start this MPI: srun --mpi={kind} (srun --mpi=list shows what the site offers)."
+
+
 def _each_alone(launch: Launch) -> MpitempError:
     name = library()
     if launch.launcher == _SRUN:
-        kind = "pmix" if name.startswith("Open MPI") else "pmi2"
-        fix = f"Tell srun how to start this MPI: srun --mpi={kind} (srun --mpi=list shows what the site offers)."
+        fix = _srun_fix(name)
     else:
         fix = "Use the mpirun that came with this MPI; with a wheel it is beside the mpitemp command."
     return MpitempError(
