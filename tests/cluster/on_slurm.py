@@ -14,6 +14,8 @@ from support.trajectory_files import dcd_bytes, noise
 SCRIPTS = Path(__file__).parents[2] / "slurm"
 RUN = ["mpitemp", "run", "run.dump", *FLAGS, "-o", "out.csv"]
 SMALL = ["--ntasks-per-node=2"]
+PMI = os.environ.get("MPITEMP_TEST_PMI", "pmi2")
+SRUN = ["srun", f"--mpi={PMI}"]
 
 
 @pytest.fixture(autouse=True)
@@ -117,9 +119,10 @@ def test_an_array_job_that_is_warned_saves_and_can_be_submitted_again(job, monke
     assert Path("run.dump.temp.csv").read_bytes() == unbroken()
 
 
-def test_srun_with_pmi2(job):
-    assert "ranks      3 on" in call("srun", "--mpi=pmi2", "-n", "3", "mpitemp", "doctor")
-    assert "(0 of 1)" not in call("srun", "--mpi=pmi2", "-N", "2", "-n", "3", *RUN, "--split", "atoms", "--timings")
+def test_srun_starts_one_parallel_job(job):
+    report = call(*SRUN, "-n", "3", "mpitemp", "doctor")
+    assert "ranks      3 on" in report and {"pmi2": "MPICH", "pmix": "Open MPI"}[PMI] in report
+    assert "(0 of 1)" not in call(*SRUN, "-N", "2", "-n", "3", *RUN, "--split", "atoms", "--timings")
     job.assert_finished()
 
 
@@ -127,20 +130,31 @@ def test_from_within_an_mpi_program_and_twice_in_one_step(job):
     program = (
         "import os, sys; from mpi4py import MPI; sys.exit(MPI.COMM_WORLD.rank == 0 and os.system(sys.argv[1]) > 0)"
     )
-    assert "as one process" in call("srun", "--mpi=pmi2", "-n", "2", "python", "-c", program, shlex.join(RUN))
+    assert "as one process" in call(*SRUN, "-n", "2", "python", "-c", program, shlex.join(RUN))
     job.assert_finished()
-    twice = ["srun", "--mpi=pmi2", "-n", "2", "sh", "-c", "mpitemp doctor && mpitemp doctor"]
+    twice = [*SRUN, "-n", "2", "sh", "-c", "mpitemp doctor && mpitemp doctor"]
     done = subprocess.run(twice, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=PATIENCE)
     assert done.stdout.count("ranks      2 on") == 2 or "start MPI once" in done.stderr, done.stderr
 
 
-def test_srun_without_mpi_stops_with_the_fix(job):
-    said = call("srun", "--mpi=none", "-n", "3", *RUN, status=2)
-    assert said.count("mpitemp: error") == said.count("rank 0 of 1") == said.count("srun --mpi=pmi2") == 1
+@pytest.mark.skipif(PMI != "pmix", reason="for Open MPI")
+@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+def test_open_mpi_under_another_srun_stops_with_the_fix(job, monkeypatch, mpi):
+    monkeypatch.setenv("SLURM_MPI_TYPE", mpi)
+    outcome = ended(submit(*SMALL, SCRIPTS / "resume.sbatch", *RUN[2:]))
+    assert (outcome["JobState"], outcome["Restarts"]) == ("FAILED", "0")
+    assert "srun --mpi=pmix" in (job.notes / "log").read_text()
     assert job.files() == ["run.dump"]
 
 
-@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+@pytest.mark.skipif(PMI == "pmix", reason="Open MPI 4 ends the process itself")
+def test_srun_without_mpi_stops_with_the_fix(job):
+    said = call("srun", "--mpi=none", "-n", "3", *RUN, status=2)
+    assert said.count("mpitemp: error") == said.count("rank 0 of 1") == said.count(shlex.join(SRUN)) == 1
+    assert job.files() == ["run.dump"]
+
+
+@pytest.mark.parametrize("mpi", ["none", PMI])
 def test_a_task_farm(job, mpi):
     call("srun", f"--mpi={mpi}", "-n", "2", "sh", "-c", shlex.join(RUN[:-1]) + ' "$SLURM_PROCID.csv" --no-mpi')
     assert Path("0.csv").read_bytes() == Path("1.csv").read_bytes() == unbroken()
@@ -159,7 +173,7 @@ def type_in_pty_shell(job, mpi, typed):
         subprocess.run(command, stdin=theirs, stdout=theirs, timeout=PATIENCE)
 
 
-@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+@pytest.mark.parametrize("mpi", ["none", PMI])
 def test_detached_from_an_interactive_shell(job, mpi):
     detached = f"setsid --fork {shlex.join(RUN)} </dev/null 2>&1 | cat >{job.notes / 'log'}"
     type_in_pty_shell(job, mpi, f'[ "$SLURM_PROCID" = 0 ] || exit 0\n{detached}')
@@ -167,14 +181,14 @@ def test_detached_from_an_interactive_shell(job, mpi):
     job.assert_finished()
 
 
-@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+@pytest.mark.parametrize("mpi", ["none", PMI])
 def test_jobs_submitted_from_an_interactive_shell(job, mpi):
     """They inherit all its variables."""
     (job.notes / "list").write_text("run.dump\n")
     jobs = [
         ["--array=1", SCRIPTS / "array.sbatch", job.notes / "list", *FLAGS],
         ["-n", "2", "--wrap", shlex.join(RUN)],
-        ["-n", "2", "--wrap", shlex.join(["srun", "--mpi=pmi2", *RUN[:-1], "two.csv", "--timings"])],
+        ["-n", "2", "--wrap", shlex.join([*SRUN, *RUN[:-1], "two.csv", "--timings"])],
     ]
     lines = [shlex.join(["sbatch", "--open-mode=append", *map(str, arguments)]) for arguments in jobs]
     type_in_pty_shell(job, mpi, "\n".join(['[ "$SLURM_PROCID" = 0 ] || exit 0', *lines]))
@@ -184,20 +198,24 @@ def test_jobs_submitted_from_an_interactive_shell(job, mpi):
     assert [Path(name).read_bytes() for name in ("run.dump.temp.csv", "out.csv", "two.csv")] == [unbroken()] * 3
 
 
-@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+@pytest.mark.parametrize("mpi", ["none", PMI])
 def test_in_an_interactive_shell(job, mpi):
     """Only the first task's shell is given anything to do."""
     again = shlex.join(["srun", "--overlap", "--mpi=none", "-n", "2", *RUN])
     log = job.notes / "log"
     typed = f'[ "$SLURM_PROCID" = 0 ] || exit 0\n(mpitemp doctor && {shlex.join(RUN)} && {again}) >{log} 2>&1'
     type_in_pty_shell(job, mpi, typed)
-    assert "Allreduce  ok" in log.read_text() and log.read_text().count("rank 0 of 1") == 1, log.read_text()
+    said = log.read_text()
+    refused = "error occurred in MPI_Init" in said if PMI == "pmix" else said.count("rank 0 of 1") == 1
+    assert "Allreduce  ok" in said and refused, said
     job.assert_finished()
 
 
 @pytest.fixture
 def on_two_hosts(job, monkeypatch):
     """mpirun for two hosts with a cable between them, each with its own name, network and shared memory."""
+    if PMI == "pmix":
+        pytest.skip("these are the options of MPICH's mpirun")
     # UCX can tell that the two share a kernel, and would look for a shorter way.
     monkeypatch.setenv("UCX_TLS", "tcp,self")
     monkeypatch.setenv("UCX_NET_DEVICES", "cable")
