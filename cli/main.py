@@ -1,6 +1,7 @@
 """The program: from flags to an exit status."""
 
 import contextlib
+import importlib
 import io
 import os
 import sys
@@ -77,6 +78,10 @@ def _execute(arguments: Namespace, comm: Any, signals: process.StopSignals) -> i
             from mpitemp.parallel.team import Team
 
             from . import commands
+
+            # On every rank now, or the others would import it only once the leader was waiting for them.
+            if arguments.command in (*_SAVE_THEIR_WORK, "info"):
+                importlib.import_module(f"mpitemp.api.{arguments.command}")
     except Exception as error:  # The installation may be broken on this node alone.
         if comm is None:
             raise _as_reported(error, True) from None

@@ -1,10 +1,9 @@
 """The simulation box, for a run of frames."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

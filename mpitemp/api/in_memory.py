@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypedDict, TypeVar, Unpack, cast
 
 import numpy as np
@@ -23,6 +23,7 @@ from mpitemp.physics.thermometer import Thermometer, reading_in
 from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
 from mpitemp.plan.membership import Listed
 from mpitemp.quantities import Powers, has_unit, in_units
+from mpitemp.records import dataclass
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
 from mpitemp.spec.computes import Compute, Temp, TempChunk, TempDrude
 from mpitemp.spec.regions import Region

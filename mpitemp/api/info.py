@@ -1,7 +1,7 @@
 """What the files hold, how each compute counts its freedom, and how the work would be split."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 from typing import Unpack
 
@@ -25,6 +25,7 @@ from mpitemp.plan.computes import ComputePlan, plan_computes
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.scales import Incomplete
 from mpitemp.readers.protocol import TrajectoryInfo
+from mpitemp.records import dataclass
 from mpitemp.results.display import Report
 
 

@@ -5,7 +5,7 @@ import hashlib
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -27,6 +27,7 @@ from mpitemp.plan.folders import with_files_of_folder
 from mpitemp.plan.in_hand import as_files_and_words
 from mpitemp.plan.inputs import Inputs, open_inputs
 from mpitemp.plan.job import Job
+from mpitemp.records import dataclass
 from mpitemp.results.checkpoint import saved_identity
 from mpitemp.results.files import check_writable, save
 from mpitemp.results.series import Provenance, Results

@@ -5,7 +5,6 @@ import hashlib
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -21,6 +20,7 @@ from mpitemp.plan.atom_tables import AtomTables
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.job import Job
 from mpitemp.readers.combine.chain import piece_ends
+from mpitemp.records import dataclass
 from mpitemp.results.checkpoint import Checkpoint
 
 _MOST_UNSAVED_BYTES = 16 << 20

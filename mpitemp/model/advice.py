@@ -1,7 +1,9 @@
 """What to tell a user, in the terms of the engine that wrote the files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """What a run was held to: its thermostats, and what drives it. The health check judges it by these."""
 
-from dataclasses import dataclass
-
+from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute
 
 

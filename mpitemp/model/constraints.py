@@ -1,7 +1,8 @@
 """What a run imposes that changes a temperature: constraints on its atoms, and the deformation of its box."""
 
-from dataclasses import dataclass
 from typing import Literal, TypeAlias
+
+from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

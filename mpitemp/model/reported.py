@@ -1,11 +1,12 @@
 """The engine's own numbers, and how exactly they were written."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What is known about a simulation, apart from its trajectory."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -16,6 +16,7 @@ from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
 from mpitemp.model.topology import Topology
 from mpitemp.model.written import Written
+from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 

@@ -1,7 +1,6 @@
 """What a run's own files say of its trajectory, which that does not say itself."""
 
-from dataclasses import dataclass
-
+from mpitemp.records import dataclass
 from mpitemp.spec.regions import Vector
 
 

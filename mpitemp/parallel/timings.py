@@ -3,7 +3,9 @@
 import contextlib
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
+
+from mpitemp.records import dataclass
 
 ACTIVITIES = ("opening", "reading", "summing", "waiting", "writing")
 

@@ -1,13 +1,14 @@
 """What the physics is given: some frames' surroundings, and batches of their atoms."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
+from mpitemp.records import dataclass
 
 _Value = TypeVar("_Value")
 

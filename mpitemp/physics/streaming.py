@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -15,6 +15,7 @@ from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, STILL, TENSOR, Flow, Sums, as_matrices, means, ratio, trace
 from mpitemp.physics.sweeps import Calculation, by_cell, known, overall, together
 from mpitemp.physics.whole import made_whole
+from mpitemp.records import dataclass
 from mpitemp.spec.computes import TempRamp
 
 Thermal: TypeAlias = Callable[[Atoms], tuple[Array, Flow]]

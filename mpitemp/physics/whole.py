@@ -1,7 +1,6 @@
 """A group's positions in one piece, from a trajectory that has no image flags."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sweeps import Calculation, together
+from mpitemp.records import dataclass
 
 _SLICES = 64
 _GAP_AROUND_A_MOLECULE = 4

@@ -1,7 +1,7 @@
 """Who the atoms are: the masses, groups and per-atom tables that each rank applies to the rows it reads."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from mpitemp.physics.atoms import count_rows
 from mpitemp.plan.lookup import Lookup
 from mpitemp.plan.membership import members
 from mpitemp.readers.protocol import Field
+from mpitemp.records import dataclass
 from mpitemp.spec.groups import Everything, Group
 
 _Value = TypeVar("_Value")

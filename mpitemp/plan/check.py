@@ -1,7 +1,5 @@
 """The job of the health check."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpitemp.arrays import Ints, Mask
@@ -15,6 +13,7 @@ from mpitemp.plan.job import Segment
 from mpitemp.plan.local import LocalPlan, LocalPlanner, tabled
 from mpitemp.plan.stage import StageSetup
 from mpitemp.readers.protocol import tile_rows
+from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute
 from mpitemp.topology.molecules import molecule_numbers, water_mask
 

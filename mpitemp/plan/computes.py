@@ -1,7 +1,7 @@
 """The job of measuring a simulation's computes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -20,6 +20,7 @@ from mpitemp.plan.job import Job, Segment
 from mpitemp.plan.scales import Incomplete
 from mpitemp.plan.snapshots import snapshot
 from mpitemp.plan.stage import StageSetup
+from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute
 
 

@@ -1,6 +1,6 @@
 """What is no heat in one stage: atoms that do not move freely, flows that the run declares, motion within pairs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from mpitemp.physics.styles import recipe_for
 from mpitemp.plan.membership import Listed
 from mpitemp.plan.snapshots import late_frame, sample_of, snapshot
 from mpitemp.plan.stage import StageSetup
+from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute, Temp, TempCS, TempDeform, TempDrude
 from mpitemp.spec.groups import Difference, Union
 

@@ -3,7 +3,6 @@
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any, cast
@@ -15,6 +14,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
 from mpitemp.options import Options, listed
 from mpitemp.quantities import has_unit
+from mpitemp.records import dataclass
 from mpitemp.spec.groups import AtomList, Group
 
 

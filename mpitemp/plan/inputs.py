@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 from numbers import Real
 from pathlib import Path
@@ -28,6 +28,7 @@ from mpitemp.readers.combine.altered import MeanVelocities
 from mpitemp.readers.messages import counted
 from mpitemp.readers.opening import open_trajectory
 from mpitemp.readers.protocol import Reader, ReadOptions, Spread, Timestep, TrajectoryInfo
+from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 from mpitemp.units import units_named, velocity_unit

@@ -1,7 +1,7 @@
 """What the loop is given: frames, who their atoms are, and what to measure in them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -14,6 +14,7 @@ from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.sweeps import Measurement
 from mpitemp.plan.atom_tables import AtomTables
 from mpitemp.readers.protocol import Field, Reader, Shard
+from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """What profiles and the health check share: a job over one group, with each atom's true share of freedom."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from mpitemp.plan.job import Job, Segment
 from mpitemp.plan.lookup import Lookup
 from mpitemp.plan.stage import StageSetup
 from mpitemp.readers.protocol import Field, Reader
+from mpitemp.records import dataclass
 from mpitemp.spec.profiles import Label
 
 

@@ -1,7 +1,6 @@
 """Which atoms a group holds, from their columns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.errors import warn
+from mpitemp.records import dataclass
 from mpitemp.spec.groups import (
     AtomList,
     Difference,

@@ -1,10 +1,10 @@
 """The units of the result, and what the file's numbers are worth in them."""
 
 import math
-from dataclasses import dataclass
 
 from mpitemp.errors import MpitempError, warn
 from mpitemp.readers.protocol import TrajectoryInfo
+from mpitemp.records import dataclass
 from mpitemp.units import LAMMPS_STYLES, MOLECULAR, Units, units_named
 
 

@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.files.xml_tags import bad_tag, tags
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
+from mpitemp.records import dataclass
 from mpitemp.units import NANOMETRE, PICOSECOND
 
 _SECTION_OF = {"Velocity": "Velocities", "Position": "Positions", **dict.fromkeys("ABC", "PeriodicBoxVectors")}

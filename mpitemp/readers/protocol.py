@@ -5,7 +5,7 @@ lazily, and leaves them out of its pickle. Readers warn only while they are bein
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
@@ -14,6 +14,7 @@ from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.model.written import Written
 from mpitemp.readers.messages import place
+from mpitemp.records import dataclass
 
 Field: TypeAlias = Literal[
     "velocity",  # 3 components, as are the next five; in 2D the third is 0

@@ -1,8 +1,9 @@
 """How `compute chunk/atom` sorts atoms into chunks. Lengths are in the result's units, or fractions where `reduced`."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal
 
+from mpitemp.records import dataclass
 from mpitemp.spec.regions import Axis, Region, Vector
 
 

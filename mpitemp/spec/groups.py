@@ -1,12 +1,13 @@
 """Which atoms a group holds."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
+from mpitemp.records import dataclass
 from mpitemp.spec.regions import Region
 
 SMALLEST, LARGEST = -(2**63), 2**63 - 1

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mpitemp.errors import MpitempError, MpitempWarning, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid, Shake
 from mpitemp.model.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
 from mpitemp.model.topology import Topology
+from mpitemp.records import dataclass
 from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, Repeated
 from mpitemp.topology.kinds import Kinds
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, waters

@@ -1,11 +1,10 @@
 """What a kind of constraint holds, and what that costs a group."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.errors import MpitempError
+from mpitemp.records import dataclass
 from mpitemp.topology.kinds import Kinds
 from mpitemp.topology.molecules import components
 

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.protocol import Reader, ReadOptions
 from mpitemp.readers.xyz.opening import first_frames
 from mpitemp.readers.xyz.reader import XyzReader
+from mpitemp.records import dataclass
 
 _MASSES = {spelling: mass for symbol, mass in STANDARD_WEIGHTS.items() for spelling in (symbol, symbol.upper())}
 

@@ -34,6 +34,8 @@ _COMMAND = re.compile(r"^[ \t]*(units|atom_style|read_data|read_restart|compute|
 
 
 def recognises(path: Path, start: str) -> str | None:
+    if start.startswith("ITEM: ") or "\0" in start[:256]:  # A trajectory, for which none of the below need be imported.
+        return None
     from mpitemp.engines.lammps.data.sections import is_data_file
     from mpitemp.engines.lammps.input.log import is_log
 

@@ -1,7 +1,5 @@
 """From a file's headers to its sound frames: what is whole, what was cut short, and what is damaged."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mpitemp.arrays import Array
@@ -16,6 +14,7 @@ from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import ReadOptions
 from mpitemp.readers.text.records import FRAME, Problem
 from mpitemp.readers.text.rows import Portion, explain, quote, read_rows
+from mpitemp.records import dataclass
 
 
 class Layouts:

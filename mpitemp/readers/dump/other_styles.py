@@ -3,7 +3,6 @@
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,6 +16,7 @@ from mpitemp.readers.dump.scan import Scan, scan_files
 from mpitemp.readers.files.byte_stream import PIECE_BYTES, ByteStream, Window
 from mpitemp.readers.protocol import ReadOptions
 from mpitemp.readers.text.records import HEADER, Problem, Tilt
+from mpitemp.records import dataclass
 
 _LONGEST_HEADER = 1 << 16
 _LONGEST_WORD = 128

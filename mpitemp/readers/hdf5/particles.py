@@ -1,7 +1,7 @@
 """One set of particles: which rows of which tables make up each frame."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.readers.atomic_numbers import as_types
 from mpitemp.readers.hdf5.tables import Damage, Table
+from mpitemp.records import dataclass
 
 VECTORS = ("velocity", "momentum", "position", "image")
 _WHOLE_NUMBERS = ("id", "type")

@@ -1,6 +1,5 @@
 """Formats that only MDAnalysis reads: GRO, TPR, TNG, XTC, NAMD's binary restarts and so on."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from mpitemp.readers.mdanalysis.reader import MdanalysisReader
 from mpitemp.readers.protocol import Field, Reader, ReadOptions, TrajectoryInfo
 from mpitemp.readers.tpr.reader import warn_of_starting_velocities
 from mpitemp.readers.trr_index import unwrapped_steps
+from mpitemp.records import dataclass
 from mpitemp.units import ANGSTROM, PICOSECOND
 
 _OURS = {"DCD", "TRR", "NC", "NCDF", "NCRST", "H5", "H5MD", "GSD", "LAMMPS", "LAMMPSDUMP", "LAMMPSTRJ", "DUMP", "XTC"}

@@ -1,7 +1,6 @@
 """A shard of each frame, from a reader that can only load frames whole."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from mpitemp.quiet import complaint
 from mpitemp.readers import messages
 from mpitemp.readers.mdanalysis.handle import Handle
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
+from mpitemp.records import dataclass
 
 
 @dataclass

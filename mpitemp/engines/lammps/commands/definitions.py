@@ -1,7 +1,7 @@
 """The commands that define things, which flags, scripts and logs have in common."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from mpitemp.engines.lammps.commands.lattice import lattice_spacing
 from mpitemp.engines.lammps.commands.names import Names, TypeKind, look_up
 from mpitemp.engines.lammps.commands.regions import parse_region
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, wildcard_range
+from mpitemp.records import dataclass
 from mpitemp.spec.groups import Group, InRegion, Intersection, leaves, with_leaves
 from mpitemp.units import LAMMPS_STYLES
 

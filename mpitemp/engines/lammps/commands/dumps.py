@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import Self
 
@@ -11,6 +11,7 @@ from mpitemp.engines.lammps.commands.layout import PrintLayout
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
 from mpitemp.errors import note
 from mpitemp.model.reported import EXACT, Precision
+from mpitemp.records import dataclass
 
 _COMPRESSED = re.compile(r"\.(gz|zst|bz2|xz)$")
 _PLACEHOLDER = re.compile(r"(\*|%|\$\{[^}]*\}|\$\(.*\)|\$\w)")

@@ -1,13 +1,14 @@
 """What a command may refer to: the names and settings that earlier commands made."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal, TypeAlias, TypeVar
 
 from mpitemp.atom_types import type_code
 from mpitemp.engines.lammps.commands.lattice import UNIT_SPACING
 from mpitemp.engines.lammps.commands.versions import Version
 from mpitemp.engines.lammps.input.words import Arguments, Undefined, Unsupported, is_integer
+from mpitemp.records import dataclass
 from mpitemp.spec.groups import Everything, Group
 from mpitemp.spec.regions import Region, Span, Vector
 

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from mpitemp.engines.lammps.input.expressions import evaluate
 from mpitemp.engines.lammps.input.words import QUOTED, is_integer, is_number
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_LINE_BYTES
+from mpitemp.records import dataclass
 
 _DOLLAR = re.compile(rf"{QUOTED}|(\$)", re.S)
 _NAME = re.compile(r"\{([^}]*)\}|(\w)")

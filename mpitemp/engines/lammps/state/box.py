@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +20,7 @@ from mpitemp.engines.lammps.state.restart import Restart
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_TYPES
 from mpitemp.model.constraints import Rigid, Shake
+from mpitemp.records import dataclass
 from mpitemp.spec.groups import ids_as_group
 from mpitemp.spec.regions import Block, Prism
 
