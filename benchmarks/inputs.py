@@ -123,8 +123,8 @@ def _dump(path, frames=TEXT_FRAMES, cells=40, modify="first yes", spheres=False)
     subprocess.run(lammps, input=script, text=True, cwd=path.parent, env=LAMMPS_ENVIRONMENT, check=True)
 
 
-def _compressed(path, opener):
-    with made("short.lammpstrj").open("rb") as plain, opener(path, "wb") as packed:
+def _compressed(path, opener, name="short.lammpstrj"):
+    with made(name).open("rb") as plain, opener(path, "wb") as packed:
         shutil.copyfileobj(plain, packed)
 
 
@@ -142,6 +142,9 @@ _MAKERS = {
     "short.lammpstrj": lambda path: _dump(path, frames=10),
     "digits.lammpstrj": lambda path: _dump(path, frames=10, modify="format float %.17g"),
     "short.lammpstrj.gz": lambda path: _compressed(path, functools.partial(gzip.open, compresslevel=6)),
+    "large.lammpstrj.gz": lambda path: _compressed(
+        path, functools.partial(gzip.open, compresslevel=6), "large.lammpstrj"
+    ),
     "short.lammpstrj.zst": _zstd,
     "gzip.h5md": lambda path: _h5md(path, frames=100, compression="gzip"),
     "spheres.bin": lambda path: _dump(path, spheres=True),

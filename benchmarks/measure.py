@@ -114,6 +114,9 @@ def jobs(repeats):
         (f"profile {trr} --along xy --bins 40", None, None),
         (f"profile {text} --along z", None, None),
         (f"check {trr}", None, None),
+        ("run peptides.trr --replay peptides.tpr --replay peptides.edr --verify", None, None),
+        ("profile peptides.trr --top peptides.tpr --along z", None, None),
+        ("check peptides.trr --top peptides.tpr", None, None),
     ):
         command, name, *_ = job.split()
         arguments = [*job.split(), *([] if command == "check" else ["-o", RESULT])]
@@ -126,6 +129,11 @@ def jobs(repeats):
                 raise SystemExit(f"{peer} gives {answer(printed[2])}, and mpitemp {mean_of_result()}")
             raced = [f"`{' '.join(peer.split()[:2])}`", f"{theirs[0]:.2f} s", f"{theirs[0] / own:.1f}×"]
         row(f"`{job}`", f"{own:.2f} s", f"{plain:.2f} s", largest_rank(*arguments), *raced)
+    table("The 609 MB dump as gzip", "One plain inflate", "1 rank", "2 ranks")
+    name = "large.lammpstrj.gz"
+    inflate = "import sys; from isal import igzip; file = igzip.open(sys.argv[1])\nwhile file.read(1 << 20): pass"
+    seconds, _ = in_turns([[sys.executable, "-c", inflate, made(name)], ours(name, ranks=1), ours(name)], repeats)
+    row(*(f"{each:.2f} s" for each in seconds))
 
 
 def race(label, name, rivals, repeats):

@@ -50,6 +50,8 @@ def _with_size(value: Any, powers: Powers, moles: int) -> tuple[Any, float]:
     if hasattr(value, "value_in_unit"):
         library = importlib.import_module(type(value).__module__.rpartition(".")[0])
         si = library.meter**length * library.second**time * library.kilogram**mass / library.mole**moles
+        if not value.unit.is_compatible(si):
+            raise ValueError
         return value.value_in_unit(value.unit), value.unit.conversion_factor_to(si)
     unit = value.unit if hasattr(value, "unit") else value.units
     try:

@@ -35,7 +35,7 @@ from mpitemp.spec.computes import Compute
 
 _Result = TypeVar("_Result")
 _BY_KIND = {"set-up": "by kind of molecule"}
-_ATOMS_SAMPLED = 4_000_000
+_BYTES_SAMPLED = 48_000_000
 """Over all the frames that are measured merely to give advice."""
 
 
@@ -132,7 +132,7 @@ class Session(Generic[_Result]):
     def _sample(self, atom_index: AtomIndex) -> tuple[ComputePlan, Results] | None:
         """Frames from the whole run; but the first ones, where reaching the last means reading them all."""
         frames, contents = atom_index.inputs.frames, atom_index.inputs.contents
-        count = min(len(frames), max(2, _ATOMS_SAMPLED // max(int(contents.atoms.max()), 1)))
+        count = min(len(frames), max(2, int(_BYTES_SAMPLED / max(contents.atoms.max() * contents.bytes_per_atom, 1))))
         chosen = frames[np.linspace(0, (len(frames) if contents.cuttable else count) - 1, count).astype(np.int64)]
         # What the computes cannot do, or do only as LAMMPS does, is no concern of another analysis.
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(MpitempError):

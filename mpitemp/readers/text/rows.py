@@ -48,6 +48,14 @@ def read_rows(source: ByteStream, frames: Array, portion: Portion, width: int, w
         start, stop = portion.of(frames["end"] - frames["body"])
         shares["start"], shares["stop"] = frames["body"] + start, frames["body"] + stop
         capacity = int(np.minimum(frames["atoms"], (stop - start) // (2 * width) + 1).max())
+        # Room for the shortest rows possible is several times what is needed, and a profile keeps its batches.
+        likely = 64 + int(
+            1.2 * (frames["atoms"] * ((stop - start) / np.maximum(frames["end"] - frames["body"], 1))).max()
+        )
+        if likely < capacity:
+            rows = read_shares(source, shares.copy(), likely, width, wanted := list(wanted))
+            if not (rows.shares["problem"] == Problem.EXTRA_ROWS).any():
+                return rows
     return read_shares(source, shares, capacity, width, wanted)
 
 

@@ -43,7 +43,7 @@ def read_data_file(path: Path, atom_style: str | None = None, templates: Sequenc
     if np.isinf(masses).any():
         raise section.error("the particle's mass is not finite", int(order[np.argmax(np.isinf(masses))]))
     box, positions = _box_and_positions(data, np.column_stack([atoms.pop(axis) for axis in "xyz"]))
-    images = np.column_stack([atoms.pop(axis) for axis in IMAGE_COLUMNS]) if "ix" in atoms else None
+    images = np.column_stack([_narrow(atoms.pop(axis)) for axis in IMAGE_COLUMNS]) if "ix" in atoms else None
     bonds, bond_types = _connections(data, "bond", 2, ids)
     angles, angle_types = _connections(data, "angle", 3, ids)
     if templates and "template_index" in atoms:
@@ -72,6 +72,11 @@ def read_data_file(path: Path, atom_style: str | None = None, templates: Sequenc
         images=images,
         box=box,
     )
+
+
+def _narrow(values: Array) -> Array:
+    """Image flags are small, and would otherwise take as much memory as the positions."""
+    return values.astype(np.int16) if np.abs(values).max() < 2**15 else values
 
 
 def _order(ids: Ints) -> Ints:
