@@ -18,7 +18,7 @@ from mpitemp.spec.computes import TempCom
 from mpitemp.units import PICOSECOND
 
 _DIVISIONS = ("directions", "species", "solute/solvent", "baths", "molecular motion", "dipoles")
-_TIME_STEP = "Too long a time step does this too, as fast motions then read cold: halve it and see if the gap shrinks."
+_TIME_STEP = "Too long a time step does this too, as it misreads fast motions: halve it and see if the gap shrinks."
 _EQUIPARTITION = {
     "directions": (
         "too few molecules move",

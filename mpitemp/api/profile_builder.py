@@ -120,7 +120,7 @@ class ProfileBuilder:
                 if len(inside) < 2:
                     raise MpitempError(
                         f"--fit {low:g}:{high:g} holds the middles of fewer than two bins, which lie from "
-                        f"{coordinates[0, 0]:.6g} to {coordinates[-1, 0]:.6g}."
+                        f"{coordinates[0, 0]:.6g} to {coordinates[-1, 0]:.6g} {self._inputs.scales.units.length}."
                     )
                 filled = inside[np.isfinite(temperature[first + inside])]
                 yield _line(blocks, first + filled, coordinates[filled, 0], temperature, dof)

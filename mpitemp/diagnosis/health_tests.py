@@ -92,6 +92,8 @@ def on_target(part: PartTemperature, target: float, allowed: tuple[float, float]
         return Finding("target", "unknown", f"{summary}; too few independent frames", None, _MORE_FRAMES, *figures)
     gap = part.temperature - float(np.clip(part.temperature, target * (1 + allowed[0]), target * (1 + allowed[1])))
     size = abs(gap) / max(part.own_error, 1e-12 * target)
+    if allowed != (0, 0):
+        summary += f", where stored half steps may read {allowed[0]:+.1%} to {allowed[1]:+.1%}"
     # A thermostat may count the centre of mass otherwise, which shows in a small system.
     if size <= _BEYOND_CHANCE or abs(gap) <= (_MATTERS + 3 / part.dof) * target:
         small = ", too little to matter" * (size > _BEYOND_CHANCE)
@@ -121,7 +123,7 @@ def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice
     def size(part: PartTemperature) -> float:
         one_frame = mean * math.sqrt(2 / part.dof + 2 / (dof - part.dof))
         error = one_frame * _BEYOND_ONE_FRAME / _BEYOND_CHANCE if math.isnan(part.error) else part.error
-        return abs(part.excess) / max(error, one_frame / math.sqrt(most_samples), 1e-12 * mean)
+        return abs(part.excess) / max(error, one_frame / math.sqrt(most_samples), 1e-12 * mean, 1e-300)
 
     def is_problem(part: PartTemperature) -> bool:
         return size(part) > _BEYOND_CHANCE and abs(part.excess) > _MATTERS * mean

@@ -46,7 +46,9 @@ def identity_of(inputs: Inputs, job: Job, **particulars: str) -> dict[str, str]:
     # Without repeats, so that a further run of the same simulation changes nothing.
     masses, groups = (" ".join(dict.fromkeys(digests)) for digests in zip(*map(_digests, tables), strict=True))
     options, scales = inputs.options, inputs.scales
-    deformation = [(stage.deform, stage.timestep) for stage in inputs.simulation.stages[:1]]
+    # A time step that only --top gives is left out, as it is in the checkpoints and results of version 1.
+    timed = not inputs.simulation.engine or inputs.simulation.files or "timestep" in str(options.get("lammps"))
+    deformation = [(stage.deform, stage.timestep if timed else None) for stage in inputs.simulation.stages[:1]]
     return {
         **particulars,
         **({"whole steps": str(inputs.rebuild)} if inputs.rebuild else {}),

@@ -169,4 +169,8 @@ class Topology:
         return np.arange(1, len(self) + 1) if self.own_ids is None else self.own_ids
 
     def __len__(self) -> int:
+        return self._atoms
+
+    @cached_property
+    def _atoms(self) -> int:
         return sum(molecule.atoms * count for molecule, count in self.blocks)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp import _sums
-from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.chunking import ByTable
 from mpitemp.physics.profile import true_freedom
 from mpitemp.physics.subset import Subset
-from mpitemp.physics.sums import MOMENTS, TENSOR, Flow, Sums, as_matrices, means, ratio, trace
+from mpitemp.physics.sums import MOMENTS, TENSOR, TOTAL, Flow, Sums, as_matrices, means, ratio, trace
 from mpitemp.physics.sweeps import Calculation, by_cell, known, overall, together
 from mpitemp.records import dataclass
 
@@ -55,6 +55,8 @@ class MolecularMotion:
     positions: str | None
     """The field that holds them. Without, rotation is not told from internal motion."""
     lost: str | None
+    rigid: Mask | None = None
+    """For each molecule, where only some are rigid."""
 
     @cached_property
     def cells(self) -> int:
@@ -78,20 +80,48 @@ class MolecularMotion:
         def about_drift(found: Floats, at: slice) -> tuple[Floats, Floats]:
             return found[..., 0], found[..., 1:4] - drift[at]
 
-        within, spun, moving = yield from together(
+        within, spun, moving, stray = yield from together(
             self._by_molecule("within", TENSOR, geometry, lambda rows, at: (rows.weights, relative(rows, at)), False),
-            self._rotation(geometry, means(anchors), relative) if self.positions else known((0.0, 0.0)),
+            self._rotation(geometry, means(anchors), relative) if self.positions else known((np.zeros((1, 1)), 0.0)),
             self._of_compact("translation", TENSOR, geometry, about_drift),
+            known(0.0) if self.rigid is None else self._within_rigid(geometry, relative),
         )
         squared, molecules = geometry.velocity_scale**2, np.count_nonzero(masses, axis=1) + inner[:, 0]
         by_axis = ((masses[..., None] * (velocities - drift) ** 2).sum(axis=1) + moving[:, :3]) * squared
         translation = [MotionEnergy(by_axis[:, axis], molecules - 1) for axis in range(geometry.dimension)]
-        rotation = MotionEnergy((spun[0] + inner[:, 2]) * squared, spun[1] + inner[:, 3])
+        rotation = MotionEnergy((spun[0].sum(axis=1) + inner[:, 2]) * squared, spun[1] + inner[:, 3])
         energy = (trace(within[:, 0]) + inner[:, 1]) * squared - rotation.energy
         dof = shares[:, 0] - geometry.dimension * molecules - rotation.dof
         # SHAKE and leap-frog store velocities that are slightly off a rigid molecule's rotation. It is still rotation.
-        stray = energy * (dof < 0.5)
+        if self.rigid is not None:
+            stray = (stray - (spun[0] * self._rigid_cells).sum(axis=1)) * squared
+        stray = np.where(dof < 0.5, energy, stray)
         return translation, MotionEnergy(rotation.energy + stray, rotation.dof), MotionEnergy(energy - stray, dof)
+
+    @cached_property
+    def _rigid_cells(self) -> Mask:
+        assert self.rigid is not None
+        own = self.rigid if self.scattered is None else self.rigid[self.scattered[:-1] >= 0]
+        return own if len(own) else np.zeros(1, bool)
+
+    def _within_rigid(self, geometry: FrameGeometry, relative: Callable[[_Rows, slice], Floats]) -> Calculation[Floats]:
+        """Σ m v² within the rigid molecules; for the compact ones, less their rotation."""
+
+        def of_scattered(rows: _Rows, at: slice) -> tuple[Floats, Floats]:
+            return rows.weights * self._rigid_cells[rows.molecule], relative(rows, at)
+
+        def add(atoms: Atoms, sums: Sums) -> None:
+            if self.scattered is not None and self.rigid is not None:
+                found = atoms.remember(("compact", self), lambda: self._split(atoms, geometry))
+                rigid = self.rigid[self.molecules.index(atoms, geometry)[0, self._spans(atoms, geometry)[:, 0]]]
+                replace(sums, rows=found.shape[1], tile=1).add((found[..., 4] - found[..., 5]) * rigid)
+
+        scattered, compact = yield from together(
+            self._by_molecule("within rigid", TENSOR, geometry, of_scattered, False),
+            overall(("stray", self), TOTAL, add),
+        )
+        total: Floats = trace(scattered[:, 0]) + compact
+        return total
 
     def _of_compact(
         self, name: str, terms: int, geometry: FrameGeometry, terms_of: Callable[[Floats, slice], tuple[Floats, Floats]]
@@ -105,7 +135,7 @@ class MolecularMotion:
 
         return overall((name, "compact", self), terms, add)
 
-    def _split(self, atoms: Atoms, geometry: FrameGeometry) -> Floats:
+    def _spans(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         def find_spans() -> Ints:
             assert self.scattered is not None
             numbers = self.molecules.index(atoms, geometry)[0]
@@ -113,7 +143,10 @@ class MolecularMotion:
             compact = (numbers[starts] >= 0) & (self.scattered[numbers[starts]] < 0)
             return np.column_stack([starts[compact], np.append(starts[1:], len(numbers))[compact]])
 
-        spans, frames = atoms.labels.remember(("spans", self), find_spans), atoms.at.stop - atoms.at.start
+        return atoms.labels.remember(("spans", self), find_spans)
+
+    def _split(self, atoms: Atoms, geometry: FrameGeometry) -> Floats:
+        spans, frames = self._spans(atoms, geometry), atoms.at.stop - atoms.at.start
         cells, found = np.zeros((frames, 2, 3, 3)), np.empty((frames, len(spans), 7))
         if geometry.boxes is not None:
             cells[:, 1] = geometry.boxes.vectors[atoms.at] / geometry.length_scale
@@ -160,7 +193,7 @@ class MolecularMotion:
     def _rotation(
         self, geometry: FrameGeometry, anchors: Floats, relative: Callable[[_Rows, slice], Floats]
     ) -> Calculation[tuple[Floats, Floats]]:
-        """The scattered molecules' Σ m v² of rotation, in the file's units, and their axes."""
+        """Each scattered molecule's Σ m v² of rotation, in the file's units; and all their axes."""
 
         def shape(rows: _Rows, at: slice) -> tuple[Floats, Floats]:
             arms = (rows.positions - Flow(anchors[at], rows.molecule).at_rows()) * geometry.length_scale
@@ -183,4 +216,4 @@ class MolecularMotion:
             spins = (axes * momenta[..., 1:, None]).sum(axis=-2)
         # A single atom is its own anchor, so all its moments are exactly 0.
         principal = np.where(principal > _LINEAR * principal.max(axis=-1, keepdims=True), principal, 0)
-        return ratio(spins**2, principal).sum(axis=(1, 2)), np.count_nonzero(principal, axis=(1, 2)).astype(np.float64)
+        return ratio(spins**2, principal).sum(axis=2), np.count_nonzero(principal, axis=(1, 2)).astype(np.float64)

@@ -129,8 +129,26 @@ def _molecular_motion(stage: StageHeat, molecules: Ints, positions: str | None) 
     scattered = np.append(np.where(compact[:-1], -1, np.cumsum(~compact[:-1]) - 1), -1)
     by_molecule, anchored = tabled(setup, "by molecule", molecules, count), setup.columns.add_table("anchors", anchors)
     return MolecularMotion(
-        stage.group, by_molecule, scattered if compact.any() else None, anchored, positions, stage.lost
+        stage.group,
+        by_molecule,
+        scattered if compact.any() else None,
+        anchored,
+        positions,
+        stage.lost,
+        _rigid(stage, molecules) if positions else None,
     )
+
+
+def _rigid(stage: StageHeat, molecules: Ints) -> Mask | None:
+    """Those with no freedom but to move and turn. None unless there are both kinds."""
+    if stage.lost is None or stage.as_stored:
+        return None
+    columns, dimension = stage.setup.columns, stage.setup.dimension
+    massive = (molecules >= 0) & (columns.masses > 0)
+    sizes = np.bincount(molecules[massive], minlength=molecules.max() + 1)
+    freedom = dimension * sizes - np.bincount(molecules[massive], columns.table(stage.lost)[massive], len(sizes))
+    rigid: Mask = freedom < (3 if dimension == 2 else np.where(sizes > 2, 6, 5)) + 0.5
+    return rigid if (rigid & (sizes > 1)).any() and not rigid.all() else None
 
 
 def _whole_molecules(setup: StageSetup, group: str) -> Ints | None:

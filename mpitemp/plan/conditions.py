@@ -41,7 +41,7 @@ class StageHeat:
         if left_out:
             note(f"the check leaves out {' and '.join(left_out)}, whose motion the run prescribes.")
         removed = [*map(groups.group, left_out)]
-        if not self.as_stored and (still := self._still()) is not None:
+        if not self.as_stored and (still := self.still) is not None:
             note(f"the check leaves out {np.count_nonzero(still):,} atoms that are frozen, or keep their velocities.")
             self.setup.columns.offer_table("group still", still)
             removed.append(Listed("group still"))
@@ -49,7 +49,8 @@ class StageHeat:
             return self.asked
         return groups.define(f"{self.asked} (moving)", Difference(groups.group(self.asked), Union(tuple(removed))))
 
-    def _still(self) -> Mask | None:
+    @cached_property
+    def still(self) -> Mask | None:
         """Atoms that no force acts on keep their velocities to the last bit, however the run's input says so."""
         setup, inputs, index = self.setup, self.setup.inputs, self.setup.atom_index
         frames = np.intersect1d(setup.frames, inputs.frames)

@@ -124,7 +124,9 @@ class StageGroups:
         groups = {other: partial(self.members, other) for other in listed}
         mask = select(self.atom_index.topology, selection.text, groups)
         if not mask.any():
-            raise MpitempError(f"the selection for group {name} ({selection.text}) matches no atom.")
+            residues = self.atom_index.topology.resnames if "resname" in selection.text else None
+            known = "" if residues is None else f"The residues are {', '.join(map(str, np.unique(residues)[:30]))}."
+            raise MpitempError(f"the selection for group {name} ({selection.text}) matches no atom.", known)
         return mask
 
     def _in_region(self, group: InRegion, name: str) -> Mask:

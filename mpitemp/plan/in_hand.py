@@ -82,8 +82,8 @@ def _files_of(universe: Any) -> list[str]:
     reader = getattr(universe, "trajectory", None)
     if reader is None or reader.format == "MEMORY" or reader.transformations:
         raise MpitempError(
-            "the Universe's frames are not those of a file: they are in memory, or transformed.",
-            "Use mpitemp.analysis.Temperature, which takes them from MDAnalysis.",
+            "the Universe's frames are not those of a file: it has none, or they are in memory, or transformed.",
+            "Give the trajectory's files, with the Universe as --top; or use mpitemp.analysis.Temperature.",
         )
     return [os.fspath(each.filename) for each in getattr(reader, "readers", [reader])]
 

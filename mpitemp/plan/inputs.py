@@ -237,7 +237,8 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
         found = named_from(found, reader.topology())
     if subset := options.get("subset"):
         reader = of_subset(reader, found, subset)
-    if not keeps_atoms_in_box(simulation.engine or contents.engine):
+    placed_by = simulation.engine or contents.engine if contents.positions_engine is None else contents.positions_engine
+    if not keeps_atoms_in_box(placed_by):
         reader = folded_for_regions(reader, simulation)
     factor = whole_step_factor(simulation, contents) if options.get("whole_step") else 1.0
     if not options.get("finite_difference"):
@@ -276,7 +277,10 @@ def _dimension(options: Options, simulation: Simulation, contents: TrajectoryInf
 def _check(options: Options) -> None:
     given: dict[str, Any] = dict(options)
     for name in given.keys() - Options.__annotations__.keys():
-        raise TypeError(f"{name!r} is not an option; the options are {', '.join(Options.__annotations__)}")
+        from difflib import get_close_matches
+
+        guess = "".join(f" Did you mean {each!r}?" for each in get_close_matches(name, Options.__annotations__, 1))
+        raise TypeError(f"{name!r} is not an option; the options are {', '.join(Options.__annotations__)}.{guess}")
     for name, choices in CHOICES.items():
         if given.get(name) is not None and given[name] not in choices:
             raise MpitempError(f"{name} cannot be {given[name]!r}.", f"Choose from {', '.join(map(str, choices))}.")

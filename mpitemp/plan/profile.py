@@ -49,6 +49,11 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_
         extra = (inputs.dimension if total is None else total) * setup.stored_share
         conditions = inputs.simulation.conditions(int(inputs.stages[setup.frames[0]]))
         heat = StageHeat(setup, group, conditions, as_stored, only_pairs=True)
+        if setup is planner.first and not setup.freedom.freezes and (still := heat.still) is not None:
+            warn(
+                f"{still.sum():,} atoms keep their velocities, as frozen ones do, and count as if that were heat.",
+                "Leave them out with --within and a group of the others.",
+            )
         pairs = tuple(flow.biased.bias for flow in heat.flows.values())
         if pairs and reader:
             raise MpitempError("--directions cannot share out the freedom of Drude pairs that have constraints.")

@@ -151,6 +151,8 @@ class TrajectoryInfo:
     """Positions are unwrapped ones put back in the box, so an atom that was just outside is on the far side."""
     engine: str = ""
     """The program that wrote it, in lower case, if the file shows that."""
+    positions_engine: str | None = None
+    """The same, for positions that come from another file."""
     half_step: bool = False
     """The writer's usual integrator is leap-frog, which stores velocities half a step from its reported temperature."""
     pieces: Ints | None = None

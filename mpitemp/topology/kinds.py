@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
-from mpitemp.model.topology import Topology
+from mpitemp.model.topology import MoleculeType, Topology
 from mpitemp.records import dataclass
 
 FEWEST_ATOMS = 20_000
@@ -22,10 +22,12 @@ class Repeat(NamedTuple):
     start: int
     size: int
     copies: int
+    earlier: "Repeat | None" = None
+    """Of the same kind of molecule, if its copies serve for these too."""
 
     @property
     def kept(self) -> int:
-        return min(self.copies, max(_FEWEST_COPIES, _ATOMS_KEPT // self.size))
+        return 0 if self.earlier else min(self.copies, max(_FEWEST_COPIES, _ATOMS_KEPT // self.size))
 
     def of(self, values: Array, copies: int = 0) -> Array:
         """A view, with a row for each copy."""
@@ -47,11 +49,13 @@ class Kinds:
         """None if too little repeats to gain by it."""
         if len(topology) < FEWEST_ATOMS:
             return None
-        repeats, start = [], 0
+        repeats, start, firsts = [], 0, dict[MoleculeType, Repeat]()
         for molecule, count in topology.blocks:
-            repeats.append(Repeat(start, max(molecule.atoms, 1), count))
+            repeats.append(Repeat(start, max(molecule.atoms, 1), count, firsts.get(molecule)))
+            if count:
+                firsts.setdefault(molecule, repeats[-1])
             start += molecule.atoms * count
-        listed = all(count == 1 for _, count in topology.blocks)
+        listed = all(each.copies == 1 and not each.earlier for each in repeats)
         reduced = [each for each in (_repeats_in(topology) if listed else repeats) if each.kept < each.copies]
         kept = np.ones(len(topology), bool)
         for repeat in reduced:
@@ -61,7 +65,11 @@ class Kinds:
             return None
         if listed:
             return cls(len(topology), topology.only(kept), rows, tuple(reduced))
-        blocks = tuple((molecule, repeat.kept) for (molecule, _), repeat in zip(topology.blocks, repeats, strict=True))
+        blocks = tuple(
+            (molecule, repeat.kept)
+            for (molecule, _), repeat in zip(topology.blocks, repeats, strict=True)
+            if repeat.kept
+        )
         arrays = {name: getattr(topology, name) for name in ("own_ids", "images", "resnums")}
         arrays = {name: values[rows] for name, values in arrays.items() if values is not None}
         arrays["positions"] = lambda: None if topology.positions is None else topology.positions[rows]
@@ -69,15 +77,18 @@ class Kinds:
 
     def repeat(self, values: Array) -> bool:
         """Whether every copy has the first one's values."""
-        return all(_all_alike(repeat.of(values)) for repeat in self.repeats)
+        return all((each.of(values) == (each.earlier or each).of(values, 1)).all() for each in self.repeats)
 
     def spread(self, values: Array) -> Array:
         """The sample's values for all the atoms. Where a kind's copies differ, every copy gets their mean."""
         whole = np.empty(self.atoms, values.dtype)
         whole[self.rows] = values
+        of_kind = {}
         for repeat in self.repeats:
-            kept = repeat.of(whole, repeat.kept)
-            repeat.of(whole)[:] = kept[0].copy() if _all_alike(kept) else kept.mean(axis=0)
+            if (first := repeat.earlier or repeat) not in of_kind:
+                kept = first.of(whole, first.kept)
+                of_kind[first] = kept[0].copy() if _all_alike(kept) else kept.mean(axis=0)
+            repeat.of(whole)[:] = of_kind[first]
         return whole
 
     def spread_numbers(self, numbers: Ints) -> Ints | None:
@@ -92,7 +103,8 @@ class Kinds:
         pairs = self.rows[pairs]
         parts = [pairs]
         for repeat in self.repeats:
-            first = pairs[(pairs[:, 0] >= repeat.start) & (pairs[:, 0] < repeat.start + repeat.size)]
+            start = (repeat.earlier or repeat).start
+            first = pairs[(pairs[:, 0] >= start) & (pairs[:, 0] < start + repeat.size)] + (repeat.start - start)
             parts.append((first + repeat.size * np.arange(repeat.kept, repeat.copies)[:, None, None]).reshape(-1, 2))
         return np.concatenate(parts)
 

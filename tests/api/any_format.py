@@ -68,6 +68,17 @@ def _dump(path, run, holds):
     path.write_bytes(gzip.compress(text) if path.suffix == ".gz" else text)
 
 
+def _extxyz(path, run, holds):
+    """As LAMMPS writes it, in metal units, but with no species."""
+    arrays, lines = _arrays(run, holds, ("pos", "vel"), 10, 10), []
+    cell = " ".join(map(str, (10 * SIDE * np.eye(3)).ravel()))
+    properties = ":".join(f"{name}:R:3" for name in arrays)
+    for step, time, rows in zip(run.steps, run.times, np.concatenate(list(arrays.values()), axis=2), strict=True):
+        lines += [str(len(rows)), f'Timestep={step} Time={time} pbc="T T T" Lattice="{cell}" Properties={properties}']
+        lines += [" ".join(map(str, row)) for row in rows.tolist()]
+    path.write_text("\n".join([*lines, ""]))
+
+
 def _trr(path, run, holds):
     arrays = _arrays(run, holds, "xv")
     frames = (
@@ -137,6 +148,7 @@ def _gsd(path, run, holds):
 FORMATS = {
     "dump": Format(_dump, ".dump", ids=True),
     "gzipped dump": Format(_dump, ".dump.gz", ids=True),
+    "extended XYZ": Format(_extxyz, ".xyz", any_image=False),
     "TRR": Format(_trr, ".trr"),
     "DCD": Format(_dcd, ".dcd", together=False),
     "NetCDF": Format(_netcdf, ".nc"),

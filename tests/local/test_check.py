@@ -8,6 +8,7 @@ import pytest
 from support.command import mpitemp as command
 from support.fluids import mixture, recorded, water_on_a_wall
 from support.live_lammps import run_lammps
+from support.small_runs import gas, write_data
 
 import mpitemp
 
@@ -170,6 +171,12 @@ DECLARED = {
 }
 
 
+def test_a_profile_warns_of_a_wall_that_the_check_leaves_out(tmp_path):
+    run = mixture(tmp_path, DECLARED["a wall with no force"] + recorded(100, 10))
+    with pytest.warns(mpitemp.MpitempWarning, match="atoms keep their velocities"):
+        mpitemp.profile(**run, along="z", bins=3)
+
+
 @pytest.mark.parametrize("name", DECLARED)
 def test_what_a_run_declares_is_no_problem(tmp_path, name):
     health = mpitemp.check(**mixture(tmp_path, DECLARED[name] + "\nrun 1500" + recorded(6000, 30)))
@@ -242,6 +249,24 @@ def test_molecular_translation_is_lammps_own_and_the_motions_share_the_heat(tmp_
     )["I"]
     per_molecule = 3 * water["rotation"] + 3 * water.get("internal motion", 0)
     assert per_molecule * 64 * 0.0019872067 == pytest.approx(2 * within.kinetic_energy.mean(), rel=1e-6)
+
+
+@pytest.mark.parametrize("with_ids", [True, False])
+def test_what_is_off_a_rigid_molecules_rotation_is_not_a_flexible_ones_heat(tmp_path, with_ids):
+    """Half-step velocities stretch a held bond a little. Every dimer here stretches, and the last 10 are free to."""
+    axes = np.random.default_rng(2).normal(size=(50, 1, 3))
+    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
+    across = np.cross(axes, [1, 2, 3]) / np.linalg.norm(np.cross(axes, [1, 2, 3]), axis=2, keepdims=True)
+    ends, ids = np.array([[1], [-1]]), np.arange(1, 101)
+    positions, velocities = (5 + ends * axes / 2).reshape(-1, 3), (ends * (2 * across + 3 * axes)).reshape(-1, 3)
+    write_data(tmp_path / "data", 1 + (ids > 80), [1, 1], molecules=(ids + 1) // 2, bonds=ids.reshape(-1, 2).tolist())
+    write_dump(tmp_path / "dump", (ids + 1) // 2, [positions], [velocities])
+    if with_ids:
+        (tmp_path / "dump").write_text((tmp_path / "dump").read_text().replace("id mol type", "id mol other"))
+    path = tmp_path / "dump" if with_ids else gas(tmp_path / "h5", positions[None], velocities[None])["trajectory"]
+    found = mpitemp.check(path, top=tmp_path / "data", units="lj", lammps="fix s all shake 1e-4 9 0 t 1")
+    motions = found["molecular motion"].values
+    assert (motions["rotation"], motions["internal motion"]) == pytest.approx(((50 * 8 + 40 * 18) / 100, 18))
 
 
 def write_dump(path, molecules, positions, velocities):

@@ -1,11 +1,11 @@
 """Each shape of a profile against LAMMPS's fix ave/chunk, and what LAMMPS lacks against algebra."""
 
-import h5py
 import numpy as np
 import pytest
 from support.command import csv_columns
 from support.command import mpitemp as command
 from support.fluids import mixture, recorded, water_droplet, water_on_a_wall
+from support.small_runs import gas
 from support.trajectory_files import in_id_order, opened
 
 import mpitemp
@@ -79,18 +79,6 @@ def test_a_grid_follows_a_box_that_tilts_and_grows(tmp_path, name):
     found = mpitemp.profile(**run, **SHAPES[name][1], window=10, start=1)
     np.testing.assert_allclose(found.temperature, temperature, rtol=1e-10)
     np.testing.assert_allclose(found.count, count, rtol=1e-5)
-
-
-def gas(path, positions, velocities, side=10.0):
-    """Atoms of mass 1 in reduced units, from (frames, atoms, 3) arrays."""
-    with h5py.File(path, "w") as file:
-        particles = file.create_group("particles/all")
-        file.create_group("h5md").attrs["version"] = [1, 1]
-        particles.create_group("box").attrs.update(dimension=3, boundary=["periodic"] * 3)
-        particles["box/edges"] = np.full(3, side)
-        for name, values in (("position", positions), ("velocity", velocities)):
-            particles[f"{name}/value"], particles[f"{name}/step"] = values, np.arange(len(values))
-    return {"trajectory": path, "units": "lj", "mass": 1}
 
 
 def test_bins_follow_a_slab_across_the_periodic_side(tmp_path):

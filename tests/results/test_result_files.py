@@ -17,6 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from results.samples import HOSTILE, NAN, assert_same, profile, run, run_of, series
 
+import mpitemp
 from mpitemp.errors import MpitempError
 from mpitemp.results.files import check_writable, column_clashes, load, save, write_csv
 from mpitemp.results.series import Provenance, Results, Series
@@ -297,3 +298,14 @@ def test_saving_what_was_loaded_gives_the_same_bytes(tmp_path, suffix):
     save(run_of({"T": series([-0.0, 0.0, 5e-324, 1e16, 2.0**64, 1e300, NAN])}), first := tmp_path / f"a{suffix}")
     save(load(first), second := tmp_path / f"b{suffix}")
     assert first.read_bytes() == second.read_bytes()
+
+
+def test_a_result_of_version_1_with_a_tpr_is_still_extended(tmp_path, monkeypatch):
+    """It holds the first two frames. Its digest of the options is also what a checkpoint is known by."""
+    monkeypatch.chdir(Path(__file__).parents[1] / "data" / "gromacs")
+    options = {"top": "rigid.tpr", "constraints": "h-bonds", "groups": {"O": "name OW"}}
+    (output := tmp_path / "rigid.json").write_bytes((STORED / "rigid.json").read_bytes())
+    totals = []
+    extended = mpitemp.run("rigid.trr", **options, output=output, resume=True, progress=lambda _, n: totals.append(n))
+    assert extended.provenance.fingerprint == load(STORED / "rigid.json").provenance.fingerprint
+    assert totals[-1] < len(extended.frame) == 5

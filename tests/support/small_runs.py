@@ -53,3 +53,15 @@ def write_h5md(path, *, edges=None, constants=None, **series):
             group[f"{name}/time"] = 0.1 * np.arange(frames)
         group.update(constants or {})
     return path
+
+
+def gas(path, positions, velocities, side=10.0):
+    """Atoms of mass 1 in reduced units, from (frames, atoms, 3) arrays."""
+    with h5py.File(path, "w") as file:
+        particles = file.create_group("particles/all")
+        file.create_group("h5md").attrs["version"] = [1, 1]
+        particles.create_group("box").attrs.update(dimension=3, boundary=["periodic"] * 3)
+        particles["box/edges"] = np.full(3, side)
+        for name, values in (("position", positions), ("velocity", velocities)):
+            particles[f"{name}/value"], particles[f"{name}/step"] = values, np.arange(len(values))
+    return {"trajectory": path, "units": "lj", "mass": 1}

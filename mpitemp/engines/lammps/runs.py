@@ -1,6 +1,7 @@
 """The runs in a folder: each dump with velocities, and the log or script whose command wrote it."""
 
 import contextlib
+import re
 import warnings
 from pathlib import Path
 
@@ -10,12 +11,13 @@ from mpitemp.engines.lammps.describe import history_of
 from mpitemp.engines.lammps.flags import Flags
 from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import FoundRun
+from mpitemp.textfile import start_of
 
 
 def find(folder: Folder) -> list[FoundRun]:
-    """A log wins over a script, and a later log over one that it has outlived."""
+    """A log wins over saved screen output, which wins over a script; and a later log over one that it has outlived."""
     runs: dict[tuple[Path, ...], FoundRun] = {}
-    logs = sorted(folder.files("lammps", "log"), key=lambda path: path.stat().st_mtime)
+    logs = sorted(folder.files("lammps", "log"), key=lambda path: (_shows_commands(path), path.stat().st_mtime))
     for source in (*folder.files("lammps", "script"), *logs):
         with contextlib.suppress(MpitempError), warnings.catch_warnings(action="ignore"):
             for dump in history_of(source, Flags()).all_dumps.values():
@@ -23,6 +25,10 @@ def find(folder: Folder) -> list[FoundRun]:
                     once = dump.command.name == "write_dump" and "*" not in dump.path.name and not dump.append
                     runs[files] = FoundRun(files, (source,), single_frame=once)
     return list(runs.values())
+
+
+def _shows_commands(log: Path) -> bool:
+    return re.search(r"^\s*(units|atom_style|read_data|read_restart|dump|fix)\s+\w", start_of(log), re.M) is not None
 
 
 def _written_by(dump: Dump, folder: Folder) -> tuple[Path, ...]:

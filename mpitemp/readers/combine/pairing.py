@@ -86,6 +86,7 @@ class _Pair(Reader):
             dimension=moving.dimension or placed.dimension,
             cuttable=moving.cuttable and placed.cuttable and not self._by_id,
             rewrapped=placed.rewrapped,
+            positions_engine=placed.engine,
             details=(*details, f"positions from {placed.name} ({placed.format})"),
         )
         self._sorted_ids = None

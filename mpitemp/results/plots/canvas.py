@@ -89,18 +89,18 @@ def name_in_legend(artist: Any, text: str) -> None:
 
 
 def legend(axes: "Axes") -> None:
-    """Beside the panel, where it hides nothing."""
+    """Beside the panel, where it hides nothing; but a user's own may have a neighbour there."""
     handles, labels = axes.get_legend_handles_labels()
     if not handles:
         return
-    rest = len(handles) - LEGEND_ROWS
+    rest, is_ours = len(handles) - LEGEND_ROWS, hasattr(axes.figure, "_repr_png_")
     box = axes.legend(
         handles[:LEGEND_ROWS],
         labels[:LEGEND_ROWS],
         title=f"First {LEGEND_ROWS} of {len(handles)}" if rest > 0 else None,
-        loc="upper left",
-        bbox_to_anchor=(1.0, 1.0),
-        frameon=False,
+        loc="upper left" if is_ours else "best",
+        bbox_to_anchor=(1.0, 1.0) if is_ours else None,
+        frameon=not is_ours,
         fontsize="small",
         title_fontsize="small",
         labelspacing=0.3,

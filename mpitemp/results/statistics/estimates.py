@@ -40,8 +40,11 @@ class Estimate:
 
 
 def estimate(values: ArrayLike) -> Estimate:
-    """Returns an `Estimate` of the mean of `values`, which are evenly spaced in time. NaNs are left out."""
-    given = np.asarray(values, np.float64)
+    """Returns an `Estimate` of the mean of `values`, which are evenly spaced in time. NaNs are left out.
+
+    A `Series` stands for its temperature.
+    """
+    given = np.asarray(getattr(values, "temperature", values), np.float64)
     if given.ndim != 1:
         raise ValueError(f"a series has one dimension, not the shape {given.shape}")
     present = ~np.isnan(given)
