@@ -51,7 +51,7 @@ class MolecularMotion:
     scattered: Ints | None
     """Each molecule's number among those, or else negative; and last -1, for atoms in none. None if all are."""
     anchors: str
-    """The table that is 1 for one atom of each molecule, from which the others are measured across the box."""
+    """The table that is true for one atom of each molecule, from which the others are measured across the box."""
     positions: str | None
     """The field that holds them. Without, rotation is not told from internal motion."""
     lost: str | None
@@ -188,7 +188,7 @@ class MolecularMotion:
             rows = labels.remember(("scattered", self), lambda: np.flatnonzero(scattered[molecule[0]] >= 0))
             molecule, columns = scattered[molecule[:, rows]], tuple(each[:, rows % each.shape[1]] for each in columns)
         weights, anchors, mask, velocities, positions = columns
-        return _Rows(weights, molecule, anchors * mask, velocities, positions, velocities.shape[1])
+        return _Rows(weights, molecule, (anchors & mask).astype(np.float64), velocities, positions, velocities.shape[1])
 
     def _rotation(
         self, geometry: FrameGeometry, anchors: Floats, relative: Callable[[_Rows, slice], Floats]

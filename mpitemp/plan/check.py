@@ -114,14 +114,14 @@ def _in_baths(stage: StageHeat) -> Mask | None:
 
 
 def _molecular_motion(stage: StageHeat, molecules: Ints, positions: str | None) -> MolecularMotion:
-    setup = stage.setup
+    setup, rigid = stage.setup, _rigid(stage, molecules) if positions else None
     contents, rows, count = setup.inputs.contents, np.arange(len(molecules)), int(molecules.max()) + 1
     # A last slot takes the atoms of no molecule. Of the rows assigned to one slot, the last stays.
     massive = rows[setup.columns.masses > 0][::-1]
     firsts, lasts, anchor_rows = np.full((3, count + 1), -1)
     firsts[molecules[::-1]], lasts[molecules], anchor_rows[molecules[massive]] = rows[::-1], rows, massive
-    anchors = np.zeros(len(molecules))
-    anchors[anchor_rows[:-1][anchor_rows[:-1] >= 0]] = 1
+    anchors = np.zeros(len(molecules), bool)
+    anchors[anchor_rows[:-1][anchor_rows[:-1] >= 0]] = True
     compact = np.zeros(count + 1, bool)
     if contents.tiled and not setup.atom_index.by_id:
         tile, sizes = tile_rows(len(molecules)), np.bincount(molecules % (count + 1), minlength=count + 1)
@@ -135,7 +135,7 @@ def _molecular_motion(stage: StageHeat, molecules: Ints, positions: str | None) 
         anchored,
         positions,
         stage.lost,
-        _rigid(stage, molecules) if positions else None,
+        rigid,
     )
 
 
