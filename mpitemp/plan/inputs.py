@@ -21,7 +21,7 @@ from mpitemp.options import CHOICES, Options, listed
 from mpitemp.plan.given_masses import given_masses
 from mpitemp.plan.half_steps import whole_step_factor, with_neighbours
 from mpitemp.plan.images import folded_for_regions
-from mpitemp.plan.in_hand import UniverseTop
+from mpitemp.plan.in_hand import AtomMasses, UniverseTop
 from mpitemp.plan.scales import Scales, choose_scales
 from mpitemp.plan.topologies import atoms_held, joined_topology, named_from, of_subset, with_universe
 from mpitemp.readers.combine.altered import MeanVelocities
@@ -235,6 +235,10 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
         reader.contents = replace(contents, steps=first + every * np.arange(len(contents.atoms)))
     if found is not None and not found.has("names") and found.own_ids is None:
         found = named_from(found, reader.topology())
+    if contents.momenta and isinstance(masses := options.get("mass"), AtomMasses):
+        from mpitemp.readers.combine.own_masses import with_masses
+
+        reader = with_masses(reader, masses.values)
     if subset := options.get("subset"):
         reader = of_subset(reader, found, subset)
     placed_by = simulation.engine or contents.engine if contents.positions_engine is None else contents.positions_engine

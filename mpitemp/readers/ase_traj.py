@@ -145,6 +145,7 @@ class AseTrajReader(Reader):
             mass_unit=DALTON,
             type_names=element_names(np.hstack(types)),
             engine="ase",
+            momenta="with masses" if self._arrays[0, 1, 0] else "alone",
             stored="an ASE trajectory",
         )
         if any(options.masses) and not options.positions_only:

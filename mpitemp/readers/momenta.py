@@ -45,10 +45,14 @@ def warn_of_other_masses(
     chosen = np.isin(types, list(given[0])) | (given[1] is not None)
     own = MassesByType({}, None)(types) if stored is None else stored
     if (np.abs(MassesByType(*given)(types) - own) > 1e-3 * own)[chosen].any():
-        if stored is None:
-            warn(
-                f"{name} holds momenta and no masses, which means that the run had standard ones; --mass differs.",
-                "The momenta are divided by the masses given. Leave --mass out, unless the file has lost its masses.",
-            )
-        else:
-            warn(f"--mass differs from the run's own masses in {name}, so the result is not its temperature.")
+        warn_of_difference(name, stored is not None)
+
+
+def warn_of_difference(name: str, stored: bool) -> None:
+    if not stored:
+        warn(
+            f"{name} holds momenta and no masses, which means that the run had standard ones; --mass differs.",
+            "The momenta are divided by the masses given. Leave --mass out, unless the file has lost its masses.",
+        )
+    else:
+        warn(f"--mass differs from the run's own masses in {name}, so the result is not its temperature.")

@@ -163,6 +163,8 @@ class TrajectoryInfo:
     """What the file does hold, in its own words, for messages: "columns: id type x y z"."""
     details: tuple[str, ...] = ()
     """Lines for `mpitemp info`."""
+    momenta: Literal["", "alone", "with masses"] = ""
+    """Whether velocities are momenta over the field "mass", which is a standard weight if they came alone."""
 
 
 @dataclass

@@ -151,6 +151,8 @@ def _look_at_first_frame(reader: XyzReader, used: list[XyzColumns], options: Rea
                 "Put each stretch with the same atoms in a file of its own.",
             )
         reader.held = reader.first_held()
+    if "momentum" in first:
+        reader.contents = replace(reader.contents, momenta="with masses" if "mass" in first else "alone")
     if "momentum" in first and "type" in first and any(options.masses):
         types, *stored = reader.columns_of(0, *(first[name] for name in ("type", "mass") if name in first))
         momenta.warn_of_other_masses(contents.name, types[:, 0], stored[0][:, 0] if stored else None, options.masses)
