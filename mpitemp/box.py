@@ -1,5 +1,7 @@
 """The simulation box, for a run of frames."""
 
+import itertools
+
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
@@ -31,6 +33,17 @@ class Boxes:
     def tilted(self) -> bool:
         return bool((self.vectors * (1 - np.eye(3))).any())
 
+    @property
+    def upright(self) -> bool:
+        """Whether a lies along +x, b leans only to x, and c rises along z. ASE's cells may lie any way."""
+        return not np.triu(self.vectors, 1).any() and bool((self.vectors.diagonal(axis1=1, axis2=2) >= 0).all())
+
+    @property
+    def lengths(self) -> Floats:
+        """(frames, 3): LAMMPS's lx, ly and lz, of the box once it is turned upright."""
+        upright = self.vectors if self.upright else np.abs(np.linalg.qr(self.vectors.transpose(0, 2, 1), mode="r"))
+        return upright.diagonal(axis1=1, axis2=2)
+
     def scaled(self, factor: float) -> "Boxes":
         return Boxes(self.vectors * factor, None if self.origin is None else self.origin * factor, self.periodic)
 
@@ -44,6 +57,23 @@ class Boxes:
         crossings = np.rint(separations @ np.linalg.inv(self.vectors)) * self.periodic
         nearest: Floats = separations - crossings @ self.vectors
         return nearest
+
+    def in_brick(self, separations: Array) -> Floats:
+        """Their images within half a length along x, y and z: an upright box tiles space as that brick does."""
+        images: Floats = separations.astype(np.float64)
+        for axis in np.flatnonzero(self.periodic)[::-1]:
+            edge = self.vectors[:, None, axis]
+            images -= np.rint(images[..., axis] / edge[..., axis])[..., None] * edge
+        return images
+
+    def shortest_squares(self, separations: Array, axes: list[int]) -> Floats:
+        """The least squared length, along those axes, among each separation's images in the boxes all round it."""
+        least: Floats = np.full(separations.shape[:-1], np.inf)
+        steps = ((-1, 0, 1) if self.periodic[axis] and axis in axes else (0,) for axis in range(3))
+        for shift in itertools.product(*steps):
+            images = separations + (np.array(shift) @ self.vectors)[:, None]
+            np.minimum(least, sum(images[..., axis] ** 2 for axis in axes), out=least)
+        return least
 
     def wrap(self, positions: Array) -> Floats:
         """Positions (frames, n, 3), moved into the box along its periodic axes."""

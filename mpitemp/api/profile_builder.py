@@ -52,6 +52,7 @@ class ProfileBuilder:
             columns = ([shape.sizes(each), shape.extents(each).reshape(each.frames, -1)] for each in geometries)
             self._geometry = np.concatenate([np.column_stack(each) for each in columns])
         self._finished: list[_Window] = []
+        self._warned = False
         self._begin(-1)
 
     def _begin(self, place: int) -> None:
@@ -94,6 +95,13 @@ class ProfileBuilder:
         flow = momentum[0] / np.where(mass[0] > 0, mass[0], np.nan)[:, None]
         blocks = self._blocks
         if self._request.flow == "mean":
+            if not self._warned and (share := self._heat_taken_for_flow(np.nan_to_num(flow))):
+                self._warned = True
+                warn(
+                    f"a cell's velocity changes so slowly that its mean over {frames} frames holds about {share:.0%} "
+                    "of its heat, which --flow mean takes for flow.",
+                    "Use a longer stretch of the run or larger cells, or --flow none if nothing flows.",
+                )
             blocks = _about_mean_flow(
                 blocks, mean, np.nan_to_num(flow), ratio(mean.mass, mass)[0], self._inputs.dimension
             )
@@ -112,6 +120,30 @@ class ProfileBuilder:
         start = np.array([self._frames[self._start], frames], np.float64)
         values = temperature * kelvin, error * kelvin, mean.atoms[0].copy(), mean.dof[0].copy(), flow, by_axis * kelvin
         self._finished.append(_Window(start, coordinates, *values, density, lines))
+
+    def _heat_taken_for_flow(self, flow: Floats) -> float:
+        """The share beyond what independent frames would lose, from the drift of all cells; 0 if it does not matter."""
+        places = self._places if self._shape else self._count
+
+        def by_place(sums: Floats) -> Floats:
+            summed: Floats = sums.reshape(6, -1, places).sum(axis=1)
+            return summed
+
+        energy, dof, mass, *_ = by_place(self._blocks.total)
+        flow, weights = flow[:places].T, ratio(np.ones(places), mass)
+        squares, products, before = 0.0, 0.0, np.zeros((3, places))
+        for sums in map(by_place, self._blocks.state()[2:]):
+            drift = sums[3:] - sums[2] * flow
+            squares += (weights * drift**2).sum()
+            products += (weights * drift * before).sum()
+            before = drift
+        heat = (energy - mass * (flow**2).sum(axis=0)).sum()
+        if not (heat > 0 and squares > 0 and dof.sum() > 0):
+            return 0.0
+        memory = products / squares
+        taken = squares * (1 + memory) / (1 - memory) / heat
+        allowed = self._inputs.dimension * np.count_nonzero(mass) / dof.sum()
+        return float((taken - allowed) / (1 + taken)) if taken > max(2 * allowed, allowed + 0.01) else 0.0
 
     def _lines(self, blocks: BlockMeans, coordinates: Floats, temperature: Floats, dof: Floats) -> Iterator[Floats]:
         for first in range(0, self._count, self._places) if self._request.fits else ():

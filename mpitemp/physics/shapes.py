@@ -54,7 +54,7 @@ class Cuboids(Shape):
 
     def extents(self, geometry: FrameGeometry) -> Floats:
         assert geometry.boxes is not None
-        lengths = geometry.boxes.vectors[:, self.axes, self.axes]
+        lengths = geometry.boxes.lengths[:, self.axes]
         extents = np.stack([-lengths / 2 if self.centred else geometry.boxes.corner[:, self.axes], lengths], axis=-1)
         for place, bounds in enumerate(self.bounds):
             if bounds:
@@ -63,7 +63,7 @@ class Cuboids(Shape):
 
     def sizes(self, geometry: FrameGeometry) -> Floats:
         assert geometry.boxes is not None
-        shares = self.extents(geometry)[..., 1] / geometry.boxes.vectors[:, self.axes, self.axes]
+        shares = self.extents(geometry)[..., 1] / geometry.boxes.lengths[:, self.axes]
         sizes: Floats = geometry.boxes.volumes(geometry.dimension) * shares.prod(axis=1) / math.prod(self.counts)
         return sizes
 
@@ -76,7 +76,7 @@ class Cuboids(Shape):
         origins = boxes.corner if geometry.centres is None else geometry.centres[atoms.at]
         index = np.zeros((len(boxes), atoms.rows), np.int64)
         for place, (axis, count) in enumerate(zip(self.axes, self.counts, strict=True)):
-            length, (first, reach) = boxes.vectors[:, axis, axis], extents[:, place].T
+            length, (first, reach) = boxes.lengths[:, axis], extents[:, place].T
             first = first if self.centred else first - boxes.corner[:, axis]
             # A span may lie across a periodic side. One that is longer than the box holds the atoms where they are.
             lower = np.where(reach <= length, first, -length / 2 if self.centred else 0)
@@ -120,10 +120,16 @@ class Rings(Shape):
     def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         assert geometry.centres is not None
         arms = atoms.positions(geometry) - geometry.centres[atoms.at, None]
-        if geometry.boxes is not None:
-            arms = geometry.boxes[atoms.at].nearest_image(arms)
-        radii = np.sqrt(sum(arms[..., axis] ** 2 for axis in range(geometry.dimension) if axis != self.axis))
-        (inner, outer), count = self.bounds, self.counts[0]
+        across = [axis for axis in range(geometry.dimension) if axis != self.axis]
+        (inner, outer), count, every = self.bounds, self.counts[0], geometry.boxes
+        if every is not None:
+            # A tube is straight, and would leave a box that leans.
+            straight = self.axis is not None and every.tilted
+            arms = every[atoms.at].in_brick(arms) if straight else every[atoms.at].nearest_image(arms)
+        if every is not None and every.tilted and outer > largest_radius(every[atoms.at], across):
+            radii = np.sqrt(every[atoms.at].shortest_squares(arms, across))
+        else:
+            radii = np.sqrt(sum(arms[..., axis] ** 2 for axis in across))
         place = (radii - inner) * (count / (outer - inner))
         return np.where((place >= 0) & (place < count), place, -1).astype(np.int64)
 

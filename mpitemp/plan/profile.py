@@ -84,7 +84,14 @@ def _axis(name: str, inputs: Inputs) -> int:
 
 def _cuboids(inputs: Inputs, request: ProfileRequest, purpose: str) -> Shape:
     axes = tuple(_axis(name, inputs) for name in request.along or "")
-    tilted = inputs.boxes(inputs.frames, purpose).tilted
+    boxes = inputs.boxes(inputs.frames, purpose)
+    if not boxes.upright:
+        warn(
+            f"the cell of {inputs.contents.name} does not lie along the axes, so bins along x, y and z follow its "
+            "edges a, b and c instead.",
+            "A coordinate is a fraction of an edge times the cell's length. Flows keep the file's axes.",
+        )
+    tilted = boxes.tilted or not boxes.upright
     return Cuboids(request.counts, axes, request.bounds, tilted, centred=request.centre is not None)
 
 
@@ -94,6 +101,11 @@ def _rings(inputs: Inputs, request: ProfileRequest, purpose: str, boxed: bool) -
         raise MpitempError("a 2D system has rings about z alone.", "Use --along r.")
     if axis is not None and request.density and not boxed:
         raise MpitempError(f"the density in tubes needs their length, and {inputs.contents.name} has no box.")
+    if axis is not None and boxed and not inputs.boxes(inputs.frames, purpose).upright:
+        raise MpitempError(
+            f"tubes need a cell with a along x and b in the xy plane, unlike that of {inputs.contents.name}.",
+            "Turn the cell, the positions and the velocities that way, or use --along r.",
+        )
     across = [other for other in range(inputs.dimension) if other != axis]
     # The first frame's, so that the shells stay the same while a trajectory grows.
     largest = largest_radius(inputs.boxes(inputs.frames[:1], purpose), across) if boxed else math.inf
