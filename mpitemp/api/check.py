@@ -49,7 +49,7 @@ def check(
     """
     if expect is not None and not 0 < expect < math.inf:
         raise MpitempError(f"--expect needs a positive temperature, not {expect}.")
-    group = chosen_group(options, within, besides=solute)
+    group = chosen_group(trajectory, options, within, besides=solute)
     saving = OutputOptions(output, resume, checkpoint_every, progress)
 
     def lead(team: Team) -> Health:

@@ -60,7 +60,9 @@ def profile(
     output: also save the result, as .csv, .h5 or .json, or as .xyz for OVITO.
     """
     request = profile_request(along, bins, range, center, by, flow, window, directions, density, fit)
-    group = chosen_group(options, within, besides=request.centre if isinstance(request.centre, str) else None)
+    group = chosen_group(
+        trajectory, options, within, besides=request.centre if isinstance(request.centre, str) else None
+    )
 
     def lead(team: Team) -> Profile:
         saving = OutputOptions(output, resume, checkpoint_every, progress)

@@ -17,7 +17,7 @@ from mpitemp.activity import doing
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.arrays import Floats, Ints
 from mpitemp.diagnosis.advice import advise
-from mpitemp.errors import MpitempError, each_warning_once
+from mpitemp.errors import MpitempError, each_warning_once, note
 from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary, measure_again
 from mpitemp.options import Options, Trajectory, listed
 from mpitemp.parallel.team import Communicator, Team
@@ -85,6 +85,13 @@ class Session(Generic[_Result]):
             with self.team.timings.spent("opening"):
                 self._check_saving(listed(trajectory))
                 inputs = open_inputs(listed(trajectory), computes, options, self.team)
+                if self.group and inputs.rebuild == "mean energy":
+                    note(
+                        "this run's whole-step energy is the mean of two half steps', so a mean over frames needs no "
+                        "--whole-step. The frames are taken as they are stored."
+                    )
+                    inputs.reader.close()
+                    inputs = open_inputs(listed(trajectory), computes, {**options, "whole_step": False}, self.team)
                 opened.callback(inputs.reader.close)
                 self._check_saving(inputs.paths)
                 atom_index = AtomIndex(inputs, by_kind=not self.resumes_version_1)

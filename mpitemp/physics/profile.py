@@ -140,7 +140,8 @@ class LocalTemperature:
             # An atom alone in its place is all flow, whatever its share.
             taken, free = dimension * ratio(cells.mass, over_labels(cells.mass, places)), over_labels(atoms, places) > 1
         elif pays_extra:
-            taken = self.extra * ratio(cells.mass, whole[..., 0])
+            # Frozen atoms have mass, but nothing to pay with.
+            taken = np.minimum(self.extra * ratio(cells.mass, whole[..., 0]), np.maximum(shares, 0))
         cells.dof[:] = np.where(free, shares - taken, 0)
         if self.directions != "none":
             along = shares[..., None] / dimension if by_axis is None else by_axis[..., 1:]

@@ -45,6 +45,12 @@ def is_atoms(value: Any) -> bool:
     return hasattr(value, "universe") and hasattr(value, "atoms")
 
 
+def own_group(trajectory: Any) -> dict[str, Any]:
+    """The group that an AtomGroup stands for, in place of a trajectory."""
+    part = is_atoms(trajectory) and len(trajectory.atoms) < len(trajectory.universe.atoms)
+    return {"selection": trajectory} if part else {}
+
+
 def as_files_and_words(trajectory: Any, options: Options) -> tuple[Sequence[str], Options]:
     given: dict[str, Any] = dict(options)
     for name in (name for name, value in given.items() if has_unit(value)):
@@ -55,8 +61,7 @@ def as_files_and_words(trajectory: Any, options: Options) -> tuple[Sequence[str]
         raise MpitempError("this call reads files.", "For velocities in an array, use mpitemp.temperature.")
     described = any(given.get(name) is not None for name in ("top", "replay", "lammps_input", "mass"))
     if is_atoms(trajectory):
-        if len(trajectory.atoms) < len(trajectory.universe.atoms):
-            groups = {"selection": trajectory, **groups}
+        groups = {**own_group(trajectory), **groups}
         given["top"] = trajectory.universe if given.get("top") is None else given["top"]
         trajectory = _files_of(trajectory.universe)
     elif not described and not any(map(os.path.isdir, listed(trajectory))):

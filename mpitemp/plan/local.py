@@ -6,12 +6,13 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.options import Options
+from mpitemp.options import Options, Trajectory
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking
 from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.profile import LocalTemperature
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import frames_by_stage
+from mpitemp.plan.in_hand import own_group
 from mpitemp.plan.job import Job, Segment
 from mpitemp.plan.lookup import Lookup
 from mpitemp.plan.stage import StageSetup
@@ -32,8 +33,10 @@ class LocalPlan:
     """Where each label is, if it is an atom, a residue or a molecule."""
 
 
-def chosen_group(options: Options, within: str | None, besides: str | None = None) -> str:
-    given = [name for name in options.get("groups") or () if name != besides]
+def chosen_group(trajectory: Trajectory, options: Options, within: str | None, besides: str | None = None) -> str:
+    given = [
+        name for name in dict.fromkeys([*own_group(trajectory), *(options.get("groups") or ())]) if name != besides
+    ]
     if within is None and len(given) > 1:
         raise MpitempError(f"there are several groups: {', '.join(given)}.", "Say which to use with --within NAME.")
     return within or next(iter(given), "all")

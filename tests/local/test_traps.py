@@ -1,7 +1,9 @@
 """Inputs on which a profile could be believable and wrong, against algebra."""
 
 import itertools
+import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,3 +83,24 @@ def test_a_mean_flow_of_close_frames_is_told(tmp_path, every):
     whole = mpitemp.profile(tmp_path, by="atom", flow="none")
     low = found.temperature.mean() < 0.97 * whole.temperature.mean()
     assert low == (every == 2) == ("takes for flow" in words)
+
+
+def test_an_atom_group_is_what_a_profile_and_a_check_work_on(tmp_path):
+    import MDAnalysis
+
+    example = Path(__file__).parents[1] / "data/gromacs/example"
+    for name in ("md.tpr", "md.trr"):
+        shutil.copy(example / name, tmp_path)
+    water = MDAnalysis.Universe(tmp_path / "md.tpr", tmp_path / "md.trr").select_atoms("resname SOL")
+    assert 0 < len(water) < len(water.universe.atoms)
+    found = mpitemp.profile(water, by="resname")
+    assert (found.label, found.count.tolist()) == (("SOL",), [len(water)])
+    assert mpitemp.check(water)["solute/solvent"].status == "skipped"
+
+
+def test_a_profile_with_whole_steps_raises_no_false_alarm():
+    run = Path(__file__).parents[1] / "data/gromacs/alchemy"
+    found, words = said(mpitemp.profile, run, by="resname", whole_step=True)
+    assert "differs" not in words
+    assert "taken as they are stored" in words
+    assert np.array_equal(found.temperature, mpitemp.profile(run, by="resname").temperature, equal_nan=True)
