@@ -8,7 +8,8 @@ import numpy as np
 from MDAnalysis.analysis.base import AnalysisBase, ResultsGroup
 from MDAnalysis.lib.mdamath import triclinic_vectors
 
-from mpitemp.api.in_memory import State, kinetics_of, typed
+from mpitemp.api.array_batch import State, typed
+from mpitemp.api.in_memory import kinetics_of
 from mpitemp.arrays import Floats
 from mpitemp.box import Boxes
 from mpitemp.engines.mdanalysis import from_universe, is_lammps_dump

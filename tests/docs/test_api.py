@@ -8,7 +8,7 @@ import pytest
 from docs.pages import ROOT, read
 
 import mpitemp
-from mpitemp.api.in_memory import State
+from mpitemp.api.array_batch import State
 from mpitemp.options import Options
 
 MAKER = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
