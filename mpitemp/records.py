@@ -11,7 +11,10 @@ from dataclasses import MISSING, Field, FrozenInstanceError
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["dataclass"]
+__all__ = ["IF_SET", "dataclass"]
+
+IF_SET = {"repr": "if set"}
+"""The metadata of a field that the repr omits while it is None, so that checkpoints from before it still match."""
 
 if TYPE_CHECKING:
     from dataclasses import dataclass
@@ -34,7 +37,7 @@ def _made(cls: Any, frozen: bool = False, eq: bool = True, repr: bool = True, kw
     fields = dataclasses.fields(cls)
     cls.__doc__, cls.__init__, cls.__signature__ = documented, _initialiser(fields), _Signature()
     if repr:
-        cls.__repr__ = _describer([field.name for field in fields if field.repr])
+        cls.__repr__ = _describer([field for field in fields if field.repr])
     if eq:
         key = attrgetter("__class__", *(field.name for field in fields if field.compare))
         cls.__eq__ = lambda self, other: key(self) == key(other) if type(other) is type(self) else NotImplemented
@@ -69,8 +72,12 @@ def _initialiser(fields: tuple[Field[Any], ...]) -> Callable[..., None]:
     return initialise
 
 
-def _describer(names: list[str]) -> Callable[[Any], str]:
-    return lambda self: f"{type(self).__qualname__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
+def _describer(fields: list[Field[Any]]) -> Callable[[Any], str]:
+    def describe(self: Any) -> str:
+        shown = (field.name for field in fields if field.metadata != IF_SET or getattr(self, field.name) is not None)
+        return f"{type(self).__qualname__}({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+    return describe
 
 
 def _refuse(self: Any, name: str, *value: Any) -> None:

@@ -389,6 +389,9 @@ class _InMemory:
     def drudes(self, compute: TempDrude) -> tuple[ByTable, str]:
         raise MpitempError("temp/drude needs the pairs of a topology.", "Use mpitemp.run.")
 
+    def fixed_chunks(self, chunks: Chunks) -> tuple[Chunking, int]:
+        raise MpitempError("chunks that are fixed once need the frames of a trajectory.", "Use mpitemp.run.")
+
     def chunking(self, chunks: Chunks) -> Chunking:
         if isinstance(chunks, ChunksByBin):
             return Layers.of(chunks, self.tilted)

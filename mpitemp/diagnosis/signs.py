@@ -54,7 +54,8 @@ def of_frozen_atoms(plan: ComputePlan, results: Results, group: str | None) -> N
     for batch, first_row in pieces if moves.any() else ():
         # An axis along which nothing moves is a matter of the dimension.
         still = batch.fields["velocity"][0, :, : inputs.dimension][:, moves] == 0
-        labels, rows = RowLabels(segment.tables, batch.fields, batch.present, first_row, len(still)), rows + len(still)
+        labels = RowLabels(segment.tables, batch.fields, batch.present, first_row, len(still), np.array([frame]))
+        rows += len(still)
         for name in names:
             counted = still[np.broadcast_to(labels.weights(stage.computes[name].group)[0] > 0, len(still))]
             kept = np.array(stage.recipes[name].bias.kept)[: inputs.dimension][moves]

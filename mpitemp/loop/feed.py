@@ -46,18 +46,20 @@ class Feed:
             tallies[place, 1] += 1
         rows = batch.fields["velocity"].shape[1]
         return (
-            [Atoms(at, rows, self._tile, batch.fields, self._labels(batch, at, piece, first_row, rows))] if rows else []
+            [Atoms(at, rows, self._tile, batch.fields, self._labels(batch, frames, piece, first_row, rows))]
+            if rows
+            else []
         )
 
-    def _labels(self, batch: Batch, at: slice, piece: Shard, first_row: int, rows: int) -> RowLabels:
+    def _labels(self, batch: Batch, frames: Ints, piece: Shard, first_row: int, rows: int) -> RowLabels:
         present = batch.present
         if batch.damage:
             # What a damaged frame holds must not raise errors of its own.
-            shape = (at.stop - at.start, rows)
+            shape = (len(frames), rows)
             present = np.ones(shape, bool) if present is None else np.broadcast_to(present, shape).copy()
             present[list(batch.damage)] = False
         if self._atom_tables.own or present is not None or self._tile == 1:
-            return RowLabels(self._atom_tables, batch.fields, present, first_row, rows)
+            return RowLabels(self._atom_tables, batch.fields, present, first_row, rows, frames)
         if piece.index not in self._unchanging:
             self._unchanging[piece.index] = RowLabels(self._atom_tables, {}, None, first_row, rows)
         return self._unchanging[piece.index]

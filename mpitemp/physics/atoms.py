@@ -9,6 +9,7 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.records import dataclass
+from mpitemp.spec.regions import Region
 
 _Value = TypeVar("_Value")
 
@@ -27,6 +28,10 @@ class FrameGeometry:
     length_scale: float = 1.0
     centres: Floats | None = None
     """(frames, 3): the origin of bins that have one."""
+    numbers: Ints | None = None
+    """Their places in the trajectory."""
+    first_box: Boxes | None = None
+    """The box that bins were laid out in, if they do not follow each frame's."""
 
     def __getitem__(self, frames: Ints) -> "FrameGeometry":
         return replace(
@@ -35,6 +40,7 @@ class FrameGeometry:
             boxes=None if self.boxes is None else self.boxes[frames],
             gradients=None if self.gradients is None else self.gradients[frames],
             centres=None if self.centres is None else self.centres[frames],
+            numbers=None if self.numbers is None else self.numbers[frames],
         )
 
 
@@ -83,6 +89,11 @@ class Atoms:
         """In float64 and the result's units."""
         return self.remember(
             "positions", lambda: np.multiply(self.fields["position"], geometry.length_scale, dtype=np.float64)
+        )
+
+    def inside(self, region: Region, geometry: FrameGeometry) -> Mask:
+        return region.contains_in(
+            self.positions(geometry), None if geometry.numbers is None else geometry.numbers[self.at]
         )
 
 

@@ -37,7 +37,7 @@ class Bias:
         vectors, flow = thermal(atoms)
         left = (vectors - flow.at_rows()) * self.kept
         if self.region is not None:
-            left = left * self.region.contains(atoms.positions(geometry))[..., None]
+            left = left * atoms.inside(self.region, geometry)[..., None]
         return np.where(atoms.labels.mask(self.group)[..., None], left, atoms.fields["velocity"])
 
     def thermal_tensor(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Floats]:

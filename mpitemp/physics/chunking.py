@@ -6,6 +6,7 @@ Bins are worked out in LAMMPS's order of operations, because atoms of a lattice 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -67,6 +68,8 @@ class ByLabel(Chunking):
     """Atoms with a label beyond these are in no chunk."""
     counted: int | None = None
     """How many chunks there are, if that does not follow the atoms."""
+    pools: bool = False
+    """Those atoms join the highest chunk instead."""
 
     @classmethod
     def of(cls, chunks: Chunks, labels: Ints, highest_at_first: int) -> "ByLabel":
@@ -79,7 +82,7 @@ class ByLabel(Chunking):
         return cls(column, labels, 1) if chunks.region else cls(column, labels, 1, highest_at_first, highest_at_first)
 
     def cells(self, geometry: FrameGeometry) -> int:
-        return max(len(self.labels), 1)
+        return max(len(self.labels), 1) + self.pools
 
     def number(self, geometry: FrameGeometry, occupied: Mask) -> Floats:
         if self.counted is not None:
@@ -98,7 +101,46 @@ class ByLabel(Chunking):
                 f"{self.column} {stranger} appears part-way through the trajectory and is gone again by its end.",
                 "Use --start and --stop to analyse a stretch that begins or ends with it present.",
             )
-        return np.where(wanted, index, -1)
+        if not self.pools:
+            return np.where(wanted, index, -1)
+        return np.where(wanted & (labels != self.highest), index, len(self.labels))
+
+
+@dataclass(frozen=True, eq=False)
+class Among(Chunking):
+    """Only some of another's chunks."""
+
+    inner: Chunking
+    kept: Ints
+    pools: bool
+    """The atoms of the rest join the last of them."""
+
+    @property
+    def fields(self) -> frozenset[str]:
+        return self.inner.fields
+
+    def cells(self, geometry: FrameGeometry) -> int:
+        return self.inner.cells(geometry)
+
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        index = self.inner.index(atoms, geometry)
+        return np.where(np.isin(index, self.kept), index, self.kept.max(initial=-1) if self.pools else -1)
+
+
+@dataclass(frozen=True, eq=False)
+class LaidOnce(Chunking):
+    """Bins that stay where they were in one box."""
+
+    fields = frozenset({"position"})
+    inner: Chunking
+    box: Boxes
+
+    def cells(self, geometry: FrameGeometry) -> int:
+        return self.inner.cells(replace(geometry, boxes=self.box))
+
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        # The same bins may be in use in each frame's own box, so what is remembered of those must not be seen.
+        return self.inner.index(replace(atoms, _remembered={}), replace(geometry, first_box=self.box))
 
 
 @dataclass(frozen=True)
@@ -224,7 +266,9 @@ class Layers(Chunking):
     def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         index, discard = _one_bin(atoms), self.bins.discard
         for axis in self.bins.axes:
-            ruler, first, count = self._layout(axis, _boxes(geometry)[atoms.at])
+            boxes = _boxes(geometry)[atoms.at]
+            ruler, first, count = self._layout(axis, geometry.first_box or boxes)
+            ruler = replace(ruler, boxes=boxes)
             drops = discard == "yes" or (discard == "mixed" and axis.bounds[0] is not None), discard != "no"
             ruler.subdivide(index, atoms, geometry.length_scale, first, 1 / axis.width, count, drops)
         return index
@@ -272,7 +316,8 @@ class Shells(Chunking):
         boxes, positions = _boxes(geometry)[atoms.at], atoms.positions(geometry)
         axes = [axis for axis in range(3) if axis != self.along]
         lengths = np.diagonal(boxes.vectors, axis1=1, axis2=2)[..., None]
-        centre = np.array(self.centre) @ boxes.vectors + boxes.corner if self.reduced else np.array([self.centre])
+        laid = geometry.first_box or boxes
+        centre = np.array(self.centre) @ laid.vectors + laid.corner if self.reduced else np.array([self.centre])
         squares = np.zeros(positions.shape[:2])
         for axis in axes:
             values, length = positions[..., axis], lengths[:, axis]
@@ -282,7 +327,9 @@ class Shells(Chunking):
             if boxes.periodic[axis] and self.nearest_image:
                 values = values - np.rint(values / length) * length
             squares += values**2
-        inner, outer = (radius * (lengths[:, axes[0]] if self.reduced else 1.0) for radius in self.radii)
+        inner, outer = (
+            radius * (laid.vectors[:, axes[0], axes[0], None] if self.reduced else 1.0) for radius in self.radii
+        )
         steps = np.floor((np.sqrt(np.nan_to_num(squares)) - inner) * (self.count / (outer - inner)))
         index = np.clip(steps, 0, self.count - 1)
         return (np.where(index == steps, index, -1) if self.drops else index).astype(np.int64)

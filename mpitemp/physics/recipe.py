@@ -19,6 +19,8 @@ class ChunkFreedom:
     subset: Subset
     """The atoms that fill the chunks."""
     only_occupied: bool
+    bounds: tuple[float, float] = (0, np.inf)
+    """On the number that is counted."""
 
 
 @dataclass(frozen=True)
@@ -122,4 +124,4 @@ class Recipe:
         number = (
             occupied.sum(axis=1).astype(np.float64) if freedom.only_occupied else chunking.number(geometry, occupied)
         )
-        return Term("chunks", number, freedom.each)
+        return Term("chunks", np.clip(number, *freedom.bounds), freedom.each)

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.physics.bias import Bias
-from mpitemp.physics.chunking import ByTable, Chunking, Slabs
+from mpitemp.physics.chunking import ByLabel, ByTable, Chunking, Slabs
 from mpitemp.physics.motions import BodyParticleSpin, BodySpin, ElectronBreathing, Motion, SphereSpin
 from mpitemp.physics.recipe import ChunkFreedom, Recipe
 from mpitemp.physics.streaming import (
@@ -22,7 +22,7 @@ from mpitemp.physics.streaming import (
 )
 from mpitemp.physics.subset import Subset
 from mpitemp.spec import computes as styles
-from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
+from mpitemp.spec.chunks import ChunkRules, Chunks, ChunksByBin, ChunksByType
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.regions import Region
 
@@ -44,6 +44,9 @@ class Surroundings(Protocol):
     def tilted(self) -> bool: ...
 
     def chunking(self, chunks: Chunks) -> Chunking: ...
+
+    def fixed_chunks(self, chunks: Chunks) -> tuple[Chunking, int]:
+        """Those that were laid out once, and their number."""
 
     def declared_types(self) -> int | None:
         """How many atom types the simulation has, used or not."""
@@ -186,10 +189,20 @@ def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
         _require(compute, axis.axis in tuple("xyz"[: system.dimension]), f"there is no {axis.axis} axis to bin")
     if compute.cdof and isinstance(chunks, ChunksByType) and not (chunks.types or chunks.compress):
         chunks = replace(chunks, types=system.declared_types())
-    chunking = system.chunking(chunks)
+    rules = chunks.rules or ChunkRules()
+    bounds = rules.limited(0), rules.limit or math.inf
+    if rules.stage is None:
+        counted = chunking = system.chunking(chunks)
+        if isinstance(chunking, ByLabel) and chunks.rules and not chunks.compress:
+            last = rules.limited(chunking.counted or rules.limit or 0)
+            chunking = replace(chunking, highest=last, pools=rules.pools)
+    else:
+        chunking, count = system.fixed_chunks(chunks)
+        counted, bounds = chunking, (count, count)
+        chunks = replace(chunks, group="all", region=None) if rules.ids else chunks
     uncounted = compute.adof is None and not compute.cdof
-    filled = Subset((chunks.group,), chunking=chunking).within(chunks.region and system.region(chunks.region))
-    subset = replace(filled, groups=(compute.group, chunks.group))
+    filled = Subset((chunks.group,), chunking=counted).within(chunks.region and system.region(chunks.region))
+    subset = replace(filled, groups=(compute.group, chunks.group), chunking=chunking)
     bias = Bias(compute.group, MeanFlow(subset, chunking)) if compute.com else Bias(compute.group)
     return Recipe(
         subset,
@@ -198,7 +211,7 @@ def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
         extra=0,
         constraints=system.constraints(compute.group) if uncounted and system.local_dof else (),
         omits_constraints=uncounted and not system.local_dof,
-        per_chunk=ChunkFreedom(compute.cdof, filled, chunks.compress) if compute.cdof else None,
+        per_chunk=ChunkFreedom(compute.cdof, filled, chunks.compress, bounds) if compute.cdof else None,
         always_recounts=True,
     )
 

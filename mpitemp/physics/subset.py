@@ -43,7 +43,7 @@ class Subset:
             for group in self.groups[1:]:
                 mask = mask & atoms.labels.mask(group)
             for region in self.regions:
-                mask = mask & region.contains(atoms.positions(geometry))
+                mask = mask & atoms.inside(region, geometry)
             return mask & (self.chunking.index(atoms, geometry) >= 0) if self.chunking else mask
 
         return self._memory(atoms).remember(("mask", self), work_out)

@@ -78,8 +78,15 @@ class RowLabels:
     """The tables, applied to the rows of one batch."""
 
     def __init__(
-        self, tables: AtomTables, fields: Mapping[Field, Array], present: Mask | None, first_row: int, rows: int
+        self,
+        tables: AtomTables,
+        fields: Mapping[Field, Array],
+        present: Mask | None,
+        first_row: int,
+        rows: int,
+        frames: Ints | None = None,
     ) -> None:
+        self._frames = frames
         self._atom_tables = tables
         self._columns: dict[str, Array] = {name: fields[name] for name in tables.own}
         self._present = present
@@ -110,7 +117,9 @@ class RowLabels:
 
     def mask(self, group: str) -> Mask:
         if group not in self._masks:
-            mask = members(Everything() if group == "all" else self._atom_tables.groups[group], self.column)
+            mask = members(
+                Everything() if group == "all" else self._atom_tables.groups[group], self.column, self._frames
+            )
             self._masks[group] = mask if self._present is None else mask & self._present
         return self._masks[group]
 

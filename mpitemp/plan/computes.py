@@ -138,8 +138,11 @@ def _with_held_masses(recipes: dict[str, Recipe], setup: StageSetup, tables: Ato
 
     @cache
     def at_start() -> RowLabels:
-        fields = snapshot(setup.inputs, _counted_frame(setup), tables.own)
-        return RowLabels(tables, {name: rows[None] for name, rows in fields.items()}, None, 0, len(fields["id"]))
+        frame = _counted_frame(setup)
+        fields = snapshot(setup.inputs, frame, tables.own)
+        return RowLabels(
+            tables, {name: rows[None] for name, rows in fields.items()}, None, 0, len(fields["id"]), np.array([frame])
+        )
 
     def mass_of(group: str) -> float | None:
         if not _in_flux(setup):

@@ -28,6 +28,7 @@ def geometry_of(
         _gradients(setup, frames, flow_for) if flow_for else None,
         inputs.scales.velocity,
         inputs.scales.length,
+        numbers=frames,
     )
 
 

@@ -19,12 +19,13 @@ from mpitemp.spec.groups import (
     Everything,
     Group,
     InRegion,
+    MoleculesOf,
     Ranges,
     Selection,
     leaves,
     with_leaves,
 )
-from mpitemp.spec.regions import Region
+from mpitemp.spec.regions import ChangingRegion, Region
 
 
 class StageGroups:
@@ -37,6 +38,8 @@ class StageGroups:
         )
         self._listed: set[str] = set()
         self._groups: dict[str, Group] = {}
+        self.follow_time = False
+        """A region in use changes with the stage's own steps."""
 
     def group(self, name: str) -> Group:
         """With its selections and fixed regions turned into tables."""
@@ -45,7 +48,10 @@ class StageGroups:
         if name not in self._groups:
             defined = self.stage.groups.get(name, Everything())
             self._groups[name] = with_leaves(defined, lambda leaf: self._settled(leaf, name))
-            if any(isinstance(leaf, InRegion) and not leaf.every_frame for leaf in leaves(defined)):
+            if any(
+                isinstance(leaf, InRegion | MoleculesOf) and not getattr(leaf, "every_frame", False)
+                for leaf in leaves(defined)
+            ):
                 self._check_count(name)
         return self._groups[name]
 
@@ -76,7 +82,8 @@ class StageGroups:
             if not isinstance(leaf, InRegion):
                 return leaf
             table, frame = f"group at first {leaf!r}", self.opening_frame(int(self.columns.frames[0]))
-            self.columns.offer_table(table, leaf.region.contains(self.atom_index.positions([frame])[0]))
+            inside = leaf.region.contains_in(self.atom_index.positions([frame]), np.array([frame]))
+            self.columns.offer_table(table, inside[0])
             return Listed(table)
 
         return self._mask(name, with_leaves(self.group(name), frozen))
@@ -86,6 +93,12 @@ class StageGroups:
         return np.broadcast_to(mask[0], len(self.atom_index.topology)).copy()
 
     def _settled(self, leaf: Group, name: str) -> Group:
+        if isinstance(leaf, MoleculesOf):
+            from mpitemp.plan.moments import molecules_of
+
+            self.inputs.require(["mol"], f"group {name}, which includes whole molecules,")
+            seeds = with_leaves(leaf.seeds, lambda inner: self._settled(inner, name))
+            return molecules_of(seeds, self.columns, int(np.argmax(self.inputs.stages >= leaf.stage)))
         if isinstance(leaf, CountedRanges):
             leaf = still_as_counted(leaf, self.columns)
         if isinstance(leaf, Ranges) and leaf.column == "type":
@@ -142,7 +155,7 @@ class StageGroups:
         inputs.require(["position"], f"group {name}, defined by a region,")
         later = np.flatnonzero(inputs.stages >= group.stage)
         frame = self.opening_frame(int(later[0])) if len(later) else len(inputs.stages) - 1
-        if inputs.simulation.files and not self._is_start_of(group.stage, frame):
+        if inputs.simulation.files and not self.is_start_of(group.stage, frame):
             warn(
                 f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "
                 f"moment. It is taken from {inputs.reader.where(frame)}, which is right only if they stayed in place.",
@@ -152,7 +165,7 @@ class StageGroups:
         positions = self.atom_index.positions([frame])[0]
         return in_region_before_rounding(self.region(group.region), positions, name, next(counts, None))
 
-    def _is_start_of(self, stage: int, frame: int) -> bool:
+    def is_start_of(self, stage: int, frame: int) -> bool:
         stages, steps = self.inputs.simulation.stages, self.inputs.contents.steps
         span = stages[stage].steps if stage < len(stages) else None
         in_time = self.inputs.stages[frame] in (stage - 1, stage)
@@ -174,6 +187,11 @@ class StageGroups:
             )
 
     def region(self, region: Region, box: Boxes | None = None) -> Region:
-        if not region.has_edges:
+        if region.has_edges:
+            region = region.in_box(box or self.inputs.boxes(self.columns.frames[:1], "a region with EDGE"))
+        if not isinstance(region, ChangingRegion):
             return region
-        return region.in_box(box or self.inputs.boxes(self.columns.frames[:1], "a region with EDGE"))
+        from mpitemp.plan.moments import in_run
+
+        self.follow_time = True
+        return in_run(region, self.columns)

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Mask
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.errors import warn
 from mpitemp.records import dataclass
 from mpitemp.spec.groups import (
@@ -16,6 +16,7 @@ from mpitemp.spec.groups import (
     Group,
     InRegion,
     Intersection,
+    MoleculesOf,
     Ranges,
     Selection,
     Union,
@@ -39,8 +40,8 @@ def columns_of(group: Group) -> set[str]:
     }
 
 
-def members(group: Group, column: Callable[[str], Array]) -> Mask:
-    """(frames, rows), where either may be 1."""
+def members(group: Group, column: Callable[[str], Array], frames: Ints | None = None) -> Mask:
+    """(frames, rows), where either may be 1. `frames` are their places in the trajectory."""
     match group:
         case Everything():
             return np.ones((1, 1), bool)
@@ -48,16 +49,20 @@ def members(group: Group, column: Callable[[str], Array]) -> Mask:
             return group.contains(column(group.column))
         case Selection():
             return column(group.text)
-        case AtomList():
-            raise AssertionError("the plan makes a table of every list")
+        case AtomList() | MoleculesOf():
+            raise AssertionError("the plan settles these")
         case InRegion():
-            return group.region.contains(column("position"))
+            return group.region.contains_in(column("position"), frames)
         case Union():
-            return reduce(np.logical_or, (members(part, column) for part in group.parts), np.zeros((1, 1), bool))
+            return reduce(
+                np.logical_or, (members(part, column, frames) for part in group.parts), np.zeros((1, 1), bool)
+            )
         case Intersection():
-            return reduce(np.logical_and, (members(part, column) for part in group.parts), np.ones((1, 1), bool))
+            return reduce(
+                np.logical_and, (members(part, column, frames) for part in group.parts), np.ones((1, 1), bool)
+            )
         case Difference():
-            return members(group.whole, column) & ~members(group.removed, column)
+            return members(group.whole, column, frames) & ~members(group.removed, column, frames)
 
 
 def in_region_before_rounding(region: Region, positions: Floats, name: str, logged: int | None) -> Mask:

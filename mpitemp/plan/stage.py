@@ -68,7 +68,7 @@ class StageSetup:
     def is_like(self, other: "StageSetup") -> bool:
         """Whether the other's recipes and tables serve here too."""
         parts = ("computes", "groups", "constraints", "masses")
-        return not other._of_its_start and all(
+        return not (other._of_its_start or other.groups.follow_time) and all(
             getattr(self.stage, part) == getattr(other.stage, part) for part in parts
         )
 
@@ -87,6 +87,11 @@ class StageSetup:
             self._of_its_start = "position" in columns_of(self.groups.group(chunks.group)) or self._of_its_start
             first = self.columns.table("mol")[self.groups.first_members(chunks.group)]
         return ByLabel.of(chunks, labels, int(first.max(initial=1)))
+
+    def fixed_chunks(self, chunks: Chunks) -> tuple[Chunking, int]:
+        from mpitemp.plan.moments import fixed_chunks
+
+        return fixed_chunks(self, chunks)
 
     def declared_types(self) -> int | None:
         if self.inputs.topology is not None and self.inputs.topology.declared_types:

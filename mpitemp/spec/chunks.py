@@ -3,8 +3,25 @@
 from dataclasses import field
 from typing import Literal
 
-from mpitemp.records import dataclass
+from mpitemp.records import IF_SET, dataclass
 from mpitemp.spec.regions import Axis, Region, Vector
+
+
+@dataclass(frozen=True)
+class ChunkRules:
+    limit: int | None = None
+    """On the number of chunks by type or molecule."""
+    exact: bool = False
+    """There are that many, however few are in use."""
+    pools: bool = False
+    """Atoms of a type or molecule that has no chunk join the last."""
+    stage: int | None = None
+    """The stage at whose start the chunks are laid out and counted for good; -1 for the first frame."""
+    ids: bool = False
+    """Atoms also stay in the chunks that they had then."""
+
+    def limited(self, count: int) -> int:
+        return count if self.limit is None else self.limit if self.exact else min(count, self.limit)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,11 +30,13 @@ class Chunks:
 
     group, region: atoms outside either are in no chunk.
     compress: count only the chunks that hold an atom.
+    rules: what `limit`, `ids once` and `nchunk once` in a LAMMPS command come to.
     """
 
     group: str = "all"
     region: Region | None = None
     compress: bool = False
+    rules: ChunkRules | None = field(default=None, metadata=IF_SET)
 
 
 @dataclass(frozen=True)
@@ -27,6 +46,7 @@ class ChunksByType(Chunks):
     types: how many the simulation has; by default, the highest in use.
     group, region: atoms outside either are in no chunk.
     compress: count only the chunks that hold an atom.
+    rules: what `limit`, `ids once` and `nchunk once` in a LAMMPS command come to.
     """
 
     types: int | None = None
@@ -38,6 +58,7 @@ class ChunksByMolecule(Chunks):
 
     group, region: atoms outside either are in no chunk.
     compress: count only the chunks that hold an atom.
+    rules: what `limit`, `ids once` and `nchunk once` in a LAMMPS command come to.
     """
 
 
@@ -67,6 +88,7 @@ class ChunksByBin(Chunks):
         above the bins, and those below only if there is a lower bound.
     group, region: atoms outside either are in no chunk.
     compress: count only the chunks that hold an atom.
+    rules: what `limit`, `ids once` and `nchunk once` in a LAMMPS command come to.
     """
 
     axes: tuple[BinAxis, ...]
@@ -91,7 +113,7 @@ class ChunksBySphere(_ByRadius):
     nearest_image: measure to the centre across periodic sides (`pbc yes`).
     reduced: the centre is in fractions of the box, and the radii in fractions of its length along x.
     discard: with "yes", atoms beyond the shells are in no chunk; otherwise they join the nearest.
-    group, region, compress: as for `ChunksByBin`.
+    group, region, compress, rules: as for `ChunksByBin`.
     """
 
     axes: tuple[BinAxis, ...] = field(default=(), init=False, repr=False)
@@ -109,7 +131,7 @@ class ChunksByCylinder(_ByRadius):
     nearest_image: measure to the axis across periodic sides (`pbc yes`).
     reduced: lengths are in fractions of the box, the radii in those of the first of the other two axes.
     discard: with "yes", atoms beyond the tubes are in no chunk; otherwise they join the nearest.
-    group, region, compress: as for `ChunksByBin`.
+    group, region, compress, rules: as for `ChunksByBin`.
     """
 
     centre: tuple[float, float]

@@ -79,6 +79,14 @@ class InRegion:
 
 
 @dataclass(frozen=True)
+class MoleculesOf:
+    """The molecules that had an atom in `seeds` once `stage` stages had ended."""
+
+    seeds: "Group"
+    stage: int
+
+
+@dataclass(frozen=True)
 class Union:
     """With no parts, the empty group."""
 
@@ -96,7 +104,9 @@ class Difference:
     removed: "Group"
 
 
-Group: TypeAlias = Everything | Ranges | Selection | AtomList | InRegion | Union | Intersection | Difference
+Group: TypeAlias = (
+    Everything | Ranges | Selection | AtomList | InRegion | MoleculesOf | Union | Intersection | Difference
+)
 
 
 def leaves(group: Group) -> Iterator[Group]:

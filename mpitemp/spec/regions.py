@@ -7,8 +7,9 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Mask
+from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
+from mpitemp.errors import MpitempError
 from mpitemp.records import dataclass
 
 Vector: TypeAlias = tuple[float, float, float]
@@ -34,6 +35,10 @@ class Region(ABC):
         inside = self._inside(positions)
         return ~inside if self.outside else inside
 
+    def contains_in(self, positions: Floats, frames: Ints | None) -> Mask:
+        """The same, for positions (frames, rows, 3) of these frames of the trajectory."""
+        return self.contains(positions)
+
     @property
     def has_edges(self) -> bool:
         return self.with_edges(np.zeros(3), np.zeros((3, 3))) != self
@@ -48,6 +53,38 @@ class Region(ABC):
 
     @abstractmethod
     def _inside(self, positions: Floats) -> Mask: ...
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A step of a run. What is not known is None."""
+
+    step: int
+    time: float | None
+    timestep: float | None
+    first_step: int | None
+    ramp_steps: tuple[int, int] | None
+    dimension: int
+    box: Boxes | None = None
+
+    def later(self, step: int, box: Boxes | None = None) -> "Moment":
+        time = None if self.time is None or self.timestep is None else self.time + (step - self.step) * self.timestep
+        return replace(self, step=step, time=time, box=box)
+
+
+@dataclass(frozen=True)
+class ChangingRegion(Region):
+    """One that an engine moves or reshapes as a run goes on."""
+
+    @property
+    @abstractmethod
+    def follows_box(self) -> bool: ...
+
+    @abstractmethod
+    def at(self, moment: Moment) -> Region: ...
+
+    def _inside(self, positions: Floats) -> Mask:
+        raise MpitempError("a region that changes needs the steps of a trajectory.", "Use mpitemp.run.")
 
 
 def _bounding_box(corner: Floats, vectors: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """A script or a log, with the flags added to each of its runs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -57,12 +57,19 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     written = [index for index, dump in enumerate(dumps) if dump] or list(range(len(runs)))
 
     has_data = bool(given) or shows_atoms([runs[index] for index in written])
+
+    def shows_start(index: int) -> bool:
+        steps, dump = runs[index].steps, dumps[index] or (dumps[index - 1] if index and runs[index].continues else None)
+        return dump is not None and (steps is None or dump.irregular or steps[0] % (dump.every or 1) == 0)
+
     outcomes: list[_Outcome] = []
     for index, run in enumerate(runs):
         before = runs[index - 1]
         alike = index and run.definitions is before.definitions and run.thermo is before.thermo
         alike = alike and dumps[index] is dumps[index - 1] and run.atoms == before.atoms
-        outcomes.append(outcomes[-1] if alike else _outcome(run, dumps[index], flags, outcomes[-1:], has_data))
+        outcomes.append(
+            outcomes[-1] if alike else _outcome(run, dumps[index], flags, outcomes[-1:], has_data, shows_start)
+        )
     stages = tuple(
         replace(
             outcome.stage,
@@ -170,7 +177,14 @@ def _from_script(script: Path, flags: Flags, logged: Sequence[Command] = ()) -> 
     return history
 
 
-def _outcome(run: Run, dump: Dump | None, flags: Flags, earlier: Sequence[_Outcome], has_data: bool) -> _Outcome:
+def _outcome(
+    run: Run,
+    dump: Dump | None,
+    flags: Flags,
+    earlier: Sequence[_Outcome],
+    has_data: bool,
+    shows_start: Callable[[int], bool],
+) -> _Outcome:
     definitions, stuck = flags.added_to(run.definitions)
     if dump and not types_from_data(dump, definitions, has_data):
         without_merged_types(definitions, dump)
@@ -178,7 +192,9 @@ def _outcome(run: Run, dump: Dump | None, flags: Flags, earlier: Sequence[_Outco
     contents = dump.contents(definitions) if dump else DumpContents()
     for compute in built.stage.computes:
         if dump and not _asked_for(compute.id, definitions):
-            reason = shortfall(compute, built.groups_used[compute.id], definitions, dump, contents, run.atoms)
+            reason = shortfall(
+                compute, built.groups_used[compute.id], definitions, dump, contents, run.atoms, shows_start
+            )
             built.left_out.update({compute.id: reason} if reason else {})
     computes = tuple(compute for compute in built.stage.computes if compute.id not in built.left_out)
     stage = replace(built.stage, computes=computes)

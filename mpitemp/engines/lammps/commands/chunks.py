@@ -7,6 +7,7 @@ from mpitemp.engines.lammps.commands.names import Names, Spacing, scale_for
 from mpitemp.engines.lammps.input.words import AXES, Arguments
 from mpitemp.spec.chunks import (
     BinAxis,
+    ChunkRules,
     Chunks,
     ChunksByBin,
     ChunksByCylinder,
@@ -21,8 +22,10 @@ _ORIGINS: tuple[Literal["lower", "center", "upper"], ...] = ("lower", "center", 
 _DISCARDS: tuple[Literal["yes", "no", "mixed"], ...] = ("yes", "no", "mixed")
 
 
-def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacing, box_changes: bool) -> Chunks:
-    """From the chunk style on."""
+def parse_chunks(
+    arguments: Arguments, group: str, names: Names, spacing: Spacing, box_changes: bool, stage: int
+) -> Chunks:
+    """From the chunk style on. What it does once, it does as that `stage` starts."""
     style = arguments.word("the chunk style")
     if style not in _AXES_OF:
         arguments.unsupported(f"chunks by {style} are not supported; these are: {', '.join(_AXES_OF)}")
@@ -34,6 +37,7 @@ def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacin
 
     region, compress, units, counted, assigned, periodic = None, False, "lattice", "", "every", False
     discard: Literal["yes", "no", "mixed"] = "mixed" if binned else "yes"
+    limit, exact = 0, False
     while arguments:
         match arguments.choice("a keyword", _KEYWORDS):
             case "region":
@@ -41,8 +45,8 @@ def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacin
             case "nchunk":
                 counted = arguments.choice("nchunk", ("once", "every"))
             case "limit":
-                if arguments.integer("the limit", least=0):
-                    arguments.unsupported("a limit on the number of chunks is not supported")
+                limit = arguments.integer("the limit", least=0)
+                exact = bool(limit) and arguments.choice("the kind of limit", ("max", "exact")) == "exact"
             case "ids":
                 assigned = arguments.choice("ids", ("once", "nfreq", "every"))
             case "compress":
@@ -59,19 +63,24 @@ def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacin
                 units = arguments.choice("units", ("box", "lattice", "reduced"))
 
     follows_positions = binned or region is not None
-    if assigned != "every" and follows_positions:
-        arguments.unsupported(f"with 'ids {assigned}' atoms keep the chunk of an earlier step, which is not supported")
+    if assigned == "nfreq" and follows_positions:
+        arguments.unsupported("with 'ids nfreq' atoms keep the chunk of a step that an averaging fix chooses")
     # Shells are laid out in box units whenever the chunks are counted, which in reduced units is once by default.
     stale = radial and units == "reduced" and box_changes and counted != "every" and not compress
     would_change = follows_positions if compress else axes and units != "reduced" and box_changes
-    if stale or (counted == "once" and would_change):
-        arguments.unsupported("with 'nchunk once' the chunks are those of an earlier step, which is not supported")
+    would_change = would_change or (style == "molecule" and region is not None)
+    ids = assigned == "once" and follows_positions
+    once = bool(ids or stale or (counted == "once" and would_change))
+    limit = 0 if binned else limit  # LAMMPS puts none on bins.
+    pools = discard == "no" and not binned and (style == "molecule" or bool(limit) or once)
+    rules = ChunkRules(limit or None, exact and not binned, pools, stage if once else None, ids)
+    shared: dict[str, Any] = {"group": group, "region": region, "compress": compress}
+    shared["rules"] = None if rules == ChunkRules() else rules
     if binned:
         scales = [scale_for(units, spacing)[AXES.index(each.axis)] for each in axes]
         # LAMMPS scales a bound along x, y or z as it does the first, second or third axis listed, if there is one.
         of_bounds = dict(zip(AXES, [*scales, 1.0, 1.0], strict=False))
         scaled = tuple(_scaled(each, scale, of_bounds[each.axis]) for each, scale in zip(axes, scales, strict=True))
-        shared: dict[str, Any] = {"group": group, "region": region, "compress": compress}
         if style == "bin/sphere":
             scale = scale_for(units, spacing)
             radial["centre"] = tuple(value * each for value, each in zip(radial["centre"], scale, strict=True))
@@ -83,10 +92,10 @@ def parse_chunks(arguments: Arguments, group: str, names: Names, spacing: Spacin
     if discard == "mixed":
         arguments.refuse("only bins can have 'discard mixed'")
     if style == "type":
-        return ChunksByType(names.atom_types, group=group, region=region, compress=compress)
-    if discard == "no":
-        arguments.unsupported("'discard no' puts atoms of no molecule in the last chunk, which is not supported")
-    return ChunksByMolecule(group=group, region=region, compress=compress)
+        return ChunksByType(names.atom_types, **shared)
+    if pools and region is not None and not (once or exact or compress):
+        arguments.unsupported("with a region, 'discard no' needs 'nchunk once' or an exact limit")
+    return ChunksByMolecule(**shared)
 
 
 def _radial(arguments: Arguments, components: int) -> dict[str, Any]:

@@ -37,6 +37,8 @@ class Declared:
     owner: str | None = None
     """The fix that made it for its own use."""
     doubt: Unsupported | None = None
+    stage: int = -1
+    """The first after it, if it is a chunk/atom of the simulation's own."""
 
     @property
     def style(self) -> str:
@@ -128,7 +130,7 @@ class Builder:
         group = self._group(arguments)
         if plain_style(arguments.word("a style")) != "chunk/atom":
             arguments.refuse("temp/chunk names this compute, but it is not a chunk/atom")
-        return parse_chunks(arguments, group, self._names, declared.spacing, self._box_changes)
+        return parse_chunks(arguments, group, self._names, declared.spacing, self._box_changes, declared.stage)
 
     def _group(self, arguments: Arguments) -> str:
         name = self._names.group_name(arguments) if self._check_groups else arguments.word("a group")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import field, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from mpitemp.engines.lammps.commands.regions import parse_region
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, wildcard_range
 from mpitemp.records import dataclass
 from mpitemp.spec.groups import Group, InRegion, Intersection, leaves, with_leaves
+from mpitemp.spec.regions import ChangingRegion
 from mpitemp.units import LAMMPS_STYLES
 
 DEFAULT_TIMESTEPS = {
@@ -48,6 +50,13 @@ class Definitions(Names):
     def temperatures(self) -> dict[str, str]:
         """The styles of the temperature computes, by ID."""
         return {name: declared.style for name, declared in self.computes.items() if declared.is_temperature}
+
+    @property
+    def follow_variables(self) -> bool:
+        groups = (self.groups.get(name) for name in self.dynamic_groups)
+        parts = (leaf for group in groups if isinstance(group, Group) for leaf in leaves(group))
+        regions = (*self.regions.values(), *(leaf.region for leaf in parts if isinstance(leaf, InRegion)))
+        return any(isinstance(region, ChangingRegion) for region in regions)
 
     def copy(self) -> Self:
         tables: dict[str, Any] = {name: dict(value) for name, value in vars(self).items() if isinstance(value, dict)}
@@ -115,7 +124,7 @@ class Definitions(Names):
             self.regions.pop(name, None)
             return
         try:
-            self.regions[name] = parse_region(arguments, self)
+            self.regions[name] = parse_region(arguments, self, at_once=self.from_flags)
         except Unsupported as problem:
             self.regions[name] = self._kept(problem)
 
@@ -144,7 +153,7 @@ class Definitions(Names):
             self.groups[name], self.dynamic_groups[name] = parse_dynamic(arguments, self)
         elif arguments.accept("static"):
             self.dynamic_groups.pop(name, None)
-            self.groups[name] = with_leaves(self.group(name, arguments), self._frozen)
+            self.groups[name] = with_leaves(self.group(name, arguments), partial(self._frozen, arguments.command))
         else:
             added = parse_members(arguments, self)
             added = union(self.group(name, arguments), added) if name in self.groups else added
@@ -160,15 +169,23 @@ class Definitions(Names):
             regions = (leaf for leaf in leaves(group) if isinstance(leaf, InRegion) and leaf.every_frame)
             self.groups[name] = parent if isinstance(parent, Unsupported) else Intersection((parent, *regions))
 
-    def _frozen(self, leaf: Group) -> Group:
-        return InRegion(leaf.region, self.stages_ended) if isinstance(leaf, InRegion) and leaf.every_frame else leaf
+    def _frozen(self, command: Command, leaf: Group) -> Group:
+        if not (isinstance(leaf, InRegion) and leaf.every_frame):
+            return leaf
+        if isinstance(leaf.region, ChangingRegion):
+            raise command.unsupported("where its region was at the last update is not known; --group can define it")
+        return InRegion(leaf.region, self.stages_ended)
 
     def define_compute(self, arguments: Arguments) -> None:
         command = arguments.command
         if len(command.words) < 4:
             arguments.refuse("a compute needs an ID, a group and a style")
         self.computes[command.words[1]] = Declared(
-            command, self.spacing, dynamic_dof=self.from_flags, asked_for=self.from_flags
+            command,
+            self.spacing,
+            dynamic_dof=self.from_flags,
+            asked_for=self.from_flags,
+            stage=self.stages_ended if command.words[3] == "chunk/atom" and not self.from_flags else -1,
         )
 
     def modify_compute(self, arguments: Arguments) -> None:

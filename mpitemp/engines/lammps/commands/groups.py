@@ -40,7 +40,7 @@ def parse_members(arguments: Arguments, names: Names) -> Group:
     if style in _COLUMNS:
         members = _ranges(_COLUMNS[style], arguments, names)
     elif style == "region":
-        members = InRegion(names.region(arguments), names.stages_ended)
+        members = InRegion(names.as_now(names.region(arguments)), names.stages_ended)
     elif style in ("variable", "include"):
         arguments.unsupported(f"a group made with {style!r} is not supported; --group can define it instead")
     elif style != "empty":

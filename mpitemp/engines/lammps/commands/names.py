@@ -7,10 +7,11 @@ from typing import Literal, TypeAlias, TypeVar
 from mpitemp.atom_types import type_code
 from mpitemp.engines.lammps.commands.lattice import UNIT_SPACING
 from mpitemp.engines.lammps.commands.versions import Version
+from mpitemp.engines.lammps.input.variables import Formulas
 from mpitemp.engines.lammps.input.words import Arguments, Undefined, Unsupported, is_integer
 from mpitemp.records import dataclass
 from mpitemp.spec.groups import Everything, Group
-from mpitemp.spec.regions import Region, Span, Vector
+from mpitemp.spec.regions import ChangingRegion, Region, Span, Vector
 
 Spacing: TypeAlias = Vector | Unsupported
 TypeKind: TypeAlias = Literal["atom", "bond", "angle"]
@@ -52,8 +53,18 @@ class Names:
     given_groups: Mapping[str, Group] = field(default_factory=dict)
     """From --group. They stand in for any that a script or log leaves unknown."""
     labels: dict[tuple[TypeKind, str], int] = field(default_factory=dict)
-    constant: Callable[[str], float | None] = lambda name: None
-    """The value of a variable, if it has only one."""
+    formulas: Callable[[str], Formulas | None] = lambda name: None
+    """Of a variable and those that it uses."""
+    value: Callable[[str], float | None] = lambda name: None
+    """A variable's, at this point between runs."""
+
+    def as_now(self, region: Region) -> Region:
+        if not isinstance(region, ChangingRegion):
+            return region
+        from mpitemp.engines.lammps.commands.changing import RegionOfVariables
+
+        assert isinstance(region, RegionOfVariables)
+        return region.now(self.value)
 
     def region(self, arguments: Arguments) -> Region:
         return look_up("region", arguments.word("a region"), self.regions, arguments)

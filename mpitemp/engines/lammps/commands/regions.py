@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Any, cast
 
-from mpitemp.engines.lammps.commands.names import Names, scale_for
+from mpitemp.engines.lammps.commands.names import Names, scale_for, usable
 from mpitemp.engines.lammps.input.words import AXES, Arguments, plain_style
 from mpitemp.spec.regions import (
     Block,
+    ChangingRegion,
     Cone,
     Cylinder,
     Ellipsoid,
@@ -22,14 +25,16 @@ from mpitemp.spec.regions import (
 )
 
 
-def parse_region(arguments: Arguments, names: Names) -> Region:
-    """From the style on."""
+def parse_region(arguments: Arguments, names: Names, at_once: bool) -> Region:
+    """From the style on. Its variables are looked up `at_once`, or else as each run starts."""
+    shapes, motion = _Shapes(arguments, names), dict[str, Any]()
     style = plain_style(arguments.word("the region's style"))
     if style in ("union", "intersect"):
         parts = tuple(names.region(arguments) for _ in range(arguments.integer("the number of regions", least=2)))
+        shapes.changes = any(isinstance(part, ChangingRegion) for part in parts)
         region: Region = RegionUnion(parts) if style == "union" else RegionIntersection(parts)
     else:
-        region = _Shapes(arguments, names).parse(style)
+        region = shapes.parse(style)
     is_open = False
     while arguments:
         keyword = arguments.choice("a keyword", ("side", "units", "move", "rotate", "open"))
@@ -39,17 +44,32 @@ def parse_region(arguments: Arguments, names: Names) -> Region:
             arguments.choice("units", ("box", "lattice"))
         elif keyword == "open":
             is_open = bool(arguments.integer("the face", least=1))
+        elif keyword == "move":
+            motion["shift"] = tuple(0.0 if arguments.accept("NULL") else shapes.variable("a shift") for _ in AXES)
         else:
-            arguments.unsupported("a moving region is not supported")
-    return Block() if is_open else region  # To LAMMPS, a region with an open face holds every atom.
+            motion["angle"], motion["pivot"] = shapes.variable("the angle"), shapes.vector("the point")
+            motion["axis"] = tuple(arguments.number("the axis") for _ in AXES)
+            if not any(motion["axis"]):
+                arguments.refuse("the axis of rotation is zero")
+    if is_open:
+        return Block()  # To LAMMPS, a region with an open face holds every atom.
+    if not shapes.changes:
+        return region
+    from mpitemp.engines.lammps.commands.changing import Moved, RegionOfVariables
+
+    changing = RegionOfVariables(Moved(region, **motion) if motion else region, arguments.command)
+    return usable(changing.following(names.formulas)) if at_once else changing
 
 
 class _Shapes:
     def __init__(self, arguments: Arguments, names: Names) -> None:
         self.arguments, self.names, self.cell = arguments, names, names.cell
-        words = arguments.command.words
-        units = [after for word, after in pairwise(words[3:]) if word == "units"]
-        self.scale = scale_for(units[-1] if units else "lattice", names.spacing)
+        self.changes = False
+
+    @cached_property
+    def scale(self) -> Vector:
+        units = [after for word, after in pairwise(self.arguments.command.words[3:]) if word == "units"]
+        return scale_for(units[-1] if units else "lattice", self.names.spacing)
 
     def parse(self, style: str) -> Region:
         if style == "block":
@@ -87,24 +107,29 @@ class _Shapes:
     def length(self, what: str, axis: int) -> float:
         if not self.arguments.peek().startswith("v_"):
             return self.arguments.number(what) * self.scale[axis]
-        word = self.arguments.word(what)
-        value = self.names.constant(word[2:])
-        if value is None:
-            self.arguments.unsupported(f"a region whose shape follows {word} is not supported")
-        return value * self.scale[axis]
+        return self.variable(what, self.scale[axis])
+
+    def variable(self, what: str, scale: float = 1.0) -> float:
+        """What stands for the number until the variable's value is put in."""
+        from mpitemp.engines.lammps.commands.changing import Followed
+
+        word, self.changes = self.arguments.word(what), True
+        if not word.startswith("v_"):
+            self.arguments.refuse(f"{what} must be a variable, such as v_x, not {word!r}")
+        return cast(float, Followed(word[2:], scale))
 
     def vector(self, what: str) -> Vector:
         return self.length(what, 0), self.length(what, 1), self.length(what, 2)
 
     def radius(self, axis: int) -> float:
         radius = self.length("the radius", axis)
-        if radius < 0:
+        if isinstance(radius, float) and radius < 0:
             self.arguments.refuse("the radius is negative")
         return radius
 
     def span(self, axis: int) -> Span:
         lower, upper = self.bound(axis, 0), self.bound(axis, 1)
-        if lower is not None and upper is not None and lower > upper:
+        if isinstance(lower, float) and isinstance(upper, float) and lower > upper:
             self.arguments.refuse(f"{AXES[axis]}lo is above {AXES[axis]}hi")
         return lower, upper
 

@@ -4,7 +4,7 @@ import math
 import operator
 import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from mpitemp.engines.lammps.input.words import NUMBER, is_number
@@ -33,9 +33,30 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
 _CONSTANTS = {"PI": math.pi, "yes": 1.0, "on": 1.0, "true": 1.0, "no": 0.0, "off": 0.0, "false": 0.0}
 
 
-def evaluate(formula: str, look_up: Callable[[str], float | None]) -> float | None:
+def evaluate(
+    formula: str, look_up: Callable[[str], float | None], functions: Mapping[str, Callable[..., float]] | None = None
+) -> float | None:
     """None if it cannot be known. `look_up` gives the values of names: v_x, step, count(all)."""
-    return _outcome(_FORMULA_TOKEN.findall(formula), lambda name: _CONSTANTS.get(name, look_up(name)))
+    return _outcome(_FORMULA_TOKEN.findall(formula), lambda name: _CONSTANTS.get(name, look_up(name)), functions)
+
+
+def functions_of_time(done: float, steps: float, timestep: float | None) -> dict[str, Callable[..., float]]:
+    """Once `done` of a run's `steps` are done."""
+    ramp = {"ramp": lambda low, high: low + (done / steps if steps else 0) * (high - low)}
+    if timestep is None:
+        return {**ramp}
+    return {
+        **ramp,
+        "vdisplace": lambda start, speed: start + speed * done * timestep,
+        "swiggle": lambda start, size, period: start + size * math.sin(math.tau / period * done * timestep),
+        "cwiggle": lambda start, size, period: start + size * (1 - math.cos(math.tau / period * done * timestep)),
+    }
+
+
+def names_in(formula: str) -> Iterator[str]:
+    """The words that arithmetic alone gives no meaning to."""
+    words = (word for word in _FORMULA_TOKEN.findall(formula) if not (is_number(word) or re.fullmatch(_OPERATOR, word)))
+    return (word for word in words if word not in _FUNCTIONS and word not in _CONSTANTS)
 
 
 def decide(condition: str) -> bool | None:
@@ -44,8 +65,12 @@ def decide(condition: str) -> bool | None:
     return None if value is None else bool(value)
 
 
-def _outcome(tokens: list[str], look_up: Callable[[str], float | str | None]) -> float | None:
-    parser = _ExpressionParser(deque(tokens), look_up)
+def _outcome(
+    tokens: list[str],
+    look_up: Callable[[str], float | str | None],
+    functions: Mapping[str, Callable[..., float]] | None = None,
+) -> float | None:
+    parser = _ExpressionParser(deque(tokens), look_up, {**_FUNCTIONS, **functions} if functions else _FUNCTIONS)
     try:
         value = parser.expression()
     except (ArithmeticError, LookupError, ValueError, TypeError, RecursionError):
@@ -56,8 +81,13 @@ def _outcome(tokens: list[str], look_up: Callable[[str], float | str | None]) ->
 class _ExpressionParser:
     """As in LAMMPS, a sign binds tighter than ^, and every operator groups to the left."""
 
-    def __init__(self, tokens: deque[str], look_up: Callable[[str], float | str | None]) -> None:
-        self.tokens, self._look_up = tokens, look_up
+    def __init__(
+        self,
+        tokens: deque[str],
+        look_up: Callable[[str], float | str | None],
+        functions: Mapping[str, Callable[..., float]],
+    ) -> None:
+        self.tokens, self._look_up, self._functions = tokens, look_up, functions
 
     def expression(self, level: int = 0) -> float | str:
         if level == len(_LEVELS):
@@ -90,8 +120,8 @@ class _ExpressionParser:
         if is_number(token):
             return float(token)
         if self._accept("("):
-            if token in _FUNCTIONS:
-                return float(_FUNCTIONS[token](*self._closed()))
+            if token in self._functions:
+                return float(self._functions[token](*self._closed()))
             token += "("
             while not token.endswith(")"):
                 token += self.tokens.popleft()

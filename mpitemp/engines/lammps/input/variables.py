@@ -2,16 +2,21 @@
 
 import re
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
-from mpitemp.engines.lammps.input.expressions import evaluate
+from mpitemp.engines.lammps.input.expressions import evaluate, functions_of_time, names_in
 from mpitemp.engines.lammps.input.words import QUOTED, is_integer, is_number
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_LINE_BYTES
 from mpitemp.records import dataclass
 
+Formulas: TypeAlias = tuple[tuple[str, str], ...]
+"""Variables' names, each with its formula."""
+
 _DOLLAR = re.compile(rf"{QUOTED}|(\$)", re.S)
 _NAME = re.compile(r"\{([^}]*)\}|(\w)")
 _FLOAT_FORMAT = re.compile(r"%[-+ 0]?\d{0,2}(\.\d{0,2})?[efgEG]")
+_OF_TIME = re.compile("ramp|vdisplace|wiggle")
 _LISTED = ("index", "loop", "world", "universe", "uloop", "file")
 """The styles that ignore a second definition, which is what lets a script loop over its own start."""
 
@@ -79,9 +84,29 @@ class Variables:
             return formula if re.fullmatch(r"[a-z]\w*(\[\d+\])?", formula) else word
         return word
 
+    def formulas(self, name: str) -> Formulas | None:
+        """Of a variable and all that it uses. None if one of them is not known, or is no number."""
+        found, waiting = dict[str, str](), [name]
+        while waiting:
+            if (name := waiting.pop()) in found:
+                continue
+            variable = self._defined.get(name)
+            if variable and variable.values and variable.style in ("equal", "internal"):
+                found[name] = str(variable.values[0])
+                waiting += [word[2:] for word in names_in(found[name]) if word.startswith("v_")]
+            elif variable and variable.style != "format" and is_number(text := self._text(name) or ""):
+                found[name] = text
+            else:
+                return None
+        return tuple(found.items())
+
     def constant(self, name: str) -> float | None:
         """A variable's value if it owes nothing to the state of the simulation."""
         return self._number(f"v_{name}", lambda keyword: None, {})
+
+    def value(self, name: str) -> float | None:
+        """As it is now, between runs."""
+        return self._number(f"v_{name}", self._state, {})
 
     def substitute(self, line: str, where: str) -> str:
         """What cannot be known stays as it is written, without its spaces, so that it remains one word."""
@@ -128,7 +153,10 @@ class Variables:
             known[name] = None
             variable = self._defined.get(name[2:])
             if variable and variable.values and variable.style in ("equal", "internal"):
-                known[name] = evaluate(str(variable.values[0]), lambda inner: self._number(inner, state, known))
+                formula, functions = str(variable.values[0]), None
+                if _OF_TIME.search(formula) and (step := state("step")) is not None:
+                    functions = functions_of_time(step, 0, state("dt"))  # Between runs, they count from step 0.
+                known[name] = evaluate(formula, lambda inner: self._number(inner, state, known), functions)
             elif (text := self._text(name[2:])) is not None and is_number(text):
                 known[name] = float(text)
         return known[name]

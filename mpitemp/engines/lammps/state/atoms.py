@@ -27,6 +27,7 @@ from mpitemp.spec.groups import (
     Group,
     InRegion,
     Intersection,
+    MoleculesOf,
     Ranges,
     ids_as_group,
     leaves,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from mpitemp.engines.lammps.data.templates import Template
 
 NEVER = -1
+_IN_MOLECULES = Ranges("mol", ((1, LARGEST, 1),))
 
 
 @dataclass
@@ -257,7 +259,14 @@ class AtomHistory:
     ) -> None:
         """Pin the broken parts of each group to ids. Where that fails, give the group up unless `keep`."""
         for name, group in definitions.groups.items():
-            if isinstance(group, Unsupported) or not any(map(broken, leaves(group))):
+            if isinstance(group, Unsupported):
+                continue
+            # Only a later frame shows which molecules were included, and by then the atoms are no longer the same.
+            included = (leaf for leaf in leaves(group) if isinstance(leaf, MoleculesOf))
+            if any(keep or any(map(broken, (_IN_MOLECULES, *leaves(leaf.seeds)))) for leaf in included):
+                definitions.groups[name] = _lost(command, name, "no data file shows the molecules that it included")
+                continue
+            if not any(map(broken, leaves(group))):
                 continue
             if pin:
                 group = with_leaves(group, lambda leaf: self._pinned(leaf) or leaf if broken(leaf) else leaf)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import field, replace
 from itertools import pairwise
 from pathlib import Path
@@ -22,7 +23,7 @@ from mpitemp.limits import MAX_TYPES
 from mpitemp.model.constraints import Rigid, Shake
 from mpitemp.records import dataclass
 from mpitemp.spec.groups import ids_as_group
-from mpitemp.spec.regions import Block, Prism
+from mpitemp.spec.regions import Block, Prism, Region
 
 if TYPE_CHECKING:
     from mpitemp.engines.lammps.data.templates import Template
@@ -68,6 +69,8 @@ class BoxState:
         self.has_box = True
         self._set_types(arguments.integer("the number of types", least=1), arguments.command)
         region = self.definitions.regions.get(arguments.peek())
+        with suppress(Unsupported):
+            region = self.definitions.as_now(region) if isinstance(region, Region) else None
         if isinstance(region, Block):
             tilts = (region.xy, region.xz, region.yz) if isinstance(region, Prism) else None
             self._set_box(Cell((region.x, region.y, region.z), tilts))

@@ -1,13 +1,13 @@
 """Whether a dump holds all that a compute of the simulation saw."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump, DumpContents
 from mpitemp.engines.lammps.commands.groups import within
 from mpitemp.engines.lammps.input.words import Unsupported
 from mpitemp.spec.computes import Compute
-from mpitemp.spec.groups import Everything
+from mpitemp.spec.groups import Everything, Group, MoleculesOf, leaves
 
 _OWN_COLUMNS = {
     "sphere": ("radius", "diameter", "omega"),
@@ -24,8 +24,12 @@ def shortfall(
     dump: Dump,
     contents: DumpContents,
     atoms: int | None,
+    shows_start: Callable[[int], bool],
 ) -> Unsupported | None:
-    """`groups` are all those that the compute depends on, and `atoms` is how many the simulation has."""
+    """`groups` are all those that the compute depends on, and `atoms` is how many the simulation has.
+
+    `shows_start` tells whether the trajectory has the first step of a run.
+    """
 
     def holds(whole: str) -> bool:
         outer, inner = (
@@ -45,7 +49,17 @@ def shortfall(
     for quantity, group in contents.partial.items():
         if quantity.startswith(own) and not holds(group):
             return dump.command.unsupported(f"its {contents.names[quantity]} holds {quantity} only for group {group}")
+    part: Compute | None = compute
+    while part is not None:
+        rules = getattr(getattr(part, "chunks", None), "rules", None)
+        if rules and rules.stage is not None and rules.stage >= 0 and not shows_start(rules.stage):
+            return dump.command.unsupported(f"it lacks the step at which the chunks of {part.id} were fixed once")
+        part = getattr(part, "bias", None)
     for name in groups:
+        group_now = definitions.groups.get(name)
+        included = isinstance(group_now, Group) and any(isinstance(leaf, MoleculesOf) for leaf in leaves(group_now))
+        if included and "mol" not in contents.names:
+            return dump.command.unsupported(f'group {name} includes whole molecules; add "mol" to it')
         every = definitions.dynamic_groups.get(name, 1)
         if (dump.every or 1) % every:
             return dump.command.unsupported(f"its frames fall between the updates of the dynamic group {name}")

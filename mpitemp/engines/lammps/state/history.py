@@ -19,7 +19,8 @@ from mpitemp.engines.lammps.state.box import BoxState
 from mpitemp.engines.lammps.state.restart import latest, read_restart
 from mpitemp.errors import warn
 from mpitemp.records import dataclass
-from mpitemp.spec.groups import Group
+from mpitemp.spec.groups import Group, MoleculesOf, Union
+from mpitemp.spec.regions import Moment
 
 _THERMO_TEMP = Command(("compute", "thermo_temp", "all", "temp"), "built into LAMMPS")
 _RUNS = ("run", "minimize", "minimize/kk", "temper", "neb", "prd", "tad", "hyper", "rerun")
@@ -70,7 +71,9 @@ class History:
         self.variables = Variables(self._keyword)
         self.runs: list[Run] = []
         self.all_dumps: dict[int, Dump] = {}
-        self._given = Definitions(units, dimension, given_groups=groups, constant=self.variables.constant)
+        self._given = Definitions(
+            units, dimension, given_groups=groups, formulas=self.variables.formulas, value=self.variables.value
+        )
         self._from_flags = units, dimension
         self.commands_seen = False
         self._echo_was_off = self._seen_from_start = False
@@ -109,6 +112,8 @@ class History:
             if name == "group" and command.words[2:] == ("include", "molecule"):
                 self.include_molecules(command)
             elif name in definitions.HANDLERS:
+                if name == "group" and command.words[2:] == ("static",):
+                    self._stop_regions(command.words[1])
                 self.definitions.apply(command)
             elif name in box.HANDLERS:
                 self._as_run_left_it = False
@@ -124,8 +129,24 @@ class History:
         name, groups = command.words[1], self.definitions.groups
         before = groups.get(name)
         self.definitions.apply(command)
-        if isinstance(before, Group) and (whole := self.system.atoms.with_whole_molecules(before)):
-            groups[name] = whole
+        if isinstance(before, Group):
+            molecules = MoleculesOf(before, self.definitions.stages_ended)
+            groups[name] = self.system.atoms.with_whole_molecules(before) or Union((before, molecules))
+            self.definitions.follow_parents()
+
+    def _stop_regions(self, group: str) -> None:
+        """A dynamic group that is made static keeps the atoms that the last run left in it."""
+        if not (self._continues and self.definitions.follow_variables and group in self.definitions.dynamic_groups):
+            return
+        from mpitemp.engines.lammps.state.following import as_left
+
+        run = self.runs[-1]
+        was, steps = run.definitions, run.steps
+        if steps and group in was.dynamic_groups and steps[1] % was.dynamic_groups[group] == 0:
+            start = Moment(
+                steps[0], run.start_time, was.timestep, steps[0], run.ramp_steps or steps, was.dimension or 3
+            )
+            self.definitions.groups[group] = as_left(was.groups[group], start.later(steps[1]))
 
     def doubt(self, problem: Unsupported) -> None:
         self.definitions.doubt = self.definitions.doubt or problem
@@ -288,7 +309,11 @@ class History:
     def record(self, command: Command, steps: tuple[int, int] | None, atoms: int | None) -> None:
         ramp = steps and _ramp_steps(command, steps)
         frozen = self.definitions.copy()
-        frozen.stages_ended = 0
+        frozen.stages_ended, frozen.value = 0, self.variables.constant
+        if frozen.follow_variables:
+            from mpitemp.engines.lammps.state.following import bind_for_run
+
+            bind_for_run(frozen, command)
         if self.runs and frozen == self.runs[-1].definitions:
             frozen = self.runs[-1].definitions
         dumps = [*self._written, *(self.all_dumps[serial] for serial in self._dumps.values())]
