@@ -1,8 +1,9 @@
 """What a run imposes that changes a temperature: constraints on its atoms, and the deformation of its box."""
 
+from dataclasses import field
 from typing import Literal, TypeAlias
 
-from mpitemp.records import dataclass
+from mpitemp.records import IF_SET, dataclass
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Rigid:
     """A `rigid/small` variant."""
     logged: tuple[int, int] | None = None
     """The numbers of bodies and of atoms in them that the log reports."""
+    jointed: Literal[True] | None = field(default=None, metadata=IF_SET)
+    """As under `fix poems`, an atom may belong to several bodies, and joins them."""
 
 
 @dataclass(frozen=True)

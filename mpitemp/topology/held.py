@@ -69,6 +69,23 @@ class Bodies:
         return int(((members > 0) & (members < self.sizes)).sum())
 
 
+@dataclass(frozen=True, kw_only=True)
+class JointedBodies(Bodies):
+    """An atom that joins bodies is among the `rows` of the first alone."""
+
+    joints: Ints
+    """For each of `rows`, how many more bodies it belongs to."""
+
+    def charges(self, group: Mask) -> Floats:
+        """What a group holds of a body counts as a bent body, from three atoms on. A joint takes 3."""
+        inside, members = group[self.rows], self._members(group)
+        charges = np.zeros(len(group))
+        charges[self.rows] = 3.0 * self.joints * inside
+        bodies, first = np.unique(self.body[inside], return_index=True)
+        charges[self.rows[inside][first]] += np.maximum(3 * members[bodies] - 6, 0)
+        return charges
+
+
 @dataclass(frozen=True)
 class Unresolved:
     """Constraints somewhere among these atoms, which the topology is too poor to place."""

@@ -10,7 +10,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.constraints import Rigid
 from mpitemp.model.topology import Topology
-from mpitemp.topology.held import Bodies, ConstraintSet, Unresolved
+from mpitemp.topology.held import Bodies, ConstraintSet, JointedBodies, Unresolved
 from mpitemp.topology.molecules import water_mask
 
 _LINEAR = 1e-7
@@ -27,7 +27,7 @@ def rigid_bodies(
         remedy = f'Give the simulation\'s data file with --top, or add "{columns}" to the dump command.'
         return [Unresolved("rigid bodies", group, None, problem, remedy)]
 
-    labels = np.zeros(len(topology), np.int64)
+    labels, joints = np.zeros((2, len(topology)), np.int64)
     if fix.bodies == "custom" and topology.molecules is None:
         problem = f"the bodies of fix rigid custom are not known: {topology.name} does not show what numbers them."
         remedy = "Add that property or variable to the dump command. Without a log, name it: --column body=i_NAME."
@@ -39,9 +39,10 @@ def rigid_bodies(
     elif fix.bodies == "group":
         for number, name in enumerate(fix.groups, 1):
             body = members(name) & group
-            if labels[body].any():
+            if labels[body].any() and not fix.jointed:
                 raise MpitempError(f"fix rigid puts atoms of group {name} in two bodies, which LAMMPS refuses.")
-            labels[body] = number
+            joints += body & (labels > 0)
+            labels[body & (labels == 0)] = number
         group = labels > 0
     rows = np.flatnonzero(group)
     rows = rows[np.argsort(labels[rows], kind="stable")]
@@ -56,6 +57,8 @@ def rigid_bodies(
         return []
 
     bodies = Bodies(rows, starts, np.zeros(len(starts), bool), np.zeros(len(starts)))
+    if fix.jointed:
+        return [JointedBodies(rows, starts, bodies.linear, bodies.lost, joints=joints[rows])]
     sized = np.zeros(len(starts)) if topology.radii is None else np.bincount(bodies.body, topology.radii[rows] > 0)
     if dimension == 2:
         return [replace(bodies, lost=2.0 * bodies.sizes + sized - 3)]

@@ -8,7 +8,7 @@ from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.topology import Topology
-from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, Unresolved
+from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, JointedBodies, Unresolved
 from mpitemp.topology.molecules import components, distinct_pairs, waters
 from mpitemp.topology.projection import Projection
 from mpitemp.topology.rigid import body_shapes, gathered, inertia_tensors
@@ -49,12 +49,12 @@ def true_shares(
     bound = np.zeros(atoms, np.int64)
     bound[pairs] = 1
     for bodies in rigid:
-        bound[bodies.rows] += 1
+        bound[bodies.rows] += 1 + (bodies.joints if isinstance(bodies, JointedBodies) else 0)
     if (bound > 1).any():
         raise MpitempError(
             f"atom {topology.ids[np.argmax(bound > 1)]} is held by a rigid body and by another constraint, "
             "so its share of freedom is not defined.",
-            "Give each atom to one fix only.",
+            "Give each atom to one fix only, and to one body of it.",
         )
     if (unknown := (bound > 0) & np.isnan(masses)).any():
         raise MpitempError(

@@ -172,7 +172,7 @@ def test_chunks():
         ([], ["group a union b", "group b union a"], "there is no group"),
         ([], ["group g type ${t}"], "the value of ${t} is not known"),
         ([], ["fix 1 all nve"], "only fix shake, rattle, rigid and deform"),
-        ([], ["fix 1 all poems molecule"], "the freedom that fix poems removes is not known"),
+        ([], ["fix 1 all nve/manifold/rattle 1e-4 9 plane"], "nve/manifold/rattle removes is not known"),
         ([], ["fix 1 all shake b 1"], "the tolerance must be a number"),
         ([], ["fix 1 all deform 1 xy scale 2"], "cannot be 'scale'"),
         ([], ["lattice fcc 0.8"], "needs --units"),

@@ -218,15 +218,17 @@ def test_what_cannot_be_followed_is_named_and_left_out(script, text, reason):
 
 
 def test_it_is_an_error_if_nothing_is_left(script):
-    with refused("the freedom that fix poems removes is not known"):
-        script("fix p all poems molecule\nrun 1")
+    with refused("the freedom that fix nve/manifold/rattle removes is not known"):
+        script("fix p all nve/manifold/rattle 1e-4 10 sphere 5\nrun 1")
     with refused("holds only the atoms that pass this test"):
         script(DUMP + "dump_modify d thresh x > 1\nrun 1")
-    assert ids(script("fix p all poems molecule\nrun 1", commands=["unfix p"])) == ["thermo_temp"]
+    assert ids(script("fix p all nve/manifold/rattle 1e-4 10 sphere 5\nrun 1", commands=["unfix p"])) == ["thermo_temp"]
 
 
 def test_runs_that_wrote_no_frame_cause_no_warning(script):
-    assert ids(script(f"fix p all poems molecule\nrun 10\nunfix p\n{DUMP}run 10")) == ["thermo_temp"]
+    assert ids(script(f"fix p all nve/manifold/rattle 1e-4 10 sphere 5\nrun 10\nunfix p\n{DUMP}run 10")) == [
+        "thermo_temp"
+    ]
 
 
 def test_flags_join_every_stage_and_fill_in_groups(script):

@@ -8,8 +8,8 @@ from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, 
 from mpitemp.model.constraints import Deform, Rigid, Shake, Strain
 from mpitemp.records import dataclass
 
-_RIGID = re.compile(r"rigid(/(nve|nvt|npt|nph))?(/small)?")
-_OTHER_CONSTRAINTS = re.compile(r"poems|ilves|lincs|settle|rigid/.*|lb/rigid/.*|nv[et]/manifold/rattle|.*\$.*")
+_RIGID = re.compile(r"rigid(/(nve|nvt|npt|nph))?(/small)?|rigid/meso")
+_OTHER_CONSTRAINTS = re.compile(r"ilves|lincs|settle|rigid/.*|lb/rigid/.*|nv[et]/manifold/rattle|.*\$.*")
 _CHANGES_BOX = re.compile(
     r"(rigid/|tg)?np[th].*|deform.*|press/.*|box/relax|msst|qbmsst|bocs|nvt/uef|append/atoms|pimd/langevin.*|ipi"
 )
@@ -72,6 +72,8 @@ def parse_effect(command: Command, names: Names) -> Shake | Rigid | Deform | Non
         return _shake(arguments, names)
     if _RIGID.fullmatch(style):
         return _rigid(arguments, names)
+    if style == "poems":
+        return _poems(arguments, names)
     if style == "deform":
         return _deform(Arguments(command, 4), names)
     if style.startswith("deform"):
@@ -117,6 +119,18 @@ def _rigid(arguments: Arguments, names: Names) -> Rigid:
     groups = tuple(names.group_name(arguments) for _ in range(count))
     found = arguments.command.reply(r"(\d+) rigid bodies with (\d+) atoms")
     return Rigid(group, bodies, groups, small, (int(found[1]), int(found[2])) if found else None)
+
+
+def _poems(arguments: Arguments, names: Names) -> Rigid:
+    group = names.group_name(arguments)
+    arguments.skip()
+    bodies = arguments.choice("the body style", ("group", "molecule", "file"))
+    if bodies == "file":
+        arguments.unsupported("the bodies of fix poems are listed in a file of their own, which is not read")
+    groups = []
+    while arguments and bodies == "group":
+        groups.append(names.group_name(arguments))
+    return Rigid(group, "group" if groups else "molecule", tuple(groups), jointed=True)
 
 
 def _deform(arguments: Arguments, names: Names) -> Deform:
