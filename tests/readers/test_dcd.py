@@ -43,7 +43,7 @@ def test_fixed_atoms_keep_their_first_values(tmp_path):
     assert np.array_equal(np.concatenate([values_of(reader, shard=Shard(i, 4)) for i in range(4)], axis=1), expected)
     assert np.array_equal(reader.read(np.array([0]), WHOLE, ["velocity"]).fields["velocity"], expected[:1])
     assert "52 fixed atoms" in said
-    assert "extra/dof 156" in said
+    assert "--extra-dof 156" in said
     assert "CHARMM counted 144 degrees of freedom" in reader.contents.details
 
 
