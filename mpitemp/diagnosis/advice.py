@@ -140,8 +140,9 @@ def _about_other_constraints(plan: ComputePlan) -> None:
         return
     own = (*(each for each in setup.freedom.asked if not isinstance(each, HeldBonds)), HeldBonds("stored"))
     with warnings.catch_warnings(action="ignore"):
-        removals = setup.freedom.held_by(own).removed(setup.groups.members("all"), "all")
-        difference = setup.freedom.charges.sum() - sum(removal.per_atom.sum() for removal in removals)
+        everything, both = setup.groups.members("all"), (setup.freedom.held, setup.freedom.held_by(own))
+        asked, stated = (sum(part.charges(everything).sum() for part in each.held) if each else 0 for each in both)
+    difference = asked - stated
     if abs(difference) > 0.5:
         comparison = "more" if difference > 0 else "fewer"
         warn(

@@ -22,7 +22,8 @@ _SAMPLED_FRAMES, _SAMPLED_ATOMS = 8, 1_000_000
 
 
 def _unconstrained(topology: Topology) -> Topology:
-    return replace(topology, blocks=tuple((replace(kind, constraints=None), count) for kind, count in topology.blocks))
+    blocks = tuple((replace(kind, constraints=None), count) for kind, count in topology.blocks)
+    return replace(topology, blocks=blocks, positions=lambda: topology.positions)  # which stay unread until needed
 
 
 class StageConstraints:
