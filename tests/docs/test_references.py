@@ -54,7 +54,7 @@ def test_every_page_is_linked_from_another():
 def test_the_reference_names_every_command_and_flag_and_no_other():
     text = prose_of(ROOT / "docs" / "commands.md") + prose_of(ROOT / "docs" / "profile-and-check.md")
     code = re.findall(r"`([^`]*)`", text)
-    named = {flag for span in code for flag in re.findall(r"(?<![\w-])--?[a-z][\w-]*", span) if "pytest" not in span}
+    named = {flag for span in code for flag in re.findall(r"(?<![\w-])--?[a-z][\w-]*", span) if "tests/" not in span}
     assert named - {"-m"} == FLAGS  # -m is Python's
     assert set(COMMANDS) <= set(re.findall(r"`mpitemp (\w+)", text))
 
