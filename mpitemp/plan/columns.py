@@ -157,6 +157,9 @@ class StageColumns:
         selected = np.intersect1d(self.frames, self.inputs.frames)
         frames = dict.fromkeys((self.frames[0], selected[0], selected[len(selected) // 2], selected[-1]))
         seen = [np.unique(snapshot(self.inputs, frame, (column,))[column]) for frame in frames]
+        topology = self.inputs.topology
+        if column == "mol" and topology is not None and topology.over_time and topology.molecules is not None:
+            seen.append(np.unique(topology.molecules))
         labels = np.concatenate(seen).tolist()
         numbers = self.type_numbers if column == "type" else {}
         return seen[0], np.unique([numbers.get(label, label) for label in labels] or [1])

@@ -85,7 +85,8 @@ class StageSetup:
         first, labels = self.columns.labels_in(column)
         if column == "mol" and chunks.group != "all":
             self._of_its_start = "position" in columns_of(self.groups.group(chunks.group)) or self._of_its_start
-            first = self.columns.table("mol")[self.groups.first_members(chunks.group)]
+            # The table also lists molecules that have yet to arrive.
+            first = np.intersect1d(first, self.columns.table("mol")[self.groups.first_members(chunks.group)])
         return ByLabel.of(chunks, labels, int(first.max(initial=1)))
 
     def fixed_chunks(self, chunks: Chunks) -> tuple[Chunking, int]:

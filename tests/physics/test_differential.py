@@ -14,8 +14,8 @@ from support.random_systems import KINDS, LATER_KINDS, RandomSystem, words
 import mpitemp
 
 DRAWS = range(*map(int, os.environ.get("MPITEMP_DRAWS", "120").split(":")))
-RARE = (2375, 3413, 3869)
-"""Seeds that put molecule chunks and temp/cs on a dynamic group."""
+RARE = (2375, 3413, 3869, 1_000_325, 1_000_586, 1_001_108, 1_001_474)
+"""Seeds with molecule chunks and temp/cs on a dynamic group, compressed shells, and chunks of passing molecules."""
 LATER = 1_000_000
 """Seeds from here on draw the rarer styles too. Earlier ones keep their meaning."""
 TOLERANCE = 1e-10
@@ -106,7 +106,8 @@ class Trial:
                 size, error = (
                     np.abs(rows).reshape(len(whole), -1).max(axis=1) for rows in (expected, found - expected)
                 )
-                if not (spent | (error <= TOLERANCE * size) | self._spins_one_atom(series, results)).all():
+                faulty = self._spins_one_atom(series, results) | self._loses_shells(series, results)
+                if not (spent | (error <= TOLERANCE * size) | faulty).all():
                     yield f"{what} of {series.definition}: {found.ravel()[-4:]} for {expected.ravel()[-4:]}"
                     break
 
@@ -115,6 +116,15 @@ class Trial:
         source = re.search(r"bias (\w+)", series.definition)
         series = results[source[1]] if source else series
         return "temp/rotate" in series.definition and (series.count == 1).any()
+
+    def _loses_shells(self, series, results):
+        """As a run starts, LAMMPS sorts atoms into no more shells than compression has left, and drops the rest."""
+        source = re.search(r"bias (\w+)", series.definition)
+        used = re.findall(
+            r"temp/chunk\S* (\w+)", series.definition + (f" {results[source[1]].definition}" if source else "")
+        )
+        packed = re.findall(r"compute (\w+) \w+ chunk/atom bin/sphere .*compress yes", "\n".join(self._opening))
+        return (results.step == 0) & bool({*used} & {*packed})
 
     def check(self):
         try:
