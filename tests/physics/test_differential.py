@@ -14,8 +14,8 @@ from support.random_systems import KINDS, LATER_KINDS, RandomSystem, words
 import mpitemp
 
 DRAWS = range(*map(int, os.environ.get("MPITEMP_DRAWS", "120").split(":")))
-RARE = (2375, 3413, 3869, 1_000_325, 1_000_586, 1_001_108, 1_001_474)
-"""Seeds with molecule chunks and temp/cs on a dynamic group, compressed shells, and chunks of passing molecules."""
+RARE = (2375, 3413, 3869, 1_000_325, 1_000_586, 1_001_108, 1_001_222, 1_001_474)
+"""Seeds with molecule chunks and temp/cs on a dynamic group, compressed shells, and molecules that come and go."""
 LATER = 1_000_000
 """Seeds from here on draw the rarer styles too. Earlier ones keep their meaning."""
 TOLERANCE = 1e-10
@@ -103,6 +103,8 @@ class Trial:
             ):
                 if what == "pressure" and "temp/chunk" in series.definition:
                     continue  # LAMMPS works it out from a count that it never sets.
+                if "tensor" in what and self._holds_no_mass(name, series):
+                    continue
                 size, error = (
                     np.abs(rows).reshape(len(whole), -1).max(axis=1) for rows in (expected, found - expected)
                 )
@@ -125,6 +127,11 @@ class Trial:
         )
         packed = re.findall(r"compute (\w+) \w+ chunk/atom bin/sphere .*compress yes", "\n".join(self._opening))
         return (results.step == 0) & bool({*used} & {*packed})
+
+    def _holds_no_mass(self, name, series):
+        """LAMMPS then has nothing to divide the group's momentum by, and takes it for a velocity."""
+        held = re.search(rf"compute_modify {name} .*dynamic/dof no", "\n".join(self._opening))
+        return held and "temp/com" in series.definition and series.count[0] == 0 < series.count.max()
 
     def check(self):
         try:
