@@ -131,7 +131,7 @@ class Trial:
     def _holds_no_mass(self, name, series):
         """LAMMPS then has nothing to divide the group's momentum by, and takes it for a velocity."""
         held = re.search(rf"compute_modify {name} .*dynamic/dof no", "\n".join(self._opening))
-        return held and "temp/com" in series.definition and series.count[0] == 0 < series.count.max()
+        return held and "temp/com" in series.definition and series.count[0] == 0
 
     def check(self):
         try:
