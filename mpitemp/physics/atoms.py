@@ -44,6 +44,13 @@ class FrameGeometry:
         )
 
 
+def recall(memory: dict[Hashable, Any], key: Hashable, work_out: Callable[[], _Value]) -> _Value:
+    if key not in memory:
+        memory[key] = work_out()
+    value: _Value = memory[key]
+    return value
+
+
 class Labels(Protocol):
     """Who a batch's atoms are. Arrays are (frames, rows), where either may be 1."""
 
@@ -80,10 +87,7 @@ class Atoms:
 
     def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
         """Lets computes and sweeps share what they derive from the same atoms."""
-        if key not in self._remembered:
-            self._remembered[key] = work_out()
-        value: _Value = self._remembered[key]
-        return value
+        return recall(self._remembered, key, work_out)
 
     def positions(self, geometry: FrameGeometry) -> Floats:
         """In float64 and the result's units."""

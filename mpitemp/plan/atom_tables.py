@@ -9,7 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.errors import MpitempError
-from mpitemp.physics.atoms import count_rows
+from mpitemp.physics.atoms import count_rows, recall
 from mpitemp.plan.lookup import Lookup
 from mpitemp.plan.membership import members
 from mpitemp.readers.protocol import Field
@@ -105,10 +105,7 @@ class RowLabels:
         return not self._atom_tables.own and self._present is None
 
     def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
-        if key not in self._remembered:
-            self._remembered[key] = work_out()
-        value: _Value = self._remembered[key]
-        return value
+        return recall(self._remembered, key, work_out)
 
     def column(self, name: str) -> Array:
         if name not in self._columns:

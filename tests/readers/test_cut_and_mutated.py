@@ -5,7 +5,18 @@ import random
 
 import numpy as np
 import pytest
-from support.trajectory_files import DATA, dcd_bytes, every_frame, noise, opened, saved, trr_bytes, trr_frame, values_of
+from support.trajectory_files import (
+    DATA,
+    dcd_bytes,
+    every_frame,
+    mutants,
+    noise,
+    opened,
+    saved,
+    trr_bytes,
+    trr_frame,
+    values_of,
+)
 
 from mpitemp.errors import MpitempError
 from mpitemp.readers.protocol import Shard
@@ -68,13 +79,11 @@ def test_zeros_after_the_last_frame_cost_nothing(tmp_path, data):
 @each_file
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_mutated_file_gives_a_result_or_a_clean_error(tmp_path, data):
-    rng, results = random.Random(1), 0
-    for trial in range(80):
-        mutated = bytearray(data)
-        for _ in range(rng.randint(1, 3)):
-            at = rng.randrange(min(len(mutated), rng.choice([100, 900, 10**6])))
-            new = rng.choice([rng.randbytes(1), rng.randbytes(4), b"\xff" * 4, bytes(4), b"\x7f\xff\xff\xff"])
-            mutated[at : at + rng.choice([len(new)] * 4 + [0, 9])] = new
+    def insertions(rng):
+        return [rng.randbytes(1), rng.randbytes(4), b"\xff" * 4, bytes(4), b"\x7f\xff\xff\xff"]
+
+    results = 0
+    for trial, mutated in enumerate(mutants(data, insertions, 80)):
         with contextlib.suppress(MpitempError):
             reader, _ = opened(saved(tmp_path / "f", mutated), skip_bad_frames=trial % 2 == 0)
             for shard in (Shard(0, 1), Shard(1, 2)):

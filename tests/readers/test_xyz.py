@@ -7,7 +7,7 @@ import random
 import numpy as np
 import pytest
 from support.command import mpitemp
-from support.trajectory_files import DATA, every_frame, noise, opened, saved, values_of
+from support.trajectory_files import DATA, every_frame, mutants, noise, opened, saved, values_of
 
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError
@@ -175,13 +175,11 @@ def test_a_cut_file_keeps_its_whole_frames(tmp_path, data, zeros):
 @each_file
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_mutated_file_gives_a_result_or_a_clean_error(tmp_path, data):
-    rng, results = random.Random(1), 0
-    for trial in range(80):
-        mutated = bytearray(data)
-        for _ in range(rng.randint(1, 3)):
-            at = rng.randrange(min(len(mutated), rng.choice([100, 900, 10**6])))
-            new = rng.choice([rng.randbytes(1), b"\n", b"\n7\n", b"9" * 12, b'"', b"=", b" ", b"\xff" * 4, bytes(4)])
-            mutated[at : at + rng.choice([len(new)] * 4 + [0, 9])] = new
+    def insertions(rng):
+        return [rng.randbytes(1), b"\n", b"\n7\n", b"9" * 12, b'"', b"=", b" ", b"\xff" * 4, bytes(4)]
+
+    results = 0
+    for trial, mutated in enumerate(mutants(data, insertions, 80)):
         with contextlib.suppress(MpitempError):
             reader, _ = opened(saved(tmp_path / "a-vel-1.xyz", mutated), skip_bad_frames=trial % 2 == 0)
             for shard in (Shard(0, 1), Shard(1, 2)):

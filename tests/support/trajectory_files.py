@@ -1,6 +1,7 @@
 """Writers of DCD, TRR and dump files, straight from the formats' descriptions, and ways to read a trajectory back."""
 
 import pickle
+import random
 import struct
 import warnings
 from pathlib import Path
@@ -135,3 +136,15 @@ def by_id(reader, field="velocity", shards=1):
 
 def in_id_order(reader, field="velocity", shards=1):
     return np.array([[frame[atom] for atom in sorted(frame)] for frame in by_id(reader, field, shards)])
+
+
+def mutants(data, insertions, count):
+    """Seeded copies with a few bytes replaced, added or lost. `insertions` gives the choices for a random generator."""
+    rng = random.Random(1)
+    for _ in range(count):
+        mutated = bytearray(data)
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(min(len(mutated), rng.choice([100, 900, 10**6])))
+            new = rng.choice(insertions(rng))
+            mutated[at : at + rng.choice([len(new)] * 4 + [0, 9])] = new
+        yield mutated
