@@ -32,7 +32,7 @@ setup(
         extension(
             "_text",
             ["text_module.c"],
-            [f"text{part}.h" for part in ("", "_masks", "_number", "_index", "_rows", "_binary", "_xyz")],
+            [f"text{part}.h" for part in ("", "_masks", "_number", "_avx512", "_index", "_rows", "_binary", "_xyz")],
         ),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},

@@ -32,5 +32,5 @@ def read_rows(
     Returns the number of bytes read.
     """
 
-def use_kernel(baseline: bool, /) -> str:
-    """Choose the baseline instructions, or else the best that this processor has. Returns their name."""
+def use_kernel(most: int, /) -> str:
+    """Choose the best instructions that this processor has, up to 0: baseline, 1: AVX2, 2: AVX-512. Names them."""

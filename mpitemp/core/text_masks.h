@@ -48,11 +48,12 @@ INLINE Masks classify_baseline(const char *text)
     return masks;
 }
 
+/* The four spaces differ in their low four bits, so a byte is one if looking those up gives the byte back. */
+#define SPACES _mm_setr_epi8(' ', 0, 0, 0, 0, 0, 0, 0, 0, '\t', '\n', 0, 0, '\r', 0, 0)
+
 AVX2 static inline Masks classify_avx2(const char *text)
 {
-    /* The four spaces differ in their low four bits, so a byte is one if looking those up gives the byte back. */
-    const __m256i spaces =
-        _mm256_broadcastsi128_si256(_mm_setr_epi8(' ', 0, 0, 0, 0, 0, 0, 0, 0, '\t', '\n', 0, 0, '\r', 0, 0));
+    const __m256i spaces = _mm256_broadcastsi128_si256(SPACES);
     Masks masks = {0, 0, 0};
     for (int at = 0; at < 64; at += 32) {
         __m256i bytes = _mm256_loadu_si256((const __m256i *)(text + at));

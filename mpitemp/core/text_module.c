@@ -1,10 +1,11 @@
 /* mpitemp._text: the compiled half of the readers of dumps and XYZ files. _text.pyi describes the calls. */
 #define PY_SSIZE_T_CLEAN
+#include "text_avx512.h"
 #include "text_binary.h"
 #include "text_rows.h"
 #include "text_xyz.h"
 
-#define KERNEL(name, attributes)                                                                                       \
+#define KERNEL(name, attributes, four)                                                                                 \
     attributes static int64_t count_##name(const char *text, int64_t size, int64_t skip, int64_t offset, Tally *tally) \
     {                                                                                                                  \
         return count_lines(classify_##name, text, size, skip, offset, tally);                                          \
@@ -12,12 +13,13 @@
     attributes static Problem parse_##name(const char *text, int64_t size, int64_t offset, const WordLists *lists,     \
                                            const Table *table, int64_t first_row, Share *share)                        \
     {                                                                                                                  \
-        return parse_lines(classify_##name, text, size, offset, lists, table, first_row, share);                       \
+        return parse_lines(classify_##name, four, text, size, offset, lists, table, first_row, share);                 \
     }
 
-KERNEL(baseline, __attribute__((noinline)))
+KERNEL(baseline, __attribute__((noinline)), NULL)
 #ifdef TEXT_X86
-KERNEL(avx2, AVX2)
+KERNEL(avx2, AVX2, NULL)
+KERNEL(avx512, AVX512, four_reals)
 #endif
 
 typedef struct {
@@ -28,20 +30,25 @@ typedef struct {
 
 static Kernel kernel;
 
-static void choose_kernel(bool baseline)
+/* The best that the processor has, of the first `most` + 1. */
+static void choose_kernel(int most)
 {
     kernel = (Kernel){"baseline", count_baseline, parse_baseline};
 #ifdef TEXT_X86
-    if (!baseline && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2"))
-        kernel = (Kernel){"avx2", count_avx2, parse_avx2};
+#define HAS __builtin_cpu_supports
+    if (most < 1 || !HAS("avx2") || !HAS("bmi") || !HAS("bmi2")) return;
+    kernel = (Kernel){"avx2", count_avx2, parse_avx2};
+    if (most < 2 || !HAS("avx512bw") || !HAS("avx512dq") || !HAS("avx512vl")) return;
+    kernel = (Kernel){"avx512", count_avx512, parse_avx512};
+#undef HAS
 #endif
 }
 
 static PyObject *use_kernel(PyObject *module, PyObject *args)
 {
-    int baseline;
-    if (!PyArg_ParseTuple(args, "p", &baseline)) return NULL;
-    choose_kernel(baseline);
+    int most;
+    if (!PyArg_ParseTuple(args, "i", &most)) return NULL;
+    choose_kernel(most);
     return PyUnicode_FromString(kernel.name);
 }
 
@@ -220,6 +227,6 @@ static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "mpitem
 PyMODINIT_FUNC PyInit__text(void)
 {
     tabulate_powers();
-    choose_kernel(false);
+    choose_kernel(2);
     return PyModule_Create(&definition);
 }

@@ -61,9 +61,12 @@ INLINE const char *word_start(const char *text, const int32_t *end)
     return start;
 }
 
-/* Parse the whole lines at `text`, which is `offset` in the file, into the table's rows from `first_row`. */
-INLINE Problem parse_lines(Classify classify, const char *text, int64_t size, int64_t offset, const WordLists *lists,
-                           const Table *table, int64_t first_row, Share *share)
+typedef bool (*FourReals)(const char *text, const int32_t *end, int64_t width, Slot *slot, int64_t stride);
+
+/* Parse the whole lines at `text`, which is `offset` in the file, into the table's rows from `first_row`.
+   `four` is a quicker way for most reals, if there is one. */
+INLINE Problem parse_lines(Classify classify, FourReals four, const char *text, int64_t size, int64_t offset,
+                           const WordLists *lists, const Table *table, int64_t first_row, Share *share)
 {
     int64_t lines = list_words(classify, text, size, lists), rows = 0, width = table->width;
     const int32_t *ends = lists->ends + 1;
@@ -84,17 +87,23 @@ INLINE Problem parse_lines(Classify classify, const char *text, int64_t size, in
         Slot *slot = table->slots + target->first + (first_row + share->rows) * stride;
         Problem problem = FINE;
         int64_t row = 0;
-#define CONVERT(call)                                                                                                  \
-    for (; row < rows; row++, end += width, slot += stride) {                                                          \
+#define CONVERT(until, call)                                                                                           \
+    for (int64_t stop = (until); row < stop; row++, end += width, slot += stride) {                                    \
         const char *word = word_start(text, end);                                                                      \
         if (!LIKELY((problem = (call)) == FINE)) break;                                                                \
-    }                                                                                                                  \
-    break
+    }
         switch (target->kind) {
-        case REAL: CONVERT(parse_real(word, text + *end, &slot->real));
-        case INTEGER: CONVERT(parse_integer(word, text + *end, &slot->integer));
-        case TYPE: CONVERT(parse_type(word, text + *end, &slot->integer));
-        default: CONVERT((slot->integer = offset + (word - text), FINE));
+        case REAL:
+            /* The first row goes singly, since `four` looks for a space before each word. */
+            for (int64_t singly = four ? 1 : rows; row < rows && !problem; singly = 4) {
+                CONVERT(least(row + singly, rows), parse_real(word, text + *end, &slot->real));
+                while (four && !problem && row + 4 <= rows && four(text, end, width, slot, stride))
+                    row += 4, end += 4 * width, slot += 4 * stride;
+            }
+            break;
+        case INTEGER: CONVERT(rows, parse_integer(word, text + *end, &slot->integer)); break;
+        case TYPE: CONVERT(rows, parse_type(word, text + *end, &slot->integer)); break;
+        default: CONVERT(rows, (slot->integer = offset + (word - text), FINE));
         }
 #undef CONVERT
         if (problem == FAILED) return FAILED;

@@ -8,7 +8,7 @@ from mpitemp.readers.files.deflate_blocks import realigned
 Output: TypeAlias = Generator[bytes, None, int | None]
 """The decoded bytes. If the member ends, it returns how many bytes of the input were left over."""
 
-_OUTPUT_BYTES = 1 << 18
+_OUTPUT_BYTES = 1 << 20
 _CHECK_BYTES = 8
 
 

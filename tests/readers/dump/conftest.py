@@ -4,11 +4,11 @@ from mpitemp import _text
 from mpitemp.readers.dump import scan
 
 
-@pytest.fixture(params=["best", "baseline"])
+@pytest.fixture(params=range(3), ids=["baseline", "avx2", "avx512"])
 def kernel(request):
-    _text.use_kernel(request.param == "baseline")
+    _text.use_kernel(request.param)
     yield
-    _text.use_kernel(False)
+    _text.use_kernel(2)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Every value is the one that Python's float gives, to the bit."""
 
+import itertools
 import locale
 import math
 import shutil
@@ -44,6 +45,30 @@ def test_doubles_as_programs_print_them(tmp_path, kernel):
     everyday = (rng.normal(size=1500) * 10.0 ** rng.integers(-7, 9, 1500)).tolist()
     forms = ["%g", "%r", "%.17g", "%.15g", "%.10g", "%.8f", "%.0f", "%.16e", "%.18e", "%.25g", "%+.3E"]
     assert_as_python(tmp_path, [form % value for form in forms for value in anywhere + everyday])
+
+
+def test_every_length_and_place_of_the_point(tmp_path, kernel):
+    rng = np.random.default_rng(3)
+    digits = ["".join(map(str, rng.integers(0, 10, size))) for size in range(1, 18) for _ in range(8)]
+    words = [f"{sign}{each[:at]}.{each[at:]}" for sign in ("", "-") for each in digits for at in range(len(each) + 1)]
+    words += [sign + each for sign in ("", "-") for each in digits]
+    assert_as_python(tmp_path, words + rng.permutation(words).tolist())
+
+
+def test_every_short_word_among_sound_rows(tmp_path, kernel):
+    """Rows are converted several at a time, so each word comes in each place among them."""
+    words = ["".join(signs) for size in range(1, 5) for signs in itertools.product("-.07e/:", repeat=size)]
+    frames = [["1 2.5 3"] * (1 + n % 4) + [f"1 {word} 3"] + ["1 2.5 3"] * (4 - n % 4) for n, word in enumerate(words)]
+    reader = opened(tmp_path, b"".join(text_frame(n, rows, "vx vy vz") for n, rows in enumerate(frames)))
+    batch = reader.read(np.arange(len(words)), WHOLE, ["velocity"])
+    for n, word in enumerate(words):
+        try:
+            expected = float(word)
+        except ValueError:
+            assert f"{word!r} in column vy is not a number" in batch.damage[n]
+        else:
+            assert n not in batch.damage
+            assert repr(batch.fields["velocity"][n, 1 + n % 4, 1].item()) == repr(expected)
 
 
 def test_decimals_nearly_halfway_between_doubles(tmp_path):
