@@ -4,10 +4,11 @@ import contextlib
 import importlib.util
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 from mpitemp.engines.registry import ENGINES, RunFile, identify, part_of
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, warn
 from mpitemp.model.simulation import FoundRun
 from mpitemp.readers import registry as formats
 from mpitemp.readers.files.rawfile import unreadable
@@ -17,6 +18,13 @@ _SET_ASIDE = re.compile(r"\..*|#.*#|.*~|.*\.(bak(-\d+)?|checkpoint)")
 """Hidden files, and the backups that engines and editors leave."""
 _LAST_RESORT = (formats.MDANALYSIS, formats.TPR)
 """What only MDAnalysis reads is slow to open, and is seldom more than one frame. A TPR is of a run not yet begun."""
+
+
+def warn_of_unread(refusals: Sequence[MpitempError]) -> None:
+    """For a run that goes on with no file of its settings, when one that may be its own could not be read."""
+    for error in refusals[-1:]:
+        problem, _, remedy = str(error).partition("\n  ")
+        warn(f"{problem} The run's own masses, constraints and units may be missed without it.", remedy)
 
 
 class Folder:

@@ -188,3 +188,10 @@ def test_averages_along_the_way_are_not_steps(runs):
 def test_masks(mask, atoms):
     found = matched_by(mask, read_prmtop(PRMTOP))
     assert (found if found is None else (np.flatnonzero(found) + 1).tolist()) == atoms
+
+
+def test_an_mdout_that_cannot_be_read_is_named(runs):
+    (runs / "steps/cut.out").write_text((runs / "steps/prod.out").read_text().partition("2.  CONTROL")[0])
+    assert "ends before" not in run(runs / "steps")[1]
+    (runs / "steps/prod.out").unlink()
+    assert "cut.out ends before the run's settings do" in run(runs / "steps")[1]

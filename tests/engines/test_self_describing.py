@@ -172,3 +172,27 @@ def test_a_cut_or_mutated_file_gives_a_result_or_a_clean_error(tmp_path, name):
             run(tmp_path, verify=True)
             results += 1
     assert results
+
+
+@pytest.mark.parametrize("whole_folder", [False, True])
+@pytest.mark.parametrize(
+    ("folder", "trajectory", "name", "old", "new", "words"),
+    [
+        ("cp2k/kinds", "md-vel-1.xyz", "md.inp", "&MM", "@INCLUDE gone.inc\n&MM", "gone.inc, which is not there"),
+        ("ipi/example", "sim.vel_0.xyz", "input.xml", "</system>", "", "cannot be read as i-PI's input"),
+    ],
+)
+def test_an_input_that_cannot_be_read_is_named(tmp_path, whole_folder, folder, trajectory, name, old, new, words):
+    path = copied(folder, tmp_path, trajectory) / ("" if whole_folder else trajectory)
+    (tmp_path / f"bad_{name}").write_text((DATA / folder / name).read_text().replace(old, new))
+    assert words in run(path)[1]
+    assert whole_folder or run(path, replay=DATA / folder / name)[1] == ""
+    copied(folder, tmp_path, name)
+    assert run(path)[1] == ""
+
+
+def test_cp2ks_missing_file_of_masses_is_named(tmp_path):
+    path = copied("cp2k/example", tmp_path) / "md.inp"
+    section = "&TOPOLOGY\nCONN_FILE_FORMAT PSF\nCONN_FILE_NAME gone.psf\n&END\n"
+    path.write_text(path.read_text().replace("&CELL", f"{section}&CELL"))
+    assert "gone.psf, which is not there" in run(tmp_path)[1]

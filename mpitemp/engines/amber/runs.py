@@ -1,11 +1,10 @@
 """The runs in a folder: each mdout of dynamics, with the files that its File Assignments name."""
 
-from contextlib import suppress
 from pathlib import Path
 
 from mpitemp.engines.amber.mdout import Mdout
 from mpitemp.engines.amber.prmtop import atoms_in
-from mpitemp.engines.folder import Folder
+from mpitemp.engines.folder import Folder, warn_of_unread
 from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import FoundRun
 from mpitemp.readers import registry as formats
@@ -13,11 +12,16 @@ from mpitemp.readers import registry as formats
 
 def find(folder: Folder) -> list[FoundRun]:
     """Of runs that wrote to one name the last has it, and of restarts those count that no run went on from."""
-    mdouts = []
+    mdouts, refusals = [], []
     for path in folder.files("amber", "mdout"):
-        with suppress(MpitempError):
+        try:
             mdouts.append(Mdout(path))
+        except MpitempError as error:
+            refusals.append(error)
     dynamics = [mdout for mdout in mdouts if mdout.is_dynamics]
+    if not dynamics:
+        warn_of_unread(refusals)
+        return _without_mdout(folder)
     dynamics.sort(key=lambda mdout: (mdout.start_time, mdout.path.stat().st_mtime))
     runs: dict[Path, FoundRun] = {}
     for mdout in dynamics:
@@ -28,7 +32,7 @@ def find(folder: Folder) -> list[FoundRun]:
         continued = any(other.file("INPCRD") == restart for other in dynamics if other is not mdout)
         if restart and not continued and not velocities and folder.contents(restart):
             runs[restart] = FoundRun((restart,), (mdout.path,), top, single_frame=True)
-    return list(runs.values()) if dynamics else _without_mdout(folder)
+    return list(runs.values())
 
 
 def _velocities(mdout: Mdout, folder: Folder) -> Path | None:

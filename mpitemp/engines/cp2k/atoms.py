@@ -76,10 +76,15 @@ def topology_of(
     masses = np.array([by_kind[pair] for pair in pairs])
     connectivity = tree.first(f"{_SUBSYS}/TOPOLOGY")
     file = folder / connectivity.word("CONN_FILE_NAME", "CONN_FILE").replace("\0", "")
-    if connectivity.word("CONN_FILE_FORMAT", "CONNECTIVITY").upper() in _HOLDS_MASSES and file.is_file():
-        listed = load_topology(file).masses
+    if connectivity.word("CONN_FILE_FORMAT", "CONNECTIVITY").upper() in _HOLDS_MASSES:
+        listed = load_topology(file).masses if file.is_file() else None
         if listed is not None and len(listed) == atoms:
             masses = np.where([label.upper() in given for label in labels], masses, listed)
+        elif not table:
+            warn(
+                f"the run took its masses from {file}, which is not there or does not list the {atoms} atoms.",
+                "They have their element's mass here. Keep that file, or the run's output, beside the input.",
+            )
     if table:  # It has four decimals, and settles only what differs by more.
         printed = np.array([_mass(row[-1], row[2]) for row in table])
         masses = np.where(np.abs(masses - printed) < 1e-4, masses, printed)

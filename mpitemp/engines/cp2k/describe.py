@@ -36,7 +36,7 @@ _OUTPUT_BYTES = 32 << 20
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
     path = expand([str(trajectory[0])])[0][0]
     given = {file.kind: file.path for file in files if file.kind != "trajectory"}
-    found = beside(path) | given
+    found = beside(path, None, **given)
     if "input" not in found and "restart" in found:
         found["input"] = found["restart"]
     if not given and (used := [str(found[kind]) for kind in ("energies", "input") if kind in found]):

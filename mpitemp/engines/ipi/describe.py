@@ -22,7 +22,7 @@ from mpitemp.textfile import start_of
 
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
     path = expand([str(trajectory[0])])[0][0]
-    found = beside(path) | {file.kind: file.path for file in files if file.kind != "trajectory"}
+    found = beside(path, None, **{file.kind: file.path for file in files if file.kind != "trajectory"})
     inputs = [read_input(found[kind], path.name) for kind in ("input", "checkpoint") if kind in found]
     run = inputs[0] if inputs else None
     timestep = run.timestep if run else None
