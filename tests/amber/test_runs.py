@@ -191,7 +191,10 @@ def test_masks(mask, atoms):
 
 
 def test_an_mdout_that_cannot_be_read_is_named(runs):
-    (runs / "steps/cut.out").write_text((runs / "steps/prod.out").read_text().partition("2.  CONTROL")[0])
-    assert "ends before" not in run(runs / "steps")[1]
-    (runs / "steps/prod.out").unlink()
-    assert "cut.out ends before the run's settings do" in run(runs / "steps")[1]
+    folder = runs / "example"
+    (folder / "cut.out").write_text((folder / "prod.out").read_text().partition("2.  CONTROL")[0])
+    assert "ends before" not in run(folder)[1]
+    for path in folder.glob("*.out"):
+        if path.name not in ("cut.out", "min.out"):
+            path.unlink()
+    assert "cut.out ends before the run's settings do" in run(folder)[1]
