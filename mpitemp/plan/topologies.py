@@ -17,11 +17,17 @@ from mpitemp.readers.protocol import Reader
 from mpitemp.spec.groups import AtomList
 
 _NAMES = ("types", "molecules", "resids", "names", "resnames", "elements", "bonds", "positions", "box")
+_HELD = ("constraints", "frozen", "drudes")
+_ROUNDED = 1e-4
+"""How far apart two files may put one mass, as a PSF has four decimals."""
 
 
 @doing("reading the topology")
 def joined_topology(simulation: Simulation, top: Path | None, options: Options) -> Topology | None:
-    """--top wins, unless it has only names to give (a PDB file), or names are what the run's own lacks."""
+    """--top wins, unless it has only names to give (a PDB file), or names are what the run's own lacks.
+
+    What the run held fixed is always from its own.
+    """
     own = simulation.topology() if simulation.topology else None
     path = top or simulation.topology_file
     if path is None or (own is not None and own.name == str(path)):
@@ -30,13 +36,14 @@ def joined_topology(simulation: Simulation, top: Path | None, options: Options) 
     if own is None:
         return given
     nameless = not own.has("names") and own.has("constraints")
-    if not (nameless or not given.has("masses") or given.masses_guessed):
+    only_names = nameless or not given.has("masses") or given.masses_guessed
+    if not only_names and not any(map(own.has, _HELD)):
         return given
     if len(given) != len(own):
         raise MpitempError(
             f"{given.name} has {len(given)} atoms, but {own.name} has {len(own)}.", "Give --top a file of this run."
         )
-    return named_from(own, given)
+    return named_from(own, given) if only_names else _held_as_in(own, given, given.name, _ROUNDED)
 
 
 def with_universe(simulation: Simulation, given: Topology) -> Topology:
@@ -46,12 +53,17 @@ def with_universe(simulation: Simulation, given: Topology) -> Topology:
         return given
     if len(given) != len(own):
         raise MpitempError(f"the Universe has {len(given)} atoms, but {own.name} has {len(own)}.")
-    held: dict[str, Any] = {name: getattr(own, name) for name in ("constraints", "frozen", "drudes")}
+    return _held_as_in(own, given, "the Universe", 1e-6)
+
+
+def _held_as_in(own: Topology, given: Topology, name: str, rounding: float) -> Topology:
+    """With the run's constraints, frozen atoms and Drude pairs, and its masses unless the given ones truly differ."""
+    held: dict[str, Any] = {each: getattr(own, each) for each in _HELD if own.has(each)}
     if own.masses is not None and not own.masses_guessed:
-        if given.masses is None or given.masses_guessed or np.allclose(given.masses, own.masses, rtol=1e-6):
+        if given.masses is None or given.masses_guessed or np.allclose(given.masses, own.masses, rtol=rounding):
             held |= {"masses": own.masses, "masses_guessed": False}
-        else:
-            warn(f"the Universe's masses are used, and differ from those of {own.name}.")
+        elif not np.isnan(own.masses).any():
+            warn(f"{name}'s masses are used, and differ from those of {own.name}.")
     return given.changed(**held)
 
 
