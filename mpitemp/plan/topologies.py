@@ -99,5 +99,5 @@ def named_from(topology: Topology, other: Topology | None) -> Topology:
     if other is None or len(other) != len(topology):
         return topology
     lacking = [name for name in _NAMES if getattr(topology, name) is None and getattr(other, name) is not None]
-    known = {name: getattr(other, name) for name in lacking}
+    known = {name: getattr(other, name) for name in lacking + ["resnums"] * ("resids" in lacking)}
     return topology.changed(**known, type_names={**other.type_names, **topology.type_names}) if known else topology

@@ -218,6 +218,7 @@ def _universe_of(topology: Topology) -> Any:
     resids = topology.resids if topology.resids is not None else topology.molecules
     resids = np.ones(len(topology), np.int64) if resids is None else resids
     numbers, first = np.unique(resids, return_index=True)
+    numbers = numbers if topology.resnums is None else topology.resnums[first]
     universe = MDAnalysis.Universe.empty(
         len(topology),
         len(numbers),

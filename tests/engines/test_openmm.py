@@ -1,6 +1,7 @@
 """OpenMM's own files, against what OpenMM reported in the same runs."""
 
 import gzip
+import json
 import re
 import shutil
 import warnings
@@ -151,6 +152,28 @@ def test_a_pdbx_file_gives_names(tmp_path):
     (copy("example", tmp_path, "md.h5", "top.pdb") / "top.cif").write_text(pdbx_of(EXAMPLE / "top.pdb"))
     results = mpitemp.run(tmp_path, groups={"water": "resname HOH", "oxygen": "name O"})
     assert (results["water"].count[0], results["oxygen"].count[0]) == (24, 9)
+
+
+@pytest.mark.parametrize("top", [None, "top.pdb", "top.cif"])
+def test_residues_whose_numbers_begin_again(tmp_path, top):
+    """The peptide's residues and the waters are both numbered from 3."""
+    lines = [line for line in (EXAMPLE / "top.pdb").read_text().splitlines() if line.startswith(("ATOM", "HETATM"))]
+    copy("example", tmp_path)
+    with h5py.File(tmp_path / "md.h5", "r+") as file:
+        described, wanted = json.loads(file.pop("topology")[0]), 0
+        residues = [residue for chain in described["chains"] for residue in chain["residues"]]
+        for wet in (False, True):
+            for number, residue in enumerate((each for each in residues if (each["name"] == "HOH") == wet), 3):
+                residue["resSeq"] = number
+                wanted += len(residue["atoms"]) * (number in (3, 4))
+                for row in (atom["index"] for atom in residue["atoms"]):
+                    lines[row] = f"{lines[row][:22]}{number:4}{lines[row][26:]}"
+        file["topology"] = np.array([json.dumps(described).encode()])
+    (tmp_path / "top.pdb").write_text("\n".join([*lines, ""]))
+    (tmp_path / "top.cif").write_text(pdbx_of(tmp_path / "top.pdb"))
+    groups = {"water": "byres resname HOH", "plain": "resid 3-4", "full": "byres resid 3-4"}
+    results = measured(tmp_path / "md.h5", replay=tmp_path / "system.xml", top=top and tmp_path / top, groups=groups)[0]
+    assert [results[name].count[0] for name in groups] == [24, wanted, wanted]
 
 
 def test_a_topology_with_masses_only_names_a_systems_atoms(tmp_path):

@@ -1,5 +1,6 @@
 """PDB and PDBx files, which give a system's particles their names."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -46,7 +47,10 @@ def read_pdbx(path: Path) -> Topology:
     names, resnames, elements = table.T[:3]
     begins = (table[1:, [1, 3, 4]] != table[:-1, [1, 3, 4]]).any(axis=1)
     resids, elements = np.cumsum(np.append(True, begins)), np.where(elements == "?", "VS", elements)
-    return topology_by_element(str(path), len(rows), names=names, resnames=resnames, elements=elements, resids=resids)
+    known = {"names": names, "resnames": resnames, "elements": elements, "resids": resids}
+    if all(re.fullmatch(r"-?[0-9]{1,18}", number) for number in set(table[:, 4].tolist())):
+        known["resnums"] = table[:, 4].astype(np.int64)
+    return topology_by_element(str(path), len(rows), **known)
 
 
 def _lines(path: Path) -> Iterator[str]:

@@ -195,18 +195,19 @@ def _parse_topology(text: str, atoms: int) -> dict[str, Any]:
     described = json.loads(text)
     residues = [residue for chain in described["chains"] for residue in chain["residues"]]
     rows = sorted(
-        (atom["index"], atom["name"], residue["name"], atom.get("element") or "", residue.get("resSeq", number))
-        for number, residue in enumerate(residues, 1)
+        (atom["index"], atom["name"], residue["name"], atom.get("element") or "", place, residue.get("resSeq", place))
+        for place, residue in enumerate(residues, 1)
         for atom in residue["atoms"]
     )
     if [row[0] for row in rows] != list(range(atoms)):
         raise ValueError(f"it describes {messages.counted(len(rows), 'atom')}, and the frames hold {atoms:,}")
-    _, names, resnames, elements, resids = zip(*rows, strict=True)
+    _, names, resnames, elements, resids, resnums = zip(*rows, strict=True)
     return {
         "names": np.array(names, str),
         "resnames": np.array(resnames, str),
         "elements": np.array(elements, str),
         "resids": np.array(resids, np.int64),
+        "resnums": np.array(resnums, np.int64),
         "bonds": _pairs([bond[:2] for bond in described.get("bonds", [])], atoms),
     }
 
