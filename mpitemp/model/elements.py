@@ -43,6 +43,16 @@ Lr=262.11 Rf=267.122 Db=268.126 Sg=271.134 Bh=270.133 Hs=269.1338 Mt=278.156 Ds=
 Nh=286.182 Fl=289.19 Mc=289.194 Lv=293.204 Ts=293.208 Og=294.214
 """)
 """In daltons, in the order of atomic number: IUPAC's of 2013, which ASE and GPUMD use."""
+_GUESSED_WEIGHTS = dict(list(STANDARD_WEIGHTS.items())[:109]) | weights_in("""
+He=4.0026 Li=6.941 Be=9.012182 B=10.811 F=18.998 Na=22.989768 Al=26.981539 Si=28.0855 P=30.974 K=39.102 Ca=40.08
+Sc=44.95591 Ti=47.88 Mn=54.93805 Fe=55.847 Co=58.9332 Zn=65.37 Ge=72.61 As=74.92159 Se=78.96 Kr=83.8 Y=88.90585
+Nb=92.90638 Mo=95.94 Tc=98 Cd=112.411 In=114.82 Sb=121.757 I=126.9045 Xe=131.29 Cs=132.9 La=138.9055 Pr=140.90765
+Nd=144.24 Pm=145 Eu=151.965 Tb=158.92534 Ho=164.93032 Er=167.26 Tm=168.93421 Yb=173.04 Lu=174.967 Ta=180.9479 W=183.85
+Os=190.2 Ir=192.22 Pt=195.08 Au=196.96654 Hg=200.59 Tl=204.3833 Bi=208.98037 Po=209 At=210 Rn=222 Fr=223 Ra=226.025
+Ac=227.028 Th=232.0381 Pa=231.0359 U=238.0289 Np=237.048 Pu=244 Am=243 Cm=247 Bk=247 Cf=251 Es=252 Fm=257 Md=258
+No=259 Lr=262 Rf=261 Db=262 Sg=263 Bh=264 Hs=265 Mt=266
+""")
+"""MDAnalysis's, so that a guess is the same whether or not a file is read through it."""
 
 
 def topology_of_types(name: str, types: Ints, names: Mapping[int, str], **known: Any) -> Topology:
@@ -78,9 +88,7 @@ def numbered_types(types: Array) -> tuple[Ints, dict[int, str]]:
 
 def standard_masses(elements: Array, names: Array | None, resnames: Array | None) -> Floats:
     """In daltons: 0 for a virtual site, NaN for what is no element."""
-    from MDAnalysis.guesser.tables import masses
-
-    table = {symbol.upper(): mass for symbol, mass in masses.items()}
+    table = {symbol.upper(): mass for symbol, mass in _GUESSED_WEIGHTS.items()}
     table |= {"D": 2.014101778, "T": 3.016049281} | dict.fromkeys(_VIRTUAL_ELEMENTS, 0.0)
     found = _for_each(elements, lambda symbol: table.get(symbol.strip().upper(), np.nan), np.float64)
     return without_sites(found, names, resnames)
