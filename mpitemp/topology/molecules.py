@@ -61,11 +61,12 @@ def molecule_numbers(topology: Topology) -> Ints | None:
 
 
 def _water_units(topology: Topology, masses: Floats) -> tuple[Ints, Mask]:
-    """Each water's (O, H, H) rows, and all atoms of water, massless sites included."""
-    atoms, massive, hydrogen = len(topology), masses != 0, hydrogens(topology, masses)
+    """Each water's (O, H, H) rows, and all atoms of water, massless sites and Drude particles included."""
+    atoms, hydrogen = len(topology), hydrogens(topology, masses)
     triples, found = [np.zeros((0, 3), np.int64)], np.zeros(atoms, bool)
     if not hydrogen.any():
         return triples[0], found
+    massive = (masses != 0) & ~(masses < masses[hydrogen].min())  # Only a Drude particle is lighter than any hydrogen.
     pairs = distinct_pairs(atoms, topology.bonds, topology.constraints)
     # A water is a residue, a molecule or a bonded piece with three massive atoms and no bond to anything else.
     for labels in (topology.resids, topology.molecules, components(atoms, pairs)):
@@ -89,5 +90,5 @@ def waters(topology: Topology, masses: Floats) -> Ints:
 
 
 def water_mask(topology: Topology, masses: Floats) -> Mask:
-    """The atoms of water molecules, massless sites included."""
+    """The atoms of water molecules, massless sites and Drude particles included."""
     return _water_units(topology, masses)[1]

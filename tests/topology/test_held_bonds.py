@@ -3,7 +3,7 @@ import pytest
 
 from mpitemp.errors import MpitempError, MpitempWarning
 from mpitemp.model.constraints import HeldBonds, Rigid
-from mpitemp.model.elements import topology_by_element
+from mpitemp.model.elements import standard_masses, topology_by_element
 from mpitemp.model.topology import Topology
 from mpitemp.topology.constraints import find_constraints, suggest
 from mpitemp.topology.molecules import components, molecule_numbers, water_mask
@@ -50,6 +50,14 @@ def test_massless_sites_have_no_freedom_and_no_constraints(sites, bonded):
     assert removed(topology) == {"massless sites": 3 * sites}
     assert water_mask(topology, topology.masses).all()
     assert not molecule_numbers(topology).any()
+
+
+@pytest.mark.parametrize("which", ["water", "h-bonds", "all-bonds"])
+@pytest.mark.parametrize("bonds", [[[0, 1], [0, 2]], [[0, 1], [0, 2], [1, 2], [0, 3], [0, 4]]])
+def test_drude_water_is_water(which, bonds):
+    topology = system([15.5994, 1.0079, 1.0079, 0, 0.4], bonds, "OH2 H1 H2 OM DOH2", resids=[0] * 5)
+    assert removed(topology, which) == {"water": 3, "massless sites": 3}
+    assert water_mask(topology, topology.masses).all()
 
 
 METHANOL_AND_WATER = system(
@@ -144,3 +152,10 @@ def test_components_agree_with_scipy():
     for pairs in (random.integers(500, size=(300, 2)), np.column_stack([chain[1:], chain[:-1]])):
         graph = coo_matrix((np.ones(len(pairs)), pairs.T), (500, 500))
         np.testing.assert_array_equal(components(500, pairs), connected_components(graph, directed=False)[1])
+
+
+def test_guessed_masses_are_those_of_mdanalysis():
+    from MDAnalysis.guesser.tables import masses
+
+    table = {symbol.upper(): mass for symbol, mass in masses.items()}
+    assert standard_masses(np.array(list(table)), None, None).tolist() == list(table.values())
