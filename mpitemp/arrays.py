@@ -1,4 +1,4 @@
-"""Short names for the array types that the parts hand to each other."""
+"""Short names for the array types that the parts hand to each other, and two common steps on arrays."""
 
 from typing import Any, TypeAlias
 
@@ -9,3 +9,14 @@ Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
+
+
+def evenly_spaced(count: int, most: int) -> Ints:
+    """At most so many of the places from 0 to `count` - 1, with the first and the last among them."""
+    return np.unique(np.linspace(0, count - 1, min(most, count)).astype(np.int64))
+
+
+def widened(array: Array, rows: int) -> Array:
+    """(frames, rows, ...), with zeros for the rows that are added."""
+    more = rows - array.shape[1]
+    return np.pad(array, [(0, 0), (0, more), *[(0, 0)] * (array.ndim - 2)]) if more else array

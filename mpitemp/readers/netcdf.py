@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints, Mask
+from mpitemp.arrays import Array, Floats, Ints, Mask, evenly_spaced
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.elements import topology_by_element
@@ -314,7 +314,7 @@ class NetcdfReader(Reader):
         """How far from the corner, along each edge, the atoms of a few frames lie: the least, and the most."""
         if "position" not in self._variables:
             return None
-        sampled = np.unique(np.linspace(0, len(self._counts) - 1, 3).astype(np.int64))
+        sampled = evenly_spaced(len(self._counts), 3)
         angles, batch = self._per_frame("cell_angles", sampled, (3,)), self.read(sampled, WHOLE, ["position"])
         if angles is None or batch.damage:
             return None

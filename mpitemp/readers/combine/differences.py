@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.arrays import Floats, Ints, Mask, evenly_spaced
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.reported import Reported
@@ -54,10 +54,6 @@ def differenced(positions: Reader, timestep: Timestep | None, simulation: Simula
     reader.follow_box(contents, simulation)
     reader.judge()
     return reader
-
-
-def _spread(count: int, most: int) -> Ints:
-    return np.unique(np.linspace(0, count - 1, most).astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -156,7 +152,7 @@ class _Differences(Reader):
 
     def follow_box(self, stored: TrajectoryInfo, simulation: Simulation) -> None:
         """Settle what part a changing box has in the displacements."""
-        sample = self._positions.boxes(_spread(len(stored.atoms), _SAMPLED_BOXES))
+        sample = self._positions.boxes(evenly_spaced(len(stored.atoms), _SAMPLED_BOXES))
         if sample is None or not (sample.volumes(3) > 0).all() or not (box := moving_box(sample, stored, simulation)):
             return
         self._box, self._field = box, "position" if "position" in stored.fields else "unwrapped"
@@ -189,7 +185,7 @@ class _Differences(Reader):
 
     def _samples(self) -> Iterator[tuple[Ints, Shard]]:
         pieces = 1 + int(self.contents.atoms.max()) // _SAMPLED_ATOMS
-        for index, frame in enumerate(_spread(len(self._frames), _SAMPLED_FRAMES)):
+        for index, frame in enumerate(evenly_spaced(len(self._frames), _SAMPLED_FRAMES)):
             yield np.array([frame]), Shard((2 * index + 1) * pieces // (2 * _SAMPLED_FRAMES), pieces)
 
     def _mean_square(self, box: MovingBox) -> tuple[float, float]:
@@ -220,7 +216,7 @@ class _Differences(Reader):
         if self.contents.tiled:
             rows = np.arange(*shard.rows(present.shape[1]))
             return np.broadcast_to(rows, (len(present), len(rows))), present[:, rows]
-        start, stop = atoms * shard.index // shard.count, atoms * (shard.index + 1) // shard.count
+        start, stop = shard.of(atoms)
         wanted = start[:, None] + np.arange((stop - start).max())
         inside = wanted < np.minimum(stop, present.sum(axis=1))[:, None]
         return take_rows(np.argsort(~present, axis=1, kind="stable"), wanted * inside), inside

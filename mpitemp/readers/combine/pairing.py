@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mpitemp.arrays import Ints
+from mpitemp.arrays import Ints, evenly_spaced
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.reported import Reported
@@ -99,7 +99,7 @@ class _Pair(Reader):
 
     def _compare_boxes(self) -> bool:
         """Whether the velocities' file holds the corner of the box that the positions lie in, and theirs does not."""
-        sample = np.unique(np.linspace(0, len(self._frames) - 1, _SAMPLED_BOXES).astype(np.int64))
+        sample = evenly_spaced(len(self._frames), _SAMPLED_BOXES)
         ours, theirs = self._velocities.boxes(self._frames[sample]), self._positions.boxes(self._partners[sample])
         if ours is None or theirs is None or not (ours.volumes(3) * theirs.volumes(3) > 0).all():
             return False

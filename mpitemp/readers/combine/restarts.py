@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints, evenly_spaced
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
 from mpitemp.readers.combine.chain import Chain, numbered
@@ -96,8 +96,7 @@ class _Judge:
         return numbered(breaks)
 
     def _first_differing(self, repeated: list[int], latest: dict[float, int]) -> int | None:
-        places = np.unique(np.linspace(0, len(repeated) - 1, _COPIES_COMPARED).astype(int))
-        sample = (repeated[place] for place in places)
+        sample = (repeated[place] for place in evenly_spaced(len(repeated), _COPIES_COMPARED))
         return next((frame for frame in sample if not self._same_state(latest[self.clock[frame]], frame)), None)
 
     def _in_order(self, latest: dict[float, int]) -> list[int]:

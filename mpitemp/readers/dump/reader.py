@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mpitemp.arrays import Array, Ints
+from mpitemp.arrays import Array, Ints, widened
 from mpitemp.box import Boxes
 from mpitemp.readers import messages
 from mpitemp.readers.dump import geometry
@@ -93,14 +93,10 @@ class DumpReader(Reader):
         """A tiled shard has all its rows, even if every frame in the batch broke off early."""
         start, stop = shard.rows(int(self.contents.atoms[0]))
         for field, array in batch.fields.items():
-            batch.fields[field] = _widened(array, stop - start)
+            batch.fields[field] = widened(array, stop - start)
         if batch.present is not None:
-            batch.present = _widened(batch.present, stop - start)
+            batch.present = widened(batch.present, stop - start)
         return batch
-
-
-def _widened(array: Array, rows: int) -> Array:
-    return np.pad(array, [(0, 0), (0, rows - array.shape[1]), *[(0, 0)] * (array.ndim - 2)])
 
 
 def _columns_for(recipes: Iterable[FieldColumns]) -> Iterable[ColumnSet]:

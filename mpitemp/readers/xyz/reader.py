@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints, Mask
+from mpitemp.arrays import Array, Floats, Ints, Mask, widened
 from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
@@ -50,7 +50,7 @@ class XyzReader(Reader):
         for first, last in itertools.pairwise([0, *changes.tolist(), len(frames)]):
             run = slice(first, last)
             made, damage, size = self._read_alike(frames[run], start[run], stop[run], fields)
-            parts.append({field: _widened(array, width) for field, array in made.items()})
+            parts.append({field: widened(array, width) for field, array in made.items()})
             batch.damage |= {first + place: problem for place, problem in damage.items()}
             batch.bytes_read += size
         batch.fields = {f: np.concatenate([part[f] for part in parts]) for f in fields} if parts[1:] else parts[0]
@@ -182,8 +182,3 @@ class XyzReader(Reader):
 
     def close(self) -> None:
         self.index.source.close()
-
-
-def _widened(array: Array, rows: int) -> Array:
-    more = rows - array.shape[1]
-    return np.pad(array, [(0, 0), (0, more), *[(0, 0)] * (array.ndim - 2)]) if more else array
