@@ -2,11 +2,11 @@
 
 import re
 import struct
-import zlib
 
 from mpitemp.limits import MAX_COLUMNS
 from mpitemp.readers.files.byte_stream import Dialect
 from mpitemp.readers.files.compressed import compression_of
+from mpitemp.readers.heads import gunzipped
 
 HEAD_BYTES = 4096
 
@@ -23,16 +23,9 @@ _BARE_ROWS = re.compile(rb"(?:\d+ \d+(?: -?\d[-+.\de]*){3,200} ?\r?\n){3}")
 def recognises(head: bytes) -> bool:
     if compression_of(head) == "zstd":  # Its first block is longer than the head, and no other format comes in zstd.
         return True
-    head = _inflated(head)
+    head = gunzipped(head, HEAD_BYTES)
     text = _TEXT.match(head) or other_style(head) or _BARE_ROWS.match(head)
     return bool(text) or binary_dialect(head) is not None or is_utf16(head)
-
-
-def _inflated(head: bytes) -> bytes:
-    try:
-        return zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES) if compression_of(head) == "gzip" else head
-    except zlib.error:
-        return b""
 
 
 def other_style(head: bytes) -> str:

@@ -12,7 +12,7 @@ from mpitemp.readers.dump.recognise import HEAD_BYTES, binary_dialect
 from mpitemp.readers.dump.scan_binary import walk_binary
 from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Shard, Spread
-from mpitemp.readers.text.records import HEADER
+from mpitemp.readers.text.records import HEADER, merge_texts
 from mpitemp.records import dataclass
 
 LEAST_RANGE_BYTES = 1 << 20
@@ -74,12 +74,9 @@ def _scan_text(source: ByteStream, start: int, stop: int) -> Scan:
 def _joined(ranges: list[Scan]) -> Scan:
     if len(ranges) == 1:
         return ranges[0]
-    texts: dict[bytes, int] = {}
+    texts = merge_texts((scan.headers, scan.texts) for scan in ranges)
     lines = rows = 0
     for scan in ranges:
-        numbers = np.array([*(texts.setdefault(text, len(texts)) for text in scan.texts), -1])
-        for name in ("units", "columns"):
-            scan.headers[name] = numbers[scan.headers[name]]
         scan.headers["lines_before"] += lines
         scan.headers["rows_before"] += rows
         lines, rows = lines + scan.lines, rows + scan.rows
@@ -88,4 +85,4 @@ def _joined(ranges: list[Scan]) -> Scan:
     covered = np.maximum.accumulate(np.concatenate([[0], headers["body"]]))[:-1]
     after_newline = max(scan.after_newline for scan in ranges)
     headers = headers[headers["offset"] >= covered]
-    return Scan(ranges[0].source, headers, list(texts), ranges[-1].cut, lines, rows, after_newline)
+    return Scan(ranges[0].source, headers, texts, ranges[-1].cut, lines, rows, after_newline)

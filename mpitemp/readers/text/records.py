@@ -1,9 +1,12 @@
 """The records that pass to and from the compiled parser. core/text.h declares the same ones."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+
+from mpitemp.arrays import Array
 
 
 class Problem(IntEnum):
@@ -73,3 +76,13 @@ FRAME = np.dtype(
 )
 """What the index keeps of a frame. Its rows lie from `body`, which is on `line`, to `end`. `repeat` counts the
 file's earlier frames with the same step."""
+
+
+def merge_texts(ranges: Iterable[tuple[Array, list[bytes]]]) -> list[bytes]:
+    """The distinct texts of some ranges of a file. Each range's HEADER records are changed to number these."""
+    merged: dict[bytes, int] = {}
+    for headers, texts in ranges:
+        numbers = np.array([*(merged.setdefault(text, len(merged)) for text in texts), -1])
+        for name in ("units", "columns"):
+            headers[name] = numbers[headers[name]]
+    return list(merged)

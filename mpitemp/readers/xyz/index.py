@@ -10,7 +10,7 @@ from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.readers import messages
 from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Shard, Spread
-from mpitemp.readers.text.records import HEADER, Problem
+from mpitemp.readers.text.records import HEADER, Problem, merge_texts
 from mpitemp.readers.text.rows import quote
 from mpitemp.records import dataclass
 
@@ -54,18 +54,15 @@ def scan(path: Path, spread: Spread, most_bytes: int | None = None) -> XyzIndex:
     count = 1 if source.compression else max(1, min(spread.workers, size // LEAST_RANGE_BYTES))
     source.close()
     ranges = spread(_scan_range, [(source, *Shard(index, count).of(size)) for index in range(count)])
-    texts: dict[bytes, int] = {}
+    texts = merge_texts((part.headers, part.texts) for part in ranges)
     lines = 0
     for part in ranges:
-        numbers = np.array([*(texts.setdefault(text, len(texts)) for text in part.texts), -1])
-        for name in ("units", "columns"):
-            part.headers[name] = numbers[part.headers[name]]
         part.headers["lines_before"] += lines
         part.marks[:, 0] += lines
         lines += part.lines
     headers = ranges[0].headers if count == 1 else np.concatenate([part.headers for part in ranges])
     marks, end = np.concatenate([part.marks for part in ranges]), max(part.end for part in ranges)
-    return XyzIndex(ranges[0].source, _without_comments(headers), list(texts), marks, lines, end, ranges[0].cut)
+    return XyzIndex(ranges[0].source, _without_comments(headers), texts, marks, lines, end, ranges[0].cut)
 
 
 def _scan_range(job: tuple[ByteStream, int, int]) -> XyzIndex:

@@ -1,9 +1,8 @@
 """Tell an XYZ file, and its writer, from its start."""
 
 import re
-import zlib
 
-from mpitemp.readers.files.compressed import compression_of
+from mpitemp.readers.heads import gunzipped
 
 _COUNT = r"\ufeff?[ \t]*\d+[ \t\r]*\n"
 _NUMBER = r"[ \t]+[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -22,12 +21,7 @@ _MARKS = {
 
 
 def recognises(head: bytes) -> bool:
-    if compression_of(head) == "gzip":
-        try:
-            head = zlib.decompressobj(wbits=31).decompress(head, 1 << 14)
-        except zlib.error:
-            return False
-    return _START.match(head.decode(errors="replace")) is not None
+    return _START.match(gunzipped(head, 1 << 14).decode(errors="replace")) is not None
 
 
 def writer_of(start: str) -> str:
