@@ -1,51 +1,25 @@
 """OpenMM's serialised State, as `Simulation.saveState` writes it: one frame."""
 
 from array import array
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from mpitemp.arrays import Array, Ints
-from mpitemp.box import Boxes
+from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.files.xml_tags import bad_tag, tags
-from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
-from mpitemp.records import dataclass
+from mpitemp.readers.one_frame import OneFrame
+from mpitemp.readers.protocol import Field, ReadOptions
 from mpitemp.units import NANOMETRE, PICOSECOND
 
 _SECTION_OF = {"Velocity": "Velocities", "Position": "Positions", **dict.fromkeys("ABC", "PeriodicBoxVectors")}
 _FIELDS: dict[Field, str] = {"velocity": "Velocities", "position": "Positions"}
 
 
-@dataclass
-class StateReader(Reader):
-    contents: TrajectoryInfo
-    values: dict[Field, Array]
-    box: Boxes | None
-    energy: float | None
-
-    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
-        rows = slice(*shard.rows(int(self.contents.atoms[0])))
-        return Batch({field: np.repeat(self.values[field][None, rows], len(frames), axis=0) for field in fields})
-
-    def boxes(self, frames: Ints) -> Boxes | None:
-        return None if self.box is None else Boxes(np.repeat(self.box.vectors, len(frames), axis=0), None)
-
-    def reported(self) -> Sequence[Reported]:
-        if self.energy is None:
-            return ()
-        name, values = self.contents.name, np.array([self.energy])
-        return [Reported(name, "kinetic energy", "thermo_temp", "kinetic energy", values, np.zeros(1), physical=True)]
-
-    def close(self) -> None:
-        pass
-
-
-def open_file(path: Path, options: ReadOptions) -> StateReader:
+def open_file(path: Path, options: ReadOptions) -> OneFrame:
     numbers: dict[str, array[float]] = {}
     section, step, time, energy, version = "", None, None, None, ""
     for name, tag in tags(path):
@@ -75,15 +49,19 @@ def open_file(path: Path, options: ReadOptions) -> StateReader:
     counts = [len(rows) for rows in values.values()]
     if counts[0] != counts[-1]:
         raise MpitempError(f"{path} is damaged: it has {counts[0]} velocities and {counts[-1]} positions.")
-    contents = TrajectoryInfo(
-        name=str(path),
-        paths=(str(path),),
+    box = vectors.get("PeriodicBoxVectors", np.empty(0))
+    reported = []
+    if energy is not None:
+        told = np.array([energy]), np.zeros(1)
+        reported.append(Reported(str(path), "kinetic energy", "thermo_temp", "kinetic energy", *told, physical=True))
+    return OneFrame(
+        path,
+        values,
+        boxes_if_real(box[None]) if len(box) == 3 else None,
+        reported,
         format="OpenMM state",
-        fields=frozenset(values),
-        atoms=np.array(counts[:1]),
         steps=step,
         times=time,
-        bytes_per_atom=24,
         velocity_unit=options.velocity_unit or NANOMETRE / PICOSECOND,
         length_unit=NANOMETRE,
         time_unit=PICOSECOND,
@@ -92,5 +70,3 @@ def open_file(path: Path, options: ReadOptions) -> StateReader:
         stored=stored,
         details=(f"written by OpenMM {version}".strip(),),
     )
-    box = vectors.get("PeriodicBoxVectors", np.empty(0))
-    return StateReader(contents, values, boxes_if_real(box[None]) if len(box) == 3 else None, energy)
