@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, groupby
+from itertools import groupby
 from pathlib import Path
 from typing import Literal
 
@@ -64,16 +64,16 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
     usual = next(filter(None, formats), registry.MDANALYSIS)
     parts: list[Reader] = []
     blanks: list[NoWholeFrame] = []
-    for format, run in groupby(zip(formats, inputs, strict=True), lambda found: found[0] or usual):
-        sets = [files for _, files in run]
+    for format, run in groupby(zip(formats, inputs, strict=True), lambda each: each[0] or usual):
+        found = list(run)
         if format is registry.DUMP and reader == "auto":
             from mpitemp.readers.dump.rank_files import open_dumps
 
-            parts += open_dumps(sets, options)
+            parts += open_dumps([files for _, files in found], options)
             continue
-        for path in chain.from_iterable(sets):
+        for known, path in ((known, path) for known, files in found for path in files):
             try:
-                parts.append(_closed(_open_one(path, options, reader)))
+                parts.append(_closed(_open_one(path, known, options, reader)))
             except NoWholeFrame as blank:
                 blanks.append(blank)
     if not parts:
@@ -88,8 +88,8 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
     return AsWritten(whole, options.written)
 
 
-def _open_one(path: Path, options: ReadOptions, reader: str) -> Reader:
-    format = registry.format_of(path)
+def _open_one(path: Path, known: Format | None, options: ReadOptions, reader: str) -> Reader:
+    format = known or registry.format_of(path)  # Which raises, for a file that is too short to tell.
     if reader == "mdanalysis" and format is registry.TPR:
         format = registry.MDANALYSIS
     if reader == "mdanalysis" and format is not registry.MDANALYSIS:
