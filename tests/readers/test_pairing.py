@@ -151,3 +151,10 @@ def test_an_xtc_serves_as_positions():
     boxes = reader.boxes(every_frame(reader))
     assert np.abs(boxes.nearest_image(values_of(reader, "position") - exact)).max() < 5.1e-4
     assert not said
+
+
+def test_equally_many_frames_late_in_a_run_are_not_paired_in_order(tmp_path):
+    steps = 5 * 10**7 + 50 * np.arange(11)  # At 100 ns, and 0.1 ps apart.
+    reader, _ = pair(tmp_path, trr_bytes(steps[:8], noise(8, 40), width=8), trr_bytes(steps[3:], X, "x", width=8))
+    assert reader.contents.steps.tolist() == steps[3:8].tolist()
+    assert np.array_equal(values_of(reader, "position"), X[:5])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
 from mpitemp.readers.protocol import TrajectoryInfo
@@ -88,7 +88,7 @@ def _comparable_times(moving: TrajectoryInfo, placed: TrajectoryInfo) -> tuple[F
 
 def _matched(wanted: Array, held: Array, tolerance: float) -> Ints:
     """Match clock readings. Where the clock is reset, each stretch is matched with the same one of the other file."""
-    if wanted.shape == held.shape and np.allclose(wanted, held, rtol=tolerance, atol=0):
+    if wanted.shape == held.shape and _close(wanted, held, tolerance, _spacing(wanted, held)).all():
         return np.arange(len(wanted))
     partners = np.full(len(wanted), -1)
     stretches = [np.split(np.arange(len(clock)), np.flatnonzero(np.diff(clock) <= 0) + 1) for clock in (wanted, held)]
@@ -97,8 +97,18 @@ def _matched(wanted: Array, held: Array, tolerance: float) -> Ints:
     for ours, theirs in zip(*stretches, strict=True):
         readings, others = wanted[ours], held[theirs]
         nearest = np.searchsorted((others[1:] + others[:-1]) / 2, readings)
-        # Late in a long run, the tolerance would reach the next frame.
-        spacing = min(np.diff(clock).min(initial=np.iinfo(np.int64).max) for clock in (readings, others))
-        close = np.abs(others[nearest] - readings) <= np.minimum(tolerance * np.abs(readings), spacing / 4)
+        close = _close(readings, others[nearest], tolerance, _spacing(readings, others))
         partners[ours[close]] = theirs[nearest[close]]
     return partners
+
+
+def _spacing(*clocks: Array) -> float:
+    """The least by which any of them advances from one frame to the next."""
+    gaps = np.concatenate([np.diff(clock) for clock in clocks])
+    return float(gaps[gaps > 0].min(initial=np.iinfo(np.int64).max))
+
+
+def _close(readings: Array, others: Array, tolerance: float, spacing: float) -> Mask:
+    """Late in a long run, the tolerance alone would reach the next frame."""
+    close: Mask = np.abs(others - readings) <= np.minimum(tolerance * np.abs(readings), spacing / 4)
+    return close
