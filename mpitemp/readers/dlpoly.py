@@ -24,8 +24,8 @@ from mpitemp.units import ANGSTROM, DALTON, PICOSECOND
 
 _MARK = b"\ntimestep"
 _PIECE_BYTES, _HEADER_BYTES = 1 << 20, 1024
-_PARALLELEPIPEDS = (0, 1, 2, 3, 6)
-"""Values of imcon. The other cells are polyhedra that their vectors do not span."""
+_PERIODIC = {0: (False, False, False), 6: (True, True, False)} | dict.fromkeys((1, 2, 3), (True, True, True))
+"""By imcon. The other cells are polyhedra that their vectors do not span."""
 _REAL = re.compile(rb"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -196,7 +196,8 @@ class DlPolyReader(Reader):
 
     def boxes(self, frames: Ints) -> Boxes | None:
         cells = np.array([self._frames[frame].cell for frame in frames.tolist()])
-        return boxes_if_real(cells) if self._shape in _PARALLELEPIPEDS else None
+        boxes = boxes_if_real(cells, -cells.sum(axis=1) / 2) if self._shape in _PERIODIC else None
+        return boxes and replace(boxes, periodic=_PERIODIC[self._shape])
 
     def close(self) -> None:
         self._stream.close()

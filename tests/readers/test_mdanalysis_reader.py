@@ -179,3 +179,12 @@ def test_a_cut_xtc_loses_its_last_frame(tmp_path, lost, padding):
     assert np.array_equal(values_of(reader, "position"), values_of(whole, "position")[:4])
     assert "was dropped" in said
     assert os.listdir(tmp_path) == ["x"]
+
+
+@pytest.mark.parametrize(("imcon", "periodic"), [(0, 0), (3, 3), (6, 2)])
+def test_a_dl_poly_cell_is_centred_on_the_origin(tmp_path, imcon, periodic):
+    lines = ["title", f"1 {imcon} 1", f"timestep 0 1 1 {imcon} 0.001", "10 0 0", "2 8 0", "0 0 6"]
+    reader, _ = opened(saved(tmp_path / "HISTORY", "\n".join([*lines, "Ar 1 39.9 0", "1 2 3", "0 0 1", ""]).encode()))
+    boxes = reader.boxes(np.array([0]))
+    assert boxes.origin.tolist() == [[-6, -4, -3]]
+    assert boxes.periodic == tuple(axis < periodic for axis in range(3))
