@@ -22,7 +22,7 @@ from support.trajectory_files import (
 import mpitemp
 from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning
 from mpitemp.readers.opening import open_trajectory
-from mpitemp.readers.protocol import WHOLE, ReadOptions, Shard
+from mpitemp.readers.protocol import WHOLE, ReadOptions, Serial, Shard
 
 FIRST, SECOND = noise(5, 40, 1), noise(5, 40, 2)
 RESTART, RESET = "the later copy winning", "a reset of the counter"
@@ -278,6 +278,19 @@ def test_a_missing_rank_is_an_error(tmp_path, how):
     (tmp_path / "dump.1").unlink()
     with pytest.raises(MpitempError, match=r"dump.1 is missing from the set"):
         opened(*as_given(tmp_path, "dump.%", how))
+
+
+def test_per_rank_files_that_the_shell_expanded_are_scanned_once(tmp_path):
+    class Counting(Serial):
+        jobs = 0
+
+        def __call__(self, function, jobs):
+            self.jobs += len(jobs)
+            return super().__call__(function, jobs)
+
+    rank_files(tmp_path, "dump.{rank}", [0, 5])
+    opened(*as_given(tmp_path, "dump.%", "shell"), spread=(spread := Counting()))
+    assert spread.jobs == 3
 
 
 def test_numbered_runs_of_the_same_atoms_are_not_ranks(tmp_path):

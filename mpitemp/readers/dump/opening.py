@@ -14,6 +14,7 @@ from mpitemp.readers.dump.columns import Coordinates, DumpColumns, check_overrid
 from mpitemp.readers.dump.index import FileIndex, Layouts, index_file
 from mpitemp.readers.dump.other_styles import scan_any
 from mpitemp.readers.dump.reader import DumpFile, DumpReader
+from mpitemp.readers.dump.scan import Scan
 from mpitemp.readers.dump.type_names import find_type_names
 from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
 from mpitemp.units import LAMMPS_STYLES
@@ -23,10 +24,17 @@ def open_file(path: Path, options: ReadOptions) -> DumpReader:
     return open_sets([[path]], options)[0]
 
 
-def open_sets(sets: Sequence[Sequence[Path]], options: ReadOptions) -> list[DumpReader]:
+def scan_sets(sets: Sequence[Sequence[Path]], options: ReadOptions) -> dict[Path, Scan]:
+    paths = [path for paths in sets for path in paths]
+    return dict(zip(paths, scan_any(paths, options), strict=True))
+
+
+def open_sets(
+    sets: Sequence[Sequence[Path]], options: ReadOptions, scanned: dict[Path, Scan] | None = None
+) -> list[DumpReader]:
     """A reader for each `%` set or single file. One with no frame to offer is left out; it is an error if all are."""
-    known = Layouts(options)
-    scans = scan_any([path for paths in sets for path in paths], options)
+    known, scanned = Layouts(options), scanned or scan_sets(sets, options)
+    scans = [scanned[path] for paths in sets for path in paths]
     indexes = (index_file(scan, known, options.skip_bad_frames) for scan in scans)
     groups = [list(itertools.islice(indexes, len(paths))) for paths in sets]
     layouts = known.all

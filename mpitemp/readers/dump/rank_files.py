@@ -9,18 +9,26 @@ import numpy as np
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError, note
 from mpitemp.readers.combine.whole_frames import presence, read_whole
-from mpitemp.readers.dump.opening import open_sets
+from mpitemp.readers.dump.opening import open_sets, scan_sets
 from mpitemp.readers.files.filesets import numbers_in, rank_sets, skeleton
 from mpitemp.readers.protocol import Reader, ReadOptions
 
 
 def open_dumps(inputs: Sequence[tuple[Path, ...]], options: ReadOptions) -> list[Reader]:
     """A reader for each stretch of time, closed. An input of several files is known to be a per-rank set."""
+    scanned = scan_sets(inputs, options)
+
+    def opened(sets: Sequence[Sequence[Path]]) -> list[Reader]:
+        readers: list[Reader] = [*open_sets(sets, options, scanned)]
+        for reader in readers:
+            reader.close()
+        return readers
+
     if len(inputs) == 1 or any(len(files) > 1 for files in inputs):
-        return _open_sets(inputs, options)
+        return opened(inputs)
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        readers = _open_sets(inputs, options)
+        readers = opened(inputs)
     sets = [[reader.contents.paths[0] for reader in members] for members in _simultaneous(readers)]
     example = next((names for names in sets if len(names) > 1), None)
     if example is None:
@@ -31,17 +39,10 @@ def open_dumps(inputs: Sequence[tuple[Path, ...]], options: ReadOptions) -> list
     paths, position = [path for (path,) in inputs], _varying_number(example)
     if position is not None and all(skeleton(str(path)) == skeleton(example[0]) for path in paths):
         # Going by name also catches a part that is missing, or that was cut short before its first frame ended.
-        return _open_sets(rank_sets(paths, position), options)
+        return opened(rank_sets(paths, position))
     if left_out := set(map(str, paths)) - {name for names in sets for name in names}:
         raise MpitempError(f"{min(left_out)} holds no frame to read, and may be a part of the others' frames.")
-    return _open_sets([[Path(name) for name in names] for names in sets], options)
-
-
-def _open_sets(sets: Sequence[Sequence[Path]], options: ReadOptions) -> list[Reader]:
-    readers: list[Reader] = [*open_sets(sets, options)]
-    for reader in readers:
-        reader.close()
-    return readers
+    return opened([[Path(name) for name in names] for names in sets])
 
 
 def _simultaneous(readers: list[Reader]) -> list[list[Reader]]:
