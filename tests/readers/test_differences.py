@@ -160,3 +160,18 @@ def test_refusals(tmp_path):
         opened(saved(tmp_path / "x", nameless), finite_difference=True, timestep=Timestep(1))
     with pytest.raises(MpitempError, match="cannot be used together"):
         opened(tmp_path / "x", finite_difference=True, positions=[tmp_path / "x"])
+
+
+@pytest.mark.parametrize(
+    ("files", "kept"),
+    [([range(5), range(4, 9)], 6), ([range(5), range(8, 13)], 6), ([[step] for step in range(5)], 3)],
+    ids=["a repeated frame", "a gap", "a file for each frame"],
+)
+def test_files_with_no_clock(tmp_path, files, kept):
+    def xyz(step):
+        return "50\n\n" + "".join(f"Ar {x} {y} {z}\n" for x, y, z in START + 0.1 * step * DRIFT)
+
+    paths = [saved(tmp_path / f"{n}.xyz", "".join(map(xyz, steps)).encode()) for n, steps in enumerate(files)]
+    velocities = values_of(opened(*paths, finite_difference=True, timestep=Timestep(0.1))[0])
+    assert len(velocities) == kept
+    assert np.allclose(velocities, DRIFT)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -32,6 +33,11 @@ def joined(parts: Sequence[Reader], field: Field) -> Reader:
         if not np.array_equal(frames, np.arange(len(clock))):
             chain.keep(frames, histories)
             return chain
+    if clock is None or not np.ptp(clock):
+        # Nothing shows a repeated frame or a gap between two files. But a file for each frame is one series.
+        alone = np.bincount(chain.part_of)[chain.part_of] == 1
+        breaks = (np.diff(chain.part_of) != 0) & ~(alone[1:] & alone[:-1])
+        chain.contents = replace(chain.contents, histories=numbered(breaks))
     return chain if len(parts) > 1 else parts[0]
 
 
