@@ -175,3 +175,39 @@ def test_files_with_no_clock(tmp_path, files, kept):
     velocities = values_of(opened(*paths, finite_difference=True, timestep=Timestep(0.1))[0])
     assert len(velocities) == kept
     assert np.allclose(velocities, DRIFT)
+
+
+@pytest.mark.parametrize("columns", ["x y z ix iy iz", "xu yu zu"])
+@pytest.mark.parametrize("step", [10, 15])
+def test_image_flags_may_be_reset(tmp_path, columns, step):
+    run_lammps(
+        tmp_path,
+        "lattice fcc 0.8\nregion r prism 0 3 0 3 0 3 1 0 1\ncreate_box 1 r\ncreate_atoms 1 box\nmass 1 1\n"
+        "velocity all create 3 1\npair_style lj/cut 2\npair_coeff * * 1 1\nfix 1 all nve\n"
+        "neigh_modify every 1 delay 0\nrun 1000\nreset_timestep 0\n"
+        f"dump x all custom 1 x id {columns}\ndump v all custom 1 v id vx vy vz\n"
+        "dump_modify x format float %.17g\ndump_modify v format float %.17g\n"
+        f"run {step}\nset group all image 0 0 0\nrun 30 upto\n",
+    )
+    reader, _ = opened(tmp_path / "x", finite_difference=True, timestep=Timestep(0.005))
+    expected = in_id_order(opened(tmp_path / "v")[0])[1:-1]
+    assert np.allclose(in_id_order(reader, shards=3), expected, rtol=0, atol=1e-11)
+
+
+def test_unwrapped_atoms_may_fly_further_than_the_box(tmp_path):
+    path = saved(
+        tmp_path / "x", dump_text(range(4), START + 9 * np.arange(4)[:, None, None] * DRIFT, columns="xu yu zu")
+    )
+    assert np.allclose(values_of(opened(path, finite_difference=True, timestep=Timestep(9))[0]), DRIFT)
+
+
+@pytest.mark.parametrize("columns", ["x y z", "xu yu zu"])
+def test_in_a_box_a_jump_is_damage_and_a_projectile_is_not(tmp_path, columns):
+    positions = START + 0.001 * np.arange(30)[:, None, None] * DRIFT
+    positions[:, 0, 0] += 0.2 * np.arange(30)
+    positions[11:, 1, 0] += 1
+    path = saved(tmp_path / "x", dump_text(range(30), positions, columns=columns))
+    reader, _ = opened(path, finite_difference=True, timestep=Timestep(0.001))
+    damage = reader.read(np.arange(28), Shard(), ["velocity"]).damage
+    assert reader.contents.steps[list(damage)].tolist() == [10, 11]
+    assert "an atom jumps" in damage[9]

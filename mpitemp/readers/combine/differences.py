@@ -39,7 +39,8 @@ _SMOOTH, _MEANINGLESS = 0.9, 0.5
 """Correlations between an atom's successive displacements."""
 _MOST_STEPS_UNCHECKED = 10
 _JUMP = 100
-"""No thermal displacement is this many times the usual one."""
+"""No displacement differs from the one before by this many times the usual one."""
+_NO_BOX = "an atom jumps as if across a periodic boundary, and the file holds no box to undo that"
 _CLOSER = "Write velocities, or write positions at every step and to full precision."
 
 
@@ -77,7 +78,9 @@ class _Differences(Reader):
                 'Add "id" to the dump command.',
             )
         self._times = contents.times
-        self._longest_move = np.inf
+        self._sharpest_kink, self._boxless = np.inf, False
+        self._short = np.inf
+        """For unwrapped positions in a fixed box: a move with no component over this spans under a quarter of it."""
         self._box: MovingBox | None = None
         self._folds = self._may_slip = False
         gaps = np.diff(contents.times if contents.steps is None else contents.steps)
@@ -148,12 +151,25 @@ class _Differences(Reader):
         if self._may_slip:
             with np.errstate(invalid="ignore"):
                 displacements = without_slips(steps[0], steps[1], known[0] & known[1])
+        if self._short < np.inf:
+            displacements = self._reimaged(frames, *displacements), self._reimaged(frames, *displacements[::-1])
         return _Moves(batch, displacements, (known[0], known[1]))
+
+    def _reimaged(self, frames: Ints, moved: Floats, other: Floats) -> Floats:
+        """Unwrapped atoms may fly further than the box. But beside a short move, that is a change of image flags."""
+        if not (np.abs(moved) > self._short).any() or (boxes := self.boxes(frames)) is None:
+            return moved
+        with np.errstate(invalid="ignore"):
+            return np.where((np.abs(other) < self._short).all(axis=-1)[..., None], boxes.nearest_image(moved), moved)
 
     def follow_box(self, stored: TrajectoryInfo, simulation: Simulation) -> None:
         """Settle what part a changing box has in the displacements."""
         sample = self._positions.boxes(evenly_spaced(len(stored.atoms), _SAMPLED_BOXES))
-        if sample is None or not (sample.volumes(3) > 0).all() or not (box := moving_box(sample, stored, simulation)):
+        if sample is None or not (sample.volumes(3) > 0).all():
+            return
+        if not (box := moving_box(sample, stored, simulation)):
+            if self._field == "unwrapped" and any(sample.periodic):
+                self._short = 0.25 / (np.abs(np.linalg.inv(sample.vectors[0])).sum(axis=0) * sample.periodic).max()
             return
         self._box, self._field = box, "position" if "position" in stored.fields else "unwrapped"
         if placed := self._some_positions():
@@ -229,13 +245,16 @@ class _Differences(Reader):
         span = moves.known[0] * (self._times[now] - self._times[self._before[frames]])[:, None]
         span += moves.known[1] * (self._times[now + 1] - self._times[now])[:, None]
         present = span > 0
-        if self._longest_move < np.inf:
-            jumped = (np.abs(moves.displacements) > self._longest_move).any(axis=(0, 2, 3))
-            for place in np.flatnonzero(jumped).tolist():
-                problem = "an atom jumps as if across a periodic boundary, and the file holds no box to undo that"
+        into, out = moves.displacements
+        with np.errstate(invalid="ignore"):
+            total, jumped = into + out, np.abs(out - into) > self._sharpest_kink
+        if jumped.any():
+            # With a box, a long move that has none to compare with may be a projectile's.
+            jumped &= (self._boxless | (moves.known[0] & moves.known[1]))[..., None]
+            problem = _NO_BOX if self._boxless else "an atom jumps, as if it had been put in another place"
+            for place in np.flatnonzero(jumped.any(axis=(1, 2))).tolist():
                 batch.damage.setdefault(place, f"{self.where(frames[place])}: {problem}.")
         if "velocity" in fields:
-            total = moves.displacements[0] + moves.displacements[1]
             batch.fields["velocity"] = total / np.where(present, span, 1)[..., None]
         if not present.all():
             batch.present = present
@@ -247,12 +266,9 @@ class _Differences(Reader):
         """Refuse, or warn, if atoms don't move smoothly from frame to frame."""
         name, apart = self.contents.name, self._steps_apart
         spacing = "" if apart is None else f" ({messages.counted(apart, 'step')})"
-        correlation, reach = self._smoothness()
-        boxless = self._field == "position" and self.boxes(np.array([0])) is None
-        if boxless:
-            first = self._moves(np.array([0]), Shard(0, 1 + int(self.contents.atoms[0]) // _SAMPLED_ATOMS), set())
-            moved = np.linalg.norm(first.displacements[1], axis=-1)
-            self._longest_move = _JUMP * float(np.median(moved[moved > 0])) if (moved > 0).any() else np.inf
+        correlation, reach, usual = self._smoothness()
+        self._boxless = self._field == "position" and self.boxes(np.array([0])) is None
+        self._sharpest_kink = _JUMP * usual or np.inf
         problem = None
         if correlation is not None and correlation < _MEANINGLESS:
             problem = f"an atom's successive displacements are correlated by only {correlation:.2f}"
@@ -264,7 +280,7 @@ class _Differences(Reader):
             raise MpitempError(
                 f"the frames of {name} are too far apart{spacing}, or too coarsely rounded,"
                 f" for --finite-difference: {problem}.",
-                _CLOSER + " Wrapped positions also need the box, which this file lacks." * boxless,
+                _CLOSER + " Wrapped positions also need the box, which this file lacks." * self._boxless,
             )
         if apart != 1 or (correlation is not None and correlation < _SMOOTH):
             # For a vibration of any one frequency, the deficit is 2/3 of the loss of correlation.
@@ -280,9 +296,9 @@ class _Differences(Reader):
             f" {len(self._times):,} frames: each needs its neighbours."
         )
 
-    def _smoothness(self) -> tuple[float | None, float]:
-        """From a sample: the correlation of successive displacements, less any drift, and the longest in box widths."""
-        product = squares = reach = 0.0
+    def _smoothness(self) -> tuple[float | None, float, float]:
+        """Of a sample's displacements: their correlation, less any drift; the longest in box widths; the usual one."""
+        product = squares = reach = usual = 0.0
         for frame, shard in self._samples():
             moves = self._moves(frame, shard, set())
             if moves.batch.damage or not np.isfinite(moves.displacements).all():
@@ -294,13 +310,17 @@ class _Differences(Reader):
             elif moves.displacements[1].any():
                 reach = max(reach, np.finfo(float).tiny)
             both = moves.known[0] & moves.known[1]
+            # The shorter of an atom's two is no jump.
+            lengths = np.where(moves.known, np.linalg.norm(moves.displacements, axis=-1), np.inf).min(axis=0)
+            if len(lengths := lengths[(lengths > 0) & (lengths < np.inf)]):
+                usual = max(usual, float(np.median(lengths)))
             if np.count_nonzero(both) > 1:
                 into, out = (moved[both] - moved[both].mean(axis=0) for moved in moves.displacements)
                 spread = float(np.linalg.norm(into) * np.linalg.norm(out))
                 # In a rigid drift, what is left is rounding.
                 if spread > 1e-4 * float(np.vdot(moves.displacements[1], moves.displacements[1])):
                     product, squares = product + float(np.vdot(into, out)), squares + spread
-        return (product / squares if squares else None), reach
+        return (product / squares if squares else None), reach, usual
 
     def boxes(self, frames: Ints) -> Boxes | None:
         return self._positions.boxes(self._frames[frames])
