@@ -196,3 +196,22 @@ def test_cp2ks_missing_file_of_masses_is_named(tmp_path):
     section = "&TOPOLOGY\nCONN_FILE_FORMAT PSF\nCONN_FILE_NAME gone.psf\n&END\n"
     path.write_text(path.read_text().replace("&CELL", f"{section}&CELL"))
     assert "gone.psf, which is not there" in run(tmp_path)[1]
+
+
+@pytest.mark.parametrize(
+    ("held", "lost", "placed"),
+    [
+        ({"distance": [0, 1]}, 1, True),
+        ({"distance": [1, 0, 0, 2], "angle": [0, 1, 2]}, 3, True),
+        ({"distance": [0, 1], "angle": [0, 1, 2]}, 2, False),
+        ({"eckart": [0, 1, 2]}, 6, False),
+    ],
+)
+def test_ipis_constrained_dynamics(tmp_path, held, lost, placed):
+    path = copied("ipi/example", tmp_path) / "input.xml"
+    listed = "".join(f"<constraint mode='{mode}'><atoms>{atoms}</atoms></constraint>" for mode, atoms in held.items())
+    text = path.read_text().replace("dynamics", "constrained_dynamics").replace("<timestep", f"{listed}<timestep")
+    path.write_text(text.replace("<constrained_", "<fixcom>False</fixcom><constrained_"))
+    results, said = run(tmp_path, groups={"part": "id 1-3"})
+    assert results["thermo_temp"].dof[0] == 12 - lost
+    assert results["part"].dof[0] == 9 - lost if placed else "cannot be shared out" in said

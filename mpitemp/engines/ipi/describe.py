@@ -26,6 +26,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     inputs = [read_input(found[kind], path.name) for kind in ("input", "checkpoint") if kind in found]
     run = inputs[0] if inputs else None
     timestep = run.timestep if run else None
+    pairs, unlisted = (run.pairs, run.unlisted) if run else (np.empty((0, 2), np.int64), 0)
     try:
         reader = first_frames(path, 2)
         topology = reader.topology()
@@ -34,14 +35,14 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     if topology is None:
         if (count := len(beads_of(path))) > 1:
             warn(f"{path} is one of {count} beads, so velocities from its positions read {count} times too hot.")
-        return whole_system(
-            Counting(3 * bool(run and run.fixes_centre), "shared"), (), timestep, standard_masses=WEIGHTS
-        )
+        counting = Counting(3 * bool(run and run.fixes_centre), "shared", unlisted=len(pairs) + unlisted)
+        return whole_system(counting, (), timestep, standard_masses=WEIGHTS)
 
     atoms, siblings = len(topology), beads_of(path)
     listed = next((each.masses for each in inputs if each.masses is not None), None)
     masses = masses_by_element(topology, WEIGHTS) if listed is None else listed
-    if len(masses) != atoms or (run and ((run.fixed < 0) | (run.fixed >= 3 * atoms)).any()):
+    named = np.append(pairs, run.fixed // 3 if run else [])
+    if len(masses) != atoms or ((named < 0) | (named >= atoms)).any():
         raise MpitempError(f"{found.get('input') or found['checkpoint']} is not of the {atoms} atoms in {path}.")
     if listed is None and run and run.sets_masses:
         warn("the run's input sets masses in a way that is not followed here.", "Keep its RESTART file beside it.")
@@ -60,14 +61,14 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         masses=masses,
         masses_guessed=False,
         frozen=frozen.reshape(-1, 3) if frozen.any() else None,
-        constraints=np.empty((0, 2), np.int64),
+        constraints=pairs,
     )
     states: tuple[Fact, ...] = ("constraints", "frozen atoms") if run else ()
     others = [other for other in siblings.values() if other != path and beads > 1]
-    count = 3 * atoms - frozen.sum() - centre
+    count = 3 * atoms - frozen.sum() - len(pairs) - unlisted - centre
     comparable = "properties" in found and beads == all_beads and count > 0
     return whole_system(
-        Counting(centre, "shared"),
+        Counting(centre, "shared", unlisted=unlisted),
         states,
         timestep,
         standard_masses=WEIGHTS,
