@@ -12,14 +12,9 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.elements import numbered_types
 from mpitemp.model.folding import folded
 from mpitemp.model.topology import MoleculeType, Topology
+from mpitemp.readers.atomic_numbers import symbols
 from mpitemp.readers.files.seekable import seekable_text
 from mpitemp.readers.text.fortran import integers, texts
-
-_SYMBOLS = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr Rb Sr Y
-    Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt
-    Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr"""
-_ELEMENTS = np.array(["", *_SYMBOLS.split(), ""], object)
-"""By atomic number. Extra points have 0 or −1."""
 
 
 def read_prmtop(path: Path, ntc: int | None = None) -> Topology:
@@ -100,7 +95,7 @@ def _converted(molecule: MoleculeType, type_names: dict[int, str]) -> MoleculeTy
         types, names = numbered_types(types)
         type_names |= names
     if molecule.elements is not None:
-        elements = _ELEMENTS.take(integers(molecule.elements.view(np.uint8)), mode="clip")
+        elements = symbols(integers(molecule.elements.view(np.uint8))).astype(object)
     names_of = {"names": _words(molecule.names), "resnames": _words(molecule.resnames)}
     return replace(molecule, masses=masses, types=types, elements=elements, **names_of)  # type: ignore[arg-type]
 

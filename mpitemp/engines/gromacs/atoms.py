@@ -10,21 +10,17 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.model.elements import numbered_types
 from mpitemp.model.topology import MoleculeType, Topology
+from mpitemp.readers.atomic_numbers import symbols
 from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.tpr.file import Tpr
 from mpitemp.readers.tpr.system import Species
 
 _ANGSTROMS = 10.0
-_SYMBOL_LIST = """H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr
-    Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os
-    Ir Pt Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr Rf Db Sg Bh Hs Mt Ds Rg Cn Nh Fl Mc
-    Lv Ts Og"""
-_SYMBOLS = np.array(["", *_SYMBOL_LIST.split(), ""], object)
 
 
 def topology_of(tpr: Tpr) -> Topology:
     used = {species for species, _ in tpr.system.blocks}
-    elements = {each: _SYMBOLS.take(each.atomic_numbers, mode="clip") for each in used}
+    elements = {each: symbols(each.atomic_numbers).astype(object) for each in used}
     has_elements = any(map(any, elements.values()))
     molecules, type_names = {}, dict[int, str]()
     for each in used:
