@@ -4,7 +4,7 @@ import contextlib
 import importlib.util
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from mpitemp.engines.registry import ENGINES, RunFile, identify, part_of
@@ -12,12 +12,21 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.model.simulation import FoundRun
 from mpitemp.readers import registry as formats
 from mpitemp.readers.files.rawfile import unreadable
-from mpitemp.readers.protocol import ReadOptions, TrajectoryInfo
+from mpitemp.readers.protocol import Reader, ReadOptions, TrajectoryInfo
 
 _SET_ASIDE = re.compile(r"\..*|#.*#|.*~|.*\.(bak(-\d+)?|checkpoint)")
 """Hidden files, and the backups that engines and editors leave."""
 _LAST_RESORT = (formats.MDANALYSIS, formats.TPR)
 """What only MDAnalysis reads is slow to open, and is seldom more than one frame. A TPR is of a run not yet begun."""
+
+
+@contextlib.contextmanager
+def opened_quietly(path: Path, skip_bad_frames: bool = False) -> Iterator[Reader]:
+    """For a look at a trajectory, whose warnings come when it is opened in earnest."""
+    with warnings.catch_warnings(action="ignore"):
+        reader = formats.open_as(formats.format_of(path), path, ReadOptions(skip_bad_frames=skip_bad_frames))
+        with contextlib.closing(reader):
+            yield reader
 
 
 def warn_of_unread(refusals: Sequence[MpitempError]) -> None:
@@ -40,7 +49,8 @@ class Folder:
         self.path = path
         self._files: list[RunFile] = []
         self._formats: dict[Path, formats.Format] = {}
-        self._contents: dict[Path, TrajectoryInfo | None] = {}
+        self.readers: dict[Path, Reader] = {}
+        """Of each trajectory whose contents are known. They are closed, and open again when they are read."""
         self.refusals: dict[Path, MpitempError] = {}
         """Why each trajectory that was opened cannot be used."""
         for each in self.paths:
@@ -48,7 +58,7 @@ class Folder:
                 head = formats.read_head(each)
                 if format := next((format for format in formats.FORMATS if format.recognises(head)), None):
                     self._formats[each] = format
-                if file := identify(each):
+                if format is not formats.DUMP and (file := identify(each)):  # Dumps may come by the thousand.
                     self._files.append(file)
 
     def files(self, engine: str, kind: str) -> list[Path]:
@@ -60,16 +70,13 @@ class Folder:
 
     def contents(self, path: Path) -> TrajectoryInfo | None:
         """None unless it is a trajectory with velocities. This indexes the file, which for text means reading it."""
-        if path not in self._contents:
-            self._contents[path] = None
+        if path not in self.readers and path not in self.refusals:
             try:
-                with warnings.catch_warnings(action="ignore"):
-                    reader = formats.open_as(formats.format_of(path), path, ReadOptions())
-                reader.close()
-                self._contents[path] = reader.contents
+                with opened_quietly(path) as reader:
+                    self.readers[path] = reader
             except MpitempError as error:
                 self.refusals[path] = error
-        return self._contents[path]
+        return self.readers[path].contents if path in self.readers else None
 
     def runs(self) -> list[FoundRun]:
         """Those that an engine knows as its own; failing that, every trajectory with velocities."""

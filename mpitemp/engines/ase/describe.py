@@ -1,7 +1,6 @@
 """An ASE run, from its trajectory and its log."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +12,7 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.ase import lost
 from mpitemp.engines.ase.constraints import AseConstraints, read_constraints
 from mpitemp.engines.ase.log import AseLog, read_log
+from mpitemp.engines.folder import opened_quietly
 from mpitemp.engines.registry import RunFile
 from mpitemp.engines.whole_system import centre_is_at_rest, counting_to, whole_system
 from mpitemp.errors import MpitempError, note, warn
@@ -23,7 +23,7 @@ from mpitemp.model.simulation import Counting, Simulation
 from mpitemp.readers import registry as formats
 from mpitemp.readers.ase_traj import AseTrajReader
 from mpitemp.readers.files.filesets import expand
-from mpitemp.readers.protocol import Reader, ReadOptions
+from mpitemp.readers.protocol import Reader
 from mpitemp.readers.xyz.opening import first_frames
 from mpitemp.readers.xyz.reader import XyzReader
 from mpitemp.records import dataclass
@@ -39,7 +39,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     plain = whole_system(Counting(0, "shared"), (), standard_masses=_MASSES)
     try:
         readers = [
-            first_frames(path, lost.FRAMES) if not logs and formats.format_of(path) is formats.XYZ else opened(path)
+            first_frames(path, lost.FRAMES) if not logs and formats.format_of(path) is formats.XYZ else _opened(path)
             for path in paths
         ]
     except MpitempError:  # It will be refused, or else read for its positions, when it is opened in earnest.
@@ -88,11 +88,9 @@ def _unchecked(simulation: Simulation) -> Simulation:
     return replace(simulation, stages=(replace(stage, counting=replace(stage.counting, stored={})),))
 
 
-def opened(path: Path) -> Reader:
-    with warnings.catch_warnings(action="ignore"):
-        reader = formats.open_as(formats.format_of(path), path, ReadOptions(skip_bad_frames=True))
-    reader.close()
-    return reader
+def _opened(path: Path) -> Reader:
+    with opened_quietly(path, skip_bad_frames=True) as reader:
+        return reader
 
 
 def energies_of(readers: Sequence[Reader]) -> Floats:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpitemp.engines.ase.describe import energies_of, opened
+from mpitemp.engines.ase.describe import energies_of
 from mpitemp.engines.ase.log import read_log
 from mpitemp.engines.folder import Folder
 from mpitemp.errors import MpitempError
@@ -19,7 +19,7 @@ def find(folder: Folder) -> list[FoundRun]:
     paths.sort(key=lambda path: path not in folder.trajectories(formats.ASE_TRAJ))
     runs, taken = [], list[set[float]]()
     for path in paths:
-        reader = opened(path)
+        reader = folder.readers[path]
         atoms, energies = reader.contents.atoms, energies_of([reader])
         own = set(energies[np.isfinite(energies)].tolist())
         if len(own) > 1 and any(len(own & other) > min(len(own), len(other)) / 2 for other in taken):

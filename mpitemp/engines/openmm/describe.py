@@ -1,7 +1,6 @@
 """The Simulation that OpenMM's files describe."""
 
 import contextlib
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Floats
+from mpitemp.engines.folder import opened_quietly
 from mpitemp.engines.openmm import ADVICE
 from mpitemp.engines.openmm.integrator import Integrator, read_integrator, shared_by
 from mpitemp.engines.openmm.log import read_logs
@@ -18,8 +18,6 @@ from mpitemp.errors import MpitempError, note
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
 from mpitemp.model.simulation import Counting, Fact, HalfStep, Simulation, Stage
-from mpitemp.readers import registry as formats
-from mpitemp.readers.protocol import ReadOptions
 from mpitemp.spec.computes import Compute, Temp, TempDrude
 from mpitemp.units import MOLECULAR
 
@@ -117,11 +115,9 @@ def _timed(table: dict[str, Floats], trajectory: Sequence[Path], timestep: float
     """
     if "time" in table or "step" not in table:
         return table if "time" in table else {}
-    with contextlib.suppress(MpitempError, IndexError), warnings.catch_warnings(action="ignore"):
-        reader = formats.open_as(formats.format_of(trajectory[0]), trajectory[0], ReadOptions())
-        with contextlib.closing(reader):
-            if reader.contents.steps is None and reader.reported():
-                return {}
+    with contextlib.suppress(MpitempError, IndexError), opened_quietly(trajectory[0]) as reader:
+        if reader.contents.steps is None and reader.reported():
+            return {}
     return {**table, "time": table["step"] * timestep} if timestep else table
 
 

@@ -2,21 +2,21 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
-from mpitemp.engines.folder import Folder
+from mpitemp.engines.amber.prmtop import atoms_in
+from mpitemp.engines.folder import Folder, opened_quietly
 from mpitemp.engines.openmm.log import read_logs
 from mpitemp.engines.openmm.structures import pdb_atoms, read_pdbx
 from mpitemp.engines.openmm.system import OpenmmSystem, read_system
 from mpitemp.errors import MpitempError, note
 from mpitemp.model.simulation import FoundRun
 from mpitemp.readers import registry as formats
-from mpitemp.readers.protocol import ReadOptions, TrajectoryInfo
+from mpitemp.readers.protocol import TrajectoryInfo
 from mpitemp.textfile import start_of
 
 _OTHERS = (formats.NETCDF, formats.TRR)
@@ -103,9 +103,7 @@ def _any_shared(listed: Array, sought: Array, tolerance: float) -> bool:
 
 
 def _stored_energies(path: Path) -> Floats | None:
-    with warnings.catch_warnings(action="ignore"):
-        reader = formats.open_as(formats.format_of(path), path, ReadOptions())
-    with contextlib.closing(reader):
+    with opened_quietly(path) as reader:
         return next((each.values for each in reader.reported() if each.quantity == "kinetic energy"), None)
 
 
@@ -121,16 +119,15 @@ def _topology(folder: Folder, path: Path, contents: TrajectoryInfo, system: Open
     return min(fitting, key=lambda each: each.stat().st_size, default=None)
 
 
-def _structures(folder: Folder, with_masses: bool) -> Iterator[tuple[Path, int]]:
+def _structures(folder: Folder, with_masses: bool) -> Iterator[tuple[Path, int | None]]:
     """With their numbers of atoms."""
     for path in folder.paths:
         with contextlib.suppress(MpitempError):
-            start = start_of(path)
             if with_masses:
-                if count := re.search(
-                    r"%FLAG POINTERS\s+%FORMAT\S+ *\n([ \d]{7}\d)|^ *(\d{1,12}) +!NATOM", start, re.M
-                ):
-                    yield path, int((count[1] or count[2]).split()[0])
+                if path in folder.files("amber", "prmtop"):
+                    yield path, atoms_in(path)
+                elif count := re.search(r"^ *(\d{1,12}) +!NATOM", start_of(path), re.M):
+                    yield path, int(count[1])
             elif path in folder.files("openmm", "PDBx"):
                 yield path, len(read_pdbx(path))
             elif path.suffix.lower() in (".pdb", ".ent"):
