@@ -38,22 +38,35 @@ def open_trajectory(
             "With --finite-difference, the coordinate file is the trajectory.",
         )
     for_positions = replace(options, positions_only=True, velocity_unit=None)
+    if finite_difference and options.velocity_unit is not None:
+        raise MpitempError(
+            "--finite-difference and --velocity-unit cannot be used together.",
+            "The unit of a derived velocity follows from the file's lengths and times.",
+        )
+    trajectory = _open_all(paths, for_positions if finite_difference else options, reader)
+    _check_for_topology(trajectory, options, replayed=bool(simulation and simulation.files))
     if finite_difference:
         from mpitemp.readers.combine.differences import differenced
 
-        if options.velocity_unit is not None:
-            raise MpitempError(
-                "--finite-difference and --velocity-unit cannot be used together.",
-                "The unit of a derived velocity follows from the file's lengths and times.",
-            )
-        return differenced(_open_all(paths, for_positions, reader), timestep, simulation or Simulation())
-    trajectory = _open_all(paths, options, reader)
+        return differenced(trajectory, timestep, simulation or Simulation())
     if not positions:
         return trajectory
     from mpitemp.readers.combine.pairing import paired
 
     for_positions = replace(for_positions, atoms=lambda: int(trajectory.contents.atoms[0]), written=None)
     return paired(trajectory, _open_all(positions, for_positions, reader), with_labels=options.atoms() is None)
+
+
+def _check_for_topology(trajectory: Reader, options: ReadOptions, replayed: bool) -> None:
+    """A topology stands in for the masses, and goes by the ids, that only some frames hold."""
+    contents = trajectory.contents
+    lost = contents.intermittent & ({"id"} if any(options.masses) else {"id", "mass"})
+    if lost and not replayed and options.atoms() is not None:
+        raise MpitempError(
+            f"only some frames of {contents.name} hold each atom's {min(lost)} ({contents.stored}).",
+            "Put each run in a file of its own, or give the masses with --mass"
+            + (" in place of --top." if "id" in lost else " or the log with --replay."),
+        )
 
 
 def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader:

@@ -165,6 +165,8 @@ class TrajectoryInfo:
     """Lines for `mpitemp info`."""
     momenta: Literal["", "alone", "with masses"] = ""
     """Whether velocities are momenta over the field "mass", which is a standard weight if they came alone."""
+    intermittent: frozenset[Field] = frozenset()
+    """Fields that only some frames of a file hold, and so are not on offer."""
 
 
 @dataclass

@@ -306,3 +306,18 @@ def test_ranks_with_no_ids(tmp_path):
         saved(path, dump_text([0], FIRST[:1]).replace(b"ATOMS id", b"ATOMS type"))
     with pytest.raises(MpitempError, match="could be parts of a frame, or separate runs"):
         opened(*paths)
+
+
+@pytest.mark.parametrize(("field", "later"), [("mass", "id type"), ("id", "type mass")])
+def test_a_run_that_is_appended_without_ids_or_masses(tmp_path, field, later):
+    run_lammps(
+        tmp_path,
+        "lattice fcc 0.8\nregion r block 0 2 0 2 0 2\ncreate_box 1 r\ncreate_atoms 1 box\nmass 1 1\nwrite_data data\n"
+        "mass 1 2\nvelocity all create 1.5 1\nfix 1 all nve\nreset_timestep 0\n"
+        "dump a all custom 10 d id type mass vx vy vz\nrun 20\nundump a\n"
+        f"dump b all custom 15 d {later} vx vy vz\ndump_modify b append yes\nrun 25\n",
+    )
+    with pytest.raises(MpitempError, match=f"only some frames of .* hold each atom's {field}"):
+        mpitemp.run(tmp_path / "d", top=tmp_path / "data", units="lj")
+    for remedy in [{"mass": 2, "units": "lj"}] + [{"replay": tmp_path / "log.lammps"}] * (field == "mass"):
+        assert mpitemp.run(tmp_path / "d", **remedy)["thermo_temp"].temperature == pytest.approx([1.5] * 5, rel=1e-5)

@@ -37,6 +37,7 @@ def agreed_contents(each: Sequence[TrajectoryInfo]) -> TrajectoryInfo:
         paths=tuple(path for contents in each for path in contents.paths),
         format=" and ".join(formats),
         fields=fields,
+        intermittent=frozenset.union(*(contents.intermittent for contents in each)),
         atoms=atoms,
         bytes_per_atom=max(contents.bytes_per_atom for contents in each),
         tiled=tiled,

@@ -141,7 +141,8 @@ def _contents(
     frames, sources = parts[0].frames, [part.source for part in parts]
     numbers = np.flatnonzero(np.bincount(np.concatenate([part.frames["layout"] for part in parts])))
     used = [layouts[number] for number in numbers]
-    fields = frozenset.intersection(*(frozenset(layout.recipes) for layout in used))
+    each = [frozenset(layout.recipes) for layout in used]
+    fields = frozenset.intersection(*each)
     recipes = [recipe for layout in used for field, recipe in layout.recipes.items() if field in fields]
     lacking = dict.fromkeys(recipe.lacks for recipe in recipes if recipe.lacks)
     flat = ("z" if options.positions_only else "vz") in lacking and geometry.is_flat(geometry.boxes_of(frames))
@@ -154,6 +155,7 @@ def _contents(
         paths=tuple(str(source.path) for source in sources),
         format=f"LAMMPS {kind} dump" + (f" ({compression})" if compression else ""),
         fields=fields,
+        intermittent=frozenset.union(*each) - fields,
         atoms=atoms,
         steps=frames["step"].copy(),
         times=None if np.isnan(frames["time"]).any() else frames["time"].copy(),
