@@ -160,7 +160,9 @@ class _Differences(Reader):
         if not (np.abs(moved) > self._short).any() or (boxes := self.boxes(frames)) is None:
             return moved
         with np.errstate(invalid="ignore"):
-            return np.where((np.abs(other) < self._short).all(axis=-1)[..., None], boxes.nearest_image(moved), moved)
+            return np.where(
+                (np.abs(other) < self._short).all(axis=-1, keepdims=True), boxes.nearest_image(moved), moved
+            )
 
     def follow_box(self, stored: TrajectoryInfo, simulation: Simulation) -> None:
         """Settle what part a changing box has in the displacements."""
