@@ -24,5 +24,12 @@ def as_types(numbers: Ints, codes: Ints) -> Ints:
     return np.where((numbers >= 0) & (numbers < len(codes)), codes.take(numbers, mode="clip"), numbers)
 
 
+def symbols_of_types(types: Ints) -> Array:
+    codes = element_codes()
+    order = np.argsort(codes)
+    numbers = order[np.searchsorted(codes, types, sorter=order).clip(max=len(codes) - 1)]
+    return symbols(np.where(codes[numbers] == types, numbers, 0))
+
+
 def element_names(numbers: Array) -> dict[int, str]:
     return {type_code(symbol): symbol for symbol in symbols(np.unique(numbers)).tolist() if symbol}

@@ -9,11 +9,11 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints, Mask, evenly_spaced
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
-from mpitemp.model.elements import topology_by_element
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
-from mpitemp.readers.atomic_numbers import as_types, element_codes, element_names, symbols
+from mpitemp.readers.atomic_numbers import as_types, element_codes, element_names
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
+from mpitemp.readers.combine.species import topology_of_elements
 from mpitemp.readers.files.padding import ends_in_padding
 from mpitemp.readers.files.ranges import as_decimals, gather, native, numbers, read_rows
 from mpitemp.readers.files.rawfile import RawFile
@@ -169,21 +169,7 @@ class NetcdfReader(Reader):
         return native(read_rows(self._file, offsets, variable.dtype, variable.shape, WHOLE)[0])
 
     def topology(self) -> Topology | None:
-        if self._codes is None:
-            return None
-        first, last = self._atomic_numbers()
-        if not np.array_equal(first, last) or not self._keeps(first):
-            return None
-        return topology_by_element(self.contents.name, self._atoms, elements=symbols(first))
-
-    def _keeps(self, types: Array) -> bool:
-        """Whether every frame has these types, which a Monte Carlo run swaps."""
-        variable, frames = self._variables["type"], np.arange(len(self._counts))
-        for block in np.array_split(frames, min(len(frames), 1 + len(frames) * self._atoms // 1_000_000)):
-            found, _ = read_rows(self._file, self._offsets(variable, block), variable.dtype, variable.shape, WHOLE)
-            if (found != types).any():
-                return False
-        return True
+        return None if self._codes is None else topology_of_elements(self)
 
     def _scale(self, variable: Variable) -> float:
         stored = variable.attributes.get("scale_factor")

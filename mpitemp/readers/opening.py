@@ -12,6 +12,7 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.model.simulation import Simulation
 from mpitemp.readers import registry
 from mpitemp.readers.combine.restarts import joined
+from mpitemp.readers.combine.species import ChangingSpecies, checked
 from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.messages import NoWholeFrame
 from mpitemp.readers.protocol import Reader, ReadOptions, Timestep
@@ -58,8 +59,13 @@ def open_trajectory(
 
 
 def _check_for_topology(trajectory: Reader, options: ReadOptions, replayed: bool) -> None:
-    """A topology stands in for the masses, and goes by the ids, that only some frames hold."""
+    """A topology goes by ids or rows, and stands in for masses, whether or not those hold for all the frames."""
     contents = trajectory.contents
+    if isinstance(trajectory, ChangingSpecies) and options.atoms() is not None:
+        warn(
+            f"the rows of {contents.name} change species, but the topology has one atom for each row.",
+            "Masses, elements and names from it are wrong for those rows. Use --mass TYPE=VALUE, and groups by type.",
+        )
     lost = contents.intermittent & ({"id"} if any(options.masses) else {"id", "mass"})
     if lost and not replayed and options.atoms() is not None:
         raise MpitempError(
@@ -93,7 +99,7 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
         raise blanks[0]
     for problem in blanks:
         warn(f"{str(problem).splitlines()[0]} It was left out.")
-    whole = joined(parts, "position" if options.positions_only else "velocity")
+    whole = checked(joined(parts, "position" if options.positions_only else "velocity"))
     if options.written is None:
         return whole
     from mpitemp.readers.dump.as_written import AsWritten

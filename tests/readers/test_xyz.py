@@ -9,8 +9,9 @@ import pytest
 from support.command import mpitemp
 from support.trajectory_files import DATA, every_frame, mutants, noise, opened, saved, values_of
 
+from mpitemp import run
 from mpitemp.atom_types import type_code
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, MpitempNote
 from mpitemp.readers.protocol import Serial, Shard
 from mpitemp.readers.xyz import index
 from mpitemp.units import VELOCITY_UNITS
@@ -189,3 +190,38 @@ def test_a_mutated_file_gives_a_result_or_a_clean_error(tmp_path, data):
             results += 1
     assert results < 80
     assert results or data[0] == 0x1F
+
+
+VELO = "Properties=species:S:1:velo:R:3"
+WEIGHTS = {"Cu": 63.546, "H": 1.008, "Au": 196.966569}
+
+
+@pytest.mark.parametrize("how", ["one file", "gzip", "files"])
+@pytest.mark.parametrize("later", [("H", "Cu"), ("Au", "H")])
+def test_rows_that_change_species_go_by_type(tmp_path, how, later):
+    orders = [("Cu", "H"), later, later, later if how == "gzip" else ("Cu", "H")]
+    frames = [xyz([frame], VELO, names=names) for frame, names in zip(VALUES, orders, strict=True)]
+    files = {"one file": [b"".join(frames)], "gzip": [gzip.compress(b"".join(frames))], "files": frames}[how]
+    paths = [saved(tmp_path / f"{n}.xyz", data) for n, data in enumerate(files)]
+    species = np.array([np.resize(names, 5) for names in orders])
+    twice_the_energy = np.vectorize(WEIGHTS.get)(species) * (VALUES**2).sum(axis=2) * 1.66053906660e-27 * 1e10
+    expected = (twice_the_energy * (species == "H")).sum(axis=1) / (3 * (species == "H").sum(axis=1) * 1.380649e-23)
+
+    def measured(group, **masses):
+        with pytest.warns(MpitempNote, match="change species"):
+            return run(paths, computes="T h temp", groups={"h": group}, velocity_unit="A/fs", extra_dof=0, **masses)
+
+    with pytest.raises(MpitempError, match="needs a topology"):
+        measured("element H", mass=WEIGHTS)
+    with pytest.raises(MpitempError, match="holds no masses"):
+        measured("type H", guess_masses=True)
+    dynamic = "compute_modify T dynamic/dof yes"
+    assert measured("type H", mass=WEIGHTS, lammps=dynamic)["T"].temperature == pytest.approx(expected, rel=1e-7)
+    assert "the topology has one atom for each row" in opened(*paths, atoms=5)[1]
+
+
+def test_held_rows_stay_held_while_species_change(tmp_path):
+    comment = f"{VELO}:move_mask:L:1"
+    data = xyz(VALUES[:2], comment, more=" F") + xyz(VALUES[2:], comment, more=" F", names=("H", "Cu"))
+    topology = opened(saved(tmp_path / "f", data))[0].topology()
+    assert (topology.frozen.all(), topology.elements, topology.masses) == (True, None, None)
