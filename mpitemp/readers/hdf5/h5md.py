@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import h5py
 import numpy as np
@@ -22,6 +22,7 @@ from mpitemp.readers.hdf5.particles import ParticleField
 from mpitemp.readers.hdf5.reader import Hdf5Reader, storage_costs
 from mpitemp.readers.hdf5.tables import Hdf5File, MemoryTable
 from mpitemp.readers.hdf5.unit_names import Quantity, in_si, is_reduced
+from mpitemp.readers.momenta import MassesByType
 from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
 
 _PLAIN_FIELDS: tuple[Field, ...] = ("velocity", "position", "id", "type", "mass")
@@ -68,15 +69,18 @@ def open_trajectory(root: h5py.Group, source: Hdf5File, options: ReadOptions) ->
     first = groups[0]
     type_names = _combine(source, groups) if len(groups) > 1 else {}
     find_topology: Any = dict
+    momenta: Literal["", "alone", "with masses"] = ""
     if len(groups) == 1 and gromacs.has_topology(root):
         gromacs.add_masses(root, first, source)
         find_topology = partial(
             gromacs.topology, source.other(root.file.filename), own_name(root), first.particles.atoms
         )
     elif len(groups) == 1 and writer.from_ase:
-        ase_atoms.add_masses_for_momenta(first, source)
         type_names = ase_atoms.name_types(first.particles, len(first.rows))
-        find_topology = partial(ase_atoms.topology, first.particles, len(first.rows))
+        if first.lead == "momentum":
+            momenta = "with masses" if "mass" in first.node else "alone"
+        if momenta == "alone" and "type" in first.particles.columns:
+            first.particles.masses_by_type = MassesByType(*options.masses)
     if "type" in first.elements:
         type_names |= {
             code: name for name, code in (h5py.check_enum_dtype(first.elements["type"].value.dtype) or {}).items()
@@ -107,6 +111,7 @@ def open_trajectory(root: h5py.Group, source: Hdf5File, options: ReadOptions) ->
         engine=writer.engine,
         half_step=writer.half_step,
         stored=stored,
+        momenta=momenta,
         details=(
             f"written by {writer.name or 'an unnamed program'}",
             f"particle groups: {sizes}",
@@ -117,7 +122,10 @@ def open_trajectory(root: h5py.Group, source: Hdf5File, options: ReadOptions) ->
     everything = len(groups) == len(member(root, "particles"))
     reported = observables.reported(file, root, groups, everything, physical=velocity_unit is not None)
     particles = [group.particles for group in groups]
-    return Hdf5Reader(contents, source, particles, box, find_topology, partial(tuple, reported))
+    reader = Hdf5Reader(contents, source, particles, box, find_topology, partial(tuple, reported))
+    if momenta:
+        ase_atoms.tell_of_masses(reader, options)
+    return reader
 
 
 def _group_nodes(root: h5py.Group, file: Elements, options: ReadOptions) -> dict[str, h5py.Group]:
@@ -187,7 +195,7 @@ def _combine(source: Hdf5File, groups: Sequence[ParticleGroup]) -> dict[int, str
 
 def _fields(file: Elements, groups: Sequence[ParticleGroup], box: StoredBox | None) -> tuple[frozenset[Field], bool]:
     """What every group offers, and whether positions must be put back in the box."""
-    shared = set.intersection(*(set(group.particles.columns) for group in groups))
+    shared = set.intersection(*(group.particles.names for group in groups))
     fields = {field for field in _PLAIN_FIELDS if field in shared}
     if "id" not in groups[0].elements:
         fields.discard("id")
@@ -302,7 +310,7 @@ def _forget_unknown_masses(file: Elements, groups: Sequence[ParticleGroup]) -> N
 
 
 def _mass_unit(file: Elements, group: ParticleGroup) -> float | None:
-    if "mass" not in group.particles.columns:
+    if "mass" not in group.particles.names:
         return None
     label = group.elements["mass"].unit if "mass" in group.elements else ""
     return _unit(file, label, "mass") if label else file.writer.mass_unit

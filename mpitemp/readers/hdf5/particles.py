@@ -9,6 +9,7 @@ import numpy as np
 from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.readers.atomic_numbers import as_types
 from mpitemp.readers.hdf5.tables import Damage, Table
+from mpitemp.readers.momenta import MassesByType
 from mpitemp.records import dataclass
 
 VECTORS = ("velocity", "momentum", "position", "image")
@@ -35,10 +36,22 @@ class Particles:
     """The column in which a fill value marks an empty slot."""
     type_codes: Ints | None = None
     """The code for each species number, where those stand for names."""
+    masses_by_type: MassesByType | None = None
+    """Stands in for the column "mass"."""
     _constants: dict[tuple[str, int, int], Array] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def names(self) -> set[str]:
+        """What can be read."""
+        return {*self.columns, "mass"} if self.masses_by_type else set(self.columns)
 
     def read(self, frames: Ints, start: int, stop: int, names: Iterable[str]) -> tuple[dict[str, Array], Mask | None]:
         """The columns in the shapes of a Batch, and which slots hold a particle unless all do."""
+        names = set(names)
+        if self.masses_by_type and "mass" in names:
+            arrays, present = self.read(frames, start, stop, names - {"mass"} | {"type"})
+            masses = self.masses_by_type(arrays["type"])
+            return {**arrays, "mass": masses if present is None else np.where(present, masses, 0)}, present
         arrays = {name: self._stored(name, frames, start, stop) for name in names}
         present = None
         if self.marker is not None:

@@ -11,6 +11,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.elements import topology_by_element
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
+from mpitemp.readers.combine.species import topology_of_elements
 from mpitemp.readers.hdf5.boxes import StoredBox
 from mpitemp.readers.hdf5.particles import VECTORS, Particles
 from mpitemp.readers.hdf5.tables import Damage, GzipTable, Hdf5File, Table
@@ -44,6 +45,8 @@ class Hdf5Reader(Reader):
             raise damage.in_file(self.source.path) from None
 
     def topology(self) -> Topology | None:
+        if self.groups[0].type_codes is not None:
+            return topology_of_elements(self)
         found = self.find_topology()
         return topology_by_element(self.contents.name, int(self.contents.atoms[0]), **found) if found else None
 
@@ -69,14 +72,14 @@ class Hdf5Reader(Reader):
         arrays, present = group.read(frames, start, stop, names)
         found: dict[Field, Array] = {}
         for field in fields:
-            if field in group.columns and not (field == "position" and self.contents.rewrapped):
+            if field in group.names and not (field == "position" and self.contents.rewrapped):
                 found[field] = arrays[field]
             else:
                 found[field] = _blanked(self._derived(field, arrays, frames), present)
         return Batch(found, present)
 
     def _columns_behind(self, field: Field, group: Particles) -> tuple[str, ...]:
-        if field in group.columns:
+        if field in group.names:
             return (field,)
         if field == "velocity":
             return "momentum", "mass"

@@ -165,8 +165,17 @@ def test_early_znh5md_holds_momenta():
     with pytest.warns(MpitempWarning, match="holds momenta but no masses"):
         reader = reader_of(DATA / "znh5md_old.h5")
     energies = kinetic_energy(reader, values_of(reader, "mass")) / ELECTRONVOLT
-    # ASE's table of atomic weights and MDAnalysis's differ in the seventh digit for gold.
-    np.testing.assert_allclose(energies, EXPECTED["znh5md_old.h5"]["kinetic_energy_ev"], 1e-6)
+    np.testing.assert_allclose(energies, EXPECTED["znh5md_old.h5"]["kinetic_energy_ev"], 1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::mpitemp.MpitempWarning")
+@pytest.mark.parametrize("masses", [{"Cu": 65, "Au": 100}, [100] * 2 + [65] * 6])
+def test_the_masses_given_divide_early_znh5mds_momenta(masses):
+    with h5py.File(DATA / "znh5md_old.h5") as file:
+        momenta, numbers = (file[f"particles/atoms/{name}/value"][()] for name in ("momentum", "species"))
+    twice_the_energy = ((momenta**2).sum(axis=2) / np.where(numbers == 29, 65, 100)).sum(axis=1)  # In eV.
+    found = mpitemp.run(DATA / "znh5md_old.h5", mass=masses, extra_dof=0)["thermo_temp"].temperature
+    np.testing.assert_allclose(found, twice_the_energy / 24 / 8.617333262e-5, 1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::mpitemp.errors.MpitempNote")
