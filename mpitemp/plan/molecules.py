@@ -16,7 +16,7 @@ from mpitemp.model.constraints import Rigid, Shake
 from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.simulation import Simulation, Stage
 from mpitemp.model.topology import Topology
-from mpitemp.plan.census import Atoms, Renumbered, take_census
+from mpitemp.plan.arrivals import Atoms, Renumbered, every_atom
 from mpitemp.plan.inputs import Inputs
 from mpitemp.readers.protocol import Field, Spread
 from mpitemp.spec.computes import TempCS, TempDrude
@@ -38,7 +38,7 @@ def with_all_molecules(inputs: Inputs, spread: Spread) -> Inputs:
         return inputs
     frames = _frames_to_see(inputs, sources)
     position: Field = "unwrapped" if "unwrapped" in fields else "position"
-    atoms = take_census(inputs.reader, frames, ("mass", "radius", position), listed, spread)
+    atoms = every_atom(inputs.reader, frames, ("mass", "radius", position), listed, spread)
     for label, number in simulation.type_labels.items():
         atoms["type"][atoms["type"] == type_code(label)] = number
     if listed is not None and sources.trimmed:

@@ -19,9 +19,7 @@ Atoms = dict[str, Array]
 """By field, and by "frame" and the traits: a row an atom."""
 
 
-def take_census(
-    reader: Reader, frames: Ints, wanted: Iterable[Field], listed: Topology | None, spread: Spread
-) -> Atoms:
+def every_atom(reader: Reader, frames: Ints, wanted: Iterable[Field], listed: Topology | None, spread: Spread) -> Atoms:
     """Each atom as the frame that first shows it has it, in order of frame and id. "listed" is its row there, or -1."""
     fields = {"id", "type", "mol", *wanted} & reader.contents.fields
     known = None if listed is None else (listed.ids, listed.types, listed.molecules)
