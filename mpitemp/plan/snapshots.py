@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mpitemp.arrays import Array
+from mpitemp.arrays import Array, evenly_spaced
 from mpitemp.errors import MpitempError
 from mpitemp.plan.inputs import Inputs
 from mpitemp.readers.combine.whole_frames import read_whole
@@ -49,7 +49,7 @@ def pieces_of(inputs: Inputs, frame: int, wanted: Iterable[Field]) -> Iterator[t
     """Sound stretches of rows from all over a frame, enough to judge it by; each with its first row, if tiled."""
     atoms, fields = int(inputs.contents.atoms[frame]), {"velocity", *wanted} & inputs.contents.fields
     count = max(1, atoms // _ATOMS_IN_A_PIECE) if inputs.contents.cuttable else 1
-    for index in np.unique(np.linspace(0, count - 1, _PIECES if count > 4 * _PIECES else count).astype(int)).tolist():
+    for index in evenly_spaced(count, _PIECES if count > 4 * _PIECES else count).tolist():
         batch = inputs.reader.read(np.array([frame]), Shard(index, count), fields)
         if not batch.damage and batch.fields["velocity"].shape[1]:
             yield batch, Shard(index, count).rows(atoms)[0]

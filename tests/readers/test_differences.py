@@ -205,6 +205,7 @@ def test_unwrapped_atoms_may_fly_further_than_the_box(tmp_path):
 def test_in_a_box_a_jump_is_damage_and_a_projectile_is_not(tmp_path, columns):
     positions = START + 0.001 * np.arange(30)[:, None, None] * DRIFT
     positions[:, 0, 0] += 0.2 * np.arange(30)
+    positions[:, 2, 1] += 0.3 * np.abs(np.arange(30) - 20)  # It bounces.
     positions[11:, 1, 0] += 1
     path = saved(tmp_path / "x", dump_text(range(30), positions, columns=columns))
     reader, _ = opened(path, finite_difference=True, timestep=Timestep(0.001))

@@ -251,8 +251,9 @@ class _Differences(Reader):
         with np.errstate(invalid="ignore"):
             total, jumped = into + out, np.abs(out - into) > self._sharpest_kink
         if jumped.any():
-            # With a box, a long move that has none to compare with may be a projectile's.
-            jumped &= (self._boxless | (moves.known[0] & moves.known[1]))[..., None]
+            # With a box, a long move may be a projectile's, unless the one beside it is far shorter.
+            shorter, longer = np.sort(np.linalg.norm(moves.displacements, axis=-1), axis=0)
+            jumped &= (self._boxless | (moves.known[0] & moves.known[1] & (longer > 10 * shorter)))[..., None]
             problem = _NO_BOX if self._boxless else "an atom jumps, as if it had been put in another place"
             for place in np.flatnonzero(jumped.any(axis=(1, 2))).tolist():
                 batch.damage.setdefault(place, f"{self.where(frames[place])}: {problem}.")
