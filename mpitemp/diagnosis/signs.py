@@ -6,6 +6,7 @@ from mpitemp.arrays import Array
 from mpitemp.errors import warn
 from mpitemp.limits import NOTICEABLE
 from mpitemp.model.elements import LIGHTEST_ATOM, numbered_types
+from mpitemp.physics.atoms import Atoms
 from mpitemp.plan.atom_tables import RowLabels
 from mpitemp.plan.computes import ComputePlan
 from mpitemp.plan.snapshots import late_frame, pieces_of, sample_of
@@ -48,7 +49,10 @@ def of_frozen_atoms(plan: ComputePlan, results: Results, group: str | None) -> N
     names = [name for name, each in stage.computes.items() if each.extra_dof is None and group in (None, each.group)]
     counts, rows = {name: np.zeros(3) for name in names}, 0
     moves = np.zeros(inputs.dimension, bool)
-    pieces = list(pieces_of(inputs, frame, segment.tables.own))
+    pieces, geometry = (
+        list(pieces_of(inputs, frame, segment.fields)),
+        segment.geometry[np.flatnonzero(segment.frames == frame)[:1]],
+    )
     for batch, _ in pieces:
         moves |= batch.fields["velocity"][0, :, : inputs.dimension].any(axis=0)
     for batch, first_row in pieces if moves.any() else ():
@@ -57,7 +61,10 @@ def of_frozen_atoms(plan: ComputePlan, results: Results, group: str | None) -> N
         labels = RowLabels(segment.tables, batch.fields, batch.present, first_row, len(still), np.array([frame]))
         rows += len(still)
         for name in names:
-            counted = still[np.broadcast_to(labels.weights(stage.computes[name].group)[0] > 0, len(still))]
+            weights = stage.recipes[name].subset.weights(
+                Atoms(slice(0, 1), len(still), 1, batch.fields, labels), geometry
+            )
+            counted = still[np.broadcast_to(weights[0] > 0, len(still))]
             kept = np.array(stage.recipes[name].bias.kept)[: inputs.dimension][moves]
             at_rest = counted.all(axis=1)
             counts[name] += len(counted), at_rest.sum(), (counted[:, kept].any(axis=1) & ~at_rest).sum()

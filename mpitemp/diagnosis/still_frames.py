@@ -3,13 +3,14 @@
 import numpy as np
 
 from mpitemp.errors import warn
+from mpitemp.physics.subset import Subset
 from mpitemp.plan.computes import ComputePlan
 from mpitemp.results.series import Results
 
 
 def warn_of_still_frames(plan: ComputePlan, results: Results) -> None:
     """Room that a writer set aside and never filled reads as zeros. A run's own files say if it stopped its atoms."""
-    whole = next((name for name, compute in plan.stages[0].computes.items() if compute.group == "all"), None)
+    whole = next((name for name, recipe in plan.stages[0].recipes.items() if recipe.subset == Subset(("all",))), None)
     if whole is None or plan.inputs.simulation.files or not (results[whole].kinetic_energy == 0).any():
         return
     moving = np.any([each.kinetic_energy > 0 for each in results.values()], axis=0)

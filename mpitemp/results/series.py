@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import field
 from typing import Any
 
+import numpy as np
+
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.records import dataclass
@@ -39,6 +41,11 @@ class Series(Shown):
     tensor: Floats
     pressure: Floats | None = None
     pressure_tensor: Floats | None = None
+
+    @property
+    def measured(self) -> Floats:
+        """The temperature to average: NaN where it reads 0 for lack of freedom, unless that is so in every frame."""
+        return np.where((self.dof == 0) & (self.dof > 0).any(), np.nan, self.temperature)
 
     def _view(self) -> View:
         from mpitemp.results.views import series_view

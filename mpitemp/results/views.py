@@ -28,7 +28,7 @@ def series_view(series: Series) -> View:
 
 
 def _means(series: Series) -> list[str]:
-    found = estimate(np.where((series.dof == 0) & (series.dof > 0).any(), np.nan, series.temperature))
+    found = estimate(series.measured)
     return [with_error(found.mean, found.error), _span(series.dof), _span(series.count)]
 
 

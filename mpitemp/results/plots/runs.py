@@ -30,7 +30,7 @@ def run_figure(results: Results, computes: Sequence[str] = (), own: Sequence["Ax
     units = results.units
     for axes, indices in zip(panels, np.array_split(np.arange(len(computes)), count), strict=False):
         for index in indices:
-            draw_series(axes, x, results[computes[index]].temperature, computes[index])
+            draw_series(axes, x, results[computes[index]].measured, computes[index])
         axes.set_ylabel(label_with_unit("Temperature", units.temperature if units else None))
     panels[0].set_title("Dashed: mean ± one standard error", loc="right", fontsize="medium")
     if computes:

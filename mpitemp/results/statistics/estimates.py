@@ -42,9 +42,9 @@ class Estimate:
 def estimate(values: ArrayLike) -> Estimate:
     """Returns an `Estimate` of the mean of `values`, which are evenly spaced in time. NaNs are left out.
 
-    A `Series` stands for its temperature.
+    A `Series` stands for its temperature, in the frames in which it has any freedom.
     """
-    given = np.asarray(getattr(values, "temperature", values), np.float64)
+    given = np.asarray(getattr(values, "measured", getattr(values, "temperature", values)), np.float64)
     if given.ndim != 1:
         raise ValueError(f"a series has one dimension, not the shape {given.shape}")
     present = ~np.isnan(given)

@@ -34,8 +34,7 @@ def summary(results: Results) -> list[str]:
     width = max(map(len, results), default=0) + 1
     lines, in_time = [], np.argsort(results.frame, kind="stable")
     for compute, series in results.items():
-        # A frame with no freedom reads 0, which is no temperature.
-        measured = np.where((series.dof == 0) & (series.dof > 0).any(), np.nan, series.temperature)[in_time]
+        measured = series.measured[in_time]
         found = estimate(measured)
         lines.append(f"{compute + ':':{width}} {_mean(found, unit)}")
         if found.settled_from is not None:
