@@ -18,6 +18,7 @@ from mpitemp.limits import NOTICEABLE
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.options import CHOICES
 from mpitemp.parallel.team import Communicator, Team
+from mpitemp.plan.images import has_bounds, likely_corner
 from mpitemp.readers.protocol import Shard
 from mpitemp.spec.computes import Compute, TempChunk, TempRegion
 from mpitemp.topology.constraints import find_constraints, suggest, warn_of_unstated
@@ -99,6 +100,10 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
                 likely,
                 f'Pass constraints="{likely[-1].which}", or constraints="none" if nothing was constrained.',
             )
+        step, self._corner = self._trajectory.ts, None
+        """In box vectors, if positions are to be folded into the box. A dump's are there already."""
+        if has_bounds(self._style) and units is None and step.has_positions and step.volume > 0:
+            self._corner = likely_corner(step.positions, step.triclinic_dimensions)
         self._lost_shares = self._true_losses() if local_dof else None
         self._omits_constraints = isinstance(self._style, TempRegion | TempChunk) and not local_dof
         if self._omits_constraints and (held or (self._masses == 0).any()):
@@ -151,7 +156,10 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         if not self._plain and step.has_positions:
             state["positions"] = step.positions[own].astype(np.float64) * self._scale
         if not self._plain and step.dimensions is not None:
-            state["box"] = triclinic_vectors(step.dimensions, dtype=np.float64) * self._scale
+            edges = state["box"] = triclinic_vectors(step.dimensions, dtype=np.float64) * self._scale
+            if self._corner is not None and "positions" in state:
+                box = Boxes(edges[None], self._corner[None] @ edges)
+                state["positions"] = box.wrap(np.asarray(state["positions"])[None])[0]
         arrays = {
             "velocities": step.velocities[own].astype(np.float64) * self._scale,
             "masses": self._masses[own],

@@ -105,3 +105,16 @@ def test_what_it_says_of_doubtful_input(gromacs):
     positions_only = MDAnalysis.Universe(gromacs / "flexible.tpr", gromacs / "flexible.xtc")
     with pytest.raises(MpitempError, match="none of these frames holds velocities"):
         Temperature(positions_only.atoms, constraints="none").run()
+
+
+def test_a_region_holds_the_image_that_is_in_the_box(gromacs):
+    system = universe(gromacs, "flexible")
+    side, counts = system.dimensions[2], []
+    with MDAnalysis.Writer(str(gromacs / "images.trr"), len(system.atoms)) as writer:
+        for step in (step for step in system.trajectory if step.has_velocities and step.has_positions):
+            counts.append(np.count_nonzero(step.positions[:, 2] % step.dimensions[2] <= side / 2))
+            step.positions += np.random.default_rng(1).integers(-1, 2, step.positions.shape) * step.dimensions[:3]
+            writer.write(system.atoms)
+    system.load_new(gromacs / "images.trr")
+    half = spec.TempRegion("R", region=spec.Block(z=(0, side / 20)))
+    assert Temperature(system, half, constraints="none").run().results["count"].tolist() == counts
