@@ -7,7 +7,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, note, warn
-from mpitemp.physics.profile import Cells, LocalTemperature, cells_in, over_labels
+from mpitemp.physics.profile import Cells, LocalTemperature, over_labels
 from mpitemp.physics.sums import ratio
 from mpitemp.plan.local import LocalPlan
 from mpitemp.results.profile import Gradient, Profile
@@ -44,6 +44,7 @@ class ProfileBuilder:
         assert isinstance(first.measurement, LocalTemperature)
         self._plan, self._request, self._inputs, self._frames = plan, request, plan.setup.inputs, plan.job.frames
         self._shape, self._count = first.measurement.shape, first.measurement.count(first.geometry)
+        self._cells_in, self._masses = first.measurement.cells_in, len(first.measurement.frozen) or 1
         self._places = self._shape.cells(first.geometry) if self._shape else 1
         self._geometry = np.zeros((len(plan.job), 0))
         """For each frame: the size of a cell, and the extents of the shape."""
@@ -56,7 +57,7 @@ class ProfileBuilder:
         self._begin(-1)
 
     def _begin(self, place: int) -> None:
-        width = self._count * (6 if self._request.flow == "mean" else 2)
+        width = self._count * (5 + self._masses if self._request.flow == "mean" else 2)
         self._start, self._blocks = place, BlockMeans(width, min(MAX_BLOCKS, max(2, _BLOCK_BYTES // (16 * width) * 2)))
         self._totals = np.zeros(self._plan.job.width), np.zeros(self._geometry.shape[1])
 
@@ -67,9 +68,10 @@ class ProfileBuilder:
             if (start := window * (self._request.window or 0)) != self._start:
                 self._close()
                 self._begin(start)
-            cells = cells_in(rows[own], self._count)
-            flowing = [cells.mass, *np.moveaxis(cells.momentum, -1, 0)] if self._request.flow == "mean" else []
-            self._blocks.add(np.hstack([cells.energy, cells.dof, *flowing]))
+            cells = self._cells_in(rows[own], self._count)
+            flowing = (cells.moving_mass, cells.momentum) if self._request.flow == "mean" else ()
+            by_axis = (column for each in flowing for column in np.moveaxis(each, -1, 0))
+            self._blocks.add(np.hstack([cells.energy, cells.dof, *by_axis]))
             for total, added in zip(self._totals, (rows[own], self._geometry[places[own]]), strict=True):
                 # One after the other, so that the bits don't depend on how the frames were cut into blocks.
                 total[:] = total + added[0] if len(added) == 1 else np.vstack((total, added)).cumsum(axis=0)[-1]
@@ -88,11 +90,12 @@ class ProfileBuilder:
         frames, count, units = self._blocks.frames, self._count, self._inputs.scales.units
         if not frames:
             return
-        mean, geometry = cells_in(self._totals[0][None] / frames, count), self._totals[1] / frames
-        mass, momentum = (
-            over_labels(values, self._places) if self._shape else values for values in (mean.mass, mean.momentum)
+        mean, geometry = self._cells_in(self._totals[0][None] / frames, count), self._totals[1] / frames
+        mass, moving, momentum = (
+            over_labels(values, self._places) if self._shape else values
+            for values in (mean.mass, mean.moving_mass, mean.momentum)
         )
-        flow = momentum[0] / np.where(mass[0] > 0, mass[0], np.nan)[:, None]
+        flow = np.where(mass[0, :, None] > 0, ratio(momentum[0], moving[0]), np.nan)
         blocks = self._blocks
         if self._request.flow == "mean":
             if not self._warned and (share := self._heat_taken_for_flow(np.nan_to_num(flow))):
@@ -103,7 +106,7 @@ class ProfileBuilder:
                     "Use a longer stretch of the run or larger cells, or --flow none if nothing flows.",
                 )
             blocks = _about_mean_flow(
-                blocks, mean, np.nan_to_num(flow), ratio(mean.mass, mass)[0], self._inputs.dimension
+                blocks, mean, np.nan_to_num(flow), ratio(mean.moving_mass, moving)[0], self._inputs.dimension
             )
         kelvin = units.mv2_to_energy / units.boltzmann
         temperature, error = blocks.ratio(slice(0, count), slice(count, 2 * count))
@@ -126,23 +129,23 @@ class ProfileBuilder:
         places = self._places if self._shape else self._count
 
         def by_place(sums: Floats) -> Floats:
-            summed: Floats = sums.reshape(6, -1, places).sum(axis=1)
+            summed: Floats = sums.reshape(5 + self._masses, -1, places).sum(axis=1)
             return summed
 
-        energy, dof, mass, *_ = by_place(self._blocks.total)
-        flow, weights = flow[:places].T, ratio(np.ones(places), mass)
+        energy, dof, mass, _ = _parts_of(by_place(self._blocks.total))
+        flow, weights = flow[:places].T, ratio(np.ones_like(mass), mass)
         squares, products, before = 0.0, 0.0, np.zeros((3, places))
         for sums in map(by_place, self._blocks.state()[2:]):
-            drift = sums[3:] - sums[2] * flow
+            drift = sums[-3:] - sums[2:-3] * flow
             squares += (weights * drift**2).sum()
             products += (weights * drift * before).sum()
             before = drift
-        heat = (energy - mass * (flow**2).sum(axis=0)).sum()
+        heat = (energy - (mass * flow**2).sum(axis=0)).sum()
         if not (heat > 0 and squares > 0 and dof.sum() > 0):
             return 0.0
         memory = products / squares
         taken = squares * (1 + memory) / (1 - memory) / heat
-        allowed = self._inputs.dimension * np.count_nonzero(mass) / dof.sum()
+        allowed = self._inputs.dimension * np.count_nonzero(mass) / len(mass) / dof.sum()
         return float((taken - allowed) / (1 + taken)) if taken > max(2 * allowed, allowed + 0.01) else 0.0
 
     def _lines(self, blocks: BlockMeans, coordinates: Floats, temperature: Floats, dof: Floats) -> Iterator[Floats]:
@@ -230,18 +233,23 @@ class ProfileBuilder:
             )
 
 
+def _parts_of(sums: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """A block's energy, freedom, moving mass and momentum. The last two have a first axis for the directions."""
+    return sums[0], sums[1], sums[2:-3], sums[-3:]
+
+
 def _about_mean_flow(blocks: BlockMeans, mean: Cells, flow: Floats, share: Floats, dimension: int) -> BlockMeans:
     """Takes the window's flow out of the mean, in place, and the blocks. It costs each place one frame's drift."""
-    cost = share / blocks.frames
+    cost = share[:, :dimension] / blocks.frames
     if mean.energy_by_axis.size:
-        mean.energy_by_axis[0] += flow * (mean.mass[0, :, None] * flow - 2 * mean.momentum[0])
-        mean.dof_by_axis[0, :, :dimension] -= cost[:, None]
-    kept = np.maximum(1 - ratio(dimension * cost, mean.dof[0]), 0)
+        mean.energy_by_axis[0] += flow * (mean.moving_mass[0] * flow - 2 * mean.momentum[0])
+        mean.dof_by_axis[0, :, :dimension] -= cost
+    kept = np.maximum(1 - ratio(dimension * cost.mean(axis=1), mean.dof[0]), 0)
     mean.dof[0] *= kept
 
     def thermal(sums: Floats) -> Floats:
-        energy, dof, mass, *momentum = sums.reshape(6, -1)
-        return np.concatenate([energy + (flow.T * (mass * flow.T - 2 * np.array(momentum))).sum(axis=0), dof * kept])
+        energy, dof, mass, momentum = _parts_of(sums.reshape(-1, len(flow)))
+        return np.concatenate([energy + (flow.T * (mass * flow.T - 2 * momentum)).sum(axis=0), dof * kept])
 
     return blocks.mapped(thermal)
 

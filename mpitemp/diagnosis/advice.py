@@ -1,6 +1,7 @@
 """Warnings about temperatures that were computed as asked, but are probably not what was meant."""
 
 import warnings
+from functools import cache
 from itertools import dropwhile, takewhile
 
 import numpy as np
@@ -42,10 +43,11 @@ def freedom_with(plan: ComputePlan, results: Results, choices: tuple[HeldBonds, 
     setup = stage.setup
     alternatives: dict[str, dict[str, float]] = {name: {} for name in stage.recipes}
 
+    held_by = cache(setup.freedom.held_by)
+
+    @cache
     def lost(constraints: tuple[HeldBonds, ...], group: str) -> float:
-        removals = setup.freedom.held_by(setup.stage.constraints + constraints).removed(
-            setup.groups.members(group), group
-        )
+        removals = held_by(setup.stage.constraints + constraints).removed(setup.groups.members(group), group)
         return sum(float(removal.per_atom.sum()) for removal in removals)
 
     asked = tuple(constraint for constraint in setup.freedom.asked if isinstance(constraint, HeldBonds))
@@ -98,7 +100,9 @@ def _about_reported(plan: ComputePlan, results: Results) -> None:
     # Without the run's own files, masses and constraints are the user's best guess, which is what needs checking.
     overrides = _OVERRIDES + (_RUN_SETTINGS if simulation.files else ())
     overridden = inputs.options.get("extra_dof") is not None or any(map(inputs.options.get, overrides))
-    if not (simulation.files or inputs.reader.reported()) or overridden or plan.stages[0].setup.local_dof:
+    if overridden or plan.stages[0].setup.local_dof:
+        return
+    if not (simulation.files or inputs.reader.reported() or simulation.reported()):
         return
     from mpitemp.diagnosis.verification import verify
 
@@ -111,7 +115,7 @@ def _about_reported(plan: ComputePlan, results: Results) -> None:
             warn(first, f"Is {simulation.name} the log of this trajectory? --verify names the likely cause.")
         else:
             causes = takewhile(lambda line: line.startswith(" "), rest)
-            warn(first, "\n".join(["The file stores the run's own numbers.", *causes]))
+            warn(first, "\n".join(["Those are the run's own numbers.", *causes]))
 
 
 def _about_constraints(plan: ComputePlan, results: Results, group: str | None) -> None:
@@ -184,7 +188,7 @@ def _about_small_groups(plan: ComputePlan, results: Results) -> None:
         return
     for name, recipe in stage.recipes.items():
         compute, dof = stage.computes[name], float(np.nanmean(results[name].dof))
-        by_default = compute.extra_dof is None and not recipe.bias.streaming.revisits
+        by_default = compute.extra_dof is None and not recipe.bias.streaming.removes_drift
         if by_default and compute.group != "all" and 0 < dof < recipe.extra * recipe.scale / NOTICEABLE:
             others = 1 - np.nanmean(results[name].count) / plan.inputs.contents.atoms[0]
             if (excess := others * recipe.extra * recipe.scale / dof) > NOTICEABLE:

@@ -50,49 +50,66 @@ class Equipartition:
         return len(WHOLE_COLUMNS) + 2 * (parts + bool(self.dipoles))
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
-        dipoles, *costs = yield from together(
-            self.dipoles.tally(geometry) if self.dipoles else known(None), *(flow.cost(geometry) for flow in self.flows)
+        dipoles, *prices = yield from together(
+            self.dipoles.tally(geometry) if self.dipoles else known(None),
+            *(flow.price(geometry) for flow in self.flows),
         )
-        rows = yield from without_biases(self._parts(geometry), [flow.biased.bias for flow in self.flows], geometry)
-        if costs:  # Every part pays alike.
-            dof = WHOLE_COLUMNS.index("dof")
-            kept = 1 - ratio(np.sum(costs, axis=0), rows[:, dof])
-            rows[:, [dof, *range(len(WHOLE_COLUMNS) + 1, rows.shape[1], 2)]] *= kept[:, None]
+        rows = yield from without_biases(
+            self._parts(geometry, prices), [flow.biased.bias for flow in self.flows], geometry
+        )
         return rows if dipoles is None else np.column_stack([rows, dipoles.energy.scalar, dipoles.dof])
 
-    def _parts(self, geometry: FrameGeometry) -> Calculation[Floats]:
+    def _parts(self, geometry: FrameGeometry, prices: list[Floats]) -> Calculation[Floats]:
         subset = Subset((self.group,))
         moments, at_rest, motions, whole, *divided = yield from together(
             subset.moments(geometry, "velocity"),
             subset.count_where(geometry, "at rest", _at_rest),
             self.molecular.parts(geometry) if self.molecular else known(None),
-            *(self._divided(subset, geometry, by) for by in (None, *self.divisions)),
+            *(self._divided(subset, geometry, by, prices) for by in (None, *self.divisions)),
         )
-        atoms, tensors, dof = (values[:, 0] for values in whole)
+        atoms, tensors, dof, kept = (values[:, 0] for values in whole)
         drift = moments[:, 0, 0] * (means(moments)[:, 0] ** 2).sum(axis=-1) * geometry.velocity_scale**2
         parts = [MotionEnergy(tensors[:, axis], dof / geometry.dimension) for axis in range(geometry.dimension)]
         if motions:
-            translation, *others = motions
+            translation, others = (
+                [part.keeping(kept) for part in motions[0]],
+                [part.keeping(kept) for part in motions[1:]],
+            )
             motions = [MotionEnergy(*np.sum(translation, axis=0)), *others]
             # Constrained molecules that line up, as at an interface, share their other freedom unevenly among the axes.
             parts = translation if self.lost else parts
-        for _, by_cell, freedom in divided:
+        for _, by_cell, freedom, _ in divided:
             parts += map(MotionEnergy, trace(by_cell).T, freedom.T)
         columns = [column for part in (*parts, *(motions or ())) for column in part]
         return np.column_stack([atoms, trace(tensors), dof, drift, at_rest, *columns])
 
     def _divided(
-        self, subset: Subset, geometry: FrameGeometry, by: Chunking | None
-    ) -> Calculation[tuple[Floats, Floats, Floats]]:
-        """Each cell's atoms, tensor and freedom."""
+        self, subset: Subset, geometry: FrameGeometry, by: Chunking | None, prices: list[Floats]
+    ) -> Calculation[tuple[Floats, Floats, Floats, Floats]]:
+        """Each cell's atoms, tensor and freedom, and the fraction of its freedom that the flows have left it."""
+
+        def freedom(of: Subset) -> Calculation[tuple[Floats, Floats]]:
+            whole, moments, (atoms, shares) = yield from together(
+                subset.moments(geometry, "velocity"),
+                of.moments(geometry, "velocity", by),
+                true_freedom(of, geometry, by, self.lost),
+            )
+            return atoms, shares - geometry.dimension * ratio(moments[..., 0], whole[..., 0])
+
         flow = MeanFlow(subset)
-        whole, moments, (atoms, shares) = yield from together(
-            subset.moments(geometry, "velocity"),
-            subset.moments(geometry, "velocity", by),
-            true_freedom(subset, geometry, by, self.lost),
+        payers = [
+            (Subset((self.group, each.plain.bias.group)), price)
+            for each, price in zip(self.flows, prices, strict=True)
+            if each.plain
+        ]
+        thermal, (atoms, dof), *paying = yield from together(
+            flow.find(geometry), freedom(subset), *(freedom(of) for of, _ in payers)
         )
-        tensors = yield from thermal_tensors(subset, geometry, by, flow, flow.given(whole, geometry))
-        return atoms, tensors, shares - geometry.dimension * ratio(moments[..., 0], whole[..., 0])
+        tensors = yield from thermal_tensors(subset, geometry, by, flow, thermal)
+        cost = sum(
+            (price[:, None] * own for (_, price), (_, own) in zip(payers, paying, strict=True)), np.zeros_like(dof)
+        )
+        return atoms, tensors, dof - cost, 1 - ratio(cost, dof)
 
 
 @dataclass(frozen=True)
@@ -103,12 +120,12 @@ class DeclaredFlow:
     plain: Recipe | None
     """Of the same atoms with the flow left in. None if the atoms' shares allow for it already."""
 
-    def cost(self, geometry: FrameGeometry) -> Calculation[Floats]:
+    def price(self, geometry: FrameGeometry) -> Calculation[Floats]:
+        """The fraction of their freedom that it takes from its atoms."""
         if self.plain is None:
             return np.zeros(geometry.frames)
         plain, biased = yield from together(self.plain.tally(geometry), self.biased.tally(geometry))
-        cost: Floats = plain.dof - biased.dof
-        return cost
+        return ratio(plain.dof - biased.dof, plain.dof)
 
 
 def _at_rest(atoms: Atoms) -> Mask:

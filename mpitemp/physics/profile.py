@@ -33,6 +33,8 @@ class Cells(NamedTuple):
     momentum: Floats
     energy_by_axis: Floats
     dof_by_axis: Floats
+    moving_mass: Floats
+    """(frames, cells, 3) without what is frozen along each axis; or `mass` as (frames, cells, 1), if nothing is."""
 
 
 def true_freedom(
@@ -76,6 +78,8 @@ class LocalTemperature:
     """An atom's freedom along each axis is not wanted; or an equal part of its share; or in the field "freedom"."""
     pairs: tuple[Bias, ...] = ()
     """The motion within Drude pairs, or within cores and shells, which is no heat."""
+    frozen: tuple[str, ...] = ()
+    """For each axis, the table of the mass that is frozen along it, and takes no part in a flow."""
 
     @property
     def _cells(self) -> Chunking | None:
@@ -95,7 +99,19 @@ class LocalTemperature:
         return 4 * (self.count(geometry) + sum(each.cells(geometry) for each in chunkings if each))
 
     def width(self, geometry: FrameGeometry) -> int:
-        return _BEFORE_CELLS + (_PER_CELL + _PER_DIRECTION * (self.directions != "none")) * self.count(geometry)
+        each = _PER_CELL + _PER_DIRECTION * (self.directions != "none") + len(self.frozen)
+        return _BEFORE_CELLS + each * self.count(geometry)
+
+    def cells_in(self, rows: Floats, count: int) -> Cells:
+        """Views of the rows' columns."""
+        edges = np.cumsum([_PER_CELL, _PER_DIRECTION * (self.directions != "none")]) * count
+        plain, by_axis, moving = (
+            part.reshape(len(rows), count, part.shape[1] // count)
+            for part in np.split(rows[:, _BEFORE_CELLS:], edges, axis=1)
+        )
+        atoms, dof, energy, mass = (plain[..., column] for column in range(4))
+        moving = moving if self.frozen else mass[..., None]
+        return Cells(atoms, dof, energy, mass, plain[..., 4:], by_axis[..., :3], by_axis[..., 3:], moving)
 
     def count(self, geometry: FrameGeometry) -> int:
         return self._cells.cells(geometry) if self._cells else 1
@@ -110,15 +126,28 @@ class LocalTemperature:
         flow = MeanFlow(subset, self.shape) if self.shape and self.flow == "frame" else None
         pays_extra = self.shape is None and self.flow == "frame"
 
+        def frozen_mass() -> Calculation[Floats]:
+            totals = yield from together(*(subset.column_total(geometry, table, self._cells) for table in self.frozen))
+            return np.stack(totals, axis=-1)
+
         def tensors() -> Calculation[Floats]:
-            thermal = yield from (flow or NoStreaming()).find(geometry)
-            return (yield from thermal_tensors(subset, geometry, self._cells, flow, thermal))
+            if not (self.shape and flow and self.frozen):
+                thermal = yield from (flow or NoStreaming()).find(geometry)
+                return (yield from thermal_tensors(subset, geometry, self._cells, flow, thermal))
+            moments, frozen = yield from together(subset.moments(geometry, "velocity", self._cells), frozen_mass())
+            places = self.shape.cells(geometry)
+            flows = ratio(over_labels(moments[..., 1:], places), over_labels(_less(moments[..., :1], frozen), places))
+            thermal = flow.of_flows(flows[:, :places], geometry)
+            tensor = yield from thermal_tensors(subset, geometry, self._cells, flow, thermal)
+            # The sum took the frozen atoms to move against the flow.
+            tensor[..., :3] = _less(tensor[..., :3], frozen * (flows * geometry.velocity_scale) ** 2)
+            return tensor
 
         def add_freedom(atoms: Atoms, sums: Sums) -> None:
             cell_of = self._cells.index(atoms, geometry) if self._cells else None
             sums.add(subset.mask(atoms, geometry).astype(np.float64), atoms.fields["freedom"], cell_of=cell_of)
 
-        (atoms, shares), moments, tensor, whole, by_axis = yield from together(
+        (atoms, shares), moments, tensor, whole, by_axis, frozen = yield from together(
             true_freedom(subset, geometry, self._cells, self.lost),
             subset.moments(geometry, "velocity", self._cells),
             tensors(),
@@ -126,42 +155,44 @@ class LocalTemperature:
             by_cell(("freedom", self), MOMENTS, add_freedom, self.count(geometry))
             if self.directions == "stored"
             else known(None),
+            frozen_mass() if self.frozen else known(None),
         )
         rows = np.zeros((geometry.frames, self.width(geometry)))
-        cells = cells_in(rows, self.count(geometry))
+        cells = self.cells_in(rows, self.count(geometry))
         cells.atoms[:], cells.energy[:], cells.mass[:] = atoms, trace(tensor), moments[..., 0]
         cells.momentum[:] = moments[..., 1:] * geometry.velocity_scale
+        if self.frozen:
+            cells.moving_mass[:] = _less(cells.mass[..., None], frozen)
         rows[:, 0] = atoms.sum(axis=1)
-        taken, free = np.zeros(1), np.ones(1, bool)
+        taken, free = np.zeros((1, 1, 1)), np.ones(1, bool)
         if self.shape:
             rows[:, 1:3] = self.shape.extents(geometry)[:, 0]
         if self.shape and flow:
             places = self.shape.cells(geometry)
             # An atom alone in its place is all flow, whatever its share.
-            taken, free = dimension * ratio(cells.mass, over_labels(cells.mass, places)), over_labels(atoms, places) > 1
+            free = over_labels(atoms, places) > 1
+            taken = ratio(cells.moving_mass, over_labels(cells.moving_mass, places))[..., :dimension]
         elif pays_extra:
             # Frozen atoms have mass, but nothing to pay with.
-            taken = np.minimum(self.extra * ratio(cells.mass, whole[..., 0]), np.maximum(shares, 0))
-        cells.dof[:] = np.where(free, shares - taken, 0)
+            taken = (
+                np.minimum(self.extra * ratio(cells.mass, whole[..., 0]), np.maximum(shares, 0))[..., None] / dimension
+            )
+        cells.dof[:] = np.where(free, shares - dimension * taken.mean(axis=-1), 0)
+        if self.frozen and flow:
+            cells.dof[over_labels(cells.dof, places) < 0] = 0  # As for one atom of a molecule among frozen ones.
         if self.directions != "none":
             along = shares[..., None] / dimension if by_axis is None else by_axis[..., 1:]
             cells.energy_by_axis[:] = tensor[..., :3]
-            cells.dof_by_axis[:] = (along - taken[..., None] / dimension) * free[..., None] * (np.arange(3) < dimension)
+            cells.dof_by_axis[..., :dimension] = (along[..., :dimension] - taken) * free[..., None]
         return rows
+
+
+def _less(total: Floats, part: Floats) -> Floats:
+    """Exactly 0 where the part is all of it but for rounding."""
+    return np.where(total - part > 1e-12 * total, total - part, 0)
 
 
 def over_labels(values: Floats, places: int) -> Floats:
     """For each cell along axis 1, the sum over all the cells of its place."""
     by_label = values.reshape(len(values), -1, places, *values.shape[2:])
     return np.broadcast_to(by_label.sum(axis=1, keepdims=True), by_label.shape).reshape(values.shape)
-
-
-def cells_in(rows: Floats, count: int) -> Cells:
-    """Views of the rows' columns."""
-    plain, by_axis = np.split(rows[:, _BEFORE_CELLS:], [_PER_CELL * count], axis=1)
-    plain, by_axis = (
-        plain.reshape(len(rows), count, _PER_CELL),
-        by_axis.reshape(len(rows), count, by_axis.shape[1] // count),
-    )
-    atoms, dof, energy, mass = (plain[..., column] for column in range(4))
-    return Cells(atoms, dof, energy, mass, plain[..., 4:], by_axis[..., :3], by_axis[..., 3:])

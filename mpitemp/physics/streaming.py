@@ -10,7 +10,7 @@ import numpy as np
 from mpitemp.arrays import Array, Floats
 from mpitemp.box import Boxes
 from mpitemp.physics.atoms import Atoms, FrameGeometry
-from mpitemp.physics.chunking import Chunking
+from mpitemp.physics.chunking import ByLabel, Chunking
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, STILL, TENSOR, Flow, Sums, as_matrices, means, ratio, trace
 from mpitemp.physics.sweeps import Calculation, by_cell, known, overall, together
@@ -30,6 +30,8 @@ _NO_INERTIA = 1e-10
 class Streaming(ABC):
     revisits = False
     """The motion is found from the atoms themselves."""
+    removes_drift = False
+    """It includes that of their centre of mass."""
 
     @property
     def needs_boxes(self) -> bool:
@@ -62,7 +64,7 @@ class NoStreaming(Streaming):
 class MeanFlow(Streaming):
     """Each chunk's centre-of-mass velocity; with no chunking, that of all the atoms."""
 
-    revisits = True
+    revisits = removes_drift = True
     subset: Subset
     chunking: Chunking | None = None
     components: tuple[bool, bool, bool] = (True, True, True)
@@ -76,11 +78,10 @@ class MeanFlow(Streaming):
         return self
 
     def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
-        return self.given((yield from self.subset.moments(geometry, "velocity", self.chunking)), geometry)
+        moments = yield from self.subset.moments(geometry, "velocity", self.chunking)
+        return self.of_flows(means(moments) * self.components, geometry)
 
-    def given(self, moments: Floats, geometry: FrameGeometry) -> Thermal:
-        flows = means(moments) * self.components
-
+    def of_flows(self, flows: Floats, geometry: FrameGeometry) -> Thermal:
         def thermal(atoms: Atoms) -> tuple[Array, Flow]:
             # An atom outside the subset may lie in a chunk, but takes no part in its flow.
             chunk_of = self.chunking.index(atoms, geometry) if self.chunking else None
@@ -91,11 +92,31 @@ class MeanFlow(Streaming):
         return thermal
 
 
+@dataclass(frozen=True, kw_only=True)
+class PooledFlow(MeanFlow):
+    """Where atoms with no chunk of their own join the last, which is the highest that the `filled` atoms are in."""
+
+    filled: Subset
+
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
+        assert isinstance(self.chunking, ByLabel)
+        moments, population = yield from together(
+            self.subset.moments(geometry, "velocity", self.chunking),
+            self.filled.population(geometry, self.filled.chunking),
+        )
+        frames, labels = np.arange(geometry.frames), self.chunking.labels
+        last = (labels * (population > 0)).argmax(axis=1)
+        joined = (population.any(axis=1) & (labels[last] < self.chunking.highest))[:, None]
+        pool, own, moments = moments[:, -1], moments[frames, last], moments.copy()
+        moments[frames, last], moments[:, -1] = own + joined * pool, pool + joined * own
+        return self.of_flows(means(moments), geometry)
+
+
 @dataclass(frozen=True)
 class BodyMotion(Streaming):
     """Motion of a group as a whole. Under `dynamic/dof no`, LAMMPS divides by the mass it had as the run began."""
 
-    revisits = True
+    revisits = removes_drift = True
     subset: Subset
     holds_mass: bool = False
     held_mass: float | None = None

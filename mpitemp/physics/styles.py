@@ -15,6 +15,7 @@ from mpitemp.physics.streaming import (
     Drift,
     InternalMotion,
     MeanFlow,
+    PooledFlow,
     Ramp,
     RigidMotion,
     Streaming,
@@ -67,7 +68,7 @@ class Surroundings(Protocol):
 def recipe_for(compute: Compute, system: Surroundings) -> Recipe:
     recipe = _recipe(compute, system)
     # Where the group's own drift is removed, the group itself pays for that in full.
-    shares_extra = system.local_dof and not recipe.bias.streaming.revisits
+    shares_extra = system.local_dof and not recipe.bias.streaming.removes_drift
     return replace(recipe, extra_by_mass=shares_extra)
 
 
@@ -194,23 +195,32 @@ def _chunked(compute: styles.TempChunk, system: Surroundings) -> Recipe:
     if rules.stage is None:
         counted = chunking = system.chunking(chunks)
         if isinstance(chunking, ByLabel) and chunks.rules and not chunks.compress:
-            last = rules.limited(chunking.counted or rules.limit or 0)
+            last = rules.limited(chunking.counted) if chunking.counted else rules.limit or math.inf
             chunking = replace(chunking, highest=last, pools=rules.pools)
     else:
         chunking, count = system.fixed_chunks(chunks)
         counted, bounds = chunking, (count, count)
         chunks = replace(chunks, group="all", region=None) if rules.ids else chunks
-    uncounted = compute.adof is None and not compute.cdof
+    if system.local_dof and compute.adof is not None:
+        warn(f"compute {compute.id} gives each atom its adof, so --local-dof has no effect on it.")
     filled = Subset((chunks.group,), chunking=counted).within(chunks.region and system.region(chunks.region))
     subset = replace(filled, groups=(compute.group, chunks.group), chunking=chunking)
-    bias = Bias(compute.group, MeanFlow(subset, chunking)) if compute.com else Bias(compute.group)
+    flow = MeanFlow(subset, chunking)
+    if (
+        isinstance(chunking, ByLabel)
+        and chunking.pools
+        and not chunking.counted
+        and not (rules.exact or rules.stage is not None)
+    ):
+        flow = PooledFlow(subset, chunking, filled=filled)
+    bias = Bias(compute.group, flow) if compute.com else Bias(compute.group)
     return Recipe(
         subset,
         bias if compute.bias is None else _bias_of(compute, compute.bias, system),
         per_atom=system.dimension if compute.adof is None else compute.adof,
         extra=0,
-        constraints=system.constraints(compute.group) if uncounted and system.local_dof else (),
-        omits_constraints=uncounted and not system.local_dof,
+        constraints=system.constraints(compute.group) if compute.adof is None and system.local_dof else (),
+        omits_constraints=compute.adof is None and not (compute.cdof or system.local_dof),
         per_chunk=ChunkFreedom(compute.cdof, filled, chunks.compress, bounds) if compute.cdof else None,
         always_recounts=True,
     )

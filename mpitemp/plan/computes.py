@@ -66,12 +66,13 @@ def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = 
     inputs = atom_index.inputs
     stages: list[StagePlan] = []
     segments: list[Segment] = []
+    planned: StageSetup | None = None
     for stage, frames in frames_by_stage(inputs, inputs.frames if chosen is None else chosen):
         setup = StageSetup(atom_index, stage, local_dof)
-        if stages and setup.is_like(stages[-1].setup):
+        if planned and setup.is_like(planned):
             recipes, tables = stages[-1].recipes, segments[-1].tables
         else:
-            recipes = _recipes(setup)
+            planned, recipes = setup, _recipes(setup)
             tables = setup.tables(sorted({group for recipe in recipes.values() for group in recipe.groups}))
         computes = {compute.id: compute for compute in setup.stage.computes if compute.id in recipes}
         recipes = _with_held_masses(recipes, setup, tables)

@@ -54,6 +54,9 @@ class StageHeat:
         """Atoms that no force acts on keep their velocities to the last bit, however the run's input says so."""
         setup, inputs, index = self.setup, self.setup.inputs, self.setup.atom_index
         frames = np.intersect1d(setup.frames, inputs.frames)
+        if len(frames) < 2:  # The frames round it stand in.
+            in_time = np.sort(inputs.frames)
+            frames = in_time[max(0, min(np.searchsorted(in_time, frames[0]), len(in_time) - 3)) :][:3]
         ends = int(frames[int(len(frames) > 2)]), late_frame(inputs, frames)
         still = None
         if index.described is not None and index.described.has("frozen"):
@@ -86,7 +89,13 @@ class StageHeat:
         if deform is not None and deform.remap == "v" and all(map(is_of_pairs, declared)):
             declared.append(TempDeform("flow"))
         declared = [each for each in declared if is_of_pairs(each) or not self.only_pairs]
-        for compute in () if self.as_stored else sorted(declared, key=is_of_pairs, reverse=True):
+        if self.as_stored and declared:
+            warn(
+                "the checkpoint was begun with the run's flows, and any motion within pairs, counted as heat.",
+                "Run without --resume to take them out.",
+            )
+            return {}
+        for compute in sorted(declared, key=is_of_pairs, reverse=True):
             try:
                 biased = recipe_for(compute, setup)
                 setup.inputs.require(biased.fields, compute.style)

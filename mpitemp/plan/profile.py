@@ -57,8 +57,9 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_
         pairs = tuple(flow.biased.bias for flow in heat.flows.values())
         if pairs and reader:
             raise MpitempError("--directions cannot share out the freedom of Drude pairs that have constraints.")
+        by_label, frozen = sort(setup) if sort else None, _frozen_masses(setup)
         return LocalTemperature(
-            group, sort(setup) if sort else None, shape, heat.lost, extra, request.flow, followed, directions, pairs
+            group, by_label, shape, heat.lost, extra, request.flow, followed, directions, pairs, frozen
         )
 
     segments, previous = list[Segment](), None
@@ -74,6 +75,15 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_
         segments.append(Segment(frames, tables, measurement, geometry))
     points = planner.points_of(request.by, labels) if request.by and not request.along else None
     return replace(planner.of_segments(segments, (labels,), reader), points=points)
+
+
+def _frozen_masses(setup: StageSetup) -> tuple[str, ...]:
+    if not setup.freedom.freezes:
+        return ()
+    masses = setup.columns.masses * (np.asarray(setup.atom_index.topology.frozen) > 0.5).T
+    return tuple(
+        setup.columns.add_table(f"mass frozen along {axis}", each) for axis, each in zip("xyz", masses, strict=True)
+    )
 
 
 def _axis(name: str, inputs: Inputs) -> int:

@@ -33,6 +33,9 @@ class StageSetup:
         self.stage, self.frames, self.dimension = self.columns.stage, self.columns.frames, self.columns.dimension
         self._of_its_start = False
         """Its recipes depend on where the atoms were as the stage began."""
+        self._tilted: bool | None = None
+        self._labels: dict[Field, Ints] = {}
+        """What its frames showed, if a recipe has asked."""
 
     def constraints(self, group: str) -> tuple[tuple[str, str], ...]:
         return self.freedom.removals(group)
@@ -68,12 +71,20 @@ class StageSetup:
     def is_like(self, other: "StageSetup") -> bool:
         """Whether the other's recipes and tables serve here too."""
         parts = ("computes", "groups", "constraints", "masses")
-        return not (other._of_its_start or other.groups.follow_time) and all(
-            getattr(self.stage, part) == getattr(other.stage, part) for part in parts
+        return (
+            not (other._of_its_start or other.groups.follow_time)
+            and all(getattr(self.stage, part) == getattr(other.stage, part) for part in parts)
+            and (other._tilted is None or other._tilted == self.tilted())
+            and all(np.array_equal(self._labels_in(column)[1], seen) for column, seen in other._labels.items())
         )
 
     def tilted(self) -> bool:
-        return self.inputs.boxes(self.frames, "binning").tilted
+        self._tilted = self.inputs.boxes(self.frames, "binning").tilted
+        return self._tilted
+
+    def _labels_in(self, column: Field) -> tuple[Ints, Ints]:
+        first, self._labels[column] = self.columns.labels_in(column)
+        return first, self._labels[column]
 
     def stores_moments(self) -> bool:
         return "inertia" in self.inputs.contents.fields
@@ -82,7 +93,7 @@ class StageSetup:
         if isinstance(chunks, ChunksByBin):
             return Layers.of(chunks, self.tilted)
         column: Field = "type" if isinstance(chunks, ChunksByType) else "mol"
-        first, labels = self.columns.labels_in(column)
+        first, labels = self._labels_in(column)
         if column == "mol" and chunks.group != "all":
             self._of_its_start = "position" in columns_of(self.groups.group(chunks.group)) or self._of_its_start
             # The table also lists molecules that have yet to arrive.

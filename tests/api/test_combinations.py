@@ -7,6 +7,7 @@ import pytest
 from support.command import csv_columns
 from support.command import mpitemp as command
 from support.fluids import mixture, recorded
+from support.trajectory_files import DATA
 
 import mpitemp
 from mpitemp.results.statistics import summary
@@ -102,3 +103,23 @@ def test_a_negative_step_does_not_reverse_time(tmp_path):
 def test_arguments_of_the_wrong_kind(tmp_path, options):
     with pytest.raises(mpitemp.MpitempError, match="must be a"):
         mpitemp.run(write_h5md(tmp_path / "x.h5", velocity=VELOCITIES[None]), units="lj", **options)
+
+
+def test_true_shares_hold_beside_a_charge_for_each_chunk():
+    """A rigid water has six degrees of freedom, and three without its drift."""
+    found = mpitemp.run(
+        DATA / "gromacs/rigid.trr",
+        top=DATA / "gromacs/rigid.tpr",
+        lammps="compute mols all chunk/atom molecule",
+        computes="T all temp/chunk mols com yes cdof -3",
+        local_dof=True,
+    )["T"]
+    assert found.dof == pytest.approx(found.count)
+
+
+def test_a_group_of_drude_pairs_pays_only_its_share_of_the_centre_of_mass():
+    def dof(**options):
+        return mpitemp.run(DATA / "openmm/drude", groups={"g": "index 0:9"}, local_dof=True, **options)["T"].dof[0]
+
+    whole = mpitemp.run(DATA / "openmm/drude")["thermo_temp"].count[0]
+    assert dof(computes="T g temp/drude") == pytest.approx(2 * 6 - 3 * 10 / whole)
