@@ -37,6 +37,13 @@ class Rigid:
 
 
 @dataclass(frozen=True)
+class OnSurface:
+    """`fix nve/manifold/rattle`: each atom of the group stays on a curved surface."""
+
+    group: str
+
+
+@dataclass(frozen=True)
 class HeldBonds:
     """Constraints as GROMACS, AMBER, NAMD and OpenMM name them."""
 
@@ -49,7 +56,7 @@ class Frozen:
     """The topology's frozen atoms and axes."""
 
 
-Constraint: TypeAlias = Shake | Rigid | HeldBonds | Frozen
+Constraint: TypeAlias = Shake | Rigid | OnSurface | HeldBonds | Frozen
 
 
 @dataclass(frozen=True)

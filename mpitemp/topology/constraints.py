@@ -9,11 +9,11 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, MpitempWarning, warn
-from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid, Shake
+from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, OnSurface, Rigid, Shake
 from mpitemp.model.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
 from mpitemp.model.topology import Topology
 from mpitemp.records import dataclass
-from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, Repeated
+from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, Repeated, Unresolved
 from mpitemp.topology.kinds import Kinds
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, waters
 from mpitemp.topology.rigid import rigid_bodies
@@ -92,6 +92,8 @@ def find_constraints(
             held += shake_clusters(constraint, topology, masses, members(constraint.group))
         elif isinstance(constraint, Rigid):
             held += rigid_bodies(constraint, topology, masses, members, dimension)
+        elif isinstance(constraint, OnSurface):
+            held.append(_on_surface(members(constraint.group)))
     asked = {constraint.which for constraint in constraints if isinstance(constraint, HeldBonds)}
     if which := next((which for which in ("all-bonds", "h-bonds", "water") if which in asked), None):
         water, bonds = _held_bonds(which, topology, masses)
@@ -109,6 +111,13 @@ def find_constraints(
     return Constraints(topology, masses, dimension, tuple(held))
 
 
+def _on_surface(group: Mask) -> Unresolved:
+    """LAMMPS takes one from each atom, unless it is alone; and all of that even from a compute of some of them."""
+    problem = "the freedom that a manifold takes is counted only for all of its atoms together."
+    count = int(group.sum())
+    return Unresolved("manifold", group, count * (count > 1), problem, "Use --lammps 'unfix ID', and extra/dof.")
+
+
 def constraints_by_kind(
     constraints: Sequence[Constraint],
     topology: Topology,
@@ -120,7 +129,7 @@ def constraints_by_kind(
     """None unless every copy is held alike and nothing is amiss: what is, `find_constraints` describes in full."""
     shakes = [each for each in constraints if isinstance(each, Shake)]
     alike = all(kinds.repeat(values) for values in (masses, *(members(fix.group) for fix in shakes)))
-    if not alike or any(isinstance(each, Rigid) for each in constraints):
+    if not alike or any(isinstance(each, Rigid | OnSurface) for each in constraints):
         return None
     unlogged = [replace(each, logged=None) if isinstance(each, Shake) else each for each in constraints]
     try:

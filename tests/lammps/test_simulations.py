@@ -9,13 +9,17 @@ import lammps
 import numpy as np
 import pytest
 from support.live_lammps import run_lammps
+from support.small_runs import by_axis, write_dump
 
 import mpitemp
+from mpitemp.engines.lammps.input.expressions import evaluate
+from mpitemp.engines.lammps.input.schedules import schedules_at
 
 FOLDER = Path(__file__).with_name("simulations")
 POTENTIALS = Path(lammps.__file__).parent / "share" / "lammps" / "potentials"
 ONLY_THE_LOG_SHOWS = {
     "dpd-halted": "does not show at which step each run ended",
+    "groups-by-formula": "shows at which step each run began",
     "projectile": "target, bullet left out",
     "retyped": "light left out",
     "replicated": "constraints of fix shake cannot be counted",
@@ -48,3 +52,56 @@ def test_replay_gives_the_logs_temperatures(name, tmp_path, monkeypatch):
     assert list(from_script) == list(from_log)
     for compute, series in from_log.items():
         np.testing.assert_array_equal(from_script[compute].temperature, series.temperature)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "stagger(20,6)",
+        "logfreq(3,4,10)",
+        "logfreq2(4,7,5)",
+        "logfreq3(2,25,900)",
+        "stride(10,95,12)",
+        "stride2(10,300,25,50,110,4)",
+        "stride2(0,400,20,60,100,7)",
+    ],
+)
+def test_schedules_give_lammpss_steps(formula, tmp_path):
+    thermo = run_lammps(
+        tmp_path,
+        f"region box block 0 1 0 1 0 1\ncreate_box 1 box\nmass 1 1\nvariable s equal {formula}\n"
+        "thermo_style custom step v_s\nthermo_modify format float %.17g\nthermo 1\nrun 450",
+    )
+    found = [evaluate(formula, lambda _: None, schedules_at(int(step))) for step in thermo["Step"]]
+    assert found == thermo["v_s"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("commands", "refusal"),
+    [
+        ("atom_style sphere\n{box}\ngroup 1 id < 9\nset group 1 density 10", "mass"),
+        (
+            "atom_style bond\n{box}\nmass * 1\nmass 2 2\nbond_style zero\nbond_coeff *\nspecial_bonds lj 0 1 1\n"
+            "write_data start.data\nfix b all bond/create 1 1 1 1.2 1 iparam 1 2 jparam 1 2",
+            "type|mass",
+        ),
+    ],
+    ids=["a group named by a number", "bonds that retype"],
+)
+def test_masses_that_changed_unseen_are_not_assumed(commands, refusal, tmp_path):
+    box = (
+        "lattice sc 1\nregion box block 0 4 0 4 0 4\ncreate_box 2 box"
+        + " bond/types 1 extra/bond/per/atom 2 extra/special/per/atom 9" * ("bond" in commands)
+        + "\ncreate_atoms 1 box\npair_style zero 1.5\npair_coeff * *"
+    )
+    end = "\nvelocity all set 1 2 3\nfix 1 all nve\ndump 1 all custom 5 dump.lammpstrj id vx vy vz\nrun 10"
+    run_lammps(tmp_path, commands.format(box=box) + end)
+    with pytest.raises(mpitemp.MpitempError, match=refusal):
+        mpitemp.run(tmp_path / "dump.lammpstrj", replay=tmp_path / "in.lammps")
+
+
+def test_a_manifold_takes_one_from_each_of_its_atoms(tmp_path):
+    dump = write_dump(tmp_path / "dump", [{"id": range(1, 11), "type": [1] * 10, **by_axis("v{}", np.ones((10, 3)))}])
+    commands = ["group skin id <= 6", "fix 1 skin nve/manifold/rattle 1e-4 10 sphere 5"]
+    found = mpitemp.run(dump, units="lj", mass=1, lammps=commands, computes=["T all temp", "S skin temp"])
+    assert (found["T"].dof[0], found["S"].dof[0]) == (30 - 6 - 3, 18 - 6 - 3)

@@ -193,6 +193,12 @@ def test_hidden_commands_are_named(log, monkeypatch):
         ("region r block 0 1 0 1 0 1 move v_x NULL NULL\ncompute T all temp/region r", "the formula of v_x"),
         ("variable x equal pe\nregion r sphere 0 0 0 v_x\ncompute T all temp/region r", "depend on pe"),
         ("region r torus 0 0 1 2 0 1\ngroup g region r\ncompute T g temp", "the region style torus"),
+        ('variable v atom "x + type > 3"\ngroup g variable v\ncompute T g temp', "through the condition x+type>3"),
+        (
+            "compute c all chunk/atom bin/1d x lower 1 ids nfreq\ncompute T all temp/chunk c\n"
+            "fix a all ave/chunk 1 5 10 c vx",
+            "'ids nfreq'",
+        ),
         ("compute T all temp/mine", "temp/mine is not a supported temperature style"),
         ("compute T all temp\ncompute_modify T extra/dof ${n}", "the value of ${n} is not known"),
         ("fix d all deform/pressure 1 x pressure 1 1\ncompute T all temp/deform", "follow the pressure"),
@@ -218,17 +224,15 @@ def test_what_cannot_be_followed_is_named_and_left_out(script, text, reason):
 
 
 def test_it_is_an_error_if_nothing_is_left(script):
-    with refused("the freedom that fix nve/manifold/rattle removes is not known"):
-        script("fix p all nve/manifold/rattle 1e-4 10 sphere 5\nrun 1")
+    with refused("the freedom that fix lb/rigid/pc/sphere removes is not known"):
+        script("fix p all lb/rigid/pc/sphere single\nrun 1")
     with refused("holds only the atoms that pass this test"):
         script(DUMP + "dump_modify d thresh x > 1\nrun 1")
-    assert ids(script("fix p all nve/manifold/rattle 1e-4 10 sphere 5\nrun 1", commands=["unfix p"])) == ["thermo_temp"]
+    assert ids(script("fix p all lb/rigid/pc/sphere single\nrun 1", commands=["unfix p"])) == ["thermo_temp"]
 
 
 def test_runs_that_wrote_no_frame_cause_no_warning(script):
-    assert ids(script(f"fix p all nve/manifold/rattle 1e-4 10 sphere 5\nrun 10\nunfix p\n{DUMP}run 10")) == [
-        "thermo_temp"
-    ]
+    assert ids(script(f"fix p all lb/rigid/pc/sphere single\nrun 10\nunfix p\n{DUMP}run 10")) == ["thermo_temp"]
 
 
 def test_flags_join_every_stage_and_fill_in_groups(script):

@@ -1,11 +1,10 @@
 """The runs in a folder: each dump with velocities, and the log or script whose command wrote it."""
 
-import contextlib
 import re
 import warnings
 from pathlib import Path
 
-from mpitemp.engines.folder import Folder
+from mpitemp.engines.folder import Folder, warn_of_unread
 from mpitemp.engines.lammps.commands.dumps import Dump
 from mpitemp.engines.lammps.describe import history_of
 from mpitemp.engines.lammps.flags import Flags
@@ -18,12 +17,19 @@ def find(folder: Folder) -> list[FoundRun]:
     """A log wins over saved screen output, which wins over a script; and a later log over one that it has outlived."""
     runs: dict[tuple[Path, ...], FoundRun] = {}
     logs = sorted(folder.files("lammps", "log"), key=lambda path: (_shows_commands(path), path.stat().st_mtime))
+    refusals = []
     for source in (*folder.files("lammps", "script"), *logs):
-        with contextlib.suppress(MpitempError), warnings.catch_warnings(action="ignore"):
-            for dump in history_of(source, Flags()).all_dumps.values():
-                if files := _written_by(dump, folder):
-                    once = dump.command.name == "write_dump" and "*" not in dump.path.name and not dump.append
-                    runs[files] = FoundRun(files, (source,), single_frame=once)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                dumps = history_of(source, Flags()).all_dumps.values()
+        except MpitempError as error:
+            refusals += [error] * (source in logs)  # A script may be a piece that another includes.
+            continue
+        for dump in dumps:
+            if files := _written_by(dump, folder):
+                once = dump.command.name == "write_dump" and "*" not in dump.path.name and not dump.append
+                runs[files] = FoundRun(files, (source,), single_frame=once)
+    warn_of_unread(() if runs else refusals)
     return list(runs.values())
 
 

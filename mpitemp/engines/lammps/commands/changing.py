@@ -9,6 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Mask
 from mpitemp.engines.lammps.input.expressions import evaluate, functions_of_time, names_in
+from mpitemp.engines.lammps.input.schedules import SCHEDULES, schedules_at
 from mpitemp.engines.lammps.input.variables import Formulas
 from mpitemp.engines.lammps.input.words import Command, Unsupported
 from mpitemp.errors import MpitempError
@@ -17,7 +18,7 @@ from mpitemp.spec.regions import ChangingRegion, Moment, Region, Vector
 
 BOX_WORDS = frozenset({*"xlo xhi ylo yhi zlo zhi lx ly lz xy xz yz vol".split()})  # noqa: SIM905
 TIME_WORDS = frozenset({"time", "dt", "vdisplace", "swiggle", "cwiggle"})
-_STEP_WORDS = frozenset({"step", "elapsed", "elaplong", "ramp"})
+_STEP_WORDS = frozenset({"step", "elapsed", "elaplong", "ramp", *SCHEDULES})
 
 
 @dataclass(frozen=True)
@@ -143,12 +144,12 @@ def _state(moment: Moment) -> tuple[dict[str, float], dict[str, Callable[..., fl
     """The thermo keywords and the functions of time that are known then."""
     step, dt = moment.step, moment.timestep
     keywords: dict[str, float | None] = {"step": step, "dt": dt, "time": moment.time}
-    functions: dict[str, Callable[..., float]] = {}
+    functions = schedules_at(step)
     if moment.first_step is not None and moment.ramp_steps is not None:
         begin, end = moment.ramp_steps
         done = step - begin
         keywords.update(elapsed=step - moment.first_step, elaplong=done)
-        functions = functions_of_time(done, end - begin, dt)
+        functions |= functions_of_time(done, end - begin, dt)
     if moment.box is not None:
         corner, vectors = moment.box.corner[0], moment.box.vectors[0]
         for axis, lower, length in zip("xyz", corner, vectors.diagonal(), strict=True):

@@ -23,9 +23,9 @@ _DISCARDS: tuple[Literal["yes", "no", "mixed"], ...] = ("yes", "no", "mixed")
 
 
 def parse_chunks(
-    arguments: Arguments, group: str, names: Names, spacing: Spacing, box_changes: bool, stage: int
+    arguments: Arguments, group: str, names: Names, spacing: Spacing, box_changes: bool, held: bool, stage: int
 ) -> Chunks:
-    """From the chunk style on. What it does once, it does as that `stage` starts."""
+    """From the chunk style on. What it does once, it does as that `stage` starts. A fix may keep them `held`."""
     style = arguments.word("the chunk style")
     if style not in _AXES_OF:
         arguments.unsupported(f"chunks by {style} are not supported; these are: {', '.join(_AXES_OF)}")
@@ -63,7 +63,7 @@ def parse_chunks(
                 units = arguments.choice("units", ("box", "lattice", "reduced"))
 
     follows_positions = binned or region is not None
-    if assigned == "nfreq" and follows_positions:
+    if assigned == "nfreq" and follows_positions and held:
         arguments.unsupported("with 'ids nfreq' atoms keep the chunk of a step that an averaging fix chooses")
     # Shells are laid out in box units whenever the chunks are counted, which in reduced units is once by default.
     stale = radial and units == "reduced" and box_changes and counted != "every" and not compress
@@ -93,8 +93,6 @@ def parse_chunks(
         arguments.refuse("only bins can have 'discard mixed'")
     if style == "type":
         return ChunksByType(names.atom_types, **shared)
-    if pools and region is not None and not (once or exact or compress):
-        arguments.unsupported("with a region, 'discard no' needs 'nchunk once' or an exact limit")
     return ChunksByMolecule(**shared)
 
 

@@ -85,11 +85,12 @@ class Builder:
         *,
         dynamic_groups: Mapping[str, int] | None = None,
         box_changes: bool = False,
+        holds_chunks: bool = False,
         check_groups: bool = True,
         drude: Command | None = None,
     ) -> None:
         """`drude` is the `fix drude` command."""
-        self._drude = drude
+        self._drude, self._holds_chunks = drude, holds_chunks
         self._declared, self._names, self._dynamic_groups = declared, names, dynamic_groups or {}
         self._box_changes, self._check_groups = box_changes, check_groups
         self._building: list[str] = []
@@ -130,7 +131,9 @@ class Builder:
         group = self._group(arguments)
         if plain_style(arguments.word("a style")) != "chunk/atom":
             arguments.refuse("temp/chunk names this compute, but it is not a chunk/atom")
-        return parse_chunks(arguments, group, self._names, declared.spacing, self._box_changes, declared.stage)
+        return parse_chunks(
+            arguments, group, self._names, declared.spacing, self._box_changes, self._holds_chunks, declared.stage
+        )
 
     def _group(self, arguments: Arguments) -> str:
         name = self._names.group_name(arguments) if self._check_groups else arguments.word("a group")

@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 from mpitemp.engines.lammps.commands.names import Names, TypeKind, scale_for
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, plain_style
-from mpitemp.model.constraints import Deform, Rigid, Shake, Strain
+from mpitemp.model.constraints import Deform, OnSurface, Rigid, Shake, Strain
 from mpitemp.records import dataclass
 
 _RIGID = re.compile(r"rigid(/(nve|nvt|npt|nph))?(/small)?|rigid/meso")
-_OTHER_CONSTRAINTS = re.compile(r"ilves|lincs|settle|rigid/.*|lb/rigid/.*|nv[et]/manifold/rattle|.*\$.*")
+_OTHER_CONSTRAINTS = re.compile(r"ilves|lincs|settle|rigid/.*|lb/rigid/.*|.*\$.*")
 _CHANGES_BOX = re.compile(
     r"(rigid/|tg)?np[th].*|deform.*|press/.*|box/relax|msst|qbmsst|bocs|nvt/uef|append/atoms|pimd/langevin.*|ipi"
 )
@@ -17,6 +17,8 @@ _THERMOSTAT = re.compile(
     r"(nvt|npt|nph)(/sllod)?(/sphere|/asphere|/eff|/body|/uef)?|temp/(rescale|berendsen|csvr|csld)(/eff)?"
 )
 _BAROSTAT = re.compile(r"press/berendsen|box/relax|rigid/np[th](/small)?")
+
+_RETYPES = ("atom/swap", "mol/swap", "neighbor/swap", "sgcmc", "bond/react")
 
 _SHAKE_KINDS: dict[str, TypeKind] = {"b": "bond", "a": "angle", "t": "atom"}
 _SHAKE_KEYWORDS = ("b", "a", "t", "m", "mol", "kbond", "store")
@@ -29,7 +31,7 @@ _STRAIN_VALUES = {"final": 1, "delta": 1, "scale": 1, "vel": 1, "erate": 1, "tra
 @dataclass(frozen=True)
 class Fix:
     command: Command
-    effect: Shake | Rigid | Deform | Unsupported | None = None
+    effect: Shake | Rigid | OnSurface | Deform | Unsupported | None = None
     temperature: str | None = None
     """The compute that `fix_modify temp` gave it."""
 
@@ -44,6 +46,14 @@ class Fix:
     @property
     def changes_box(self) -> bool:
         return bool(_CHANGES_BOX.fullmatch(self.style))
+
+    @property
+    def retypes(self) -> bool:
+        words = self.command.words
+        if self.style.startswith("bond/create"):
+            own = dict(zip(("iparam", "jparam"), words[5:7], strict=False))
+            return any(new != own[word] for word, new in zip(words, words[2:], strict=False) if word in own)
+        return self.style in _RETYPES
 
     @property
     def body_property(self) -> str | None:
@@ -64,7 +74,7 @@ class Fix:
         return Command(("compute", f"{name}_temp", "all" if self.changes_box else group, style), self.command.where)
 
 
-def parse_effect(command: Command, names: Names) -> Shake | Rigid | Deform | None:
+def parse_effect(command: Command, names: Names) -> Shake | Rigid | OnSurface | Deform | None:
     """None for the many styles that change neither the freedom counted nor the flow removed."""
     style = plain_style(command.words[3])
     arguments = Arguments(command, 2)
@@ -74,6 +84,8 @@ def parse_effect(command: Command, names: Names) -> Shake | Rigid | Deform | Non
         return _rigid(arguments, names)
     if style == "poems":
         return _poems(arguments, names)
+    if style.endswith("/manifold/rattle"):
+        return OnSurface(names.group_name(arguments))
     if style == "deform":
         return _deform(Arguments(command, 4), names)
     if style.startswith("deform"):
@@ -126,7 +138,7 @@ def _poems(arguments: Arguments, names: Names) -> Rigid:
     arguments.skip()
     bodies = arguments.choice("the body style", ("group", "molecule", "file"))
     if bodies == "file":
-        arguments.unsupported("the bodies of fix poems are listed in a file of their own, which is not read")
+        arguments.unsupported("the bodies of fix poems are listed in a file that is missing or unreadable")
     groups = []
     while arguments and bodies == "group":
         groups.append(names.group_name(arguments))

@@ -41,7 +41,11 @@ def parse_members(arguments: Arguments, names: Names) -> Group:
         members = _ranges(_COLUMNS[style], arguments, names)
     elif style == "region":
         members = InRegion(names.as_now(names.region(arguments)), names.stages_ended)
-    elif style in ("variable", "include"):
+    elif style == "variable":
+        from mpitemp.engines.lammps.commands.formula_groups import picked_by_variable
+
+        members = picked_by_variable(arguments, names)
+    elif style == "include":
         arguments.unsupported(f"a group made with {style!r} is not supported; --group can define it instead")
     elif style != "empty":
         first, *others = (names.group(name, arguments) for name in arguments.rest("a group"))

@@ -57,6 +57,7 @@ class Names:
     """Of a variable and those that it uses."""
     value: Callable[[str], float | None] = lambda name: None
     """A variable's, at this point between runs."""
+    atom_formula: Callable[[str], str | None] = field(default=lambda name: None, kw_only=True)
 
     def as_now(self, region: Region) -> Region:
         if not isinstance(region, ChangingRegion):

@@ -7,6 +7,9 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from mpitemp.arrays import Floats
 from mpitemp.engines.lammps.input.words import NUMBER, is_number
 
 _OPERATOR = r"\|\||\|\^|&&|[=!<>]=|[-+*/%^<>!(),]"
@@ -30,6 +33,14 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "sign": lambda x: 1.0 if x >= 0 else -1.0,
     "ternary": lambda test, yes, no: yes if test else no,
 }
+_FOR_ARRAYS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in ("sqrt", "exp", "sin", "cos", "tan", "ceil", "floor")},
+    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "atan2": np.arctan2,
+    "ln": np.log, "log": np.log10, "round": lambda x: np.floor(x + 0.5), "sign": lambda x: np.where(x >= 0, 1, -1),
+    "ternary": np.where, "||": np.logical_or, "|^": np.logical_xor, "&&": np.logical_and, "%": np.fmod, "^": np.power,
+}  # fmt: skip
+"""In place of the functions and operators that take single numbers."""
+_MALFORMED = (ArithmeticError, LookupError, ValueError, TypeError, RecursionError)
 _CONSTANTS = {"PI": math.pi, "yes": 1.0, "on": 1.0, "true": 1.0, "no": 0.0, "off": 0.0, "false": 0.0}
 
 
@@ -37,7 +48,23 @@ def evaluate(
     formula: str, look_up: Callable[[str], float | None], functions: Mapping[str, Callable[..., float]] | None = None
 ) -> float | None:
     """None if it cannot be known. `look_up` gives the values of names: v_x, step, count(all)."""
-    return _outcome(_FORMULA_TOKEN.findall(formula), lambda name: _CONSTANTS.get(name, look_up(name)), functions)
+    return _outcome(tokens_of(formula), lambda name: _CONSTANTS.get(name, look_up(name)), functions)
+
+
+def evaluate_arrays(formula: str, columns: Mapping[str, Floats]) -> Floats | None:
+    """An atom-style formula, for atoms with these columns. None if it is malformed or needs anything else."""
+    known: dict[str, Any] = {**_CONSTANTS, **columns}
+    parser = _ExpressionParser(deque(tokens_of(formula)), known.get, {**_FUNCTIONS, **_FOR_ARRAYS}, np.float64)
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(parser.expression(), np.float64)
+    except _MALFORMED:
+        return None
+    return None if parser.tokens else values
+
+
+def tokens_of(formula: str) -> list[str]:
+    return _FORMULA_TOKEN.findall(formula)
 
 
 def functions_of_time(done: float, steps: float, timestep: float | None) -> dict[str, Callable[..., float]]:
@@ -55,7 +82,7 @@ def functions_of_time(done: float, steps: float, timestep: float | None) -> dict
 
 def names_in(formula: str) -> Iterator[str]:
     """The words that arithmetic alone gives no meaning to."""
-    words = (word for word in _FORMULA_TOKEN.findall(formula) if not (is_number(word) or re.fullmatch(_OPERATOR, word)))
+    words = (word for word in tokens_of(formula) if not (is_number(word) or re.fullmatch(_OPERATOR, word)))
     return (word for word in words if word not in _FUNCTIONS and word not in _CONSTANTS)
 
 
@@ -73,7 +100,7 @@ def _outcome(
     parser = _ExpressionParser(deque(tokens), look_up, {**_FUNCTIONS, **functions} if functions else _FUNCTIONS)
     try:
         value = parser.expression()
-    except (ArithmeticError, LookupError, ValueError, TypeError, RecursionError):
+    except _MALFORMED:
         return None
     return value if not parser.tokens and isinstance(value, float) and math.isfinite(value) else None
 
@@ -86,15 +113,19 @@ class _ExpressionParser:
         tokens: deque[str],
         look_up: Callable[[str], float | str | None],
         functions: Mapping[str, Callable[..., float]],
+        number: Callable[[Any], Any] = float,
     ) -> None:
-        self.tokens, self._look_up, self._functions = tokens, look_up, functions
+        """`functions` may also stand in for operators."""
+        self.tokens, self._look_up, self._functions, self._number = tokens, look_up, functions, number
 
-    def expression(self, level: int = 0) -> float | str:
+    def expression(self, level: int = 0) -> Any:
         if level == len(_LEVELS):
             return self._operand()
         value = self.expression(level + 1)
         while self.tokens and self.tokens[0] in _LEVELS[level]:
-            value = float(_LEVELS[level][self.tokens.popleft()](value, self.expression(level + 1)))
+            sign = self.tokens.popleft()
+            operation: Callable[..., Any] = self._functions.get(sign) or _LEVELS[level][sign]
+            value = self._number(operation(value, self.expression(level + 1)))
         return value
 
     def _accept(self, token: str) -> bool:
@@ -108,12 +139,12 @@ class _ExpressionParser:
             raise ValueError
         return values
 
-    def _operand(self) -> float | str:
+    def _operand(self) -> Any:
         token = self.tokens.popleft()
         if token == "-":
-            return -float(self._operand())
+            return -self._number(self._operand())
         if token == "!":
-            return float(not float(self._operand()))
+            return self._number(self._number(self._operand()) == 0)
         if token == "(":
             (value,) = self._closed()
             return value
@@ -121,7 +152,7 @@ class _ExpressionParser:
             return float(token)
         if self._accept("("):
             if token in self._functions:
-                return float(self._functions[token](*self._closed()))
+                return self._number(self._functions[token](*self._closed()))
             token += "("
             while not token.endswith(")"):
                 token += self.tokens.popleft()

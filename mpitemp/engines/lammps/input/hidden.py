@@ -14,7 +14,9 @@ _LARGEST_SCRIPT = 1 << 20
 
 
 def hides_commands(commands: Sequence[Command]) -> bool:
-    if any(command.words[:2] in (("echo", "none"), ("echo", "screen")) for command in commands):
+    if any(
+        command.words[:2] in (("echo", "none"), ("echo", "screen")) or command.name == "log" for command in commands
+    ):
         return True
     return not any(len(command.words) > 1 for command in commands)
 

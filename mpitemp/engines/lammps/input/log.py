@@ -38,14 +38,18 @@ def log_commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Comm
 
 
 def _chained(path: Path, text: str, wanted: Container[str], seen: set[Path]) -> Iterator[Command]:
-    logs = [_commands(path, text, wanted)]
+    """A `log` command is passed on only if the log that it names is missing, and the commands go on after that one."""
+    logs, gap = [_commands(path, text, wanted)], None
     while logs:
         command = next(logs[-1], None)
         if command is None:
             logs.pop()
         elif command.name != "log":
-            yield command
-        elif (after := (path.parent / "".join(command.words[1:2]))).is_file() and after.resolve() not in seen:
+            yield from [gap, command] if gap and command.name != "clear" else [command]
+            gap = None
+        elif not (after := (path.parent / "".join(command.words[1:2]))).is_file():
+            gap = command
+        elif after.resolve() not in seen:
             seen.add(after.resolve())
             logs.append(_commands(after, read_text(after), wanted))
 

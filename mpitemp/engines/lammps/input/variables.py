@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from mpitemp.engines.lammps.input.expressions import evaluate, functions_of_time, names_in
+from mpitemp.engines.lammps.input.expressions import evaluate, functions_of_time, names_in, tokens_of
+from mpitemp.engines.lammps.input.schedules import schedules_at
 from mpitemp.engines.lammps.input.words import QUOTED, is_integer, is_number
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_LINE_BYTES
@@ -16,7 +17,8 @@ Formulas: TypeAlias = tuple[tuple[str, str], ...]
 _DOLLAR = re.compile(rf"{QUOTED}|(\$)", re.S)
 _NAME = re.compile(r"\{([^}]*)\}|(\w)")
 _FLOAT_FORMAT = re.compile(r"%[-+ 0]?\d{0,2}(\.\d{0,2})?[efgEG]")
-_OF_TIME = re.compile("ramp|vdisplace|wiggle")
+_OF_TIME = re.compile("ramp|vdisplace|wiggle|stagger|logfreq|stride")
+_LONGEST_FORMULA = 10_000
 _LISTED = ("index", "loop", "world", "universe", "uloop", "file")
 """The styles that ignore a second definition, which is what lets a script loop over its own start."""
 
@@ -100,6 +102,18 @@ class Variables:
                 return None
         return tuple(found.items())
 
+    def atom_formula(self, name: str, known: dict[str, str | None] | None = None) -> str | None:
+        """Of an atom-style variable, with the others that it uses written out, and numbers for what is known now."""
+        variable, known = self._defined.get(name), {} if known is None else known
+        if name not in known and variable and variable.style == "atom" and len(variable.values) == 1:
+            known[name], words = None, []  # so that a circle ends
+            for word in tokens_of(str(variable.values[0])):
+                value = self._number(word, self._state, {}) if word[0].isalpha() else None
+                inner = self.atom_formula(word[2:], known) if word.startswith("v_") else None
+                words.append(f"({inner or value})" if inner or value is not None else word)
+            known[name] = " ".join(words) if sum(map(len, words)) < _LONGEST_FORMULA else None
+        return known.get(name)
+
     def constant(self, name: str) -> float | None:
         """A variable's value if it owes nothing to the state of the simulation."""
         return self._number(f"v_{name}", lambda keyword: None, {})
@@ -156,6 +170,7 @@ class Variables:
                 formula, functions = str(variable.values[0]), None
                 if _OF_TIME.search(formula) and (step := state("step")) is not None:
                     functions = functions_of_time(step, 0, state("dt"))  # Between runs, they count from step 0.
+                    functions |= schedules_at(int(step))
                 known[name] = evaluate(formula, lambda inner: self._number(inner, state, known), functions)
             elif (text := self._text(name[2:])) is not None and is_number(text):
                 known[name] = float(text)

@@ -13,7 +13,14 @@ from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.fixes import Fix
 from mpitemp.engines.lammps.commands.names import Cell
 from mpitemp.engines.lammps.data.header import read_header
-from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer, wildcard_range
+from mpitemp.engines.lammps.input.words import (
+    Arguments,
+    Command,
+    Unsupported,
+    is_integer,
+    wildcard_range,
+    without_comment,
+)
 from mpitemp.engines.lammps.state.atoms import NEVER, AtomHistory, DataFile
 from mpitemp.engines.lammps.state.masses import CHANGE_MASSES, Masses, per_atom
 from mpitemp.engines.lammps.state.molecules import Templates, held_groups
@@ -22,8 +29,9 @@ from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_TYPES
 from mpitemp.model.constraints import Rigid, Shake
 from mpitemp.records import dataclass
-from mpitemp.spec.groups import ids_as_group
+from mpitemp.spec.groups import Ranges, ids_as_group
 from mpitemp.spec.regions import Block, Prism, Region
+from mpitemp.textfile import read_text
 
 if TYPE_CHECKING:
     from mpitemp.engines.lammps.data.templates import Template
@@ -31,7 +39,6 @@ if TYPE_CHECKING:
 _INSERTS = {"deposit": 5, "pour": 5, "gcmc": 7, "append/atoms": None, "charge/regulation": None}
 """By fix style: which word is the new atoms' type."""
 _DELETES = ("evaporate", "gcmc", "charge/regulation", "bond/react")
-_RETYPES = ("atom/swap", "mol/swap", "neighbor/swap", "sgcmc", "bond/react")
 _MOLECULAR = {"bond", "angle", "molecular", "full", "template", "amoeba", "dielectric", "oxdna", "bpm/sphere"}
 
 
@@ -281,6 +288,18 @@ class BoxState:
             self.atoms.forget_ids()
             self._add(arguments.command, None, None)
 
+    def with_bodies_as_groups(self, poems: Command) -> Command:
+        """A `fix poems file` as the same fix by groups. A line has a body's number, its size and its atoms' ids."""
+        path = self.folder / "".join(poems.words[5:6])
+        text = read_text(path).replace(",", " ") if path.is_file() else ""
+        lines = filter(None, (without_comment(line).split() for line in text.splitlines()))
+        bodies = {f"body {number} of {poems.words[1]}": words[2:] for number, words in enumerate(lines, 1)}
+        if not bodies or not all(is_integer(word) for ids in bodies.values() for word in ids):
+            return poems
+        for name, ids in bodies.items():
+            self.definitions.groups[name] = Ranges("id", tuple((int(each), int(each), 1) for each in ids))
+        return replace(poems, words=(*poems.words[:2], "all", "poems", "group", *bodies))
+
     def set_pair_style(self, arguments: Arguments) -> None:
         self.masses.pair_style = words = arguments.command.words[1:]
         self.definitions.hidden_type = None
@@ -301,7 +320,7 @@ class BoxState:
         ):
             self.masses.forget(self.definitions)
         for fix in list(self.definitions.fixes.values()):
-            if fix.style in _RETYPES:
+            if fix.retypes:
                 self.atoms.renumber(self.definitions, fix.command, "type")
             if fix.style in _INSERTS:
                 self._insert(fix)
@@ -329,9 +348,9 @@ class BoxState:
             self.definitions.cell = Cell()
         if any(fix.style == "dt/reset" for fix in fixes):
             self.definitions.timestep = None
-        if any(fix.style in (*_INSERTS, *_DELETES, *_RETYPES) for fix in fixes):
+        if any(fix.style in (*_INSERTS, *_DELETES) or fix.retypes for fix in fixes):
             self.atoms.version += 1  # so that a data file written now is not taken to hold for the run
-            self.atoms.identity += any(fix.style in _RETYPES for fix in fixes)
+            self.atoms.identity += any(fix.retypes for fix in fixes)
         self.atoms.left |= any(fix.style in _DELETES for fix in fixes) or (atoms or 0) < (self.atoms.count or 0)
         if atoms is not None:
             self.atoms.count = atoms

@@ -23,8 +23,8 @@ def bind_for_run(definitions: Definitions, run: Command) -> None:
             return command.unsupported("it follows the time, and fix dt/reset changes the length of a step")
         if in_group and words & BOX_WORDS and any(fix.deforms for fix in fixes):
             return command.unsupported("a dynamic group takes it from the box before fix deform has made its step")
-        if "ramp" in words and run.name != "run":
-            return command.unsupported(f"the steps that ramp() spans in {run.name} are not known")
+        if "ramp" in words and run.name == "prd":
+            return command.unsupported("ramp() starts again at each quench of prd, whose steps are not recorded")
         return found
 
     definitions.regions = {name: bound(region) for name, region in definitions.regions.items()}

@@ -72,7 +72,12 @@ class History:
         self.runs: list[Run] = []
         self.all_dumps: dict[int, Dump] = {}
         self._given = Definitions(
-            units, dimension, given_groups=groups, formulas=self.variables.formulas, value=self.variables.value
+            units,
+            dimension,
+            given_groups=groups,
+            formulas=self.variables.formulas,
+            value=self.variables.value,
+            atom_formula=self.variables.atom_formula,
         )
         self._from_flags = units, dimension
         self.commands_seen = False
@@ -111,6 +116,8 @@ class History:
         try:
             if name == "group" and command.words[2:] == ("include", "molecule"):
                 self.include_molecules(command)
+            elif name == "fix" and command.words[3:5] == ("poems", "file"):
+                self.definitions.apply(self.system.with_bodies_as_groups(command))
             elif name in definitions.HANDLERS:
                 if name == "group" and command.words[2:] == ("static",):
                     self._stop_regions(command.words[1])
@@ -232,6 +239,12 @@ class History:
                 "the commands after it are not in the log, and may bear on temperatures"
             )
 
+    def log(self, arguments: Arguments) -> None:
+        if arguments.command.output is not None:  # A log shows it only where the one that it names is missing.
+            raise arguments.command.unsupported(
+                "the commands up to the next `log` are in no log that is here, and may bear on temperatures"
+            )
+
     def thermo(self, arguments: Arguments) -> None:
         self._thermo_every = int(arguments.peek()) if arguments.peek().isdecimal() else None
 
@@ -350,6 +363,8 @@ def _ramp_steps(run: Command, steps: tuple[int, int]) -> tuple[int, int] | None:
     planned = steps[1]
     if run.name == "run" and is_integer(length) and "every" not in options:
         planned = int(length) + (0 if "upto" in run.words else steps[0])
+    elif run.name.startswith("minimize") and is_integer(iterations := "".join(run.words[3:4])):
+        planned = steps[0] + int(iterations)
     start, stop = options.get("start", str(steps[0])), options.get("stop", str(planned))
     ramp = (int(start), int(stop)) if is_integer(start) and is_integer(stop) else steps
     return None if ramp == steps else ramp
@@ -363,6 +378,7 @@ _HANDLERS: dict[str, Callable[[History, Arguments], object]] = {
     "shell": History.change_folder,
     "velocity": History.change_velocities,
     "echo": History.echo,
+    "log": History.log,
     **dict.fromkeys(("kim", "kim_init"), History.start_kim),
     "thermo": History.thermo,
     "thermo_style": History.thermo_style,

@@ -52,11 +52,12 @@ class Masses:
     def apply_set(self, definitions: Definitions, command: Command) -> None:
         _, style, which, *words = command.words
         every = range(1, (definitions.atom_types or 0) + 1)
-        types = every if (style, which) == ("group", "all") else wildcard_range(which, len(every))
+        types = wildcard_range(which, len(every)) if style == "type" else None
+        types = every if (style, which) == ("group", "all") else types
         for keyword, value in zip(words, [*words[1:], ""], strict=True):
             if keyword not in CHANGE_MASSES:
                 continue
-            if types is None or style not in ("type", "group") or not is_number(value):
+            if types is None or not is_number(value):
                 self.forget(definitions)
                 return
             for number in types:

@@ -8,7 +8,7 @@ from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.names import usable
 from mpitemp.engines.lammps.input.words import Unsupported
 from mpitemp.errors import MpitempError
-from mpitemp.model.constraints import Deform, Rigid, Shake
+from mpitemp.model.constraints import Deform, OnSurface, Rigid, Shake
 from mpitemp.model.simulation import Counting, Stage
 from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute, TempDeform, TempDeformEff, TempDrude, TempRegion, TempRegionEff
@@ -37,6 +37,7 @@ def build_stage(definitions: Definitions, printed: Collection[str] = ()) -> Buil
             definitions,
             dynamic_groups=definitions.dynamic_groups,
             box_changes=any(fix.changes_box for fix in fixes),
+            holds_chunks=_holds_chunks(definitions),
             drude=next((fix.command for fix in fixes if fix.style == "drude"), None),
         )
         try:
@@ -58,13 +59,23 @@ def build_stage(definitions: Definitions, printed: Collection[str] = ()) -> Buil
         computes=tuple(computes),
         groups=groups,
         logged_counts={name: count for name, count in definitions.counts.items() if name in groups},
-        constraints=tuple(fix.effect for fix in fixes if isinstance(fix.effect, Shake | Rigid)),
+        constraints=tuple(fix.effect for fix in fixes if isinstance(fix.effect, Shake | Rigid | OnSurface)),
         counting=Counting(next((compute.extra_dof for compute in computes if compute.id == "thermo_temp"), None)),
         deform=deforms[0] if deforms else None,
         masses=definitions.masses,
         timestep=None if any(fix.style == "dt/reset" for fix in fixes) else definitions.timestep,
     )
     return Built(stage, groups_used, left_out)
+
+
+def _holds_chunks(definitions: Definitions) -> bool:
+    """Whether anything may lock chunks from one step to a later one."""
+    styles = {declared.style for declared in definitions.computes.values()} | {
+        fix.style for fix in definitions.fixes.values()
+    }
+    averages = (fix.command.words for fix in definitions.fixes.values() if fix.style in ("ave/chunk", "ave/time"))
+    over_steps = any(words[5:6] != ("1",) or {"running", "window"} & set(words) for words in averages)
+    return over_steps or not styles.isdisjoint(("spring/chunk", "msd/chunk"))
 
 
 def _follows_box(compute: Compute | None) -> bool:
@@ -82,5 +93,7 @@ def _check_fixes(compute: Compute, definitions: Definitions) -> None:
     for fix in definitions.fixes.values():
         if _follows_box(compute) if fix.deforms else counts_constraints:
             effect = usable(fix.effect)
-            for name in (effect.group, *getattr(effect, "groups", ())) if isinstance(effect, Shake | Rigid) else ():
+            for name in (
+                (effect.group, *getattr(effect, "groups", ())) if isinstance(effect, Shake | Rigid | OnSurface) else ()
+            ):
                 usable(definitions.groups.get(name))
