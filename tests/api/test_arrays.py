@@ -68,10 +68,10 @@ def test_a_thermostat_made_of_the_three_calls_does_what_fix_temp_rescale_does(st
         expected = instance.extract_compute("T", 0, 0)
         velocities, masses, state = state_of(instance)
         # Nothing integrates, so only the thermostat changes the velocities, and it acts before the box moves on.
-        instance.commands_string(
-            "unfix shear\nfix bath some temp/rescale 1 500 500 0 1\nfix_modify bath temp T\n"
-            "fix shear all deform 1 xy erate 0.3 remap v\nrun 1 post no"
-        )
+        rescale = "unfix shear\nfix bath some temp/rescale 1 500 500 0 1\nfix_modify bath temp T\n"
+        rescale += "fix shear all deform 1 xy erate 0.3 remap v\nrun 1 post no"
+        # With a temp/chunk, whether that fix acts at all depends on what LAMMPS's memory happened to hold.
+        instance.commands_string("velocity some scale 500 temp T bias yes" if "chunk" in style else rescale)
         rescaled = state_of(instance)[0]
 
     untouched = velocities.copy()
