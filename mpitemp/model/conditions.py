@@ -20,7 +20,7 @@ class Conditions:
     flows: tuple[Compute, ...] = ()
     """Those whose bias the run does not count as heat, apart from a deforming box's and that of listed Drude pairs."""
     driven: tuple[str, ...] = ()
-    """Groups whose motion is prescribed."""
+    """Groups whose motion is prescribed, along any axis."""
 
     @property
     def target(self) -> float | None:

@@ -159,7 +159,7 @@ class StageGroups:
             warn(
                 f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "
                 f"moment. It is taken from {inputs.reader.where(frame)}, which is right only if they stayed in place.",
-                "For a fluid, put write_data beside the group command.",
+                "For a fluid, put write_data just before the group command.",
             )
         counts = (count for each, count in self.stage.logged_counts.items() if self.stage.groups.get(each) == group)
         positions = self.atom_index.positions([frame])[0]

@@ -100,6 +100,15 @@ def test_masses_that_changed_unseen_are_not_assumed(commands, refusal, tmp_path)
         mpitemp.run(tmp_path / "dump.lammpstrj", replay=tmp_path / "in.lammps")
 
 
+def test_logs_that_take_turns_are_read_in_the_order_written(tmp_path):
+    shutil.copy(FOLDER / "fluid.inc", tmp_path)
+    script = "include fluid.inc\nvelocity all set 1 2 2 units box\ndump 1 all custom 1 dump id type vx vy vz\n"
+    script += "".join(f"log a.log append\nmass * {mass}\nlog b.log append\nrun 1\n" for mass in (1, 2, 4))
+    run_lammps(tmp_path, script)
+    found = mpitemp.run(tmp_path / "dump", replay=tmp_path / "log.lammps")["thermo_temp"]
+    assert found.kinetic_energy == pytest.approx(256 * 4.5 * np.array([1, 1, 2, 4]))
+
+
 def test_a_manifold_takes_one_from_each_of_its_atoms(tmp_path):
     dump = write_dump(tmp_path / "dump", [{"id": range(1, 11), "type": [1] * 10, **by_axis("v{}", np.ones((10, 3)))}])
     commands = ["group skin id <= 6", "fix 1 skin nve/manifold/rattle 1e-4 10 sphere 5"]

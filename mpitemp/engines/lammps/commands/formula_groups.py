@@ -69,7 +69,9 @@ def _condition(text: str, operators: set[str], arguments: Arguments, names: Name
     if not words and (constant := evaluate(text, lambda _: None)) is not None:
         return Everything() if constant else Union(())
     if words <= set("xyz") and evaluate_arrays(text, dict.fromkeys("xyz", np.ones(1))) is not None:
-        return InRegion(WhereTrue(text), names.stages_ended)
+        # A region holds its surface, so what leaves that out is the outside of one.
+        strict = operators & _LOOSER in ({"<"}, {">"}, {"!="})
+        return InRegion(WhereTrue(f"!({text})" if strict else text, outside=strict), names.stages_ended)
     types = np.arange(1.0, (names.atom_types or 0) + 1)
     if words == {"type"} and len(types) and evaluate_arrays(text, {"type": types}) is not None:
         return Ranges("type", tuple((int(each), int(each), 1) for each in types[_true_of(text, {"type": types})]))

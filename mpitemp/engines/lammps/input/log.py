@@ -39,19 +39,21 @@ def log_commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Comm
 
 def _chained(path: Path, text: str, wanted: Container[str], seen: set[Path]) -> Iterator[Command]:
     """A `log` command is passed on only if the log that it names is missing, and the commands go on after that one."""
-    logs, gap = [_commands(path, text, wanted)], None
+    logs, gap = {path.resolve(): _commands(path, text, wanted)}, None  # The one being written is the last.
     while logs:
-        command = next(logs[-1], None)
+        command = next(next(reversed(logs.values())), None)
         if command is None:
-            logs.pop()
+            logs.popitem()
         elif command.name != "log":
             yield from [gap, command] if gap and command.name != "clear" else [command]
             gap = None
         elif not (after := (path.parent / "".join(command.words[1:2]))).is_file():
             gap = command
-        elif after.resolve() not in seen:
-            seen.add(after.resolve())
-            logs.append(_commands(after, read_text(after), wanted))
+        elif (known := after.resolve()) in logs:
+            logs[known] = logs.pop(known)
+        elif known not in seen:
+            seen.add(known)
+            logs[known] = _commands(after, read_text(after), wanted)
 
 
 def _commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Command]:

@@ -123,7 +123,7 @@ class AtomHistory:
         for name, group in definitions.groups.items():
             if isinstance(group, Unsupported) or name in definitions.dynamic_groups:
                 continue
-            group = with_leaves(group, lambda leaf: self._pinned(leaf) or leaf if isinstance(leaf, InRegion) else leaf)
+            group = self._with_regions_pinned(group)
             if within(at_most, group) if name in into else apart(group, at_most):
                 definitions.groups[name] = group
             elif new is None:
@@ -153,6 +153,18 @@ class AtomHistory:
         if types is not None and self.types is not None and self.types.isdisjoint(types):
             return _of_types(types)
         return None if self.highest_id is None else Ranges("id", ((self.highest_id + 1, LARGEST, 1),))
+
+    def pin_regions(self, definitions: Definitions) -> None:
+        """While a data file still shows the atoms that they picked, unless the log counted others."""
+        for name, group in definitions.groups.items():
+            if isinstance(group, Unsupported) or (pinned := self._with_regions_pinned(group)) == group:
+                continue
+            spans = pinned.ranges if isinstance(pinned, Ranges) else None
+            if spans is None or definitions.counts.get(name) in (None, sum(b - a + 1 for a, b, _ in spans)):
+                definitions.groups[name] = pinned
+
+    def _with_regions_pinned(self, group: Group) -> Group:
+        return with_leaves(group, lambda leaf: self._pinned(leaf) or leaf if isinstance(leaf, InRegion) else leaf)
 
     def delete(self, definitions: Definitions, command: Command, left: int | None, renumbered: bool) -> None:
         if renumbered:

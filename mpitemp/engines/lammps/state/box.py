@@ -325,6 +325,7 @@ class BoxState:
             if fix.style in _INSERTS:
                 self._insert(fix)
             if fix.style in _DELETES:
+                self.atoms.pin_regions(self.definitions)
                 self.atoms.count = self.atoms.highest_id = None
                 self.atoms.changed(fix.command, others_kept=True)
             if fix.style.startswith("adapt") and {"diameter", "diameter/disc"} & set(fix.command.words):

@@ -12,6 +12,7 @@ from mpitemp.engines.lammps.state.stages import build_stage
 from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Bath, Conditions
 from mpitemp.spec import computes as styles
+from mpitemp.spec.groups import Group
 
 _TARGET_AT = {
     r"langevin(/eff|/drude)?|temp/(berendsen|csvr|csld)|gjf|gld": 4,
@@ -43,7 +44,9 @@ def conditions_of(definitions: Definitions, pair_style: Sequence[str], whole: bo
         for name, fix in fixes.items()
         if (style := _IMPLIED.get(fix.style))
     }
-    wanted = [*biases.values(), *extra]
+    # Cores and shells move as one in any ensemble.
+    paired = (name for name, declared in definitions.computes.items() if declared.style == "temp/cs")
+    wanted = [*biases.values(), *extra, *paired]
     try:
         built = build_stage(replace(definitions, computes=definitions.computes | extra), wanted).stage.computes
     except MpitempError:
@@ -65,10 +68,16 @@ def conditions_of(definitions: Definitions, pair_style: Sequence[str], whole: bo
     return Conditions(
         baths or (() if isolated else None),
         _distinct([each for each in computes.values() if isinstance(each, _FLOWS) or getattr(each, "com", False)]),
-        tuple(
-            fix.command.words[2] for fix in fixes.values() if fix.style == "move" and "NULL" not in fix.command.words
-        ),
+        tuple(dict.fromkeys(fix.command.words[2] for fix in fixes.values() if _drives(fix, definitions))),
     )
+
+
+def _drives(fix: Fix, definitions: Definitions) -> bool:
+    """Whether it takes the motion of its group, along any axis, out of the hands of the forces."""
+    words = fix.command.words
+    holds = fix.style in ("setforce", "aveforce") and set(words[4 : 4 + (definitions.dimension or 3)]) != {"NULL"}
+    known = isinstance(definitions.groups.get(words[2]), Group) and words[2] not in definitions.dynamic_groups
+    return known and (fix.style == "move" or (holds and "region" not in words[4:]))
 
 
 def _bath(fix: Fix, definitions: Definitions) -> Bath | None:
