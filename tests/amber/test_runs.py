@@ -198,3 +198,10 @@ def test_an_mdout_that_cannot_be_read_is_named(runs):
         if path.name not in ("cut.out", "min.out"):
             path.unlink()
     assert "cut.out ends before the run's settings do" in run(folder)[1]
+
+
+def test_a_prmtop_with_other_masses_than_the_runs_gets_a_warning(runs):
+    other = runs / "example/other.prmtop"
+    other.write_text(PRMTOP.read_text().replace("1.00800000E+00", "3.02400000E+00"))
+    with pytest.warns(mpitemp.MpitempWarning, match="differ from those in .*system.prmtop"):
+        mpitemp.run(runs / "example/prod.nc", replay=runs / "example/prod.out", top=other)

@@ -5,15 +5,18 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from mpitemp.engines.amber.freedom import centre_of_mass, counted
 from mpitemp.engines.amber.mdout import Mdout
-from mpitemp.engines.amber.prmtop import atoms_in
+from mpitemp.engines.amber.prmtop import atoms_in, read_prmtop
 from mpitemp.engines.amber.reported import KILOJOULES, friction_factor, half_step_of, reported_by
 from mpitemp.engines.registry import RunFile
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation, Stage
+from mpitemp.model.topology import Topology
 from mpitemp.readers import registry as formats
 from mpitemp.readers.files.filesets import expand
 from mpitemp.spec.computes import Temp
@@ -23,6 +26,8 @@ from mpitemp.units import AMBER_VELOCITY
 _WHOLE_SYSTEM = (Temp("thermo_temp", line="thermo_temp all temp"),)
 _TO_AMBERS_CONSTANTS = 1000 * KILOJOULES**0.5 / AMBER_VELOCITY
 """AMBER sums its velocities as kcal/mol directly. Through their rounded unit, and today's k, they read 1e-5 higher."""
+_REPARTITIONED_STEP = 0.003
+"""In ps."""
 _DECISIVE = ("natom", "ntc", "dt", "gamma_ln", "isynctraj", "ntwprt", "ntwv")
 
 
@@ -49,6 +54,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     if not restart and mdout.whole("ntwprt") > 0:
         atoms = min(atoms, mdout.whole("ntwprt"))
     topology, counting = counted(mdout, prmtop, atoms)
+    _warn_of_other_masses(mdout, prmtop, topology)
     # A restart must hold the half step that the next run goes on from.
     synchronous, every = bool(mdout.whole("isynctraj")) and not restart, mdout.velocity_interval
     _warn_of_thermostat(mdout, synchronous)
@@ -64,6 +70,23 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         reported=partial(_refuse, obstacle) if obstacle else partial(reported_by, mdouts, synchronous, as_text),
         conditions=lambda _: _conditions(mdouts),
     )
+
+
+def _warn_of_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> None:
+    """A prmtop from before the hydrogens were repartitioned lies beside most runs that needed that."""
+    own = mdout.file("PARM")
+    if own and own.samefile(prmtop):
+        return
+    masses, theirs = np.asarray(topology.masses), np.asarray(read_prmtop(own).masses) if own else None
+    if theirs is not None:
+        if len(theirs) < len(masses) or not np.allclose(masses, theirs[: len(masses)], rtol=1e-4):
+            warn(f"the masses in {prmtop} are used, and differ from those in {own}, which the run was made with.")
+    elif mdout.real("dt") >= _REPARTITIONED_STEP and masses[masses < 4.5].max(initial=0).round() == 1:
+        warn(
+            f"the run's {mdout.assigned('PARM')} is not there. Its step of {1000 * mdout.real('dt'):g} fs needs "
+            f"repartitioned hydrogens, and those in {prmtop} are not, so the temperature is likely wrong.",
+            "Give --top the prmtop of this run.",
+        )
 
 
 def _conditions(mdouts: Sequence[Mdout]) -> Conditions:
