@@ -104,6 +104,8 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         """In box vectors, if positions are to be folded into the box. A dump's are there already."""
         if has_bounds(self._style) and units is None and step.has_positions and step.volume > 0:
             self._corner = likely_corner(step.positions, step.triclinic_dimensions)
+        if step.has_velocities:
+            _warn_of_frozen(atoms.velocities[atoms.masses > 0])
         self._lost_shares = self._true_losses() if local_dof else None
         self._omits_constraints = isinstance(self._style, TempRegion | TempChunk) and not local_dof
         if self._omits_constraints and (held or (self._masses == 0).any()):
@@ -138,8 +140,9 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             group = np.isin(np.arange(len(self._topology)), rows)
             if group.sum() < len(rows):
                 raise MpitempError("the AtomGroup lists some atoms twice.", "Pass atoms.unique.")
-            lost = sum(part.per_atom[self._masses > 0].sum() for part in self._held.removed(group, "selected"))
-            self._counted = (rows.copy(), 0.0 if self._omits_constraints or self._lost_shares is not None else lost)
+            counted = not self._omits_constraints and self._lost_shares is None
+            removals = self._held.removed(group, "selected") if counted else ()
+            self._counted = (rows.copy(), sum(part.per_atom[self._masses > 0].sum() for part in removals))
         return self._counted[1]
 
     def _single_frame(self) -> None:
@@ -189,6 +192,16 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
                 f"about {excess:.1%} higher than GROMACS would.",
                 "Pass local_dof=True for its true share, or extra_dof=0.",
             )
+
+
+def _warn_of_frozen(velocities: Floats) -> None:
+    """MDAnalysis keeps no freeze groups. An axis along which nothing moves is a matter of the dimension."""
+    still = np.count_nonzero((velocities[:, velocities.any(axis=0)] == 0).any(axis=1))
+    if still > max(3 * NOTICEABLE * len(velocities), 2):
+        warn(
+            f"{still} atoms have a velocity of exactly zero along some axis. If they are frozen, this reads too low.",
+            "Select the others, or use mpitemp.run, which takes frozen atoms from the run's own files.",
+        )
 
 
 def _check_units(trajectory: Any, units: str | None) -> None:

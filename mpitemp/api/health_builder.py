@@ -38,7 +38,7 @@ _EQUIPARTITION = {
     ),
 }
 """For each test: why it may have nothing to compare, and what to do if it fails."""
-_SOME_FREEDOM, _COUPLING_TIMES = 0.5, 20
+_SOME_FREEDOM, _COUPLING_TIMES, _UNPLACED_MATTERS = 0.5, 20, 30
 
 
 class HealthBuilder:
@@ -52,13 +52,18 @@ class HealthBuilder:
         self._names["species"] = tuple(f"type {name}" if name.isdecimal() else name for name in self._names["species"])
         self._division_of = np.repeat(np.arange(len(self._names)), [len(names) for names in self._names.values()])
         self._sums = BlockMeans(3 * len(self._division_of))
+        self._unplaced = plan.unplaced / len(plan.local.setup.atom_index.topology) if plan.unplaced else 0.0
+        """For each atom."""
         self._places: list[Ints] = []
         self._whole: list[Floats] = []
 
     def take(self, places: Ints, rows: Floats) -> None:
         self._places.append(places)
         self._whole.append(rows[:, : len(WHOLE_COLUMNS)].copy())
-        energy, dof = rows[:, len(WHOLE_COLUMNS) :: 2], rows[:, len(WHOLE_COLUMNS) + 1 :: 2]
+        atoms, _, whole_dof, *_ = self._whole[-1].T
+        kept = 1 - ratio(self._unplaced * atoms, whole_dof)
+        whole_dof *= kept
+        energy, dof = rows[:, len(WHOLE_COLUMNS) :: 2], rows[:, len(WHOLE_COLUMNS) + 1 :: 2] * kept[:, None]
         excess = np.empty_like(energy)
         for division in np.unique(self._division_of):
             own = self._division_of == division
@@ -73,7 +78,8 @@ class HealthBuilder:
         temperature, share = ratio(energy, dof) * self._kelvin, ratio(drift, energy + drift)
         if not temperature.any():
             raise MpitempError(f"group {plan.local.group} has no thermal motion to check.")
-        # Frozen walls have no freedom to fluctuate in.
+        # Frozen walls have no freedom to fluctuate in. Massless sites may be at rest too, but were given none.
+        at_rest = np.maximum(at_rest - plan.massless_sites, 0)
         moving = max(float(dof.mean() - inputs.dimension * np.median(at_rest)), 1.0)
         found, parts = estimate(temperature), self._parts()
         trend = tests.drift(found, temperature, frames, unit)
@@ -94,7 +100,7 @@ class HealthBuilder:
             findings = [*map(tests.undecided, findings)]
         elif self._is_brief(frames):
             findings = [tests.within_coupling_time(each, moving) for each in findings]
-        skipped = dict(self._not_applying(nve))
+        skipped = dict(self._not_applying(nve, parts))
         findings = [tests.skipped(each, skipped[each.test]) if each.test in skipped else each for each in findings]
         steps = None if inputs.contents.steps is None else inputs.contents.steps[frames]
         times = None if inputs.times is None else inputs.times[frames]
@@ -110,12 +116,16 @@ class HealthBuilder:
             inputs.times is not None and np.ptp(inputs.times[frames]) < _COUPLING_TIMES * slowest * (timestep or 0)
         )
 
-    def _not_applying(self, nve: bool) -> Iterator[tuple[str, str]]:
+    def _not_applying(self, nve: bool, parts: dict[str, list[PartTemperature]]) -> Iterator[tuple[str, str]]:
         stages, flows = self._plan.stages, self._plan.flows
         if nve or any(stage.conditions.baths == () for stage in stages):
             yield "fluctuations", "not expected to be canonical without a thermostat"
         if any(stage.partly_frozen for stage in stages):
             yield "directions", "some atoms are frozen along some axes"
+        for test in _EQUIPARTITION:
+            # Any one part may have lost all of it.
+            if any(_SOME_FREEDOM < part.dof < _UNPLACED_MATTERS * self._plan.unplaced for part in parts[test]):
+                yield test, f"the run takes {self._plan.unplaced:g} degrees of freedom that cannot be shared out"
         if flows:
             yield "centre of mass", "the run declares a flow"
         if not all(isinstance(flow, TempCom) for flow in flows):

@@ -18,6 +18,8 @@ from mpitemp.spec.profiles import ProfileRequest
 
 _NO_FREEDOM = 1e-9
 """What rounding leaves of a massless site's."""
+_COSTLY_FLOW = 0.05
+"""Of a label's freedom. The error is a part of that: a tenth for water, and half for long rods."""
 _BLOCK_BYTES = 400 << 20
 """For the sums by stretch of time that errors come from. A finer grid gets fewer stretches."""
 
@@ -97,6 +99,12 @@ class ProfileBuilder:
         )
         flow = np.where(mass[0, :, None] > 0, ratio(momentum[0], moving[0]), np.nan)
         blocks = self._blocks
+        if self._request.flow == "frame" and not self._warned:
+            self._warned = (
+                _warn_of_cut_molecules(mean, self._places, self._inputs.dimension)
+                if self._shape
+                else _warn_of_drift(mean)
+            )
         if self._request.flow == "mean":
             if not self._warned and (share := self._heat_taken_for_flow(np.nan_to_num(flow))):
                 self._warned = True
@@ -231,6 +239,34 @@ class ProfileBuilder:
                 f"a cell holds only {usual:.2g} atoms, too few to have a flow of its own in each frame.",
                 "Add --flow mean, or --flow none if nothing flows.",
             )
+
+
+def _warn_of_cut_molecules(mean: Cells, places: int, dimension: int) -> bool:
+    """A cell's flow has less freedom than it is charged for, where its molecules are held by atoms outside it."""
+    share = ratio(mean.moving_mass, over_labels(mean.moving_mass, places)).mean(axis=-1)
+    atoms, dof, charge = (
+        values.reshape(-1, places).sum(axis=1)
+        for values in (mean.atoms, mean.dof, dimension * np.minimum(share, mean.atoms))
+    )
+    constrained = dof + charge < 0.9 * dimension * atoms
+    if (most := ratio(charge, dof + charge)[constrained].max(initial=0)) < _COSTLY_FLOW:
+        return False
+    warn(
+        f"the cells' own flows are charged {most:.0%} of the freedom of constrained molecules. That is too much "
+        "for those that reach across a cell's side, which then read too hot.",
+        "Add --flow mean, or --flow none if nothing flows.",
+    )
+    return True
+
+
+def _warn_of_drift(mean: Cells) -> bool:
+    """Beyond what chance gives a row's centre of mass, which is a few times kT."""
+    drift = ratio(mean.momentum**2, mean.moving_mass).sum(axis=-1)
+    fast = (drift > 0.01 * mean.energy) & (drift * mean.dof > 30 * (mean.energy - drift)) & (mean.dof > 30)
+    if fast.any():
+        share = (drift / np.where(fast, mean.energy, np.inf)).max()
+        warn(f"a steady drift holds up to {share:.0%} of a row's energy, and counts as heat.", "Add --flow mean.")
+    return bool(fast.any())
 
 
 def _parts_of(sums: Floats) -> tuple[Floats, Floats, Floats, Floats]:

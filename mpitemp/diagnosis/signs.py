@@ -45,6 +45,7 @@ def of_frozen_atoms(plan: ComputePlan, results: Results, group: str | None) -> N
     inputs, frame = plan.inputs, late_frame(plan.inputs, results.frame)
     stage, segment = next(pair for pair in zip(plan.stages, plan.job.segments, strict=True) if frame in pair[1].frames)
     if "frozen atoms" in inputs.simulation.states or (stage.setup.atom_index.described and stage.setup.freedom.freezes):
+        _of_other_frozen_atoms(stage.setup, frame)
         return
     names = [name for name, each in stage.computes.items() if each.extra_dof is None and group in (None, each.group)]
     counts, rows = {name: np.zeros(3) for name in names}, 0
@@ -82,6 +83,28 @@ def of_frozen_atoms(plan: ComputePlan, results: Results, group: str | None) -> N
                 f"compute {name} counts {about}{partly * scale:.0f} atoms whose velocity along an axis is exactly "
                 "zero. If they are frozen along it, it reads too low.",
                 "Give the run's own files with --replay, or use temp/partial for those atoms.",
+            )
+
+
+def _of_other_frozen_atoms(setup: StageSetup, frame: int) -> None:
+    """Where the topology lists the frozen atoms, it may be that of another stage of the simulation."""
+    topology, counting, index = setup.atom_index.described, setup.stage.counting, setup.atom_index
+    if topology is None or counting.payers == "own" or counting.unlisted or index.by_id:
+        return
+    fields = sample_of(setup.inputs, frame, ())
+    if not fields or not setup.inputs.contents.tiled:
+        return
+    rows, velocities = fields["id"] - 1, fields["velocity"]
+    judged = (setup.columns.masses[rows] > 0)[:, None] & velocities.any(axis=0)
+    held = np.asarray(topology.frozen)[rows] if topology.has("frozen") else np.zeros(1)
+    for unlike, how in (
+        ((velocities == 0) & (held == 0), "are exactly at rest along some axis, but not frozen"),
+        ((velocities != 0) & (held == 1), "move, but are frozen"),
+    ):
+        if (atoms := np.count_nonzero((unlike & judged).any(axis=1))) > max(3 * NOTICEABLE * len(rows), 2):
+            warn(
+                f"{atoms / len(rows):.0%} of the atoms {how} in {topology.name}, so their freedom is miscounted.",
+                "Is that the file of this run, and not of another stage?",
             )
 
 

@@ -15,6 +15,7 @@ class Advice:
     """How to have each field of a trajectory stored."""
     other_field: str = "Have the engine store it, or give a topology with --top."
     positions: str = "Have the engine write positions with the velocities"
+    box: str = "Write the box as often as the velocities, or give a trajectory that has it with --positions."
     masses: str = "Add --top FILE, --mass VALUE or --mass TYPE=VALUE."
     replay: str = "Add --replay with the file in which the run reported its temperature, or use --expect TEMPERATURE."
     output: str = "output"

@@ -56,6 +56,19 @@ class ByTable(Chunking):
         return atoms.labels.column(self.table)
 
 
+@dataclass(frozen=True)
+class ByGroup(Chunking):
+    """A group's atoms, and then the rest."""
+
+    group: str
+
+    def cells(self, geometry: FrameGeometry) -> int:
+        return 2
+
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        return (~atoms.labels.mask(self.group)).astype(np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class ByLabel(Chunking):
     """A chunk for each type or molecule. Only the labels in use take room, however large they are."""

@@ -5,7 +5,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Mask
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.bias import without_biases
-from mpitemp.physics.chunking import Chunking
+from mpitemp.physics.chunking import Chunking, Crossed
 from mpitemp.physics.molecular import MolecularMotion, MotionEnergy
 from mpitemp.physics.profile import thermal_tensors, true_freedom
 from mpitemp.physics.recipe import Recipe
@@ -41,6 +41,7 @@ class Equipartition:
 
     def cells(self, geometry: FrameGeometry) -> int:
         flowing = sum(chunking.cells(geometry) for flow in self.flows for chunking in flow.biased.chunkings)
+        flowing *= 1 + sum(division.cells(geometry) for division in self.divisions)
         return 2 * self.width(geometry) + 4 * flowing + (4 * self.molecular.cells if self.molecular else 0)
 
     def width(self, geometry: FrameGeometry) -> int:
@@ -52,7 +53,7 @@ class Equipartition:
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         dipoles, *prices = yield from together(
             self.dipoles.tally(geometry) if self.dipoles else known(None),
-            *(flow.price(geometry) for flow in self.flows),
+            *(flow.price(geometry) for flow in self._priced),
         )
         rows = yield from without_biases(
             self._parts(geometry, prices), [flow.biased.bias for flow in self.flows], geometry
@@ -67,26 +68,25 @@ class Equipartition:
             self.molecular.parts(geometry) if self.molecular else known(None),
             *(self._divided(subset, geometry, by, prices) for by in (None, *self.divisions)),
         )
-        atoms, tensors, dof, kept = (values[:, 0] for values in whole)
+        atoms, tensors, dof, costs = (values[:, 0] for values in whole)
         drift = moments[:, 0, 0] * (means(moments)[:, 0] ** 2).sum(axis=-1) * geometry.velocity_scale**2
         parts = [MotionEnergy(tensors[:, axis], dof / geometry.dimension) for axis in range(geometry.dimension)]
         if motions:
-            translation, others = (
-                [part.keeping(kept) for part in motions[0]],
-                [part.keeping(kept) for part in motions[1:]],
-            )
-            motions = [MotionEnergy(*np.sum(translation, axis=0)), *others]
+            translation, *others = motions
+            total = MotionEnergy(*np.sum(translation, axis=0))
+            motions = [MotionEnergy(total.energy, total.dof - costs.sum(axis=-1)), *others]  # A flow is of translation.
             # Constrained molecules that line up, as at an interface, share their other freedom unevenly among the axes.
             parts = translation if self.lost else parts
-        for _, by_cell, freedom, _ in divided:
-            parts += map(MotionEnergy, trace(by_cell).T, freedom.T)
+        parts = [MotionEnergy(part.energy, part.dof - cost) for part, cost in zip(parts, costs.T, strict=False)]
+        for _, by_cell, freedom, cost in divided:
+            parts += map(MotionEnergy, trace(by_cell).T, (freedom - cost.sum(axis=-1)).T)
         columns = [column for part in (*parts, *(motions or ())) for column in part]
-        return np.column_stack([atoms, trace(tensors), dof, drift, at_rest, *columns])
+        return np.column_stack([atoms, trace(tensors), dof - costs.sum(axis=-1), drift, at_rest, *columns])
 
     def _divided(
         self, subset: Subset, geometry: FrameGeometry, by: Chunking | None, prices: list[Floats]
     ) -> Calculation[tuple[Floats, Floats, Floats, Floats]]:
-        """Each cell's atoms, tensor and freedom, and the fraction of its freedom that the flows have left it."""
+        """Each cell's atoms, tensor and freedom, and how much of that the flows take along each axis."""
 
         def freedom(of: Subset) -> Calculation[tuple[Floats, Floats]]:
             whole, moments, (atoms, shares) = yield from together(
@@ -96,20 +96,21 @@ class Equipartition:
             )
             return atoms, shares - geometry.dimension * ratio(moments[..., 0], whole[..., 0])
 
+        def cost(of: DeclaredFlow, price: Floats) -> Calculation[Floats]:
+            payers = Subset((self.group, of.biased.bias.group))
+            parts = yield from of.parts(payers, by, (yield from freedom(payers))[1], geometry)
+            return parts[..., None] * price[:, None]
+
         flow = MeanFlow(subset)
-        payers = [
-            (Subset((self.group, each.plain.bias.group)), price)
-            for each, price in zip(self.flows, prices, strict=True)
-            if each.plain
-        ]
-        thermal, (atoms, dof), *paying = yield from together(
-            flow.find(geometry), freedom(subset), *(freedom(of) for of, _ in payers)
+        thermal, (atoms, dof), *costs = yield from together(
+            flow.find(geometry), freedom(subset), *map(cost, self._priced, prices)
         )
         tensors = yield from thermal_tensors(subset, geometry, by, flow, thermal)
-        cost = sum(
-            (price[:, None] * own for (_, price), (_, own) in zip(payers, paying, strict=True)), np.zeros_like(dof)
-        )
-        return atoms, tensors, dof - cost, 1 - ratio(cost, dof)
+        return atoms, tensors, dof, sum(costs, np.zeros((*dof.shape, 3)))
+
+    @property
+    def _priced(self) -> list["DeclaredFlow"]:
+        return [flow for flow in self.flows if flow.plain]
 
 
 @dataclass(frozen=True)
@@ -120,12 +121,33 @@ class DeclaredFlow:
     plain: Recipe | None
     """Of the same atoms with the flow left in. None if the atoms' shares allow for it already."""
 
+    def parts(self, of: Subset, by: Chunking | None, freedom: Floats, geometry: FrameGeometry) -> Calculation[Floats]:
+        """How some of its atoms share in its cost, cell by cell, up to a factor.
+
+        A dropped component costs each atom by its freedom, and a drift by its part of the mass that drifts.
+        """
+        streaming = self.biased.bias.streaming
+        if not streaming.removes_drift:
+            return freedom
+        if not (mean := streaming.mean_flow) or not mean.chunking or not mean.chunking.fields:
+            return (yield from of.moments(geometry, "velocity", by))[..., 0]
+        own, whole = yield from together(
+            of.moments(geometry, "velocity", Crossed(by, mean.chunking) if by else mean.chunking),
+            mean.subset.moments(geometry, "velocity", mean.chunking),
+        )
+        own, whole = own[..., 0].reshape(geometry.frames, -1, whole.shape[1]), whole[:, None, :, 0]
+        # The drift of all the bins together is paid for already.
+        parts: Floats = ratio(own, whole).sum(axis=-1) - ratio(own.sum(axis=-1), whole.sum(axis=-1))
+        return parts
+
     def price(self, geometry: FrameGeometry) -> Calculation[Floats]:
-        """The fraction of their freedom that it takes from its atoms."""
-        if self.plain is None:
-            return np.zeros(geometry.frames)
+        """(frames, 3): the freedom that it takes along each axis, for each of those parts."""
+        assert self.plain is not None
         plain, biased = yield from together(self.plain.tally(geometry), self.biased.tally(geometry))
-        return ratio(plain.dof - biased.dof, plain.dof)
+        parts = yield from self.parts(self.plain.subset, None, plain.dof[:, None], geometry)
+        mean = self.biased.bias.streaming.mean_flow
+        axes = (np.arange(3) < geometry.dimension) & (mean.components if mean else True)
+        return ratio((plain.dof - biased.dof)[:, None], parts) * ratio(axes, axes.sum(keepdims=True))
 
 
 def _at_rest(atoms: Atoms) -> Mask:

@@ -27,10 +27,6 @@ class MotionEnergy(NamedTuple):
     energy: Floats
     dof: Floats
 
-    def keeping(self, fraction: Floats) -> "MotionEnergy":
-        """With so much of its freedom."""
-        return MotionEnergy(self.energy, self.dof * fraction)
-
 
 class _Rows(NamedTuple):
     """The rows of a batch that belong to scattered molecules."""

@@ -3,11 +3,13 @@
 import numpy as np
 
 from mpitemp.arrays import Ints, Mask
+from mpitemp.physics.chunking import ByGroup
 from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.molecular import MolecularMotion
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.conditions import StageHeat, is_of_pairs
+from mpitemp.plan.counting import unlisted_freedom
 from mpitemp.plan.geometry import geometry_of
 from mpitemp.plan.job import Segment
 from mpitemp.plan.local import LocalPlan, LocalPlanner, tabled
@@ -15,7 +17,10 @@ from mpitemp.plan.stage import StageSetup
 from mpitemp.readers.protocol import tile_rows
 from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute
+from mpitemp.spec.groups import Group, Union
 from mpitemp.topology.molecules import molecule_numbers, water_mask
+
+_IN_BATHS = "in the baths"
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,19 @@ class CheckPlan:
     @property
     def flows(self) -> list[Compute]:
         return [compute for stage in self.stages for compute in stage.flows if not is_of_pairs(compute)]
+
+    @property
+    def unplaced(self) -> float:
+        """The freedom that the whole system loses at atoms unknown, beyond that of its centre of mass."""
+        setup = self.local.setup
+        return max((setup.stage.counting.total or 0) - setup.dimension, 0) + unlisted_freedom(setup)
+
+    @property
+    def massless_sites(self) -> int:
+        setup = self.local.setup
+        if not setup.freedom.has_massless_sites:
+            return 0
+        return int(np.count_nonzero(setup.groups.stored_members(self.stages[0].group) & (setup.columns.masses == 0)))
 
     @property
     def leaves_out(self) -> str:
@@ -50,7 +68,7 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored:
     }
     targets = {stage.conditions.target for stage in stages.values()}
     target = targets.pop() if len(targets) == 1 else None
-    reached = _in_baths(stages[first]) if target and not as_stored else None
+    partly = bool(target) and not as_stored and _reach_only_some(stages[first])
     described = first.atom_index.described
     has_types = "type" in fields or (described is not None and described.types is not None)
     species, by_species = planner.labelled("type") if has_types else ((), None)
@@ -66,8 +84,9 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored:
     if dissolved is not None and not solute and len(np.unique(dissolved[first.groups.members(group)])) < 2:
         dissolved = None
 
-    # A molecule's rotation cannot be told from some of its atoms' components.
-    separable = all(all(flow.biased.bias.kept) for stage in stages.values() for flow in stage.flows.values())
+    # A molecule's rotation cannot be told from some of its atoms' components, or once bins have cut through it.
+    priced = [flow.biased for stage in stages.values() for flow in stage.flows.values() if flow.plain]
+    separable = all(all(each.bias.kept) and not any(bins.fields for bins in each.chunkings) for each in priced)
     whole = topology is not None and constant and separable
     molecules = _whole_molecules(first, stages[first].group) if whole else None
     has_box = inputs.reader.boxes(inputs.frames) is not None
@@ -76,8 +95,8 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored:
 
     def measurement_for(setup: StageSetup) -> Equipartition:
         stage, divisions = stages[setup], [by_species(setup)] if by_species else []
-        for name, mask in (("by solubility", dissolved), ("by bath", reached)):
-            divisions += [] if mask is None else [tabled(setup, name, ~mask, 2)]
+        divisions += [] if dissolved is None else [tabled(setup, "by solubility", ~dissolved, 2)]
+        divisions += [ByGroup(setup.groups.define(_IN_BATHS, _in_baths(stage)))] if partly else []
         molecular = None if molecules is None else _molecular_motion(stage, molecules, positions)
         dipoles = stage.dipoles if has_dipoles else None
         return Equipartition(stage.group, stage.lost, tuple(divisions), molecular, (*stage.flows.values(),), dipoles)
@@ -86,7 +105,7 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored:
     labels = (
         species,
         () if dissolved is None else (solute or "solute", "the rest" if solute else "water"),
-        () if reached is None else ("thermostatted", "the rest"),
+        ("thermostatted", "the rest") * partly,
         () if molecules is None else motions,
         ("dipoles",) * has_dipoles,
     )
@@ -99,18 +118,22 @@ def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored:
         geometry = geometry_of(
             setup, frames, boxes_for="the check" if boxed else None, flow_for="the check" if deforms else None
         )
-        groups = {"all", group, measurement.group}.union(*(recipe.groups for recipe in recipes))
+        groups = {"all", group, measurement.group, *[_IN_BATHS] * partly}.union(*(recipe.groups for recipe in recipes))
         segments.append(Segment(frames, setup.tables(sorted(groups)), measurement, geometry))
     return CheckPlan(planner.of_segments(segments, labels), tuple(stages.values()), target)
 
 
-def _in_baths(stage: StageHeat) -> Mask | None:
-    """None if they reach every atom that is checked."""
+def _in_baths(stage: StageHeat) -> Group:
+    return Union(tuple(stage.setup.groups.group(bath.group) for bath in stage.conditions.baths or ()))
+
+
+def _reach_only_some(stage: StageHeat) -> bool:
+    """Whether the thermostats leave out any atom that is checked."""
     groups, names = stage.setup.groups, {bath.group for bath in stage.conditions.baths or ()}
     if names & {"all", stage.asked}:
-        return None
+        return False
     reached: Mask = np.any([groups.members(name) for name in names], axis=0)
-    return None if reached[groups.members(stage.group) & (stage.setup.columns.masses > 0)].all() else reached
+    return not reached[groups.members(stage.group) & (stage.setup.columns.masses > 0)].all()
 
 
 def _molecular_motion(stage: StageHeat, molecules: Ints, positions: str | None) -> MolecularMotion:

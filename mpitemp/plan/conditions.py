@@ -37,7 +37,7 @@ class StageHeat:
 
     @cached_property
     def group(self) -> str:
-        groups, left_out = self.setup.groups, [] if self.as_stored else [*self.conditions.driven]
+        groups, left_out = self.setup.groups, [] if self.as_stored else self.driven
         if left_out:
             note(f"the check leaves out {' and '.join(left_out)}, whose motion the run prescribes.")
         removed = [*map(groups.group, left_out)]
@@ -48,6 +48,15 @@ class StageHeat:
         if not removed:
             return self.asked
         return groups.define(f"{self.asked} (moving)", Difference(groups.group(self.asked), Union(tuple(removed))))
+
+    @cached_property
+    def driven(self) -> list[str]:
+        """The groups whose motion the run prescribes, and that hold some of the user's atoms but not all."""
+        if not self.conditions.driven:
+            return []
+        groups, asked = self.setup.groups, self.setup.groups.stored_members(self.asked)
+        found = {name: held for name in self.conditions.driven if (held := groups.members(name) & asked).any()}
+        return list(found) if found and (np.any([*found.values()], axis=0) != asked).any() else []
 
     @cached_property
     def still(self) -> Mask | None:
@@ -61,7 +70,7 @@ class StageHeat:
         still = None
         if index.described is not None and index.described.has("frozen"):
             still = np.asarray(index.topology.frozen)[:, : setup.dimension].min(axis=1) > 0.5
-        if ends[0] != ends[1] and not np.ptp(inputs.contents.atoms[frames]):
+        if ends[0] != ends[1] and (index.by_id or not np.ptp(inputs.contents.atoms[frames])):
             first, last = (sample_of(inputs, frame, ()).get("velocity", np.zeros((0, 3))) for frame in ends)
             if np.isin((first * _MIXER).sum(axis=1), (last * _MIXER).sum(axis=1)).any():
                 early, late = (index.values_in(snapshot(inputs, frame, ("velocity",)), "velocity") for frame in ends)

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpitemp.arrays import Floats
 from mpitemp.errors import warn
 from mpitemp.limits import NOTICEABLE
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.styles import recipe_for
+from mpitemp.physics.sums import ratio
 from mpitemp.plan.stage import StageSetup
 from mpitemp.spec import computes as styles
 
@@ -18,21 +20,37 @@ _OWN_DRIFT = styles.TempCom | styles.TempProfile | styles.TempRotate | styles.Te
 
 
 def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
-    """Constraints that the user gives are taken to be those that the run's files do not list."""
-    given = setup.inputs.options.get("constraints") or setup.stage.constraints
-    unlisted = 0.0 if given else setup.stage.counting.unlisted
+    unlisted = unlisted_freedom(setup)
     recipe = _listed_recipe(compute, setup, unlisted)
     if not unlisted:
         return recipe
     whole = compute.group == "all" and not is_cut(compute, setup)
-    if whole and not setup.local_dof and isinstance(compute, _WHOLE_SYSTEM):
+    if whole and isinstance(compute, _WHOLE_SYSTEM):
         return replace(recipe, fixed=(*recipe.fixed, ("constraints that the run's files do not list", unlisted)))
+    warn_of_unlisted(unlisted)
+    return recipe
+
+
+def unlisted_freedom(setup: StageSetup) -> float:
+    """Constraints that the user gives are taken to be those that the run's files do not list."""
+    return 0.0 if setup.inputs.options.get("constraints") or setup.stage.constraints else setup.stage.counting.unlisted
+
+
+def warn_of_unlisted(unlisted: float) -> None:
     warn(
         f"the run held {unlisted:g} degrees of freedom by constraints whose atoms its files do not name. They cannot "
         "be shared out, so a part of the system that has some of them reads too low.",
         "Name them with --constraints, and a --top that has the bonds.",
     )
-    return recipe
+
+
+def shares_of_removals(setup: StageSetup) -> Floats:
+    """What each atom pays for the centre of mass, where the run removes that of each of some groups."""
+    masses = (
+        (cost, setup.columns.masses * setup.groups.members(group)) for group, cost in setup.stage.counting.removals
+    )
+    shares: Floats = np.sum([cost * ratio(own, own.sum(keepdims=True)) for cost, own in masses], axis=0)
+    return shares
 
 
 def _listed_recipe(compute: styles.Compute, setup: StageSetup, unlisted: float) -> Recipe:
@@ -43,12 +61,18 @@ def _listed_recipe(compute: styles.Compute, setup: StageSetup, unlisted: float) 
     its_own = counting.payers == "own" or compute.extra_dof is not None
     extra = compute.extra_dof if its_own else counting.total
     extra = setup.dimension if extra is None else extra
-    if setup.local_dof or (options.get("subset") and compute.extra_dof is None and counting.payers != "shared"):
+    by_group = setup.local_dof and bool(counting.removals) and not its_own
+    if by_group:
+        extra = 0.0
+    elif setup.local_dof or (options.get("subset") and compute.extra_dof is None and counting.payers != "shared"):
         extra *= setup.stored_share
     elif counting.payers == "shared" and not its_own and (compute.group != "all" or options.get("subset")):
         removals = counting.removals or (("all", extra),)
         extra = sum(cost * _freedom(setup, of, compute.group) / (_freedom(setup, of) or 1) for of, cost in removals)
     recipe = recipe_for(replace(compute, extra_dof=extra), setup)
+    if by_group:
+        table = setup.columns.add_table("shares of removals", shares_of_removals(setup))
+        return replace(recipe, constraints=(*recipe.constraints, ("centre of mass", table)))
     stored = counting.stored.get(compute.id)
     if stored is None or its_own or setup.local_dof or options.get("constraints") or is_cut(compute, setup):
         return recipe

@@ -30,7 +30,7 @@ from mpitemp.readers.opening import open_trajectory
 from mpitemp.readers.protocol import Reader, ReadOptions, Spread, Timestep, TrajectoryInfo
 from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute
-from mpitemp.spec.groups import Group
+from mpitemp.spec.groups import AtomList, Group
 from mpitemp.units import units_named, velocity_unit
 
 _ONLY_IN_PLANE = {"velocity": "no vz column", "position": "no z column", "unwrapped": "no z column"}
@@ -140,7 +140,7 @@ class Inputs:
         if boxes is None:
             raise MpitempError(
                 f"{purpose} needs the box, and {self.contents.name} does not hold it for every frame with velocities.",
-                "Write the box as often as the velocities, or give a trajectory that has it with --positions.",
+                self.advice.box,
             )
         volumes = boxes.volumes(3)
         flat = np.flatnonzero(~(volumes > 0) | ~np.isfinite(boxes.corner.sum(axis=1) + volumes))
@@ -202,6 +202,9 @@ def open_inputs(paths: Sequence[str], computes: Sequence[str | Compute], options
     simulation = describe(flags, [Path(path) for path in paths], replay, script, top)
     if (extra := options.get("extra_dof")) is not None:
         simulation = replace(simulation, stages=tuple(stage.paying(extra) for stage in simulation.stages))
+    if isinstance(subset := options.get("subset"), str):
+        named = simulation.stages[0].groups.get(subset)
+        options = {**options, "subset": named} if isinstance(named, AtomList) else options
 
     topology = cache(
         lambda: with_universe(simulation, universe.topology) if universe else joined_topology(simulation, top, options)

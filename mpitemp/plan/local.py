@@ -12,6 +12,7 @@ from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.profile import LocalTemperature
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.computes import frames_by_stage
+from mpitemp.plan.counting import unlisted_freedom, warn_of_unlisted
 from mpitemp.plan.in_hand import own_group
 from mpitemp.plan.job import Job, Segment
 from mpitemp.plan.lookup import Lookup
@@ -49,6 +50,8 @@ class LocalPlanner:
         in_time = frames_by_stage(inputs, np.sort(inputs.frames))
         self.pieces = [(StageSetup(atom_index, stage, True), frames) for stage, frames in in_time]
         self.first = self.pieces[0][0]
+        if unlisted := unlisted_freedom(self.first):
+            warn_of_unlisted(unlisted)
 
     def labelled(self, by: Label) -> tuple[tuple[str, ...], Callable[[StageSetup], Chunking]]:
         """The labels, and how a stage sorts its atoms by them."""

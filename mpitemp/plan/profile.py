@@ -1,6 +1,7 @@
 """The job of a profile."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal
 
@@ -13,6 +14,7 @@ from mpitemp.physics.profile import LocalTemperature
 from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
 from mpitemp.plan.atom_index import AtomIndex
 from mpitemp.plan.conditions import StageHeat
+from mpitemp.plan.counting import shares_of_removals
 from mpitemp.plan.geometry import check_origin, geometry_of
 from mpitemp.plan.inputs import Inputs
 from mpitemp.plan.job import Segment
@@ -44,23 +46,25 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_
     reader = _with_freedom(planner) if request.directions else None
     directions: Literal["none", "equal", "stored"] = "stored" if reader else "equal" if request.directions else "none"
 
+    def heat_in(setup: StageSetup) -> StageHeat:
+        conditions = inputs.simulation.conditions(int(inputs.stages[setup.frames[0]]))
+        return StageHeat(setup, group, conditions, as_stored, only_pairs=True)
+
+    longest = max(planner.pieces, key=lambda piece: len(piece[1]))[0]
+    _warn_of_walls(map(heat_in, dict.fromkeys((longest, planner.first, planner.pieces[-1][0]))))
+
     def measurement_for(setup: StageSetup) -> LocalTemperature:
         total = setup.stage.counting.total
         extra = (inputs.dimension if total is None else total) * setup.stored_share
-        conditions = inputs.simulation.conditions(int(inputs.stages[setup.frames[0]]))
-        heat = StageHeat(setup, group, conditions, as_stored, only_pairs=True)
-        if setup is planner.first and not setup.freedom.freezes and (still := heat.still) is not None:
-            warn(
-                f"{still.sum():,} atoms keep their velocities, as frozen ones do, and count as if that were heat.",
-                "Leave them out with --within and a group of the others.",
-            )
+        heat = heat_in(setup)
         pairs = tuple(flow.biased.bias for flow in heat.flows.values())
         if pairs and reader:
             raise MpitempError("--directions cannot share out the freedom of Drude pairs that have constraints.")
-        by_label, frozen = sort(setup) if sort else None, _frozen_masses(setup)
-        return LocalTemperature(
-            group, by_label, shape, heat.lost, extra, request.flow, followed, directions, pairs, frozen
-        )
+        by_label, frozen, lost = sort(setup) if sort else None, _frozen_masses(setup), heat.lost
+        if setup.stage.counting.removals and not (shape or reader or as_stored) and request.flow == "frame":
+            shares = shares_of_removals(setup) + (setup.columns.table(lost) if lost else 0)
+            lost, extra = setup.columns.add_table("lost shares and removals", shares), 0.0
+        return LocalTemperature(group, by_label, shape, lost, extra, request.flow, followed, directions, pairs, frozen)
 
     segments, previous = list[Segment](), None
     for setup, frames in planner.pieces:
@@ -75,6 +79,20 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_
         segments.append(Segment(frames, tables, measurement, geometry))
     points = planner.points_of(request.by, labels) if request.by and not request.along else None
     return replace(planner.of_segments(segments, (labels,), reader), points=points)
+
+
+def _warn_of_walls(stages: Iterable[StageHeat]) -> None:
+    remedy = "Leave them out with --within and a group of the others."
+    for heat in stages:
+        if not heat.setup.freedom.freezes and (still := heat.still) is not None:
+            warn(
+                f"{still.sum():,} atoms keep their velocities, as frozen ones do, and count as if that were heat.",
+                remedy,
+            )
+            return
+        if heat.driven:
+            warn(f"the run prescribes the motion of {' and '.join(heat.driven)}, whose atoms count as free.", remedy)
+            return
 
 
 def _frozen_masses(setup: StageSetup) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import subprocess
 from functools import cache, partial
 from pathlib import Path
 
+import MDAnalysis
 import numpy as np
 import pytest
 from support.command import csv_columns, mpitemp
@@ -26,8 +27,9 @@ from support.live_gmx import (
 )
 from support.tpr_twin import assert_like_mdanalysis
 
-from mpitemp import run
-from mpitemp.errors import MpitempError
+from mpitemp import check, profile, run
+from mpitemp.analysis import Temperature
+from mpitemp.errors import MpitempError, MpitempWarning
 from mpitemp.readers.tpr.file import read_tpr
 
 SYSTEMS = {
@@ -222,8 +224,14 @@ def test_part_of_a_system(made, tmp_path):
     gmx(tmp_path, f"convert-tpr -s {whole}/md.tpr -n index.ndx -o part.tpr", "Protein\n")
     gmx(tmp_path, f"trjconv -s {whole}/md.tpr -f {whole}/md.trr -o part.trr", "Protein\n")
     part = mpitemp("run", ".", cwd=tmp_path)
-    same = mpitemp("run", "md.trr", "--top", "md.tpr", "--compute", "thermo_temp Protein temp", cwd=whole)
+    same = mpitemp(
+        "run", "md.trr", "--top", "md.tpr", "--compute", "thermo_temp Protein temp", "--extra-dof", "0", cwd=whole
+    )
     assert "part of a system" in part.stderr
+    named = mpitemp(
+        "run", "part.trr", "--top", whole / "md.tpr", "--subset", "Protein", "--extra-dof", "0", cwd=tmp_path
+    )
+    np.testing.assert_allclose(*(csv_columns(done.stdout)["thermo_temp"] for done in (named, same)), rtol=1e-9)
     np.testing.assert_allclose(*(csv_columns(done.stdout)["thermo_temp"] for done in (part, same)), rtol=1e-9)
 
 
@@ -252,3 +260,29 @@ def test_the_reader_agrees_with_mdanalysis_and_gmx_dump():
                 dumped += 1
     assert read >= 47
     assert dumped >= 29  # those up to GROMACS 2022
+
+
+def test_each_removal_group_pays_for_its_own_centre_of_mass(start):
+    groups = {"comm-grps": "Protein SOL", "tc-grps": "Protein SOL", "tau-t": "0.1 0.1", "ref-t": "300 300"}
+    simulate(folder := start("peptide"), "md", USUAL | SPARSE | VV | groups)
+    engines, true = (run(folder, local_dof=each)["Protein"].dof[0] for each in (False, True))
+    assert true == pytest.approx(engines)
+    assert profile(folder, by="resname", within="Protein").dof.sum() == pytest.approx(engines)
+
+
+def test_the_check_allows_for_the_removal_of_rotation(start):
+    settings = {"comm-mode": "angular", "tc-grps": "Protein", "tau-t": 0.1, "ref-t": 300, "nstcomm": 50, "nsteps": 5000}
+    simulate(folder := start("vacuum"), "md", USUAL | SPARSE | settings)
+    health = check(folder)
+    assert health.dof == pytest.approx(run(folder)["thermo_temp"].dof[0])
+    assert health["molecular motion"].status == "skipped"
+
+
+def test_the_tpr_of_another_stage_is_noticed(start):
+    folder = start("beads")
+    simulate(folder, "free", USUAL | COARSE | SPARSE)
+    simulate(folder, "held", USUAL | COARSE | SPARSE | {"freezegrps": "W_a", "freezedim": "Y Y Y"})
+    for trajectory, top, said in (("held", "free", "exactly at rest"), ("free", "held", "move, but are frozen")):
+        assert said in mpitemp("run", f"{trajectory}.trr", "--top", f"{top}.tpr", cwd=folder).stderr
+    with pytest.warns(MpitempWarning, match="velocity of exactly zero"):
+        Temperature(MDAnalysis.Universe(folder / "held.tpr", folder / "held.trr"), constraints="none")

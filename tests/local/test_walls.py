@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.fluids import mixture, recorded
+from support.trajectory_files import DATA
 
 import mpitemp
 from mpitemp import MpitempWarning
@@ -51,3 +52,47 @@ def test_a_wall_is_noticed_though_the_first_run_has_one_frame(tmp_path):
     with pytest.warns(MpitempWarning, match="atoms keep their velocities"):
         mpitemp.profile(**run, along="z", bins=2)
     assert mpitemp.check(**run)["species"].status != "problem"
+
+
+@pytest.mark.parametrize(
+    ("commands", "warning"),
+    [
+        ("fix move light nve\nfix shake heavy move wiggle 0.1 0 0 0.7", "prescribes the motion of heavy"),
+        ("velocity heavy set NULL NULL 0\nfix move all nve\nfix flat heavy setforce NULL NULL 0", "motion of heavy"),
+        ("velocity heavy set 0 0 0\nfix move light nve\nfix out light evaporate 100 1 box 5", "keep their velocities"),
+    ],
+    ids=["moved", "held along z", "beside evaporation"],
+)
+def test_a_wall_gets_a_warning_in_a_profile_and_is_left_out_of_the_check(tmp_path, commands, warning):
+    bath = "\nfix bath light langevin 1.3 1.3 0.3 1\ncompute_modify thermo_temp dynamic/dof yes"
+    run = mixture(tmp_path, commands + bath + recorded(1500, 30))
+    with pytest.warns(MpitempWarning, match=warning):
+        mpitemp.profile(**run, along="z", bins=2)
+    assert mpitemp.check(**run)["species"].status == "skipped"
+
+
+def test_atoms_may_arrive_beyond_a_thermostats_reach(tmp_path):
+    baths = (
+        "fix move all nve\nfix bath light langevin 1.3 1.3 0.3 1\nfix more all deposit 3 2 100 7 region box near 0.9"
+    )
+    health = mpitemp.check(**mixture(tmp_path, baths + recorded(3000, 30), density=0.3))
+    assert health["target"].status == "ok", health
+
+
+def test_a_binned_flow_costs_atoms_their_freedom_by_mass(tmp_path):
+    """With three atoms to a bin, sharing it by freedom would put the two types a fifth apart."""
+    bath = (
+        "compute still all temp/profile 1 1 1 xyz 3 3 4\nfix move all nvt temp 1.3 1.3 0.2\nfix_modify move temp still"
+    )
+    found = mpitemp.check(**mixture(tmp_path, bath + recorded(600, 30)))["species"]
+    light, heavy = found.values.values()
+    assert light == pytest.approx(heavy, rel=0.1)
+
+
+def test_a_rows_drift_and_a_costly_flow_get_warnings(tmp_path):
+    drifting = mixture(tmp_path, "velocity all set 1.5 0 0 sum yes units box\nfix move all nve" + recorded(300, 30))
+    with pytest.warns(MpitempWarning, match="a steady drift holds"):
+        mpitemp.profile(**drifting, by="type")
+    water = {"trajectory": DATA / "gromacs/rigid.trr", "top": DATA / "gromacs/rigid.tpr", "along": "z", "bins": 40}
+    with pytest.warns(MpitempWarning, match="reach across a cell's side"):
+        mpitemp.profile(**water)

@@ -9,6 +9,7 @@ TOPOLOGIES = ()
 ADVICE = Advice(
     "CP2K",
     positions="CP2K writes them to NAME-pos-1.xyz",
+    box="CP2K's XYZ has none: print &TRAJECTORY with FORMAT DCD, and give that file with --positions.",
     masses="Keep the run's input or its NAME-1.restart beside it, or add --top with an XYZ file of the atoms.",
     replay="Give the run's energies: --replay NAME-1.ener.",
     output=".ener file",

@@ -49,7 +49,9 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         return _of_run(simulation, own)
     if tpr and tpr.parameters.is_dynamics:
         note(f"{inputs[0]} holds part of a system, so the run's own groups and count of freedom do not apply.")
-        return replace(simulation, states=frozenset({"constraints"}))
+        # The centre of mass that the run held still is the whole system's, of which this may be any small part.
+        stage = replace(simulation.stages[0], counting=Counting(0, "shared"))
+        return replace(simulation, stages=(stage,), states=frozenset({"constraints"}))
     if inputs and energies:
         why = f"is for integrator = {tpr.parameters.integrator}" if tpr else "is read through MDAnalysis"
         note(f"{inputs[0]} {why}, so it gives only names, masses and bonds, and not what the run held still.")
