@@ -40,6 +40,10 @@ def identify(path: Path) -> RunFile | None:
     return next((RunFile(path, name, kind) for name, kind in kinds if kind), None)
 
 
+def is_topology(file: RunFile | None) -> bool:
+    return file is not None and file.kind in part_of(file.engine).TOPOLOGIES
+
+
 def advice_of(engine: str) -> Advice:
     advice: Advice = part_of(engine).ADVICE if engine in ENGINES else Advice()
     return advice
@@ -111,7 +115,7 @@ def _refuse_if_misplaced(file: RunFile | None, replayed: bool = False) -> None:
 def _speaking_for_themselves(trajectory: Sequence[Path], top: Path | None) -> list[RunFile]:
     """A topology that holds the run's own settings, and a trajectory that does."""
     files = []
-    if top and (file := identify(top)) and file.engine != "lammps" and file.kind in part_of(file.engine).TOPOLOGIES:
+    if top and (file := identify(top)) and file.engine != "lammps" and is_topology(file):
         files.append(file)
     try:
         first = expand([str(trajectory[0])])[0][0] if trajectory else None
@@ -127,7 +131,7 @@ def load_topology(path: Path, *, atom_style: str | None = None) -> Topology:
     start, file = start_of(path), identify(path)
     if not start.strip():
         raise MpitempError(f"{path} is empty.", "Give --top the simulation's topology or data file.")
-    if file and file.kind in part_of(file.engine).TOPOLOGIES:
+    if file and is_topology(file):
         topology: Topology = part_of(file.engine).topology(path, atom_style)
         return topology
     _refuse_if_misplaced(file)

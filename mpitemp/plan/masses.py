@@ -1,11 +1,13 @@
 """Where masses come from: the user's option, then the trajectory's own, then the run's files and the topology."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
 from mpitemp.arrays import Floats
 from mpitemp.atom_types import type_code
+from mpitemp.engines.registry import identify, is_topology
 from mpitemp.errors import note, warn
 from mpitemp.model.topology import Topology
 from mpitemp.options import Options
@@ -41,6 +43,11 @@ def choose_masses(
                 f"{contents.name} states the unit of its velocities, but not that of its masses.",
                 "Add --units with a style that has that unit: md, real or metal (g/mol), si (kg), cgs (g), micro (pg) "
                 "or nano (ag). Or give --mass or --top.",
+            )
+        if not by_type and is_topology(identify(Path(contents.paths[0]))):
+            raise Incomplete(
+                f"{contents.name} is given only as the trajectory, so its masses are not read.",
+                "Give it with --top too.",
             )
         if not by_type:
             raise Incomplete(

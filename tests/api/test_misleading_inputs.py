@@ -17,6 +17,11 @@ def test_a_tpr_is_no_trajectory():
         mpitemp.run(tpr, top=tpr, constraints="water")
 
 
+def test_a_tpr_is_not_said_to_lack_its_masses():
+    with pytest.warns(mpitemp.MpitempWarning), pytest.raises(mpitemp.MpitempError, match="only as the trajectory"):
+        mpitemp.run(DATA / "gromacs/rigid.tpr")
+
+
 def test_a_timestep_that_cannot_apply():
     with pytest.warns(mpitemp.MpitempWarning, match="--timestep has no effect"):
         mpitemp.run(DATA / "netcdf/classic.nc", mass=1, timestep=2)
