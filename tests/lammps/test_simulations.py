@@ -55,6 +55,25 @@ def test_replay_gives_the_logs_temperatures(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("formula", "why"),
+    [
+        ("gmask(picked) || x < 2", "follows the dynamic group picked"),
+        ("vx > 0", "not followed through the condition vx>0"),
+        ("x < v_centre", "depend on xcm"),
+    ],
+)
+def test_a_dynamic_group_that_a_frame_cannot_show_is_left_out(formula, why, tmp_path):
+    run_lammps(
+        tmp_path,
+        (FOLDER / "fluid.inc").read_text() + "velocity all create 3 2\nvariable centre equal xcm(all,x)\n"
+        f'variable test atom "x < 3"\ngroup picked dynamic all var test\nvariable test atom "{formula}"\n'
+        "compute picked picked temp\nfix 1 all nve\ndump 1 all custom 5 dump id type x y z vx vy vz\nrun 10",
+    )
+    with pytest.warns(mpitemp.MpitempWarning, match=f"(?s)picked left out.*{why}"):
+        assert list(mpitemp.run(tmp_path / "dump", replay=tmp_path / "log.lammps")) == ["thermo_temp"]
+
+
+@pytest.mark.parametrize(
     "formula",
     [
         "stagger(20,6)",

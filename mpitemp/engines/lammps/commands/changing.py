@@ -19,6 +19,8 @@ from mpitemp.spec.regions import ChangingRegion, Moment, Region, Vector
 BOX_WORDS = frozenset({*"xlo xhi ylo yhi zlo zhi lx ly lz xy xz yz vol".split()})  # noqa: SIM905
 TIME_WORDS = frozenset({"time", "dt", "vdisplace", "swiggle", "cwiggle"})
 _STEP_WORDS = frozenset({"step", "elapsed", "elaplong", "ramp", *SCHEDULES})
+KEYWORDS = BOX_WORDS | TIME_WORDS | _STEP_WORDS
+"""What a frame and its run give a value to."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Followed:
     """Stands in a shape for a length that a variable gives."""
 
     variable: str
+    """Its name, or a thermo keyword in brackets."""
     scale: float = 1.0
 
 
@@ -86,11 +89,12 @@ class RegionOfVariables(ChangingRegion):
         """With the variables as they are defined now. It is a plain region if they are constants."""
         command, found = self.command, dict[str, str]()
         for name in self.variables:
-            if (formulas := formulas_of(name)) is None:
+            if (formulas := ((name, name),) if name.startswith("(") else formulas_of(name)) is None:
                 return command.unsupported(f"the formula of v_{name}, or of a variable in it, is not known")
             found.update(formulas)
         region = replace(self, formulas=tuple(found.items()))
-        for word in sorted(region.words - BOX_WORDS - TIME_WORDS - _STEP_WORDS):
+        unknown = region.words - KEYWORDS
+        for word in (word for formula in found.values() for word in names_in(formula) if word in unknown):
             return command.unsupported(f"its variables depend on {word}, and not just on the step, time and box")
         if region.words:
             return region

@@ -32,9 +32,8 @@ class Definitions(Names):
     timestep: float | None = None
     masses: dict[int, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
-    dynamic_parents: dict[str, str] = field(default_factory=dict)
-    dynamic_groups: dict[str, int] = field(default_factory=dict)
-    """The steps between updates."""
+    dynamic_rules: dict[str, tuple[Command, tuple[Group, ...]]] = field(default_factory=dict)
+    """Each dynamic group's command, and what it asks of its parent's atoms."""
     computes: dict[str, Declared] = field(default_factory=dict)
     fixes: dict[str, Fix] = field(default_factory=dict)
     hidden_type: int | None = None
@@ -136,6 +135,7 @@ class Definitions(Names):
             self._change_group(name, arguments)
         except Unsupported as problem:
             self.groups[name] = self._kept(problem)
+            self.dynamic_groups.pop(name, None)
         self.counts.pop(name, None)
         if found := arguments.command.reply(r"^(\d+) atoms in group "):
             self.counts[name] = int(found[1])
@@ -149,8 +149,7 @@ class Definitions(Names):
         elif arguments.accept("clear"):
             self.groups[name] = NOTHING
         elif arguments.accept("dynamic"):
-            self.dynamic_parents[name] = arguments.peek() or ""
-            self.groups[name], self.dynamic_groups[name] = parse_dynamic(arguments, self)
+            self._make_dynamic(name, arguments.command)
         elif arguments.accept("static"):
             self.dynamic_groups.pop(name, None)
             self.groups[name] = with_leaves(self.group(name, arguments), partial(self._frozen, arguments.command))
@@ -160,14 +159,27 @@ class Definitions(Names):
             self.groups[name] = compacted(added, name, arguments.command)
             self.follow_parents()
 
+    def _make_dynamic(self, name: str, command: Command) -> None:
+        tests, self.dynamic_groups[name] = parse_dynamic(command, self)
+        self.dynamic_rules[name] = command, tests
+        self.groups[name] = Intersection((self.group(command.words[3], Arguments(command)), *tests))
+
+    def renew_dynamic_groups(self) -> None:
+        """Each run looks up their regions and variables anew."""
+        for name in self.dynamic_groups:
+            try:
+                self._make_dynamic(name, self.dynamic_rules[name][0])
+            except Unsupported as problem:
+                self.groups[name] = problem
+
     def follow_parents(self) -> None:
         """A dynamic group picks from whatever its parent holds at the time."""
         for name in self.dynamic_groups:
-            group, parent = self.groups[name], self.groups.get(self.dynamic_parents[name])
+            command, tests = self.dynamic_rules[name]
+            group, parent = self.groups[name], self.groups.get(command.words[3])
             if parent is None or isinstance(group, Unsupported):
                 continue
-            regions = (leaf for leaf in leaves(group) if isinstance(leaf, InRegion) and leaf.every_frame)
-            self.groups[name] = parent if isinstance(parent, Unsupported) else Intersection((parent, *regions))
+            self.groups[name] = parent if isinstance(parent, Unsupported) else Intersection((parent, *tests))
 
     def _frozen(self, command: Command, leaf: Group) -> Group:
         if not (isinstance(leaf, InRegion) and leaf.every_frame):

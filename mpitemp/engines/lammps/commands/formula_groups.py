@@ -1,14 +1,16 @@
-"""`group variable`: an atom-style formula as the groups that its conditions pick, joined as its logic joins them."""
+"""An atom-style formula as the groups that its conditions pick, joined as its logic joins them."""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import accumulate, pairwise
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Mask
+from mpitemp.engines.lammps.commands.changing import KEYWORDS, Followed, RegionOfVariables
 from mpitemp.engines.lammps.commands.names import Names, look_up
 from mpitemp.engines.lammps.input.expressions import evaluate, evaluate_arrays, names_in, tokens_of
 from mpitemp.engines.lammps.input.words import Arguments
@@ -25,53 +27,63 @@ _LOOSER = {"|^", "==", "!=", "<", "<=", ">", ">="}
 @dataclass(frozen=True)
 class WhereTrue(Region):
     formula: str
+    values: tuple[tuple[str, Any], ...] = ()
+    """Of its other words."""
 
     def _inside(self, positions: Floats) -> Mask:
-        return _true_of(self.formula, {axis: positions[..., index] for index, axis in enumerate("xyz")})
+        columns = {axis: positions[..., index] for index, axis in enumerate("xyz")}
+        return _true_of(self.formula, {**dict(self.values), **columns}) | np.zeros(positions.shape[:-1], bool)
 
 
-def picked_by_variable(arguments: Arguments, names: Names) -> Group:
+def picked_by_variable(arguments: Arguments, names: Names, every_frame: bool) -> Group:
     name = arguments.word("a variable")
-    if (formula := names.atom_formula(name)) is None:
+    if (formula := names.atom_formula(name, every_frame)) is None:
         arguments.unsupported(f"a group made with 'variable' needs the formula of v_{name}; --group can define it")
-    return _picked(tokens_of(formula), arguments, names)
+    return _picked(tokens_of(formula), partial(_condition, arguments, names, every_frame))
 
 
-def _picked(tokens: list[str], arguments: Arguments, names: Names) -> Group:
+def _picked(tokens: list[str], condition: Callable[[str, set[str]], Group]) -> Group:
     depths = list(accumulate((token == "(") - (token == ")") for token in tokens))
     outer = [token for token, depth in zip(tokens, depths, strict=True) if not depth]
     operators = {token for token in outer[1:] if not (token[-1].isalnum() or token in ").")}
 
     def parts(operator: str) -> Iterator[Group]:
         cuts = (at for at, token in enumerate(tokens) if token == operator and not depths[at])
-        return (_picked(tokens[a + 1 : b], arguments, names) for a, b in pairwise([-1, *cuts, len(tokens)]))
+        return (_picked(tokens[a + 1 : b], condition) for a, b in pairwise([-1, *cuts, len(tokens)]))
 
     if outer == [")"]:
-        return _picked(tokens[1:-1], arguments, names)
+        return _picked(tokens[1:-1], condition)
     if "|^" not in operators:
         if "||" in operators:
             return Union(tuple(parts("||")))
         if "&&" in operators or operators == {"*"}:
             return Intersection(tuple(parts("&&" if "&&" in operators else "*")))
         if tokens[:1] == ["!"] and not operators:
-            return Difference(Everything(), _picked(tokens[1:], arguments, names))
-    return _condition(" ".join(tokens), operators, arguments, names)
+            return Difference(Everything(), _picked(tokens[1:], condition))
+    return condition(" ".join(tokens), operators)
 
 
-def _condition(text: str, operators: set[str], arguments: Arguments, names: Names) -> Group:
+def _condition(arguments: Arguments, names: Names, every_frame: bool, text: str, operators: set[str]) -> Group:
+    def inside(region: Region) -> InRegion:
+        return InRegion(region, every_frame=True) if every_frame else InRegion(names.as_now(region), names.stages_ended)
+
     words = set(names_in(text))
     if found := _MASK.fullmatch(text):
+        if every_frame and "g" in found[1] and found[2] in names.dynamic_groups:
+            arguments.unsupported(f"it follows the dynamic group {found[2]}, as that was at an earlier update")
         parts = [names.group(found[2], arguments)] if "g" in found[1] else []
         if "r" in found[1]:
-            region = look_up("region", found[3] or found[2], names.regions, arguments)
-            parts.append(InRegion(names.as_now(region), names.stages_ended))
+            parts.append(inside(look_up("region", found[3] or found[2], names.regions, arguments)))
         return Intersection(tuple(parts))
     if not words and (constant := evaluate(text, lambda _: None)) is not None:
         return Everything() if constant else Union(())
-    if words <= set("xyz") and evaluate_arrays(text, dict.fromkeys("xyz", np.ones(1))) is not None:
+    changing = sorted(word for word in words if every_frame and (word.startswith("v_") or word in KEYWORDS))
+    if evaluate_arrays(text, dict.fromkeys([*"xyz", *changing], np.ones(1))) is not None:
         # A region holds its surface, so what leaves that out is the outside of one.
         strict = operators & _LOOSER in ({"<"}, {">"}, {"!="})
-        return InRegion(WhereTrue(f"!({text})" if strict else text, outside=strict), names.stages_ended)
+        values = tuple((word, Followed(word[2:] if word.startswith("v_") else f"({word})")) for word in changing)
+        shape = WhereTrue(f"!({text})" if strict else text, values, outside=strict)
+        return inside(RegionOfVariables(shape, arguments.command) if values else shape)
     types = np.arange(1.0, (names.atom_types or 0) + 1)
     if words == {"type"} and len(types) and evaluate_arrays(text, {"type": types}) is not None:
         return Ranges("type", tuple((int(each), int(each), 1) for each in types[_true_of(text, {"type": types})]))

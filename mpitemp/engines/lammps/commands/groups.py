@@ -44,7 +44,7 @@ def parse_members(arguments: Arguments, names: Names) -> Group:
     elif style == "variable":
         from mpitemp.engines.lammps.commands.formula_groups import picked_by_variable
 
-        members = picked_by_variable(arguments, names)
+        members = picked_by_variable(arguments, names, every_frame=False)
     elif style == "include":
         arguments.unsupported(f"a group made with {style!r} is not supported; --group can define it instead")
     elif style != "empty":
@@ -59,18 +59,23 @@ def parse_members(arguments: Arguments, names: Names) -> Group:
     return members
 
 
-def parse_dynamic(arguments: Arguments, names: Names) -> tuple[Group, int]:
-    """A `group dynamic`, from the parent on, and the steps between its updates."""
-    members, every = names.group(arguments.word("the parent group"), arguments), 1
+def parse_dynamic(command: Command, names: Names) -> tuple[tuple[Group, ...], int]:
+    """What a `group dynamic` asks of its parent's atoms, and the steps between its updates."""
+    arguments, tests, every = Arguments(command, 3), dict[str, Group](), 1
+    names.group(arguments.word("the parent group"), arguments)
     while arguments:
         keyword = arguments.choice("a keyword", ("region", "every", "var", "property"))
         if keyword == "region":
-            members = Intersection((members, InRegion(names.region(arguments), every_frame=True)))
+            tests[keyword] = InRegion(names.region(arguments), every_frame=True)
+        elif keyword == "var":
+            from mpitemp.engines.lammps.commands.formula_groups import picked_by_variable
+
+            tests[keyword] = picked_by_variable(arguments, names, every_frame=True)
         elif keyword == "every":
             every = arguments.integer("every", least=1)
         else:
             arguments.unsupported(f"a dynamic group that follows a {keyword!r} is not supported")
-    return members, every
+    return tuple(tests.values()), every
 
 
 def _ranges(column: Literal["type", "id", "mol"], arguments: Arguments, names: Names) -> Ranges:

@@ -57,7 +57,9 @@ class Names:
     """Of a variable and those that it uses."""
     value: Callable[[str], float | None] = lambda name: None
     """A variable's, at this point between runs."""
-    atom_formula: Callable[[str], str | None] = field(default=lambda name: None, kw_only=True)
+    atom_formula: Callable[[str, bool], str | None] = field(default=lambda name, in_run: None, kw_only=True)
+    dynamic_groups: dict[str, int] = field(default_factory=dict, kw_only=True)
+    """The steps between updates."""
 
     def as_now(self, region: Region) -> Region:
         if not isinstance(region, ChangingRegion):

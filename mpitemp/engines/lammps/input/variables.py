@@ -102,14 +102,18 @@ class Variables:
                 return None
         return tuple(found.items())
 
-    def atom_formula(self, name: str, known: dict[str, str | None] | None = None) -> str | None:
-        """Of an atom-style variable, with the others that it uses written out, and numbers for what is known now."""
+    def atom_formula(self, name: str, in_run: bool, known: dict[str, str | None] | None = None) -> str | None:
+        """Of an atom-style variable, with the others that it uses written out.
+
+        Numbers stand for what is known now, or with `in_run` only for what a run cannot change.
+        """
         variable, known = self._defined.get(name), {} if known is None else known
+        state = (lambda keyword: None) if in_run else self._state
         if name not in known and variable and variable.style == "atom" and len(variable.values) == 1:
             known[name], words = None, []  # so that a circle ends
             for word in tokens_of(str(variable.values[0])):
-                value = self._number(word, self._state, {}) if word[0].isalpha() else None
-                inner = self.atom_formula(word[2:], known) if word.startswith("v_") else None
+                value = self._number(word, state, {}) if word[0].isalpha() else None
+                inner = self.atom_formula(word[2:], in_run, known) if word.startswith("v_") else None
                 words.append(f"({inner or value})" if inner or value is not None else word)
             known[name] = " ".join(words) if sum(map(len, words)) < _LONGEST_FORMULA else None
         return known.get(name)

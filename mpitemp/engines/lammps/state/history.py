@@ -321,6 +321,7 @@ class History:
 
     def record(self, command: Command, steps: tuple[int, int] | None, atoms: int | None) -> None:
         ramp = steps and _ramp_steps(command, steps)
+        self.definitions.renew_dynamic_groups()
         frozen = self.definitions.copy()
         frozen.stages_ended, frozen.value = 0, self.variables.constant
         if frozen.follow_variables:
