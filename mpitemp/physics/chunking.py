@@ -17,7 +17,15 @@ from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_BINS
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.records import dataclass
-from mpitemp.spec.chunks import BinAxis, Chunks, ChunksByBin, ChunksByCylinder, ChunksBySphere, ChunksByType
+from mpitemp.spec.chunks import (
+    BinAxis,
+    Chunks,
+    ChunksByBin,
+    ChunksByColumn,
+    ChunksByCylinder,
+    ChunksBySphere,
+    ChunksByType,
+)
 
 
 class Chunking(ABC):
@@ -71,7 +79,7 @@ class ByGroup(Chunking):
 
 @dataclass(frozen=True, eq=False)
 class ByLabel(Chunking):
-    """A chunk for each type or molecule. Only the labels in use take room, however large they are."""
+    """A chunk for each type, molecule or other number. Only the labels in use take room, however large they are."""
 
     column: str
     labels: Ints
@@ -84,15 +92,23 @@ class ByLabel(Chunking):
     pools: bool = False
     """Those atoms join the highest chunk instead."""
 
+    @staticmethod
+    def column_of(chunks: Chunks) -> str:
+        if isinstance(chunks, ChunksByColumn):
+            return chunks.column
+        return "type" if isinstance(chunks, ChunksByType) else "mol"
+
     @classmethod
     def of(cls, chunks: Chunks, labels: Ints, highest_at_first: int) -> "ByLabel":
-        column = "type" if isinstance(chunks, ChunksByType) else "mol"
+        column = cls.column_of(chunks)
         if chunks.compress:
             return cls(column, labels)
         if isinstance(chunks, ChunksByType):
             return cls(column, labels, counted=chunks.types or max(int(labels.max(initial=1)), len(labels)))
-        # LAMMPS counts the molecules once, unless there is a region, and drops any that come later.
-        return cls(column, labels, 1) if chunks.region else cls(column, labels, 1, highest_at_first, highest_at_first)
+        if chunks.region or isinstance(chunks, ChunksByColumn):
+            return cls(column, labels, 1)
+        # LAMMPS counts the molecules once, and drops any that come later.
+        return cls(column, labels, 1, highest_at_first, highest_at_first)
 
     def cells(self, geometry: FrameGeometry) -> int:
         return max(len(self.labels), 1) + self.pools
@@ -105,6 +121,7 @@ class ByLabel(Chunking):
 
     def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         labels = atoms.labels.column(self.column)
+        labels = np.trunc(labels) if labels.dtype.kind == "f" else labels
         index = np.minimum(np.searchsorted(self.labels, labels), len(self.labels) - 1)
         wanted = (labels >= self.lowest) & (labels <= self.highest) & atoms.labels.mask("all")
         strangers = wanted & (self.labels[index] != labels)

@@ -3,16 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
-from mpitemp.arrays import Mask
+from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atom_tables import MassRule
 from mpitemp.plan.columns import StageColumns
-from mpitemp.plan.membership import Listed, columns_of, in_region_before_rounding
+from mpitemp.plan.membership import Listed, columns_of, coordinates, in_region_before_rounding
 from mpitemp.plan.particles import still_as_counted
+from mpitemp.plan.snapshots import snapshot
+from mpitemp.readers.protocol import Field
 from mpitemp.spec.groups import (
     AtomList,
     CountedRanges,
@@ -82,11 +85,24 @@ class StageGroups:
             if not isinstance(leaf, InRegion):
                 return leaf
             table, frame = f"group at first {leaf!r}", self.opening_frame(int(self.columns.frames[0]))
-            inside = leaf.region.contains_in(self.atom_index.positions([frame]), np.array([frame]))
+            inside = leaf.region.contains_in(self._coordinates(leaf, frame), np.array([frame]))
             self.columns.offer_table(table, inside[0])
             return Listed(table)
 
         return self._mask(name, with_leaves(self.group(name), frozen))
+
+    def _coordinates(self, group: InRegion, frame: int) -> Floats:
+        """Of the index's atoms, in one frame."""
+
+        def column(name: str) -> Array:
+            if name == "position":
+                return self.atom_index.positions([frame])
+            values = self.atom_index.values_in(snapshot(self.inputs, frame, [cast(Field, name)]), cast(Field, name))
+            for code, number in self.columns.type_numbers.items() if name == "type" else ():
+                values[values == code] = number
+            return values
+
+        return coordinates(group, column)
 
     def _mask(self, name: str, group: Group) -> Mask:
         mask = self.columns.listed_atoms(columns_of(group), {name: group}, MassRule()).mask(name)
@@ -105,7 +121,7 @@ class StageGroups:
             numbered = self.columns.type_numbers.get
             return Ranges("type", tuple((numbered(a, a), numbered(b, b), stride) for a, b, stride in leaf.ranges))
         if isinstance(leaf, InRegion) and leaf.every_frame:
-            self.inputs.require(["position"], f"group {name}")
+            self.inputs.require(["position", *leaf.columns], f"group {name}")
             if self.stage.deform is not None and self.stage.deform.remap == "x":
                 warn(
                     f"fix deform remap x moves atoms after LAMMPS has updated the dynamic group {name}, so those at "
@@ -145,16 +161,24 @@ class StageGroups:
     def _in_region(self, group: InRegion, name: str) -> Mask:
         inputs, topology = self.inputs, self.inputs.topology
         has_positions = "position" in inputs.contents.fields
-        if topology is not None and topology.positions is not None and not topology.over_time:
+        if topology is not None and topology.positions is not None and not (topology.over_time or group.columns):
             in_time = topology.own_ids is not None and inputs.simulation.topology_stage == group.stage
             if in_time or not has_positions:
                 scale = self.atom_index.topology_scale(0)
                 box = topology.box and topology.box.scaled(scale)
                 positions = topology.positions * scale
                 return self.region(group.region, box).contains(box.wrap(positions[None])[0] if box else positions)
-        inputs.require(["position"], f"group {name}, defined by a region,")
+        how = "formula" if group.columns else "region"
+        inputs.require(["position", *group.columns], f"group {name}, defined by a {how},")
         later = np.flatnonzero(inputs.stages >= group.stage)
         frame = self.opening_frame(int(later[0])) if len(later) else len(inputs.stages) - 1
+        if group.columns:
+            if not self.is_start_of(group.stage, frame):
+                raise MpitempError(
+                    f"group {name} was picked by values at a step that {inputs.contents.name} lacks.",
+                    "Give the dump's files from that step on, or define the group with --group.",
+                )
+            return group.region.contains(self._coordinates(group, frame)[0])
         if inputs.simulation.files and not self.is_start_of(group.stage, frame):
             warn(
                 f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "

@@ -27,7 +27,7 @@ from mpitemp.plan.topologies import atoms_held, joined_topology, named_from, of_
 from mpitemp.readers.combine.altered import MeanVelocities
 from mpitemp.readers.messages import counted
 from mpitemp.readers.opening import open_trajectory
-from mpitemp.readers.protocol import Reader, ReadOptions, Spread, Timestep, TrajectoryInfo
+from mpitemp.readers.protocol import ANY_COLUMN, Reader, ReadOptions, Spread, Timestep, TrajectoryInfo
 from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import AtomList, Group
@@ -169,13 +169,14 @@ class Inputs:
         for field in sorted(fields):
             if field not in self.contents.fields:
                 stored = f" ({self.contents.stored})" if self.contents.stored else ""
-                what = {"position": "positions", "unwrapped": "unwrapped positions"}.get(field, f"each atom's {field}")
+                name = field.removeprefix(ANY_COLUMN)
+                what = {"position": "positions", "unwrapped": "unwrapped positions"}.get(field, f"each atom's {name}")
                 raise MpitempError(
                     f"{purpose} needs {what}, which {self.contents.name} lacks in frames with velocities{stored}.",
                     f"{advice.positions}; or give a coordinate trajectory with --positions.\n"
                     "  If only some frames hold positions, give the same file as --positions to use just those."
                     if field == "position"
-                    else advice.fields.get(field, advice.other_field.format(field=field)),
+                    else advice.fields.get(field, advice.other_field.format(field=name)),
                 )
             if field == "position":
                 self.require_lengths(purpose)

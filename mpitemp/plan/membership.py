@@ -37,7 +37,14 @@ def columns_of(group: Group) -> set[str]:
         leaf.column if isinstance(leaf, Ranges) else leaf.text if isinstance(leaf, Listed) else "position"
         for leaf in leaves(group)
         if not isinstance(leaf, Everything)
-    }
+    }.union(*(leaf.columns for leaf in leaves(group) if isinstance(leaf, InRegion)))
+
+
+def coordinates(group: InRegion, column: Callable[[str], Array]) -> Floats:
+    """What its region is asked about: (frames, rows, 3 or more)."""
+    positions = column("position")
+    further = [np.broadcast_to(column(name), positions.shape[:-1])[..., None] for name in group.columns]
+    return np.concatenate([positions, *further], axis=-1) if further else positions
 
 
 def members(group: Group, column: Callable[[str], Array], frames: Ints | None = None) -> Mask:
@@ -52,7 +59,7 @@ def members(group: Group, column: Callable[[str], Array], frames: Ints | None = 
         case AtomList() | MoleculesOf():
             raise AssertionError("the plan settles these")
         case InRegion():
-            return group.region.contains_in(column("position"), frames)
+            return group.region.contains_in(coordinates(group, column), frames)
         case Union():
             return reduce(
                 np.logical_or, (members(part, column, frames) for part in group.parts), np.zeros((1, 1), bool)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from mpitemp.plan.groups import StageGroups
 from mpitemp.plan.membership import columns_of
 from mpitemp.plan.particles import drude_pairs, how_whole, table_in_place_of
 from mpitemp.readers.protocol import Field
-from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
+from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByColumn
 from mpitemp.spec.computes import TempDrude
 from mpitemp.spec.regions import Region
 
@@ -92,8 +93,13 @@ class StageSetup:
     def chunking(self, chunks: Chunks) -> Chunking:
         if isinstance(chunks, ChunksByBin):
             return Layers.of(chunks, self.tilted)
-        column: Field = "type" if isinstance(chunks, ChunksByType) else "mol"
+        column = cast(Field, ByLabel.column_of(chunks))
         first, labels = self._labels_in(column)
+        if isinstance(chunks, ChunksByColumn):
+            # Such numbers come and go between the sampled frames. They are mostly small counts, or an atom's id.
+            ids = self.atom_index.topology.ids
+            seen = labels[np.abs(labels) < 2**62].astype(np.int64)
+            return ByLabel.of(chunks, np.unique(np.concatenate([seen, ids, np.arange(len(ids) + 1)])), 1)
         if column == "mol" and chunks.group != "all":
             self._of_its_start = "position" in columns_of(self.groups.group(chunks.group)) or self._of_its_start
             # The table also lists molecules that have yet to arrive.

@@ -35,6 +35,8 @@ Field: TypeAlias = Literal[
     "spin",
     "ervel",
 ]
+ANY_COLUMN = "column "
+"""Starts the name of a field that is one column of numbers as it stands. ReadOptions.columns says which."""
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")

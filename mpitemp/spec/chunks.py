@@ -63,6 +63,13 @@ class ChunksByMolecule(Chunks):
 
 
 @dataclass(frozen=True)
+class ChunksByColumn(Chunks):
+    """A chunk for each whole number in one of the trajectory's fields, frame by frame."""
+
+    column: str
+
+
+@dataclass(frozen=True)
 class BinAxis:
     """Layers along one axis, in the result's lengths, or in fractions of the box where the chunks are `reduced`.
 

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
-from mpitemp.records import dataclass
+from mpitemp.records import IF_SET, dataclass
 from mpitemp.spec.regions import Region
 
 SMALLEST, LARGEST = -(2**63), 2**63 - 1
@@ -76,6 +76,8 @@ class InRegion:
     """How many of the simulation's stages had ended by then. At 0 the data file's positions still held."""
     every_frame: bool = False
     """Membership follows the atoms' positions, as for `group dynamic`."""
+    columns: tuple[str, ...] = field(default=(), metadata=IF_SET)
+    """Fields that the region takes as further coordinates, after x, y and z. Only a frame can show it then."""
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,38 @@ def test_a_dynamic_group_that_a_frame_cannot_show_is_left_out(formula, why, tmp_
         assert list(mpitemp.run(tmp_path / "dump", replay=tmp_path / "log.lammps")) == ["thermo_temp"]
 
 
+_PICK = 'variable test atom "{}"\ngroup picked variable test\ncompute picked picked temp\n'
+_DUMP = "dump 1 all custom 5 dump id type x y z vx vy vz\n"
+
+
+@pytest.mark.parametrize(
+    ("commands", "why"),
+    [
+        (_PICK.format("vx > 0") + "velocity all create 3 7\n" + _DUMP, "no frame shows the values"),
+        (_DUMP + "run 5\nvelocity all create 3 7\n" + _PICK.format("vx > 0"), "no frame shows the values"),
+        ("run 3\n" + _PICK.format("vx > 0") + _DUMP, "lacks the step at which group picked was picked"),
+        (_DUMP + "run 5\n" + _PICK.format("fx > 0"), 'add "fx" to it'),
+        (
+            "compute near all coord/atom cutoff 1.5\ncompute by all chunk/atom c_near\n"
+            "compute picked all temp/chunk by com yes\n" + _DUMP,
+            'add "c_near" to it',
+        ),
+        (
+            "compute near all cluster/atom 1.1\ncompute by all chunk/atom c_near\ncompute picked all temp/chunk by\n"
+            + _DUMP.replace("vz", "vz c_near")
+            + "dump_modify 1 format 9 %.2g\n",
+            "too few digits to tell the chunks",
+        ),
+    ],
+    ids=["altered after", "altered before", "step not dumped", "group's column", "chunks' column", "digits"],
+)
+def test_values_that_the_dump_does_not_show_are_not_assumed(commands, why, tmp_path):
+    start = (FOLDER / "fluid.inc").read_text() + "velocity all create 3 2\nfix 1 all nve\n"
+    run_lammps(tmp_path, start + commands + "run 10")
+    with pytest.warns(mpitemp.MpitempWarning, match=f"(?s)picked left out.*{why}"):
+        assert list(mpitemp.run(tmp_path / "dump", replay=tmp_path / "log.lammps")) == ["thermo_temp"]
+
+
 @pytest.mark.parametrize(
     "formula",
     [

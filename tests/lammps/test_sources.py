@@ -193,7 +193,10 @@ def test_hidden_commands_are_named(log, monkeypatch):
         ("region r block 0 1 0 1 0 1 move v_x NULL NULL\ncompute T all temp/region r", "the formula of v_x"),
         ("variable x equal pe\nregion r sphere 0 0 0 v_x\ncompute T all temp/region r", "depend on pe"),
         ("region r torus 0 0 1 2 0 1\ngroup g region r\ncompute T g temp", "the region style torus"),
-        ('variable v atom "x + type > 3"\ngroup g variable v\ncompute T g temp', "through the condition x+type>3"),
+        (
+            'variable v atom "x + random(0,1,7) > 3"\ngroup g variable v\ncompute T g temp',
+            "through the condition x+random(0,1,7)>3",
+        ),
         (
             "compute c all chunk/atom bin/1d x lower 1 ids nfreq\ncompute T all temp/chunk c\n"
             "fix a all ave/chunk 1 5 10 c vx",

@@ -1,9 +1,10 @@
 """Which of a frame's columns give which field."""
 
 from collections.abc import Iterable, Mapping
+from typing import cast
 
 from mpitemp.errors import MpitempError
-from mpitemp.readers.protocol import Field
+from mpitemp.readers.protocol import ANY_COLUMN, Field
 from mpitemp.readers.text.records import ColumnSet, Conversion
 from mpitemp.records import dataclass
 
@@ -69,11 +70,13 @@ class DumpColumns:
         self.names = names
         self._overrides = overrides
         stored = {name: number for number, name in reversed(list(enumerate(names)))}
+        others = [name for name in overrides if name.startswith(ANY_COLUMN)]
         self._numbers = {
-            name: stored[column] for name in KNOWN_NAMES if (column := overrides.get(name, name)) in stored
+            name: stored[column] for name in (*KNOWN_NAMES, *others) if (column := overrides.get(name, name)) in stored
         }
         recipes = {
             **{field: self._scalar(*_SCALARS[field]) for field in _SCALARS},
+            **{cast(Field, name): self._scalar(Conversion.REAL, (name,)) for name in others},
             **{field: self._vector(field) for field in _VECTORS},
             **{field: self._coordinates(field, tilted) for field in _SUFFIXES},
         }
@@ -145,7 +148,7 @@ def describe(layouts: Iterable[DumpColumns]) -> str:
 
 def check_overrides(overrides: Mapping[str, str], layouts: list[DumpColumns], file: str) -> None:
     for name, column in overrides.items():
-        if name not in KNOWN_NAMES:
+        if name not in KNOWN_NAMES and not name.startswith(ANY_COLUMN):
             raise MpitempError(
                 f"--column {name}={column}: {name!r} is not a quantity that mpitemp reads.",
                 f"Choose from {' '.join(KNOWN_NAMES)}.",

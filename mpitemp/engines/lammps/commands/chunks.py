@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from mpitemp.engines.lammps.commands.names import Names, Spacing, scale_for
+from mpitemp.engines.lammps.commands.per_atom import field_of
 from mpitemp.engines.lammps.input.words import AXES, Arguments
 from mpitemp.spec.chunks import (
     BinAxis,
     ChunkRules,
     Chunks,
     ChunksByBin,
+    ChunksByColumn,
     ChunksByCylinder,
     ChunksByMolecule,
     ChunksBySphere,
@@ -27,9 +29,11 @@ def parse_chunks(
 ) -> Chunks:
     """From the chunk style on. What it does once, it does as that `stage` starts. A fix may keep them `held`."""
     style = arguments.word("the chunk style")
-    if style not in _AXES_OF:
-        arguments.unsupported(f"chunks by {style} are not supported; these are: {', '.join(_AXES_OF)}")
-    axes = [_axis(arguments, names) for _ in range(_AXES_OF[style])]
+    by_column = style not in _AXES_OF
+    if by_column and not ("_" in style and names.per_atom(style)):
+        known = f"{', '.join(_AXES_OF)}, and a per-atom compute, fix or variable that a replayed log defines"
+        arguments.unsupported(f"chunks by {style} are not supported; these are: {known}")
+    axes = [_axis(arguments, names) for _ in range(_AXES_OF.get(style, 0))]
     radial = _radial(arguments, 2 if axes else 3) if style in ("bin/sphere", "bin/cylinder") else {}
     binned = bool(axes or radial)
     if len({each.axis for each in axes}) < len(axes):
@@ -62,17 +66,17 @@ def parse_chunks(
             case "units":
                 units = arguments.choice("units", ("box", "lattice", "reduced"))
 
-    follows_positions = binned or region is not None
+    follows_positions = binned or by_column or region is not None
     if assigned == "nfreq" and follows_positions and held:
         arguments.unsupported("with 'ids nfreq' atoms keep the chunk of a step that an averaging fix chooses")
     # Shells are laid out in box units whenever the chunks are counted, which in reduced units is once by default.
     stale = radial and units == "reduced" and box_changes and counted != "every" and not compress
     would_change = follows_positions if compress else axes and units != "reduced" and box_changes
-    would_change = would_change or (style == "molecule" and region is not None)
+    would_change = would_change or by_column or (style == "molecule" and region is not None)
     ids = assigned == "once" and follows_positions
     once = bool(ids or stale or (counted == "once" and would_change))
     limit = 0 if binned else limit  # LAMMPS puts none on bins.
-    pools = discard == "no" and not binned and (style == "molecule" or bool(limit) or once)
+    pools = discard == "no" and not binned and (style != "type" or bool(limit) or once)
     rules = ChunkRules(limit or None, exact and not binned, pools, stage if once else None, ids)
     shared: dict[str, Any] = {"group": group, "region": region, "compress": compress}
     shared["rules"] = None if rules == ChunkRules() else rules
@@ -93,7 +97,7 @@ def parse_chunks(
         arguments.refuse("only bins can have 'discard mixed'")
     if style == "type":
         return ChunksByType(names.atom_types, **shared)
-    return ChunksByMolecule(**shared)
+    return ChunksByColumn(field_of(style), **shared) if by_column else ChunksByMolecule(**shared)
 
 
 def _radial(arguments: Arguments, components: int) -> dict[str, Any]:

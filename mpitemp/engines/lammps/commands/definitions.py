@@ -11,6 +11,7 @@ from mpitemp.engines.lammps.commands.fixes import Fix, parse_effect
 from mpitemp.engines.lammps.commands.groups import NOTHING, compacted, parse_dynamic, parse_members, union
 from mpitemp.engines.lammps.commands.lattice import lattice_spacing
 from mpitemp.engines.lammps.commands.names import Names, TypeKind, look_up
+from mpitemp.engines.lammps.commands.per_atom import is_per_atom
 from mpitemp.engines.lammps.commands.regions import parse_region
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, wildcard_range
 from mpitemp.records import dataclass
@@ -56,6 +57,13 @@ class Definitions(Names):
         parts = (leaf for group in groups if isinstance(group, Group) for leaf in leaves(group))
         regions = (*self.regions.values(), *(leaf.region for leaf in parts if isinstance(leaf, InRegion)))
         return any(isinstance(region, ChangingRegion) for region in regions)
+
+    def per_atom(self, keyword: str, mid_step: bool = False) -> bool:
+        return is_per_atom(self, keyword, mid_step)
+
+    def property_keyword(self, name: str) -> str | None:
+        words = (word for fix in self.fixes.values() if fix.style == "property/atom" for word in fix.command.words[4:])
+        return next((word for word in words if word in (f"i_{name}", f"d_{name}")), None)
 
     def copy(self) -> Self:
         tables: dict[str, Any] = {name: dict(value) for name, value in vars(self).items() if isinstance(value, dict)}
@@ -186,7 +194,7 @@ class Definitions(Names):
             return leaf
         if isinstance(leaf.region, ChangingRegion):
             raise command.unsupported("where its region was at the last update is not known; --group can define it")
-        return InRegion(leaf.region, self.stages_ended)
+        return replace(leaf, stage=self.stages_ended, every_frame=False)
 
     def define_compute(self, arguments: Arguments) -> None:
         command = arguments.command

@@ -8,9 +8,11 @@ from typing import Self
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.layout import PrintLayout
+from mpitemp.engines.lammps.commands.per_atom import columns_wanted
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
 from mpitemp.errors import note
 from mpitemp.model.reported import EXACT, Precision
+from mpitemp.readers.protocol import ANY_COLUMN
 from mpitemp.records import dataclass
 
 _COMPRESSED = re.compile(r"\.(gz|zst|bz2|xz)$")
@@ -122,13 +124,20 @@ class Dump:
         layout = self.layout if text else replace(self.layout, line_format="", float_format="", formats=())
         if self.style == "extxyz":
             layout = PrintLayout(("element", "x", "y", "z", "vx", "vy", "vz", "mass"), self.layout.line_format)
-        contents = DumpContents()
+        contents, wanted = DumpContents(), columns_wanted(definitions)
         for column in layout.columns(lambda name: len(properties.get(name, ())[4:]), default):
             source, _, index = column.keyword.removesuffix("]").partition("[")
             quantity, group = dict(self.aliases).get(column.keyword, column.keyword), "all"
             if source in properties and (index.isdigit() or not index):
                 quantity = "".join(properties[source][3 + int(index or 1) :][:1])
                 group = properties[source][2]
+            shown = {column.keyword, quantity} if group in ("all", self.group) else {column.keyword}
+            for name in wanted:
+                keyword = name.removeprefix(ANY_COLUMN)
+                among = index == "*" and keyword.startswith(f"{source}[")
+                if keyword != name and (among or keyword in shown):
+                    contents.names[name] = keyword if among else column.name or column.keyword
+                    contents.precision[name] = column.precision
             if bodies & {quantity, column.keyword} and group in ("all", self.group):
                 contents.names["body"] = column.name or column.keyword
             # Outside its group a property/atom gives zeros, which only an attribute of that group's alone can bear.

@@ -12,6 +12,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Mask
 from mpitemp.engines.lammps.commands.changing import KEYWORDS, Followed, RegionOfVariables
 from mpitemp.engines.lammps.commands.names import Names, look_up
+from mpitemp.engines.lammps.commands.per_atom import field_of
 from mpitemp.engines.lammps.input.expressions import evaluate, evaluate_arrays, names_in, tokens_of
 from mpitemp.engines.lammps.input.words import Arguments
 from mpitemp.records import dataclass
@@ -20,18 +21,21 @@ from mpitemp.spec.regions import Region
 
 _MASK = re.compile(r"(g|r|gr)mask \( (\w+)(?: , (\w+))? \)")
 _NUMBERED = re.compile(r"(id|mol)(?: % (\d+))?(?: ([=!<>]=|[<>]) (.*))?")
+_KEYWORD = re.compile(r"\b[a-z]\w*(?: \[ \d+ \])?")
 _LOOSER = {"|^", "==", "!=", "<", "<=", ">", ">="}
 """Than arithmetic."""
 
 
 @dataclass(frozen=True)
 class WhereTrue(Region):
+    """Its formula has x, y and z, and column3, column4... for any further coordinates."""
+
     formula: str
     values: tuple[tuple[str, Any], ...] = ()
     """Of its other words."""
 
     def _inside(self, positions: Floats) -> Mask:
-        columns = {axis: positions[..., index] for index, axis in enumerate("xyz")}
+        columns = {_coordinate(index): positions[..., index] for index in range(positions.shape[-1])}
         return _true_of(self.formula, {**dict(self.values), **columns}) | np.zeros(positions.shape[:-1], bool)
 
 
@@ -40,6 +44,17 @@ def picked_by_variable(arguments: Arguments, names: Names, every_frame: bool) ->
     if (formula := names.atom_formula(name, every_frame)) is None:
         arguments.unsupported(f"a group made with 'variable' needs the formula of v_{name}; --group can define it")
     return _picked(tokens_of(formula), partial(_condition, arguments, names, every_frame))
+
+
+def picked_by_property(arguments: Arguments, names: Names) -> Group:
+    name = arguments.word("a property")
+    if (keyword := names.property_keyword(name)) is None:
+        arguments.unsupported(f"no fix property/atom defines {name}; --group can define the group")
+    return _condition(arguments, names, True, keyword, set())
+
+
+def _coordinate(index: int) -> str:
+    return "xyz"[index] if index < 3 else f"column{index}"
 
 
 def _picked(tokens: list[str], condition: Callable[[str, set[str]], Group]) -> Group:
@@ -64,8 +79,10 @@ def _picked(tokens: list[str], condition: Callable[[str, set[str]], Group]) -> G
 
 
 def _condition(arguments: Arguments, names: Names, every_frame: bool, text: str, operators: set[str]) -> Group:
-    def inside(region: Region) -> InRegion:
-        return InRegion(region, every_frame=True) if every_frame else InRegion(names.as_now(region), names.stages_ended)
+    def inside(region: Region, columns: tuple[str, ...] = ()) -> InRegion:
+        if every_frame:
+            return InRegion(region, every_frame=True, columns=columns)
+        return InRegion(names.as_now(region), names.stages_ended, columns=columns)
 
     words = set(names_in(text))
     if found := _MASK.fullmatch(text):
@@ -77,13 +94,6 @@ def _condition(arguments: Arguments, names: Names, every_frame: bool, text: str,
         return Intersection(tuple(parts))
     if not words and (constant := evaluate(text, lambda _: None)) is not None:
         return Everything() if constant else Union(())
-    changing = sorted(word for word in words if every_frame and (word.startswith("v_") or word in KEYWORDS))
-    if evaluate_arrays(text, dict.fromkeys([*"xyz", *changing], np.ones(1))) is not None:
-        # A region holds its surface, so what leaves that out is the outside of one.
-        strict = operators & _LOOSER in ({"<"}, {">"}, {"!="})
-        values = tuple((word, Followed(word[2:] if word.startswith("v_") else f"({word})")) for word in changing)
-        shape = WhereTrue(f"!({text})" if strict else text, values, outside=strict)
-        return inside(RegionOfVariables(shape, arguments.command) if values else shape)
     types = np.arange(1.0, (names.atom_types or 0) + 1)
     if words == {"type"} and len(types) and evaluate_arrays(text, {"type": types}) is not None:
         return Ranges("type", tuple((int(each), int(each), 1) for each in types[_true_of(text, {"type": types})]))
@@ -92,6 +102,19 @@ def _condition(arguments: Arguments, names: Names, every_frame: bool, text: str,
         comparison, bound = found[3] or "!=", evaluate(found[4] or "0", lambda _: None)
         if bound is not None and 0 < (period := int(found[2] or 1)) < 1 << 16:
             return _compared(column, period if found[2] else None, f"n {comparison} {bound!r}", bound)
+    keywords = dict.fromkeys(
+        each for each in _KEYWORD.findall(text) if names.per_atom(each.replace(" ", ""), every_frame)
+    )
+    further = {keyword: _coordinate(index) for index, keyword in enumerate(keywords, 3)}
+    formula = _KEYWORD.sub(lambda found: further.get(found[0], found[0]), text)
+    changing = sorted({word for word in names_in(formula) if every_frame and (word[:2] == "v_" or word in KEYWORDS)})
+    if evaluate_arrays(formula, dict.fromkeys([*"xyz", *further.values(), *changing], np.ones(1))) is not None:
+        # A region holds its surface, so what leaves that out is the outside of one.
+        strict = operators & _LOOSER in ({"<"}, {">"}, {"!="})
+        values = tuple((word, Followed(word[2:] if word[:2] == "v_" else f"({word})")) for word in changing)
+        shape = WhereTrue(f"!({formula})" if strict else formula, values, outside=strict)
+        columns = tuple(field_of(keyword.replace(" ", "")) for keyword in keywords)
+        return inside(RegionOfVariables(shape, arguments.command) if values else shape, columns)
     raise arguments.command.unsupported(
         f"a group made with 'variable' is not followed through the condition {text.replace(' ', '')}; "
         "--group can define it"

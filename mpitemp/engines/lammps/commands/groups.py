@@ -74,7 +74,9 @@ def parse_dynamic(command: Command, names: Names) -> tuple[tuple[Group, ...], in
         elif keyword == "every":
             every = arguments.integer("every", least=1)
         else:
-            arguments.unsupported(f"a dynamic group that follows a {keyword!r} is not supported")
+            from mpitemp.engines.lammps.commands.formula_groups import picked_by_property
+
+            tests[keyword] = picked_by_property(arguments, names)
     return tuple(tests.values()), every
 
 

@@ -61,6 +61,14 @@ class Names:
     dynamic_groups: dict[str, int] = field(default_factory=dict, kw_only=True)
     """The steps between updates."""
 
+    def per_atom(self, keyword: str, mid_step: bool = False) -> bool:
+        """Whether a dump can hold it for each atom; with `mid_step`, as it was when the forces had just been found."""
+        return False
+
+    def property_keyword(self, name: str) -> str | None:
+        """Of a value from `fix property/atom`: i_NAME or d_NAME."""
+        return None
+
     def as_now(self, region: Region) -> Region:
         if not isinstance(region, ChangingRegion):
             return region

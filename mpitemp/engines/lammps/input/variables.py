@@ -109,6 +109,8 @@ class Variables:
         """
         variable, known = self._defined.get(name), {} if known is None else known
         state = (lambda keyword: None) if in_run else self._state
+        if variable and variable.style == "atomfile":
+            return f"v_{name}"
         if name not in known and variable and variable.style == "atom" and len(variable.values) == 1:
             known[name], words = None, []  # so that a circle ends
             for word in tokens_of(str(variable.values[0])):

@@ -260,6 +260,18 @@ class AtomHistory:
             if data.stage == definitions.stages_ended:
                 data.stage = NEVER
 
+    def alter_values(self, definitions: Definitions, command: Command) -> None:
+        """The next frame no longer shows what a formula saw since the last run."""
+
+        def picked_now(leaf: Group) -> bool:
+            if not isinstance(leaf, InRegion) or leaf.every_frame:
+                return False
+            return bool(leaf.columns) and leaf.stage == definitions.stages_ended
+
+        for name, group in definitions.groups.items():
+            if not isinstance(group, Unsupported) and any(map(picked_now, leaves(group))):
+                definitions.groups[name] = _lost(command, name, "no frame shows the values that picked them")
+
     def _mend(
         self,
         definitions: Definitions,
@@ -292,7 +304,7 @@ class AtomHistory:
 
     def _pinned(self, leaf: Group) -> Group | None:
         """The ids that the leaf picks, if a data file shows them."""
-        if isinstance(leaf, InRegion) and not leaf.every_frame:
+        if isinstance(leaf, InRegion) and not (leaf.every_frame or leaf.columns):
             data = self._current_data(leaf.stage)
             if data is None or data.positions is None or data.box is None:
                 return None

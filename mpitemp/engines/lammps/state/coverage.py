@@ -6,8 +6,10 @@ from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump, DumpContents
 from mpitemp.engines.lammps.commands.groups import within
 from mpitemp.engines.lammps.input.words import Unsupported
+from mpitemp.readers.protocol import ANY_COLUMN
+from mpitemp.spec.chunks import ChunksByColumn
 from mpitemp.spec.computes import Compute
-from mpitemp.spec.groups import Everything, Group, MoleculesOf, leaves
+from mpitemp.spec.groups import Everything, Group, InRegion, MoleculesOf, leaves
 
 _OWN_COLUMNS = {
     "sphere": ("radius", "diameter", "omega"),
@@ -41,6 +43,11 @@ def shortfall(
             return False
         return within(inner, outer)
 
+    def lacking(column: str, user: str) -> Unsupported:
+        return dump.command.unsupported(
+            f'{user} by each atom\'s own value; add "{column.removeprefix(ANY_COLUMN)}" to it'
+        )
+
     if dump.filtered:
         return dump.filtered
     if not holds(dump.group):
@@ -51,7 +58,13 @@ def shortfall(
             return dump.command.unsupported(f"its {contents.names[quantity]} holds {quantity} only for group {group}")
     part: Compute | None = compute
     while part is not None:
-        rules = getattr(getattr(part, "chunks", None), "rules", None)
+        chunks = getattr(part, "chunks", None)
+        if isinstance(chunks, ChunksByColumn):
+            if (precision := contents.precision.get(chunks.column)) is None:
+                return lacking(chunks.column, f"the chunks of {part.id} go")
+            if not precision.fixed and (atoms or 0) >= 10**precision.digits:
+                return dump.command.unsupported(f"it has too few digits to tell the chunks of {part.id} apart")
+        rules = getattr(chunks, "rules", None)
         if rules and rules.stage is not None and rules.stage >= 0 and not shows_start(rules.stage):
             return dump.command.unsupported(f"it lacks the step at which the chunks of {part.id} were fixed once")
         part = getattr(part, "bias", None)
@@ -60,6 +73,12 @@ def shortfall(
         included = isinstance(group_now, Group) and any(isinstance(leaf, MoleculesOf) for leaf in leaves(group_now))
         if included and "mol" not in contents.names:
             return dump.command.unsupported(f'group {name} includes whole molecules; add "mol" to it')
+        for leaf in leaves(group_now) if isinstance(group_now, Group) else ():
+            if isinstance(leaf, InRegion) and leaf.columns:
+                for column in sorted({*leaf.columns} - contents.names.keys()):
+                    return lacking(column, f"group {name} goes")
+                if not (leaf.every_frame or shows_start(leaf.stage)):
+                    return dump.command.unsupported(f"it lacks the step at which group {name} was picked")
         every = definitions.dynamic_groups.get(name, 1)
         if (dump.every or 1) % every:
             return dump.command.unsupported(f"its frames fall between the updates of the dynamic group {name}")

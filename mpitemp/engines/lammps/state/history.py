@@ -129,6 +129,10 @@ class History:
                 _HANDLERS[name](self, arguments)
         except Unsupported as problem:
             warn(str(problem))
+        # A dump that goes on from the last run does not write that step again.
+        unseen = name == "group" and self.runs and self.runs[-1].dumps and not self._as_run_left_it
+        if unseen or name in box.HANDLERS or name in ("velocity", "next"):
+            self.system.atoms.alter_values(self.definitions, command)
         if name == "mass" and self.system.masses.unread and is_integer(command.words[1]):
             self.system.masses.unread.pop(int(command.words[1]), None)
 
