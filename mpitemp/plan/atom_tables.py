@@ -21,6 +21,13 @@ _UNLISTED = {"mass": np.nan, "chunks": -1}
 """What a table holds for an atom that it does not list, by the first word of its name; otherwise 0."""
 
 
+def with_type_numbers(types: Array, numbers: Mapping[int, int]) -> Array:
+    """Puts a type's number wherever the code of its label stands."""
+    for code, number in numbers.items():
+        types = np.where(types == code, number, types)
+    return types
+
+
 @dataclass(frozen=True)
 class MassRule:
     """Masses by type, and where the rest come from: one value, or the column "mass" times a scale."""
@@ -97,8 +104,8 @@ class RowLabels:
         self._remembered: dict[Hashable, Any] = {}
         if "position" in self._columns:
             self._columns["position"] = np.multiply(fields["position"], tables.length_scale, dtype=np.float64)
-        for code, number in tables.type_numbers.items() if "type" in self._columns else ():
-            self._columns["type"] = np.where(self._columns["type"] == code, number, self._columns["type"])
+        if "type" in self._columns:
+            self._columns["type"] = with_type_numbers(self._columns["type"], tables.type_numbers)
 
     @property
     def constant(self) -> bool:

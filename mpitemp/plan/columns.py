@@ -9,7 +9,7 @@ from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
+from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels, with_type_numbers
 from mpitemp.plan.given_masses import given_masses
 from mpitemp.plan.in_hand import AtomMasses
 from mpitemp.plan.masses import choose_masses
@@ -139,8 +139,8 @@ class StageColumns:
         arrays = {name: self.table(name) for name in columns - {"mass"}}
         if "mass" in columns:
             arrays["mass"] = self.table("mass") if self.mass_rule[1] else self.atom_index.stored_masses()
-        for code, number in self.type_numbers.items() if "type" in arrays and self._labels_stored else ():
-            arrays["type"] = np.where(arrays["type"] == code, number, arrays["type"])
+        if "type" in arrays and self._labels_stored:
+            arrays["type"] = with_type_numbers(arrays["type"], self.type_numbers)
         return RowLabels(AtomTables(rule, groups, arrays=arrays), {}, None, 0, len(self.atom_index.topology))
 
     @cached_property

@@ -10,7 +10,7 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
-from mpitemp.plan.atom_tables import MassRule
+from mpitemp.plan.atom_tables import MassRule, with_type_numbers
 from mpitemp.plan.columns import StageColumns
 from mpitemp.plan.membership import Listed, columns_of, coordinates, in_region_before_rounding
 from mpitemp.plan.particles import still_as_counted
@@ -98,9 +98,7 @@ class StageGroups:
             if name == "position":
                 return self.atom_index.positions([frame])
             values = self.atom_index.values_in(snapshot(self.inputs, frame, [cast(Field, name)]), cast(Field, name))
-            for code, number in self.columns.type_numbers.items() if name == "type" else ():
-                values[values == code] = number
-            return values
+            return with_type_numbers(values, self.columns.type_numbers) if name == "type" else values
 
         return coordinates(group, column)
 
