@@ -252,9 +252,7 @@ class AtomHistory:
         self.changed(command)
 
     def move(self, definitions: Definitions, command: Command) -> None:
-        def placed_now(leaf: Group) -> bool:
-            return isinstance(leaf, InRegion) and leaf.stage == definitions.stages_ended and not leaf.every_frame
-
+        placed_now = partial(_picked_before, definitions.stages_ended)
         self._mend(definitions, command, placed_now, "the positions that defined it are not recorded anywhere")
         for data in self.data_files.values():
             if data.stage == definitions.stages_ended:
@@ -262,14 +260,11 @@ class AtomHistory:
 
     def alter_values(self, definitions: Definitions, command: Command) -> None:
         """The next frame no longer shows what a formula saw since the last run."""
-
-        def picked_now(leaf: Group) -> bool:
-            if not isinstance(leaf, InRegion) or leaf.every_frame:
-                return False
-            return bool(leaf.columns) and leaf.stage == definitions.stages_ended
-
         for name, group in definitions.groups.items():
-            if not isinstance(group, Unsupported) and any(map(picked_now, leaves(group))):
+            if isinstance(group, Unsupported):
+                continue
+            by_values = (leaf for leaf in leaves(group) if isinstance(leaf, InRegion) and leaf.columns)
+            if any(_picked_before(definitions.stages_ended, leaf) for leaf in by_values):
                 definitions.groups[name] = _lost(command, name, "no frame shows the values that picked them")
 
     def _mend(
@@ -316,6 +311,11 @@ class AtomHistory:
             if values is not None:
                 return ids_as_group(data.ids[leaf.contains(values)])
         return None
+
+
+def _picked_before(stage: int, leaf: Group) -> bool:
+    """Whether a region or a formula picked these atoms, once, between this stage and the one before."""
+    return isinstance(leaf, InRegion) and leaf.stage == stage and not leaf.every_frame
 
 
 def _of_types(types: Collection[int]) -> Ranges:

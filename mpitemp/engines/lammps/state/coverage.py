@@ -70,13 +70,13 @@ def shortfall(
         part = getattr(part, "bias", None)
     for name in groups:
         group_now = definitions.groups.get(name)
-        included = isinstance(group_now, Group) and any(isinstance(leaf, MoleculesOf) for leaf in leaves(group_now))
-        if included and "mol" not in contents.names:
+        parts = list(leaves(group_now)) if isinstance(group_now, Group) else []
+        if "mol" not in contents.names and any(isinstance(leaf, MoleculesOf) for leaf in parts):
             return dump.command.unsupported(f'group {name} includes whole molecules; add "mol" to it')
-        for leaf in leaves(group_now) if isinstance(group_now, Group) else ():
+        for leaf in parts:
             if isinstance(leaf, InRegion) and leaf.columns:
-                for column in sorted({*leaf.columns} - contents.names.keys()):
-                    return lacking(column, f"group {name} goes")
+                if missing := {*leaf.columns} - contents.names.keys():
+                    return lacking(min(missing), f"group {name} goes")
                 if not (leaf.every_frame or shows_start(leaf.stage)):
                     return dump.command.unsupported(f"it lacks the step at which group {name} was picked")
         every = definitions.dynamic_groups.get(name, 1)

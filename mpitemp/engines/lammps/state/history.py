@@ -129,8 +129,9 @@ class History:
                 _HANDLERS[name](self, arguments)
         except Unsupported as problem:
             warn(str(problem))
+        picks_by_values = name == "group" and command.words[2:3] in (("variable",), ("static",))
         # A dump that goes on from the last run does not write that step again.
-        unseen = name == "group" and self.runs and self.runs[-1].dumps and not self._as_run_left_it
+        unseen = picks_by_values and self.runs and self.runs[-1].dumps and not self._as_run_left_it
         if unseen or name in box.HANDLERS or name in ("velocity", "next"):
             self.system.atoms.alter_values(self.definitions, command)
         if name == "mass" and self.system.masses.unread and is_integer(command.words[1]):
