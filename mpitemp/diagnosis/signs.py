@@ -7,7 +7,7 @@ from mpitemp.errors import warn
 from mpitemp.limits import NOTICEABLE
 from mpitemp.model.elements import LIGHTEST_ATOM, numbered_types
 from mpitemp.physics.atoms import Atoms
-from mpitemp.plan.atom_tables import RowLabels
+from mpitemp.plan.atom_tables import RowLabels, with_type_numbers
 from mpitemp.plan.computes import ComputePlan
 from mpitemp.plan.snapshots import late_frame, pieces_of, sample_of
 from mpitemp.plan.stage import StageSetup
@@ -148,7 +148,7 @@ def of_another_topology(setup: StageSetup) -> None:
     listed = (rows >= 0) & (rows < len(topology))
     rows, unlike = rows[listed], {}
     if "type" in stored and topology.types is not None:
-        types = np.array([setup.columns.type_numbers.get(code, code) for code in fields["type"][listed].tolist()])
+        types = with_type_numbers(fields["type"][listed].astype(np.int64), setup.columns.type_numbers)
         elements = None if topology.elements is None else numbered_types(topology.elements[rows])[0]
         unlike["types"] = _unlike_types(types, topology.types[rows], elements)
     if "mass" in stored and topology.has("masses") and not (topology.masses_guessed or inputs.options.get("mass")):

@@ -22,7 +22,7 @@ _UNLISTED = {"mass": np.nan, "chunks": -1}
 
 
 def with_type_numbers(types: Array, numbers: Mapping[int, int]) -> Array:
-    """Puts a type's number wherever the code of its label stands."""
+    """Puts a type's number wherever the code of its label stands. Codes are negative, so none is replaced twice."""
     for code, number in numbers.items():
         types = np.where(types == code, number, types)
     return types

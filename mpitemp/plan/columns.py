@@ -160,6 +160,7 @@ class StageColumns:
         topology = self.inputs.topology
         if column == "mol" and topology is not None and topology.over_time and topology.molecules is not None:
             seen.append(np.unique(topology.molecules))
-        labels = np.concatenate(seen).tolist()
-        numbers = self.type_numbers if column == "type" else {}
-        return seen[0], np.unique([numbers.get(label, label) for label in labels] or [1])
+        labels = np.concatenate(seen).astype(np.int64)
+        if column == "type":
+            labels = with_type_numbers(labels, self.type_numbers)
+        return seen[0], np.unique(labels if len(labels) else [1])
