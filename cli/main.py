@@ -10,7 +10,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from mpitemp import errors
+from mpitemp import spelling
 from mpitemp.errors import MpitempError, Stopped
 
 from . import process
@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv and argv[0] in _SAVE_THEIR_WORK:
         signals.listen()
     process.prepare()
-    errors.names_flags = True
+    spelling.on_command_line = True
     try:
         return _run(argv, signals)
     except KeyboardInterrupt:

@@ -1,11 +1,11 @@
 """The simulation box, for a run of frames."""
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
-from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,11 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-names_flags = False
-"""Messages are written with the command line's flags, which sets this. For everyone else they become keywords."""
+from mpitemp import spelling
 
 
 def worded(message: str) -> str:
-    if names_flags or "-" not in message:
+    if spelling.on_command_line or "-" not in message:
         return message
     from mpitemp.keywords import as_keywords
 
@@ -20,10 +19,11 @@ def worded(message: str) -> str:
 
 
 class MpitempError(Exception):
-    """Bad input or usage. Its first line is the `problem`, with where it is; the lines after it are the `remedy`."""
+    """Bad input or usage. The `problem` says what is wrong and where, and the `remedy` what to do about it."""
 
     def __init__(self, problem: str, remedy: str = "") -> None:
         super().__init__(worded(f"{problem}\n  {remedy}" if remedy else problem))
+        self.problem, self.remedy = problem, remedy
 
 
 class Stopped(Exception):

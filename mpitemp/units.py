@@ -1,7 +1,8 @@
 """Unit systems, with LAMMPS's own constants so that its numbers come out to the last digit."""
 
+from dataclasses import dataclass
+
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 
 ANGSTROM, NANOMETRE, BOHR = 1e-10, 1e-9, 5.29177210903e-11
 FEMTOSECOND, PICOSECOND = 1e-15, 1e-12

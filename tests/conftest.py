@@ -1,9 +1,9 @@
 import pytest
 
-from mpitemp import errors
+from mpitemp import spelling
 
 
 @pytest.fixture(autouse=True)
 def messages_name_flags(monkeypatch):
     """One assertion on a message then serves the library and the command. See api/test_keywords.py for Python's."""
-    monkeypatch.setattr(errors, "names_flags", True)
+    monkeypatch.setattr(spelling, "on_command_line", True)

@@ -16,8 +16,8 @@ from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow, Whole, box_gradients
 from mpitemp.physics.styles import recipe_for
 from mpitemp.physics.sweeps import Calculation, Pass, Sweep, carry_out
-from mpitemp.plan.atom_tables import AtomTables, MassRule, RowLabels
-from mpitemp.plan.membership import Listed
+from mpitemp.plan.atoms.atom_tables import AtomTables, MassRule, RowLabels
+from mpitemp.plan.atoms.membership import Listed
 from mpitemp.quantities import in_units
 from mpitemp.spec.chunks import Chunks, ChunksByBin, ChunksByType
 from mpitemp.spec.computes import Compute, Temp, TempDrude

@@ -11,9 +11,9 @@ from mpitemp.errors import MpitempError
 from mpitemp.loop.checkpointing import OutputOptions, identity_of
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
-from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.check import plan_check
-from mpitemp.plan.local import chosen_group
+from mpitemp.plan.atoms.atom_index import AtomIndex
+from mpitemp.plan.jobs.check import plan_check
+from mpitemp.plan.jobs.local import chosen_group
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
 from mpitemp.results.health import Health
 

@@ -12,7 +12,7 @@ from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.loop.checkpointing import measure_again, same_numbers
 from mpitemp.parallel.team import Team
-from mpitemp.plan.computes import ComputePlan
+from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.readers.combine.chain import piece_ends
 from mpitemp.results.checkpoint import Checkpoint, saved_identity
 from mpitemp.results.files import load

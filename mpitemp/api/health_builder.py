@@ -10,7 +10,7 @@ from mpitemp.diagnosis.health_tests import PartTemperature
 from mpitemp.errors import MpitempError
 from mpitemp.physics.equipartition import WHOLE_COLUMNS
 from mpitemp.physics.sums import ratio
-from mpitemp.plan.check import CheckPlan
+from mpitemp.plan.jobs.check import CheckPlan
 from mpitemp.results.health import Finding, Health
 from mpitemp.results.series import Provenance
 from mpitemp.results.statistics import BlockMeans, estimate

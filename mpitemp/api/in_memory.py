@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar, Unpack, cast
 
 import numpy as np
@@ -15,7 +15,6 @@ from mpitemp.errors import MpitempError
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.physics.thermometer import Thermometer, reading_in
 from mpitemp.quantities import Powers, has_unit, in_units
-from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute, TempChunk
 from mpitemp.units import Units, units_named
 

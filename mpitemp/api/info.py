@@ -1,7 +1,7 @@
 """What the files hold, how each compute counts its freedom, and how the work would be split."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Unpack
 
@@ -20,12 +20,11 @@ from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.recipe import Tally
 from mpitemp.physics.sweeps import Calculation, together
 from mpitemp.physics.thermometer import Thermometer
-from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.computes import ComputePlan, plan_computes
-from mpitemp.plan.inputs import Inputs
-from mpitemp.plan.scales import Incomplete
+from mpitemp.plan.atoms.atom_index import AtomIndex
+from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.plan.inputs.scales import Incomplete
+from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
 from mpitemp.readers.protocol import TrajectoryInfo
-from mpitemp.records import dataclass
 from mpitemp.results.display import Report
 
 

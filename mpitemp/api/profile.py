@@ -9,9 +9,9 @@ from mpitemp.api.session import Session, on_every_rank
 from mpitemp.loop.checkpointing import OutputOptions, identity_of
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
-from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.local import chosen_group
-from mpitemp.plan.profile import plan_profile
+from mpitemp.plan.atoms.atom_index import AtomIndex
+from mpitemp.plan.jobs.local import chosen_group
+from mpitemp.plan.jobs.profile import plan_profile
 from mpitemp.results.files import PROFILE_SUFFIXES, check_writable
 from mpitemp.results.profile import Profile
 from mpitemp.spec.profiles import Along, FlowChoice, Label, Spans, profile_request

@@ -9,7 +9,7 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.physics.profile import Cells, LocalTemperature, over_labels
 from mpitemp.physics.sums import ratio
-from mpitemp.plan.local import LocalPlan
+from mpitemp.plan.jobs.local import LocalPlan
 from mpitemp.results.profile import Gradient, Profile
 from mpitemp.results.series import Provenance
 from mpitemp.results.statistics import BlockMeans

@@ -16,8 +16,8 @@ from mpitemp.loop.checkpointing import OutputOptions, identity_of
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
-from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.computes import ComputePlan, plan_computes
+from mpitemp.plan.atoms.atom_index import AtomIndex
+from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
 from mpitemp.results.columns import column_clashes
 from mpitemp.results.files import save_stamped
 from mpitemp.results.series import Results

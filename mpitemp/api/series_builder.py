@@ -1,12 +1,13 @@
 """From the loop's rows to each compute's series."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.thermometer import Reading, kinetic_pressure, reading_in
-from mpitemp.plan.computes import ComputePlan
-from mpitemp.records import dataclass
+from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.results.series import Provenance, Results, Series
 
 

@@ -5,7 +5,7 @@ import hashlib
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -21,13 +21,12 @@ from mpitemp.errors import MpitempError, each_warning_once, note
 from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary, measure_again
 from mpitemp.options import Options, Trajectory, listed
 from mpitemp.parallel.team import Communicator, Team
-from mpitemp.plan.atom_index import AtomIndex
-from mpitemp.plan.computes import ComputePlan, plan_computes
-from mpitemp.plan.folders import with_files_of_folder
-from mpitemp.plan.in_hand import as_files_and_words
-from mpitemp.plan.inputs import Inputs, open_inputs
-from mpitemp.plan.job import Job
-from mpitemp.records import dataclass
+from mpitemp.plan.atoms.atom_index import AtomIndex
+from mpitemp.plan.inputs.folders import with_files_of_folder
+from mpitemp.plan.inputs.inputs import Inputs, open_inputs
+from mpitemp.plan.inputs.python_objects import as_files_and_words
+from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
+from mpitemp.plan.jobs.job import Job
 from mpitemp.results.checkpoint import saved_identity
 from mpitemp.results.files import check_writable, save
 from mpitemp.results.series import Provenance, Results

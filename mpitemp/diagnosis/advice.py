@@ -11,8 +11,8 @@ from mpitemp.diagnosis.still_frames import warn_of_still_frames
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.limits import NOTICEABLE
 from mpitemp.model.constraints import HeldBonds
-from mpitemp.plan.computes import ComputePlan
-from mpitemp.plan.stage import StageSetup
+from mpitemp.plan.jobs.computes import ComputePlan
+from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.results.series import Results
 from mpitemp.units import DALTON
 

@@ -1,14 +1,14 @@
 """Our values beside the engine's, with what rounding allows between them."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.model.reported import EXACT, Precision, Reported
 from mpitemp.model.simulation import Simulation, Stage
-from mpitemp.plan.inputs import Inputs
-from mpitemp.records import dataclass
+from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.results.series import Results
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import ChunksByBin

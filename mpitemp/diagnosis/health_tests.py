@@ -6,12 +6,11 @@ step makes. The levels are set so that all the tests together alarm on well unde
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.records import dataclass
 from mpitemp.results.health import Finding, Status
 from mpitemp.results.statistics import MIN_FRAMES, Estimate, estimate, with_error
 

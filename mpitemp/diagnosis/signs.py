@@ -7,10 +7,10 @@ from mpitemp.errors import warn
 from mpitemp.limits import NOTICEABLE
 from mpitemp.model.elements import LIGHTEST_ATOM, numbered_types
 from mpitemp.physics.atoms import Atoms
-from mpitemp.plan.atom_tables import RowLabels, with_type_numbers
-from mpitemp.plan.computes import ComputePlan
-from mpitemp.plan.snapshots import late_frame, pieces_of, sample_of
-from mpitemp.plan.stage import StageSetup
+from mpitemp.plan.atoms.atom_tables import RowLabels, with_type_numbers
+from mpitemp.plan.inputs.snapshots import late_frame, pieces_of, sample_of
+from mpitemp.plan.jobs.computes import ComputePlan
+from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.results.series import Results
 from mpitemp.spec.computes import TempCS, TempDrude
 from mpitemp.units import DALTON

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpitemp.errors import warn
 from mpitemp.physics.subset import Subset
-from mpitemp.plan.computes import ComputePlan
+from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.results.series import Results
 
 

@@ -14,7 +14,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.advice import Advice
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import HalfStep
-from mpitemp.plan.inputs import Inputs
+from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.results.series import Results
 from mpitemp.results.verdict import Verdict
 

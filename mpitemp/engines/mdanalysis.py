@@ -11,9 +11,9 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
+from mpitemp.mdanalysis_calls import quietly
 from mpitemp.model.elements import numbered_types, without_sites
 from mpitemp.model.topology import Topology
-from mpitemp.quiet import quietly
 from mpitemp.textfile import start_of
 from mpitemp.topology.selections import UniverseSelector
 

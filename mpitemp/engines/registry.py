@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from mpitemp.model.advice import Advice
 from mpitemp.model.simulation import FoundRun, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.readers.files.filesets import expand
-from mpitemp.records import dataclass
 from mpitemp.textfile import start_of
 
 ENGINES = ("gromacs", "amber", "charmm", "openmm", "cp2k", "ipi", "gpumd", "ase", "lammps")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpitemp.loop.sizes import BATCH_BYTES, frame_bytes
-from mpitemp.plan.job import Job
+from mpitemp.plan.jobs.job import Job
 from mpitemp.readers.protocol import Batch, Shard
 
 

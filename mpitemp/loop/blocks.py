@@ -20,8 +20,8 @@ from mpitemp.parallel.team import Team
 from mpitemp.physics.atoms import Atoms
 from mpitemp.physics.sums import MOMENTS
 from mpitemp.physics.sweeps import Pass, Sweep, carry_out
-from mpitemp.plan.atom_tables import AtomTables
-from mpitemp.plan.job import Job, Segment
+from mpitemp.plan.atoms.atom_tables import AtomTables
+from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.readers.protocol import Shard
 
 _FLAGS = 2  # failed, stopping

@@ -5,6 +5,7 @@ import hashlib
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
@@ -16,11 +17,10 @@ from mpitemp.loop.bad_frames import fault_in
 from mpitemp.loop.blocks import measure
 from mpitemp.options import PathLike
 from mpitemp.parallel.team import Team
-from mpitemp.plan.atom_tables import AtomTables
-from mpitemp.plan.inputs import Inputs
-from mpitemp.plan.job import Job
+from mpitemp.plan.atoms.atom_tables import AtomTables
+from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.plan.jobs.job import Job
 from mpitemp.readers.combine.chain import piece_ends
-from mpitemp.records import dataclass
 from mpitemp.results.checkpoint import Checkpoint
 
 _MOST_UNSAVED_BYTES = 16 << 20

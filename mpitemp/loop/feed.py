@@ -9,8 +9,8 @@ from mpitemp.arrays import Ints
 from mpitemp.loop.sizes import Sizes
 from mpitemp.parallel.timings import Timings
 from mpitemp.physics.atoms import Atoms
-from mpitemp.plan.atom_tables import RowLabels
-from mpitemp.plan.job import Segment
+from mpitemp.plan.atoms.atom_tables import RowLabels
+from mpitemp.plan.jobs.job import Segment
 from mpitemp.readers.protocol import Batch, Reader, Shard, tile_rows
 
 

@@ -1,8 +1,9 @@
 """How much is done at a time. None of it changes a result."""
 
+from dataclasses import dataclass
+
 from mpitemp.parallel.grid import Grid
-from mpitemp.plan.job import Job, Segment
-from mpitemp.records import dataclass
+from mpitemp.plan.jobs.job import Job, Segment
 
 BATCH_BYTES = 3 << 20
 """What is read and summed at once: enough to hide Python's overhead, and little enough to stay in the cache."""

@@ -1,9 +1,7 @@
 """What to tell a user, in the terms of the engine that wrote the files."""
 
 from collections.abc import Mapping
-from dataclasses import field
-
-from mpitemp.records import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """What a run was held to: its thermostats, and what drives it. The health check judges it by these."""
 
-from mpitemp.records import dataclass
+from dataclasses import dataclass
+
 from mpitemp.spec.computes import Compute
 
 

@@ -1,9 +1,9 @@
 """What a run's files say of its molecules, where no one file lists them all."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from mpitemp.model.topology import Topology
-from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

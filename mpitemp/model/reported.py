@@ -1,12 +1,11 @@
 """The engine's own numbers, and how exactly they were written."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What is known about a simulation, apart from its trajectory."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -15,8 +15,7 @@ from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
 from mpitemp.model.topology import Topology
-from mpitemp.model.written import Written
-from mpitemp.records import dataclass
+from mpitemp.model.trajectory_hints import TrajectoryHints
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 
@@ -123,7 +122,7 @@ class Simulation:
     precision: Mapping[str, Precision] = field(default_factory=dict)
     """Of the trajectory's columns, by the same names."""
     type_labels: Mapping[str, int] = field(default_factory=dict)
-    trajectory: Written | None = None
+    trajectory: TrajectoryHints | None = None
     """What the trajectory leaves unsaid."""
     written: tuple[int, ...] = (0,)
     """The stages during which the trajectory was written."""

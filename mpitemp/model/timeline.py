@@ -1,11 +1,11 @@
 """Which run wrote each frame."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Ints
-from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A system's atoms and bonds, as kinds of molecule and their counts."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
-from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True, eq=False)

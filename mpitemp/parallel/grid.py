@@ -1,7 +1,8 @@
 """Who owns what: ranks as a grid of atom shards × frame groups."""
 
+from dataclasses import dataclass
+
 from mpitemp.options import Split
-from mpitemp.records import dataclass
 
 _LARGE_SHARD = 50_000
 """Atoms. Below this, reads are too short to run at the storage's speed."""

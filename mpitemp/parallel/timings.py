@@ -3,9 +3,7 @@
 import contextlib
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import field
-
-from mpitemp.records import dataclass
+from dataclasses import dataclass, field
 
 ACTIVITIES = ("opening", "reading", "summing", "waiting", "writing")
 

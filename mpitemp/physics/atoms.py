@@ -1,14 +1,13 @@
 """What the physics is given: some frames' surroundings, and batches of their atoms."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
-from mpitemp.records import dataclass
 from mpitemp.spec.regions import Region
 
 _Value = TypeVar("_Value")

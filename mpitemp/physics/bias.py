@@ -1,7 +1,7 @@
 """A bias: everything that is taken out of the velocities before they count as heat."""
 
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +12,6 @@ from mpitemp.physics.streaming import NoStreaming, Streaming, Thermal
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import TENSOR, Sums
 from mpitemp.physics.sweeps import Calculation, overall, seen_through
-from mpitemp.records import dataclass
 from mpitemp.spec.regions import Region
 
 _Value = TypeVar("_Value")

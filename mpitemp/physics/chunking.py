@@ -6,7 +6,7 @@ Bins are worked out in LAMMPS's order of operations, because atoms of a lattice 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_BINS
 from mpitemp.physics.atoms import Atoms, FrameGeometry
-from mpitemp.records import dataclass
 from mpitemp.spec.chunks import (
     BinAxis,
     Chunks,

@@ -1,5 +1,7 @@
 """One group's kinetic energy, divided in every way in which equipartition should hold."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Floats, Mask
@@ -13,7 +15,6 @@ from mpitemp.physics.streaming import MeanFlow
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import means, ratio, trace
 from mpitemp.physics.sweeps import Calculation, known, together
-from mpitemp.records import dataclass
 
 WHOLE_COLUMNS = ("atoms", "energy", "dof", "drift energy", "atoms at rest")
 """The start of a row. Energies are Σ m v², and all but the drift's are about the group's centre of mass."""

@@ -1,7 +1,7 @@
 """Kinetic energy split into the translation of molecules, their rotation, and the rest."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ from mpitemp.physics.profile import true_freedom
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, TENSOR, TOTAL, Flow, Sums, as_matrices, means, ratio, trace
 from mpitemp.physics.sweeps import Calculation, by_cell, known, overall, together
-from mpitemp.records import dataclass
 
 _LINEAR = 1e-5
 """A principal moment this far below the largest is what rounded positions give a straight molecule."""

@@ -1,7 +1,7 @@
 """Motions other than translation: the spin of spheres and ellipsoids, and the breathing of eFF's electrons."""
 
 from abc import ABC, abstractmethod
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import TENSOR, Sums, ratio, trace
 from mpitemp.physics.sweeps import Calculation, overall, together
-from mpitemp.records import dataclass
 
 _SPHERE_INERTIA = 0.4
 """I / (m r²). LAMMPS uses it for discs too."""

@@ -1,6 +1,6 @@
 """Local temperatures: kinetic energy and true freedom, cell by cell."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,7 +14,6 @@ from mpitemp.physics.streaming import MeanFlow, NoStreaming, Thermal
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, TENSOR, Sums, ratio, trace
 from mpitemp.physics.sweeps import Calculation, by_cell, known, together
-from mpitemp.records import dataclass
 from mpitemp.spec.profiles import FlowChoice
 
 _BEFORE_CELLS = 3

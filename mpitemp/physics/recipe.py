@@ -1,5 +1,7 @@
 """A style as a combination: which atoms, which motions, which bias, and how freedom is counted."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Floats
@@ -10,7 +12,6 @@ from mpitemp.physics.motions import Energy, Motion, Term
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import ratio, trace
 from mpitemp.physics.sweeps import Calculation, known, together
-from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from mpitemp.physics.chunking import Chunking, Slabs
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, Sums, means
 from mpitemp.physics.sweeps import Calculation, overall, together
-from mpitemp.records import dataclass
 from mpitemp.spec.profiles import Bounds
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -14,8 +14,7 @@ from mpitemp.physics.chunking import ByLabel, Chunking
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import MOMENTS, STILL, TENSOR, Flow, Sums, as_matrices, means, ratio, trace
 from mpitemp.physics.sweeps import Calculation, by_cell, known, overall, together
-from mpitemp.physics.whole import made_whole
-from mpitemp.records import dataclass
+from mpitemp.physics.unwrapping import made_whole
 from mpitemp.spec.computes import TempRamp
 
 Thermal: TypeAlias = Callable[[Atoms], tuple[Array, Flow]]

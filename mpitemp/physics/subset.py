@@ -1,7 +1,7 @@
 """Which atoms a sum runs over, and the plain sums over them."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from mpitemp.physics.atoms import Atoms, FrameGeometry, Labels, count_rows
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.sums import MOMENTS, TOTAL, Sums
 from mpitemp.physics.sweeps import Calculation, by_cell, overall
-from mpitemp.records import dataclass
 from mpitemp.spec.regions import Region
 
 

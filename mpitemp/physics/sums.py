@@ -1,10 +1,11 @@
 """Exact sums: the Python face of the compiled core."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp import _sums
 from mpitemp.arrays import Array, Floats, Ints
-from mpitemp.records import dataclass
 
 WORDS = 4
 """The int64 words in one exact sum. All zero is zero."""

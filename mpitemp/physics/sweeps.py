@@ -6,6 +6,7 @@ calculations share each pass over the atoms and each Allreduce.
 """
 
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,7 +14,6 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.sums import WORDS, Sums, rounded
-from mpitemp.records import dataclass
 
 _Value = TypeVar("_Value")
 

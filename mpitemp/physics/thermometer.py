@@ -1,5 +1,6 @@
 """Several computes as one measurement, and the step from its sums to temperatures and pressures."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import ratio
 from mpitemp.physics.sweeps import Calculation, together
-from mpitemp.records import dataclass
 from mpitemp.units import Units
 
 _NUMBERS = 9

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
@@ -12,7 +13,6 @@ from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
 from mpitemp.readers.files.ranges import find, gather
 from mpitemp.readers.files.rawfile import RawFile
-from mpitemp.records import dataclass
 
 CELL_BYTES = 48
 _MAX_TITLE_BYTES = 1 << 20

@@ -6,7 +6,7 @@ file's level goes.
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,6 @@ from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
-from mpitemp.records import dataclass
 from mpitemp.units import ANGSTROM, DALTON, PICOSECOND
 
 _MARK = b"\ntimestep"

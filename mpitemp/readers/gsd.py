@@ -1,6 +1,7 @@
 """HOOMD-blue's GSD files, through the gsd package."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.gsd_chunks import LASTING, BadChunk, GsdChunks
 from mpitemp.readers.gsd_log import logged
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
-from mpitemp.records import dataclass
 
 _CHUNK_OF: dict[Field, str] = {
     "velocity": "velocity",

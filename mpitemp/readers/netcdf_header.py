@@ -4,6 +4,7 @@ SciPy's parser takes a third of a second to import, hides the offsets, trusts ev
 """
 
 import math
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +13,6 @@ from mpitemp.arrays import Array, Mask
 from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
 from mpitemp.readers.files.rawfile import RawFile
-from mpitemp.records import dataclass
 
 FILL = 9.969209968386869e36
 """What the NetCDF library puts where no real number has been written."""

@@ -1,11 +1,10 @@
 """What is known about each writer of NetCDF trajectories that AMBER's convention doesn't say."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from mpitemp.readers.hdf5.unit_names import Quantity, in_si
 from mpitemp.readers.netcdf_header import NetcdfHeader, Variable
-from mpitemp.records import dataclass
 from mpitemp.units import ANGSTROM, DALTON, LAMMPS_STYLES, VELOCITY_UNITS
 
 _LEAP_FROG = ("sander", "pmemd", "cpptraj")

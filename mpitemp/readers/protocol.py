@@ -5,16 +5,15 @@ lazily, and leaves them out of its pickle. Readers warn only while they are bein
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
-from mpitemp.model.written import Written
+from mpitemp.model.trajectory_hints import TrajectoryHints
 from mpitemp.readers.messages import place
-from mpitemp.records import dataclass
 
 Field: TypeAlias = Literal[
     "velocity",  # 3 components, as are the next five; in 2D the third is 0
@@ -77,7 +76,7 @@ class ReadOptions:
     masses: tuple[Mapping[int, float], float | None] = ({}, None)
     """The user's, by type code and for all other types. A file of momenta needs them to give velocities."""
     spread: Spread = field(default_factory=Serial)
-    written: Written | None = None
+    written: TrajectoryHints | None = None
     """What the run's own files say of the trajectory."""
 
 
@@ -169,6 +168,10 @@ class TrajectoryInfo:
     """Whether velocities are momenta over the field "mass", which is a standard weight if they came alone."""
     intermittent: frozenset[Field] = frozenset()
     """Fields that only some frames of a file hold, and so are not on offer."""
+    missing_columns: Mapping[Field, str] = field(default_factory=dict)
+    """For each vector that is stored only as two dimensions need it, the column that is read as 0: "vz", say."""
+    has_topology: bool = False
+    """The file holds a whole topology of its own, with names and bonds, which `Reader.topology` gives."""
 
 
 @dataclass

@@ -4,13 +4,13 @@ import importlib
 import re
 import stat
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
 from mpitemp.readers.files.rawfile import RawFile, unreadable
 from mpitemp.readers.messages import NoWholeFrame, counted
 from mpitemp.readers.protocol import Reader, ReadOptions
-from mpitemp.records import dataclass
 
 _HEAD_BYTES = 4096
 _LONGEST_SIGNATURE = 12

@@ -5,6 +5,7 @@ recur in a fixed pattern, so most offsets can be predicted from the ones before,
 """
 
 import struct
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from mpitemp.readers import messages
 from mpitemp.readers.files.padding import ends_in_padding
 from mpitemp.readers.files.ranges import as_decimals, find, gather
 from mpitemp.readers.files.rawfile import RawFile
-from mpitemp.records import dataclass
 
 _MAGIC = struct.pack(">3i", 1993, 13, 12) + b"GMX_trn_file"
 _SIZES = struct.Struct(">11I")

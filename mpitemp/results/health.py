@@ -3,12 +3,11 @@
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias, get_args
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import worded
-from mpitemp.records import dataclass
 from mpitemp.results.display import Shown, View, counted
 from mpitemp.results.series import Provenance
 from mpitemp.units import Units

@@ -1,12 +1,11 @@
 """What `profile` returns: time-averaged local temperatures."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.records import dataclass
 from mpitemp.results.display import Shown, View
 from mpitemp.results.series import Provenance
 from mpitemp.units import Units

@@ -1,14 +1,13 @@
 """What `run` returns: each compute's values, frame by frame."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 from mpitemp.results.display import Shown, View
 from mpitemp.results.verdict import Verdict
 from mpitemp.units import Units

@@ -1,7 +1,8 @@
 """The outcome of a comparison."""
 
+from dataclasses import dataclass
+
 from mpitemp.errors import worded
-from mpitemp.records import dataclass
 from mpitemp.results.display import Shown, View
 
 

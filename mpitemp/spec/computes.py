@@ -1,9 +1,8 @@
 """The `compute temp` family, a class to a style. Lengths and velocities are in the result's units."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
-from mpitemp.records import dataclass
 from mpitemp.spec.chunks import Chunks
 from mpitemp.spec.regions import Axis, Region
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias, get_args
 
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 
 Along: TypeAlias = Literal["x", "y", "z", "xy", "xz", "yz", "xyz", "r", "rx", "ry", "rz"]
 Label: TypeAlias = Literal["type", "name", "resname", "resid", "mol", "atom"]

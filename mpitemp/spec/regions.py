@@ -1,7 +1,7 @@
 """Regions of space, in the result's units. As in LAMMPS, a point on the surface is inside, and so not outside."""
 
 from abc import ABC, abstractmethod
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Literal, Self, TypeAlias
 
@@ -10,7 +10,6 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 
 Vector: TypeAlias = tuple[float, float, float]
 Axis: TypeAlias = Literal["x", "y", "z"]

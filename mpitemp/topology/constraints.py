@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from mpitemp.errors import MpitempError, MpitempWarning, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, OnSurface, Rigid, Shake
 from mpitemp.model.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
 from mpitemp.model.topology import Topology
-from mpitemp.records import dataclass
-from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, Repeated, Unresolved
 from mpitemp.topology.kinds import Kinds
+from mpitemp.topology.lost_freedom import Bodies, ConstraintSet, Distances, Immobile, Repeated, Unresolved
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, waters
 from mpitemp.topology.rigid import rigid_bodies
 from mpitemp.topology.shake import shake_clusters

@@ -1,5 +1,6 @@
 """Each atom's share of freedom along each axis, which follows a constrained molecule as it turns."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -8,9 +9,8 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 from mpitemp.topology.constraints import Constraints
-from mpitemp.topology.held import Bodies, Distances, Immobile, Repeated
+from mpitemp.topology.lost_freedom import Bodies, Distances, Immobile, Repeated
 from mpitemp.topology.molecules import distinct_pairs
 from mpitemp.topology.projection import Projection
 from mpitemp.topology.rigid import gathered, inertia_tensors

@@ -1,13 +1,12 @@
 """A large system as a few copies of each kind of molecule, so that set-up costs what the kinds do and not the atoms."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.model.topology import MoleculeType, Topology
-from mpitemp.records import dataclass
 
 FEWEST_ATOMS = 20_000
 """A smaller system is worked out whole."""

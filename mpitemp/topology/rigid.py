@@ -10,7 +10,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.constraints import Rigid
 from mpitemp.model.topology import Topology
-from mpitemp.topology.held import Bodies, ConstraintSet, JointedBodies, Unresolved
+from mpitemp.topology.lost_freedom import Bodies, ConstraintSet, JointedBodies, Unresolved
 from mpitemp.topology.molecules import water_mask
 
 _LINEAR = 1e-7

@@ -13,8 +13,8 @@ import numpy as np
 from mpitemp.arrays import Mask
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
+from mpitemp.mdanalysis_calls import quietly
 from mpitemp.model.topology import Topology
-from mpitemp.quiet import quietly
 from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, Intersection, Ranges, Selection, Union
 from mpitemp.topology.molecules import molecule_numbers, renumbered
 from mpitemp.topology.plain_selections import NeedsMDAnalysis, plain_term

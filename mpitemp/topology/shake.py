@@ -9,7 +9,7 @@ from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.constraints import Shake
 from mpitemp.model.topology import Topology
-from mpitemp.topology.held import ConstraintSet, Distances, Unresolved
+from mpitemp.topology.lost_freedom import ConstraintSet, Distances, Unresolved
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, water_mask
 
 _MASS_TOLERANCE = 0.1

@@ -8,7 +8,7 @@ from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.topology import Topology
-from mpitemp.topology.held import Bodies, ConstraintSet, Distances, Immobile, JointedBodies, Unresolved
+from mpitemp.topology.lost_freedom import Bodies, ConstraintSet, Distances, Immobile, JointedBodies, Unresolved
 from mpitemp.topology.molecules import components, distinct_pairs, waters
 from mpitemp.topology.projection import Projection
 from mpitemp.topology.rigid import body_shapes, gathered, inertia_tensors

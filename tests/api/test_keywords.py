@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import mpitemp
-from mpitemp import errors
+from mpitemp import spelling
 from mpitemp.keywords import SWITCHES, WITH_VALUES, as_keywords
 from mpitemp.options import Options
 
@@ -48,7 +48,7 @@ def test_no_message_keeps_a_flag():
 
 
 def test_errors_and_warnings_use_them(monkeypatch):
-    monkeypatch.setattr(errors, "names_flags", False)
+    monkeypatch.setattr(spelling, "on_command_line", False)
     dump = ROOT / "examples" / "shear.lammpstrj.gz"
     with pytest.raises(mpitemp.MpitempError, match="units=") as refusal:
         mpitemp.run(dump)

@@ -87,8 +87,13 @@ def test_frames_that_a_file_has_lost_are_not_skipped_as_bad(job):
         ),
         (2, "frames", [1, READ, 1, "os.open = lambda *_, real=os.open: real('elsewhere', 0)"], "Rank 1, on "),
         (2, "atoms", [1, "mpitemp.physics.sweeps:Pass.add", 5, "raise MemoryError"], "out of memory"),
-        (2, "atoms", [1, LEAD, 1, "del sys.modules['mpitemp.plan.job'].Segment"], "Segment"),
-        (2, "atoms", [0, LEAD, 1, "sys.modules['mpitemp.plan.job'].Job.__getstate__ = lambda _: 1 / 0"], "ZeroDiv"),
+        (2, "atoms", [1, LEAD, 1, "del sys.modules['mpitemp.plan.jobs.job'].Segment"], "Segment"),
+        (
+            2,
+            "atoms",
+            [0, LEAD, 1, "sys.modules['mpitemp.plan.jobs.job'].Job.__getstate__ = lambda _: 1/0"],
+            "ZeroDiv",
+        ),
     ],
 )
 def test_an_error_on_one_rank_is_an_error_on_all(job, ranks, split, rig, message):

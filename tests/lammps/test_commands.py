@@ -12,7 +12,7 @@ from mpitemp.atom_types import type_code
 from mpitemp.engines.registry import Flags, describe
 from mpitemp.errors import MpitempError
 from mpitemp.model.constraints import Deform, Rigid, Shake, Strain
-from mpitemp.plan.membership import members
+from mpitemp.plan.atoms.membership import members
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import BinAxis, ChunksByBin, ChunksByMolecule
 from mpitemp.spec.groups import LARGEST, SMALLEST, Difference, InRegion, Intersection, Ranges, Selection, Union

@@ -10,7 +10,7 @@ from support.live_lammps import run_lammps
 import mpitemp
 from mpitemp.engines.lammps.describe import history_of
 from mpitemp.engines.lammps.flags import Flags
-from mpitemp.plan.membership import members
+from mpitemp.plan.atoms.membership import members
 
 SYSTEM = """lattice fcc 0.8
 region box block 0 2 0 2 0 2

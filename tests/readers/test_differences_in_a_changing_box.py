@@ -8,7 +8,7 @@ from support.live_lammps import run_lammps
 from support.trajectory_files import in_id_order, opened, values_of
 
 import mpitemp
-from mpitemp.plan.inputs import open_inputs
+from mpitemp.plan.inputs.inputs import open_inputs
 from mpitemp.readers.protocol import Serial
 
 SHEAR = "fix 1 all nvt/sllod temp 2 2 0.5\nfix 2 all deform 1 {} erate 0.5 remap v"

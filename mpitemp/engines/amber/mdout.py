@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from mpitemp.arrays import Floats
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 
 BOLTZMANN = 8.31441 / 4184

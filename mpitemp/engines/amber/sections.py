@@ -3,13 +3,13 @@
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.readers.files.seekable import lines_with
 from mpitemp.readers.text.fortran import integers
-from mpitemp.records import dataclass
 
 _FORMAT = re.compile(rb"%FORMAT *\( *([1-9]\d{0,2})? *\(?[aief]([1-9]\d?)\b", re.IGNORECASE)
 _LINES_AT_ONCE = 1536

@@ -1,14 +1,13 @@
 """ASE's constraints, as a .traj file lists them."""
 
 import json
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 
 _RESTRAINTS = ("Hookean", "ExternalForce", "MirrorForce", "MirrorTorque")
 

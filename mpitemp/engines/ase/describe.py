@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,6 @@ from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.protocol import Reader
 from mpitemp.readers.xyz.opening import first_frames
 from mpitemp.readers.xyz.reader import XyzReader
-from mpitemp.records import dataclass
 
 _MASSES = {spelling: mass for symbol, mass in STANDARD_WEIGHTS.items() for spelling in (symbol, symbol.upper())}
 

@@ -1,6 +1,7 @@
 """The log of ASE's dynamics, and which of its lines belong to which frames."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,6 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.ase import LOG_HEADER
 from mpitemp.engines.whole_system import WHOLE, table_of, whole_lines
 from mpitemp.model.reported import Reported
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 from mpitemp.units import ELECTRONVOLT, MOLECULAR
 

@@ -1,6 +1,7 @@
 """NAME-1.ener: the kinetic energy and the temperature at each step, which together give the count."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.engines.whole_system import WHOLE, table_of, whole_lines
 from mpitemp.model.reported import Reported
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 from mpitemp.units import MOLECULAR
 

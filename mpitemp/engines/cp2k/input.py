@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_INCLUDE_DEPTH, MAX_LINE_BYTES
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 
 _VARIABLE = re.compile(r"\$\{(\w+)(?:-([^}]*))?\}|\$(\w+)")

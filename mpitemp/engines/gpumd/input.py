@@ -1,6 +1,7 @@
 """GPUMD's two inputs: run.in, and model.xyz with its masses and groups."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.whole_system import table_of
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 
 

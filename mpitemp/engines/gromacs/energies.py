@@ -6,6 +6,7 @@ frames are then picked out at once.
 
 import mmap
 import struct
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,6 @@ from pyedr import pyedr
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError, warn
 from mpitemp.readers.files.rawfile import RawFile, unreadable
-from mpitemp.records import dataclass
 
 _VERSION = 5
 _MARK = struct.pack(">ii", -7777777, _VERSION)

@@ -1,6 +1,7 @@
 """What i-PI's input, or a checkpoint, says of one system."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 
 KELVIN = 3.1668152e-06

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import get_args
@@ -27,7 +27,6 @@ from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.simulation import Fact, Simulation, Stage
 from mpitemp.model.timeline import Stretch
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 
 

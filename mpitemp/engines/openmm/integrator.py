@@ -2,11 +2,11 @@
 
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
 from mpitemp.readers.files.xml_tags import bad_tag, tags
-from mpitemp.records import dataclass
 
 _SHIFTED = {
     **dict.fromkeys(("LangevinMiddle", "NoseHoover", "Brownian", "DPD", "QTB"), False),

@@ -110,7 +110,7 @@ def _stored_energies(path: Path) -> Floats | None:
 def _topology(folder: Folder, path: Path, contents: TrajectoryInfo, system: OpenmmSystem | None) -> Path | None:
     """Names for a system, unless the trajectory has them all; or masses, where no system was saved."""
     atoms = len(system.masses) if system else int(contents.atoms[0])
-    if system and contents.atoms[0] == atoms and "topology" in contents.stored.split():
+    if system and contents.atoms[0] == atoms and contents.has_topology:
         return None
     fitting = [each for each, count in _structures(folder, with_masses=system is None) if count == atoms]
     fitting = _named_like(path, fitting)

@@ -1,6 +1,7 @@
 """A serialised System: masses, constraints, and the few forces that bear on a temperature."""
 
 from array import array
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,7 +12,6 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
 from mpitemp.readers.files.rawfile import unreadable
 from mpitemp.readers.files.xml_tags import bad_tag, tags
-from mpitemp.records import dataclass
 
 _NEXT_SECTION = {"": "Particles", "Particles": "Constraints", "Constraints": "Forces"}
 

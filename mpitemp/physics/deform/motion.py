@@ -6,6 +6,7 @@ in a run, `trate` uses the box from before it acts, and `volume` reports a strai
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.model.constraints import Deform, Strain
-from mpitemp.records import dataclass
 
 PLACES = {"x": (0, 0), "y": (1, 1), "z": (2, 2), "xy": (1, 0), "xz": (2, 0), "yz": (2, 1)}
 SET_EACH_STEP = ("trate", "wiggle", "volume", "variable")

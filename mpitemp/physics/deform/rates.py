@@ -1,5 +1,7 @@
 """How fast the box deforms: the flow that `compute temp/deform` subtracts."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
@@ -8,7 +10,6 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.model.simulation import Stage
 from mpitemp.physics.deform.differences import rates_from_boxes
 from mpitemp.physics.deform.strains import rates_from_fix
-from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

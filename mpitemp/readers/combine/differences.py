@@ -4,7 +4,7 @@ The central difference, (x[n+1] − x[n−1]) / 2Δt, is the very velocity that 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,6 @@ from mpitemp.readers.combine.moving_box import (
 )
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, Timestep, TrajectoryInfo
-from mpitemp.records import dataclass
 
 _SAMPLED_FRAMES, _SAMPLED_ATOMS = 5, 50_000
 _SAMPLED_BOXES = 64

@@ -5,13 +5,14 @@ is not in their velocities. With `remap v` or `remap none` the box moves by itse
 in velocity. The engine holds that of the image in the box.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.model.simulation import Simulation
 from mpitemp.readers.protocol import TrajectoryInfo
-from mpitemp.records import dataclass
 
 _PLACES = {"x": (0, 0), "y": (1, 1), "z": (2, 2), "xy": (1, 0), "xz": (2, 0), "yz": (2, 1)}
 _DIAGONAL = np.eye(3, dtype=bool)

@@ -8,7 +8,7 @@ import numpy as np
 from mpitemp.arrays import Array, Ints
 from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
-from mpitemp.model.written import Written
+from mpitemp.model.trajectory_hints import TrajectoryHints
 from mpitemp.readers.combine.altered import Altered
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard
 
@@ -16,7 +16,7 @@ _PLACES: tuple[Field, ...] = ("position", "unwrapped")
 
 
 class AsWritten(Altered):
-    def __init__(self, reader: Reader, written: Written) -> None:
+    def __init__(self, reader: Reader, written: TrajectoryHints) -> None:
         super().__init__(reader)
         self._written, contents = written, reader.contents
         numbers = {name: number for number, name in reversed(list(enumerate(written.type_names, 1)))}

@@ -1,12 +1,12 @@
 """Which of a frame's columns give which field."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import cast
 
 from mpitemp.errors import MpitempError
 from mpitemp.readers.protocol import ANY_COLUMN, Field
 from mpitemp.readers.text.records import ColumnSet, Conversion
-from mpitemp.records import dataclass
 
 _SCALARS: dict[Field, tuple[Conversion, tuple[str, ...]]] = {
     "id": (Conversion.INTEGER, ("id",)),

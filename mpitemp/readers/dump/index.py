@@ -1,5 +1,7 @@
 """From a file's headers to its sound frames: what is whole, what was cut short, and what is damaged."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Array
@@ -14,7 +16,6 @@ from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import ReadOptions
 from mpitemp.readers.text.records import FRAME, Problem
 from mpitemp.readers.text.rows import Portion, explain, quote, read_rows
-from mpitemp.records import dataclass
 
 
 class Layouts:

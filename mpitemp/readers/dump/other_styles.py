@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,13 +11,12 @@ import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError, note
-from mpitemp.model.written import Written
+from mpitemp.model.trajectory_hints import TrajectoryHints
 from mpitemp.readers.dump.recognise import HEAD_BYTES, other_style
 from mpitemp.readers.dump.scan import Scan, scan_files
 from mpitemp.readers.files.byte_stream import PIECE_BYTES, ByteStream, Window
 from mpitemp.readers.protocol import ReadOptions
 from mpitemp.readers.text.records import HEADER, Problem, Tilt
-from mpitemp.records import dataclass
 
 _LONGEST_HEADER = 1 << 16
 _LONGEST_WORD = 128
@@ -82,7 +82,7 @@ def _style_of(paths: Sequence[Path]) -> str:
     return ""
 
 
-def _scan(job: tuple[Path, str, Written | None]) -> Scan:
+def _scan(job: tuple[Path, str, TrajectoryHints | None]) -> Scan:
     path, style, written = job
     source = ByteStream(path) if style == "bare" else _Reshaped(path)
     try:
@@ -200,7 +200,7 @@ def _is_place(name: bytes) -> bool:
     return re.fullmatch(rb"[xyz](s|u|su)?", name) is not None
 
 
-def _bare(source: ByteStream, written: Written) -> tuple[list[_Found], int]:
+def _bare(source: ByteStream, written: TrajectoryHints) -> tuple[list[_Found], int]:
     bare, box = written.bare_rows, written.box
     assert bare is not None
     starts, lines, end = [0], 0, 0

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
 from mpitemp.readers.text.records import ColumnSet
 from mpitemp.readers.text.rows import Portion, explain, read_rows
-from mpitemp.records import dataclass
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,6 @@ from mpitemp.readers.dump.scan_binary import walk_binary
 from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Shard, Spread
 from mpitemp.readers.text.records import HEADER, merge_texts
-from mpitemp.records import dataclass
 
 LEAST_RANGE_BYTES = 1 << 20
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.readers.hdf5.tables import Damage, Hdf5File, Table
-from mpitemp.records import dataclass
 
 Indices: TypeAlias = "range | Ints"
 """Ascending places along one axis."""

@@ -1,12 +1,13 @@
 """The box, from the ways that HDF5 trajectories store it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
 from mpitemp.readers.hdf5.particles import ParticleField
-from mpitemp.records import dataclass
 
 MISSING = -1
 """The row of a frame that has no box."""

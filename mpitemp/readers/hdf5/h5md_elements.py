@@ -1,5 +1,6 @@
 """H5MD's elements: datasets that are constant, or that have a step and a time for each row."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,6 @@ from mpitemp.readers.hdf5.library import FAILURES, attribute, attribute_value, f
 from mpitemp.readers.hdf5.storage import table_of, whole
 from mpitemp.readers.hdf5.tables import UNWRITTEN, Damage, Hdf5File, Table
 from mpitemp.readers.hdf5.writers import ESPRESSO_FILL, Writer
-from mpitemp.records import dataclass
 
 
 class Elements:

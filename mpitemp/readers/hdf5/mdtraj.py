@@ -80,6 +80,7 @@ def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> 
         engine="openmm",
         half_step=True,
         stored=stored,
+        has_topology="topology" in root,
         details=tuple(details),
     )
     box = _box(root, source, frames)

@@ -1,7 +1,7 @@
 """One H5MD particle group: its frames, and the elements that can be matched to them."""
 
 from contextlib import suppress
-from dataclasses import field
+from dataclasses import dataclass, field
 
 import h5py
 import numpy as np
@@ -17,7 +17,6 @@ from mpitemp.readers.hdf5.storage import whole
 from mpitemp.readers.hdf5.superblock import has_swmr_writer
 from mpitemp.readers.hdf5.tables import Damage, MemoryTable, Table
 from mpitemp.readers.messages import counted, listed
-from mpitemp.records import dataclass
 
 _COMPANIONS = {"position": "position", "image": "image", "id": "id", "type": "species", "mass": "mass"}
 """Each column, and the element that it comes from."""

@@ -1,7 +1,7 @@
 """One set of particles: which rows of which tables make up each frame."""
 
 from collections.abc import Iterable
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.readers.atomic_numbers import as_types
 from mpitemp.readers.hdf5.tables import Damage, Table
 from mpitemp.readers.momenta import MassesByType
-from mpitemp.records import dataclass
 
 VECTORS = ("velocity", "momentum", "position", "image")
 _WHOLE_NUMBERS = ("id", "type")

@@ -1,6 +1,7 @@
 """The reader that both formats end in: sets of particles side by side, and a box."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from mpitemp.readers.hdf5.boxes import StoredBox
 from mpitemp.readers.hdf5.particles import VECTORS, Particles
 from mpitemp.readers.hdf5.tables import Damage, GzipTable, Hdf5File, Table
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
-from mpitemp.records import dataclass
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import math
 import os
 from abc import ABC, abstractmethod
-from dataclasses import field
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,7 +14,6 @@ from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.errors import MpitempError
 from mpitemp.readers.files.ranges import CHEAP_GAP, gather, native, read_extents
 from mpitemp.readers.files.rawfile import RawFile
-from mpitemp.records import dataclass
 
 Shape: TypeAlias = tuple[int, int, int]
 

@@ -1,12 +1,11 @@
 """What is known about each H5MD writer that its files don't say."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import h5py
 
 from mpitemp.readers.hdf5.library import attribute, member
-from mpitemp.records import dataclass
 from mpitemp.units import ANGSTROM, DALTON, VELOCITY_UNITS
 
 ESPRESSO_FILL = -10

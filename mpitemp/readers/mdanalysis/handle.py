@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mpitemp.arrays import Array
-from mpitemp.quiet import quietly
+from mpitemp.mdanalysis_calls import quietly
 
 
 class Handle:

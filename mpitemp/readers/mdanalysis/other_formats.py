@@ -1,5 +1,6 @@
 """Formats that only MDAnalysis reads: GRO, TPR, TNG, XTC, NAMD's binary restarts and so on."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.errors import MpitempError
-from mpitemp.quiet import complaint, quietly
+from mpitemp.mdanalysis_calls import complaint, quietly
 from mpitemp.readers import messages, registry
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
 from mpitemp.readers.files.ranges import as_decimals, gather
@@ -18,7 +19,6 @@ from mpitemp.readers.mdanalysis.reader import MdanalysisReader
 from mpitemp.readers.protocol import Field, Reader, ReadOptions, TrajectoryInfo
 from mpitemp.readers.tpr.reader import warn_of_starting_velocities
 from mpitemp.readers.trr_index import unwrapped_steps
-from mpitemp.records import dataclass
 from mpitemp.units import ANGSTROM, PICOSECOND
 
 _OURS = {"DCD", "TRR", "NC", "NCDF", "NCRST", "H5", "H5MD", "GSD", "LAMMPS", "LAMMPSDUMP", "LAMMPSTRJ", "DUMP", "XTC"}

@@ -1,16 +1,16 @@
 """A shard of each frame, from a reader that can only load frames whole."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.box import Boxes
-from mpitemp.quiet import complaint
+from mpitemp.mdanalysis_calls import complaint
 from mpitemp.readers import messages
 from mpitemp.readers.mdanalysis.handle import Handle
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
-from mpitemp.records import dataclass
 
 
 @dataclass

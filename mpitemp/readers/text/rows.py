@@ -1,6 +1,7 @@
 """Columns from a portion of some frames of one file, through the compiled parser."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from mpitemp.arrays import Array
 from mpitemp.limits import MAX_LINE_BYTES
 from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.text.records import SHARE, TARGET, ColumnSet, Conversion, Problem
-from mpitemp.records import dataclass
 
 _QUOTED_BYTES = 60
 

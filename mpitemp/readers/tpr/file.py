@@ -1,6 +1,7 @@
 """A TPR as a whole: header, box, topology, x, v and run parameters. What has a value for every atom stays on disk."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.tpr.cursor import Cursor
 from mpitemp.readers.tpr.parameters import Parameters, read_parameters
 from mpitemp.readers.tpr.system import System, read_system
-from mpitemp.records import dataclass
 
 _VERSIONS = range(100, 139)
 """Of the format: GROMACS 5.0 to 2026."""

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from mpitemp.arrays import Floats, Mask
 from mpitemp.readers.tpr.cursor import Cursor
 from mpitemp.readers.tpr.system import Partition
-from mpitemp.records import dataclass
 
 _INTEGRATORS = ("md", "steep", "cg", "bd", "sd2", "nm", "l-bfgs", "tpi", "tpic", "sd", "md-vv", "md-vv-avek", "mimic")
 _REMOVALS = ("linear", "angular", "none", "linear-acceleration-correction")

@@ -1,12 +1,13 @@
 """The topology in a TPR: kinds of molecule, how many there are of each, and the groups of the .mdp file."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.tpr.cursor import Cursor
 from mpitemp.readers.tpr.interactions import Links, read_links, skip_force_field
-from mpitemp.records import dataclass
 
 GROUP_KINDS = ("coupling", "energy", "acceleration", "freeze", "user1", "user2", "removal", "xtc", "fit", "qmmm")
 _ATOM = {"mass": "r", "charge": "r", "mass_b": "r", "charge_b": "r", "type": "h", "type_b": "h"}

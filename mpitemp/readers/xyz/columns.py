@@ -1,13 +1,12 @@
 """What the columns hold, and in which units: from Properties, or from what the comment shows of its writer."""
 
 import re
-from dataclasses import field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mpitemp.limits import MAX_COLUMNS
 from mpitemp.readers.protocol import ReadOptions
 from mpitemp.readers.text.records import ColumnSet, Conversion
-from mpitemp.records import dataclass
 from mpitemp.units import ANGSTROM, BOHR, DALTON, FEMTOSECOND, NANOMETRE, VELOCITY_UNITS
 
 _PROPERTIES = re.compile(r"[^:]+:[RISL]:[1-9]\d{0,3}(:[^:]+:[RISL]:[1-9]\d{0,3})*", re.I)

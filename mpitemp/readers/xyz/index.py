@@ -1,6 +1,7 @@
 """Where an XYZ file's frames and rows are, and which frames are whole."""
 
 import copy
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,6 @@ from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Shard, Spread
 from mpitemp.readers.text.records import HEADER, Problem, merge_texts
 from mpitemp.readers.text.rows import quote
-from mpitemp.records import dataclass
 
 LEAST_RANGE_BYTES = 1 << 20
 _MOST_BLANK_BYTES = 1 << 16

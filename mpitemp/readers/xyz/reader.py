@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from mpitemp.readers.text.records import SHARE, ColumnSet, Conversion, Tilt
 from mpitemp.readers.text.rows import Rows, explain, read_shares
 from mpitemp.readers.xyz.columns import XyzColumns
 from mpitemp.readers.xyz.index import XyzIndex
-from mpitemp.records import dataclass
 
 _TRUE, _FALSE = ([*map(type_code, words.split())] for words in ("T True true TRUE 1", "F False false FALSE 0"))
 _NAME_BYTES, _MOST_NAMES = 64, 1000

@@ -1,9 +1,10 @@
 """A series' mean, how sure it is, and whether it means anything."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mpitemp.records import dataclass
 from mpitemp.results.statistics.noise import MIN_FRAMES, block_length, block_means, noise_of
 from mpitemp.results.statistics.trends import drift_of, settled_from
 

@@ -4,10 +4,11 @@ Unlike a sum of the autocorrelation up to its first zero, the fit is right for s
 energy does. Long series are first averaged in blocks, so that a few coefficients reach the slow motions.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Mask
-from mpitemp.records import dataclass
 
 MIN_FRAMES = 16
 MIN_INDEPENDENT = 10

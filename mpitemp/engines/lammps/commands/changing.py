@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from mpitemp.engines.lammps.input.schedules import SCHEDULES, schedules_at
 from mpitemp.engines.lammps.input.variables import Formulas
 from mpitemp.engines.lammps.input.words import Command, Unsupported
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 from mpitemp.spec.regions import ChangingRegion, Moment, Region, Vector
 
 BOX_WORDS = frozenset({*"xlo xhi ylo yhi zlo zhi lx ly lz xy xz yz vol".split()})  # noqa: SIM905

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from mpitemp.engines.lammps.commands.chunks import parse_chunks
@@ -11,7 +11,6 @@ from mpitemp.engines.lammps.commands.names import Names, Spacing, look_up, scale
 from mpitemp.engines.lammps.commands.versions import as_counted_by
 from mpitemp.engines.lammps.input.words import AXES, Arguments, Command, Unsupported, plain_style, split
 from mpitemp.limits import MAX_BINS
-from mpitemp.records import dataclass
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import Chunks
 from mpitemp.spec.computes import Compute

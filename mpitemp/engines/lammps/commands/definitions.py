@@ -1,7 +1,7 @@
 """The commands that define things, which flags, scripts and logs have in common."""
 
 from collections.abc import Callable
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from typing import Any, Self
@@ -14,7 +14,6 @@ from mpitemp.engines.lammps.commands.names import Names, TypeKind, look_up
 from mpitemp.engines.lammps.commands.per_atom import is_per_atom
 from mpitemp.engines.lammps.commands.regions import parse_region
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, wildcard_range
-from mpitemp.records import dataclass
 from mpitemp.spec.groups import Group, InRegion, Intersection, leaves, with_leaves
 from mpitemp.spec.regions import ChangingRegion
 from mpitemp.units import LAMMPS_STYLES

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -13,7 +13,6 @@ from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, 
 from mpitemp.errors import note
 from mpitemp.model.reported import EXACT, Precision
 from mpitemp.readers.protocol import ANY_COLUMN
-from mpitemp.records import dataclass
 
 _COMPRESSED = re.compile(r"\.(gz|zst|bz2|xz)$")
 _PLACEHOLDER = re.compile(r"(\*|%|\$\{[^}]*\}|\$\(.*\)|\$\w)")

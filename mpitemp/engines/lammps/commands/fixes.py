@@ -1,12 +1,12 @@
 """The `fix` command: the styles that bear on a temperature, and what the others do to atoms and box."""
 
 import re
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from mpitemp.engines.lammps.commands.names import Names, TypeKind, scale_for
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, plain_style
 from mpitemp.model.constraints import Deform, OnSurface, Rigid, Shake, Strain
-from mpitemp.records import dataclass
 
 _RIGID = re.compile(r"rigid(/(nve|nvt|npt|nph))?(/small)?|rigid/meso")
 _OTHER_CONSTRAINTS = re.compile(r"ilves|lincs|settle|rigid/.*|lb/rigid/.*|.*\$.*")

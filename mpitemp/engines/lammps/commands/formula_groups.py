@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, Literal
@@ -15,7 +16,6 @@ from mpitemp.engines.lammps.commands.names import Names, look_up
 from mpitemp.engines.lammps.commands.per_atom import field_of
 from mpitemp.engines.lammps.input.expressions import evaluate, evaluate_arrays, names_in, tokens_of
 from mpitemp.engines.lammps.input.words import Arguments
-from mpitemp.records import dataclass
 from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, InRegion, Intersection, Ranges, Union
 from mpitemp.spec.regions import Region
 

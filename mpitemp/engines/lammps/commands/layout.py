@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 from mpitemp.engines.lammps.input.words import Arguments, is_integer, wildcard_range
 from mpitemp.model.reported import Precision
-from mpitemp.records import dataclass
 
 _CONVERSION = re.compile(r"%[-+ #0]*\d*(?:\.(\d{0,3}))?[lL]*([a-zA-Z])")
 _WILDCARD = re.compile(r"(\w+)\[(\d*\*\d*)\]")

@@ -1,7 +1,7 @@
 """What a command may refer to: the names and settings that earlier commands made."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, TypeVar
 
 from mpitemp.atom_types import type_code
@@ -9,7 +9,6 @@ from mpitemp.engines.lammps.commands.lattice import UNIT_SPACING
 from mpitemp.engines.lammps.commands.versions import Version
 from mpitemp.engines.lammps.input.variables import Formulas
 from mpitemp.engines.lammps.input.words import Arguments, Undefined, Unsupported, is_integer
-from mpitemp.records import dataclass
 from mpitemp.spec.groups import Everything, Group
 from mpitemp.spec.regions import ChangingRegion, Region, Span, Vector
 

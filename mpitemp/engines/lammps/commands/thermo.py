@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Self, TypeAlias
 
@@ -13,7 +13,6 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.lammps.commands.layout import PrintedColumn, PrintLayout
 from mpitemp.engines.lammps.input.words import Arguments
 from mpitemp.model.reported import Precision
-from mpitemp.records import dataclass
 
 RUN_STARTS = ("Per MPI rank memory", "Memory usage per processor")
 RUN_END = "Loop time of "

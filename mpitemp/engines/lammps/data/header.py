@@ -1,13 +1,13 @@
 """What a data file says about its system as a whole. That much still holds after its atoms have changed."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from mpitemp.engines.lammps.commands.names import Cell, TypeKind
 from mpitemp.engines.lammps.data.sections import DataText
-from mpitemp.records import dataclass
 
 _KINDS: tuple[TypeKind, ...] = ("atom", "bond", "angle")
 

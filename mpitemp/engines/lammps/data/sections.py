@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -12,7 +13,6 @@ import numpy as np
 from mpitemp.arrays import Array, Ints
 from mpitemp.engines.lammps.data.source import TITLE, DataSource
 from mpitemp.errors import MpitempError, warn
-from mpitemp.records import dataclass
 
 _HEADING = re.compile(rf"\n{TITLE}(?=\n|\Z)")
 _HEADER_LINE = re.compile(r"((?:[-+.\d]\S*\s+)+)([A-Za-z].*)")

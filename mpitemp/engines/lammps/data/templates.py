@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ from mpitemp.engines.lammps.commands.names import Names, TypeKind
 from mpitemp.engines.lammps.input.words import Arguments, is_number
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 
 _Rows = Mapping[str, Sequence[Sequence[Any]]]

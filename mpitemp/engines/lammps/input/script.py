@@ -1,7 +1,7 @@
 """An input script as the commands that LAMMPS would carry out, with its loops, branches and includes followed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mpitemp.engines.lammps.input.expressions import decide
@@ -9,7 +9,6 @@ from mpitemp.engines.lammps.input.words import Command, is_integer, split, witho
 from mpitemp.engines.lammps.state.history import History
 from mpitemp.errors import MpitempError, warn
 from mpitemp.limits import MAX_COMMANDS, MAX_INCLUDE_DEPTH, MAX_LINE_BYTES
-from mpitemp.records import dataclass
 from mpitemp.textfile import read_text
 
 _MAYBE = "$(if)"

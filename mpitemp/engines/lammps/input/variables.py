@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from mpitemp.engines.lammps.input.expressions import evaluate, functions_of_time, names_in, tokens_of
@@ -9,7 +10,6 @@ from mpitemp.engines.lammps.input.schedules import schedules_at
 from mpitemp.engines.lammps.input.words import QUOTED, is_integer, is_number
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_LINE_BYTES
-from mpitemp.records import dataclass
 
 Formulas: TypeAlias = tuple[tuple[str, str], ...]
 """Variables' names, each with its formula."""

@@ -3,10 +3,10 @@
 import math
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from typing import NoReturn, TypeVar, cast
 
 from mpitemp.errors import MpitempError
-from mpitemp.records import dataclass
 from mpitemp.spec.regions import Axis
 
 AXES: tuple[Axis, Axis, Axis] = ("x", "y", "z")

@@ -5,7 +5,7 @@ others. It is then mended, or replaced with the ids that it picked, or given up.
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +18,6 @@ from mpitemp.engines.lammps.commands.groups import NOTHING, apart, compacted, un
 from mpitemp.engines.lammps.input.words import Command, Unsupported
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
-from mpitemp.records import dataclass
 from mpitemp.spec.groups import (
     LARGEST,
     CountedRanges,

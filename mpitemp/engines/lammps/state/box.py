@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,7 +28,6 @@ from mpitemp.engines.lammps.state.restart import Restart
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_TYPES
 from mpitemp.model.constraints import Rigid, Shake
-from mpitemp.records import dataclass
 from mpitemp.spec.groups import Ranges, ids_as_group
 from mpitemp.spec.regions import Block, Prism, Region
 from mpitemp.textfile import read_text

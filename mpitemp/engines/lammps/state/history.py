@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -18,7 +18,6 @@ from mpitemp.engines.lammps.state import box
 from mpitemp.engines.lammps.state.box import BoxState
 from mpitemp.engines.lammps.state.restart import latest, read_restart
 from mpitemp.errors import warn
-from mpitemp.records import dataclass
 from mpitemp.spec.groups import Group, MoleculesOf, Union
 from mpitemp.spec.regions import Moment
 

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.input.words import Arguments, Command, is_number, wildcard_range
 from mpitemp.engines.lammps.state.potentials import masses_from_potential
-from mpitemp.records import dataclass
 
 PER_ATOM_STYLES = {"sphere", "bpm/sphere", "ellipsoid", "line", "tri", "body", "peri", "smd"}
 CHANGE_MASSES = {"mass", "density", "density/disc", "diameter", "shape", "length", "tri", "volume"}

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,7 +14,6 @@ from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, 
 from mpitemp.engines.lammps.state.masses import per_atom
 from mpitemp.model.constraints import Rigid, Shake
 from mpitemp.model.topology import Topology
-from mpitemp.records import dataclass
 from mpitemp.spec.groups import Everything
 
 if TYPE_CHECKING:

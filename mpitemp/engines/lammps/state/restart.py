@@ -3,14 +3,13 @@
 import mmap
 import re
 import struct
-from dataclasses import field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Ints
-from mpitemp.records import dataclass
 
 _START = b"LammpS RestartT\0" + struct.pack("<i", 1)
 _END_OF_SECTION = -1

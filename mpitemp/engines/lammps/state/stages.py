@@ -1,7 +1,7 @@
 """From definitions to the typed values of a stage."""
 
 from collections.abc import Collection
-from dataclasses import field, replace
+from dataclasses import dataclass, field, replace
 
 from mpitemp.engines.lammps.commands.computes import DIPOLES, Builder
 from mpitemp.engines.lammps.commands.definitions import Definitions
@@ -10,7 +10,6 @@ from mpitemp.engines.lammps.input.words import Unsupported
 from mpitemp.errors import MpitempError
 from mpitemp.model.constraints import Deform, OnSurface, Rigid, Shake
 from mpitemp.model.simulation import Counting, Stage
-from mpitemp.records import dataclass
 from mpitemp.spec.computes import Compute, TempDeform, TempDeformEff, TempDrude, TempRegion, TempRegionEff
 
 

@@ -13,12 +13,12 @@ from mpitemp.engines.lammps.state.history import Run
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.constraints import Shake
 from mpitemp.model.simulation import Stage
-from mpitemp.model.written import BareRows, FixedBox, Written
+from mpitemp.model.trajectory_hints import BareRows, FixedBox, TrajectoryHints
 from mpitemp.spec.computes import Compute, TempRamp
 from mpitemp.spec.groups import InRegion, Ranges, leaves
 
 
-def describe_dump(runs: Sequence[tuple[Run, Dump]], stages: Sequence[Stage], has_data: bool) -> Written | None:
+def describe_dump(runs: Sequence[tuple[Run, Dump]], stages: Sequence[Stage], has_data: bool) -> TrajectoryHints | None:
     """`runs` wrote the trajectory, each with that dump. None if it speaks for itself."""
     run, dump = runs[-1]
     names, hidden = dump.type_names(run.definitions), run.definitions.hidden_type
@@ -30,7 +30,7 @@ def describe_dump(runs: Sequence[tuple[Run, Dump]], stages: Sequence[Stage], has
         raise dump.command.unsupported('without "type" the particles of pair srp cannot be told from atoms')
     boxes = {_fixed_box(each.definitions) for each, _ in runs}
     regions = (leaf for stage in stages for group in stage.groups.values() for leaf in leaves(group))
-    return Written(
+    return TrajectoryHints(
         names,
         types_usable=not types_from_data(dump, run.definitions, has_data),
         hidden_type=hidden,

@@ -1,0 +1,145 @@
+"""The list of atoms that per-atom tables follow: the topology's, or else those of the first frame."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats, Ints, Mask
+from mpitemp.errors import MpitempError, note, warn
+from mpitemp.model.topology import Topology
+from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.plan.inputs.lookup import Lookup
+from mpitemp.plan.inputs.scales import worth
+from mpitemp.plan.inputs.snapshots import snapshot
+from mpitemp.readers.protocol import Field
+from mpitemp.units import ANGSTROM, DALTON
+
+if TYPE_CHECKING:
+    from mpitemp.topology.kinds import Kinds
+
+_ALL = slice(None)
+_FROM_FRAME: dict[str, Field] = {"types": "type", "molecules": "mol", "radii": "radius"}
+
+
+class AtomIndex:
+    """Nothing is read until it is asked for, so a run that needs no table pays for none."""
+
+    def __init__(self, inputs: Inputs, by_kind: bool = True) -> None:
+        self.inputs, self._by_kind = inputs, by_kind
+        self.by_id = "id" in inputs.contents.fields
+        if inputs.topology is not None and not inputs.topology.over_time:
+            self._check_counts(inputs.topology)
+
+    @cached_property
+    def described(self) -> Topology | None:
+        """The topology file, or else what the trajectory says of its own atoms."""
+        return self.inputs.reader.topology() if self.inputs.topology is None else self.inputs.topology
+
+    @cached_property
+    def _first(self) -> dict[Field, Array]:
+        return snapshot(self.inputs, int(self.inputs.frames[0]), ("type", "mol", "radius", "mass"))
+
+    @cached_property
+    def ids(self) -> Lookup:
+        """The trajectory's id for each listed atom."""
+        described = self.described
+        # A topology with no ids of its own lists the atoms in the order of the stored ids.
+        if described is not None and self.inputs.options.get("subset"):
+            return Lookup(described.ids)
+        if described is None or (self.by_id and described.own_ids is None and len(self._first["id"]) == len(described)):
+            return Lookup(self._first["id"])
+        return Lookup(described.ids)
+
+    @cached_property
+    def topology(self) -> Topology:
+        """With what it lacks filled in from the trajectory."""
+        contents = self.inputs.contents
+        if not self.by_id and not contents.tiled:
+            raise MpitempError(
+                f"the rows of {contents.name} cannot be matched to atoms, as it has no ids ({contents.stored}).",
+                self.inputs.advice.other_field.format(field="id"),
+            )
+        topology = self.described or Topology.listing(
+            contents.name, len(self.ids.keys), own_ids=self.ids.keys, own_units=True, type_names=contents.type_names
+        )
+        for name, field in _FROM_FRAME.items():
+            if field in contents.fields and not topology.has(name):
+                topology = topology.changed(**{name: self._in_order(self._first, field)})
+        return topology
+
+    @cached_property
+    def kinds(self) -> "Kinds | None":
+        """A sample of each kind of molecule, if the system is large and mostly repeats."""
+        from mpitemp.topology.kinds import Kinds
+
+        return Kinds.of(self.topology) if self._by_kind else None
+
+    @cached_property
+    def present(self) -> Mask | None:
+        """The listed atoms that the trajectory holds, if it was written for only a part of the system."""
+        topology, counts = self.inputs.topology, self.inputs.contents.atoms
+        in_run = self.inputs.simulation.stages[self.inputs.stages[self.inputs.frames[0]]].atoms
+        if topology is None or not self.by_id or counts.max() >= min(len(topology), in_run or len(topology)):
+            return None
+        if topology.over_time and np.ptp(counts):
+            return None
+        # With no log to say so, atoms that come and go are a system that changes, and not a part of one.
+        return Lookup(self._first["id"]).places(self.ids.keys) >= 0 if in_run or not np.ptp(counts) else None
+
+    def stored_masses(self) -> Floats:
+        """The trajectory's own, in its own unit; NaN for an atom that the first frame lacks."""
+        masses, topology = self.values_in(self._first, "mass"), self.inputs.topology
+        if topology is not None and topology.over_time and topology.masses is not None:
+            return np.where(np.isnan(masses), topology.masses, masses)
+        return masses
+
+    def values_in(self, fields: dict[Field, Array], field: Field, rows: Ints | slice = _ALL) -> Floats:
+        """A frame's field for each listed atom; NaN for an atom that the frame lacks."""
+        if not self.by_id:
+            return fields[field][rows].astype(np.float64)
+        places = Lookup(fields["id"]).places(self.ids.keys[rows])
+        values = np.full((len(places), *fields[field].shape[1:]), np.nan)
+        values[places >= 0] = fields[field][places[places >= 0]]
+        return values
+
+    def _in_order(self, fields: dict[Field, Array], field: Field) -> Array | None:
+        places = Lookup(fields["id"]).places(self.ids.keys) if self.by_id else np.arange(len(fields["id"]))
+        return None if (places < 0).any() else fields[field][places]
+
+    def positions(self, frames: Iterable[int], field: Field = "position", rows: Ints | slice = _ALL) -> Floats:
+        """(frames, atoms, 3) in the result's units."""
+        samples = [self.values_in(snapshot(self.inputs, frame, (field,)), field, rows) for frame in frames]
+        return np.array(samples) * self.inputs.scales.length
+
+    def topology_scale(self, which: int) -> float:
+        """The result's units in one of the topology's: of length (0) or of mass (2)."""
+        topology, si = self.described, self.inputs.scales.units.si
+        if topology is None or si is None or (topology.own_units and self.inputs.scales.own_units):
+            return 1.0
+        if topology.own_units and which == 2:
+            note(f"the masses in {topology.name} are taken to be in g/mol. Add --units if they are not.")
+        return worth((ANGSTROM, None, DALTON)[which], si[which])
+
+    def _check_counts(self, topology: Topology) -> None:
+        contents = self.inputs.contents
+        counts: Ints = contents.atoms
+        if (counts == len(topology)).any() or self.inputs.options.get("subset"):
+            return
+        # Rows with ids may be empty slots, which only reading them shows.
+        found = (
+            len(self._first["id"])
+            if self.by_id and (contents.tiled or self.inputs.simulation.trajectory)
+            else int(counts[0])
+        )
+        problem = f"{topology.name} has {len(topology)} atoms, but {contents.name} has {found}."
+        if found == len(topology):
+            return
+        unexplained = found > len(topology) and "new atoms" not in self.inputs.simulation.states
+        if not self.by_id or topology.own_ids is None or unexplained:
+            raise MpitempError(
+                problem,
+                "Give --top the topology of exactly the atoms in the trajectory, or say which it holds with --subset.",
+            )
+        warn(problem, "Atoms are matched by id, and only those in the trajectory are counted.")

@@ -1,0 +1,82 @@
+"""What the loop is given: frames, who their atoms are, and what to measure in them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from mpitemp.arrays import Ints
+from mpitemp.options import Split
+from mpitemp.parallel.grid import Grid
+from mpitemp.physics.atoms import FrameGeometry
+from mpitemp.physics.sweeps import Measurement
+from mpitemp.plan.atoms.atom_tables import AtomTables
+from mpitemp.readers.protocol import Field, Reader, Shard
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Frames that share their definitions."""
+
+    frames: Ints
+    tables: AtomTables
+    measurement: Measurement
+    geometry: FrameGeometry
+
+    @property
+    def fields(self) -> frozenset[Field]:
+        return cast(frozenset[Field], self.measurement.fields | self.tables.own)
+
+
+@dataclass(frozen=True)
+class Job:
+    """It gives a row for each frame of each segment, in order."""
+
+    reader: Reader
+    segments: tuple[Segment, ...]
+    width: int
+    split: Split
+
+    def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def _length(self) -> int:
+        return sum(len(segment.frames) for segment in self.segments)
+
+    @property
+    def frames(self) -> Ints:
+        return np.concatenate([np.zeros(0, np.int64), *(segment.frames for segment in self.segments)])
+
+    def spans(self) -> Iterator[tuple[Segment, slice]]:
+        """Each segment, and its rows."""
+        start = 0
+        for segment in self.segments:
+            yield segment, slice(start, start := start + len(segment.frames))
+
+    def only(self, rows: Ints) -> "Job":
+        """The job of giving just these rows, which ascend."""
+        segments = []
+        for segment, span in self.spans():
+            own = rows[slice(*np.searchsorted(rows, [span.start, span.stop]))] - span.start
+            if len(own):
+                segments.append(replace(segment, frames=segment.frames[own], geometry=segment.geometry[own]))
+        return replace(self, segments=tuple(segments))
+
+    def grid(self, ranks: int) -> Grid:
+        contents = self.reader.contents
+        return Grid.choose(ranks, self.split, int(contents.atoms.max()), len(self), contents.cuttable)
+
+    def cut_tables(self, shard: Shard) -> dict[int, AtomTables]:
+        """By segment, the atom tables that can be cut down to this shard's rows."""
+        if shard.count == 1 or not self.reader.contents.tiled:
+            return {}
+        rows = shard.rows(int(self.reader.contents.atoms[0]))
+        tables = (segment.tables for segment in self.segments)
+        return {index: tables.for_rows(*rows) for index, tables in enumerate(tables) if tables.ids is None}
+
+    def with_tables(self, tables: Mapping[int, AtomTables]) -> "Job":
+        segments = (replace(part, tables=tables.get(index, part.tables)) for index, part in enumerate(self.segments))
+        return replace(self, segments=tuple(segments))

@@ -1,0 +1,128 @@
+"""The boxes of a stage's frames, and the flow of a box that deforms."""
+
+import numpy as np
+
+from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.box import Boxes
+from mpitemp.errors import MpitempError, warn
+from mpitemp.physics.atoms import FrameGeometry
+from mpitemp.physics.streaming import box_gradients
+from mpitemp.plan.inputs.snapshots import sample_of
+from mpitemp.plan.stage.setup import StageSetup
+from mpitemp.readers.protocol import Field
+
+_MANY_OUTSIDE = 0.1
+_PLAINLY = 5
+"""Standard errors."""
+
+
+def geometry_of(
+    setup: StageSetup, frames: Ints, *, boxes_for: str | None = None, flow_for: str | None = None
+) -> FrameGeometry:
+    """`boxes_for` and `flow_for` name what needs those, if anything does."""
+    inputs = setup.inputs
+    return FrameGeometry(
+        len(frames),
+        inputs.dimension,
+        inputs.boxes(frames, boxes_for) if boxes_for else None,
+        _gradients(setup, frames, flow_for) if flow_for else None,
+        inputs.scales.velocity,
+        inputs.scales.length,
+        numbers=frames,
+    )
+
+
+def check_origin(setup: StageSetup, purpose: str) -> None:
+    """LAMMPS lays bins from the box's corner. A file that omits it gives that away by its atoms lying elsewhere."""
+    inputs, frame = setup.inputs, setup.frames[:1]
+    boxes = inputs.boxes(frame, purpose)
+    if boxes.origin is not None or not inputs.scales.own_units:
+        return
+    fields = _sampled(setup, int(frame[0]))
+    fractions = (
+        fields["position"] * inputs.scales.length @ np.linalg.inv(boxes.vectors[0]) if fields else np.zeros((1, 3))
+    )
+    if ((fractions < 0) | (fractions > 1))[:, : inputs.dimension].any(axis=1).mean() > _MANY_OUTSIDE:
+        warn(
+            f"{inputs.contents.name} holds no box origin, so {purpose} lays its bins from 0 0 0, and many atoms lie "
+            "outside that box. If the simulation's corner was elsewhere, its bins and its temperature differ.",
+            "A LAMMPS dump stores the corner.",
+        )
+
+
+def _sampled(setup: StageSetup, frame: int) -> dict[Field, Array] | None:
+    """Positions and velocities from a frame, if it has enough sound ones to judge by."""
+    fields = sample_of(setup.inputs, frame, ("position",))
+    return fields if len(fields.get("id", ())) > 10 else None
+
+
+def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
+    from mpitemp.physics.deform.rates import box_rates
+
+    inputs, deform = setup.inputs, setup.stage.deform
+    if deform is None and "deformation" in inputs.simulation.states:
+        warn(f"{purpose} is used with no fix deform, so it removes no flow, as in LAMMPS.")
+        return np.zeros((len(frames), 4, 3))
+    if deform is not None and deform.remap == "x":
+        warn(
+            f"{purpose} is used with fix deform remap x, which moves atoms with the box but gives them no flow.",
+            "It removes a flow that is not there. Use remap v, or a plain temp.",
+        )
+    # All of the stage's frames, so that a frame's rate does not depend on --start, --stop and --step.
+    every, steps = setup.frames, inputs.contents.steps
+    boxes = inputs.boxes(every, purpose)
+    if inputs.times is None:
+        raise MpitempError(
+            f"{purpose} needs the rate at which the box changes, and {inputs.contents.name} holds no times.",
+            "Add --timestep DT.",
+        )
+    if inputs.contents.length_unit is None and inputs.scales.velocity != 1:
+        raise MpitempError(
+            f"{purpose} needs the speed of the box, and {inputs.contents.name} states no unit of length.",
+            "Give --units, in place of --velocity-unit.",
+        )
+    if inputs.contents.rewrapped:
+        warn(
+            f"{inputs.contents.name} holds only unwrapped positions, so {purpose} may place atoms that have just left "
+            "the box on its far side, where the flow differs.",
+            f"{inputs.advice.positions}, for the exact number.",
+        )
+    driven = _without_shrink_wrap(boxes, purpose) if deform is None else boxes
+    rates = box_rates(driven, inputs.times[every], steps=None if steps is None else steps[every], stage=setup.stage)
+    gradients = box_gradients(boxes, rates.vectors, rates.origin)
+    _check_that_atoms_follow(setup, int(every[-1]), gradients[-1], purpose)
+    return gradients[np.searchsorted(every, frames)]
+
+
+def _without_shrink_wrap(boxes: Boxes, purpose: str) -> Boxes:
+    """A side that is not periodic mostly moves because it follows the outermost atom, and that is no flow."""
+    vectors, corner = boxes.vectors.copy(), boxes.corner.copy()
+    for axis in np.flatnonzero(~np.array(boxes.periodic)):
+        if np.ptp(vectors[:, axis, axis]) or np.ptp(corner[:, axis]):
+            warn(
+                f"the box is not periodic along {'xyz'[axis]}, so {purpose} takes the motion of those sides for "
+                "shrink-wrapping, which is no flow.",
+                "If fix deform drives them, give it with --lammps or --replay.",
+            )
+            vectors[:, axis, axis], corner[:, axis] = vectors[0, axis, axis], corner[0, axis]
+    return Boxes(vectors, None if boxes.origin is None else corner, boxes.periodic)
+
+
+def _check_that_atoms_follow(setup: StageSetup, frame: int, gradient: Floats, purpose: str) -> None:
+    """Fit the atoms' velocities to the box's flow: the slope is 1 if they follow it, and 0 if they ignore it."""
+    inputs = setup.inputs
+    if not gradient[:3].any() or not (fields := _sampled(setup, frame)):
+        return
+    flow = fields["position"] * inputs.scales.length @ gradient[:3]
+    flow -= flow.mean(axis=0)
+    velocities, power = fields["velocity"] * inputs.scales.velocity, (flow**2).sum()
+    if not power > 0:
+        return
+    slope = (flow * velocities).sum() / power
+    scatter = (velocities - velocities.mean(axis=0) - slope * flow).var(axis=0).max()
+    if slope < 0.5 and 1 - slope > _PLAINLY * np.sqrt(scatter / power):
+        warn(
+            f"the atoms do not follow the box's flow (in the last frame they have {max(slope, 0):.0%} of it), "
+            f"so {purpose} removes a flow that is not there and reads too high.",
+            "That happens with remap x, under a barostat, and early in a run that starts from rest.",
+        )

@@ -1,0 +1,62 @@
+"""How a message names an option: as a flag on the command line, and as a keyword in Python."""
+
+import shlex
+from collections.abc import Mapping
+from typing import TypeAlias
+
+Word: TypeAlias = str | float
+OptionValue: TypeAlias = Word | tuple[Word, ...] | Mapping[str, Word] | None
+
+on_command_line = False
+"""The command sets this as it starts. A message must therefore be built when it is needed, and not on import."""
+
+_FLAGS = {"groups": "--group", "columns": "--column", "computes": "--compute", "output": "-o"}
+"""The flags that are not simply their keyword with dashes."""
+
+
+def option(keyword: str, value: OptionValue = None) -> str:
+    """An option, spelled for the interface in use. A value in capitals is a placeholder, and gets no quotes.
+
+    Call                               Command line            Python
+    option("top")                      --top                   top=
+    option("local_dof", True)          --local-dof             local_dof=True
+    option("top", "FILE")              --top FILE              top=FILE
+    option("flow", "mean")             --flow mean             flow="mean"
+    option("flow", ("mean", "none"))   --flow mean|none        flow="mean"|"none"
+    option("mass", {"TYPE": "VALUE"})  --mass TYPE=VALUE       mass={TYPE: VALUE}
+    """
+    if on_command_line:
+        return as_flag(keyword, value)
+    return _as_keyword(keyword, value)
+
+
+def as_flag(keyword: str, value: OptionValue = None) -> str:
+    """An option as the command line spells it, whatever the interface in use."""
+    flag = _FLAGS.get(keyword, "--" + keyword.replace("_", "-"))
+    if value is None or value is True:
+        return flag
+    if isinstance(value, Mapping):
+        return " ".join(f"{flag} {shlex.quote(f'{key}={_plain(each)}')}" for key, each in value.items())
+    choices = value if isinstance(value, tuple) else (value,)
+    return f"{flag} {'|'.join(shlex.quote(_plain(each)) for each in choices)}"
+
+
+def _as_keyword(keyword: str, value: OptionValue) -> str:
+    if value is None:
+        return f"{keyword}="
+    if isinstance(value, Mapping):
+        items = ", ".join(f"{_for_python(key)}: {_for_python(each)}" for key, each in value.items())
+        return f"{keyword}={{{items}}}"
+    choices = value if isinstance(value, tuple) else (value,)
+    return f"{keyword}={'|'.join(map(_for_python, choices))}"
+
+
+def _plain(word: Word) -> str:
+    return f"{word:g}" if isinstance(word, float) else str(word)
+
+
+def _for_python(word: Word) -> str:
+    if not isinstance(word, str):
+        return _plain(word)
+    is_placeholder = word.replace("_", "").isalpha() and word.isupper()
+    return word if is_placeholder else f'"{word}"'
