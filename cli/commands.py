@@ -11,7 +11,6 @@ from typing import Any
 
 import mpitemp
 from mpitemp.activity import doing
-from mpitemp.options import listed
 from mpitemp.parallel.team import Team
 from mpitemp.parallel.timings import Timings, report
 from mpitemp.results.files import load, write_csv
@@ -94,8 +93,7 @@ def _keywords(arguments: Namespace, team: Team, console: Console, own: str) -> d
     if arguments.plot:
         from mpitemp.results.plots import check_plot_path
 
-        others = (arguments.trajectory, arguments.positions, arguments.top, arguments.lammps_input, arguments.replay)
-        check_plot_path(arguments.plot, [path for paths in others for path in listed(paths)])
+        check_plot_path(arguments.plot)
     flags = {
         name: getattr(arguments, name) for name in ("trajectory", "output", "resume", "checkpoint_every", *own.split())
     }

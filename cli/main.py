@@ -75,6 +75,7 @@ def _wait_for_message() -> None:
 def _execute(arguments: Namespace, comm: Any, signals: process.StopSignals) -> int:
     try:
         with process.importing():
+            from mpitemp.file_guard import guarding_inputs
             from mpitemp.parallel.team import Team
 
             from . import commands
@@ -92,7 +93,8 @@ def _execute(arguments: Namespace, comm: Any, signals: process.StopSignals) -> i
     console.catch_warnings()
 
     def work() -> int:
-        with console.telling_of_slow_phases():
+        pictures = [arguments.plot] if getattr(arguments, "plot", None) else []
+        with console.telling_of_slow_phases(), guarding_inputs(*pictures):
             status: int = getattr(commands, arguments.command)(arguments, team, console)
         sys.stdout.flush()
         return status

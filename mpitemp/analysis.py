@@ -18,7 +18,7 @@ from mpitemp.limits import NOTICEABLE
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.options import CHOICES
 from mpitemp.parallel.team import Communicator, Team
-from mpitemp.plan.inputs.images import has_bounds, likely_corner
+from mpitemp.plan.inputs.periodic_images import has_bounds, likely_corner
 from mpitemp.readers.protocol import Shard
 from mpitemp.spec.computes import Compute, TempChunk, TempRegion
 from mpitemp.topology.constraints import find_constraints, suggest, warn_of_unstated

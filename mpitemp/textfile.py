@@ -6,6 +6,7 @@ import zlib
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
+from mpitemp.file_guard import reading
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 
@@ -15,6 +16,8 @@ def read_text(path: Path, most_bytes: int = -1) -> str:
 
     Only comments can hold anything but ASCII, so bytes of an unknown code page are replaced, not refused.
     """
+    if most_bytes < 0:  # A look at a file's first bytes, to tell what it is, does not make it an input.
+        reading(path)
     try:
         with path.open("rb") as file:
             data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(most_bytes)

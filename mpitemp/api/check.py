@@ -1,14 +1,15 @@
 """Is this simulation thermally healthy?"""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Unpack
 
+from mpitemp.api import identity
 from mpitemp.api.health_builder import HealthBuilder
 from mpitemp.api.session import Session, on_every_rank
 from mpitemp.errors import MpitempError
-from mpitemp.loop.checkpointing import OutputOptions, identity_of
+from mpitemp.loop.checkpointing import OutputOptions
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
@@ -16,6 +17,7 @@ from mpitemp.plan.jobs.check import plan_check
 from mpitemp.plan.jobs.local import chosen_group
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
 from mpitemp.results.health import Health
+from mpitemp.spelling import option
 
 
 @with_shared_docs
@@ -48,7 +50,7 @@ def check(
     output: also save the verdicts in this .json file.
     """
     if expect is not None and not 0 < expect < math.inf:
-        raise MpitempError(f"--expect needs a positive temperature, not {expect}.")
+        raise MpitempError(f"{option('expect')} needs a positive temperature, not {expect}.")
     group = chosen_group(trajectory, options, within, besides=solute)
     saving = OutputOptions(output, resume, checkpoint_every, progress)
 
@@ -57,11 +59,9 @@ def check(
 
         def work(atom_index: AtomIndex) -> Health:
             plan, inputs = plan_check(atom_index, group, solute, session.resumes_version_1), atom_index.inputs
-            builder, job = HealthBuilder(plan), plan.local.job
-            identity = identity_of(
-                inputs, job, analysis=f"check with solute {solute} of group {group}{plan.leaves_out}"
-            )
-            return builder.health(nve, expect, session.measure(inputs, job, builder.take, identity))
+            builder = HealthBuilder(plan)
+            provenance = session.measure(inputs, plan.local.job, builder.take, identity.of_check(plan, solute))
+            return builder.health(nve, expect, provenance)
 
         return session.analyse(trajectory, (), options, work)
 
@@ -73,6 +73,6 @@ def _write(health: Health, path: Path) -> None:
         stream.write(health.to_json().encode())
 
 
-def _check_output(path: Path, paths: Sequence[str]) -> None:
+def _check_output(path: Path) -> None:
     suffix_among(path, [".json"], "result")
-    check_destination(path, paths)
+    check_destination(path, ())

@@ -18,6 +18,7 @@ from mpitemp.results.checkpoint import Checkpoint, saved_identity
 from mpitemp.results.files import load
 from mpitemp.results.series import Provenance, Results, Series
 from mpitemp.results.stamp import stamp_of
+from mpitemp.spelling import option
 
 FRAMES_TAKEN = "frames taken from the earlier result"
 """The part of a checkpoint's identity that says where its rows begin."""
@@ -30,7 +31,8 @@ def rows_for(plan: ComputePlan, frames: Ints) -> Ints:
     for stage, (segment, span) in zip(plan.stages, plan.job.spans(), strict=True):
         wanted = np.isin(segment.frames, frames)
         wanted[: stage.lead_in] = False
-        wanted[0] |= bool(stage.frozen_count) and wanted.any()
+        if stage.frozen_count and wanted.any():
+            wanted[0] = True
         rows.append(span.start + np.flatnonzero(wanted))
     return np.concatenate(rows)
 
@@ -47,31 +49,43 @@ def earlier_part(
     taken = saved_identity(output).get(FRAMES_TAKEN)
     if not output.exists() or taken == "0":
         return None
-    try:
-        earlier = load(output)
-    except MpitempError:
-        earlier = None
-    if isinstance(earlier, Results) and len(earlier.frame) < 2:
+    earlier = _series_in(output)
+    if earlier is not None and len(earlier.frame) < 2:
         return None
-    if isinstance(earlier, Results) and earlier.provenance.fingerprint in ("", fingerprint):
-        made_by = stamp if earlier.provenance.fingerprint else stamp_of(output)
-        kept = rows_of(earlier, np.arange(len(earlier.frame) - 1)[: int(taken) if taken else None])
-        if made_by in (stamp, None) and _lists_first_frames(plan, kept) and _agrees(team, plan, extras, kept):
-            if made_by is None:
-                note(
-                    f"nothing shows which options made {output}, so all its frames are measured again. A CSV file"
-                    " keeps them in an extended attribute, which a copy, an edit or the file system may lose;"
-                    " an .h5 or .json result holds them itself."
-                )
-                return None
-            note(f"{output} holds the first {len(earlier.frame)} frames already; carrying on from there.")
-            return kept
+    if earlier is None or earlier.provenance.fingerprint not in ("", fingerprint):
+        _warn_of_other_result(output)
+        return None
+    made_by = stamp if earlier.provenance.fingerprint else stamp_of(output)
+    kept = rows_of(earlier, np.arange(len(earlier.frame) - 1)[: int(taken) if taken else None])
+    if made_by not in (stamp, None) or not _lists_first_frames(plan, kept) or not _agrees(team, plan, extras, kept):
+        _warn_of_other_result(output)
+        return None
+    if made_by is None:
+        note(
+            f"nothing shows which options made {output}, so all its frames are measured again. A CSV file"
+            " keeps them in an extended attribute, which a copy, an edit or the file system may lose;"
+            " an .h5 or .json result holds them itself."
+        )
+        return None
+    note(f"{output} holds the first {len(earlier.frame)} frames already; carrying on from there.")
+    return kept
+
+
+def _series_in(path: Path) -> Results | None:
+    """The result of `run` in that file; None if it holds anything else."""
+    try:
+        result = load(path)
+    except MpitempError:
+        return None
+    return result if isinstance(result, Results) else None
+
+
+def _warn_of_other_result(output: Path) -> None:
     warn(f"{output} is not a result of these inputs and options, so the analysis starts again and will replace it.")
-    return None
 
 
 def drop_stranded_checkpoint(output: Path, identity: Mapping[str, str]) -> None:
-    """A checkpoint of this analysis is of no use if the earlier rows that it carries on from are no longer kept."""
+    """Remove a checkpoint of this analysis if the earlier rows that it carries on from are no longer kept."""
     saved = saved_identity(output)
     differing = [key for key, value in identity.items() if saved.get(key) != value]
     if saved and differing == [FRAMES_TAKEN]:
@@ -79,13 +93,17 @@ def drop_stranded_checkpoint(output: Path, identity: Mapping[str, str]) -> None:
 
 
 def _lists_first_frames(plan: ComputePlan, earlier: Results) -> bool:
+    """Whether the earlier result has the plan's computes, in its first frames and at their steps."""
     frames, steps = plan.inputs.frames, plan.inputs.contents.steps
     reached = np.flatnonzero(frames[:-1] == earlier.frame[-1])
     if tuple(earlier) != plan.ids or not len(reached):
         return False
     first = frames[: reached[0] + 1]
-    gaps_allowed = plan.inputs.options.get("skip_bad_frames")
-    if not (np.isin(earlier.frame, first).all() if gaps_allowed else np.array_equal(earlier.frame, first)):
+    if plan.inputs.request.skip_bad_frames:
+        same_frames = bool(np.isin(earlier.frame, first).all())
+    else:
+        same_frames = np.array_equal(earlier.frame, first)
+    if not same_frames:
         return False
     return steps is None or (earlier.step is not None and np.array_equal(earlier.step, steps[earlier.frame]))
 
@@ -101,6 +119,7 @@ def _telling_rows(plan: ComputePlan, earlier: Results) -> Ints:
 
 
 def _agrees(team: Team, plan: ComputePlan, extras: Extras, earlier: Results) -> bool:
+    """Whether measuring a few of the earlier result's frames again gives its numbers."""
     samples = rows_of(earlier, _telling_rows(plan, earlier))
     wanted = rows_for(plan, samples.frame)
     rows = measure_again(team, plan.job.only(wanted))
@@ -114,11 +133,13 @@ def _agrees(team: Team, plan: ComputePlan, extras: Extras, earlier: Results) -> 
 
 
 def _table(results: Results) -> Floats:
+    """All the numbers of a result, with a row for each frame."""
     columns = [results.step, results.time, *(getattr(series, name) for series in results.values() for name in _ARRAYS)]
     return np.column_stack([column for column in columns if column is not None])
 
 
 def rows_of(results: Results, rows: Ints) -> Results:
+    """The result with just these rows."""
     return _combined(results, lambda values, _: values[rows], results)
 
 
@@ -126,13 +147,13 @@ def with_next_frames(results: Results, frames: Ints) -> Results:
     """For each of `frames` that was measured with the one after it, the mean of the two."""
     frames = frames[np.isin(frames, results.frame) & np.isin(frames + 1, results.frame)]
     if not len(frames):
-        raise MpitempError("no two sound frames are one step apart, which --whole-step needs.")
+        raise MpitempError(f"no two sound frames are one step apart, which {option('whole_step', True)} needs.")
     now, after = (rows_of(results, np.searchsorted(results.frame, each)) for each in (frames, frames + 1))
     return replace(now, series=_combined(now, lambda one, other: (one + other) / 2, after).series)
 
 
 def joined(earlier: Results, later: Results) -> Results:
-    """With the later one's definitions and provenance. It has tried the earlier one's gaps again, and may fill them."""
+    """The rows of both, with the later one's definitions and provenance. It may fill gaps in the earlier one."""
     new = np.flatnonzero(~np.isin(later.frame, earlier.frame))
     whole = _combined(later, lambda values, before: np.concatenate([before, values[new]]), earlier)
     order = np.argsort(whole.frame)
@@ -140,6 +161,8 @@ def joined(earlier: Results, later: Results) -> Results:
 
 
 def _combined(results: Results, combine: Callable[[Array, Array], Array], other: Results) -> Results:
+    """The result in which each array is `combine` of its own and the other's."""
+
     def changed(ours: object, theirs: object, names: list[str]) -> dict[str, Any]:
         present = [name for name in names if getattr(ours, name) is not None]
         return {name: combine(getattr(ours, name), getattr(theirs, name)) for name in present}

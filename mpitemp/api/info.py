@@ -10,7 +10,7 @@ import numpy as np
 from mpitemp.api.run import Computes, as_list
 from mpitemp.api.session import Session, on_every_rank
 from mpitemp.arrays import Floats
-from mpitemp.diagnosis.advice import likely_constraints
+from mpitemp.diagnosis.constraint_advice import likely_constraints
 from mpitemp.errors import MpitempError
 from mpitemp.loop.bad_frames import fault_in
 from mpitemp.loop.checkpointing import measure_again
@@ -24,8 +24,10 @@ from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.inputs.scales import Incomplete
 from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
+from mpitemp.readers.messages import counted
 from mpitemp.readers.protocol import TrajectoryInfo
 from mpitemp.results.display import Report
+from mpitemp.spelling import option
 
 
 @with_shared_docs
@@ -59,13 +61,15 @@ def info(
             say(chain(_about_files(atom_index.inputs.contents), _about_inputs(atom_index.inputs)))
             plan, size = plan_computes(atom_index, local_dof), ranks or team.size
             say(_about_computes(team, plan))
-            say([_line("split", f"{plan.job.grid(size)} on {size} rank{'s' * (size > 1)}")])
+            say([_line("split", f"{plan.job.grid(size)} on {counted(size, 'rank')}")])
 
         try:
             Session[None]("info", team).analyse(trajectory, as_list(computes), options, work)
         except Incomplete as lacking:  # People look at a file to learn which options it needs, so this is a finding.
-            say(() if lacking.contents is None else _about_files(lacking.contents))
-            say([_line("to run", str(lacking).replace("\n  ", "\n" + _line("", "")))])
+            if lacking.contents is not None:
+                say(_about_files(lacking.contents))
+            say([_line("to run", lacking.problem)])
+            say(_line("", remedy.strip()) for remedy in lacking.remedy.splitlines())
         return Report("\n".join(lines))
 
     return on_every_rank(comm, None, lead)
@@ -118,8 +122,8 @@ class _Itemiser(Thermometer):
         rows, *self.tallies[:] = yield from together(
             super().steps(geometry), *(recipe.tally(geometry) for recipe in recipes)
         )
-        counted: Floats = rows
-        return counted
+        measured: Floats = rows
+        return measured
 
 
 def _about_computes(team: Team, plan: ComputePlan) -> Iterator[str]:
@@ -137,15 +141,21 @@ def _about_computes(team: Team, plan: ComputePlan) -> Iterator[str]:
             yield _line("  compute", stage.computes[name].definition)
             yield _line("", _itemised(tally))
         if choices := likely_constraints(stage.setup):
-            yield _line("", f"No constraints are counted. The topology suggests --constraints {choices[-1].which}.")
+            suggestion = option("constraints", choices[-1].which)
+            yield _line("", f"No constraints are counted. The topology suggests {suggestion}.")
 
 
 def _itemised(tally: Tally) -> str:
+    """A count of freedom in its first frame, as a sum: "3 × 100 atoms − 3 centre of mass = 297"."""
     text = ""
     for term in tally.terms:
-        if term.each * term.number[0] or (term.label == "atoms" and term.each):
-            times = "" if abs(term.each) == 1 and term.label != "atoms" else f"{abs(term.each):g} × "
-            sign = "−" if term.each * term.number[0] < 0 else "+"
-            text += f" {sign} {times}{abs(term.number[0]):.10g} {term.label}"
+        number, is_atoms = term.number[0], term.label == "atoms"
+        if term.each == 0 or (number == 0 and not is_atoms):
+            continue
+        sign = "−" if term.each * number < 0 else "+"
+        times = f"{abs(term.each):g} × " if is_atoms or abs(term.each) != 1 else ""
+        text += f" {sign} {times}{abs(number):.10g} {term.label}"
     text = text.removeprefix(" + ").strip() or "0"
-    return f"{text if tally.scale == 1 else f'{tally.scale:.6g} × ({text})'} = {tally.dof[0]:.10g}"
+    if tally.scale != 1:
+        text = f"{tally.scale:.6g} × ({text})"
+    return f"{text} = {tally.dof[0]:.10g}"

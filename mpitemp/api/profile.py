@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Unpack
 
+from mpitemp.api import identity
 from mpitemp.api.profile_builder import ProfileBuilder
 from mpitemp.api.session import Session, on_every_rank
-from mpitemp.loop.checkpointing import OutputOptions, identity_of
+from mpitemp.loop.checkpointing import OutputOptions
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
@@ -60,9 +61,8 @@ def profile(
     output: also save the result, as .csv, .h5 or .json, or as .xyz for OVITO.
     """
     request = profile_request(along, bins, range, center, by, flow, window, directions, density, fit)
-    group = chosen_group(
-        trajectory, options, within, besides=request.centre if isinstance(request.centre, str) else None
-    )
+    followed = request.centre if isinstance(request.centre, str) else None
+    group = chosen_group(trajectory, options, within, besides=followed)
 
     def lead(team: Team) -> Profile:
         saving = OutputOptions(output, resume, checkpoint_every, progress)
@@ -73,8 +73,8 @@ def profile(
         def work(atom_index: AtomIndex) -> Profile:
             plan = plan_profile(atom_index, group, request, session.resumes_version_1)
             builder = ProfileBuilder(plan, request)
-            identity = identity_of(atom_index.inputs, plan.job, analysis=f"{request.identity} of group {group}")
-            return builder.profile(session.measure(atom_index.inputs, plan.job, builder.take, identity, builder))
+            of_sums = identity.of_profile(plan, request)
+            return builder.profile(session.measure(atom_index.inputs, plan.local.job, builder.take, of_sums, builder))
 
         return session.analyse(trajectory, (), options, work)
 

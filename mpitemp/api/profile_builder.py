@@ -9,23 +9,24 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.physics.profile import Cells, LocalTemperature, over_labels
 from mpitemp.physics.sums import ratio
-from mpitemp.plan.jobs.local import LocalPlan
+from mpitemp.plan.jobs.profile import ProfilePlan
 from mpitemp.results.profile import Gradient, Profile
 from mpitemp.results.series import Provenance
 from mpitemp.results.statistics import BlockMeans
 from mpitemp.results.statistics.noise import MAX_BLOCKS
 from mpitemp.spec.profiles import ProfileRequest
+from mpitemp.spelling import option
 
 _NO_FREEDOM = 1e-9
-"""What rounding leaves of a massless site's."""
+"""What rounding leaves of a massless site's freedom."""
 _COSTLY_FLOW = 0.05
-"""Of a label's freedom. The error is a part of that: a tenth for water, and half for long rods."""
+"""The share of a label's freedom that flows may cost unwarned. The error is a tenth of it for water, half for rods."""
 _BLOCK_BYTES = 400 << 20
-"""For the sums by stretch of time that errors come from. A finer grid gets fewer stretches."""
+"""The memory for the sums by stretch of time that errors come from. A finer grid gets fewer stretches."""
 
 
 class _Window(NamedTuple):
-    """A row for each cell; but `start` holds the first frame and the number of frames."""
+    """One finished window, with a row for each cell. But `start` holds its first frame and its number of frames."""
 
     start: Floats
     coordinates: Floats
@@ -41,7 +42,10 @@ class _Window(NamedTuple):
 
 
 class ProfileBuilder:
-    def __init__(self, plan: LocalPlan, request: ProfileRequest) -> None:
+    """Adds up the rows window by window. It is a `Summary`, so a checkpoint holds its sums and not the rows."""
+
+    def __init__(self, profile_plan: ProfilePlan, request: ProfileRequest) -> None:
+        plan, self._labels, self._points = profile_plan.local, profile_plan.labels or ("",), profile_plan.points
         first = plan.job.segments[0]
         assert isinstance(first.measurement, LocalTemperature)
         self._plan, self._request, self._inputs, self._frames = plan, request, plan.setup.inputs, plan.job.frames
@@ -89,48 +93,69 @@ class ProfileBuilder:
         self._blocks.restore(state[count + 3 :])
 
     def _close(self) -> None:
+        """Turn the sums of the present window into its temperatures."""
         frames, count, units = self._blocks.frames, self._count, self._inputs.scales.units
         if not frames:
             return
-        mean, geometry = self._cells_in(self._totals[0][None] / frames, count), self._totals[1] / frames
+        mean = self._cells_in(self._totals[0][None] / frames, count)
         mass, moving, momentum = (
             over_labels(values, self._places) if self._shape else values
             for values in (mean.mass, mean.moving_mass, mean.momentum)
         )
         flow = np.where(mass[0, :, None] > 0, ratio(momentum[0], moving[0]), np.nan)
+        self._warned = self._warned or self._warn_of_flow(mean, np.nan_to_num(flow))
         blocks = self._blocks
-        if self._request.flow == "frame" and not self._warned:
-            self._warned = (
-                _warn_of_cut_molecules(mean, self._places, self._inputs.dimension)
-                if self._shape
-                else _warn_of_drift(mean)
-            )
         if self._request.flow == "mean":
-            if not self._warned and (share := self._heat_taken_for_flow(np.nan_to_num(flow))):
-                self._warned = True
-                warn(
-                    f"a cell's velocity changes so slowly that its mean over {frames} frames holds about {share:.0%} "
-                    "of its heat, which --flow mean takes for flow.",
-                    "Use a longer stretch of the run or larger cells, or --flow none if nothing flows.",
-                )
-            blocks = _about_mean_flow(
-                blocks, mean, np.nan_to_num(flow), ratio(mean.moving_mass, moving)[0], self._inputs.dimension
-            )
+            shares = ratio(mean.moving_mass, moving)[0]
+            blocks = _about_mean_flow(blocks, mean, np.nan_to_num(flow), shares, self._inputs.dimension)
         kelvin = units.mv2_to_energy / units.boltzmann
         temperature, error = blocks.ratio(slice(0, count), slice(count, 2 * count))
         temperature[mean.dof[0] < _NO_FREEDOM] = error[mean.dof[0] < _NO_FREEDOM] = np.nan
         by_axis = mean.energy_by_axis[0] / np.where(mean.dof_by_axis[0] > _NO_FREEDOM, mean.dof_by_axis[0], np.nan)
-        coordinates, density = np.zeros((self._places, 0)), np.zeros(0)
-        if shape := self._shape:
-            extents = zip(shape.counts, geometry[1:].reshape(-1, 2), strict=True)
-            middles = [first + (np.arange(bins) + 0.5) / bins * reach for bins, (first, reach) in extents]
-            coordinates = np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1).reshape(self._places, -1)
-            volumes = geometry[0] * shape.proportions(self._inputs.dimension)
-            density = (mean.mass.reshape(-1, self._places) / volumes).ravel() * units.density[0]
-        lines = np.array([*self._lines(blocks, coordinates, temperature, mean.dof[0])]).reshape(-1, 3) * kelvin
-        start = np.array([self._frames[self._start], frames], np.float64)
-        values = temperature * kelvin, error * kelvin, mean.atoms[0].copy(), mean.dof[0].copy(), flow, by_axis * kelvin
-        self._finished.append(_Window(start, coordinates, *values, density, lines))
+        coordinates, density = self._middles_and_densities(mean, self._totals[1] / frames)
+        window = _Window(
+            start=np.array([self._frames[self._start], frames], np.float64),
+            coordinates=coordinates,
+            temperature=temperature * kelvin,
+            error=error * kelvin,
+            atoms=mean.atoms[0].copy(),
+            dof=mean.dof[0].copy(),
+            flow=flow,
+            directions=by_axis * kelvin,
+            density=density,
+            lines=np.array([*self._lines(blocks, coordinates, temperature, mean.dof[0])]).reshape(-1, 3) * kelvin,
+        )
+        self._finished.append(window)
+
+    def _middles_and_densities(self, mean: Cells, geometry: Floats) -> tuple[Floats, Floats]:
+        """The middle of each place and the density of each cell, from a window's mean row of `_geometry`."""
+        shape = self._shape
+        if not shape:
+            return np.zeros((self._places, 0)), np.zeros(0)
+        size, extents = geometry[0], geometry[1:].reshape(-1, 2)
+        middles = [
+            first + (np.arange(bins) + 0.5) / bins * reach
+            for bins, (first, reach) in zip(shape.counts, extents, strict=True)
+        ]
+        coordinates = np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1).reshape(self._places, -1)
+        volumes = size * shape.proportions(self._inputs.dimension)
+        density = (mean.mass.reshape(-1, self._places) / volumes).ravel() * self._inputs.scales.units.density[0]
+        return coordinates, density
+
+    def _warn_of_flow(self, mean: Cells, flow: Floats) -> bool:
+        """Warn if the chosen way of taking out flows spoils this window, and return whether it did."""
+        if self._request.flow == "frame":
+            if self._shape:
+                return _warn_of_cut_molecules(mean, self._places, self._inputs.dimension)
+            return _warn_of_drift(mean)
+        share = self._heat_taken_for_flow(flow) if self._request.flow == "mean" else 0.0
+        if share:
+            warn(
+                f"a cell's velocity changes so slowly that its mean over {self._blocks.frames} frames holds about "
+                f"{share:.0%} of its heat, which {option('flow', 'mean')} takes for flow.",
+                f"Use a longer stretch of the run or larger cells, or {option('flow', 'none')} if nothing flows.",
+            )
+        return bool(share)
 
     def _heat_taken_for_flow(self, flow: Floats) -> float:
         """The share beyond what independent frames would lose, from the drift of all cells; 0 if it does not matter."""
@@ -162,44 +187,38 @@ class ProfileBuilder:
                 inside = np.flatnonzero((coordinates[:, 0] >= low) & (coordinates[:, 0] <= high))
                 if len(inside) < 2:
                     raise MpitempError(
-                        f"--fit {low:g}:{high:g} holds the middles of fewer than two bins, which lie from "
-                        f"{coordinates[0, 0]:.6g} to {coordinates[-1, 0]:.6g} {self._inputs.scales.units.length}."
+                        f"{option('fit', f'{low:g}:{high:g}')} holds the middles of fewer than two bins, which lie "
+                        f"from {coordinates[0, 0]:.6g} to {coordinates[-1, 0]:.6g} {self._inputs.scales.units.length}."
                     )
                 filled = inside[np.isfinite(temperature[first + inside])]
                 yield _line(blocks, first + filled, coordinates[filled, 0], temperature, dof)
 
     def profile(self, provenance: Provenance) -> Profile:
+        """The finished profile: a row for each window, label and place. Labels that never had an atom are left out."""
         self._close()
-        request, windows, places = self._request, self._finished, self._places
-        occupied = np.any([window.atoms.reshape(-1, places).any(axis=1) for window in windows], axis=0)
-        if not occupied.any():
-            within = " within --range" if any(request.bounds) else ""
-            raise MpitempError(f"group {self._plan.group} has no atoms{within} in any frame.")
-        # Labels go in the order of their names, but numbers in that of their values.
-        names = self._plan.labels[0] or ("",)
-        found = np.flatnonzero(occupied).tolist()
-        found.sort(key=lambda label: (len(names[label]) if names[label].isdecimal() else np.inf, names[label]))
-        rows = (np.array(found)[:, None] * places + np.arange(places)).ravel()
+        request, windows, labels = self._request, self._finished, self._labels_with_atoms()
+        rows = (np.array(labels)[:, None] * self._places + np.arange(self._places)).ravel()
 
         def column(name: str) -> Floats:
             return np.concatenate([getattr(window, name)[rows] for window in windows])
 
         starts, lengths = np.array([window.start for window in windows], np.int64).T
-        if request.window and lengths[-1] < request.window:
-            note(f"the last window has only {lengths[-1]} of its {request.window} frames.")
-        coordinates = np.concatenate([np.tile(window.coordinates, (len(found), 1)) for window in windows])
-        frame, times = np.repeat(starts, len(rows)) if request.window else None, self._inputs.times
-        atoms, dof = column("atoms"), column("dof")
+        frame = time = None
+        if request.window:
+            if lengths[-1] < request.window:
+                note(f"the last window has only {lengths[-1]} of its {request.window} frames.")
+            frame = np.repeat(starts, len(rows))
+            time = None if self._inputs.times is None else self._inputs.times[frame]
+        coordinates = np.concatenate([np.tile(window.coordinates, (len(labels), 1)) for window in windows])
+        atoms = column("atoms")
         self._warn_of_fine_cells(atoms)
         return Profile(
-            label=tuple(names[label] for _ in windows for label in found for _ in range(places))
-            if request.by
-            else None,
+            label=self._label_column(labels),
             position=coordinates[:, 0] if coordinates.shape[1] == 1 else None,
             temperature=column("temperature"),
             error=column("error"),
             count=atoms,
-            dof=dof,
+            dof=column("dof"),
             flow=column("flow"),
             along=request.along,
             by=request.by,
@@ -208,21 +227,43 @@ class ProfileBuilder:
             provenance=provenance,
             coordinates=coordinates if coordinates.shape[1] > 1 else None,
             frame=frame,
-            time=None if frame is None or times is None else times[frame],
+            time=time,
             directions=column("directions") if request.directions else None,
             density=column("density") if request.density else None,
             box=self._mean_box(),
             centred=request.centre is not None,
-            points=None if self._plan.points is None else np.tile(self._plan.points[found], (len(windows), 1)),
-            gradients=tuple(
-                Gradient(span, slope, error, intercept, names[label] or None, int(start) if request.window else None)
-                for window, start in zip(windows if request.fits else (), starts, strict=False)
-                for label in found
-                for span, (slope, error, intercept) in zip(
-                    request.fits, window.lines.reshape(len(names), -1, 3)[label].tolist(), strict=True
-                )
-            ),
+            points=None if self._points is None else np.tile(self._points[labels], (len(windows), 1)),
+            gradients=tuple(self._gradients(labels)),
         )
+
+    def _labels_with_atoms(self) -> list[int]:
+        """The labels that have an atom in any window: numbers in order of value, and then names in theirs."""
+        occupied = np.any([window.atoms.reshape(-1, self._places).any(axis=1) for window in self._finished], axis=0)
+        if not occupied.any():
+            within = f" within {option('range')}" if any(self._request.bounds) else ""
+            raise MpitempError(f"group {self._plan.group} has no atoms{within} in any frame.")
+
+        def order(label: int) -> tuple[float, str]:
+            name = self._labels[label]
+            return len(name) if name.isdecimal() else np.inf, name
+
+        return sorted(np.flatnonzero(occupied).tolist(), key=order)
+
+    def _label_column(self, labels: list[int]) -> tuple[str, ...] | None:
+        if not self._request.by:
+            return None
+        of_one_window = tuple(self._labels[label] for label in labels for _ in range(self._places))
+        return of_one_window * len(self._finished)
+
+    def _gradients(self, labels: list[int]) -> Iterator[Gradient]:
+        """The fitted lines of each window and label."""
+        fits = self._request.fits
+        for window in self._finished if fits else ():
+            frame = int(window.start[0]) if self._request.window else None
+            lines = window.lines.reshape(len(self._labels), -1, 3)
+            for label in labels:
+                for span, (slope, error, intercept) in zip(fits, lines[label].tolist(), strict=True):
+                    yield Gradient(span, slope, error, intercept, self._labels[label] or None, frame)
 
     def _mean_box(self) -> Floats | None:
         boxes = [each.geometry.boxes for each in self._plan.job.segments if each.geometry.boxes is not None]
@@ -237,12 +278,16 @@ class ProfileBuilder:
         if self._shape and self._request.flow == "frame" and usual < 4 and not self._request.by:
             warn(
                 f"a cell holds only {usual:.2g} atoms, too few to have a flow of its own in each frame.",
-                "Add --flow mean, or --flow none if nothing flows.",
+                _use_another_flow(),
             )
 
 
+def _use_another_flow() -> str:
+    return f"Add {option('flow', 'mean')}, or {option('flow', 'none')} if nothing flows."
+
+
 def _warn_of_cut_molecules(mean: Cells, places: int, dimension: int) -> bool:
-    """A cell's flow has less freedom than it is charged for, where its molecules are held by atoms outside it."""
+    """Warn if cells cut so many constrained molecules that their flows are overcharged, and return whether it did."""
     share = ratio(mean.moving_mass, over_labels(mean.moving_mass, places)).mean(axis=-1)
     atoms, dof, charge = (
         values.reshape(-1, places).sum(axis=1)
@@ -254,18 +299,21 @@ def _warn_of_cut_molecules(mean: Cells, places: int, dimension: int) -> bool:
     warn(
         f"the cells' own flows are charged {most:.0%} of the freedom of constrained molecules. That is too much "
         "for those that reach across a cell's side, which then read too hot.",
-        "Add --flow mean, or --flow none if nothing flows.",
+        _use_another_flow(),
     )
     return True
 
 
 def _warn_of_drift(mean: Cells) -> bool:
-    """Beyond what chance gives a row's centre of mass, which is a few times kT."""
+    """Warn if a row drifts by more than the few kT that chance gives it, and return whether it did."""
     drift = ratio(mean.momentum**2, mean.moving_mass).sum(axis=-1)
     fast = (drift > 0.01 * mean.energy) & (drift * mean.dof > 30 * (mean.energy - drift)) & (mean.dof > 30)
     if fast.any():
         share = (drift / np.where(fast, mean.energy, np.inf)).max()
-        warn(f"a steady drift holds up to {share:.0%} of a row's energy, and counts as heat.", "Add --flow mean.")
+        warn(
+            f"a steady drift holds up to {share:.0%} of a row's energy, and counts as heat.",
+            f"Add {option('flow', 'mean')}.",
+        )
     return bool(fast.any())
 
 
@@ -291,7 +339,10 @@ def _about_mean_flow(blocks: BlockMeans, mean: Cells, flow: Floats, share: Float
 
 
 def _line(blocks: BlockMeans, cells: Ints, positions: Floats, temperature: Floats, dof: Floats) -> Floats:
-    """The slope is a sum over slabs, so its own series in time carries every correlation between them."""
+    """The slope, its error and the intercept of the line through these cells.
+
+    The slope is a sum over the cells, so its own series in time carries every correlation between them.
+    """
     if len(cells) < 2:
         return np.full(3, np.nan)
     values, weights = temperature[cells], dof[cells]

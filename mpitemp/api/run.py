@@ -7,12 +7,13 @@ from typing import Unpack
 
 import numpy as np
 
+from mpitemp.api import identity
 from mpitemp.api.extend import FRAMES_TAKEN, drop_stranded_checkpoint, earlier_part, joined, rows_for, with_next_frames
 from mpitemp.api.series_builder import Extras, SeriesBuilder
-from mpitemp.api.session import Session, fingerprint, on_every_rank
-from mpitemp.diagnosis.advice import freedom_with
+from mpitemp.api.session import Measured, Session, on_every_rank
+from mpitemp.diagnosis.constraint_advice import freedom_with
 from mpitemp.errors import MpitempError
-from mpitemp.loop.checkpointing import OutputOptions, identity_of
+from mpitemp.loop.checkpointing import OutputOptions
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
@@ -23,6 +24,7 @@ from mpitemp.results.files import save_stamped
 from mpitemp.results.series import Results
 from mpitemp.results.verdict import Verdict
 from mpitemp.spec.computes import Compute
+from mpitemp.spelling import option
 
 Computes = str | Compute | Sequence[str | Compute]
 
@@ -58,7 +60,7 @@ def run(
     output: also save the result, as .csv, .h5 or .json.
     """
     if expect is not None and not 0 < expect < np.inf:
-        raise MpitempError(f"--expect needs a positive temperature, not {expect}.")
+        raise MpitempError(f"{option('expect')} needs a positive temperature, not {expect}.")
 
     def lead(team: Team) -> Results:
         session = Session[Results]("run", team, OutputOptions(output, resume, checkpoint_every, progress))
@@ -67,14 +69,17 @@ def run(
         def work(atom_index: AtomIndex) -> Results:
             inputs = atom_index.inputs
             if verify and not (inputs.simulation.files or inputs.simulation.reported() or inputs.reader.reported()):
-                raise MpitempError("--verify compares with the numbers that the run reported.", inputs.advice.replay)
+                raise MpitempError(
+                    f"{option('verify', True)} compares with the numbers that the run reported.", inputs.advice.replay
+                )
             plan = plan_computes(atom_index, local_dof, inputs.frames_measured)
             results = _measured(session, plan, Extras(pressure, norm), local_dof)
             verdicts = [_against_report(plan, results)] if verify else []
-            verdicts += [] if expect is None else [_against_target(plan, results, expect)]
-            session.measured = plan, replace(results, verdicts=tuple(verdicts))
+            if expect is not None:
+                verdicts.append(_against_target(plan, results, expect))
+            session.measured = Measured(plan, replace(results, verdicts=tuple(verdicts)))
             session.verified = verify
-            return session.measured[1]
+            return session.measured.results
 
         return session.analyse(trajectory, as_list(computes), options, work)
 
@@ -100,29 +105,34 @@ def verify(
 
 
 def as_list(computes: Computes) -> Sequence[str | Compute]:
+    """One compute, or several, as a sequence."""
     return [computes] if isinstance(computes, str | Compute) else computes
 
 
 def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, local_dof: bool) -> Results:
+    """Measure the plan's frames. Under --resume, those that an earlier result already holds are taken from it."""
     inputs, saving = plan.inputs, session.saving
     column_clashes(plan.ids, extras.pressure)
-    definitions = dict.fromkeys(repr(compute) for stage in plan.stages for compute in stage.computes.values())
-    identity = identity_of(inputs, plan.job, computes="; ".join(definitions), local_dof=str(local_dof))
-    digest = fingerprint({**identity, "extras": repr(extras)})
-    # Which frames a CSV file holds is in its own rows.
-    stamp = fingerprint({**identity, "extras": repr(extras), "frames": ""})
+    of_rows = identity.of_run(plan, local_dof)
+    of_result = identity.with_extras(of_rows, extras)
+    digest = identity.fingerprint(of_result)
+    stamp = identity.fingerprint({**of_result, "frames": ""})  # Which frames a CSV file holds is in its own rows.
     session.write = partial(save_stamped, analysis=stamp)
+
+    resumed = saving.output if saving.resume else None
     earlier = None
     # A mean of two frames' energies cannot be taken apart again to extend it.
-    if saving.resume and saving.output is not None and inputs.rebuild != "mean energy":
-        earlier = earlier_part(session.team, plan, extras, saving.output, digest, stamp)
-    frames = inputs.frames
-    new = np.arange(len(plan.job)) if earlier is None else rows_for(plan, frames[~np.isin(frames, earlier.frame)])
-    builder = SeriesBuilder(plan, new, extras)
-    identity[FRAMES_TAKEN] = str(0 if earlier is None else len(earlier.frame))
-    if saving.resume and saving.output is not None:
-        drop_stranded_checkpoint(saving.output, identity)
-    provenance = session.measure(inputs, plan.job.only(new), builder.take, identity)
+    if resumed and inputs.rebuild != "mean energy":
+        earlier = earlier_part(session.team, plan, extras, resumed, digest, stamp)
+    new_rows, of_rows[FRAMES_TAKEN] = np.arange(len(plan.job)), "0"
+    if earlier is not None:
+        new_rows = rows_for(plan, inputs.frames[~np.isin(inputs.frames, earlier.frame)])
+        of_rows[FRAMES_TAKEN] = str(len(earlier.frame))
+    if resumed:
+        drop_stranded_checkpoint(resumed, of_rows)
+
+    builder = SeriesBuilder(plan, new_rows, extras)
+    provenance = session.measure(inputs, plan.job.only(new_rows), builder.take, of_rows)
     results = builder.results(replace(provenance, normalised=extras.norm, fingerprint=digest))
     if inputs.rebuild == "mean energy":
         return with_next_frames(results, inputs.frames)

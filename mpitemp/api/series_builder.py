@@ -9,16 +9,19 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.physics.thermometer import Reading, kinetic_pressure, reading_in
 from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.results.series import Provenance, Results, Series
+from mpitemp.spelling import option
 
 
 @dataclass(frozen=True)
 class Extras:
+    """The options of `run` that change what is made of the rows, and not the rows themselves."""
+
     pressure: bool = False
     norm: bool = False
 
 
 class SeriesBuilder:
-    """Takes the rows of some of a plan's job, in order. They must include the first row of each segment used."""
+    """Collects the `wanted` rows of a plan's job, in order. Those must include the first row of each segment used."""
 
     def __init__(self, plan: ComputePlan, wanted: Ints, extras: Extras) -> None:
         self._plan, self._wanted, self._extras = plan, wanted, extras
@@ -29,11 +32,11 @@ class SeriesBuilder:
         self._count = 0
         self._held: dict[int, Floats] = {}
         if extras.pressure:
-            plan.inputs.boxes(self._frames[:1], "--pressure")
-            plan.inputs.require_lengths("--pressure")
+            plan.inputs.boxes(self._frames[:1], option("pressure", True))
+            plan.inputs.require_lengths(option("pressure", True))
 
     def take(self, places: Ints, rows: Floats) -> None:
-        """`places` count among the wanted rows."""
+        """Add some rows. `places` say which of the wanted rows they are."""
         places = self._wanted[places]
         segments = np.searchsorted(self._starts, places, side="right") - 1
         for segment in dict.fromkeys(segments.tolist()):
@@ -47,51 +50,56 @@ class SeriesBuilder:
             self._refuse_negative(self._rows[room], self._places[room])
 
     def _hold(self, name: str, rows: Floats, first: Floats, must: bool) -> None:
+        """Give these rows the compute's count from the `first` row. It `must` if its style can never count again."""
         slot = self._plan.ids.index(name)
         reading, held = reading_in(rows, slot), reading_in(first, slot)
         if (reading.atoms != held.atoms).any():
+            recount = option("lammps", f"compute_modify {name} dynamic/dof yes")
             warn(
                 f"compute {name} holds its count at {held.atoms[0]:.0f} atoms while atoms come and go, so it gives "
                 "LAMMPS's number but not a true temperature.",
-                "" if must else f"Add --lammps 'compute_modify {name} dynamic/dof yes' to count them in every frame.",
+                "" if must else f"Add {recount} to count them in every frame.",
             )
         reading.atoms[:], reading.dof[:] = held.atoms, held.dof
 
     def _refuse_negative(self, rows: Floats, places: Ints) -> None:
+        """Raise if a compute has negative freedom. One that the run never printed only loses its values."""
+        inputs = self._plan.inputs
+        unused = inputs.simulation.unused
         for slot, name in enumerate(self._plan.ids):
             reading = reading_in(rows, slot)
             negative = reading.dof < -1e-9
-            unused = self._plan.inputs.simulation.unused
-            if negative.any() and name in unused and not unused.issuperset(self._plan.ids):
-                warn(f"compute {name} has negative degrees of freedom, and so no value. The run never printed it.")
-                for values in reading:
-                    values[negative] = np.nan
+            if not negative.any():
                 continue
-            for row in np.flatnonzero(negative)[:1]:
+            if name not in unused or unused.issuperset(self._plan.ids):
+                row = int(np.argmax(negative))
                 raise MpitempError(
                     f"compute {name} has negative degrees of freedom ({reading.dof[row]:g} for "
-                    f"{reading.atoms[row]:.0f} atoms) in {self._plan.inputs.reader.where(self._frames[places[row]])}.",
-                    "mpitemp info itemises the count. For a group that holds part of a molecule, add --local-dof.",
+                    f"{reading.atoms[row]:.0f} atoms) in {inputs.reader.where(self._frames[places[row]])}.",
+                    "mpitemp info itemises the count. For a group that holds part of a molecule, "
+                    f"add {option('local_dof', True)}.",
                 )
+            warn(f"compute {name} has negative degrees of freedom, and so no value. The run never printed it.")
+            for values in reading:
+                values[negative] = np.nan
 
     def results(self, provenance: Provenance) -> Results:
-        inputs, rows = self._plan.inputs, self._rows[: self._count]
-        frames, steps = self._frames[self._places[: self._count]], inputs.contents.steps
-        volumes = inputs.boxes(frames, "--pressure").volumes(inputs.dimension) if self._extras.pressure else None
+        """The series of the rows taken so far."""
+        inputs, rows, places = self._plan.inputs, self._rows[: self._count], self._places[: self._count]
+        frames, steps = self._frames[places], inputs.contents.steps
+        volumes = None
+        if self._extras.pressure:
+            volumes = inputs.boxes(frames, option("pressure", True)).volumes(inputs.dimension)
         atoms = rows[:, 0]
-        if self._extras.norm:
+        if self._extras.norm:  # LAMMPS divides by the whole system's atoms, even if the dump has only some.
             whole = np.array([stage.setup.whole_count or 0 for stage in self._plan.stages])
-            atoms = np.maximum(
-                atoms, whole[np.searchsorted(self._starts, self._places[: self._count], side="right") - 1]
-            )
+            atoms = np.maximum(atoms, whole[np.searchsorted(self._starts, places, side="right") - 1])
+        ids = self._plan.ids
         return Results(
             frames,
             None if steps is None else steps[frames],
             None if inputs.times is None else inputs.times[frames],
-            {
-                name: self._series(name, reading_in(rows, slot), atoms, volumes)
-                for slot, name in enumerate(self._plan.ids)
-            },
+            {name: self._series(name, reading_in(rows, slot), atoms, volumes) for slot, name in enumerate(ids)},
             inputs.scales.units,
             provenance,
         )

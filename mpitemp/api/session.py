@@ -1,47 +1,53 @@
 """The one path of every call on a trajectory: open, plan, measure, advise."""
 
 import contextlib
-import hashlib
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from mpitemp import activity
+from mpitemp import activity, file_guard
 from mpitemp.activity import doing
+from mpitemp.api import old_identities
+from mpitemp.api.identity import Identity, fingerprint
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.arrays import Floats, Ints
 from mpitemp.diagnosis.advice import advise
 from mpitemp.errors import MpitempError, each_warning_once, note
 from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary, measure_again
-from mpitemp.options import Options, Trajectory, listed
+from mpitemp.options import Options, Trajectory
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.folders import with_files_of_folder
-from mpitemp.plan.inputs.inputs import Inputs, open_inputs
+from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.plan.inputs.opening import open_inputs
 from mpitemp.plan.inputs.python_objects import as_files_and_words
+from mpitemp.plan.inputs.request import Request, request_of
 from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
 from mpitemp.plan.jobs.job import Job
-from mpitemp.results.checkpoint import saved_identity
+from mpitemp.results.checkpoint import checkpoint_path, saved_identity
 from mpitemp.results.files import check_writable, save
 from mpitemp.results.series import Provenance, Results
 from mpitemp.spec.computes import Compute
+from mpitemp.spelling import option
 
 _Result = TypeVar("_Result")
-_BY_KIND = {"set-up": "by kind of molecule"}
 _BYTES_SAMPLED = 48_000_000
-"""Over all the frames that are measured merely to give advice."""
+"""The most that is read, over all the frames that are measured merely to give advice."""
 
 
 def on_every_rank(
     comm: "Communicator | Team | None", should_stop: Callable[[], bool] | None, work: Callable[[Team], _Result]
 ) -> _Result:
-    """Rank 0 does the work, and gives the others their orders. A `Team` is one that this process leads already."""
+    """Do the work on rank 0, which gives the others their orders, and return its result on every rank.
+
+    If `comm` is a `Team`, this process leads it already.
+    """
     if isinstance(comm, Team):
         return work(comm)
     team = Team(comm, should_stop)
@@ -49,20 +55,30 @@ def on_every_rank(
         return team.share(team.lead(lambda: work(team)))
 
 
+class Measured(NamedTuple):
+    """The computes' series, and the plan that they came from."""
+
+    plan: ComputePlan
+    results: Results
+
+
 @dataclass
 class Session(Generic[_Result]):
+    """One command on one run, on the leading rank."""
+
     command: str
     team: Team
     saving: OutputOptions = field(default_factory=OutputOptions)
-    check_output: Callable[[Path, Sequence[str]], None] = check_writable
+    check_output: Callable[[Path], None] = check_writable
+    """Raises if the result could not be saved under that name."""
     write: Callable[..., None] = save
     group: str | None = None
     """The atoms that the result is about, if it is not about the computes."""
     needs_positions: bool = False
-    measured: tuple[ComputePlan, Results] | None = None
-    """The computes' series, if the analysis has them. Otherwise advice is given from a sample of the frames."""
+    measured: Measured | None = None
+    """Set by an analysis that measures the computes. Otherwise advice is given from a sample of the frames."""
     verified: bool = False
-    """They have been compared with the run's own numbers already."""
+    """Set by an analysis that has compared them with the run's own numbers."""
     _run: CheckpointedRun | None = None
 
     def analyse(
@@ -72,38 +88,26 @@ class Session(Generic[_Result]):
         options: Options,
         work: Callable[[AtomIndex], _Result],
     ) -> _Result:
-        """`work` plans, and calls `measure`."""
-        trajectory, options = as_files_and_words(trajectory, options)
-        # Pairing frames with positions costs time and may lose some, so a plain temperature goes without.
-        placed = bool(self.needs_positions or self.group or computes or options.get("lammps") or options.get("groups"))
-        trajectory, options = with_files_of_folder(trajectory, options, self.command, placed)
-        if self.group and (options.get("lammps_input") or options.get("replay")):
-            computes = ["local all temp"]  # A replay insists on some compute, and a dump of one group may allow none.
-        output = self.saving.output
-        with contextlib.ExitStack() as opened:
+        """Open the inputs, do the work, save its result and give advice. `work` plans, and calls `measure`."""
+        with file_guard.guarding_inputs(*self._files_written()), contextlib.ExitStack() as opened:
+            request = self._request(trajectory, computes, options)
             with self.team.timings.spent("opening"):
-                self._check_saving(listed(trajectory))
-                inputs = open_inputs(listed(trajectory), computes, options, self.team)
-                if self.group and inputs.rebuild == "mean energy":
-                    note(
-                        "this run's whole-step energy is the mean of two half steps', so a mean over frames needs no "
-                        "--whole-step. The frames are taken as they are stored."
-                    )
-                    inputs.reader.close()
-                    inputs = open_inputs(listed(trajectory), computes, {**options, "whole_step": False}, self.team)
+                self._check_saving(request)
+                inputs = self._open(request)
                 opened.callback(inputs.reader.close)
-                self._check_saving(inputs.paths)
+                file_guard.reading(*inputs.paths, *inputs.contents.linked_paths)
+                file_guard.check_outputs()
                 atom_index = AtomIndex(inputs, by_kind=not self.resumes_version_1)
                 with doing("working out masses, groups and constraints"):
                     result = work(atom_index)
             with self.team.timings.spent("writing"), doing("writing the result"):
-                if output is not None:
-                    self.write(result, output)
+                if self.saving.output is not None:
+                    self.write(result, self.saving.output)
                 if self._run:
                     self._run.discard_checkpoint()
             with doing("looking for signs of a wrong temperature"):
                 if measured := self.measured or self._sample(atom_index):
-                    advise(*measured, self.group, compare=not self.verified)
+                    advise(measured.plan, measured.results, self.group, compare=not self.verified)
         return result
 
     def measure(
@@ -111,44 +115,85 @@ class Session(Generic[_Result]):
         inputs: Inputs,
         job: Job,
         consume: Callable[[Ints, Floats], None],
-        identity: Mapping[str, str],
+        identity: Identity,
         summary: Summary | None = None,
     ) -> Provenance:
+        """Run the job on all ranks, with checkpoints. See `CheckpointedRun` for `consume` and `summary`."""
+        file_guard.check_outputs()
         self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume, summary)
         with doing("measuring"):
-            self._run.open({**identity, **({} if self.resumes_version_1 else _BY_KIND)})
+            self._run.open(identity if self.resumes_version_1 else identity | old_identities.AFTER_VERSION_1)
             self._run.finish()
         activity.current[-1] = "summing up"
         return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
 
     @cached_property
     def resumes_version_1(self) -> bool:
-        """Such a checkpoint goes on as it began: with shares of freedom from every molecule, and all flows left in."""
-        saved = saved_identity(self.saving.output) if self.saving.resume and self.saving.output else {}
-        return bool(saved) and not _BY_KIND.items() <= saved.items()
+        """Whether the job carries on from a checkpoint that version 1 began."""
+        if not self.saving.resume or self.saving.output is None:
+            return False
+        return old_identities.is_version_1(saved_identity(self.saving.output))
 
-    def _check_saving(self, inputs: Sequence[str]) -> None:
+    def _files_written(self) -> list[Path]:
+        output = self.saving.output
+        return [] if output is None else [output, checkpoint_path(output)]
+
+    def _request(self, trajectory: Trajectory, computes: Sequence[str | Compute], options: Options) -> Request:
+        """The call's arguments as a request that names each of its files."""
+        files, options = as_files_and_words(trajectory, options)
+        request = request_of(files, computes, options)
+        # Pairing frames with positions costs time and may lose some, so a plain temperature goes without.
+        may_need_positions = bool(self.needs_positions or self.group or computes or request.commands or request.groups)
+        request = with_files_of_folder(request, self.command, may_need_positions)
+        if self.group and (request.lammps_input or request.replay):
+            # A replay insists on some compute, and a dump of one group may allow none of the run's own.
+            return replace(request, computes=("local all temp",))
+        return request
+
+    def _open(self, request: Request) -> Inputs:
+        inputs = open_inputs(request, self.team)
+        if not self.group or inputs.rebuild != "mean energy":
+            return inputs
+        note(
+            "this run's whole-step energy is the mean of two half steps', so a mean over frames needs no "
+            f"{option('whole_step', True)}. The frames are taken as they are stored."
+        )
+        inputs.reader.close()
+        return open_inputs(replace(request, whole_step=False), self.team)
+
+    def _check_saving(self, request: Request) -> None:
+        """Raise now, before any long work, if the result or its checkpoints could not be saved."""
+        file_guard.reading(*request.trajectory)
+        file_guard.check_outputs()
         if self.saving.output is not None:
-            self.check_output(self.saving.output, inputs)
+            self.check_output(self.saving.output)
         elif self.saving.resume:
-            raise MpitempError("--resume needs the output file of the run to carry on.", "Add -o FILE.")
+            raise MpitempError(
+                f"{option('resume', True)} needs the output file of the run to carry on.",
+                f"Add {option('output', 'FILE')}.",
+            )
         if not 0 <= self.saving.checkpoint_every <= math.inf:
-            raise MpitempError(f"--checkpoint-every cannot be {self.saving.checkpoint_every}.")
+            raise MpitempError(f"{option('checkpoint_every')} cannot be {self.saving.checkpoint_every}.")
 
-    def _sample(self, atom_index: AtomIndex) -> tuple[ComputePlan, Results] | None:
-        """Frames from the whole run; but the first ones, where reaching the last means reading them all."""
-        frames, contents = atom_index.inputs.frames, atom_index.inputs.contents
-        count = min(len(frames), max(2, int(_BYTES_SAMPLED / max(contents.atoms.max() * contents.bytes_per_atom, 1))))
-        chosen = frames[np.linspace(0, (len(frames) if contents.cuttable else count) - 1, count).astype(np.int64)]
+    def _sample(self, atom_index: AtomIndex) -> Measured | None:
+        """The computes in a few frames, for advice. None if they cannot be measured."""
         # What the computes cannot do, or do only as LAMMPS does, is no concern of another analysis.
         with warnings.catch_warnings(action="ignore"), contextlib.suppress(MpitempError):
-            plan = plan_computes(atom_index, False, chosen)
+            plan = plan_computes(atom_index, False, _sampled_frames(atom_index.inputs))
             rows = measure_again(self.team, plan.job)
-            builder, sound = SeriesBuilder(plan, np.arange(len(rows)), Extras()), np.flatnonzero(~np.isnan(rows[:, 0]))
-            builder.take(sound, rows[sound])
-            return (plan, builder.results(Provenance(dimension=plan.inputs.dimension))) if len(sound) else None
+            sound = np.flatnonzero(~np.isnan(rows[:, 0]))
+            if len(sound):
+                builder = SeriesBuilder(plan, np.arange(len(rows)), Extras())
+                builder.take(sound, rows[sound])
+                return Measured(plan, builder.results(Provenance(dimension=plan.inputs.dimension)))
         return None
 
 
-def fingerprint(identity: Mapping[str, str]) -> str:
-    return hashlib.sha256(repr(sorted(identity.items())).encode()).hexdigest()[:32]
+def _sampled_frames(inputs: Inputs) -> Ints:
+    """A few frames from all over the run; but the first ones, where reaching the last means reading them all."""
+    frames, contents = inputs.frames, inputs.contents
+    frame_bytes = max(contents.atoms.max() * contents.bytes_per_atom, 1)
+    count = min(len(frames), max(2, int(_BYTES_SAMPLED / frame_bytes)))
+    reach = len(frames) if contents.cuttable else count
+    chosen: Ints = frames[np.linspace(0, reach - 1, count).astype(np.int64)]
+    return chosen

@@ -8,11 +8,12 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.model.reported import EXACT, Precision, Reported
 from mpitemp.model.simulation import Simulation, Stage
+from mpitemp.plan.inputs.half_steps import SINGLE_PRECISION
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.results.series import Results
 from mpitemp.spec import computes as spec
 from mpitemp.spec.chunks import ChunksByBin
-from mpitemp.spec.groups import InRegion, leaves
+from mpitemp.spec.groups import Everything, InRegion, leaves
 from mpitemp.units import MOLECULAR, PICOSECOND
 
 _ARITHMETIC = 1e-9
@@ -20,22 +21,24 @@ _ARITHMETIC = 1e-9
 _OLD_CONSTANTS = 1e-5
 """How far the constants of a LAMMPS unit style are from today's."""
 _PRINTED_TIME = 5.1e-4
-"""In ps."""
+"""How far a time that a log prints to three decimals may be off, in ps."""
+_USUAL_BINS, _SIDES_OF_A_REGION = 100, 6
 _UNBIASED = (spec.Temp, spec.TempEff, spec.TempPartial, spec.TempRegion, spec.TempRegionEff)
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One reported quantity in one stage."""
+    """One of the engine's quantities beside ours, in each frame for which there are both."""
 
     reported: Reported
     rows: Ints
-    """Of the results."""
+    """The rows of the results that are compared."""
     ours: Floats
     logged: Floats
     scale: Floats
     """What a difference is judged against: the value, or a tensor's trace."""
     allowed: Floats
+    """The largest difference that rounding explains."""
     misplaced: Floats
     """How many atoms the rounding of positions is expected to put on the wrong side of a boundary."""
 
@@ -48,11 +51,17 @@ class Comparison:
         return self.reported.quantity == "temperature"
 
     @property
+    def is_count(self) -> bool:
+        return self.reported.quantity == "degrees of freedom"
+
+    @property
     def off(self) -> Mask:
+        """Which frames differ by more than rounding explains."""
         return ~(np.abs(self.ours - self.logged) <= self.allowed)
 
 
 def comparisons(inputs: Inputs, numbers: Sequence[Reported], results: Results) -> Iterator[Comparison]:
+    """A comparison for each of the engine's series, in each stage in which it meets a frame of the results."""
     stages = inputs.stages[results.frame]
     order = np.argsort(stages, kind="stable")
     ordered = stages[order]
@@ -68,7 +77,7 @@ def comparisons(inputs: Inputs, numbers: Sequence[Reported], results: Results) -
 
 
 def _lines(reported: Reported, results: Results, rows: Ints) -> Ints:
-    """The line of each row, or -1. Of lines that a restart has repeated, the last."""
+    """For each row of the results, the reported line at its step or time, or -1. Of repeated lines, the last."""
     theirs: Array
     ours: Array
     si = results.units and results.units.si
@@ -78,22 +87,26 @@ def _lines(reported: Reported, results: Results, rows: Ints) -> Ints:
         theirs, ours = reported.times, results.time[rows] * (si[1] / PICOSECOND)
         # Times are printed to a few decimals or stored in single precision, but no two steps may be confused.
         spacing = min(np.diff(np.unique(times)).min(initial=np.inf) for times in (theirs, ours))
-        slack = np.minimum(_PRINTED_TIME + 2.4e-7 * np.abs(ours), 0.45 * spacing)
+        slack = np.minimum(_PRINTED_TIME + SINGLE_PRECISION * np.abs(ours), 0.45 * spacing)
     else:
         return np.full(len(rows), -1)
     order = np.argsort(theirs, kind="stable")
     at = np.searchsorted(theirs[order], ours + slack.astype(ours.dtype), side="right") - 1
-    return np.where((at >= 0) & (np.abs(np.append(theirs[order], 0)[at] - ours) <= slack), np.append(order, -1)[at], -1)
+    nearest = np.append(theirs[order], 0)[at]
+    return np.where((at >= 0) & (np.abs(nearest - ours) <= slack), np.append(order, -1)[at], -1)
 
 
 @dataclass(frozen=True)
 class _Run:
+    """Some rows of the results, all in one stage."""
+
     simulation: Simulation
     results: Results
     stage: Stage
     rows: Ints
 
     def compare(self, compute: spec.Compute, reported: Reported, lines: Ints) -> Comparison:
+        """The rows beside these lines of one of the engine's series, in the same units."""
         series, quantity = self.results[compute.id], reported.quantity
         atoms = self._atoms(reported) if reported.atoms is None else reported.atoms[lines]
         values, tolerance = reported.values[lines], reported.tolerance[lines]
@@ -110,20 +123,27 @@ class _Run:
         if quantity == "kinetic energy" and not reported.physical:  # With no freedom it is 0, as the temperature is.
             ours = np.where((series.dof[self.rows] <= 0) & (values == 0), 0.0, ours)
         if quantity != "temperature":
-            per_atom = np.maximum(atoms, 1) ** (int(self.results.provenance.normalised) - int(reported.per_atom))
-            ours, scale = ours * per_atom, scale * per_atom
+            factors = self._to_their_normalisation(reported, np.maximum(atoms, 1))
+            ours, scale = ours * factors, scale * factors
         allowed = np.abs(scale) * self._dump_error(compute) + tolerance
         misplaced = atoms * self._misplaced_share(compute)
         return Comparison(reported, self.rows, ours, values, np.abs(scale), allowed, misplaced)
 
+    def _to_their_normalisation(self, reported: Reported, atoms: Floats) -> Floats:
+        """What our energies are multiplied by, where only one side has divided its own by the number of atoms."""
+        if self.results.provenance.normalised == reported.per_atom:
+            return np.ones(len(atoms))
+        return 1 / atoms if reported.per_atom else atoms
+
     def _atoms(self, reported: Reported) -> Floats:
-        """In the whole simulation, which is what an energy per atom is divided by."""
+        """The number of atoms in the whole simulation in each row, which an energy per atom is divided by."""
         for compute in self.stage.computes:
             if type(compute) in (spec.Temp, spec.TempDrude) and compute.group == "all" and compute.id in self.results:
                 return self.results[compute.id].count[self.rows].astype(float)
         return np.full(len(self.rows), float(reported.last_atoms or np.nan))
 
     def _error_in(self, *quantities: str, magnitude: float = 1.0) -> float:
+        """The largest relative rounding in the trajectory's columns whose names begin so, for values of this size."""
         found: Mapping[str, Precision] = self.simulation.precision
         # With nothing to go by, the trajectory is taken to have the six digits that C prints by default.
         precisions = [each for name, each in found.items() if name.startswith(quantities)] if found else [Precision(6)]
@@ -146,16 +166,23 @@ class _Run:
         error += _ARITHMETIC
         return error
 
-    def _misplaced_share(self, compute: spec.Compute | None) -> float:
-        if compute is None:
-            return 0.0
-        chunks = getattr(compute, "chunks", None)
-        group = self.stage.groups.get(compute.group)
-        boundaries = sum(compute.bins) if isinstance(compute, spec.TempProfile) else 0
-        boundaries += 100 * isinstance(chunks, ChunksByBin)
-        boundaries += 6 * (hasattr(compute, "region") or getattr(chunks, "region", None) is not None)
-        boundaries += 6 * sum(
-            isinstance(leaf, InRegion) and leaf.every_frame for leaf in (leaves(group) if group else ())
-        )
+    def _misplaced_share(self, compute: spec.Compute) -> float:
+        """The share of the atoms that the rounding of positions is expected to move across one of its boundaries."""
         error = self._error_in("x", "y", "z")
-        return boundaries * error * (error > _ARITHMETIC) + self._misplaced_share(getattr(compute, "bias", None))
+        return self._boundaries(compute) * error if error > _ARITHMETIC else 0.0
+
+    def _boundaries(self, compute: spec.Compute | None) -> int:
+        """Roughly how many planes sort the atoms of a compute and its bias: those of bins, regions and groups."""
+        if compute is None:
+            return 0
+        chunks, count = getattr(compute, "chunks", None), self._boundaries(getattr(compute, "bias", None))
+        if isinstance(compute, spec.TempProfile):
+            count += sum(compute.bins)
+        if isinstance(chunks, ChunksByBin):
+            count += _USUAL_BINS
+        if hasattr(compute, "region") or getattr(chunks, "region", None) is not None:
+            count += _SIDES_OF_A_REGION
+        for leaf in leaves(self.stage.groups.get(compute.group, Everything())):
+            if isinstance(leaf, InRegion) and leaf.every_frame:
+                count += _SIDES_OF_A_REGION
+        return count

@@ -7,15 +7,17 @@ step makes. The levels are set so that all the tests together alarm on well unde
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.results.health import Finding, Status
 from mpitemp.results.statistics import MIN_FRAMES, Estimate, estimate, with_error
+from mpitemp.spelling import option
 
 _BEYOND_CHANCE = 4.0
-"""Standard errors."""
+"""How many standard errors a gap must be to be no accident."""
 _BEYOND_ONE_FRAME = 5.0
 """Where no standard error is known: the thermal scatter of a single frame, which no mean's error can exceed."""
 _MATTERS = 0.01
@@ -31,14 +33,25 @@ _MORE_FRAMES = "Analyse more frames, spread over a longer time."
 
 @dataclass(frozen=True)
 class PartTemperature:
+    """The mean temperature of one part of the system, such as an atom type."""
+
     name: str
     temperature: float
     dof: float
     own_error: float
-    """NaN if unknown, as is the next error."""
+    """The standard error of `temperature`; NaN if that is not known."""
     excess: float = 0.0
-    """Over the temperature of the other parts."""
+    """How much hotter it is than the other parts."""
     error: float = math.nan
+    """The standard error of `excess`; NaN if that is not known."""
+
+
+class Outcome(NamedTuple):
+    """What one test found."""
+
+    finding: Finding
+    observation: str
+    """What was measured, without any judgement of it. It stands alone where there are too few frames for one."""
 
 
 def _in_errors(size: float) -> str:
@@ -46,7 +59,7 @@ def _in_errors(size: float) -> str:
 
 
 def has_enough_frames(temperature: Floats, dof: float, parts: Sequence[PartTemperature]) -> bool:
-    """Independent ones, to go by the temperature or its parts; or it has gone further than chance could take it."""
+    """Whether there are enough independent frames for verdicts, or the temperature has moved beyond all chance."""
     if len(temperature) < MIN_FRAMES:
         return False
     ramp = np.linspace(-1, 1, len(temperature))
@@ -56,66 +69,82 @@ def has_enough_frames(temperature: Floats, dof: float, parts: Sequence[PartTempe
     return known or any(estimate(series).error is not None for series in (temperature, scatter))
 
 
-def undecided(finding: Finding) -> Finding:
-    if finding.status in ("skipped", "unknown"):
-        return finding
-    summary = f"{finding.summary.partition('; ')[0].partition(' (')[0]}; too few independent frames for a verdict"
-    return replace(finding, status="unknown", summary=summary, standard_errors=None, advice=_MORE_FRAMES)
+def undecided(outcome: Outcome) -> Finding:
+    """The finding without its verdict, for a run of too few independent frames."""
+    if outcome.finding.status in ("skipped", "unknown"):
+        return outcome.finding
+    summary = f"{outcome.observation}; too few independent frames for a verdict"
+    return replace(outcome.finding, status="unknown", summary=summary, standard_errors=None, advice=_MORE_FRAMES)
 
 
 def skipped(finding: Finding, why: str) -> Finding:
+    """The finding of a test that does not apply to this run."""
     return replace(finding, status="skipped", summary=why, standard_errors=None, advice="")
 
 
 def within_coupling_time(finding: Finding, dof: float) -> Finding:
-    """The total energy has not been sampled, so the mean may be off by as much as a single frame, and hardly vary."""
-    values = list(finding.values.values())
+    """The finding for a run too short for its thermostat to have sampled the total energy.
+
+    Its mean may then be off by as much as a single frame, and hardly vary, so a problem of that size is only unknown.
+    """
+    if finding.status != "problem":
+        return finding
+    one_frame, values = _BEYOND_ONE_FRAME * math.sqrt(2 / dof), finding.values
     if finding.test == "target":
-        by_chance = abs(values[0] / values[1] - 1) < _BEYOND_ONE_FRAME * math.sqrt(2 / dof)
+        measured, target = values.values()
+        by_chance = abs(measured / target - 1) < one_frame
+    elif "change" in values:
+        by_chance = abs(values["change"]) < one_frame * values["mean"]
     else:
         by_chance = finding.test == "fluctuations"
-        if "change" in finding.values:
-            by_chance = abs(finding.values["change"]) < _BEYOND_ONE_FRAME * math.sqrt(2 / dof) * finding.values["mean"]
-    if finding.status != "problem" or not by_chance:
+    if not by_chance:
         return finding
     summary = f"{finding.summary}, but the run is short beside its thermostat's coupling time"
     return replace(finding, status="unknown", summary=summary, advice=_MORE_FRAMES)
 
 
-def on_target(part: PartTemperature, target: float, allowed: tuple[float, float], unit: str) -> Finding:
-    """`allowed` is the least and the most by which stored half-step velocities read higher, as fractions."""
+def _size_in_words(size: float, status: Status) -> str:
+    if status == "ok" and size > _BEYOND_CHANCE:
+        return f"{_in_errors(size)}, too little to matter"
+    return _in_errors(size)
+
+
+def on_target(part: PartTemperature, target: float, allowed: tuple[float, float], unit: str) -> Outcome:
+    """Is the part at the thermostat's temperature? Stored half steps may read higher by the `allowed` fractions."""
     whose = "" if part.name == "the mean" else f" for the {part.name} atoms"
-    summary = f"{with_error(part.temperature, part.own_error)} {unit}{whose}, against {target:g} {unit}"
+    seen = f"{with_error(part.temperature, part.own_error)} {unit}{whose}, against {target:g} {unit}"
     figures = {part.name: part.temperature, "target": target}, {part.name: part.own_error}
     if math.isnan(part.own_error):
-        return Finding("target", "unknown", f"{summary}; too few independent frames", None, _MORE_FRAMES, *figures)
-    gap = part.temperature - float(np.clip(part.temperature, target * (1 + allowed[0]), target * (1 + allowed[1])))
+        summary = f"{seen}; too few independent frames"
+        return Outcome(Finding("target", "unknown", summary, None, _MORE_FRAMES, *figures), seen)
+    least, most = allowed
+    gap = part.temperature - float(np.clip(part.temperature, target * (1 + least), target * (1 + most)))
     size = abs(gap) / max(part.own_error, 1e-12 * target)
     if allowed != (0, 0):
-        summary += f", where stored half steps may read {allowed[0]:+.1%} to {allowed[1]:+.1%}"
+        seen += f", where stored half steps may read {least:+.1%} to {most:+.1%}"
     # A thermostat may count the centre of mass otherwise, which shows in a small system.
     if size <= _BEYOND_CHANCE or abs(gap) <= (_MATTERS + 3 / part.dof) * target:
-        small = ", too little to matter" * (size > _BEYOND_CHANCE)
-        return Finding("target", "ok", f"{summary} ({_in_errors(size)}{small})", size, "", *figures)
+        return Outcome(Finding("target", "ok", f"{seen} ({_size_in_words(size, 'ok')})", size, "", *figures), seen)
     advice = (
         "Check the masses and constraints with mpitemp run --expect. If they are right, something heats or cools the "
         "system faster than its thermostat acts."
     )
-    return Finding("target", "problem", f"{summary} ({_in_errors(size)})", size, advice, *figures)
+    return Outcome(Finding("target", "problem", f"{seen} ({_in_errors(size)})", size, advice, *figures), seen)
 
 
-def cold_dipoles(part: PartTemperature, warm: float, unit: str) -> Finding:
-    """Heat always leaks into them, so they sit well above their own target."""
-    summary = f"{with_error(part.temperature, part.own_error)} {unit}; the pairs' centres have {warm:.4g} {unit}"
+def cold_dipoles(part: PartTemperature, warm: float, unit: str) -> Outcome:
+    """Are Drude dipoles far colder than the atoms? Heat always leaks in, so they sit well above their own target."""
+    seen = f"{with_error(part.temperature, part.own_error)} {unit}"
+    summary = f"{seen}; the pairs' centres have {warm:.4g} {unit}"
     figures = {part.name: part.temperature}, {part.name: part.own_error}
     if part.temperature < _WARM_DIPOLES * warm:
-        return Finding("Drude dipoles", "ok", summary, None, "", *figures)
+        return Outcome(Finding("Drude dipoles", "ok", summary, None, "", *figures), seen)
     advice = "Drude particles should stay cold: couple their own thermostat more tightly, or shorten the time step."
-    return Finding("Drude dipoles", "problem", summary, None, advice, *figures)
+    return Outcome(Finding("Drude dipoles", "problem", summary, None, advice, *figures), seen)
 
 
-def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice: str, most_samples: float) -> Finding:
-    """`most_samples` is a known limit on the independent ones, whatever the series suggest."""
+def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice: str, most_samples: float) -> Outcome:
+    """Are the parts equally hot? The run holds at most `most_samples` independent samples, whatever it seems to."""
     dof = sum(part.dof for part in parts)
     mean = sum(part.temperature * part.dof for part in parts) / dof
 
@@ -129,25 +158,29 @@ def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice
 
     ranked = sorted(parts, key=lambda part: (is_problem(part), size(part)), reverse=True)
     worst, named = ranked[0], ranked[:_MOST_NAMED]
-    listing = ", ".join(f"{part.name} {part.temperature:.4g}" for part in parts if part in named)
-    listing += f" {unit}" + (f" (and {len(parts) - len(named)} more)" if len(parts) > len(named) else "")
+    seen = ", ".join(f"{part.name} {part.temperature:.4g}" for part in parts if part in named) + f" {unit}"
+    listing = f"{seen} (and {len(parts) - len(named)} more)" if len(parts) > len(named) else seen
     figures = {part.name: part.temperature for part in parts}, {part.name: part.own_error for part in parts}
     gap = f"{worst.name} is {abs(worst.excess):.3g} {unit} {'hotter' if worst.excess > 0 else 'colder'} than the rest"
-    if not math.isnan(worst.error):
-        status: Status = "problem" if is_problem(worst) else "ok"
-        small = ", too little to matter" * (status == "ok" and size(worst) > _BEYOND_CHANCE)
-        summary = f"{listing}; {gap} ({_in_errors(size(worst))}{small})"
-        return Finding(test, status, summary, size(worst), advice * (status == "problem"), *figures)
-    if is_problem(worst):
+
+    def outcome(status: Status, verdict: str, errors: float | None, remedy: str) -> Outcome:
+        return Outcome(Finding(test, status, f"{listing}; {verdict}", errors, remedy, *figures), seen)
+
+    if math.isnan(worst.error):
+        if not is_problem(worst):
+            return outcome("unknown", "too few independent frames to compare them", None, _MORE_FRAMES)
         scatter = size(worst) * _BEYOND_ONE_FRAME / _BEYOND_CHANCE
-        return Finding(test, "problem", f"{listing}; {gap} (at least {_in_errors(scatter)})", scatter, advice, *figures)
-    return Finding(
-        test, "unknown", f"{listing}; too few independent frames to compare them", None, _MORE_FRAMES, *figures
-    )
+        return outcome("problem", f"{gap} (at least {_in_errors(scatter)})", scatter, advice)
+    if is_problem(worst):
+        return outcome("problem", f"{gap} ({_in_errors(size(worst))})", size(worst), advice)
+    return outcome("ok", f"{gap} ({_size_in_words(size(worst), 'ok')})", size(worst), "")
 
 
-def centre_of_mass(share: Floats, dof: float, dimension: int) -> Finding:
-    """A thermostat that does not conserve momentum rightly gives the centre of mass `dimension` degrees' worth."""
+def centre_of_mass(share: Floats, dof: float, dimension: int) -> Outcome:
+    """Does the system drift? `share` is the part of each frame's kinetic energy that its centre of mass holds.
+
+    A thermostat that does not conserve momentum rightly gives the centre of mass `dimension` degrees' worth.
+    """
     quarter = max(1, len(share) // 4)
     early, late = float(share[:quarter].mean()), estimate(share[-quarter:])
     thermal = dimension / (dof + dimension)
@@ -159,70 +192,77 @@ def centre_of_mass(share: Floats, dof: float, dimension: int) -> Finding:
         size = max(size, (late.mean - thermal) / late.error)
         beyond_chance |= size > _BEYOND_CHANCE
     values = {"first quarter": early, "last quarter": late.mean, "thermal": thermal}
-    summary = f"holds {early:.2%} of the kinetic energy at first and {late.mean:.2%} at the end; "
-    if beyond_chance and late.mean > _DRIFT_MATTERS:
+    seen = f"holds {early:.2%} of the kinetic energy at first and {late.mean:.2%} at the end"
+    if not beyond_chance or late.mean <= _DRIFT_MATTERS:
+        summary = f"{seen}; heat alone may give it {thermal:.2%}"
+        return Outcome(Finding("centre of mass", "ok", summary, max(size, 0), "", values), seen)
+    advice = "The system drifts as a whole. Zero its momentum, or measure and thermostat with temp/com."
+    if late.mean > 1.5 * early:
         advice = (
             "A flying ice cube: rescaling thermostats pump heat into drift. Remove the momentum (fix momentum, "
             "comm-mode), and use CSVR, Nosé–Hoover or Langevin."
-            if late.mean > 1.5 * early
-            else "The system drifts as a whole. Zero its momentum, or measure and thermostat with temp/com."
         )
-        summary += f"that is at least {_in_errors(size)} above the thermal {thermal:.2%}"
-        return Finding("centre of mass", "problem", summary, size, advice, values)
-    return Finding("centre of mass", "ok", f"{summary}heat alone may give it {thermal:.2%}", max(size, 0), "", values)
+    summary = f"{seen}; that is at least {_in_errors(size)} above the thermal {thermal:.2%}"
+    return Outcome(Finding("centre of mass", "problem", summary, size, advice, values), seen)
 
 
-def drift(found: Estimate, temperature: Floats, frames: Ints, unit: str) -> Finding:
-    summary = f"mean {with_error(found.mean, found.error)} {unit}"
+def drift(found: Estimate, temperature: Floats, frames: Ints, unit: str) -> Outcome:
+    """Is the temperature steady? `found` is the estimate of its mean."""
+    seen = f"mean {with_error(found.mean, found.error)} {unit}"
     values = {"mean": found.mean, "error": math.nan if found.error is None else found.error}
+
+    def outcome(status: Status, verdict: str, errors: float | None, remedy: str = "") -> Outcome:
+        return Outcome(Finding("drift", status, f"{seen}; {verdict}", errors, remedy, values), seen)
+
     if found.settled_from is not None:
-        first, start = frames[found.settled_from], temperature[: found.settled_from]
+        first, start = int(frames[found.settled_from]), temperature[: found.settled_from]
         settled = temperature[found.settled_from :]
         # Thermal scatter alone does not take a frame this far.
         if np.abs(start - settled.mean()).max() > _BEYOND_CHANCE * settled.std():
-            summary += f"; the frames before {first} had yet to settle"
-            return Finding("drift", "problem", summary, None, f"Leave them out with --start {first}.", values)
+            remedy = f"Leave them out with {option('start', first)}."
+            return outcome("problem", f"the frames before {first} had yet to settle", None, remedy)
     if found.drift is None or found.change is None:
         if found.error is not None:
-            return Finding("drift", "ok", f"{summary}; the temperature is constant", 0.0, "", values)
-        return Finding("drift", "unknown", f"{summary}; too few frames to see a trend", None, _MORE_FRAMES, values)
-    summary += f"; changes by {found.change:+.3g} {unit} over the run ({_in_errors(found.drift)})"
+            return outcome("ok", "the temperature is constant", 0.0)
+        return outcome("unknown", "too few frames to see a trend", None, _MORE_FRAMES)
+    change = f"changes by {found.change:+.3g} {unit} over the run ({_in_errors(found.drift)})"
     values["change"] = found.change
     if found.drifting and abs(found.drift) > _BEYOND_CHANCE and abs(found.change) > _MATTERS * found.mean:
-        advice = (
+        remedy = (
             "Unless a ramp was meant, equilibrate for longer. Without a thermostat, steady heating comes from too "
             "long a time step, too short a cutoff or loose constraints."
         )
-        return Finding("drift", "problem", summary, abs(found.drift), advice, values)
-    return Finding("drift", "ok", summary, abs(found.drift), "", values)
+        return outcome("problem", change, abs(found.drift), remedy)
+    return outcome("ok", change, abs(found.drift))
 
 
-def fluctuations(temperature: Floats, dof: float, trending: bool) -> Finding:
-    """In the canonical ensemble the kinetic energy is gamma-distributed, with a relative variance of 2/dof."""
-    test = "fluctuations"
+def fluctuations(temperature: Floats, dof: float, trending: bool) -> Outcome:
+    """Is the kinetic energy's spread canonical? It is then gamma-distributed, with a relative variance of 2/dof."""
     squares = estimate((temperature / temperature.mean() - 1) ** 2 * dof / 2)
     width = math.sqrt(squares.mean)
-    summary, values = f"the kinetic energy's spread is {width:.2f} of the canonical one", {"width": width}
+    seen = f"the kinetic energy's spread is {width:.2f} of the canonical one"
+
+    def outcome(status: Status, verdict: str, errors: float | None, remedy: str = "") -> Outcome:
+        return Outcome(Finding("fluctuations", status, f"{seen}{verdict}", errors, remedy, {"width": width}), seen)
+
     if squares.frames >= MIN_FRAMES and width < 1e-3:
-        error: float | None = 0.0
+        error = 0.0
+    elif squares.error is None:
+        return outcome("unknown", ", from too few independent frames", None, _MORE_FRAMES)
     else:
-        error = squares.error and squares.error / squares.mean
-    if error is None:
-        return Finding(test, "unknown", f"{summary}, from too few independent frames", None, _MORE_FRAMES, values)
+        error = squares.error / squares.mean if squares.error else 0.0
     # A variance is nearer to normal in its logarithm, and is known no better than from independent frames.
     size = abs(math.log(max(squares.mean, 1e-12))) / max(error, math.sqrt(2 / squares.frames))
-    summary += f" ({_in_errors(size)})"
+    verdict = f" ({_in_errors(size)})"
     if size < _WIDTH_BEYOND_CHANCE or abs(width - 1) < _WIDTH_MATTERS:
-        return Finding(test, "ok", summary, size, "", values)
+        return outcome("ok", verdict, size)
     if width < 1:
-        advice = (
+        remedy = (
             "Berendsen and velocity-rescaling thermostats do this: use CSVR (v-rescale), Nosé–Hoover or Langevin. "
-            "If the run had no thermostat, add --nve."
+            f"If the run had no thermostat, add {option('nve', True)}."
         )
-        return Finding(test, "problem", summary, size, advice, values)
+        return outcome("problem", verdict, size, remedy)
     if trending:
-        return Finding(
-            test, "unknown", f"{summary}, but the drift widens it", size, "Deal with the drift first.", values
-        )
-    advice = "The thermostat may be ringing (lengthen its time constant, or use a chain), or its target may change."
-    return Finding(test, "problem", summary, size, advice, values)
+        return outcome("unknown", f"{verdict}, but the drift widens it", size, "Deal with the drift first.")
+    remedy = "The thermostat may be ringing (lengthen its time constant, or use a chain), or its target may change."
+    return outcome("problem", verdict, size, remedy)

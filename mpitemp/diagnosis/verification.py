@@ -1,20 +1,21 @@
 """--verify: the results against the numbers that the run reported."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import fields
-from functools import partial
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints, Mask
-from mpitemp.diagnosis.causes import dof_cause, unit_cause
+from mpitemp.arrays import Mask
+from mpitemp.diagnosis.causes import as_sentence, dof_cause, unit_cause
 from mpitemp.diagnosis.comparison import Comparison, comparisons
 from mpitemp.diagnosis.half_steps import within_scatter
+from mpitemp.diagnosis.mismatches import cause_of
 from mpitemp.errors import MpitempError
 from mpitemp.model.advice import Advice
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import HalfStep
 from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.readers.messages import counted
 from mpitemp.results.series import Results
 from mpitemp.results.verdict import Verdict
 
@@ -22,84 +23,152 @@ _HOT_ATOM = 8
 """Few atoms have more than this many times the mean kinetic energy."""
 
 
+@dataclass(frozen=True)
+class ComputeVerdict:
+    """How one compute compares with the run's own numbers."""
+
+    compute: str
+    ok: bool
+    statement: str
+    remarks: tuple[str, ...] = ()
+    """Sentences that go with the statement, such as the likely cause of a difference."""
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """The verdict on each compute that could be compared, or the reason why none could."""
+
+    computes: tuple[ComputeVerdict, ...] = ()
+    lack: MpitempError | None = None
+
+
 def verify(inputs: Inputs, results: Results, leave_out: Collection[str] = ()) -> Verdict:
-    parts: dict[str, dict[tuple[str, str], list[Comparison]]] = {}
-    try:
-        # What a trajectory stores beside its frames is the poorer record, and serves where there is no other.
-        numbers = inputs.simulation.reported() or inputs.reader.reported()
-        wanted = [each for each in numbers if each.compute in results.keys() - leave_out]
-        for part in comparisons(inputs, wanted, results):
-            parts.setdefault(part.compute, {}).setdefault((part.reported.source, part.reported.title), []).append(part)
-        if not parts:
-            raise _nothing_shared(inputs, numbers, wanted, results)
-    except MpitempError as lack:
-        return Verdict(False, tuple(f"Nothing was verified: {lack}".splitlines()), compared=False)
-    ok, lines = True, list[str]()
-    for name in (name for name in results if name in parts):
-        columns = [_joined(each) for each in parts[name].values()]
-        counts = [column for column in columns if column.reported.quantity == "degrees of freedom"]
-        if wrong := [column for column in counts if column.off.any()]:
-            agrees, said = False, _other_count(wrong[0], results, inputs.advice)
-        elif inputs.half_step and (counts == columns or any(column.off.any() for column in columns)):
-            agrees, said = _at_half_steps(columns, results, inputs.half_step)
-        else:
-            agrees, said = _frame_by_frame(columns, results, inputs.advice)
-        caveats = dict.fromkeys(f"  {each.reported.caveat}" for each in columns if each.reported.caveat and not agrees)
-        ok, lines = ok and agrees, [*lines, *said, *caveats]
-    if unprinted := [name for name in results if name not in parts]:
+    """Compare every compute but those to `leave_out`, and say what came of it."""
+    judgement = judge(inputs, results, leave_out)
+    if judgement.lack:
+        return Verdict(False, tuple(f"Nothing was verified: {judgement.lack}".splitlines()), compared=False)
+    lines = []
+    for each in judgement.computes:
+        lines += [each.statement, *(f"  {remark}" for remark in each.remarks)]
+    compared = {each.compute for each in judgement.computes}
+    if unprinted := [name for name in results if name not in compared]:
         lines.append(f"Not in the run's {inputs.advice.output}, so not verified: {', '.join(unprinted)}.")
-    return Verdict(ok, tuple(lines))
+    return Verdict(all(each.ok for each in judgement.computes), tuple(lines))
 
 
-def _frame_by_frame(columns: Sequence[Comparison], results: Results, advice: Advice) -> tuple[bool, list[str]]:
+def judge(inputs: Inputs, results: Results, leave_out: Collection[str]) -> Judgement:
+    """Compare every compute but those to `leave_out` with whatever the run reported of it."""
+    try:
+        columns = _columns_by_compute(inputs, results, leave_out)
+    except MpitempError as lack:
+        return Judgement(lack=lack)
+    return Judgement(tuple(_of_compute(columns[name], inputs, results) for name in results if name in columns))
+
+
+def _columns_by_compute(inputs: Inputs, results: Results, leave_out: Collection[str]) -> dict[str, list[Comparison]]:
+    """For each compute, a comparison for each quantity that the run reported. It raises if there is none at all."""
+    # What a trajectory stores beside its frames is the poorer record, and serves where there is no other.
+    numbers = inputs.simulation.reported() or inputs.reader.reported()
+    wanted = [each for each in numbers if each.compute in results.keys() - leave_out]
+    by_stage: dict[tuple[str, str, str], list[Comparison]] = {}
+    for part in comparisons(inputs, wanted, results):
+        by_stage.setdefault((part.compute, part.reported.source, part.reported.title), []).append(part)
+    if not by_stage:
+        raise _nothing_shared(inputs, numbers, wanted, results)
+    columns: dict[str, list[Comparison]] = {}
+    for parts in by_stage.values():
+        columns.setdefault(parts[0].compute, []).append(_joined(parts))
+    return columns
+
+
+def _of_compute(columns: Sequence[Comparison], inputs: Inputs, results: Results) -> ComputeVerdict:
+    """The verdict on one compute: on its count first, and then on its values."""
+    wrong_counts = [column for column in columns if column.is_count and column.off.any()]
+    values_match = any(not each.is_count for each in columns) and not any(each.off.any() for each in columns)
+    if wrong_counts:
+        verdict = _other_count(wrong_counts[0], results, inputs.advice)
+    elif inputs.half_step and not values_match:
+        verdict = _at_half_steps(columns, results, inputs.half_step)
+    else:
+        verdict = _frame_by_frame(columns, results, inputs.advice)
+    if verdict.ok:
+        return verdict
+    caveats = dict.fromkeys(each.reported.caveat for each in columns if each.reported.caveat)
+    return replace(verdict, remarks=(*verdict.remarks, *caveats))
+
+
+def _frame_by_frame(columns: Sequence[Comparison], results: Results, advice: Advice) -> ComputeVerdict:
+    """The verdict where every frame must match to the printed digits."""
     excused = [_at_a_boundary(column, results) for column in columns]
-    if wrong := [column for column, excuse in zip(columns, excused, strict=True) if (column.off & ~excuse).any()]:
-        return False, _mismatch(min(wrong, key=lambda column: not column.is_temperature), columns, results, advice)
-    steps = len(np.unique(np.concatenate([column.rows for column in columns])))
+    wrong = [column for column, excuse in zip(columns, excused, strict=True) if (column.off & ~excuse).any()]
+    if wrong:
+        temperatures = [column for column in wrong if column.is_temperature]
+        return _mismatch((temperatures or wrong)[0], columns, results, advice)
+    steps = counted(len(np.unique(np.concatenate([column.rows for column in columns]))), "step")
     moved = max(int(each.sum()) for each in excused)
     aside = f"; at {moved}, but for an atom that the dump's rounding moves across a boundary" if moved else ""
-    first = columns[0].reported
-    return True, [f"{first.compute} matches {first.source} at {_steps(steps)} ({_titles(columns)}){aside}."]
-
-
-def _at_half_steps(columns: Sequence[Comparison], results: Results, half_step: HalfStep) -> tuple[bool, list[str]]:
     name, source = columns[0].compute, columns[0].reported.source
-    values = [column for column in columns if column.reported.quantity != "degrees of freedom"]
-    counted = next((column for column in columns if column not in values), None)
-    count = f"its {counted.ours[0]:.7g} degrees of freedom exactly" if counted else ""
+    return ComputeVerdict(name, True, f"{name} matches {source} at {steps} ({_titles(columns)}){aside}.")
+
+
+def _at_half_steps(columns: Sequence[Comparison], results: Results, half_step: HalfStep) -> ComputeVerdict:
+    """The verdict where the values need agree only within the scatter of half a step. Any count has matched."""
+    name, source = columns[0].compute, columns[0].reported.source
+    values = [column for column in columns if not column.is_count]
+    counts = [f"its {column.ours[0]:.7g} degrees of freedom exactly" for column in columns if column.is_count]
     if not values:
-        return True, [f"{name} matches {source} in {count}; its values were not compared."]
-    judged = [(column, *within_scatter(column, results, half_step)) for column in values]
-    for column, agrees, gap in judged:
+        return ComputeVerdict(name, True, f"{name} matches {source} in {counts[0]}; its values were not compared.")
+    gaps = []
+    for column in values:
+        agrees, gap = within_scatter(column, results, half_step)
         if not agrees:
-            ratio = float(column.logged.mean() / column.ours.mean()) if column.ours.any() else 0.0
-            check = "the count is right, so check the masses" if counted else "check the constraints and masses"
-            cause = unit_cause(ratio, 0.05, results.units) or f"{check}, and that the files are of one run."
-            title = f"{column.reported.source}'s {column.reported.title}"
-            return False, [
-                f"{name} differs from {title} by more than half a step explains: {gap}.",
-                f"  {cause[0].upper()}{cause[1:]}",
-            ]
-    checked = f"its values at {_steps(len(values[0].rows))} within the scatter of half a step ({_titles(values)})"
-    return True, [
-        f"{name} matches {source}: {f'{count}, and ' if count else ''}{checked}.",
-        f"  {judged[0][2].capitalize()}.",
-    ]
+            return _beyond_half_steps(column, gap, results, count_matches=bool(counts))
+        gaps.append(gap)
+    steps = counted(len(values[0].rows), "step")
+    matches = [*counts[:1], f"its values at {steps} within the scatter of half a step ({_titles(values)})"]
+    return ComputeVerdict(
+        name, True, f"{name} matches {source}: {', and '.join(matches)}.", (f"{as_sentence(gaps[0])}.",)
+    )
 
 
-def _other_count(column: Comparison, results: Results, advice: Advice) -> list[str]:
+def _beyond_half_steps(column: Comparison, gap: str, results: Results, count_matches: bool) -> ComputeVerdict:
+    ratio = float(column.logged.mean() / column.ours.mean()) if column.ours.any() else 0.0
+    check = "the count is right, so check the masses" if count_matches else "check the constraints and masses"
+    cause = unit_cause(ratio, 0.05, results.units) or f"{check}, and that the files are of one run."
+    title = f"{column.reported.source}'s {column.reported.title}"
+    statement = f"{column.compute} differs from {title} by more than half a step explains: {gap}."
+    return ComputeVerdict(column.compute, False, statement, (as_sentence(cause),))
+
+
+def _other_count(column: Comparison, results: Results, advice: Advice) -> ComputeVerdict:
+    """The verdict on a compute whose count of freedom is not the engine's."""
     first, name = int(np.argmax(column.off)), column.compute
     ours, theirs, slack = (float(values[first]) for values in (column.ours, column.logged, column.allowed))
     atoms = float(results[name].count[column.rows[first]])
     cause = dof_cause(ours, theirs, max(slack, 1e-3), atoms, results.provenance.dimension, name, advice)
     cause = cause or f"check the constraints ({advice.constraints}), frozen atoms and the centre of mass."
     counts = f"{ours:.8g} degrees of freedom here, {theirs:.6g} there"
-    return [f"{name} differs from {column.reported.source}'s count: {counts}.", f"  {cause[0].upper()}{cause[1:]}"]
+    statement = f"{name} differs from {column.reported.source}'s count: {counts}."
+    return ComputeVerdict(name, False, statement, (as_sentence(cause),))
+
+
+def _mismatch(column: Comparison, columns: Sequence[Comparison], results: Results, advice: Advice) -> ComputeVerdict:
+    """The verdict on a compute whose `column` differs in some frames."""
+    first, source = int(np.argmax(column.off)), column.reported.source
+    row = column.rows[first]
+    place = f"frame {results.frame[row]}" if results.step is None else f"step {results.step[row]}"
+    statement = (
+        f"{column.compute} differs from {source}'s {column.reported.title} at "
+        f"{column.off.sum()} of {counted(len(column.off), 'step')}, first at {place}: "
+        f"{column.ours[first]:.10g} here, {column.logged[first]:.10g} in {source}."
+    )
+    return ComputeVerdict(column.compute, False, statement, (as_sentence(cause_of(column, columns, results, advice)),))
 
 
 def _nothing_shared(
     inputs: Inputs, numbers: Sequence[Reported], wanted: Sequence[Reported], results: Results
 ) -> MpitempError:
+    """Why nothing could be compared. `numbers` are all that the run reported, and `wanted` those of our computes."""
     output, name = inputs.advice.output, inputs.simulation.name or inputs.contents.name
     if not numbers and not inputs.simulation.units:
         return MpitempError(f"no temperature or kinetic energy is reported in {name}.", inputs.advice.replay)
@@ -116,112 +185,26 @@ def _nothing_shared(
 
 
 def _joined(parts: Sequence[Comparison]) -> Comparison:
+    """One quantity's comparisons in several stages, as one."""
     arrays = [np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Comparison)[1:]]
     return Comparison(parts[0].reported, *arrays)
 
 
-def _steps(count: int) -> str:
-    return f"{count} step{'s' * (count != 1)}"
-
-
 def _titles(columns: Sequence[Comparison]) -> str:
+    """The engine's names for these quantities, as a list. Components of the tensor are only counted."""
     titles = [column.reported.title for column in columns if isinstance(column.reported.quantity, str)]
-    components = len(columns) - len(titles)
-    return ", ".join(titles + [f"{components} tensor component{'s' * (components > 1)}"] * bool(components))
+    if components := len(columns) - len(titles):
+        titles.append(counted(components, "tensor component"))
+    return ", ".join(titles)
 
 
 def _at_a_boundary(column: Comparison, results: Results) -> Mask:
-    """The differences that misplaced atoms account for, provided that they are no commoner than chance makes them."""
+    """The frames that differ only by atoms rounded across a boundary; none, if chance would not give so many."""
     count = np.maximum(results[column.compute].count[column.rows], 1)
     atoms = np.ceil(column.misplaced + 3 * np.sqrt(column.misplaced))
     small = column.off & (np.abs(column.ours - column.logged) <= column.scale * _HOT_ATOM * atoms / count)
     expected = float(np.minimum(column.misplaced, 1).sum())
-    by_chance = expected + 4 * np.sqrt(expected) + (len(small) > 2)
+    by_chance = expected + 4 * np.sqrt(expected)
+    if len(small) > 2:
+        by_chance += 1
     return small if small.sum() <= by_chance else np.zeros(len(small), bool)
-
-
-def _mismatch(column: Comparison, columns: Sequence[Comparison], results: Results, advice: Advice) -> list[str]:
-    first = int(np.argmax(column.off))
-    row = column.rows[first]
-    place = f"frame {results.frame[row]}" if results.step is None else f"step {results.step[row]}"
-    ours, logged = column.ours[first], column.logged[first]
-    cause = _cause(column, columns, results, advice)
-    return [
-        f"{column.compute} differs from {column.reported.source}'s {column.reported.title} at "
-        f"{column.off.sum()} of {_steps(len(column.off))}, first at {place}: "
-        f"{ours:.10g} here, {logged:.10g} in {column.reported.source}.",
-        f"  {cause[0].upper()}{cause[1:]}",
-    ]
-
-
-def _cause(column: Comparison, columns: Sequence[Comparison], results: Results, advice: Advice) -> str:
-    usable = column.off & (column.ours != 0) & (column.logged != 0) & np.isfinite(column.ours + column.logged)
-    if not usable.any():
-        return "one of the two is zero or not a number: check that the group holds the same atoms."
-    rows = column.rows[usable]
-    ratios = column.logged[usable] / column.ours[usable]
-    tolerances = 2 * column.allowed[usable] / np.abs(column.logged[usable]) * np.maximum(ratios, 1)
-    ratio = float(np.median(ratios))
-    steady = _all_near(ratios, ratio, tolerances + np.median(tolerances))
-    if steady and (cause := unit_cause(ratio, float(tolerances.max()), results.units)):
-        return cause
-    if column.is_temperature:
-        for name, other in results.items():
-            misses = np.abs(other.temperature[rows] / column.logged[usable] - 1)
-            if np.median(misses) <= min(10 * np.median(tolerances), abs(ratio - 1) / 100):
-                return f"the log's values are those of {name}, so {column.compute} lacks its bias or has another group."
-        energies = [each for each in columns if each.reported.quantity not in ("temperature", "degrees of freedom")]
-        if not any(each.off.any() for each in energies):
-            cause = _count_cause(column.compute, results, rows, ratios, tolerances, advice, certain=bool(energies))
-            if cause:
-                return cause
-    if steady and len(rows) > 1:
-        return f"the log's values are all {ratio:.8g} times ours: check the masses and the group's atoms."
-    if any(each.reported.quantity == "degrees of freedom" for each in columns):
-        return "the count is right, so check the masses, and that the files are of one run."
-    if column.misplaced.any() and column.off.mean() <= 0.5:
-        return "atoms that lie on a boundary, as on a lattice, can be rounded to its other side. " + advice.digits
-    if (ratios < 1).all() and len(rows) > 1:
-        return (
-            "the log's values are always lower, so it removes a bias (a drift, a flow) that is missing here, "
-            "or it is the log of another run."
-        )
-    if (np.abs(ratios - 1) < 0.05).all():
-        return (
-            "the difference is small and unsteady: the masses or the group differ a little, or the velocities are from "
-            "another moment in the step (half steps, as fix gjf or a leap-frog integrator writes them)."
-        )
-    return "the difference has no pattern: check the masses and groups, and that the files are of one run."
-
-
-def _all_near(values: Floats, centre: float | Floats, tolerances: Floats) -> bool:
-    return bool((np.abs(values - centre) <= tolerances * np.abs(values)).all())
-
-
-def _count_cause(
-    name: str, results: Results, rows: Ints, ratios: Floats, tolerances: Floats, advice: Advice, certain: bool
-) -> str | None:
-    """`certain` is whether the energies are known to match, which leaves only the count."""
-    series, dimension = results[name], results.provenance.dimension
-    dof, atoms = series.dof[rows], series.count[rows]
-    implied, recount = dof / ratios, partial(advice.recount.format, compute=name)
-    middle = float(np.median(implied))
-    constant = _all_near(implied, middle, tolerances + np.median(tolerances))
-    if constant and np.ptp(dof):
-        return (
-            f"the log keeps {middle:.6g} degrees of freedom throughout. {advice.unless_settled(recount(answer='no'))}"
-        )
-    atoms_missed = (implied - dof) / dimension
-    if not constant and (np.abs(atoms_missed - np.rint(atoms_missed)) <= np.minimum(tolerances * implied, 0.1)).all():
-        return f"the log's count follows the atoms as they come and go. {advice.unless_settled(recount(answer='yes'))}"
-    uncertainty = middle * float(np.median(tolerances))
-    whole = abs(middle - round(middle)) <= uncertainty
-    if not constant or not (certain or whole):
-        return None
-    middle = round(middle) if whole else middle
-    counts = f"the log implies {middle:.10g} degrees of freedom, not {dof[0]:.10g}"
-    if cause := dof_cause(float(dof[0]), middle, uncertainty, float(atoms[0]), dimension, name, advice):
-        return f"{counts}; {cause}"
-    if middle < dof[0]:
-        return f"{counts}: {dof[0] - middle:.8g} constraints are missing here ({advice.constraints})."
-    return f"{counts}: {middle - dof[0]:.8g} too many are taken off here. Check the constraints and the centre of mass."

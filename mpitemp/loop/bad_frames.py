@@ -8,6 +8,7 @@ from mpitemp.readers.protocol import Batch, Shard
 
 
 def fault_in(job: Job, row: int) -> str:
+    """What is wrong with the frame behind one of the job's rows, and where, as a message."""
     (segment,) = job.only(np.array([row])).segments
     reader, contents, frame = job.reader, job.reader.contents, int(segment.frames[0])
     pieces = max(1, int(frame_bytes(job, segment) / (4 * BATCH_BYTES))) if contents.cuttable else 1
@@ -25,12 +26,16 @@ def fault_in(job: Job, row: int) -> str:
 
 
 def _not_a_number(batch: Batch, rows_before: int) -> str | None:
+    """Which value of a one-frame batch is NaN or infinite, as a message; None if none is."""
     for name in sorted(batch.fields, key=lambda name: name != "velocity"):
         values = batch.fields[name][0]
-        for row in np.nonzero(~np.isfinite(values))[0][:1]:
-            if "id" in batch.fields:
-                atom = f"atom {batch.fields['id'][0, row]}"
-            else:
-                atom = f"atom {rows_before + row + 1} (index {rows_before + row})"
-            return f"the {name} of {atom} is {'NaN' if np.isnan(values[row]).any() else 'infinite'}."
+        bad_rows = np.nonzero(~np.isfinite(values))[0]
+        if not len(bad_rows):
+            continue
+        row = bad_rows[0]
+        if "id" in batch.fields:
+            atom = f"atom {batch.fields['id'][0, row]}"
+        else:
+            atom = f"atom {rows_before + row + 1} (index {rows_before + row})"
+        return f"the {name} of {atom} is {'NaN' if np.isnan(values[row]).any() else 'infinite'}."
     return None

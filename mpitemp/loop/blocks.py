@@ -29,7 +29,7 @@ _ONE = np.ones((1, 1))
 
 
 def measure(team: Team, job: Job, consume: Callable[[Floats], None]) -> None:
-    """For the leader, within `team.lead`. `consume` is given the rows in order, all NaN for a damaged frame."""
+    """Run a job on all ranks. The leader calls it, and `consume` gets the rows in order: NaN for a damaged frame."""
     grid = job.grid(team.size)
     # The index is broadcast. Only each shard's own rows of the tables are sent rank by rank.
     cuts = [job.cut_tables(Shard(shard, grid.shards)) for shard in range(grid.shards)]
@@ -42,6 +42,7 @@ def measure(team: Team, job: Job, consume: Callable[[Floats], None]) -> None:
 def _take_part(
     tables: dict[int, AtomTables], consume: Callable[[Floats], None] | None, team: Team, job: Job, grid: Grid
 ) -> Exception | None:
+    """One rank's share of `measure`. It returns the first error of any rank, or `Stopped` if frames are left."""
     job = job.with_tables(tables)
     timings, left = team.timings, len(job)
     with team.split(grid.place(team.rank)[0]) as shards:
@@ -64,6 +65,8 @@ class _Abandoned(Exception):
 
 
 class _Rank:
+    """One rank's place in the grid, and its loop. `shards` are the ranks that share its frames."""
+
     def __init__(self, job: Job, grid: Grid, team: Team, shards: Team) -> None:
         self._job, self._grid, self._team, self._shards = job, grid, team, shards
         self._group, shard = grid.place(team.rank)
@@ -80,6 +83,7 @@ class _Rank:
             self.error = self.error or error
 
     def blocks(self) -> Iterator[Floats]:
+        """The rows of each block of frames in turn, until the job is done, has failed or is stopped."""
         for segment in self._job.segments:
             sizes = choose_sizes(self._job, segment, self._grid)
             feed = Feed(self._job.reader, segment, self._shard, sizes, self._team.timings)
@@ -100,6 +104,7 @@ class _Rank:
                     return
 
     def _measure(self, segment: Segment, places: Ints, feed: Feed) -> Floats:
+        """The rows of one stretch of a segment's frames, from as many passes as the measurement asks for."""
         frames, measurement = segment.frames[places], segment.measurement
         tallies = np.zeros((len(frames), 2), np.int64)
         unread: Iterator[Atoms] | None = feed.batches(frames, tallies)
@@ -148,7 +153,7 @@ class _Rank:
         return current.totals(), integers[_FLAGS:].reshape(-1, 2)
 
     def _share(self, rows: Floats) -> Floats:
-        """Only one rank holds each row, so adding their bits as integers copies them exactly."""
+        """Give every rank the whole block. Only one holds each row, so adding their bits as integers copies them."""
         words = np.zeros(_FLAGS + rows.size, np.int64)
         words[:_FLAGS] = self._flags()
         if self._shards.leads:
@@ -158,6 +163,7 @@ class _Rank:
         return words[_FLAGS:].view(np.float64).reshape(rows.shape)
 
     def _flags(self) -> tuple[bool, bool]:
+        """What this rank tells the others: whether it has failed, and whether it has been asked to stop."""
         return self._failed or self.error is not None, self._stopping or self._team.should_stop()
 
     def _heed(self, flags: Ints) -> None:
@@ -168,6 +174,7 @@ _POSITIONS = Sweep("positions are numbers", MOMENTS, lambda atoms, sums: sums.ad
 
 
 def _keeping(batches: Iterable[Atoms], kept: list[Atoms]) -> Iterator[Atoms]:
+    """Pass the batches on, and keep each for a second pass."""
     for atoms in batches:
         kept.append(atoms)
         yield atoms

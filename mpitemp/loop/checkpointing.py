@@ -1,7 +1,6 @@
 """Seeing a job through: checkpoints, resuming, progress, and what becomes of damaged frames."""
 
 import contextlib
-import hashlib
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,11 +16,12 @@ from mpitemp.loop.bad_frames import fault_in
 from mpitemp.loop.blocks import measure
 from mpitemp.options import PathLike
 from mpitemp.parallel.team import Team
-from mpitemp.plan.atoms.atom_tables import AtomTables
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.jobs.job import Job
 from mpitemp.readers.combine.chain import piece_ends
-from mpitemp.results.checkpoint import Checkpoint
+from mpitemp.readers.messages import counted
+from mpitemp.results.checkpoint import Checkpoint, start_again
+from mpitemp.spelling import option
 
 _MOST_UNSAVED_BYTES = 16 << 20
 _MOST_LISTED = 20
@@ -30,6 +30,8 @@ _LAST_DIGITS, _SINGLE_PRECISION = 1e-11, 1e-5
 
 @dataclass(frozen=True)
 class OutputOptions:
+    """Where a job's result goes, and how the job is seen through."""
+
     given: PathLike | None = None
     resume: bool = False
     checkpoint_every: float = 60.0
@@ -38,35 +40,6 @@ class OutputOptions:
     @property
     def output(self) -> Path | None:
         return None if self.given is None else Path(self.given)
-
-
-def identity_of(inputs: Inputs, job: Job, **particulars: str) -> dict[str, str]:
-    """Everything but the trajectory that decides a job's rows, in parts that a refusal can name."""
-    tables = {id(segment.tables): segment.tables for segment in job.segments}.values()
-    # Without repeats, so that a further run of the same simulation changes nothing.
-    masses, groups = (" ".join(dict.fromkeys(digests)) for digests in zip(*map(_digests, tables), strict=True))
-    options, scales = inputs.options, inputs.scales
-    # A time step that only --top gives is left out, as it is in the checkpoints and results of version 1.
-    timed = not inputs.simulation.engine or inputs.simulation.files or "timestep" in str(options.get("lammps"))
-    deformation = [(stage.deform, stage.timestep if timed else None) for stage in inputs.simulation.stages[:1]]
-    return {
-        **particulars,
-        **({"whole steps": str(inputs.rebuild)} if inputs.rebuild else {}),
-        "units": f"{scales.units.name}, stored velocity × {scales.velocity!r}",
-        "dimension": str(inputs.dimension),
-        "masses": masses,
-        "groups or constraints": groups,
-        "frames": ":".join(str(options.get(name) or "") for name in ("start", "stop", "step")),
-        "time step or deformation": repr((options.get("timestep"), deformation)),
-        "columns": repr(sorted((options.get("columns") or {}).items())),
-    }
-
-
-def _digests(tables: AtomTables) -> tuple[str, str]:
-    masses, groups = hashlib.sha256(repr(tables.masses).encode()), hashlib.sha256(repr(tables.groups).encode())
-    for name, table in tables.arrays.items():
-        (masses if name == "mass" else groups).update(np.ascontiguousarray(table).data)
-    return masses.hexdigest()[:16], groups.hexdigest()[:16]
 
 
 class Summary(Protocol):
@@ -78,7 +51,11 @@ class Summary(Protocol):
 
 
 class CheckpointedRun:
-    """For the leader. `consume` is given the sound rows in order, and which of the job's rows they are."""
+    """Runs a job from the leading rank, and saves what it has as it goes. Call `open`, and then `finish`.
+
+    `consume` is given which of the job's rows are sound, and those rows, in order. With a `summary`, the checkpoint
+    holds that summary's state in place of the rows.
+    """
 
     def __init__(
         self,
@@ -125,6 +102,7 @@ class CheckpointedRun:
             note(f"resuming from {self._checkpoint.path}: {self._done} of {len(self._job)} frames were done.")
 
     def finish(self) -> None:
+        """Measure the frames that are left. Whatever ends it early, the work so far is saved."""
         self._report()
         try:
             measure(self._team, self._job.only(np.arange(self._done, len(self._job))), self._take_new)
@@ -142,18 +120,24 @@ class CheckpointedRun:
             if self._checkpoint:
                 self._checkpoint.close()
         if self.skipped:
-            more = [f"and {len(self.skipped) - _MOST_LISTED} more."] * (len(self.skipped) > _MOST_LISTED)
-            count = f"{len(self.skipped)} bad frame{'s' * (len(self.skipped) > 1)}"
-            warn(f"skipped {count}:", "\n  ".join(self.skipped[:_MOST_LISTED] + more))
+            self._warn_of_skipped()
         if len(self.skipped) == len(self._job):
             self.discard_checkpoint()
             raise MpitempError(f"every frame of {self._inputs.contents.name} is bad.")
 
+    def _warn_of_skipped(self) -> None:
+        listed = self.skipped[:_MOST_LISTED]
+        if len(self.skipped) > _MOST_LISTED:
+            listed.append(f"and {len(self.skipped) - _MOST_LISTED} more.")
+        warn(f"skipped {counted(len(self.skipped), 'bad frame')}:", "\n  ".join(listed))
+
     def discard_checkpoint(self) -> None:
+        """Remove the checkpoint, once the result is saved."""
         if self._checkpoint:
             self._checkpoint.remove()
 
     def _take_up_rows(self, checkpoint: Checkpoint) -> None:
+        """Check that the saved rows are of this trajectory, and then consume them."""
         samples: dict[int, Floats] = {}
         saved = 0
         for rows in checkpoint.resume():
@@ -164,11 +148,13 @@ class CheckpointedRun:
             self._take(rows)
 
     def _restore(self, summary: Summary, saved: Sequence[Floats]) -> None:
-        sound = iter(saved[1])
-        self._samples = {int(place): np.full(1, np.nan) if bad else next(sound) for place, bad in saved[0]}
+        """Check that the saved summary is of this trajectory, and then take it up. `_save` gives the layout."""
+        places, sound_rows, *state = saved
+        sound = iter(sound_rows)
+        self._samples = {int(place): np.full(1, np.nan) if bad else next(sound) for place, bad in places}
         self._check_samples(self._samples)
-        self._skip(place for place, bad in saved[0] if bad)
-        summary.restore(saved[2:])
+        self._skip(place for place, bad in places if bad)
+        summary.restore(state)
         self._done = max(self._samples) + 1
 
     def _check_samples(self, samples: Mapping[int, Floats]) -> None:
@@ -187,14 +173,15 @@ class CheckpointedRun:
             raise MpitempError(
                 f"{self._checkpoint.path} belongs to another run: "
                 "the trajectory's frames are not those it was made from.",
-                "Run without --resume to start again.",
+                f"{start_again()}.",
             )
 
     def _take_new(self, rows: Floats) -> None:
         self._take(rows)
         self._report()
         if self._checkpoint:
-            self._unsaved += [] if self._summary else [rows]
+            if not self._summary:
+                self._unsaved.append(rows)
             due = time.monotonic() - self._saved_at >= self._saving.checkpoint_every
             if self._done < len(self._job) and (due or len(self._unsaved) * rows.nbytes > _MOST_UNSAVED_BYTES):
                 self._save()
@@ -210,14 +197,16 @@ class CheckpointedRun:
         self._done += len(rows)
 
     def _skip(self, places: Iterable[float]) -> None:
+        """List these rows' frames as skipped, with what is wrong; or raise, unless the user allows that."""
         for place in places:
             fault = fault_in(self._job, int(place))
-            if not self._inputs.options.get("skip_bad_frames"):
-                raise MpitempError(fault, "Add --skip-bad-frames to leave such frames out, or --stop to end before it.")
+            if not self._inputs.request.skip_bad_frames:
+                skip, stop = option("skip_bad_frames", True), option("stop")
+                raise MpitempError(fault, f"Add {skip} to leave such frames out, or {stop} to end before it.")
             self.skipped.append(fault.splitlines()[0])
 
     def _refuse_shrunken(self) -> None:
-        """To some readers the frames that a file has lost look damaged, and they must not be skipped as such."""
+        """Raise if a file has shrunk. The frames that it lost look damaged, and must not be skipped as such."""
         for path, size in self._sizes.items():
             if _size_of(path) < size:
                 raise MpitempError(
@@ -226,6 +215,7 @@ class CheckpointedRun:
                 )
 
     def _save(self) -> None:
+        """Save the new rows; or the sampled rows' places, the sound ones among them, and the summary's state."""
         if self._checkpoint and self._summary and self._done > self._saved:
             sound = [row for row in self._samples.values() if not np.isnan(row[0])]
             places = np.array([(place, np.isnan(row[0])) for place, row in self._samples.items()], np.float64)
@@ -240,7 +230,7 @@ class CheckpointedRun:
 
 
 def _note_samples(samples: dict[int, Floats], done: int, rows: Floats, ends: Ints) -> None:
-    """`rows` follow the first `done`."""
+    """Add to `samples` from the `rows` that follow the first `done`: the bad ones, the `ends`, and the latest."""
     if done and done - 1 not in ends and not np.isnan(samples[done - 1][0]):
         del samples[done - 1]
     own_ends = ends[(ends >= done) & (ends < done + len(rows))] - done
@@ -265,8 +255,9 @@ def measure_again(team: Team, job: Job) -> Floats:
 
 
 def same_numbers(first: Floats, second: Floats, inputs: Inputs, job: Job) -> bool:
-    """As the same frames give on any ranks: bit for bit, but for the last digits of some sums by chunk.
+    """Whether two sets of rows are as alike as the same frames give on any ranks.
 
+    That is bit for bit, but for the last digits of some sums by chunk.
     A deformation rate that is fitted to all the boxes also moves, within their precision, as the trajectory grows.
     """
     flows = any(segment.geometry.gradients is not None for segment in job.segments)

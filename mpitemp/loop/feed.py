@@ -15,6 +15,8 @@ from mpitemp.readers.protocol import Batch, Reader, Shard, tile_rows
 
 
 class Feed:
+    """Reads one rank's shard of a segment's frames, and labels each row with its mass and groups."""
+
     def __init__(self, reader: Reader, segment: Segment, shard: Shard, sizes: Sizes, timings: Timings) -> None:
         self._reader, self._atom_tables, self._fields = reader, segment.tables, segment.fields
         self._batch, self._timings = sizes.batch, timings
@@ -28,7 +30,7 @@ class Feed:
         self._unchanging: dict[int, RowLabels] = {}
 
     def batches(self, frames: Ints, tallies: Ints) -> Iterator[Atoms]:
-        """`tallies` (frames, 2) gains how many rows too many each frame has, and its damage."""
+        """The shard's atoms in these frames. `tallies` (frames, 2) gains each frame's surplus rows and its damage."""
         for start in range(0, len(frames), self._batch):
             at = slice(start, min(start + self._batch, len(frames)))
             for piece, first_row in self._pieces:
@@ -45,11 +47,9 @@ class Feed:
         for place in batch.damage:
             tallies[place, 1] += 1
         rows = batch.fields["velocity"].shape[1]
-        return (
-            [Atoms(at, rows, self._tile, batch.fields, self._labels(batch, frames, piece, first_row, rows))]
-            if rows
-            else []
-        )
+        if not rows:
+            return []
+        return [Atoms(at, rows, self._tile, batch.fields, self._labels(batch, frames, piece, first_row, rows))]
 
     def _labels(self, batch: Batch, frames: Ints, piece: Shard, first_row: int, rows: int) -> RowLabels:
         present = batch.present

@@ -30,12 +30,14 @@ class Sizes:
 
 
 def frame_bytes(job: Job, segment: Segment) -> float:
+    """Roughly how much memory reading the segment's largest frame passes through."""
     contents = job.reader.contents
     per_atom = contents.bytes_per_atom + _BYTES_PER_FIELD * (len(segment.fields) - 1)
     return max(float(contents.atoms[segment.frames].max()), 1) * per_atom
 
 
 def choose_sizes(job: Job, segment: Segment, grid: Grid) -> Sizes:
+    """How much of a segment each rank of this grid takes at a time."""
     contents, measurement = job.reader.contents, segment.measurement
     shard_bytes = frame_bytes(job, segment) / grid.shards
     share = -(-len(segment.frames) // grid.groups)

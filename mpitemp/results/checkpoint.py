@@ -15,17 +15,22 @@ from mpitemp.arrays import Floats
 from mpitemp.errors import MpitempError
 from mpitemp.options import PathLike
 from mpitemp.results.destination import cannot_write, sync_folder, whole_file
+from mpitemp.spelling import option
 
 MAGIC = b"mpitemp checkpoint\n"
 VERSION, SUMMARY_VERSION = 1, 2
-"""Of a log of rows, and of a file that holds only what they add up to."""
+"""The format versions of a log of rows, and of a file that holds only what the rows add up to."""
 
 _WORD = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")
 _NUMBER = np.dtype("<f8")
 _PIECE_BYTES = 1 << 22
 _LONGEST_QUOTED = 100
-_START_AGAIN = "Run without --resume to start again"
+
+
+def start_again() -> str:
+    """The remedy for a checkpoint that cannot be used, without a full stop."""
+    return f"Run without {option('resume', True)} to start again"
 
 
 class Checkpoint:
@@ -35,7 +40,7 @@ class Checkpoint:
     """
 
     def __init__(self, output: PathLike, identity: Mapping[str, str], width: int) -> None:
-        self.path = _path_for(output)
+        self.path = checkpoint_path(output)
         self._identity = dict(identity)
         self._width = int(width)
         self._row_bytes = self._width * _NUMBER.itemsize
@@ -56,7 +61,7 @@ class Checkpoint:
         return MAGIC + _WORD.pack(version) + _record(header)
 
     def save_summary(self, arrays: Sequence[Floats]) -> None:
-        """A record of their shapes and one for each, in place of what was saved. A kill leaves one or the other."""
+        """Save these arrays in place of all that was saved before. A kill leaves either the old file or the new."""
         self.close()
         with whole_file(self.path) as file:
             file.write(self._opening(SUMMARY_VERSION) + _record(json.dumps([each.shape for each in arrays]).encode()))
@@ -64,7 +69,7 @@ class Checkpoint:
                 file.write(_record(each.astype(_NUMBER, copy=False).tobytes()))
 
     def summary(self) -> list[Floats] | None:
-        """None if what is saved is a log of rows, or nothing."""
+        """The arrays that `save_summary` wrote; None if what is saved is a log of rows, or nothing."""
         with self._reading(), suppress(FileNotFoundError), self.path.open("rb") as log:
             if not self._read_version(log) or self._version != SUMMARY_VERSION:
                 return None
@@ -74,7 +79,7 @@ class Checkpoint:
                 records.append(log.read(len(record) + _WORD.size)[: len(record)])
             shapes = json.loads(records[1]) if len(records) > 1 else None
             if shapes is None or len(shapes) != len(records) - 2:
-                raise MpitempError(f"{self.path} is damaged.", f"{_START_AGAIN}.")
+                raise MpitempError(f"{self.path} is damaged.", f"{start_again()}.")
             self._check_header(records[0])
             return [
                 np.frombuffer(data, _NUMBER).astype(np.float64).reshape(shape)
@@ -144,7 +149,7 @@ class Checkpoint:
         return None
 
     def _read_version(self, log: BinaryIO) -> bool:
-        """False if the file was torn within its first bytes."""
+        """Read the format version. It returns False if the file was torn within its first bytes."""
         opening = log.read(len(MAGIC) + _WORD.size)
         if MAGIC.startswith(opening.rstrip(b"\0")):  # A power cut can leave zeros where the bytes were to go.
             return False
@@ -156,7 +161,7 @@ class Checkpoint:
         if self._version not in (VERSION, SUMMARY_VERSION):
             raise MpitempError(
                 f"{self.path} has format version {self._version}, and this mpitemp reads up to {SUMMARY_VERSION}.",
-                f"{_START_AGAIN}, or resume with the release that wrote it.",
+                f"{start_again()}, or resume with the release that wrote it.",
             )
         return True
 
@@ -165,7 +170,7 @@ class Checkpoint:
             header = json.loads(text)
             saved, width = dict(header["identity"]), header["width"]
         except (ValueError, KeyError, TypeError) as error:
-            raise MpitempError(f"{self.path} has a damaged header.", f"{_START_AGAIN}.") from error
+            raise MpitempError(f"{self.path} has a damaged header.", f"{start_again()}.") from error
         changes = [
             _change(key, saved.get(key), self._identity.get(key))
             for key in self._identity | saved
@@ -176,7 +181,7 @@ class Checkpoint:
         if changes:
             raise MpitempError(
                 f"{self.path} belongs to another run: {'; '.join(changes)}.",
-                f"{_START_AGAIN}, or give the same inputs and options as before.",
+                f"{start_again()}, or give the same inputs and options as before.",
             )
 
     def _rows(self, records: list[range]) -> Iterator[Floats]:
@@ -195,7 +200,7 @@ class Checkpoint:
         try:
             yield
         except OSError as error:
-            raise MpitempError(f"Cannot read {self.path}: {error.strerror or error}.", f"{_START_AGAIN}.") from error
+            raise MpitempError(f"Cannot read {self.path}: {error.strerror or error}.", f"{start_again()}.") from error
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -207,14 +212,15 @@ class Checkpoint:
 
 def saved_identity(output: PathLike) -> dict[str, str]:
     """Whose checkpoint lies beside `output`; empty if there is none that can be read."""
-    with suppress(OSError, ValueError, KeyError, TypeError), _path_for(output).open("rb") as log:
+    with suppress(OSError, ValueError, KeyError, TypeError), checkpoint_path(output).open("rb") as log:
         if log.read(len(MAGIC) + _WORD.size).startswith(MAGIC) and (header := _next_record(log)):
             log.seek(header.start)
             return dict(json.loads(log.read(len(header)))["identity"])
     return {}
 
 
-def _path_for(output: PathLike) -> Path:
+def checkpoint_path(output: PathLike) -> Path:
+    """Where the checkpoint of the job that writes `output` lies."""
     return Path(os.fspath(output) + ".checkpoint")
 
 
@@ -239,4 +245,6 @@ def _next_record(log: BinaryIO) -> range | None:
 
 def _change(key: str, old: str | None, new: str | None) -> str:
     was, now = ("not given" if value is None else repr(value) for value in (old, new))
-    return f"{key} changed" + (f" (was {was}, now {now})" if max(len(was), len(now)) <= _LONGEST_QUOTED else "")
+    if max(len(was), len(now)) > _LONGEST_QUOTED:
+        return f"{key} changed"
+    return f"{key} changed (was {was}, now {now})"

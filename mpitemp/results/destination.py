@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mpitemp.errors import MpitempError
+from mpitemp.file_guard import refuse_to_overwrite
 from mpitemp.options import PathLike
 
 _PARTIAL = ".partial"
 
 
 def suffix_among(path: PathLike, suffixes: Collection[str], kind: str) -> str:
+    """The path's suffix, in lower case. It raises unless that is one of `suffixes`, which are formats of that kind."""
     suffix = Path(path).suffix.lower()
     if suffix not in suffixes:
         raise MpitempError(
@@ -35,12 +37,7 @@ def check_destination(path: PathLike, inputs: Iterable[PathLike]) -> None:
     """Raise unless `whole_file(path)` can work and would replace none of the inputs."""
     try:
         target = _target(path)
-        for source in inputs:
-            if _same_file(target, source):
-                raise MpitempError(
-                    f"Writing {os.fspath(path)} would overwrite the input {os.fspath(source)}.",
-                    "Give the output another name.",
-                )
+        refuse_to_overwrite(path, *inputs)
         # Only trying tells the truth on network file systems and under quotas.
         trial = _temporary(target)
         try:
@@ -58,6 +55,7 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
     """A stream whose bytes replace `path`, or the file that it links to, once they are all on the disk."""
     try:
         target = _target(path)
+        refuse_to_overwrite(path)
         _sweep(target)
         temporary = _temporary(target)
         try:
@@ -87,6 +85,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def _target(path: PathLike) -> Path:
+    """The file that writing to `path` would replace, after any links. It raises if that must not be replaced."""
     target = Path(os.path.realpath(path))
     try:
         mode = target.stat().st_mode
@@ -98,13 +97,6 @@ def _target(path: PathLike) -> Path:
     if not os.access(target, os.W_OK):
         raise MpitempError(f"Cannot write {os.fspath(path)}: it is read-only.", "Give the output another name.")
     return target
-
-
-def _same_file(target: Path, source: PathLike) -> bool:
-    try:
-        return target.samefile(source)
-    except OSError:
-        return False
 
 
 def _prefix(target: Path) -> str:

@@ -10,7 +10,7 @@ from support.trajectory_files import DATA
 SLOW = """
 import sys, time
 from mpitemp.cli.main import main
-from mpitemp.plan import topologies
+from mpitemp.plan.inputs import topologies
 load = topologies.load_topology
 topologies.load_topology = lambda *given, **more: sys.stdin.readline() and load(*given, **more)
 sys.exit(main())

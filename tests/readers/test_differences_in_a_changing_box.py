@@ -8,7 +8,8 @@ from support.live_lammps import run_lammps
 from support.trajectory_files import in_id_order, opened, values_of
 
 import mpitemp
-from mpitemp.plan.inputs.inputs import open_inputs
+from mpitemp.plan.inputs.opening import open_inputs
+from mpitemp.plan.inputs.request import request_of
 from mpitemp.readers.protocol import Serial
 
 SHEAR = "fix 1 all nvt/sllod temp 2 2 0.5\nfix 2 all deform 1 {} erate 0.5 remap v"
@@ -51,7 +52,7 @@ def derived(folder, name, **options):
     options = {"finite_difference": True, **(options or {"lammps_input": folder / "log.lammps"})}
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        reader = open_inputs([str(folder / name)], (), options, Serial()).reader
+        reader = open_inputs(request_of([str(folder / name)], (), options), Serial()).reader
     doubts = "\n".join(str(each.message) for each in said if each.category is mpitemp.MpitempWarning)
     return values_of(reader) if name == "dcd" else in_id_order(reader, shards=2), doubts
 

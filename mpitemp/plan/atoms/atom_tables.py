@@ -14,10 +14,9 @@ from mpitemp.plan.atoms.membership import members
 from mpitemp.plan.inputs.lookup import Lookup
 from mpitemp.readers.protocol import Field
 from mpitemp.spec.groups import Everything, Group
+from mpitemp.spelling import option
 
 _Value = TypeVar("_Value")
-_UNLISTED = {"mass": np.nan, "chunks": -1}
-"""What a table holds for an atom that it does not list, by the first word of its name; otherwise 0."""
 
 
 def with_type_numbers(types: Array, numbers: Mapping[int, int]) -> Array:
@@ -37,14 +36,20 @@ class MassRule:
 
     @property
     def columns(self) -> set[str]:
-        return ({"type"} if self.by_type else set()) | (set() if self.column_scale is None else {"mass"})
+        """The per-atom columns that the rule reads."""
+        columns = set()
+        if self.by_type:
+            columns.add("type")
+        if self.column_scale is not None:
+            columns.add("mass")
+        return columns
 
     @cached_property
     def _types(self) -> tuple[Lookup, Floats]:
         return Lookup(np.array(list(self.by_type), np.int64)), np.array(list(self.by_type.values()), np.float64)
 
     def masses(self, labels: "RowLabels") -> Floats:
-        """NaN where none is known."""
+        """The mass of each row, or one for them all; NaN where none is known."""
         rest = np.nan if self.otherwise is None else self.otherwise
         masses = np.full((1, 1), rest)
         if self.by_type:
@@ -60,16 +65,22 @@ class MassRule:
 
 @dataclass(frozen=True)
 class AtomTables:
+    """All that a rank needs to give each row that it reads a mass, its groups and any other per-atom value."""
+
     masses: MassRule
     groups: Mapping[str, Group]
     own: frozenset[Field] = frozenset()
     """The columns that come from each frame. The others are tables."""
     arrays: Mapping[str, Array] = field(default_factory=dict)
+    """The tables by name, each with an entry for every listed atom."""
+    unlisted: Mapping[str, float] = field(default_factory=dict)
+    """What a table gives for an atom that is not listed, where that is not 0."""
     ids: Lookup | None = None
     """The tables' atoms, if rows are matched to them by id and not by place."""
     first_row: int = 0
+    """The row of a frame at which the tables begin, once they are cut down for one rank."""
     listed_in: str | None = None
-    """The topology, if an atom that it does not list is an error."""
+    """The topology's name, if an atom that it does not list is an error."""
     type_numbers: Mapping[int, int] = field(default_factory=dict)
     """The numbers of types that the trajectory gives by label."""
     type_names: Mapping[int, str] = field(default_factory=dict)
@@ -108,25 +119,29 @@ class RowLabels:
 
     @property
     def constant(self) -> bool:
+        """Whether these labels are the same in every frame."""
         return not self._atom_tables.own and self._present is None
 
     def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
+        """The value of `work_out`, which is called only once for each key."""
         return recall(self._remembered, key, work_out)
 
     def column(self, name: str) -> Array:
+        """A per-atom value for each row, from the frame or from a table: (frames or 1, rows)."""
         if name not in self._columns:
             self._columns[name] = self._listed(name)
         return self._columns[name]
 
     def mask(self, group: str) -> Mask:
+        """Which rows hold an atom of the group."""
         if group not in self._masks:
-            mask = members(
-                Everything() if group == "all" else self._atom_tables.groups[group], self.column, self._frames
-            )
+            definition = Everything() if group == "all" else self._atom_tables.groups[group]
+            mask = members(definition, self.column, self._frames)
             self._masks[group] = mask if self._present is None else mask & self._present
         return self._masks[group]
 
     def count(self, group: str) -> Ints:
+        """How many rows of each frame hold an atom of the group."""
         if group not in self._counts:
             self._counts[group] = count_rows(self.mask(group), self._rows)
         return self._counts[group]
@@ -136,11 +151,15 @@ class RowLabels:
         return self._atom_tables.masses.masses(self)
 
     def weights(self, group: str) -> Floats:
+        """Each row's mass, or 0 outside the group. It raises if an atom of the group has no known mass."""
         if group not in self._weights:
             mask, masses = self.mask(group), self.masses
             if not self._all_masses_sound:
+                unsound = masses < 0
                 # A NaN in a frame's own column is damage: it spoils the sums, and is reported with frame and atom.
-                self._refuse_unsound(mask & (masses < 0 if "mass" in self._atom_tables.own else ~(masses >= 0)))
+                if "mass" not in self._atom_tables.own:
+                    unsound = unsound | np.isnan(masses)
+                self._refuse_unsound(mask & unsound)
                 masses = np.where(mask, masses, 0.0)
             self._weights[group] = masses if mask.size == 1 and mask.all() else masses * mask
         return self._weights[group]
@@ -153,16 +172,21 @@ class RowLabels:
         if not unsound.any():
             return
         if "type" not in self._columns and "type" not in self._atom_tables.arrays:
-            raise MpitempError("some atoms have no mass, or a negative one.", "Add --mass VALUE, or --top FILE.")
+            raise MpitempError(
+                "some atoms have no mass, or a negative one.",
+                f"Add {option('mass', 'VALUE')}, or {option('top', 'FILE')}.",
+            )
         types, unsound = np.broadcast_arrays(self.column("type"), unsound)
         names = [self._atom_tables.type_names.get(code, str(code)) for code in np.unique(types[unsound]).tolist()]
+        first, *others = names
+        likewise = f"; likewise {', '.join(others[:8])}" if others else ""
         raise MpitempError(
-            f"atom type {names[0]} has no mass, or a negative one"
-            + (f"; likewise {', '.join(names[1:9])}." if names[1:] else "."),
-            f"Add --mass {names[0]}=VALUE, or a topology that has it with --top.",
+            f"atom type {first} has no mass, or a negative one{likewise}.",
+            f"Add {option('mass', {first: 'VALUE'})}, or a topology that has it with {option('top')}.",
         )
 
     def _listed(self, name: str) -> Array:
+        """A table's entries for these rows."""
         tables = self._atom_tables
         if name == "id" and name not in tables.arrays:
             return np.arange(self._first_row + 1, self._first_row + self._rows + 1)[None]
@@ -173,11 +197,12 @@ class RowLabels:
         places, unlisted = self._places
         values: Array = table[places]
         if unlisted is not None:
-            values[unlisted] = _UNLISTED.get(name.split()[0], 0)
+            values[unlisted] = tables.unlisted.get(name, 0)
         return values
 
     @cached_property
     def _places(self) -> tuple[Ints, Mask | None]:
+        """Each row's place in the tables, by its id; and which rows have none, if any."""
         assert self._atom_tables.ids is not None
         ids = self._columns["id"]
         places = self._atom_tables.ids.places(ids)
@@ -188,6 +213,6 @@ class RowLabels:
             raise MpitempError(
                 f"atom {np.broadcast_to(ids, strangers.shape)[strangers][0]} is in the trajectory "
                 f"but not in {self._atom_tables.listed_in}.",
-                "Give --top a topology that has all the atoms.",
+                f"Give {option('top')} a topology that has all the atoms.",
             )
         return places, places < 0

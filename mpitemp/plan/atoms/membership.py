@@ -23,6 +23,7 @@ from mpitemp.spec.groups import (
     leaves,
 )
 from mpitemp.spec.regions import Region
+from mpitemp.spelling import option
 
 _SIX_DIGITS = 5e-6
 
@@ -33,22 +34,30 @@ class Listed(Selection):
 
 
 def columns_of(group: Group) -> set[str]:
-    return {
-        leaf.column if isinstance(leaf, Ranges) else leaf.text if isinstance(leaf, Listed) else "position"
-        for leaf in leaves(group)
-        if not isinstance(leaf, Everything)
-    }.union(*(leaf.columns for leaf in leaves(group) if isinstance(leaf, InRegion)))
+    """The per-atom columns and tables that decide which atoms a settled group holds."""
+    columns: set[str] = set()
+    for leaf in leaves(group):
+        if isinstance(leaf, Ranges):
+            columns.add(leaf.column)
+        elif isinstance(leaf, Listed):
+            columns.add(leaf.text)
+        elif isinstance(leaf, InRegion):
+            columns.update(["position", *leaf.columns])
+    return columns
 
 
 def coordinates(group: InRegion, column: Callable[[str], Array]) -> Floats:
-    """What its region is asked about: (frames, rows, 3 or more)."""
+    """The points that a group's region tests: x, y, z and any further columns, as (frames, rows, 3 or more)."""
     positions = column("position")
     further = [np.broadcast_to(column(name), positions.shape[:-1])[..., None] for name in group.columns]
     return np.concatenate([positions, *further], axis=-1) if further else positions
 
 
 def members(group: Group, column: Callable[[str], Array], frames: Ints | None = None) -> Mask:
-    """(frames, rows), where either may be 1. `frames` are their places in the trajectory."""
+    """Which rows a settled group holds: (frames, rows), where either may be 1.
+
+    `column` gives a per-atom value by its name, and `frames` are the frames' places in the trajectory.
+    """
     match group:
         case Everything():
             return np.ones((1, 1), bool)
@@ -73,9 +82,10 @@ def members(group: Group, column: Callable[[str], Array], frames: Ints | None = 
 
 
 def in_region_before_rounding(region: Region, positions: Floats, name: str, logged: int | None) -> Mask:
-    """Whole planes of a lattice lie on a region's faces, and a dump rounds them to either side.
+    """Which atoms were in a region, judged from positions that a dump has rounded.
 
-    The number of atoms that the log reports tells which side LAMMPS had them on. Without it, the face is inside.
+    Whole planes of a lattice lie on a region's faces, and are rounded to either side. The `logged` number of atoms in
+    the group tells which side LAMMPS had them on. Without it, a face counts as inside.
     """
     inside = region.contains(positions)
     if inside.sum() == logged:
@@ -84,15 +94,17 @@ def in_region_before_rounding(region: Region, positions: Floats, name: str, logg
     nudged = [region.contains(positions + slack * signs) for signs in product((-1, 1), repeat=3)]
     grown, shrunk = reduce(np.logical_or, nudged), reduce(np.logical_and, nudged)
     if logged is not None:
-        return next((mask for mask in (grown, shrunk) if mask.sum() == logged), inside)
+        fitting = [mask for mask in (grown, shrunk) if mask.sum() == logged]
+        return fitting[0] if fitting else inside
     likely = shrunk if region.outside else grown
     moved = positions[likely != inside]
     by_chance = 2 + 20 * _SIX_DIGITS * len(positions)
-    if len(moved) <= by_chance or any(float(f"{value:.6g}") != value for value in moved[:100].ravel()):
+    has_more_digits = any(float(f"{value:.6g}") != value for value in moved[:100].ravel())
+    if len(moved) <= by_chance or has_more_digits:
         return inside
     warn(
         f"{len(moved)} atoms lie on the surface of group {name}'s region, to within the trajectory's six digits, "
         "and are taken to be exactly on it.",
-        "The simulation's log says how many atoms the group has: give it with --lammps-input.",
+        f"The simulation's log says how many atoms the group has: give it with {option('lammps_input')}.",
     )
     return likely

@@ -18,7 +18,10 @@ class Lookup:
 
     @cached_property
     def _dense(self) -> tuple[int, Ints] | None:
-        """The key of a table's first slot, and the table, which has a slot for strangers at each end."""
+        """The key of the first slot, and a table of places by key. None if the keys are too sparse for a table.
+
+        A slot at each end holds -1, so that clipping sends every unknown key to one.
+        """
         low, high = (int(self.keys.min()), int(self.keys.max())) if len(self.keys) else (0, 0)
         if high - low > 2 * len(self.keys) + 1024 or max(-low, high) > 2**62:
             return None
@@ -32,7 +35,7 @@ class Lookup:
         return order, self.keys[order]
 
     def places(self, wanted: Array) -> Ints:
-        """-1 for a key that is not there."""
+        """The index of each wanted key among the keys; -1 for one that is not there."""
         if self._dense:
             first, table = self._dense
             return table.take(wanted - first if first else wanted, mode="clip")
@@ -41,7 +44,7 @@ class Lookup:
         return np.where(ascending[nearest] == wanted, order[nearest], -1)
 
     def values(self, wanted: Array, values: Array, otherwise: float) -> Array:
-        """Each wanted key's value."""
+        """Each wanted key's entry in `values`, which follow the keys; `otherwise` for a key that is not there."""
         padded = np.append(values, otherwise)
         if self._dense and len(self._dense[1]) < wanted.size:
             first, table = self._dense

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mpitemp.errors import MpitempError, warn
 from mpitemp.readers.protocol import TrajectoryInfo
+from mpitemp.spelling import option
 from mpitemp.units import LAMMPS_STYLES, MOLECULAR, Units, units_named
 
 
@@ -17,6 +18,8 @@ class Incomplete(MpitempError):
 
 @dataclass(frozen=True)
 class Scales:
+    """The result's units, and the factors that turn the trajectory's stored numbers into them."""
+
     units: Units
     velocity: float
     length: float
@@ -29,8 +32,9 @@ class Scales:
         return self.units.name in LAMMPS_STYLES
 
 
-def choose_scales(contents: TrajectoryInfo, option: str | None, script: str | None) -> Scales:
-    units = _choose_units(contents, option, script)
+def choose_scales(contents: TrajectoryInfo, given: str | None, of_run: str | None) -> Scales:
+    """`given` is the unit style that the user named, and `of_run` the one that the run's files name."""
+    units = _choose_units(contents, given, of_run)
     if units.si is None:
         if contents.velocity_unit is not None:
             warn(f"{contents.name} states physical units, but the unit style is lj: its numbers are taken as stored.")
@@ -46,24 +50,25 @@ def choose_scales(contents: TrajectoryInfo, option: str | None, script: str | No
 
 
 def worth(stored: float | None, wanted: float) -> float:
-    """A file that names no unit is in the result's. Two spellings of one unit must not differ by a rounding."""
+    """How many of the `wanted` unit make one `stored` unit, both given in SI. No stored unit means the wanted one."""
+    # Two spellings of one unit must not differ by a rounding.
     return 1.0 if stored is None or math.isclose(stored, wanted, rel_tol=1e-12) else stored / wanted
 
 
-def _choose_units(contents: TrajectoryInfo, option: str | None, script: str | None) -> Units:
-    claims = {"--units": option, "the run's input": script, contents.name: contents.style}
-    said = {inputs: style for inputs, style in claims.items() if style}
-    if len(set(said.values())) > 1:
-        raise MpitempError(
-            "the unit styles disagree: " + ", ".join(f"{inputs} says {style}" for inputs, style in said.items()) + ".",
-            "Leave out the one that is wrong.",
-        )
-    if said:
-        return units_named(next(iter(said.values())))
+def _choose_units(contents: TrajectoryInfo, given: str | None, of_run: str | None) -> Units:
+    """The unit style that the user, the run and the trajectory agree on; or nm, ps and daltons if none names one."""
+    claims = {option("units"): given, "the run's input": of_run, contents.name: contents.style}
+    styles = {style for style in claims.values() if style}
+    if len(styles) > 1:
+        listing = ", ".join(f"{source} says {style}" for source, style in claims.items() if style)
+        raise MpitempError(f"the unit styles disagree: {listing}.", "Leave out the one that is wrong.")
+    if styles:
+        return units_named(styles.pop())
     if contents.velocity_unit is None:
         lacking = Incomplete(
             f"{contents.name} does not say what units it is in.",
-            f"Add --units {'|'.join(LAMMPS_STYLES)}, --replay with the run's log, or --velocity-unit.",
+            f"Add {option('units', tuple(LAMMPS_STYLES))}, {option('replay')} with the run's log, "
+            f"or {option('velocity_unit')}.",
         )
         lacking.contents = contents
         raise lacking

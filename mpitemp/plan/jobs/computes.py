@@ -8,6 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError, warn
+from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.physics.thermometer import Thermometer
@@ -19,6 +20,7 @@ from mpitemp.plan.inputs.snapshots import snapshot
 from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.plan.stage.counting import counted_recipe, is_cut
 from mpitemp.plan.stage.geometry import check_origin, geometry_of
+from mpitemp.plan.stage.run_starts import opening_frame
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.spec.computes import Compute
 
@@ -33,13 +35,16 @@ class StagePlan:
     frozen_count: tuple[str, ...]
     """The computes that hold the count of the segment's first frame."""
     lead_in: int
-    """1 if that frame is there only to be counted."""
+    """1 if the segment's first frame is there only to be counted, and is no part of the result. Otherwise 0."""
 
 
 @dataclass(frozen=True)
 class ComputePlan:
+    """The job for a simulation's computes, with a `StagePlan` for each of its segments."""
+
     inputs: Inputs
     ids: tuple[str, ...]
+    """Every compute that any stage has, in the order of the rows' columns."""
     stages: tuple[StagePlan, ...]
     job: Job
 
@@ -47,21 +52,20 @@ class ComputePlan:
     def cut(self) -> set[str]:
         """The computes that the engine made over atoms that a --subset lacks."""
         first = self.stages[0]
-        return {
-            name
-            for name, each in first.computes.items()
-            if self.inputs.options.get("subset") and is_cut(each, first.setup)
-        }
+        if not self.inputs.request.subset:
+            return set()
+        return {name for name, compute in first.computes.items() if is_cut(compute, first.setup)}
 
 
 def frames_by_stage(inputs: Inputs, chosen: Ints) -> Iterator[tuple[int, Ints]]:
+    """The chosen frames in stretches that each lie in one stage, with the stage's number."""
     stages = inputs.stages[chosen]
     for frames in np.split(chosen, np.flatnonzero(np.diff(stages)) + 1):
         yield int(inputs.stages[frames[0]]), frames
 
 
 def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None) -> ComputePlan:
-    """For the `chosen` frames; by default, all that were asked for."""
+    """Plan the computes of every stage, for the `chosen` frames or else all that were asked for."""
     inputs = atom_index.inputs
     stages: list[StagePlan] = []
     segments: list[Segment] = []
@@ -73,28 +77,12 @@ def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = 
         else:
             planned, recipes = setup, _recipes(setup)
             tables = setup.tables(sorted({group for recipe in recipes.values() for group in recipe.groups}))
-        computes = {compute.id: compute for compute in setup.stage.computes if compute.id in recipes}
-        recipes = _with_held_masses(recipes, setup, tables)
-        held = tuple(
-            name
-            for name, recipe in recipes.items()
-            if recipe.never_recounts or not (computes[name].dynamic_dof or recipe.always_recounts)
-        )
-        counted = _counted_frame(setup) if held else frames[0]
-        lead_in = int(counted != frames[0])
-        frames = np.concatenate([np.full(lead_in, counted), frames])
-        binned = [name for name, recipe in recipes.items() if recipe.needs_boxes]
-        flowing = [name for name, recipe in recipes.items() if isinstance(recipe.bias.streaming, BoxFlow)]
-        geometry = geometry_of(
-            setup,
-            frames,
-            boxes_for=_title(computes[binned[0]]) if binned else None,
-            flow_for=_title(computes[flowing[0]]) if flowing else None,
-        )
-        if binned:
-            check_origin(setup, _title(computes[binned[0]]))
-        segments.append(Segment(frames, tables, Thermometer(()), geometry))
-        stages.append(StagePlan(setup, computes, recipes, held, lead_in))
+        plan = _stage_plan(setup, _with_held_masses(recipes, setup, tables), int(frames[0]))
+        if plan.lead_in:
+            frames = np.append(_counted_frame(setup), frames)
+        # The measurement has a slot for each compute of any stage, and so is filled in below.
+        segments.append(Segment(frames, tables, Thermometer(()), _geometry(plan, frames)))
+        stages.append(plan)
     ids = tuple(dict.fromkeys(name for plan in stages for name in plan.recipes))
     if not ids:
         raise MpitempError("no temperature compute is defined in the frames to analyse.")
@@ -102,14 +90,41 @@ def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = 
         replace(segment, measurement=Thermometer(tuple(map(plan.recipes.get, ids))))
         for segment, plan in zip(segments, stages, strict=True)
     ]
-    job = Job(
-        inputs.reader, tuple(segments), Thermometer((None,) * len(ids)).width, inputs.options.get("split", "auto")
-    )
-    return ComputePlan(inputs, ids, tuple(stages), job)
+    width = Thermometer((None,) * len(ids)).width
+    return ComputePlan(inputs, ids, tuple(stages), Job(inputs.reader, tuple(segments), width, inputs.request.split))
+
+
+def _stage_plan(setup: StageSetup, recipes: dict[str, Recipe], first_frame: int) -> StagePlan:
+    computes = {compute.id: compute for compute in setup.stage.computes if compute.id in recipes}
+    counted_once = tuple(name for name, recipe in recipes.items() if _counts_once(computes[name], recipe))
+    needs_lead_in = bool(counted_once) and _counted_frame(setup) != first_frame
+    return StagePlan(setup, computes, recipes, counted_once, lead_in=int(needs_lead_in))
+
+
+def _counts_once(compute: Compute, recipe: Recipe) -> bool:
+    """Whether the compute keeps the count of atoms that it made as the run began."""
+    if recipe.never_recounts:
+        return True
+    return not compute.dynamic_dof and not recipe.always_recounts
+
+
+def _geometry(plan: StagePlan, frames: Ints) -> FrameGeometry:
+    """The frames' boxes and their flow, as far as the stage's computes need them."""
+    boxes_for = flow_for = None
+    for name, recipe in plan.recipes.items():
+        if boxes_for is None and recipe.needs_boxes:
+            boxes_for = _title(plan.computes[name])
+        if flow_for is None and isinstance(recipe.bias.streaming, BoxFlow):
+            flow_for = _title(plan.computes[name])
+    geometry = geometry_of(plan.setup, frames, boxes_for=boxes_for, flow_for=flow_for)
+    if boxes_for:
+        check_origin(plan.setup, boxes_for)
+    return geometry
 
 
 def _recipes(setup: StageSetup) -> dict[str, Recipe]:
-    """A replay goes on without a compute for which the files hold too little, provided that another is left."""
+    """Each compute's recipe. One of the run's own that the files hold too little for is left out, with a warning."""
+    simulation = setup.inputs.simulation
     recipes, lacking = {}, {}
     for compute in setup.stage.computes:
         try:
@@ -118,14 +133,13 @@ def _recipes(setup: StageSetup) -> dict[str, Recipe]:
             setup.groups.require_groups(recipe.groups)
             recipes[compute.id] = recipe
         except MpitempError as error:
-            simulation = setup.inputs.simulation
             if not simulation.files or compute.id in simulation.asked or isinstance(error, Incomplete):
                 raise
             lacking[compute.id] = error
-    for name, error_found in lacking.items():
-        if not recipes:
-            raise error_found
-        warn(f"{name} left out: {error_found}")
+    if lacking and not recipes:
+        raise next(iter(lacking.values()))
+    for name, reason in lacking.items():
+        warn(f"{name} left out: {reason}")
     return recipes
 
 
@@ -134,7 +148,10 @@ def _title(compute: Compute) -> str:
 
 
 def _with_held_masses(recipes: dict[str, Recipe], setup: StageSetup, tables: AtomTables) -> dict[str, Recipe]:
-    """The same dictionary, unless atoms come and go under a compute that holds its group's mass."""
+    """The recipes, with its group's first mass given to each that holds that while atoms come and go.
+
+    If there is no such recipe it returns the very same dictionary, by which later steps know that stages are alike.
+    """
 
     @cache
     def at_start() -> RowLabels:
@@ -145,7 +162,7 @@ def _with_held_masses(recipes: dict[str, Recipe], setup: StageSetup, tables: Ato
         )
 
     def mass_of(group: str) -> float | None:
-        if not _in_flux(setup):
+        if not _atoms_come_and_go(setup):
             return None
         atoms = setup.inputs.contents.atoms[_counted_frame(setup)]
         return float(np.broadcast_to(at_start().weights(group), (1, atoms)).sum())
@@ -157,15 +174,15 @@ def _with_held_masses(recipes: dict[str, Recipe], setup: StageSetup, tables: Ato
     return recipes if holding == recipes else holding
 
 
-def _in_flux(setup: StageSetup) -> bool:
+def _atoms_come_and_go(setup: StageSetup) -> bool:
     return bool(np.ptp(setup.inputs.contents.atoms[setup.frames]))
 
 
 def _counted_frame(setup: StageSetup) -> int:
-    """LAMMPS counts atoms as a run starts.
+    """The frame whose atoms a compute counts, if it counts only once. LAMMPS does that as a run starts.
 
     The run before may have written that step, but atoms are also made and deleted between runs. So its frame is used
     only if this run's own frames show that atoms come and go.
     """
     first = int(setup.frames[0])
-    return setup.groups.opening_frame(first) if _in_flux(setup) else first
+    return opening_frame(setup.inputs, first) if _atoms_come_and_go(setup) else first

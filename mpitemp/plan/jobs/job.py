@@ -27,12 +27,13 @@ class Segment:
 
     @property
     def fields(self) -> frozenset[Field]:
+        """The fields to read from each frame."""
         return cast(frozenset[Field], self.measurement.fields | self.tables.own)
 
 
 @dataclass(frozen=True)
 class Job:
-    """It gives a row for each frame of each segment, in order."""
+    """The work of the loop. It gives a row of `width` numbers for each frame of each segment, in order."""
 
     reader: Reader
     segments: tuple[Segment, ...]
@@ -48,13 +49,16 @@ class Job:
 
     @property
     def frames(self) -> Ints:
+        """The trajectory's frame for each row."""
         return np.concatenate([np.zeros(0, np.int64), *(segment.frames for segment in self.segments)])
 
     def spans(self) -> Iterator[tuple[Segment, slice]]:
-        """Each segment, and its rows."""
+        """Each segment, and which of the job's rows it gives."""
         start = 0
         for segment in self.segments:
-            yield segment, slice(start, start := start + len(segment.frames))
+            stop = start + len(segment.frames)
+            yield segment, slice(start, stop)
+            start = stop
 
     def only(self, rows: Ints) -> "Job":
         """The job of giving just these rows, which ascend."""
@@ -66,11 +70,12 @@ class Job:
         return replace(self, segments=tuple(segments))
 
     def grid(self, ranks: int) -> Grid:
+        """How this many ranks share the job."""
         contents = self.reader.contents
         return Grid.choose(ranks, self.split, int(contents.atoms.max()), len(self), contents.cuttable)
 
     def cut_tables(self, shard: Shard) -> dict[int, AtomTables]:
-        """By segment, the atom tables that can be cut down to this shard's rows."""
+        """The atom tables cut down to this shard's rows, by segment. Those that go by id cannot be, so are left out."""
         if shard.count == 1 or not self.reader.contents.tiled:
             return {}
         rows = shard.rows(int(self.reader.contents.atoms[0]))
@@ -78,5 +83,6 @@ class Job:
         return {index: tables.for_rows(*rows) for index, tables in enumerate(tables) if tables.ids is None}
 
     def with_tables(self, tables: Mapping[int, AtomTables]) -> "Job":
+        """The job with other atom tables for the segments of these numbers."""
         segments = (replace(part, tables=tables.get(index, part.tables)) for index, part in enumerate(self.segments))
         return replace(self, segments=tuple(segments))

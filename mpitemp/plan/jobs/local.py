@@ -1,7 +1,9 @@
 """What profiles and the health check share: a job over one group, with each atom's true share of freedom."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,101 +22,135 @@ from mpitemp.plan.stage.counting import unlisted_freedom, warn_of_unlisted
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.readers.protocol import Field, Reader
 from mpitemp.spec.profiles import Label
+from mpitemp.spelling import option
+
+
+class Labelling(NamedTuple):
+    """A way to divide atoms by a label, such as their type or residue."""
+
+    names: tuple[str, ...]
+    """Each cell's label."""
+    sorter: Callable[[StageSetup], Chunking]
+    """Makes the chunking that sorts one stage's atoms into those cells."""
+
+
+class StagePiece(NamedTuple):
+    """A stretch of the analysed frames that lies in one stage."""
+
+    setup: StageSetup
+    frames: Ints
 
 
 @dataclass(frozen=True)
 class LocalPlan:
+    """The job of a profile or a health check."""
+
     job: Job
     setup: StageSetup
-    """The first stage's."""
+    """The first stage's setup."""
     group: str
-    labels: tuple[tuple[str, ...], ...]
-    """The names of the cells of each division."""
-    points: Floats | None = None
-    """Where each label is, if it is an atom, a residue or a molecule."""
 
 
 def chosen_group(trajectory: Trajectory, options: Options, within: str | None, besides: str | None = None) -> str:
-    given = [
-        name for name in dict.fromkeys([*own_group(trajectory), *(options.get("groups") or ())]) if name != besides
-    ]
-    if within is None and len(given) > 1:
-        raise MpitempError(f"there are several groups: {', '.join(given)}.", "Say which to use with --within NAME.")
-    return within or next(iter(given), "all")
+    """The group to analyse: `within`; or the user's only group, not counting the one `besides`; or else all atoms."""
+    if within:
+        return within
+    defined = dict.fromkeys([*own_group(trajectory), *(options.get("groups") or ())])
+    names = [name for name in defined if name != besides]
+    if len(names) > 1:
+        raise MpitempError(
+            f"there are several groups: {', '.join(names)}.", f"Say which to use with {option('within', 'NAME')}."
+        )
+    return names[0] if names else "all"
 
 
 class LocalPlanner:
+    """Sets up each stage of the analysed frames with true shares of freedom, and divides their atoms by label."""
+
     def __init__(self, atom_index: AtomIndex, group: str) -> None:
-        inputs = atom_index.inputs
-        self.inputs, self.group = inputs, group
-        in_time = frames_by_stage(inputs, np.sort(inputs.frames))
-        self.pieces = [(StageSetup(atom_index, stage, True), frames) for stage, frames in in_time]
-        self.first = self.pieces[0][0]
+        self.atom_index, self.inputs, self.group = atom_index, atom_index.inputs, group
+        in_time = frames_by_stage(self.inputs, np.sort(self.inputs.frames))
+        self.pieces = [StagePiece(StageSetup(atom_index, stage, True), frames) for stage, frames in in_time]
+        self.first, self.last = self.pieces[0].setup, self.pieces[-1].setup
         if unlisted := unlisted_freedom(self.first):
             warn_of_unlisted(unlisted)
 
-    def labelled(self, by: Label) -> tuple[tuple[str, ...], Callable[[StageSetup], Chunking]]:
-        """The labels, and how a stage sorts its atoms by them."""
-        atom_index = self.first.atom_index
+    def labelled(self, by: Label) -> Labelling:
+        """The division of the atoms by this kind of label."""
         if by in ("mol", "atom"):
             column: Field = "mol" if by == "mol" else "id"
-            numbers = np.unique(np.concatenate([setup.columns.labels_in(column)[1] for setup, _ in self.pieces]))
-            return tuple(map(str, numbers.tolist())), lambda setup: _by_column(setup, column, numbers)
+            numbers = _values_of(column, [piece.setup for piece in self.pieces])
+            return Labelling(tuple(map(str, numbers.tolist())), partial(_by_column, column, numbers))
         if by == "type":
-            ends = dict.fromkeys((self.first, self.pieces[-1][0]))
-            codes = np.unique(np.concatenate([setup.columns.labels_in("type")[1] for setup in ends]))
-            known = {
-                **(atom_index.described.type_names if atom_index.described else {}),
-                **self.inputs.contents.type_names,
-            }
-            return tuple(known.get(code, str(code)) for code in codes.tolist()), lambda setup: _by_column(
-                setup, "type", codes
-            )
-        names, numbers = np.unique(self._in_topology(by), return_inverse=True)
-        return tuple(map(str, names)), lambda setup: tabled(setup, f"by {by}", numbers, len(names))
+            codes = _values_of("type", dict.fromkeys((self.first, self.last)))
+            described = self.atom_index.described
+            known = {**(described.type_names if described else {}), **self.inputs.contents.type_names}
+            names = tuple(known.get(code, str(code)) for code in codes.tolist())
+            return Labelling(names, partial(_by_column, "type", codes))
+        labels, cells = np.unique(self._in_topology(by), return_inverse=True)
+        return Labelling(tuple(map(str, labels)), lambda setup: tabled(setup, f"by {by}", cells, len(labels)))
 
     def _in_topology(self, by: Label) -> Array:
-        atom_index = self.first.atom_index
-        values: Array | None = None if atom_index.described is None else getattr(atom_index.topology, f"{by}s")
+        """Each listed atom's name, residue name or residue number."""
+        index = self.atom_index
+        values: Array | None = None if index.described is None else getattr(index.topology, f"{by}s")
         if values is None:
-            raise MpitempError(f"--by {by} needs a topology with {by}s.", "Give one with --top, or use --by type.")
-        return values if by != "resid" or atom_index.topology.resnums is None else atom_index.topology.resnums
+            raise MpitempError(
+                f"{option('by', by)} needs a topology with {by}s.",
+                f"Give one with {option('top')}, or use {option('by', 'type')}.",
+            )
+        if by == "resid" and index.topology.resnums is not None:
+            return index.topology.resnums
+        return values
+
+    def _numbers_of_atoms(self, by: Label) -> Array | None:
+        """Each listed atom's id, residue number or molecule id; None for a label that has no place in space."""
+        if by == "atom":
+            return self.atom_index.ids.keys
+        if by == "resid":
+            return self._in_topology(by)
+        return self.atom_index.topology.molecules if by == "mol" else None
 
     def points_of(self, by: Label, labels: tuple[str, ...]) -> Floats | None:
         """The middle of each atom, residue or molecule in the first frame; NaN for one that is not there yet."""
-        atom_index, inputs = self.first.atom_index, self.inputs
-        if by not in ("atom", "resid", "mol") or "position" not in inputs.contents.fields:
-            return None
-        own = atom_index.ids.keys if by == "atom" else self._in_topology(by) if by == "resid" else None
-        own = atom_index.topology.molecules if own is None else own
-        if own is None:
+        inputs = self.inputs
+        numbers = self._numbers_of_atoms(by) if "position" in inputs.contents.fields else None
+        if numbers is None:
             return None
         frame = inputs.frames[:1]
-        places, positions = Lookup(np.array(labels, np.int64)).places(own), atom_index.positions(frame.tolist())[0]
-        there = (places >= 0) & np.isfinite(positions[:, 0])
-        places, positions = places[there], positions[there]
+        cells = Lookup(np.array(labels, np.int64)).places(numbers)
+        positions = self.atom_index.positions(frame.tolist())[0]
+        there = (cells >= 0) & np.isfinite(positions[:, 0])
+        cells, positions = cells[there], positions[there]
+        # Measuring from one atom of each label keeps it in one piece across periodic sides.
         anchors = np.full((len(labels), 3), np.nan)
-        anchors[places] = positions
-        arms, boxes = positions - anchors[places], inputs.reader.boxes(frame)
-        arms = arms if boxes is None else boxes.scaled(inputs.scales.length).nearest_image(arms[None])[0]
-        sums = np.stack([np.bincount(places, values, len(labels)) for values in arms.T], axis=1)
-        points: Floats = anchors + sums / np.maximum(np.bincount(places, minlength=len(labels)), 1)[:, None]
+        anchors[cells] = positions
+        arms = positions - anchors[cells]
+        if (boxes := inputs.reader.boxes(frame)) is not None:
+            arms = boxes.scaled(inputs.scales.length).nearest_image(arms[None])[0]
+        sums = np.stack([np.bincount(cells, values, len(labels)) for values in arms.T], axis=1)
+        points: Floats = anchors + sums / np.maximum(np.bincount(cells, minlength=len(labels)), 1)[:, None]
         return points
 
-    def of_segments(
-        self, segments: Sequence[Segment], labels: tuple[tuple[str, ...], ...], reader: Reader | None = None
-    ) -> LocalPlan:
+    def plan_of(self, segments: Sequence[Segment], reader: Reader | None = None) -> LocalPlan:
+        """The plan that measures these segments, from the inputs' reader unless another is given."""
         first = segments[0].measurement
         assert isinstance(first, LocalTemperature | Equipartition)
-        split = self.inputs.options.get("split", "auto")
-        job = Job(reader or self.inputs.reader, tuple(segments), first.width(segments[0].geometry), split)
-        return LocalPlan(job, self.first, self.group, labels)
+        width = first.width(segments[0].geometry)
+        job = Job(reader or self.inputs.reader, tuple(segments), width, self.inputs.request.split)
+        return LocalPlan(job, self.first, self.group)
 
 
-def _by_column(setup: StageSetup, column: Field, labels: Ints) -> Chunking:
+def _values_of(column: Field, setups: Iterable[StageSetup]) -> Ints:
+    """The values that a per-atom column takes in any of these stages."""
+    return np.unique(np.concatenate([setup.columns.labels_in(column).seen for setup in setups]))
+
+
+def _by_column(column: Field, labels: Ints, setup: StageSetup) -> Chunking:
     setup.columns.use_column(column)
     return ByLabel(column, labels)
 
 
-def tabled(setup: StageSetup, name: str, numbers: Array, count: int) -> ByTable:
-    return ByTable(setup.columns.add_table(f"chunks {name}", numbers.astype(np.int64)), count)
+def tabled(setup: StageSetup, name: str, cells: Array, count: int) -> ByTable:
+    """A chunking into `count` cells, by a table of each listed atom's cell."""
+    return ByTable(setup.columns.add_chunks(f"chunks {name}", cells.astype(np.int64)), count)

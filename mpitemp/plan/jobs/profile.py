@@ -1,12 +1,12 @@
 """The job of a profile."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from mpitemp.arrays import Floats
 from mpitemp.errors import MpitempError, warn
 from mpitemp.limits import MAX_BINS
 from mpitemp.physics.atoms import FrameGeometry
@@ -15,87 +15,152 @@ from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.jobs.job import Segment
-from mpitemp.plan.jobs.local import LocalPlan, LocalPlanner
+from mpitemp.plan.jobs.local import Labelling, LocalPlan, LocalPlanner
 from mpitemp.plan.stage.conditions import StageHeat
 from mpitemp.plan.stage.counting import shares_of_removals
 from mpitemp.plan.stage.geometry import check_origin, geometry_of
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.readers.protocol import Reader
 from mpitemp.spec.profiles import ProfileRequest
+from mpitemp.spelling import option
 
 
-def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_stored: bool) -> LocalPlan:
-    planner, inputs = LocalPlanner(atom_index, group), atom_index.inputs
-    labels, sort = planner.labelled(request.by) if request.by else ((), None)
-    if (cells := max(len(labels), 1) * math.prod(request.counts)) > MAX_BINS:
-        raise MpitempError(f"the profile would have {cells:,} rows, and the limit is {MAX_BINS:,}.", "Use fewer bins.")
-    purpose, shape, boxed = f"a profile along {request.along}", None, False
-    if request.along:
+@dataclass(frozen=True)
+class ProfilePlan:
+    """The job of a profile, and what its rows are called."""
+
+    local: LocalPlan
+    labels: tuple[str, ...]
+    """The labels of --by; empty without it."""
+    points: Floats | None
+    """Where each label is, if it is an atom, a residue or a molecule."""
+
+
+def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_stored: bool) -> ProfilePlan:
+    """Plan the profile of one group. With `as_stored`, motion within pairs counts as heat: see `StageHeat`."""
+    return _ProfilePlanner(LocalPlanner(atom_index, group), request, as_stored).plan()
+
+
+class _ProfilePlanner:
+    """What all the stages of a profile share: its labels, the shape of its cells, and the reader."""
+
+    def __init__(self, planner: LocalPlanner, request: ProfileRequest, as_stored: bool) -> None:
+        self._planner, self._inputs, self._request, self._as_stored = planner, planner.inputs, request, as_stored
+        self._purpose = f"a profile along {request.along}"
+        self._labelling: Labelling | None = planner.labelled(request.by) if request.by else None
+        self._labels = self._labelling.names if self._labelling else ()
+        self._refuse_too_many_rows()
+        self._needs_boxes = self._boxes_are_needed()
+        self._shape = self._choose_shape()
+        self._followed = request.centre if isinstance(request.centre, str) else None
+        """The group whose centre of mass the cells follow."""
+        if self._followed and not planner.first.groups.members(self._followed).any():
+            raise MpitempError(f"group {self._followed} has no atoms, so it has no centre.")
+        self._freedom_reader = _with_freedom(planner) if request.directions else None
+
+    def plan(self) -> ProfilePlan:
+        planner, request = self._planner, self._request
+        self._warn_of_walls()
+        segments: list[Segment] = []
+        planned = None
+        for setup, frames in planner.pieces:
+            if planned is None or not setup.is_like(planned):
+                planned, measurement = setup, self._measurement(setup)
+                groups = {"all", planner.group, self._followed or "all", *(bias.group for bias in measurement.pairs)}
+                tables = setup.tables(sorted(groups))
+            geometry = geometry_of(setup, frames, boxes_for=self._purpose if self._needs_boxes else None)
+            if not self._followed and (request.radial or request.centre):
+                geometry = _centred(geometry, request)
+            segments.append(Segment(frames, tables, measurement, geometry))
+        points = planner.points_of(request.by, self._labels) if request.by and not request.along else None
+        return ProfilePlan(planner.plan_of(segments, self._freedom_reader), self._labels, points)
+
+    def _refuse_too_many_rows(self) -> None:
+        rows = max(len(self._labels), 1) * math.prod(self._request.counts)
+        if rows > MAX_BINS:
+            raise MpitempError(
+                f"the profile would have {rows:,} rows, and the limit is {MAX_BINS:,}.", "Use fewer bins."
+            )
+
+    def _boxes_are_needed(self) -> bool:
+        request = self._request
+        if not request.along:
+            return False
+        # A cluster in vacuum has no box, and shells with a given centre and radius need none.
+        if request.radial and request.centre and request.bounds[0]:
+            return self._inputs.reader.boxes(self._inputs.frames) is not None
+        return True
+
+    def _choose_shape(self) -> Shape | None:
+        """The cells in space; None for a profile by label alone."""
+        inputs, request, purpose = self._inputs, self._request, self._purpose
+        if not request.along:
+            return None
         inputs.require(["position"], purpose)
-        # A cluster in vacuum has no box, and its shells need none.
-        boxed = (
-            not (request.radial and request.centre and request.bounds[0])
-            or inputs.reader.boxes(inputs.frames) is not None
-        )
-        shape = _rings(inputs, request, purpose, boxed) if request.radial else _cuboids(inputs, request, purpose)
+        if request.radial:
+            shape = _rings(inputs, request, purpose, self._needs_boxes)
+        else:
+            shape = _cuboids(inputs, request, purpose)
         if request.centre is None and not any(request.bounds):
-            check_origin(planner.first, purpose)
-    followed = request.centre if isinstance(request.centre, str) else None
-    if followed and not planner.first.groups.members(followed).any():
-        raise MpitempError(f"group {followed} has no atoms, so it has no centre.")
-    reader = _with_freedom(planner) if request.directions else None
-    directions: Literal["none", "equal", "stored"] = "stored" if reader else "equal" if request.directions else "none"
+            check_origin(self._planner.first, purpose)
+        return shape
 
-    def heat_in(setup: StageSetup) -> StageHeat:
-        conditions = inputs.simulation.conditions(int(inputs.stages[setup.frames[0]]))
-        return StageHeat(setup, group, conditions, as_stored, only_pairs=True)
+    def _heat_in(self, setup: StageSetup) -> StageHeat:
+        conditions = self._inputs.simulation.conditions(int(self._inputs.stages[setup.frames[0]]))
+        return StageHeat(setup, self._planner.group, conditions, self._as_stored, only_pairs=True)
 
-    longest = max(planner.pieces, key=lambda piece: len(piece[1]))[0]
-    _warn_of_walls(map(heat_in, dict.fromkeys((longest, planner.first, planner.pieces[-1][0]))))
-
-    def measurement_for(setup: StageSetup) -> LocalTemperature:
-        total = setup.stage.counting.total
-        extra = (inputs.dimension if total is None else total) * setup.stored_share
-        heat = heat_in(setup)
-        pairs = tuple(flow.biased.bias for flow in heat.flows.values())
-        if pairs and reader:
-            raise MpitempError("--directions cannot share out the freedom of Drude pairs that have constraints.")
-        by_label, frozen, lost = sort(setup) if sort else None, _frozen_masses(setup), heat.lost
-        if setup.stage.counting.removals and not (shape or reader or as_stored) and request.flow == "frame":
+    def _measurement(self, setup: StageSetup) -> LocalTemperature:
+        """What the ranks sum in one stage's frames."""
+        counting, group, flow = setup.stage.counting, self._planner.group, self._request.flow
+        centre_of_mass = (setup.dimension if counting.total is None else counting.total) * setup.stored_share
+        heat = self._heat_in(setup)
+        pairs = tuple(each.biased.bias for each in heat.flows.values())
+        if pairs and self._freedom_reader:
+            raise MpitempError(
+                f"{option('directions', True)} cannot share out the freedom of Drude pairs that have constraints."
+            )
+        by_label = self._labelling.sorter(setup) if self._labelling else None
+        frozen, lost = _frozen_masses(setup), heat.lost
+        if counting.removals and self._atoms_pay_for_removals():
             shares = shares_of_removals(setup) + (setup.columns.table(lost) if lost else 0)
-            lost, extra = setup.columns.add_table("lost shares and removals", shares), 0.0
-        return LocalTemperature(group, by_label, shape, lost, extra, request.flow, followed, directions, pairs, frozen)
+            lost, centre_of_mass = setup.columns.add_table("lost shares and removals", shares), 0.0
+        return LocalTemperature(
+            group, by_label, self._shape, lost, centre_of_mass, flow, self._followed, self._directions(), pairs, frozen
+        )
 
-    segments, previous = list[Segment](), None
-    for setup, frames in planner.pieces:
-        if previous is None or not setup.is_like(previous):
-            previous, measurement = setup, measurement_for(setup)
-            tables = setup.tables(
-                sorted({"all", group, followed or "all", *(bias.group for bias in measurement.pairs)})
-            )
-        geometry = geometry_of(setup, frames, boxes_for=purpose if boxed else None)
-        if not followed and (request.radial or request.centre):
-            geometry = _centred(geometry, request)
-        segments.append(Segment(frames, tables, measurement, geometry))
-    points = planner.points_of(request.by, labels) if request.by and not request.along else None
-    return replace(planner.of_segments(segments, (labels,), reader), points=points)
+    def _atoms_pay_for_removals(self) -> bool:
+        """Whether each group whose drift the run removes pays for that itself, as in a plain profile by label."""
+        if self._shape or self._freedom_reader or self._as_stored:
+            return False
+        return self._request.flow == "frame"
 
+    def _directions(self) -> Literal["none", "equal", "stored"]:
+        """Where each atom's freedom along each axis comes from."""
+        if self._freedom_reader:
+            return "stored"
+        return "equal" if self._request.directions else "none"
 
-def _warn_of_walls(stages: Iterable[StageHeat]) -> None:
-    remedy = "Leave them out with --within and a group of the others."
-    for heat in stages:
-        if not heat.setup.freedom.freezes and (still := heat.still) is not None:
-            warn(
-                f"{still.sum():,} atoms keep their velocities, as frozen ones do, and count as if that were heat.",
-                remedy,
-            )
-            return
-        if heat.driven:
-            warn(f"the run prescribes the motion of {' and '.join(heat.driven)}, whose atoms count as free.", remedy)
-            return
+    def _warn_of_walls(self) -> None:
+        """Warn of atoms that do not move freely, if the longest, the first or the last stage has any."""
+        planner = self._planner
+        remedy = f"Leave them out with {option('within')} and a group of the others."
+        longest = max(planner.pieces, key=lambda piece: len(piece.frames)).setup
+        for setup in dict.fromkeys((longest, planner.first, planner.last)):
+            heat = self._heat_in(setup)
+            if not setup.freedom.freezes and heat.still is not None:
+                count = heat.still.sum()
+                warn(
+                    f"{count:,} atoms keep their velocities, as frozen ones do, and count as if that were heat.", remedy
+                )
+                return
+            if heat.driven:
+                driven = " and ".join(heat.driven)
+                warn(f"the run prescribes the motion of {driven}, whose atoms count as free.", remedy)
+                return
 
 
 def _frozen_masses(setup: StageSetup) -> tuple[str, ...]:
+    """For x, y and z, the name of a table of each atom's mass if it is frozen along that axis. Empty if none is."""
     if not setup.freedom.freezes:
         return ()
     masses = setup.columns.masses * (np.asarray(setup.atom_index.topology.frozen) > 0.5).T
@@ -111,6 +176,7 @@ def _axis(name: str, inputs: Inputs) -> int:
 
 
 def _cuboids(inputs: Inputs, request: ProfileRequest, purpose: str) -> Shape:
+    """Slabs, or the cells of a grid."""
     axes = tuple(_axis(name, inputs) for name in request.along or "")
     boxes = inputs.boxes(inputs.frames, purpose)
     if not boxes.upright:
@@ -124,15 +190,16 @@ def _cuboids(inputs: Inputs, request: ProfileRequest, purpose: str) -> Shape:
 
 
 def _rings(inputs: Inputs, request: ProfileRequest, purpose: str, boxed: bool) -> Shape:
+    """Shells about a point, or tubes about an axis. Unless `boxed`, the trajectory has no box."""
     axis = None if request.along == "r" else "xyz".index(str(request.along)[1])
     if inputs.dimension == 2 and axis in (0, 1):
-        raise MpitempError("a 2D system has rings about z alone.", "Use --along r.")
+        raise MpitempError("a 2D system has rings about z alone.", f"Use {option('along', 'r')}.")
     if axis is not None and request.density and not boxed:
         raise MpitempError(f"the density in tubes needs their length, and {inputs.contents.name} has no box.")
     if axis is not None and boxed and not inputs.boxes(inputs.frames, purpose).upright:
         raise MpitempError(
             f"tubes need a cell with a along x and b in the xy plane, unlike that of {inputs.contents.name}.",
-            "Turn the cell, the positions and the velocities that way, or use --along r.",
+            f"Turn the cell, the positions and the velocities that way, or use {option('along', 'r')}.",
         )
     across = [other for other in range(inputs.dimension) if other != axis]
     # The first frame's, so that the shells stay the same while a trajectory grows.
@@ -144,20 +211,23 @@ def _rings(inputs: Inputs, request: ProfileRequest, purpose: str, boxed: bool) -
 
 
 def _centred(geometry: FrameGeometry, request: ProfileRequest) -> FrameGeometry:
-    """On the point given, or else on the middle of the box."""
+    """The geometry with a centre for each frame: the point given, or else the middle of the box."""
     if isinstance(request.centre, tuple):
         if len(request.centre) < geometry.dimension:
-            raise MpitempError("--center needs X,Y,Z in three dimensions.")
+            raise MpitempError(f"{option('center')} needs X,Y,Z in three dimensions.")
         return replace(geometry, centres=np.tile((*request.centre, 0.0)[:3], (geometry.frames, 1)))
     assert geometry.boxes is not None
     return replace(geometry, centres=geometry.boxes.corner + geometry.boxes.vectors.sum(axis=1) / 2)
 
 
 def _with_freedom(planner: LocalPlanner) -> Reader | None:
-    """None where every atom's freedom is the same along each axis."""
+    """A reader that adds each atom's freedom along each axis; None if that is the same along all, as for free atoms."""
     setup, inputs = planner.first, planner.inputs
-    if any(other.freedom.asked != setup.freedom.asked for other, _ in planner.pieces):
-        raise MpitempError("--directions needs the same constraints in all the frames.", "Use --start and --stop.")
+    flag = option("directions", True)
+    if any(piece.setup.freedom.asked != setup.freedom.asked for piece in planner.pieces):
+        raise MpitempError(
+            f"{flag} needs the same constraints in all the frames.", f"Use {option('start')} and {option('stop')}."
+        )
     if setup.freedom.held is None:
         return None
     from mpitemp.plan.stage.directions import WithFreedom
@@ -165,7 +235,6 @@ def _with_freedom(planner: LocalPlanner) -> Reader | None:
 
     shares = DirectionalShares.of(setup.freedom.held)
     if shares.turn:
-        inputs.require(["position"], "--directions, with constraints,")
-    return WithFreedom(
-        inputs.reader, shares, setup.atom_index.ids if setup.atom_index.by_id else None, inputs.scales.length
-    )
+        inputs.require(["position"], f"{flag}, with constraints,")
+    ids = setup.atom_index.ids if setup.atom_index.by_id else None
+    return WithFreedom(inputs.reader, shares, ids, inputs.scales.length)

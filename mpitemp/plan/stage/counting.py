@@ -12,91 +12,120 @@ from mpitemp.physics.styles import recipe_for
 from mpitemp.physics.sums import ratio
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.spec import computes as styles
+from mpitemp.spelling import option
 
 _ROUNDING = 1e-6
-"""Of a count that was stored in single precision."""
+"""The relative error of a count that was stored in single precision."""
 _WHOLE_SYSTEM = styles.Temp | styles.TempCom | styles.TempRotate
+"""The styles that, on all atoms, lose every degree of freedom that the run held."""
 _OWN_DRIFT = styles.TempCom | styles.TempProfile | styles.TempRotate | styles.TempChunk
+"""The styles that take out a drift of their own, and so pay for the centre of mass in their own way."""
 
 
 def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
+    """The compute's recipe, with its freedom counted as the run's engine does, or truly under --local-dof."""
     unlisted = unlisted_freedom(setup)
-    recipe = _listed_recipe(compute, setup, unlisted)
+    recipe = _with_centre_of_mass(compute, setup)
     if not unlisted:
         return recipe
-    whole = compute.group == "all" and not is_cut(compute, setup)
-    if whole and isinstance(compute, _WHOLE_SYSTEM):
+    if compute.group == "all" and not is_cut(compute, setup) and isinstance(compute, _WHOLE_SYSTEM):
         return replace(recipe, fixed=(*recipe.fixed, ("constraints that the run's files do not list", unlisted)))
     warn_of_unlisted(unlisted)
     return recipe
 
 
 def unlisted_freedom(setup: StageSetup) -> float:
-    """Constraints that the user gives are taken to be those that the run's files do not list."""
-    return 0.0 if setup.inputs.options.get("constraints") or setup.stage.constraints else setup.stage.counting.unlisted
+    """The freedom that the run held at atoms which its files do not name. It is 0 once the user gives constraints."""
+    if setup.inputs.request.constraints or setup.stage.constraints:
+        return 0.0
+    return setup.stage.counting.unlisted
 
 
 def warn_of_unlisted(unlisted: float) -> None:
+    """Warn that a part of the system cannot be charged its share of this much freedom."""
     warn(
         f"the run held {unlisted:g} degrees of freedom by constraints whose atoms its files do not name. They cannot "
         "be shared out, so a part of the system that has some of them reads too low.",
-        "Name them with --constraints, and a --top that has the bonds.",
+        f"Name them with {option('constraints')}, and a {option('top')} that has the bonds.",
     )
 
 
 def shares_of_removals(setup: StageSetup) -> Floats:
     """What each atom pays for the centre of mass, where the run removes that of each of some groups."""
-    masses = (
-        (cost, setup.columns.masses * setup.groups.members(group)) for group, cost in setup.stage.counting.removals
-    )
-    shares: Floats = np.sum([cost * ratio(own, own.sum(keepdims=True)) for cost, own in masses], axis=0)
+    by_group = []
+    for group, cost in setup.stage.counting.removals:
+        masses = setup.columns.masses * setup.groups.members(group)
+        by_group.append(cost * ratio(masses, masses.sum(keepdims=True)))
+    shares: Floats = np.sum(by_group, axis=0)
     return shares
 
 
-def _listed_recipe(compute: styles.Compute, setup: StageSetup, unlisted: float) -> Recipe:
-    counting, options = setup.stage.counting, setup.inputs.options
+def is_cut(compute: styles.Compute, setup: StageSetup) -> bool:
+    """Whether the trajectory lacks some of the compute's atoms."""
+    present = setup.atom_index.present
+    return present is not None and bool((setup.groups.members(compute.group) & ~present).any())
+
+
+def _with_centre_of_mass(compute: styles.Compute, setup: StageSetup) -> Recipe:
+    """The compute's recipe, charged its part of the system's centre of mass."""
     spins_only = getattr(compute, "dof", "") == "rotate" or getattr(compute, "dipoles", False)
     if isinstance(compute, _OWN_DRIFT) or spins_only:
         return recipe_for(compute, setup)
-    its_own = counting.payers == "own" or compute.extra_dof is not None
-    extra = compute.extra_dof if its_own else counting.total
-    extra = setup.dimension if extra is None else extra
-    by_group = setup.local_dof and bool(counting.removals) and not its_own
-    if by_group:
-        extra = 0.0
-    elif setup.local_dof or (options.get("subset") and compute.extra_dof is None and counting.payers != "shared"):
-        extra *= setup.stored_share
-    elif counting.payers == "shared" and not its_own and (compute.group != "all" or options.get("subset")):
-        removals = counting.removals or (("all", extra),)
-        extra = sum(cost * _freedom(setup, of, compute.group) / (_freedom(setup, of) or 1) for of, cost in removals)
-    recipe = recipe_for(replace(compute, extra_dof=extra), setup)
-    if by_group:
+    counting = setup.stage.counting
+    if counting.payers == "own" or compute.extra_dof is not None:
+        return recipe_for(replace(compute, extra_dof=_own_charge(compute, setup)), setup)
+    if setup.local_dof and counting.removals:
+        recipe = recipe_for(replace(compute, extra_dof=0.0), setup)
         table = setup.columns.add_table("shares of removals", shares_of_removals(setup))
         return replace(recipe, constraints=(*recipe.constraints, ("centre of mass", table)))
-    stored = counting.stored.get(compute.id)
-    if stored is None or its_own or setup.local_dof or options.get("constraints") or is_cut(compute, setup):
+    charge = _engines_charge(compute, setup)
+    return _matching_stored_count(recipe_for(replace(compute, extra_dof=charge), setup), compute, setup, charge)
+
+
+def _own_charge(compute: styles.Compute, setup: StageSetup) -> float:
+    """What a compute pays for the centre of mass where, as in LAMMPS, it says so itself."""
+    charge = setup.dimension if compute.extra_dof is None else compute.extra_dof
+    is_default_of_subset = setup.inputs.request.subset and compute.extra_dof is None
+    if setup.local_dof or is_default_of_subset:
+        return charge * setup.stored_share
+    return charge
+
+
+def _engines_charge(compute: styles.Compute, setup: StageSetup) -> float:
+    """What a compute pays for the centre of mass where the engine has one total, which each pays or all share."""
+    counting, subset = setup.stage.counting, setup.inputs.request.subset
+    total = setup.dimension if counting.total is None else counting.total
+    if setup.local_dof or (subset and counting.payers == "each"):
+        return total * setup.stored_share
+    if counting.payers == "each" or (compute.group == "all" and not subset):
+        return total
+    removals = counting.removals or (("all", total),)
+    return sum(
+        cost * _freedom(setup, group, also_in=compute.group) / (_freedom(setup, group) or 1) for group, cost in removals
+    )
+
+
+def _matching_stored_count(recipe: Recipe, compute: styles.Compute, setup: StageSetup, charge: float) -> Recipe:
+    """The recipe, adjusted to give the count that the engine stored. It warns if that is not the true count."""
+    stored = setup.stage.counting.stored.get(compute.id)
+    if stored is None or setup.local_dof or setup.inputs.request.constraints or is_cut(compute, setup):
         return recipe
-    true = _freedom(setup, compute.group) - extra - unlisted
+    true = _freedom(setup, compute.group) - charge - unlisted_freedom(setup)
     if abs(true - stored) > NOTICEABLE * stored + 0.01:
         warn(
             f"{setup.inputs.advice.engine} counts {stored:.6g} degrees of freedom for {compute.id}, and so does "
             f"mpitemp, to give the same number. The true count is {true:.6g}.",
-            f"The true temperature is {stored / max(true, 1e-9):.4g} times this one: add --local-dof to get it.",
+            f"The true temperature is {stored / max(true, 1e-9):.4g} times this one: "
+            f"add {option('local_dof', True)} to get it.",
         )
     if abs(true - stored) <= _ROUNDING * stored:
         return recipe
     return replace(recipe, fixed=(*recipe.fixed, ("to match the engine's own count", true - stored)))
 
 
-def is_cut(compute: styles.Compute, setup: StageSetup) -> bool:
-    """Whether the trajectory lacks some of its atoms."""
-    present = setup.atom_index.present
-    return present is not None and bool((setup.groups.members(compute.group) & ~present).any())
-
-
-def _freedom(setup: StageSetup, group: str, stored_of: str | None = None) -> float:
-    """Before the centre of mass is paid for: of a group's atoms, or of those that the trajectory holds of another."""
+def _freedom(setup: StageSetup, group: str, also_in: str | None = None) -> float:
+    """A group's freedom before the centre of mass is paid for. With `also_in`, only its stored atoms in that group."""
     members = setup.groups.members(group)
-    if stored_of:
-        members = members & setup.groups.stored_members(stored_of)
+    if also_in:
+        members = members & setup.groups.stored_members(also_in)
     return setup.dimension * np.count_nonzero(members) - float(np.sum(setup.freedom.charges, where=members))

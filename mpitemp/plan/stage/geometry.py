@@ -10,16 +10,18 @@ from mpitemp.physics.streaming import box_gradients
 from mpitemp.plan.inputs.snapshots import sample_of
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.readers.protocol import Field
+from mpitemp.spelling import option
 
 _MANY_OUTSIDE = 0.1
+"""The share of the atoms that may lie outside a box whose corner is right."""
 _PLAINLY = 5
-"""Standard errors."""
+"""By how many standard errors the atoms must lag the box's flow to be warned of."""
 
 
 def geometry_of(
     setup: StageSetup, frames: Ints, *, boxes_for: str | None = None, flow_for: str | None = None
 ) -> FrameGeometry:
-    """`boxes_for` and `flow_for` name what needs those, if anything does."""
+    """These frames' geometry: with their boxes if `boxes_for` names what needs them, and likewise the box's flow."""
     inputs = setup.inputs
     return FrameGeometry(
         len(frames),
@@ -33,16 +35,17 @@ def geometry_of(
 
 
 def check_origin(setup: StageSetup, purpose: str) -> None:
-    """LAMMPS lays bins from the box's corner. A file that omits it gives that away by its atoms lying elsewhere."""
+    """Warn if the file omits the box's corner, from which LAMMPS lays bins, and its atoms show that it is not 0."""
     inputs, frame = setup.inputs, setup.frames[:1]
     boxes = inputs.boxes(frame, purpose)
     if boxes.origin is not None or not inputs.scales.own_units:
         return
     fields = _sampled(setup, int(frame[0]))
-    fractions = (
-        fields["position"] * inputs.scales.length @ np.linalg.inv(boxes.vectors[0]) if fields else np.zeros((1, 3))
-    )
-    if ((fractions < 0) | (fractions > 1))[:, : inputs.dimension].any(axis=1).mean() > _MANY_OUTSIDE:
+    if fields is None:
+        return
+    fractions = fields["position"] * inputs.scales.length @ np.linalg.inv(boxes.vectors[0])
+    outside = ((fractions < 0) | (fractions > 1))[:, : inputs.dimension].any(axis=1)
+    if outside.mean() > _MANY_OUTSIDE:
         warn(
             f"{inputs.contents.name} holds no box origin, so {purpose} lays its bins from 0 0 0, and many atoms lie "
             "outside that box. If the simulation's corner was elsewhere, its bins and its temperature differ.",
@@ -57,6 +60,7 @@ def _sampled(setup: StageSetup, frame: int) -> dict[Field, Array] | None:
 
 
 def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
+    """The deforming box's flow in each of these frames: (frames, 4, 3), a velocity gradient and the flow at 0."""
     from mpitemp.physics.deform.rates import box_rates
 
     inputs, deform = setup.inputs, setup.stage.deform
@@ -69,17 +73,17 @@ def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
             "It removes a flow that is not there. Use remap v, or a plain temp.",
         )
     # All of the stage's frames, so that a frame's rate does not depend on --start, --stop and --step.
-    every, steps = setup.frames, inputs.contents.steps
-    boxes = inputs.boxes(every, purpose)
+    all_frames, steps = setup.frames, inputs.contents.steps
+    boxes = inputs.boxes(all_frames, purpose)
     if inputs.times is None:
         raise MpitempError(
             f"{purpose} needs the rate at which the box changes, and {inputs.contents.name} holds no times.",
-            "Add --timestep DT.",
+            f"Add {option('timestep', 'DT')}.",
         )
     if inputs.contents.length_unit is None and inputs.scales.velocity != 1:
         raise MpitempError(
             f"{purpose} needs the speed of the box, and {inputs.contents.name} states no unit of length.",
-            "Give --units, in place of --velocity-unit.",
+            f"Give {option('units')}, in place of {option('velocity_unit')}.",
         )
     if inputs.contents.rewrapped:
         warn(
@@ -88,30 +92,32 @@ def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
             f"{inputs.advice.positions}, for the exact number.",
         )
     driven = _without_shrink_wrap(boxes, purpose) if deform is None else boxes
-    rates = box_rates(driven, inputs.times[every], steps=None if steps is None else steps[every], stage=setup.stage)
+    own_steps = None if steps is None else steps[all_frames]
+    rates = box_rates(driven, inputs.times[all_frames], steps=own_steps, stage=setup.stage)
     gradients = box_gradients(boxes, rates.vectors, rates.origin)
-    _check_that_atoms_follow(setup, int(every[-1]), gradients[-1], purpose)
-    return gradients[np.searchsorted(every, frames)]
+    _check_that_atoms_follow(setup, int(all_frames[-1]), gradients[-1], purpose)
+    return gradients[np.searchsorted(all_frames, frames)]
 
 
 def _without_shrink_wrap(boxes: Boxes, purpose: str) -> Boxes:
-    """A side that is not periodic mostly moves because it follows the outermost atom, and that is no flow."""
+    """The boxes with their open sides held still. Those mostly just follow the outermost atom, which is no flow."""
     vectors, corner = boxes.vectors.copy(), boxes.corner.copy()
     for axis in np.flatnonzero(~np.array(boxes.periodic)):
         if np.ptp(vectors[:, axis, axis]) or np.ptp(corner[:, axis]):
             warn(
                 f"the box is not periodic along {'xyz'[axis]}, so {purpose} takes the motion of those sides for "
                 "shrink-wrapping, which is no flow.",
-                "If fix deform drives them, give it with --lammps or --replay.",
+                f"If fix deform drives them, give it with {option('lammps')} or {option('replay')}.",
             )
             vectors[:, axis, axis], corner[:, axis] = vectors[0, axis, axis], corner[0, axis]
     return Boxes(vectors, None if boxes.origin is None else corner, boxes.periodic)
 
 
 def _check_that_atoms_follow(setup: StageSetup, frame: int, gradient: Floats, purpose: str) -> None:
-    """Fit the atoms' velocities to the box's flow: the slope is 1 if they follow it, and 0 if they ignore it."""
+    """Warn if the atoms ignore the box's flow. Fitted against it, their velocities have a slope of 1 if they follow."""
     inputs = setup.inputs
-    if not gradient[:3].any() or not (fields := _sampled(setup, frame)):
+    fields = _sampled(setup, frame) if gradient[:3].any() else None
+    if fields is None:
         return
     flow = fields["position"] * inputs.scales.length @ gradient[:3]
     flow -= flow.mean(axis=0)

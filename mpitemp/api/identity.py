@@ -1,0 +1,95 @@
+"""What an analysis is known by: everything but the trajectory that decides its numbers, as text under fixed keys.
+
+A checkpoint stores its identity, and a result a digest of it. `--resume` carries on only if that is unchanged, and a
+refusal names the keys that differ. So the keys and their wording are a file format. Computes, regions and groups are
+written by `saved_names.saved_text`, and the forms that version 1 fixed are in `old_identities`.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from mpitemp.api import old_identities
+from mpitemp.api.series_builder import Extras
+from mpitemp.plan.atoms.atom_tables import AtomTables
+from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.plan.jobs.check import CheckPlan
+from mpitemp.plan.jobs.computes import ComputePlan
+from mpitemp.plan.jobs.job import Job
+from mpitemp.plan.jobs.profile import ProfilePlan
+from mpitemp.saved_names import saved_text
+from mpitemp.spec.profiles import ProfileRequest
+
+Identity: TypeAlias = dict[str, str]
+
+
+def of_run(plan: ComputePlan, local_dof: bool) -> Identity:
+    """The identity of `run`'s rows."""
+    computes = dict.fromkeys(saved_text(compute) for stage in plan.stages for compute in stage.computes.values())
+    return {"computes": "; ".join(computes), "local_dof": str(local_dof), **_of_inputs(plan.inputs, plan.job)}
+
+
+def with_extras(identity: Identity, extras: Extras) -> Identity:
+    """The identity of `run`'s result, which also depends on what is made of the rows."""
+    return {**identity, "extras": f"Extras(pressure={extras.pressure}, norm={extras.norm})"}
+
+
+def of_profile(plan: ProfilePlan, request: ProfileRequest) -> Identity:
+    """The identity of a profile's sums."""
+    analysis = old_identities.plain_profile(request) or saved_text(request)
+    local = plan.local
+    return {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, local.job)}
+
+
+def of_check(plan: CheckPlan, solute: str | None) -> Identity:
+    """The identity of a health check's rows."""
+    local, baths = plan.local, plan.parts.baths
+    analysis = f"check with solute {solute} of group {local.group}"
+    altered = [stage for stage in plan.stages if stage.flows or stage.group != stage.asked or baths]
+    if altered:
+        analysis += f" less {saved_text([(stage.group, *stage.flows, *baths) for stage in altered])}"
+    return {"analysis": analysis, **_of_inputs(local.setup.inputs, local.job)}
+
+
+def fingerprint(identity: Mapping[str, str]) -> str:
+    """A digest of an identity, which is what a result keeps of it."""
+    return hashlib.sha256(repr(sorted(identity.items())).encode()).hexdigest()[:32]
+
+
+def _of_inputs(inputs: Inputs, job: Job) -> Identity:
+    """The keys that every command has."""
+    request, scales = inputs.request, inputs.scales
+    tables = {id(segment.tables): segment.tables for segment in job.segments}.values()
+    frames = (request.frames.start, request.frames.stop, request.frames.step)
+    box_motion = [(inputs.simulation.stages[0].deform, old_identities.run_timestep(inputs))]
+    identity = {
+        "units": f"{scales.units.name}, stored velocity × {scales.velocity!r}",
+        "dimension": str(inputs.dimension),
+        # Without repeats, so that a further run of the same simulation changes nothing.
+        "masses": " ".join(dict.fromkeys(map(_digest_of_masses, tables))),
+        "groups or constraints": " ".join(dict.fromkeys(map(_digest_of_groups, tables))),
+        "frames": ":".join(str(bound or "") for bound in frames),
+        "time step or deformation": saved_text((request.timestep, box_motion)),
+        "columns": saved_text(sorted(request.columns.items())),
+    }
+    if inputs.rebuild:
+        identity["whole steps"] = inputs.rebuild
+    return identity
+
+
+def _digest_of_masses(tables: AtomTables) -> str:
+    return _digest(saved_text(tables.masses), tables, [name for name in tables.arrays if name == "mass"])
+
+
+def _digest_of_groups(tables: AtomTables) -> str:
+    return _digest(saved_text(tables.groups), tables, [name for name in tables.arrays if name != "mass"])
+
+
+def _digest(text: str, tables: AtomTables, names: list[str]) -> str:
+    """A digest of a text and of the tables of these names."""
+    digest = hashlib.sha256(text.encode())
+    for name in names:
+        digest.update(np.ascontiguousarray(tables.arrays[name]).data)
+    return digest.hexdigest()[:16]

@@ -1,0 +1,36 @@
+"""The parts of an identity whose form version 1 fixed, so that its checkpoints and results still match."""
+
+import math
+from collections.abc import Mapping
+
+from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.spec.profiles import ProfileRequest
+
+AFTER_VERSION_1 = {"set-up": "by kind of molecule"}
+"""Every later checkpoint has this in its identity."""
+
+
+def is_version_1(saved: Mapping[str, str]) -> bool:
+    """Whether a checkpoint with this identity was begun by version 1.
+
+    Such a job goes on as it began: with shares of freedom from every molecule, and with all flows left in.
+    """
+    return bool(saved) and not AFTER_VERSION_1.items() <= saved.items()
+
+
+def plain_profile(request: ProfileRequest) -> str | None:
+    """Version 1's words for a profile; None for one that it could not make."""
+    plain = ProfileRequest(request.along, request.counts, (None,) * len(request.counts), by=request.by)
+    if request != plain or len(request.counts) > 1:
+        return None
+    return f"profile along {request.along} in {math.prod(request.counts)} by {request.by}"
+
+
+def run_timestep(inputs: Inputs) -> float | None:
+    """The run's own time step; but None where only --top gives it, as version 1 did not read it there."""
+    simulation = inputs.simulation
+    only_from_top = simulation.engine and not simulation.files
+    set_by_command = any("timestep" in command for command in inputs.request.commands)
+    if only_from_top and not set_by_command:
+        return None
+    return simulation.stages[0].timestep
