@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 current: list[str] = []
-"""The innermost comes last."""
+"""The activities that are under way, with the innermost last."""
 
 
 @contextmanager
 def doing(what: str) -> Iterator[None]:
+    """Note for the length of the context that this process is doing `what`."""
     current.append(what)
     try:
         yield

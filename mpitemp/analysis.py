@@ -1,6 +1,7 @@
 """Temperature as an MDAnalysis analysis."""
 
 import inspect
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -9,13 +10,14 @@ from MDAnalysis.analysis.base import AnalysisBase, ResultsGroup
 from MDAnalysis.lib.mdamath import triclinic_vectors
 
 from mpitemp.api.array_batch import State, typed
-from mpitemp.api.in_memory import kinetics_of
+from mpitemp.api.in_memory import SharesOfSystem, kinetics_of
 from mpitemp.arrays import Floats
 from mpitemp.box import Boxes
 from mpitemp.engines.mdanalysis import from_universe, is_lammps_dump
 from mpitemp.errors import MpitempError, each_warning_once, warn
 from mpitemp.limits import NOTICEABLE
 from mpitemp.model.constraints import HeldBonds
+from mpitemp.model.topology import Topology
 from mpitemp.options import CHOICES
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.inputs.images import has_bounds, likely_corner
@@ -27,7 +29,7 @@ from mpitemp.units import MOLECULAR, units_named
 __all__ = ["Temperature"]
 
 _NM = 0.1
-"""In one of MDAnalysis's ångströms."""
+"""One of MDAnalysis's ångströms, in nm."""
 _SAMPLED_FRAMES = 8
 _COLUMNS = ("frame", "time", "temperature", "kinetic_energy", "dof", "count", "tensor")
 
@@ -70,41 +72,31 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         comm: "Communicator | None" = None,
         **settings: Any,
     ) -> None:
-        own, base = (list(inspect.signature(each.__init__).parameters) for each in (Temperature, AnalysisBase))
-        for name in settings.keys() - base[2:-1]:
-            raise TypeError(f"{name!r} is not an option; the options are {', '.join([*own[2:-1], *base[2:-1]])}")
+        _check_settings(settings)
         super().__init__(atoms.universe.trajectory, **settings)
-        atoms = atoms if hasattr(atoms, "positions") else atoms.atoms  # a Universe, or residues
-        self._atoms, self._style, self._dimension, self._comm = atoms, typed(compute), dimension, comm
-        self._plain, self._charged_alone = compute is None, compute is None and not local_dof and extra_dof is None
-        if extra_dof is not None and self._style.extra_dof is None:
-            self._style = replace(self._style, extra_dof=extra_dof)
-        self._units, self._scale = (units, 1.0) if units else (MOLECULAR.name, _NM)
+        if not hasattr(atoms, "positions"):  # It is a Universe, or residues.
+            atoms = atoms.atoms
+        self._atoms, self._dimension, self._comm = atoms, dimension, comm
+        self._style = _style_of(compute, extra_dof)
+        self._plain = compute is None
+        """No style was asked for, so positions and the box are not needed."""
+        self._charged_alone = compute is None and not local_dof and extra_dof is None
+        """By default, the selection pays for the whole system's centre of mass."""
+        self._units = units or MOLECULAR.name
+        self._scale = 1.0 if units else _NM
+        """What MDAnalysis's lengths and velocities are multiplied by."""
         _check_units(self._trajectory, units)
-        if constraints not in (None, *(choices := CHOICES["constraints"])):
-            raise MpitempError(
-                f"constraints cannot be {constraints!r}.", f"Choose from {', '.join(map(str, choices))}."
-            )
-        topology = from_universe(atoms.universe)
-        if topology.masses is None or (topology.masses_guessed and not guess_masses):
-            raise MpitempError(
-                "the topology holds no masses; MDAnalysis could only guess them.",
-                "Use a topology that has them, or pass guess_masses=True to use atoms.masses as they stand.",
-            )
-        self._topology, self._masses = topology, np.asarray(atoms.universe.atoms.masses, np.float64)
-        held = [] if constraints is None or constraints == "none" else [HeldBonds(constraints)]
+        held = _held_bonds(constraints)
+        self._topology = topology = _topology_with_masses(atoms.universe, guess_masses)
+        self._masses = np.asarray(atoms.universe.atoms.masses, np.float64)
         self._held = find_constraints(held, topology, self._masses, lambda _: np.ones(len(topology), bool), dimension)
-        self._counted: tuple[Any, float] = (None, 0.0)
-        if constraints is None and units is None and (likely := suggest(topology, self._masses)):
-            warn_of_unstated(
-                likely,
-                f'Pass constraints="{likely[-1].which}", or constraints="none" if nothing was constrained.',
-            )
-        step, self._corner = self._trajectory.ts, None
-        """In box vectors, if positions are to be folded into the box. A dump's are there already."""
-        if has_bounds(self._style) and units is None and step.has_positions and step.volume > 0:
-            self._corner = likely_corner(step.positions, step.triclinic_dimensions)
-        if step.has_velocities:
+        self._counted_rows: Any = None
+        self._lost_in_rows = 0.0
+        if constraints is None and units is None:
+            _warn_of_likely_constraints(topology, self._masses)
+        self._corner = None if units else _corner_to_fold_to(self._style, self._trajectory.ts)
+        """The box's lower corner in box vectors, if positions are to be folded in. A dump's are in the box already."""
+        if self._trajectory.ts.has_velocities:
             _warn_of_frozen(atoms.velocities[atoms.masses > 0])
         self._lost_shares = self._true_losses() if local_dof else None
         self._omits_constraints = isinstance(self._style, TempRegion | TempChunk) and not local_dof
@@ -115,15 +107,18 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             )
 
     def _true_losses(self) -> Floats:
-        """From the shapes in the first frames, as in `mpitemp.run`."""
+        """The freedom that constraints truly take from each atom, from the first frames, as in `mpitemp.run`."""
         current, frames = self._trajectory.ts.frame, self._trajectory[:_SAMPLED_FRAMES]
         shapes = [
             (step.positions.astype(np.float64), step.triclinic_dimensions) for step in frames if step.has_positions
         ]
-        self._trajectory[current]
-        boxed = shapes and all(edges is not None for _, edges in shapes)
-        boxes = Boxes(np.array([edges for _, edges in shapes], np.float64), None) if boxed else None
-        return self._dimension - self._held.shares(np.array([each for each, _ in shapes]) if shapes else None, boxes)
+        self._trajectory[current]  # Reading the sample moved the trajectory, and this moves it back.
+        if not shapes:
+            return self._dimension - self._held.shares(None, None)
+        positions, edges = zip(*shapes, strict=True)
+        boxed = all(vectors is not None for vectors in edges)
+        boxes = Boxes(np.array(edges, np.float64), None) if boxed else None
+        return self._dimension - self._held.shares(np.array(positions), boxes)
 
     def run(self, *arguments: Any, **settings: Any) -> Any:
         """Analyse the frames, as MDAnalysis's `AnalysisBase.run` does, and return this object."""
@@ -135,15 +130,19 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             self.results[name] = []
 
     def _lost_freedom(self, rows: Any) -> float:
-        """Apart from that of massless sites. Counted again only if an updating selection has changed."""
-        if not np.array_equal(rows, self._counted[0]):
+        """The freedom that constraints take from these atoms, apart from that of massless sites.
+
+        It is counted again only if an updating selection has changed.
+        """
+        if not np.array_equal(rows, self._counted_rows):
             group = np.isin(np.arange(len(self._topology)), rows)
             if group.sum() < len(rows):
                 raise MpitempError("the AtomGroup lists some atoms twice.", "Pass atoms.unique.")
             counted = not self._omits_constraints and self._lost_shares is None
             removals = self._held.removed(group, "selected") if counted else ()
-            self._counted = (rows.copy(), sum(part.per_atom[self._masses > 0].sum() for part in removals))
-        return self._counted[1]
+            self._counted_rows = rows.copy()
+            self._lost_in_rows = sum(part.per_atom[self._masses > 0].sum() for part in removals)
+        return self._lost_in_rows
 
     def _single_frame(self) -> None:
         step, team = self._ts, Team(self._comm)
@@ -151,29 +150,36 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             return
         rows = self._atoms.ix
         own = rows[slice(*Shard(team.rank, team.size).of(len(rows)))]
-        state = State(dimension=self._dimension)
+        arrays = {
+            "velocities": step.velocities[own].astype(np.float64) * self._scale,
+            "masses": self._masses[own],
+            **self._state_of(own),
+        }
+        shares = None
+        if self._lost_shares is not None:
+            shares = SharesOfSystem(self._lost_shares[own], self._masses[rows].sum() / self._masses.sum())
+        found = kinetics_of(arrays, units_named(self._units), self._style, self._lost_freedom(rows), team, shares)
+        for name in _COLUMNS:
+            self.results[name].append(getattr(step if name in ("frame", "time") else found, name))
+
+    def _state_of(self, own: Any) -> State:
+        """What the style may need of the current frame besides velocities and masses, for this rank's atoms."""
+        step, state = self._ts, State(dimension=self._dimension)
+        if self._plain:
+            return state
         if isinstance(self._style, TempChunk):
-            types, molecules = self._topology.types, self._topology.molecules
-            state.update({} if types is None else {"types": types[own]})
-            state.update({} if molecules is None else {"molecules": molecules[own]})
-        if not self._plain and step.has_positions:
+            if self._topology.types is not None:
+                state["types"] = self._topology.types[own]
+            if self._topology.molecules is not None:
+                state["molecules"] = self._topology.molecules[own]
+        if step.has_positions:
             state["positions"] = step.positions[own].astype(np.float64) * self._scale
-        if not self._plain and step.dimensions is not None:
+        if step.dimensions is not None:
             edges = state["box"] = triclinic_vectors(step.dimensions, dtype=np.float64) * self._scale
             if self._corner is not None and "positions" in state:
                 box = Boxes(edges[None], self._corner[None] @ edges)
                 state["positions"] = box.wrap(np.asarray(state["positions"])[None])[0]
-        arrays = {
-            "velocities": step.velocities[own].astype(np.float64) * self._scale,
-            "masses": self._masses[own],
-            **state,
-        }
-        shares = None
-        if self._lost_shares is not None:
-            shares = self._lost_shares[own], self._masses[rows].sum() / self._masses.sum()
-        found = kinetics_of(arrays, units_named(self._units), self._style, self._lost_freedom(rows), team, shares)
-        for name in _COLUMNS:
-            self.results[name].append(getattr(step if name in ("frame", "time") else found, name))
+        return state
 
     def _get_aggregator(self) -> Any:
         return ResultsGroup(dict.fromkeys(_COLUMNS, ResultsGroup.flatten_sequence))
@@ -186,7 +192,9 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         dof, others = self.results.dof.mean(), 1 - self.results["count"].mean() / len(self._topology)
         if not dof:
             warn("the selection has no atoms, or no degrees of freedom, so it reads 0.")
-        elif self._charged_alone and self._scale == _NM and (excess := others * self._dimension / dof) > NOTICEABLE:
+            return
+        excess = others * self._dimension / dof
+        if self._charged_alone and self._scale == _NM and excess > NOTICEABLE:
             warn(
                 f"the system's centre of mass is charged to this small selection alone, as in LAMMPS, so it reads "
                 f"about {excess:.1%} higher than GROMACS would.",
@@ -194,8 +202,63 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             )
 
 
+def _check_settings(settings: Iterable[str]) -> None:
+    """Refuse a keyword that neither class takes, which AnalysisBase would pass over in silence."""
+    # Each signature begins with self and the atoms or trajectory, and ends with the other keywords.
+    own, base = (list(inspect.signature(kind.__init__).parameters)[2:-1] for kind in (Temperature, AnalysisBase))
+    for name in settings:
+        if name not in base:
+            raise TypeError(f"{name!r} is not an option; the options are {', '.join([*own, *base])}")
+
+
+def _style_of(compute: str | Compute | None, extra_dof: float | None) -> Compute:
+    """The compute as a typed value, with `extra_dof` unless it sets its own."""
+    style = typed(compute)
+    if extra_dof is not None and style.extra_dof is None:
+        return replace(style, extra_dof=extra_dof)
+    return style
+
+
+def _held_bonds(constraints: Literal["none", "water", "h-bonds", "all-bonds"] | None) -> list[HeldBonds]:
+    """The argument `constraints`, checked, as the model's constraints."""
+    choices = CHOICES["constraints"]
+    if constraints not in (None, *choices):
+        raise MpitempError(f"constraints cannot be {constraints!r}.", f"Choose from {', '.join(map(str, choices))}.")
+    if constraints is None or constraints == "none":
+        return []
+    return [HeldBonds(constraints)]
+
+
+def _topology_with_masses(universe: Any, guess_masses: bool) -> Topology:
+    """The universe's topology. It raises if that has no masses, or only guessed ones that the user has not accepted."""
+    topology = from_universe(universe)
+    if topology.masses is None or (topology.masses_guessed and not guess_masses):
+        raise MpitempError(
+            "the topology holds no masses; MDAnalysis could only guess them.",
+            "Use a topology that has them, or pass guess_masses=True to use atoms.masses as they stand.",
+        )
+    return topology
+
+
+def _warn_of_likely_constraints(topology: Topology, masses: Floats) -> None:
+    likely = suggest(topology, masses)
+    if likely:
+        remedy = f'Pass constraints="{likely[-1].which}", or constraints="none" if nothing was constrained.'
+        warn_of_unstated(likely, remedy)
+
+
+def _corner_to_fold_to(style: Compute, step: Any) -> Floats | None:
+    """Where the box's lower corner seems to be, in box vectors. None unless the style is tied to places in a box."""
+    if has_bounds(style) and step.has_positions and step.volume > 0:
+        return likely_corner(step.positions, step.triclinic_dimensions)
+    return None
+
+
 def _warn_of_frozen(velocities: Floats) -> None:
-    """MDAnalysis keeps no freeze groups. An axis along which nothing moves is a matter of the dimension."""
+    """Warn if many atoms seem to be frozen, since MDAnalysis keeps no freeze groups.
+
+    An axis along which nothing moves is passed over: that is a matter of the dimension.
+    """
     still = np.count_nonzero((velocities[:, velocities.any(axis=0)] == 0).any(axis=1))
     if still > max(3 * NOTICEABLE * len(velocities), 2):
         warn(
@@ -205,7 +268,7 @@ def _warn_of_frozen(velocities: Floats) -> None:
 
 
 def _check_units(trajectory: Any, units: str | None) -> None:
-    """`units` is for velocities that MDAnalysis hands over as stored, and for those alone."""
+    """Raise unless `units` is given for velocities that MDAnalysis hands over as stored, and for those alone."""
     for reader in getattr(trajectory, "readers", [trajectory]):
         converts = getattr(reader, "convert_units", True)
         dump = reader.format == "LAMMPSDUMP" or (reader.format == "MEMORY" and is_lammps_dump(str(reader.filename)))

@@ -17,6 +17,6 @@ def evenly_spaced(count: int, most: int) -> Ints:
 
 
 def widened(array: Array, rows: int) -> Array:
-    """(frames, rows, ...), with zeros for the rows that are added."""
+    """The array (frames, rows, ...), padded with zeros to this many rows."""
     more = rows - array.shape[1]
     return np.pad(array, [(0, 0), (0, more), *[(0, 0)] * (array.ndim - 2)]) if more else array

@@ -31,6 +31,7 @@ class Boxes:
 
     @property
     def tilted(self) -> bool:
+        """Whether any of the boxes has an edge that is not along its own axis."""
         return bool((self.vectors * (1 - np.eye(3))).any())
 
     @property
@@ -45,10 +46,11 @@ class Boxes:
         return upright.diagonal(axis1=1, axis2=2)
 
     def scaled(self, factor: float) -> "Boxes":
+        """The boxes with every length multiplied by a factor."""
         return Boxes(self.vectors * factor, None if self.origin is None else self.origin * factor, self.periodic)
 
     def volumes(self, dimension: int) -> Floats:
-        """Areas in 2D."""
+        """Each frame's volume, or its area in 2D."""
         volumes: Floats = np.abs(np.linalg.det(self.vectors[:, :dimension, :dimension]))
         return volumes
 
@@ -59,7 +61,10 @@ class Boxes:
         return nearest
 
     def in_brick(self, separations: Array) -> Floats:
-        """Their images within half a length along x, y and z: an upright box tiles space as that brick does."""
+        """The images of separations (frames, n, 3) that lie within half a length along x, y and z.
+
+        An upright box, however tilted, tiles space as the brick with its lengths does.
+        """
         images: Floats = separations.astype(np.float64)
         for axis in np.flatnonzero(self.periodic)[::-1]:
             edge = self.vectors[:, None, axis]

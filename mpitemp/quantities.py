@@ -9,10 +9,11 @@ from mpitemp.errors import MpitempError
 from mpitemp.units import DALTON, Units
 
 Powers = tuple[int, int, int]
-"""Of length, time and mass."""
+"""The powers of length, time and mass in a quantity."""
 
 
 def has_unit(value: Any) -> bool:
+    """Whether a value carries a unit. A list or tuple is judged by its first and last items."""
     if isinstance(value, list | tuple):
         return any(map(has_unit, (*value[:1], *value[-1:])))
     is_named = any(hasattr(value, name) for name in ("unit", "units"))
@@ -20,7 +21,7 @@ def has_unit(value: Any) -> bool:
 
 
 def in_units(name: str, value: Any, powers: Powers, units: Units | None) -> Any:
-    """Plain numbers as they are; quantities as numbers in these units."""
+    """The argument `name` as plain numbers in these units. A value that carries no unit is returned as it is."""
     if not has_unit(value):
         return value
     if units is None or units.si is None:
@@ -31,7 +32,9 @@ def in_units(name: str, value: Any, powers: Powers, units: Units | None) -> Any:
         if not all(map(has_unit, value)):
             raise MpitempError(f"only some of {name} have a unit.")
         return np.array([in_units(name, each, powers, units) for each in value])
-    for moles in (0, 1) if powers[2] else (0,):  # A dalton may be a gram per mole.
+    _, _, mass = powers
+    powers_of_mole = (0, 1) if mass else (0,)  # A dalton may be a gram per mole.
+    for moles in powers_of_mole:
         try:
             numbers, size = _with_size(value, powers, moles)
         except (TypeError, ValueError, ArithmeticError):
@@ -45,7 +48,10 @@ def in_units(name: str, value: Any, powers: Powers, units: Units | None) -> Any:
 
 
 def _with_size(value: Any, powers: Powers, moles: int) -> tuple[Any, float]:
-    """Its numbers, and its unit's size in SI."""
+    """A quantity's numbers, and its unit's size in SI.
+
+    It raises unless the unit has these powers, and is divided by the mole to the power `moles`.
+    """
     length, time, mass = powers
     if hasattr(value, "value_in_unit"):
         library = importlib.import_module(type(value).__module__.rpartition(".")[0])

@@ -20,10 +20,17 @@ def read_text(path: Path, most_bytes: int = -1) -> str:
             data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(most_bytes)
     except (OSError, EOFError, zlib.error) as error:
         raise MpitempError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    return data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+    return data.decode(_encoding_of(data), errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding_of(data: bytes) -> str:
+    """The encoding that a byte-order mark names, or else UTF-8."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    return "utf-8"
 
 
 def start_of(path: Path) -> str:
-    """Enough to tell what a file is."""
+    """The start of a text file, which is enough to tell what kind it is."""
     return read_text(path, 1 << 16)

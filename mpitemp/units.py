@@ -8,7 +8,7 @@ ANGSTROM, NANOMETRE, BOHR = 1e-10, 1e-9, 5.29177210903e-11
 FEMTOSECOND, PICOSECOND = 1e-15, 1e-12
 AKMA_TIME = PICOSECOND / 20.45482706
 AMBER_VELOCITY = 20.455 * ANGSTROM / PICOSECOND
-"""AKMA's, as AMBER rounds it."""
+"""AKMA's unit of velocity in m/s, as AMBER rounds it."""
 DALTON = 1.66053906660e-27
 ELECTRONVOLT, ATOMIC_TIME = 1.602176634e-19, 2.4188843265857e-17
 
@@ -48,7 +48,7 @@ class Units:
 
     @property
     def velocity(self) -> str:
-        """The name of its unit."""
+        """The name of its unit of velocity."""
         return f"{self.length}/{self.time}"
 
     @property
@@ -87,11 +87,11 @@ LAMMPS_STYLES = {
 MOLECULAR = Units(
     "md", 0.00831446261815324, 1.0, 16.6053906717, (NANOMETRE, PICOSECOND, DALTON), "nm", "ps", "kJ/mol", "bar"
 )
-"""For files that state physical units and no LAMMPS style."""
+"""The "md" units, for files that state physical units and no LAMMPS style."""
 
 
 def velocity_unit(given: str | float) -> float:
-    """In m/s, from a name or a number."""
+    """The size in m/s of a unit of velocity, which is given by its name or as that number."""
     try:
         size = VELOCITY_UNITS.get(str(given)) or float(given)
     except (TypeError, ValueError):
@@ -104,6 +104,7 @@ def velocity_unit(given: str | float) -> float:
 
 
 def units_named(name: str) -> Units:
+    """The unit system of a LAMMPS style, or of "md"."""
     if name == MOLECULAR.name:
         return MOLECULAR
     if name not in LAMMPS_STYLES:

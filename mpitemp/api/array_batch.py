@@ -1,7 +1,7 @@
 """One frame's arrays as a batch, and as the surroundings that a recipe asks about."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypedDict, TypeVar, cast
+from typing import Any, NamedTuple, TypedDict, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,11 +25,29 @@ from mpitemp.spec.regions import Region
 
 _Value = TypeVar("_Value")
 
-FIELDS: dict[str, tuple[str, int]] = {
-    "positions": ("position", 3), "unwrapped": ("unwrapped", 3), "omega": ("omega", 3), "radius": ("radius", 0),
-    "angmom": ("angmom", 3), "quat": ("quat", 4), "shape": ("shape", 3), "inertia": ("inertia", 3),
-    "spin": ("spin", 0), "ervel": ("ervel", 0), "types": ("type", 0), "molecules": ("mol", 0),
-}  # fmt: skip
+
+class ArrayField(NamedTuple):
+    """Where one of the per-atom arguments goes in a batch."""
+
+    field: str
+    components: int
+    """The values for each atom, or 0 for a single number."""
+
+
+FIELDS = {
+    "positions": ArrayField("position", 3),
+    "unwrapped": ArrayField("unwrapped", 3),
+    "omega": ArrayField("omega", 3),
+    "radius": ArrayField("radius", 0),
+    "angmom": ArrayField("angmom", 3),
+    "quat": ArrayField("quat", 4),
+    "shape": ArrayField("shape", 3),
+    "inertia": ArrayField("inertia", 3),
+    "spin": ArrayField("spin", 0),
+    "ervel": ArrayField("ervel", 0),
+    "types": ArrayField("type", 0),
+    "molecules": ArrayField("mol", 0),
+}
 
 
 class State(TypedDict, total=False):
@@ -87,7 +105,7 @@ class ArrayBatch:
         self.geometry = self._agreed(lambda: self._geometry(self.recipe))
 
     def _agreed(self, work: Callable[[], _Value]) -> _Value:
-        """One rank's bad array must not leave the others waiting."""
+        """Do some work on every rank, and raise on all if it fails on any, so that none is left waiting."""
         error = None
         try:
             value = work()
@@ -100,13 +118,20 @@ class ArrayBatch:
             raise error or first
         return value
 
-    def _take(self, velocities: ArrayLike, masses: ArrayLike) -> None:
-        for name in self._state.keys() - State.__annotations__.keys():
-            raise TypeError(f"{name!r} is not an argument; the optional ones are {', '.join(State.__annotations__)}")
+    def _check_state(self) -> None:
+        """Refuse an unknown argument, a value that still carries a unit, and a dimension other than 2 or 3."""
+        for name in self._state:
+            if name not in State.__annotations__:
+                known = ", ".join(State.__annotations__)
+                raise TypeError(f"{name!r} is not an argument; the optional ones are {known}")
         for name, value in self._state.items():
             in_units(name, value, (0, 0, 0), None)
         if self.dimension not in (2, 3):
             raise MpitempError(f"the dimension must be 2 or 3, not {self.dimension}.")
+
+    def _take(self, velocities: ArrayLike, masses: ArrayLike) -> None:
+        """Check this rank's arrays, and make `batch` of them."""
+        self._check_state()
         shape = np.shape(velocities) or (1,)
         self._rows, self.components = shape[0], shape[-1] or self.dimension
         fields: dict[Any, Array] = {
@@ -128,8 +153,10 @@ class ArrayBatch:
         self.batch = Atoms(slice(0, 1), self._rows, 1, fields, RowLabels(tables, fields, None, 0, self._rows))
 
     def _per_atom(self, name: str, given: ArrayLike, components: int) -> Array:
+        """An argument as one frame of a field, (1, atoms[, components]). It raises if the shape does not fit."""
         values = np.asarray(in_units(name, given, (0, 0, 0), None))
-        values = values if values.dtype in (np.float32, np.float64, np.int64) and not components else _floats(values)
+        if components or values.dtype not in (np.float32, np.float64, np.int64):
+            values = _floats(values)
         shape = (self._rows, components) if components else (self._rows,)
         if components == 3 and self.dimension == 2 and values.shape == (self._rows, 2):
             values = np.pad(values, ((0, 0), (0, 1)))
@@ -140,6 +167,7 @@ class ArrayBatch:
         return values[None]
 
     def _mask(self, name: str, given: ArrayLike) -> Array:
+        """A group's argument as a boolean mask of this rank's atoms."""
         if name == "all":
             raise MpitempError("the group 'all' always holds every atom.", "Give the mask another name.")
         values = self._per_atom(f"group {name}", given, 0)[0]
@@ -149,6 +177,7 @@ class ArrayBatch:
         return mask
 
     def _edges(self, name: str, flat: float) -> Floats:
+        """The box, or its rate, as edge vectors (1, 3, 3). `flat` fills in the z length that a 2D box leaves out."""
         given = np.asarray(self._needed(name), np.float64)
         if given.shape not in {shape for size in (3, self.dimension) for shape in ((size,), (size, size))}:
             raise MpitempError(f"{name} has the shape {given.shape}.", "Give the lengths, or the edge vectors as rows.")
@@ -157,10 +186,12 @@ class ArrayBatch:
         return edges[None]
 
     def _corner(self, name: str) -> Floats:
+        """The origin, or its rate, as (1, 3). It is zero if it was not given."""
         given = np.asarray(self._state.get(name, ()), np.float64)
         return np.pad(given, (0, 3 - len(given)))[None]
 
     def _needed(self, name: str) -> Any:
+        """An argument that the compute cannot do without."""
         if self._state.get(name) is None:
             raise MpitempError(f"this compute needs the argument {name}.")
         return self._state[name]
@@ -172,10 +203,16 @@ class ArrayBatch:
         return boxes
 
     def _geometry(self, recipe: Recipe) -> FrameGeometry:
+        """The frame's box and flow, as far as the recipe needs them.
+
+        It raises if any argument that it needs is lacking.
+        """
         for name, (field, _) in FIELDS.items():
             if field in recipe.fields:
                 self._needed(name)
-        for group in recipe.groups - {"all", *self._state.get("groups", {})}:
+        missing = recipe.groups - {"all", *self._state.get("groups", {})}
+        if missing:
+            group = min(missing)
             raise MpitempError(f"there is no group {group}.", f"Pass its mask: groups={{{group!r}: mask}}.")
         if not all(np.isfinite(self.batch.fields[field]).all() for field in recipe.fields - {"velocity"}):
             raise MpitempError("some values are NaN or infinite.")
@@ -188,6 +225,8 @@ class ArrayBatch:
         )
 
     def work_out(self, calculation: Calculation[_Value]) -> _Value:
+        """Carry out a calculation over the atoms of all ranks, and return its result."""
+
         def make_pass(sweeps: list[Sweep]) -> list[Floats]:
             current = Pass(sweeps, 1)
             self._agreed(lambda: current.add([self.batch] if self._rows else []))
@@ -239,6 +278,7 @@ class ArrayBatch:
 
 
 def typed(compute: str | Compute | None) -> Compute:
+    """A compute as a typed value, from LAMMPS's words with or without an ID and group. None is a plain temp."""
     if not isinstance(compute, str):
         return compute or Temp("T")
     from mpitemp.engines.lammps.commands.computes import parse_compute
@@ -247,9 +287,13 @@ def typed(compute: str | Compute | None) -> Compute:
 
 
 def _floats(values: Array) -> Array:
+    """The values as float64, unless they are float32."""
     return values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
 
 
 def _is_bare(line: str) -> bool:
     """Whether it is a style and its arguments, with no ID and group before them."""
-    return not any(word == "temp" or word.startswith("temp/") for word in line.split()[2:3])
+    words = line.split()
+    if len(words) < 3:
+        return True
+    return not (words[2] == "temp" or words[2].startswith("temp/"))

@@ -1,7 +1,6 @@
 """Whether this installation can run in parallel."""
 
 import contextlib
-import itertools
 import os
 import platform
 import socket
@@ -17,7 +16,7 @@ from mpitemp.physics.sums import WORDS, Sums, rounded
 
 
 def examine(team: Team) -> tuple[list[str], bool]:
-    """For the leader: a report, and whether all is well."""
+    """Try an Allreduce on all ranks, and return a report and whether all is well. Only the leader calls this."""
     hosts: dict[tuple[str, str], list[int]] = defaultdict(list)
     answers = team.everyone([_answer] * team.size)
     for rank, (host, kernel, _) in enumerate(answers):
@@ -25,16 +24,17 @@ def examine(team: Team) -> tuple[list[str], bool]:
     right = all(total == team.size * (team.size + 1) / 2 for _, _, total in answers)
     try:
         library = launch.library() + _loaded_from()
-        right &= team.size > 1 or _adds_alone()
-        outcome = "ok" + " (one process; try mpirun -n 2 mpitemp doctor)" * (team.size == 1)
+        if team.size == 1 and not _adds_alone():
+            right = False
+        outcome = "ok" if team.size > 1 else "ok (one process; try mpirun -n 2 mpitemp doctor)"
     except MpitempError as error:
         library, outcome = f"none: {error}", "not tried"
     lines = [
         f"mpitemp    {__version__}, Python {platform.python_version()}, numpy {np.__version__}",
         f"MPI        {library}",
-        f"ranks      {team.size} on {len(hosts)} host{'s' * (len(hosts) > 1)}",
+        f"ranks      {team.size} on {len(hosts)} {'hosts' if len(hosts) > 1 else 'host'}",
         *(
-            f"  {host}: rank{'s' * (len(ranks) > 1)} {_as_ranges(ranks)}; compiled kernel, {kernel}"
+            f"  {host}: {'ranks' if len(ranks) > 1 else 'rank'} {_as_ranges(ranks)}; compiled kernel, {kernel}"
             for (host, kernel), ranks in hosts.items()
         ),
         f"Allreduce  {outcome if right else 'WRONG: the ranks did not get the right sum'}",
@@ -43,6 +43,10 @@ def examine(team: Team) -> tuple[list[str], bool]:
 
 
 def _answer(team: Team) -> list[tuple[str, str, float]]:
+    """Add up the ranks' numbers.
+
+    The leader gets each rank's host, its vector instructions and the total that it saw.
+    """
     words = np.zeros((1, 1, 1, WORDS), np.int64)
     Sums(words, 1, 1).add_counts(np.array([team.rank + 1]))
     team.add_exactly(words[0, 0])
@@ -50,14 +54,14 @@ def _answer(team: Team) -> list[tuple[str, str, float]]:
 
 
 def _adds_alone() -> bool:
-    """A team of one makes no MPI calls, so this is the only sign that the library starts."""
+    """Whether MPI starts and adds in this one process. A team of one makes no MPI calls, so nothing else shows that."""
     total = np.zeros(1)
     launch.lone_world().Allreduce(np.ones(1), total)
     return bool(total[0] == 1)
 
 
 def _loaded_from() -> str:
-    """The library's file tells a wheel from the site's MPI. Linux lists it."""
+    """A comma and the MPI library's path, which tells a wheel from the site's MPI. It is empty except on Linux."""
     with contextlib.suppress(OSError), open("/proc/self/maps", errors="replace") as maps:
         for line in maps:
             path = line.split(maxsplit=5)[-1].strip()
@@ -67,5 +71,11 @@ def _loaded_from() -> str:
 
 
 def _as_ranges(ranks: list[int]) -> str:
-    runs = [[rank for _, rank in run] for _, run in itertools.groupby(enumerate(ranks), lambda at: at[1] - at[0])]
+    """Ascending ranks as text, such as "0-3,8"."""
+    runs: list[list[int]] = []
+    for rank in ranks:
+        if runs and rank == runs[-1][-1] + 1:
+            runs[-1].append(rank)
+        else:
+            runs.append([rank])
     return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

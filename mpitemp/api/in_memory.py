@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar, Unpack, cast
+from typing import Any, NamedTuple, TypeVar, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ _POWERS: dict[str, Powers] = {
     **dict.fromkeys(("velocities", "ervel", "box_rate", "origin_rate"), _VELOCITY),
     "masses": (0, 0, 1), "omega": (0, -1, 0), "angmom": (2, -1, 1), "inertia": (2, 0, 1),
 }  # fmt: skip
+"""The powers of length, time and mass in each argument that may carry a unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,9 @@ class Kinetics:
 
 
 def _with_state_docs(function: _Value) -> _Value:
-    function.__doc__ = "\n\n".join(
-        map(inspect.cleandoc, (function.__doc__ or "", (State.__doc__ or "").partition("\n")[2]))
-    )
+    """A decorator that adds the description of `State`'s arguments to a function's docstring."""
+    _, _, arguments = (State.__doc__ or "").partition("\n")
+    function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\n{inspect.cleandoc(arguments)}"
     return function
 
 
@@ -85,17 +86,22 @@ def temperature(
     frames, style = len(given["velocities"]), typed(compute)
     if not frames:
         raise MpitempError("velocities holds no frames.")
-    each = [
+    by_frame = [
         kinetics_of(_in_frame(given, frame, frames), system, style, constraints, Team(comm)) for frame in range(frames)
     ]
-    return Kinetics(*(np.array([getattr(one, field.name) for one in each]) for field in dataclasses.fields(Kinetics)))
+    names = [field.name for field in dataclasses.fields(Kinetics)]
+    return Kinetics(*(np.array([getattr(kinetics, name) for kinetics in by_frame]) for name in names))
 
 
 def _in_frame(given: Mapping[str, Any], frame: int, frames: int) -> dict[str, Any]:
+    """The arguments for one frame. An array without an axis for the frames serves for all of them."""
+
     def own(name: str, value: Any) -> Any:
         if name == "groups":
             return {group: own("masses", mask) for group, mask in value.items()}
-        shape, axes = np.shape(value), 2 if name == "velocities" or FIELDS.get(name, ("", 0))[1] else 1
+        shape = np.shape(value)
+        is_vector = name == "velocities" or (name in FIELDS and FIELDS[name].components > 0)
+        axes = 2 if is_vector else 1  # That it has in one frame.
         if name in ("box", "box_rate") and shape == (3, 3):  # Edge vectors have zeros, and lengths have none.
             axes = 1 if frames == 3 and np.all(given["box"]) else 2
         if len(shape) <= axes:
@@ -107,15 +113,24 @@ def _in_frame(given: Mapping[str, Any], frame: int, frames: int) -> dict[str, An
     return {name: own(name, value) for name, value in given.items()}
 
 
+class SharesOfSystem(NamedTuple):
+    """What atoms that are part of a larger system lose of their freedom, under `local_dof`."""
+
+    lost: Floats
+    """The freedom that constraints truly take from each of this rank's atoms."""
+    mass_fraction: float
+    """The part of the whole system's mass that the atoms of all ranks have."""
+
+
 def kinetics_of(
     arrays: Mapping[str, Any],
     system: Units,
     compute: str | Compute | None,
     constraints: float,
     team: Team,
-    shares: tuple[Floats, float] | None = None,
+    shares: SharesOfSystem | None = None,
 ) -> Kinetics:
-    """`shares` are the freedom that each atom truly loses, and these atoms' part of the whole system's mass."""
+    """One frame's `Kinetics`. `arrays` has the velocities, the masses and any of `State`, as plain numbers."""
     state = cast(State, {name: value for name, value in arrays.items() if name not in ("velocities", "masses")})
     if (
         state.get("groups", {}).keys() - {"all"}
@@ -129,10 +144,10 @@ def kinetics_of(
         raise MpitempError(
             f"constraints cannot be {constraints}.", "Give the number of degrees of freedom they remove."
         )
-    atoms = ArrayBatch(arrays["velocities"], arrays["masses"], compute, state, team, shares[0] if shares else None)
+    atoms = ArrayBatch(arrays["velocities"], arrays["masses"], compute, state, team, shares.lost if shares else None)
     recipe = replace(atoms.recipe, fixed=(*atoms.recipe.fixed, ("constraints", constraints)))
     if shares and recipe.extra_by_mass:
-        recipe = replace(recipe, extra=recipe.extra * shares[1])
+        recipe = replace(recipe, extra=recipe.extra * shares.mass_fraction)
     reading = reading_in(atoms.work_out(Thermometer((recipe,)).steps(atoms.geometry)), 0)
     if reading.dof[0] < 0:
         raise MpitempError(
@@ -165,10 +180,8 @@ def remove_bias(
     """
     atoms = ArrayBatch(velocities, masses, compute, state, Team(comm))
     bias, given = atoms.recipe.bias, atoms.batch.fields["velocity"][0]
-    thermal = bias.thermal_velocities(atoms.batch, atoms.geometry, atoms.work_out(bias.streaming.find(atoms.geometry)))[
-        0
-    ]
-    thermal = thermal.astype(np.float64)
+    streaming = atoms.work_out(bias.streaming.find(atoms.geometry))
+    thermal = bias.thermal_velocities(atoms.batch, atoms.geometry, streaming)[0].astype(np.float64)
     return thermal[:, : atoms.components], (given - thermal)[:, : atoms.components]
 
 

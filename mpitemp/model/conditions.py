@@ -7,29 +7,36 @@ from mpitemp.spec.computes import Compute
 
 @dataclass(frozen=True)
 class Bath:
+    """One thermostat."""
+
     target: float | None
-    """None if it changes, or is not known."""
+    """The temperature that it aims for. It is None if that changes, or is not known."""
     group: str = "all"
     steps: float = 0.0
-    """How many its coupling time is worth; 0 if that is not known."""
+    """Its coupling time in MD steps, or 0 if that is not known."""
 
 
 @dataclass(frozen=True)
 class Conditions:
+    """The thermostats, flows and driven groups of a run."""
+
     baths: tuple[Bath, ...] | None = None
-    """None if the run's files don't say; and none for a run at constant energy."""
+    """The thermostats. It is empty for a run at constant energy, and None if the run's files don't say."""
     flows: tuple[Compute, ...] = ()
-    """Those whose bias the run does not count as heat, apart from a deforming box's and that of listed Drude pairs."""
+    """The computes whose bias the run does not count as heat.
+
+    The flow of a deforming box, and the motion within Drude pairs that the topology lists, are not among them.
+    """
     driven: tuple[str, ...] = ()
     """Groups whose motion is prescribed, along any axis."""
 
     @property
     def target(self) -> float | None:
-        """If all the baths have the same."""
+        """The temperature that all the baths aim for, or None unless they have the same."""
         targets = {bath.target for bath in self.baths or ()}
         return targets.pop() if len(targets) == 1 else None
 
 
 def held_at(target: float | None, coupled: bool = True, steps: float = 0.0) -> Conditions:
-    """For a run with one thermostat on all its atoms, or with none."""
+    """The conditions of a run with one thermostat on all its atoms or, unless it is `coupled`, with none."""
     return Conditions((Bath(target, steps=steps),) if coupled else ())

@@ -10,6 +10,7 @@ from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 
 _VIRTUAL_ELEMENTS = ("VS", "EP", "DUMMY")
 _SITE = r"MW\d?|EPW?\d?|LP\w{0,2}"
@@ -17,14 +18,14 @@ _WATER_SITE = r"O?M\d?|L\d"
 _WATER_RESIDUE = r"HOH|WAT|SOL|H2O|TIP\w*|T[45]P\w*|OPC|SWM\d"
 
 LIGHTEST_ATOM = 0.9
-"""In daltons. Drude particles weigh less."""
+"""A bound in daltons that every atom is above, and a Drude particle below."""
 _HEAVIEST_HYDROGEN = 4.5
 """Repartitioning gives a hydrogen up to four times its mass."""
 _HELIUM = 4.0026
 
 
 def weights_in(table: str) -> dict[str, float]:
-    """From words such as "H=1.008"."""
+    """The weight of each element, from words such as "H=1.008"."""
     return {symbol: float(weight) for symbol, weight in (word.split("=") for word in table.split())}
 
 
@@ -42,7 +43,7 @@ Pu=244.06421 Am=243.06138 Cm=247.07035 Bk=247.07031 Cf=251.07959 Es=252.083 Fm=2
 Lr=262.11 Rf=267.122 Db=268.126 Sg=271.134 Bh=270.133 Hs=269.1338 Mt=278.156 Ds=281.165 Rg=281.166 Cn=285.177
 Nh=286.182 Fl=289.19 Mc=289.194 Lv=293.204 Ts=293.208 Og=294.214
 """)
-"""In daltons, in the order of atomic number: IUPAC's of 2013, which ASE and GPUMD use."""
+"""Atomic weights in daltons, in the order of atomic number. They are IUPAC's of 2013, which ASE and GPUMD use."""
 _GUESSED_WEIGHTS = dict(list(STANDARD_WEIGHTS.items())[:109]) | weights_in("""
 He=4.0026 Li=6.941 Be=9.012182 B=10.811 F=18.998 Na=22.989768 Al=26.981539 Si=28.0855 P=30.974 K=39.102 Ca=40.08
 Sc=44.95591 Ti=47.88 Mn=54.93805 Fe=55.847 Co=58.9332 Zn=65.37 Ge=72.61 As=74.92159 Se=78.96 Kr=83.8 Y=88.90585
@@ -52,11 +53,11 @@ Os=190.2 Ir=192.22 Pt=195.08 Au=196.96654 Hg=200.59 Tl=204.3833 Bi=208.98037 Po=
 Ac=227.028 Th=232.0381 Pa=231.0359 U=238.0289 Np=237.048 Pu=244 Am=243 Cm=247 Bk=247 Cf=251 Es=252 Fm=257 Md=258
 No=259 Lr=262 Rf=261 Db=262 Sg=263 Bh=264 Hs=265 Mt=266
 """)
-"""MDAnalysis's, so that a guess is the same whether or not a file is read through it."""
+"""MDAnalysis's atomic weights, so that a guess is the same whether or not a file is read through it."""
 
 
 def topology_of_types(name: str, types: Ints, names: Mapping[int, str], **known: Any) -> Topology:
-    """Of atoms whose types are named for their elements. Unless masses are given, they are guessed from those."""
+    """A topology of atoms whose types are named for their elements. Masses are guessed from those, unless given."""
     codes, kinds = np.unique(types, return_inverse=True)
     labels = [names.get(code, "") for code in codes.tolist()]
     elements = [label.capitalize() if label.capitalize() in STANDARD_WEIGHTS else "" for label in labels]
@@ -68,26 +69,27 @@ def topology_of_types(name: str, types: Ints, names: Mapping[int, str], **known:
 
 
 def _for_each(words: Array, function: Callable[[str], Any], kind: type) -> Array:
-    """Calls the function once for each distinct word."""
+    """The function's value for each word, as an array of `kind`. It is called once for each distinct word."""
     listed = words.tolist()
     values = {word: function(str(word)) for word in set(listed)}
     return np.fromiter(map(values.__getitem__, listed), kind, len(listed))
 
 
 def _matches(words: Array | None, pattern: str, atoms: int) -> Mask:
+    """Whether each atom's word matches the pattern, in any case. Without words, none does."""
     if words is None:
         return np.zeros(atoms, bool)
     return _for_each(words, lambda word: bool(re.fullmatch(pattern, word.strip(), re.IGNORECASE)), bool)
 
 
 def numbered_types(types: Array) -> tuple[Ints, dict[int, str]]:
-    """Type codes, and the names behind them."""
+    """Each atom's type code, and the name behind each code that is not simply a number."""
     names = {type_code(str(name)): str(name) for name in set(types.tolist())}
     return _for_each(types, type_code, np.int64), {code: name for code, name in names.items() if code < 0}
 
 
 def standard_masses(elements: Array, names: Array | None, resnames: Array | None) -> Floats:
-    """In daltons: 0 for a virtual site, NaN for what is no element."""
+    """Each atom's mass in daltons, from its element. It is 0 for a virtual site, and NaN for what is no element."""
     table = {symbol.upper(): mass for symbol, mass in _GUESSED_WEIGHTS.items()}
     table |= {"D": 2.014101778, "T": 3.016049281} | dict.fromkeys(_VIRTUAL_ELEMENTS, 0.0)
     found = _for_each(elements, lambda symbol: table.get(symbol.strip().upper(), np.nan), np.float64)
@@ -102,15 +104,16 @@ def without_sites(guessed: Floats, names: Array | None, resnames: Array | None) 
 
 
 def topology_by_element(name: str, atoms: int, **arrays: Any) -> Topology:
-    """From what a trajectory holds of its own atoms. As in MDAnalysis, elements stand in for types."""
+    """A topology from what a trajectory holds of its own atoms. As in MDAnalysis, elements stand in for types."""
+    remedy = f"Give a topology with {option('top')}."
     for key, values in list(arrays.items()):
         if key in ("bonds", "constraints"):
             rows = np.asarray(values, np.int64).reshape(-1, 2)
             arrays[key] = rows if len(rows) else None
             if ((rows < 0) | (rows >= atoms)).any():
-                raise MpitempError(f"{name} holds {key} to atoms beyond its {atoms}.", "Give a topology with --top.")
+                raise MpitempError(f"{name} holds {key} to atoms beyond its {atoms}.", remedy)
         elif len(values) != atoms:
-            raise MpitempError(f"{name} holds {len(values)} {key} for {atoms} atoms.", "Give a topology with --top.")
+            raise MpitempError(f"{name} holds {len(values)} {key} for {atoms} atoms.", remedy)
         else:
             arrays[key] = np.asarray(values)
     if "elements" in arrays:
@@ -124,7 +127,10 @@ def _element_known(topology: Topology) -> Mask:
 
 
 def hydrogens(topology: Topology, masses: Floats) -> Mask:
-    """By element, else by name, else by mass. Heavy and repartitioned hydrogens count; massless ones do not."""
+    """Whether each atom is a hydrogen, by its element, or else by its name, or else by its mass.
+
+    Heavy and repartitioned hydrogens count, and massless ones do not.
+    """
     atoms = len(topology)
     light = (masses > LIGHTEST_ATOM) & (masses < _HEAVIEST_HYDROGEN)
     ordinary = np.abs(masses - 1.008) < 1e-3
@@ -150,12 +156,18 @@ def _beside(topology: Topology, chosen: Mask) -> Mask:
 
 
 def dummy_masses(topology: Topology) -> Mask:
-    """What GROMACS builds virtual CH3 and NH3 groups on. Their bonds are constraints, whatever the run asks for."""
+    """Whether each atom is one of the dummy masses that GROMACS builds virtual CH3 and NH3 groups on.
+
+    Their bonds are constraints, whatever the run asks for.
+    """
     return _matches(topology.names, r"M[CN][A-Z0-9]{0,3}[12]", len(topology)) & ~_element_known(topology)
 
 
 def oxygens(topology: Topology, with_hydrogens: Array) -> Mask:
-    """By element, else by name or by the mass of the atom and two hydrogens, which repartitioning leaves alone."""
+    """Whether each atom could be a water's oxygen, by its element, or else by its name or by `with_hydrogens`.
+
+    That is the mass of the atom and two hydrogens together, which repartitioning leaves alone.
+    """
     atoms = len(topology)
     found = _matches(topology.names, "O.*", atoms) | ((with_hydrogens > 17.5) & (with_hydrogens < 22.5))
     return np.where(_element_known(topology), _matches(topology.elements, "O", atoms), found)

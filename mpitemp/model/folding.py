@@ -9,7 +9,7 @@ from mpitemp.model.topology import MoleculeType
 
 _ROWS = ("bonds", "constraints", "drudes")
 _MOST_BLOCKS = 500
-"""Roughly. A run of like molecules that is a smaller share of the system than one in this many is not worth folding."""
+"""Roughly the most blocks to make. A run of like molecules with less than 1 / this of the atoms is not folded."""
 
 
 def folded(listed: MoleculeType) -> tuple[tuple[MoleculeType, int], ...]:
@@ -20,7 +20,8 @@ def folded(listed: MoleculeType) -> tuple[tuple[MoleculeType, int], ...]:
     bonds are not provided for.
     """
     assert listed.resids is not None
-    arrays = {each.name: values for each in fields(listed)[1:] if (values := getattr(listed, each.name)) is not None}
+    arrays = {field.name: getattr(listed, field.name) for field in fields(listed) if field.name != "atoms"}
+    arrays = {name: values for name, values in arrays.items() if values is not None}
     rows = {name: _Pairs(arrays.pop(name)) for name in _ROWS if name in arrays}
     resids = arrays.pop("resids")
     opens_residue = np.append(True, resids[1:] != resids[:-1])
@@ -30,12 +31,13 @@ def folded(listed: MoleculeType) -> tuple[tuple[MoleculeType, int], ...]:
     least = max(listed.atoms // _MOST_BLOCKS, 2)
 
     def long_runs(first: int, alike: Mask) -> list[tuple[int, int]]:
-        """`alike` compares each piece from `first` on with the next."""
+        """The start and end of each long run of like pieces. `alike` compares each from `first` on with the next."""
         bounds = first + np.concatenate([[0], np.flatnonzero(~alike) + 1, [len(alike) + 1]])
         long = np.flatnonzero((np.diff(bounds) > 1) & (np.diff(edges[bounds]) >= least))
         return list(zip(bounds[long].tolist(), bounds[long + 1].tolist(), strict=True))
 
     def repeats(first: int, last: int) -> Mask:
+        """For pieces of one shape, from `first` up to `last`, whether each is like the next."""
         size, alike = int(edges[first + 1] - edges[first]), np.ones(last - first - 1, bool)
         for values in (opens_residue, *arrays.values()):
             _mark_unlike(alike, values[edges[first] : edges[last]], 0)
@@ -44,6 +46,7 @@ def folded(listed: MoleculeType) -> tuple[tuple[MoleculeType, int], ...]:
         return alike
 
     def block(first: int, last: int) -> MoleculeType:
+        """The pieces from `first` up to `last` as one kind of molecule."""
         start, stop = int(edges[first]), int(edges[last])
         own = {name: values[start:stop].copy() for name, values in arrays.items()}
         own |= {name: each.of(first, last).astype(np.int64) - start for name, each in rows.items()}
@@ -65,7 +68,7 @@ def folded(listed: MoleculeType) -> tuple[tuple[MoleculeType, int], ...]:
 
 
 class _Pairs:
-    """Sorted, the lower row first, since a file may list those of like molecules in unlike orders."""
+    """Pairs of rows, sorted and with the lower first: a file may list those of like molecules in unlike orders."""
 
     def __init__(self, pairs: Ints) -> None:
         halves: Array = np.empty(pairs.shape, "<i4")
@@ -74,10 +77,11 @@ class _Pairs:
         self.pairs = np.column_stack([halves[:, 1], halves[:, 0]])
 
     def share_out(self, edges: Ints) -> None:
-        """Notes where each piece's begin."""
+        """Note where the pairs of each piece begin, given the rows at which the pieces do."""
         self.starts = np.searchsorted(self.pairs[:, 0].copy(), edges.astype(np.int32))
 
     def of(self, first: int, last: int) -> Array:
+        """The pairs of the pieces from `first` up to `last`."""
         return self.pairs[self.starts[first] : self.starts[last]]
 
 
@@ -94,8 +98,12 @@ def _edges(opens_residue: Mask, resids: Ints, lists: list[Array]) -> Ints:
 
 
 def _mark_unlike(alike: Mask, values: Array, shift: int) -> None:
-    """`values` are those of pieces of one shape, each of which should be the last plus `shift`."""
+    """Clear `alike` for each piece that the next does not repeat, with `shift` added to its values.
+
+    `values` are those of consecutive pieces that all have one shape.
+    """
     flat = values.reshape(-1)
-    if each := len(flat) // (len(alike) + 1):
-        earlier = flat[:-each] + shift if shift else flat[:-each]
-        alike[np.flatnonzero(flat[each:] != earlier) // each] = False
+    per_piece = len(flat) // (len(alike) + 1)
+    if per_piece:
+        earlier = flat[:-per_piece] + shift if shift else flat[:-per_piece]
+        alike[np.flatnonzero(flat[per_piece:] != earlier) // per_piece] = False

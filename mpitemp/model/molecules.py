@@ -8,12 +8,12 @@ from mpitemp.model.topology import Topology
 
 @dataclass(frozen=True)
 class MoleculeSources:
-    """The trajectory shows which molecules are there, and these show what each is."""
+    """The files that show what each molecule is. The trajectory shows which molecules are there."""
 
     listed: Callable[[], Topology | None]
     """Reads the file that lists some of the atoms, under the ids that they keep."""
     templates: tuple[Topology, ...]
-    """One molecule each. A copy has the same types, in the order of its ids."""
+    """A topology of one molecule for each template. A copy has the same types, in the order of its ids."""
     complete: bool
     """No atom has bonds but those of the list and the templates."""
     trimmed: bool

@@ -10,6 +10,8 @@ from mpitemp.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Precision:
+    """How many digits an engine printed."""
+
     digits: int
     fixed: bool = False
     """The digits are decimal places, not significant figures."""
@@ -31,7 +33,7 @@ ROUNDED_MASSES = 5e-4
 
 
 def implied_freedom(energies: Floats, thermal_energies: Floats) -> Floats:
-    """The count behind kinetic energies and their kT; NaN where they show none."""
+    """The degrees of freedom behind kinetic energies and their kT. It is NaN where they show none."""
     with np.errstate(all="ignore"):
         freedom = 2 * energies / thermal_energies
     return np.where(np.isfinite(freedom) & (freedom > 0), freedom, np.nan)
@@ -42,31 +44,31 @@ class Reported:
     """One quantity of one compute, over one stage. With neither steps nor times, it has a value for each frame."""
 
     source: str
-    """As messages should call it: "the log"."""
+    """Where it was read, as messages should call it, such as "the log"."""
     title: str
     """The engine's name for it."""
     compute: str
     quantity: Literal["temperature", "kinetic energy", "degrees of freedom"] | int
-    """A number is a component of the tensor, from 0."""
+    """What the values are. A number stands for that component of the tensor, from 0."""
     values: Floats
-    """NaN where there is none, or where the stored velocities cannot give it."""
+    """The engine's values. One is NaN where there is none, or where the stored velocities cannot give it."""
     tolerance: Floats
     """How far each value may be from what the stored velocities give, their own rounding aside."""
     steps: Ints | None = None
     stage: int = 0
     per_atom: bool = False
-    """An energy is divided by the number of atoms."""
+    """Whether an energy is divided by the number of atoms."""
     atoms: Floats | None = None
-    """That number, at each step."""
+    """The number of atoms at each step."""
     last_atoms: int | None = None
-    """That number as the stage ended."""
+    """The number of atoms as the stage ended."""
     times: Floats | None = None
-    """In ps. They serve where either side has no steps."""
+    """The time of each value, in ps. Values are matched to frames by time where either side has no steps."""
     physical: bool = False
-    """An energy is in kJ/mol. Otherwise it is in the trajectory's own units."""
+    """Whether an energy is in kJ/mol. Otherwise it is in the trajectory's own units."""
     caveat: str = ""
     """What else may explain a difference from it, as a sentence."""
 
     def at(self, rows: Ints) -> "Reported":
-        """Of one with a value for each frame, those of these frames."""
+        """The values of these frames alone. This is only for a series that has a value for each frame."""
         return replace(self, values=self.values[rows], tolerance=self.tolerance[rows])

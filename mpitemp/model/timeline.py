@@ -15,15 +15,16 @@ class Stretch:
     stage: int
     steps: tuple[int, int]
     every: int | None
-    """None if frames may fall on any step."""
+    """The number of steps between frames, or None if frames may fall on any step."""
     continues: bool
     """The same dump was open in the run before, and the step was not reset."""
 
 
 def stages_of(stretches: Sequence[Stretch], steps: Ints) -> Ints:
-    """Working back from the end, each rising series of frames takes the last runs that are left and hold its steps.
+    """The stage that wrote each frame, from the frames' steps. It is -1 for a frame that no run can have written.
 
-    So where files named by step were written twice, the later run gets them.
+    Working back from the end, each rising series of frames takes the last runs that are left and hold its steps. So
+    where files named by step were written twice, the later run gets them.
     """
     stages = np.full(len(steps), -1)
     epochs: list[list[Stretch]] = []
@@ -44,7 +45,10 @@ def stages_of(stretches: Sequence[Stretch], steps: Ints) -> Ints:
 
 
 def _within(epoch: Sequence[Stretch], steps: Ints) -> Ints:
-    """A step at which one run ends and the next begins is written once, by the first run that would write it."""
+    """The stage of each step, or -1, among runs that continue each other.
+
+    A step at which one run ends and the next begins is written once, by the first run that would write it.
+    """
     stage, first, last, every = np.array([(each.stage, *each.steps, each.every or 1) for each in epoch]).T
     at = np.minimum(np.searchsorted(last, steps), len(epoch) - 1)
     after = np.minimum(at + 1, len(epoch) - 1)

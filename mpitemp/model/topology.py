@@ -17,27 +17,27 @@ class MoleculeType:
 
     atoms: int
     types: Ints | None = None
-    """See atom_types.type_code."""
+    """Each atom's type, as a code from `atom_types.type_code`."""
     molecules: Ints | None = None
-    """From 1, or the simulation's own molecule ids. Each copy counts on from the last, and so do `resids`."""
+    """Each atom's molecule, from 1 or as the simulation's own id. Each copy counts on from the last, as do `resids`."""
     resids: Ints | None = None
     """A number that the atoms of one residue, and no others, share."""
     masses: Floats | None = None
-    """NaN for an atom whose mass is not known."""
+    """Each atom's mass, or NaN where that is not known."""
     names: Array | None = None
     resnames: Array | None = None
     elements: Array | None = None
     radii: Floats | None = None
-    """Above 0 for a particle of finite size."""
+    """Each atom's radius, which is above 0 for a particle of finite size."""
     moments: Floats | None = None
     """(atoms, 3): the principal moments of inertia of particles that are bodies."""
     frozen: Floats | None = None
     """(atoms, 3): how much of each axis an atom cannot move along. For a plane, the squares of its normal."""
     bonds: Ints | None = None
-    """(bonds, 2) rows."""
+    """The rows of the two atoms of each bond, (bonds, 2)."""
     bond_types: Ints | None = None
     angles: Ints | None = None
-    """(angles, 3) rows, the vertex in the middle."""
+    """The rows of the three atoms of each angle, (angles, 3), with the vertex in the middle."""
     angle_types: Ints | None = None
     constraints: Ints | None = None
     """(constraints, 2) rows: the distances that the file itself says are held."""
@@ -47,16 +47,21 @@ class MoleculeType:
 
 _OF_ATOMS = tuple(each.name for each in fields(MoleculeType)[1:])
 _ROWS, _NUMBERS = ("bonds", "angles", "constraints", "drudes"), ("molecules", "resids")
+_TYPES_OF = {"bonds": "bond_types", "angles": "angle_types"}
 
 
 def _expanded(name: str) -> "cached_property[Array | None]":
+    """A property that makes the array `name` for all of a topology's atoms, from those of its kinds of molecule."""
+
     def expand(topology: "Topology") -> Array | None:
         if [count for _, count in topology.blocks] == [1]:
             listed: Array | None = getattr(topology.blocks[0][0], name)
             return listed
         parts, start = [], 0
         for molecule, count in topology.blocks:
-            values, stride = getattr(molecule, name), molecule.atoms * (name in _ROWS)
+            values = getattr(molecule, name)
+            # From copy to copy, rows go up by its atoms, and molecule and residue numbers by its highest.
+            stride = molecule.atoms if name in _ROWS else 0
             if values is not None:
                 stride = int(values.max(initial=0)) if name in _NUMBERS else stride
                 copies = np.broadcast_to(values, (count, *values.shape))
@@ -130,36 +135,40 @@ class Topology:
 
     @classmethod
     def listing(cls, name: str, atoms: int, **known: Any) -> Self:
-        """Of atoms that are given one by one. `known` are fields of this class and of `MoleculeType`."""
+        """A topology of atoms that are given one by one. `known` are fields of this class and of `MoleculeType`."""
         arrays = {key: known.pop(key) for key in _OF_ATOMS if key in known}
         return cls(name, ((MoleculeType(atoms, **arrays), 1),), **known)
 
     def changed(self, **known: Any) -> Self:
-        """With these fields of this class, and of `MoleculeType` for all the atoms."""
+        """A copy with other values for some fields: those of this class, or of `MoleculeType` for all the atoms."""
         if known.keys() & set(_OF_ATOMS):
             arrays = {key: known.pop(key) if key in known else getattr(self, key) for key in _OF_ATOMS}
             known["blocks"] = ((MoleculeType(len(self), **arrays), 1),)
         return replace(self, **known)
 
     def has(self, name: str) -> bool:
-        """Whether that array is known, without making it."""
+        """Whether the array `name` is known. This does not make the array."""
         known = [getattr(molecule, name) is not None for molecule, _ in self.blocks]
         return any(known) if name in _ROWS else all(known)
 
     def each(self, test: Callable[[MoleculeType], Mask]) -> Mask:
-        """For all the atoms, from one test of each kind of molecule."""
+        """A mask of all the atoms, from one test of each kind of molecule."""
         return np.concatenate([np.tile(test(molecule), count) for molecule, count in self.blocks])
 
     def only(self, kept: Mask) -> Self:
-        """These atoms, with the bonds and constraints that lie wholly among them."""
+        """A topology of the kept atoms, with the bonds and constraints that lie wholly among them."""
         new_row, known = np.cumsum(kept) - 1, dict[str, Any]()
         for name in (*_OF_ATOMS, "own_ids", "positions", "images", "resnums"):
-            if (values := getattr(self, name)) is None or name.endswith("_types"):
+            values = getattr(self, name)
+            if values is None or name in _TYPES_OF.values():
                 continue
-            whole = kept[values].all(axis=1) if name in _ROWS else kept
-            known[name] = new_row[values[whole]] if name in _ROWS else values[whole]
-            if (types := getattr(self, f"{name[:-1]}_types", None)) is not None:
-                known[f"{name[:-1]}_types"] = types[whole]
+            if name not in _ROWS:
+                known[name] = values[kept]
+                continue
+            whole = kept[values].all(axis=1)
+            known[name] = new_row[values[whole]]
+            if name in _TYPES_OF and getattr(self, _TYPES_OF[name]) is not None:
+                known[_TYPES_OF[name]] = getattr(self, _TYPES_OF[name])[whole]
         arrays = {name: known.pop(name) for name in _OF_ATOMS if name in known}
         return replace(self, blocks=((MoleculeType(int(kept.sum()), **arrays), 1),), selector=None, **known)
 

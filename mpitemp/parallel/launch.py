@@ -31,6 +31,8 @@ _ONCE_ONLY = (
 
 
 class Launch(NamedTuple):
+    """How a launcher started this process: the launcher's name in messages, the ranks if known, and this rank."""
+
     launcher: str
     size: int | None
     rank: int
@@ -39,23 +41,41 @@ class Launch(NamedTuple):
 def launch_in(environment: Mapping[str, str]) -> Launch | None:
     """What the environment says of how this process was started; None for a plain process."""
 
-    def number(name: str) -> int | None:
-        value = environment.get(name, "")
-        return int(value) if value.isdecimal() else None
-
-    step, task = number("SLURM_STEP_ID"), number("SLURM_PROCID") or 0
-    in_step = step < _FIRST_SPECIAL_STEP if step is not None else "SLURM_STEP_NUM_TASKS" in environment or task > 0
-    # srun --mpi=pmi2 sets PMI_SIZE too. MPICH's own launcher, which may be running within a step, counts local ranks.
-    pmi_is_sruns = step is not None and "PMI_JOBID" in environment and "MPI_LOCALNRANKS" not in environment
     # The innermost launcher comes first: mpirun in a SLURM job starts its own daemons with srun.
-    for launcher, size, rank in _MPIRUNS:
-        if number(size) is not None and not (launcher == _MPICH and pmi_is_sruns):
-            return Launch(launcher, number(size), number(rank) or 0)
-    if step is not None and task == 0 and (not in_step or _typed_in_pty_shell(environment)):
-        return None
+    by_mpirun = _mpirun_launch(environment)
+    if by_mpirun is not None:
+        return by_mpirun
+    step, task = _number(environment, "SLURM_STEP_ID"), _number(environment, "SLURM_PROCID") or 0
+    if step is None:
+        in_step = "SLURM_STEP_NUM_TASKS" in environment or task > 0
+    else:
+        in_step = step < _FIRST_SPECIAL_STEP
+        if task == 0 and (not in_step or _typed_in_pty_shell(environment)):
+            return None
     if in_step:
-        return Launch(_SRUN, number("SLURM_STEP_NUM_TASKS") or number("SLURM_NTASKS"), task)
-    return next((Launch("a launcher", None, number(name) or 0) for name in _RANK_ONLY if name in environment), None)
+        return Launch(_SRUN, _number(environment, "SLURM_STEP_NUM_TASKS") or _number(environment, "SLURM_NTASKS"), task)
+    for name in _RANK_ONLY:
+        if name in environment:
+            return Launch("a launcher", None, _number(environment, name) or 0)
+    return None
+
+
+def _mpirun_launch(environment: Mapping[str, str]) -> Launch | None:
+    """The launch that an MPI library's own mpirun made, if the environment shows one."""
+    # srun --mpi=pmi2 sets PMI_SIZE too. MPICH's own launcher, which may be running within a step, counts local ranks.
+    in_slurm = _number(environment, "SLURM_STEP_ID") is not None
+    pmi_is_sruns = in_slurm and "PMI_JOBID" in environment and "MPI_LOCALNRANKS" not in environment
+    for launcher, size_variable, rank_variable in _MPIRUNS:
+        size = _number(environment, size_variable)
+        if size is not None and not (launcher == _MPICH and pmi_is_sruns):
+            return Launch(launcher, size, _number(environment, rank_variable) or 0)
+    return None
+
+
+def _number(environment: Mapping[str, str], name: str) -> int | None:
+    """A variable's value, or None unless it is set to a whole number."""
+    value = environment.get(name, "")
+    return int(value) if value.isdecimal() else None
 
 
 def own_launch() -> tuple[Launch | None, str]:
@@ -63,24 +83,27 @@ def own_launch() -> tuple[Launch | None, str]:
     launch = launch_in(os.environ)
     if launch is None or launch.size == 1 or ancestry.in_batch_script():
         return None, ""
-    if program := next((each for each in ancestry.wrappers() if each.runs_mpi()), None):
-        return None, f"running as one process, since it was started from within the MPI program {program.name}."
+    for program in ancestry.wrappers():
+        if program.runs_mpi():
+            return None, f"running as one process, since it was started from within the MPI program {program.name}."
     return launch, ""
 
 
 def _typed_in_pty_shell(environment: Mapping[str, str]) -> bool:
-    """`srun --pty bash` is a step of many tasks, in which only one runs the shell.
+    """Whether this command was typed in the shell of `srun --pty bash`, and so is no rank of that step.
 
-    A further srun from that shell hands its variables on, but not its terminal.
+    Such a step has many tasks, of which only one runs the shell. A further srun from that shell hands its variables on,
+    but not its terminal.
     """
     is_the_task = environment.get("SLURM_TASK_PID") == str(os.getpid())
     return "SLURM_PTY_PORT" in environment and not is_the_task and _has_terminal()
 
 
 def _has_terminal() -> bool:
-    """A process that is detached from the shell has lost the terminal, but the shell still has it."""
+    """Whether this process or its SLURM task has a terminal. One that is detached from the shell has lost its own."""
     task = os.environ.get("SLURM_TASK_PID", "")
-    if task.isdecimal() and (shell := ancestry.process(int(task))) and shell.has_terminal:
+    shell = ancestry.process(int(task)) if task.isdecimal() else None
+    if shell and shell.has_terminal:
         return True
     try:
         os.close(os.open("/dev/tty", os.O_RDONLY))
@@ -101,11 +124,13 @@ def library() -> str:
             f"no MPI library could be loaded ({str(error).splitlines()[0]}).",
             "Load your site's MPI module, or bring one with pip install mpich. One process needs none.",
         ) from None
-    return " ".join(MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0].replace("Version:", "").split())
+    first_line = MPI.Get_library_version().strip("\0").splitlines()[0]
+    name_and_version = first_line.split(",")[0].replace("Version:", "")
+    return " ".join(name_and_version.split())
 
 
 def world() -> "Communicator":
-    """Start MPI."""
+    """Start MPI if it has not been started, and return its world communicator."""
     library()
     from mpi4py import MPI
 
@@ -124,7 +149,10 @@ def lone_world() -> "Communicator":
 
 
 def join(launch: Launch | None) -> "Communicator | None":
-    """The world, or None for a process on its own, which then never starts MPI."""
+    """Start MPI as a rank of this launch, and return the world.
+
+    With no launch it returns None: a process on its own never starts MPI.
+    """
     if launch is None:
         return None
     name, wrappers = library(), ancestry.wrappers()
@@ -145,7 +173,10 @@ def join(launch: Launch | None) -> "Communicator | None":
 
 
 def _check_connection(launch: Launch, wrapper: str) -> None:
-    """MPICH talks to its launcher through an inherited socket, which the launcher hangs up when a program is done."""
+    """Raise if this process's connection to the launcher was closed by a wrapper, or used up by an earlier program.
+
+    MPICH talks to its launcher through an inherited socket, which the launcher hangs up when a program is done.
+    """
     step = f"{os.environ.get('SLURM_JOB_ID')}.{os.environ.get('SLURM_STEP_ID')}"
     of_an_outer_step = launch.launcher == _SRUN and os.environ.get("PMI_JOBID") != step
     if of_an_outer_step or not os.environ.get("PMI_FD", "").isdecimal():
@@ -164,7 +195,10 @@ def _check_connection(launch: Launch, wrapper: str) -> None:
 
 
 def _cannot_connect(name: str, environment: Mapping[str, str]) -> bool:
-    """The mismatches that are sure beforehand. Started in one, a library aborts or prints pages from every rank."""
+    """Whether the MPI library of this name is sure not to work with the launcher that the environment shows.
+
+    Started in such a mismatch, a library aborts or prints pages from every rank.
+    """
     offers_pmix = "PMIX_RANK" in environment
     if name.startswith("Open MPI"):
         needs_pmix = not name.startswith(("Open MPI v3.", "Open MPI v4."))
@@ -185,6 +219,7 @@ def _is_socket(descriptor: int) -> bool:
 
 
 def _has_pmix() -> bool:
+    """Whether the MPI library was built with PMIx."""
     import ctypes
 
     from mpi4py import MPI
@@ -193,11 +228,13 @@ def _has_pmix() -> bool:
 
 
 def _srun_fix(name: str) -> str:
+    """The remedy for an srun that cannot start the MPI library of this name."""
     kind = "pmix" if name.startswith("Open MPI") else "pmi2"
     return f"Tell srun how to start this MPI: srun --mpi={kind} (srun --mpi=list shows what the site offers)."
 
 
 def _each_alone(launch: Launch) -> MpitempError:
+    """The error for a launch whose processes would each take itself for the only rank."""
     name = library()
     if launch.launcher == _SRUN:
         fix = _srun_fix(name)

@@ -1,4 +1,8 @@
-"""Saying why MPI does not start. Meanwhile the process can say nothing itself: MPI waits for ever, or ends it."""
+"""Saying why MPI does not start.
+
+A process that is starting MPI can say nothing itself, as MPI either waits for ever or ends it. So a child speaks for
+it.
+"""
 
 import contextlib
 import os
@@ -7,12 +11,15 @@ import signal
 from collections.abc import Iterator
 
 PATIENCE = 30.0
-"""Seconds. Ranks after the first wait longer, so that a large job that is merely slow gets one message."""
+"""The seconds that rank 0 waits before it warns.
+
+The others wait longer, so that a large job that is merely slow gets one message.
+"""
 
 
 @contextlib.contextmanager
 def lookout(rank: int, if_slow: str, if_failed: str) -> Iterator[None]:
-    """A child process watches, and writes to standard error."""
+    """Have a child process watch over the context, and write to standard error if that takes long or is never left."""
     listening, telling = os.pipe()
     try:
         child = os.fork()

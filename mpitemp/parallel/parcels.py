@@ -17,7 +17,10 @@ class Label(NamedTuple):
 
 
 class Parcel(NamedTuple):
+    """A pickled value, with its large arrays kept apart so that they are sent from their own memory."""
+
     small: bytes
+    """The pickle, if it is small enough to go in the label. Otherwise it is empty."""
     large: list[memoryview]
     """The memory of large arrays, after the pickle itself if that is not small."""
 
@@ -26,15 +29,18 @@ class Parcel(NamedTuple):
         large = []
 
         def is_small(buffer: pickle.PickleBuffer) -> bool:
-            if (memory := buffer.raw()).nbytes >= _SMALL_BYTES:
-                large.append(memory)
-            return memory.nbytes < _SMALL_BYTES
+            memory = buffer.raw()
+            if memory.nbytes < _SMALL_BYTES:
+                return True
+            large.append(memory)
+            return False
 
         pickled = pickle.dumps(value, 5, buffer_callback=is_small)
         return cls(pickled, large) if len(pickled) < _SMALL_BYTES else cls(b"", [memoryview(pickled), *large])
 
     @classmethod
     def room_for(cls, label: Label) -> "Parcel":
+        """An empty parcel to receive into."""
         return cls(label.small, [memoryview(bytearray(size)) for size in label.sizes])
 
     @property
@@ -42,9 +48,11 @@ class Parcel(NamedTuple):
         return Label(self.small, [len(memory) for memory in self.large])
 
     def pieces(self) -> Iterator[memoryview]:
+        """The large parts, cut into pieces that each fit in one message."""
         return (memory[at : at + PIECE_BYTES] for memory in self.large for at in range(0, len(memory), PIECE_BYTES))
 
     def opened(self) -> Any:
+        """The value that was packed."""
         if self.small:
             return pickle.loads(self.small, buffers=self.large)
         return pickle.loads(self.large[0], buffers=self.large[1:])

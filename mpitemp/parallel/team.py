@@ -1,4 +1,13 @@
-"""The ranks of one communicator, and the few collectives that they make. With no communicator, one process."""
+"""The ranks of one communicator, and the few collectives that they make. With no communicator, a team is one process.
+
+Rank 0 leads. Every rank calls `Team.lead(work)`, but only the leader runs `work`, so set-up code reads as a serial
+program. The others wait for orders. When the leader needs them, it calls `Team.everyone`, which sends each rank a
+function by pickle. All ranks then run theirs, and may make collectives in them. When `work` ends, a last order releases
+the others, or hands them the leader's error so that all raise it.
+
+The collective that decides the numbers is `Team.add_exactly`: one Allreduce that merges the ranks' exact sums
+(`physics/sums.py`), with the same bits in whatever order MPI combines them.
+"""
 
 import contextlib
 import errno
@@ -26,7 +35,7 @@ _Result = TypeVar("_Result")
 
 
 class Team:
-    """Rank 0 leads: it alone opens, plans, warns and writes."""
+    """The ranks that do one job together. Rank 0 leads: it alone opens, plans, warns and writes."""
 
     def __init__(
         self,
@@ -48,11 +57,12 @@ class Team:
 
     @property
     def workers(self) -> int:
+        """The number of processes that share the jobs when the team is called as a `map`."""
         return self.size
 
     @contextlib.contextmanager
     def split(self, colour: int) -> Iterator["Team"]:
-        """The ranks that give the same colour."""
+        """A smaller team for the length of the context: the ranks that give the same colour. All ranks must call it."""
         if self._comm is None:
             yield self
             return
@@ -62,7 +72,10 @@ class Team:
         comm.Free()
 
     def lead(self, work: Callable[[], _Result]) -> _Result | None:
-        """Run `work` on the leader, while the others wait for its orders. If it fails, all ranks raise."""
+        """Run `work` on the leader, while the others wait for its orders. If it fails, all ranks raise.
+
+        It returns the result of `work` on the leader, and None on the others.
+        """
         if not self.leads:
             self._follow()
             return None
@@ -76,6 +89,7 @@ class Team:
         return result
 
     def _follow(self) -> None:
+        """Obey the leader's orders until it sends None, to say that it is done, or an error to raise."""
         while True:
             order, common, refusal = self._hand_out(None)
             if refusal:
@@ -87,9 +101,10 @@ class Team:
             self._obey(order, common)
 
     def everyone(self, parts: Sequence[Callable[..., _Result]], *common: Any) -> _Result:
-        """Have each rank call its own `part(team, *common)`, which may make collectives.
+        """Have each rank call its own `part(team, *common)`, which may make collectives, and return the leader's
+        result.
 
-        Only for the leader, within `lead`.
+        Only the leader may call this, within `lead`.
         """
         *_, refusal = self._hand_out([None, *parts[1:]], common)
         if refusal:
@@ -97,7 +112,10 @@ class Team:
         return self._obey(parts[0], common)
 
     def __call__(self, function: Callable[[_Job], _Result], jobs: Sequence[_Job]) -> list[_Result]:
-        """`map` over all ranks. Only for the leader, within `lead`."""
+        """Apply a function to each job, with the jobs dealt out among the ranks, and return the results in order.
+
+        Only the leader may call this, within `lead`.
+        """
         if self._comm is None or len(jobs) < 2:
             with self.timings.indexing():
                 return [function(job) for job in jobs]
@@ -109,6 +127,7 @@ class Team:
         return [outcome for _, outcome in outcomes]
 
     def _obey(self, part: Callable[..., _Result], common: Sequence[Any]) -> _Result:
+        """Run this rank's part. If it raises, `in_step` stays False, as the others may be waiting in a collective."""
         self.in_step = self._comm is None
         result = part(self, *common)
         self.in_step = True
@@ -117,24 +136,32 @@ class Team:
     def _hand_out(
         self, orders: Sequence[Any] | None, common: Sequence[Any] = ()
     ) -> tuple[Any, Sequence[Any], Exception | None]:
-        """This rank's order, what all orders have in common, and the first error of any rank in taking up its own."""
+        """Send each rank its order from the leader, which alone passes `orders`. All ranks must call it.
+
+        It returns this rank's order, the arguments that all orders share, and the first error that any rank met in
+        unpickling its own.
+        """
         if self._comm is None:
             return None, (), None
         # Pickled apart from the collectives, so that a failure at either end leaves no rank waiting in one.
-        parcels = orders and [Parcel.of(order if rank else None) for rank, order in enumerate(orders)]
+        parcels = None
+        if orders:
+            parcels = [Parcel.of(order if rank else None) for rank, order in enumerate(orders)]
         circular = Parcel.of(common)
         order, refusal = None, None
         with self._collective():
             self._wait_for_all()
             parcel, circular = self._scatter(parcels), self._broadcast(circular)
             try:
-                order, common = parcel.opened(), () if self.leads else circular.opened()
+                order = parcel.opened()
+                common = () if self.leads else circular.opened()
             except Exception as error:
                 refusal = _portable(error)
-            return order, common, next(filter(None, self._comm.allgather(refusal)), None)
+            refusals = [error for error in self._comm.allgather(refusal) if error]
+            return order, common, refusals[0] if refusals else None
 
     def share(self, value: _Result | None) -> _Result:
-        """The leader's value, on every rank."""
+        """Return the leader's value on every rank."""
         shared: Any = value
         if self._comm is not None:
             with self._collective():
@@ -144,7 +171,7 @@ class Team:
         return result
 
     def collect(self, value: _Result) -> list[_Result]:
-        """Every rank's value on the leader, and an empty list on the others."""
+        """Return every rank's value on the leader, in the order of the ranks, and an empty list on the others."""
         if self._comm is None:
             return [value]
         with self._collective():
@@ -163,12 +190,15 @@ class Team:
             return [value, *(parcel.opened() for parcel in parcels[1:])]
 
     def first_error(self, error: Exception | None) -> Exception | None:
-        """On the leader, the error of the lowest rank that has one."""
-        errors = [found for found in self.collect(error and _for_leader(error, self)) if found]
-        return error or next(iter(errors), None)
+        """Return, on the leader, the error of the lowest rank that has one. Any other rank gets its own back."""
+        errors = self.collect(None if error is None else _for_leader(error, self))
+        for first in (error, *errors):
+            if first is not None:
+                return first
+        return None
 
     def add_integers(self, values: Ints) -> None:
-        """Allreduce, in place."""
+        """Replace each value by its sum over the ranks, with one Allreduce."""
         if self._comm is not None:
             from mpi4py import MPI
 
@@ -176,7 +206,10 @@ class Team:
                 self._comm.Allreduce(MPI.IN_PLACE, values)
 
     def add_exactly(self, words: Ints) -> None:
-        """Allreduce exact sums (count, words), in place. The bits don't depend on the order in which MPI combines."""
+        """Replace each exact sum in `words` (sums, WORDS) by its total over the ranks, with one Allreduce.
+
+        The bits don't depend on the order in which MPI combines the ranks.
+        """
         if self._comm is None:
             return
         from mpi4py import MPI
@@ -191,12 +224,14 @@ class Team:
                 one_sum.Free()
 
     def _wait_for_all(self) -> None:
-        """Ranks that wait in a blocking call spin, and would slow a busy one that shares their core."""
+        """A barrier that sleeps. Ranks in a blocking call spin, and would slow a busy one that shares their core."""
         arrived, pause = self._comm.Ibarrier(), 1e-5
         while not arrived.Test():
-            time.sleep(pause := min(1.2 * pause, 1e-3))
+            pause = min(1.2 * pause, 1e-3)
+            time.sleep(pause)
 
     def _broadcast(self, parcel: Parcel) -> Parcel:
+        """Return the leader's parcel on every rank."""
         label = self._comm.bcast(parcel.label)
         parcel = parcel if self.leads else Parcel.room_for(label)
         for piece in parcel.pieces():
@@ -204,6 +239,7 @@ class Team:
         return parcel
 
     def _scatter(self, parcels: Sequence[Parcel] | None) -> Parcel:
+        """Send each rank its own of the leader's `parcels`, and return this rank's."""
         large = any(parcel.large for parcel in parcels or ())
         label, large = self._comm.scatter([(parcel.label, large) for parcel in parcels] if parcels else None)
         own = Parcel.room_for(label)
@@ -217,18 +253,20 @@ class Team:
 
     @contextlib.contextmanager
     def _private(self, needed: bool) -> Iterator[Any]:
-        """For messages between two ranks, which the caller's own receives must not catch."""
+        """A copy of the communicator, if `needed`, for messages that the caller's own receives must not catch."""
         comm = self._comm.Dup() if needed else None
         yield comm
         if comm is not None:
             comm.Free()
 
     def _collective(self) -> contextlib.AbstractContextManager[None]:
+        """A context that counts one collective, and books its time as waiting."""
         self.timings.collectives += 1
         return self.timings.spent("waiting")
 
 
 def _map(function: Callable[[Any], Any], jobs: Sequence[Any], team: Team) -> list[list[tuple[bool, Any]]]:
+    """Do one rank's jobs. The leader gets, for each job of each rank, whether it failed and its error or result."""
     outcomes = []
     with team.timings.indexing():
         for job in jobs:

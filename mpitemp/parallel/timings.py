@@ -10,6 +10,8 @@ ACTIVITIES = ("opening", "reading", "summing", "waiting", "writing")
 
 @dataclass
 class Timings:
+    """One rank's seconds in each activity, and its counts of bytes and collectives."""
+
     seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(ACTIVITIES, 0.0))
     bytes_read: int = 0
     bytes_indexed: int = 0
@@ -20,7 +22,7 @@ class Timings:
 
     @contextlib.contextmanager
     def spent(self, activity: str) -> Iterator[None]:
-        """Time within another activity counts only as the inner one."""
+        """Book the time in this context to an activity. Time in a nested activity counts only for the inner one."""
         start, outer, self._nested = time.perf_counter(), self._nested, 0.0
         try:
             yield
@@ -30,13 +32,14 @@ class Timings:
             self._nested = outer + elapsed
 
     def add_reading(self, seconds: float, size: int) -> None:
-        """Lighter than `spent`, as it is called for every batch."""
+        """Book the reading of `size` bytes. This is lighter than `spent`, as it is called for every batch."""
         self.seconds["reading"] += seconds
         self._nested += seconds
         self.bytes_read += size
 
     @contextlib.contextmanager
     def indexing(self) -> Iterator[None]:
+        """Book the time in this context as opening, and the bytes that are read in it as indexed."""
         start = _bytes_read_by_process()
         with self.spent("opening"):
             yield
@@ -44,7 +47,7 @@ class Timings:
 
 
 def _bytes_read_by_process() -> int:
-    """By Linux's count; 0 elsewhere."""
+    """The bytes that this process has read so far, by Linux's count. On other systems it is 0."""
     try:
         with open("/proc/self/io", "rb") as counts:
             return int(counts.readline().split()[1])
@@ -53,8 +56,10 @@ def _bytes_read_by_process() -> int:
 
 
 def report(ranks: Sequence[Timings]) -> list[str]:
-    """All ranks finish together, so the slowest is the one that waited least."""
-    rank, slowest = max(enumerate(ranks), key=lambda item: sum(item[1].seconds.values()) - item[1].seconds["waiting"])
+    """The lines that describe the slowest rank. All ranks finish together, so that is the one that waited least."""
+    busy = [sum(timings.seconds.values()) - timings.seconds["waiting"] for timings in ranks]
+    rank = busy.index(max(busy))
+    slowest = ranks[rank]
     indexed = [timings.bytes_indexed for timings in ranks]
     return [
         f"timings of the slowest rank ({rank} of {len(ranks)}): "

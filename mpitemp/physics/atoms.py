@@ -21,14 +21,15 @@ class FrameGeometry:
     dimension: int
     boxes: Boxes | None = None
     gradients: Floats | None = None
-    """(frames, 4, 3): the flow of a deforming box, as in Flow.gradient."""
+    """The flow of a deforming box, (frames, 4, 3), in the form of `Flow.gradient`."""
     velocity_scale: float = 1.0
-    """The result's units in a stored velocity of 1. Sums are scaled, never atoms, as that would cost a pass."""
+    """A stored velocity of 1, in the result's units. Sums are scaled, not atoms, as that would cost a pass."""
     length_scale: float = 1.0
+    """A stored length of 1, in the result's units."""
     centres: Floats | None = None
-    """(frames, 3): the origin of bins that have one."""
+    """The point that a profile's cells are centred on in each frame, (frames, 3), if they have one."""
     numbers: Ints | None = None
-    """Their places in the trajectory."""
+    """Each frame's place in the trajectory."""
     first_box: Boxes | None = None
     """The box that bins were laid out in, if they do not follow each frame's."""
 
@@ -44,6 +45,7 @@ class FrameGeometry:
 
 
 def recall(memory: dict[Hashable, Any], key: Hashable, work_out: Callable[[], _Value]) -> _Value:
+    """The value that `memory` holds for the key. It is worked out and stored the first time."""
     if key not in memory:
         memory[key] = work_out()
     value: _Value = memory[key]
@@ -55,18 +57,19 @@ class Labels(Protocol):
 
     @property
     def constant(self) -> bool:
-        """They are the same in every frame."""
+        """Whether each row holds the same atom, with the same labels, in every frame."""
 
     def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
-        """For what follows from the labels alone. Constant ones keep it from batch to batch."""
+        """Work out once a value that follows from the labels alone. Constant labels keep it from batch to batch."""
 
-    def mask(self, group: str) -> Mask: ...
+    def mask(self, group: str) -> Mask:
+        """Whether each atom is in the group."""
 
     def weights(self, group: str) -> Floats:
-        """Masses, and 0 outside the group."""
+        """The atoms' masses, with 0 for those outside the group."""
 
     def count(self, group: str) -> Ints:
-        """(frames,) or (1,)."""
+        """How many of the atoms are in the group, as (frames,), or as (1,) for all frames."""
 
     def column(self, name: str) -> Array:
         """A per-atom quantity: "type", "mol", or a table that the plan made."""
@@ -77,24 +80,28 @@ class Atoms:
     """One rank's atoms, or some of them, in some of a geometry's frames. Fields are in the file's units."""
 
     at: slice
-    """Which of the geometry's frames."""
+    """Which of the geometry's frames the batch holds."""
     rows: int
+    """The number of atoms in each frame."""
     tile: int
+    """The number of rows that are added in a fixed order. See `sums.py`."""
     fields: Mapping[Any, Array]
+    """Arrays (frames, rows, ...) by name, such as "velocity" and "position"."""
     labels: Labels
     _remembered: dict[Hashable, Any] = field(default_factory=dict)
 
     def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
-        """Lets computes and sweeps share what they derive from the same atoms."""
+        """Work a value out once for this batch, so that computes and sweeps share what they derive from it."""
         return recall(self._remembered, key, work_out)
 
     def positions(self, geometry: FrameGeometry) -> Floats:
-        """In float64 and the result's units."""
+        """The positions (frames, rows, 3), in float64 and the result's units."""
         return self.remember(
             "positions", lambda: np.multiply(self.fields["position"], geometry.length_scale, dtype=np.float64)
         )
 
     def inside(self, region: Region, geometry: FrameGeometry) -> Mask:
+        """Whether each atom is in the region, as (frames, rows)."""
         return region.contains_in(
             self.positions(geometry), None if geometry.numbers is None else geometry.numbers[self.at]
         )

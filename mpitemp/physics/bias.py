@@ -19,20 +19,22 @@ _Value = TypeVar("_Value")
 
 @dataclass(frozen=True)
 class Bias:
+    """What one compute removes: a streaming motion, whole components, or all motion outside a region."""
+
     group: str
-    """The atoms that it acts on."""
+    """The name of the group that it acts on."""
     streaming: Streaming = field(default_factory=NoStreaming)
     kept: tuple[bool, bool, bool] = (True, True, True)
-    """The other components are all bias."""
+    """Whether each of x, y and z counts as heat. A component that does not is all bias."""
     region: Region | None = None
-    """Outside it, all motion is bias."""
+    """If there is one, all motion outside this region is bias."""
 
     @property
     def fields(self) -> frozenset[str]:
         return self.streaming.fields | Subset((self.group,)).within(self.region).fields
 
     def thermal_velocities(self, atoms: Atoms, geometry: FrameGeometry, thermal: Thermal) -> Floats:
-        """(frames, rows, 3), atom by atom. Atoms outside the group keep their velocities."""
+        """Each atom's velocity less the bias, (frames, rows, 3). Atoms outside the group keep their velocities."""
         vectors, flow = thermal(atoms)
         left = (vectors - flow.at_rows()) * self.kept
         if self.region is not None:
@@ -64,7 +66,7 @@ class Bias:
 def without_biases(
     calculation: Calculation[_Value], biases: Sequence[Bias], geometry: FrameGeometry
 ) -> Calculation[_Value]:
-    """The calculation, made on the velocities that are left when these are taken out in turn."""
+    """The calculation, made on the velocities that are left when these biases are taken out in turn."""
     if not biases:
         return (yield from calculation)
     found = yield from biases[0].streaming.find(geometry)

@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,12 +26,15 @@ from mpitemp.spec.chunks import (
     ChunksBySphere,
     ChunksByType,
 )
+from mpitemp.spelling import option
 
 
 class Chunking(ABC):
+    """A rule that gives each atom the index of its chunk, so that a sum can be made for each chunk."""
+
     @property
     def fields(self) -> frozenset[str]:
-        """What it reads from each frame, besides labels."""
+        """The fields that it reads from each frame, besides the atoms' labels."""
         return frozenset()
 
     @abstractmethod
@@ -38,7 +42,7 @@ class Chunking(ABC):
         """An upper bound on the chunk indices in these frames."""
 
     def index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
-        """(frames, rows), negative for an atom in no chunk."""
+        """Each atom's chunk, as (frames, rows). It is negative for an atom that is in no chunk."""
         return (atoms if self.fields else atoms.labels).remember(self, lambda: self._index(atoms, geometry))
 
     def number(self, geometry: FrameGeometry, occupied: Mask) -> Floats:
@@ -46,7 +50,8 @@ class Chunking(ABC):
         return np.full(geometry.frames, float(self.cells(geometry)))
 
     @abstractmethod
-    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints: ...
+    def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        """Work out what `index` returns and remembers."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class ByTable(Chunking):
 
 @dataclass(frozen=True)
 class ByGroup(Chunking):
-    """A group's atoms, and then the rest."""
+    """Two chunks: a group's atoms are in chunk 0, and the rest in chunk 1."""
 
     group: str
 
@@ -82,23 +87,25 @@ class ByLabel(Chunking):
 
     column: str
     labels: Ints
-    """Ascending."""
+    """The labels in use, in ascending order. A label's place here is the index of its chunk."""
     lowest: float = -math.inf
     highest: float = math.inf
-    """Atoms with a label beyond these are in no chunk."""
+    """Atoms with a label below `lowest` or above `highest` are in no chunk, unless `pools` is set."""
     counted: int | None = None
     """How many chunks there are, if that does not follow the atoms."""
     pools: bool = False
-    """Those atoms join the highest chunk instead."""
+    """Whether the atoms beyond those bounds join the highest chunk."""
 
     @staticmethod
     def column_of(chunks: Chunks) -> str:
+        """The name of the per-atom column that holds the labels of these chunks."""
         if isinstance(chunks, ChunksByColumn):
             return chunks.column
         return "type" if isinstance(chunks, ChunksByType) else "mol"
 
     @classmethod
     def of(cls, chunks: Chunks, labels: Ints, highest_at_first: int) -> "ByLabel":
+        """The chunking for these chunks, given all the labels in use and the highest one in the first frame."""
         column = cls.column_of(chunks)
         if chunks.compress:
             return cls(column, labels)
@@ -110,7 +117,8 @@ class ByLabel(Chunking):
         return cls(column, labels, 1, highest_at_first, highest_at_first)
 
     def cells(self, geometry: FrameGeometry) -> int:
-        return max(len(self.labels), 1) + self.pools
+        own = max(len(self.labels), 1)
+        return own + 1 if self.pools else own
 
     def number(self, geometry: FrameGeometry, occupied: Mask) -> Floats:
         if self.counted is not None:
@@ -128,7 +136,7 @@ class ByLabel(Chunking):
             stranger = np.broadcast_to(labels, strangers.shape)[strangers][0]
             raise MpitempError(
                 f"{self.column} {stranger} appears part-way through the trajectory and is gone again by its end.",
-                "Use --start and --stop to analyse a stretch that begins or ends with it present.",
+                f"Use {option('start')} and {option('stop')} to analyse a stretch that begins or ends with it present.",
             )
         if not self.pools:
             return np.where(wanted, index, -1)
@@ -137,12 +145,13 @@ class ByLabel(Chunking):
 
 @dataclass(frozen=True, eq=False)
 class Among(Chunking):
-    """Only some of another's chunks."""
+    """Only some of the chunks of another chunking."""
 
     inner: Chunking
     kept: Ints
+    """The indices of the chunks that are kept."""
     pools: bool
-    """The atoms of the rest join the last of them."""
+    """Whether the atoms of the other chunks join the last kept one. Otherwise they are in none."""
 
     @property
     def fields(self) -> frozenset[str]:
@@ -181,7 +190,7 @@ class _Ruler:
     boxes: Boxes
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """The lower side and the length."""
+        """The box's lower side and its length along this axis, in each frame."""
         if self.fractional:
             return np.zeros((len(self.boxes), 1)), np.ones((len(self.boxes), 1))
         return self.boxes.corner[:, self.axis, None], self.boxes.vectors[:, self.axis, self.axis, None]
@@ -196,7 +205,12 @@ class _Ruler:
         count: Floats | int,
         drops: tuple[bool, bool] = (False, False),
     ) -> None:
-        """Split the bins in `index` along this axis. Atoms that have strayed across a periodic side come back."""
+        """Split each bin in `index` into `count` along this axis, in place.
+
+        The new bins begin at `first`, and `per_width` is one over their width. `scale` converts the stored positions.
+        `drops` says whether atoms below the bins, and those above them, are left out; otherwise they join the nearest.
+        Atoms that have strayed across a periodic side come back.
+        """
         rules = np.zeros((len(self.boxes), 14))  # BinRule in core/job.h
         rules[:, 0], rules[:, 4 + self.axis] = scale, 1
         if self.fractional:
@@ -209,6 +223,7 @@ class _Ruler:
 
 
 def _one_bin(atoms: Atoms) -> Ints:
+    """An index that puts every atom in bin 0, ready to be subdivided."""
     return np.zeros((atoms.at.stop - atoms.at.start, atoms.rows), np.int64)
 
 
@@ -218,6 +233,7 @@ def _boxes(geometry: FrameGeometry) -> Boxes:
 
 
 def _within_limit(bins: float) -> int:
+    """The number of bins as an integer. It raises if there are too many."""
     if not bins <= MAX_BINS:
         raise MpitempError(f"{bins:,.0f} bins are more than the limit of {MAX_BINS:,}.", "Use wider bins.")
     return int(bins)
@@ -245,6 +261,15 @@ class Slabs(Chunking):
         return index
 
 
+class _LayersOnAxis(NamedTuple):
+    """The layers along one axis. The arrays are (frames, 1)."""
+
+    ruler: _Ruler
+    first: Floats
+    """Where the first layer starts, on the ruler."""
+    number: Floats
+
+
 @dataclass(frozen=True)
 class Layers(Chunking):
     """Bins of a given width from a given origin, as `compute chunk/atom bin/1d` and its kin lay them."""
@@ -254,6 +279,7 @@ class Layers(Chunking):
 
     @classmethod
     def of(cls, bins: ChunksByBin, tilted: Callable[[], bool]) -> Chunking:
+        """The chunking for these bins, which may be layers, shells or tubes. `tilted` is called only if it matters."""
         if not bins.reduced and tilted():
             raise MpitempError("bins in a triclinic box need units reduced, as in LAMMPS.")
         if not isinstance(bins, ChunksBySphere | ChunksByCylinder):
@@ -274,10 +300,11 @@ class Layers(Chunking):
         return self._counts(geometry)
 
     def _counts(self, geometry: FrameGeometry) -> Floats:
-        counts: Floats = np.prod([self._layout(axis, _boxes(geometry))[2][:, 0] for axis in self.bins.axes], axis=0)
+        """The number of bins in each frame."""
+        counts: Floats = np.prod([self._layout(axis, _boxes(geometry)).number[:, 0] for axis in self.bins.axes], axis=0)
         return counts
 
-    def _layout(self, axis: BinAxis, boxes: Boxes) -> tuple[_Ruler, Floats, Floats]:
+    def _layout(self, axis: BinAxis, boxes: Boxes) -> _LayersOnAxis:
         """Where the first layer starts, and how many there are, in each frame."""
         ruler = _Ruler("xyz".index(axis.axis), self.bins.reduced, boxes)
         side, length = ruler.bounds()
@@ -290,7 +317,7 @@ class Layers(Chunking):
         first = np.where((origin >= lower) & (first > lower), first - axis.width, first)
         last = origin + np.trunc((upper - origin) * per_width) * axis.width
         last = np.where((origin < upper) & (last < upper), last + axis.width, last)
-        return ruler, first, np.maximum(np.floor((last - first) * per_width + 0.5), 1)
+        return _LayersOnAxis(ruler, first, np.maximum(np.floor((last - first) * per_width + 0.5), 1))
 
     def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
         index, discard = _one_bin(atoms), self.bins.discard
@@ -298,7 +325,8 @@ class Layers(Chunking):
             boxes = _boxes(geometry)[atoms.at]
             ruler, first, count = self._layout(axis, geometry.first_box or boxes)
             ruler = replace(ruler, boxes=boxes)
-            drops = discard == "yes" or (discard == "mixed" and axis.bounds[0] is not None), discard != "no"
+            drops_below = discard == "yes" or (discard == "mixed" and axis.bounds[0] is not None)
+            drops = (drops_below, discard != "no")
             ruler.subdivide(index, atoms, geometry.length_scale, first, 1 / axis.width, count, drops)
         return index
 
@@ -329,14 +357,18 @@ class Shells(Chunking):
     fields = frozenset({"position"})
     centre: tuple[float, float, float]
     along: int | None
+    """The axis that the line runs along, or None for shells about a point."""
     radii: tuple[float, float]
     count: int
     nearest_image: bool = True
-    """Along each axis by itself, as in LAMMPS: in a tilted box that is not always the nearest."""
+    """Whether distances are measured across periodic sides.
+
+    That is done along each axis by itself, as in LAMMPS. In a tilted box it does not always find the nearest image.
+    """
     drops: bool = True
-    """Atoms beyond the radii are in no shell. Otherwise they join the nearest."""
+    """Whether atoms beyond the radii are in no shell. Otherwise they join the nearest."""
     reduced: bool = False
-    """The centre is in fractions of the box, and the radii in fractions of the first axis that they span."""
+    """Whether the centre is in fractions of the box, and the radii in fractions of the first axis that they span."""
 
     def cells(self, geometry: FrameGeometry) -> int:
         return _within_limit(self.count)

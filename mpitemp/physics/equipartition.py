@@ -22,14 +22,17 @@ WHOLE_COLUMNS = ("atoms", "energy", "dof", "drift energy", "atoms at rest")
 
 @dataclass(frozen=True)
 class Equipartition:
-    """After WHOLE_COLUMNS, a row has an energy and its freedom for each part.
+    """The measurement behind the health check.
 
-    The parts are the axes, the cells of each division, the three kinds of motion of any molecules, and any dipoles.
+    After WHOLE_COLUMNS, a frame's row has an energy and its freedom for each part. The parts are the axes, the cells of
+    each division, the three kinds of motion of any molecules, and any dipoles.
     """
 
     group: str
     lost: str | None
+    """The table of the freedom that constraints take from each atom, if there are any."""
     divisions: tuple[Chunking, ...]
+    """The ways in which the atoms are divided for comparison, such as by species."""
     molecular: MolecularMotion | None
     flows: tuple["DeclaredFlow", ...] = ()
     dipoles: Recipe | None = None
@@ -37,7 +40,7 @@ class Equipartition:
 
     @property
     def fields(self) -> frozenset[str]:
-        positions = self.molecular and self.molecular.positions
+        positions = self.molecular.positions if self.molecular else None
         return frozenset({"velocity", positions or "velocity"}).union(*(flow.biased.fields for flow in self.flows))
 
     def cells(self, geometry: FrameGeometry) -> int:
@@ -46,10 +49,13 @@ class Equipartition:
         return 2 * self.width(geometry) + 4 * flowing + (4 * self.molecular.cells if self.molecular else 0)
 
     def width(self, geometry: FrameGeometry) -> int:
-        parts = (
-            geometry.dimension + sum(division.cells(geometry) for division in self.divisions) + 3 * bool(self.molecular)
-        )
-        return len(WHOLE_COLUMNS) + 2 * (parts + bool(self.dipoles))
+        """The number of columns in a frame's row."""
+        parts = geometry.dimension + sum(division.cells(geometry) for division in self.divisions)
+        if self.molecular:
+            parts += 3
+        if self.dipoles:
+            parts += 1
+        return len(WHOLE_COLUMNS) + 2 * parts
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         dipoles, *prices = yield from together(
@@ -62,6 +68,7 @@ class Equipartition:
         return rows if dipoles is None else np.column_stack([rows, dipoles.energy.scalar, dipoles.dof])
 
     def _parts(self, geometry: FrameGeometry, prices: list[Floats]) -> Calculation[Floats]:
+        """The rows, but for the dipoles' columns. `prices` has the `price` of each flow in `_priced`."""
         subset = Subset((self.group,))
         moments, at_rest, motions, whole, *divided = yield from together(
             subset.moments(geometry, "velocity"),
@@ -99,7 +106,8 @@ class Equipartition:
 
         def cost(of: DeclaredFlow, price: Floats) -> Calculation[Floats]:
             payers = Subset((self.group, of.biased.bias.group))
-            parts = yield from of.parts(payers, by, (yield from freedom(payers))[1], geometry)
+            _, payers_freedom = yield from freedom(payers)
+            parts = yield from of.parts(payers, by, payers_freedom, geometry)
             return parts[..., None] * price[:, None]
 
         flow = MeanFlow(subset)
@@ -111,6 +119,7 @@ class Equipartition:
 
     @property
     def _priced(self) -> list["DeclaredFlow"]:
+        """The flows whose cost in freedom has yet to be taken off the atoms' shares."""
         return [flow for flow in self.flows if flow.plain]
 
 
@@ -119,18 +128,20 @@ class DeclaredFlow:
     """A flow that is taken out before anything is compared."""
 
     biased: Recipe
+    """The recipe of the compute that takes the flow out."""
     plain: Recipe | None
-    """Of the same atoms with the flow left in. None if the atoms' shares allow for it already."""
+    """The recipe of the same atoms with the flow left in. It is None if the atoms' shares allow for it already."""
 
     def parts(self, of: Subset, by: Chunking | None, freedom: Floats, geometry: FrameGeometry) -> Calculation[Floats]:
-        """How some of its atoms share in its cost, cell by cell, up to a factor.
+        """How the atoms `of` share in the flow's cost, cell by cell, up to a factor that `price` gives.
 
         A dropped component costs each atom by its freedom, and a drift by its part of the mass that drifts.
         """
         streaming = self.biased.bias.streaming
         if not streaming.removes_drift:
             return freedom
-        if not (mean := streaming.mean_flow) or not mean.chunking or not mean.chunking.fields:
+        mean = streaming.mean_flow
+        if not mean or not mean.chunking or not mean.chunking.fields:
             return (yield from of.moments(geometry, "velocity", by))[..., 0]
         own, whole = yield from together(
             of.moments(geometry, "velocity", Crossed(by, mean.chunking) if by else mean.chunking),
@@ -142,7 +153,7 @@ class DeclaredFlow:
         return parts
 
     def price(self, geometry: FrameGeometry) -> Calculation[Floats]:
-        """(frames, 3): the freedom that it takes along each axis, for each of those parts."""
+        """The freedom that the flow takes along each axis for one unit of `parts`, as (frames, 3)."""
         assert self.plain is not None
         plain, biased = yield from together(self.plain.tally(geometry), self.biased.tally(geometry))
         parts = yield from self.parts(self.plain.subset, None, plain.dof[:, None], geometry)
@@ -152,6 +163,7 @@ class DeclaredFlow:
 
 
 def _at_rest(atoms: Atoms) -> Mask:
+    """Whether each atom's velocity is exactly zero."""
     x, y, z = np.moveaxis(atoms.fields["velocity"], -1, 0)
     at_rest: Mask = (x == 0) & (y == 0) & (z == 0)
     return at_rest

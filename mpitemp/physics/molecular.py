@@ -21,7 +21,7 @@ _LINEAR = 1e-5
 
 
 class MotionEnergy(NamedTuple):
-    """Σ m v² and its freedom, frame by frame."""
+    """Σ m v² of one kind of motion, and its degrees of freedom, frame by frame."""
 
     energy: Floats
     dof: Floats
@@ -33,6 +33,7 @@ class _Rows(NamedTuple):
     weights: Floats
     molecule: Ints
     anchor: Floats
+    """1 for the anchor atom of each molecule, and 0 for the others."""
     velocities: Array
     positions: Array
     length: int
@@ -40,26 +41,31 @@ class _Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MolecularMotion:
-    """A molecule whose rows lie together in one tile is worked out by the core, on the one rank that reads it.
+    """The calculation that splits a group's kinetic energy by the motions of its molecules.
 
-    The others are scattered, and are summed molecule by molecule over all ranks.
+    A molecule whose rows lie together in one tile is "compact": the core works it out, on the one rank that reads it.
+    The others are "scattered", and are summed molecule by molecule over all ranks.
     """
 
     group: str
     molecules: ByTable
     scattered: Ints | None
-    """Each molecule's number among those, or else negative; and last -1, for atoms in none. None if all are."""
+    """Each molecule's number among the scattered ones, or a negative number if it is compact.
+
+    A last entry of -1 serves the atoms that are in no molecule. It is None if all molecules are scattered.
+    """
     anchors: str
     """The table that is true for one atom of each molecule, from which the others are measured across the box."""
     positions: str | None
-    """The field that holds them. Without, rotation is not told from internal motion."""
+    """The name of the field that holds positions. Without one, rotation is not told from internal motion."""
     lost: str | None
+    """The table of the freedom that constraints take from each atom, if there are any."""
     rigid: Mask | None = None
-    """For each molecule, where only some are rigid."""
+    """Whether each molecule is rigid. It is given only where some are and some are not."""
 
     @cached_property
     def cells(self) -> int:
-        """One for each scattered molecule."""
+        """The number of cells in a sum by molecule: one for each scattered molecule, and at least one."""
         return max(self.molecules.count if self.scattered is None else int(self.scattered.max()) + 1, 1)
 
     def parts(self, geometry: FrameGeometry) -> Calculation[tuple[list[MotionEnergy], MotionEnergy, MotionEnergy]]:
@@ -79,7 +85,7 @@ class MolecularMotion:
         def about_drift(found: Floats, at: slice) -> tuple[Floats, Floats]:
             return found[..., 0], found[..., 1:4] - drift[at]
 
-        within, spun, moving, stray = yield from together(
+        within, (spin_energies, spin_axes), moving, stray = yield from together(
             self._by_molecule("within", TENSOR, geometry, lambda rows, at: (rows.weights, relative(rows, at)), False),
             self._rotation(geometry, means(anchors), relative) if self.positions else known((np.zeros((1, 1)), 0.0)),
             self._of_compact("translation", TENSOR, geometry, about_drift),
@@ -88,23 +94,24 @@ class MolecularMotion:
         squared, molecules = geometry.velocity_scale**2, np.count_nonzero(masses, axis=1) + inner[:, 0]
         by_axis = ((masses[..., None] * (velocities - drift) ** 2).sum(axis=1) + moving[:, :3]) * squared
         translation = [MotionEnergy(by_axis[:, axis], molecules - 1) for axis in range(geometry.dimension)]
-        rotation = MotionEnergy((spun[0].sum(axis=1) + inner[:, 2]) * squared, spun[1] + inner[:, 3])
+        rotation = MotionEnergy((spin_energies.sum(axis=1) + inner[:, 2]) * squared, spin_axes + inner[:, 3])
         energy = (trace(within[:, 0]) + inner[:, 1]) * squared - rotation.energy
         dof = shares[:, 0] - geometry.dimension * molecules - rotation.dof
         # SHAKE and leap-frog store velocities that are slightly off a rigid molecule's rotation. It is still rotation.
         if self.rigid is not None:
-            stray = (stray - (spun[0] * self._rigid_cells).sum(axis=1)) * squared
+            stray = (stray - (spin_energies * self._rigid_cells).sum(axis=1)) * squared
         stray = np.where(dof < 0.5, energy, stray)
         return translation, MotionEnergy(rotation.energy + stray, rotation.dof), MotionEnergy(energy - stray, dof)
 
     @cached_property
     def _rigid_cells(self) -> Mask:
+        """Whether each scattered molecule is rigid."""
         assert self.rigid is not None
         own = self.rigid if self.scattered is None else self.rigid[self.scattered[:-1] >= 0]
         return own if len(own) else np.zeros(1, bool)
 
     def _within_rigid(self, geometry: FrameGeometry, relative: Callable[[_Rows, slice], Floats]) -> Calculation[Floats]:
-        """Σ m v² within the rigid molecules; for the compact ones, less their rotation."""
+        """Σ m v² within the rigid molecules. That of the compact ones has their rotation taken off already."""
 
         def of_scattered(rows: _Rows, at: slice) -> tuple[Floats, Floats]:
             return rows.weights * self._rigid_cells[rows.molecule], relative(rows, at)
@@ -135,6 +142,8 @@ class MolecularMotion:
         return overall((name, "compact", self), terms, add)
 
     def _spans(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        """The first row and the end of each compact molecule in the batch, as (molecules, 2)."""
+
         def find_spans() -> Ints:
             assert self.scattered is not None
             numbers = self.molecules.index(atoms, geometry)[0]
@@ -145,6 +154,11 @@ class MolecularMotion:
         return atoms.labels.remember(("spans", self), find_spans)
 
     def _split(self, atoms: Atoms, geometry: FrameGeometry) -> Floats:
+        """The core's sums for each compact molecule, as (frames, molecules, 7).
+
+        The columns are its mass, its velocity (three), Σ m v² about that velocity, the part of that which is rotation,
+        and its number of axes.
+        """
         spans, frames = self._spans(atoms, geometry), atoms.at.stop - atoms.at.start
         cells, found = np.zeros((frames, 2, 3, 3)), np.empty((frames, len(spans), 7))
         if geometry.boxes is not None:
@@ -164,7 +178,7 @@ class MolecularMotion:
         terms_of: Callable[[_Rows, slice], tuple[Floats, Array]],
         each: bool = True,
     ) -> Calculation[Floats]:
-        """A sum over the atoms of each scattered molecule, or of them all."""
+        """A sum over the atoms of each scattered molecule or, unless `each` is set, one sum over all of them."""
 
         def add(atoms: Atoms, sums: Sums) -> None:
             rows = atoms.remember(("scattered", self), lambda: self._scattered_rows(atoms, geometry))
@@ -175,6 +189,7 @@ class MolecularMotion:
         return by_cell((name, self), terms, add, self.cells if each else 1)
 
     def _scattered_rows(self, atoms: Atoms, geometry: FrameGeometry) -> _Rows:
+        """The batch's rows that belong to scattered molecules."""
         labels, molecule, scattered = atoms.labels, self.molecules.index(atoms, geometry), self.scattered
         vectors = atoms.fields["velocity"], atoms.fields[self.positions or "velocity"]
         columns: tuple[Array, ...] = (
@@ -192,14 +207,15 @@ class MolecularMotion:
     def _rotation(
         self, geometry: FrameGeometry, anchors: Floats, relative: Callable[[_Rows, slice], Floats]
     ) -> Calculation[tuple[Floats, Floats]]:
-        """Each scattered molecule's Σ m v² of rotation, in the file's units; and all their axes."""
+        """Each scattered molecule's Σ m v² of rotation, in the file's units, and how many axes they have in all."""
 
         def shape(rows: _Rows, at: slice) -> tuple[Floats, Floats]:
             arms = (rows.positions - Flow(anchors[at], rows.molecule).at_rows()) * geometry.length_scale
             return rows.weights, arms if geometry.boxes is None else geometry.boxes[at].nearest_image(arms)
 
         def swirl(rows: _Rows, at: slice) -> tuple[Floats, Floats]:
-            return rows.weights, np.cross(shape(rows, at)[1], relative(rows, at))
+            weights, arms = shape(rows, at)
+            return weights, np.cross(arms, relative(rows, at))
 
         first, second, momenta = yield from together(
             self._by_molecule("centres", MOMENTS, geometry, shape),

@@ -13,7 +13,7 @@ from mpitemp.physics.sums import TENSOR, Sums, ratio, trace
 from mpitemp.physics.sweeps import Calculation, overall, together
 
 _SPHERE_INERTIA = 0.4
-"""I / (m r²). LAMMPS uses it for discs too."""
+"""A solid sphere's I / (m r²). LAMMPS uses it for discs too."""
 
 
 @dataclass(frozen=True)
@@ -27,32 +27,40 @@ class Term:
 
 @dataclass(frozen=True)
 class Energy:
-    """Sums of m v², or their like for other motions."""
+    """Σ m v⊗v (frames, 6) and Σ m v² (frames,), or what stands for them in another motion, such as Σ I ω²."""
 
     tensor: Floats
     scalar: Floats
 
 
 class Motion(ABC):
+    """A motion besides translation, which brings its own energy and its own freedom."""
+
     @property
     @abstractmethod
-    def fields(self) -> frozenset[str]: ...
+    def fields(self) -> frozenset[str]:
+        """The fields that it reads from each frame."""
 
     @abstractmethod
-    def energy(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Energy]: ...
+    def energy(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Energy]:
+        """Its sums over the subset, in the file's units of velocity."""
 
     @abstractmethod
-    def freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Term]: ...
+    def freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Term]:
+        """The degrees of freedom that it adds to the subset's count, or takes from it."""
 
 
 def _rotations(geometry: FrameGeometry) -> int:
+    """The number of axes that a body can turn about."""
     return 3 if geometry.dimension == 3 else 1
 
 
 @dataclass(frozen=True)
 class SphereSpin(Motion):
+    """The rotation of particles that are solid spheres."""
+
     table: str | None = field(default=None, repr=False)
-    """Of radii, where the trajectory has none."""
+    """The name of the table of radii, where the trajectory has none."""
 
     @property
     def fields(self) -> frozenset[str]:
@@ -86,7 +94,7 @@ class BodySpin(Motion):
         return frozenset({"angmom", "quat", "inertia" if self.stored_moments else "shape"})
 
     def _moments(self, atoms: Atoms, subset: Subset, geometry: FrameGeometry) -> Floats:
-        """(frames, rows, 3), and 0 outside the subset."""
+        """Each particle's principal moments of inertia, (frames, rows, 3), with 0 outside the subset."""
         mask = subset.mask(atoms, geometry)
         if self.stored_moments:
             axes = np.arange(3) >= 3 - _rotations(geometry)
@@ -133,7 +141,7 @@ class BodyParticleSpin(BodySpin):
     """LAMMPS's body particles, each of which counts as turning about every axis, whatever its moments."""
 
     table: str | None = None
-    """Of principal moments, where the trajectory has none."""
+    """The name of the table of principal moments, where the trajectory has none."""
 
     @property
     def fields(self) -> frozenset[str]:
@@ -172,6 +180,8 @@ def _is_electron(atoms: Atoms) -> Mask:
 
 @dataclass(frozen=True)
 class ElectronBreathing(Motion):
+    """The radial motion of the electron force field's electrons, whose translation adds no freedom."""
+
     @property
     def fields(self) -> frozenset[str]:
         return frozenset({"spin", "ervel"})

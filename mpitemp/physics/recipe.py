@@ -16,21 +16,27 @@ from mpitemp.physics.sweeps import Calculation, known, together
 
 @dataclass(frozen=True)
 class ChunkFreedom:
+    """The freedom that temp/chunk counts for each chunk."""
+
     each: float
+    """The degrees of freedom of one chunk: LAMMPS's `cdof`."""
     subset: Subset
     """The atoms that fill the chunks."""
     only_occupied: bool
+    """Whether empty chunks are left out of the count."""
     bounds: tuple[float, float] = (0, np.inf)
-    """On the number that is counted."""
+    """The fewest and the most chunks that are counted."""
 
 
 @dataclass(frozen=True)
 class Tally:
-    """One compute in some frames."""
+    """One compute's atoms, freedom and energy, with a value for each of some frames."""
 
     count: Floats
     terms: tuple[Term, ...]
+    """The items of the count of freedom."""
     scale: float
+    """The factor on the sum of the terms."""
     energy: Energy
 
     @property
@@ -40,53 +46,63 @@ class Tally:
 
 @dataclass(frozen=True)
 class Recipe:
+    """All that is needed to work out one compute. `styles.py` makes one for each style."""
+
     subset: Subset
     bias: Bias
     per_atom: float
-    """Freedom of translation."""
+    """The degrees of freedom of each atom's translation."""
     extra: float
+    """The freedom that is taken off for the centre of mass, or whatever the user gave in its place."""
     constraints: tuple[tuple[str, str], ...]
-    """Each a label, and the table of the freedom that each atom loses."""
+    """For each kind of constraint, its label and the name of the table of the freedom that each atom loses."""
     translates: bool = True
+    """Whether the energy of translation counts. It does not under `dof rotate`."""
     motion: Motion | None = None
+    """Any motion that counts besides translation, such as spin."""
     counted_in: Subset | None = None
-    """Where freedom is counted, if not in the whole subset."""
+    """The atoms whose freedom is counted, if they are not the whole subset."""
     fixed: tuple[tuple[str, float], ...] = ()
-    """Freedom lost whatever the atoms do, with labels."""
+    """Labels and amounts of freedom that is lost whatever the atoms do."""
     per_chunk: ChunkFreedom | None = None
     scale: float = 1.0
-    """On the whole count."""
+    """A factor on the whole count of freedom, such as 2/3 for a temp/partial of two components."""
     extra_by_mass: bool = False
-    """The group bears only its share, by mass, of the whole system's extra."""
+    """Whether the group bears only its share, by mass, of the whole system's `extra`."""
     always_recounts: bool = False
-    """`dynamic/dof no` has no effect, as in LAMMPS."""
+    """Whether atoms are counted in every frame even under `dynamic/dof no`, as in LAMMPS."""
     never_recounts: bool = False
-    """Nor, for this style, has `dynamic/dof yes`."""
+    """Whether the first count is kept even under `dynamic/dof yes`, as in LAMMPS."""
     raw_tensor: bool = False
-    """The bias is taken out of the scalar alone."""
+    """Whether the tensor keeps the bias, which is then taken out of the scalar alone."""
     omits_constraints: bool = False
-    """LAMMPS leaves them out of this style's count, and the user has not put them in."""
+    """Whether constraints go uncounted: LAMMPS leaves them out for this style, and the user has not put them in."""
 
     @property
     def fields(self) -> frozenset[str]:
+        """The fields that it reads from each frame."""
         spinning = self.motion.fields if self.motion else frozenset()
         return self.subset.fields | self.bias.fields | spinning | {"velocity"}
 
     @property
     def groups(self) -> set[str]:
+        """The names of all the groups that it uses."""
         streaming = self.bias.streaming.mean_flow
         return {*self.subset.groups, self.bias.group, *(streaming.subset.groups if streaming else ())}
 
     @property
     def chunkings(self) -> list[Chunking]:
+        """The chunkings that it uses, for its subset and for its flow."""
         streaming = self.bias.streaming.mean_flow
-        return [chunking for chunking in (self.subset.chunking, streaming and streaming.chunking) if chunking]
+        of_flow = streaming.chunking if streaming else None
+        return [chunking for chunking in (self.subset.chunking, of_flow) if chunking]
 
     @property
     def needs_boxes(self) -> bool:
         return self.bias.streaming.needs_boxes or any(chunking.fields for chunking in self.chunkings)
 
     def tally(self, geometry: FrameGeometry) -> Calculation[Tally]:
+        """The calculation of this compute, for all the geometry's frames."""
         counted = self.counted_in or self.subset
         zero = Energy(np.zeros((geometry.frames, 6)), np.zeros(geometry.frames))
         count, tensor, raw, other, *terms = yield from together(
@@ -94,21 +110,31 @@ class Recipe:
             self.bias.thermal_tensor(self.subset, geometry) if self.translates else known(zero.tensor),
             Bias(self.bias.group).thermal_tensor(self.subset, geometry) if self.raw_tensor else known(None),
             self.motion.energy(self.subset, geometry) if self.motion else known(zero),
-            *([self.motion.freedom(counted, geometry)] if self.motion else []),
-            *([self._chunks(self.per_chunk, geometry)] if self.per_chunk else []),
-            *(self._constraint(label, table, geometry) for label, table in self.constraints),
-            *(known(Term(label, np.full(geometry.frames, lost), -1)) for label, lost in self.fixed),
-            self._extra(geometry),
+            *self._other_terms(counted, geometry),
         )
         scale = geometry.velocity_scale**2  # A file's spins and radial speeds are in the units of its velocities.
         energy = Energy((tensor if raw is None else raw) + scale * other.tensor, trace(tensor) + scale * other.scalar)
         return Tally(count, (Term("atoms", count, self.per_atom), *terms), self.scale, energy)
 
+    def _other_terms(self, counted: Subset, geometry: FrameGeometry) -> list[Calculation[Term]]:
+        """A calculation for each item of the count of freedom, apart from the atoms' own translation."""
+        terms = []
+        if self.motion:
+            terms.append(self.motion.freedom(counted, geometry))
+        if self.per_chunk:
+            terms.append(self._chunks(self.per_chunk, geometry))
+        terms += [self._constraint(label, table, geometry) for label, table in self.constraints]
+        terms += [known(Term(label, np.full(geometry.frames, lost), -1)) for label, lost in self.fixed]
+        terms.append(self._extra(geometry))
+        return terms
+
     def _constraint(self, label: str, table: str, geometry: FrameGeometry) -> Calculation[Term]:
+        """The freedom that one kind of constraint takes from the subset."""
         lost = yield from self.subset.column_total(geometry, table)
         return Term(label, lost[:, 0], -1)
 
     def _extra(self, geometry: FrameGeometry) -> Calculation[Term]:
+        """The freedom that the centre of mass takes: all of `extra`, or the subset's share of it by mass."""
         share = np.ones(geometry.frames)
         if self.extra_by_mass:
             ours, whole = yield from together(
@@ -119,6 +145,7 @@ class Recipe:
 
     @staticmethod
     def _chunks(freedom: ChunkFreedom, geometry: FrameGeometry) -> Calculation[Term]:
+        """The freedom that is counted for the chunks themselves."""
         chunking = freedom.subset.chunking
         assert chunking is not None
         occupied = (yield from freedom.subset.population(geometry, chunking)) > 0

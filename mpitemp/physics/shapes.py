@@ -32,13 +32,14 @@ class Shape(Chunking):
 
     @abstractmethod
     def extents(self, geometry: FrameGeometry) -> Floats:
-        """(frames, coordinates, 2): where the cells begin, and how far they reach."""
+        """Where the cells begin along each coordinate and how far they reach, as (frames, coordinates, 2)."""
 
     @abstractmethod
     def sizes(self, geometry: FrameGeometry) -> Floats:
-        """(frames,): a cell's volume is this times its `proportions`. In 2D it is an area."""
+        """For each frame, the factor that turns `proportions` into the cells' volumes, or their areas in 2D."""
 
     def proportions(self, dimension: int) -> Floats:
+        """The cells' volumes relative to each other, which are the same in every frame."""
         return np.ones(math.prod(self.counts))
 
 
@@ -48,9 +49,10 @@ class Cuboids(Shape):
 
     axes: tuple[int, ...]
     bounds: tuple[Bounds | None, ...]
-    """None is the whole box."""
+    """The span of the cells along each of the axes, or None for the whole box."""
     tilted: bool
     centred: bool
+    """Whether coordinates count from each frame's centre, in `FrameGeometry.centres`."""
 
     def extents(self, geometry: FrameGeometry) -> Floats:
         assert geometry.boxes is not None
@@ -79,7 +81,8 @@ class Cuboids(Shape):
             length, (first, reach) = boxes.lengths[:, axis], extents[:, place].T
             first = first if self.centred else first - boxes.corner[:, axis]
             # A span may lie across a periodic side. One that is longer than the box holds the atoms where they are.
-            lower = np.where(reach <= length, first, -length / 2 if self.centred else 0)
+            box_side = -length / 2 if self.centred else 0
+            lower = np.where(reach <= length, first, box_side)
             drops = bool(self.bounds[place]) or (self.centred and not boxes.periodic[axis])
             rules = np.zeros((len(boxes), 14))  # BinRule in core/job.h
             rules[:, 0], rules[:, 1:4] = geometry.length_scale, origins
@@ -99,7 +102,9 @@ class Rings(Shape):
     """Spherical shells about each frame's centre, or tubes about an axis through it, by the nearest periodic image."""
 
     bounds: Bounds
+    """The innermost and the outermost radius."""
     axis: int | None
+    """The axis that tubes run along, or None for spherical shells."""
 
     def extents(self, geometry: FrameGeometry) -> Floats:
         return np.tile([self.bounds[0], self.bounds[1] - self.bounds[0]], (geometry.frames, 1, 1))
@@ -121,13 +126,15 @@ class Rings(Shape):
         assert geometry.centres is not None
         arms = atoms.positions(geometry) - geometry.centres[atoms.at, None]
         across = [axis for axis in range(geometry.dimension) if axis != self.axis]
-        (inner, outer), count, every = self.bounds, self.counts[0], geometry.boxes
-        if every is not None:
+        (inner, outer), count = self.bounds, self.counts[0]
+        boxes = None if geometry.boxes is None else geometry.boxes[atoms.at]
+        tilted = geometry.boxes is not None and geometry.boxes.tilted
+        if boxes is not None:
             # A tube is straight, and would leave a box that leans.
-            straight = self.axis is not None and every.tilted
-            arms = every[atoms.at].in_brick(arms) if straight else every[atoms.at].nearest_image(arms)
-        if every is not None and every.tilted and outer > largest_radius(every[atoms.at], across):
-            radii = np.sqrt(every[atoms.at].shortest_squares(arms, across))
+            straight = self.axis is not None and tilted
+            arms = boxes.in_brick(arms) if straight else boxes.nearest_image(arms)
+        if boxes is not None and tilted and outer > largest_radius(boxes, across):
+            radii = np.sqrt(boxes.shortest_squares(arms, across))
         else:
             radii = np.sqrt(sum(arms[..., axis] ** 2 for axis in across))
         place = (radii - inner) * (count / (outer - inner))
@@ -135,13 +142,16 @@ class Rings(Shape):
 
 
 def largest_radius(boxes: Boxes, axes: list[int]) -> float:
-    """Of a shell that meets none of its own images in any frame; or, with no periodic side, that fits in the box."""
+    """The radius of the largest shell that meets none of its own images along these axes, in any frame.
+
+    If none of the axes is periodic, it is that of the largest shell that fits in the box.
+    """
     widths = 1 / np.linalg.norm(np.linalg.inv(boxes.vectors), axis=1)
     return float(widths[:, [axis for axis in axes if boxes.periodic[axis]] or axes].min() / 2)
 
 
 def centre_of(group: str, geometry: FrameGeometry) -> Calculation[Floats]:
-    """(frames, 3): a group's centre of mass, with each atom at its image nearest to the group's circular mean."""
+    """A group's centre of mass, (frames, 3), with each atom at its image nearest to the group's circular mean."""
     subset, boxes = Subset((group,)), geometry.boxes
     if boxes is None or not any(boxes.periodic):
         return means((yield from subset.moments(geometry, "position")))[:, 0] * geometry.length_scale

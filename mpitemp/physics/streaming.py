@@ -18,7 +18,7 @@ from mpitemp.physics.unwrapping import made_whole
 from mpitemp.spec.computes import TempRamp
 
 Thermal: TypeAlias = Callable[[Atoms], tuple[Array, Flow]]
-"""Gives vectors, and the flow to take off them, that leave the atoms' thermal velocities, in the file's units."""
+"""Gives a batch's vectors and a flow. The vectors less the flow are the thermal velocities, in the file's units."""
 Whole: TypeAlias = Literal["by image flags", "already", "as a molecule", "as a cluster"]
 """How a group's positions come to be in one piece."""
 
@@ -27,10 +27,12 @@ _NO_INERTIA = 1e-10
 
 
 class Streaming(ABC):
+    """A kind of collective motion, which does not count as heat."""
+
     revisits = False
-    """The motion is found from the atoms themselves."""
+    """Whether the motion is found from the atoms themselves, which takes a pass of its own."""
     removes_drift = False
-    """It includes that of their centre of mass."""
+    """Whether the motion includes that of the atoms' centre of mass."""
 
     @property
     def needs_boxes(self) -> bool:
@@ -46,15 +48,18 @@ class Streaming(ABC):
         return None
 
     def holding(self, mass_of: Callable[[str], float | None]) -> "Streaming":
-        """With the mass that its group had at the start of the run, if it holds that while atoms come and go."""
+        """The same motion, given the mass that its group had as the run began, if it divides by that mass."""
         return self
 
     @abstractmethod
-    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]: ...
+    def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
+        """Work out the motion in these frames, and return the function that takes it off a batch."""
 
 
 @dataclass(frozen=True)
 class NoStreaming(Streaming):
+    """No collective motion: every velocity is thermal."""
+
     def find(self, geometry: FrameGeometry) -> Calculation[Thermal]:
         return known(lambda atoms: (atoms.fields["velocity"], STILL))
 
@@ -81,6 +86,8 @@ class MeanFlow(Streaming):
         return self.of_flows(means(moments) * self.components, geometry)
 
     def of_flows(self, flows: Floats, geometry: FrameGeometry) -> Thermal:
+        """The function that takes these flows (frames, chunks, 3) off a batch."""
+
         def thermal(atoms: Atoms) -> tuple[Array, Flow]:
             # An atom outside the subset may lie in a chunk, but takes no part in its flow.
             chunk_of = self.chunking.index(atoms, geometry) if self.chunking else None
@@ -93,7 +100,10 @@ class MeanFlow(Streaming):
 
 @dataclass(frozen=True, kw_only=True)
 class PooledFlow(MeanFlow):
-    """Where atoms with no chunk of their own join the last, which is the highest that the `filled` atoms are in."""
+    """A mean flow in which atoms with no chunk of their own join the last chunk.
+
+    The last chunk is found in each frame: it is the highest that any of the `filled` atoms is in.
+    """
 
     filled: Subset
 
@@ -118,12 +128,15 @@ class BodyMotion(Streaming):
     revisits = removes_drift = True
     subset: Subset
     holds_mass: bool = False
+    """Whether it keeps the mass from the start of the run while atoms come and go."""
     held_mass: float | None = None
+    """That mass from the start of the run, once `holding` has given it."""
 
     def holding(self, mass_of: Callable[[str], float | None]) -> Streaming:
         return replace(self, held_mass=mass_of(self.subset.groups[0])) if self.holds_mass else self
 
     def _mean(self, moments: Floats) -> Floats:
+        """The mass-weighted mean from sums of kind MOMENTS, over the held mass if there is one."""
         return means(moments) if self.held_mass is None else ratio(moments[..., 1:], np.array(self.held_mass))
 
 
@@ -180,11 +193,14 @@ class BoxFlow(Streaming):
 
 
 def _affine(positions: Callable[[Atoms], Array], gradients: Floats) -> Thermal:
+    """The function that takes off a flow that is affine in these positions. See `Flow.gradient`."""
     return lambda atoms: (atoms.fields["velocity"], Flow(positions=positions(atoms), gradient=gradients[atoms.at]))
 
 
 @dataclass(frozen=True)
 class Ramp(Streaming):
+    """A velocity component that rises linearly across a span, and is level beyond it."""
+
     ramp: TempRamp
 
     @property
@@ -238,7 +254,10 @@ class CosineFlow(Streaming):
 
 
 def angular_velocities(second_moments: Floats, angular_momenta: Floats) -> Floats:
-    """From Σ m r⊗r (..., 6) and Σ m r×v (..., 3), both about the centre of mass. None about a line's own axis."""
+    """The angular velocities (..., 3) from Σ m r⊗r (..., 6) and Σ m r×v (..., 3), both about the centre of mass.
+
+    Atoms that lie on a line get no rotation about that line.
+    """
     inertia = trace(second_moments)[..., None, None] * np.eye(3) - as_matrices(second_moments)
     inverse = np.linalg.pinv(np.nan_to_num(inertia), _NO_INERTIA, hermitian=True)
     spin: Floats = (inverse * angular_momenta[..., None, :]).sum(axis=-1)

@@ -1,8 +1,22 @@
 """How the physics asks for sums over atoms that it cannot see.
 
-A calculation is a generator. It yields the sweeps that it wants made over all atoms, on whatever ranks they are, and
-is sent their totals. So "find the mean flow, then subtract it" reads as those two steps, and any number of
-calculations share each pass over the atoms and each Allreduce.
+A frame's atoms are spread over the ranks, and each rank reads its own a batch at a time. So the physics never loops
+over atoms. It describes each sum that it needs as a `Sweep`, whose function `add` adds one batch to the sum.
+
+A `Calculation` is a generator. It yields a list of sweeps, is sent their totals over all atoms on all ranks, and may
+then yield more. In the end it returns its result. So "find the mean flow, then subtract it" reads as those two steps:
+
+    moments = yield from subset.moments(geometry, "velocity")      # first pass: Σ m and Σ m v
+    drift = means(moments)
+
+    def add(atoms, sums):
+        sums.add(subset.weights(atoms, geometry), atoms.fields["velocity"], Flow(drift[atoms.at]))
+
+    tensor = yield from overall("about the drift", TENSOR, add)    # second pass: Σ m (v − drift)⊗(v − drift)
+
+Every rank runs the same calculation, through `carry_out`. For each list that it yields, the caller makes a `Pass`, adds
+the rank's own batches to it, and merges the passes of the ranks with one Allreduce. `together` joins any number of
+calculations into one, so that they share each pass and each Allreduce.
 """
 
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
@@ -20,55 +34,60 @@ _Value = TypeVar("_Value")
 
 @dataclass(frozen=True)
 class Sweep:
+    """One sum over all the atoms, for each frame."""
+
     key: Hashable
-    """Sweeps with equal keys are the same sum, and are made once."""
+    """What the sum is of. Sweeps with equal keys are made once, so a key must hold all that the sum depends on."""
     terms: int
+    """The kind of sum: TOTAL, MOMENTS or TENSOR."""
     add: Callable[[Atoms, Sums], None]
+    """Adds one batch of atoms to the running sums."""
     cells: int = 1
+    """The number of bins or chunks that are summed apart."""
 
 
 Calculation: TypeAlias = Generator[list[Sweep], list[Floats], _Value]
-"""The totals sent in are (frames, cells, terms)."""
+"""A generator that yields sweeps, is sent a total (frames, cells, terms) for each, and returns a value."""
 
 
 class Measurement(Protocol):
-    """Something worked out for each frame."""
+    """What a job works out for each frame: the temperatures of computes, a profile or the health check."""
 
     @property
     def fields(self) -> frozenset[str]:
-        """What it reads from the file, apart from what its groups and masses need."""
+        """The fields that it reads from the file, apart from those that its groups and masses need."""
 
     @property
     def revisits(self) -> bool:
-        """It sweeps the atoms more than once, so they must be kept."""
+        """Whether it passes over the atoms more than once, so that they must be kept in memory."""
 
     def cells(self, geometry: FrameGeometry) -> int:
         """Roughly how many cells a frame's sums have, so that their memory can be bounded."""
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
-        """Ends in a row of numbers for each frame."""
+        """The calculation, which returns a row of numbers for each frame."""
 
 
 def by_cell(key: Hashable, terms: int, add: Callable[[Atoms, Sums], None], cells: int) -> Calculation[Floats]:
-    """One sweep's totals, (frames, cells, terms)."""
+    """A calculation of one sweep. It returns the totals as (frames, cells, terms)."""
     (totals,) = yield [Sweep(key, terms, add, cells)]
     return totals
 
 
 def overall(key: Hashable, terms: int, add: Callable[[Atoms, Sums], None]) -> Calculation[Floats]:
-    """One sweep's totals, (frames, terms); or (frames,) for a single term."""
+    """A calculation of one sweep with one cell. It returns (frames, terms), or (frames,) for a single term."""
     totals = yield from by_cell(key, terms, add, 1)
     return totals[:, 0, 0] if terms == 1 else totals[:, 0]
 
 
 def known(value: _Value) -> Calculation[_Value]:
-    """A calculation that needs no sweep."""
+    """A calculation that needs no sweep, and returns this value."""
     yield from ()
     return value
 
 
 def together(*calculations: Calculation[Any]) -> Calculation[list[Any]]:
-    """Run calculations side by side, so that their sweeps share passes."""
+    """Run calculations side by side, so that their sweeps share passes. It returns their results in order."""
     outcomes: list[Any] = [None] * len(calculations)
     answers: dict[int, Any] = dict.fromkeys(range(len(calculations)))
     while True:
@@ -85,7 +104,7 @@ def together(*calculations: Calculation[Any]) -> Calculation[list[Any]]:
 
 
 def seen_through(calculation: Calculation[_Value], change: Callable[[Atoms], Atoms]) -> Calculation[_Value]:
-    """The calculation, made on changed atoms."""
+    """The same calculation, but each batch of atoms goes through `change` before any sweep sees it."""
 
     def changed(sweep: Sweep) -> Sweep:
         return Sweep((change, sweep.key), sweep.terms, lambda atoms, sums: sweep.add(change(atoms), sums), sweep.cells)
@@ -109,9 +128,10 @@ class Pass:
         self._spare = spare
         size = frames * sum(sweep.cells * sweep.terms for sweep in self._distinct.values())
         self.words: Ints = np.zeros((spare + size, WORDS), np.int64)
-        """The first `spare` sums are the caller's."""
+        """This rank's exact sums. The first `spare` of them are for the caller's own use, in the same Allreduce."""
 
     def add(self, batches: Iterable[Atoms]) -> None:
+        """Add this rank's atoms to every sweep. Each batch serves all the sweeps while it is in the cache."""
         parts = self._parts(self.words)
         for atoms in batches:
             for key, sweep in self._distinct.items():
@@ -119,10 +139,12 @@ class Pass:
             del atoms  # before the next is read
 
     def totals(self) -> list[Floats]:
+        """The totals (frames, cells, terms) of the sweeps, in the order asked. Call it once `words` has been merged."""
         parts = self._parts(rounded(self.words))
         return [parts[sweep.key] for sweep in self._asked]
 
     def _parts(self, flat: Any) -> dict[Hashable, Any]:
+        """Each distinct sweep's part of the words, or of their rounded values, as a view."""
         parts, start = {}, self._spare
         for key, sweep in self._distinct.items():
             stop = start + self._frames * sweep.cells * sweep.terms
@@ -132,6 +154,7 @@ class Pass:
 
 
 def carry_out(calculation: Calculation[_Value], make_pass: Callable[[list[Sweep]], list[Floats]]) -> _Value:
+    """Run a calculation to its end, and return its result. `make_pass` gives the totals of a list of sweeps."""
     totals: Any = None
     # Damaged frames carry NaN through the arithmetic, and are reported from the totals.
     with np.errstate(invalid="ignore", over="ignore"):

@@ -14,11 +14,11 @@ from mpitemp.physics.sweeps import Calculation, together
 from mpitemp.units import Units
 
 _NUMBERS = 9
-"""In a reading: count, freedom, Σ m v² and the tensor."""
+"""The numbers in one reading: the atoms, the freedom, Σ m v², and the six of the tensor."""
 
 
 class Reading(NamedTuple):
-    """One compute's sums, frame by frame."""
+    """One compute's sums, frame by frame. `scalar` is Σ m v² and `tensor` Σ m v⊗v, in mass × velocity²."""
 
     atoms: Floats
     dof: Floats
@@ -26,7 +26,7 @@ class Reading(NamedTuple):
     tensor: Floats
 
     def temperature(self, units: Units) -> Floats:
-        """0 where there is no freedom, as in LAMMPS."""
+        """The temperature in each frame. It is 0 where there is no freedom, as in LAMMPS."""
         return np.where(
             np.isnan(self.dof), np.nan, ratio(self.scalar * units.mv2_to_energy, self.dof * units.boltzmann)
         )
@@ -34,7 +34,10 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Thermometer:
-    """A row holds the number of atoms, then each compute's reading; NaN for one whose recipe is None."""
+    """The measurement of several computes at once.
+
+    A frame's row holds the number of atoms, and then each compute's reading. That is NaN where the recipe is None.
+    """
 
     recipes: tuple[Recipe | None, ...]
 
@@ -44,6 +47,7 @@ class Thermometer:
 
     @property
     def _defined(self) -> dict[int, Recipe]:
+        """The recipes that are not None, by their places."""
         return {slot: recipe for slot, recipe in enumerate(self.recipes) if recipe}
 
     @property
@@ -74,7 +78,7 @@ class Thermometer:
 
 
 def reading_in(rows: Floats, slot: int) -> Reading:
-    """Views of one compute's columns."""
+    """The reading of the compute in this place, as views of the rows' columns."""
     own = rows[:, 1 + _NUMBERS * slot : 1 + _NUMBERS * (slot + 1)]
     return Reading(own[:, 0], own[:, 1], own[:, 2], own[:, 3:])
 

@@ -1,56 +1,40 @@
 """The names and order of a result's columns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
-from mpitemp.results.profile import Profile
-from mpitemp.results.series import COMPONENTS, Results
 
 Column: TypeAlias = Array | tuple[str, ...]
 
+COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
 FRAME_COLUMNS = ("frame", "step", "time")
 SERIES_SUFFIXES = ("", "_ke", "_dof", "_n", *(f"_{component}" for component in COMPONENTS))
 PRESSURE_SUFFIXES = ("_press", *(f"_p{component}" for component in COMPONENTS))
-PROFILE_COLUMNS = ("temperature", "error", "n", "dof", "vx", "vy", "vz")
+FLOW_COLUMNS = ("vx", "vy", "vz")
+PROFILE_COLUMNS = ("temperature", "error", "n", "dof", *FLOW_COLUMNS)
 DIRECTION_COLUMNS = ("temperature_x", "temperature_y", "temperature_z")
 
 
-def table_of(result: Results | Profile) -> dict[str, Column]:
-    """The columns of its CSV file, by name."""
-    unknown = np.broadcast_to(np.nan, len(result.frame if isinstance(result, Results) else result.temperature))
-    if isinstance(result, Results):
-        values: list[Any] = [unknown if each is None else each for each in (result.frame, result.step, result.time)]
-        for series in result.values():
-            values += [series.temperature, series.kinetic_energy, series.dof, series.count, *series.tensor.T]
-            if series.pressure is not None and series.pressure_tensor is not None:
-                values += [series.pressure, *series.pressure_tensor.T]
-        names = run_columns((compute, series.pressure is not None) for compute, series in result.items())
-        return dict(zip(names, values, strict=True))
-    table: dict[str, Any] = {"frame": result.frame, "time": None, "label": result.label, "position": result.position}
-    if result.frame is not None:
-        table["time"] = unknown if result.time is None else result.time
-    if result.coordinates is not None:
-        table |= zip(result.along or "", result.coordinates.T, strict=True)
-    main = result.temperature, result.error, result.count, result.dof, *result.flow.T
-    table |= zip(PROFILE_COLUMNS, main, strict=True)
-    if result.directions is not None:
-        table |= zip(DIRECTION_COLUMNS, result.directions.T, strict=True)
-    return {name: column for name, column in (table | {"density": result.density}).items() if column is not None}
+def column_or_blank(values: Array | None, rows: int) -> Array:
+    """The values, or a column of NaN if there are none."""
+    return np.broadcast_to(np.nan, rows) if values is None else values
 
 
-def data_frame(result: Results | Profile) -> Any:
+def data_frame(table: Mapping[str, Column]) -> Any:
+    """The columns as a pandas DataFrame."""
     try:
         import pandas
     except ImportError:
         raise MpitempError("to_pandas needs pandas, which is not installed.", "Run: pip install pandas") from None
-    return pandas.DataFrame(table_of(result))
+    return pandas.DataFrame(table)
 
 
 def series_columns(compute: str, pressure: bool) -> list[str]:
+    """The names of one compute's columns, with or without those of the pressure."""
     return [compute + suffix for suffix in SERIES_SUFFIXES + (PRESSURE_SUFFIXES if pressure else ())]
 
 

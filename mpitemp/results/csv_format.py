@@ -12,15 +12,16 @@ import orjson
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.results.columns import (
     DIRECTION_COLUMNS,
+    FLOW_COLUMNS,
     FRAME_COLUMNS,
     PROFILE_COLUMNS,
     SERIES_SUFFIXES,
+    Column,
     series_columns,
-    table_of,
 )
 from mpitemp.results.document import Foreign, printable
-from mpitemp.results.profile import Profile
-from mpitemp.results.series import Results, Series
+from mpitemp.results.profile import Profile, profile_table
+from mpitemp.results.series import Results, Series, run_table
 
 _ROWS_AT_ONCE = 2048
 _EXACT_INTEGERS = 2**53
@@ -30,6 +31,11 @@ _PROFILE_HEADER = re.compile(
     r"(frame,time,)?(label,|(label,)?(position|x,y|x,z|y,z|x,y,z),)"
     rf"{','.join(PROFILE_COLUMNS)}(,{','.join(DIRECTION_COLUMNS)})?(,density)?"
 )
+
+
+def table_of(result: Results | Profile) -> dict[str, Column]:
+    """The columns of a result's CSV file, by name."""
+    return run_table(result) if isinstance(result, Results) else profile_table(result)
 
 
 def write_csv(result: Results | Profile, stream: TextIO) -> None:
@@ -51,6 +57,7 @@ def encode(result: Results | Profile) -> Iterator[bytes]:
 
 
 def pieces(rows: int) -> Iterator[slice]:
+    """Slices that cut this many rows into pieces of bounded size."""
     return (slice(start, start + _ROWS_AT_ONCE) for start in range(0, rows, _ROWS_AT_ONCE))
 
 
@@ -59,6 +66,7 @@ def _header(names: Iterable[str]) -> bytes:
 
 
 def _cell(text: str) -> bytes:
+    """A name as a CSV cell, quoted where need be, and guarded so that a spreadsheet does not run it as a formula."""
     text = printable(text)
     if _FORMULA.match(text):
         text = "'" + text
@@ -92,7 +100,10 @@ def _number(value: float) -> bytes:
 
 
 def read_csv(stream: TextIO) -> Results | Profile:
-    """CSV holds no units, definitions or provenance, nor a profile's gradients, box or number of frames."""
+    """The result that a CSV file holds. It has no units, definitions or provenance.
+
+    A profile also lacks its gradients, its box and its number of frames.
+    """
     try:
         header = [_unguarded(name) for name in next(csv.reader(stream), [])]
     except (UnicodeDecodeError, csv.Error) as error:
@@ -105,10 +116,12 @@ def read_csv(stream: TextIO) -> Results | Profile:
 
 
 def _unguarded(text: str) -> str:
+    """A name without the apostrophe that `_cell` may have put before it."""
     return text.removeprefix("'")
 
 
 def _whole_lines(stream: TextIO) -> Iterator[str]:
+    """The text in large pieces that each end with a line. It raises if the last line has no end."""
     while text := stream.read(1 << 20) + stream.readline():
         if not text.endswith("\n"):
             raise ValueError("its last line is cut short")
@@ -116,7 +129,7 @@ def _whole_lines(stream: TextIO) -> Iterator[str]:
 
 
 def _layout(header: list[str]) -> dict[str, slice]:
-    """Each compute's columns."""
+    """The slice of the header that each compute's columns take, by its ID."""
     layout = {}
     start = len(FRAME_COLUMNS)
     while start < len(header):
@@ -175,18 +188,40 @@ def _read_run(header: list[str], stream: TextIO) -> Results:
 
 
 def _series(table: Floats) -> Series:
+    """One compute's `Series`, from its columns in the order of `series_columns`."""
     end = len(SERIES_SUFFIXES)
-    pressure = (table[:, end], table[:, end + 1 :]) if table.shape[1] > end else (None, None)
-    return Series("", table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:end], *pressure)
+    has_pressure = table.shape[1] > end
+    return Series(
+        definition="",
+        temperature=table[:, 0],
+        kinetic_energy=table[:, 1],
+        dof=table[:, 2],
+        count=table[:, 3],
+        tensor=table[:, 4:end],
+        pressure=table[:, end] if has_pressure else None,
+        pressure_tensor=table[:, end + 1 :] if has_pressure else None,
+    )
+
+
+def _profile_rows(header: list[str], stream: TextIO) -> list[list[str]]:
+    """The cells of each row that is not blank, without any row of totals that a spreadsheet has added."""
+    text = io.StringIO("".join(_whole_lines(stream)), newline="")
+    rows = [row for row in csv.reader(text) if any(row)]
+    if any(len(row) != len(header) for row in rows):
+        raise ValueError(f"a row does not have the header's {len(header)} columns")
+    return rows[:-1] if _ends_in_totals(rows, header.index("n")) else rows
+
+
+def _ends_in_totals(rows: list[list[str]], count_column: int) -> bool:
+    """Whether the last row is a spreadsheet's total. Atoms may be named "total" too, so its count must add up."""
+    if len(rows) < 2 or rows[-1][0].lower() not in ("total", "sum"):
+        return False
+    *counts, total = (float(row[count_column] or "nan") for row in rows)
+    return bool(np.isclose(total, sum(counts), rtol=1e-3))
 
 
 def _read_profile(header: list[str], stream: TextIO) -> Profile:
-    rows = [row for row in csv.reader(io.StringIO("".join(_whole_lines(stream)), newline="")) if any(row)]
-    if any(len(row) != len(header) for row in rows):
-        raise ValueError(f"a row does not have the header's {len(header)} columns")
-    if len(rows) > 1 and rows[-1][0].lower() in ("total", "sum"):  # A spreadsheet's, unless atoms have that name.
-        atoms = [float(row[header.index("n")] or "nan") for row in rows]
-        rows = rows[:-1] if np.isclose(atoms[-1], sum(atoms[:-1]), rtol=1e-3) else rows
+    rows = _profile_rows(header, stream)
     cells = {name: [row[index] for row in rows] for index, name in enumerate(header)}
 
     def column(name: str) -> Floats:
@@ -203,7 +238,7 @@ def _read_profile(header: list[str], stream: TextIO) -> Profile:
         error=column("error"),
         count=column("n"),
         dof=column("dof"),
-        flow=side_by_side(("vx", "vy", "vz")),
+        flow=side_by_side(FLOW_COLUMNS),
         coordinates=side_by_side(grid) if grid else None,
         frame=np.array([*map(int, cells["frame"])], np.int64) if "frame" in cells else None,
         time=column("time") if any(cells.get("time", ())) else None,

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    from mpitemp.results.columns import Column
+from mpitemp.results.columns import Column
 
 _MOST_ROWS = 12
 
 
 class View(NamedTuple):
+    """What is shown of a result, apart from how: a heading, a table and some notes under it."""
+
     heading: str
     table: Sequence[Sequence[str]] = ()
     """The first row names the columns."""
@@ -18,6 +19,8 @@ class View(NamedTuple):
 
 
 class Shown:
+    """A base class that gives a result its repr and its HTML, both from its `_view`."""
+
     def _view(self) -> View:
         raise NotImplementedError
 
@@ -49,16 +52,19 @@ def _html(view: View) -> str:
         # Jupyter would typeset whatever lies between two dollar signs of one element.
         return escape(words).replace("$", "<span>$</span>")
 
-    rows = "".join(
-        "<tr>" + "".join(f'<{tag} style="text-align:left">{text(cell)}</{tag}>' for cell in row) + "</tr>"
-        for tag, row in zip(["th", *["td"] * len(view.table)], view.table, strict=False)
-    )
+    def row(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f'<{tag} style="text-align:left">{text(cell)}</{tag}>' for cell in cells) + "</tr>"
+
+    table = ""
+    if view.table:
+        names, *body = view.table
+        table = "<table>" + row(names, "th") + "".join(row(cells, "td") for cells in body) + "</table>"
     notes = "".join(f'<div style="white-space:pre-wrap">{text(note)}</div>' for note in view.notes)
-    return f"<div><b>{text(view.heading)}</b>{f'<table>{rows}</table>' if rows else ''}{notes}</div>"
+    return f"<div><b>{text(view.heading)}</b>{table}{notes}</div>"
 
 
 def aligned(table: Sequence[Sequence[str]]) -> list[str]:
-    """Numbers line up on the right, and words on the left."""
+    """A table's rows as lines of text. Numbers line up on the right, and words on the left."""
     columns = []
     for cells in zip(*table, strict=True):
         cells = tuple(map(_one_line, cells))
@@ -68,8 +74,11 @@ def aligned(table: Sequence[Sequence[str]]) -> list[str]:
     return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
 
-def excerpt(columns: "Mapping[str, Column]", most: int = _MOST_ROWS) -> list[list[str]]:
-    """The names, and the first and last rows. A column that is blank throughout is left out."""
+def excerpt(columns: Mapping[str, Column], most: int = _MOST_ROWS) -> list[list[str]]:
+    """A table of text with the names and at most `most` rows, from the start and the end.
+
+    Blank columns are left out.
+    """
     count = len(next(iter(columns.values())))
     rows = [*range(count)] if count <= most else [*range(most // 2), None, *range(count - most // 2, count)]
     cells = {name: ["…" if row is None else short(values[row]) for row in rows] for name, values in columns.items()}
@@ -78,15 +87,19 @@ def excerpt(columns: "Mapping[str, Column]", most: int = _MOST_ROWS) -> list[lis
 
 
 def short(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:z.6g}"
-    return str(value)
+    """A value as a table's cell: six significant digits, but large numbers in full, and nothing for NaN."""
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return ""
+    return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:z.6g}"
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    """A number with its noun, as in "1 frame" and "1,200 frames"."""
+    return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"
 
 
 def _one_line(text: str) -> str:
-    """A user's name must not move the cursor."""
+    """The text with "?" for each character that is not printable, since a user's name must not move the cursor."""
     return text if text.isprintable() else "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -7,15 +7,16 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
+from mpitemp.results.columns import COMPONENTS
 from mpitemp.results.profile import Gradient, Profile
-from mpitemp.results.series import COMPONENTS, Provenance, Results, Series
+from mpitemp.results.series import Provenance, Results, Series
 from mpitemp.units import Units
 
 FORMAT = "mpitemp"
 VERSION = 2
-"""Readers pass over names that they don't know, so a file has the lowest version whose readers would not misread it.
+"""The highest version of the format that this release reads. Version 2 is for profiles with a grid or windows.
 
-Version 2 is for profiles with a grid or with windows.
+Readers pass over names that they don't know, so a file has the lowest version whose readers would not misread it.
 """
 
 Document: TypeAlias = dict[str, Any]
@@ -72,11 +73,17 @@ def _units_document(units: Units) -> Document:
 
 
 def _gradients_document(gradients: Sequence[Gradient]) -> Document:
-    columns = {field.name: [getattr(each, field.name) for each in gradients] for field in fields(Gradient)}
-    return {
-        name: None if values[0] is None else values if name == "label" else np.array(values)
-        for name, values in columns.items()
-    }
+    """The gradients as a column for each of their fields."""
+    document: Document = {}
+    for field in fields(Gradient):
+        values = [getattr(gradient, field.name) for gradient in gradients]
+        if values[0] is None:
+            document[field.name] = None
+        elif field.name == "label":
+            document[field.name] = values
+        else:
+            document[field.name] = np.array(values)
+    return document
 
 
 def _gradients(stored: Document) -> tuple[Gradient, ...]:
@@ -93,7 +100,7 @@ def _fields(value: Series | Profile) -> Document:
 
 
 def _plain(document: Document) -> Document:
-    """One spelling for each value, so that equal results give equal bytes."""
+    """The document with one form for each value, so that equal results give equal bytes."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
@@ -114,6 +121,7 @@ def _plain(document: Document) -> Document:
 
 
 def check_format(head: Any) -> None:
+    """Raise Foreign unless the document's head names our format, and TooNew if its version is beyond this release."""
     if not isinstance(head, dict) or not isinstance(head.get("format"), str) or head["format"] != FORMAT:
         raise Foreign
     if _value(head, "version", int) > VERSION:
@@ -121,7 +129,7 @@ def check_format(head: Any) -> None:
 
 
 def from_document(document: Document) -> Results | Profile:
-    """Raises Foreign, TooNew, or ValueError if the document is damaged."""
+    """The result that a document holds. It raises Foreign, TooNew, or ValueError if the document is damaged."""
     check_format(document)
     units = _units(_value(document, "units", dict)) if _has(document, "units") else None
     provenance = _provenance(_value(document, "provenance", dict))
@@ -182,7 +190,7 @@ def _units(stored: Document) -> Units:
 
 
 def _provenance(stored: Document) -> Provenance:
-    """Each field is of the type of its default, which it takes in a file from before the field."""
+    """The stored provenance. A field must have the type of its default, and takes that default if a file lacks it."""
     defaults = asdict(Provenance())
     values: Document = {
         name: _texts(stored, name) if isinstance(default, tuple) else _value(stored, name, type(default))
@@ -216,6 +224,7 @@ def _length(document: Document, name: str) -> int:
 
 
 def _array(document: Document, name: str, shape: tuple[int, ...], dtype: type | None = np.float64) -> Array:
+    """The array `name`, which must have this shape. An empty one may have any, as JSON does not keep its shape."""
     if not _has(document, name):
         raise ValueError(f"{name!r} is missing")
     values: Array = np.asarray(document[name], dtype)

@@ -14,6 +14,7 @@ _CHUNK_ROWS = 16384
 
 
 def encode(document: Document) -> memoryview:
+    """The bytes of the HDF5 file."""
     # Built in memory: the HDF5 library cannot always close a file after a write to it has failed.
     image = io.BytesIO()
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
@@ -25,6 +26,7 @@ def encode(document: Document) -> memoryview:
 
 
 def decode(stream: BinaryIO) -> Document:
+    """The document in a file. It raises Foreign if that is not ours, TooNew, or ValueError if it is damaged."""
     if stream.read(len(_SIGNATURE)) != _SIGNATURE:
         raise Foreign
     try:
@@ -37,14 +39,14 @@ def decode(stream: BinaryIO) -> Document:
 
 
 def _undated(kind: Any) -> Any:
-    """Older releases of h5py turn a group's timestamps off only through such a property list."""
+    """A property list that turns a group's timestamps off. Older releases of h5py have no other way to."""
     properties = h5py.h5p.create(kind)
     properties.set_obj_track_times(False)
     return properties
 
 
 def _link_name(name: str) -> str:
-    """To HDF5 a slash is a path, and a lone dot is the group itself."""
+    """A name with escapes for what HDF5 would misread: a slash is a path, and a lone dot is the group itself."""
     return "%2E" if name == "." else name.replace("%", "%25").replace("/", "%2F")
 
 
@@ -62,6 +64,7 @@ def _write(group: h5py.Group, document: Document) -> None:
 
 
 def _checksummed(shape: tuple[int, ...]) -> dict[str, Any]:
+    """The options that give a dataset of this shape checksums. An empty one can have none."""
     rows = shape[0]
     if rows == 0:
         return {}

@@ -4,10 +4,9 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.errors import worded
 from mpitemp.results.display import Shown, View, counted
 from mpitemp.results.series import Provenance
 from mpitemp.units import Units
@@ -62,27 +61,30 @@ class Health(Shown):
 
     @property
     def ok(self) -> bool:
-        """No test found a problem."""
+        """Whether no test found a problem."""
         return all(finding.status != "problem" for finding in self.findings)
 
     @property
     def outcome(self) -> str:
-        """In a few words."""
-        named = {status: [each.test for each in self.findings if each.status == status] for status in get_args(Status)}
-        if named["problem"]:
-            return f"Problems: {', '.join(named['problem'])}"
-        return "No problem found" if named["ok"] else "Too few independent frames for a verdict"
+        """The result of the whole check, in a few words."""
+        problems = [finding.test for finding in self.findings if finding.status == "problem"]
+        if problems:
+            return f"Problems: {', '.join(problems)}"
+        if any(finding.status == "ok" for finding in self.findings):
+            return "No problem found"
+        return "Too few independent frames for a verdict"
 
     def __getitem__(self, test: str) -> Finding:
         return {finding.test: finding for finding in self.findings}[test]
 
     def _rows(self) -> Iterator[tuple[str, str, str]]:
+        """The status, test and text of each finding. Advice that several findings share is given once."""
         given = set()
         for found in self.findings:
             advice = "" if found.advice in given else found.advice
             given.add(advice)
             status = found.status.upper() if found.status == "problem" else found.status
-            yield status, found.test, worded(f"{found.summary}. {advice}".rstrip())
+            yield status, found.test, f"{found.summary}. {advice}".rstrip()
 
     def __str__(self) -> str:
         width = max(len(finding.test) for finding in self.findings)
@@ -107,7 +109,7 @@ class Health(Shown):
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN."""
+    """A document with None in place of each NaN or infinity, which JSON cannot hold."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):

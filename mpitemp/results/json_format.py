@@ -19,6 +19,7 @@ def encode(document: Document) -> Iterator[bytes]:
 
 
 def decode(text: bytes) -> Any:
+    """The parsed file. Text that is not JSON raises Foreign, unless it begins as one of our files does."""
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError as error:
@@ -28,6 +29,7 @@ def decode(text: bytes) -> Any:
 
 
 def _pieces(value: Any, new_line: bytes) -> Iterator[bytes]:
+    """A value as JSON, in pieces. `new_line` is a line end with the indent of this depth."""
     if isinstance(value, dict):
         yield b"{"
         for index, (name, item) in enumerate(value.items()):
@@ -44,7 +46,10 @@ def _pieces(value: Any, new_line: bytes) -> Iterator[bytes]:
 
 
 def _array(values: Array) -> bytes:
-    """NaN becomes null. Infinities become the strings that Python's float and JavaScript's Number both read."""
+    """An array as JSON.
+
+    NaN becomes null. Infinities become the strings that Python's float and JavaScript's Number both read.
+    """
     if not np.isinf(values).any():
         return orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)
     spelled = values.astype(object)

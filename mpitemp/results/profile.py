@@ -6,29 +6,19 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.results.display import Shown, View
+from mpitemp.results.columns import (
+    DIRECTION_COLUMNS,
+    FLOW_COLUMNS,
+    PROFILE_COLUMNS,
+    Column,
+    column_or_blank,
+    data_frame,
+)
+from mpitemp.results.display import Shown, View, excerpt
+from mpitemp.results.gradient import Gradient as Gradient
 from mpitemp.results.series import Provenance
+from mpitemp.results.statistics import profile_summary
 from mpitemp.units import Units
-
-
-@dataclass(frozen=True)
-class Gradient:
-    """A straight line through a profile's temperatures, with each slab weighted by its freedom.
-
-    span: the positions that were fitted, in the result's lengths.
-    slope: dT/dx, in the result's temperature per length.
-    error: the slope's standard error, allowing for correlation in time and between slabs. NaN with too few frames.
-    intercept: the line's temperature at position 0.
-    label: whose slabs these are, in a profile with `by`.
-    frame: the first of its window, in a profile with `window`.
-    """
-
-    span: tuple[float, float]
-    slope: float
-    error: float
-    intercept: float
-    label: str | None = None
-    frame: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,11 +90,32 @@ class Profile(Shown):
 
     def to_pandas(self) -> Any:
         """A pandas DataFrame with the columns of the CSV file. It needs pandas."""
-        from mpitemp.results.columns import data_frame
-
-        return data_frame(self)
+        return data_frame(profile_table(self))
 
     def _view(self) -> View:
-        from mpitemp.results.views import profile_view
+        along = f" along {self.along}" if self.along else ""
+        by = f" by {self.by}" if self.by else ""
+        first, *rest = profile_summary(self)
+        columns = {name: values for name, values in profile_table(self).items() if name not in FLOW_COLUMNS}
+        return View(f"Profile{along}{by}: {first}", excerpt(columns), [line.strip() for line in rest])
 
-        return profile_view(self)
+
+def profile_table(profile: Profile) -> dict[str, Column]:
+    """The columns of a profile's CSV file, by name."""
+    table: dict[str, Column] = {}
+    if profile.frame is not None:
+        table["frame"] = profile.frame
+        table["time"] = column_or_blank(profile.time, len(profile.temperature))
+    if profile.label is not None:
+        table["label"] = profile.label
+    if profile.position is not None:
+        table["position"] = profile.position
+    if profile.coordinates is not None:
+        table.update(zip(profile.along or "", profile.coordinates.T, strict=True))
+    main = profile.temperature, profile.error, profile.count, profile.dof, *profile.flow.T
+    table.update(zip(PROFILE_COLUMNS, main, strict=True))
+    if profile.directions is not None:
+        table.update(zip(DIRECTION_COLUMNS, profile.directions.T, strict=True))
+    if profile.density is not None:
+        table["density"] = profile.density
+    return table

@@ -8,14 +8,18 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.results.display import Shown, View
+from mpitemp.results.columns import Column, column_or_blank, data_frame, run_columns
+from mpitemp.results.display import Shown, View, counted, short
+from mpitemp.results.statistics import estimate, with_error
 from mpitemp.results.verdict import Verdict
 from mpitemp.units import Units
 
-COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
+_MOST_COMPUTES_SHOWN = 12
 
 
 class NoSuchCompute(MpitempError, KeyError):
+    """A result was asked for an ID that it lacks. It is a KeyError too, so that `in` and `get` work."""
+
     __str__ = Exception.__str__
 
 
@@ -47,9 +51,8 @@ class Series(Shown):
         return np.where((self.dof == 0) & (self.dof > 0).any(), np.nan, self.temperature)
 
     def _view(self) -> View:
-        from mpitemp.results.views import series_view
-
-        return series_view(self)
+        heading = f"Series: {self.definition or 'a compute'}, {counted(len(self.dof), 'frame')}"
+        return View(heading, [["mean temperature", "dof", "atoms"], _summary_cells(self)])
 
 
 @dataclass(frozen=True)
@@ -102,11 +105,45 @@ class Results(Shown, Mapping[str, Series]):
 
     def to_pandas(self) -> Any:
         """A pandas DataFrame with the columns of the CSV file, and a row for each frame. It needs pandas."""
-        from mpitemp.results.columns import data_frame
-
-        return data_frame(self)
+        return data_frame(run_table(self))
 
     def _view(self) -> View:
-        from mpitemp.results.views import results_view
+        heading = f"Results: {counted(len(self.frame), 'frame')}"
+        if self.time is not None and len(self.time):
+            heading += f", {short(self.time[0])} to {short(self.time[-1])}"
+            if self.units:
+                heading += f" {self.units.time}"
+        mean = f"mean temperature ({self.units.temperature})" if self.units else "mean temperature"
+        table = [["compute", mean, "dof", "atoms"]]
+        table += [[name, *_summary_cells(series)] for name, series in list(self.items())[:_MOST_COMPUTES_SHOWN]]
+        notes = [verdict._view().heading for verdict in self.verdicts]
+        if len(self) > _MOST_COMPUTES_SHOWN:
+            notes.insert(0, f"and {len(self) - _MOST_COMPUTES_SHOWN} more")
+        return View(heading, table, notes)
 
-        return results_view(self)
+
+def run_table(results: Results) -> dict[str, Column]:
+    """The columns of a run's CSV file, by name."""
+    rows = len(results.frame)
+    values = [results.frame, column_or_blank(results.step, rows), column_or_blank(results.time, rows)]
+    for series in results.values():
+        values += [series.temperature, series.kinetic_energy, series.dof, series.count, *series.tensor.T]
+        if series.pressure is not None and series.pressure_tensor is not None:
+            values += [series.pressure, *series.pressure_tensor.T]
+    names = run_columns((compute, series.pressure is not None) for compute, series in results.items())
+    return dict(zip(names, values, strict=True))
+
+
+def _summary_cells(series: Series) -> list[str]:
+    """The mean temperature with its error, the degrees of freedom and the atoms, as text."""
+    mean = estimate(series.measured)
+    return [with_error(mean.mean, mean.error), _range_of(series.dof), _range_of(series.count)]
+
+
+def _range_of(values: Floats) -> str:
+    """The least and the greatest value, as in "3 to 9", or one number if they read the same."""
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return ""
+    least, greatest = short(known.min()), short(known.max())
+    return least if least == greatest else f"{least} to {greatest}"

@@ -15,6 +15,7 @@ _ATTRIBUTE = "user.mpitemp.analysis"
 
 
 def write_stamped(stream: BinaryIO, pieces: Iterable[bytes], analysis: str) -> None:
+    """Write the pieces to a file, and stamp it with the digest `analysis` if the file system allows."""
     content = hashlib.sha256()
     for piece in pieces:
         stream.write(piece)
@@ -25,7 +26,7 @@ def write_stamped(stream: BinaryIO, pieces: Iterable[bytes], analysis: str) -> N
 
 
 def stamp_of(path: PathLike) -> str | None:
-    """None if the file has none, or has been changed since."""
+    """The digest of the analysis that wrote a file. It is None if the file has no stamp, or has been changed since."""
     if hasattr(os, "getxattr"):
         with suppress(OSError, ValueError), open(path, "rb") as stream:
             analysis, content = os.getxattr(stream.fileno(), _ATTRIBUTE).decode().split()

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from mpitemp.errors import worded
 from mpitemp.results.display import Shown, View
 
 
@@ -20,5 +19,10 @@ class Verdict(Shown):
     compared: bool = True
 
     def _view(self) -> View:
-        outcome = "nothing was compared" if not self.compared else "ok" if self.ok else "NOT ok"
-        return View(f"Verdict: {outcome}", notes=[*map(worded, self.lines)])
+        if not self.compared:
+            outcome = "nothing was compared"
+        elif self.ok:
+            outcome = "ok"
+        else:
+            outcome = "NOT ok"
+        return View(f"Verdict: {outcome}", notes=self.lines)

@@ -6,15 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.results.columns import table_of
 from mpitemp.results.csv_format import numbers, pieces
-from mpitemp.results.profile import Profile
+from mpitemp.results.profile import Profile, profile_table
 
 _NOT_PROPERTIES = {"frame", "time", "label", "position", "x", "y", "z", "vx", "vy", "vz"}
 
 
 def encode(profile: Profile) -> Iterator[bytes]:
-    values = {name: np.asarray(column) for name, column in table_of(profile).items() if name not in _NOT_PROPERTIES}
+    """The file, in pieces of bounded size."""
+    values = {
+        name: np.asarray(column) for name, column in profile_table(profile).items() if name not in _NOT_PROPERTIES
+    }
     columns = [*_points(profile).T, *profile.flow.T, *values.values()]
     properties = "Properties=species:S:1:pos:R:3:velo:R:3" + "".join(f":{name}:R:1" for name in values)
     # A type for each of a million atoms or molecules would swamp a viewer, so numbered labels are a column.
@@ -26,8 +28,10 @@ def encode(profile: Profile) -> Iterator[bytes]:
     count = len(profile.temperature) // profile.shape[0]
     for first in range(0, len(profile.temperature), count):
         comment = [*_cell(profile), properties]
-        comment += [] if profile.frame is None else [f"Frame={profile.frame[first]}"]
-        comment += [] if profile.time is None else [f"Time={float(profile.time[first])!r}"]
+        if profile.frame is not None:
+            comment.append(f"Frame={profile.frame[first]}")
+        if profile.time is not None:
+            comment.append(f"Time={float(profile.time[first])!r}")
         yield f"{count}\n{' '.join(comment)}\n".encode()
         for piece in pieces(count):
             rows = slice(first + piece.start, first + min(piece.stop, count))
@@ -38,7 +42,7 @@ def encode(profile: Profile) -> Iterator[bytes]:
 
 
 def _points(profile: Profile) -> Floats:
-    """Shells lie along x at their radii, and rows that have no place at their numbers."""
+    """A point in space for each row. Shells lie along x at their radii, and rows with no place at their numbers."""
     if profile.points is not None:
         return profile.points
     if profile.coordinates is not None:
@@ -48,6 +52,7 @@ def _points(profile: Profile) -> Floats:
 
 
 def _cell(profile: Profile) -> list[str]:
+    """The words of the comment line that give the box, if the profile has one."""
     if profile.box is None:
         return []
     edges, corner = (" ".join(map(repr, values.ravel().tolist())) for values in (profile.box[:3], profile.box[3]))
@@ -55,4 +60,5 @@ def _cell(profile: Profile) -> list[str]:
 
 
 def _word(label: str) -> bytes:
+    """A label as one word of printable ASCII, which extended XYZ needs for a species."""
     return (re.sub(r"[^!#-~]", "_", label) or "_").encode()

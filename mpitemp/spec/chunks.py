@@ -9,19 +9,24 @@ from mpitemp.spec.regions import Axis, Region, Vector
 
 @dataclass(frozen=True)
 class ChunkRules:
+    """What the keywords `limit`, `ids once` and `nchunk once` of `compute chunk/atom` come to."""
+
     limit: int | None = None
-    """On the number of chunks by type or molecule."""
+    """The most chunks that there may be, for chunks by type or molecule."""
     exact: bool = False
-    """There are that many, however few are in use."""
+    """Whether there are exactly `limit` chunks, however few are in use."""
     pools: bool = False
-    """Atoms of a type or molecule that has no chunk join the last."""
+    """Whether atoms of a type or molecule that has no chunk join the last."""
     stage: int | None = None
     """The stage at whose start the chunks are laid out and counted for good; -1 for the first frame."""
     ids: bool = False
-    """Atoms also stay in the chunks that they had then."""
+    """Whether atoms also stay in the chunks that they had at the start of that stage."""
 
     def limited(self, count: int) -> int:
-        return count if self.limit is None else self.limit if self.exact else min(count, self.limit)
+        """How many chunks there are under the limit, where there would be `count` without it."""
+        if self.limit is None:
+            return count
+        return self.limit if self.exact else min(count, self.limit)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ _MANY_RANGES = 8
 
 @dataclass(frozen=True)
 class Everything:
-    pass
+    """The group of all atoms."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Ranges:
 
     column: Literal["type", "id", "mol"]
     ranges: tuple[tuple[int, int, int], ...]
-    """(first, last, stride), ends included; SMALLEST and LARGEST leave an end open."""
+    """Each range as (first, last, stride), with both ends included. SMALLEST and LARGEST leave an end open."""
 
     def contains(self, values: Array) -> Mask:
         ranges = self.ranges
@@ -43,7 +43,10 @@ class Ranges:
 
 @dataclass(frozen=True)
 class CountedRanges(Ranges):
-    """Types that atoms may since have left, or joined, but not both. So if `count` atoms have them, none did."""
+    """A group by type, where the types of some atoms may have changed since the group was defined.
+
+    Atoms may have left those types or joined them, but not both. So if `count` atoms have them, none did.
+    """
 
     count: int
     joined: bool
@@ -64,7 +67,7 @@ class AtomList:
 
     name: str
     mask: Callable[[int], Mask] = field(compare=False, repr=False)
-    """Given the number of atoms in the system. It is called only if the group is used."""
+    """Gives the group's mask, from the number of atoms in the system. It is called only if the group is used."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,10 @@ class InRegion:
     every_frame: bool = False
     """Membership follows the atoms' positions, as for `group dynamic`."""
     columns: tuple[str, ...] = field(default=(), metadata=IF_SET)
-    """Fields that the region takes as further coordinates, after x, y and z. Only a frame can show it then."""
+    """Fields that the region takes as further coordinates, after x, y and z.
+
+    With any, only a frame can show the group.
+    """
 
 
 @dataclass(frozen=True)
@@ -90,18 +96,22 @@ class MoleculesOf:
 
 @dataclass(frozen=True)
 class Union:
-    """With no parts, the empty group."""
+    """The atoms that are in any of the parts. With no parts, it is the empty group."""
 
     parts: tuple["Group", ...]
 
 
 @dataclass(frozen=True)
 class Intersection:
+    """The atoms that are in all of the parts."""
+
     parts: tuple["Group", ...]
 
 
 @dataclass(frozen=True)
 class Difference:
+    """The atoms of `whole` that are not in `removed`."""
+
     whole: "Group"
     removed: "Group"
 
@@ -112,6 +122,7 @@ Group: TypeAlias = (
 
 
 def leaves(group: Group) -> Iterator[Group]:
+    """The simple groups that a union, intersection or difference is built of, at any depth."""
     if isinstance(group, Union | Intersection):
         for part in group.parts:
             yield from leaves(part)
@@ -123,6 +134,7 @@ def leaves(group: Group) -> Iterator[Group]:
 
 
 def with_leaves(group: Group, change: Callable[[Group], Group]) -> Group:
+    """The same combination, with `change` applied to each of its simple groups."""
     if isinstance(group, Union | Intersection):
         return type(group)(tuple(with_leaves(part, change) for part in group.parts))
     if isinstance(group, Difference):
@@ -131,7 +143,7 @@ def with_leaves(group: Group, change: Callable[[Group], Group]) -> Group:
 
 
 def ids_as_group(ids: Ints, column: Literal["id", "mol"] = "id") -> Group:
-    """From ascending ids."""
+    """The group of the atoms or molecules with these ids, which must be in ascending order."""
     if not len(ids):
         return Union(())
     breaks = np.flatnonzero(np.diff(ids) > 1)

@@ -35,15 +35,16 @@ class Region(ABC):
         return ~inside if self.outside else inside
 
     def contains_in(self, positions: Floats, frames: Ints | None) -> Mask:
-        """The same, for positions (frames, rows, 3) of these frames of the trajectory."""
+        """Which of the positions (frames, rows, 3) the region holds, in these frames of the trajectory."""
         return self.contains(positions)
 
     @property
     def has_edges(self) -> bool:
+        """Whether any of its bounds is a side of the box (EDGE), and has yet to be settled."""
         return self.with_edges(np.zeros(3), np.zeros((3, 3))) != self
 
     def in_box(self, boxes: Boxes) -> Self:
-        """With the edges of the first of these boxes."""
+        """The region with each EDGE replaced by that side of the first of these boxes."""
         return self.with_edges(boxes.corner[0], boxes.vectors[0])
 
     def with_edges(self, corner: Floats, vectors: Floats) -> Self:
@@ -67,30 +68,35 @@ class Moment:
     box: Boxes | None = None
 
     def later(self, step: int, box: Boxes | None = None) -> "Moment":
+        """The same run at a later step."""
         time = None if self.time is None or self.timestep is None else self.time + (step - self.step) * self.timestep
         return replace(self, step=step, time=time, box=box)
 
 
 @dataclass(frozen=True)
 class ChangingRegion(Region):
-    """One that an engine moves or reshapes as a run goes on."""
+    """A region that an engine moves or reshapes as a run goes on."""
 
     @property
     @abstractmethod
-    def follows_box(self) -> bool: ...
+    def follows_box(self) -> bool:
+        """Whether its shape depends on the box at each step."""
 
     @abstractmethod
-    def at(self, moment: Moment) -> Region: ...
+    def at(self, moment: Moment) -> Region:
+        """The fixed region that it is at one step."""
 
     def _inside(self, positions: Floats) -> Mask:
         raise MpitempError("a region that changes needs the steps of a trajectory.", "Use mpitemp.run.")
 
 
 def _bounding_box(corner: Floats, vectors: Floats) -> tuple[Floats, Floats]:
+    """The lower and upper corner of the upright box that encloses a tilted one."""
     return corner + np.minimum(vectors, 0).sum(axis=0), corner + np.maximum(vectors, 0).sum(axis=0)
 
 
 def _settled(span: Span, lower: float, upper: float) -> Span:
+    """The span, with `lower` and `upper` in place of its EDGE bounds."""
     return (float(lower) if span[0] is None else span[0], float(upper) if span[1] is None else span[1])
 
 
@@ -136,7 +142,7 @@ class Prism(Block):
     yz: float = 0.0
 
     def with_edges(self, corner: Floats, vectors: Floats) -> Self:
-        """A prism has tilts of its own, so its edges are the box's without the box's tilts."""
+        """The prism with each EDGE settled. It has tilts of its own, so its edges are the box's without those."""
         return super().with_edges(corner, vectors * np.eye(3))
 
     def _inside(self, positions: Floats) -> Mask:

@@ -9,6 +9,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
+from mpitemp.spelling import option
 from mpitemp.topology.constraints import Constraints
 from mpitemp.topology.lost_freedom import Bodies, Distances, Immobile, Repeated
 from mpitemp.topology.molecules import distinct_pairs
@@ -19,6 +20,8 @@ from mpitemp.topology.shares import free_pairs
 
 @dataclass(frozen=True, eq=False)
 class DirectionalShares:
+    """A system's constraints, in the form that gives each atom's freedom along each axis in any frame."""
+
     masses: Floats
     radii: Floats | None
     pairs: Ints
@@ -29,25 +32,26 @@ class DirectionalShares:
     @classmethod
     def of(cls, constraints: Constraints) -> Self:
         masses, dimension, frozen = constraints.masses, constraints.dimension, constraints.topology.frozen
-        parts = [(part.kinds, part.sample) if isinstance(part, Repeated) else (None, part) for part in constraints.held]
-        lists = [
-            kinds.spread_pairs(part.pairs) if kinds else part.pairs
-            for kinds, part in parts
-            if isinstance(part, Distances)
-        ]
-        pairs, bodies = (
-            distinct_pairs(len(masses), *lists),
-            tuple(part for _, part in parts if isinstance(part, Bodies)),
-        )
-        for each in bodies:
-            pairs = free_pairs(pairs, each, len(masses))
-        freezes = frozen is not None and any(isinstance(part, Immobile) for _, part in parts)
-        axes = frozen[:, :dimension] if freezes and frozen is not None else None
-        return cls(masses, constraints.topology.radii, pairs[(masses[pairs] != 0).all(axis=1)], bodies, axes, dimension)
+        lists: list[Ints] = []
+        bodies: list[Bodies] = []
+        axes = None
+        for held in constraints.held:
+            part = held.sample if isinstance(held, Repeated) else held
+            if isinstance(part, Distances):
+                lists.append(held.kinds.spread_pairs(part.pairs) if isinstance(held, Repeated) else part.pairs)
+            elif isinstance(part, Bodies):
+                bodies.append(part)
+            elif isinstance(part, Immobile) and frozen is not None:
+                axes = frozen[:, :dimension]
+        pairs = distinct_pairs(len(masses), *lists)
+        for of_one_fix in bodies:
+            pairs = free_pairs(pairs, of_one_fix, len(masses))
+        pairs = pairs[(masses[pairs] != 0).all(axis=1)]
+        return cls(masses, constraints.topology.radii, pairs, tuple(bodies), axes, dimension)
 
     @property
     def turn(self) -> bool:
-        """Whether they depend on positions."""
+        """Whether the shares turn with the molecules, and so depend on positions."""
         return bool(len(self.pairs) or self.bodies)
 
     @cached_property
@@ -55,7 +59,10 @@ class DirectionalShares:
         return Projection(self.pairs, self.masses, self.frozen)
 
     def at(self, positions: Floats, box: Boxes | None) -> Floats:
-        """(atoms, 3) in one frame. An atom that the frame lacks has NaN for its position."""
+        """Each atom's freedom along x, y and z in one frame, (atoms, 3).
+
+        An atom that the frame lacks has NaN positions.
+        """
         shares, dimension = np.zeros((len(self.masses), 3)), self.dimension
         shares[:, :dimension] = (self.masses != 0)[:, None] * (1 if self.frozen is None else 1 - self.frozen)
         if len(self.pairs):
@@ -64,7 +71,8 @@ class DirectionalShares:
             absent = np.isnan(positions[self.pairs, 0])
             if (absent[:, 0] != absent[:, 1]).any():
                 raise MpitempError(
-                    "--directions needs every atom of a constrained molecule, and the trajectory lacks some."
+                    f"{option('directions', True)} needs every atom of a constrained molecule, "
+                    "and the trajectory lacks some."
                 )
             with np.errstate(invalid="ignore"):
                 directions = np.nan_to_num(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
@@ -76,7 +84,10 @@ class DirectionalShares:
         return shares
 
     def _in_bodies(self, bodies: Bodies, shape: Floats) -> Floats:
-        """An atom's part of the mass in each translation, and its speed along the axis in each rotation."""
+        """The share of each of `bodies.rows` along each axis.
+
+        It is the atom's part of the mass in each translation, and goes by its speed along the axis in each rotation.
+        """
         body, weights = bodies.body, self.masses[bodies.rows]
         offsets, inertia = inertia_tensors(bodies, shape, self.masses, self.radii)
         moments, axes = np.linalg.eigh(inertia)

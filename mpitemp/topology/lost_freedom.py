@@ -1,4 +1,8 @@
-"""What a kind of constraint holds, and what that costs a group."""
+"""What each kind of constraint holds, and what that costs a group.
+
+Every class here has a `label` for messages, and two methods that take a group's mask. `charges` gives the freedom that
+the engine takes from each atom of the group. `cut_by` counts the clusters that lie only partly in it.
+"""
 
 from dataclasses import dataclass
 
@@ -19,7 +23,7 @@ class Distances:
     payers: Ints | None = None
     """The atom that each distance is charged to, as in LAMMPS. Otherwise each end pays half, as in GROMACS."""
     immobile: Mask | None = None
-    """Atoms that have no freedom to pay with. The other end pays it all, if that has any."""
+    """The atoms that have no freedom to pay with. The other end of such a distance pays it all, if that has any."""
 
     def charges(self, group: Mask) -> Floats:
         if self.payers is None and self.immobile is not None:
@@ -38,6 +42,8 @@ class Distances:
 
 @dataclass(frozen=True)
 class Bodies:
+    """Rigid bodies. An array has a value for each body, unless it says otherwise."""
+
     rows: Ints
     """The atoms in bodies, body after body."""
     starts: Ints
@@ -57,6 +63,7 @@ class Bodies:
         return np.repeat(np.arange(len(self.starts)), self.sizes)
 
     def _members(self, group: Mask) -> Ints:
+        """How many atoms of each body are in the group."""
         return np.add.reduceat(group[self.rows].astype(np.int64), self.starts)
 
     def charges(self, group: Mask) -> Floats:
@@ -72,13 +79,13 @@ class Bodies:
 
 @dataclass(frozen=True, kw_only=True)
 class JointedBodies(Bodies):
-    """An atom that joins bodies is among the `rows` of the first alone."""
+    """Rigid bodies that share atoms. An atom that joins bodies is among the `rows` of the first alone."""
 
     joints: Ints
     """For each of `rows`, how many more bodies it belongs to."""
 
     def charges(self, group: Mask) -> Floats:
-        """What a group holds of a body counts as a bent body, from three atoms on. A joint takes 3."""
+        """The atoms that a group holds of a body count as a bent body, if there are three or more. A joint takes 3."""
         inside, members = group[self.rows], self._members(group)
         charges = np.zeros(len(group))
         charges[self.rows] = 3.0 * self.joints * inside
@@ -94,10 +101,15 @@ class Unresolved:
     label: str
     among: Mask
     total: int | None
+    """How many constraints there are, if that is known."""
     problem: str
     remedy: str
 
     def charges(self, group: Mask) -> Floats:
+        """The total, spread in whole numbers.
+
+        It raises `problem` if that is unknown, or if the group splits the atoms.
+        """
         charges = np.zeros(len(group))
         if self.total == 0 or not (group & self.among).any():
             return charges
@@ -116,7 +128,7 @@ class Immobile:
     """Atoms that cannot move along some directions, or any."""
 
     axes: Floats
-    """(atoms, dimension), as in MoleculeType.frozen."""
+    """How much of each axis an atom cannot move along, (atoms, dimension), as in `MoleculeType.frozen`."""
     label: str = "frozen atoms"
 
     def charges(self, group: Mask) -> Floats:
@@ -129,7 +141,7 @@ class Immobile:
 
 @dataclass(frozen=True)
 class Repeated:
-    """What was found in a sample of each kind of molecule, for all their copies."""
+    """Constraints that were found in a sample of each kind of molecule, and that hold for all the copies."""
 
     kinds: Kinds
     sample: Distances | Immobile

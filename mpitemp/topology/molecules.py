@@ -8,7 +8,7 @@ from mpitemp.model.topology import Topology
 
 
 def components(atoms: int, pairs: Ints) -> Ints:
-    """A number from 0 for each connected piece, in the order of their first atoms.
+    """For each atom, the number of its connected piece. Pieces count from 0, in the order of their first atoms.
 
     Importing scipy for this would take longer than a small run does.
     """
@@ -24,7 +24,7 @@ def components(atoms: int, pairs: Ints) -> Ints:
 
 
 def distinct_pairs(atoms: int, *lists: Ints | None) -> Ints:
-    """Each pair once, the lower row first, in ascending order."""
+    """The pairs of all the lists, each once and with its lower row first, in ascending order."""
     pairs = np.concatenate([np.zeros((0, 2), np.int64), *(pairs for pairs in lists if pairs is not None)])
     keys = np.sort(pair_keys(atoms, pairs[pairs[:, 0] != pairs[:, 1]]))
     return np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) != 0], max(atoms, 1)))
@@ -42,7 +42,10 @@ def renumbered(labels: Ints) -> Ints:
 
 
 def molecule_numbers(topology: Topology) -> Ints | None:
-    """From 0, by the topology's molecules or else its bonds. LAMMPS's molecule 0 means none: bonds decide there."""
+    """Each atom's molecule, from 0, by the topology's molecules or else its bonds. It is None if there are neither.
+
+    LAMMPS's molecule 0 means none, so bonds decide among those atoms.
+    """
     atoms, molecules = len(topology), topology.molecules
     pairs = distinct_pairs(atoms, topology.bonds, topology.constraints)
     if molecules is not None and molecules.any():
@@ -85,7 +88,7 @@ def _water_units(topology: Topology, masses: Floats) -> tuple[Ints, Mask]:
 
 
 def waters(topology: Topology, masses: Floats) -> Ints:
-    """(waters, 3): the rows of each one's oxygen and two hydrogens."""
+    """The rows of each water's oxygen and two hydrogens, as (waters, 3)."""
     return _water_units(topology, masses)[0]
 
 

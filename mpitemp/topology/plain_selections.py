@@ -26,20 +26,24 @@ class NeedsMDAnalysis(Exception):
 
 
 def plain_term(topology: Topology, keyword: str, values: Callable[[], list[str]]) -> Mask:
-    """One keyword, with the `values` that follow it."""
+    """The atoms that one keyword selects. `values` takes the words that follow it, if the keyword has any."""
     if keyword in RESIDUES:
         return _matching(topology, "resnames", RESIDUES[keyword].__contains__)
     words = values()
     if keyword in _WORDS and words and not any("\\" in word for word in words):
         return _matching(topology, _WORDS[keyword], lambda name: any(fnmatchcase(name, word) for word in words))
+    if keyword == "resid":
+        return _in_residues(topology, words)
+    raise NeedsMDAnalysis
+
+
+def _in_residues(topology: Topology, words: list[str]) -> Mask:
+    """The atoms whose residue number is among the words, which are numbers and spans such as 3:7, 3-7 or 3 to 7."""
     spans = re.sub(r" ?(?:to|:|-) ?", ":", " ".join(words)).split()
     numbers = topology.resids if topology.resnums is None else topology.resnums
-    if (
-        keyword != "resid"
-        or numbers is None
-        or not spans
-        or not all(re.fullmatch(r"\d{1,18}(:\d{1,18})?", span) for span in spans)
-    ):
+    if numbers is None or not spans:
+        raise NeedsMDAnalysis
+    if not all(re.fullmatch(r"\d{1,18}(:\d{1,18})?", span) for span in spans):
         raise NeedsMDAnalysis
     mask = np.isin(numbers, [int(span) for span in spans if ":" not in span])
     for first, last in (span.split(":") for span in spans if ":" in span):
@@ -48,6 +52,8 @@ def plain_term(topology: Topology, keyword: str, values: Callable[[], list[str]]
 
 
 def _matching(topology: Topology, column: str, test: Callable[[str], bool]) -> Mask:
+    """The atoms whose word in this column passes the test, which is made once for each distinct word."""
+
     def of(molecule: MoleculeType) -> Mask:
         words = getattr(molecule, column).tolist()
         chosen = {word for word in set(words) if test(str(word))}

@@ -20,7 +20,10 @@ _REDUNDANT = 1e-10
 
 
 class Projection:
-    """For fixed pairs and masses, and any unit vectors along the pairs. `frozen` axes take no part."""
+    """The freedom that fixed distances take, set up once for the pairs and masses and then used for any shape.
+
+    Its methods take a unit vector along each pair, as (pairs, dimension). Axes that are `frozen` take no part.
+    """
 
     def __init__(self, pairs: Ints, masses: Floats, frozen: Floats | None = None) -> None:
         cluster = components(len(masses), pairs)[pairs[:, 0]]
@@ -31,21 +34,23 @@ class Projection:
         self._free = 1.0 if frozen is None else 1 - frozen[self._atom]
 
     def lost(self, directions: Floats) -> Floats:
-        """(atoms,)."""
+        """The degrees of freedom that each atom loses, as (atoms,)."""
         values = self._weight * np.einsum("ij,ij->i", *self._ends(directions))
         return np.asarray(np.bincount(self._atom, values * self._inverse(values), self._atoms), np.float64)
 
     def lost_by_axis(self, directions: Floats) -> Floats:
-        """(atoms, dimension)."""
+        """The degrees of freedom that each atom loses along each axis, as (atoms, dimension)."""
         terms = self._weight[:, None] * np.multiply(*self._ends(directions))
         inverse = self._inverse(terms.sum(axis=1))
         return np.array([np.bincount(self._atom, each * inverse, self._atoms) for each in terms.T], np.float64).T
 
     def _ends(self, directions: Floats) -> tuple[Floats, Floats]:
+        """For each term of BBᵀ, the directions of its two constraints. The first is without the frozen axes."""
         directions = directions[self._order]
         return directions[self._row] * self._free, directions[self._column]
 
     def _inverse(self, values: Floats) -> Floats:
+        """The inverse of BBᵀ at the places of its terms, given their values."""
         row, column, bounds, inverse = self._row, self._column, self._bounds, np.empty(len(values))
         for width, (first, last) in enumerate(pairwise(bounds), 1):
             step = _BATCH_ENTRIES // width**2 * width
@@ -96,7 +101,8 @@ def _banded_inverse(row: Ints, column: Ints, values: Floats) -> Floats:
     edges = [0, min(_LARGEST_DENSE, size)]
     while edges[-1] < size:
         edges.append(min(max(int(reach[edges[-1] - 1]), edges[-1] + _LARGEST_DENSE), size))
-    entries = np.split(order := np.argsort(low, kind="stable"), np.searchsorted(low[order], edges[1:-1]))
+    order = np.argsort(low, kind="stable")
+    entries = np.split(order, np.searchsorted(low[order], edges[1:-1]))
 
     sweep, carried = [], np.zeros((edges[1], edges[1]))
     for start, stop, end, part in zip(edges[:-1], edges[1:], [*edges[2:], size], entries, strict=True):

@@ -16,6 +16,7 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.mdanalysis_calls import quietly
 from mpitemp.model.topology import Topology
 from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, Intersection, Ranges, Selection, Union
+from mpitemp.spelling import option
 from mpitemp.topology.molecules import molecule_numbers, renumbered
 from mpitemp.topology.plain_selections import NeedsMDAnalysis, plain_term
 
@@ -36,7 +37,10 @@ KEYWORDS = frozenset(_KEYWORD_LIST.split())
 
 
 def parse(text: str) -> Group:
-    """Typed values for `all`, `type`, `id` and `mol` joined by and, or, not and brackets; otherwise a Selection."""
+    """A selection as a typed group, if it has only `all`, `type`, `id` and `mol`, with and, or, not and brackets.
+
+    Any other text stays a `Selection`.
+    """
     words = _words(text)
     if not words:
         raise MpitempError("the selection is empty.", "Write one such as 'type 1 2' or 'resname SOL'.")
@@ -52,7 +56,7 @@ def _words(text: str) -> deque[str]:
 
 
 def _expression(words: deque[str], term: _Term) -> Group:
-    """As in MDAnalysis, `and` and `or` bind equally, from the left, and `not` binds tighter."""
+    """Take operands joined by `and` and `or` off the words. As in MDAnalysis, the two bind equally, from the left."""
     group = _operand(words, term)
     while words and words[0] in ("and", "or"):
         join = Intersection if words.popleft() == "and" else Union
@@ -62,6 +66,7 @@ def _expression(words: deque[str], term: _Term) -> Group:
 
 
 def _operand(words: deque[str], term: _Term) -> Group:
+    """Take one operand off the words: `all`, a bracket, a term, or any of those after `not`."""
     word = words.popleft() if words else ""
     if word == "all":
         return Everything()
@@ -76,12 +81,14 @@ def _operand(words: deque[str], term: _Term) -> Group:
 
 
 def _typed_term(word: str, words: deque[str]) -> Group:
+    """A term of `type`, `id` or `mol`. Any other raises NeedsMDAnalysis."""
     if word not in _COLUMNS:
         raise NeedsMDAnalysis
     return _ranges(_COLUMNS[word], _values(words))
 
 
 def _values(words: deque[str]) -> list[str]:
+    """Take the words up to the next keyword."""
     values = []
     while words and words[0] not in KEYWORDS:
         values.append(words.popleft())
@@ -89,6 +96,7 @@ def _values(words: deque[str]) -> list[str]:
 
 
 def _ranges(column: Literal["type", "id", "mol"], values: list[str]) -> Ranges:
+    """The ranges that the values name: numbers, spans such as 3:7, 3-7 or 3 to 7, and the names of types."""
     ranges = []
     for value in re.sub(r"(?<!\S)([0-9]+) ?(?:to|:|-) ?(?=[0-9]+(?!\S))", r"\1:", " ".join(values)).split():
         if numbers := re.fullmatch(r"([0-9]{1,19})(?::([0-9]{1,19}))?", value):
@@ -110,7 +118,7 @@ def select(topology: Topology, text: str, groups: Mapping[str, Callable[[], Mask
         if topology.positions is None:
             raise MpitempError(
                 f"the selection {text!r} needs positions, and {topology.name} holds none.",
-                "Give --top a file with coordinates, or use a region with compute temp/region.",
+                f"Give {option('top')} a file with coordinates, or use a region with compute temp/region.",
             )
         warn(
             f"the selection {text!r} is made once, from the positions in {topology.name}, and then stays fixed.",
@@ -120,11 +128,23 @@ def select(topology: Topology, text: str, groups: Mapping[str, Callable[[], Mask
         return (topology.selector or UniverseSelector(_universe_of(topology), topology))(text)
 
 
+def _group_named(word: str, words: deque[str]) -> str:
+    """The name of the group that a term may stand for: the word after `group`, or a word that is no keyword."""
+    if word == "group" and words:
+        return words.popleft()
+    return "" if word in KEYWORDS else word
+
+
 def _select_plainly(topology: Topology, text: str, groups: Mapping[str, Callable[[], Mask]]) -> Mask:
+    """The atoms that a selection matches, found from the topology's arrays. It may raise NeedsMDAnalysis.
+
+    The parser builds a tree of groups. Each term is evaluated as it is met, and stands in the tree as a `Selection`
+    whose text is the place of its mask in `masks`.
+    """
     words, masks = _words(text), list[Mask]()
 
     def term(word: str, words: deque[str]) -> Group:
-        name = words.popleft() if word == "group" and words else "" if word in KEYWORDS else word
+        name = _group_named(word, words)
         if name in groups:
             masks.append(groups[name]())
         elif word == "group":
@@ -147,7 +167,7 @@ def _select_plainly(topology: Topology, text: str, groups: Mapping[str, Callable
         return masks[int(group.text)] if isinstance(group, Selection) else np.ones(len(topology), bool)
 
     def any_term(word: str, words: deque[str]) -> Group:
-        """Beside a group, which MDAnalysis does not know, it is asked for one keyword at a time."""
+        """A term of any kind. MDAnalysis does not know our groups, so beside one it is asked a keyword at a time."""
         rest = deque(words)
         try:
             return term(word, words)
@@ -196,9 +216,14 @@ class UniverseSelector:
 
 
 def _within(topology: Topology, wanted: Ranges) -> Mask:
+    """The atoms whose type, id or molecule is in the ranges.
+
+    It raises ValueError if the topology has no such column.
+    """
     values = getattr(topology, {"type": "types", "id": "ids", "mol": "molecules"}[wanted.column])
-    if values is None and wanted.column == "mol" and (numbers := molecule_numbers(topology)) is not None:
-        values = numbers + 1
+    if values is None and wanted.column == "mol":
+        numbers = molecule_numbers(topology)
+        values = None if numbers is None else numbers + 1
     if values is None:
         raise ValueError(f"it holds no {wanted.column} for its atoms")
     singles = {first for first, last, _ in wanted.ranges if first == last}
@@ -212,7 +237,10 @@ def _within(topology: Topology, wanted: Ranges) -> Mask:
 
 
 def _universe_of(topology: Topology) -> Any:
-    """Where there are no residues, molecules stand in for them, as when MDAnalysis reads a data file."""
+    """An MDAnalysis Universe with the topology's arrays.
+
+    Where there are no residues, molecules stand in for them, as when MDAnalysis reads a data file.
+    """
     import MDAnalysis
 
     resids = topology.resids if topology.resids is not None else topology.molecules

@@ -9,6 +9,7 @@ from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.constraints import Shake
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 from mpitemp.topology.lost_freedom import ConstraintSet, Distances, Unresolved
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, water_mask
 
@@ -17,11 +18,12 @@ _SAME_SYSTEM = "Check that the data file and the fix are those of this simulatio
 
 
 def shake_clusters(fix: Shake, topology: Topology, masses: Floats, group: Mask) -> list[ConstraintSet]:
+    """The distances that one fix holds, as water and the rest; or `Unresolved`, if the topology cannot show them."""
     missing = _missing(fix, topology)
     if topology.bonds is None or missing:
         problem = f"the constraints of fix shake cannot be counted: {topology.name} holds no {missing}."
         remedy = (
-            "Give the simulation's LAMMPS data file with --top (write_data makes one).\n"
+            f"Give the simulation's LAMMPS data file with {option('top')} (write_data makes one).\n"
             '  For molecules from templates, add "id mol type" to the dump command and keep their files by the log.'
         )
         return [Unresolved("SHAKE constraints", group, fix.logged, problem, remedy)]
@@ -33,7 +35,8 @@ def shake_clusters(fix: Shake, topology: Topology, masses: Floats, group: Mask) 
     pairs = distinct_pairs(atoms, bonds[(chosen | marked[bonds].any(axis=1)) & group[bonds].all(axis=1)])
 
     partners = np.bincount(pairs.ravel(), minlength=atoms)
-    if (impossible := (partners[pairs] > 3).any(axis=1) | (partners[pairs] > 1).all(axis=1)).any():
+    impossible = (partners[pairs] > 3).any(axis=1) | (partners[pairs] > 1).all(axis=1)
+    if impossible.any():
         raise MpitempError(
             f"fix shake joins atom {topology.ids[pairs[impossible][0, 0]]} of {topology.name} into a cluster that "
             "LAMMPS refuses: more than one central atom with up to three others.",
@@ -63,6 +66,7 @@ def shake_clusters(fix: Shake, topology: Topology, masses: Floats, group: Mask) 
 
 
 def _missing(fix: Shake, topology: Topology) -> str:
+    """What the fix needs and the topology lacks, in words for a message. It is empty if nothing is lacking."""
     if topology.bonds is None:
         return "bonds"
     if fix.bond_types and topology.bond_types is None:
@@ -73,13 +77,18 @@ def _missing(fix: Shake, topology: Topology) -> str:
 
 
 def _of_types(types: Ints | None, wanted: tuple[int, ...], labels: Mapping[int, str], count: int) -> Mask:
+    """Whether each of `count` atoms, bonds or angles has one of the wanted types, by its number or its label."""
     if types is None:
         return np.zeros(count, bool)
     return np.isin(types, [*wanted, *(number for number, label in labels.items() if type_code(label) in wanted)])
 
 
 def _held_angles(fix: Shake, topology: Topology, arms: Ints) -> Ints:
-    """Of the clusters with two arms (centre, end), those whose first listed angle is of a chosen type."""
+    """The angles that the fix holds, as rows (end, centre, end).
+
+    `arms` are the bonds (centre, end) of the clusters that have two. Such a cluster's angle is held if the first that
+    the topology lists for it is of a chosen type.
+    """
     if topology.angles is None or not fix.angle_types:
         return np.zeros((0, 3), np.int64)
     atoms, angles = len(topology), topology.angles

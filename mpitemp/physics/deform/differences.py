@@ -5,34 +5,39 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
+from mpitemp.spelling import option
 
-GIVE_THE_FIX = "Give the rates with --lammps 'fix ID all deform 1 xy erate RATE remap v', or use --lammps-input."
 SINGLE_PRECISION = 1e-6
 """How far a stored box may be from the true one, as a fraction of its size."""
 
 
 def rates_from_boxes(boxes: Boxes, times: Floats) -> tuple[Floats, Floats]:
-    """The rates of the vectors and of the origin."""
+    """The rates of change of the box vectors (frames, 3, 3) and of the origin (frames, 3), by finite differences."""
     if len(boxes) < 2:
-        raise MpitempError("temp/deform cannot find the deformation rate from one frame.", GIVE_THE_FIX)
-    if not (rising := np.diff(times) > 0).all():
+        raise MpitempError("temp/deform cannot find the deformation rate from one frame.", _give_the_fix())
+    rising = np.diff(times) > 0
+    if not rising.all():
         at = int(np.argmin(rising))
         raise MpitempError(
             f"temp/deform needs times that rise, and {times[at + 1]:g} follows {times[at]:g}.",
-            f"Analyse each run by itself, or check --timestep. {GIVE_THE_FIX}",
+            f"Analyse each run by itself, or check {option('timestep')}. {_give_the_fix()}",
         )
     series = np.hstack([unflipped(boxes, times).reshape(-1, 9), boxes.corner])
     size = float(np.abs(series).max())
     rates = np.column_stack([derivative(column, times, size) for column in series.T])
     if not rates.any():
-        warn("the box is the same in every frame, so temp/deform finds no flow to remove.", GIVE_THE_FIX)
+        warn("the box is the same in every frame, so temp/deform finds no flow to remove.", _give_the_fix())
     elif np.ptp(rates, axis=0).max() > 0.01 * np.abs(rates).max():
-        warn("the box does not deform at a constant rate, so temp/deform's rates are estimates.", GIVE_THE_FIX)
+        warn("the box does not deform at a constant rate, so temp/deform's rates are estimates.", _give_the_fix())
     return rates[:, :9].reshape(-1, 3, 3), rates[:, 9:]
 
 
 def derivative(values: Floats, times: Floats, size: float) -> Floats:
-    """Second order; but where only rounding keeps the values off a straight line, that line's slope."""
+    """The rate of change of the values, to second order.
+
+    Where only rounding keeps them off a straight line, it is that line's slope. `size` is the box's, and sets how large
+    rounding can be.
+    """
     slope = (values[-1] - values[0]) / (times[-1] - times[0])
     off_line = values - values[0] - slope * (times - times[0])
     worst = np.abs(off_line).max()
@@ -44,7 +49,7 @@ def derivative(values: Floats, times: Floats, size: float) -> Floats:
 
 
 def unflipped(boxes: Boxes, times: Floats) -> Floats:
-    """The box vectors as they would be with no flip after the first frame. LAMMPS's rates are those of these."""
+    """The box vectors as they would be with no flip after the first frame. LAMMPS's rates refer to such vectors."""
     seen, vectors = boxes.vectors, boxes.vectors.copy()
     a, b, c = vectors.transpose(1, 0, 2)
     yz_flips, yz_doubt = _flips(c[:, 1], boxes, (2, 1), times)
@@ -53,12 +58,14 @@ def unflipped(boxes: Boxes, times: Floats) -> Floats:
     c += yz_flips[:, None] * b
 
     # A yz flip moves xz by xy, except that fix deform puts xz straight back if it controls that too.
-    options = []
+    candidates, roughness = [], []
     for xz in (c[:, 0], seen[:, 2, 0]):
         xz_flips, xz_doubt = _flips(xz, boxes, (2, 0), times)
         xz = xz + xz_flips * a[:, 0]
-        options.append((np.abs(np.diff(np.diff(xz) / np.diff(times))).sum(), xz, xz_doubt))
-    _, c[:, 0], xz_doubt = options[1] if options[1][0] < options[0][0] / 2 else options[0]
+        candidates.append((xz, xz_doubt))
+        roughness.append(np.abs(np.diff(np.diff(xz) / np.diff(times))).sum())
+    (moved, put_back), (rough_if_moved, rough_if_put_back) = candidates, roughness
+    c[:, 0], xz_doubt = put_back if rough_if_put_back < rough_if_moved / 2 else moved
 
     # A tilt that moves only when it flips is not being driven, even if the length that it flips by changes.
     for (row, column), doubt in (((1, 0), xy_doubt), ((2, 0), xz_doubt), ((2, 1), yz_doubt)):
@@ -71,7 +78,7 @@ def unflipped(boxes: Boxes, times: Floats) -> Floats:
         elif doubt:
             warn(
                 "the box tilts by over a quarter of its length between frames, so temp/deform may miscount its flips.",
-                GIVE_THE_FIX,
+                _give_the_fix(),
             )
     return vectors
 
@@ -92,3 +99,9 @@ def _flips(tilts: Floats, boxes: Boxes, place: tuple[int, int], times: Floats) -
     if np.abs(missing - np.rint(missing)).max() < 1e-3:
         return np.rint(missing), bool(abs(moves + jumps)[closest] > 0.25)
     return flips, bool(np.abs(moves + jumps).max() > 0.25)
+
+
+def _give_the_fix() -> str:
+    """The remedy for every doubt about rates that are taken from the boxes."""
+    fix = option("lammps", "fix ID all deform 1 xy erate RATE remap v")
+    return f"Give the rates with {fix}, or use {option('lammps_input')}."

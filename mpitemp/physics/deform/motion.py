@@ -7,6 +7,7 @@ in a run, `trate` uses the box from before it acts, and `volume` reports a strai
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.constraints import Deform, Strain
 
 PLACES = {"x": (0, 0), "y": (1, 1), "z": (2, 2), "xy": (1, 0), "xz": (2, 0), "yz": (2, 1)}
+"""The row and column in `Boxes.vectors` of each length and tilt."""
 SET_EACH_STEP = ("trate", "wiggle", "volume", "variable")
+"""The styles whose rate LAMMPS sets only when the fix acts, and not as the run begins."""
 _MOST_FLIPS = 200
 """How many flips before the first frame are searched for."""
 
@@ -24,32 +27,49 @@ _Path = Callable[[Floats], Floats]
 """A length or tilt, with flips undone, at one time for each frame; times count from the start of the deformation."""
 
 
+class MeasuredRates(NamedTuple):
+    """Speeds that were measured from the boxes, one for each frame."""
+
+    rate: Floats
+    """The speed at which the length or tilt changes."""
+    lower_rate: Floats
+    """The speed of the box's lower corner along that axis."""
+
+
 @dataclass(frozen=True)
 class Clock:
+    """When each frame was written, and when `fix deform` acted."""
+
     steps: Floats
+    """The step of each frame."""
     timestep: float
     every: int
+    """The number of steps from one action of the fix to the next."""
     first: float
     """The run's first step."""
     begin: float
     """The step at which the deformation starts, which `run start` may put earlier."""
     duration: float | None
+    """The time that the whole deformation takes, or None if the run's length is not known."""
 
     @property
     def updates(self) -> Floats:
-        """The step at which the fix last acted."""
+        """For each frame, the step at which the fix last acted."""
         return self.steps // self.every * self.every
 
     @property
     def acted(self) -> Mask:
+        """For each frame, whether the fix has yet acted in this run."""
         return self.updates > self.first
 
     @property
     def now(self) -> Floats:
+        """For each frame, the time from the start of the deformation to the fix's last action."""
         return np.maximum(self.updates - self.begin, 0) * self.timestep
 
     @property
     def before(self) -> Floats:
+        """For each frame, the time from the start of the deformation to the fix's last action but one."""
         return np.maximum(self.now - self.every * self.timestep, 0)
 
     @property
@@ -59,11 +79,12 @@ class Clock:
 
 
 class BoxMotion:
-    """Each length and tilt follows `factor(t) * start + shift(t)`; one frame's box then gives its start."""
+    """The course of a box under `fix deform`.
 
-    def __init__(
-        self, deform: Deform, boxes: Boxes, clock: Clock, measured: Mapping[str, tuple[Floats, Floats]]
-    ) -> None:
+    Each length and tilt follows `factor(t) * start + shift(t)`. The box of one frame, the anchor, then gives its start.
+    """
+
+    def __init__(self, deform: Deform, boxes: Boxes, clock: Clock, measured: Mapping[str, MeasuredRates]) -> None:
         self._flip, self._boxes, self._clock, self._measured = deform.flip, boxes, clock, measured
         self._strains: dict[str, Strain] = {strain.parameter: strain for strain in deform.strains}
         self._anchor = int(np.argmax(clock.on_path))
@@ -71,9 +92,10 @@ class BoxMotion:
         self._starts: dict[str, float] = {}
 
     def rate(self, strain: Strain) -> Floats:
+        """The rate that LAMMPS reports for this length or tilt, in each frame."""
         name, clock = strain.parameter, self._clock
         if name in self._measured:
-            rate = self._measured[name][0]
+            rate = self._measured[name].rate
         elif strain.style == "trate":
             earlier = self._path(name)(clock.before)
             if self._can_flip(name):
@@ -91,11 +113,14 @@ class BoxMotion:
         return rate * clock.acted if strain.style in SET_EACH_STEP else rate
 
     def lower_rate(self, strain: Strain, rate: Floats) -> Floats:
-        """Only `final` and `delta` move the middle of the box."""
+        """The speed of the box's lower side, given the length's `rate`.
+
+        Only `final` and `delta` move the box's middle.
+        """
         if strain.style not in ("final", "delta"):
             return -rate / 2
         if strain.parameter in self._measured:
-            return self._measured[strain.parameter][1]
+            return self._measured[strain.parameter].lower_rate
         if not self._clock.duration:
             return np.zeros(len(rate))
         if strain.style == "delta":
@@ -114,18 +139,21 @@ class BoxMotion:
         return misses / float(np.abs(self._boxes.vectors[self._anchor]).max())
 
     def _seen(self, name: str) -> Floats:
+        """A length or tilt in each frame, as the trajectory has it."""
         row, column = PLACES[name]
         return self._boxes.vectors[:, row, column]
 
     def _can_flip(self, name: str) -> bool:
+        """Whether the name is that of a tilt that the fix may flip."""
         return len(name) == 2 and self._flip and self._boxes.periodic[PLACES[name][1]]
 
     def _path(self, name: str) -> _Path:
+        """A length or tilt as a function of time, with flips undone."""
         seen, strain = self._seen(name), self._strains.get(name)
         if strain is None:
             return lambda times: seen
         if name in self._measured:
-            return lambda times: seen + self._measured[name][0] * (times - self._now)
+            return lambda times: seen + self._measured[name].rate * (times - self._now)
         if strain.style == "volume":
             styles = {axis: self._strains[axis].style for axis in "xyz" if axis in self._strains}
             drivers = [self._path(axis) for axis, style in styles.items() if style != "volume"]
@@ -143,6 +171,7 @@ class BoxMotion:
         return path
 
     def _law(self, strain: Strain, times: Floats) -> tuple[Floats, Floats]:
+        """The factor and the shift at these times."""
         if strain.style == "trate":
             return np.exp(strain.values[0] * times), np.zeros(len(times))
         if strain.style == "wiggle":
@@ -166,6 +195,7 @@ class BoxMotion:
         return (-1 / duration if strain.style == "final" else 0.0), change / duration
 
     def _start(self, name: str) -> float:
+        """A length or tilt as the deformation began."""
         if name not in self._starts:
             strain = self._strains.get(name)
             if strain is None or strain.style == "volume" or name in self._measured:
@@ -175,6 +205,7 @@ class BoxMotion:
         return self._starts[name]
 
     def _start_of(self, strain: Strain) -> float:
+        """The start of a length or tilt that follows `_law`, worked back from the anchor's box."""
         name, anchor = strain.parameter, self._anchor
         frames = anchor + spread_over(len(self._now) - anchor)
         seen = self._seen(name)[frames]
@@ -201,5 +232,6 @@ def spread_over(frames: int) -> Ints:
 
 
 def _beyond_flips(differences: Floats, lengths: Floats) -> Floats:
+    """What is left of differences in a tilt, once the whole lengths that flips can explain are taken off."""
     rest: Floats = differences - np.rint(differences / lengths) * lengths
     return rest

@@ -17,13 +17,13 @@ class BoxRates:
     """The flow at fractional positions is `fractions @ vectors + origin`."""
 
     vectors: Floats
-    """(frames, 3, 3): the rate of `Boxes.vectors`."""
+    """The rate of change of `Boxes.vectors`, (frames, 3, 3)."""
     origin: Floats
-    """(frames, 3)"""
+    """The velocity of the box's lower corner, (frames, 3)."""
 
 
 def box_rates(boxes: Boxes, times: Floats, *, steps: Ints | None = None, stage: Stage | None = None) -> BoxRates:
-    """For all the frames of one stage: from its `fix deform` if it has one, otherwise from neighbouring boxes."""
+    """The rates in all the frames of one stage: from its `fix deform` if it has one, or else from the boxes."""
     if not len(boxes):
         return BoxRates(np.zeros((0, 3, 3)), np.zeros((0, 3)))
     if not (np.isfinite(boxes.vectors).all() and np.isfinite(boxes.corner).all() and boxes.volumes(3).all()):
@@ -45,6 +45,7 @@ def box_rates(boxes: Boxes, times: Floats, *, steps: Ints | None = None, stage: 
 
 
 def _check_origin_is_not_needed(rates: Floats, vectors: Floats, duration: float) -> None:
+    """For a trajectory with no origin: raise if a length of the box changes, and otherwise warn of the guess."""
     # Single-precision lengths and angles make a sheared box's lengths waver.
     stretch, lengths = np.abs(np.diagonal(rates, axis1=1, axis2=2)), np.diagonal(vectors, axis1=1, axis2=2)
     if stretch.any() and (

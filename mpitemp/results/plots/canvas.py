@@ -18,7 +18,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6
 LEGEND_ROWS = 12
 
 _METADATA: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
-"""Undated, so that one result always gives one file."""
+"""The metadata for each kind of file. It has no date, so that one result always gives one file."""
 _LONGEST_NAME = 32
 
 
@@ -29,6 +29,7 @@ def check_plot_path(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 
 def blank(width: float, height: float, layout: Literal["constrained", "compressed"] = "constrained") -> "Figure":
+    """An empty figure of this size in inches."""
     from matplotlib.figure import Figure
 
     picture = Figure(figsize=(width, height), layout=layout)
@@ -38,14 +39,18 @@ def blank(width: float, height: float, layout: Literal["constrained", "compresse
 
 
 def panels_of(made: Iterable["Axes"], own: Sequence["Axes"], grid: bool = True) -> list["Axes"]:
-    """The user's `own` axes stand in for the first, and keep their style. The others are then never seen."""
+    """The panels to draw on, in our style. The user's `own` axes stand in for the first, and keep their style.
+
+    With `own` axes, the figure that holds the other panels is never seen.
+    """
     panels = list(made)
-    for axes in panels if grid else ():
-        axes.set_prop_cycle(color=COLOURS)
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(color="0.92", linewidth=0.6)
-        axes.set_axisbelow(True)
-        axes.ticklabel_format(axis="y", useOffset=False)
+    if grid:
+        for axes in panels:
+            axes.set_prop_cycle(color=COLOURS)
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.grid(color="0.92", linewidth=0.6)
+            axes.set_axisbelow(True)
+            axes.ticklabel_format(axis="y", useOffset=False)
     return [*own[: len(panels)], *panels[len(own) :]]
 
 
@@ -62,6 +67,7 @@ def save_figure(picture: "Figure", path: PathLike) -> None:
 
 
 def _image(picture: "Figure", suffix: str, dpi: int) -> bytes:
+    """The figure as the bytes of a file with this suffix."""
     import matplotlib
 
     picture.align_ylabels()
@@ -89,7 +95,10 @@ def name_in_legend(artist: Any, text: str) -> None:
 
 
 def legend(axes: "Axes") -> None:
-    """Beside the panel, where it hides nothing; but a user's own may have a neighbour there."""
+    """Add a legend beside the panel, where it hides nothing.
+
+    A user's own axes get it inside, as they may have a neighbour.
+    """
     handles, labels = axes.get_legend_handles_labels()
     if not handles:
         return

@@ -41,26 +41,27 @@ def health_figure(health: Health, own: Sequence["Axes"] = ()) -> "Figure":
     statuses = {finding.test: finding.status for finding in health.findings}
     for axes, tests in ((heat, ("drift", "target")), (spread, ("fluctuations",)), (drift, ("centre of mass",))):
         title = ", ".join(f"{test}: {statuses[test]}" for test in tests if test in statuses)
-        axes.set_title(title, fontsize="medium", color=COLOURS[1] if "problem" in title else "black")
+        has_problem = any(statuses.get(test) == "problem" for test in tests)
+        axes.set_title(title, fontsize="medium", color=_COLOUR_OF["problem"] if has_problem else "black")
     picture.suptitle(health.outcome, fontsize="medium")
     return picture
 
 
 def _draw_parts(axes: "Axes", findings: Sequence[Finding], mean: float) -> None:
-    """Side by side, with a gap between tests. Of many parts, those that stand out most."""
+    """Draw the parts that each test compared, with a gap between tests. Of many, it draws those that stand out most."""
     ticks: dict[float, str] = {}
     start = 0.0
     for finding in findings:
-        values, errors = (
-            np.array([each[name] for name in finding.errors]) for each in (finding.values, finding.errors)
-        )
+        names = list(finding.errors)
+        values = np.array([finding.values[name] for name in names])
+        errors = np.array([finding.errors[name] for name in names])
         kept = np.sort(np.argsort(-np.abs(values - mean) / np.where(errors > 0, errors, 1))[:_MOST_PARTS])
         width = max(len(kept), 3)
         x, colour = start + (np.arange(len(kept)) + 0.5) * width / len(kept), _COLOUR_OF.get(finding.status, "0.5")
         axes.errorbar(x, values[kept], errors[kept], fmt="o", color=colour, capsize=3, markersize=5)
         title = f"{finding.test}\n{finding.status}"
         axes.text(start + width / 2, 1.02, title, color=colour, ha="center", transform=axes.get_xaxis_transform())
-        ticks |= zip(x.tolist(), (shown([*finding.errors][part]) for part in kept), strict=True)
+        ticks |= zip(x.tolist(), (shown(names[part]) for part in kept), strict=True)
         start += width + 0.6
         if finding is not findings[-1]:
             axes.axvline(start - 0.3, color="0.8", linewidth=0.8)
@@ -71,6 +72,7 @@ def _draw_parts(axes: "Axes", findings: Sequence[Finding], mean: float) -> None:
 
 
 def _draw_distribution(axes: "Axes", health: Health) -> None:
+    """Draw a histogram of the temperature, under the curve that a canonical ensemble would give."""
     mean = health.temperature.mean()
     sigma = mean * np.sqrt(2 / health.dof)
     reach = _SIGMAS_SHOWN * max(sigma, health.temperature.std())

@@ -1,7 +1,7 @@
 """Local temperatures along one coordinate, or by label, with their error bars and the flow that was taken out."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,77 +20,144 @@ _MOST_BARS = 150
 _MOST_NAMES = 60
 
 
+class _Line(NamedTuple):
+    """The rows of a profile that are drawn as one line, and its name in the legend."""
+
+    name: str
+    rows: Array
+
+
 def profile_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
     """Panels for the temperature, the density and the directions if it has them, and the flow."""
-    units, dimension = profile.units, profile.provenance.dimension
+    units = profile.units
     kelvin = units.temperature if units else None
-    quantities = [
-        (label_with_unit("Temperature", kelvin), profile.temperature, "T"),
-        (label_with_unit("Density", units.density[1] if units else None), profile.density, ""),
-        (label_with_unit("By direction", kelvin), profile.directions, "T"),
-        (label_with_unit("Mean flow", units.velocity if units else None), profile.flow, "v"),
-    ]
-    drawn = [(title, values, symbol) for title, values, symbol in quantities if values is not None]
-    picture, panels = figure(len(drawn), own, 2.7 if len(drawn) == 2 else 2.2)
+    optional = [values for values in (profile.density, profile.directions) if values is not None]
+    picture, panels = figure(2 + len(optional), own, 2.2 if optional else 2.7)
     x, x_label, lines = _lines_of(profile)
-    joined = profile.position is not None or profile.frame is not None
-    for axes, (title, values, symbol) in zip(panels, drawn, strict=True):
-        # A slab's flow is the same for every label.
-        shared = values is profile.flow and profile.position is not None
-        for index, (name, rows) in enumerate([("", lines[0][1])] if shared else lines):
-            if values.ndim == 1:
-                errors = profile.error[rows] if symbol else None
-                _draw_points(axes, x[rows], values[rows], errors, style=index, name=name, joined=joined)
-            for axis in range(dimension) if values.ndim == 2 else ():
-                aside, part = 0 if joined else 0.12 * (axis - (dimension - 1) / 2), f"{name} {symbol}{'xyz'[axis]}"
-                style = index * dimension + axis
-                _draw_points(axes, x[rows] + aside, values[rows, axis], style=style, name=part.strip(), joined=joined)
-        axes.set_ylabel(title)
+    remaining = iter(panels)
+
+    def next_panel(quantity: str, unit: str | None) -> "Axes":
+        axes = next(remaining)
+        axes.set_ylabel(label_with_unit(quantity, unit))
+        return axes
+
+    _draw_scalars(next_panel("Temperature", kelvin), profile, x, lines, profile.temperature, profile.error)
+    if profile.density is not None:
+        _draw_scalars(next_panel("Density", density_unit(profile)), profile, x, lines, profile.density, None)
+    if profile.directions is not None:
+        _draw_vectors(next_panel("By direction", kelvin), profile, x, lines, profile.directions, "T")
+    # A slab's flow is the same for every label.
+    flow_lines = lines if profile.position is None else [_Line("", lines[0].rows)]
+    _draw_vectors(next_panel("Mean flow", units.velocity if units else None), profile, x, flow_lines, profile.flow, "v")
     _draw_gradients(panels[0], profile)
     panels[0].set_title(_title(profile), loc="right", fontsize="medium")
     for axes in (*own, panels[-1]):
         axes.set_xlabel(x_label)
-        if not joined and profile.label:
+        if not _is_joined(profile) and profile.label:
             _name_ticks(axes, profile.label)
     for axes in panels:
         legend(axes)
     return picture
 
 
+def _is_joined(profile: Profile) -> bool:
+    """Whether points are joined by lines. They are if the horizontal axis is a place or a time, and not a label."""
+    return profile.position is not None or profile.frame is not None
+
+
+def _draw_scalars(
+    axes: "Axes", profile: Profile, x: Array, lines: list[_Line], values: Floats, errors: Floats | None
+) -> None:
+    """Draw a quantity that has one value in each row, with its error bars if it has any."""
+    for style, (name, rows) in enumerate(lines):
+        bars = None if errors is None else errors[rows]
+        _draw_points(axes, x[rows], values[rows], bars, style=style, name=name, joined=_is_joined(profile))
+
+
+def _draw_vectors(axes: "Axes", profile: Profile, x: Array, lines: list[_Line], values: Floats, symbol: str) -> None:
+    """Draw a quantity that has a value for each axis. Where points stand alone, its components go side by side."""
+    dimension, joined = profile.provenance.dimension, _is_joined(profile)
+    for index, (name, rows) in enumerate(lines):
+        for axis in range(dimension):
+            aside = 0 if joined else 0.12 * (axis - (dimension - 1) / 2)
+            component = f"{name} {symbol}{'xyz'[axis]}".strip()
+            style = index * dimension + axis
+            _draw_points(axes, x[rows] + aside, values[rows, axis], style=style, name=component, joined=joined)
+
+
+def density_unit(profile: Profile) -> str | None:
+    """The name of the unit that the profile's densities are in, if it is known."""
+    if profile.units is None:
+        return None
+    _, name = profile.units.density
+    return name
+
+
 def label_name(profile: Profile, label: str) -> str:
+    """A label as it is shown. A number gets the word for what it counts, as in "type 2"."""
     return shown(f"{profile.by} {label}" if profile.by in ("type", "resid", "mol", "atom") else label) or " "
 
 
-def window_axis(profile: Profile) -> tuple[Array, str]:
-    """Each row's time, or else its frame: the first that only increases."""
+class WindowAxis(NamedTuple):
+    """An axis along which a profile's windows follow each other."""
+
+    starts: Array
+    """For each row, the start of its window."""
+    quantity: str
+    unit: str | None = None
+
+    @property
+    def label(self) -> str:
+        return label_with_unit(self.quantity, self.unit)
+
+
+def window_axis(profile: Profile) -> WindowAxis:
+    """The axis of times, if they rise from each window to the next, or else that of frames."""
     assert profile.frame is not None
     starts = slice(None, None, len(profile.frame) // profile.shape[0])
     if profile.time is not None and (np.diff(profile.time[starts]) > 0).all():
-        return profile.time, label_with_unit("Time", profile.units.time if profile.units else None)
-    return profile.frame, "Frame"
+        return WindowAxis(profile.time, "Time", profile.units.time if profile.units else None)
+    return WindowAxis(profile.frame, "Frame")
 
 
 def coordinate_name(profile: Profile, axis: int = 0) -> str:
+    """The label of an axis that shows one of the profile's coordinates, with its unit."""
     along = profile.along or ""
-    name = f"Distance from the {along[1:] + ' axis' if along[1:] else 'centre'}" if "r" in along else along[axis:][:1]
+    if along == "r":
+        name = "Distance from the centre"
+    elif along.startswith("r"):
+        name = f"Distance from the {along[1:]} axis"
+    else:
+        name = along[axis : axis + 1]
     return label_with_unit(name or "Position", profile.units.length if profile.units else None)
 
 
-def _lines_of(profile: Profile) -> tuple[Array, str, list[tuple[str, Array]]]:
+def _lines_of(profile: Profile) -> tuple[Array, str, list[_Line]]:
     """Each row's place on the horizontal axis, what that is, and the name and rows of each line."""
     rows = np.arange(len(profile.temperature))
     if profile.position is None and profile.frame is None:
-        return rows, (profile.by or "label").capitalize(), [("", rows)]
-    x, x_label = window_axis(profile) if profile.position is None else (profile.position, coordinate_name(profile))
+        return rows, (profile.by or "label").capitalize(), [_Line("", rows)]
+    if profile.position is None:
+        clock = window_axis(profile)
+        x, x_label = clock.starts, clock.label
+    else:
+        x, x_label = profile.position, coordinate_name(profile)
     rows_of: dict[str, list[int]] = {}
     for row, label in enumerate(profile.label or ("",) * len(rows)):
         rows_of.setdefault(label, []).append(row)
-    return x, x_label, [(label_name(profile, n) if profile.label else "", np.array(own)) for n, own in rows_of.items()]
+    lines = [
+        _Line(label_name(profile, label) if profile.label else "", np.array(own)) for label, own in rows_of.items()
+    ]
+    return x, x_label, lines
 
 
 def _title(profile: Profile) -> str:
-    frames = "Mean" if not profile.frames else f"Mean of {counted(profile.frames, 'frame')}"
-    frames = frames if profile.shape[0] == 1 else "Mean of each window"
+    if profile.shape[0] != 1:
+        frames = "Mean of each window"
+    elif profile.frames:
+        frames = f"Mean of {counted(profile.frames, 'frame')}"
+    else:
+        frames = "Mean"
     return f"{frames} ± one standard error" if np.isfinite(profile.error).any() else f"{frames}; no error bars"
 
 
@@ -106,6 +173,7 @@ def _draw_gradients(axes: "Axes", profile: Profile) -> None:
 
 
 def _name_ticks(axes: "Axes", labels: Sequence[str]) -> None:
+    """Name the places on the horizontal axis by their labels, or by some of them if there are many."""
     every = -(-len(labels) // _MOST_NAMES)
     names = [shown(label) for label in labels[::every]]
     crowded = len(names) * (max(map(len, names)) + 2) > 80
@@ -124,7 +192,9 @@ def _draw_points(
     name: str = "",
     joined: bool = True,
 ) -> None:
+    """Draw one line or set of points. Errors are bars, or a band where bars would be too many."""
     colour, few = COLOURS[style % len(COLOURS)], len(x) <= _MOST_BARS
+    size = 3.5 if joined else 5
     (line,) = axes.plot(
         x,
         values,
@@ -132,7 +202,7 @@ def _draw_points(
         linewidth=1,
         linestyle="-" if joined else "none",
         marker=_MARKERS[style % len(_MARKERS)],
-        markersize=(3.5 if joined else 5) if few else 1,
+        markersize=size if few else 1,
     )
     if name:
         name_in_legend(line, name)

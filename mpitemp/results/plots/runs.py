@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
+from mpitemp.results.columns import COMPONENTS
 from mpitemp.results.health import Health
 from mpitemp.results.plots.canvas import COLOURS, figure, label_with_unit, legend, name_in_legend, shown
-from mpitemp.results.series import COMPONENTS, Results
+from mpitemp.results.series import Results
 from mpitemp.results.statistics import estimate, with_error
 
 if TYPE_CHECKING:
@@ -34,7 +35,9 @@ def run_figure(results: Results, computes: Sequence[str] = (), own: Sequence["Ax
         axes.set_ylabel(label_with_unit("Temperature", units.temperature if units else None))
     panels[0].set_title("Dashed: mean ± one standard error", loc="right", fontsize="medium")
     if computes:
-        energy = units.energy + (" per atom" if results.provenance.normalised else "") if units else None
+        energy = units.energy if units else None
+        if units and results.provenance.normalised:
+            energy = f"{units.energy} per atom"
         _draw_tensor(panels[count:], x, computes[0], results[computes[0]].tensor, energy)
     for axes in (*own, panels[-1]):
         axes.set_xlabel(x_label)
@@ -78,7 +81,7 @@ def draw_series(axes: "Axes", x: Array, values: Floats, label: str) -> None:
 
 
 def _draw_tensor(panels: list["Axes"], x: Array, compute: str, tensor: Floats, unit: str | None) -> None:
-    """The diagonal has a panel of its own, as it dwarfs the rest."""
+    """Draw the tensor in two panels. The diagonal has one of its own, as it dwarfs the rest."""
     for axes, part, columns in zip(panels, ("diagonal", "off-diagonal"), (range(3), range(3, 6)), strict=True):
         for column in columns:
             _draw_values(axes, x, tensor[:, column]).set_label(COMPONENTS[column])
@@ -102,6 +105,7 @@ def _draw_values(axes: "Axes", x: Array, values: Floats) -> "Line2D":
 
 
 def _draw_line(axes: "Axes", x: Array, values: Floats) -> "Line2D":
+    """Draw one line, with markers if there are few values, and on any value that stands between two gaps."""
     gaps = np.pad(np.isnan(values), 1, constant_values=True)
     marked = ~gaps[1:-1] & ((gaps[:-2] & gaps[2:]) | (len(values) <= _FEW_POINTS))  # A lone value makes no line.
     marker = "o" if marked.any() else ""

@@ -33,15 +33,16 @@ class BlockMeans:
         while len(rows):
             room = self._length - self.frames % self._length
             taken, rows = rows[:room], rows[room:]
-            # Unlike sum, cumsum promises its order.
-            self._open = (
-                self._open + taken[0] if len(taken) == 1 else np.vstack((self._open, taken)).cumsum(axis=0)[-1].copy()
-            )
+            if len(taken) == 1:
+                self._open = self._open + taken[0]
+            else:  # Unlike sum, cumsum promises its order.
+                self._open = np.vstack((self._open, taken)).cumsum(axis=0)[-1].copy()
             self.frames += len(taken)
             if len(taken) == room:
                 self._close_block()
 
     def _close_block(self) -> None:
+        """Store the block that has just filled up, and merge neighbours if there are then too many."""
         self._blocks.append(self._open)
         self._open = np.zeros_like(self._open)
         if len(self._blocks) == self._most_blocks:
@@ -51,18 +52,18 @@ class BlockMeans:
             self._length *= 2
 
     def state(self) -> list[Floats]:
+        """All that it holds, as arrays for a checkpoint: its counts, the open block, and then the full blocks."""
         return [np.array([self.frames, self._length], np.float64), self._open, *self._blocks]
 
     def restore(self, state: Sequence[Floats]) -> None:
-        (self.frames, self._length), self._open, self._blocks = (
-            state[0].astype(np.int64).tolist(),
-            state[1],
-            [*state[2:]],
-        )
+        """Go on from what `state` returned."""
+        counts, self._open, *self._blocks = state
+        self.frames, self._length = counts.astype(np.int64).tolist()
 
     def mapped(self, linear: Callable[[Floats], Floats]) -> "BlockMeans":
-        """As if every row had been passed through a linear function first."""
-        other, (counts, *sums) = BlockMeans(0), self.state()
+        """The sums that there would be if every row had been passed through a linear function first."""
+        counts, *sums = self.state()
+        other = BlockMeans(0)
         other.restore([counts, *map(linear, sums)])
         return other
 
@@ -76,7 +77,7 @@ class BlockMeans:
 
     @property
     def total(self) -> Floats:
-        """(width,): the sum of all rows."""
+        """The sum of all rows, as (width,)."""
         return sum(self._blocks, self._open.copy())
 
     def ratio(self, numerator_columns: Columns, denominator_columns: Columns) -> tuple[Floats, Floats]:
@@ -100,7 +101,10 @@ class BlockMeans:
         return values.reshape(shape), errors.reshape(shape)
 
     def _error_of_sum(self, above: Ints, below: Ints, ratios: Floats) -> Floats:
-        """Of numerator − ratio × denominator, which to first order is the ratio's error times Σ denominator."""
+        """The error of Σ (numerator − ratio × denominator).
+
+        To first order it is the ratio's error times Σ denominator.
+        """
         numerators, denominators = (
             np.stack([block[part] for block in self._blocks], axis=1) for part in (above, below)
         )

@@ -23,7 +23,7 @@ _COARSE_EXCESS = 2.0
 
 @dataclass(frozen=True)
 class Noise:
-    """One value for each series."""
+    """How much the means of some series scatter. Each field has one value for each series."""
 
     power: Floats
     """The variance of the mean of n samples, times n."""
@@ -33,23 +33,27 @@ class Noise:
     """Whether the series is worth enough independent samples for an error."""
 
     def error(self, samples: float) -> Floats:
-        """Of a mean, NaN if unknown. Widened as Student's t is, so that two of them hold the truth 19 times in 20."""
+        """The standard error of a mean of so many samples, or NaN if it is not known.
+
+        It is widened as Student's t is, so that two errors hold the truth 19 times in 20.
+        """
         return np.where(self.known, np.sqrt(self.power / samples) * (1 + 1 / (self.freedom + 1)), np.nan)
 
 
 def block_means(values: Floats, length: int) -> Floats:
-    """Along the last axis. What is left over at the end is dropped."""
+    """The means of blocks of `length` values along the last axis. What is left over at the end is dropped."""
     count = values.shape[-1] // length
     means: Floats = values[..., : count * length].reshape(*values.shape[:-1], count, length).mean(axis=-1)
     return means
 
 
 def block_length(frames: int) -> int:
+    """The shortest block that cuts this many frames into at most MAX_BLOCKS."""
     return -(-frames // MAX_BLOCKS)
 
 
 def noise_of(samples: Floats) -> Noise:
-    """For series along the last axis, each of MIN_FRAMES to MAX_BLOCKS samples."""
+    """The noise of series that run along the last axis, each of MIN_FRAMES to MAX_BLOCKS samples."""
     fine = _autoregression(samples, orders=16)
     length = samples.shape[-1] // _COARSE_BLOCKS
     if length < 2:
@@ -83,6 +87,7 @@ def _reflections(centred: Floats, orders: int) -> Floats:
 
 
 def _autoregression(samples: Floats, orders: int) -> Noise:
+    """The noise from the best autoregressive fit with at most `orders` coefficients."""
     count = samples.shape[-1]
     centred = samples - samples.mean(axis=-1, keepdims=True)
     reflections = _reflections(centred, min(count // 6, orders))

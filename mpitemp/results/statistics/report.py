@@ -1,20 +1,66 @@
-"""Estimates in words."""
+"""Estimates in words: a value with its error, and the closing lines of a run and of a profile.
+
+The result types show themselves with these functions, so the functions name what they read of a result in protocols.
+"""
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
-from mpitemp.results.profile import Gradient, Profile
-from mpitemp.results.series import Results
+from mpitemp.arrays import Floats, Ints
+from mpitemp.results.display import counted
+from mpitemp.results.gradient import Gradient
 from mpitemp.results.statistics.estimates import Estimate, estimate
 from mpitemp.results.statistics.noise import MIN_FRAMES
+from mpitemp.spelling import option
+from mpitemp.units import Units
 
 _MOST_DIGITS = 10
 _ROUGH_BELOW, _MOST_GRADIENTS = 25, 40
 
 
+class _SeriesLike(Protocol):
+    @property
+    def measured(self) -> Floats: ...
+
+
+class _ResultsLike(Protocol):
+    """What a summary reads of a `Results`."""
+
+    @property
+    def series(self) -> Mapping[str, _SeriesLike]: ...
+    @property
+    def frame(self) -> Ints: ...
+    @property
+    def units(self) -> Units | None: ...
+
+
+class _ProfileLike(Protocol):
+    """What a summary reads of a `Profile`."""
+
+    @property
+    def temperature(self) -> Floats: ...
+    @property
+    def error(self) -> Floats: ...
+    @property
+    def frames(self) -> int: ...
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def along(self) -> str | None: ...
+    @property
+    def gradients(self) -> Sequence[Gradient]: ...
+    @property
+    def units(self) -> Units | None: ...
+
+
 def with_error(value: float, error: float | None) -> str:
-    """As in 300.12 ± 0.45 or (4.141 ± 0.012)e-21: two digits of the error, and the value to the same place."""
+    """A value and its error as text, such as 300.12 ± 0.45 or (4.141 ± 0.012)e-21.
+
+    The error has two digits, and the value is given to the same place.
+    """
     if error is None or not math.isfinite(value + error):
         return f"{value:.6g}"
     if error <= abs(value) * 10.0**-_MOST_DIGITS:
@@ -28,12 +74,12 @@ def with_error(value: float, error: float | None) -> str:
     return f"({text})e{exponent:+03d}" if exponent else text
 
 
-def summary(results: Results) -> list[str]:
+def summary(results: _ResultsLike) -> list[str]:
     """A run's closing lines: each compute's mean temperature, and under it any doubts."""
     unit = f" {results.units.temperature}" if results.units else ""
-    width = max(map(len, results), default=0) + 1
+    width = max(map(len, results.series), default=0) + 1
     lines, in_time = [], np.argsort(results.frame, kind="stable")
-    for compute, series in results.items():
+    for compute, series in results.series.items():
         measured = series.measured[in_time]
         found = estimate(measured)
         lines.append(f"{compute + ':':{width}} {_mean(found, unit)}")
@@ -41,7 +87,7 @@ def summary(results: Results) -> list[str]:
             first = results.frame[in_time][found.settled_from]
             rest = estimate(measured[found.settled_from :])
             lines.append(
-                f"  The start looks unequilibrated. From frame {first} on (--start {first}), "
+                f"  The start looks unequilibrated. From frame {first} on ({option('start', int(first))}), "
                 f"the mean is {with_error(rest.mean, rest.error)}{unit}."
             )
         if found.drifting and found.drift is not None:
@@ -51,7 +97,7 @@ def summary(results: Results) -> list[str]:
     return lines
 
 
-def profile_summary(profile: Profile) -> list[str]:
+def profile_summary(profile: _ProfileLike) -> list[str]:
     """A profile's closing lines: its range, and which errors could not be given."""
     unit = f" {profile.units.temperature}" if profile.units else ""
     measured = np.isfinite(profile.temperature)
@@ -60,9 +106,11 @@ def profile_summary(profile: Profile) -> list[str]:
     low, high = profile.temperature[measured].min(), profile.temperature[measured].max()
     frames = f" from {profile.frames:,} frames" if profile.frames else ""
     lines = [f"{len(measured)} rows{frames}: {low:.5g} to {high:.5g}{unit}"]
+    lacking = np.count_nonzero(measured & np.isnan(profile.error))
     if 0 < profile.frames < MIN_FRAMES * profile.shape[0] and np.isnan(profile.error).all():
-        lines.append(f"  Too few frames for error bars: they take {MIN_FRAMES}{' a window' * (profile.shape[0] > 1)}.")
-    elif lacking := np.count_nonzero(measured & np.isnan(profile.error)):
+        in_each = " a window" if profile.shape[0] > 1 else ""
+        lines.append(f"  Too few frames for error bars: they take {MIN_FRAMES}{in_each}.")
+    elif lacking:
         lines.append(f"  {lacking} of them have too few independent frames for an error bar.")
     lines += [f"  {gradient_text(profile, each)}" for each in profile.gradients[:_MOST_GRADIENTS]]
     if len(profile.gradients) > _MOST_GRADIENTS:
@@ -70,11 +118,13 @@ def profile_summary(profile: Profile) -> list[str]:
     return lines
 
 
-def gradient_text(profile: Profile, gradient: Gradient) -> str:
+def gradient_text(profile: _ProfileLike, gradient: Gradient) -> str:
+    """One line that says where a gradient was fitted, and gives its slope and error."""
     whose = "" if gradient.label is None else f" of {gradient.label}"
     when = "" if gradient.frame is None else f" from frame {gradient.frame}"
     unit = f" {profile.units.temperature} per {profile.units.length}" if profile.units else ""
-    doubt = " (too few independent frames for an error)" * (math.isnan(gradient.error) > math.isnan(gradient.slope))
+    lacks_error = math.isnan(gradient.error) and not math.isnan(gradient.slope)
+    doubt = " (too few independent frames for an error)" if lacks_error else ""
     return (
         f"gradient{whose} over {gradient.span[0]:g}:{gradient.span[1]:g}{when}: "
         f"dT/d{(profile.along or 'x')[0]} = {with_error(gradient.slope, gradient.error)}{unit}{doubt}"
@@ -82,9 +132,10 @@ def gradient_text(profile: Profile, gradient: Gradient) -> str:
 
 
 def _mean(found: Estimate, unit: str) -> str:
+    """A mean with its error and its number of frames, or with the reason why it has no error."""
     if found.frames == 0:
         return "no frames"
-    text = f"{with_error(found.mean, found.error)}{unit} ({found.frames:,} frame{'s' * (found.frames != 1)}"
+    text = f"{with_error(found.mean, found.error)}{unit} ({counted(found.frames, 'frame')}"
     if not math.isfinite(found.mean):
         return f"{text}, not all finite)"
     if found.correlation is None:
@@ -93,4 +144,5 @@ def _mean(found: Estimate, unit: str) -> str:
     if found.correlation < 2:
         return f"{text})"
     independent = float(f"{found.frames / found.correlation:.2g}")
-    return f"{text}, about {independent:,.0f} independent{', so the error is rough' * (independent < _ROUGH_BELOW)})"
+    caveat = ", so the error is rough" if independent < _ROUGH_BELOW else ""
+    return f"{text}, about {independent:,.0f} independent{caveat})"

@@ -26,7 +26,10 @@ def drift_of(values: Floats) -> tuple[float, float, bool]:
 
 
 def _noise_about_trend(values: Floats, left_by_line: Floats) -> Noise:
-    """A relaxation that is still going on bends away from the line, and would pass for very slow noise."""
+    """The noise about a straight line, or about a decay if that fits far better.
+
+    A relaxation that is still going on bends away from the line, and would pass for very slow noise.
+    """
     left_by_decay = _left_by_decay(values, slowest=2 * len(values))
     noise = noise_of(left_by_decay)
     if left_by_line @ left_by_line - left_by_decay @ left_by_decay > _BEND_LEVEL**2 * noise.power:
@@ -57,7 +60,10 @@ def settled_from(values: Floats) -> int | None:
 
 
 def _best_cut(values: Floats) -> int:
-    """The marginal standard error rule: drop as much of the first half as makes the rest's mean most precise."""
+    """How many values to drop from the start, by the marginal standard error rule.
+
+    That drops as much of the first half as makes the rest's mean most precise.
+    """
     cuts = min(len(values) // 2, len(values) - MIN_FRAMES) + 1
     backwards = (values - values[cuts - 1 :].mean())[::-1]
     kept = np.arange(len(values), len(values) - cuts, -1.0)
