@@ -40,7 +40,7 @@ class Region(ABC):
 
     @property
     def has_edges(self) -> bool:
-        """Whether any of its bounds is a side of the box (EDGE), and has yet to be settled."""
+        # Settling changes a region only if one of its bounds is a side of the box (EDGE).
         return self.with_edges(np.zeros(3), np.zeros((3, 3))) != self
 
     def in_box(self, boxes: Boxes) -> Self:
