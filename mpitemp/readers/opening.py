@@ -15,7 +15,7 @@ from mpitemp.readers.combine.restarts import joined
 from mpitemp.readers.combine.species import ChangingSpecies, checked
 from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.messages import NoWholeFrame
-from mpitemp.readers.protocol import Reader, ReadOptions, Timestep
+from mpitemp.readers.protocol import Reader, ReadOptions, Timestep, TrajectoryInfo
 from mpitemp.readers.registry import Format
 
 
@@ -100,11 +100,29 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
     for problem in blanks:
         warn(f"{str(problem).splitlines()[0]} It was left out.")
     whole = checked(joined(parts, "position" if options.positions_only else "velocity"))
+    whole.contents = _with_files_left_out(whole.contents, inputs, formats)
     if options.written is None:
         return whole
     from mpitemp.readers.dump.as_written import AsWritten
 
     return AsWritten(whole, options.written)
+
+
+def _with_files_left_out(
+    contents: TrajectoryInfo, inputs: Sequence[tuple[Path, ...]], formats: Sequence[Format | None]
+) -> TrajectoryInfo:
+    """Add to `linked_paths` the inputs that gave no frame, and the files that those refer to."""
+    used, linked = set(contents.paths), list(contents.linked_paths)
+    for files, format in zip(inputs, formats, strict=True):
+        for path in files:
+            if str(path) in used:
+                continue
+            linked.append(str(path))
+            if format is registry.HDF5:
+                from mpitemp.readers.hdf5.linked_files import linked_files
+
+                linked += linked_files(path)
+    return replace(contents, linked_paths=tuple(path for path in dict.fromkeys(linked) if path not in used))
 
 
 def _open_one(path: Path, known: Format | None, options: ReadOptions, reader: str) -> Reader:

@@ -170,6 +170,9 @@ class TrajectoryInfo:
     """Fields that only some frames of a file hold, and so are not on offer."""
     missing_columns: Mapping[Field, str] = field(default_factory=dict)
     """For each vector that is stored only as two dimensions need it, the column that is read as 0: "vz", say."""
+    linked_paths: tuple[str, ...] = ()
+    """The trajectory's files that are not in `paths`, which no output may replace either: those that an HDF5 file
+    refers to, and those that were given but hold no usable frame."""
     has_topology: bool = False
     """The file holds a whole topology of its own, with names and bonds, which `Reader.topology` gives."""
 

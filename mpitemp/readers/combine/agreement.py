@@ -35,6 +35,7 @@ def agreed_contents(each: Sequence[TrajectoryInfo]) -> TrajectoryInfo:
         first,
         name=f"{first.name} and {each[1].name}" if len(each) == 2 else f"{first.name} to {each[-1].name}",
         paths=tuple(path for contents in each for path in contents.paths),
+        linked_paths=tuple(dict.fromkeys(path for contents in each for path in contents.linked_paths)),
         format=" and ".join(formats),
         fields=fields,
         intermittent=frozenset.union(*(contents.intermittent for contents in each)),

@@ -76,6 +76,7 @@ class _Pair(Reader):
         self.contents = replace(
             moving,
             paths=(*moving.paths, *placed.paths),
+            linked_paths=(*moving.linked_paths, *placed.linked_paths),
             fields=(moving.fields - _PLACES) | supplied,
             type_names=placed.type_names if "type" in supplied else moving.type_names,
             pieces=numbered(np.logical_or.reduce(pieces)) if pieces else None,

@@ -4,6 +4,7 @@ h5py finds where the numbers lie, on the rank that opens the file. Reading them 
 `boxes` and `tables`, which import h5py for unusual storage alone.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
@@ -13,6 +14,14 @@ from mpitemp.readers.protocol import Reader, ReadOptions
 
 
 def open_file(path: Path, options: ReadOptions) -> Reader:
+    from mpitemp.readers.hdf5.linked_files import linked_files
+
+    reader = _open_either_format(path, options)
+    reader.contents = replace(reader.contents, linked_paths=linked_files(path))
+    return reader
+
+
+def _open_either_format(path: Path, options: ReadOptions) -> Reader:
     from mpitemp.readers.hdf5 import h5md, library, mdtraj
 
     with library.opened(path) as root:

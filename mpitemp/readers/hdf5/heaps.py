@@ -8,7 +8,7 @@ import io
 import os
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import h5py
@@ -27,12 +27,14 @@ class _CheckingFile(io.FileIO):
         start, count = self.tell(), super().readinto(buffer)
         head = bytes(buffer[:32]).ljust(32, b"\0")
         size, first_free, address = struct.unpack_from("<QQQ", head, 8)
+        problem = ""
         if head.startswith(b"GCOL\1") and not _entries_advance(self._bytes(start, size)):
-            self.problem = "its strings are damaged"
+            problem = "its strings are damaged"
         elif head.startswith(b"HEAP\0") and not _free_list_ends(self._bytes(self.base + address, size), first_free):
-            self.problem = "the names in one of its groups are damaged"
-        if self.problem:
-            raise OSError(self.problem)
+            problem = "the names in one of its groups are damaged"
+        if problem:
+            self.problem = self.problem or problem
+            raise OSError(problem)
         return count
 
     def _bytes(self, start: int, size: int) -> bytes:
@@ -79,6 +81,17 @@ def check_groups(root: h5py.File, failures: tuple[type[Exception], ...]) -> None
             visit(file["/"].id, _DEEPEST)
         if stream.problem:
             raise OSError(stream.problem)
+
+
+@contextmanager
+def with_heaps_checked(file: h5py.File) -> Iterator[h5py.File]:
+    """The same file, in which reading a damaged heap raises OSError. Links to other files cannot be followed in it."""
+    with _CheckingFile(file) as stream, ExitStack() as stack:
+        try:
+            checked = stack.enter_context(h5py.File(stream, "r"))
+        except OSError:  # HDF5 opens a file that a writer has open only by its name.
+            checked = file
+        yield checked
 
 
 @contextmanager

@@ -78,13 +78,22 @@ def _piece(
     return Piece(places, table, _three(taken[-3:], source_has_rows))
 
 
-def _located(name: str, holder: Hdf5File, variable: str) -> Path | None:
-    """Where HDF5 looks for the source of a virtual dataset: beside the file before the working directory."""
-    path, folder = Path(name), holder.absolute.parent
+def search_paths(name: str, holder: Path, variable: str) -> list[Path]:
+    """Where to look, in order, for a file that the file `holder` names. The environment's `variable` adds folders.
+
+    It is HDF5's order for the source of a virtual dataset: beside the file before the working directory.
+    """
+    path, folder = Path(name), holder.parent
     prefixes = [each.replace("${ORIGIN}", str(folder)) for each in os.environ.get(variable, "").split(":") if each]
-    folders = [*map(Path, prefixes), folder, Path.cwd(), holder.absolute.resolve().parent]
-    moved = [each / (path.name if path.is_absolute() else path) for each in folders]
-    return next((each for each in [path] * path.is_absolute() + moved if os.path.isfile(each)), None)
+    folders = [*map(Path, prefixes), folder, Path.cwd(), holder.resolve().parent]
+    if path.is_absolute():
+        return [path, *(each / path.name for each in folders)]
+    return [each / path for each in folders]
+
+
+def _located(name: str, holder: Hdf5File, variable: str) -> Path | None:
+    """The first of the search paths that is a file."""
+    return next(filter(os.path.isfile, search_paths(name, holder.absolute, variable)), None)
 
 
 def _numbered(names: Sequence[str], space: Any, shape: tuple[int, ...]) -> Iterator[tuple[str, str, list[Indices]]]:
