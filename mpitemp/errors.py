@@ -26,6 +26,10 @@ class MpitempError(Exception):
         self.problem, self.remedy = problem, remedy
 
 
+class FileMissing(MpitempError):
+    """A file could not be read because the system does not find it."""
+
+
 class Stopped(Exception):
     """The run was asked to stop, and all ranks did so at the end of a block, with `done` of `total` frames measured."""
 

@@ -5,7 +5,7 @@ import gzip
 import zlib
 from pathlib import Path
 
-from mpitemp.errors import MpitempError
+from mpitemp.errors import FileMissing, MpitempError
 
 _MARKS = ((codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 
@@ -19,7 +19,8 @@ def read_text(path: Path, most_bytes: int = -1) -> str:
         with path.open("rb") as file:
             data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(most_bytes)
     except (OSError, EOFError, zlib.error) as error:
-        raise MpitempError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+        kind = FileMissing if isinstance(error, FileNotFoundError) else MpitempError
+        raise kind(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     return data.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,8 +1,6 @@
 """The ranks of one communicator, and the few collectives that they make. With no communicator, one process."""
 
 import contextlib
-import errno
-import os
 import pickle
 import platform
 import time
@@ -12,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from mpitemp import _sums
 from mpitemp.arrays import Ints
-from mpitemp.errors import MpitempError
+from mpitemp.errors import FileMissing, MpitempError
 from mpitemp.parallel.parcels import Parcel
 from mpitemp.parallel.timings import Timings
 
@@ -241,7 +239,9 @@ def _map(function: Callable[[Any], Any], jobs: Sequence[Any], team: Team) -> lis
 
 def _for_leader(error: Exception, team: Team) -> Exception:
     """A file that the leader found and another rank cannot is likely on a disk that they don't share."""
-    if not team.leads and isinstance(error, MpitempError) and os.strerror(errno.ENOENT) in str(error):
+    # HDF5 and MDAnalysis open files themselves, and their error is then the cause of ours.
+    library_missed_it = isinstance(error, MpitempError) and isinstance(error.__cause__, FileNotFoundError)
+    if not team.leads and (isinstance(error, FileMissing) or library_missed_it):
         where = f"Rank {team.rank}, on {platform.node()}, cannot see it."
         return MpitempError(str(error), f"{where} Put it on a file system that all the nodes share.")
     return _portable(error)

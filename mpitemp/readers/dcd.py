@@ -73,7 +73,7 @@ class DcdReader(Reader):
             time_unit=PICOSECOND if self._physical else None,
             engine=header.writer if header.writer in ("cp2k", "lammps") else "",
             stored=f"a DCD of {'positions' if options.positions_only else 'velocities'}",
-            details=_details(header),
+            description=_details(header),
         )
 
     def _clock(self) -> tuple[Ints | None, Floats | None]:

@@ -179,7 +179,7 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
         type_names={type_code(name): name for frame in namers for name in chunks.type_names(frame)},
         engine="hoomd",
         stored=stored,
-        details=(f"written by {chunks.file.application}", *details),
+        description=(f"written by {chunks.file.application}", *details),
     )
     return GsdReader(contents, chunks, np.array(frames), np.array(counts), "body" in held, turns)
 

@@ -20,12 +20,11 @@ from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.netcdf_boxes import reach, stretched
 from mpitemp.readers.netcdf_header import FILL, NetcdfHeader, Variable, read_header
 from mpitemp.readers.netcdf_writers import label_of, unit_of, writer_of
-from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
+from mpitemp.readers.protocol import POSITION_FIELDS, WHOLE, Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 
 _VECTORS: dict[str, Field] = {"velocities": "velocity", "coordinates": "position", "unwrapped_coordinates": "unwrapped"}
 _LABELS: dict[str, Field] = {"id": "id", "type": "type", "atom_types": "type", "mol": "mol"}
 """LAMMPS's `dump netcdf` adds these, and may leave its rows unsorted."""
-_NO_Z = {"velocity": "no vz column", "position": "no z column", "unwrapped": "no z column"}
 
 
 def open_file(path: Path, options: ReadOptions) -> "NetcdfReader":
@@ -84,11 +83,20 @@ class NetcdfReader(Reader):
             engine=writer.engine,
             half_step=writer.half_step,
             stored=stored,
-            details=(
+            description=(
                 f"CDF-{header.version} {'trajectory' if self._main.per_record else 'restart'} from {writer.name}",
-                *sorted({_NO_Z[field] for field in self._in_plane}),
             ),
+            missing_columns=self._missing_columns(),
         )
+
+    def _missing_columns(self) -> dict[Field, str]:
+        """The z components that were not dumped. If one kind of position lacks z, neither kind is relied on for it."""
+        missing: dict[Field, str] = {}
+        if "velocity" in self._in_plane:
+            missing["velocity"] = "vz"
+        if self._in_plane & POSITION_FIELDS:
+            missing |= dict.fromkeys(sorted(POSITION_FIELDS), "z")
+        return missing
 
     def _per_atom(self) -> dict[Field, Variable]:
         found: dict[Field, Variable] = {}

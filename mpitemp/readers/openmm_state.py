@@ -68,5 +68,5 @@ def open_file(path: Path, options: ReadOptions) -> OneFrame:
         engine="openmm",
         half_step=True,
         stored=stored,
-        details=(f"written by OpenMM {version}".strip(),),
+        description=(f"written by OpenMM {version}".strip(),),
     )

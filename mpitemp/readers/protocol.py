@@ -34,6 +34,7 @@ Field: TypeAlias = Literal[
     "spin",
     "ervel",
 ]
+POSITION_FIELDS: frozenset[Field] = frozenset({"position", "unwrapped"})
 ANY_COLUMN = "column "
 """Starts the name of a field that is one column of numbers as it stands. ReadOptions.columns says which."""
 
@@ -162,8 +163,10 @@ class TrajectoryInfo:
     """(frames,): a number that changes wherever a frame does not carry on from the state of the one before."""
     stored: str = ""
     """What the file does hold, in its own words, for messages: "columns: id type x y z"."""
-    details: tuple[str, ...] = ()
-    """Lines for `mpitemp info`."""
+    description: tuple[str, ...] = ()
+    """Lines about the file for `mpitemp info`: who wrote it, and what in it is not used."""
+    derivation: tuple[str, ...] = ()
+    """Lines for `mpitemp info` about fields that are taken from another file, or worked out from other fields."""
     momenta: Literal["", "alone", "with masses"] = ""
     """Whether velocities are momenta over the field "mass", which is a standard weight if they came alone."""
     intermittent: frozenset[Field] = frozenset()
@@ -175,6 +178,12 @@ class TrajectoryInfo:
     refers to, and those that were given but hold no usable frame."""
     has_topology: bool = False
     """The file holds a whole topology of its own, with names and bonds, which `Reader.topology` gives."""
+
+    @property
+    def details(self) -> tuple[str, ...]:
+        """All the further lines that `mpitemp info` prints."""
+        missing = [f"no {column} column" for column in dict.fromkeys(self.missing_columns.values())]
+        return (*self.description, *missing, *self.derivation)
 
 
 @dataclass

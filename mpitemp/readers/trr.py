@@ -55,7 +55,7 @@ class TrrReader(Reader):
             engine="gromacs",
             half_step=True,
             stored=stored,
-            details=(f"{'single' if width == 4 else 'double'} precision",),
+            description=(f"{'single' if width == 4 else 'double'} precision",),
         )
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:

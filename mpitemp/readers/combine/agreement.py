@@ -9,7 +9,6 @@ import numpy as np
 from mpitemp.errors import MpitempError, note
 from mpitemp.readers.protocol import Field, TrajectoryInfo
 
-NO_Z, NO_VZ = "no z column", "no vz column"
 _SEPARATELY = "Analyse them in separate runs."
 _NOT_CONVERTED: frozenset[Field] = frozenset({"omega", "angmom", "shape", "inertia", "radius", "ervel"})
 _Value = TypeVar("_Value")
@@ -30,7 +29,6 @@ def agreed_contents(each: Sequence[TrajectoryInfo]) -> TrajectoryInfo:
             )
         tiled = False
     formats = list(dict.fromkeys(contents.format for contents in each))
-    details = [*first.details, *(lack for contents in each for lack in _missing_columns(contents))]
     whole = replace(
         first,
         name=f"{first.name} and {each[1].name}" if len(each) == 2 else f"{first.name} to {each[-1].name}",
@@ -52,7 +50,8 @@ def agreed_contents(each: Sequence[TrajectoryInfo]) -> TrajectoryInfo:
         type_names={code: name for contents in each for code, name in contents.type_names.items()},
         rewrapped=any(contents.rewrapped for contents in each),
         half_step=any(contents.half_step for contents in each),
-        details=(f"{len(each):,} inputs; the first is {first.name}", *dict.fromkeys(details)),
+        description=(f"{len(each):,} inputs; the first is {first.name}", *dict.fromkeys(first.description)),
+        missing_columns={field: column for contents in each for field, column in contents.missing_columns.items()},
     )
     if whole.style and (silent := next((contents for contents in each if contents.style is None), None)):
         if silent.length_unit is not None:
@@ -69,11 +68,6 @@ def agreed_contents(each: Sequence[TrajectoryInfo]) -> TrajectoryInfo:
         steps=np.concatenate(steps) if len(steps) == len(each) else None,
         times=np.concatenate(times) if len(times) == len(each) else None,
     )
-
-
-def _missing_columns(contents: TrajectoryInfo) -> list[str]:
-    """Those of its details that say that a component is read as 0, which whatever is made from it must say too."""
-    return [detail for detail in contents.details if detail.startswith("no ") and detail.endswith(" column")]
 
 
 def conversion(part: TrajectoryInfo, whole: TrajectoryInfo) -> dict[Field, float]:

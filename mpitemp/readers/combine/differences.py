@@ -15,7 +15,6 @@ from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
-from mpitemp.readers.combine.agreement import NO_VZ, NO_Z
 from mpitemp.readers.combine.chain import with_frames
 from mpitemp.readers.combine.clock import timed
 from mpitemp.readers.combine.moving_box import (
@@ -28,7 +27,7 @@ from mpitemp.readers.combine.moving_box import (
     without_slips,
 )
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
-from mpitemp.readers.protocol import Batch, Field, Reader, Shard, Timestep, TrajectoryInfo
+from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard, Timestep, TrajectoryInfo
 
 _SAMPLED_FRAMES, _SAMPLED_ATOMS = 5, 50_000
 _SAMPLED_BOXES = 64
@@ -54,6 +53,15 @@ def differenced(positions: Reader, timestep: Timestep | None, simulation: Simula
     reader.follow_box(contents, simulation)
     reader.judge()
     return reader
+
+
+def _missing_columns(stored: TrajectoryInfo) -> dict[Field, str]:
+    """The columns that the result lacks. Derived velocities have a z if the positions do, whatever vz the file has."""
+    missing: dict[Field, str] = dict(stored.missing_columns)
+    missing.pop("velocity", None)
+    if missing.keys() & POSITION_FIELDS:
+        missing["velocity"] = "vz"
+    return missing
 
 
 @dataclass(frozen=True)
@@ -95,7 +103,6 @@ class _Differences(Reader):
         # Two frames on their own give one velocity, half a step after the first.
         self._frames = np.flatnonzero(ahead & (back | ~next_ahead))
         self._before = self._frames - back[self._frames]
-        details = [detail for detail in contents.details if detail != NO_VZ] + [NO_VZ] * (NO_Z in contents.details)
         units = contents.length_unit, contents.time_unit
         self.contents = replace(
             with_frames(contents, self._frames),
@@ -104,7 +111,8 @@ class _Differences(Reader):
             cuttable=contents.cuttable and not self._by_id,
             velocity_unit=units[0] / units[1] if units[0] and units[1] else None,
             half_step=not back[self._frames].all(),
-            details=(*details, "velocities are finite differences of positions"),
+            missing_columns=_missing_columns(contents),
+            derivation=("velocities are finite differences of positions",),
         )
 
     def _moves(self, frames: Ints, shard: Shard, fields: set[Field]) -> _Moves:

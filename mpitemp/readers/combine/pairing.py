@@ -11,13 +11,11 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
-from mpitemp.readers.combine.agreement import NO_Z
 from mpitemp.readers.combine.chain import numbered, with_frames
 from mpitemp.readers.combine.partners import SAME_RUN, has_made_up_times, partners_of
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
-from mpitemp.readers.protocol import Batch, Field, Reader, Shard
+from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard, TrajectoryInfo
 
-_PLACES: frozenset[Field] = frozenset({"position", "unwrapped"})
 _LABELS: frozenset[Field] = frozenset({"type", "mol"})
 _SAMPLED_BOXES, _SAMPLED_ATOMS = 8, 50_000
 
@@ -47,7 +45,13 @@ def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
             f" of {moving.name}; the others are left out."
         )
     labels = _LABELS - moving.fields if with_labels else frozenset()
-    return _Pair(velocities, positions, frames, partners, placed.fields & (_PLACES | labels))
+    return _Pair(velocities, positions, frames, partners, placed.fields & (POSITION_FIELDS | labels))
+
+
+def _missing_columns(moving: TrajectoryInfo, placed: TrajectoryInfo) -> dict[Field, str]:
+    """The columns that the pair lacks: each file answers for the fields that it supplies."""
+    own = {field: column for field, column in moving.missing_columns.items() if field not in POSITION_FIELDS}
+    return own | {field: column for field, column in placed.missing_columns.items() if field in POSITION_FIELDS}
 
 
 def _cornered(boxes: Boxes, full: Boxes) -> Boxes:
@@ -72,12 +76,11 @@ class _Pair(Reader):
         self._supplied = supplied
         pieces = [np.diff(each.pieces) != 0 for each in (moving, placed) if each.pieces is not None]
         clock = placed if moving.times is None and not has_made_up_times(placed, moving) else moving
-        details = [detail for detail in moving.details if detail != NO_Z] + [NO_Z] * (NO_Z in placed.details)
         self.contents = replace(
             moving,
             paths=(*moving.paths, *placed.paths),
             linked_paths=(*moving.linked_paths, *placed.linked_paths),
-            fields=(moving.fields - _PLACES) | supplied,
+            fields=(moving.fields - POSITION_FIELDS) | supplied,
             type_names=placed.type_names if "type" in supplied else moving.type_names,
             pieces=numbered(np.logical_or.reduce(pieces)) if pieces else None,
             steps=placed.steps if moving.steps is None else moving.steps,
@@ -88,7 +91,8 @@ class _Pair(Reader):
             cuttable=moving.cuttable and placed.cuttable and not self._by_id,
             rewrapped=placed.rewrapped,
             positions_engine=placed.engine,
-            details=(*details, f"positions from {placed.name} ({placed.format})"),
+            missing_columns=_missing_columns(moving, placed),
+            derivation=(f"positions from {placed.name} ({placed.format})",),
         )
         self._sorted_ids = None
         if "id" in moving.fields - placed.fields:

@@ -143,9 +143,9 @@ def _contents(
     used = [layouts[number] for number in numbers]
     each = [frozenset(layout.recipes) for layout in used]
     fields = frozenset.intersection(*each)
-    recipes = [recipe for layout in used for field, recipe in layout.recipes.items() if field in fields]
-    lacking = dict.fromkeys(recipe.lacks for recipe in recipes if recipe.lacks)
-    flat = ("z" if options.positions_only else "vz") in lacking and geometry.is_flat(geometry.boxes_of(frames))
+    recipes = [(field, recipe) for layout in used for field, recipe in layout.recipes.items() if field in fields]
+    missing = {field: recipe.lacks for field, recipe in recipes if recipe.lacks}
+    flat = ("z" if options.positions_only else "vz") in missing.values() and geometry.is_flat(geometry.boxes_of(frames))
     atoms = np.sum([part.frames["atoms"] for part in parts], axis=0)
     size = sum(int((part.frames["end"] - part.frames["body"]).sum()) for part in parts)
     compression = next((source.compression for source in sources if source.compression), None)
@@ -167,8 +167,8 @@ def _contents(
         velocity_unit=options.velocity_unit,
         dimension=2 if flat else None,
         type_names=type_names,
-        rewrapped=any(isinstance(recipe, Coordinates) and recipe.rewrapped for recipe in recipes),
+        rewrapped=any(isinstance(recipe, Coordinates) and recipe.rewrapped for _, recipe in recipes),
         engine="lammps",
         stored=describe(used),
-        details=tuple(f"no {column} column" for column in lacking if not flat),
+        missing_columns={} if flat else missing,
     )

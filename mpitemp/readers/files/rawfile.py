@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Array
-from mpitemp.errors import MpitempError
+from mpitemp.errors import FileMissing, MpitempError
 
 _SCAN_BYTES = 1 << 20
 
 
-def unreadable(path: Path | str, error: OSError) -> MpitempError:
-    return MpitempError(f"cannot read {path}: {error.strerror or error}.")
+def unreadable(path: Path | str, error: Exception) -> MpitempError:
+    """The error for a file that the system or a decompressor could not read: a `FileMissing` if it is not there."""
+    kind = FileMissing if isinstance(error, FileNotFoundError) else MpitempError
+    return kind(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.")
 
 
 class RawFile:

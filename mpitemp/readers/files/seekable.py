@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mpitemp.errors import MpitempError
+from mpitemp.readers.files.rawfile import unreadable
 from mpitemp.textfile import read_text
 
 _SCAN_BYTES = 1 << 19
@@ -28,7 +28,7 @@ def seekable_text(path: Path) -> Iterator[io.BufferedIOBase]:
             else:
                 yield bz2.BZ2File(file) if mark == b"BZh" else file
     except (OSError, EOFError, zlib.error) as error:
-        raise MpitempError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+        raise unreadable(path, error) from None
 
 
 def lines_with(file: io.BufferedIOBase, mark: bytes) -> Iterator[tuple[bytes, int, int]]:

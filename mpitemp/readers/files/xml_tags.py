@@ -9,6 +9,7 @@ from typing import TypeAlias
 from xml.parsers import expat
 
 from mpitemp.errors import MpitempError
+from mpitemp.readers.files.rawfile import unreadable
 
 Tag: TypeAlias = tuple[str, dict[str, str]]
 
@@ -55,7 +56,7 @@ def tags(path: Path, awaited: Callable[[], bytes] = bytes) -> Iterator[Tag]:
                 before = block
             parser.Parse(b"", True)
     except (OSError, EOFError, zlib.error) as error:
-        raise MpitempError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+        raise unreadable(path, error) from None
     except (expat.ExpatError, ValueError, LookupError) as error:  # The last two are for an unknown encoding.
         raise MpitempError(f"{path} is cut short or damaged ({error}).", "Write or copy it again.") from None
     yield from found

@@ -112,7 +112,7 @@ def open_trajectory(root: h5py.Group, source: Hdf5File, options: ReadOptions) ->
         half_step=writer.half_step,
         stored=stored,
         momenta=momenta,
-        details=(
+        description=(
             f"written by {writer.name or 'an unnamed program'}",
             f"particle groups: {sizes}",
             *(line for group in groups for line in group.details),

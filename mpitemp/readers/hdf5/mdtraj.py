@@ -81,7 +81,7 @@ def open_trajectory(root: h5py.File, source: Hdf5File, options: ReadOptions) -> 
         half_step=True,
         stored=stored,
         has_topology="topology" in root,
-        details=tuple(details),
+        description=tuple(details),
     )
     box = _box(root, source, frames)
     reader = Hdf5Reader(contents, source, [particles], box, partial(topology, source, particles.atoms))

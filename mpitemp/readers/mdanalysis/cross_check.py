@@ -49,7 +49,9 @@ def open_file(path: Path, format: Format, options: ReadOptions) -> Reader:
         handle, stored = Handle(path, "DCD"), direct.numbers
         header = direct.header
         if header.holds_velocities or header.mark == 8 or header.records > 3:
-            raise MpitempError(f"MDAnalysis cannot read {path}, a DCD of this kind ({contents.details[0]}).", _DIRECTLY)
+            raise MpitempError(
+                f"MDAnalysis cannot read {path}, a DCD of this kind ({contents.description[0]}).", _DIRECTLY
+            )
         if (np.diff(direct.offsets[1:]) != np.diff(stored[1:]) * header.frame(header.moving)).any():
             raise _refusal(path, "damage has moved its later frames")
     elif isinstance(direct, netcdf.NetcdfReader):
