@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
+from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
@@ -23,23 +24,7 @@ _LEAST_ANGLE, _LEAST_LENGTH = 30, 4
 def open_file(path: Path, options: ReadOptions) -> OneFrame:
     _, counts, *lines = read_text(path).rstrip().split("\n")
     count, *clock = counts.split()
-    atoms = int(count)
-    block = -(-atoms // 2)
-    if not atoms or len(lines) < block:
-        raise messages.no_whole_frame(path)
-    fields: dict[Field, Array] = {"position": _values(path, lines, 0, 3 * atoms).reshape(-1, 3)}
-    rest = len(lines) - block
-    # With one or two atoms, a box takes as many lines as the velocities do.
-    if rest >= block and (rest > 1 or not _is_box(lines[-1])):
-        fields["velocity"], rest = _values(path, lines, block, 3 * atoms).reshape(-1, 3), rest - block
-    if rest > 1 and "velocity" in fields:
-        raise MpitempError(f"{path} goes on after the positions, velocities and box of its {atoms} atoms.")
-    if rest > 1 or (rest and not _is_box(lines[-1])):
-        raise messages.no_whole_frame(path)
-    box = None
-    if rest:
-        cell = np.append(_values(path, lines, len(lines) - 1, len(lines[-1]) // _WIDTH), [90.0] * 3)[None]
-        box = boxes_if_real(cell_vectors(cell[:, :3], cosines_of(cell[:, 3:6])))
+    fields, box = _fields_and_box(path, lines, int(count))
     stored = f"an AMBER restart with {' and '.join(fields)}"
     if "velocity" not in fields and not options.positions_only:
         raise messages.no_velocities(path, stored, "Give a restart from dynamics, not from LEaP or a minimisation")
@@ -71,6 +56,26 @@ def _is_box(line: str) -> bool:
     return bool((values[3:] >= _LEAST_ANGLE).all() and (len(values) == 6 or (values > _LEAST_LENGTH).all()))
 
 
+def _fields_and_box(path: Path, lines: list[str], atoms: int) -> tuple[dict[Field, Array], Boxes | None]:
+    """The positions, and any velocities and box, from the lines after the count of atoms."""
+    block = -(-atoms // 2)
+    if not atoms or len(lines) < block:
+        raise messages.no_whole_frame(path)
+    fields: dict[Field, Array] = {"position": _values(path, lines, 0, 3 * atoms).reshape(-1, 3)}
+    rest = len(lines) - block
+    # With one or two atoms, a box takes as many lines as the velocities do.
+    if rest >= block and (rest > 1 or not _is_box(lines[-1])):
+        fields["velocity"], rest = _values(path, lines, block, 3 * atoms).reshape(-1, 3), rest - block
+    if rest > 1 and "velocity" in fields:
+        raise MpitempError(f"{path} goes on after the positions, velocities and box of its {atoms} atoms.")
+    if not rest:
+        return fields, None
+    if rest > 1 or not _is_box(lines[-1]):
+        raise messages.no_whole_frame(path)
+    cell = np.append(_values(path, lines, len(lines) - 1, len(lines[-1]) // _WIDTH), [90.0] * 3)[None]
+    return fields, boxes_if_real(cell_vectors(cell[:, :3], cosines_of(cell[:, 3:6])))
+
+
 def _values(path: Path, lines: list[str], first: int, count: int) -> Floats:
     rows = [line.rstrip() for line in lines[first : first - (-count // 6)]]
     for number, row in enumerate(rows):
@@ -79,7 +84,8 @@ def _values(path: Path, lines: list[str], first: int, count: int) -> Floats:
                 raise messages.no_whole_frame(path)
             raise MpitempError(f"{path}, line {first + number + 3}: it does not hold the numbers that it should.")
     values = _parsed("".join(rows))
-    for place in np.flatnonzero(np.isnan(values))[:1].tolist():
+    if np.isnan(values).any():
+        place = int(np.isnan(values).argmax())
         raise MpitempError(
             f"{path}, line {first + place // 6 + 3}: {rows[place // 6][:72]!r} is not all numbers.",
             "Asterisks are a value that outgrew its field. A NetCDF restart (ntxo=2) has room for any.",

@@ -15,6 +15,7 @@ from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.lookalikes import sign_of_positions
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 from mpitemp.readers.text.fortran import decimals
+from mpitemp.spelling import option
 from mpitemp.units import AMBER_VELOCITY, ANGSTROM
 
 _PER_LINE, _WIDTH, _PLACES = 10, 8, 3
@@ -26,7 +27,9 @@ _CLOSEST_ATOMS = 0.7
 def open_file(path: Path, options: ReadOptions) -> "AmberTextReader":
     atoms = options.atoms()
     if atoms is None:
-        raise MpitempError(f"{path} does not say how many atoms it holds.", "Add --top with the system's topology.")
+        raise MpitempError(
+            f"{path} does not say how many atoms it holds.", f"Add {option('top')} with the system's topology."
+        )
     return AmberTextReader(RawFile(path), atoms, options)
 
 
@@ -38,26 +41,18 @@ class AmberTextReader(Reader):
         self._body = 3 * atoms * _WIDTH - (-3 * atoms // _PER_LINE) * len(self._ending)
         if self._start + self._body > file.end_of_data():
             raise messages.no_whole_frame(path)
-        following = file.read(self._start + self._body, _PER_LINE * _WIDTH + 2).splitlines(keepends=True)[:1]
-        numbers = len(following[0].rstrip()) // _WIDTH if following and following[0].endswith(b"\n") else 0
-        self._cell = numbers if numbers in (3, 6) else 0
-        self._stride = self._body + (len(following[0]) if self._cell else 0)
+        self._cell, box_bytes = self._box_line()
+        self._stride = self._body + box_bytes
         if file.read(self._start + self._body - len(self._ending), len(self._ending)) != self._ending:
             raise MpitempError(
                 f"{path} does not hold frames of {atoms} atoms.",
-                "Give --top the topology of exactly the atoms in it, or give the run's mdout if it set ntwprt.",
+                f"Give {option('top')} the topology of exactly the atoms in it, or give the run's mdout if it set "
+                f"ntwprt.",
             )
         frames, rest = divmod(file.end_of_data() - self._start, self._stride)
         if not frames:
             raise messages.no_whole_frame(path)
-        sign = self._sign_of_positions(frames - 1)
-        stored = f"AMBER ASCII values that look like {f'coordinates or forces: {sign}' if sign else 'velocities'}"
-        if options.positions_only and not sign and not path.suffix.endswith(("crd", "trj", "crdbox")):
-            raise messages.no_positions(path, stored)
-        if not options.positions_only and sign:
-            if options.velocity_unit is None or self._cell:
-                raise messages.no_velocities(path, stored, "Set ntwv in the AMBER input, and give the mdvel file")
-            warn(f"{path} may hold coordinates, not velocities: {sign}.")
+        stored = self._check_quantity(frames, options)
         if rest and file.read(self._start + frames * self._stride, min(rest, 4096)).strip():
             messages.warn_last_frame_dropped(path, frames)
         self.contents = TrajectoryInfo(
@@ -75,6 +70,27 @@ class AmberTextReader(Reader):
             half_step=True,
             stored=stored,
         )
+
+    def _box_line(self) -> tuple[int, int]:
+        """How many numbers and bytes the line of the box has, after the first frame's atoms; zeros if there is none."""
+        lines = self._file.read(self._start + self._body, _PER_LINE * _WIDTH + 2).splitlines(keepends=True)
+        if not lines or not lines[0].endswith(b"\n"):
+            return 0, 0
+        numbers = len(lines[0].rstrip()) // _WIDTH
+        return (numbers, len(lines[0])) if numbers in (3, 6) else (0, 0)
+
+    def _check_quantity(self, frames: int, options: ReadOptions) -> str:
+        """Refuse, or warn, if the numbers do not look like what is wanted. Returns what they look like, in words."""
+        path, sign = self._file.path, self._sign_of_positions(frames - 1)
+        looks = f"coordinates or forces: {sign}" if sign else "velocities"
+        stored = f"AMBER ASCII values that look like {looks}"
+        if options.positions_only and not sign and not path.suffix.endswith(("crd", "trj", "crdbox")):
+            raise messages.no_positions(path, stored)
+        if not options.positions_only and sign:
+            if options.velocity_unit is None or self._cell:
+                raise messages.no_velocities(path, stored, "Set ntwv in the AMBER input, and give the mdvel file")
+            warn(f"{path} may hold coordinates, not velocities: {sign}.")
+        return stored
 
     def _sign_of_positions(self, last: int) -> str | None:
         if self._cell:

@@ -53,41 +53,64 @@ def open_file(path: Path, options: ReadOptions) -> "AseTrajReader":
     return AseTrajReader(file, offered, first.get("description"), options)
 
 
-def _whole_frames(file: RawFile, skip_bad_frames: bool) -> tuple[list[_Stored], dict[str, Any]]:
-    """And the first one's JSON, whose atoms serve every frame that does not list its own."""
+def _table_of_frames(file: RawFile) -> tuple[int, int, list[int]]:
+    """The number of frames that the file claims, the offset of its table of them, and the offsets in that table."""
     if file.size < _PREAMBLE.size:
         raise messages.no_whole_frame(file.path)
     _, count, table = _PREAMBLE.unpack(file.read(0, _PREAMBLE.size))
-    end = file.end_of_data()
     if count == 0:
         raise messages.no_whole_frame(file.path)
     if count < 0 or not _PREAMBLE.size <= table <= file.size - 8:
         raise MpitempError(f"{file.path} is cut short or damaged: its table of frames is missing.")
     listed = file.read(table, 8 * count)
-    offsets = np.frombuffer(listed, "<i8", len(listed) // 8).tolist()
+    return count, table, np.frombuffer(listed, "<i8", len(listed) // 8).tolist()
+
+
+def _json_length(file: RawFile, offset: int, end_of_data: int) -> int:
+    """The length of the frame's JSON at this offset; 0 if the offset is outside the data."""
+    return int.from_bytes(file.read(offset, 8), "little") if 0 < offset < end_of_data else 0
+
+
+def _none_written(offsets: list[int], end_of_data: int) -> bool:
+    return all(offset >= end_of_data or offset == 0 for offset in offsets)
+
+
+def _report_losses(file: RawFile, kept: int, skipped: list[str], claimed: int, end_of_data: int) -> None:
+    """Refuse a file with no whole frame, and warn of frames that were skipped or cut short."""
+    if not kept:
+        raise messages.no_whole_frame(file.path)
+    messages.warn_frames_skipped(file.path, skipped)
+    if kept + len(skipped) < claimed:
+        messages.warn_last_frame_dropped(
+            file.path, kept, "ends in zeros" if end_of_data < file.size else "is cut short"
+        )
+
+
+def _whole_frames(file: RawFile, skip_bad_frames: bool) -> tuple[list[_Stored], dict[str, Any]]:
+    """And the first one's JSON, whose atoms serve every frame that does not list its own."""
+    count, table, offsets = _table_of_frames(file)
+    end = file.end_of_data()
     frames: list[_Stored] = []
     first, skipped, reached = dict[str, Any](), [], 0
     for number, offset in enumerate(offsets):
-        length = int.from_bytes(file.read(offset, 8), "little") if 0 < offset < end else 0
+        length = _json_length(file, offset, end)
         # A frame's JSON follows its arrays, so they are whole if it is.
         beyond = offset + 8 + length > end or (offset == 0 and table + 8 * number >= end)
-        if beyond and all(later >= end or later == 0 for later in offsets[number + 1 :]):
+        if beyond and _none_written(offsets[number + 1 :], end):
             break
         try:
             if beyond or offset <= reached:
                 raise ValueError
             record = json.loads(file.read(offset + 8, length))
             frames.append(_stored(number, record, record if "numbers." in record else first, offset))
-            first, reached = first if number else record, offset
+            reached = offset
+            if number == 0:
+                first = record
         except _MALFORMED:
             if not skip_bad_frames:
                 raise messages.damaged(messages.place(file.path, number), "its description is damaged") from None
             skipped.append(f"frame {number}")
-    if not frames:
-        raise messages.no_whole_frame(file.path)
-    messages.warn_frames_skipped(file.path, skipped)
-    if len(frames) + len(skipped) < count:
-        messages.warn_last_frame_dropped(file.path, len(frames), "ends in zeros" if end < file.size else "is cut short")
+    _report_losses(file, len(frames), skipped, count, end)
     return frames, first
 
 

@@ -16,6 +16,7 @@ from mpitemp.readers.files.ranges import CHEAP_GAP, gather, native
 from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.lookalikes import sign_of_positions
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
+from mpitemp.spelling import option
 from mpitemp.units import AKMA_TIME, ANGSTROM, FEMTOSECOND, PICOSECOND, VELOCITY_UNITS
 
 _BAD_MARKS = "its record marks are wrong"
@@ -31,7 +32,8 @@ def open_file(path: Path, options: ReadOptions) -> "DcdReader":
         raise messages.no_velocities(
             path,
             "a DCD marked as coordinates",
-            "If it is a velocity DCD, as NAMD's are marked too, add --velocity-unit akma. Otherwise write velocities",
+            f"If it is a velocity DCD, as NAMD's are marked too, add {option('velocity_unit', 'akma')}. Otherwise "
+            f"write velocities",
         )
     reader = DcdReader(file, header, options)
     if not options.positions_only:
@@ -43,7 +45,7 @@ def open_file(path: Path, options: ReadOptions) -> "DcdReader":
         if fixed := header.atoms - header.moving:
             warn(
                 f"{path} has {messages.counted(fixed, 'fixed atom')}, whose degrees of freedom are still counted.",
-                f"Use a group of the free atoms, or --extra-dof {3 * fixed}.",
+                f"Use a group of the free atoms, or {option('extra_dof', 3 * fixed)}.",
             )
     return reader
 
@@ -116,7 +118,8 @@ class DcdReader(Reader):
         sound = np.ones(count, bool)
         if start == stop or not count:
             return np.empty((count, stop - start, 3), self._real), sound, 0
-        before, after = mark * (start == 0), mark * (stop == atoms)
+        before = mark if start == 0 else 0
+        after = mark if stop == atoms else 0
         first = self.header.cell_record + mark + 4 * start - before
         length = before + 4 * (stop - start) + after
         if length == record:

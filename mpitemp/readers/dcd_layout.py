@@ -164,7 +164,10 @@ def _sound(file: RawFile, header: DcdHeader, offsets: Ints, atoms: int) -> Mask:
     """Which of the frames at these offsets have all their marks."""
     sound = np.ones(len(offsets), bool)
     place = 0
-    for length in [CELL_BYTES] * header.has_cell + [4 * atoms] * header.records:
+    lengths = [4 * atoms] * header.records
+    if header.has_cell:
+        lengths.insert(0, CELL_BYTES)
+    for length in lengths:
         expected = np.frombuffer(header.mark_bytes(length), np.uint8)
         for mark in (place, place + header.mark + length):
             sound &= (gather(file, offsets + mark, header.mark)[0] == expected).all(axis=1)

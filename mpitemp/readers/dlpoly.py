@@ -56,34 +56,17 @@ class DlPolyReader(Reader):
         if not self._level and not options.positions_only:
             raise messages.no_velocities(path, stored, "Set the level of traj in CONTROL to 1")
         start, end = len(title) + len(keys) + 2, stream.finish()[0]
-        if self._history:
-            self._frames = self._index(start, end, options.skip_bad_frames)
-        else:
-            try:
-                self._frames = [self._header(start, end)]
-            except ValueError:
-                raise messages.no_whole_frame(path) from None
-        try:
-            first, type_names = self._parse(self._frames[0], ("type",))
-        except ValueError as problem:
-            if len(self._frames) == 1:
-                raise MpitempError(f"{path} holds no whole frame: {problem}.") from None
-            if not options.skip_bad_frames:
-                raise messages.damaged(messages.place(path, 0), str(problem)) from None
-            type_names = {}
-        atoms = self._frames[0].atoms or len(first["type"])
+        self._frames = self._find_frames(start, end, options.skip_bad_frames)
+        atoms, type_names = self._atoms_and_type_names(options.skip_bad_frames)
         # The third number is the atoms in newer files, and the step in older ones, which end in the time step.
         if not self._history and counts and len(keys.split()) in (3, 6) and counts[0] > atoms:
             raise messages.no_whole_frame(path)
-        fields: set[Field] = {"position", "type"}
-        fields |= {"velocity"} if self._level else set()
-        fields |= {"mass"} if self._history else set()
         steps, times = (np.array([getattr(frame, name) for frame in self._frames]) for name in ("step", "time"))
         self.contents = TrajectoryInfo(
             name=str(path),
             paths=(str(path),),
             format=f"DL_POLY {kind}",
-            fields=frozenset(fields),
+            fields=self._fields(),
             atoms=np.full(len(self._frames), atoms),
             steps=steps if self._history else None,
             times=times if np.isfinite(times).all() else None,
@@ -97,6 +80,36 @@ class DlPolyReader(Reader):
             engine="dl_poly",
             stored=stored,
         )
+
+    def _find_frames(self, start: int, end: int, skip_bad_frames: bool) -> list[_Frame]:
+        if self._history:
+            return self._index(start, end, skip_bad_frames)
+        try:
+            return [self._header(start, end)]
+        except ValueError:
+            raise messages.no_whole_frame(self._stream.path) from None
+
+    def _atoms_and_type_names(self, skip_bad_frames: bool) -> tuple[int, dict[int, str]]:
+        """The first frame's number of atoms, and the names of its types: none if it is damaged and may be skipped."""
+        path, first = self._stream.path, self._frames[0]
+        try:
+            values, type_names = self._parse(first, ("type",))
+        except ValueError as problem:
+            if len(self._frames) == 1:
+                raise MpitempError(f"{path} holds no whole frame: {problem}.") from None
+            if not skip_bad_frames:
+                raise messages.damaged(messages.place(path, 0), str(problem)) from None
+            assert first.atoms is not None  # Only a HISTORY has several frames, and its headers count the atoms.
+            return first.atoms, {}
+        return first.atoms or len(values["type"]), type_names
+
+    def _fields(self) -> frozenset[Field]:
+        fields: set[Field] = {"position", "type"}
+        if self._level:
+            fields.add("velocity")
+        if self._history:
+            fields.add("mass")
+        return frozenset(fields)
 
     def _index(self, start: int, end: int, skip_bad_frames: bool) -> list[_Frame]:
         starts, path = [], self._stream.path
@@ -155,15 +168,7 @@ class DlPolyReader(Reader):
         if len(lines) != atoms * each or b"\n" not in text[len(text.rstrip()) :]:
             raise ValueError(f"it does not have the {atoms * each} whole lines of {atoms} atoms")
         records = [line.split() for line in lines[::each]]
-        shortest = min(map(len, records))
-        if shortest < (3 if self._history else 1):
-            raise ValueError("an atom's record is incomplete")
-        order = np.arange(atoms)
-        if shortest > 1:
-            numbers = _numbers([record[1] for record in records])
-            order = np.argsort(numbers, kind="stable")
-            if not np.diff(numbers[order]).all():
-                raise ValueError("it lists an atom twice")
+        order = self._order_of(records)
         found: dict[Field, Array] = {}
         names: dict[int, str] = {}
         values: Array
@@ -175,9 +180,23 @@ class DlPolyReader(Reader):
                 if (values < 0).any():
                     raise ValueError("it holds a negative mass")
             else:
-                values = _vectors(lines[1 + (field == "velocity") :: each]).astype(np.float32)
+                line = 2 if field == "velocity" else 1
+                values = _vectors(lines[line::each]).astype(np.float32)
             found[field] = values[order]
         return found, names
+
+    def _order_of(self, records: list[list[bytes]]) -> Ints:
+        """The order that sorts atoms' records by their numbers, if they have any. It raises ValueError for damage."""
+        shortest = min(map(len, records))
+        if shortest < (3 if self._history else 1):
+            raise ValueError("an atom's record is incomplete")
+        if shortest == 1:
+            return np.arange(len(records))
+        numbers = _numbers([record[1] for record in records])
+        order = np.argsort(numbers, kind="stable")
+        if not np.diff(numbers[order]).all():
+            raise ValueError("it lists an atom twice")
+        return order
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         start, stop = shard.rows(int(self.contents.atoms[0]))

@@ -18,6 +18,7 @@ from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.gsd_chunks import LASTING, BadChunk, GsdChunks
 from mpitemp.readers.gsd_log import logged
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
+from mpitemp.spelling import option
 
 _CHUNK_OF: dict[Field, str] = {
     "velocity": "velocity",
@@ -149,18 +150,12 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
     lead: Field = "position" if options.positions_only else "velocity"
     holders = _frames_holding(chunks, lead, names)
     if not holders:
-        if options.positions_only:
-            raise messages.no_positions(path, stored)
-        raise messages.no_velocities(path, stored, _HOW_TO_WRITE)
+        raise _lacks(lead, path, stored)
     frames, steps, counts = _index(chunks, holders, lead, options)
     turns = "angmom" in held and "moment_inertia" in held
     lost = _lost_fields(chunks, frames, counts, [name for name in LASTING if turns or name in _OF_POINTS])
     fields, details = _optional_fields(chunks, frames, held, lead, lost)
-    if "body" in held and not (free := _moves_freely(chunks.of_particles(frames[0], "body", counts[0]))).all():
-        details.append(f"{messages.counted(int((~free).sum()), 'constituent')} of rigid bodies left out, as by HOOMD")
-    if "mass" not in held:
-        details.append("stores no masses, which in GSD means that all are 1")
-    namers = [0, *(frame for frame in frames if chunks.has(frame, "particles/types"))]
+    details += _about_bodies_and_masses(chunks, held, frames[0], counts[0])
     dimension = int(chunks.of_frame(frames[0], "configuration/dimensions")[0])
     if dimension not in (2, 3):
         raise BadChunk(f"it claims {dimension} dimensions")
@@ -176,12 +171,36 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
         cuttable=False,
         velocity_unit=options.velocity_unit,
         dimension=2 if chunks.of_frame(frames[0], "configuration/box")[2] == 0 else dimension,
-        type_names={type_code(name): name for frame in namers for name in chunks.type_names(frame)},
+        type_names=_type_names(chunks, frames),
         engine="hoomd",
         stored=stored,
         description=(f"written by {chunks.file.application}", *details),
     )
     return GsdReader(contents, chunks, np.array(frames), np.array(counts), "body" in held, turns)
+
+
+def _lacks(lead: Field, path: Path, stored: str) -> MpitempError:
+    if lead == "position":
+        return messages.no_positions(path, stored)
+    return messages.no_velocities(path, stored, _HOW_TO_WRITE)
+
+
+def _about_bodies_and_masses(chunks: GsdChunks, held: Sequence[str], frame: int, particles: int) -> list[str]:
+    """Lines for `mpitemp info`, from the first frame that is listed."""
+    lines = []
+    if "body" in held:
+        constituents = int((~_moves_freely(chunks.of_particles(frame, "body", particles))).sum())
+        if constituents:
+            lines.append(f"{messages.counted(constituents, 'constituent')} of rigid bodies left out, as by HOOMD")
+    if "mass" not in held:
+        lines.append("stores no masses, which in GSD means that all are 1")
+    return lines
+
+
+def _type_names(chunks: GsdChunks, frames: Sequence[int]) -> dict[int, str]:
+    """The names of the types in frame 0, and in those of these frames that have a list of their own."""
+    naming = [0, *(frame for frame in frames if chunks.has(frame, "particles/types"))]
+    return {type_code(name): name for frame in naming for name in chunks.type_names(frame)}
 
 
 def _frames_holding(chunks: GsdChunks, lead: Field, names: Sequence[str]) -> list[int]:
@@ -279,13 +298,14 @@ def _optional_fields(
         details.append("not used: position, which some frames lack")
     if lead != "velocity" or "angmom" in lost:
         return fields, details
-    if "moment_inertia" not in held or "angmom" not in held:
+    if not {"moment_inertia", "angmom"} <= set(held):
         fields.update(_NO_ROTATION)
         if "moment_inertia" in held:
             note(f"{chunks.path} holds moments of inertia but no angmom, so no particle is counted as rotating.")
     elif always("angmom") and (always("orientation") or _orientations_fit(chunks, frames[-1])):
         fields.update(_NO_ROTATION)
-        note(f"{chunks.path} also holds rotation, which only temp/asphere counts: --compute 'T all temp/asphere'.")
+        compute = option("computes", "T all temp/asphere")
+        note(f"{chunks.path} also holds rotation, which only temp/asphere counts: {compute}.")
     else:
         details.append("not used: rotation, as some frames lack angmom or orientation")
         warn(f"{chunks.path} holds rotation in some frames only, so it cannot be counted.", f"{_HOW_TO_WRITE}.")

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mpitemp.errors import MpitempError, warn
+from mpitemp.spelling import option
 
 _LISTED = 10
 
@@ -23,14 +24,15 @@ def no_velocities(
     """`stored` is as in Contents; `how_to_write` is a clause, such as 'Add "vx vy vz" to the dump command'."""
     return MpitempError(
         f"{name} has no velocities ({stored}).",
-        f"{how_to_write}, or use --finite-difference if frames are one MD step apart.\n"
-        "  If the velocities are in another file, run on that file and give this one as --positions.",
+        f"{how_to_write}, or use {option('finite_difference', True)} if frames are one MD step apart.\n"
+        f"  If the velocities are in another file, run on that file and give this one as {option('positions')}.",
     )
 
 
 def no_positions(name: Path | str, stored: str) -> MpitempError:
     return MpitempError(
-        f"{name} has no positions ({stored}).", "--positions and --finite-difference need a coordinate trajectory."
+        f"{name} has no positions ({stored}).",
+        f"{option('positions')} and {option('finite_difference', True)} need a coordinate trajectory.",
     )
 
 
@@ -40,7 +42,9 @@ def no_whole_frame(name: Path | str) -> MpitempError:
 
 def damaged(where: str, problem: str) -> MpitempError:
     """Damage that is not at the end of the file. `where` is a `place`."""
-    return MpitempError(f"{where}: {problem}.", "Use --skip-bad-frames to go on without the damaged frames.")
+    return MpitempError(
+        f"{where}: {problem}.", f"Use {option('skip_bad_frames', True)} to go on without the damaged frames."
+    )
 
 
 def warn_last_frame_dropped(name: Path | str, kept: int, why: str = "is cut short") -> None:
@@ -52,6 +56,15 @@ def warn_frames_skipped(name: Path | str, skipped: Sequence[str]) -> None:
     """`skipped` describes each frame that --skip-bad-frames dropped while indexing: "frame 3 (bad header)"."""
     if skipped:
         warn(f"{name}: skipped {counted(len(skipped), 'damaged frame')}: {listed(skipped)}.")
+
+
+def warn_of_starting_velocities(path: Path) -> None:
+    """Warn that a TPR file's velocities are not those of the run."""
+    warn(
+        f"{path} holds only the starting velocities. If gen-vel made them they are not yet constrained, and read "
+        f"too high under {option('constraints')}.",
+        "For the run's temperature, give its TRR file.",
+    )
 
 
 def counted(count: int, noun: str) -> str:

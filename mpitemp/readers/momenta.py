@@ -8,6 +8,7 @@ from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import warn
 from mpitemp.model.elements import STANDARD_WEIGHTS
 from mpitemp.readers.atomic_numbers import element_codes
+from mpitemp.spelling import option
 
 _CODES = element_codes()
 
@@ -51,8 +52,10 @@ def warn_of_other_masses(
 def warn_of_difference(name: str, stored: bool) -> None:
     if not stored:
         warn(
-            f"{name} holds momenta and no masses, which means that the run had standard ones; --mass differs.",
-            "The momenta are divided by the masses given. Leave --mass out, unless the file has lost its masses.",
+            f"{name} holds momenta and no masses, which means that the run had standard ones; {option('mass')} "
+            f"differs.",
+            f"The momenta are divided by the masses given. Leave {option('mass')} out, unless the file has lost its "
+            f"masses.",
         )
     else:
-        warn(f"--mass differs from the run's own masses in {name}, so the result is not its temperature.")
+        warn(f"{option('mass')} differs from the run's own masses in {name}, so the result is not its temperature.")

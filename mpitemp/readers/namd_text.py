@@ -27,7 +27,9 @@ def open_file(path: Path, options: ReadOptions) -> OneFrame:
     values = decimals(np.frombuffer(text.encode("ascii", "replace"), np.uint8).reshape(-1, 3, 8), 3)
     if not len(values):
         raise messages.no_whole_frame(path)
-    for row in np.flatnonzero(np.isnan(values).any(axis=1))[:1].tolist():
+    unreadable = np.isnan(values).any(axis=1)
+    if unreadable.any():
+        row = int(unreadable.argmax())
         raise MpitempError(f"{path}, line {first + row + 2}: {lines[first + row][:54]!r} gives no atom's velocity.")
     step = re.search(r"TIMESTEP (\d{1,18})\s*$", title)
     return OneFrame(

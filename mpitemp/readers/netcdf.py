@@ -44,7 +44,7 @@ class NetcdfReader(Reader):
             if options.positions_only:
                 raise messages.no_positions(path, stored)
             raise messages.no_velocities(path, stored, writer.how_to_write)
-        self._main, self._atoms = main, (*main.shape, 0)[0]
+        self._main, self._atoms = main, main.shape[0] if main.shape else 0
         self._variables = self._per_atom()
         self._scales = {field: self._scale(variable) for field, variable in self._variables.items()}
         self._in_plane = self._check_columns() if writer.dumps else set()
@@ -53,18 +53,28 @@ class NetcdfReader(Reader):
         self._has_all_atoms = bool((self._counts == self._atoms).all())
         self._codes = element_codes() if writer.atomic_numbers and "type" in self._variables else None
         self._open_axes_named = False
+        self.velocity_scale = self._scales.get("velocity", 1.0)
+        velocity_unit = self._velocity_unit(options.velocity_unit)
+        if velocity_unit is not None and "velocity" in self._scales:
+            # The scale factor is part of the unit, so that the stored numbers can be summed as they are.
+            self._scales["velocity"] = 1
+        self.contents = self._contents(frames, velocity_unit, stored)
+
+    def _velocity_unit(self, given: float | None) -> float | None:
+        """What a stored 1 means in m/s, scale factor included, unless the user has `given` that."""
         velocities = self._variables.get("velocity")
-        velocity_unit, self.velocity_scale = options.velocity_unit, self._scales.get("velocity", 1.0)
-        if velocities is not None:
-            # The scale factor becomes part of the unit, so that the stored numbers can be summed as they are.
-            stated = unit_of(velocities, "velocity") if label_of(velocities) else writer.velocity_unit
-            if velocity_unit is None and stated:
-                velocity_unit = stated * self.velocity_scale
-            if velocity_unit is not None:
-                self._scales["velocity"] = 1
+        if velocities is None:
+            return given
+        stated = unit_of(velocities, "velocity") if label_of(velocities) else self._writer.velocity_unit
+        if given is None and stated:
+            return stated * self.velocity_scale
+        return given
+
+    def _contents(self, frames: int, velocity_unit: float | None, stored: str) -> TrajectoryInfo:
+        path, header, writer = self._file.path, self._header, self._writer
         lengths = header.variables.get("coordinates") or header.variables.get("cell_lengths")
         times = self._per_frame("time", np.arange(frames), ())
-        self.contents = TrajectoryInfo(
+        return TrajectoryInfo(
             name=str(path),
             paths=(str(path),),
             format="AMBER NetCDF",
@@ -114,7 +124,9 @@ class NetcdfReader(Reader):
 
     def _mass_unit(self) -> float | None:
         masses = self._variables.get("mass")
-        return None if masses is None else unit_of(masses, "mass") if label_of(masses) else self._writer.mass_unit
+        if masses is None:
+            return None
+        return unit_of(masses, "mass") if label_of(masses) else self._writer.mass_unit
 
     def _check_columns(self) -> set[Field]:
         """The vectors that were dumped without z. Those that lack x or y as well are of no use."""
@@ -127,8 +139,9 @@ class NetcdfReader(Reader):
             lacking = variable.is_fill(first)
             if lacking[:2].any() and not lacking.all():
                 if variable is self._main:
+                    axis = "x" if lacking[0] else "y"
                     raise MpitempError(
-                        f"{self._file.path} lacks the {'xy'[int(lacking.argmax())]} component of each {field}.",
+                        f"{self._file.path} lacks the {axis} component of each {field}.",
                         "Add it to the dump netcdf command.",
                     )
                 del self._variables[field]
@@ -195,16 +208,18 @@ class NetcdfReader(Reader):
         if not self._main.per_record:
             self._check_restart(constants)
             return 1
+        return self._count_records()
+
+    def _count_records(self) -> int:
+        """How many records of a trajectory are whole frames. It warns of any that are left out."""
+        file, header = self._file, self._header
         repeated = [variable for variable in header.variables.values() if variable.per_record]
         start, size = min(variable.begin for variable in repeated), header.record_bytes
         whole = max(0, file.size - start) // size
         claimed = whole if header.records is None else header.records
         frames = min(claimed, whole, -(-max(0, file.end_of_data() - start) // size))
-        if frames:
-            end, last = start + frames * size, max(repeated, key=lambda variable: variable.begin)
-            # A last variable that is small hides nothing if it is always 0, but what comes before it may.
-            width = max(last.dtype.itemsize, self._main.dtype.itemsize)
-            frames -= ends_in_padding(file, end, end - size if frames > 1 else None, size, width)
+        if frames and self._ends_in_padding(repeated, start, frames):
+            frames -= 1
         while frames and self._unwritten(frames - 1):
             frames -= 1
         if not frames:
@@ -217,6 +232,14 @@ class NetcdfReader(Reader):
         elif frames < claimed or start + frames * size < file.size:
             messages.warn_last_frame_dropped(file.path, frames, "is cut short" if frames == whole else "is unfinished")
         return frames
+
+    def _ends_in_padding(self, repeated: list[Variable], start: int, frames: int) -> bool:
+        """Whether a crash zeroed the end of the last of these records, the first of which begins at byte `start`."""
+        size = self._header.record_bytes
+        end, last = start + frames * size, max(repeated, key=lambda variable: variable.begin)
+        # A last variable that is small hides nothing if it is always 0, but what comes before it may.
+        width = max(last.dtype.itemsize, self._main.dtype.itemsize)
+        return ends_in_padding(self._file, end, end - size if frames > 1 else None, size, width)
 
     def _check_restart(self, constants: list[Variable]) -> None:
         """With no other frame to compare, only zeros that reach back over a whole box or many atoms are suspect."""

@@ -48,7 +48,8 @@ class Variable:
             fill = FILL
         else:
             limits = np.iinfo(self.dtype)
-            fill = limits.min + 1 + (limits.bits == 64) if limits.min else limits.max - (limits.bits == 64)
+            inset = 1 if limits.bits == 64 else 0  # NetCDF's 64-bit fill values lie one further from the limit.
+            fill = limits.min + 1 + inset if limits.min else limits.max - inset
         filled: Mask = values == fill
         return filled
 
@@ -141,7 +142,9 @@ class _HeaderParser:
                 raise self.refuse("its variables overlap")
             end = variable.begin + variable.size
         repeated = [variable for variable in variables.values() if variable.per_record]
-        record_bytes = sum(variable.size + -variable.size % 4 * (len(repeated) > 1) for variable in repeated)
+        record_bytes = sum(variable.size for variable in repeated)
+        if len(repeated) > 1:  # Each is padded to four bytes, unless it is alone in the record.
+            record_bytes += sum(-variable.size % 4 for variable in repeated)
         if repeated and end - min(variable.begin for variable in repeated) > record_bytes:
             raise self.refuse("its variables do not fit in a record")
         streaming = records == 256**self.count_width - 1

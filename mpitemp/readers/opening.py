@@ -17,6 +17,7 @@ from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.messages import NoWholeFrame
 from mpitemp.readers.protocol import Reader, ReadOptions, Timestep, TrajectoryInfo
 from mpitemp.readers.registry import Format
+from mpitemp.spelling import option
 
 
 @doing("indexing the trajectory")
@@ -35,13 +36,13 @@ def open_trajectory(
         raise MpitempError("no trajectory was given.")
     if finite_difference and positions:
         raise MpitempError(
-            "--finite-difference and --positions cannot be used together.",
-            "With --finite-difference, the coordinate file is the trajectory.",
+            f"{option('finite_difference', True)} and {option('positions')} cannot be used together.",
+            f"With {option('finite_difference', True)}, the coordinate file is the trajectory.",
         )
     for_positions = replace(options, positions_only=True, velocity_unit=None)
     if finite_difference and options.velocity_unit is not None:
         raise MpitempError(
-            "--finite-difference and --velocity-unit cannot be used together.",
+            f"{option('finite_difference', True)} and {option('velocity_unit')} cannot be used together.",
             "The unit of a derived velocity follows from the file's lengths and times.",
         )
     trajectory = _open_all(paths, for_positions if finite_difference else options, reader)
@@ -64,14 +65,15 @@ def _check_for_topology(trajectory: Reader, options: ReadOptions, replayed: bool
     if isinstance(trajectory, ChangingSpecies) and options.atoms() is not None:
         warn(
             f"the rows of {contents.name} change species, but the topology has one atom for each row.",
-            "Masses, elements and names from it are wrong for those rows. Use --mass TYPE=VALUE, and groups by type.",
+            f"Masses, elements and names from it are wrong for those rows. Use {option('mass', {'TYPE': 'VALUE'})}, "
+            f"and groups by type.",
         )
     lost = contents.intermittent & ({"id"} if any(options.masses) else {"id", "mass"})
     if lost and not replayed and options.atoms() is not None:
+        alternative = f"in place of {option('top')}" if "id" in lost else f"or the log with {option('replay')}"
         raise MpitempError(
             f"only some frames of {contents.name} hold each atom's {min(lost)} ({contents.stored}).",
-            "Put each run in a file of its own, or give the masses with --mass"
-            + (" in place of --top." if "id" in lost else " or the log with --replay."),
+            f"Put each run in a file of its own, or give the masses with {option('mass')} {alternative}.",
         )
 
 
@@ -79,26 +81,7 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
     inputs = expand(names)
     bare = options.written is not None and options.written.bare_rows is not None
     formats = [registry.DUMP if bare else _format_of_set(files) for files in inputs]
-    # A file too short to recognise goes with the others, as it may be one rank's part of a frame.
-    usual = next(filter(None, formats), registry.MDANALYSIS)
-    parts: list[Reader] = []
-    blanks: list[NoWholeFrame] = []
-    for format, run in groupby(zip(formats, inputs, strict=True), lambda each: each[0] or usual):
-        found = list(run)
-        if format is registry.DUMP and reader == "auto":
-            from mpitemp.readers.dump.rank_files import open_dumps
-
-            parts += open_dumps([files for _, files in found], options)
-            continue
-        for known, path in ((known, path) for known, files in found for path in files):
-            try:
-                parts.append(_closed(_open_one(path, known, options, reader)))
-            except NoWholeFrame as blank:
-                blanks.append(blank)
-    if not parts:
-        raise blanks[0]
-    for problem in blanks:
-        warn(f"{str(problem).splitlines()[0]} It was left out.")
+    parts = _open_parts(inputs, formats, options, reader)
     whole = checked(joined(parts, "position" if options.positions_only else "velocity"))
     whole.contents = _with_files_left_out(whole.contents, inputs, formats)
     if options.written is None:
@@ -106,6 +89,33 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
     from mpitemp.readers.dump.as_written import AsWritten
 
     return AsWritten(whole, options.written)
+
+
+def _open_parts(
+    inputs: Sequence[tuple[Path, ...]], formats: Sequence[Format | None], options: ReadOptions, reader: str
+) -> list[Reader]:
+    """A closed reader for each stretch of the trajectory. Files with no whole frame are left out, with a warning."""
+    # A file too short to recognise goes with the others, as it may be one rank's part of a frame.
+    usual = next(filter(None, formats), registry.MDANALYSIS)
+    parts: list[Reader] = []
+    blanks: list[NoWholeFrame] = []
+    for format, numbers in groupby(range(len(inputs)), lambda number: formats[number] or usual):
+        if format is registry.DUMP and reader == "auto":
+            from mpitemp.readers.dump.rank_files import open_dumps
+
+            parts += open_dumps([inputs[number] for number in numbers], options)
+            continue
+        for number in numbers:
+            for path in inputs[number]:
+                try:
+                    parts.append(_closed(_open_one(path, formats[number], options, reader)))
+                except NoWholeFrame as blank:
+                    blanks.append(blank)
+    if not parts:
+        raise blanks[0]
+    for error in blanks:
+        warn(f"{error.problem} It was left out.")
+    return parts
 
 
 def _with_files_left_out(

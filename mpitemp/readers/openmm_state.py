@@ -1,11 +1,12 @@
 """OpenMM's serialised State, as `Simulation.saveState` writes it: one frame."""
 
 from array import array
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from mpitemp.arrays import Array
+from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported
 from mpitemp.readers import messages
@@ -19,27 +20,47 @@ _SECTION_OF = {"Velocity": "Velocities", "Position": "Positions", **dict.fromkey
 _FIELDS: dict[Field, str] = {"velocity": "Velocities", "position": "Positions"}
 
 
+class _State:
+    """What the tags of a state file say."""
+
+    def __init__(self, path: Path) -> None:
+        self.steps: Ints | None = None
+        self.times: Floats | None = None
+        self.kinetic_energy: float | None = None
+        self.version = ""
+        self._numbers: dict[str, array[float]] = {}
+        self._section = ""
+        for name, tag in tags(path):
+            try:
+                if _SECTION_OF.get(name) == self._section:
+                    self._numbers[self._section].extend((float(tag["x"]), float(tag["y"]), float(tag["z"])))
+                else:
+                    self._take_other_tag(name, tag)
+            except (KeyError, ValueError, OverflowError) as error:
+                raise bad_tag(path, name, error) from None
+
+    def _take_other_tag(self, name: str, tag: Mapping[str, str]) -> None:
+        """Take a tag that is not one of the current section's vectors."""
+        if name == "State" and self.times is None:
+            self.times, self.version = np.array([float(tag["time"])]), tag.get("openmmVersion", "")
+            self.steps = np.array([int(tag["stepCount"])], np.int64) if "stepCount" in tag else None
+        elif name == "Energies":
+            self.kinetic_energy = float(tag["KineticEnergy"])
+        elif name in _SECTION_OF.values() and name not in self._numbers:
+            self._section, self._numbers[name] = name, array("d")
+        elif self._section in _FIELDS.values() and "x" in tag:
+            raise ValueError(f"it is among the {self._section}")
+        else:
+            self._section = ""
+
+    def vectors(self) -> dict[str, Floats]:
+        """The vectors, (count, 3), of each section that has any."""
+        return {name: np.array(flat).reshape(-1, 3) for name, flat in self._numbers.items() if flat}
+
+
 def open_file(path: Path, options: ReadOptions) -> OneFrame:
-    numbers: dict[str, array[float]] = {}
-    section, step, time, energy, version = "", None, None, None, ""
-    for name, tag in tags(path):
-        try:
-            if _SECTION_OF.get(name) == section:
-                numbers[section].extend((float(tag["x"]), float(tag["y"]), float(tag["z"])))
-            elif name == "State" and time is None:
-                time, version = np.array([float(tag["time"])]), tag.get("openmmVersion", "")
-                step = np.array([int(tag["stepCount"])], np.int64) if "stepCount" in tag else None
-            elif name == "Energies":
-                energy = float(tag["KineticEnergy"])
-            elif name in _SECTION_OF.values() and name not in numbers:
-                section, numbers[name] = name, array("d")
-            elif section in _FIELDS.values() and "x" in tag:
-                raise ValueError(f"it is among the {section}")
-            else:
-                section = ""
-        except (KeyError, ValueError, OverflowError) as error:
-            raise bad_tag(path, name, error) from None
-    vectors = {name: np.array(flat).reshape(-1, 3) for name, flat in numbers.items() if flat}
+    state = _State(path)
+    vectors = state.vectors()
     values: dict[Field, Array] = {field: vectors[name] for field, name in _FIELDS.items() if name in vectors}
     stored = f"it holds: {' '.join(vectors) or 'nothing'}"
     if options.positions_only and "position" not in values:
@@ -51,8 +72,8 @@ def open_file(path: Path, options: ReadOptions) -> OneFrame:
         raise MpitempError(f"{path} is damaged: it has {counts[0]} velocities and {counts[-1]} positions.")
     box = vectors.get("PeriodicBoxVectors", np.empty(0))
     reported = []
-    if energy is not None:
-        told = np.array([energy]), np.zeros(1)
+    if state.kinetic_energy is not None:
+        told = np.array([state.kinetic_energy]), np.zeros(1)
         reported.append(Reported(str(path), "kinetic energy", "thermo_temp", "kinetic energy", *told, physical=True))
     return OneFrame(
         path,
@@ -60,13 +81,13 @@ def open_file(path: Path, options: ReadOptions) -> OneFrame:
         boxes_if_real(box[None]) if len(box) == 3 else None,
         reported,
         format="OpenMM state",
-        steps=step,
-        times=time,
+        steps=state.steps,
+        times=state.times,
         velocity_unit=options.velocity_unit or NANOMETRE / PICOSECOND,
         length_unit=NANOMETRE,
         time_unit=PICOSECOND,
         engine="openmm",
         half_step=True,
         stored=stored,
-        description=(f"written by OpenMM {version}".strip(),),
+        description=(f"written by OpenMM {state.version}".strip(),),
     )

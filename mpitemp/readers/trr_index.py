@@ -49,6 +49,11 @@ class Index:
     times: Floats
 
 
+def _if_stored(stated_size: int, count: int) -> int:
+    """A block's offset or size in bytes; 0 if the header states no size for the block."""
+    return count if stated_size else 0
+
+
 def _parse(signature: bytes) -> FrameLayout | None:
     if len(signature) < _SIGNATURE or not signature.startswith(_MAGIC):
         return None
@@ -61,9 +66,10 @@ def _parse(signature: bytes) -> FrameLayout | None:
         if {box, virial, pressure} <= {0, matrix} and {x, v, f} <= {0, vectors % 2**32}:
             at_box = _TIME + 2 * width
             at_x = at_box + box + virial + pressure
-            at_v = at_x + vectors * bool(x)
-            size = at_v + vectors * (bool(v) + bool(f))
-            return FrameLayout(signature, atoms, width, at_box * bool(box), at_x * bool(x), at_v * bool(v), size)
+            at_v = at_x + _if_stored(x, vectors)
+            size = at_v + _if_stored(v, vectors) + _if_stored(f, vectors)
+            offsets = _if_stored(box, at_box), _if_stored(x, at_x), _if_stored(v, at_v)
+            return FrameLayout(signature, atoms, width, *offsets, size)
     return None
 
 

@@ -5,10 +5,11 @@ The central difference, (x[n+1] − x[n−1]) / 2Δt, is the very velocity that 
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints, Mask, evenly_spaced
+from mpitemp.arrays import Array, Floats, Ints, Mask, evenly_spaced
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.reported import Reported
@@ -28,6 +29,7 @@ from mpitemp.readers.combine.moving_box import (
 )
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
 from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard, Timestep, TrajectoryInfo
+from mpitemp.spelling import option
 
 _SAMPLED_FRAMES, _SAMPLED_ATOMS = 5, 50_000
 _SAMPLED_BOXES = 64
@@ -44,7 +46,9 @@ _CLOSER = "Write velocities, or write positions at every step and to full precis
 
 def differenced(positions: Reader, timestep: Timestep | None, simulation: Simulation) -> Reader:
     if len(positions.contents.atoms) < 2:
-        raise MpitempError(f"{positions.contents.name} has one frame, and --finite-difference needs at least two.")
+        raise MpitempError(
+            f"{positions.contents.name} has one frame, and {option('finite_difference', True)} needs at least two."
+        )
     contents = positions.contents
     if simulation.frame_steps and contents.steps is None and contents.times is None:
         first, every = simulation.frame_steps
@@ -71,6 +75,21 @@ class _Moves:
     batch: Batch
     displacements: tuple[Floats, Floats]
     known: tuple[Mask, Mask]
+
+
+class _MeanSquares(NamedTuple):
+    """The mean square of the atoms' displacements, and the square of their mean, each summed over a sample."""
+
+    displacement: float
+    drift: float
+
+
+def _spread_damage(damage: dict[int, str], places: Ints) -> dict[int, str]:
+    """Pass each stored frame's damage to the frames that need it. `places` is (3, frames): before, own and after."""
+    spread: dict[int, str] = {}
+    for place, problem in damage.items():
+        spread |= dict.fromkeys(np.flatnonzero((places == place).any(axis=0)).tolist(), problem)
+    return spread
 
 
 class _Differences(Reader):
@@ -103,13 +122,13 @@ class _Differences(Reader):
         # Two frames on their own give one velocity, half a step after the first.
         self._frames = np.flatnonzero(ahead & (back | ~next_ahead))
         self._before = self._frames - back[self._frames]
-        units = contents.length_unit, contents.time_unit
+        length_unit, time_unit = contents.length_unit, contents.time_unit
         self.contents = replace(
             with_frames(contents, self._frames),
             fields=contents.fields | {"velocity"},
             bytes_per_atom=contents.bytes_per_atom + 120,
             cuttable=contents.cuttable and not self._by_id,
-            velocity_unit=units[0] / units[1] if units[0] and units[1] else None,
+            velocity_unit=length_unit / time_unit if length_unit and time_unit else None,
             half_step=not back[self._frames].all(),
             missing_columns=_missing_columns(contents),
             derivation=("velocities are finite differences of positions",),
@@ -119,19 +138,12 @@ class _Differences(Reader):
         now = self._frames[frames]
         stored, places = np.unique(np.concatenate([self._before[frames], now, now + 1]), return_inverse=True)
         before, centre, after = places = places.reshape(3, -1)
-        if self._by_id:
-            source = read_whole(self._positions, stored, fields | {self._field, "id"})
-        else:
-            source = self._positions.read(stored, shard, fields | {self._field})
+        source = self._read_stored(stored, shard, fields)
         held = {field: by_frame(source, field, len(stored)) for field in source.fields}
         present = presence(source, len(stored))
-        own, own_present = {field: values[centre] for field, values in held.items()}, present[centre]
-        if self._by_id:
-            rows, own_present = self._share(own_present, shard, self.contents.atoms[frames])
-            own = {field: take_rows(values, rows) for field, values in own.items()}
+        own, own_present = self._own_rows(held, present, centre, frames, shard)
         batch = Batch({field: own[field] for field in fields}, bytes_read=source.bytes_read)
-        for place, problem in source.damage.items():
-            batch.damage |= dict.fromkeys(np.flatnonzero((places == place).any(axis=0)).tolist(), problem)
+        batch.damage = _spread_damage(source.damage, places)
         boxes = None if self._field == "unwrapped" and self._box is None else self._positions.boxes(stored)
         here = own[self._field]
         if self._folds and boxes is not None:
@@ -154,13 +166,34 @@ class _Differences(Reader):
             step.displacement[~found] = 0
             steps.append(step)
             known.append(found)
-        displacements = steps[0].displacement, steps[1].displacement
+        return _Moves(batch, self._displacements(frames, steps, known), (known[0], known[1]))
+
+    def _read_stored(self, stored: Ints, shard: Shard, fields: set[Field]) -> Batch:
+        """These fields and the positions. Frames are read whole if atoms must be followed by their ids."""
+        if self._by_id:
+            return read_whole(self._positions, stored, fields | {self._field, "id"})
+        return self._positions.read(stored, shard, fields | {self._field})
+
+    def _own_rows(
+        self, values: dict[Field, Array], present: Mask, centre: Ints, frames: Ints, shard: Shard
+    ) -> tuple[dict[Field, Array], Mask]:
+        """The shard's rows of each field, in the `centre` frames of those read, and which rows hold an atom."""
+        own = {field: array[centre] for field, array in values.items()}
+        if not self._by_id:
+            return own, present[centre]
+        rows, own_present = self._share(present[centre], shard, self.contents.atoms[frames])
+        return {field: take_rows(array, rows) for field, array in own.items()}, own_present
+
+    def _displacements(self, frames: Ints, steps: list[Step], known: list[Mask]) -> tuple[Floats, Floats]:
+        """The moves into these frames and out of them, less any jump that only changes an atom's periodic image."""
+        into, out = steps
+        displacements = into.displacement, out.displacement
         if self._may_slip:
             with np.errstate(invalid="ignore"):
-                displacements = without_slips(steps[0], steps[1], known[0] & known[1])
+                displacements = without_slips(into, out, known[0] & known[1])
         if self._short < np.inf:
             displacements = self._reimaged(frames, *displacements), self._reimaged(frames, *displacements[::-1])
-        return _Moves(batch, displacements, (known[0], known[1]))
+        return displacements
 
     def _reimaged(self, frames: Ints, moved: Floats, other: Floats) -> Floats:
         """Unwrapped atoms may fly further than the box. But beside a short move, that is a change of image flags."""
@@ -188,7 +221,11 @@ class _Differences(Reader):
             self._folds = box.images_differ(sample) and (self._field == "unwrapped" or spread.max() > 1.3)
             if sample.origin is None:
                 choices = box, replace(box, middle=middle_of(positions, boxes))
-                self._box = box = min(choices, key=lambda choice: self._mean_square(choice)[1])
+                self._box = box = min(choices, key=lambda choice: self._mean_squares(choice).drift)
+        self._judge_box(box, sample, stored, simulation)
+
+    def _judge_box(self, box: MovingBox, sample: Boxes, stored: TrajectoryInfo, simulation: Simulation) -> None:
+        """Allow for, and warn of, what the positions leave unknown about a changing box."""
         refolded = box.images_differ(sample) and (self._folds or stored.rewrapped)
         self._may_slip = refolded or is_unexplained(simulation, sample)
         if refolded:
@@ -198,23 +235,31 @@ class _Differences(Reader):
                 "Write wrapped positions, for the exact number.",
             )
         if is_unexplained(simulation, sample):
-            ours, other = self._mean_square(box)[0], self._mean_square(replace(box, carries=~box.carries))[0]
-            if abs(other - ours) > _NOTICEABLE * ours:
-                taken, remap = ("not to be", "x") if is_sheared(sample) else ("to be", "v")
-                warn(
-                    f"the box of {stored.name} changes, and the atoms are taken {taken} carried along with it, as under"
-                    f" {'a barostat' if remap == 'v' else 'fix deform remap v'}. Otherwise the temperature differs by"
-                    f" about {100 * abs(other / ours - 1):.2g}%.",
-                    f"Give the run's input with --replay, or --lammps 'fix ID all deform 1 ... remap {remap}'.",
-                )
+            self._warn_if_carrying_matters(box, sample, stored.name)
+
+    def _warn_if_carrying_matters(self, box: MovingBox, sample: Boxes, name: str) -> None:
+        """Warn if the temperature depends on the guess at whether the changing box carries the atoms along."""
+        ours = self._mean_squares(box).displacement
+        other = self._mean_squares(replace(box, carries=~box.carries)).displacement
+        if abs(other - ours) > _NOTICEABLE * ours:
+            if is_sheared(sample):
+                taken, as_under, other_remap = "not to be", "fix deform remap v", "x"
+            else:
+                taken, as_under, other_remap = "to be", "a barostat", "v"
+            command = option("lammps", f"fix ID all deform 1 ... remap {other_remap}")
+            warn(
+                f"the box of {name} changes, and the atoms are taken {taken} carried along with it, as under"
+                f" {as_under}. Otherwise the temperature differs by about {100 * abs(other / ours - 1):.2g}%.",
+                f"Give the run's input with {option('replay')}, or {command}.",
+            )
 
     def _samples(self) -> Iterator[tuple[Ints, Shard]]:
         pieces = 1 + int(self.contents.atoms.max()) // _SAMPLED_ATOMS
         for index, frame in enumerate(evenly_spaced(len(self._frames), _SAMPLED_FRAMES)):
             yield np.array([frame]), Shard((2 * index + 1) * pieces // (2 * _SAMPLED_FRAMES), pieces)
 
-    def _mean_square(self, box: MovingBox) -> tuple[float, float]:
-        """Of a sample's displacements if the box moved like this, and of their common drift."""
+    def _mean_squares(self, box: MovingBox) -> _MeanSquares:
+        """Measure a sample's displacements as they would be if the box moved like this."""
         kept, self._box = self._box, box
         squares = drifts = 0.0
         for frame, shard in self._samples():
@@ -224,7 +269,7 @@ class _Differences(Reader):
                     squares += float((moved[known] ** 2).sum(axis=1).mean())
                     drifts += float((moved[known].mean(axis=0) ** 2).sum())
         self._box = kept
-        return squares, drifts
+        return _MeanSquares(squares, drifts)
 
     def _some_positions(self) -> tuple[Floats, Boxes] | None:
         """Those of the first sound frame in the sample, and its box."""
@@ -275,7 +320,6 @@ class _Differences(Reader):
     def judge(self) -> None:
         """Refuse, or warn, if atoms don't move smoothly from frame to frame."""
         name, apart = self.contents.name, self._steps_apart
-        spacing = "" if apart is None else f" ({messages.counted(apart, 'step')})"
         correlation, reach, usual = self._smoothness()
         self._boxless = self._field == "position" and self.boxes(np.array([0])) is None
         self._sharpest_kink = _JUMP * usual or np.inf
@@ -287,24 +331,31 @@ class _Differences(Reader):
         elif correlation is None and reach and (apart or 1) > _MOST_STEPS_UNCHECKED:
             problem = "there is too little data to show that atoms keep their velocities for so long"
         if problem:
+            no_box = " Wrapped positions also need the box, which this file lacks." if self._boxless else ""
+            spacing = "" if apart is None else f" ({messages.counted(apart, 'step')})"
             raise MpitempError(
                 f"the frames of {name} are too far apart{spacing}, or too coarsely rounded,"
-                f" for --finite-difference: {problem}.",
-                _CLOSER + " Wrapped positions also need the box, which this file lacks." * self._boxless,
+                f" for {option('finite_difference', True)}: {problem}.",
+                _CLOSER + no_box,
             )
+        self._warn_of_missed_motion(correlation)
+        note(
+            f"velocities are finite differences of positions, for {len(self._frames):,} of the"
+            f" {len(self._times):,} frames: each needs its neighbours."
+        )
+
+    def _warn_of_missed_motion(self, correlation: float | None) -> None:
+        """Warn unless the frames are one step apart and an atom's successive displacements are well correlated."""
+        apart = self._steps_apart
         if apart != 1 or (correlation is not None and correlation < _SMOOTH):
             # For a vibration of any one frequency, the deficit is 2/3 of the loss of correlation.
             size = "" if correlation is None else f", by roughly {200 / 3 * max(0, 1 - correlation):.2g}%"
             distance = "may be more than one MD step" if apart in (None, 1) else f"are {apart:,} steps"
             warn(
-                f"the frames of {name} {distance} apart. Finite differences miss the motion between frames,"
-                f" so the temperature reads low{size}.",
+                f"the frames of {self.contents.name} {distance} apart. Finite differences miss the motion between"
+                f" frames, so the temperature reads low{size}.",
                 _CLOSER,
             )
-        note(
-            f"velocities are finite differences of positions, for {len(self._frames):,} of the"
-            f" {len(self._times):,} frames: each needs its neighbours."
-        )
 
     def _smoothness(self) -> tuple[float | None, float, float]:
         """Of a sample's displacements: their correlation, less any drift; the longest in box widths; the usual one."""

@@ -12,7 +12,7 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers.combine.chain import numbered, with_frames
-from mpitemp.readers.combine.partners import SAME_RUN, has_made_up_times, partners_of
+from mpitemp.readers.combine.partners import has_made_up_times, partners_of, same_run_remedy
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
 from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard, TrajectoryInfo
 
@@ -31,7 +31,7 @@ def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
         raise MpitempError(
             f"{velocities.where(frame)} has {moving.atoms[frame]:,} atoms,"
             f" but {positions.where(partner)} has {placed.atoms[partner]:,}.",
-            SAME_RUN,
+            same_run_remedy(),
         )
     for contents in (moving, placed):
         if not contents.tiled and "id" not in contents.fields:
@@ -74,15 +74,28 @@ class _Pair(Reader):
             self._scale, length_unit = placed.length_unit / moving.length_unit, moving.length_unit
         self._by_id = "id" in moving.fields | placed.fields
         self._supplied = supplied
-        pieces = [np.diff(each.pieces) != 0 for each in (moving, placed) if each.pieces is not None]
+        self.contents = self._paired_contents(moving, placed, length_unit)
+        self._sorted_ids = None
+        if "id" in moving.fields - placed.fields:
+            first = read_whole(velocities, frames[:1], ["id"])
+            self._sorted_ids = np.sort(first.fields["id"][presence(first, 1)])
+        self._borrows_corner = False
+        with suppress(MpitempError):  # Damage is for the loop to report, if the box is needed at all.
+            self._borrows_corner = self._compare_boxes()
+
+    def _paired_contents(
+        self, moving: TrajectoryInfo, placed: TrajectoryInfo, length_unit: float | None
+    ) -> TrajectoryInfo:
+        """What the pair holds, given what each file holds in the frames that are paired."""
+        piece_starts = [np.diff(part.pieces) != 0 for part in (moving, placed) if part.pieces is not None]
         clock = placed if moving.times is None and not has_made_up_times(placed, moving) else moving
-        self.contents = replace(
+        return replace(
             moving,
             paths=(*moving.paths, *placed.paths),
             linked_paths=(*moving.linked_paths, *placed.linked_paths),
-            fields=(moving.fields - POSITION_FIELDS) | supplied,
-            type_names=placed.type_names if "type" in supplied else moving.type_names,
-            pieces=numbered(np.logical_or.reduce(pieces)) if pieces else None,
+            fields=(moving.fields - POSITION_FIELDS) | self._supplied,
+            type_names=placed.type_names if "type" in self._supplied else moving.type_names,
+            pieces=numbered(np.logical_or.reduce(piece_starts)) if piece_starts else None,
             steps=placed.steps if moving.steps is None else moving.steps,
             times=clock.times,
             time_unit=clock.time_unit,
@@ -94,13 +107,6 @@ class _Pair(Reader):
             missing_columns=_missing_columns(moving, placed),
             derivation=(f"positions from {placed.name} ({placed.format})",),
         )
-        self._sorted_ids = None
-        if "id" in moving.fields - placed.fields:
-            first = read_whole(velocities, frames[:1], ["id"])
-            self._sorted_ids = np.sort(first.fields["id"][presence(first, 1)])
-        self._borrows_corner = False
-        with suppress(MpitempError):  # Damage is for the loop to report, if the box is needed at all.
-            self._borrows_corner = self._compare_boxes()
 
     def _compare_boxes(self) -> bool:
         """Whether the velocities' file holds the corner of the box that the positions lie in, and theirs does not."""
@@ -110,7 +116,7 @@ class _Pair(Reader):
             return False
         if np.ptp(np.log(theirs.volumes(3) / ours.volumes(3))) > 1e-4:
             names = f"{self._velocities.contents.name} and {self._positions.contents.name}"
-            warn(f"{names} have different boxes in the frames that are paired.", SAME_RUN)
+            warn(f"{names} have different boxes in the frames that are paired.", same_run_remedy())
         if theirs.origin is not None or ours.origin is None or "position" not in self._supplied:
             return False
         # A converter that drops the corner may have moved the atoms with it.

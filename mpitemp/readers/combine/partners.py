@@ -1,69 +1,125 @@
 """Which frame of positions goes with each frame of velocities."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.readers import messages
 from mpitemp.readers.protocol import TrajectoryInfo
+from mpitemp.spelling import option
 
-SAME_RUN = "--positions needs the coordinates of the same atoms, from the same run."
+
+def same_run_remedy() -> str:
+    return f"{option('positions')} needs the coordinates of the same atoms, from the same run."
+
+
+class _Match(NamedTuple):
+    """The frames of two files, matched by whichever of their steps and times pairs more of them."""
+
+    partners: Ints
+    """For each frame of velocities, the frame of positions; -1 where there is none."""
+    clock: Literal["step", "time"]
+    """What the frames were matched by."""
+    times_clash: bool
+    """The files give different times for the same steps."""
+    confirmed: bool
+    """Several frames were matched by step, and their times agree too."""
+
+    @property
+    def pairs(self) -> int:
+        return int(np.count_nonzero(self.partners >= 0))
 
 
 def partners_of(moving: TrajectoryInfo, placed: TrajectoryInfo) -> Ints:
-    """For each frame of velocities, the frame of positions; -1 where there is none."""
-    both, count = f"{moving.name} and {placed.name}", len(moving.atoms)
-    in_order, same_count = np.arange(count), count == len(placed.atoms)
-    steps = None if moving.steps is None or placed.steps is None else (moving.steps, placed.steps)
-    times = _comparable_times(moving, placed)
-    by_step = np.full(count, -1) if steps is None else _matched(*steps, 0)
-    by_time = np.full(count, -1) if times is None else _matched(*times, 1e-5)
-    found = by_step >= 0
-    clash = times is not None and not np.allclose(times[0][found], times[1][by_step[found]], rtol=1e-4, atol=0)
-    # Converters renumber the steps, but most keep the times.
-    timed = times is not None and np.count_nonzero(by_time >= 0) + clash > np.count_nonzero(found)
-    partners, name = (by_time, "time") if timed else (by_step, "step")
-    paired = np.count_nonzero(partners >= 0)
-    confirmed = times is not None and not clash and not timed and paired > 1
-    clocks = (moving.times, placed.times) if timed else (moving.steps, placed.steps)
-    renumbered = [each.name for each, clock in zip((moving, placed), clocks, strict=True) if _counts_frames(clock)]
-    if renumbered and not confirmed and not np.array_equal(partners, in_order):
-        problem = f"the {name}s of {renumbered[-1]} merely count its frames, as a converter's do"
-        if same_count:
-            warn(f"{problem}, so the frames of {both} are paired in order.", SAME_RUN)
+    """For each frame of velocities in `moving`, the frame of positions in `placed`; -1 where there is none."""
+    in_order = np.arange(len(moving.atoms))
+    match = _match_by_clock(moving, placed)
+    renumbered = _renumbered_file(moving, placed, match)
+    if renumbered and not match.confirmed and not np.array_equal(match.partners, in_order):
+        problem = f"the {match.clock}s of {renumbered} merely count its frames, as a converter's do"
+        if len(moving.atoms) == len(placed.atoms):
+            warn(f"{problem}, so the frames of {_both(moving, placed)} are paired in order.", same_run_remedy())
             return in_order
-        # Had they been the run's own, one file would hold nearly all the frames of the other.
-        if paired < max(min(count, len(placed.atoms)) - 1, min(count, 2)):
-            raise MpitempError(
-                f"{problem}, and {both} differ in length ({count:,} and {len(placed.atoms):,} frames).",
-                "Give --positions the file that the engine wrote, or one with just the frames of the velocities.",
-            )
-    if paired:
-        if timed and steps is not None:
-            note(f"the steps of {both} differ, so their frames are paired by time.")
-        elif clash:
-            warn(f"{both} give different times for the same steps.", SAME_RUN)
-        if same_count and paired < count and not confirmed:
-            warn(
-                f"{both} have equally many frames, but at different {name}s, by which they are paired.",
-                f"If a converter made up the {name}s, the pairs are wrong: give the file that the engine wrote.",
-            )
-        return partners
-    if steps is not None:
-        raise MpitempError(
-            f"{moving.name} (steps {steps[0][0]} to {steps[0][-1]}) and {placed.name}"
-            f" (steps {steps[1][0]} to {steps[1][-1]}) have no frame in common.",
-            SAME_RUN,
-        )
-    if not same_count:
-        raise MpitempError(
-            f"{moving.name} has {messages.counted(count, 'frame')} and {placed.name} has"
-            f" {len(placed.atoms):,}, with no steps or times in common to pair them by.",
-            SAME_RUN,
-        )
-    if times is not None:
-        warn(f"{both} have no time in common; frames are paired in order.", SAME_RUN)
+        _require_nearly_all_paired(moving, placed, match, problem)
+    if match.pairs:
+        _warn_of_doubtful_match(moving, placed, match)
+        return match.partners
+    _check_pairing_in_order(moving, placed)
     return in_order
+
+
+def _both(moving: TrajectoryInfo, placed: TrajectoryInfo) -> str:
+    return f"{moving.name} and {placed.name}"
+
+
+def _match_by_clock(moving: TrajectoryInfo, placed: TrajectoryInfo) -> _Match:
+    by_step = np.full(len(moving.atoms), -1)
+    if moving.steps is not None and placed.steps is not None:
+        by_step = _matched(moving.steps, placed.steps, 0)
+    times = _comparable_times(moving, placed)
+    if times is None:
+        return _Match(by_step, "step", times_clash=False, confirmed=False)
+    moving_times, placed_times = times
+    by_time = _matched(moving_times, placed_times, 1e-5)
+    has_partner = by_step >= 0
+    clash = not np.allclose(moving_times[has_partner], placed_times[by_step[has_partner]], rtol=1e-4, atol=0)
+    step_pairs, time_pairs = int(np.count_nonzero(has_partner)), int(np.count_nonzero(by_time >= 0))
+    # Converters renumber the steps, but most keep the times.
+    if time_pairs > step_pairs or (clash and time_pairs == step_pairs):
+        return _Match(by_time, "time", clash, confirmed=False)
+    return _Match(by_step, "step", clash, confirmed=not clash and step_pairs > 1)
+
+
+def _renumbered_file(moving: TrajectoryInfo, placed: TrajectoryInfo, match: _Match) -> str | None:
+    """The name of a file in which the clock that was matched merely counts the frames, if there is one."""
+    for contents in (placed, moving):
+        if _counts_frames(contents.times if match.clock == "time" else contents.steps):
+            return contents.name
+    return None
+
+
+def _require_nearly_all_paired(moving: TrajectoryInfo, placed: TrajectoryInfo, match: _Match, problem: str) -> None:
+    """Refuse a suspect clock unless one file holds nearly all the frames of the other, as with the run's own clock."""
+    count, placed_count = len(moving.atoms), len(placed.atoms)
+    if match.pairs < max(min(count, placed_count) - 1, min(count, 2)):
+        raise MpitempError(
+            f"{problem}, and {_both(moving, placed)} differ in length ({count:,} and {placed_count:,} frames).",
+            f"Give {option('positions')} the file that the engine wrote, or one with just the frames of the "
+            f"velocities.",
+        )
+
+
+def _warn_of_doubtful_match(moving: TrajectoryInfo, placed: TrajectoryInfo, match: _Match) -> None:
+    both, count = _both(moving, placed), len(moving.atoms)
+    if match.clock == "time" and moving.steps is not None and placed.steps is not None:
+        note(f"the steps of {both} differ, so their frames are paired by time.")
+    elif match.times_clash:
+        warn(f"{both} give different times for the same steps.", same_run_remedy())
+    if count == len(placed.atoms) and match.pairs < count and not match.confirmed:
+        warn(
+            f"{both} have equally many frames, but at different {match.clock}s, by which they are paired.",
+            f"If a converter made up the {match.clock}s, the pairs are wrong: give the file that the engine wrote.",
+        )
+
+
+def _check_pairing_in_order(moving: TrajectoryInfo, placed: TrajectoryInfo) -> None:
+    """Refuse, or warn, before files whose clocks have nothing in common are paired frame by frame."""
+    if moving.steps is not None and placed.steps is not None:
+        raise MpitempError(
+            f"{moving.name} (steps {moving.steps[0]} to {moving.steps[-1]}) and {placed.name}"
+            f" (steps {placed.steps[0]} to {placed.steps[-1]}) have no frame in common.",
+            same_run_remedy(),
+        )
+    if len(moving.atoms) != len(placed.atoms):
+        raise MpitempError(
+            f"{moving.name} has {messages.counted(len(moving.atoms), 'frame')} and {placed.name} has"
+            f" {len(placed.atoms):,}, with no steps or times in common to pair them by.",
+            same_run_remedy(),
+        )
+    if _comparable_times(moving, placed) is not None:
+        warn(f"{_both(moving, placed)} have no time in common; frames are paired in order.", same_run_remedy())
 
 
 def has_made_up_times(placed: TrajectoryInfo, moving: TrajectoryInfo) -> bool:

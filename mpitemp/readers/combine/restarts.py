@@ -92,9 +92,11 @@ class _Judge:
         breaks = np.diff(kept) != 1
         for place in np.flatnonzero(breaks).tolist():
             last, first = kept[place : place + 2].tolist()
-            copies = [(last + 1, first)] * (last + 1 not in self.turns) + [(last, first - 1)] * (
-                first not in self.turns
-            )
+            copies = []
+            if last + 1 not in self.turns:
+                copies.append((last + 1, first))
+            if first not in self.turns:
+                copies.append((last, first - 1))
             breaks[place] = not any(
                 one < len(self.clock) and self.clock[one] == self.clock[other] and self._same_state(one, other)
                 for one, other in copies

@@ -24,7 +24,7 @@ def steady_types(reader: Reader, frames: Ints) -> Ints | None:
     contents = reader.contents
     known = np.zeros(int(contents.atoms[0]), np.int64)
     depth = contents.frame_stride if contents.cuttable else 1
-    pieces = 1 + depth * len(known) // _ROWS_AT_ONCE * contents.cuttable
+    pieces = 1 + depth * len(known) // _ROWS_AT_ONCE if contents.cuttable else 1
     depth *= max(1, _ROWS_AT_ONCE // max(depth * len(known), 1))
     for start, piece in product(range(0, len(frames), depth), range(pieces)):
         shard = Shard(piece, pieces)
@@ -54,7 +54,7 @@ def checked(reader: Reader) -> Reader:
     count = len(contents.atoms)
     if not named or "id" in contents.fields or not contents.tiled or count == 1:
         return reader
-    affordable = int(_SAMPLED_BYTES / (contents.atoms[0] * contents.bytes_per_atom + 1)) * contents.cuttable
+    affordable = int(_SAMPLED_BYTES / (contents.atoms[0] * contents.bytes_per_atom + 1)) if contents.cuttable else 0
     most, ends = min(max(affordable, 2), _MOST_FRAMES), piece_ends(contents, np.arange(count))
     sample = np.union1d(evenly_spaced(count, most), ends[evenly_spaced(len(ends), max(most, _FEWEST_FILES + 1))])
     steady = steady_types(reader, sample) is not None

@@ -7,6 +7,7 @@ from typing import cast
 from mpitemp.errors import MpitempError
 from mpitemp.readers.protocol import ANY_COLUMN, Field
 from mpitemp.readers.text.records import ColumnSet, Conversion
+from mpitemp.spelling import option
 
 _SCALARS: dict[Field, tuple[Conversion, tuple[str, ...]]] = {
     "id": (Conversion.INTEGER, ("id",)),
@@ -81,9 +82,8 @@ class DumpColumns:
             **{field: self._coordinates(field, tilted) for field in _SUFFIXES},
         }
         self.recipes: dict[Field, FieldColumns] = {field: recipe for field, recipe in recipes.items() if recipe}
-        self.sentinels = [ColumnSet((stored[name],), Conversion.FROM_ONE) for name in ("type", "id") if name in stored][
-            :1
-        ]
+        counted_from_one = [name for name in ("type", "id") if name in stored]
+        self.sentinels = [ColumnSet((stored[name],), Conversion.FROM_ONE) for name in counted_from_one[:1]]
         """A column to check in every row of a binary dump, where a hole of zeros would pass for atoms at rest."""
 
     def number_of(self, name: str) -> int | None:
@@ -108,53 +108,74 @@ class DumpColumns:
         return any(self.names[number].startswith(_COMPUTED) for number in columns.numbers if number is not None)
 
     def _coordinates(self, field: Field, tilted: bool) -> Coordinates | None:
-        has_z = any("z" + suffix in self._numbers for suffix in _SUFFIXES[field])
-        axes, unwrapping = "xyz" if has_z else "xy", field == "unwrapped"
-        choices = [
-            [
-                suffix
-                for suffix in sorted(_SUFFIXES[field], key=lambda suffix: f"x{suffix}" not in self._overrides)
-                if axis + suffix in self._numbers and (not unwrapping or "u" in suffix or "i" + axis in self._numbers)
-            ]
-            for axis in axes
-        ]
-        if tilted:  # The axes are not independent, so they must all be stored alike.
-            choices = [[suffix for suffix in choices[0] if all(suffix in other for other in choices)]] * len(axes)
-        if not all(choices):
+        """How to get wrapped or unwrapped positions from the columns; None if they cannot be had."""
+        suffixes = self._chosen_suffixes(field, tilted)
+        if suffixes is None:
             return None
-        chosen = {axis: suffixes[0] for axis, suffixes in zip(axes, choices, strict=True)}
-        to_shift = [axis for axis in axes if ("u" in chosen[axis]) != unwrapping]
-        images = ColumnSet(tuple(self._numbers.get("i" + axis) if axis in to_shift else None for axis in "xyz"))
+        unwrapping = field == "unwrapped"
+        to_shift = [axis for axis, suffix in suffixes.items() if ("u" in suffix) != unwrapping]
+        images = self._by_axis({axis: "i" + axis for axis in to_shift})
         rewrapped = any("i" + axis not in self._numbers for axis in to_shift)
-        columns = ColumnSet(tuple(self._numbers[axis + chosen[axis]] if axis in axes else None for axis in "xyz"))
-        scaled = tuple("s" in chosen.get(axis, "") for axis in "xyz")
+        columns = self._by_axis({axis: axis + suffix for axis, suffix in suffixes.items()})
+        scaled = tuple("s" in suffixes.get(axis, "") for axis in "xyz")
         return Coordinates(
             columns,
             turned=not any(scaled) and not self._computed(columns),
-            lacks="" if has_z else "z",
+            lacks="" if "z" in suffixes else "z",
             scaled=scaled,
             images=images if to_shift and not rewrapped else None,
             rewrapped=rewrapped,
         )
 
+    def _by_axis(self, names: Mapping[str, str]) -> ColumnSet:
+        """The columns of these names for x, y and z. An axis that has no name, or no such column, reads as 0."""
+        return ColumnSet(tuple(self._numbers.get(names[axis]) if axis in names else None for axis in "xyz"))
+
+    def _chosen_suffixes(self, field: Field, tilted: bool) -> dict[str, str] | None:
+        """For each stored axis, the suffix of its best column, such as "su" for xsu; None if an axis has none."""
+        has_z = any("z" + suffix in self._numbers for suffix in _SUFFIXES[field])
+        usable = {axis: self._usable_suffixes(field, axis) for axis in ("xyz" if has_z else "xy")}
+        if tilted:  # The axes are not independent, so they must all be stored alike.
+            shared = [suffix for suffix in usable["x"] if all(suffix in others for others in usable.values())]
+            usable = dict.fromkeys(usable, shared)
+        if not all(usable.values()):
+            return None
+        return {axis: suffixes[0] for axis, suffixes in usable.items()}
+
+    def _usable_suffixes(self, field: Field, axis: str) -> list[str]:
+        """The suffixes of the columns that can give the field along this axis, best first. The user's are best."""
+        preferred = sorted(_SUFFIXES[field], key=lambda suffix: f"x{suffix}" not in self._overrides)
+        stored = [suffix for suffix in preferred if axis + suffix in self._numbers]
+        if field == "unwrapped" and "i" + axis not in self._numbers:
+            return [suffix for suffix in stored if "u" in suffix]
+        return stored
+
 
 def describe(layouts: Iterable[DumpColumns]) -> str:
     """As Contents.stored."""
     distinct = dict.fromkeys(layout.names for layout in layouts)
-    return "columns: " + "; ".join(
-        " ".join(names[:100]) + " ..." * (len(names) > 100) or "unnamed" for names in distinct
-    )
+    return "columns: " + "; ".join(map(_listed_names, distinct))
+
+
+def _listed_names(names: tuple[str, ...]) -> str:
+    if len(names) > 100:
+        return " ".join(names[:100]) + " ..."
+    return " ".join(names) or "unnamed"
+
+
+def _as_given(name: str, column: str) -> str:
+    return option("columns", {name: column})
 
 
 def check_overrides(overrides: Mapping[str, str], layouts: list[DumpColumns], file: str) -> None:
     for name, column in overrides.items():
         if name not in KNOWN_NAMES and not name.startswith(ANY_COLUMN):
             raise MpitempError(
-                f"--column {name}={column}: {name!r} is not a quantity that mpitemp reads.",
+                f"{_as_given(name, column)}: {name!r} is not a quantity that mpitemp reads.",
                 f"Choose from {' '.join(KNOWN_NAMES)}.",
             )
         if layouts and not any(column in layout.names for layout in layouts):
             raise MpitempError(
-                f"--column {name}={column}: {file} has no column {column!r} ({describe(layouts)}).",
+                f"{_as_given(name, column)}: {file} has no column {column!r} ({describe(layouts)}).",
                 "Name one of those columns.",
             )

@@ -16,6 +16,7 @@ from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import ReadOptions
 from mpitemp.readers.text.records import FRAME, Problem
 from mpitemp.readers.text.rows import Portion, explain, quote, read_rows
+from mpitemp.spelling import option
 
 
 class Layouts:
@@ -73,7 +74,7 @@ def _refuse_other_text(scan: Scan) -> None:
     if scan.rows:
         raise MpitempError(
             f"{path} is not a LAMMPS dump: it has no ITEM: TIMESTEP line.",
-            "If it was written with `dump_modify header no`, give its log with --replay, or write it again.",
+            f"If it was written with `dump_modify header no`, give its log with {option('replay')}, or write it again.",
         )
 
 

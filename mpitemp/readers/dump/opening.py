@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,11 @@ from mpitemp.readers.dump.reader import DumpFile, DumpReader
 from mpitemp.readers.dump.scan import Scan
 from mpitemp.readers.dump.type_names import find_type_names
 from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
+from mpitemp.spelling import option
 from mpitemp.units import LAMMPS_STYLES
+
+_FrameKey = tuple[int, int]
+"""A frame's "step" and "repeat", which together tell it from the file's other frames."""
 
 
 def open_file(path: Path, options: ReadOptions) -> DumpReader:
@@ -29,45 +34,66 @@ def scan_sets(sets: Sequence[Sequence[Path]], options: ReadOptions) -> dict[Path
     return dict(zip(paths, scan_any(paths, options), strict=True))
 
 
+class _FileSet(NamedTuple):
+    """The files of one `%` set, or a single file, with the frames that are taken from each."""
+
+    files: list[FileIndex]
+    parts: list[DumpFile]
+
+    @property
+    def frame_count(self) -> int:
+        return len(self.parts[0].frames)
+
+
 def open_sets(
     sets: Sequence[Sequence[Path]], options: ReadOptions, scanned: dict[Path, Scan] | None = None
 ) -> list[DumpReader]:
     """A reader for each `%` set or single file. One with no frame to offer is left out; it is an error if all are."""
     known, scanned = Layouts(options), scanned or scan_sets(sets, options)
-    scans = [scanned[path] for paths in sets for path in paths]
-    indexes = (index_file(scan, known, options.skip_bad_frames) for scan in scans)
-    groups = [list(itertools.islice(indexes, len(paths))) for paths in sets]
-    layouts = known.all
-    check_overrides(options.columns, layouts, _name(groups[0]))
-
-    needed: Field = "position" if options.positions_only else "velocity"
-    offers = np.array([needed in layout.recipes for layout in layouts])
-    whole = [_common_frames(files, options.skip_bad_frames) for files in groups]
-    if not any(len(parts[0].frames) for parts in whole):
-        cut = next((file.cut for file in groups[0] if file.cut), "")
-        raise _no_whole_frame(_name(groups[0]), cut)
-    chosen = []
-    for files, parts in zip(groups, whole, strict=True):
-        keep = functools.reduce(np.logical_and, (offers[part.frames["layout"]] for part in parts))
-        if keep.any():
-            chosen.append(
-                (files, parts if keep.all() else [DumpFile(part.source, part.frames[keep]) for part in parts])
-            )
+    indexed = [[index_file(scanned[path], known, options.skip_bad_frames) for path in paths] for paths in sets]
+    layouts, name = known.all, _name(indexed[0])
+    check_overrides(options.columns, layouts, name)
+    whole = [_FileSet(files, _common_frames(files, options.skip_bad_frames)) for files in indexed]
+    if not any(file_set.frame_count for file_set in whole):
+        raise _no_whole_frame(name, _how_cut(indexed[0]))
+    chosen = _with_field(whole, layouts, "position" if options.positions_only else "velocity")
     if not chosen:
-        raise _nothing_to_read(_name(groups[0]), layouts, options)
-
-    for files, parts in zip(groups, whole, strict=True):
-        if cut := next((file.cut for file in files if file.cut), ""):
-            messages.warn_last_frame_dropped(_name(files), len(parts[0].frames), cut)
-        elif not len(parts[0].frames):
-            warn(f"{_name(files)} holds no whole frame, and was left out.")
-    if left_out := sum(len(parts[0].frames) for parts in whole) - sum(len(parts[0].frames) for _, parts in chosen):
-        missing = "positions" if options.positions_only else "velocities"
-        note(f"{_name(groups[0])}: left out {messages.counted(left_out, 'frame')} without {missing}.")
-    names = find_type_names(chosen[0][1], chosen[-1][1], layouts, options.spread)
-    for scan in scans:
-        scan.source.close()
+        raise _nothing_to_read(name, layouts, options)
+    _tell_of_frames_left_out(whole, chosen, options)
+    names = find_type_names(chosen[0].parts, chosen[-1].parts, layouts, options.spread)
+    for path in itertools.chain.from_iterable(sets):
+        scanned[path].source.close()
     return [DumpReader(_contents(files, parts, layouts, names, options), parts, layouts) for files, parts in chosen]
+
+
+def _with_field(sets: list[_FileSet], layouts: list[DumpColumns], field: Field) -> list[_FileSet]:
+    """The sets with only those frames that hold the field in every file. A set that has none is left out."""
+    offers = np.array([field in layout.recipes for layout in layouts])
+    chosen = []
+    for files, parts in sets:
+        keep = functools.reduce(np.logical_and, (offers[part.frames["layout"]] for part in parts))
+        if not keep.any():
+            continue
+        kept = parts if keep.all() else [DumpFile(part.source, part.frames[keep]) for part in parts]
+        chosen.append(_FileSet(files, kept))
+    return chosen
+
+
+def _how_cut(files: list[FileIndex]) -> str:
+    """How the set's last frame fell short, as a clause; "" if it is whole."""
+    return next((file.cut for file in files if file.cut), "")
+
+
+def _tell_of_frames_left_out(whole: list[_FileSet], chosen: list[_FileSet], options: ReadOptions) -> None:
+    for file_set in whole:
+        if cut := _how_cut(file_set.files):
+            messages.warn_last_frame_dropped(_name(file_set.files), file_set.frame_count, cut)
+        elif not file_set.frame_count:
+            warn(f"{_name(file_set.files)} holds no whole frame, and was left out.")
+    left_out = sum(file_set.frame_count for file_set in whole) - sum(file_set.frame_count for file_set in chosen)
+    if left_out:
+        missing = "positions" if options.positions_only else "velocities"
+        note(f"{_name(whole[0].files)}: left out {messages.counted(left_out, 'frame')} without {missing}.")
 
 
 def _name(files: list[FileIndex]) -> str:
@@ -85,9 +111,10 @@ def _nothing_to_read(name: str, layouts: list[DumpColumns], options: ReadOptions
     if options.positions_only:
         return messages.no_positions(name, describe(layouts))
     if layouts[0].names[:1] == ("1",):
+        example = option("columns", {"type": 2, "vx": 6, "vy": 7, "vz": 8})
         return MpitempError(
             f"{name} is an old binary dump, and does not name its {len(layouts[0].names)} columns.",
-            "Say which is which, counting from 1: --column type=2 --column vx=6 --column vy=7 --column vz=8.",
+            f"Say which is which, counting from 1: {example}.",
         )
     return messages.no_velocities(name, describe(layouts), 'Add "vx vy vz" to the dump command')
 
@@ -99,22 +126,30 @@ def _common_frames(files: list[FileIndex], skip_bad_frames: bool) -> list[DumpFi
         return [DumpFile(file.source, file.frames) for file in files]
     listed = [key.tolist() for key in keys]
     common = set.intersection(*map(set, listed))
-    parts, skipped = [], set()
+    parts: list[DumpFile] = []
+    skipped: set[_FrameKey] = set()
     for file, own in zip(files, listed, strict=True):
         kept = [place for place, key in enumerate(own) if key in common]
         parts.append(DumpFile(file.source, file.frames[kept]))
         last = kept[-1] if kept else -1
         if last < len(own) - 1:
             file.cut = file.cut or "is missing from some of the files"
-        skipped |= {key for key in own[: last + 1] if key not in common}
+        skipped |= set(own[: last + 1]) - common
     if any(not np.array_equal(part.frames["step"], parts[0].frames["step"]) for part in parts):
         raise MpitempError(f"{_name(files)} hold their steps in different orders.", "Give the files of one dump.")
-    if skipped and not skip_bad_frames:
-        key = min(skipped)
-        lacking = next(file for file, own in zip(files, listed, strict=True) if key not in own)
-        raise messages.damaged(str(lacking.source.path), f"step {key[0]} is missing, though other parts have it")
-    messages.warn_frames_skipped(_name(files), [f"step {step} (not in every part)" for step, _ in sorted(skipped)])
+    _report_skipped_steps(files, listed, skipped, skip_bad_frames)
     return parts
+
+
+def _report_skipped_steps(
+    files: list[FileIndex], listed: list[list[_FrameKey]], skipped: set[_FrameKey], skip_bad_frames: bool
+) -> None:
+    """Refuse, or warn of, frames in the middle of a set that some file lacks. `listed` are each file's frames."""
+    if skipped and not skip_bad_frames:
+        step, repeat = min(skipped)
+        lacking = next(file for file, own in zip(files, listed, strict=True) if (step, repeat) not in own)
+        raise messages.damaged(str(lacking.source.path), f"step {step} is missing, though other parts have it")
+    messages.warn_frames_skipped(_name(files), [f"step {step} (not in every part)" for step, _ in sorted(skipped)])
 
 
 def _style(files: list[FileIndex]) -> str | None:
@@ -131,6 +166,36 @@ def _style(files: list[FileIndex]) -> str | None:
     return styles[0] if styles else None
 
 
+class _ColumnsInUse(NamedTuple):
+    """What the layouts of some frames offer together. The fields are as in `TrajectoryInfo`."""
+
+    layouts: list[DumpColumns]
+    fields: frozenset[Field]
+    intermittent: frozenset[Field]
+    missing: dict[Field, str]
+    rewrapped: bool
+
+
+def _columns_in_use(parts: list[DumpFile], layouts: list[DumpColumns]) -> _ColumnsInUse:
+    numbers = np.flatnonzero(np.bincount(np.concatenate([part.frames["layout"] for part in parts])))
+    used = [layouts[number] for number in numbers]
+    offered = [frozenset(layout.recipes) for layout in used]
+    fields = frozenset.intersection(*offered)
+    recipes = [(field, recipe) for layout in used for field, recipe in layout.recipes.items() if field in fields]
+    return _ColumnsInUse(
+        used,
+        fields,
+        intermittent=frozenset.union(*offered) - fields,
+        missing={field: recipe.lacks for field, recipe in recipes if recipe.lacks},
+        rewrapped=any(isinstance(recipe, Coordinates) and recipe.rewrapped for _, recipe in recipes),
+    )
+
+
+def _format_name(is_binary: bool, compression: str | None) -> str:
+    name = "LAMMPS binary dump" if is_binary else "LAMMPS text dump"
+    return f"{name} ({compression})" if compression else name
+
+
 def _contents(
     files: list[FileIndex],
     parts: list[DumpFile],
@@ -139,36 +204,32 @@ def _contents(
     options: ReadOptions,
 ) -> TrajectoryInfo:
     frames, sources = parts[0].frames, [part.source for part in parts]
-    numbers = np.flatnonzero(np.bincount(np.concatenate([part.frames["layout"] for part in parts])))
-    used = [layouts[number] for number in numbers]
-    each = [frozenset(layout.recipes) for layout in used]
-    fields = frozenset.intersection(*each)
-    recipes = [(field, recipe) for layout in used for field, recipe in layout.recipes.items() if field in fields]
-    missing = {field: recipe.lacks for field, recipe in recipes if recipe.lacks}
-    flat = ("z" if options.positions_only else "vz") in missing.values() and geometry.is_flat(geometry.boxes_of(frames))
+    columns = _columns_in_use(parts, layouts)
+    depth = "z" if options.positions_only else "vz"
+    flat = depth in columns.missing.values() and geometry.is_flat(geometry.boxes_of(frames))
     atoms = np.sum([part.frames["atoms"] for part in parts], axis=0)
     size = sum(int((part.frames["end"] - part.frames["body"]).sum()) for part in parts)
     compression = next((source.compression for source in sources if source.compression), None)
-    kind = "binary" if sources[0].dialect else "text"
+    is_binary = bool(sources[0].dialect)
     return TrajectoryInfo(
         name=_name(files),
         paths=tuple(str(source.path) for source in sources),
-        format=f"LAMMPS {kind} dump" + (f" ({compression})" if compression else ""),
-        fields=fields,
-        intermittent=frozenset.union(*each) - fields,
+        format=_format_name(is_binary, compression),
+        fields=columns.fields,
+        intermittent=columns.intermittent,
         atoms=atoms,
         steps=frames["step"].copy(),
         times=None if np.isnan(frames["time"]).any() else frames["time"].copy(),
         bytes_per_atom=max(24.0, size / max(int(atoms.sum()), 1)),
-        tiled=kind == "binary" and len(parts) == 1 and bool(atoms.min() == atoms.max() > 0),
+        tiled=is_binary and len(parts) == 1 and bool(atoms.min() == atoms.max() > 0),
         cuttable=compression is None,
         frame_stride=max(source.frame_stride(len(frames), options.spread.workers) for source in sources),
         style=_style(files),
         velocity_unit=options.velocity_unit,
         dimension=2 if flat else None,
         type_names=type_names,
-        rewrapped=any(isinstance(recipe, Coordinates) and recipe.rewrapped for _, recipe in recipes),
+        rewrapped=columns.rewrapped,
         engine="lammps",
-        stored=describe(used),
-        missing_columns={} if flat else missing,
+        stored=describe(columns.layouts),
+        missing_columns={} if flat else columns.missing,
     )

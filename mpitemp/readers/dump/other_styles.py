@@ -179,18 +179,12 @@ def _cfg(source: _Reshaped) -> tuple[list[_Found], int]:
         cell = np.array([[float(items[b"H0(%d,%d)" % (row, axis)]) for axis in (1, 2, 3)] for row in (1, 2, 3)])
         _set_box(header, (0, 0, 0), np.diag(cell).tolist(), cell[[1, 2, 2], [0, 0, 1]].tolist())
         header["own_lines"] = text.count(b"\n")
-        header["step"] = int([b"0", *re.findall(rb"\d+", source.path.name.encode(errors="replace"))][-1])
+        numbers_in_name = re.findall(rb"\d+", source.path.name.encode(errors="replace"))
+        header["step"] = int(numbers_in_name[-1]) if numbers_in_name else 0
         header["atoms"], extras = int(items[b"Number of particles"]), int(items[b"entry_count"]) - 3
         # Unwrapped positions come in a box that is scaled, and cfg/uef turns the box.
         placed = float(items[b"A"]) == 1 and not np.triu(cell, 1).any()
-        masses = [float(word) for word in head[len(text) :].split(b"\n")[:-1:3]]
-        names = [b"mass" if min(masses, default=1) >= _LIGHTEST_EXACT else b"(rounded)", b"element"]
-        names += [b"xs", b"ys", b"zs"] if placed else [b"(x)", b"(y)", b"(z)"]
-        extra = [items[b"auxiliary[%d]" % number] for number in range(extras)]
-        if b"mass" in extra:
-            names[0] = b"(rounded)"
-        # Positions of another kind would not count from the corner, as the box does here.
-        frame.columns = b" ".join(names + [b"(%s)" % name if _is_place(name) else name for name in extra])
+        frame.columns = _cfg_columns(items, extras, head[len(text) :], placed)
         if header["atoms"] >= 0 and b".NO_VELOCITY." in text:
             header["problem"] = Problem.FINE
     return [frame], end
@@ -198,6 +192,24 @@ def _cfg(source: _Reshaped) -> tuple[list[_Found], int]:
 
 def _is_place(name: bytes) -> bool:
     return re.fullmatch(rb"[xyz](s|u|su)?", name) is not None
+
+
+def _cfg_columns(items: dict[bytes, bytes], extras: int, first_rows: bytes, placed: bool) -> bytes:
+    """The names of a CFG file's columns. Those that must not be used are put in brackets."""
+    masses = [float(word) for word in first_rows.split(b"\n")[:-1:3]]
+    extra = [items[b"auxiliary[%d]" % number] for number in range(extras)]
+    use_mass = min(masses, default=1) >= _LIGHTEST_EXACT and b"mass" not in extra
+    names = [b"mass" if use_mass else b"(rounded)", b"element"]
+    names += [b"xs", b"ys", b"zs"] if placed else [b"(x)", b"(y)", b"(z)"]
+    # Positions of another kind would not count from the corner, as the box does here.
+    return b" ".join(names + [b"(%s)" % name if _is_place(name) else name for name in extra])
+
+
+def _bare_columns(names: Sequence[str], has_box: bool) -> bytes:
+    """The names of a headerless dump's columns. With no box, those that need one are put in brackets."""
+    if not has_box:
+        names = [f"({name})" if re.fullmatch(r"[xyz](s|u|su)|i[xyz]", name) else name for name in names]
+    return " ".join(names).encode()
 
 
 def _bare(source: ByteStream, written: TrajectoryHints) -> tuple[list[_Found], int]:
@@ -215,9 +227,7 @@ def _bare(source: ByteStream, written: TrajectoryHints) -> tuple[list[_Found], i
             f"{bare.atoms:,} atoms that the log leads to.",
             "Write it again without `dump_modify header no`.",
         )
-    # With no box, only positions that need none can be used.
-    needs_box = r"[xyz](s|u|su)|i[xyz]" if box is None else "$^"
-    columns = " ".join(f"({name})" if re.fullmatch(needs_box, name) else name for name in bare.columns).encode()
+    columns = _bare_columns(bare.columns, has_box=box is not None)
     found, steps = [], (step for stretch in bare.steps for step in stretch)
     for number, (start, step) in enumerate(zip(starts[:frames], steps, strict=False)):
         frame = _blank(start, start, number * bare.atoms)

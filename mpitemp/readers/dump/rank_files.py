@@ -26,23 +26,28 @@ def open_dumps(inputs: Sequence[tuple[Path, ...]], options: ReadOptions) -> list
 
     if len(inputs) == 1 or any(len(files) > 1 for files in inputs):
         return opened(inputs)
-    with warnings.catch_warnings(record=True) as said:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         readers = opened(inputs)
     sets = [[reader.contents.paths[0] for reader in members] for members in _simultaneous(readers)]
     example = next((names for names in sets if len(names) > 1), None)
     if example is None:
-        for warning in said:
+        for warning in caught:
             warnings.warn(warning.message, stacklevel=2)
         return readers
     note(f"{example[0]} to {example[-1]} hold different atoms at the same steps, so they are read as parts of a frame.")
-    paths, position = [path for (path,) in inputs], _varying_number(example)
+    return opened(_as_rank_sets([path for (path,) in inputs], sets, example))
+
+
+def _as_rank_sets(paths: list[Path], sets: list[list[str]], example: list[str]) -> Sequence[Sequence[Path]]:
+    """All the paths as per-rank sets, given the `sets` that their frames show and an `example` of several files."""
+    position = _varying_number(example)
     if position is not None and all(skeleton(str(path)) == skeleton(example[0]) for path in paths):
         # Going by name also catches a part that is missing, or that was cut short before its first frame ended.
-        return opened(rank_sets(paths, position))
+        return rank_sets(paths, position)
     if left_out := set(map(str, paths)) - {name for names in sets for name in names}:
         raise MpitempError(f"{min(left_out)} holds no frame to read, and may be a part of the others' frames.")
-    return opened([[Path(name) for name in names] for names in sets])
+    return [[Path(name) for name in names] for names in sets]
 
 
 def _simultaneous(readers: list[Reader]) -> list[list[Reader]]:

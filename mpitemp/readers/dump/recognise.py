@@ -54,7 +54,8 @@ def _is_old_header(head: bytes, order: str, count: str) -> bool:
     fixed = struct.Struct(f"{order}2{count}7i6d")
     try:
         step, atoms, tilted, *rest = fixed.unpack_from(head)
-        width, chunks, values = struct.unpack_from(f"{order}3i", head, fixed.size + 24 * (tilted == 1))
+        tilt_bytes = 24 if tilted == 1 else 0
+        width, chunks, values = struct.unpack_from(f"{order}3i", head, fixed.size + tilt_bytes)
     except struct.error:
         return False
     boundaries, bounds = rest[:6], rest[6:]

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +43,7 @@ def scan_files(paths: Sequence[Path], spread: Spread) -> list[Scan]:
     counts = [max(1, -(-source.size // range_bytes)) for source in sources]
     jobs = [(source, Shard(i, count)) for source, count in zip(sources, counts, strict=True) for i in range(count)]
     results = iter(spread(_scan_range, jobs))
-    return [_joined([scan for _ in range(count) if (scan := next(results))]) for count in counts]
+    return [_joined([scan for scan in islice(results, count) if scan]) for count in counts]
 
 
 def _scan_range(job: tuple[ByteStream, Shard]) -> Scan | None:

@@ -58,13 +58,17 @@ def _find_next_header(source: ByteStream, start_of_header: bytes, run: Array) ->
     return run, source.find(start_of_header, bad + 1)
 
 
+def _is_little_endian(source: ByteStream) -> bool:
+    assert source.dialect
+    return (sys.byteorder == "little") != source.dialect.swapped
+
+
 def _ends_in_padding(source: ByteStream, header: Array, texts: list[bytes], end_of_data: int) -> bool:
     """Whether the zeros at the end of the last frame are left by a crash, rather than values that are zero."""
-    assert source.dialect
     end, row_bytes = int(frame_ends(header)), 8 * int(header["width"])
     if end <= end_of_data:
         return False
-    little_endian = (sys.byteorder == "little") != source.dialect.swapped
+    little_endian = _is_little_endian(source)
     at, total, last_chunk = int(header["body"]), 0, (0, 0)
     for _ in range(header["chunks"]):
         if at >= end_of_data:
@@ -74,6 +78,14 @@ def _ends_in_padding(source: ByteStream, header: Array, texts: list[bytes], end_
         last_chunk = (at, size) if size else last_chunk
     if total != int(header["atoms"]) * row_bytes:
         return at >= end_of_data and total < int(header["atoms"]) * row_bytes
+    return _last_row_is_padding(source, header, texts, last_chunk, end_of_data)
+
+
+def _last_row_is_padding(
+    source: ByteStream, header: Array, texts: list[bytes], last_chunk: tuple[int, int], end_of_data: int
+) -> bool:
+    """Whether a crash zeroed the end of a frame's last chunk, which is given by its end and size in bytes."""
+    end, row_bytes = int(frame_ends(header)), 8 * int(header["width"])
     stop, size = last_chunk
     zeros = stop - end_of_data
     if zeros <= 0 or size % row_bytes:
@@ -86,4 +98,4 @@ def _ends_in_padding(source: ByteStream, header: Array, texts: list[bytes], end_
     rows = np.frombuffer(source.read(stop - size, size), np.uint8).reshape(-1, row_bytes)
     # Rows change places between frames, so the last is held against those before it. It may well be alone at rest.
     others = np.bitwise_or.reduce(rows[:-1]).tobytes() if runs_on and len(rows) > 1 else None
-    return is_padded(rows[-1].tobytes(), others, np.dtype("<f8" if little_endian else ">f8"), runs_on)
+    return is_padded(rows[-1].tobytes(), others, np.dtype("<f8" if _is_little_endian(source) else ">f8"), runs_on)

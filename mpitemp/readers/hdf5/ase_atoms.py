@@ -7,6 +7,7 @@ from mpitemp.readers import momenta
 from mpitemp.readers.atomic_numbers import element_codes, element_names
 from mpitemp.readers.hdf5.particles import Particles
 from mpitemp.readers.protocol import WHOLE, Reader, ReadOptions
+from mpitemp.spelling import option
 
 
 def name_types(particles: Particles, frames: int) -> dict[int, str]:
@@ -27,5 +28,5 @@ def tell_of_masses(reader: Reader, options: ReadOptions) -> None:
     elif not stored:
         warn(
             f"{name} holds momenta but no masses, so velocities come from standard atomic weights, as ASE's do.",
-            "If the run set other masses, give them with --mass.",
+            f"If the run set other masses, give them with {option('mass')}.",
         )

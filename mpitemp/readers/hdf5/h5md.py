@@ -1,9 +1,10 @@
 """Opening H5MD: which particle groups to read, their box and their units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
 
 import h5py
 import numpy as np
@@ -24,6 +25,7 @@ from mpitemp.readers.hdf5.tables import Hdf5File, MemoryTable
 from mpitemp.readers.hdf5.unit_names import Quantity, in_si, is_reduced
 from mpitemp.readers.momenta import MassesByType
 from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
+from mpitemp.spelling import option
 
 _PLAIN_FIELDS: tuple[Field, ...] = ("velocity", "position", "id", "type", "mass")
 _DEEPEST_ROOT = 6
@@ -38,9 +40,10 @@ def find_root(file: h5py.File, options: ReadOptions) -> tuple[h5py.Group, ReadOp
             if name or len(roots) > 1 or f"particles/{asked}" not in root:
                 return root, replace(options, particles=name or None)
     if len(roots) > 1:
+        example = next(iter(roots))
         raise MpitempError(
             f"{file.filename} holds {len(roots)} H5MD trajectories: {messages.listed(list(roots))}.",
-            f"Choose one with --particles {next(iter(roots))}, or one of its groups with {next(iter(roots))}/GROUP.",
+            f"Choose one with {option('particles', example)}, or one of its groups with {example}/GROUP.",
         )
     return (next(iter(roots.values())), options) if roots else None
 
@@ -67,31 +70,13 @@ def open_trajectory(root: h5py.Group, source: Hdf5File, options: ReadOptions) ->
     stored = "; ".join(f"particles/{name}: {' '.join(node) or 'nothing'}" for name, node in nodes.items())
     groups = _read_groups(file, nodes, options, stored or "no particle groups")
     first = groups[0]
-    type_names = _combine(source, groups) if len(groups) > 1 else {}
-    find_topology: Any = dict
-    momenta: Literal["", "alone", "with masses"] = ""
-    if len(groups) == 1 and gromacs.has_topology(root):
-        gromacs.add_masses(root, first, source)
-        find_topology = partial(
-            gromacs.topology, source.other(root.file.filename), own_name(root), first.particles.atoms
-        )
-    elif len(groups) == 1 and writer.from_ase:
-        type_names = ase_atoms.name_types(first.particles, len(first.rows))
-        if first.lead == "momentum":
-            momenta = "with masses" if "mass" in first.node else "alone"
-        if momenta == "alone" and "type" in first.particles.columns:
-            first.particles.masses_by_type = MassesByType(*options.masses)
-    if "type" in first.elements:
-        type_names |= {
-            code: name for name, code in (h5py.check_enum_dtype(first.elements["type"].value.dtype) or {}).items()
-        }
+    extras = _add_what_the_writer_implies(root, file, groups, options)
     box, length_unit = _box(file, first)
     velocity_unit, mass_unit = options.velocity_unit or _velocity_unit(file, first), _mass_unit(file, first)
     if velocity_unit and not mass_unit and first.lead != "momentum":
         _forget_unknown_masses(file, groups)
     fields, rewrapped = _fields(file, groups, box)
     atoms = sum(group.particles.atoms for group in groups)
-    sizes = ", ".join(f"{group.particles.name} ({group.particles.atoms:,})" for group in groups)
     contents = TrajectoryInfo(
         name=str(source.path),
         paths=(str(source.path),),
@@ -106,26 +91,70 @@ def open_trajectory(root: h5py.Group, source: Hdf5File, options: ReadOptions) ->
         time_unit=_unit(file, first.elements[first.lead].time_unit, "time"),
         mass_unit=mass_unit,
         dimension=2 if first.table.shape[2] == 2 else None,
-        type_names=type_names,
+        type_names=extras.type_names | _enumerated_types(first),
         rewrapped=rewrapped,
         engine=writer.engine,
         half_step=writer.half_step,
         stored=stored,
-        momenta=momenta,
-        description=(
-            f"written by {writer.name or 'an unnamed program'}",
-            f"particle groups: {sizes}",
-            *(line for group in groups for line in group.details),
-            *file.unused,
-        ),
+        momenta=extras.momenta,
+        description=_description(file, groups),
     )
     everything = len(groups) == len(member(root, "particles"))
     reported = observables.reported(file, root, groups, everything, physical=velocity_unit is not None)
     particles = [group.particles for group in groups]
-    reader = Hdf5Reader(contents, source, particles, box, find_topology, partial(tuple, reported))
-    if momenta:
+    reader = Hdf5Reader(contents, source, particles, box, extras.find_topology, partial(tuple, reported))
+    if extras.momenta:
         ase_atoms.tell_of_masses(reader, options)
     return reader
+
+
+class _Extras(NamedTuple):
+    """What a file says of its particles besides their elements."""
+
+    type_names: dict[int, str]
+    find_topology: Callable[[], dict[str, Any]] = dict
+    momenta: Literal["", "alone", "with masses"] = ""
+
+
+def _add_what_the_writer_implies(
+    root: h5py.Group, file: Elements, groups: Sequence[ParticleGroup], options: ReadOptions
+) -> _Extras:
+    """Give the groups the types and masses that follow from their names, GROMACS's topology or ASE's elements."""
+    source, first = file.source, groups[0]
+    if len(groups) > 1:
+        return _Extras(_combine(source, groups))
+    if gromacs.has_topology(root):
+        gromacs.add_masses(root, first, source)
+        holder = source.other(root.file.filename)
+        return _Extras({}, partial(gromacs.topology, holder, own_name(root), first.particles.atoms))
+    if not file.writer.from_ase:
+        return _Extras({})
+    type_names = ase_atoms.name_types(first.particles, len(first.rows))
+    if first.lead != "momentum":
+        return _Extras(type_names)
+    if "mass" in first.node:
+        return _Extras(type_names, momenta="with masses")
+    if "type" in first.particles.columns:
+        first.particles.masses_by_type = MassesByType(*options.masses)
+    return _Extras(type_names, momenta="alone")
+
+
+def _enumerated_types(group: ParticleGroup) -> dict[int, str]:
+    """The names of the species, if they are stored as an HDF5 enumeration."""
+    if "type" not in group.elements:
+        return {}
+    codes = h5py.check_enum_dtype(group.elements["type"].value.dtype) or {}
+    return {code: name for name, code in codes.items()}
+
+
+def _description(file: Elements, groups: Sequence[ParticleGroup]) -> tuple[str, ...]:
+    sizes = ", ".join(f"{group.particles.name} ({group.particles.atoms:,})" for group in groups)
+    return (
+        f"written by {file.writer.name or 'an unnamed program'}",
+        f"particle groups: {sizes}",
+        *(line for group in groups for line in group.details),
+        *file.unused,
+    )
 
 
 def _group_nodes(root: h5py.Group, file: Elements, options: ReadOptions) -> dict[str, h5py.Group]:
@@ -155,6 +184,12 @@ def _read_groups(
     if others := [name for name in nodes if name not in leads]:
         kind = "positions" if options.positions_only else "velocities"
         warn(f"{path}: particle groups without {kind} are left out: {messages.listed(others)}.")
+    _level_endings(path, groups)
+    return groups
+
+
+def _level_endings(path: Path, groups: Sequence[ParticleGroup]) -> None:
+    """Drop a last frame that only some of the groups have, and warn of all the frames that were dropped."""
     frames = min((len(group.rows) for group in groups), default=0)
     if not frames:
         raise messages.no_whole_frame(path)
@@ -162,7 +197,6 @@ def _read_groups(
         if len(group.rows) == frames + 1 and frames > 1:
             group.keep(frames)
     endings.warn_of_dropped(path, max(group.dropped for group in groups), frames)
-    return groups
 
 
 def _lead(file: Elements, node: h5py.Group, options: ReadOptions) -> str | None:
@@ -196,7 +230,7 @@ def _combine(source: Hdf5File, groups: Sequence[ParticleGroup]) -> dict[int, str
 def _fields(file: Elements, groups: Sequence[ParticleGroup], box: StoredBox | None) -> tuple[frozenset[Field], bool]:
     """What every group offers, and whether positions must be put back in the box."""
     shared = set.intersection(*(group.particles.names for group in groups))
-    fields = {field for field in _PLAIN_FIELDS if field in shared}
+    fields = set(_PLAIN_FIELDS) & shared
     if "id" not in groups[0].elements:
         fields.discard("id")
     if groups[0].lead == "momentum":
@@ -206,8 +240,7 @@ def _fields(file: Elements, groups: Sequence[ParticleGroup], box: StoredBox | No
                 "Have the engine write velocities, or the mass of every particle.",
             )
         fields.add("velocity")
-    frames = np.arange(len(groups[0].rows))
-    boxed = box is not None and box.covers(frames) and box.read(frames[:1]) is not None
+    boxed = _has_box_throughout(groups[0], box)
     unwrapped = "position" in shared and "image" not in shared and file.writer.centred_and_unwrapped
     rewrapped = boxed and unwrapped
     if unwrapped and not boxed and groups[0].lead != "position":
@@ -216,6 +249,13 @@ def _fields(file: Elements, groups: Sequence[ParticleGroup], box: StoredBox | No
     if rewrapped or (boxed and {"position", "image"} <= shared):
         fields.add("unwrapped")
     return frozenset(fields), rewrapped
+
+
+def _has_box_throughout(group: ParticleGroup, box: StoredBox | None) -> bool:
+    if box is None:
+        return False
+    frames = np.arange(len(group.rows))
+    return box.covers(frames) and box.read(frames[:1]) is not None
 
 
 def _box(file: Elements, group: ParticleGroup) -> tuple[StoredBox | None, float | None]:
@@ -228,11 +268,8 @@ def _box(file: Elements, group: ParticleGroup) -> tuple[StoredBox | None, float 
         edges = file.find(node, "edges")
         box_unit = None if edges is None else _unit(file, edges.unit, "length")
         unit = unit or box_unit
-        box = (
-            None
-            if edges is None
-            else _stored_box(file, group, node, edges, box_unit / unit if box_unit and unit else 1)
-        )
+        scale = box_unit / unit if box_unit and unit else 1
+        box = None if edges is None else _stored_box(file, group, node, edges, scale)
         if box is not None:
             box.read(np.zeros(1, np.int64))
     except (MpitempError, *FAILURES) as error:
@@ -287,7 +324,7 @@ def _velocity_unit(file: Elements, group: ParticleGroup) -> float | None:
         if label:
             note(
                 f"{file.source.path}: ZnH5MD labels the {group.lead} {label!r}, but stores it in ASE's own unit. "
-                "Velocities are read as Å per 10.1805 fs; --velocity-unit overrides that."
+                f"Velocities are read as Å per 10.1805 fs; {option('velocity_unit')} overrides that."
             )
         return writers.ASE_VELOCITY
     if group.lead == "velocity":
@@ -296,7 +333,8 @@ def _velocity_unit(file: Elements, group: ParticleGroup) -> float | None:
     if momentum and not mass and "mass" in group.particles.columns:
         raise MpitempError(
             f"{file.source.path} states the unit of its momenta, but no known unit for the masses that divide them.",
-            "Give --velocity-unit the worth of a stored momentum over a stored mass, or give the masses a unit.",
+            f"Give {option('velocity_unit')} the worth of a stored momentum over a stored mass, or give the masses "
+            f"a unit.",
         )
     return momentum / mass if momentum and mass else None
 

@@ -71,7 +71,8 @@ def member(group: h5py.Group, name: str) -> Any:
 
 def fault_in(error: Exception) -> str:
     """As a clause, for a list of what was not used."""
-    return str(error).partition("\n")[0].rstrip(".")
+    text = error.problem if isinstance(error, MpitempError) else str(error)
+    return text.partition("\n")[0].rstrip(".")  # HDF5's own text can run over several lines.
 
 
 def texts(value: Any) -> list[str]:

@@ -23,6 +23,7 @@ from mpitemp.readers.hdf5.storage import table_of, whole
 from mpitemp.readers.hdf5.tables import Damage, Hdf5File
 from mpitemp.readers.hdf5.unit_names import Quantity, in_si
 from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
+from mpitemp.spelling import option
 from mpitemp.units import MOLECULAR
 
 _DATASETS: dict[Field, str] = {"velocity": "velocities", "position": "coordinates"}
@@ -30,10 +31,6 @@ _STANDARD_UNITS: dict[Quantity, str] = {"velocity": "nm/ps", "length": "nm", "ti
 _SINGLE_PRECISION = 2e-6
 """Of the ratio of two stored numbers, with the gas constant of any version of OpenMM."""
 _NO_ELEMENT = re.compile(r'"element": *(?:"(?:VS|EP)?"|null)')
-_CAVEAT = (
-    "--top system.xml gives the run's own masses (hydrogenMass) and constraints. If the reporter had an atomSubset, "
-    "what it stores is still the whole system's."
-)
 
 
 def recognises(file: h5py.File) -> bool:
@@ -148,7 +145,11 @@ def _stored_numbers(root: h5py.File, source: Hdf5File, frames: int) -> tuple[Flo
 
 
 def _reported(source: Hdf5File, particles: Particles, energies: Floats, freedom: Floats) -> list[Reported]:
-    column = partial(Reported, str(source.path), physical=True, caveat=_CAVEAT)
+    caveat = (
+        f"{option('top', 'system.xml')} gives the run's own masses (hydrogenMass) and constraints. If the reporter had "
+        "an atomSubset, what it stores is still the whole system's."
+    )
+    column = partial(Reported, str(source.path), physical=True, caveat=caveat)
     found = [column("kinetic energy", "thermo_temp", "kinetic energy", energies, ROUNDED_MASSES * energies)]
     if not np.isnan(freedom).all() and _counts_rightly(source, particles, len(energies)):
         found.append(column("count", "thermo_temp", "degrees of freedom", freedom, _SINGLE_PRECISION * freedom))
@@ -187,7 +188,7 @@ def topology(source: Hdf5File, atoms: int) -> dict[str, Any]:
             found["constraints"] = _pairs(np.stack([constraints["atom1"], constraints["atom2"]], axis=-1), atoms)
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, OverflowError, RecursionError) as error:
         raise MpitempError(
-            f"{source.path}: its topology cannot be read ({error}).", "Give another with --top."
+            f"{source.path}: its topology cannot be read ({error}).", f"Give another with {option('top')}."
         ) from None
     return found
 

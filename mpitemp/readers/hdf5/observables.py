@@ -52,7 +52,8 @@ def _of_these_particles(
         return node if everything or node is own else None
     counts = whole(count.value, file.source) if count.group is None else series(count.value, file.source)
     has_empty_slots = (everything or node is own) and any(group.particles.marker == "id" for group in groups)
-    return node if (counts <= slots if has_empty_slots else counts[counts > 0] == slots).all() else None
+    fitting = counts <= slots if has_empty_slots else counts[counts > 0] == slots
+    return node if fitting.all() else None
 
 
 def _temperature(element: Element, steps: Ints, physical: bool) -> Reported | None:

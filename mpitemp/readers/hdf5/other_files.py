@@ -65,7 +65,8 @@ def _piece(
     space = creation.get_virtual_srcspace(index)
     taken, grows = _selected(space, source.shape), _growing_axis(space)
     if growing is not None and grows is not None:  # The mapping reaches as far as both sides do.
-        growing += not has_rows
+        if not has_rows:  # `places` has an axis of rows all the same.
+            growing += 1
         length = min(len(places[growing]), len(taken[grows]))
         places[growing], taken[grows] = places[growing][:length], taken[grows][:length]
     if len(taken) != source.ndim or count_of(taken) != count_of(places):
@@ -147,4 +148,6 @@ def _spaced(start: int, stride: int, count: int, block: int, length: int) -> Ind
 
 
 def _three(axes: Sequence[Indices], has_rows: bool) -> list[Indices]:
-    return [*[range(1)] * (not has_rows), *axes, range(1), range(1), range(1)][:3]
+    """The places along rows, atoms and components, with the one place 0 for each axis that the dataset lacks."""
+    padded = [*axes] if has_rows else [range(1), *axes]
+    return [*padded, range(1), range(1), range(1)][:3]

@@ -10,6 +10,7 @@ from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
 from mpitemp.readers.hdf5.particle_group import ParticleGroup
 from mpitemp.readers.messages import listed
+from mpitemp.spelling import option
 
 
 def refuse_unless_separate(path: Path, groups: Sequence[ParticleGroup]) -> bool:
@@ -21,7 +22,7 @@ def refuse_unless_separate(path: Path, groups: Sequence[ParticleGroup]) -> bool:
         if problem:
             raise MpitempError(
                 f"{path}: the particle groups {first.particles.name} and {second.particles.name} {problem}.",
-                f"Choose one with --particles: {listed([group.particles.name for group in groups])}.",
+                f"Choose one with {option('particles')}: {listed([group.particles.name for group in groups])}.",
             )
         distinct_ids &= _disjoint(one, other, "id") is True
     return distinct_ids

@@ -70,9 +70,7 @@ def read_group(file: Elements, node: h5py.Group, name: str, lead: str) -> Partic
     interrupted = len(rows) < stored and not file.writer.from_ase
     if element.steps is not None and len(element.steps) != element.table.shape[0] and not interrupted:
         group.dropped = abs(len(element.steps) - element.table.shape[0])
-    for key, title in _COMPANIONS.items():
-        if key != lead and len(group.rows) and title in node:
-            _attach(file, group, key, title)
+    _attach_companions(file, group)
     _find_marker(group)
     group.keep(endings.whole_frames(group.particles, lead, len(group.rows), interrupted))
     return group
@@ -123,6 +121,13 @@ def _without_nan_frames(element: Element, rows: Ints, lead: str) -> Ints:
     return np.delete(rows, empty) if len(empty) else rows
 
 
+def _attach_companions(file: Elements, group: ParticleGroup) -> None:
+    """Add the group's other elements, such as its positions, ids and masses, to its columns."""
+    for key, title in _COMPANIONS.items():
+        if key != group.lead and len(group.rows) and title in group.node:
+            _attach(file, group, key, title)
+
+
 def _attach(file: Elements, group: ParticleGroup, key: str, title: str) -> None:
     """Add the element as a column if it is sound and every frame has a value for it; otherwise say why not."""
     try:
@@ -146,21 +151,16 @@ def _attach(file: Elements, group: ParticleGroup, key: str, title: str) -> None:
 
 
 def _column(group: ParticleGroup, key: str, element: Element) -> ParticleField | str:
-    atoms, shape, source = group.particles.atoms, element.row_shape, element.file.source
-    if key in ("mass", "type") and element.group is None and shape in ((), (1,)):
+    """The element as a column with a value for each frame; or, as a clause, why it cannot be one."""
+    atoms, source = group.particles.atoms, element.file.source
+    if key in ("mass", "type") and element.group is None and element.row_shape in ((), (1,)):
         return ParticleField(MemoryTable.of(source, element.value.name, whole(element.value, source), atoms), None)
-    tails = [(group.table.shape[2],)] if key in VECTORS else [(), (1,)]
-    padded = element.file.writer.from_ase  # Frames without velocities may have had more atoms.
-    if not shape or shape[1:] not in tails or shape[0] < atoms or (shape[0] > atoms and not padded):
+    if not _has_a_value_for_each_particle(group, key, element):
         return f"does not hold {'a vector' if key in VECTORS else 'a number'} for each of {counted(atoms, 'particle')}"
     if element.group is None:
         return ParticleField(element.table, None)
-    rows = element.rows_at(group.steps)
-    behind = len(rows) - element.rows
-    may_drop = has_swmr_writer(source.absolute) or (behind == 1 and not group.dropped)
-    if may_drop and behind > 0 and element.rows > 1 and (rows[: element.rows] != MISSING).all():
-        group.keep(element.rows)
-        rows = rows[: element.rows]
+    rows = _rows_for_frames(group, element)
+    padded = element.file.writer.from_ase  # NaN stands for what a frame lacks.
     lacking = int((rows == MISSING).sum())
     if padded and not lacking:
         lacking = len(_nan_frames(element.table, rows))
@@ -169,6 +169,27 @@ def _column(group: ParticleGroup, key: str, element: Element) -> ParticleField |
     if key not in VECTORS and not padded and element.never_changes():
         return ParticleField(element.table, None)
     return f"changes with time and is missing from {lacking:,} of {counted(len(rows), 'frame')}"
+
+
+def _has_a_value_for_each_particle(group: ParticleGroup, key: str, element: Element) -> bool:
+    shape = element.row_shape
+    tails = [(group.table.shape[2],)] if key in VECTORS else [(), (1,)]
+    if not shape or shape[1:] not in tails:
+        return False
+    if element.file.writer.from_ase:  # Frames without velocities may have had more atoms.
+        return shape[0] >= group.particles.atoms
+    return shape[0] == group.particles.atoms
+
+
+def _rows_for_frames(group: ParticleGroup, element: Element) -> Ints:
+    """The element's row for each frame. Last frames that its writer had not yet reached are dropped from the group."""
+    rows = element.rows_at(group.steps)
+    behind = len(rows) - element.rows
+    may_drop = has_swmr_writer(element.file.source.absolute) or (behind == 1 and not group.dropped)
+    if may_drop and behind > 0 and element.rows > 1 and (rows[: element.rows] != MISSING).all():
+        group.keep(element.rows)
+        return rows[: element.rows]
+    return rows
 
 
 def _find_marker(group: ParticleGroup) -> None:

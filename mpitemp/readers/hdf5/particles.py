@@ -57,17 +57,19 @@ class Particles:
             marks = arrays[self.marker] if self.marker in arrays else self._stored(self.marker, frames, start, stop)
             present = self.holds_particle(marks)
             present = None if present.all() else np.broadcast_to(present, (len(frames), stop - start))
-        for name, values in arrays.items():
-            if name in VECTORS:
-                _refuse_fill(self.columns[name].table, values, present)
-            if present is not None and self.columns[name].rows is not None:
-                values = np.where(present[..., None] if values.ndim == 3 else present, values, 0)
-            if name in _WHOLE_NUMBERS and values.dtype != np.int64:
-                values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**62), 2.0**62).astype(np.int64)
-            if name == "type" and self.type_codes is not None:
-                values = as_types(values, self.type_codes)
-            arrays[name] = values
-        return arrays, present
+        return {name: self._cleaned(name, values, present) for name, values in arrays.items()}, present
+
+    def _cleaned(self, name: str, values: Array, present: Mask | None) -> Array:
+        """A column's stored values, with 0 in empty slots and with labels as int64."""
+        if name in VECTORS:
+            _refuse_fill(self.columns[name].table, values, present)
+        if present is not None and self.columns[name].rows is not None:
+            values = np.where(present[..., None] if values.ndim == 3 else present, values, 0)
+        if name in _WHOLE_NUMBERS and values.dtype != np.int64:
+            values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**62), 2.0**62).astype(np.int64)
+        if name == "type" and self.type_codes is not None:
+            values = as_types(values, self.type_codes)
+        return values
 
     def holds_particle(self, marks: Array) -> Mask:
         fill = self.columns[self.marker or ""].table.fill

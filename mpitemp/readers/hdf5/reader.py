@@ -107,7 +107,7 @@ class Hdf5Reader(Reader):
             try:
                 one = self._read(frames[index : index + 1], start, stop, fields)
             except MpitempError as error:
-                batch.damage[index] = f"{self.where(int(frames[index]))}: {str(error).splitlines()[0].rstrip('.')}"
+                batch.damage[index] = f"{self.where(int(frames[index]))}: {error.problem.rstrip('.')}"
                 continue
             for field, values in one.fields.items():
                 batch.fields[field][index] = values[0]

@@ -7,6 +7,7 @@ filters. Whatever reads them, a part that was never written is known to be so.
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -40,7 +41,35 @@ def table_of(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool = True, fil
     return table
 
 
+class _Stored(NamedTuple):
+    """A dataset seen as a table: what is known of it whichever way its numbers are stored."""
+
+    dataset: h5py.Dataset
+    holder: Hdf5File
+    """The file that the dataset is in."""
+    name: str
+    shape: Shape
+    chunk: Shape
+    fill: float | None
+    has_rows: bool
+    leading: tuple[int, ...]
+    """The place on each axis before the table's three."""
+    is_plain: bool
+    """Its bytes can be taken as they are for NumPy's numbers."""
+
+    @property
+    def identity(self) -> tuple[Hdf5File, str, Shape, np.dtype[Any]]:
+        """The first arguments of every kind of `Table`."""
+        return self.holder, self.name, self.shape, self.dataset.dtype
+
+    @property
+    def one_atom(self) -> Shape:
+        """The chunk to state for storage that can be read at any atom."""
+        return 1, 1, self.shape[2]
+
+
 def _table(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool, leading: tuple[int, ...], depth: int) -> Table:
+    """The kind of table that suits the dataset's storage. `depth` counts the virtual datasets that led to it."""
     holder = source.other(dataset.file.filename)  # A link may have led to another file.
     creation, lengths = dataset.id.get_create_plist(), dataset.shape[len(leading) :]
     shape = _three_axes(lengths, has_rows)
@@ -48,47 +77,80 @@ def _table(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool, leading: tup
     holder.catch_up()
     refuse_if_absurd(dataset, holder, shape, chunk)
     fill = dataset.fillvalue.item() if creation.fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED else None
-    common, by_atom = (holder, own_name(dataset), shape, dataset.dtype), (1, 1, shape[2])
-    plain = _has_plain_type(dataset) and not leading
+    name, is_plain = own_name(dataset), _has_plain_type(dataset) and not leading
+    stored = _Stored(dataset, holder, name, shape, chunk, fill, has_rows, leading, is_plain)
     if dataset.is_virtual:
-        if leading or depth > _DEEPEST_SOURCE:
-            raise Damage(f"the virtual dataset {dataset.name} is nested too deeply")
-        pieces = other_files.pieces(
-            dataset, holder, has_rows, lambda of, by_row, places: _table(of, holder, by_row, places, depth + 1)
-        )
-        grains = [piece.table.grain for piece in pieces if isinstance(piece.table, Table)]
-        return VirtualTable(*common, (*max(grains, default=(1, 1)), shape[2]), None, fill, pieces)
+        return _virtual_table(stored, depth)
     if dataset.external:
-        if not plain:
+        if not is_plain:
             raise Damage(f"{dataset.name} is in external storage of an unusual type, which h5repack can make plain")
-        return ExternalTable(*common, by_atom, None, fill, other_files.segments(dataset, holder))
+        return ExternalTable(*stored.identity, stored.one_atom, None, fill, other_files.segments(dataset, holder))
     if dataset.chunks is None:
-        if not dataset.id.get_storage_size():
-            return PlainTable(*common, chunk, np.full((1, 1, 1), UNWRITTEN), fill)
-        if plain and creation.get_layout() == h5py.h5d.CONTIGUOUS:
-            return PlainTable(*common, chunk, np.full((1, 1, 1), dataset.id.get_offset()), fill)
-        return LibraryTable(*common, by_atom, None, fill, has_rows, leading)
-    filters = [creation.get_filter(index) for index in range(creation.get_nfilters())]
-    codes, grid = tuple(code for code, *_ in filters), _grid_shape(shape, chunk)
-    listed = None if leading else _chunk_grid(dataset, holder, grid)
+        return _unchunked_table(stored)
+    return _chunked_table(stored)
+
+
+def _virtual_table(stored: _Stored, depth: int) -> Table:
+    if stored.leading or depth > _DEEPEST_SOURCE:
+        raise Damage(f"the virtual dataset {stored.dataset.name} is nested too deeply")
+
+    def table_of_source(dataset: h5py.Dataset, has_rows: bool, leading: tuple[int, ...]) -> Table:
+        return _table(dataset, stored.holder, has_rows, leading, depth + 1)
+
+    pieces = other_files.pieces(stored.dataset, stored.holder, stored.has_rows, table_of_source)
+    grains = [piece.table.grain for piece in pieces if isinstance(piece.table, Table)]
+    return VirtualTable(*stored.identity, (*max(grains, default=(1, 1)), stored.shape[2]), None, stored.fill, pieces)
+
+
+def _unchunked_table(stored: _Stored) -> Table:
+    storage = stored.dataset.id
+    if not storage.get_storage_size():
+        return PlainTable(*stored.identity, stored.chunk, np.full((1, 1, 1), UNWRITTEN), stored.fill)
+    if stored.is_plain and storage.get_create_plist().get_layout() == h5py.h5d.CONTIGUOUS:
+        return PlainTable(*stored.identity, stored.chunk, np.full((1, 1, 1), storage.get_offset()), stored.fill)
+    return LibraryTable(*stored.identity, stored.one_atom, None, stored.fill, stored.has_rows, stored.leading)
+
+
+def _chunked_table(stored: _Stored) -> Table:
+    dataset, chunk, fill = stored.dataset, stored.chunk, stored.fill
+    filters, grid = _filters_of(dataset), _grid_shape(stored.shape, chunk)
+    listed = None if stored.leading else _chunk_grid(dataset, stored.holder, grid)
     if listed is None:
-        offsets = np.where(chunk_list.written(dataset, leading), 0, UNWRITTEN).reshape(grid)
+        offsets = np.where(chunk_list.written(dataset, stored.leading), 0, UNWRITTEN).reshape(grid)
     else:
         offsets, sizes, skips_filters = listed
-        if plain and not filters:
-            return PlainTable(*common, chunk, offsets, fill)
+        if stored.is_plain and not filters:
+            return PlainTable(*stored.identity, chunk, offsets, fill)
         # HDF5 can be told to leave the chunks at the edges uncompressed, and marks those in no way.
         all_packed = not skips_filters and not (sizes == math.prod(chunk) * dataset.dtype.itemsize).any()
-        shuffled = codes == (_SHUFFLE, _GZIP) and filters[0][2] == (dataset.dtype.itemsize,)
-        if plain and all_packed and (shuffled or codes == (_GZIP,)):
-            return GzipTable(*common, chunk, offsets, fill, sizes, shuffled)
-    for code in codes:
+        codes = tuple(each.code for each in filters)
+        shuffled = codes == (_SHUFFLE, _GZIP) and filters[0].settings == (dataset.dtype.itemsize,)
+        if stored.is_plain and all_packed and (shuffled or codes == (_GZIP,)):
+            return GzipTable(*stored.identity, chunk, offsets, fill, sizes, shuffled)
+    _require_installed(filters, stored)
+    return LibraryTable(*stored.identity, chunk, offsets, fill, stored.has_rows, stored.leading)
+
+
+class _Filter(NamedTuple):
+    code: int
+    flags: int
+    settings: tuple[int, ...]
+    name: bytes
+
+
+def _filters_of(dataset: h5py.Dataset) -> list[_Filter]:
+    creation = dataset.id.get_create_plist()
+    return [_Filter(*creation.get_filter(index)) for index in range(creation.get_nfilters())]
+
+
+def _require_installed(filters: Iterable[_Filter], stored: _Stored) -> None:
+    for code in (each.code for each in filters):
         if not h5py.h5z.filter_avail(code):
             raise MpitempError(
-                f"{holder.path}: {dataset.name} is compressed with HDF5 filter {code}, which is not installed.",
+                f"{stored.holder.path}: {stored.dataset.name} is compressed with HDF5 filter {code}, which is not "
+                "installed.",
                 "Point HDF5_PLUGIN_PATH at the filter's plugin, or rewrite the file with `h5repack -f GZIP=1`.",
             )
-    return LibraryTable(*common, chunk, offsets, fill, has_rows, leading)
 
 
 def _has_plain_type(dataset: h5py.Dataset) -> bool:
@@ -115,8 +177,9 @@ def whole(dataset: h5py.Dataset, source: Hdf5File) -> Array:
 def refuse_if_absurd(dataset: h5py.Dataset, source: Hdf5File, shape: Shape, chunk: Shape) -> None:
     size, item = source.raw.size, dataset.dtype.itemsize
     packed = dataset.id.get_create_plist().get_nfilters() > 0
-    elsewhere = dataset.is_virtual or dataset.external
-    most_bytes = 1 << 40 if elsewhere else max(size * (_BEST_COMPRESSION if packed else 1), _ROOM_TO_SPARE)
+    most_bytes = max(size * _BEST_COMPRESSION if packed else size, _ROOM_TO_SPARE)
+    if dataset.is_virtual or dataset.external:  # The numbers are in other files.
+        most_bytes = 1 << 40
     claimed = max(shape[1] * shape[2], math.prod(chunk) if packed else 0) * item
     if claimed > most_bytes or max(shape[0], math.prod(_grid_shape(shape, chunk))) > max(size, _ROOM_TO_SPARE):
         raise MpitempError(
@@ -126,7 +189,9 @@ def refuse_if_absurd(dataset: h5py.Dataset, source: Hdf5File, shape: Shape, chun
 
 
 def _three_axes(lengths: Iterable[int], has_rows: bool) -> Shape:
-    rows, atoms, components = (*(() if has_rows else (1,)), *lengths, 1, 1, 1)[:3]
+    """The lengths as (rows, atoms, components), with 1 for each axis that the dataset lacks."""
+    axes = [*lengths] if has_rows else [1, *lengths]
+    rows, atoms, components, *_ = *axes, 1, 1, 1
     return rows, atoms, components
 
 

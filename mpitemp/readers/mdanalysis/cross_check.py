@@ -17,8 +17,8 @@ from mpitemp.readers.mdanalysis.handle import Handle
 from mpitemp.readers.mdanalysis.reader import MdanalysisReader
 from mpitemp.readers.protocol import Reader, ReadOptions, TrajectoryInfo
 from mpitemp.readers.registry import Format
+from mpitemp.spelling import option
 
-_DIRECTLY = "Leave out --reader mdanalysis, and mpitemp reads it directly."
 _NEVER = {
     registry.GSD: "it does not read a GSD file's velocities",
     registry.XYZ: "it takes the first three numbers of each row for positions",
@@ -27,8 +27,12 @@ _NEVER = {
 }
 
 
+def _read_directly() -> str:
+    return f"Leave out {option('reader', 'mdanalysis')}, and mpitemp reads it directly."
+
+
 def _refusal(path: Path, why: str) -> MpitempError:
-    return MpitempError(f"MDAnalysis would misread {path}: {why}.", _DIRECTLY)
+    return MpitempError(f"MDAnalysis would misread {path}: {why}.", _read_directly())
 
 
 def open_file(path: Path, format: Format, options: ReadOptions) -> Reader:
@@ -36,38 +40,22 @@ def open_file(path: Path, format: Format, options: ReadOptions) -> Reader:
         raise _refusal(path, _NEVER[format])
     direct = registry.open_as(format, path, options)
     if format not in (registry.TRR, registry.DCD, registry.NETCDF, registry.HDF5):
-        note(f"--reader mdanalysis has no effect on {path}: mpitemp reads {format.name} itself.")
+        note(f"{option('reader', 'mdanalysis')} has no effect on {path}: mpitemp reads {format.name} itself.")
         return direct
     contents = direct.contents
     if ignored := contents.fields & {"id", "mass"}:
         raise _refusal(path, f"it ignores the {min(ignored)} that the file gives each atom")
-    stored = np.arange(len(contents.atoms))
-    if isinstance(direct, trr.TrrReader):
-        # MDAnalysis takes frame 0 to be at byte 0, whatever its offsets say.
-        handle, stored = Handle(path, "TRR", offsets=np.append(0, direct.offsets)), stored + 1
-    elif isinstance(direct, dcd.DcdReader):
-        handle, stored = Handle(path, "DCD"), direct.numbers
-        header = direct.header
-        if header.holds_velocities or header.mark == 8 or header.records > 3:
-            raise MpitempError(
-                f"MDAnalysis cannot read {path}, a DCD of this kind ({contents.description[0]}).", _DIRECTLY
-            )
-        if (np.diff(direct.offsets[1:]) != np.diff(stored[1:]) * header.frame(header.moving)).any():
-            raise _refusal(path, "damage has moved its later frames")
-    elif isinstance(direct, netcdf.NetcdfReader):
-        handle = Handle(path, "NCDF")
-        # MDAnalysis applies the scale factor, which the direct reader counts as part of the unit.
-        if contents.velocity_unit is not None:
-            contents = replace(contents, velocity_unit=contents.velocity_unit / direct.velocity_scale)
-    else:
-        handle = Handle(path, "H5MD")
-        stored = _h5md_rows(path, contents, "position" if options.positions_only else "velocity")
+    handle, frames = _handle_and_frames(path, direct, options)
     try:
         with handle.opened() as reader:
-            if reader.n_atoms != contents.atoms[0] or len(reader) <= stored[-1]:
+            if reader.n_atoms != contents.atoms[0] or len(reader) <= frames[-1]:
                 raise _refusal(path, f"it finds {len(reader):,} frames of {reader.n_atoms:,} atoms")
     except MpitempError as error:
-        raise MpitempError(str(error).splitlines()[0], _DIRECTLY) from error.__cause__
+        raise MpitempError(error.problem, _read_directly()) from error.__cause__
+    velocity_unit = contents.velocity_unit
+    if isinstance(direct, netcdf.NetcdfReader) and velocity_unit is not None:
+        # MDAnalysis applies the scale factor, which the direct reader counts as part of the unit.
+        velocity_unit /= direct.velocity_scale
     contents = replace(
         contents,
         format=f"{contents.format} through MDAnalysis",
@@ -75,9 +63,35 @@ def open_file(path: Path, format: Format, options: ReadOptions) -> Reader:
         bytes_per_atom=12,
         cuttable=False,
         frame_stride=1,
+        velocity_unit=velocity_unit,
     )
     as_positions = handle.format == "DCD"
-    return MdanalysisReader(contents, handle, stored, None, direct, "positions" if as_positions else "velocities")
+    return MdanalysisReader(contents, handle, frames, None, direct, "positions" if as_positions else "velocities")
+
+
+def _handle_and_frames(path: Path, direct: Reader, options: ReadOptions) -> tuple[Handle, Ints]:
+    """How MDAnalysis is to open the file, and its number for each of the direct reader's frames."""
+    in_order = np.arange(len(direct.contents.atoms))
+    if isinstance(direct, trr.TrrReader):
+        # MDAnalysis takes frame 0 to be at byte 0, whatever its offsets say.
+        return Handle(path, "TRR", offsets=np.append(0, direct.offsets)), in_order + 1
+    if isinstance(direct, dcd.DcdReader):
+        _check_dcd(path, direct)
+        return Handle(path, "DCD"), direct.numbers
+    if isinstance(direct, netcdf.NetcdfReader):
+        return Handle(path, "NCDF"), in_order
+    element = "position" if options.positions_only else "velocity"
+    return Handle(path, "H5MD"), _h5md_rows(path, direct.contents, element)
+
+
+def _check_dcd(path: Path, direct: dcd.DcdReader) -> None:
+    """Refuse a DCD that MDAnalysis cannot open, or whose frames it would seek in the wrong places."""
+    header = direct.header
+    if header.holds_velocities or header.mark == 8 or header.records > 3:
+        kind = direct.contents.description[0]
+        raise MpitempError(f"MDAnalysis cannot read {path}, a DCD of this kind ({kind}).", _read_directly())
+    if (np.diff(direct.offsets[1:]) != np.diff(direct.numbers[1:]) * header.frame(header.moving)).any():
+        raise _refusal(path, "damage has moved its later frames")
 
 
 def _h5md_rows(path: Path, contents: TrajectoryInfo, element: str) -> Ints:
@@ -85,12 +99,12 @@ def _h5md_rows(path: Path, contents: TrajectoryInfo, element: str) -> Ints:
 
     with library.opened(path) as root:
         if "particles" not in root:
-            raise MpitempError(f"MDAnalysis cannot read {path}, which is not H5MD.", _DIRECTLY)
+            raise MpitempError(f"MDAnalysis cannot read {path}, which is not H5MD.", _read_directly())
         groups: list[Any] = list(root["particles"].values())
         if len(groups) > 1:
             raise _refusal(path, "it reads only the first of its particle groups")
         if element not in groups[0] or "step" not in groups[0][element] or not groups[0][element]["step"].shape:
-            raise MpitempError(f"MDAnalysis cannot read {path}: its {element} has no list of steps.", _DIRECTLY)
+            raise MpitempError(f"MDAnalysis cannot read {path}: its {element} has no list of steps.", _read_directly())
         steps = groups[0][element]["step"][()]
         for other in ("position", "velocity", "force"):
             if other in groups[0] and not np.array_equal(groups[0][other]["step"][()], steps):

@@ -7,17 +7,18 @@ import zlib
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
+from mpitemp.spelling import option
 
-_REPLAY = "Give the run's folder, or give this file as --replay beside the trajectory."
-_TOP = "Give it as --top, beside the trajectory."
+_REPLAY = "Give the run's folder, or give this file as {replay} beside the trajectory."
+_TOP = "Give it as {top}, beside the trajectory."
 _FOLDER = "Give the run's folder, or its trajectory."
-_NAMD = "Give the file of velDCDfile or the .vel restart, with the PSF as --top."
+_NAMD = "Give the file of velDCDfile or the .vel restart, with the PSF as {top}."
 _DL_POLY = "Give HISTORY, or REVCON."
 _UNPACK = "Unpack it first."
 _THROUGH_ASE = "If it holds velocities, convert it with ASE: ase convert {path} out.traj."
 
 _BY_CONTENT = (
-    (rb"\ALAMMPS \(", "a LAMMPS log", "Give it as --lammps-input, with the dump as the trajectory."),
+    (rb"\ALAMMPS \(", "a LAMMPS log", "Give it as {lammps_input}, with the dump as the trajectory."),
     (
         rb"\ALammpS RestartT",
         "a LAMMPS restart, whose velocities mpitemp cannot read",
@@ -26,7 +27,7 @@ _BY_CONTENT = (
     (
         rb"\ALAMMPS data file|^ *\d+ +atom types\b",
         "a LAMMPS data file, whose velocities, if it has any, mpitemp does not read",
-        "Give it as --top, with a dump as the trajectory.",
+        "Give it as {top}, with a dump as the trajectory.",
     ),
     (rb"^(atom_style|pair_style|read_data|read_restart)\s+\S", "a LAMMPS script", _REPLAY),
     (rb"\A\xff\xff\x26\xfd", "a GROMACS energy file", _REPLAY),
@@ -66,6 +67,7 @@ _BY_CONTENT = (
     (rb"\A\x93NUMPY", "a NumPy array", "In Python, give the velocities to mpitemp.temperature()."),
     (rb"\Aframe,(step|time),", "a result of mpitemp's", _FOLDER),
 )
+"""A pattern, what such a file is, and the remedy, in which the path and the names of options are filled in."""
 _BY_NAME = {
     "FIELD": ("DL_POLY's force field", _DL_POLY),
     "CONTROL": ("DL_POLY's input", _DL_POLY),
@@ -76,12 +78,18 @@ _INFLATED_BYTES = 4096
 
 
 def refuse_if_known(path: Path, head: bytes) -> None:
-    """`head` is the file's start, decompressed."""
+    """Raise if the file is of a known kind that is no trajectory. `head` is its start, decompressed."""
     head = head.removeprefix(b"\xef\xbb\xbf")
-    known = (found for pattern, *found in _BY_CONTENT if re.search(pattern, head, re.MULTILINE))
-    if found := next(known, _BY_NAME.get(path.name)):
-        what, remedy = found
-        raise MpitempError(f"{path} is {what}.", remedy.format(path=path))
+    for pattern, what, remedy in _BY_CONTENT:
+        if re.search(pattern, head, re.MULTILINE):
+            raise _not_a_trajectory(path, what, remedy)
+    if path.name in _BY_NAME:
+        raise _not_a_trajectory(path, *_BY_NAME[path.name])
+
+
+def _not_a_trajectory(path: Path, what: str, remedy: str) -> MpitempError:
+    options = {keyword: option(keyword) for keyword in ("top", "replay", "lammps_input")}
+    return MpitempError(f"{path} is {what}.", remedy.format(path=path, **options))
 
 
 def inflated(path: Path, head: bytes) -> tuple[str, bytes]:

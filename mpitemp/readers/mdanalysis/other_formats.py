@@ -17,8 +17,8 @@ from mpitemp.readers.mdanalysis.handle import Handle
 from mpitemp.readers.mdanalysis.not_trajectories import inflated, refuse_if_known
 from mpitemp.readers.mdanalysis.reader import MdanalysisReader
 from mpitemp.readers.protocol import Field, Reader, ReadOptions, TrajectoryInfo
-from mpitemp.readers.tpr.reader import warn_of_starting_velocities
 from mpitemp.readers.trr_index import unwrapped_steps
+from mpitemp.spelling import option
 from mpitemp.units import ANGSTROM, PICOSECOND
 
 _OURS = {"DCD", "TRR", "NC", "NCDF", "NCRST", "H5", "H5MD", "GSD", "LAMMPS", "LAMMPSDUMP", "LAMMPSTRJ", "DUMP", "XTC"}
@@ -42,63 +42,95 @@ class _Listing:
     times: Floats | None
     vectors: Array
 
+    def readable_steps(self) -> Ints | None:
+        return None if self.steps is None else self.steps[self.readable]
+
+    def readable_times(self, unit: float) -> Floats | None:
+        """The readable frames' times in ps, given the file's unit in ps; None if that is unknown, and so 0."""
+        return None if self.times is None or not unit else self.times[self.readable] * unit
+
 
 def open_file(path: Path, options: ReadOptions) -> Reader:
     compression, head = inflated(path, registry.read_head(path))
-    if compression == "gzip" and (inside := next((each for each in _READ_GZIP if each.recognises(head)), None)):
-        return registry.open_as(inside, path, options)
+    if compression == "gzip":
+        for format in _READ_GZIP:
+            if format.recognises(head):
+                return registry.open_as(format, path, options)
     name = _format_name(path, compression, head)
-    disguised = name in _VELOCITY_TWINS
-    if disguised and options.positions_only:
-        raise messages.no_positions(path, "it is named as a velocity file")
-    if disguised and options.velocity_unit is None:
-        raise MpitempError(f"{path} does not give the unit of its velocities.", "Add --velocity-unit akma.")
-    format = _VELOCITY_TWINS.get(name, name)
-    count = options.atoms() if format in _NEED_ATOMS else None
-    if format in _NEED_ATOMS and count is None:
-        raise MpitempError(f"{path} does not say how many atoms it holds.", "Add --top with the system's topology.")
-    if format == "GRO":
-        _check_gro(path)
-    handle = Handle(path, format, count)
+    handle = _handle_for(path, name, options)
     with handle.opened() as reader:
-        first = reader.ts
-        held: dict[Field, bool] = {
-            "position": first.has_positions and not disguised,
-            "velocity": first.has_velocities or disguised,
-        }
-        stored = (
-            f"MDAnalysis finds {' and '.join(field for field in held if held[field]) or 'nothing'} in it, as {name}"
-        )
-        if options.positions_only and not held["position"]:
+        fields = _fields_in(reader.ts, name)
+        stored = f"MDAnalysis finds {' and '.join(fields) or 'nothing'} in it, as {name}"
+        if options.positions_only and "position" not in fields:
             raise messages.no_positions(path, stored)
-        if not options.positions_only and not held["velocity"]:
+        if not options.positions_only and "velocity" not in fields:
             raise _lacks_velocities(path, name, stored)
-        listing = _list_xtc(handle, reader) if format == "XTC" else _list_frames(handle, reader, options)
-        units, count = _units(reader), reader.n_atoms
-    if format == "TPR" and not options.positions_only:
-        warn_of_starting_velocities(path)
+        listing = _list_xtc(handle, reader) if handle.format == "XTC" else _list_frames(handle, reader, options)
+        units, atoms = _units(reader), reader.n_atoms
+    if handle.format == "TPR" and not options.positions_only:
+        messages.warn_of_starting_velocities(path)
     frames = np.flatnonzero(listing.readable)
     contents = TrajectoryInfo(
         name=str(path),
         paths=(str(path),),
         format=f"{name} through MDAnalysis",
-        fields=frozenset(field for field in held if held[field]),
-        atoms=np.full(len(frames), count),
-        steps=None if listing.steps is None else listing.steps[frames],
-        times=None if listing.times is None or not units["time"] else listing.times[frames] * units["time"],
+        fields=frozenset(fields),
+        atoms=np.full(len(frames), atoms),
+        steps=listing.readable_steps(),
+        times=listing.readable_times(units["time"]),
         bytes_per_atom=12,
         cuttable=False,
-        velocity_unit=options.velocity_unit or (units["velocity"] * ANGSTROM / PICOSECOND or None),
-        length_unit=units["length"] * ANGSTROM or None,
+        velocity_unit=options.velocity_unit or _in_si(units["velocity"], PICOSECOND),
+        length_unit=_in_si(units["length"]),
         time_unit=PICOSECOND,
         half_step=name in _LEAP_FROG,
         stored=stored,
     )
     boxes = boxes_if_real(listing.vectors[frames])
-    return MdanalysisReader(contents, handle, frames, boxes, None, "positions" if disguised else "velocities")
+    velocities_as = "positions" if name in _VELOCITY_TWINS else "velocities"
+    return MdanalysisReader(contents, handle, frames, boxes, None, velocities_as)
+
+
+def _in_si(angstroms: float, per_seconds: float = 1.0) -> float | None:
+    """A unit of length, or of length per time, in SI; None for an unknown one, which is given as 0."""
+    return angstroms * ANGSTROM / per_seconds if angstroms else None
+
+
+def _handle_for(path: Path, name: str, options: ReadOptions) -> Handle:
+    """How MDAnalysis is to open a file of this format, once the user has given whatever the format leaves out."""
+    if name in _VELOCITY_TWINS:
+        if options.positions_only:
+            raise messages.no_positions(path, "it is named as a velocity file")
+        if options.velocity_unit is None:
+            raise MpitempError(
+                f"{path} does not give the unit of its velocities.", f"Add {option('velocity_unit', 'akma')}."
+            )
+    format = _VELOCITY_TWINS.get(name, name)
+    if format == "GRO":
+        _check_gro(path)
+    if format not in _NEED_ATOMS:
+        return Handle(path, format)
+    atoms = options.atoms()
+    if atoms is None:
+        raise MpitempError(
+            f"{path} does not say how many atoms it holds.", f"Add {option('top')} with the system's topology."
+        )
+    return Handle(path, format, atoms)
+
+
+def _fields_in(first_frame: Any, name: str) -> list[Field]:
+    if name in _VELOCITY_TWINS:
+        return ["velocity"]
+    fields: list[Field] = []
+    if first_frame.has_positions:
+        fields.append("position")
+    if first_frame.has_velocities:
+        fields.append("velocity")
+    return fields
 
 
 def _format_name(path: Path, compression: str, head: bytes) -> str:
+    """MDAnalysis's name for the format, by content or else by suffix. A file that it would misread is refused."""
     if not compression and (name := registry.mdanalysis_name(head)):
         return name
     refuse_if_known(path, head)
@@ -107,12 +139,11 @@ def _format_name(path: Path, compression: str, head: bytes) -> str:
     if name == "DATA":
         raise MpitempError(
             f"{path} is a LAMMPS data file, whose velocities MDAnalysis gives to the wrong atoms, in the wrong units.",
-            "Give it as --top, with a dump as the trajectory.",
+            f"Give it as {option('top')}, with a dump as the trajectory.",
         )
-    usable = name not in _OURS and (name in _VELOCITY_TWINS or (name not in _NOT_FILES and _is_known(name)))
-    if compression and (not usable or name in _NEVER_COMPRESSED or compression not in ("gzip", "bzip2")):
-        inside = next((f", and holds {each.name}" for each in registry.FORMATS[:-1] if each.recognises(head)), "")
-        raise MpitempError(f"{path} is compressed with {compression}{inside}.", "Decompress it first.")
+    usable = _is_usable(name)
+    if compression and not (usable and _reads_compressed(name, compression)):
+        raise _must_be_decompressed(path, compression, head)
     if name in _OURS or (name == "VEL" and not _is_namd_binary(path, head)):
         raise MpitempError(
             f"{path} is not in the format that its name suggests: it begins with {head[:16]!r}.",
@@ -130,6 +161,23 @@ def _format_name(path: Path, compression: str, head: bytes) -> str:
     return name
 
 
+def _is_usable(name: str) -> bool:
+    """Whether a file with this suffix, whose content showed no format, can be left to MDAnalysis."""
+    if name in _OURS or name in _NOT_FILES:
+        return False
+    return name in _VELOCITY_TWINS or _is_known(name)
+
+
+def _reads_compressed(name: str, compression: str) -> bool:
+    return name not in _NEVER_COMPRESSED and compression in ("gzip", "bzip2")
+
+
+def _must_be_decompressed(path: Path, compression: str, head: bytes) -> MpitempError:
+    formats = [format for format in registry.FORMATS if format is not registry.MDANALYSIS and format.recognises(head)]
+    inside = f", and holds {formats[0].name}" if formats else ""
+    return MpitempError(f"{path} is compressed with {compression}{inside}.", "Decompress it first.")
+
+
 def _is_namd_binary(path: Path, head: bytes) -> bool:
     return RawFile(path).size == 4 + 24 * int.from_bytes(head[:4], "little")
 
@@ -140,7 +188,8 @@ def _lacks_velocities(path: Path, name: str, stored: str) -> MpitempError:
         return messages.no_velocities(path, stored)
     return MpitempError(
         f"only positions can be read from {path}, which its name gives as {name}.",
-        "Give it as --positions beside a file of velocities, or use --finite-difference if frames are one step apart.\n"
+        f"Give it as {option('positions')} beside a file of velocities, or use {option('finite_difference', True)} "
+        f"if frames are one step apart.\n"
         f"  If it does hold velocities, convert it. {_SEE_FORMATS}",
     )
 

@@ -89,7 +89,8 @@ def quote(source: ByteStream, offset: int, word: bool = False) -> str:
     """The start of the line, or the word, at `offset`, safe to print."""
     line = source.read(offset, _QUOTED_BYTES + 1).split(b"\n")[0].strip(b" \t\r")
     text = line.split(b" ")[0].split(b"\t")[0] if word else line
-    return repr(text[:_QUOTED_BYTES].decode(errors="replace") + "..." * (len(text) > _QUOTED_BYTES))
+    more = "..." if len(text) > _QUOTED_BYTES else ""
+    return repr(text[:_QUOTED_BYTES].decode(errors="replace") + more)
 
 
 def explain(

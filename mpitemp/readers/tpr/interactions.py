@@ -74,7 +74,8 @@ def read_links(cursor: Cursor, atoms: int) -> Links:
             constraints.append(waters[:, [0, 1, 0, 2, 1, 2]].reshape(-1, 2))
         elif length and (place < _SPRINGS or name in _CONSTRAINTS):
             bonds.append(_rows(cursor, length, 2, atoms))
-            constraints += bonds[-1:] * (name in _CONSTRAINTS)
+            if name in _CONSTRAINTS:
+                constraints.append(bonds[-1])
         else:
             cursor.advance(4 * length)
             tethered |= length > 0 and name in ("position-restraints", "flat-restraints")

@@ -93,16 +93,26 @@ def _stepping(cursor: Cursor) -> dict[str, Any]:
     _, found["init_step"], _ = cursor.take("qqi")
     if cursor.version >= 122 and cursor.flag():  # multiple time steps
         cursor.skip("ii", cursor.count())
-    cursor.skip("r" * (cursor.version >= 131) + "ir" * (cursor.version >= 129) + "5ir")
+    cursor.skip(_since(cursor, 131, "r") + _since(cursor, 129, "ir") + "5ir")
     found["nstcomm"], found["comm_mode"] = cursor.count(), _choice(cursor, _REMOVALS)
     cursor.skip("4i")
     found["nstvout"], *_, found["tinit"], found["dt"] = cursor.take("4idd")
     return found
 
 
+def _since(cursor: Cursor, version: int, layout: str) -> str:
+    """The layout of values that files hold from this version on; "" for an older file."""
+    return layout if cursor.version >= version else ""
+
+
+def _before(cursor: Cursor, version: int, layout: str) -> str:
+    """The layout of values that only files older than this version hold; "" for any other."""
+    return layout if cursor.version < version else ""
+
+
 def _skip_forces(cursor: Cursor) -> None:
-    lists = "rrr" + "r" * (cursor.version >= 133) + "r" * (cursor.version < 108) + "i"
-    implicit_solvent = "iirri 5rir" * (cursor.version < 113)
+    lists = "rrr" + _since(cursor, 133, "r") + _before(cursor, 108, "r") + "i"
+    implicit_solvent = _before(cursor, 113, "iirri 5rir")
     cursor.skip(f"{lists} iirr iirr irrr {implicit_solvent} r4irriri")
 
 
@@ -127,13 +137,18 @@ def _free_energy(cursor: Cursor) -> dict[str, Any]:
         cursor.skip("b", _LAMBDAS)
         if component == _MASS_LAMBDA and start < 0 and 0 <= state < states:
             start = float(values[state])
-    cursor.skip("rirrb iiiidi" + "irrr" * (cursor.version >= 125) + "i")
+    cursor.skip("rirrb iiiidi" + _since(cursor, 125, "irrr") + "i")
     if cursor.flag():  # simulated tempering
         cursor.skip(f"irr {states}r")
     if expanded := cursor.flag():
-        counted = cursor.version >= 136
-        cursor.skip(f"{states * (3 if counted else 1)}r" + "b" * (states > 0 and not counted) + "7irb3i3rb4i2r")
-    return {"mass_lambda": max(start, 0.0) * bool(perturbed), "lambda_moves": bool(perturbed and (rate or expanded))}
+        if cursor.version >= 136:
+            cursor.skip(f"{3 * states}r")
+        elif states > 0:
+            cursor.skip(f"{states}rb")
+        cursor.skip("7irb3i3rb4i2r")
+    if not perturbed:
+        return {"mass_lambda": 0.0, "lambda_moves": False}
+    return {"mass_lambda": max(start, 0.0), "lambda_moves": bool(rate or expanded)}
 
 
 def _pulling(cursor: Cursor, atoms: int) -> dict[str, Any]:
@@ -143,8 +158,8 @@ def _pulling(cursor: Cursor, atoms: int) -> dict[str, Any]:
     if not shared_type:
         return {"pull": False, "pull_constraints": ()}
     group_count, coordinates = cursor.count(), cursor.count()
-    cursor.skip("4ir rrb" if version < 101 else "rrb" + "i" * (version < 109) + "bb")
-    cursor.skip("ii" + "b" * (version >= 114))
+    cursor.skip("4ir rrb" if version < 101 else "rrb" + _before(cursor, 109, "i") + "bb")
+    cursor.skip("ii" + _since(cursor, 114, "b"))
     firsts = []
     for _ in range(group_count):
         firsts.append(cursor.indices(cursor.count(), atoms)[:1].tolist())
@@ -164,7 +179,7 @@ def _pulling(cursor: Cursor, atoms: int) -> dict[str, Any]:
             kind = shared_type - 1 if version < 101 else cursor.take("5i")[0]
         if version >= 124:
             cursor.text()
-        cursor.skip("6r" + "b" * (version >= 101) + "4r")
+        cursor.skip("6r" + _since(cursor, 101, "b") + "4r")
         if kind == _PULL_CONSTRAINT:
             constraints.append(tuple(atom for group in between[:2] for atom in firsts[group]))
     return {"pull": True, "pull_constraints": tuple(constraints)}

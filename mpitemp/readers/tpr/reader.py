@@ -7,7 +7,6 @@ import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import warn
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.files.ranges import native, read_rows
@@ -24,14 +23,6 @@ def open_file(path: Path, options: ReadOptions) -> Reader:
     return other_formats.open_file(path, options)
 
 
-def warn_of_starting_velocities(path: Path) -> None:
-    warn(
-        f"{path} holds only the starting velocities. If gen-vel made them they are not yet constrained, and read "
-        "too high under --constraints.",
-        "For the run's temperature, give its TRR file.",
-    )
-
-
 class TprReader(Reader):
     def __init__(self, tpr: Tpr, options: ReadOptions) -> None:
         held: dict[Field, int | None] = {"position": tpr.x, "velocity": tpr.v}
@@ -43,7 +34,7 @@ class TprReader(Reader):
         if not options.positions_only:
             if tpr.v is None:
                 raise messages.no_velocities(path, stored, "Give the run's TRR file")
-            warn_of_starting_velocities(path)
+            messages.warn_of_starting_velocities(path)
         self.contents = TrajectoryInfo(
             name=str(path),
             paths=(str(path),),

@@ -97,15 +97,15 @@ def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzC
     vouched = options.velocity_unit is not None
     quantity, units, stored = "velocity" if vouched else "position", XyzUnits(), "a plain XYZ file"
     labels = dict(key[:-1].split("{", 1) for key in keys if re.fullmatch(r"\w+\{.*\}", key))
+    quantities = [name for name in labels if name != "cell"]
     if keys[:2] == ["i", "time"]:
         units = XyzUnits("cp2k", VELOCITY_UNITS["au"], time=FEMTOSECOND, has_steps=True, has_times=True)
         named = cp2k_quantity(path)
         quantity, stored = named or quantity, f"CP2K's {named or 'position'} file, to go by its name"
-    elif "step:" in keys and (name := next((name for name in labels if name != "cell"), None)):
+    elif "step:" in keys and quantities:
+        name = quantities[0]
         quantity, stored = _IPI_QUANTITIES.get(name, name), f"i-PI's {name}"
-        cell = _IPI_LENGTHS.get(labels.get("cell", ""), float("nan"))
-        length = _IPI_LENGTHS.get(labels[name]) if quantity == "position" else ANGSTROM
-        units = XyzUnits("ipi", _IPI_VELOCITIES.get(labels[name]), length, cell=cell / (length or cell), has_steps=True)
+        units = _ipi_units(labels[name], labels.get("cell", ""), is_position=quantity == "position")
     elif width > 4 and vouched:
         quantity, stored = "", f"a plain XYZ file with {width} unnamed columns"
     names = ("species", "x", "y", "z", *map(str, range(5, min(width, MAX_COLUMNS) + 1)))
@@ -113,6 +113,13 @@ def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzC
     if quantity in ("velocity", "position"):
         sets[quantity] = ColumnSet((1, 2, 3))
     return XyzColumns(names, stored, units, sets)
+
+
+def _ipi_units(label: str, cell_label: str, is_position: bool) -> XyzUnits:
+    """The units of an i-PI file, from the labels that its comment gives the atoms' numbers and the cell."""
+    cell = _IPI_LENGTHS.get(cell_label, float("nan"))
+    length = _IPI_LENGTHS.get(label) if is_position else ANGSTROM
+    return XyzUnits("ipi", _IPI_VELOCITIES.get(label), length, cell=cell / (length or cell), has_steps=True)
 
 
 def cp2k_quantity(path: Path) -> str | None:

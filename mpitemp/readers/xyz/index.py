@@ -8,6 +8,7 @@ import numpy as np
 
 from mpitemp import _text
 from mpitemp.arrays import Array, Ints, Mask
+from mpitemp.errors import MpitempError
 from mpitemp.readers import messages
 from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Shard, Spread
@@ -107,16 +108,23 @@ def whole_frames(index: XyzIndex, skip_bad_frames: bool) -> tuple[Mask, Ints]:
         suspects, index.cut = suspects[:-1], index.cut or "is cut short"
         if tail.strip(b"\0") and rows[-1] == headers["atoms"][-1] - 1:
             index.cut += " (its last row has no line end, so its last number may not be whole)"
-    for frame in suspects[: 0 if skip_bad_frames else 1]:
-        step, line, atoms = (int(headers[name][frame]) for name in ("step", "lines_before", "atoms"))
-        if not readable[frame]:
-            line, problem = line + 2, "the comment line is damaged"
-        elif rows[frame] < atoms:
-            line, problem = line + rows[frame] + 3, f"the frame ends after {rows[frame]} rows, but has {atoms} atoms"
-        else:
-            line, problem = line + atoms + 3, f"expected a count of atoms but found {quote(source, int(ends[frame]))}"
-        where = messages.place(source.path, frame, step if step >= 0 else None)
-        raise messages.damaged(f"{where}, line {line}", problem)
+    if suspects and not skip_bad_frames:
+        frame = suspects[0]
+        raise _damaged_frame(index, frame, int(rows[frame]), int(ends[frame]))
     skipped = [f"frame {frame} (line {headers['lines_before'][frame] + 1})" for frame in suspects]
     messages.warn_frames_skipped(source.path, skipped)
     return sound, ends
+
+
+def _damaged_frame(index: XyzIndex, frame: int, rows: int, end: int) -> MpitempError:
+    """The error for a frame that is not sound. It has this many rows before the next header, and ends at `end`."""
+    source, header = index.source, index.headers[frame]
+    step, line, atoms = (int(header[name]) for name in ("step", "lines_before", "atoms"))
+    if header["problem"] != 0:
+        line, problem = line + 2, "the comment line is damaged"
+    elif rows < atoms:
+        line, problem = line + rows + 3, f"the frame ends after {rows} rows, but has {atoms} atoms"
+    else:
+        line, problem = line + atoms + 3, f"expected a count of atoms but found {quote(source, end)}"
+    where = messages.place(source.path, frame, step if step >= 0 else None)
+    return messages.damaged(f"{where}, line {line}", problem)

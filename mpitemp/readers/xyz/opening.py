@@ -1,6 +1,7 @@
 """From a path to a reader: which frames are offered, and what they hold."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,15 +15,10 @@ from mpitemp.readers.protocol import Field, ReadOptions, Shard, TrajectoryInfo
 from mpitemp.readers.xyz.columns import XyzColumns, extended, plain
 from mpitemp.readers.xyz.index import XyzIndex, scan, whole_frames
 from mpitemp.readers.xyz.reader import XyzReader
+from mpitemp.spelling import option
 
 _SAMPLED_ATOMS = 4096
 _ROW_BYTES = 1024
-_HOW_TO_WRITE = {
-    "lammps": "Add 'dump_modify ID vel yes'",
-    "cp2k": "Give NAME-vel-1.xyz, which &MOTION/&PRINT/&VELOCITIES ON writes, or add --velocity-unit au if this is it",
-    "ipi": "Add <trajectory filename='vel'> velocities </trajectory> to the input",
-    "": "If its only three numbers a row are velocities, add --velocity-unit. Otherwise write velocities or momenta",
-}
 
 
 def open_file(path: Path, options: ReadOptions, most_bytes: int | None = None) -> XyzReader:
@@ -39,7 +35,7 @@ def open_file(path: Path, options: ReadOptions, most_bytes: int | None = None) -
         first = layouts[layout_of[sound.argmax()]]
         if options.positions_only:
             raise messages.no_positions(path, first.stored)
-        raise messages.no_velocities(path, first.stored, _HOW_TO_WRITE.get(first.units.engine, _HOW_TO_WRITE[""]))
+        raise messages.no_velocities(path, first.stored, _how_to_write(first.units.engine))
     if index.cut:
         messages.warn_last_frame_dropped(path, int(sound.sum()), index.cut)
     if left_out := int(sound.sum() - offered.sum()):
@@ -53,6 +49,20 @@ def open_file(path: Path, options: ReadOptions, most_bytes: int | None = None) -
     _look_at_first_frame(reader, used, options)
     reader.close()
     return reader
+
+
+def _how_to_write(engine: str) -> str:
+    """A clause that says how to get velocities from this engine."""
+    match engine:
+        case "lammps":
+            return "Add 'dump_modify ID vel yes'"
+        case "cp2k":
+            unit = option("velocity_unit", "au")
+            return f"Give NAME-vel-1.xyz, which &MOTION/&PRINT/&VELOCITIES ON writes, or add {unit} if this is it"
+        case "ipi":
+            return "Add <trajectory filename='vel'> velocities </trajectory> to the input"
+    unit = option("velocity_unit")
+    return f"If its only three numbers a row are velocities, add {unit}. Otherwise write velocities or momenta"
 
 
 def first_frames(path: Path, count: int, options: ReadOptions | None = None) -> XyzReader:
@@ -102,18 +112,24 @@ def _fields(layout: XyzColumns, positions_only: bool) -> frozenset[Field]:
     return frozenset(field for field in (offered if positions_only else [*offered, "velocity"]) if field in held)
 
 
+def _check_velocities(path: Path, used: list[XyzColumns], offered: Sequence[frozenset[Field]]) -> None:
+    """Refuse layouts that do not all give velocities in the same way. `offered` are the fields of each."""
+    shared = frozenset.intersection(*offered)
+    if any(layout.units != used[0].units for layout in used) or any("mass" in some - shared for some in offered):
+        raise MpitempError(
+            f"the frames of {path} differ in their writer, their units or whether they hold masses.",
+            "Put each run in a file of its own.",
+        )
+    if "velocity" not in shared:
+        raise MpitempError(f"{path} holds momenta, but neither masses nor species ({used[0].stored}).")
+
+
 def _contents(index: XyzIndex, ends: Ints, used: list[XyzColumns], options: ReadOptions) -> TrajectoryInfo:
     headers, source, units = index.headers, index.source, used[0].units
     each = [_fields(layout, options.positions_only) for layout in used]
     fields, atoms = frozenset.intersection(*each), headers["atoms"].copy()
     if not options.positions_only:
-        if any(layout.units != units for layout in used) or any("mass" in some - fields for some in each):
-            raise MpitempError(
-                f"the frames of {source.path} differ in their writer, their units or whether they hold masses.",
-                "Put each run in a file of its own.",
-            )
-        if "velocity" not in fields:
-            raise MpitempError(f"{source.path} holds momenta, but neither masses nor species ({used[0].stored}).")
+        _check_velocities(source.path, used, each)
     steps: Array = headers["step"]
     return TrajectoryInfo(
         name=str(source.path),
@@ -153,12 +169,29 @@ def _look_at_first_frame(reader: XyzReader, used: list[XyzColumns], options: Rea
         reader.held = reader.first_held()
     if "momentum" in first:
         reader.contents = replace(reader.contents, momenta="with masses" if "mass" in first else "alone")
-    if "momentum" in first and "type" in first and any(options.masses):
-        types, *stored = reader.columns_of(0, *(first[name] for name in ("type", "mass") if name in first))
-        momenta.warn_of_other_masses(contents.name, types[:, 0], stored[0][:, 0] if stored else None, options.masses)
-    if options.velocity_unit and contents.format.startswith("XYZ") and not contents.engine and contents.tiled:
-        frames = np.array([0, len(contents.atoms) - 1 if contents.cuttable else 0])
-        sample = reader.read(frames, Shard(0, 1 + int(contents.atoms[0]) // _SAMPLED_ATOMS), ["velocity"])
-        earlier, later = sample.fields["velocity"]
-        if sign := sign_of_positions(earlier, later, 0, options.velocity_unit):
-            warn(f"{contents.name} looks like coordinates, not velocities: {sign}.", "If so, the result means nothing.")
+        if "type" in first and any(options.masses):
+            _compare_masses(reader, options)
+    if options.velocity_unit and _is_plain(reader) and not contents.engine and contents.tiled:
+        _warn_if_like_positions(reader, options.velocity_unit)
+
+
+def _is_plain(reader: XyzReader) -> bool:
+    """Whether the first frame has no Properties to name its columns."""
+    return bool(reader.index.headers["columns"][0] < 0)
+
+
+def _compare_masses(reader: XyzReader, options: ReadOptions) -> None:
+    """Warn if the user's masses differ from those behind the first frame's momenta."""
+    first = reader.layouts[reader.layout_of[0]].sets
+    types, *stored = reader.columns_of(0, *(first[name] for name in ("type", "mass") if name in first))
+    masses = stored[0][:, 0] if stored else None
+    momenta.warn_of_other_masses(reader.contents.name, types[:, 0], masses, options.masses)
+
+
+def _warn_if_like_positions(reader: XyzReader, velocity_unit: float) -> None:
+    contents = reader.contents
+    frames = np.array([0, len(contents.atoms) - 1 if contents.cuttable else 0])
+    sample = reader.read(frames, Shard(0, 1 + int(contents.atoms[0]) // _SAMPLED_ATOMS), ["velocity"])
+    earlier, later = sample.fields["velocity"]
+    if sign := sign_of_positions(earlier, later, 0, velocity_unit):
+        warn(f"{contents.name} looks like coordinates, not velocities: {sign}.", "If so, the result means nothing.")

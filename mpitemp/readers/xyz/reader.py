@@ -68,11 +68,7 @@ class XyzReader(Reader):
         self, frames: Ints, start: Ints, stop: Ints, fields: list[Field]
     ) -> tuple[dict[Field, Array], dict[int, str], int]:
         layout = self.layouts[self.layout_of[frames[0]]]
-        sets, wanted = layout.sets, set[str](fields)
-        if "momentum" in sets and wanted & {"velocity", "mass"}:
-            wanted |= {"mass"} if "mass" in sets else {"mass", "type"}
-        wanted |= {"momentum", "moves"} if "velocity" in wanted else set()
-        wanted |= {"number"} if "type" in wanted and "type" not in sets else set()
+        sets, wanted = layout.sets, _with_their_sources(fields, layout)
         rows = self._rows(frames, start, stop, [sets[name] for name in sorted(wanted & sets.keys())])
         values = {name: rows.arrays[sets[name]] for name in wanted & sets.keys()}
         values |= {name: values[name][..., 0] for name in values.keys() & {"type", "number", "mass"}}
@@ -182,3 +178,15 @@ class XyzReader(Reader):
 
     def close(self) -> None:
         self.index.source.close()
+
+
+def _with_their_sources(fields: Iterable[Field], layout: XyzColumns) -> set[str]:
+    """The fields, and the stored quantities that they may be worked out from or checked against."""
+    sets, wanted = layout.sets, set[str](fields)
+    if "momentum" in sets and wanted & {"velocity", "mass"}:
+        wanted |= {"mass"} if "mass" in sets else {"mass", "type"}
+    if "velocity" in wanted:
+        wanted |= {"momentum", "moves"}
+    if "type" in wanted and "type" not in sets:
+        wanted.add("number")
+    return wanted
