@@ -129,9 +129,9 @@ def _with_files_left_out(
                 continue
             linked.append(str(path))
             if format is registry.HDF5:
-                from mpitemp.readers.hdf5.linked_files import linked_files
+                from mpitemp.readers.hdf5.linked_files import Survey
 
-                linked += linked_files(path)
+                linked += Survey(path).linked_files()
     return replace(contents, linked_paths=tuple(path for path in dict.fromkeys(linked) if path not in used))
 
 

@@ -14,17 +14,18 @@ from mpitemp.readers.protocol import Reader, ReadOptions
 
 
 def open_file(path: Path, options: ReadOptions) -> Reader:
-    from mpitemp.readers.hdf5.linked_files import linked_files
+    from mpitemp.readers.hdf5.linked_files import Survey
 
-    reader = _open_either_format(path, options)
-    reader.contents = replace(reader.contents, linked_paths=linked_files(path))
+    survey = Survey(path)
+    reader = _open_either_format(path, options, survey.is_sound)
+    reader.contents = replace(reader.contents, linked_paths=survey.linked_files())
     return reader
 
 
-def _open_either_format(path: Path, options: ReadOptions) -> Reader:
+def _open_either_format(path: Path, options: ReadOptions, groups_are_sound: bool) -> Reader:
     from mpitemp.readers.hdf5 import h5md, library, mdtraj
 
-    with library.opened(path) as root:
+    with library.opened(path, groups_are_sound) as root:
         source = Hdf5File(path)
         try:
             if mdtraj.recognises(root):

@@ -89,8 +89,10 @@ def with_heaps_checked(file: h5py.File) -> Iterator[h5py.File]:
     with _CheckingFile(file) as stream, ExitStack() as stack:
         try:
             checked = stack.enter_context(h5py.File(stream, "r"))
-        except OSError:  # HDF5 opens a file that a writer has open only by its name.
-            checked = file
+        except OSError:
+            if stream.problem:
+                raise
+            checked = file  # HDF5 opens a file that a writer has open only by its name.
         yield checked
 
 

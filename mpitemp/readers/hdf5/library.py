@@ -38,11 +38,15 @@ def open_unlocked(path: Path) -> h5py.File:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
-    """The file, with whatever HDF5 finds wrong with its structure turned into one message."""
+def opened(path: Path, groups_are_sound: bool = False) -> Iterator[h5py.File]:
+    """The file, with whatever HDF5 finds wrong with its structure turned into one message.
+
+    Its groups are checked first, unless the caller knows them to be sound.
+    """
     try:
         with open_unlocked(path) as file:
-            check_groups(file, FAILURES)
+            if not groups_are_sound:
+                check_groups(file, FAILURES)
             yield file
     except FAILURES as error:
         raise MpitempError(

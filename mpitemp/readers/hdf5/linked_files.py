@@ -10,7 +10,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -43,59 +43,67 @@ class _Link(NamedTuple):
     """Where the object lies in the file, if the link is a hard one."""
 
 
-def linked_files(path: Path) -> tuple[str, ...]:
-    """The real paths of the existing files that this one refers to, directly or through others. It never raises."""
-    linked: set[str] = set()
-    waiting, visited = [path.absolute()], set()
-    while waiting:
-        holder = waiting.pop()
-        # A file that is reached through a symbolic link in another folder has other neighbours.
-        visit = os.path.realpath(holder), os.path.realpath(holder.parent)
-        if visit in visited:
-            continue
-        visited.add(visit)
-        for reference in _references_in_file(holder):
-            files = _files_named_by(reference, holder)
-            linked.update(os.path.realpath(file) for file in files)
-            if reference.kind != "raw storage":
-                waiting += files
-    return tuple(sorted(linked - {os.path.realpath(path)}))
+class Survey:
+    """One walk over all the groups of an HDF5 file, as far as they can be read. Damage raises no error."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.references: set[_Reference] = set()
+        self.is_sound = True
+        """Every group could be read, so none has a heap that would send HDF5 into an endless loop."""
+        with self._noting_failure(), open_unlocked(path) as file, with_heaps_checked(file) as checked:
+            self._walk(checked["/"].id)
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except (*FAILURES, SystemError):  # h5py raises the last if HDF5 fails after a callback has run.
+            self.is_sound = False
+
+    def _walk(self, root: h5py.h5g.GroupID) -> None:
+        """Collect the references. Soft links are passed over: they lead only to what is met anyway."""
+        groups, visited = [root], set()
+        while groups:
+            group = groups.pop()
+            for link in self._links_of(group):
+                with self._noting_failure():
+                    if link.type == h5py.h5l.TYPE_EXTERNAL:
+                        file_name, _ = group.links.get_val(link.name)
+                        self.references.add(_Reference("link", os.fsdecode(file_name)))
+                    elif link.type == h5py.h5l.TYPE_HARD and link.address not in visited:
+                        visited.add(link.address)
+                        # Asking for the object's type first, with h5o.get_info, would walk a dataset's index of chunks.
+                        member = h5py.h5o.open(group, link.name)
+                        if isinstance(member, h5py.h5g.GroupID):
+                            groups.append(member)
+                        elif isinstance(member, h5py.h5d.DatasetID):
+                            self.references.update(_references_of_dataset(member))
+
+    def _links_of(self, group: h5py.h5g.GroupID) -> list[_Link]:
+        links: list[_Link] = []
+        with self._noting_failure():
+            group.links.iterate(lambda name, info: links.append(_Link(name, info.type, info.u)), info=True)
+        return links
+
+    def linked_files(self) -> tuple[str, ...]:
+        """The real paths of the existing files that this one refers to, directly or through others."""
+        linked: set[str] = set()
+        waiting, visited = [self], {_place_of(self.path)}
+        while waiting:
+            holder = waiting.pop()
+            for reference in holder.references:
+                for file in _files_named_by(reference, holder.path):
+                    linked.add(os.path.realpath(file))
+                    if reference.kind != "raw storage" and _place_of(file) not in visited:
+                        visited.add(_place_of(file))
+                        waiting.append(Survey(file))
+        return tuple(sorted(linked - {os.path.realpath(self.path)}))
 
 
-def _references_in_file(path: Path) -> set[_Reference]:
-    """The references in whichever parts of the file can be read."""
-    references: set[_Reference] = set()
-    with suppress(*FAILURES), open_unlocked(path) as file, with_heaps_checked(file) as checked:
-        references.update(_references_below(checked["/"].id))
-    return references
-
-
-def _references_below(root: h5py.h5g.GroupID) -> Iterator[_Reference]:
-    """Soft links are passed over: they lead only to links and objects that are met anyway."""
-    groups, visited = [root], set()
-    while groups:
-        group = groups.pop()
-        for link in _links_of(group):
-            with suppress(*FAILURES):
-                if link.type == h5py.h5l.TYPE_EXTERNAL:
-                    file_name, _ = group.links.get_val(link.name)
-                    yield _Reference("link", os.fsdecode(file_name))
-                elif link.type == h5py.h5l.TYPE_HARD and link.address not in visited:
-                    visited.add(link.address)
-                    # Asking for the object's type first, with h5o.get_info, would walk a dataset's index of chunks.
-                    member = h5py.h5o.open(group, link.name)
-                    if isinstance(member, h5py.h5g.GroupID):
-                        groups.append(member)
-                    elif isinstance(member, h5py.h5d.DatasetID):
-                        yield from _references_of_dataset(member)
-
-
-def _links_of(group: h5py.h5g.GroupID) -> list[_Link]:
-    links: list[_Link] = []
-    # h5py raises SystemError if HDF5 fails after a callback has run.
-    with suppress(*FAILURES, SystemError):
-        group.links.iterate(lambda name, info: links.append(_Link(name, info.type, info.u)), info=True)
-    return links
+def _place_of(path: Path) -> tuple[str, str]:
+    """The file, and the folder that it was reached in: through a symbolic link it has other neighbours."""
+    return os.path.realpath(path), os.path.realpath(path.parent)
 
 
 def _references_of_dataset(dataset: h5py.h5d.DatasetID) -> Iterator[_Reference]:

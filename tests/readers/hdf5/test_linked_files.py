@@ -1,6 +1,7 @@
 """No output replaces a file that a trajectory's data is reached through."""
 
 import os
+import struct
 import warnings
 from pathlib import Path
 
@@ -104,6 +105,15 @@ def test_loops_and_dangling_links():
     put("a.h5", "back", h5py.ExternalLink("./main.h5", "/parameters/to a.h5"))
     assert linked_names() == ["a.h5", "text.h5"]
     assert_protected("a.h5")
+
+
+def test_a_linked_file_whose_names_form_a_ring():
+    put(simple("main.h5", VELOCITIES), "parameters/spare", h5py.ExternalLink(simple("a.h5", VELOCITIES), VALUE))
+    data = bytearray(Path("a.h5").read_bytes())
+    _, first_free, address = struct.unpack_from("<QQQ", data, data.index(b"HEAP") + 8)
+    struct.pack_into("<Q", data, address + first_free, first_free)
+    Path("a.h5").write_bytes(data)
+    assert linked_names() == ["a.h5"]
 
 
 def test_nested_virtual_datasets():
