@@ -18,7 +18,7 @@ from mpitemp.units import AMBER_VELOCITY, ANGSTROM, PICOSECOND
 
 _WIDTH, _PLACES = 12, 7
 _LEAST_ANGLE, _LEAST_LENGTH = 30, 4
-"""Of a box. No velocity is as large."""
+"""The least angle and length that a box can have. No velocity is as large."""
 
 
 def open_file(path: Path, options: ReadOptions) -> OneFrame:

@@ -21,7 +21,7 @@ from mpitemp.units import AMBER_VELOCITY, ANGSTROM
 _PER_LINE, _WIDTH, _PLACES = 10, 8, 3
 _SAMPLED_ATOMS, _NEIGHBOURS = 3000, 64
 _CLOSEST_ATOMS = 0.7
-"""In ångströms. Velocities have no such limit."""
+"""The least distance between two atoms, in ångströms. Velocities have no such limit."""
 
 
 def open_file(path: Path, options: ReadOptions) -> "AmberTextReader":
@@ -103,7 +103,7 @@ class AmberTextReader(Reader):
         return next(filter(None, signs), "no two atoms have nearly the same values" if apart else None)
 
     def _values(self, frames: Ints, start: int, stop: int) -> tuple[Floats, int]:
-        """Of these atoms, with NaN for what is no number or is out of place; and the bytes read."""
+        """These atoms' numbers in these frames, and the bytes read. What is no number, or is out of place, is NaN."""
         text, first, last = _PER_LINE * _WIDTH, 3 * start // _PER_LINE, -(-3 * stop // _PER_LINE)
         line = text + len(self._ending)
         size = min(last * line, self._body) - first * line
@@ -129,7 +129,10 @@ class AmberTextReader(Reader):
         return batch
 
     def boxes(self, frames: Ints) -> Boxes | None:
-        """Three numbers are the lengths alone, even of a truncated octahedron."""
+        """The frames' boxes, if the file has them.
+
+        Three numbers are the lengths alone, even of a truncated octahedron.
+        """
         if not self._cell:
             return None
         rows = gather(self._file, self._start + frames * self._stride + self._body, self._cell * _WIDTH)[0]

@@ -29,7 +29,7 @@ _MALFORMED = (ValueError, TypeError, KeyError, IndexError, AttributeError, Overf
 
 
 class _Stored(NamedTuple):
-    """One frame."""
+    """What the file says of one frame: where its arrays are, and its box, constraints and energy."""
 
     number: int
     atoms: int
@@ -87,7 +87,7 @@ def _report_losses(file: RawFile, kept: int, skipped: list[str], claimed: int, e
 
 
 def _whole_frames(file: RawFile, skip_bad_frames: bool) -> tuple[list[_Stored], dict[str, Any]]:
-    """And the first one's JSON, whose atoms serve every frame that does not list its own."""
+    """The sound frames, and the first frame's JSON, whose atoms serve every frame that does not list its own."""
     count, table, offsets = _table_of_frames(file)
     end = file.end_of_data()
     frames: list[_Stored] = []
@@ -145,10 +145,10 @@ class AseTrajReader(Reader):
         self._cells = np.array([frame.cell for frame in frames])
         self._masses_by_type = momenta.MassesByType(*options.masses)
         self.description = description if isinstance(description, dict) else {}
-        """What the dynamics said of itself."""
+        """What ASE's dynamics object wrote about itself."""
         self.potential_energies = np.array([frame.energy for frame in frames])
         self.constraints = list(dict.fromkeys(frame.constraints for frame in frames))
-        """The distinct lists of them, as JSON."""
+        """The distinct lists of constraints, as JSON."""
         fields: set[Field] = {"position", "type", "mass"}
         self._atoms, self._tiled = atoms, bool(atoms.min() == atoms.max() > 0)
         types = [self._rows("numbers", np.array([frame]), 0, atoms[frame]) for frame in (0, -1)]
@@ -177,7 +177,7 @@ class AseTrajReader(Reader):
             momenta.warn_of_other_masses(str(file.path), first["type"][0], stored, options.masses)
 
     def _rows(self, name: str, frames: Ints, start: int, stop: int) -> Floats:
-        """NaN for a frame that lacks the array."""
+        """Some atoms' rows of the named array, in these frames. They are NaN in a frame that lacks the array."""
         components, places = _ARRAYS[name], self._arrays[frames, list(_ARRAYS).index(name)]
         values = np.full((len(frames), stop - start, *components), np.nan)
         for kind in np.unique(places[:, 1]).tolist():

@@ -20,7 +20,7 @@ def element_codes() -> Ints:
 
 
 def as_types(numbers: Ints, codes: Ints) -> Ints:
-    """What is no element keeps its number."""
+    """The type code for each atomic number. A number that is no element's stays as it is."""
     return np.where((numbers >= 0) & (numbers < len(codes)), codes.take(numbers, mode="clip"), numbers)
 
 

@@ -7,7 +7,7 @@ from mpitemp.box import Boxes
 
 
 def cosines_of(degrees: Array) -> Floats:
-    """Exactly 0 for a right angle, so that an orthogonal box has no tilt."""
+    """The cosines of angles in degrees. A right angle gives exactly 0, so that an orthogonal box has no tilt."""
     with np.errstate(invalid="ignore"):
         cosines: Floats = np.sin(np.radians(90.0 - degrees.astype(np.float64)))
     return cosines
@@ -28,7 +28,7 @@ def cell_vectors(lengths: Array, cosines: Array) -> Floats:
 
 
 def boxes_if_real(vectors: Array, origin: Floats | None = None) -> Boxes | None:
-    """None if any cell has no volume, which is how writers say that there is no box."""
+    """The cells as boxes; None if any has no volume, which is how writers say that there is no box."""
     with np.errstate(all="ignore"):
         boxes = Boxes(vectors.astype(np.float64), origin)
         return boxes if np.isfinite(boxes.vectors).all() and (boxes.volumes(3) > 0).all() else None

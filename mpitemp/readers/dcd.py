@@ -113,7 +113,10 @@ class DcdReader(Reader):
         return values, sound, size + moving_size
 
     def _read_records(self, offsets: Ints, atoms: int, start: int, stop: int) -> tuple[Array, Mask, int]:
-        """Rows of X, Y and Z. The shard at each end of a record checks the mark there."""
+        """Some rows of the X, Y and Z records at these offsets, whether each frame is sound, and the bytes read.
+
+        The shard at each end of a record checks the mark there.
+        """
         count, mark, record = len(offsets), self.header.mark, self.header.record(atoms)
         sound = np.ones(count, bool)
         if start == stop or not count:

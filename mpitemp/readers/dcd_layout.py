@@ -25,7 +25,7 @@ _CHECKED_AT_ONCE = 4096
 class DcdHeader:
     magic: str
     order: str
-    """"<" or ">"."""
+    """The byte order: "<" or ">"."""
     mark: int
     """The width of a record mark."""
     first_step: int
@@ -52,7 +52,10 @@ class DcdHeader:
 
     @property
     def writer(self) -> Literal["cp2k", "lammps", "engine", "converter", "unknown"]:
-        """An "engine" is any other that is known to fill in its steps and its time step. A converter makes them up."""
+        """Which kind of program wrote the file, to go by its header.
+
+        An "engine" is any other that is known to fill in its steps and its time step. A converter makes them up.
+        """
         title = self.title.strip("\0 ")
         if not title or _CONVERTER.search(title):
             return "converter"

@@ -24,14 +24,14 @@ from mpitemp.units import ANGSTROM, DALTON, PICOSECOND
 _MARK = b"\ntimestep"
 _PIECE_BYTES, _HEADER_BYTES = 1 << 20, 1024
 _PERIODIC = {0: (False, False, False), 6: (True, True, False)} | dict.fromkeys((1, 2, 3), (True, True, True))
-"""By imcon. The other cells are polyhedra that their vectors do not span."""
+"""Which axes are periodic, by imcon. The other cells are polyhedra that their vectors do not span."""
 _REAL = re.compile(rb"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
 class _Frame:
     start: int
-    """Of the first atom."""
+    """The offset of the first atom's record."""
     stop: int
     cell: Floats
     atoms: int | None = None
@@ -161,7 +161,10 @@ class DlPolyReader(Reader):
         return _Frame(start, stop, cell, atoms, step, float(found[4]) if found[4] else step * float(found[3]))
 
     def _parse(self, frame: _Frame, fields: Iterable[Field]) -> tuple[dict[Field, Array], dict[int, str]]:
-        """In the order of the atoms' numbers, with the names of the types. It raises ValueError for damage."""
+        """A frame's fields, in the order of the atoms' numbers, and the names of its types.
+
+        Damage raises ValueError.
+        """
         text, each = self._stream.read(frame.start, frame.stop - frame.start), self._level + 2
         lines = text.rstrip().split(b"\n")
         atoms = frame.atoms or max(len(lines) // each, 1)

@@ -47,7 +47,7 @@ class GsdReader(Reader):
     counts: Ints
     has_bodies: bool
     turns: bool
-    """Otherwise no particle has a moment of inertia that counts."""
+    """The file holds angular momenta and moments of inertia. Without both, no particle's inertia counts."""
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         start, stop = shard.rows(int(self.contents.atoms[0]))
@@ -204,7 +204,7 @@ def _type_names(chunks: GsdChunks, frames: Sequence[int]) -> dict[int, str]:
 
 
 def _frames_holding(chunks: GsdChunks, lead: Field, names: Sequence[str]) -> list[int]:
-    """Any other frame would only repeat frame 0's values."""
+    """The frames that store the `lead` field themselves. Any other would only repeat frame 0's values."""
     path, total = chunks.path, chunks.file.nframes
     if total > chunks.size:
         raise BadChunk(f"it claims {total:,} frames")
@@ -256,7 +256,7 @@ def _index(chunks: GsdChunks, holders: Sequence[int], lead: Field, options: Read
 
 
 def _lost_fields(chunks: GsdChunks, frames: Sequence[int], counts: Sequence[int], names: Sequence[str]) -> set[Field]:
-    """Those that frame 0 alone gives, and that cannot be carried over a change in the number of particles."""
+    """The fields that frame 0 alone gives, and that cannot be carried over a change in the number of particles."""
     lost: set[Field] = set()
     changed = [(frame, count) for frame, count in zip(frames, counts, strict=True) if count != counts[0] or frames[0]]
     for name in names:
@@ -281,7 +281,10 @@ def _lost_fields(chunks: GsdChunks, frames: Sequence[int], counts: Sequence[int]
 def _optional_fields(
     chunks: GsdChunks, frames: Sequence[int], held: Sequence[str], lead: Field, lost: set[Field]
 ) -> tuple[set[Field], list[str]]:
-    """Those that move are offered only where frame 0's values would not stand in for later ones."""
+    """The fields of position and rotation that are on offer, and lines for `mpitemp info` on those that are not.
+
+    Fields that change are offered only where frame 0's values would not stand in for later ones.
+    """
     later = [frame for frame in frames if frame]
 
     def always(name: str) -> bool:
@@ -313,7 +316,7 @@ def _optional_fields(
 
 
 def _orientations_fit(chunks: GsdChunks, frame: int) -> bool:
-    """A momentum quaternion is perpendicular to the orientation that it belongs to."""
+    """Whether the frame's momentum quaternions are perpendicular to its orientations, as they are to their own."""
     momenta, orientations = (
         chunks.of_particles(frame, name, chunks.count(frame)) for name in ("angmom", "orientation")
     )
@@ -322,14 +325,19 @@ def _orientations_fit(chunks: GsdChunks, frame: int) -> bool:
 
 
 def _times_conjugate(p: Array, q: Array) -> Floats:
-    """p q*. For HOOMD's momentum quaternion and orientation, that is twice the angular momentum in the box's frame."""
+    """The quaternion product p q*.
+
+    For HOOMD's momentum quaternion and orientation, that is twice the angular momentum in the box's frame.
+    """
     p, q = p.astype(np.float64), q.astype(np.float64)
     vector = q[:, :1] * p[:, 1:] - p[:, :1] * q[:, 1:] - np.cross(p[:, 1:], q[:, 1:])
     return np.concatenate([(p * q).sum(axis=1, keepdims=True), vector], axis=1)
 
 
 def _moves_freely(bodies: Array) -> Mask:
-    """All but the constituents of rigid bodies, whose motion their central particle already carries."""
+    """Which particles move freely: all but the constituents of rigid bodies, whose central particle carries their
+    motion.
+    """
     free: Mask = (bodies < 0) | (bodies == np.arange(len(bodies)))
     centres = bodies[~free]
     if (centres < len(bodies)).all() and (bodies[centres] == centres).all():

@@ -40,18 +40,18 @@ _FRAME_DEFAULTS: dict[str, Array] = {
 
 
 class BadChunk(Exception):
-    """The message is a clause, for the caller to place."""
+    """A chunk cannot be used. The message is a clause, for the caller to place."""
 
 
 class _BoundedFile(io.FileIO):
-    """So that a damaged index cannot ask for more memory than the file's size."""
+    """A file whose reads stop at its size, so that a damaged index cannot ask for more memory than that."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         return super().read(min(size or 0, os.fstat(self.fileno()).st_size)) or b""
 
 
 class GsdChunks:
-    """Opened on first use, and again after pickling."""
+    """The chunks of a GSD file, which is opened on first use, and again after pickling."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.size = path, RawFile(path).size
@@ -106,7 +106,10 @@ class GsdChunks:
         return bool(self.file.chunk_exists(frame, name))
 
     def stored(self, frame: int, name: str) -> Array:
-        """Frame 0's copy and the latest other are kept: a large frame is read in many shards."""
+        """A chunk as the frame stores it.
+
+        Frame 0's and the latest other are kept, as a large frame is read in many shards.
+        """
         kept = self._kept.get((name, frame == 0))
         if kept is None or kept[0] != frame:
             try:
@@ -140,7 +143,7 @@ class GsdChunks:
         return np.broadcast_to(default, shape)
 
     def loses(self, frame: int, name: str, count: int) -> bool:
-        """Whether only frame 0 has it, for another number of particles. The schema would put the default in."""
+        """Whether only frame 0 has the chunk, for another number of particles. The schema would put the default in."""
         chunk = f"particles/{name}"
         return count > 0 and not self.has(frame, chunk) and self.has(0, chunk) and self.count(0) not in (0, count)
 

@@ -59,7 +59,7 @@ def logged(chunks: GsdChunks, frames: Ints, particles: Ints, velocity_unit: floa
 
 
 def _series(chunks: GsdChunks, frames: Ints, names: Sequence[str], compute: str, quantity: str) -> Floats:
-    """NaN for a frame that lacks it: frame 0's value is no stand-in."""
+    """A logged quantity in each frame. It is NaN in a frame that lacks it: frame 0's value is no stand-in."""
     values, name = np.full(len(frames), np.nan), compute + quantity
     for index, frame in enumerate(frames.tolist() if name in names else []):
         with suppress(BadChunk):

@@ -7,7 +7,7 @@ import numpy as np
 from mpitemp.arrays import Array
 
 _FASTEST = 10_000
-"""In m/s, along one axis: hydrogen at 12,000 K."""
+"""The greatest likely velocity along one axis, in m/s: that of hydrogen at 12,000 K."""
 _FORGETFUL_STEPS = 50
 _BONDED_ATOMS = 64
 

@@ -14,14 +14,17 @@ class NoWholeFrame(MpitempError):
 
 
 def place(name: Path | str, frame: int, step: int | None = None) -> str:
-    """ "dump.lammpstrj, frame 3 (step 300)"."""
+    """A frame as messages name it: "dump.lammpstrj, frame 3 (step 300)"."""
     return f"{name}, frame {frame}" + ("" if step is None else f" (step {step})")
 
 
 def no_velocities(
     name: Path | str, stored: str, how_to_write: str = "Have the engine write velocities"
 ) -> MpitempError:
-    """`stored` is as in Contents; `how_to_write` is a clause, such as 'Add "vx vy vz" to the dump command'."""
+    """The error for a file without velocities.
+
+    `stored` is as in `TrajectoryInfo`. `how_to_write` is a clause, such as 'Add "vx vy vz" to the dump command'.
+    """
     return MpitempError(
         f"{name} has no velocities ({stored}).",
         f"{how_to_write}, or use {option('finite_difference', True)} if frames are one MD step apart.\n"
@@ -41,19 +44,19 @@ def no_whole_frame(name: Path | str) -> MpitempError:
 
 
 def damaged(where: str, problem: str) -> MpitempError:
-    """Damage that is not at the end of the file. `where` is a `place`."""
+    """The error for damage that is not at the end of the file. `where` is a `place`."""
     return MpitempError(
         f"{where}: {problem}.", f"Use {option('skip_bad_frames', True)} to go on without the damaged frames."
     )
 
 
 def warn_last_frame_dropped(name: Path | str, kept: int, why: str = "is cut short") -> None:
-    """`why` follows "the last frame": "is cut short", "ends in zeros"."""
+    """Warn that the last frame was dropped. `why` follows "the last frame": "is cut short", "ends in zeros"."""
     warn(f"{name}: the last frame {why} and was dropped; {counted(kept, 'whole frame')} kept.")
 
 
 def warn_frames_skipped(name: Path | str, skipped: Sequence[str]) -> None:
-    """`skipped` describes each frame that --skip-bad-frames dropped while indexing: "frame 3 (bad header)"."""
+    """Warn of the frames that --skip-bad-frames dropped while indexing, each given as "frame 3 (bad header)"."""
     if skipped:
         warn(f"{name}: skipped {counted(len(skipped), 'damaged frame')}: {listed(skipped)}.")
 

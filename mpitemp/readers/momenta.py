@@ -14,13 +14,13 @@ _CODES = element_codes()
 
 
 def types_of(numbers: Array) -> Ints:
-    """0 for what is no element."""
+    """The type code for each atomic number; 0 for a number that is no element's."""
     types: Ints = _CODES[np.where((numbers > 0) & (numbers < len(_CODES)), numbers, 0)]
     return types
 
 
 class MassesByType:
-    """The user's where there are any, and otherwise standard weights. NaN for what has neither."""
+    """Masses by type: the user's where there are any, and otherwise standard weights. NaN for a type with neither."""
 
     def __init__(self, given: Mapping[int, float], otherwise: float | None) -> None:
         standard = dict(zip(_CODES[1:].tolist(), STANDARD_WEIGHTS.values(), strict=True))
@@ -42,7 +42,7 @@ def velocities(momenta: Array, masses: Array) -> Floats:
 def warn_of_other_masses(
     name: str, types: Ints, stored: Floats | None, given: tuple[Mapping[int, float], float | None]
 ) -> None:
-    """For the first frame's types, and its masses if it has any."""
+    """Warn if the user's masses differ from the run's, given the first frame's types and any masses that it stores."""
     chosen = np.isin(types, list(given[0])) | (given[1] is not None)
     own = MassesByType({}, None)(types) if stored is None else stored
     if (np.abs(MassesByType(*given)(types) - own) > 1e-3 * own)[chosen].any():

@@ -150,7 +150,10 @@ class NetcdfReader(Reader):
         return in_plane
 
     def _count_atoms(self, frames: int) -> Ints:
-        """The rows that lost atoms leave empty are the last. A frame that has none is damage, and counts as full."""
+        """The number of atoms in each frame of a LAMMPS dump.
+
+        The rows that lost atoms leave empty are the last. A frame that has none is damage, and counts as full.
+        """
         counts = np.full(frames, self._atoms)
         short = np.flatnonzero(self._lacks(self._main, np.arange(frames), counts - 1))
         low, high = np.zeros(len(short), np.int64), counts[short] - 1
@@ -173,7 +176,9 @@ class NetcdfReader(Reader):
         return variable.is_fill(numbers(found, variable.dtype, (len(frames),)))
 
     def _steps(self, frames: int) -> Ints | None:
-        """Thermo's, or else the times before they are scaled, unless single precision has rounded those."""
+        """Each frame's step: thermo's, or else the time before it is scaled, unless single precision has rounded
+        that.
+        """
         for name in ("Step", "time"):
             variable, stored = self._header.variables.get(name), self._stored(name, np.arange(frames), ())
             if variable is None or stored is None or (name == "time" and "scale_factor" not in variable.attributes):
@@ -184,7 +189,7 @@ class NetcdfReader(Reader):
         return None
 
     def _atomic_numbers(self) -> Array:
-        """In the first frame and the last."""
+        """The atomic numbers in the first frame and the last."""
         variable = self._variables["type"]
         offsets = self._offsets(variable, np.array([0, len(self._counts) - 1]))
         return native(read_rows(self._file, offsets, variable.dtype, variable.shape, WHOLE)[0])
@@ -242,7 +247,10 @@ class NetcdfReader(Reader):
         return ends_in_padding(self._file, end, end - size if frames > 1 else None, size, width)
 
     def _check_restart(self, constants: list[Variable]) -> None:
-        """With no other frame to compare, only zeros that reach back over a whole box or many atoms are suspect."""
+        """Refuse, or warn of, a restart that was not written to the end.
+
+        With no other frame to compare, only zeros that reach back over a whole box or many atoms are suspect.
+        """
         zeros = self._main.begin + self._main.size - self._file.end_of_data()
         if self._unwritten(0) or (zeros > 0 and max(variable.begin for variable in constants) > self._main.begin):
             raise messages.no_whole_frame(self._file.path)
@@ -262,7 +270,7 @@ class NetcdfReader(Reader):
         return None if stored is None else as_decimals(stored) * self._scale(self._header.variables[name])
 
     def _stored(self, name: str, frames: Ints, shape: tuple[int, ...]) -> Array | None:
-        """None unless every one of these frames has it."""
+        """The values of a small variable in these frames, as stored; None unless every one of them has it."""
         variable = self._header.variables.get(name)
         if (
             variable is None

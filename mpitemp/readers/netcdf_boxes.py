@@ -16,7 +16,7 @@ def reach(cells: Boxes, positions: Array, present: Mask | None) -> tuple[Floats,
 
 
 def stretched(boxes: Boxes, is_open: Mask, least: Floats, most: Floats) -> Boxes:
-    """With the open edges, which have length 1 in `boxes`, running from `least` to just past `most`."""
+    """The boxes with their open edges, which have length 1 in `boxes`, running from `least` to just past `most`."""
     lengths = np.where(is_open & (most > least), (most - least) * (1 + 1e-6), 1)
     x, y, z = (~is_open).tolist()
     return Boxes(

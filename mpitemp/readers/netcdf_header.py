@@ -58,7 +58,7 @@ class Variable:
 class NetcdfHeader:
     version: int
     records: int | None
-    """None if the writer left it to be worked out from the file's size."""
+    """The number of records; None if the writer left it to be worked out from the file's size."""
     record_bytes: int
     attributes: Attributes
     variables: dict[str, Variable]

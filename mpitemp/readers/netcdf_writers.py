@@ -18,13 +18,16 @@ class NetcdfWriter:
     half_step: bool = False
     style: str | None = None
     velocity_unit: float | None = None
-    """Where the file names none; so too the next two."""
+    """The unit of velocity, in m/s, for a file that names none. The next two are such defaults too."""
     length_unit: float | None = None
     mass_unit: float | None = None
     atomic_numbers: bool = False
-    """They are what the types are."""
+    """The types are atomic numbers."""
     dumps: bool = False
-    """Its time is the step, scaled. It leaves fill values in the columns not asked for and the rows of lost atoms."""
+    """The writer is LAMMPS's dump netcdf, whose time is the step, scaled.
+
+    It leaves fill values in the columns not asked for, and in the rows of lost atoms.
+    """
 
 
 def writer_of(header: NetcdfHeader) -> NetcdfWriter:
@@ -46,7 +49,7 @@ def writer_of(header: NetcdfHeader) -> NetcdfWriter:
         style = _style(header.variables)
         si = LAMMPS_STYLES[style].si if style else None
         how = 'Add "vx vy vz" to the dump netcdf command'
-        return replace(writer, how_to_write=how, style=style, mass_unit=si and si[2], dumps=True)
+        return replace(writer, how_to_write=how, style=style, mass_unit=si[2] if si else None, dumps=True)
     return writer
 
 
@@ -60,7 +63,10 @@ def label_of(variable: Variable | None) -> str:
 
 
 def _style(variables: Mapping[str, Variable]) -> str | None:
-    """No two of LAMMPS's styles share their units of both length and time, and every version names those."""
+    """The LAMMPS unit style that the file's units show, if any.
+
+    No two of LAMMPS's styles share their units of both length and time, and every version names those.
+    """
     length, time = (label_of(variables.get(name)) for name in ("cell_lengths", "time"))
     if not (length and time):
         length, _, time = label_of(variables.get("velocities")).partition("/")

@@ -60,7 +60,10 @@ def open_trajectory(
 
 
 def _check_for_topology(trajectory: Reader, options: ReadOptions, replayed: bool) -> None:
-    """A topology goes by ids or rows, and stands in for masses, whether or not those hold for all the frames."""
+    """Refuse, or warn of, a topology that cannot describe every frame.
+
+    A topology goes by ids or rows, and stands in for masses, whether or not those hold for all the frames.
+    """
     contents = trajectory.contents
     if isinstance(trajectory, ChangingSpecies) and options.atoms() is not None:
         warn(
@@ -160,6 +163,9 @@ def _format_of_set(files: tuple[Path, ...]) -> Format | None:
 
 
 def _closed(reader: Reader) -> Reader:
-    """There may be more files than descriptors. A reader opens its file again when it is read."""
+    """The reader, closed.
+
+    There may be more files than descriptors. A reader opens its file again when it is read.
+    """
     reader.close()
     return reader

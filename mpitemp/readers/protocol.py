@@ -65,7 +65,7 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     """Where a quantity is stored, by LAMMPS's name for it: {"ervel": "c_e[2]"}."""
     velocity_unit: float | None = None
-    """In m/s. Overrides the file, and says that a DCD holds velocities."""
+    """The unit of the stored velocities, in m/s. It overrides the file, and says that a DCD holds velocities."""
     particles: str | None = None
     """Which particle group of an H5MD file to read; by default all of them, if they don't overlap."""
     positions_only: bool = False
@@ -75,7 +75,7 @@ class ReadOptions:
     atoms: Callable[[], int | None] = lambda: None
     """Gives the topology's atom count, for formats that don't store one."""
     masses: tuple[Mapping[int, float], float | None] = ({}, None)
-    """The user's, by type code and for all other types. A file of momenta needs them to give velocities."""
+    """The user's masses, by type code and for all other types. A file of momenta needs them to give velocities."""
     spread: Spread = field(default_factory=Serial)
     written: TrajectoryHints | None = None
     """What the run's own files say of the trajectory."""
@@ -86,7 +86,10 @@ class Timestep(NamedTuple):
 
     value: float
     unit: float | None = None
-    """In seconds, for a file with physical lengths; by default ps. Any other file's own unit is meant."""
+    """The value's unit in seconds, by default ps.
+
+    It is for a file with physical lengths: any other's own unit is meant.
+    """
     overrides: bool = False
     """It takes the place of stored times, and does not merely refine them."""
 
@@ -154,7 +157,7 @@ class TrajectoryInfo:
     engine: str = ""
     """The program that wrote it, in lower case, if the file shows that."""
     positions_engine: str | None = None
-    """The same, for positions that come from another file."""
+    """The program that wrote the positions, if they come from another file."""
     half_step: bool = False
     """The writer's usual integrator is leap-frog, which stores velocities half a step from its reported temperature."""
     pieces: Ints | None = None
@@ -208,13 +211,16 @@ class Reader(Protocol):
     contents: TrajectoryInfo
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
-        """`frames` is not empty and mostly ascends; the shard may be empty. No Python work per frame, if possible."""
+        """Read one shard of these frames, with no Python work per frame if possible.
+
+        `frames` is not empty and mostly ascends. The shard may be empty.
+        """
 
     def boxes(self, frames: Ints) -> Boxes | None:
-        """None unless every one of these frames has a box."""
+        """The boxes of these frames; None unless every one of them has a box."""
 
     def where(self, frame: int) -> str:
-        """For messages: "dump.lammpstrj, frame 3 (step 300)"."""
+        """A frame as messages name it: "dump.lammpstrj, frame 3 (step 300)"."""
         steps = self.contents.steps
         return place(self.contents.name, frame, None if steps is None else int(steps[frame]))
 

@@ -24,9 +24,9 @@ class Format:
 
     name: str
     recognises: Callable[[bytes], bool]
-    """Given the first 4 KiB of a file."""
+    """Whether a file is in this format, given its first 4 KiB."""
     module: str
-    """Under mpitemp.readers. It has an `open_file(path, options)`."""
+    """The reader's module, under mpitemp.readers. It has an `open_file(path, options)`."""
     writers: str
     provides: str
     shards: str
@@ -235,7 +235,10 @@ def read_head(path: Path) -> bytes:
 
 
 def format_of(path: Path) -> Format:
-    """What nothing recognises is left to MDAnalysis, which goes by the file's suffix."""
+    """The file's format, going by its content.
+
+    What nothing recognises is left to MDAnalysis, which goes by the file's suffix.
+    """
     head = read_head(path)
     format = next((format for format in FORMATS if format.recognises(head)), None)
     if format is None:

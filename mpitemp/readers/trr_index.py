@@ -211,7 +211,10 @@ class _Indexer:
 
 
 def unwrapped_steps(stored: Array, times: Floats) -> Ints:
-    """GROMACS's trajectories keep only the low 32 bits of the step."""
+    """The full step numbers.
+
+    GROMACS's trajectories keep only the low 32 bits of the step.
+    """
     steps = stored.astype(np.int64)
     wraps = (np.diff(steps) < -(2**31)) & (times[1:] >= times[:-1])
     unwrapped: Ints = steps + (np.cumsum(np.append(steps[0] < -1, wraps)) << 32)

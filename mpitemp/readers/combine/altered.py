@@ -33,7 +33,10 @@ class Altered(Reader):
 
 
 class MeanVelocities(Altered):
-    """Each frame's velocities with those of the frame before (-1) or after (1). One that has none keeps its own."""
+    """Averages each frame's velocities with those of the frame before (-1) or after (1).
+
+    A frame that has no such neighbour keeps its own.
+    """
 
     def __init__(self, stored: Reader, neighbour: int) -> None:
         super().__init__(stored)
@@ -50,7 +53,7 @@ class MeanVelocities(Altered):
 
 
 class WithIds(Altered):
-    """Rows with no ids, as the atoms that they are known to be."""
+    """Adds known ids to a trajectory whose rows have none."""
 
     def __init__(self, stored: Reader, ids: Ints) -> None:
         super().__init__(stored)
@@ -65,7 +68,7 @@ class WithIds(Altered):
 
 
 class FoldedPositions(Altered):
-    """Any periodic image, as the one in the box. `corner` is in box vectors, for a file that stores none."""
+    """Folds positions into the box. `corner` is in box vectors, and serves for a file that stores no corner."""
 
     def __init__(self, stored: Reader, corner: Floats) -> None:
         super().__init__(stored)

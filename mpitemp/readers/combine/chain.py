@@ -25,7 +25,7 @@ def with_frames(contents: TrajectoryInfo, frames: Ints) -> TrajectoryInfo:
 
 
 def numbered(starts: Mask) -> Ints:
-    """A number for each frame, given for all but the first whether it starts something new."""
+    """Number the frames by stretch. `starts` says for each frame but the first whether it begins a new stretch."""
     return np.concatenate([[0], np.cumsum(starts)])
 
 
@@ -40,7 +40,11 @@ def piece_ends(contents: TrajectoryInfo, frames: Ints) -> Ints:
 
 
 def _pieces_of(each: Sequence[TrajectoryInfo]) -> Ints:
-    """Each file is a piece. But of very many files, only a sample ends one, and any that is newer than the next."""
+    """The number of each file's piece: a stretch whose last frame shows whether it has been written again.
+
+    Each file is a piece of its own. With very many files, a piece ends only at a regular sample of them, and at any
+    file that is newer than the next.
+    """
     if len(each) <= _MOST_PIECES:
         return np.arange(len(each))
     written = np.zeros(len(each))
@@ -133,7 +137,7 @@ class Chain(Reader):
 
 
 def _stacked(batches: list[Batch], counts: list[int]) -> Batch:
-    """One batch after another. Where they differ in rows, the shorter are padded with absent ones."""
+    """The batches joined into one. Where they differ in rows, the shorter are padded with absent ones."""
     widths = [next((values.shape[1] for values in batch.fields.values()), 0) for batch in batches]
     starts = np.cumsum([0, *counts]).tolist()
 

@@ -12,7 +12,7 @@ from mpitemp.units import PICOSECOND
 
 _FLOAT32_SPACING = 2.0**-23
 _EXACT_ENOUGH = 1e-3
-"""For an interval. The temperature is off by twice as much."""
+"""The relative error allowed in an interval. The temperature is off by twice as much."""
 
 
 def timed(contents: TrajectoryInfo, given: Timestep | None) -> TrajectoryInfo:

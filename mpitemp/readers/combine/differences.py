@@ -34,7 +34,7 @@ from mpitemp.spelling import option
 _SAMPLED_FRAMES, _SAMPLED_ATOMS = 5, 50_000
 _SAMPLED_BOXES = 64
 _NOTICEABLE = 0.005
-"""A share of the temperature."""
+"""The share of the temperature above which a doubt is worth a warning."""
 _SMOOTH, _MEANINGLESS = 0.9, 0.5
 """Correlations between an atom's successive displacements."""
 _MOST_STEPS_UNCHECKED = 10
@@ -196,7 +196,11 @@ class _Differences(Reader):
         return displacements
 
     def _reimaged(self, frames: Ints, moved: Floats, other: Floats) -> Floats:
-        """Unwrapped atoms may fly further than the box. But beside a short move, that is a change of image flags."""
+        """The displacements `moved`, without the jumps that a change of image flags makes.
+
+        Unwrapped atoms may really fly further than the box, so a long move counts as a jump only if the `other` is
+        short.
+        """
         if not (np.abs(moved) > self._short).any() or (boxes := self.boxes(frames)) is None:
             return moved
         with np.errstate(invalid="ignore"):
@@ -272,7 +276,7 @@ class _Differences(Reader):
         return _MeanSquares(squares, drifts)
 
     def _some_positions(self) -> tuple[Floats, Boxes] | None:
-        """Those of the first sound frame in the sample, and its box."""
+        """The positions in the first sound frame of the sample, and that frame's box."""
         for frame, _ in self._samples():
             stored = self._frames[frame]
             batch, boxes = read_whole(self._positions, stored, [self._field]), self._positions.boxes(stored)
@@ -358,7 +362,10 @@ class _Differences(Reader):
             )
 
     def _smoothness(self) -> tuple[float | None, float, float]:
-        """Of a sample's displacements: their correlation, less any drift; the longest in box widths; the usual one."""
+        """Three measures of a sample's displacements.
+
+        They are the correlation of successive ones, less any drift; the longest, in box widths; and the usual length.
+        """
         product = squares = reach = usual = 0.0
         for frame, shard in self._samples():
             moves = self._moves(frame, shard, set())

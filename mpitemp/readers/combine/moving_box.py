@@ -23,7 +23,7 @@ class Step:
     """What the atoms did between a frame and its neighbour, forwards in time."""
 
     displacement: Floats
-    """(frames, atoms, 3), as their velocities account for it."""
+    """(frames, atoms, 3): the part of each atom's move that its velocity accounts for."""
     slip: Floats | None = None
     """For an atom that crossed a side: how far its two images moved apart meanwhile. Otherwise 0."""
 
@@ -42,7 +42,7 @@ class MovingBox:
     """For a file that holds no corner: the point about which the box's lengths change, if that is not 0 0 0."""
 
     def step(self, frames: Ints, own: Array, boxes: Boxes, other: Array, other_boxes: Boxes, sign: int) -> Step:
-        """From the `own` positions in these frames to the `other` ones, which are later if `sign` is 1."""
+        """The step from the `own` positions in these frames to the `other` ones, which are later if `sign` is 1."""
         ours, theirs, stages = boxes.vectors, _like(other_boxes.vectors, boxes.vectors), self.stages[frames]
         carries, corner, other_corner = self.carries[stages], self._corner(boxes), self._corner(other_boxes)
         carried, alone = (theirs - ours) * carries, (theirs - ours) * ~carries
@@ -58,7 +58,7 @@ class MovingBox:
         return Step(sign * separation, crossings @ slips)
 
     def images_differ(self, sample: Boxes) -> bool:
-        """In velocity, because the periodic sides of these boxes move by themselves."""
+        """Whether an atom's periodic images differ in velocity, because the sides of these boxes move by themselves."""
         moves = np.ptp(_like(sample.vectors, sample.vectors[:1]), axis=0) > 0
         return bool((moves & ~self.carries[np.unique(self.stages)])[:, np.array(sample.periodic)].any())
 
@@ -67,7 +67,10 @@ class MovingBox:
 
 
 def without_slips(into: Step, out: Step, both: Mask) -> tuple[Floats, Floats]:
-    """An atom may be wrapped at another moment, or keep its velocity. A kink of just one slip shows that."""
+    """The displacements into a frame and out of it, with any slip that was wrongly counted taken out.
+
+    An atom may be wrapped at another moment, or keep its velocity. A kink of just one slip shows that.
+    """
     mended = []
     for step, other in ((into, out), (out, into)):
         moved = step.displacement
@@ -81,14 +84,17 @@ def without_slips(into: Step, out: Step, both: Mask) -> tuple[Floats, Floats]:
 
 
 def middle_of(positions: Array, boxes: Boxes) -> Floats:
-    """Of a box that these wrapped positions fill, (atoms, 3). It leaves out the tilts, which keep the corner still."""
+    """The middle of a box that these wrapped positions, (atoms, 3), fill.
+
+    It leaves out the tilts, which keep the corner still.
+    """
     fractions, vectors = positions @ np.linalg.inv(boxes.vectors[0]), boxes.vectors[0]
     middle: Floats = (fractions.min(axis=0) + fractions.max(axis=0) - 1) / 2 @ vectors + np.diagonal(vectors) / 2
     return middle
 
 
 def moving_box(sample: Boxes, contents: TrajectoryInfo, simulation: Simulation) -> MovingBox | None:
-    """None if the box is the same in all the `sample` of frames."""
+    """How the box moves the atoms in each stage; None if the box is the same in all the `sample` of frames."""
     if not (np.ptp(sample.vectors, axis=0).any() or np.ptp(sample.corner, axis=0).any()):
         return None
     # A side that is not periodic follows the outermost atom, unless it is driven.
@@ -109,13 +115,13 @@ def moving_box(sample: Boxes, contents: TrajectoryInfo, simulation: Simulation) 
 
 
 def is_unexplained(simulation: Simulation, sample: Boxes) -> bool:
-    """Nothing says whether the box was driven, and positions alone cannot show it."""
+    """Whether the run's files leave it open if the box was driven. Positions alone cannot show that."""
     driven = any(stage.deform for stage in simulation.stages)
     return not driven and ("deformation" not in simulation.states or is_sheared(sample))
 
 
 def is_sheared(sample: Boxes) -> bool:
-    """It tilts, and keeps its lengths. No barostat does that."""
+    """Whether the changing box keeps its lengths, and so only tilts. No barostat does that."""
     lengths = np.diagonal(sample.vectors, axis1=1, axis2=2)
     return bool((np.ptp(lengths, axis=0) <= 1e-6 * lengths[0])[np.array(sample.periodic)].all())
 

@@ -12,7 +12,7 @@ from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, Shard
 
 
 def with_masses(reader: Reader, masses: Floats) -> Reader:
-    """As with masses by type: they divide the momenta, unless the file has the run's own."""
+    """The reader, with these masses dividing its momenta unless the file has the run's own, as for masses by type."""
     contents = reader.contents
     if not contents.tiled or "id" in contents.fields or contents.atoms[0] != len(masses):
         if contents.momenta == "with masses":

@@ -21,7 +21,10 @@ _SAMPLED_BOXES, _SAMPLED_ATOMS = 8, 50_000
 
 
 def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
-    """`with_labels`: there is no topology, so the positions' file also gives the types that the other lacks."""
+    """One reader with the velocities of the first and the positions of the second, in the frames that both have.
+
+    `with_labels` says that there is no topology, so the positions' file also gives the types that the other lacks.
+    """
     moving, placed = velocities.contents, positions.contents
     partners = partners_of(moving, placed)
     frames = np.flatnonzero(partners >= 0)
@@ -55,7 +58,7 @@ def _missing_columns(moving: TrajectoryInfo, placed: TrajectoryInfo) -> dict[Fie
 
 
 def _cornered(boxes: Boxes, full: Boxes) -> Boxes:
-    """With the corner and the periodic sides of `full`, which are the same boxes, perhaps in another unit."""
+    """The boxes with the corner and periodic sides of `full`, which are the same boxes, perhaps in another unit."""
     ratio = np.linalg.norm(boxes.vectors[:, 0], axis=1) / np.linalg.norm(full.vectors[:, 0], axis=1)
     ratio[np.abs(ratio - 1) < 1e-6] = 1
     return Boxes(boxes.vectors, full.corner * ratio[:, None], full.periodic)
@@ -151,7 +154,10 @@ class _Pair(Reader):
         return batch
 
     def _read_by_id(self, frames: Ints, shard: Shard, places: list[Field], batch: Batch) -> Batch:
-        """A file with no ids lists its atoms in the order of their ids."""
+        """Read the positions of the atoms in `batch`, matching them by id.
+
+        A file with no ids lists its atoms in the order of their ids.
+        """
         count, has_ids = len(frames), "id" in self._positions.contents.fields
         other = read_whole(self._positions, self._partners[frames], [*places, "id"] if has_ids else places)
         present = presence(other, count)

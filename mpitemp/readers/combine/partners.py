@@ -123,14 +123,17 @@ def _check_pairing_in_order(moving: TrajectoryInfo, placed: TrajectoryInfo) -> N
 
 
 def has_made_up_times(placed: TrajectoryInfo, moving: TrajectoryInfo) -> bool:
-    """Of frames that are paired already: the times count them, and the steps do not vouch for that."""
+    """Whether the times of `placed` merely count its frames, and its steps do not vouch for them.
+
+    The frames of the two files must be paired already.
+    """
     if moving.steps is None or (placed.steps is not None and np.array_equal(placed.steps, moving.steps)):
         return False
     return _counts_frames(placed.times)
 
 
 def _counts_frames(clock: Array | None) -> bool:
-    """It goes 0, 1, 2 or 1, 2, 3, or stands still."""
+    """Whether the steps or times go 0, 1, 2 or 1, 2, 3, or stand still."""
     if clock is None or len(clock) < 2:
         return False
     return bool((clock[0] in (0, 1) and (np.diff(clock) == 1).all()) or not np.ptp(clock))
@@ -159,12 +162,15 @@ def _matched(wanted: Array, held: Array, tolerance: float) -> Ints:
 
 
 def _spacing(*clocks: Array) -> float:
-    """The least by which any of them advances from one frame to the next."""
+    """The least by which any of the clocks advances from one frame to the next."""
     gaps = np.concatenate([np.diff(clock) for clock in clocks])
     return float(gaps[gaps > 0].min(initial=np.iinfo(np.int64).max))
 
 
 def _close(readings: Array, others: Array, tolerance: float, spacing: float) -> Mask:
-    """Late in a long run, the tolerance alone would reach the next frame."""
+    """Whether each pair of readings agrees within the relative tolerance, and within a quarter of the spacing.
+
+    Late in a long run, the tolerance alone would reach the next frame.
+    """
     close: Mask = np.abs(others - readings) <= np.minimum(tolerance * np.abs(readings), spacing / 4)
     return close

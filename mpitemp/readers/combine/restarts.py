@@ -17,7 +17,7 @@ _ATOMS_AT_ONCE = 1 << 19
 _SAME = 1e-5
 """Two copies of a state differ by less than this, relative to their size, even if printed to six digits."""
 _COPIES_COMPARED = 3
-"""For each restart, from its first repeated frame to its last. Runs that have parted never meet again."""
+"""How many of a restart's repeated frames are compared, from its first to its last. Parted runs never meet again."""
 
 
 def joined(parts: Sequence[Reader], field: Field) -> Reader:
@@ -64,7 +64,7 @@ class _Judge:
         kept: list[int] = []
         restarts, diverged, replicas, resets = (list[int]() for _ in range(4))
         latest: dict[float, int] = {}
-        """Since the last reset: the last frame stored at each reading of the clock."""
+        """The last frame stored at each reading of the clock, since the clock was last reset."""
         earliest = self.clock[0]
         for start, stop in pairwise([*sorted(self.turns), len(self.clock)]):
             repeated = [frame for frame in range(start, stop) if self.clock[frame] in latest]
@@ -88,7 +88,10 @@ class _Judge:
         return np.array(kept)
 
     def histories(self, kept: Ints) -> Ints:
-        """Where frames were dropped, the state carries on only if a neighbour's dropped copy is the same."""
+        """Number the kept frames, with a new number wherever a frame does not carry on from the one before.
+
+        Where frames were dropped, the state carries on only if a neighbour's dropped copy is the same.
+        """
         breaks = np.diff(kept) != 1
         for place in np.flatnonzero(breaks).tolist():
             last, first = kept[place : place + 2].tolist()
@@ -108,7 +111,10 @@ class _Judge:
         return next((frame for frame in sample if not self._same_state(latest[self.clock[frame]], frame)), None)
 
     def _in_order(self, latest: dict[float, int]) -> list[int]:
-        """Frames that share a reading without being a turn stand or fall together."""
+        """The frames to keep, in the order of their readings of the clock.
+
+        Frames that share a reading without being a turn stand or fall together.
+        """
         frames: list[int] = []
         for reading in sorted(latest):
             first = last = latest[reading]
@@ -118,7 +124,10 @@ class _Judge:
         return frames
 
     def _is_restart(self, start: int, stop: int, original: int, again: int, earliest: float) -> bool:
-        """Of the frames from `start` to `stop`, `again` is the first with the reading of an earlier one, `original`."""
+        """Whether the frames from `start` to `stop` are a restart, which repeats earlier frames.
+
+        `again` is the first of them that has the reading of an earlier frame, and `original` is that frame.
+        """
         clock, times = self.clock, self.times
         last = start - 1
         same_time = times is None or bool(np.isclose(times[again], times[original], rtol=1e-6, atol=0))

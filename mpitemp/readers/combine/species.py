@@ -40,7 +40,10 @@ def steady_types(reader: Reader, frames: Ints) -> Ints | None:
 
 
 def topology_of_elements(reader: Reader) -> Topology | None:
-    """For a format whose types are elements, and cheap enough to compare in every frame."""
+    """The topology of a format whose types are elements; None if a row changes its element.
+
+    The types must be cheap enough to compare in every frame.
+    """
     types = steady_types(reader, np.arange(len(reader.contents.atoms)))
     if types is None:
         return None
@@ -48,7 +51,10 @@ def topology_of_elements(reader: Reader) -> Topology | None:
 
 
 def checked(reader: Reader) -> Reader:
-    """A file's own topology is its first frame's. Text takes too long to read twice, so a sample must bear it out."""
+    """The reader, marked as `ChangingSpecies` if its rows do not keep their species.
+
+    A file's own topology is its first frame's. Text takes too long to read twice, so a sample must bear it out.
+    """
     contents = reader.contents
     named = "type" in contents.fields and contents.type_names and contents.length_unit
     count = len(contents.atoms)
@@ -70,7 +76,7 @@ class ChangingSpecies(Altered):
         return self._stored.read(frames, shard, fields)
 
     def topology(self) -> Topology | None:
-        """Only which rows are held."""
+        """A topology that says only which rows are held fixed; None if the file does not say."""
         first = self._stored.topology()
         if first is None or first.frozen is None:
             return None

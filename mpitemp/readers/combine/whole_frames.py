@@ -9,7 +9,10 @@ from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader
 
 
 def read_whole(reader: Reader, frames: Ints, fields: Iterable[Field]) -> Batch:
-    """With no other shard to wait for, missing or extra rows are damage at once."""
+    """Read all the rows of these frames.
+
+    With no other shard to wait for, missing or extra rows are damage at once.
+    """
     batch = reader.read(frames, WHOLE, fields)
     if batch.rows_found is not None:
         expected = reader.contents.atoms[frames]

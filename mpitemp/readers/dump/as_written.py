@@ -10,9 +10,7 @@ from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
 from mpitemp.model.trajectory_hints import TrajectoryHints
 from mpitemp.readers.combine.altered import Altered
-from mpitemp.readers.protocol import Batch, Field, Reader, Shard
-
-_PLACES: tuple[Field, ...] = ("position", "unwrapped")
+from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard
 
 
 class AsWritten(Altered):
@@ -23,7 +21,7 @@ class AsWritten(Altered):
         self._numbers = {type_code(name): number for name, number in numbers.items()}
         unusable: set[Field] = set() if written.types_usable else {"type"}
         if written.from_corner and written.needs_corner and written.box is None:
-            unusable |= set(_PLACES)
+            unusable |= POSITION_FIELDS
         names = {number: name for name, number in numbers.items()} if numbers else contents.type_names
         self.contents = replace(contents, fields=contents.fields - unusable, type_names=names if not unusable else {})
 
@@ -34,8 +32,9 @@ class AsWritten(Altered):
         made = batch.fields
         if self._numbers and "type" in made:
             made["type"] = self._numbered(made["type"])
-        for field in made.keys() & set(_PLACES) if written.from_corner and written.box else ():
-            made[field] = made[field] + np.array(written.box.lower if written.box else 0)
+        if written.from_corner and written.box:
+            for field in made.keys() & POSITION_FIELDS:
+                made[field] = made[field] + np.array(written.box.lower)
         if hides:
             shown = made["type"] != written.hidden_type
             batch.present = shown if batch.present is None else shown & batch.present

@@ -50,7 +50,7 @@ class FieldColumns:
     columns: ColumnSet
     factor: float = 1.0
     turned: bool = False
-    """In a general triclinic frame, if the box is."""
+    """The columns are in the general triclinic frame, if the box has one."""
     lacks: str = ""
     """The first column that is missing, unless the run is 2D."""
 
@@ -65,7 +65,7 @@ class Coordinates(FieldColumns):
 
 
 class DumpColumns:
-    """`names` are a frame's columns; `overrides` is ReadOptions.columns."""
+    """One layout of columns, and the fields that it gives. `overrides` is `ReadOptions.columns`."""
 
     def __init__(self, names: tuple[str, ...], overrides: Mapping[str, str], tilted: bool) -> None:
         self.names = names
@@ -152,7 +152,7 @@ class DumpColumns:
 
 
 def describe(layouts: Iterable[DumpColumns]) -> str:
-    """As Contents.stored."""
+    """The layouts' columns in words, for `TrajectoryInfo.stored`."""
     distinct = dict.fromkeys(layout.names for layout in layouts)
     return "columns: " + "; ".join(map(_listed_names, distinct))
 

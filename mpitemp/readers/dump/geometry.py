@@ -9,7 +9,10 @@ from mpitemp.readers.text.records import Tilt
 
 
 def times(vectors: Floats, matrices: Floats) -> Floats:
-    """(frames, n, 3) @ (frames, 3, 3). BLAS would round a row differently according to its place in the shard."""
+    """The product (frames, n, 3) @ (frames, 3, 3), written out.
+
+    BLAS would round a row differently according to its place in the shard.
+    """
     result = np.empty(vectors.shape)
     x, y, z = np.moveaxis(vectors, -1, 0)
     for axis in range(3):

@@ -38,7 +38,7 @@ class Layouts:
 class FileIndex:
     source: ByteStream
     frames: Array
-    """FRAME records."""
+    """A FRAME record for each of the file's frames."""
     styles: set[str]
     cut: str
     """How the last frame fell short, as a clause, if it was dropped."""
@@ -65,7 +65,10 @@ def index_file(scan: Scan, layouts: Layouts, skip_bad_frames: bool) -> FileIndex
 
 
 def _refuse_other_text(scan: Scan) -> None:
-    """A file with no header may only be empty, or cut short in its first line."""
+    """Refuse a file that is text of another kind.
+
+    A file with no header may only be empty, or cut short in its first line.
+    """
     path, head = scan.source.path, scan.source.read(0, HEAD_BYTES)
     if is_utf16(head):
         raise MpitempError(f"{path} was saved as UTF-16.", "Convert it with `iconv -f UTF-16 -t UTF-8`.")
@@ -98,7 +101,7 @@ def _frames_of(scan: Scan, layouts: Layouts) -> Array:
 
 
 def _names(scan: Scan, header: Array) -> tuple[str, ...]:
-    """Columns that have no names are called by their numbers, from 1."""
+    """The names of a frame's columns. Columns that have no names are called by their numbers, from 1."""
     words = scan.texts[header["columns"]].split() if header["columns"] >= 0 else []
     if (width := max(len(words), int(header["width"]))) > MAX_COLUMNS:
         raise MpitempError(

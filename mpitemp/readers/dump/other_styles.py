@@ -165,7 +165,7 @@ def _read_yaml_header(text: bytes, frame: _Found) -> None:
 
 
 def _cfg(source: _Reshaped) -> tuple[list[_Found], int]:
-    """A file is one frame, and only its name has the step."""
+    """The frame of a CFG file, and where its whole rows end. A file is one frame, and only its name has the step."""
     head = source.stored(0, _LONGEST_HEADER)
     text = next(_CFG_HEADER.finditer(head))[0]
     frame, lines, end = _blank(0, len(text), 0), 0, len(text)
@@ -241,7 +241,10 @@ def _bare(source: ByteStream, written: TrajectoryHints) -> tuple[list[_Found], i
 
 
 def _set_box(header: Array, lower: Sequence[float], upper: Sequence[float], tilts: Sequence[float]) -> None:
-    """A header has the bounds of the upright box around a tilted one."""
+    """Put a box into a frame's header.
+
+    A header has the bounds of the upright box around a tilted one.
+    """
     xy, xz, yz = header["box"][:, 2] = tilts
     for axis, leans in enumerate([[0.0, xy, xz, xy + xz], [0.0, yz], [0.0]]):
         header["box"][axis, :2] = lower[axis] + min(leans), upper[axis] + max(leans)

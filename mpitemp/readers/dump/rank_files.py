@@ -69,7 +69,10 @@ def _simultaneous(readers: list[Reader]) -> list[list[Reader]]:
 
 
 def _split_by_ids(readers: list[Reader]) -> list[list[Reader]]:
-    """Runs of one system share their lowest id, unless atoms were lost; so neighbours are compared in full too."""
+    """Split the readers into sets whose members hold different ids.
+
+    Runs of one system share their lowest id, unless atoms were lost; so neighbours are compared in full too.
+    """
     sets: list[list[Reader]] = [[]]
     lowest: set[int] = set()
     previous: Array = np.empty(0, np.int64)
@@ -88,7 +91,10 @@ def _split_by_ids(readers: list[Reader]) -> list[list[Reader]]:
 
 
 def _split_by_counts(readers: list[Reader]) -> list[list[Reader]]:
-    """With no ids, the signs of a per-rank set are its numbering, and atoms that pass from file to file."""
+    """Split readers that have no ids into sets, going by their names and numbers of atoms.
+
+    With no ids, the signs of a per-rank set are its numbering, and atoms that pass from file to file.
+    """
     names = [reader.contents.paths[0] for reader in readers]
     frames = min(len(reader.contents.atoms) for reader in readers)
     counts = np.array([reader.contents.atoms[:frames] for reader in readers])

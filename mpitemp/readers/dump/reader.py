@@ -110,7 +110,8 @@ def _columns_for(recipes: Iterable[FieldColumns]) -> Iterable[ColumnSet]:
 def _make(field: Field, recipe: FieldColumns, arrays: Mapping[ColumnSet, Array], frames: Array) -> Array:
     stored = arrays[recipe.columns]
     if isinstance(recipe, Coordinates):
-        images = arrays[recipe.images] * (1 if field == "unwrapped" else -1) if recipe.images else None
+        sign = 1 if field == "unwrapped" else -1
+        images = arrays[recipe.images] * sign if recipe.images else None
         return geometry.coordinates(recipe, stored, images, frames)
     if recipe.turned and (turn := geometry.turns(frames)) is not None:
         return geometry.times(stored, turn)

@@ -17,7 +17,7 @@ _STYLES = {
     "cfg": re.compile(rb"(\xef\xbb\xbf)?Number of particles *="),
 }
 _BARE_ROWS = re.compile(rb"(?:\d+ \d+(?: -?\d[-+.\de]*){3,200} ?\r?\n){3}")
-"""As `dump_modify header no` leaves them. Such a dump is recognised so that it can be refused by name."""
+"""Rows as `dump_modify header no` leaves them. Such a dump is recognised so that it can be refused by name."""
 
 
 def recognises(head: bytes) -> bool:
@@ -34,7 +34,7 @@ def other_style(head: bytes) -> str:
 
 
 def is_utf16(head: bytes) -> bool:
-    """As PowerShell saves text. Such a dump is recognised so that it can be refused by name."""
+    """Whether this is a dump in UTF-16, as PowerShell saves text. It is recognised so as to be refused by name."""
     return head[:2] in (b"\xff\xfe", b"\xfe\xff") and _TEXT.match(head[2:].replace(b"\0", b"")) is not None
 
 
@@ -50,7 +50,10 @@ def binary_dialect(head: bytes) -> Dialect | None:
 
 
 def _is_old_header(head: bytes, order: str, count: str) -> bool:
-    """With no magic string to go by, every field must make sense."""
+    """Whether the bytes begin an old binary dump.
+
+    With no magic string to go by, every field must make sense.
+    """
     fixed = struct.Struct(f"{order}2{count}7i6d")
     try:
         step, atoms, tilted, *rest = fixed.unpack_from(head)

@@ -30,7 +30,7 @@ class Scan:
     """It ends in the middle of something: a line, a binary frame (which is not listed) or a compressed stream."""
     lines: int = 0
     rows: int = 0
-    """Lines that are not blank."""
+    """The number of lines that are not blank."""
     after_newline: int = 0
 
 
@@ -47,7 +47,10 @@ def scan_files(paths: Sequence[Path], spread: Spread) -> list[Scan]:
 
 
 def _scan_range(job: tuple[ByteStream, Shard]) -> Scan | None:
-    """Only plain text can be entered in the middle: otherwise the first range is the whole file."""
+    """Scan one range of a file.
+
+    Only plain text can be entered in the middle: otherwise the first range is the whole file.
+    """
     source, shard = copy.copy(job[0]), job[1]
     try:
         source.identify()

@@ -29,7 +29,7 @@ def walk_binary(source: ByteStream) -> tuple[Array, list[bytes], bool]:
             records, found = _text.scan_binary(window, source.dialect, start)
         run = np.frombuffer(records, HEADER).copy()
         for name in ("units", "columns"):
-            run[name] += len(texts) * (run[name] >= 0)
+            run[name] += np.where(run[name] >= 0, len(texts), 0)
         texts += found
         start = None
         if start_of_header and len(run) and run[-1]["problem"]:
@@ -48,7 +48,10 @@ def walk_binary(source: ByteStream) -> tuple[Array, list[bytes], bool]:
 
 
 def _find_next_header(source: ByteStream, start_of_header: bytes, run: Array) -> tuple[Array, int | None]:
-    """`run` ends in a bad header. Perhaps it is no header, and the frame before it was cut short and appended to."""
+    """The headers to keep from a `run` that ends in a bad one, and the offset of the next header, if any.
+
+    Perhaps the bad one is no header, and the frame before it was cut short and appended to.
+    """
     bad = int(run[-1]["offset"])
     if len(run) > 1:
         start = source.find(start_of_header, int(run[-2]["body"]))

@@ -20,7 +20,11 @@ _Job = tuple[ByteStream, Array, DumpColumns, Portion]
 def find_type_names(
     first: list[DumpFile], last: list[DumpFile], layouts: list[DumpColumns], spread: Spread
 ) -> dict[int, str]:
-    """From the first frame that has atoms and, for types that come later, the last, unless it is deep in a stream."""
+    """The names behind the type codes.
+
+    They come from the first frame that has atoms. The last is read too, for types that come later, unless it is deep in
+    a compressed stream.
+    """
     jobs: list[_Job] = []
     for parts, end in ((first, 0), (last, -1)):
         for part in parts:

@@ -28,7 +28,7 @@ class Dialect(NamedTuple):
     count_bytes: int
     """The size of a step or an atom count: 8, or 4 from a LAMMPS_SMALLSMALL build."""
     swapped: bool
-    """In the other byte order than this machine's."""
+    """The file's byte order is not this machine's."""
     has_magic: bool
     """Older files have no magic string, and no units, times or column names."""
 
@@ -55,10 +55,10 @@ class ByteStream:
         self.path = path
         self._raw = RawFile(path)
         self.size = self._raw.size
-        """Of the contents. For a compressed file it is only a bound until `finish`."""
+        """The size of the contents in bytes. For a compressed file it is only a bound until `finish`."""
         self.compression: Compression | None = None
         self.dialect: Dialect | None = None
-        """None for text."""
+        """How a binary file is written; None for text."""
         self._history = _LEAST_HISTORY
         self._spacing = spacing_for(self.size, shared=True)
         self._outline: Outline | None = None
@@ -77,11 +77,17 @@ class ByteStream:
         return end_of_data, whole
 
     def expect_job_of(self, file_bytes: int, workers: int) -> None:
-        """Before reading. Every rank holds the seek points of all the job's files, so their number is limited."""
+        """Space the seek points to suit the size of the whole job. Call it before reading.
+
+        Every rank holds the seek points of all the job's files, so their number is limited.
+        """
         self._spacing = spacing_for(file_bytes, shared=workers > 1)
 
     def frame_stride(self, frames: int, workers: int) -> int:
-        """Once read to its end: how many frames a worker should take in a row, so that seeking costs little."""
+        """How many frames a worker should take in a row, so that seeking costs little.
+
+        The stream must have been read to its end.
+        """
         if not self._outline or len(self._outline.points) < 2:
             return 1
         turns = max(1, len(self._outline.points) // (_POINTS_IN_A_TURN * workers))
@@ -104,7 +110,7 @@ class ByteStream:
             _open_streams.used(self, _COST_OF_A_FILE + (self._stream.memory if self._stream else 0))
 
     def read(self, offset: int, count: int) -> bytes:
-        """Fewer than `count` bytes only at the end."""
+        """The `count` bytes of the contents from `offset` on; fewer only at the end."""
         with self.window():
             if not self.compression:
                 return self._raw.read(offset, count)

@@ -27,7 +27,10 @@ def compression_of(head: bytes) -> Compression | None:
 
 
 def _damaged(raw: RawFile, compression: Compression, error: Exception) -> MpitempError:
-    """No frame can be trusted: a stream may decode wrongly for a long way before that shows."""
+    """The error for a damaged stream.
+
+    No frame can be trusted: a stream may decode wrongly for a long way before that shows.
+    """
     return MpitempError(
         f"{raw.path}: the {compression} stream is damaged ({error}).",
         "Copy the file again, or decompress what can be saved and run on that.",
@@ -122,7 +125,7 @@ class Decompressed:
         self.outline = outline
 
     def read_at(self, offset: int, count: int) -> memoryview:
-        """At most `count` bytes, and none only at the end."""
+        """At most `count` bytes of the contents from `offset` on, and none only at the end."""
         if self.outline and (count := min(count, self.outline.size - offset)) <= 0:
             return memoryview(b"")
         each = self._pass_for(offset)

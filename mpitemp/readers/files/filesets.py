@@ -45,7 +45,10 @@ def _numeric_order(name: str) -> list[str | int]:
 
 
 def _undo_shell_order(names: list[str]) -> list[str]:
-    """A shell puts 10 before 5; some locales skip punctuation too. Any other order is the user's own, and stays."""
+    """Put names that a shell has sorted in the order of their numbers.
+
+    A shell puts 10 before 5; some locales skip punctuation too. Any other order is the user's own, and stays.
+    """
     letters = [re.sub(r"[\W_]", "", name) for name in names]
     return sorted(names, key=_numeric_order) if names == sorted(names) or letters == sorted(letters) else names
 
@@ -80,7 +83,10 @@ def rank_sets(paths: Sequence[Path], position: int) -> list[tuple[Path, ...]]:
 
 
 def _complete(sets: _Sets) -> list[tuple[Path, ...]]:
-    """A restart may change the number of ranks, but not for one set alone. A killed run may lack its last files."""
+    """The per-rank sets, each checked for missing files.
+
+    A restart may change the number of ranks, but not for one set alone. A killed run may lack its last files.
+    """
     complete = []
     sizes = [1 + max(files) for files in sets.values()]
     for place, ((left, right), files) in enumerate(sets.items()):

@@ -14,7 +14,10 @@ _CHECK_BYTES = 8
 
 class GzipMember:
     def __init__(self, window: bytes | None = None, bit: int = 0) -> None:
-        """With the `window` of text before one of its blocks, it starts there, and cannot check the checksum."""
+        """Start at a member's beginning, or at one of its blocks if given the `window` of text before that block.
+
+        In the second case the checksum cannot be checked.
+        """
         from isal import igzip_lib
 
         self.error: type[Exception] = igzip_lib.IsalError  # type: ignore[assignment]
@@ -33,7 +36,7 @@ class GzipMember:
 
 class ZstdFrame:
     _BITE = 1 << 13
-    """Its output cannot be limited, so its input is."""
+    """How many bytes the decoder is fed at once. Its output cannot be limited, so its input is."""
 
     def __init__(self) -> None:
         import zstandard

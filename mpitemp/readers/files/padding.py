@@ -32,12 +32,15 @@ def is_padded(last: bytes, earlier: bytes | None, number: np.dtype, runs_on: boo
 
 
 def numbers_are_padded(last: Array, earlier: Array) -> bool:
-    """The same, for the last atom's numbers in two frames."""
+    """Whether the end of a frame was zeroed, to judge by the last atom's numbers in two frames."""
     return is_padded(last.tobytes(), earlier.astype(last.dtype).tobytes(), last.dtype)
 
 
 def ends_in_padding(file: RawFile, end: int, earlier_end: int | None, length: int, width: int) -> bool:
-    """For a frame of `length` bytes of big-endian numbers that ends at `end`, and a like one at `earlier_end`."""
+    """Whether a crash zeroed the end of the frame of big-endian numbers that has `length` bytes and ends at `end`.
+
+    It is compared with a like frame that ends at `earlier_end`.
+    """
     span = min(length, 64)
     while span < length and _zeros(file.read(end - span, span)) > span - 4 * width:
         span = min(length, 16 * span)

@@ -19,7 +19,10 @@ def unreadable(path: Path | str, error: Exception) -> MpitempError:
 
 
 class RawFile:
-    """Opened at the first read, and again after `close` or pickling. `size` is the size when it was first seen."""
+    """A file that is opened at the first read, and again after `close` or pickling.
+
+    `size` is its size when it was first seen.
+    """
 
     _descriptor = -1
 

@@ -6,7 +6,7 @@ from mpitemp.readers.files.deflate_blocks import WINDOW_BYTES, likely_starts
 from mpitemp.readers.files.members import GzipMember, Output, ZstdFrame
 
 _SPACING = (1 << 17, 1 << 21)
-"""In bytes of the file. Finding a point costs about as much as inflating the lesser."""
+"""The least and most bytes of the file between points. Finding one costs about as much as inflating the least."""
 _POINTS_WANTED, _MOST_POINTS = 128, 2048
 _TRIAL_BYTES = 1 << 10
 _SILENT_BYTES = 4
@@ -14,16 +14,19 @@ _SILENT_BYTES = 4
 
 
 def spacing_for(file_bytes: int, shared: bool) -> int:
-    """A process on its own seeks only to skip frames."""
+    """How far apart seek points should be.
+
+    A process on its own seeks only to skip frames.
+    """
     least, most = _SPACING
     return max(least, min(file_bytes // _POINTS_WANTED, most), file_bytes // _MOST_POINTS) * (1 if shared else 8)
 
 
 class SeekPoint(NamedTuple):
     offset: int
-    """In the contents."""
+    """The point's offset in the decompressed contents."""
     byte: int
-    """In the file."""
+    """The point's offset in the compressed file."""
     bit: int = 0
     window: bytes | None = None
     """The contents just before it, compressed. None at the start of a member, which needs none."""

@@ -17,7 +17,7 @@ _SCAN_BYTES = 1 << 19
 
 @contextmanager
 def seekable_text(path: Path) -> Iterator[io.BufferedIOBase]:
-    """Decompressed and in 8 bits, but with the file's own line ends."""
+    """The file as a stream that is decompressed and in 8 bits, but has the file's own line ends."""
     try:
         with path.open("rb") as file:
             mark = file.peek(3)[:3]

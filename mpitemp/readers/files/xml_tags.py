@@ -63,6 +63,6 @@ def tags(path: Path, awaited: Callable[[], bytes] = bytes) -> Iterator[Tag]:
 
 
 def bad_tag(path: Path, name: str, error: Exception) -> MpitempError:
-    """For the KeyError or ValueError of reading an attribute."""
+    """The error for a tag whose attribute raised KeyError or ValueError when it was read."""
     problem = f"lacks {error}" if isinstance(error, KeyError) else f"is not valid ({error})"
     return MpitempError(f"{path} is damaged: a <{name}> {problem}.", "Write or copy it again.")

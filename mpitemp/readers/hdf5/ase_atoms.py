@@ -20,7 +20,10 @@ def name_types(particles: Particles, frames: int) -> dict[int, str]:
 
 
 def tell_of_masses(reader: Reader, options: ReadOptions) -> None:
-    """Early ZnH5MD stored momenta without masses, and a velocity needs both."""
+    """Tell the user which masses divide the momenta.
+
+    Early ZnH5MD stored momenta without masses, and a velocity needs both.
+    """
     name, stored = reader.contents.name, reader.contents.momenta == "with masses"
     if any(options.masses) and "type" in reader.contents.fields:
         first = reader.read(np.zeros(1, np.int64), WHOLE, ("type", "mass")).fields

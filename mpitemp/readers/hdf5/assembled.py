@@ -20,7 +20,7 @@ _MOST_KEPT_OPEN = 16
 class RawPart:
     name: str
     file: Hdf5File | None
-    """None if it is missing."""
+    """The raw file; None if it is missing."""
     offset: int
     size: int
 
@@ -59,14 +59,14 @@ class Piece:
     """One mapping of a virtual dataset: its items, in order, are those that it takes from the source."""
 
     places: Sequence[Indices]
-    """Along the three axes of the virtual table."""
+    """The places that it fills, along the three axes of the virtual table."""
     table: Table | str
     """The source, or why there is none."""
     taken: Sequence[Indices] = ()
-    """Along the three axes of the source."""
+    """The places that it takes, along the three axes of the source."""
 
     def read(self, chosen: Sequence[Ints]) -> Array:
-        """`chosen` counts along each of `places`."""
+        """Read some of the piece's items. `chosen` counts along each of `places`."""
         if isinstance(self.table, str):
             raise Damage(self.table)
         ours, theirs = ([len(axis) for axis in axes] for axes in (self.places, self.taken))

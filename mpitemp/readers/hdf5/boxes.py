@@ -16,14 +16,14 @@ MISSING = -1
 @dataclass
 class StoredBox:
     edges: ParticleField
-    """Lengths, or a vector a row."""
+    """The box's edges: their lengths, or a matrix with one vector in each row."""
     periodic: tuple[bool, bool, bool] = (True, True, True)
     angles: ParticleField | None = None
     """α, β and γ in degrees, to go with lengths."""
     corner: ParticleField | None = None
     centred: bool = False
     scale: float = 1.0
-    """From the box's unit to that of the positions."""
+    """The factor from the box's unit to that of the positions."""
 
     def covers(self, frames: Ints) -> bool:
         columns = (column for column in (self.edges, self.angles, self.corner) if column is not None)

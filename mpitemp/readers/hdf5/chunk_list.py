@@ -88,7 +88,10 @@ def from_tree(dataset: h5py.Dataset, file: RawFile) -> Iterator[ChunkList]:
 
 
 def _root_address(dataset: h5py.Dataset, file: RawFile) -> int:
-    """From the layout message, which is among the first in the dataset's object header."""
+    """The address of the root of the dataset's tree of chunks.
+
+    It is in the layout message, which is among the first in the dataset's object header.
+    """
     header = file.read(dataset.file.userblock_size + h5py.h5g.get_objinfo(dataset.id).objno[0], 1024)
     header = header.ljust(1024, b"\0")
     if header.startswith(b"OHDR"):

@@ -20,7 +20,7 @@ _ATOMS_AT_ONCE = 1 << 16
 
 
 def pieces(table: Table, row: int) -> Iterator[Array]:
-    """One row, a little at a time, as a row may be huge and the first piece often settles the question."""
+    """Yield one row a little at a time, as a row may be huge and the first piece often settles the question."""
     start = 0
     while start < table.shape[1]:
         stop = min(table.shape[1], start + (_ATOMS_AT_ONCE if start else 16))
@@ -33,7 +33,7 @@ def _is_lacking(table: Table, row: int) -> bool:
 
 
 def is_blank(table: Table, row: int) -> bool:
-    """Never written, or nothing but zeros."""
+    """Whether the row was never written, or holds nothing but zeros."""
     try:
         return _is_lacking(table, row) or not any(piece.any() for piece in pieces(table, row))
     except Damage:
@@ -75,7 +75,10 @@ def warn_of_dropped(path: Path, dropped: int, kept: int) -> None:
 
 
 def _frames_with_storage(column: ParticleField, frames: int) -> int:
-    """Up to the last that has any chunk. A writer may fill in the steps of all the frames that it plans."""
+    """How many frames there are up to the last that has any chunk.
+
+    A writer may fill in the steps of all the frames that it plans.
+    """
     table = column.table
     if column.rows is None or table.offsets is None or table.stand_in is not None or not frames:
         return frames
@@ -121,7 +124,7 @@ def _is_torn(particles: Particles, lead: str, frame: int, interrupted: bool) -> 
 
 
 def _holds_fill(particles: Particles, rows: dict[str, int], frame: int) -> bool:
-    """A particle has a fill value other than NaN, which may be real; or the frame has no particles yet."""
+    """Whether a particle has a fill value other than NaN, which may be real, or the frame has no particles yet."""
     marks = particles.columns[particles.marker or ""].table
     present = particles.holds_particle(marks.row(rows[particles.marker or ""], 0, particles.atoms)[:, 0])
     for name in rows.keys() & {"velocity", "position", "mass"}:
@@ -136,7 +139,10 @@ def _holds_fill(particles: Particles, rows: dict[str, int], frame: int) -> bool:
 
 
 def _ends_in_zeros(table: Table, row: int, anywhere: bool) -> bool:
-    """An atom that has values in the row before has exactly none: the last atom, or any."""
+    """Whether an atom that has values in the row before has only zeros in this one.
+
+    Only the last atom is looked at, unless `anywhere`.
+    """
     if anywhere:
         pairs = zip(pieces(table, row - 1), pieces(table, row), strict=True)
         return any(np.any(before.any(axis=1) & ~now.any(axis=1)) for before, now in pairs)

@@ -84,6 +84,9 @@ def _expand(blocks: list[tuple[h5py.Group, int]], of: Callable[[h5py.Group], Arr
 
 
 def _opens_residue(molecule: h5py.Group, source: Hdf5File) -> Array:
-    """Residue numbers start again in every molecule, so only where they change is of use."""
+    """Whether each of a molecule's atoms is the first of its residue.
+
+    Residue numbers start again in every molecule, so only where they change is of use.
+    """
     numbers = whole(molecule["residue_id"], source).ravel()
     return np.concatenate(([True], numbers[1:] != numbers[:-1]))

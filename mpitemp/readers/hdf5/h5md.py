@@ -340,7 +340,10 @@ def _velocity_unit(file: Elements, group: ParticleGroup) -> float | None:
 
 
 def _forget_unknown_masses(file: Elements, groups: Sequence[ParticleGroup]) -> None:
-    """Beside velocities in a known unit, masses in a named but unknown one cannot be in that of any style."""
+    """Drop masses whose unit is named but unknown.
+
+    Beside velocities in a known unit, such masses cannot be in the unit of any style.
+    """
     for group in groups:
         if "mass" in group.elements and not is_reduced(label := group.elements["mass"].unit):
             del group.elements["mass"], group.particles.columns["mass"]

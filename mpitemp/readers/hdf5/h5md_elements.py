@@ -76,11 +76,11 @@ class Element:
     file: Elements
     value: h5py.Dataset
     group: h5py.Group | None
-    """Holds the steps and times; None for a constant."""
+    """The group that holds the steps and times; None for a constant."""
 
     @property
     def row_shape(self) -> tuple[int, ...] | None:
-        """None unless the element holds numbers."""
+        """The shape of one row of the values; None unless the element holds numbers."""
         if not is_numeric(self.value) or (self.group is not None and self.value.ndim == 0):
             return None
         return tuple(self.value.shape[0 if self.group is None else 1 :])
@@ -95,7 +95,7 @@ class Element:
 
     @property
     def evenly_spaced(self) -> bool:
-        """Its steps are stored as an interval, so they don't show which rows were written."""
+        """Whether the steps are stored as an interval, so that they don't show which rows were written."""
         return self.group is not None and member(self.group, "step").shape == ()
 
     @cached_property
@@ -105,7 +105,7 @@ class Element:
 
     @cached_property
     def steps(self) -> Ints | None:
-        """One for each row; more or fewer if the writer stopped between the two."""
+        """The step of each row. There are more or fewer steps than rows if the writer stopped between the two."""
         steps = self._axis("step")
         if steps is not None and not (np.abs(steps) < 2.0**63).all():
             raise self.file.malformed(self.group, "has steps that are not whole numbers")
@@ -122,7 +122,7 @@ class Element:
 
     @property
     def rows(self) -> int:
-        """Those that have both a value and a step."""
+        """How many rows have both a value and a step."""
         return 1 if self.steps is None else min(len(self.steps), self.table.shape[0])
 
     def _axis(self, name: str) -> Array | None:

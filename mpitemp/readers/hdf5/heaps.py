@@ -62,7 +62,10 @@ def _free_list_ends(heap: bytes, place: int) -> bool:
 
 
 def check_groups(root: h5py.File, failures: tuple[type[Exception], ...]) -> None:
-    """Raises OSError for a ring. Other `failures` are left for whoever needs that part of the file."""
+    """Raise OSError if the free list in any group's heap forms a ring.
+
+    Other `failures` are left for whoever needs that part of the file.
+    """
 
     seen: set[h5py.h5g.GroupID] = set()
 
@@ -112,7 +115,10 @@ def guarded(node: Any, dtype: np.dtype[Any]) -> Iterator[Any]:
 
 
 def own_name(node: Any) -> str:
-    """Its path in the file that holds it. `name` may be that of a link in another file, and mean another here."""
+    """The node's path in the file that holds it.
+
+    Its `name` may be that of a link in another file, and mean another node here.
+    """
     with suppress(KeyError):
         if node.file[node.name] == node:
             return str(node.name)

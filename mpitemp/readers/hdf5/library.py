@@ -56,7 +56,10 @@ def opened(path: Path, groups_are_sound: bool = False) -> Iterator[h5py.File]:
 
 
 def member(group: h5py.Group, name: str) -> Any:
-    """None if there is no such member. Unlike `Group.get`, this doesn't mistake a damaged member for a missing one."""
+    """The group's member of this name, or None.
+
+    Unlike `Group.get`, it doesn't take a damaged member for a missing one.
+    """
     if name not in group:
         return None
     try:
@@ -74,7 +77,7 @@ def member(group: h5py.Group, name: str) -> Any:
 
 
 def fault_in(error: Exception) -> str:
-    """As a clause, for a list of what was not used."""
+    """What the error says is wrong, as a clause for a list of what was not used."""
     text = error.problem if isinstance(error, MpitempError) else str(error)
     return text.partition("\n")[0].rstrip(".")  # HDF5's own text can run over several lines.
 

@@ -29,7 +29,7 @@ from mpitemp.units import MOLECULAR
 _DATASETS: dict[Field, str] = {"velocity": "velocities", "position": "coordinates"}
 _STANDARD_UNITS: dict[Quantity, str] = {"velocity": "nm/ps", "length": "nm", "time": "ps"}
 _SINGLE_PRECISION = 2e-6
-"""Of the ratio of two stored numbers, with the gas constant of any version of OpenMM."""
+"""The relative error in the ratio of two stored numbers, with the gas constant of any version of OpenMM."""
 _NO_ELEMENT = re.compile(r'"element": *(?:"(?:VS|EP)?"|null)')
 
 
@@ -157,7 +157,9 @@ def _reported(source: Hdf5File, particles: Particles, energies: Floats, freedom:
 
 
 def _counts_rightly(source: Hdf5File, particles: Particles, frames: int) -> bool:
-    """The reporter takes Drude particles for atoms, and takes off constraints between frozen atoms too.
+    """Whether the count of degrees of freedom that the reporter used can be trusted.
+
+    The reporter takes Drude particles for atoms, and takes off constraints between frozen atoms too.
 
     There are neither if the particles at rest are as many as those with no element, which are then virtual sites.
     """

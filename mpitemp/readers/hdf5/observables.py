@@ -25,7 +25,10 @@ _ROUNDINGS = 8
 def reported(
     file: Elements, root: h5py.Group, groups: Sequence[ParticleGroup], everything: bool, physical: bool
 ) -> list[Reported]:
-    """`everything`: these are all of the file's groups. `physical`: the velocities have a known unit."""
+    """The engine's own numbers in /observables that belong to these particle groups.
+
+    `everything` says that they are all of the file's groups, and `physical` that the velocities have a known unit.
+    """
     steps, found = groups[0].steps, []
     if steps is None or file.writer.converts or groups[0].lead == "position":
         return []
@@ -86,14 +89,20 @@ def _kinetic_energy(element: Element, steps: Ints, physical: bool) -> Reported |
 
 
 def _column(element: Element) -> Floats | None:
-    """HyMD repeats its temperature in three columns. Columns that differ are something else."""
+    """An observable's value in each row; None if it has three columns that differ.
+
+    HyMD repeats its temperature in three columns. Columns that differ are something else.
+    """
     if element.row_shape == (3,) and np.ptp(element.table.row(element.rows // 2)):
         return None
     return series(element.value, element.file.source)[: element.rows].astype(np.float64)
 
 
 def _at(element: Element, stored: Floats, steps: Ints) -> Floats:
-    """NaN for frames that have no value. A row that was set aside and never written holds 0, and so may its step."""
+    """An observable's value at each of these steps, or NaN.
+
+    A row that was set aside and never written holds 0, and so may its step.
+    """
     assert element.steps is not None
     written = np.flatnonzero(stored > 0)
     end = int(written[-1]) + 1 if len(written) else 0

@@ -19,7 +19,7 @@ _UNLIMITED = h5py.h5s.UNLIMITED
 _MOST_PLACES = 1 << 26
 
 TableMaker = Callable[[h5py.Dataset, bool, tuple[int, ...]], Table]
-"""From a source, whether its first axis counts rows, and the place on each axis before the last three."""
+"""Makes a table, given a source, whether its first axis counts rows, and the places on any axes before the last 3."""
 
 
 def segments(dataset: h5py.Dataset, holder: Hdf5File) -> list[RawPart]:

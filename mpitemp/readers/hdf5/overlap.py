@@ -14,7 +14,10 @@ from mpitemp.spelling import option
 
 
 def refuse_unless_separate(path: Path, groups: Sequence[ParticleGroup]) -> bool:
-    """Returns whether the groups' ids are all different, and so can stand for the whole system."""
+    """Refuse groups that share particles.
+
+    Returns whether the groups' ids are all different, and so can stand for the whole system.
+    """
     samples = [_last_frame(group) for group in groups]
     distinct_ids = True
     for (first, one), (second, other) in combinations(zip(groups, samples, strict=True), 2):
@@ -29,7 +32,7 @@ def refuse_unless_separate(path: Path, groups: Sequence[ParticleGroup]) -> bool:
 
 
 def _last_frame(group: ParticleGroup) -> dict[str, Array]:
-    """The last, because a run may start with every particle at rest."""
+    """The group's last frame, which is the one to compare because a run may start with every particle at rest."""
     particles = group.particles
     names = particles.columns.keys() & {group.lead, "id", "type"}
     arrays, present = particles.read(np.array([len(group.rows) - 1]), 0, particles.atoms, names)
@@ -53,7 +56,10 @@ def _disjoint(one: dict[str, Array], other: dict[str, Array], key: str) -> bool 
 
 
 def _overlap(one: dict[str, Array], other: dict[str, Array], lead: str) -> str:
-    """A particle stored twice has the same vector in both places; two moving particles as good as never do."""
+    """A clause that says that two groups overlap, or may; "" if they do not.
+
+    A particle stored twice has the same vector in both places; two moving particles as good as never do.
+    """
     (moving, resting), (also_moving, also_resting) = _fingerprints(one[lead]), _fingerprints(other[lead])
     ids_differ, species_differ = _disjoint(one, other, "id"), _disjoint(one, other, "type")
     if species_differ:

@@ -28,12 +28,12 @@ class ParticleGroup:
     lead: str
     """The element whose rows are the frames."""
     elements: dict[str, Element]
-    """Behind the columns."""
+    """The element that each of the particles' columns is read from."""
     particles: Particles
     rows: Ints
-    """Of the lead, one for each frame."""
+    """The lead element's row for each frame."""
     dropped: int = 0
-    """How many more frames were begun."""
+    """How many further frames were begun, and are left out."""
     details: list[str] = field(default_factory=list)
 
     @property
@@ -89,7 +89,10 @@ def _written_rows(element: Element) -> int:
 
 
 def _refuse_skipped_rows(element: Element, rows: int) -> None:
-    """A row that was passed over reads as step 0 with all at rest, which would pass for a cold restart."""
+    """Refuse an element with unwritten rows among its frames.
+
+    A row that was passed over reads as step 0 with all at rest, which would pass for a cold restart.
+    """
     if element.steps is None or element.evenly_spaced:
         return
     steps = element.steps[:rows]
@@ -206,7 +209,10 @@ def _find_marker(group: ParticleGroup) -> None:
 
 
 def _doubt_id_zero(group: ParticleGroup) -> None:
-    """A writer that counts from 0 may have set that as the fill value without knowing what H5MD means by it."""
+    """Warn if a slot that seems to hold a particle is left out because its id is the fill value, 0.
+
+    A writer that counts from 0 may have set that as the fill value without knowing what H5MD means by it.
+    """
     ids = group.particles.columns["id"]
     if ids.table.fill != 0 or not len(group.rows):
         return

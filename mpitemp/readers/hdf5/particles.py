@@ -30,18 +30,18 @@ class Particles:
     name: str
     atoms: int
     columns: dict[str, ParticleField]
-    """By the name of a field, or "momentum" or "image"."""
+    """The stored columns, by the name of a field, or "momentum" or "image"."""
     marker: str | None = None
     """The column in which a fill value marks an empty slot."""
     type_codes: Ints | None = None
     """The code for each species number, where those stand for names."""
     masses_by_type: MassesByType | None = None
-    """Stands in for the column "mass"."""
+    """Masses by type, which stand in for the column "mass"."""
     _constants: dict[tuple[str, int, int], Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> set[str]:
-        """What can be read."""
+        """The names of the columns that can be read."""
         return {*self.columns, "mass"} if self.masses_by_type else set(self.columns)
 
     def read(self, frames: Ints, start: int, stop: int, names: Iterable[str]) -> tuple[dict[str, Array], Mask | None]:
@@ -92,7 +92,10 @@ class Particles:
 
 
 def _refuse_fill(table: Table, vectors: Array, present: Mask | None) -> None:
-    """No particle has the fill value for every component. A fill of 0 shows nothing, and NaN shows by itself."""
+    """Raise `Damage` if a particle has the fill value in every component.
+
+    A fill of 0 shows nothing, and NaN shows by itself.
+    """
     if table.fill and table.dtype.kind == "f" and (vectors[..., 0] == table.fill).any():
         filled = (vectors[..., : table.shape[2]] == table.fill).all(axis=2)
         if (filled if present is None else filled & present).any():

@@ -117,7 +117,7 @@ class Hdf5Reader(Reader):
 
 
 def storage_costs(table: Table) -> dict[str, Any]:
-    """The members of Contents that tell the engine how to cut its reads, for a table of velocities."""
+    """The fields of `TrajectoryInfo` that tell the loop how to cut its reads, for a table of velocities."""
     rows, atoms = table.grain
     atom_bytes = table.shape[2] * table.dtype.itemsize
     return {

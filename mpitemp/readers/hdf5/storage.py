@@ -31,7 +31,10 @@ _GZIP, _SHUFFLE = h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE
 
 
 def table_of(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool = True, fill: float | None = None) -> Table:
-    """Missing axes count as having length 1: the first unless `has_rows`, and the last ones."""
+    """The dataset as a table of (rows, atoms, components).
+
+    Missing axes count as having length 1: the first unless `has_rows`, and the last ones.
+    """
     table = _table(dataset, source, has_rows, (), 0)
     table.fill = fill if table.fill is None else table.fill
     # NaN shows for what it is, and a constant such as the mass may be given by its fill value alone. Any other
@@ -154,7 +157,7 @@ def _require_installed(filters: Iterable[_Filter], stored: _Stored) -> None:
 
 
 def _has_plain_type(dataset: h5py.Dataset) -> bool:
-    """Its bits are NumPy's: no padding, and no unusual precision or exponent."""
+    """Whether the dataset's numbers have NumPy's bits: no padding, and no unusual precision or exponent."""
     stored = dataset.id.get_type()
     stored = stored.get_super() if isinstance(stored, h5py.h5t.TypeEnumID) else stored
     plain = h5py.h5t.py_create(np.dtype(dataset.dtype.str))

@@ -9,7 +9,10 @@ _SWMR_WRITER = 4
 
 
 def superblock(path: Path) -> bytes:
-    """Its first bytes, or none if this is no HDF5 file. A user block moves it to 512, or a power of two beyond."""
+    """The superblock's first bytes, or none if this is no HDF5 file.
+
+    A user block moves it to byte 512, or a power of two beyond.
+    """
     file, start = RawFile(path), 0
     while start < file.size:
         if (head := file.read(start, 12)).startswith(_MAGIC):
@@ -19,6 +22,6 @@ def superblock(path: Path) -> bytes:
 
 
 def has_swmr_writer(path: Path) -> bool:
-    """A program is writing it in single-writer, multiple-reader mode, or was when it died."""
+    """Whether a program is writing the file in single-writer, multiple-reader mode, or was when it died."""
     head = superblock(path)
     return len(head) == 12 and head[8] >= 3 and bool(head[11] & _SWMR_WRITER)

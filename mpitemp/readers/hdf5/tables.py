@@ -60,11 +60,11 @@ class Hdf5File:
         return self._others[absolute]
 
     def catch_up(self) -> None:
-        """With a writer that is still adding to the file."""
+        """Update the file's size, since a writer may still be adding to it."""
         self.raw.size = max(self.raw.size, os.fstat(self.raw.fileno()).st_size)
 
     def dataset(self, name: str) -> Any:
-        """Kept open, because HDF5's cache of chunks goes with it."""
+        """The h5py dataset of this name. It is kept open, because HDF5's cache of chunks goes with it."""
         if name not in self._datasets:
             from mpitemp.readers.hdf5.library import open_unlocked
 
@@ -108,7 +108,7 @@ class Table(ABC):
         return self.offsets is None or self.offsets[row // self.chunk[0]].min() != UNWRITTEN
 
     def read(self, rows: Ints, start: int, stop: int) -> Array:
-        """(len(rows), stop - start, components), in native byte order."""
+        """Some atoms' values in these rows, as (len(rows), stop - start, components) in native byte order."""
         if stop <= start:
             return np.empty((len(rows), 0, self.shape[2]), self.dtype.newbyteorder("="))
         values = self._read(rows, start, stop)
@@ -129,7 +129,7 @@ class Table(ABC):
 
 @dataclass(eq=False)
 class PlainTable(Table):
-    """Uncompressed. A contiguous dataset is one chunk."""
+    """A table that is stored uncompressed. A contiguous dataset is one chunk."""
 
     offsets: Ints
 
@@ -145,7 +145,7 @@ class PlainTable(Table):
 
     @property
     def _is_narrow(self) -> bool:
-        """A chunk holds so little of each row that it is faster to read whole."""
+        """Whether a chunk holds so little of each row that it is faster to read whole."""
         _, atoms, components = self.chunk
         return atoms < self.shape[1] and atoms * components * self.dtype.itemsize < CHEAP_GAP
 
@@ -158,7 +158,7 @@ class PlainTable(Table):
         return np.stack([planes[k // self.chunk[2], :, :, k % self.chunk[2]] for k in range(self.shape[2])], axis=2)
 
     def _read_planes(self, rows: Ints, start: int, stop: int) -> Array:
-        """(chunks along the last axis, rows, atoms, a chunk's components)."""
+        """Some atoms' values in these rows, as (chunks along the last axis, rows, atoms, a chunk's components)."""
         depth, width, components = self.chunk
         if depth > 1 and len(rows) > 1 and self._is_narrow:
             layers, layer_of_row = np.unique(rows // depth, return_inverse=True)
@@ -225,7 +225,7 @@ class PlainTable(Table):
 
 @dataclass(eq=False)
 class GzipTable(Table):
-    """Deflated, perhaps after HDF5's shuffle. isal inflates about twice as fast as the zlib in HDF5."""
+    """A table that is deflated, perhaps after HDF5's shuffle. isal inflates about twice as fast as the zlib in HDF5."""
 
     offsets: Ints
     sizes: Array
@@ -288,7 +288,7 @@ class GzipTable(Table):
 
 @dataclass(eq=False)
 class LibraryTable(Table):
-    """Any other storage, through h5py."""
+    """A table in any storage that is not read directly, and so is read through h5py."""
 
     has_rows: bool
     """The dataset's first axis is the table's first; otherwise the table has one row."""
@@ -336,7 +336,7 @@ class MemoryTable(Table):
 
     @classmethod
     def of(cls, source: Hdf5File, name: str, values: Array, atoms: int) -> "MemoryTable":
-        """One row, from a value for each atom or one value for all."""
+        """A table of one row, from a value for each atom or one value for all."""
         return cls(source, name, (1, atoms, 1), values.dtype, (1, 1, 1), None, None, values.reshape(1, -1, 1))
 
     def _read(self, rows: Ints, start: int, stop: int) -> Array:

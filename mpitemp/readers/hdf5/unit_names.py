@@ -10,7 +10,7 @@ from mpitemp.units import AKMA_TIME, ANGSTROM, BOHR, DALTON, ELECTRONVOLT
 Quantity: TypeAlias = Literal["length", "time", "mass", "velocity", "momentum", "energy"]
 
 _Powers: TypeAlias = tuple[int, int, int]
-"""Of length, time and mass."""
+"""A unit's powers of length, time and mass."""
 
 _POWERS: dict[Quantity, _Powers] = {
     "length": (1, 0, 0),
@@ -49,7 +49,7 @@ _FACTOR = re.compile(r"([^\W\d]+)\^?([+-]?\d)?")
 
 
 def is_reduced(label: str) -> bool:
-    """No unit at all, or one of the simulation's own."""
+    """Whether the label names no unit at all, or one of the simulation's own."""
     return all(word in _REDUCED for word in re.split(r"[\s/*^]+|[+-]\d", label.lower()))
 
 

@@ -18,7 +18,7 @@ class Writer:
     """The program whose numbers these are, where that is not the one named."""
     how_to_write: str = "Have the engine write velocities"
     mass_unit: float | None = None
-    """Of masses stored without a unit."""
+    """The unit, in kg, of masses that are stored without one."""
     fill: float | None = None
     """What unused slots hold."""
     half_step: bool = False

@@ -183,7 +183,10 @@ def _is_namd_binary(path: Path, head: bytes) -> bool:
 
 
 def _lacks_velocities(path: Path, name: str, stored: str) -> MpitempError:
-    """MDAnalysis passes over the velocities of several formats, so only for some does finding none mean none."""
+    """The error for a file in which MDAnalysis finds no velocities.
+
+    MDAnalysis passes over the velocities of several formats, so only for some does finding none mean none.
+    """
     if name in _SHOW_THEIR_VELOCITIES:
         return messages.no_velocities(path, stored)
     return MpitempError(
@@ -205,7 +208,10 @@ def _is_known(name: str) -> bool:
 
 
 def _check_gro(path: Path) -> None:
-    """MDAnalysis reads only the first frame of a GRO file, and takes missing velocities as zero."""
+    """Refuse a GRO file that has several frames, or lines that are cut short.
+
+    MDAnalysis reads only the first frame of a GRO file, and takes missing velocities as zero.
+    """
     with quietly(f"MDAnalysis cannot read {path} as GRO"):
         from MDAnalysis.lib.util import openany
 
@@ -255,7 +261,7 @@ def _list_frames(handle: Handle, reader: Any, options: ReadOptions) -> _Listing:
 
 
 def _list_xtc(handle: Handle, reader: Any) -> _Listing:
-    """From the frames' headers, since MDAnalysis would decompress every frame to give its step."""
+    """List an XTC file's frames from their headers, since MDAnalysis would decompress every frame to give its step."""
     file, offsets = RawFile(handle.path), np.asarray(handle.offsets, np.int64)
     offsets = offsets[offsets + _XTC_HEADER.itemsize <= file.end_of_data()]
     headers = gather(file, offsets, _XTC_HEADER.itemsize)[0].copy().view(_XTC_HEADER)[:, 0]

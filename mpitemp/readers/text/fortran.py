@@ -11,7 +11,7 @@ _EACH_BYTE = 0x0101010101010101
 
 
 def decimals(cells: Array, places: int) -> Floats:
-    """Of F fields with so many decimal places. NaN for a field that is anything else."""
+    """The values of Fortran F fields with so many decimal places; NaN for a field that is anything else."""
     width = cells.shape[-1]
     point = width - places - 1
     # With a character's place first, each step runs along contiguous bytes.
@@ -37,7 +37,7 @@ def decimals(cells: Array, places: int) -> Floats:
 
 
 def integers(cells: Array) -> Ints:
-    """Of I fields. It raises ValueError for any other."""
+    """The values of Fortran I fields. Any other field raises ValueError."""
     if cells.shape[-1] == 8 and cells.strides[-1] == 1:
         # The usual width makes a field one machine word, whose digits are added up in pairs, fours and eights.
         words = cells.view("<u8")[..., 0].copy()

@@ -60,7 +60,7 @@ def read_rows(source: ByteStream, frames: Array, portion: Portion, width: int, w
 
 
 def read_shares(source: ByteStream, shares: Array, capacity: int, width: int, wanted: Iterable[ColumnSet]) -> Rows:
-    """From SHARE records, each of at most `capacity` rows."""
+    """Parse the wanted columns of the shares that these SHARE records describe, each of at most `capacity` rows."""
     wanted = list(dict.fromkeys(wanted))
     slots = np.empty(len(shares) * capacity * sum(len(columns.numbers) for columns in wanted))
     arrays: dict[ColumnSet, Array] = {}

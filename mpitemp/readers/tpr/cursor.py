@@ -13,7 +13,10 @@ _WINDOW = 1 << 16
 
 
 class Cursor:
-    """A layout has a letter for each value: i and q integers, r real, d double, h short, and b flag or byte."""
+    """A place in a TPR file, from which values are read in order.
+
+    A layout has a letter for each value: i and q integers, r real, d double, h short, and b flag or byte.
+    """
 
     def __init__(self, file: RawFile) -> None:
         self.file, self.at = file, 0
@@ -43,7 +46,7 @@ class Cursor:
         return np.dtype(self._codes(letter))
 
     def advance(self, size: int) -> int:
-        """Returns where those bytes begin."""
+        """Move on by `size` bytes, and return the offset at which they begin."""
         self.require(0 <= size <= self.file.size - self.at, "its contents run past its end")
         self.at += size
         return self.at - size

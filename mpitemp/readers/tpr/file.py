@@ -14,7 +14,7 @@ from mpitemp.readers.tpr.parameters import Parameters, read_parameters
 from mpitemp.readers.tpr.system import System, read_system
 
 _VERSIONS = range(100, 139)
-"""Of the format: GROMACS 5.0 to 2026."""
+"""The versions of the format that are read: those of GROMACS 5.0 to 2026."""
 _PACKED_VERSION, _PACKED_GENERATION = 119, 27
 
 
@@ -25,7 +25,7 @@ class Tpr:
     atoms: int
     real: np.dtype
     box: Floats
-    """(3, 3), in nm."""
+    """The box vectors, (3, 3), in nm."""
     system: System
     x: int | None
     """Where the positions begin, and `v` the velocities."""
@@ -34,7 +34,10 @@ class Tpr:
 
     @property
     def is_excerpt(self) -> bool:
-        """gmx convert-tpr -n makes some atoms into one molecule, and keeps the groups and counts of them all."""
+        """Whether the file holds only some of a system's atoms.
+
+        gmx convert-tpr -n makes some atoms into one molecule, and keeps the groups and counts of them all.
+        """
         (species, count), *others = self.system.blocks
         most = 3 * species.real.sum() - len(species.links.constraints)
         return count == 1 and not others and bool(self.parameters.nrdf.sum() > most + 0.5)
@@ -47,7 +50,7 @@ class Tpr:
 
 
 def read_tpr(path: Path) -> Tpr | None:
-    """None for one that is left to MDAnalysis: compressed, older than GROMACS 5.0, or newer than 2026."""
+    """Read a TPR file; None if it is left to MDAnalysis: compressed, older than GROMACS 5.0, or newer than 2026."""
     cursor = Cursor(RawFile(path))
     if not re.match(rb"\0\0\0.\0\0\0.VERSION", cursor.file.read(0, 15), re.DOTALL):
         return None

@@ -35,16 +35,16 @@ _CONSTRAINTS = ("constraints", "loose-constraints")
 
 class Links(NamedTuple):
     bonds: Ints
-    """As MDAnalysis has them: constraints are among them, and a SETTLE is its two O–H bonds."""
+    """The bonded pairs, as MDAnalysis has them: constraints are among them, and a SETTLE is its two O–H bonds."""
     constraints: Ints
-    """A SETTLE is three."""
+    """The constrained pairs of atoms. A SETTLE gives three."""
     tethered: bool
     """Some atom has a position restraint."""
 
 
 @cache
 def _kinds(version: int) -> list[tuple[str, str | None]]:
-    """Each one's name and the layout of its parameters."""
+    """Each kind of interaction's name, and the layout of its parameters."""
     kinds = []
     for name, _, parameters in (word.partition(":") for word in _IN_ORDER.split()):
         changed, earlier = _UNTIL.get(name, (0, ""))
@@ -85,6 +85,9 @@ def read_links(cursor: Cursor, atoms: int) -> Links:
 
 
 def _rows(cursor: Cursor, length: int, width: int, atoms: int) -> Ints:
-    """Each row is stored after the number of its parameters."""
+    """Read the atoms of a list of interactions, a row for each.
+
+    Each row is stored after the number of its parameters.
+    """
     cursor.require(length % (width + 1) == 0, "a list of bonds ends within one")
     return cursor.within(cursor.array("i", length).reshape(-1, width + 1)[:, 1:], atoms)

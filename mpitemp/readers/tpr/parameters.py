@@ -22,7 +22,7 @@ _PULL_CONSTRAINT, _PULL_EXTERNAL = 1, 5
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """Named as in an .mdp file, where that has a name for them."""
+    """A run's parameters, named as in an .mdp file where that has a name for them."""
 
     pbc: str
     integrator: str
@@ -39,7 +39,7 @@ class Parameters:
     tau_p: float
     ref_p: float
     compressibility: float
-    """The largest element, as is `ref_p`."""
+    """The largest element of the compressibility matrix. `ref_p` is the largest of its matrix too."""
     mass_lambda: float
     lambda_moves: bool
     bd_fric: float
@@ -47,13 +47,13 @@ class Parameters:
     cos_acceleration: float
     pull: bool
     pull_constraints: tuple[tuple[int, ...], ...]
-    """For each, the atoms that share its cost: the first of each of its groups."""
+    """For each pull constraint, the atoms that share its cost: the first of each of its groups."""
     nrdf: Floats
-    """For each coupling group, as are the next two."""
+    """The degrees of freedom of each coupling group. The next two fields also have a value for each such group."""
     ref_t: Floats
     tau_t: Floats
     freezedim: Mask
-    """(freeze groups, 3)."""
+    """(freeze groups, 3): the axes along which each group is frozen."""
     accelerate: bool
     annealing: bool
     nwall: int
@@ -186,7 +186,10 @@ def _pulling(cursor: Cursor, atoms: int) -> dict[str, Any]:
 
 
 def _by_group(cursor: Cursor, groups: dict[str, Partition]) -> dict[str, Any]:
-    """AWH, enforced rotation and IMD may come first. They are passed by looking for the numbers of groups."""
+    """Read the parameters that have a value for each group.
+
+    AWH, enforced rotation and IMD may come first. They are passed by looking for the numbers of groups.
+    """
     counts = [len(groups[kind].names) for kind in ("coupling", "acceleration", "freeze", "energy")]
     coupled, accelerated, frozen, energies = counts
     first, rest = struct.pack(">i", coupled), struct.pack(">3i", *counts[1:])

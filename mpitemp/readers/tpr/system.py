@@ -24,10 +24,10 @@ class Species:
     masses_b: Floats
     charges: Floats
     real: Mask
-    """Neither a virtual site nor a shell."""
+    """Whether each atom is a real one: neither a virtual site nor a shell."""
     atomic_numbers: Ints
     residues: Ints
-    """From 0."""
+    """Each atom's residue, counted from 0."""
     names: Array
     types: Array
     resnames: Array
@@ -45,7 +45,7 @@ class Partition:
     atoms: int
     file: RawFile
     offset: int | None
-    """None if all atoms are in the first."""
+    """Where the atoms' group numbers are in the file; None if all atoms are in the first group."""
     width: int
 
     def numbers(self) -> Array:
@@ -60,7 +60,7 @@ class Partition:
 class System:
     blocks: tuple[tuple[Species, int], ...]
     groups: dict[str, Partition]
-    """By the words of GROUP_KINDS."""
+    """The partition for each kind of group, by the words of GROUP_KINDS."""
 
 
 def read_system(cursor: Cursor, atoms: int) -> System:

@@ -34,7 +34,7 @@ _IPI_VELOCITIES = {name: VELOCITY_UNITS[name] for name in ("m/s", "ase")} | dict
 
 @dataclass(frozen=True)
 class XyzUnits:
-    """In SI; None where the file does not say."""
+    """The units of an XYZ file, in SI; None where the file does not say."""
 
     engine: str = ""
     velocity: float | None = None
@@ -44,7 +44,10 @@ class XyzUnits:
     cell: float = 1.0
     """The unit of the cell, in that of positions."""
     has_steps: bool = False
-    """The writer itself puts them in the comment, as it does the next. Users put what they like under such keys."""
+    """The writer itself puts steps in the comment; `has_times` says the same of times.
+
+    Users put what they like under such keys.
+    """
     has_times: bool = False
 
 
@@ -54,14 +57,14 @@ class XyzColumns:
     stored: str
     units: XyzUnits = XyzUnits()
     sets: dict[str, ColumnSet] = field(default_factory=dict)
-    """By the keys of `_NAMES`."""
+    """The columns of each stored quantity, by the keys of `_NAMES`."""
 
     def offers(self, positions: bool) -> bool:
         return bool(self.sets.keys() & ({"position"} if positions else {"velocity", "momentum"}))
 
 
 def extended(properties: str, keys: list[str]) -> XyzColumns | None:
-    """None if Properties is damaged."""
+    """The layout of an extended XYZ frame; None if its Properties are damaged."""
     words = properties.split(":")
     if not _PROPERTIES.fullmatch(properties) or sum(map(int, words[2::3])) > MAX_COLUMNS:
         return None
@@ -93,7 +96,7 @@ def extended(properties: str, keys: list[str]) -> XyzColumns | None:
 
 
 def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzColumns:
-    """A name and three numbers; any further columns mean nothing that is known."""
+    """The layout of a plain XYZ frame: a name and three numbers. Any further columns mean nothing that is known."""
     vouched = options.velocity_unit is not None
     quantity, units, stored = "velocity" if vouched else "position", XyzUnits(), "a plain XYZ file"
     labels = dict(key[:-1].split("{", 1) for key in keys if re.fullmatch(r"\w+\{.*\}", key))
@@ -123,7 +126,7 @@ def _ipi_units(label: str, cell_label: str, is_position: bool) -> XyzUnits:
 
 
 def cp2k_quantity(path: Path) -> str | None:
-    """Only its name shows what one of CP2K's XYZ files holds."""
+    """What one of CP2K's XYZ files holds, which only its name shows; None for a name that is not CP2K's."""
     names = {"pos": "position", "vel": "velocity", "frc": "force"}
     found = re.findall(r"-(pos|vel|frc)-(?:r-)?\d+\.", path.name) or re.findall(r"^(vel)(?:ocit\w+)?\.xyz", path.name)
     return names[found[-1]] if found else None

@@ -21,7 +21,7 @@ _MOST_BLANK_BYTES = 1 << 16
 
 @dataclass
 class XyzIndex:
-    """Of a file, or of a range of it. Lines count from 0."""
+    """The index of a file, or of a range of it. Lines count from 0."""
 
     source: ByteStream
     headers: Array
@@ -31,7 +31,7 @@ class XyzIndex:
     """(marks, 2): the number and offset of a line every so often."""
     lines: int
     end: int
-    """Just past the last newline."""
+    """The offset just past the last newline."""
     cut: str = ""
     """How the last frame fell short, as a clause."""
 

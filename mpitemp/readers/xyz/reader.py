@@ -31,7 +31,7 @@ _MASK_CHANGES = "move_mask is not that of the first frame; put each stretch of t
 class XyzReader(Reader):
     contents: TrajectoryInfo
     index: XyzIndex
-    """Its headers are those of the frames on offer, as the next three arrays are."""
+    """The index, whose headers are those of the frames on offer. The next three arrays are for those frames too."""
     numbers: Ints
     ends: Ints
     layout_of: Ints
@@ -110,7 +110,7 @@ class XyzReader(Reader):
         return f"{self.where(frame)}, {position}: {problem}"
 
     def columns_of(self, frame: int, *wanted: ColumnSet) -> list[Array]:
-        """(rows, components) each, as far as the frame can be read."""
+        """The wanted columns of one frame, (rows, components) each, as far as the frame can be read."""
         frames = np.array([frame])
         rows = self._rows(frames, np.zeros(1, np.int64), self.contents.atoms[frames], wanted)
         return [rows.arrays[columns][0] for columns in wanted]
@@ -166,11 +166,14 @@ class XyzReader(Reader):
 
     @property
     def potential_energies(self) -> Floats:
-        """NaN for a frame that has none."""
+        """Each frame's potential energy; NaN for a frame that has none."""
         return self.index.headers["energy"]
 
     def reported(self) -> Sequence[Reported]:
-        """LAMMPS copies its thermo output's. Anyone else's `temperature` may as well be the thermostat's target."""
+        """The temperatures in the comment lines, where they are LAMMPS's, which copies them from its thermo output.
+
+        Anyone else's `temperature` may as well be the thermostat's target.
+        """
         values = self.index.headers["temperature"]
         if self.contents.length_unit or np.isnan(values).all():
             return ()
