@@ -132,9 +132,9 @@ def _with_files_left_out(
                 continue
             linked.append(str(path))
             if format is registry.HDF5:
-                from mpitemp.readers.hdf5.linked_files import Survey
+                from mpitemp.readers.hdf5.linked_files import LinkSurvey
 
-                linked += Survey(path).linked_files()
+                linked += LinkSurvey(path).linked_files()
     return replace(contents, linked_paths=tuple(path for path in dict.fromkeys(linked) if path not in used))
 
 

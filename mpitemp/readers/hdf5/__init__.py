@@ -14,9 +14,9 @@ from mpitemp.readers.protocol import Reader, ReadOptions
 
 
 def open_file(path: Path, options: ReadOptions) -> Reader:
-    from mpitemp.readers.hdf5.linked_files import Survey
+    from mpitemp.readers.hdf5.linked_files import LinkSurvey
 
-    survey = Survey(path)
+    survey = LinkSurvey(path)
     reader = _open_either_format(path, options, survey.is_sound)
     reader.contents = replace(reader.contents, linked_paths=survey.linked_files())
     return reader

@@ -43,7 +43,7 @@ class _Link(NamedTuple):
     """Where the object lies in the file, if the link is a hard one."""
 
 
-class Survey:
+class LinkSurvey:
     """One walk over all the groups of an HDF5 file, as far as they can be read. Damage raises no error."""
 
     def __init__(self, path: Path) -> None:
@@ -97,7 +97,7 @@ class Survey:
                     linked.add(os.path.realpath(file))
                     if reference.kind != "raw storage" and _place_of(file) not in visited:
                         visited.add(_place_of(file))
-                        waiting.append(Survey(file))
+                        waiting.append(LinkSurvey(file))
         return tuple(sorted(linked - {os.path.realpath(self.path)}))
 
 

@@ -44,7 +44,7 @@ def table_of(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool = True, fil
     return table
 
 
-class _Stored(NamedTuple):
+class _StoredDataset(NamedTuple):
     """A dataset seen as a table: what is known of it whichever way its numbers are stored."""
 
     dataset: h5py.Dataset
@@ -81,7 +81,7 @@ def _table(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool, leading: tup
     refuse_if_absurd(dataset, holder, shape, chunk)
     fill = dataset.fillvalue.item() if creation.fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED else None
     name, is_plain = own_name(dataset), _has_plain_type(dataset) and not leading
-    stored = _Stored(dataset, holder, name, shape, chunk, fill, has_rows, leading, is_plain)
+    stored = _StoredDataset(dataset, holder, name, shape, chunk, fill, has_rows, leading, is_plain)
     if dataset.is_virtual:
         return _virtual_table(stored, depth)
     if dataset.external:
@@ -93,7 +93,7 @@ def _table(dataset: h5py.Dataset, source: Hdf5File, has_rows: bool, leading: tup
     return _chunked_table(stored)
 
 
-def _virtual_table(stored: _Stored, depth: int) -> Table:
+def _virtual_table(stored: _StoredDataset, depth: int) -> Table:
     if stored.leading or depth > _DEEPEST_SOURCE:
         raise Damage(f"the virtual dataset {stored.dataset.name} is nested too deeply")
 
@@ -105,7 +105,7 @@ def _virtual_table(stored: _Stored, depth: int) -> Table:
     return VirtualTable(*stored.identity, (*max(grains, default=(1, 1)), stored.shape[2]), None, stored.fill, pieces)
 
 
-def _unchunked_table(stored: _Stored) -> Table:
+def _unchunked_table(stored: _StoredDataset) -> Table:
     storage = stored.dataset.id
     if not storage.get_storage_size():
         return PlainTable(*stored.identity, stored.chunk, np.full((1, 1, 1), UNWRITTEN), stored.fill)
@@ -114,7 +114,7 @@ def _unchunked_table(stored: _Stored) -> Table:
     return LibraryTable(*stored.identity, stored.one_atom, None, stored.fill, stored.has_rows, stored.leading)
 
 
-def _chunked_table(stored: _Stored) -> Table:
+def _chunked_table(stored: _StoredDataset) -> Table:
     dataset, chunk, fill = stored.dataset, stored.chunk, stored.fill
     filters, grid = _filters_of(dataset), _grid_shape(stored.shape, chunk)
     listed = None if stored.leading else _chunk_grid(dataset, stored.holder, grid)
@@ -146,7 +146,7 @@ def _filters_of(dataset: h5py.Dataset) -> list[_Filter]:
     return [_Filter(*creation.get_filter(index)) for index in range(creation.get_nfilters())]
 
 
-def _require_installed(filters: Iterable[_Filter], stored: _Stored) -> None:
+def _require_installed(filters: Iterable[_Filter], stored: _StoredDataset) -> None:
     for code in (each.code for each in filters):
         if not h5py.h5z.filter_avail(code):
             raise MpitempError(
