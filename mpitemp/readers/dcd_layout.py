@@ -25,7 +25,7 @@ _CHECKED_AT_ONCE = 4096
 class DcdHeader:
     magic: str
     order: str
-    """"<" or ">"."""
+    """The byte order: "<" or ">"."""
     mark: int
     """The width of a record mark."""
     first_step: int
@@ -52,7 +52,10 @@ class DcdHeader:
 
     @property
     def writer(self) -> Literal["cp2k", "lammps", "engine", "converter", "unknown"]:
-        """An "engine" is any other that is known to fill in its steps and its time step. A converter makes them up."""
+        """Which kind of program wrote the file, to go by its header.
+
+        An "engine" is any other that is known to fill in its steps and its time step. A converter makes them up.
+        """
         title = self.title.strip("\0 ")
         if not title or _CONVERTER.search(title):
             return "converter"
@@ -164,7 +167,10 @@ def _sound(file: RawFile, header: DcdHeader, offsets: Ints, atoms: int) -> Mask:
     """Which of the frames at these offsets have all their marks."""
     sound = np.ones(len(offsets), bool)
     place = 0
-    for length in [CELL_BYTES] * header.has_cell + [4 * atoms] * header.records:
+    lengths = [4 * atoms] * header.records
+    if header.has_cell:
+        lengths.insert(0, CELL_BYTES)
+    for length in lengths:
         expected = np.frombuffer(header.mark_bytes(length), np.uint8)
         for mark in (place, place + header.mark + length):
             sound &= (gather(file, offsets + mark, header.mark)[0] == expected).all(axis=1)

@@ -18,6 +18,7 @@ from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.gsd_chunks import LASTING, BadChunk, GsdChunks
 from mpitemp.readers.gsd_log import logged
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
+from mpitemp.spelling import option
 
 _CHUNK_OF: dict[Field, str] = {
     "velocity": "velocity",
@@ -46,7 +47,7 @@ class GsdReader(Reader):
     counts: Ints
     has_bodies: bool
     turns: bool
-    """Otherwise no particle has a moment of inertia that counts."""
+    """The file holds angular momenta and moments of inertia. Without both, no particle's inertia counts."""
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         start, stop = shard.rows(int(self.contents.atoms[0]))
@@ -149,18 +150,12 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
     lead: Field = "position" if options.positions_only else "velocity"
     holders = _frames_holding(chunks, lead, names)
     if not holders:
-        if options.positions_only:
-            raise messages.no_positions(path, stored)
-        raise messages.no_velocities(path, stored, _HOW_TO_WRITE)
+        raise _lacks(lead, path, stored)
     frames, steps, counts = _index(chunks, holders, lead, options)
     turns = "angmom" in held and "moment_inertia" in held
     lost = _lost_fields(chunks, frames, counts, [name for name in LASTING if turns or name in _OF_POINTS])
     fields, details = _optional_fields(chunks, frames, held, lead, lost)
-    if "body" in held and not (free := _moves_freely(chunks.of_particles(frames[0], "body", counts[0]))).all():
-        details.append(f"{messages.counted(int((~free).sum()), 'constituent')} of rigid bodies left out, as by HOOMD")
-    if "mass" not in held:
-        details.append("stores no masses, which in GSD means that all are 1")
-    namers = [0, *(frame for frame in frames if chunks.has(frame, "particles/types"))]
+    details += _about_bodies_and_masses(chunks, held, frames[0], counts[0])
     dimension = int(chunks.of_frame(frames[0], "configuration/dimensions")[0])
     if dimension not in (2, 3):
         raise BadChunk(f"it claims {dimension} dimensions")
@@ -176,16 +171,40 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
         cuttable=False,
         velocity_unit=options.velocity_unit,
         dimension=2 if chunks.of_frame(frames[0], "configuration/box")[2] == 0 else dimension,
-        type_names={type_code(name): name for frame in namers for name in chunks.type_names(frame)},
+        type_names=_type_names(chunks, frames),
         engine="hoomd",
         stored=stored,
-        details=(f"written by {chunks.file.application}", *details),
+        description=(f"written by {chunks.file.application}", *details),
     )
     return GsdReader(contents, chunks, np.array(frames), np.array(counts), "body" in held, turns)
 
 
+def _lacks(lead: Field, path: Path, stored: str) -> MpitempError:
+    if lead == "position":
+        return messages.no_positions(path, stored)
+    return messages.no_velocities(path, stored, _HOW_TO_WRITE)
+
+
+def _about_bodies_and_masses(chunks: GsdChunks, held: Sequence[str], frame: int, particles: int) -> list[str]:
+    """Lines for `mpitemp info`, from the first frame that is listed."""
+    lines = []
+    if "body" in held:
+        constituents = int((~_moves_freely(chunks.of_particles(frame, "body", particles))).sum())
+        if constituents:
+            lines.append(f"{messages.counted(constituents, 'constituent')} of rigid bodies left out, as by HOOMD")
+    if "mass" not in held:
+        lines.append("stores no masses, which in GSD means that all are 1")
+    return lines
+
+
+def _type_names(chunks: GsdChunks, frames: Sequence[int]) -> dict[int, str]:
+    """The names of the types in frame 0, and in those of these frames that have a list of their own."""
+    naming = [0, *(frame for frame in frames if chunks.has(frame, "particles/types"))]
+    return {type_code(name): name for frame in naming for name in chunks.type_names(frame)}
+
+
 def _frames_holding(chunks: GsdChunks, lead: Field, names: Sequence[str]) -> list[int]:
-    """Any other frame would only repeat frame 0's values."""
+    """The frames that store the `lead` field themselves. Any other would only repeat frame 0's values."""
     path, total = chunks.path, chunks.file.nframes
     if total > chunks.size:
         raise BadChunk(f"it claims {total:,} frames")
@@ -237,7 +256,7 @@ def _index(chunks: GsdChunks, holders: Sequence[int], lead: Field, options: Read
 
 
 def _lost_fields(chunks: GsdChunks, frames: Sequence[int], counts: Sequence[int], names: Sequence[str]) -> set[Field]:
-    """Those that frame 0 alone gives, and that cannot be carried over a change in the number of particles."""
+    """The fields that frame 0 alone gives, and that cannot be carried over a change in the number of particles."""
     lost: set[Field] = set()
     changed = [(frame, count) for frame, count in zip(frames, counts, strict=True) if count != counts[0] or frames[0]]
     for name in names:
@@ -262,7 +281,10 @@ def _lost_fields(chunks: GsdChunks, frames: Sequence[int], counts: Sequence[int]
 def _optional_fields(
     chunks: GsdChunks, frames: Sequence[int], held: Sequence[str], lead: Field, lost: set[Field]
 ) -> tuple[set[Field], list[str]]:
-    """Those that move are offered only where frame 0's values would not stand in for later ones."""
+    """The fields of position and rotation that are on offer, and lines for `mpitemp info` on those that are not.
+
+    Fields that change are offered only where frame 0's values would not stand in for later ones.
+    """
     later = [frame for frame in frames if frame]
 
     def always(name: str) -> bool:
@@ -279,13 +301,14 @@ def _optional_fields(
         details.append("not used: position, which some frames lack")
     if lead != "velocity" or "angmom" in lost:
         return fields, details
-    if "moment_inertia" not in held or "angmom" not in held:
+    if not {"moment_inertia", "angmom"} <= set(held):
         fields.update(_NO_ROTATION)
         if "moment_inertia" in held:
             note(f"{chunks.path} holds moments of inertia but no angmom, so no particle is counted as rotating.")
     elif always("angmom") and (always("orientation") or _orientations_fit(chunks, frames[-1])):
         fields.update(_NO_ROTATION)
-        note(f"{chunks.path} also holds rotation, which only temp/asphere counts: --compute 'T all temp/asphere'.")
+        compute = option("computes", "T all temp/asphere")
+        note(f"{chunks.path} also holds rotation, which only temp/asphere counts: {compute}.")
     else:
         details.append("not used: rotation, as some frames lack angmom or orientation")
         warn(f"{chunks.path} holds rotation in some frames only, so it cannot be counted.", f"{_HOW_TO_WRITE}.")
@@ -293,7 +316,7 @@ def _optional_fields(
 
 
 def _orientations_fit(chunks: GsdChunks, frame: int) -> bool:
-    """A momentum quaternion is perpendicular to the orientation that it belongs to."""
+    """Whether the frame's momentum quaternions are perpendicular to its orientations, as they are to their own."""
     momenta, orientations = (
         chunks.of_particles(frame, name, chunks.count(frame)) for name in ("angmom", "orientation")
     )
@@ -302,14 +325,19 @@ def _orientations_fit(chunks: GsdChunks, frame: int) -> bool:
 
 
 def _times_conjugate(p: Array, q: Array) -> Floats:
-    """p q*. For HOOMD's momentum quaternion and orientation, that is twice the angular momentum in the box's frame."""
+    """The quaternion product p q*.
+
+    For HOOMD's momentum quaternion and orientation, that is twice the angular momentum in the box's frame.
+    """
     p, q = p.astype(np.float64), q.astype(np.float64)
     vector = q[:, :1] * p[:, 1:] - p[:, :1] * q[:, 1:] - np.cross(p[:, 1:], q[:, 1:])
     return np.concatenate([(p * q).sum(axis=1, keepdims=True), vector], axis=1)
 
 
 def _moves_freely(bodies: Array) -> Mask:
-    """All but the constituents of rigid bodies, whose motion their central particle already carries."""
+    """Which particles move freely: all but the constituents of rigid bodies, whose central particle carries their
+    motion.
+    """
     free: Mask = (bodies < 0) | (bodies == np.arange(len(bodies)))
     centres = bodies[~free]
     if (centres < len(bodies)).all() and (bodies[centres] == centres).all():

@@ -20,12 +20,11 @@ from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.netcdf_boxes import reach, stretched
 from mpitemp.readers.netcdf_header import FILL, NetcdfHeader, Variable, read_header
 from mpitemp.readers.netcdf_writers import label_of, unit_of, writer_of
-from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
+from mpitemp.readers.protocol import POSITION_FIELDS, WHOLE, Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 
 _VECTORS: dict[str, Field] = {"velocities": "velocity", "coordinates": "position", "unwrapped_coordinates": "unwrapped"}
 _LABELS: dict[str, Field] = {"id": "id", "type": "type", "atom_types": "type", "mol": "mol"}
 """LAMMPS's `dump netcdf` adds these, and may leave its rows unsorted."""
-_NO_Z = {"velocity": "no vz column", "position": "no z column", "unwrapped": "no z column"}
 
 
 def open_file(path: Path, options: ReadOptions) -> "NetcdfReader":
@@ -45,7 +44,7 @@ class NetcdfReader(Reader):
             if options.positions_only:
                 raise messages.no_positions(path, stored)
             raise messages.no_velocities(path, stored, writer.how_to_write)
-        self._main, self._atoms = main, (*main.shape, 0)[0]
+        self._main, self._atoms = main, main.shape[0] if main.shape else 0
         self._variables = self._per_atom()
         self._scales = {field: self._scale(variable) for field, variable in self._variables.items()}
         self._in_plane = self._check_columns() if writer.dumps else set()
@@ -54,18 +53,28 @@ class NetcdfReader(Reader):
         self._has_all_atoms = bool((self._counts == self._atoms).all())
         self._codes = element_codes() if writer.atomic_numbers and "type" in self._variables else None
         self._open_axes_named = False
+        self.velocity_scale = self._scales.get("velocity", 1.0)
+        velocity_unit = self._velocity_unit(options.velocity_unit)
+        if velocity_unit is not None and "velocity" in self._scales:
+            # The scale factor is part of the unit, so that the stored numbers can be summed as they are.
+            self._scales["velocity"] = 1
+        self.contents = self._contents(frames, velocity_unit, stored)
+
+    def _velocity_unit(self, given: float | None) -> float | None:
+        """What a stored 1 means in m/s, scale factor included, unless the user has `given` that."""
         velocities = self._variables.get("velocity")
-        velocity_unit, self.velocity_scale = options.velocity_unit, self._scales.get("velocity", 1.0)
-        if velocities is not None:
-            # The scale factor becomes part of the unit, so that the stored numbers can be summed as they are.
-            stated = unit_of(velocities, "velocity") if label_of(velocities) else writer.velocity_unit
-            if velocity_unit is None and stated:
-                velocity_unit = stated * self.velocity_scale
-            if velocity_unit is not None:
-                self._scales["velocity"] = 1
+        if velocities is None:
+            return given
+        stated = unit_of(velocities, "velocity") if label_of(velocities) else self._writer.velocity_unit
+        if given is None and stated:
+            return stated * self.velocity_scale
+        return given
+
+    def _contents(self, frames: int, velocity_unit: float | None, stored: str) -> TrajectoryInfo:
+        path, header, writer = self._file.path, self._header, self._writer
         lengths = header.variables.get("coordinates") or header.variables.get("cell_lengths")
         times = self._per_frame("time", np.arange(frames), ())
-        self.contents = TrajectoryInfo(
+        return TrajectoryInfo(
             name=str(path),
             paths=(str(path),),
             format="AMBER NetCDF",
@@ -84,11 +93,20 @@ class NetcdfReader(Reader):
             engine=writer.engine,
             half_step=writer.half_step,
             stored=stored,
-            details=(
+            description=(
                 f"CDF-{header.version} {'trajectory' if self._main.per_record else 'restart'} from {writer.name}",
-                *sorted({_NO_Z[field] for field in self._in_plane}),
             ),
+            missing_columns=self._missing_columns(),
         )
+
+    def _missing_columns(self) -> dict[Field, str]:
+        """The z components that were not dumped. If one kind of position lacks z, neither kind is relied on for it."""
+        missing: dict[Field, str] = {}
+        if "velocity" in self._in_plane:
+            missing["velocity"] = "vz"
+        if self._in_plane & POSITION_FIELDS:
+            missing |= dict.fromkeys(sorted(POSITION_FIELDS), "z")
+        return missing
 
     def _per_atom(self) -> dict[Field, Variable]:
         found: dict[Field, Variable] = {}
@@ -106,7 +124,9 @@ class NetcdfReader(Reader):
 
     def _mass_unit(self) -> float | None:
         masses = self._variables.get("mass")
-        return None if masses is None else unit_of(masses, "mass") if label_of(masses) else self._writer.mass_unit
+        if masses is None:
+            return None
+        return unit_of(masses, "mass") if label_of(masses) else self._writer.mass_unit
 
     def _check_columns(self) -> set[Field]:
         """The vectors that were dumped without z. Those that lack x or y as well are of no use."""
@@ -119,8 +139,9 @@ class NetcdfReader(Reader):
             lacking = variable.is_fill(first)
             if lacking[:2].any() and not lacking.all():
                 if variable is self._main:
+                    axis = "x" if lacking[0] else "y"
                     raise MpitempError(
-                        f"{self._file.path} lacks the {'xy'[int(lacking.argmax())]} component of each {field}.",
+                        f"{self._file.path} lacks the {axis} component of each {field}.",
                         "Add it to the dump netcdf command.",
                     )
                 del self._variables[field]
@@ -129,7 +150,10 @@ class NetcdfReader(Reader):
         return in_plane
 
     def _count_atoms(self, frames: int) -> Ints:
-        """The rows that lost atoms leave empty are the last. A frame that has none is damage, and counts as full."""
+        """The number of atoms in each frame of a LAMMPS dump.
+
+        The rows that lost atoms leave empty are the last. A frame that has none is damage, and counts as full.
+        """
         counts = np.full(frames, self._atoms)
         short = np.flatnonzero(self._lacks(self._main, np.arange(frames), counts - 1))
         low, high = np.zeros(len(short), np.int64), counts[short] - 1
@@ -152,7 +176,9 @@ class NetcdfReader(Reader):
         return variable.is_fill(numbers(found, variable.dtype, (len(frames),)))
 
     def _steps(self, frames: int) -> Ints | None:
-        """Thermo's, or else the times before they are scaled, unless single precision has rounded those."""
+        """Each frame's step: thermo's, or else the time before it is scaled, unless single precision has rounded
+        that.
+        """
         for name in ("Step", "time"):
             variable, stored = self._header.variables.get(name), self._stored(name, np.arange(frames), ())
             if variable is None or stored is None or (name == "time" and "scale_factor" not in variable.attributes):
@@ -163,7 +189,7 @@ class NetcdfReader(Reader):
         return None
 
     def _atomic_numbers(self) -> Array:
-        """In the first frame and the last."""
+        """The atomic numbers in the first frame and the last."""
         variable = self._variables["type"]
         offsets = self._offsets(variable, np.array([0, len(self._counts) - 1]))
         return native(read_rows(self._file, offsets, variable.dtype, variable.shape, WHOLE)[0])
@@ -187,16 +213,18 @@ class NetcdfReader(Reader):
         if not self._main.per_record:
             self._check_restart(constants)
             return 1
+        return self._count_records()
+
+    def _count_records(self) -> int:
+        """How many records of a trajectory are whole frames. It warns of any that are left out."""
+        file, header = self._file, self._header
         repeated = [variable for variable in header.variables.values() if variable.per_record]
         start, size = min(variable.begin for variable in repeated), header.record_bytes
         whole = max(0, file.size - start) // size
         claimed = whole if header.records is None else header.records
         frames = min(claimed, whole, -(-max(0, file.end_of_data() - start) // size))
-        if frames:
-            end, last = start + frames * size, max(repeated, key=lambda variable: variable.begin)
-            # A last variable that is small hides nothing if it is always 0, but what comes before it may.
-            width = max(last.dtype.itemsize, self._main.dtype.itemsize)
-            frames -= ends_in_padding(file, end, end - size if frames > 1 else None, size, width)
+        if frames and self._ends_in_padding(repeated, start, frames):
+            frames -= 1
         while frames and self._unwritten(frames - 1):
             frames -= 1
         if not frames:
@@ -210,8 +238,19 @@ class NetcdfReader(Reader):
             messages.warn_last_frame_dropped(file.path, frames, "is cut short" if frames == whole else "is unfinished")
         return frames
 
+    def _ends_in_padding(self, repeated: list[Variable], start: int, frames: int) -> bool:
+        """Whether a crash zeroed the end of the last of these records, the first of which begins at byte `start`."""
+        size = self._header.record_bytes
+        end, last = start + frames * size, max(repeated, key=lambda variable: variable.begin)
+        # A last variable that is small hides nothing if it is always 0, but what comes before it may.
+        width = max(last.dtype.itemsize, self._main.dtype.itemsize)
+        return ends_in_padding(self._file, end, end - size if frames > 1 else None, size, width)
+
     def _check_restart(self, constants: list[Variable]) -> None:
-        """With no other frame to compare, only zeros that reach back over a whole box or many atoms are suspect."""
+        """Refuse, or warn of, a restart that was not written to the end.
+
+        With no other frame to compare, only zeros that reach back over a whole box or many atoms are suspect.
+        """
         zeros = self._main.begin + self._main.size - self._file.end_of_data()
         if self._unwritten(0) or (zeros > 0 and max(variable.begin for variable in constants) > self._main.begin):
             raise messages.no_whole_frame(self._file.path)
@@ -231,7 +270,7 @@ class NetcdfReader(Reader):
         return None if stored is None else as_decimals(stored) * self._scale(self._header.variables[name])
 
     def _stored(self, name: str, frames: Ints, shape: tuple[int, ...]) -> Array | None:
-        """None unless every one of these frames has it."""
+        """The values of a small variable in these frames, as stored; None unless every one of them has it."""
         variable = self._header.variables.get(name)
         if (
             variable is None

@@ -34,6 +34,7 @@ Field: TypeAlias = Literal[
     "spin",
     "ervel",
 ]
+POSITION_FIELDS: frozenset[Field] = frozenset({"position", "unwrapped"})
 ANY_COLUMN = "column "
 """Starts the name of a field that is one column of numbers as it stands. ReadOptions.columns says which."""
 
@@ -64,7 +65,7 @@ class ReadOptions:
     columns: Mapping[str, str] = field(default_factory=dict)
     """Where a quantity is stored, by LAMMPS's name for it: {"ervel": "c_e[2]"}."""
     velocity_unit: float | None = None
-    """In m/s. Overrides the file, and says that a DCD holds velocities."""
+    """The unit of the stored velocities, in m/s. It overrides the file, and says that a DCD holds velocities."""
     particles: str | None = None
     """Which particle group of an H5MD file to read; by default all of them, if they don't overlap."""
     positions_only: bool = False
@@ -74,7 +75,7 @@ class ReadOptions:
     atoms: Callable[[], int | None] = lambda: None
     """Gives the topology's atom count, for formats that don't store one."""
     masses: tuple[Mapping[int, float], float | None] = ({}, None)
-    """The user's, by type code and for all other types. A file of momenta needs them to give velocities."""
+    """The user's masses, by type code and for all other types. A file of momenta needs them to give velocities."""
     spread: Spread = field(default_factory=Serial)
     written: TrajectoryHints | None = None
     """What the run's own files say of the trajectory."""
@@ -85,7 +86,10 @@ class Timestep(NamedTuple):
 
     value: float
     unit: float | None = None
-    """In seconds, for a file with physical lengths; by default ps. Any other file's own unit is meant."""
+    """The value's unit in seconds, by default ps.
+
+    It is for a file with physical lengths: any other's own unit is meant.
+    """
     overrides: bool = False
     """It takes the place of stored times, and does not merely refine them."""
 
@@ -153,7 +157,7 @@ class TrajectoryInfo:
     engine: str = ""
     """The program that wrote it, in lower case, if the file shows that."""
     positions_engine: str | None = None
-    """The same, for positions that come from another file."""
+    """The program that wrote the positions, if they come from another file."""
     half_step: bool = False
     """The writer's usual integrator is leap-frog, which stores velocities half a step from its reported temperature."""
     pieces: Ints | None = None
@@ -162,16 +166,27 @@ class TrajectoryInfo:
     """(frames,): a number that changes wherever a frame does not carry on from the state of the one before."""
     stored: str = ""
     """What the file does hold, in its own words, for messages: "columns: id type x y z"."""
-    details: tuple[str, ...] = ()
-    """Lines for `mpitemp info`."""
+    description: tuple[str, ...] = ()
+    """Lines about the file for `mpitemp info`: who wrote it, and what in it is not used."""
+    derivation: tuple[str, ...] = ()
+    """Lines for `mpitemp info` about fields that are taken from another file, or worked out from other fields."""
     momenta: Literal["", "alone", "with masses"] = ""
     """Whether velocities are momenta over the field "mass", which is a standard weight if they came alone."""
     intermittent: frozenset[Field] = frozenset()
     """Fields that only some frames of a file hold, and so are not on offer."""
     missing_columns: Mapping[Field, str] = field(default_factory=dict)
     """For each vector that is stored only as two dimensions need it, the column that is read as 0: "vz", say."""
+    linked_paths: tuple[str, ...] = ()
+    """The trajectory's files that are not in `paths`, which no output may replace either: those that an HDF5 file
+    refers to, and those that were given but hold no usable frame."""
     has_topology: bool = False
     """The file holds a whole topology of its own, with names and bonds, which `Reader.topology` gives."""
+
+    @property
+    def details(self) -> tuple[str, ...]:
+        """All the further lines that `mpitemp info` prints."""
+        missing = [f"no {column} column" for column in dict.fromkeys(self.missing_columns.values())]
+        return (*self.description, *missing, *self.derivation)
 
 
 @dataclass
@@ -196,13 +211,16 @@ class Reader(Protocol):
     contents: TrajectoryInfo
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
-        """`frames` is not empty and mostly ascends; the shard may be empty. No Python work per frame, if possible."""
+        """Read one shard of these frames, with no Python work per frame if possible.
+
+        `frames` is not empty and mostly ascends. The shard may be empty.
+        """
 
     def boxes(self, frames: Ints) -> Boxes | None:
-        """None unless every one of these frames has a box."""
+        """The boxes of these frames; None unless every one of them has a box."""
 
     def where(self, frame: int) -> str:
-        """For messages: "dump.lammpstrj, frame 3 (step 300)"."""
+        """A frame as messages name it: "dump.lammpstrj, frame 3 (step 300)"."""
         steps = self.contents.steps
         return place(self.contents.name, frame, None if steps is None else int(steps[frame]))
 

@@ -11,19 +11,20 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
-from mpitemp.readers.combine.agreement import NO_Z
 from mpitemp.readers.combine.chain import numbered, with_frames
-from mpitemp.readers.combine.partners import SAME_RUN, has_made_up_times, partners_of
+from mpitemp.readers.combine.partners import has_made_up_times, partners_of, same_run_remedy
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
-from mpitemp.readers.protocol import Batch, Field, Reader, Shard
+from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard, TrajectoryInfo
 
-_PLACES: frozenset[Field] = frozenset({"position", "unwrapped"})
 _LABELS: frozenset[Field] = frozenset({"type", "mol"})
 _SAMPLED_BOXES, _SAMPLED_ATOMS = 8, 50_000
 
 
 def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
-    """`with_labels`: there is no topology, so the positions' file also gives the types that the other lacks."""
+    """One reader with the velocities of the first and the positions of the second, in the frames that both have.
+
+    `with_labels` says that there is no topology, so the positions' file also gives the types that the other lacks.
+    """
     moving, placed = velocities.contents, positions.contents
     partners = partners_of(moving, placed)
     frames = np.flatnonzero(partners >= 0)
@@ -33,7 +34,7 @@ def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
         raise MpitempError(
             f"{velocities.where(frame)} has {moving.atoms[frame]:,} atoms,"
             f" but {positions.where(partner)} has {placed.atoms[partner]:,}.",
-            SAME_RUN,
+            same_run_remedy(),
         )
     for contents in (moving, placed):
         if not contents.tiled and "id" not in contents.fields:
@@ -47,11 +48,17 @@ def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
             f" of {moving.name}; the others are left out."
         )
     labels = _LABELS - moving.fields if with_labels else frozenset()
-    return _Pair(velocities, positions, frames, partners, placed.fields & (_PLACES | labels))
+    return _Pair(velocities, positions, frames, partners, placed.fields & (POSITION_FIELDS | labels))
+
+
+def _missing_columns(moving: TrajectoryInfo, placed: TrajectoryInfo) -> dict[Field, str]:
+    """The columns that the pair lacks: each file answers for the fields that it supplies."""
+    own = {field: column for field, column in moving.missing_columns.items() if field not in POSITION_FIELDS}
+    return own | {field: column for field, column in placed.missing_columns.items() if field in POSITION_FIELDS}
 
 
 def _cornered(boxes: Boxes, full: Boxes) -> Boxes:
-    """With the corner and the periodic sides of `full`, which are the same boxes, perhaps in another unit."""
+    """The boxes with the corner and periodic sides of `full`, which are the same boxes, perhaps in another unit."""
     ratio = np.linalg.norm(boxes.vectors[:, 0], axis=1) / np.linalg.norm(full.vectors[:, 0], axis=1)
     ratio[np.abs(ratio - 1) < 1e-6] = 1
     return Boxes(boxes.vectors, full.corner * ratio[:, None], full.periodic)
@@ -70,15 +77,28 @@ class _Pair(Reader):
             self._scale, length_unit = placed.length_unit / moving.length_unit, moving.length_unit
         self._by_id = "id" in moving.fields | placed.fields
         self._supplied = supplied
-        pieces = [np.diff(each.pieces) != 0 for each in (moving, placed) if each.pieces is not None]
+        self.contents = self._paired_contents(moving, placed, length_unit)
+        self._sorted_ids = None
+        if "id" in moving.fields - placed.fields:
+            first = read_whole(velocities, frames[:1], ["id"])
+            self._sorted_ids = np.sort(first.fields["id"][presence(first, 1)])
+        self._borrows_corner = False
+        with suppress(MpitempError):  # Damage is for the loop to report, if the box is needed at all.
+            self._borrows_corner = self._compare_boxes()
+
+    def _paired_contents(
+        self, moving: TrajectoryInfo, placed: TrajectoryInfo, length_unit: float | None
+    ) -> TrajectoryInfo:
+        """What the pair holds, given what each file holds in the frames that are paired."""
+        piece_starts = [np.diff(part.pieces) != 0 for part in (moving, placed) if part.pieces is not None]
         clock = placed if moving.times is None and not has_made_up_times(placed, moving) else moving
-        details = [detail for detail in moving.details if detail != NO_Z] + [NO_Z] * (NO_Z in placed.details)
-        self.contents = replace(
+        return replace(
             moving,
             paths=(*moving.paths, *placed.paths),
-            fields=(moving.fields - _PLACES) | supplied,
-            type_names=placed.type_names if "type" in supplied else moving.type_names,
-            pieces=numbered(np.logical_or.reduce(pieces)) if pieces else None,
+            linked_paths=(*moving.linked_paths, *placed.linked_paths),
+            fields=(moving.fields - POSITION_FIELDS) | self._supplied,
+            type_names=placed.type_names if "type" in self._supplied else moving.type_names,
+            pieces=numbered(np.logical_or.reduce(piece_starts)) if piece_starts else None,
             steps=placed.steps if moving.steps is None else moving.steps,
             times=clock.times,
             time_unit=clock.time_unit,
@@ -87,15 +107,9 @@ class _Pair(Reader):
             cuttable=moving.cuttable and placed.cuttable and not self._by_id,
             rewrapped=placed.rewrapped,
             positions_engine=placed.engine,
-            details=(*details, f"positions from {placed.name} ({placed.format})"),
+            missing_columns=_missing_columns(moving, placed),
+            derivation=(f"positions from {placed.name} ({placed.format})",),
         )
-        self._sorted_ids = None
-        if "id" in moving.fields - placed.fields:
-            first = read_whole(velocities, frames[:1], ["id"])
-            self._sorted_ids = np.sort(first.fields["id"][presence(first, 1)])
-        self._borrows_corner = False
-        with suppress(MpitempError):  # Damage is for the loop to report, if the box is needed at all.
-            self._borrows_corner = self._compare_boxes()
 
     def _compare_boxes(self) -> bool:
         """Whether the velocities' file holds the corner of the box that the positions lie in, and theirs does not."""
@@ -105,7 +119,7 @@ class _Pair(Reader):
             return False
         if np.ptp(np.log(theirs.volumes(3) / ours.volumes(3))) > 1e-4:
             names = f"{self._velocities.contents.name} and {self._positions.contents.name}"
-            warn(f"{names} have different boxes in the frames that are paired.", SAME_RUN)
+            warn(f"{names} have different boxes in the frames that are paired.", same_run_remedy())
         if theirs.origin is not None or ours.origin is None or "position" not in self._supplied:
             return False
         # A converter that drops the corner may have moved the atoms with it.
@@ -140,7 +154,10 @@ class _Pair(Reader):
         return batch
 
     def _read_by_id(self, frames: Ints, shard: Shard, places: list[Field], batch: Batch) -> Batch:
-        """A file with no ids lists its atoms in the order of their ids."""
+        """Read the positions of the atoms in `batch`, matching them by id.
+
+        A file with no ids lists its atoms in the order of their ids.
+        """
         count, has_ids = len(frames), "id" in self._positions.contents.fields
         other = read_whole(self._positions, self._partners[frames], [*places, "id"] if has_ids else places)
         present = presence(other, count)

@@ -24,7 +24,7 @@ def steady_types(reader: Reader, frames: Ints) -> Ints | None:
     contents = reader.contents
     known = np.zeros(int(contents.atoms[0]), np.int64)
     depth = contents.frame_stride if contents.cuttable else 1
-    pieces = 1 + depth * len(known) // _ROWS_AT_ONCE * contents.cuttable
+    pieces = 1 + depth * len(known) // _ROWS_AT_ONCE if contents.cuttable else 1
     depth *= max(1, _ROWS_AT_ONCE // max(depth * len(known), 1))
     for start, piece in product(range(0, len(frames), depth), range(pieces)):
         shard = Shard(piece, pieces)
@@ -40,7 +40,10 @@ def steady_types(reader: Reader, frames: Ints) -> Ints | None:
 
 
 def topology_of_elements(reader: Reader) -> Topology | None:
-    """For a format whose types are elements, and cheap enough to compare in every frame."""
+    """The topology of a format whose types are elements; None if a row changes its element.
+
+    The types must be cheap enough to compare in every frame.
+    """
     types = steady_types(reader, np.arange(len(reader.contents.atoms)))
     if types is None:
         return None
@@ -48,13 +51,16 @@ def topology_of_elements(reader: Reader) -> Topology | None:
 
 
 def checked(reader: Reader) -> Reader:
-    """A file's own topology is its first frame's. Text takes too long to read twice, so a sample must bear it out."""
+    """The reader, marked as `ChangingSpecies` if its rows do not keep their species.
+
+    A file's own topology is its first frame's. Text takes too long to read twice, so a sample must bear it out.
+    """
     contents = reader.contents
     named = "type" in contents.fields and contents.type_names and contents.length_unit
     count = len(contents.atoms)
     if not named or "id" in contents.fields or not contents.tiled or count == 1:
         return reader
-    affordable = int(_SAMPLED_BYTES / (contents.atoms[0] * contents.bytes_per_atom + 1)) * contents.cuttable
+    affordable = int(_SAMPLED_BYTES / (contents.atoms[0] * contents.bytes_per_atom + 1)) if contents.cuttable else 0
     most, ends = min(max(affordable, 2), _MOST_FRAMES), piece_ends(contents, np.arange(count))
     sample = np.union1d(evenly_spaced(count, most), ends[evenly_spaced(len(ends), max(most, _FEWEST_FILES + 1))])
     steady = steady_types(reader, sample) is not None
@@ -70,7 +76,7 @@ class ChangingSpecies(Altered):
         return self._stored.read(frames, shard, fields)
 
     def topology(self) -> Topology | None:
-        """Only which rows are held."""
+        """A topology that says only which rows are held fixed; None if the file does not say."""
         first = self._stored.topology()
         if first is None or first.frozen is None:
             return None

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ class Scan:
     """It ends in the middle of something: a line, a binary frame (which is not listed) or a compressed stream."""
     lines: int = 0
     rows: int = 0
-    """Lines that are not blank."""
+    """The number of lines that are not blank."""
     after_newline: int = 0
 
 
@@ -42,11 +43,14 @@ def scan_files(paths: Sequence[Path], spread: Spread) -> list[Scan]:
     counts = [max(1, -(-source.size // range_bytes)) for source in sources]
     jobs = [(source, Shard(i, count)) for source, count in zip(sources, counts, strict=True) for i in range(count)]
     results = iter(spread(_scan_range, jobs))
-    return [_joined([scan for _ in range(count) if (scan := next(results))]) for count in counts]
+    return [_joined([scan for scan in islice(results, count) if scan]) for count in counts]
 
 
 def _scan_range(job: tuple[ByteStream, Shard]) -> Scan | None:
-    """Only plain text can be entered in the middle: otherwise the first range is the whole file."""
+    """Scan one range of a file.
+
+    Only plain text can be entered in the middle: otherwise the first range is the whole file.
+    """
     source, shard = copy.copy(job[0]), job[1]
     try:
         source.identify()

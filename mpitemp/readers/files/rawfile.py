@@ -7,17 +7,22 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Array
-from mpitemp.errors import MpitempError
+from mpitemp.errors import FileMissing, MpitempError
 
 _SCAN_BYTES = 1 << 20
 
 
-def unreadable(path: Path | str, error: OSError) -> MpitempError:
-    return MpitempError(f"cannot read {path}: {error.strerror or error}.")
+def unreadable(path: Path | str, error: Exception) -> MpitempError:
+    """The error for a file that the system or a decompressor could not read: a `FileMissing` if it is not there."""
+    kind = FileMissing if isinstance(error, FileNotFoundError) else MpitempError
+    return kind(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.")
 
 
 class RawFile:
-    """Opened at the first read, and again after `close` or pickling. `size` is the size when it was first seen."""
+    """A file that is opened at the first read, and again after `close` or pickling.
+
+    `size` is its size when it was first seen.
+    """
 
     _descriptor = -1
 

@@ -9,6 +9,7 @@ from typing import TypeAlias
 from xml.parsers import expat
 
 from mpitemp.errors import MpitempError
+from mpitemp.readers.files.rawfile import unreadable
 
 Tag: TypeAlias = tuple[str, dict[str, str]]
 
@@ -55,13 +56,13 @@ def tags(path: Path, awaited: Callable[[], bytes] = bytes) -> Iterator[Tag]:
                 before = block
             parser.Parse(b"", True)
     except (OSError, EOFError, zlib.error) as error:
-        raise MpitempError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+        raise unreadable(path, error) from None
     except (expat.ExpatError, ValueError, LookupError) as error:  # The last two are for an unknown encoding.
         raise MpitempError(f"{path} is cut short or damaged ({error}).", "Write or copy it again.") from None
     yield from found
 
 
 def bad_tag(path: Path, name: str, error: Exception) -> MpitempError:
-    """For the KeyError or ValueError of reading an attribute."""
+    """The error for a tag whose attribute raised KeyError or ValueError when it was read."""
     problem = f"lacks {error}" if isinstance(error, KeyError) else f"is not valid ({error})"
     return MpitempError(f"{path} is damaged: a <{name}> {problem}.", "Write or copy it again.")

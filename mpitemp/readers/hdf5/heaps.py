@@ -8,7 +8,7 @@ import io
 import os
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import h5py
@@ -27,12 +27,14 @@ class _CheckingFile(io.FileIO):
         start, count = self.tell(), super().readinto(buffer)
         head = bytes(buffer[:32]).ljust(32, b"\0")
         size, first_free, address = struct.unpack_from("<QQQ", head, 8)
+        problem = ""
         if head.startswith(b"GCOL\1") and not _entries_advance(self._bytes(start, size)):
-            self.problem = "its strings are damaged"
+            problem = "its strings are damaged"
         elif head.startswith(b"HEAP\0") and not _free_list_ends(self._bytes(self.base + address, size), first_free):
-            self.problem = "the names in one of its groups are damaged"
-        if self.problem:
-            raise OSError(self.problem)
+            problem = "the names in one of its groups are damaged"
+        if problem:
+            self.problem = self.problem or problem
+            raise OSError(problem)
         return count
 
     def _bytes(self, start: int, size: int) -> bytes:
@@ -60,7 +62,10 @@ def _free_list_ends(heap: bytes, place: int) -> bool:
 
 
 def check_groups(root: h5py.File, failures: tuple[type[Exception], ...]) -> None:
-    """Raises OSError for a ring. Other `failures` are left for whoever needs that part of the file."""
+    """Raise OSError if the free list in any group's heap forms a ring.
+
+    Other `failures` are left for whoever needs that part of the file.
+    """
 
     seen: set[h5py.h5g.GroupID] = set()
 
@@ -82,6 +87,19 @@ def check_groups(root: h5py.File, failures: tuple[type[Exception], ...]) -> None
 
 
 @contextmanager
+def with_heaps_checked(file: h5py.File) -> Iterator[h5py.File]:
+    """The same file, in which reading a damaged heap raises OSError. Links to other files cannot be followed in it."""
+    with _CheckingFile(file) as stream, ExitStack() as stack:
+        try:
+            checked = stack.enter_context(h5py.File(stream, "r"))
+        except OSError:
+            if stream.problem:
+                raise
+            checked = file  # HDF5 opens a file that a writer has open only by its name.
+        yield checked
+
+
+@contextmanager
 def guarded(node: Any, dtype: np.dtype[Any]) -> Iterator[Any]:
     """The same node, from which values of this type are safe to read."""
     if not dtype.hasobject:
@@ -97,7 +115,10 @@ def guarded(node: Any, dtype: np.dtype[Any]) -> Iterator[Any]:
 
 
 def own_name(node: Any) -> str:
-    """Its path in the file that holds it. `name` may be that of a link in another file, and mean another here."""
+    """The node's path in the file that holds it.
+
+    Its `name` may be that of a link in another file, and mean another node here.
+    """
     with suppress(KeyError):
         if node.file[node.name] == node:
             return str(node.name)

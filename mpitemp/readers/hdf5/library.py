@@ -38,11 +38,15 @@ def open_unlocked(path: Path) -> h5py.File:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
-    """The file, with whatever HDF5 finds wrong with its structure turned into one message."""
+def opened(path: Path, groups_are_sound: bool = False) -> Iterator[h5py.File]:
+    """The file, with whatever HDF5 finds wrong with its structure turned into one message.
+
+    Its groups are checked first, unless the caller knows them to be sound.
+    """
     try:
         with open_unlocked(path) as file:
-            check_groups(file, FAILURES)
+            if not groups_are_sound:
+                check_groups(file, FAILURES)
             yield file
     except FAILURES as error:
         raise MpitempError(
@@ -52,7 +56,10 @@ def opened(path: Path) -> Iterator[h5py.File]:
 
 
 def member(group: h5py.Group, name: str) -> Any:
-    """None if there is no such member. Unlike `Group.get`, this doesn't mistake a damaged member for a missing one."""
+    """The group's member of this name, or None.
+
+    Unlike `Group.get`, it doesn't take a damaged member for a missing one.
+    """
     if name not in group:
         return None
     try:
@@ -70,8 +77,9 @@ def member(group: h5py.Group, name: str) -> Any:
 
 
 def fault_in(error: Exception) -> str:
-    """As a clause, for a list of what was not used."""
-    return str(error).partition("\n")[0].rstrip(".")
+    """What the error says is wrong, as a clause for a list of what was not used."""
+    text = error.problem if isinstance(error, MpitempError) else str(error)
+    return text.partition("\n")[0].rstrip(".")  # HDF5's own text can run over several lines.
 
 
 def texts(value: Any) -> list[str]:

@@ -19,7 +19,7 @@ _UNLIMITED = h5py.h5s.UNLIMITED
 _MOST_PLACES = 1 << 26
 
 TableMaker = Callable[[h5py.Dataset, bool, tuple[int, ...]], Table]
-"""From a source, whether its first axis counts rows, and the place on each axis before the last three."""
+"""Makes a table, given a source, whether its first axis counts rows, and the places on any axes before the last 3."""
 
 
 def segments(dataset: h5py.Dataset, holder: Hdf5File) -> list[RawPart]:
@@ -65,7 +65,8 @@ def _piece(
     space = creation.get_virtual_srcspace(index)
     taken, grows = _selected(space, source.shape), _growing_axis(space)
     if growing is not None and grows is not None:  # The mapping reaches as far as both sides do.
-        growing += not has_rows
+        if not has_rows:  # `places` has an axis of rows all the same.
+            growing += 1
         length = min(len(places[growing]), len(taken[grows]))
         places[growing], taken[grows] = places[growing][:length], taken[grows][:length]
     if len(taken) != source.ndim or count_of(taken) != count_of(places):
@@ -78,13 +79,22 @@ def _piece(
     return Piece(places, table, _three(taken[-3:], source_has_rows))
 
 
-def _located(name: str, holder: Hdf5File, variable: str) -> Path | None:
-    """Where HDF5 looks for the source of a virtual dataset: beside the file before the working directory."""
-    path, folder = Path(name), holder.absolute.parent
+def search_paths(name: str, holder: Path, variable: str) -> list[Path]:
+    """Where to look, in order, for a file that the file `holder` names. The environment's `variable` adds folders.
+
+    It is HDF5's order for the source of a virtual dataset: beside the file before the working directory.
+    """
+    path, folder = Path(name), holder.parent
     prefixes = [each.replace("${ORIGIN}", str(folder)) for each in os.environ.get(variable, "").split(":") if each]
-    folders = [*map(Path, prefixes), folder, Path.cwd(), holder.absolute.resolve().parent]
-    moved = [each / (path.name if path.is_absolute() else path) for each in folders]
-    return next((each for each in [path] * path.is_absolute() + moved if os.path.isfile(each)), None)
+    folders = [*map(Path, prefixes), folder, Path.cwd(), holder.resolve().parent]
+    if path.is_absolute():
+        return [path, *(each / path.name for each in folders)]
+    return [each / path for each in folders]
+
+
+def _located(name: str, holder: Hdf5File, variable: str) -> Path | None:
+    """The first of the search paths that is a file."""
+    return next(filter(os.path.isfile, search_paths(name, holder.absolute, variable)), None)
 
 
 def _numbered(names: Sequence[str], space: Any, shape: tuple[int, ...]) -> Iterator[tuple[str, str, list[Indices]]]:
@@ -138,4 +148,6 @@ def _spaced(start: int, stride: int, count: int, block: int, length: int) -> Ind
 
 
 def _three(axes: Sequence[Indices], has_rows: bool) -> list[Indices]:
-    return [*[range(1)] * (not has_rows), *axes, range(1), range(1), range(1)][:3]
+    """The places along rows, atoms and components, with the one place 0 for each axis that the dataset lacks."""
+    padded = [*axes] if has_rows else [range(1), *axes]
+    return [*padded, range(1), range(1), range(1)][:3]

@@ -30,18 +30,18 @@ class Particles:
     name: str
     atoms: int
     columns: dict[str, ParticleField]
-    """By the name of a field, or "momentum" or "image"."""
+    """The stored columns, by the name of a field, or "momentum" or "image"."""
     marker: str | None = None
     """The column in which a fill value marks an empty slot."""
     type_codes: Ints | None = None
     """The code for each species number, where those stand for names."""
     masses_by_type: MassesByType | None = None
-    """Stands in for the column "mass"."""
+    """Masses by type, which stand in for the column "mass"."""
     _constants: dict[tuple[str, int, int], Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> set[str]:
-        """What can be read."""
+        """The names of the columns that can be read."""
         return {*self.columns, "mass"} if self.masses_by_type else set(self.columns)
 
     def read(self, frames: Ints, start: int, stop: int, names: Iterable[str]) -> tuple[dict[str, Array], Mask | None]:
@@ -57,17 +57,19 @@ class Particles:
             marks = arrays[self.marker] if self.marker in arrays else self._stored(self.marker, frames, start, stop)
             present = self.holds_particle(marks)
             present = None if present.all() else np.broadcast_to(present, (len(frames), stop - start))
-        for name, values in arrays.items():
-            if name in VECTORS:
-                _refuse_fill(self.columns[name].table, values, present)
-            if present is not None and self.columns[name].rows is not None:
-                values = np.where(present[..., None] if values.ndim == 3 else present, values, 0)
-            if name in _WHOLE_NUMBERS and values.dtype != np.int64:
-                values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**62), 2.0**62).astype(np.int64)
-            if name == "type" and self.type_codes is not None:
-                values = as_types(values, self.type_codes)
-            arrays[name] = values
-        return arrays, present
+        return {name: self._cleaned(name, values, present) for name, values in arrays.items()}, present
+
+    def _cleaned(self, name: str, values: Array, present: Mask | None) -> Array:
+        """A column's stored values, with 0 in empty slots and with labels as int64."""
+        if name in VECTORS:
+            _refuse_fill(self.columns[name].table, values, present)
+        if present is not None and self.columns[name].rows is not None:
+            values = np.where(present[..., None] if values.ndim == 3 else present, values, 0)
+        if name in _WHOLE_NUMBERS and values.dtype != np.int64:
+            values = np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**62), 2.0**62).astype(np.int64)
+        if name == "type" and self.type_codes is not None:
+            values = as_types(values, self.type_codes)
+        return values
 
     def holds_particle(self, marks: Array) -> Mask:
         fill = self.columns[self.marker or ""].table.fill
@@ -90,7 +92,10 @@ class Particles:
 
 
 def _refuse_fill(table: Table, vectors: Array, present: Mask | None) -> None:
-    """No particle has the fill value for every component. A fill of 0 shows nothing, and NaN shows by itself."""
+    """Raise `Damage` if a particle has the fill value in every component.
+
+    A fill of 0 shows nothing, and NaN shows by itself.
+    """
     if table.fill and table.dtype.kind == "f" and (vectors[..., 0] == table.fill).any():
         filled = (vectors[..., : table.shape[2]] == table.fill).all(axis=2)
         if (filled if present is None else filled & present).any():

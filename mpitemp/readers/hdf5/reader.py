@@ -107,7 +107,7 @@ class Hdf5Reader(Reader):
             try:
                 one = self._read(frames[index : index + 1], start, stop, fields)
             except MpitempError as error:
-                batch.damage[index] = f"{self.where(int(frames[index]))}: {str(error).splitlines()[0].rstrip('.')}"
+                batch.damage[index] = f"{self.where(int(frames[index]))}: {error.problem.rstrip('.')}"
                 continue
             for field, values in one.fields.items():
                 batch.fields[field][index] = values[0]
@@ -117,7 +117,7 @@ class Hdf5Reader(Reader):
 
 
 def storage_costs(table: Table) -> dict[str, Any]:
-    """The members of Contents that tell the engine how to cut its reads, for a table of velocities."""
+    """The fields of `TrajectoryInfo` that tell the loop how to cut its reads, for a table of velocities."""
     rows, atoms = table.grain
     atom_bytes = table.shape[2] * table.dtype.itemsize
     return {

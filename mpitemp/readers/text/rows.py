@@ -60,7 +60,7 @@ def read_rows(source: ByteStream, frames: Array, portion: Portion, width: int, w
 
 
 def read_shares(source: ByteStream, shares: Array, capacity: int, width: int, wanted: Iterable[ColumnSet]) -> Rows:
-    """From SHARE records, each of at most `capacity` rows."""
+    """Parse the wanted columns of the shares that these SHARE records describe, each of at most `capacity` rows."""
     wanted = list(dict.fromkeys(wanted))
     slots = np.empty(len(shares) * capacity * sum(len(columns.numbers) for columns in wanted))
     arrays: dict[ColumnSet, Array] = {}
@@ -89,7 +89,8 @@ def quote(source: ByteStream, offset: int, word: bool = False) -> str:
     """The start of the line, or the word, at `offset`, safe to print."""
     line = source.read(offset, _QUOTED_BYTES + 1).split(b"\n")[0].strip(b" \t\r")
     text = line.split(b" ")[0].split(b"\t")[0] if word else line
-    return repr(text[:_QUOTED_BYTES].decode(errors="replace") + "..." * (len(text) > _QUOTED_BYTES))
+    more = "..." if len(text) > _QUOTED_BYTES else ""
+    return repr(text[:_QUOTED_BYTES].decode(errors="replace") + more)
 
 
 def explain(

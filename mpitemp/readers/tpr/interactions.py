@@ -35,16 +35,16 @@ _CONSTRAINTS = ("constraints", "loose-constraints")
 
 class Links(NamedTuple):
     bonds: Ints
-    """As MDAnalysis has them: constraints are among them, and a SETTLE is its two O–H bonds."""
+    """The bonded pairs, as MDAnalysis has them: constraints are among them, and a SETTLE is its two O–H bonds."""
     constraints: Ints
-    """A SETTLE is three."""
+    """The constrained pairs of atoms. A SETTLE gives three."""
     tethered: bool
     """Some atom has a position restraint."""
 
 
 @cache
 def _kinds(version: int) -> list[tuple[str, str | None]]:
-    """Each one's name and the layout of its parameters."""
+    """Each kind of interaction's name, and the layout of its parameters."""
     kinds = []
     for name, _, parameters in (word.partition(":") for word in _IN_ORDER.split()):
         changed, earlier = _UNTIL.get(name, (0, ""))
@@ -74,7 +74,8 @@ def read_links(cursor: Cursor, atoms: int) -> Links:
             constraints.append(waters[:, [0, 1, 0, 2, 1, 2]].reshape(-1, 2))
         elif length and (place < _SPRINGS or name in _CONSTRAINTS):
             bonds.append(_rows(cursor, length, 2, atoms))
-            constraints += bonds[-1:] * (name in _CONSTRAINTS)
+            if name in _CONSTRAINTS:
+                constraints.append(bonds[-1])
         else:
             cursor.advance(4 * length)
             tethered |= length > 0 and name in ("position-restraints", "flat-restraints")
@@ -84,6 +85,9 @@ def read_links(cursor: Cursor, atoms: int) -> Links:
 
 
 def _rows(cursor: Cursor, length: int, width: int, atoms: int) -> Ints:
-    """Each row is stored after the number of its parameters."""
+    """Read the atoms of a list of interactions, a row for each.
+
+    Each row is stored after the number of its parameters.
+    """
     cursor.require(length % (width + 1) == 0, "a list of bonds ends within one")
     return cursor.within(cursor.array("i", length).reshape(-1, width + 1)[:, 1:], atoms)

@@ -34,7 +34,7 @@ _IPI_VELOCITIES = {name: VELOCITY_UNITS[name] for name in ("m/s", "ase")} | dict
 
 @dataclass(frozen=True)
 class XyzUnits:
-    """In SI; None where the file does not say."""
+    """The units of an XYZ file, in SI; None where the file does not say."""
 
     engine: str = ""
     velocity: float | None = None
@@ -44,7 +44,10 @@ class XyzUnits:
     cell: float = 1.0
     """The unit of the cell, in that of positions."""
     has_steps: bool = False
-    """The writer itself puts them in the comment, as it does the next. Users put what they like under such keys."""
+    """The writer itself puts steps in the comment; `has_times` says the same of times.
+
+    Users put what they like under such keys.
+    """
     has_times: bool = False
 
 
@@ -54,14 +57,14 @@ class XyzColumns:
     stored: str
     units: XyzUnits = XyzUnits()
     sets: dict[str, ColumnSet] = field(default_factory=dict)
-    """By the keys of `_NAMES`."""
+    """The columns of each stored quantity, by the keys of `_NAMES`."""
 
     def offers(self, positions: bool) -> bool:
         return bool(self.sets.keys() & ({"position"} if positions else {"velocity", "momentum"}))
 
 
 def extended(properties: str, keys: list[str]) -> XyzColumns | None:
-    """None if Properties is damaged."""
+    """The layout of an extended XYZ frame; None if its Properties are damaged."""
     words = properties.split(":")
     if not _PROPERTIES.fullmatch(properties) or sum(map(int, words[2::3])) > MAX_COLUMNS:
         return None
@@ -93,19 +96,19 @@ def extended(properties: str, keys: list[str]) -> XyzColumns | None:
 
 
 def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzColumns:
-    """A name and three numbers; any further columns mean nothing that is known."""
+    """The layout of a plain XYZ frame: a name and three numbers. Any further columns mean nothing that is known."""
     vouched = options.velocity_unit is not None
     quantity, units, stored = "velocity" if vouched else "position", XyzUnits(), "a plain XYZ file"
     labels = dict(key[:-1].split("{", 1) for key in keys if re.fullmatch(r"\w+\{.*\}", key))
+    quantities = [name for name in labels if name != "cell"]
     if keys[:2] == ["i", "time"]:
         units = XyzUnits("cp2k", VELOCITY_UNITS["au"], time=FEMTOSECOND, has_steps=True, has_times=True)
         named = cp2k_quantity(path)
         quantity, stored = named or quantity, f"CP2K's {named or 'position'} file, to go by its name"
-    elif "step:" in keys and (name := next((name for name in labels if name != "cell"), None)):
+    elif "step:" in keys and quantities:
+        name = quantities[0]
         quantity, stored = _IPI_QUANTITIES.get(name, name), f"i-PI's {name}"
-        cell = _IPI_LENGTHS.get(labels.get("cell", ""), float("nan"))
-        length = _IPI_LENGTHS.get(labels[name]) if quantity == "position" else ANGSTROM
-        units = XyzUnits("ipi", _IPI_VELOCITIES.get(labels[name]), length, cell=cell / (length or cell), has_steps=True)
+        units = _ipi_units(labels[name], labels.get("cell", ""), is_position=quantity == "position")
     elif width > 4 and vouched:
         quantity, stored = "", f"a plain XYZ file with {width} unnamed columns"
     names = ("species", "x", "y", "z", *map(str, range(5, min(width, MAX_COLUMNS) + 1)))
@@ -115,8 +118,15 @@ def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzC
     return XyzColumns(names, stored, units, sets)
 
 
+def _ipi_units(label: str, cell_label: str, is_position: bool) -> XyzUnits:
+    """The units of an i-PI file, from the labels that its comment gives the atoms' numbers and the cell."""
+    cell = _IPI_LENGTHS.get(cell_label, float("nan"))
+    length = _IPI_LENGTHS.get(label) if is_position else ANGSTROM
+    return XyzUnits("ipi", _IPI_VELOCITIES.get(label), length, cell=cell / (length or cell), has_steps=True)
+
+
 def cp2k_quantity(path: Path) -> str | None:
-    """Only its name shows what one of CP2K's XYZ files holds."""
+    """What one of CP2K's XYZ files holds, which only its name shows; None for a name that is not CP2K's."""
     names = {"pos": "position", "vel": "velocity", "frc": "force"}
     found = re.findall(r"-(pos|vel|frc)-(?:r-)?\d+\.", path.name) or re.findall(r"^(vel)(?:ocit\w+)?\.xyz", path.name)
     return names[found[-1]] if found else None

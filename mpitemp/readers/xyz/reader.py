@@ -31,7 +31,7 @@ _MASK_CHANGES = "move_mask is not that of the first frame; put each stretch of t
 class XyzReader(Reader):
     contents: TrajectoryInfo
     index: XyzIndex
-    """Its headers are those of the frames on offer, as the next three arrays are."""
+    """The index, whose headers are those of the frames on offer. The next three arrays are for those frames too."""
     numbers: Ints
     ends: Ints
     layout_of: Ints
@@ -68,11 +68,7 @@ class XyzReader(Reader):
         self, frames: Ints, start: Ints, stop: Ints, fields: list[Field]
     ) -> tuple[dict[Field, Array], dict[int, str], int]:
         layout = self.layouts[self.layout_of[frames[0]]]
-        sets, wanted = layout.sets, set[str](fields)
-        if "momentum" in sets and wanted & {"velocity", "mass"}:
-            wanted |= {"mass"} if "mass" in sets else {"mass", "type"}
-        wanted |= {"momentum", "moves"} if "velocity" in wanted else set()
-        wanted |= {"number"} if "type" in wanted and "type" not in sets else set()
+        sets, wanted = layout.sets, _with_their_sources(fields, layout)
         rows = self._rows(frames, start, stop, [sets[name] for name in sorted(wanted & sets.keys())])
         values = {name: rows.arrays[sets[name]] for name in wanted & sets.keys()}
         values |= {name: values[name][..., 0] for name in values.keys() & {"type", "number", "mass"}}
@@ -114,7 +110,7 @@ class XyzReader(Reader):
         return f"{self.where(frame)}, {position}: {problem}"
 
     def columns_of(self, frame: int, *wanted: ColumnSet) -> list[Array]:
-        """(rows, components) each, as far as the frame can be read."""
+        """The wanted columns of one frame, (rows, components) each, as far as the frame can be read."""
         frames = np.array([frame])
         rows = self._rows(frames, np.zeros(1, np.int64), self.contents.atoms[frames], wanted)
         return [rows.arrays[columns][0] for columns in wanted]
@@ -170,11 +166,14 @@ class XyzReader(Reader):
 
     @property
     def potential_energies(self) -> Floats:
-        """NaN for a frame that has none."""
+        """Each frame's potential energy; NaN for a frame that has none."""
         return self.index.headers["energy"]
 
     def reported(self) -> Sequence[Reported]:
-        """LAMMPS copies its thermo output's. Anyone else's `temperature` may as well be the thermostat's target."""
+        """The temperatures in the comment lines, where they are LAMMPS's, which copies them from its thermo output.
+
+        Anyone else's `temperature` may as well be the thermostat's target.
+        """
         values = self.index.headers["temperature"]
         if self.contents.length_unit or np.isnan(values).all():
             return ()
@@ -182,3 +181,15 @@ class XyzReader(Reader):
 
     def close(self) -> None:
         self.index.source.close()
+
+
+def _with_their_sources(fields: Iterable[Field], layout: XyzColumns) -> set[str]:
+    """The fields, and the stored quantities that they may be worked out from or checked against."""
+    sets, wanted = layout.sets, set[str](fields)
+    if "momentum" in sets and wanted & {"velocity", "mass"}:
+        wanted |= {"mass"} if "mass" in sets else {"mass", "type"}
+    if "velocity" in wanted:
+        wanted |= {"momentum", "moves"}
+    if "type" in wanted and "type" not in sets:
+        wanted.add("number")
+    return wanted
