@@ -44,7 +44,7 @@ def is_topology(file: RunFile | None) -> bool:
 
 
 def advice_of(engine: str) -> Advice:
-    advice: Advice = part_of(engine).ADVICE if engine in ENGINES else Advice()
+    advice: Advice = part_of(engine).advice() if engine in ENGINES else Advice()
     return advice
 
 

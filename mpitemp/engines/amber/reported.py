@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mpitemp.engines.amber import ADVICE
+from mpitemp.engines.amber import advice
 from mpitemp.engines.amber.mdout import BOLTZMANN, ENERGY_ROUNDING, TEMPERATURE_ROUNDING, Mdout
 from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported
@@ -40,7 +40,7 @@ def half_step_of(mdout: Mdout) -> HalfStep:
         scatter=(3.0 if free else 0.6) * steps + 1.5 * (friction * dt) ** 0.5,
         excess=(_LEAST_IN_WATER * water * steps**2 - 0.0005, most * steps**2 + mdout.real("therm_par") * dt),
         velocity_factor=friction_factor(mdout) ** 0.5,
-        caution=ADVICE.half_steps,
+        caution=advice().half_steps,
     )
 
 

@@ -6,17 +6,20 @@ from pathlib import Path
 from mpitemp.model.advice import Advice
 
 TOPOLOGIES = ()
-ADVICE = Advice(
-    "ASE",
-    positions="Write the dynamics to a .traj or an extended XYZ file",
-    masses="Add --mass VALUE or --mass TYPE=VALUE.",
-    replay="Give the dynamics a logfile, or attach an MDLogger, and add --replay md.log.",
-    output="log",
-    report="ASE logs only the whole system, as thermo_temp.",
-    constraints="only a .traj file keeps them all",
-)
 LOG_HEADER = re.compile(r"^(Time\[ps\])? *Etot(/N)?\[eV\] +Epot\S+ +Ekin\S+ +T\[K\].*$", re.M)
 _HEADLESS_LOG = re.compile(r"(\d+\.\d{4} +(-?\d+\.\d{1,4} +){3}\d+\.\d( +-?\d+\.\d{3}){0,6}\n){2}")
+
+
+def advice() -> Advice:
+    return Advice(
+        "ASE",
+        positions="Write the dynamics to a .traj or an extended XYZ file",
+        masses="Add --mass VALUE or --mass TYPE=VALUE.",
+        replay="Give the dynamics a logfile, or attach an MDLogger, and add --replay md.log.",
+        output="log",
+        report="ASE logs only the whole system, as thermo_temp.",
+        constraints="only a .traj file keeps them all",
+    )
 
 
 def recognises(path: Path, start: str) -> str | None:

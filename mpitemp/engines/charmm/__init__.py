@@ -7,7 +7,10 @@ from mpitemp.model.advice import Advice
 from mpitemp.model.topology import Topology
 
 TOPOLOGIES = SHARED = ("psf",)
-ADVICE = Advice("CHARMM", masses="Add --top with the PSF.")
+
+
+def advice() -> Advice:
+    return Advice("CHARMM", masses="Add --top with the PSF.")
 
 
 def recognises(path: Path, start: str) -> str | None:

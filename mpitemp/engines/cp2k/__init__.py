@@ -6,17 +6,20 @@ from pathlib import Path
 from mpitemp.model.advice import Advice
 
 TOPOLOGIES = ()
-ADVICE = Advice(
-    "CP2K",
-    positions="CP2K writes them to NAME-pos-1.xyz",
-    box="CP2K's XYZ has none: print &TRAJECTORY with FORMAT DCD, and give that file with --positions.",
-    masses="Keep the run's input or its NAME-1.restart beside it, or add --top with an XYZ file of the atoms.",
-    replay="Give the run's energies: --replay NAME-1.ener.",
-    output=".ener file",
-    report="CP2K reports only the whole system there, as thermo_temp.",
-    constraints="&CONSTRAINT",
-)
 _SECTION = re.compile(r"^[ \t]*&(GLOBAL|FORCE_EVAL|MOTION)\b", re.M | re.I)
+
+
+def advice() -> Advice:
+    return Advice(
+        "CP2K",
+        positions="CP2K writes them to NAME-pos-1.xyz",
+        box="CP2K's XYZ has none: print &TRAJECTORY with FORMAT DCD, and give that file with --positions.",
+        masses="Keep the run's input or its NAME-1.restart beside it, or add --top with an XYZ file of the atoms.",
+        replay="Give the run's energies: --replay NAME-1.ener.",
+        output=".ener file",
+        report="CP2K reports only the whole system there, as thermo_temp.",
+        constraints="&CONSTRAINT",
+    )
 
 
 def recognises(path: Path, start: str) -> str | None:

@@ -16,17 +16,6 @@ UNREAD = {
 """Files that mpitemp knows only to name them, and what to give in their place."""
 ONLY_REPLAYED = ("energy file", "index file")
 TOPOLOGIES = ("run input file",)
-ADVICE = Advice(
-    "GROMACS",
-    other_field="GROMACS stores no {field}. If it is a property of the atoms, give the run's TPR with --top.",
-    positions="Set nstxout, or nstxout-compressed, to nstvout in the .mdp file",
-    masses="Add --top or --replay with the run's TPR file, or give the run's folder.",
-    replay="Give --replay the run's EDR file too, or give the run's folder.",
-    output="energy file",
-    report="It holds the temperatures of the system, which is thermo_temp, and of each of tc-grps.",
-    constraints="leave out --constraints, and the TPR gives the run's own",
-    digits="Write positions to the TRR, with nstxout.",
-)
 _MAGIC = {(-55555).to_bytes(4, signed=True): "energy file", (171817).to_bytes(4): "checkpoint"}
 _TEXTS = {
     "run input file": r"\A\0\0\0(?s:.)\0\0\0(?s:.)VERSION",
@@ -35,6 +24,20 @@ _TEXTS = {
     "index file": r"\A([ \t]*(;.*)?\n)*[ \t]*\[[^\]\n,]*\].*\n([ \t]*(;.*|\[.*)?\n)*[ \t]*\d+(\s|\Z)",
     "parameter file": r"^[ \t]*integrator[ \t]*=[ \t]*(md|md-vv|md-vv-avek|sd|bd|steep|cg|l-bfgs)[ \t]*(;|$)",
 }
+
+
+def advice() -> Advice:
+    return Advice(
+        "GROMACS",
+        other_field="GROMACS stores no {field}. If it is a property of the atoms, give the run's TPR with --top.",
+        positions="Set nstxout, or nstxout-compressed, to nstvout in the .mdp file",
+        masses="Add --top or --replay with the run's TPR file, or give the run's folder.",
+        replay="Give --replay the run's EDR file too, or give the run's folder.",
+        output="energy file",
+        report="It holds the temperatures of the system, which is thermo_temp, and of each of tc-grps.",
+        constraints="leave out --constraints, and the TPR gives the run's own",
+        digits="Write positions to the TRR, with nstxout.",
+    )
 
 
 def recognises(path: Path, start: str) -> str | None:

@@ -6,14 +6,17 @@ from pathlib import Path
 from mpitemp.model.advice import Advice
 
 TOPOLOGIES = ()
-ADVICE = Advice(
-    "i-PI",
-    positions="i-PI writes positions to a file of their own",
-    replay="Have <properties> list step and temperature, and give that file and the input to --replay.",
-    output="properties",
-    report="Only the whole system is compared, as thermo_temp.",
-    constraints="fixcom, fixatoms",
-)
+
+
+def advice() -> Advice:
+    return Advice(
+        "i-PI",
+        positions="i-PI writes positions to a file of their own",
+        replay="Have <properties> list step and temperature, and give that file and the input to --replay.",
+        output="properties",
+        report="Only the whole system is compared, as thermo_temp.",
+        constraints="fixcom, fixatoms",
+    )
 
 
 def recognises(path: Path, start: str) -> str | None:

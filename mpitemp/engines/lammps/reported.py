@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from mpitemp.engines.lammps import ADVICE
+from mpitemp.engines.lammps import advice
 from mpitemp.engines.lammps.commands.computes import DIPOLES
 from mpitemp.engines.lammps.commands.thermo import Printed
 from mpitemp.errors import MpitempError
@@ -20,7 +20,7 @@ _TITLES = {"temp": "Temp", "ke": "KinEng"}
 
 def reported(source: Path, printed: Mapping[int, Printed], units: str | None) -> list[Reported]:
     if not printed:
-        raise MpitempError(f"{source} holds no thermo output.", ADVICE.replay)
+        raise MpitempError(f"{source} holds no thermo output.", advice().replay)
     tables = {stage: table for stage, run in printed.items() if (table := run.table())}
     if not tables:
         raise MpitempError(f"{source} has no thermo output with steps.", "Add step to thermo_style custom.")

@@ -8,20 +8,27 @@ from mpitemp.model.topology import Topology
 
 TOPOLOGIES = ("system", "PDBx")
 _SAVE = "Path('system.xml').write_text(XmlSerializer.serialize(system))"
-ADVICE = Advice(
-    "OpenMM",
-    positions="Leave HDF5Reporter's coordinates=True",
-    masses=f"Add --top system.xml, saved with {_SAVE}.",
-    replay="Add --replay with the output of a StateDataReporter that had time=True and temperature=True.",
-    output="reported data",
-    report="Give StateDataReporter time=True, kineticEnergy=True and temperature=True. They are those of thermo_temp.",
-    constraints="--top system.xml, or --constraints",
-    extra_dof="Add --extra-dof {count}, or give system.xml, which shows whether there was a CMMotionRemover.",
-    # For harmonic modes it is twice the root of the mean excess, which is 2% at 4 fs and seldom above 5%.
-    scatter=0.5,
-)
+SCATTER = 0.5
+"""The `HalfStep.scatter` of velocities that are stored half a step early.
+
+For harmonic modes it is twice the root of the mean excess, which is 2% at 4 fs and seldom above 5%.
+"""
 HEADER = r'#"(?:Progress \(%\)|Step|Time \(ps\)|\w+ Energy \(kJ/mole\)|Temperature \(K\))"'
 """How StateDataReporter's output begins. A job's own prints may come before it."""
+
+
+def advice() -> Advice:
+    return Advice(
+        "OpenMM",
+        positions="Leave HDF5Reporter's coordinates=True",
+        masses=f"Add --top system.xml, saved with {_SAVE}.",
+        replay="Add --replay with the output of a StateDataReporter that had time=True and temperature=True.",
+        output="reported data",
+        report="Give StateDataReporter time=True, kineticEnergy=True and temperature=True. They are those of thermo_temp.",
+        constraints="--top system.xml, or --constraints",
+        extra_dof="Add --extra-dof {count}, or give system.xml, which shows whether there was a CMMotionRemover.",
+        scatter=SCATTER,
+    )
 
 
 def recognises(path: Path, start: str) -> str | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats
 from mpitemp.engines.folder import opened_quietly
-from mpitemp.engines.openmm import ADVICE
+from mpitemp.engines.openmm import SCATTER
 from mpitemp.engines.openmm.integrator import Integrator, read_integrator, shared_by
 from mpitemp.engines.openmm.log import read_logs
 from mpitemp.engines.openmm.system import OpenmmSystem, read_system
@@ -29,7 +29,7 @@ _SHIFTED = (
     "this integrator stores velocities half a step before the energy that OpenMM reports, so their temperature stays "
     "above the reported one however long the run: by 1 to 2% at 2 fs, and about 4% at 4 fs."
 )
-_DRUDE_ENERGY = HalfStep(scatter=ADVICE.scatter, excess=(-0.05, 0.05))
+_DRUDE_ENERGY = HalfStep(scatter=SCATTER, excess=(-0.05, 0.05))
 """A Drude integrator's temperature is of the stored velocities, but its energy may be shifted and hold the dipoles'."""
 _MERGED = (
     TempDrude("thermo_temp", line="thermo_temp all temp/drude"),
@@ -100,7 +100,7 @@ def _one_system(paths: Sequence[Path]) -> OpenmmSystem | None:
 def _shifted(integrator: Integrator, system: OpenmmSystem | None) -> HalfStep:
     smooth = integrator.leapfrog and system is not None and not system.collides
     growth = _step_growth(integrator)
-    return HalfStep("next velocity" if smooth else None, ADVICE.scatter * growth, (0, 0.05 * growth), caution=_SHIFTED)
+    return HalfStep("next velocity" if smooth else None, SCATTER * growth, (0, 0.05 * growth), caution=_SHIFTED)
 
 
 def _step_growth(integrator: Integrator) -> float:
