@@ -20,8 +20,8 @@ def advice() -> Advice:
         report="AMBER prints only the whole system's temperature, which is thermo_temp.",
         constraints="ntc and noshakemask; leave out --constraints to use mdout's",
         half_steps=(
-            "AMBER stores velocities half a step from those behind its TEMP(K), and they read above mdout however long the "
-            "run: usually by 0.7 to 3%, and more without water or at 4 fs.\n"
+            "AMBER stores velocities half a step from those behind its TEMP(K), and they read above mdout however long "
+            "the run: usually by 0.7 to 3%, and more without water or at 4 fs.\n"
             "  To store mdout's own, set isynctraj=1 and ntwv > 0. Frames one step apart give them with --whole-step."
         ),
         digits="Set ioutfm=1, for NetCDF.",

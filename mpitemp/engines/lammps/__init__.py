@@ -18,8 +18,10 @@ def advice() -> Advice:
             "omega": 'Add "omegax omegay omegaz" to the dump command.',
             "radius": 'Add "radius" to the dump command, or give the data file with --top.',
             "angmom": 'Add "angmomx angmomy angmomz" to the dump command.',
-            "quat": "Dump compute property/atom quatw quati quatj quatk, and name the columns: --column quatw=c_q[1] ...",
-            "shape": "Dump compute property/atom shapex shapey shapez, and name the columns: --column shapex=c_q[5] ...",
+            "quat": "Dump compute property/atom quatw quati quatj quatk, and name the columns: "
+            "--column quatw=c_q[1] ...",
+            "shape": "Dump compute property/atom shapex shapey shapez, and name the columns: "
+            "--column shapex=c_q[5] ...",
             "inertia": "Give the data file, which has the Bodies section, with --top.",
             "spin": "Dump compute property/atom espin, and name the column: --column spin=c_e[1].",
             "ervel": "Dump compute property/atom ervel, and name the column: --column ervel=c_e[2].",

@@ -24,7 +24,9 @@ def advice() -> Advice:
         masses=f"Add --top system.xml, saved with {_SAVE}.",
         replay="Add --replay with the output of a StateDataReporter that had time=True and temperature=True.",
         output="reported data",
-        report="Give StateDataReporter time=True, kineticEnergy=True and temperature=True. They are those of thermo_temp.",
+        report=(
+            "Give StateDataReporter time=True, kineticEnergy=True and temperature=True. They are those of thermo_temp."
+        ),
         constraints="--top system.xml, or --constraints",
         extra_dof="Add --extra-dof {count}, or give system.xml, which shows whether there was a CMMotionRemover.",
         scatter=SCATTER,
