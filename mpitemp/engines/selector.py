@@ -15,6 +15,7 @@ class FileSelector:
         self._path, self._atoms = path, atoms
 
     def __call__(self, text: str) -> Mask:
+        """Which atoms a selection matches, among the first `atoms` of the file if that was given."""
         return self._selector(text)[: self._atoms]
 
     @cached_property

@@ -1,78 +1,67 @@
-"""What the engines share that report one temperature, of whole-step velocities: ASE, CP2K, GPUMD and i-PI."""
+"""The whole system's temperature and count of freedom, which are all that most engines report."""
 
-import io
-from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import Counting, Fact, Simulation, Stage
 from mpitemp.model.topology import Topology
 from mpitemp.readers.protocol import Reader, Shard
 from mpitemp.spec.computes import Temp
 
 WHOLE = "thermo_temp"
+WHOLE_TEMP = Temp(WHOLE, line=f"{WHOLE} all temp")
+"""The compute of the whole system's temperature."""
 
 
 def whole_system(counting: Counting, states: Iterable[Fact], timestep: float | None = None, **more: Any) -> Simulation:
-    """`more` are fields of Simulation."""
-    stage = Stage((Temp(WHOLE, line=f"{WHOLE} all temp"),), counting=counting, timestep=timestep)
+    """The Simulation of a run that reports one temperature, of whole-step velocities. `more` are its other fields."""
+    stage = Stage((WHOLE_TEMP,), counting=counting, timestep=timestep)
     return Simulation((stage,), states=frozenset({"half steps", *states}), **more)
 
 
+def with_counting(simulation: Simulation, counting: Counting) -> Simulation:
+    """A simulation of one stage, with its count of freedom replaced."""
+    (stage,) = simulation.stages
+    return replace(simulation, stages=(replace(stage, counting=counting),))
+
+
+def freedom_of(atoms: int, frozen: float = 0.0, held: float = 0.0) -> float:
+    """The degrees of freedom before the centre of mass: 3 an atom, less frozen components and what constraints hold."""
+    return float(3 * atoms - frozen - held)
+
+
 def counting_to(count: float | None, free: float, centre: float = 0.0) -> Counting:
-    """For an engine that counts `count`, where what its files list leaves `free` before the centre of mass."""
+    """The Counting that matches the engine's own `count`, if that is known.
+
+    `free` is the freedom that the run's files show, and `centre` what the centre of mass takes from it. Whatever more
+    the engine took off is put down to constraints that the files do not list.
+    """
     if count is None:
         return Counting(centre, "shared")
     return Counting(centre, "shared", stored={WHOLE: count}, unlisted=max(0.0, free - centre - count))
 
 
 def masses_by_element(topology: Topology, weights: Mapping[str, float]) -> Floats:
-    """NaN for a name that has no weight."""
+    """Each atom's mass, looked up by its name; NaN for a name that has no weight."""
     assert topology.names is not None
     names, kinds = np.unique(topology.names, return_inverse=True)
     return np.array([weights.get(name, np.nan) for name in names.tolist()])[kinds]
 
 
 def centre_is_at_rest(reader: Reader, weights: Mapping[str, float]) -> bool:
-    """In the last frame, to about six digits."""
-    if (topology := reader.topology()) is None or topology.names is None:
+    """Whether the last frame's momenta cancel, as far as velocities of about six digits can show."""
+    topology = reader.topology()
+    if topology is None or topology.names is None:
         return False
-    stored = topology.masses is not None and not topology.masses_guessed
-    masses = topology.masses if stored else masses_by_element(topology, weights)
-    velocities = reader.read(np.array([len(reader.contents.atoms) - 1]), Shard(), ["velocity"]).fields["velocity"][0]
+    masses = topology.masses
+    if masses is None or topology.masses_guessed:
+        masses = masses_by_element(topology, weights)
+    last_frame = np.array([len(reader.contents.atoms) - 1])
+    velocities = reader.read(last_frame, Shard(), ["velocity"]).fields["velocity"][0]
     with np.errstate(all="ignore"):
-        momenta = velocities * np.reshape(masses, (-1, 1))  # type: ignore[arg-type]
+        momenta = velocities * np.reshape(masses, (-1, 1))
         return bool(np.linalg.norm(momenta.sum(axis=0)) < 1e-4 * np.linalg.norm(momenta))
-
-
-def table_of(path: Path, lines: Sequence[str], columns: Sequence[int]) -> Floats:
-    """(lines, columns). A line that is not all numbers, or has another width than most, is left out."""
-    try:
-        table = np.loadtxt(io.StringIO("\n".join(lines)), ndmin=2, comments=None) if lines else np.empty((0, 0))
-    except ValueError:
-        rows = [row for line in lines if (row := _numbers(line))]
-        width = np.bincount([len(row) for row in rows] or [0]).argmax()
-        table = np.array([row for row in rows if len(row) == width])
-    if not len(table) or table.shape[1] <= max(columns):
-        raise MpitempError(f"{path} holds no whole line of numbers.", "If the run has only just started, wait.")
-    table = table[:, columns]
-    found: Floats = table[(np.abs(table) < 1e15).all(axis=1)]
-    if not len(found):
-        raise MpitempError(f"{path} holds no line of finite numbers.")
-    return found
-
-
-def whole_lines(text: str) -> list[str]:
-    """Without comments, and without a last line that may be half written."""
-    return [line for line in text.split("\n")[:-1] if line.strip() and not line.startswith("#")]
-
-
-def _numbers(line: str) -> list[float]:
-    try:
-        return [*map(float, line.split())]
-    except ValueError:
-        return []

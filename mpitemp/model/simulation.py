@@ -154,18 +154,5 @@ class Simulation:
         return np.full(frames, self.written[-1])
 
 
-@dataclass(frozen=True)
-class FoundRun:
-    """The files of one run in a folder, as the options that would name them."""
-
-    trajectory: tuple[Path, ...]
-    replay: tuple[Path, ...] = ()
-    top: Path | None = None
-    positions: tuple[Path, ...] = ()
-    """For a trajectory of velocities alone. They are read only by an analysis that may need them."""
-    single_frame: bool = False
-    """A restart, which gives way to any trajectory."""
-
-
 def _timeless(stage: Stage) -> Stage:
     return replace(stage, steps=None, ramp_steps=None, start_time=0.0, logged_counts={}, atoms=None)

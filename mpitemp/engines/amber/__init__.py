@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mpitemp.model.advice import Advice
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 
 TOPOLOGIES = SHARED = ("prmtop",)
 _BANNER = re.compile(r"^ +Amber +\d+ +(SANDER|PMEMD)\b|^\| PMEMD implementation of SANDER", re.MULTILINE)
@@ -14,15 +15,16 @@ def advice() -> Advice:
     return Advice(
         "AMBER",
         positions="Set ntwv=-1, which writes velocities into the coordinate trajectory",
-        masses="Add --top with the prmtop, or give the run's folder.",
-        replay="Give the run's folder, or its mdout: --replay md.out.",
+        masses=f"Add {option('top')} with the prmtop, or give the run's folder.",
+        replay=f"Give the run's folder, or its mdout: {option('replay', 'md.out')}.",
         output="energy output",
         report="AMBER prints only the whole system's temperature, which is thermo_temp.",
-        constraints="ntc and noshakemask; leave out --constraints to use mdout's",
+        constraints=f"ntc and noshakemask; leave out {option('constraints')} to use mdout's",
         half_steps=(
             "AMBER stores velocities half a step from those behind its TEMP(K), and they read above mdout however long "
             "the run: usually by 0.7 to 3%, and more without water or at 4 fs.\n"
-            "  To store mdout's own, set isynctraj=1 and ntwv > 0. Frames one step apart give them with --whole-step."
+            "  To store mdout's own, set isynctraj=1 and ntwv > 0. "
+            f"Frames one step apart give them with {option('whole_step', True)}."
         ),
         digits="Set ioutfm=1, for NetCDF.",
     )

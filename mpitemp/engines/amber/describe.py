@@ -1,9 +1,9 @@
 """From mdout and the prmtop to a Simulation."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from mpitemp.engines.amber.freedom import centre_of_mass, counted
 from mpitemp.engines.amber.mdout import Mdout
 from mpitemp.engines.amber.prmtop import atoms_in, read_prmtop
 from mpitemp.engines.amber.reported import KILOJOULES, friction_factor, half_step_of, reported_by
-from mpitemp.engines.registry import RunFile
+from mpitemp.engines.catalogue import RunFile, paths_of
+from mpitemp.engines.whole_system import WHOLE_TEMP
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import Reported
@@ -19,86 +20,133 @@ from mpitemp.model.simulation import Simulation, Stage
 from mpitemp.model.topology import Topology
 from mpitemp.readers import registry as formats
 from mpitemp.readers.files.filesets import expand
-from mpitemp.spec.computes import Temp
+from mpitemp.spelling import option
 from mpitemp.textfile import start_of
 from mpitemp.units import AMBER_VELOCITY
 
-_WHOLE_SYSTEM = (Temp("thermo_temp", line="thermo_temp all temp"),)
 _TO_AMBERS_CONSTANTS = 1000 * KILOJOULES**0.5 / AMBER_VELOCITY
 """AMBER sums its velocities as kcal/mol directly. Through their rounded unit, and today's k, they read 1e-5 higher."""
 _REPARTITIONED_STEP = 0.003
-"""In ps."""
+"""The shortest time step that needs repartitioned hydrogens, in ps."""
 _DECISIVE = ("natom", "ntc", "dt", "gamma_ln", "isynctraj", "ntwprt", "ntwv")
+"""The settings in which runs must agree to be analysed together."""
+
+
+class _Storage(NamedTuple):
+    """What kind of file the velocities are in."""
+
+    is_restart: bool = False
+    is_ascii_trajectory: bool = False
 
 
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
-    mdouts = [Mdout(file.path) for file in files if file.kind == "mdout"]
-    prmtop = next((file.path for file in reversed(files) if file.kind == "prmtop"), None)
+    mdouts = [Mdout(path) for path in paths_of(files, "mdout")]
+    prmtops = paths_of(files, "prmtop")
+    prmtop = prmtops[-1] if prmtops else None
     if not mdouts:
-        return Simulation((Stage(_WHOLE_SYSTEM),), topology_file=prmtop)
+        return Simulation((Stage((WHOLE_TEMP,)),), topology_file=prmtop)
     _check_alike(mdouts)
     mdouts.sort(key=lambda each: each.start_time)
+    return _of_runs(mdouts, prmtop or _own_prmtop(mdouts[0]), _storage_of(trajectory))
+
+
+def _own_prmtop(mdout: Mdout) -> Path:
+    if prmtop := mdout.file("PARM"):
+        return prmtop
+    raise MpitempError(
+        f"the prmtop of {mdout.path}, {mdout.assigned('PARM')}, is not there.", f"Give it with {option('top')}."
+    )
+
+
+def _of_runs(mdouts: Sequence[Mdout], prmtop: Path, storage: _Storage) -> Simulation:
+    """The Simulation of runs that are alike, and in order of time."""
     mdout = mdouts[0]
-    prmtop = prmtop or mdout.file("PARM")
-    if prmtop is None:
-        raise MpitempError(
-            f"the prmtop of {mdout.path}, {mdout.assigned('PARM')}, is not there.", "Give it with --top."
-        )
-    restart, as_text = _kind_of(trajectory)
-    atoms = atoms_in(prmtop) or mdout.whole("natom")
-    if atoms > mdout.whole("natom"):
-        raise MpitempError(
-            f"{prmtop} has {atoms} atoms, but the run of {mdout.path} had {mdout.whole('natom')}.",
-            "Give --top the prmtop of this run.",
-        )
-    if not restart and mdout.whole("ntwprt") > 0:
-        atoms = min(atoms, mdout.whole("ntwprt"))
+    atoms = _stored_atoms(mdout, prmtop, storage)
     topology, counting = counted(mdout, prmtop, atoms)
     _warn_of_other_masses(mdout, prmtop, topology)
     # A restart must hold the half step that the next run goes on from.
-    synchronous, every = bool(mdout.whole("isynctraj")) and not restart, mdout.velocity_interval
+    synchronous = bool(mdout.whole("isynctraj")) and not storage.is_restart
     _warn_of_thermostat(mdout, synchronous)
-    obstacle = _obstacle(mdout, atoms)
+    velocity_factor = _TO_AMBERS_CONSTANTS
+    if synchronous:
+        velocity_factor *= friction_factor(mdout) ** 0.5
+    reported = partial(reported_by, mdouts, synchronous, storage.is_ascii_trajectory)
+    if obstacle := _obstacle(mdout, atoms):
+        reported = partial(_refuse, obstacle)
+    every = mdout.velocity_interval
     return Simulation(
-        (Stage(_WHOLE_SYSTEM, counting=counting, timestep=mdout.real("dt"), start_time=mdout.start_time),),
+        (Stage((WHOLE_TEMP,), counting=counting, timestep=mdout.real("dt"), start_time=mdout.start_time),),
         states=frozenset({"constraints", "frozen atoms", "units", "half steps"}),
         half_step=None if synchronous else half_step_of(mdout),
-        velocity_factor=_TO_AMBERS_CONSTANTS * (friction_factor(mdout) ** 0.5 if synchronous else 1),
-        frame_steps=(every, every) if every > 0 and not restart else None,
+        velocity_factor=velocity_factor,
+        frame_steps=(every, every) if every > 0 and not storage.is_restart else None,
         topology=lambda: topology,
         topology_file=prmtop,
-        reported=partial(_refuse, obstacle) if obstacle else partial(reported_by, mdouts, synchronous, as_text),
+        reported=reported,
         conditions=lambda _: _conditions(mdouts),
     )
 
 
+def _stored_atoms(mdout: Mdout, prmtop: Path, storage: _Storage) -> int:
+    """How many of the run's first atoms the trajectory holds, which a stripped prmtop or ntwprt may limit."""
+    atoms = atoms_in(prmtop) or mdout.whole("natom")
+    if atoms > mdout.whole("natom"):
+        raise MpitempError(
+            f"{prmtop} has {atoms} atoms, but the run of {mdout.path} had {mdout.whole('natom')}.",
+            f"Give {option('top')} the prmtop of this run.",
+        )
+    if mdout.whole("ntwprt") > 0 and not storage.is_restart:
+        return min(atoms, mdout.whole("ntwprt"))
+    return atoms
+
+
 def _warn_of_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> None:
-    """A prmtop from before the hydrogens were repartitioned lies beside most runs that needed that."""
+    """Warns if the masses of a prmtop other than the run's own differ from the run's, or seem to.
+
+    A prmtop from before the hydrogens were repartitioned lies beside most runs that needed that.
+    """
     own = mdout.file("PARM")
     if own and own.samefile(prmtop):
         return
-    masses, theirs = np.asarray(topology.masses), np.asarray(read_prmtop(own).masses) if own else None
-    if theirs is not None:
+    masses = np.asarray(topology.masses)
+    heaviest_hydrogen = masses[masses < 4.5].max(initial=0)
+    if own:
+        theirs = np.asarray(read_prmtop(own).masses)
         if len(theirs) < len(masses) or not np.allclose(masses, theirs[: len(masses)], rtol=1e-4):
             warn(f"the masses in {prmtop} are used, and differ from those in {own}, which the run was made with.")
-    elif mdout.real("dt") >= _REPARTITIONED_STEP and masses[masses < 4.5].max(initial=0).round() == 1:
+    elif mdout.real("dt") >= _REPARTITIONED_STEP and heaviest_hydrogen.round() == 1:
         warn(
             f"the run's {mdout.assigned('PARM')} is not there. Its step of {1000 * mdout.real('dt'):g} fs needs "
             f"repartitioned hydrogens, and those in {prmtop} are not, so the temperature is likely wrong.",
-            "Give --top the prmtop of this run.",
+            f"Give {option('top')} the prmtop of this run.",
         )
 
 
 def _conditions(mdouts: Sequence[Mdout]) -> Conditions:
-    """With nmropt, weights may change the target."""
-    targets = {None if each.whole("nmropt") or each.whole("ntt") in (9, 10) else each.real("temp0") for each in mdouts}
-    run, coupled = mdouts[0], all(each.whole("ntt") or each.whole("ithermostat") for each in mdouts)
-    rate = run.real("gamma_ln") or run.real("therm_par") or 1 / (run.real("tautp") or 1)
-    steps = run.real("vrand", 1000) if run.whole("ntt") == 2 else 1 / (rate * run.real("dt") or 1)
-    return held_at(targets.pop() if len(targets) == 1 else None, coupled, steps)
+    """The thermostat of these runs. Its target is known only if they share it."""
+    targets = {_steady_target(mdout) for mdout in mdouts}
+    coupled = all(mdout.whole("ntt") or mdout.whole("ithermostat") for mdout in mdouts)
+    return held_at(targets.pop() if len(targets) == 1 else None, coupled, _coupling_steps(mdouts[0]))
+
+
+def _steady_target(mdout: Mdout) -> float | None:
+    """temp0, unless nmropt's weights may change it, or an isokinetic thermostat keeps velocities from showing it."""
+    if mdout.whole("nmropt") or mdout.whole("ntt") in (9, 10):
+        return None
+    return mdout.real("temp0")
+
+
+def _coupling_steps(mdout: Mdout) -> float:
+    """The thermostat's time constant, in steps."""
+    if mdout.whole("ntt") == 2:
+        return mdout.real("vrand", 1000)
+    rate = mdout.real("gamma_ln") or mdout.real("therm_par") or 1 / (mdout.real("tautp") or 1)
+    return 1 / (rate * mdout.real("dt") or 1)
 
 
 def _check_alike(mdouts: Sequence[Mdout]) -> None:
+    """Raises unless every mdout is of dynamics, with the same decisive settings."""
+
     def decisive(mdout: Mdout) -> dict[str, object]:
         masks = {"noshakemask": mdout.mask("noshakemask"), "belly": mdout.belly}
         return {name: mdout.real(name) for name in _DECISIVE} | masks | {"centre of mass": centre_of_mass(mdout)}
@@ -116,23 +164,29 @@ def _check_alike(mdouts: Sequence[Mdout]) -> None:
             )
 
 
-def _kind_of(trajectory: Sequence[Path]) -> tuple[bool, bool]:
-    """Whether it is a restart, and whether it is a trajectory in ASCII."""
-    with suppress(MpitempError):  # Its reader will say what is wrong.
-        for files in expand([str(name) for name in trajectory[:1]])[:1]:
-            head = formats.read_head(files[0])
-            head = start_of(files[0]).encode() if head.startswith(b"\x1f\x8b") else head
-            restart = b"AMBERRESTART" in head or formats.AMBER_RESTART.recognises(head)
-            return restart, formats.AMBER_TEXT.recognises(head)
-    return False, False
+def _storage_of(trajectory: Sequence[Path]) -> _Storage:
+    """Tells the kind of the trajectory's first file from its first bytes."""
+    if not trajectory:
+        return _Storage()
+    try:
+        path = expand([str(trajectory[0])])[0][0]
+        head = formats.read_head(path)
+        if head.startswith(b"\x1f\x8b"):  # gzip
+            head = start_of(path).encode()
+        is_restart = b"AMBERRESTART" in head or formats.AMBER_RESTART.recognises(head)
+        return _Storage(is_restart, formats.AMBER_TEXT.recognises(head))
+    except MpitempError:  # Its reader will say what is wrong.
+        return _Storage()
 
 
 def _warn_of_thermostat(mdout: Mdout, synchronous: bool) -> None:
+    """Warns of the thermostats under which the stored velocities do not give TEMP(K)."""
     ntt = mdout.whole("ntt")
     if ntt == 2 and (synchronous or mdout.velocity_interval == 1):
+        source = "isynctraj=1" if synchronous else option("whole_step", True)
         warn(
             f"ntt=2 draws new velocities every {mdout.whole('vrand', 1000)} steps. The mean velocity across such a "
-            f"step, from {'isynctraj=1' if synchronous else '--whole-step'}, has about half the temperature.",
+            f"step, from {source}, has about half the temperature.",
             "Leave out those frames. They are not verified.",
         )
     if ntt in (9, 10):
@@ -140,7 +194,7 @@ def _warn_of_thermostat(mdout: Mdout, synchronous: bool) -> None:
 
 
 def _obstacle(mdout: Mdout, atoms: int) -> str:
-    """Why mdout's temperature is not that of the stored atoms, if it is not."""
+    """Why mdout's temperature is not that of the stored atoms, as the end of a sentence; or "" if it is theirs."""
     if atoms < mdout.whole("natom"):
         cause = "ntwprt" if atoms == mdout.whole("ntwprt") else "a stripped prmtop"
         return f"is of all {mdout.whole('natom')} atoms, and {cause} leaves {atoms}"

@@ -10,59 +10,100 @@ from mpitemp.engines.amber.masks import matched_by
 from mpitemp.engines.amber.mdout import Mdout, PrintedMask
 from mpitemp.engines.amber.prmtop import read_prmtop
 from mpitemp.engines.selector import FileSelector
+from mpitemp.engines.whole_system import WHOLE, freedom_of
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.simulation import Counting
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 
 
 def centre_of_mass(mdout: Mdout) -> int:
-    """Friction, restraints and a belly each tie the system to the laboratory, and then nothing is taken off."""
+    """The freedom that AMBER takes off for the motion of the whole system, with its rotation if there is no box.
+
+    Friction, restraints and a belly each tie the system to the laboratory, and then nothing is taken off.
+    """
     tied = any(mdout.real(name) > 0 for name in ("gamma_ln", "therm_par", "ntr", "ibelly"))
     if tied or mdout.whole("nscm") <= 0:
         return 0
-    return 3 if mdout.whole("ntb") else {1: 3, 2: 5}.get(mdout.whole("natom"), 6)
+    if mdout.whole("ntb") or mdout.whole("natom") == 1:
+        return 3
+    return 5 if mdout.whole("natom") == 2 else 6
 
 
 def counted(mdout: Mdout, prmtop: Path, stored_atoms: int) -> tuple[Topology, Counting]:
-    """Of the first `stored_atoms` of the prmtop's."""
-    topology, total = read_prmtop(prmtop, mdout.whole("ntc", 1)), float(centre_of_mass(mdout))
+    """The first `stored_atoms` atoms of the prmtop, with the run's constraints, and how the run counts them."""
+    topology, unread_masks = _with_masks(read_prmtop(prmtop, mdout.whole("ntc", 1)), mdout)
+    all_stored = stored_atoms == mdout.whole("natom")
+    own_count = mdout.freedom
+    shared_cost = float(centre_of_mass(mdout))
+    if unread_masks:
+        # What the masks take off cannot be put on any atoms, so all share it, as they do the centre of mass.
+        count = _count_despite_masks(mdout, prmtop, unread_masks, all_stored)
+        shared_cost = _unshared_freedom(topology) - count
+    if stored_atoms < len(topology):
+        topology = _first_atoms(topology, prmtop, stored_atoms)
+    stored = {}
+    if own_count is not None and own_count <= 0:
+        warn(
+            f"{mdout.path} counts {own_count:g} degrees of freedom, so its TEMP(K) means nothing. "
+            "The true count is used."
+        )
+    elif own_count is not None and all_stored:
+        stored = {WHOLE: own_count}
+    return topology, Counting(shared_cost * stored_atoms / mdout.whole("natom"), "shared", stored=stored)
+
+
+def _with_masks(topology: Topology, mdout: Mdout) -> tuple[Topology, list[str]]:
+    """Frees the bonds of noshakemask, and freezes what is outside the belly. It also lists the masks that it cannot."""
     unread = []
     if mask := mdout.mask("noshakemask"):
         assert topology.constraints is not None
-        if (freed := _atoms_of(mask, topology)) is None:
+        freed = _atoms_of(mask, topology)
+        if freed is None:
             unread.append(f"noshakemask '{mask.text}'")
         else:
             topology = topology.changed(constraints=topology.constraints[~freed[topology.constraints].any(axis=1)])
     if mask := mdout.belly:
-        if (moving := _atoms_of(mask, topology)) is None:
+        moving = _atoms_of(mask, topology)
+        if moving is None:
             unread.append(f"belly '{mask.text}'")
         else:
-            topology = topology.changed(frozen=np.repeat(~moving[:, None], 3, axis=1) * 1.0)
-    whole, own = stored_atoms == mdout.whole("natom"), mdout.freedom
-    if unread:
-        problem = f"cannot tell which atoms of {prmtop} are in the {' and the '.join(unread)} of {mdout.path}"
-        least, most = mdout.freedom_bounds
-        if not whole or (own is None and not 0 < least <= most < np.inf):
-            raise MpitempError(f"{problem}.", "Leave out mdout, and give --constraints, --group and --extra-dof.")
-        warn(f"{problem}.", "thermo_temp has mdout's own count, but the count of any smaller group is inexact.")
-        total = _unshared_freedom(topology) - (round((least + most) / 2) if own is None else own)
-    if stored_atoms < len(topology):
-        first = topology.only(np.arange(len(topology)) < stored_atoms)
-        topology = replace(first, selector=topology.selector and FileSelector(prmtop, stored_atoms))
-    if own is not None and own <= 0:
-        warn(f"{mdout.path} counts {own:g} degrees of freedom, so its TEMP(K) means nothing. The true count is used.")
-    stored = {"thermo_temp": own} if whole and own is not None and own > 0 else {}
-    return topology, Counting(total * stored_atoms / mdout.whole("natom"), "shared", stored=stored)
+            topology = topology.changed(frozen=np.repeat(~moving[:, None], 3, axis=1).astype(np.float64))
+    return topology, unread
+
+
+def _count_despite_masks(mdout: Mdout, prmtop: Path, unread_masks: list[str], all_stored: bool) -> float:
+    """Warns of masks that were not understood, and returns mdout's count instead. Raises if that cannot serve."""
+    problem = f"cannot tell which atoms of {prmtop} are in the {' and the '.join(unread_masks)} of {mdout.path}."
+    least, most = mdout.freedom_bounds
+    count = mdout.freedom
+    if count is None and 0 < least <= most < np.inf:
+        count = round((least + most) / 2)
+    if count is None or not all_stored:
+        raise MpitempError(
+            problem, f"Leave out mdout, and give {option('constraints')}, {option('groups')} and {option('extra_dof')}."
+        )
+    warn(problem, "thermo_temp has mdout's own count, but the count of any smaller group is inexact.")
+    return count
+
+
+def _first_atoms(topology: Topology, prmtop: Path, atoms: int) -> Topology:
+    selector = FileSelector(prmtop, atoms) if topology.selector else None
+    return replace(topology.only(np.arange(len(topology)) < atoms), selector=selector)
 
 
 def _atoms_of(mask: PrintedMask, topology: Topology) -> Mask | None:
-    found = matched_by(mask.text, topology)
-    return found if found is not None and mask.atoms in (None, found.sum()) else None
+    """The atoms of a mask; None if it is not understood, or matches another number than it did in the run."""
+    matched = matched_by(mask.text, topology)
+    if matched is None or mask.atoms not in (None, matched.sum()):
+        return None
+    return matched
 
 
 def _unshared_freedom(topology: Topology) -> float:
+    """The freedom of the atoms that have mass and move, less their held bonds, before the centre of mass."""
     assert topology.masses is not None and topology.constraints is not None
     massive = topology.masses > 0
     moving = massive if topology.frozen is None else massive & (topology.frozen[:, 0] == 0)
     held = massive[topology.constraints].all(axis=1) & moving[topology.constraints].any(axis=1)
-    return float(3 * moving.sum() - held.sum())
+    return freedom_of(moving.sum(), held=held.sum())

@@ -13,7 +13,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.textfile import read_text
 
 BOLTZMANN = 8.31441 / 4184
-"""AMBER's, in kcal/mol/K."""
+"""AMBER's Boltzmann constant, in kcal/mol/K."""
 TEMPERATURE_ROUNDING, ENERGY_ROUNDING = 0.005, 0.00005
 
 _USUAL_HEADER = 1 << 16
@@ -41,43 +41,37 @@ class PrintedEnergies:
 
 @dataclass(frozen=True)
 class PrintedMask:
+    """A mask of atoms, as mdout prints it."""
+
     text: str
     atoms: int | None
-    """How many the run found in it."""
+    """How many atoms the run found in it."""
 
 
 class Mdout:
+    """One mdout. Its settings are read at once, and its energies when they are first needed."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        header = read_text(path, _USUAL_HEADER)
-        if not re.search(r"RESULTS[\s\S]*NSTEP", header):  # Groups and freed bonds are listed at any length.
-            header = read_text(path)
-        self._header = header.partition("\n NSTEP")[0]
+        self._header = _header_of(path)
         starts = {found[1]: found.start() for found in _PART.finditer(self._header)}
         if not {"RESOURCE", "CONTROL", "ATOMIC"} <= starts.keys():
             raise MpitempError(f"{path} ends before the run's settings do.", "Did the run start?")
-        echo = self._header[: starts["RESOURCE"]].partition("Here is the input file:")[2]
-        namelist = re.search(r"[&$]cntrl\b([\s\S]*?)(^ */|[&$]end|\Z)", echo, re.IGNORECASE | re.MULTILINE)
-        self._input = re.sub(r"""('[^'\n]*'|"[^"\n]*")|!.*""", r"\1", namelist[1]) if namelist else ""
-        # The values in force are printed after the input, but not all of them, and to five decimals.
-        given = {key.lower(): _number(value) for key, value in _SETTING.findall(self._input)}
-        printed = _SETTING.findall(self._header[starts["RESOURCE"] : starts["ATOMIC"]])
-        self._values = {key.lower(): _number(value) for key, value in reversed(printed)}
-        self._values |= {
-            key: value for key, value in given.items() if abs(self._values.get(key, value) - value) <= 5.1e-6
-        }
-        if given.get("nscm", 1) <= 0:  # Older versions print a huge number for it.
-            self._values["nscm"] = 0
+        self._input = _namelist_in(self._header[: starts["RESOURCE"]])
+        self._values = _settings(self._input, self._header[starts["RESOURCE"] : starts["ATOMIC"]])
         if self.whole("natom") < 1 or not all(map(math.isfinite, self._values.values())):
             raise MpitempError(f"{path} is damaged: its settings cannot be read.")
 
     def real(self, name: str, default: float = 0.0) -> float:
+        """A setting's value."""
         return self._values.get(name, default)
 
     def whole(self, name: str, default: int = 0) -> int:
+        """A setting's value, as an integer."""
         return int(self._values.get(name, default))
 
     def _printed(self, pattern: str) -> float | None:
+        """The number that follows a pattern in the header, if it is there."""
         found = re.search(pattern + r" *(-?\d+\.?\d*)\s", self._header)
         return float(found[1]) if found else None
 
@@ -87,15 +81,19 @@ class Mdout:
 
     @property
     def by_region(self) -> bool:
-        """pmemd integrates both ends of a transformation at once, and prints each."""
+        """Whether energies are printed for each end of a transformation, as pmemd integrates both at once."""
         return bool(self.whole("icfe")) and "PMEMD" in self._header
 
     @property
     def start_time(self) -> float:
-        return (self._printed("begin time read from input coords =") or 0.0) if self.whole("irest") else self.real("t")
+        """The time at step 0, in ps."""
+        if self.whole("irest"):
+            return self._printed("begin time read from input coords =") or 0.0
+        return self.real("t")
 
     @property
     def velocity_interval(self) -> int:
+        """The steps between stored velocities; 0 if there are none."""
         return self.whole("ntwx") if self.whole("ntwv") < 0 else self.whole("ntwv")
 
     @property
@@ -103,31 +101,40 @@ class Mdout:
         return self._printed("triangulated 3-point waters found:") or 0.0
 
     def assigned(self, role: str) -> str:
-        """The name under File Assignments, which is cut at about 70 characters."""
+        """The name that File Assignments gives for a role such as "PARM". It is cut at about 70 characters."""
         found = re.search(rf"^\| *{role}: (.*)", self._header, re.MULTILINE)
         return found[1].strip() if found else ""
 
     def file(self, role: str) -> Path | None:
-        """That file, if it is still beside this one, or where its name leads from here."""
+        """The file of that role, if it is where its name leads from this mdout, or beside this mdout."""
         name = PurePosixPath(self.assigned(role).replace("\0", ""))
-        places = (self.path.parent / name, self.path.parent / name.name)
-        # An absolute name may lead to the folder that this one was copied from.
-        return next((path for path in places[:: -1 if name.is_absolute() else 1] if _is_file(path)), None)
+        places = [self.path.parent / name, self.path.parent / name.name]
+        if name.is_absolute():  # It may lead to the folder that this one was copied from.
+            places.reverse()
+        for path in places:
+            if _is_file(path):
+                return path
+        return None
 
     def mask(self, name: str) -> PrintedMask | None:
-        """The echo of the input is cut at 80 columns, so the mask is taken from where it is printed again."""
+        """The mask that the input sets by this name, if any.
+
+        The echo of the input is cut at 80 columns, so the mask is taken from where it is printed again.
+        """
         echoed = re.search(rf"""\b{name} *= *(['"])(.*?)(\1|$)""", self._input, re.IGNORECASE | re.MULTILINE)
-        if not echoed or not (start := echoed[2].strip()):
+        if not echoed or not echoed[2].strip():
             return None
+        start, is_cut = echoed[2].strip(), not echoed[3]
         label = "Noshake mask" if name == "noshakemask" else "Mask"
         for text, count in reversed(re.findall(rf"^ *{label} (.*); matches *(\S+) atoms", self._header, re.MULTILINE)):
-            if text.strip() == start or (not echoed[3] and text.strip().startswith(start)):
+            if text.strip() == start or (is_cut and text.strip().startswith(start)):
                 return PrintedMask(text.strip(), int(count) if count.isdecimal() else None)
-        return PrintedMask(start if echoed[3] else f"{start} ... (", None)
+        # The open bracket keeps the start of a cut mask from being evaluated as if it were all of it.
+        return PrintedMask(f"{start} ... (" if is_cut else start, None)
 
     @property
     def belly(self) -> PrintedMask | None:
-        """The atoms that move. Older inputs list them as groups, after the namelist."""
+        """The mask of the atoms that move, or None if all do. Older inputs list them as groups, after the namelist."""
         if not self.whole("ibelly"):
             return None
         groups = self._header.partition("LOADING THE BELLY ATOMS AS GROUPS")[2]
@@ -138,7 +145,7 @@ class Mdout:
 
     @cached_property
     def freedom(self) -> float | None:
-        """The run's own count. pmemd prints none, but its energies may leave only one."""
+        """The run's own count of freedom, if known. pmemd prints none, but its energies may leave only one."""
         for pattern in (r"RNDF after EP correction =", r"degrees of freedom \(RNDF\) ="):
             if (printed := self._printed(pattern)) is not None:
                 return printed
@@ -149,7 +156,7 @@ class Mdout:
 
     @property
     def freedom_bounds(self) -> tuple[float, float]:
-        """What 2 EKtot / k TEMP can be at every step, given their rounding."""
+        """The least and the most that 2 EKtot / k TEMP can be at every step, given their rounding."""
         warm = (self.energies.temperatures > 1) & (self.energies.kinetic > 0)
         temperatures, twice = self.energies.temperatures[warm], 2 * self.energies.kinetic[warm] / BOLTZMANN
         slack = 2 * ENERGY_ROUNDING / BOLTZMANN + 1e-7 * twice
@@ -160,19 +167,8 @@ class Mdout:
 
     @cached_property
     def energies(self) -> PrintedEnergies:
-        rows, summary, drift, drift_temperature = [], False, 0.0, 0.0
-        for *record, heading, translation, rotation, temperature in _EVENT.findall(read_text(self.path)):
-            if record[0]:
-                if not summary:  # Averages and fluctuations are laid out as steps are.
-                    rows.append([*map(_number, record), drift, drift_temperature])
-                summary, drift, drift_temperature = False, 0.0, 0.0
-            elif heading:
-                summary = True
-            elif temperature:
-                drift_temperature = _number(temperature) + TEMPERATURE_ROUNDING
-            else:  # A line before the removal, and one after it.
-                drift = (_number(translation) + _number(rotation)) or drift
-        steps, times, temperatures, kinetic, drifts, as_temperature = np.array(rows).reshape(-1, 6).T
+        """The energies of each printed step, with times as exact as the steps and dt can make them."""
+        steps, times, temperatures, kinetic, drifts, as_temperature = _printed_steps(read_text(self.path)).T
         with np.errstate(all="ignore"):
             drifts = np.nan_to_num(drifts + as_temperature * kinetic / np.maximum(temperatures, 1), posinf=0, neginf=0)
             # Three decimals of a picosecond may not tell steps apart.
@@ -183,7 +179,57 @@ class Mdout:
         return PrintedEnergies(*(values[timed] for values in (steps, times, temperatures, kinetic, drifts)))
 
 
+def _header_of(path: Path) -> str:
+    """All of an mdout that comes before its first energies."""
+    text = read_text(path, _USUAL_HEADER)
+    if not re.search(r"RESULTS[\s\S]*NSTEP", text):  # Groups and freed bonds are listed at any length.
+        text = read_text(path)
+    return text.partition("\n NSTEP")[0]
+
+
+def _namelist_in(text: str) -> str:
+    """The &cntrl namelist in the echo of the input, without its comments."""
+    echo = text.partition("Here is the input file:")[2]
+    namelist = re.search(r"[&$]cntrl\b([\s\S]*?)(^ */|[&$]end|\Z)", echo, re.IGNORECASE | re.MULTILINE)
+    if not namelist:
+        return ""
+    return re.sub(r"""('[^'\n]*'|"[^"\n]*")|!.*""", r"\1", namelist[1])
+
+
+def _settings(namelist: str, printed: str) -> dict[str, float]:
+    """The numeric settings in force, by name.
+
+    They are printed after the input, but not all of them, and to five decimals. The input supplies the rest.
+    """
+    given = {key.lower(): _number(value) for key, value in _SETTING.findall(namelist)}
+    settings = {key.lower(): _number(value) for key, value in reversed(_SETTING.findall(printed))}
+    for key, value in given.items():
+        if abs(settings.get(key, value) - value) <= 5.1e-6:
+            settings[key] = value
+    if given.get("nscm", 1) <= 0:  # Older versions print a huge number for it.
+        settings["nscm"] = 0
+    return settings
+
+
+def _printed_steps(text: str) -> Floats:
+    """A row for each printed step: NSTEP, TIME, TEMP, EKtot, and the drift last removed, in kcal/mol and in K."""
+    rows, is_summary, drift, drift_temperature = [], False, 0.0, 0.0
+    for step, time, kelvin, kinetic, heading, translation, rotation, drift_kelvin in _EVENT.findall(text):
+        if step:
+            if not is_summary:  # Averages and fluctuations are laid out as steps are.
+                rows.append([*map(_number, (step, time, kelvin, kinetic)), drift, drift_temperature])
+            is_summary, drift, drift_temperature = False, 0.0, 0.0
+        elif heading:
+            is_summary = True
+        elif drift_kelvin:
+            drift_temperature = _number(drift_kelvin) + TEMPERATURE_ROUNDING
+        else:  # A line before the removal, and one after it.
+            drift = (_number(translation) + _number(rotation)) or drift
+    return np.array(rows).reshape(-1, 6)
+
+
 def _number(text: str) -> float:
+    """Parses a Fortran number; NaN if it overflowed its field, or is absurdly large."""
     try:
         value = float(text.lower().replace("d", "e"))
     except ValueError:

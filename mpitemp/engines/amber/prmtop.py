@@ -18,7 +18,7 @@ from mpitemp.readers.text.fortran import integers, texts
 
 
 def read_prmtop(path: Path, ntc: int | None = None) -> Topology:
-    """With the run's `ntc`, its constraints are the bonds that SHAKE then holds."""
+    """Reads a prmtop. Given the run's `ntc`, the constraints are the bonds that SHAKE then holds."""
     type_names: dict[int, str] = {}
     try:
         with seekable_text(path) as file:
@@ -35,19 +35,26 @@ def read_prmtop(path: Path, ntc: int | None = None) -> Topology:
 
 
 def atoms_in(path: Path) -> int | None:
-    """From the start of the file alone."""
+    """A prmtop's number of atoms, read from the start of the file alone; None if it is not there."""
     with seekable_text(path) as file:
         _, _, rest = file.read(1 << 14).partition(b"%FLAG POINTERS")
-    first = next((line[:8].strip() for line in rest.splitlines()[1:] if not line.startswith(b"%")), b"")
-    return int(first) if first.isdigit() else None
+    for line in rest.splitlines()[1:]:
+        if not line.startswith(b"%"):
+            field = line[:8].strip()
+            return int(field) if field.isdigit() else None
+    return None
 
 
 def _as_written(sections: Sections, ntc: int | None) -> MoleculeType:
-    """Each atom's values are still the bytes of their fields, as few of them will be left to convert."""
+    """All the atoms as one molecule, whose values are still the bytes of their fields.
+
+    Once repeated molecules have been folded together, few values will be left to convert.
+    """
     pointers = sections.pointers()
     if len(pointers) < 13 or pointers[0] < 1 or pointers[11] < 1:
         raise ValueError("its POINTERS give no atoms")
-    atoms, with_hydrogen, residues, others = pointers[0], pointers[2], pointers[11], pointers[12] or pointers[3]
+    atoms, residues = pointers[0], pointers[11]  # NATOM, NRES
+    with_hydrogen, others = pointers[2], pointers[12] or pointers[3]  # NBONH; NBONA or MBONA
 
     def written(name: str, count: int = atoms) -> Array:
         cells = sections.cells(name, count)
@@ -59,9 +66,10 @@ def _as_written(sections: Sections, ntc: int | None) -> MoleculeType:
     sizes = np.diff(sections.integers("RESIDUE_POINTER", residues)[:, 0], append=atoms + 1)
     if sizes.min() < 1 or sizes.sum() != atoms:
         raise ValueError("its RESIDUE_POINTER section does not count up from 1")
-    lists = [_bonds(sections, "BONDS_INC_HYDROGEN", with_hydrogen, atoms)]
-    lists.append(_bonds(sections, "BONDS_WITHOUT_HYDROGEN", others, atoms))
-    bonds = np.concatenate(lists) if others else lists[0]
+    bonds = _bonds(sections, "BONDS_INC_HYDROGEN", with_hydrogen, atoms)
+    other_bonds = _bonds(sections, "BONDS_WITHOUT_HYDROGEN", others, atoms)
+    if others:
+        bonds = np.concatenate([bonds, other_bonds])
     return MoleculeType(
         atoms,
         names=names,
@@ -71,12 +79,19 @@ def _as_written(sections: Sections, ntc: int | None) -> MoleculeType:
         resnames=np.repeat(labels, sizes, axis=0),
         resids=np.repeat(np.arange(1, residues + 1, dtype=np.int32), sizes),
         bonds=bonds if len(bonds) else None,
-        constraints=None if ntc is None else bonds[: {1: 0, 3: len(bonds)}.get(ntc, with_hydrogen)],
+        constraints=None if ntc is None else _held_bonds(bonds, with_hydrogen, ntc),
     )
 
 
+def _held_bonds(bonds: Ints, with_hydrogen: int, ntc: int) -> Ints:
+    """The bonds that SHAKE holds: none, those with hydrogen (which come first), or all."""
+    if ntc == 1:
+        return bonds[:0]
+    return bonds if ntc == 3 else bonds[:with_hydrogen]
+
+
 def _bonds(sections: Sections, name: str, count: int, atoms: int) -> Ints:
-    """An atom is given by the place of its x among the coordinates."""
+    """A section's bonds, as pairs of atoms from 0. The file gives each by the place of its x in the coordinates."""
     places = sections.integers(name, count, width=3, kept=2)
     bonds = places // 3
     if count and (bonds.min() < 0 or bonds.max() >= atoms or (bonds * 3 != places).any()):
@@ -85,6 +100,7 @@ def _bonds(sections: Sections, name: str, count: int, atoms: int) -> Ints:
 
 
 def _converted(molecule: MoleculeType, type_names: dict[int, str]) -> MoleculeType:
+    """Turns a molecule's fields from bytes into numbers and names. Its types are added to `type_names`."""
     assert molecule.masses is not None
     written, places = _distinct(molecule.masses)
     masses = written.astype(np.float64)[places]
@@ -96,17 +112,19 @@ def _converted(molecule: MoleculeType, type_names: dict[int, str]) -> MoleculeTy
         type_names |= names
     if molecule.elements is not None:
         elements = symbols(integers(molecule.elements.view(np.uint8))).astype(object)
-    names_of = {"names": _words(molecule.names), "resnames": _words(molecule.resnames)}
-    return replace(molecule, masses=masses, types=types, elements=elements, **names_of)  # type: ignore[arg-type]
+    atom_names, resnames = _words(molecule.names), _words(molecule.resnames)
+    return replace(molecule, masses=masses, types=types, elements=elements, names=atom_names, resnames=resnames)
 
 
 def _distinct(written: Array) -> tuple[Array, Ints]:
+    """The distinct fields, in order of appearance; and the place of each atom's among them."""
     fields = texts(written.view(np.uint8)).tolist()
     numbers = {field: number for number, field in enumerate(dict.fromkeys(fields))}
     return np.array(list(numbers)), np.fromiter(map(numbers.__getitem__, fields), np.int64, len(fields))
 
 
 def _words(written: Array | None) -> Array | None:
+    """Decodes fields into strings without blanks, each distinct one only once."""
     if written is None:
         return None
     words, places = _distinct(written)

@@ -1,23 +1,37 @@
 """mdout's numbers, and how near to them the stored velocities can come."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mpitemp.arrays import Floats
 from mpitemp.engines.amber import advice
 from mpitemp.engines.amber.mdout import BOLTZMANN, ENERGY_ROUNDING, TEMPERATURE_ROUNDING, Mdout
+from mpitemp.engines.whole_system import WHOLE
 from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import HalfStep
 from mpitemp.units import MOLECULAR
 
 KILOJOULES = MOLECULAR.boltzmann / BOLTZMANN
-"""In one of AMBER's kilocalories, if its Boltzmann constant is today's."""
+"""The kilojoules in one of AMBER's kilocalories, if its Boltzmann constant is today's."""
 _MOST_EXCESS = {"rigid water": 0.013, "held hydrogens": 0.05, "free hydrogens": 0.14}
-"""At 2 fs. A vibration reads high by (ω dt)² / 4. sander gives 0.6 to 1%, 2.5 to 4%, and 6% with cold stretches."""
+"""The most by which stored velocities read high at 2 fs, as fractions.
+
+A vibration reads high by (ω dt)² / 4. sander gives 0.6 to 1%, 2.5 to 4%, and 6% with cold stretches.
+"""
 _LEAST_IN_WATER = 0.002
+"""The least by which rigid water reads high at 2 fs."""
 _ASCII_ERROR = 0.001 / 12**0.5
-"""Of a velocity with three decimals."""
+"""The standard deviation of the rounding of a velocity with three decimals."""
+
+
+class _Measured(NamedTuple):
+    """A quantity at each printed step, and how far the stored velocities may leave each value off."""
+
+    values: Floats
+    tolerance: Floats
 
 
 def friction_factor(mdout: Mdout) -> float:
@@ -26,63 +40,98 @@ def friction_factor(mdout: Mdout) -> float:
 
 
 def half_step_of(mdout: Mdout) -> HalfStep:
-    """A stored velocity is the mean velocity and half a step's change, whose energy is what it reads high by."""
+    """How far the stored velocities can be from TEMP(K).
+
+    A stored velocity is the mean velocity and half a step's change, whose energy is what it reads high by.
+    """
     dt, shaken = mdout.real("dt"), mdout.whole("ntc", 1) > 1
-    free = not shaken or mdout.mask("noshakemask") is not None
-    rigid = 6 * mdout.rigid_waters * shaken
-    water = min(rigid / max(mdout.freedom or 2 * (mdout.whole("natom") - mdout.whole("nextra")), 1), 1)
-    most = (
-        water * _MOST_EXCESS["rigid water"] + (1 - water) * _MOST_EXCESS["free hydrogens" if free else "held hydrogens"]
-    )
-    steps, friction = dt / 0.002, max(mdout.real("gamma_ln"), 0) + max(mdout.real("therm_par"), 0)
+    has_free_hydrogens = not shaken or mdout.mask("noshakemask") is not None
+    water = _rigid_waters_share(mdout) if shaken else 0.0
+    most_of_rest = _MOST_EXCESS["free hydrogens" if has_free_hydrogens else "held hydrogens"]
+    most = water * _MOST_EXCESS["rigid water"] + (1 - water) * most_of_rest
+    step = dt / 0.002  # in units of 2 fs
+    friction = max(mdout.real("gamma_ln"), 0) + max(mdout.real("therm_par"), 0)
     return HalfStep(
         "mean velocity",
-        scatter=(3.0 if free else 0.6) * steps + 1.5 * (friction * dt) ** 0.5,
-        excess=(_LEAST_IN_WATER * water * steps**2 - 0.0005, most * steps**2 + mdout.real("therm_par") * dt),
+        scatter=(3.0 if has_free_hydrogens else 0.6) * step + 1.5 * (friction * dt) ** 0.5,
+        excess=(_LEAST_IN_WATER * water * step**2 - 0.0005, most * step**2 + mdout.real("therm_par") * dt),
         velocity_factor=friction_factor(mdout) ** 0.5,
         caution=advice().half_steps,
     )
 
 
+def _rigid_waters_share(mdout: Mdout) -> float:
+    """The part of the run's freedom that is rigid water's. Without a count, each real atom is taken to have 2."""
+    freedom = mdout.freedom or 2 * (mdout.whole("natom") - mdout.whole("nextra"))
+    return min(6 * mdout.rigid_waters / max(freedom, 1), 1)
+
+
 def reported_by(mdouts: Sequence[Mdout], synchronous: bool, three_decimals: bool) -> list[Reported]:
-    """Where runs overlap in time, the later one counts."""
-    parts = [_columns(mdout, synchronous, three_decimals) for mdout in mdouts]
-    times, *columns = (np.concatenate(each) for each in zip(*parts, strict=True))
+    """The temperature, the kinetic energy and the count of these runs. Where they overlap, the later one counts."""
+    times = np.concatenate([mdout.energies.times for mdout in mdouts])
     if not len(times):
         raise MpitempError(f"{mdouts[0].path} holds no energies.", "Has the run reached step ntpr?")
-    kinds = {"TEMP(K)": "temperature", "EKtot": "kinetic energy", "2 EKtot / k TEMP": "degrees of freedom"}
-    return [
-        Reported("mdout", title, "thermo_temp", quantity, values, tolerance, times=times, physical=True)  # type: ignore[arg-type]
-        for (title, quantity), values, tolerance in zip(kinds.items(), columns[::2], columns[1::2], strict=True)
-    ]
+
+    def joined(
+        title: str, quantity: Literal["temperature", "kinetic energy", "degrees of freedom"], parts: list[_Measured]
+    ) -> Reported:
+        values = np.concatenate([part.values for part in parts])
+        tolerance = np.concatenate([part.tolerance for part in parts])
+        return Reported("mdout", title, WHOLE, quantity, values, tolerance, times=times, physical=True)
+
+    with np.errstate(all="ignore"):
+        runs = [(mdout, _energy_slack(mdout, synchronous, three_decimals)) for mdout in mdouts]
+        return [
+            joined("TEMP(K)", "temperature", [_temperatures(mdout, slack) for mdout, slack in runs]),
+            joined("EKtot", "kinetic energy", [_kinetic_energies(mdout, slack) for mdout, slack in runs]),
+            joined("2 EKtot / k TEMP", "degrees of freedom", [_counts(mdout) for mdout in mdouts]),
+        ]
 
 
-@np.errstate(all="ignore")
-def _columns(mdout: Mdout, synchronous: bool, three_decimals: bool) -> tuple[np.ndarray, ...]:
-    """The times, and then the values and tolerances of the temperature, the energy and the count."""
+def _energy_slack(mdout: Mdout, synchronous: bool, three_decimals: bool) -> Floats:
+    """How far the stored velocities' energy may be from EKtot at each printed step, in kcal/mol."""
     printed = mdout.energies
-    temperatures, kinetic = printed.temperatures, printed.kinetic
-    slack = np.zeros(len(kinetic))
+    slack = np.zeros(len(printed.kinetic))
     if not synchronous:
-        # Both of these change the velocities between the sum and the frame.
-        slack += 1.5 * printed.drift * (printed.steps % max(mdout.whole("nscm"), 1) == 0)
+        # Removing the drift, and Berendsen's thermostat, change the velocities between the sum and the frame.
+        removes_drift = printed.steps % max(mdout.whole("nscm"), 1) == 0
+        slack += np.where(removes_drift, 1.5 * printed.drift, 0.0)
         if mdout.whole("ntt") == 1 and mdout.real("tautp") > 0:
-            pull = np.abs(mdout.real("temp0") / np.maximum(temperatures, 1) - 1) + 0.1
-            slack += kinetic * pull * mdout.real("dt") / mdout.real("tautp")
-    if three_decimals:  # Five deviations, were all atoms as heavy as oxygen; and the energy of the rounding itself.
-        slack += _ASCII_ERROR * (5 * np.sqrt(2 * 16 * np.abs(kinetic)) + 24 * mdout.whole("natom") * _ASCII_ERROR)
-    share = np.nan_to_num(slack / kinetic, posinf=0, neginf=0)
-    collides = (mdout.whole("ntt") == 2) & (printed.steps % max(mdout.whole("vrand", 1000), 1) == 0)
-    lost = np.where(collides, np.nan, 1.0)
-    meaningful = np.where(temperatures >= 0, lost, np.nan)
-    if mdout.freedom is None:
-        counts = np.where(temperatures > 1, 2 * kinetic / (BOLTZMANN * temperatures), np.nan)
-        doubt = counts * (1.001 * TEMPERATURE_ROUNDING / temperatures + ENERGY_ROUNDING / kinetic + 1e-7)
-    else:
-        counts, doubt = np.full(len(kinetic), mdout.freedom if mdout.freedom > 0 else np.nan), np.zeros(len(kinetic))
-    return (
-        printed.times,
-        *(temperatures * meaningful, TEMPERATURE_ROUNDING + share * np.abs(temperatures)),
-        *(kinetic * lost * KILOJOULES, (ENERGY_ROUNDING + slack) * KILOJOULES),
-        *(counts, doubt),
-    )
+            pull = np.abs(mdout.real("temp0") / np.maximum(printed.temperatures, 1) - 1) + 0.1
+            slack += printed.kinetic * pull * mdout.real("dt") / mdout.real("tautp")
+    if three_decimals:
+        five_deviations = 5 * np.sqrt(2 * 16 * np.abs(printed.kinetic))  # were all atoms as heavy as oxygen
+        of_the_rounding_itself = 24 * mdout.whole("natom") * _ASCII_ERROR
+        slack += _ASCII_ERROR * (five_deviations + of_the_rounding_itself)
+    return slack
+
+
+def _without_collisions(mdout: Mdout, values: Floats) -> Floats:
+    """The values of the printed steps, with NaN at those where ntt=2 draws new velocities."""
+    if mdout.whole("ntt") != 2:
+        return values
+    collides = mdout.energies.steps % max(mdout.whole("vrand", 1000), 1) == 0
+    return np.where(collides, np.nan, values)
+
+
+def _temperatures(mdout: Mdout, slack: Floats) -> _Measured:
+    """TEMP(K), with NaN where it is negative. `slack` is that of the energy."""
+    temperatures = mdout.energies.temperatures
+    relative = np.nan_to_num(slack / mdout.energies.kinetic, posinf=0, neginf=0)
+    values = _without_collisions(mdout, np.where(temperatures >= 0, temperatures, np.nan))
+    return _Measured(values, TEMPERATURE_ROUNDING + relative * np.abs(temperatures))
+
+
+def _kinetic_energies(mdout: Mdout, slack: Floats) -> _Measured:
+    """EKtot in kJ/mol."""
+    values = _without_collisions(mdout, mdout.energies.kinetic)
+    return _Measured(values * KILOJOULES, (ENERGY_ROUNDING + slack) * KILOJOULES)
+
+
+def _counts(mdout: Mdout) -> _Measured:
+    """The run's count of freedom where it is known exactly; and otherwise what each step's numbers imply."""
+    temperatures, kinetic = mdout.energies.temperatures, mdout.energies.kinetic
+    if mdout.freedom is not None:
+        return _Measured(np.full(len(kinetic), mdout.freedom if mdout.freedom > 0 else np.nan), np.zeros(len(kinetic)))
+    counts = np.where(temperatures > 1, 2 * kinetic / (BOLTZMANN * temperatures), np.nan)
+    return _Measured(counts, counts * (1.001 * TEMPERATURE_ROUNDING / temperatures + ENERGY_ROUNDING / kinetic + 1e-7))

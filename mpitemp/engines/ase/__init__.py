@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
+from mpitemp.spelling import option
 
 TOPOLOGIES = ()
 LOG_HEADER = re.compile(r"^(Time\[ps\])? *Etot(/N)?\[eV\] +Epot\S+ +Ekin\S+ +T\[K\].*$", re.M)
@@ -14,8 +15,8 @@ def advice() -> Advice:
     return Advice(
         "ASE",
         positions="Write the dynamics to a .traj or an extended XYZ file",
-        masses="Add --mass VALUE or --mass TYPE=VALUE.",
-        replay="Give the dynamics a logfile, or attach an MDLogger, and add --replay md.log.",
+        masses=f"Add {option('mass', 'VALUE')} or {option('mass', {'TYPE': 'VALUE'})}.",
+        replay=f"Give the dynamics a logfile, or attach an MDLogger, and add {option('replay', 'md.log')}.",
         output="log",
         report="ASE logs only the whole system, as thermo_temp.",
         constraints="only a .traj file keeps them all",

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.engines.ase import lost
+from mpitemp.engines.ase import unsaved_constraints
 from mpitemp.engines.ase.constraints import AseConstraints, read_constraints
 from mpitemp.engines.ase.log import AseLog, read_log
+from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.folder import opened_quietly
-from mpitemp.engines.registry import RunFile
-from mpitemp.engines.whole_system import centre_is_at_rest, counting_to, whole_system
+from mpitemp.engines.whole_system import centre_is_at_rest, counting_to, freedom_of, whole_system, with_counting
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.elements import STANDARD_WEIGHTS
@@ -26,84 +26,112 @@ from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.protocol import Reader
 from mpitemp.readers.xyz.opening import first_frames
 from mpitemp.readers.xyz.reader import XyzReader
+from mpitemp.spelling import option
 
 _MASSES = {spelling: mass for symbol, mass in STANDARD_WEIGHTS.items() for spelling in (symbol, symbol.upper())}
 
 
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
-    logs = [file.path for file in files if file.kind == "log"]
+    logs = paths_of(files, "log")
     if len(logs) > 1:
         raise MpitempError(f"{logs[0]} and {logs[1]} are both logs of ASE.", "Give one, or join them with cat.")
-    paths = [path for paths in expand([*map(str, trajectory)]) for path in paths]
-    plain = whole_system(Counting(0, "shared"), (), standard_masses=_MASSES)
+    paths = [path for paths in expand([str(name) for name in trajectory]) for path in paths]
+    simulation = whole_system(Counting(0, "shared"), (), standard_masses=_MASSES)
     try:
-        readers = [
-            first_frames(path, lost.FRAMES) if not logs and formats.format_of(path) is formats.XYZ else _opened(path)
-            for path in paths
-        ]
+        readers = [_opened(path, has_log=bool(logs)) for path in paths]
     except MpitempError:  # It will be refused, or else read for its positions, when it is opened in earnest.
-        return plain
+        return simulation
+    return _with_run(simulation, readers, logs[0] if logs else None)
+
+
+def _with_run(simulation: Simulation, readers: Sequence[Reader], log_path: Path | None) -> Simulation:
+    """Adds what the trajectories and the log say: the reported numbers, the thermostat and the count of freedom."""
     first = readers[0]
-    atoms, constraints = int(first.contents.atoms[0]), _constraints(readers)
-    count, log = 3 * atoms - constraints.removed, _Matched.of(logs[0], readers) if logs else None
-    logged = log.count(count) if log else None
-    if constraints.unknown and logged is None:
-        warn(
-            f"{first.contents.name} lists {', '.join(dict.fromkeys(constraints.unknown))}, which mpitemp does not "
-            "know, so nothing is taken off for it.",
-            "If it removes freedom, add --replay with the run's log, or --extra-dof N.",
-        )
-    if isinstance(first, XyzReader) and logged is None:
-        lost.tell_of_lost_constraints(first)
-    simulation = replace(plain, reported=log.reported) if log else plain
+    atoms = int(first.contents.atoms[0])
+    constraints = _constraints(readers)
+    listed_count = freedom_of(atoms, held=constraints.removed)
+    logged_count = None
+    if log_path:
+        log = _MatchedLog.of(log_path, readers)
+        logged_count = log.count(listed_count)
+        simulation = replace(simulation, reported=log.reported)
+    if logged_count is None:
+        _tell_of_uncounted_constraints(first, constraints)
     if isinstance(first, AseTrajReader) and len(readers) == 1:
         simulation = replace(simulation, conditions=lambda _: _conditions(first.description))
     if not all(reader.contents.tiled and reader.contents.atoms[0] == atoms for reader in readers):
-        return simulation
-    if logged is not None and logged < count:
-        note(f"{logs[0]} counts {count - logged:g} degrees of freedom fewer than {first.contents.name} explains.")
-        if not constraints.centre and count - logged == 3 and centre_is_at_rest(first, STANDARD_WEIGHTS):
+        return simulation  # The number of atoms changes, so no one count holds.
+    if logged_count is not None and logged_count < listed_count:
+        missing = listed_count - logged_count
+        note(f"{log_path} counts {missing:g} degrees of freedom fewer than {first.contents.name} explains.")
+        if not constraints.centre and missing == 3 and centre_is_at_rest(first, STANDARD_WEIGHTS):
             constraints.centre = 3
-    counting = counting_to(count if logged is None else logged, constraints.free, constraints.centre)
-    simulation = replace(simulation, stages=(replace(simulation.stages[0], counting=counting),))
-    if logged is not None or isinstance(first, AseTrajReader | XyzReader):
+    return _with_count(simulation, first, constraints, logged_count)
+
+
+def _tell_of_uncounted_constraints(reader: Reader, constraints: AseConstraints) -> None:
+    """Warns of constraints that are unknown here or that the file does not keep, for a run with no logged count."""
+    if constraints.unknown:
+        warn(
+            f"{reader.contents.name} lists {', '.join(dict.fromkeys(constraints.unknown))}, which mpitemp does not "
+            "know, so nothing is taken off for it.",
+            f"If it removes freedom, add {option('replay')} with the run's log, or {option('extra_dof', 'N')}.",
+        )
+    if isinstance(reader, XyzReader):
+        unsaved_constraints.tell_of_signs(reader)
+
+
+def _with_count(
+    simulation: Simulation, reader: Reader, constraints: AseConstraints, logged_count: float | None
+) -> Simulation:
+    """Adds ASE's count of freedom, which is the log's if there is one, and a table of the constrained atoms."""
+    atoms = int(reader.contents.atoms[0])
+    count = freedom_of(atoms, held=constraints.removed) if logged_count is None else logged_count
+    counting = counting_to(count, constraints.free, constraints.centre)
+    if logged_count is not None or isinstance(reader, AseTrajReader | XyzReader):
         simulation = replace(simulation, states=simulation.states | {"constraints", "frozen atoms"})
-    if constraints.free < 3 * atoms and (topology := first.topology()):
+    topology = reader.topology() if constraints.free < freedom_of(atoms) else None
+    if topology:
         frozen = constraints.frozen if constraints.frozen.any() else None
-        held = topology.changed(frozen=frozen, constraints=constraints.pairs)
-        return replace(simulation, topology=lambda: held)
-    # Without a table of atoms the count needs no check, and an XYZ file's may yet change.
-    return simulation if logged is not None else _unchecked(simulation)
+        constrained = topology.changed(frozen=frozen, constraints=constraints.pairs)
+        simulation = replace(simulation, topology=lambda: constrained)
+    elif logged_count is None:
+        # Without a table of atoms the count needs no check, and an XYZ file's may yet change.
+        counting = replace(counting, stored={})
+    return with_counting(simulation, counting)
 
 
 def _conditions(description: dict[str, Any]) -> Conditions:
-    if isinstance(target := description.get("temperature_K"), int | float) and target > 0:
+    """The thermostat, from the description of the dynamics that a .traj file holds."""
+    target = description.get("temperature_K")
+    if isinstance(target, int | float) and target > 0:
         return held_at(float(target))
-    return held_at(None, False) if description.get("md-type") == "VelocityVerlet" else Conditions()
+    if description.get("md-type") == "VelocityVerlet":
+        return held_at(None, coupled=False)
+    return Conditions()
 
 
-def _unchecked(simulation: Simulation) -> Simulation:
-    (stage,) = simulation.stages
-    return replace(simulation, stages=(replace(stage, counting=replace(stage.counting, stored={})),))
-
-
-def _opened(path: Path) -> Reader:
+def _opened(path: Path, has_log: bool) -> Reader:
+    """Opens a trajectory for a look. Of an XYZ file a few frames are enough, unless a log is to be matched to all."""
+    if not has_log and formats.format_of(path) is formats.XYZ:
+        return first_frames(path, unsaved_constraints.FRAMES)
     with opened_quietly(path, skip_bad_frames=True) as reader:
         return reader
 
 
 def energies_of(readers: Sequence[Reader]) -> Floats:
-    return np.concatenate(
-        [
-            reader.potential_energies
-            if isinstance(reader, AseTrajReader | XyzReader)
-            else np.full(len(reader.contents.atoms), np.nan)
-            for reader in readers
-        ]
-    )
+    """The potential energy of every frame in eV; NaN where it is not stored."""
+    parts = []
+    for reader in readers:
+        if isinstance(reader, AseTrajReader | XyzReader):
+            parts.append(reader.potential_energies)
+        else:
+            parts.append(np.full(len(reader.contents.atoms), np.nan))
+    return np.concatenate(parts)
 
 
 def _listed_in(reader: Reader) -> list[AseConstraints]:
+    """Each set of constraints that a trajectory lists. One that can list none has one empty set."""
     atoms, name = int(reader.contents.atoms[0]), reader.contents.name
     if isinstance(reader, XyzReader) and reader.held is not None:
         return [AseConstraints(reader.held.astype(np.float64), removed=float(reader.held.sum()))]
@@ -112,16 +140,13 @@ def _listed_in(reader: Reader) -> list[AseConstraints]:
 
 
 def _constraints(readers: Sequence[Reader]) -> AseConstraints:
+    """The run's constraints. Raises unless they are the same throughout."""
     first = readers[0]
     atoms, name = int(first.contents.atoms[0]), first.contents.name
     constraints, *others = (each for reader in readers for each in _listed_in(reader))
-    differ = any(
-        other.removed != constraints.removed
-        or (other.removed and not np.array_equal(other.frozen, constraints.frozen))
-        or not np.array_equal(other.pairs, constraints.pairs)
-        for other in others
-    )
-    if differ or (constraints.removed and any((reader.contents.atoms != atoms).any() for reader in readers)):
+    constraints_change = not all(constraints.hold_the_same_as(other) for other in others)
+    atoms_change = any((reader.contents.atoms != atoms).any() for reader in readers)
+    if constraints_change or (constraints.removed and atoms_change):
         raise MpitempError(
             f"the constraints, or the atoms that they act among, change in the course of {name}.",
             "Put each stretch of the run in a file of its own, as `ase convert -n 100: md.traj part.traj` does.",
@@ -131,20 +156,25 @@ def _constraints(readers: Sequence[Reader]) -> AseConstraints:
 
 
 @dataclass(frozen=True)
-class _Matched:
+class _MatchedLog:
+    """A log, and which of its lines belongs to each of a trajectory's frames."""
+
     path: Path
     log: AseLog
     lines: Ints
-    """Of each frame, or -1."""
+    """The line of each frame, or -1 for a frame that has none."""
 
     @classmethod
-    def of(cls, path: Path, readers: Sequence[Reader]) -> "_Matched":
+    def of(cls, path: Path, readers: Sequence[Reader]) -> "_MatchedLog":
         log = read_log(path, int(readers[0].contents.atoms[0]))
         return cls(path, log, log.lines_of(energies_of(readers)))
 
     def count(self, expected: float) -> float | None:
-        """The whole number nearest to the expected one that the log's digits allow."""
-        least, most = self.log.count(self.lines) or (1.0, 0.0)
+        """The log's count of freedom: the expected one if its digits allow that. None if they allow no whole number."""
+        bounds = self.log.count(self.lines)
+        if bounds is None:
+            return None
+        least, most = bounds
         if math.ceil(least) > math.floor(most):
             return None
         return expected if least <= expected <= most else round((least + most) / 2)

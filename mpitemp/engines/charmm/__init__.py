@@ -5,12 +5,13 @@ from pathlib import Path
 
 from mpitemp.model.advice import Advice
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 
 TOPOLOGIES = SHARED = ("psf",)
 
 
 def advice() -> Advice:
-    return Advice("CHARMM", masses="Add --top with the PSF.")
+    return Advice("CHARMM", masses=f"Add {option('top')} with the PSF.")
 
 
 def recognises(path: Path, start: str) -> str | None:

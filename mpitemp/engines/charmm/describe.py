@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mpitemp.engines.registry import RunFile
+from mpitemp.engines.catalogue import RunFile
+from mpitemp.engines.whole_system import WHOLE_TEMP
 from mpitemp.model.simulation import Simulation, Stage
-from mpitemp.spec.computes import Temp
 
 
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
-    return Simulation((Stage((Temp("thermo_temp", line="thermo_temp all temp"),)),), topology_file=files[-1].path)
+    return Simulation((Stage((WHOLE_TEMP,)),), topology_file=files[-1].path)

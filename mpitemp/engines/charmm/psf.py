@@ -24,6 +24,8 @@ _REAL = re.compile(rb"[-+]?(\d+\.\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 class _Heading(NamedTuple):
+    """A line such as `3 !NATOM`: its number, and the bytes at which its section starts and stops."""
+
     number: int
     start: int
     stop: int | None = None
@@ -34,6 +36,17 @@ class _AtomKind(NamedTuple):
     name: str
     type: str
     mass: float
+
+
+class _PsfAtoms(NamedTuple):
+    kinds: list[_AtomKind]
+    """The distinct kinds of atom."""
+    kind_of: Array
+    """Each atom's place in `kinds`."""
+    resids: Array
+    """Each atom's residue, counted from 1 through the file."""
+    resnums: Array
+    """The number of each atom's residue, as it is written."""
 
 
 def read_psf(path: Path) -> Topology:
@@ -48,20 +61,20 @@ def read_psf(path: Path) -> Topology:
         raise MpitempError(
             f"cannot read {path} as a topology: {error}.", "It is damaged or cut short: copy or build it again."
         ) from None
-    resnames, names, type_labels = (np.array([kind[field] for kind in kinds], object) for field in range(3))
-    types, type_names = numbered_types(type_labels)
+    names = np.array([kind.name for kind in kinds], object)
+    resnames = np.array([kind.resname for kind in kinds], object)
+    types, type_names = numbered_types(np.array([kind.type for kind in kinds], object))
     masses = np.array([kind.mass for kind in kinds])[kind_of]
     masses[lone_pairs] = 0
-    named_so = np.array([polarisable or name.startswith("D") for name in names])[kind_of]
-    # Each Drude particle follows its core.
-    cores = np.flatnonzero((named_so & (masses > 0) & (masses < LIGHTEST_ATOM))[1:] & (masses[:-1] > LIGHTEST_ATOM))
+    may_be_drude = np.array([polarisable or name.startswith("D") for name in names])[kind_of]
+    # Until the molecules have been folded together, the types are places in `kinds`.
     listed = MoleculeType(
         len(kind_of),
         types=kind_of,
         resids=resids,
         masses=masses if masses.any() else None,
         bonds=bonds if len(bonds) else None,
-        drudes=np.column_stack([cores, cores + 1]) if len(cores) else None,
+        drudes=_drude_pairs(masses, may_be_drude),
     )
     blocks = tuple(
         (replace(each, types=types[each.types], names=names[each.types], resnames=resnames[each.types]), count)
@@ -70,11 +83,20 @@ def read_psf(path: Path) -> Topology:
     return Topology(str(path), blocks, type_names=type_names, resnums=resnums, selector=FileSelector(path))
 
 
+def _drude_pairs(masses: Array, may_be_drude: Array) -> Ints | None:
+    """Each core and its Drude particle, which follows it and is lighter than any atom; None if there are none."""
+    is_drude = may_be_drude & (masses > 0) & (masses < LIGHTEST_ATOM)
+    cores = np.flatnonzero(is_drude[1:] & (masses[:-1] > LIGHTEST_ATOM))
+    return np.column_stack([cores, cores + 1]) if len(cores) else None
+
+
 def _headings(file: io.BufferedIOBase) -> dict[str, _Heading]:
+    """The file's sections, by names such as "NATOM"."""
     headings: dict[str, _Heading] = {}
     for line, start, end in lines_with(file, b"!"):
         if found := _HEADING.match(line):
-            if last := next(reversed(headings), None):
+            if headings:
+                last = list(headings)[-1]
                 headings[last] = headings[last]._replace(stop=start)
             headings[found[3].decode()] = _Heading(int(found[1]), end)
     if "NATOM" not in headings or not headings["NATOM"].number:
@@ -82,11 +104,8 @@ def _headings(file: io.BufferedIOBase) -> dict[str, _Heading]:
     return headings
 
 
-def _atoms(file: io.BufferedIOBase, heading: _Heading) -> tuple[list[_AtomKind], Array, Array, Array]:
-    """The distinct kinds of atom; and each atom's kind, its residue, and that residue's number as it is written.
-
-    The end of a line is parsed once for each kind.
-    """
+def _atoms(file: io.BufferedIOBase, heading: _Heading) -> _PsfAtoms:
+    """Reads the section of atoms. For speed, the end of a line is parsed only once for each kind of atom."""
     kinds: list[_AtomKind] = []
     known: dict[bytes, int] = {}
     kind_of, firsts, written = array("i"), array("i"), array("q")
@@ -95,11 +114,14 @@ def _atoms(file: io.BufferedIOBase, heading: _Heading) -> tuple[list[_AtomKind],
     try:
         for line in islice(file, min(heading.number, 1 << 31)):
             _, segment, residue, rest = line.split(None, 3)
-            if (kind := known.get(rest)) is None:
+            kind = known.get(rest)
+            if kind is None:
                 if _REAL.fullmatch(rest.split()[2]):  # The charge comes early, so the segment is blank.
                     segment, residue, rest = b"", segment, residue + b" " + rest
-                if (kind := known.setdefault(rest, len(kinds))) == len(kinds):
+                if rest not in known:
+                    known[rest] = len(kinds)
                     kinds.append(_kind(rest))
+                kind = known[rest]
             if residue != last_residue or segment != last_segment:
                 last_segment, last_residue = segment, residue
                 firsts.append(len(kind_of))
@@ -107,14 +129,20 @@ def _atoms(file: io.BufferedIOBase, heading: _Heading) -> tuple[list[_AtomKind],
             kind_of.append(kind)
     except (ValueError, IndexError, OverflowError):
         raise ValueError(f"atom {len(kind_of) + 1} is {line[:80].decode('latin-1').strip()!r}") from None
-    if len(kind_of) < heading.number or file.readline(256).partition(b"!")[0].count(b"."):
+    another_atom_follows = b"." in file.readline(256).partition(b"!")[0]
+    if len(kind_of) < heading.number or another_atom_follows:
         raise ValueError(f"it does not list the {heading.number} atoms that it counts")
     numbers = np.frombuffer(kind_of, np.intc)
-    resnames = np.unique([kind.resname for kind in kinds], return_inverse=True)[1][numbers]
-    opens_residue = np.append(True, resnames[1:] != resnames[:-1])
-    opens_residue[np.frombuffer(firsts, np.intc)] = True
     resnums = np.repeat(np.frombuffer(written, np.int64), np.diff(firsts, append=len(numbers)))
-    return kinds, numbers, np.cumsum(opens_residue, dtype=np.int32), resnums
+    return _PsfAtoms(kinds, numbers, _resids(kinds, numbers, np.frombuffer(firsts, np.intc)), resnums)
+
+
+def _resids(kinds: list[_AtomKind], kind_of: Array, firsts: Array) -> Array:
+    """Numbers the residues from 1. One begins at each of the atoms `firsts`, and wherever the residue name changes."""
+    resnames = np.unique([kind.resname for kind in kinds], return_inverse=True)[1][kind_of]
+    opens_residue = np.append(True, resnames[1:] != resnames[:-1])
+    opens_residue[firsts] = True
+    return np.cumsum(opens_residue, dtype=np.int32)
 
 
 def _without_insertion_code(residue: bytes) -> int:
@@ -123,6 +151,7 @@ def _without_insertion_code(residue: bytes) -> int:
 
 
 def _kind(text: bytes) -> _AtomKind:
+    """Parses an atom's line from the residue name on. Raises ValueError if it is cut short or damaged."""
     resname, name, type, charge, mass, *more = text.split()
     if not math.isfinite(float(charge)) or not 0 <= float(mass) < math.inf or not (more or text.endswith(b"\n")):
         raise ValueError
@@ -130,12 +159,13 @@ def _kind(text: bytes) -> _AtomKind:
 
 
 def _text(file: io.BufferedIOBase, heading: _Heading) -> bytes:
+    """The bytes of a heading's section."""
     file.seek(heading.start)
     return file.read(-1 if heading.stop is None else heading.stop - heading.start)
 
 
 def _rows(text: bytes, atoms: int, what: str) -> Ints:
-    """Atoms' numbers, from 0."""
+    """Parses a list of atoms' numbers, and counts them from 0. `what` is for the message."""
     if text.translate(None, b"0123456789 \t\r\n"):
         raise ValueError(f"its {what} hold more than numbers")
     numbers = np.fromstring(text, np.int64, sep=" ") if text.strip() else np.zeros(0, np.int64)
@@ -155,7 +185,10 @@ def _bonds(file: io.BufferedIOBase, heading: _Heading | None, atoms: int) -> Int
 
 
 def _lone_pairs(file: io.BufferedIOBase, heading: _Heading | None, atoms: int) -> Ints:
-    """Whatever mass they are given, they are placed from their hosts. A line for each points into a list of atoms."""
+    """The atoms that are lone pairs. Whatever mass they are given, they are placed from their hosts.
+
+    The section has a line for each, which points into the list of atoms that follows those lines.
+    """
     if heading is None or not heading.number:
         return np.zeros(0, np.int64)
     *lines, rest = _text(file, heading).lstrip().split(b"\n", min(heading.number, atoms))

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
+from mpitemp.spelling import option
 
 TOPOLOGIES = ()
 _SECTION = re.compile(r"^[ \t]*&(GLOBAL|FORCE_EVAL|MOTION)\b", re.M | re.I)
@@ -13,9 +14,12 @@ def advice() -> Advice:
     return Advice(
         "CP2K",
         positions="CP2K writes them to NAME-pos-1.xyz",
-        box="CP2K's XYZ has none: print &TRAJECTORY with FORMAT DCD, and give that file with --positions.",
-        masses="Keep the run's input or its NAME-1.restart beside it, or add --top with an XYZ file of the atoms.",
-        replay="Give the run's energies: --replay NAME-1.ener.",
+        box=f"CP2K's XYZ has none: print &TRAJECTORY with FORMAT DCD, and give that file with {option('positions')}.",
+        masses=(
+            "Keep the run's input or its NAME-1.restart beside it, "
+            f"or add {option('top')} with an XYZ file of the atoms."
+        ),
+        replay=f"Give the run's energies: {option('replay', 'NAME-1.ener')}.",
         output=".ener file",
         report="CP2K reports only the whole system there, as thermo_temp.",
         constraints="&CONSTRAINT",

@@ -1,7 +1,8 @@
-"""The atoms of a CP2K run: their kinds, masses and fixed components."""
+"""The atoms of a CP2K run: their kinds and masses."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mpitemp.engines.registry import load_topology
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.elements import numbered_types, topology_of_types
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 from mpitemp.textfile import read_text
 
 _SUBSYS = "FORCE_EVAL/SUBSYS"
@@ -19,91 +21,137 @@ _TABLE = re.compile(r"ATOMIC COORDINATES IN \w+\n\s*Atom .*Mass *\n+((?: +\d+ +\
 _HOLDS_MASSES = ("PSF", "UPSF", "AMBER")
 
 
-def frozen_axes(tree: InputSection, atoms: int, source: Path) -> Floats:
-    """Those that &FIXED_ATOMS lists by number."""
-    frozen = np.zeros((atoms, 3))
-    for fixed in tree.all("MOTION/CONSTRAINT/FIXED_ATOMS"):
-        axes = ["XYZ".index(axis) for axis in fixed.word("COMPONENTS_TO_FIX").upper() or "XYZ" if axis in "XYZ"]
-        for word in () if fixed.all("RESTRAINT") else " ".join(fixed.words("LIST")).replace(",", " ").split():
-            span = re.fullmatch(r"(\d{1,12})(?:\.\.(\d{1,12}))?", word)
-            if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]) <= atoms:
-                raise MpitempError(
-                    f"{source} fixes {word!r}, which is not among the trajectory's {atoms} atoms.",
-                    "Check that they are of one run.",
-                )
-            frozen[int(span[1]) - 1 : int(span[2] or span[1]), axes] = 1
-    return frozen
-
-
-def has_other_constraints(tree: InputSection) -> bool:
-    return any(
-        not section.all("RESTRAINT")
-        and (section.name != "FIXED_ATOMS" or section.words("MOLNAME", "SEGNAME", "MM_SUBSYS", "QM_SUBSYS"))
-        for section in tree.first("MOTION/CONSTRAINT").sections
-        if section.name in ("FIXED_ATOMS", "G3X3", "G4X6", "HBONDS", "COLLECTIVE", "VIRTUAL_SITE")
-    )
-
-
 def kinds_in(tree: InputSection, folder: Path) -> list[str]:
-    """Each atom's, from &COORD or an XYZ file of coordinates; none if it is in neither."""
+    """Each atom's kind, from &COORD or from an XYZ file of coordinates. It is empty if the input has neither."""
     subsys = tree.first(_SUBSYS)
-    file = folder / subsys.first("TOPOLOGY").word("COORD_FILE_NAME").replace("\0", "")
     if listed := [words[0] for words in subsys.first("COORD").lines if len(words) >= 4]:
         return listed
-    if file.is_file() and subsys.first("TOPOLOGY").word("COORD_FILE_FORMAT", "COORDINATE").upper() == "XYZ":
-        count, _, *rows = [*read_text(file).split("\n"), ""]
-        return [row.split()[0] for row in rows[: int(count) if count.strip().isdecimal() else 0] if row.strip()]
-    return []
+    section = subsys.first("TOPOLOGY")
+    file = folder / section.word("COORD_FILE_NAME").replace("\0", "")
+    if not file.is_file() or section.word("COORD_FILE_FORMAT", "COORDINATE").upper() != "XYZ":
+        return []
+    count, *lines = read_text(file).split("\n")
+    if not count.strip().isdecimal():
+        return []
+    rows = lines[1 : 1 + int(count)]  # after the comment line
+    return [row.split()[0] for row in rows if row.strip()]
+
+
+class _PrintedAtom(NamedTuple):
+    """A row of the table of atoms in CP2K's output."""
+
+    label: str
+    mass: str
 
 
 def topology_of(
     name: str, atoms: int, species: list[str], kinds: list[str], tree: InputSection, folder: Path, output: str
 ) -> Topology | None:
-    """`species` are as the trajectory names them. That is by element, so masses go by the input's `kinds`."""
-    kinds = kinds * (atoms // len(kinds)) if kinds and atoms % len(kinds) == 0 else []  # MULTIPLE_UNIT_CELL
-    table = [row.split() for row in "".join(_TABLE.findall(output)[-1:]).splitlines()]
-    table = table if len(table) == atoms else []
-    labels = kinds or species or [row[2] for row in table]
+    """The atoms of the trajectory `name` with the masses that CP2K gave them, or None if no file names them.
+
+    `species` are the trajectory's names for them. Those are elements, so masses go by the input's `kinds`.
+    """
+    kinds = _tiled(kinds, atoms)
+    printed = _printed_atoms(output, atoms)
+    labels = kinds or species or [atom.label for atom in printed]
     if not labels:
         return None
     sections = {kind.parameter.upper(): kind for kind in tree.all(f"{_SUBSYS}/KIND")}
     elements = species or [_element(label, sections) for label in labels]
-    given = {kind: _mass(section.word("MASS"), kind) for kind, section in sections.items() if section.word("MASS")}
-    pairs = list(zip(labels, elements, strict=True))
-    by_kind = {
-        pair: given.get(pair[0].upper(), WEIGHTS.get(_element(pair[1], sections), np.nan)) for pair in set(pairs)
-    }
-    masses = np.array([by_kind[pair] for pair in pairs])
-    connectivity = tree.first(f"{_SUBSYS}/TOPOLOGY")
-    file = folder / connectivity.word("CONN_FILE_NAME", "CONN_FILE").replace("\0", "")
-    if connectivity.word("CONN_FILE_FORMAT", "CONNECTIVITY").upper() in _HOLDS_MASSES:
-        listed = load_topology(file).masses if file.is_file() else None
-        if listed is not None and len(listed) == atoms:
-            masses = np.where([label.upper() in given for label in labels], masses, listed)
-        elif not table:
+    masses = _masses_by_kind(labels, elements, sections)
+    if file := _file_of_masses(tree, folder):
+        listed = _masses_in(file, atoms)
+        if listed is not None:
+            masses = np.where(_has_stated_mass(labels, sections), masses, listed)
+        elif not printed:
             warn(
                 f"the run took its masses from {file}, which is not there or does not list the {atoms} atoms.",
                 "They have their element's mass here. Keep that file, or the run's output, beside the input.",
             )
-    if table:  # It has four decimals, and settles only what differs by more.
-        printed = np.array([_mass(row[-1], row[2]) for row in table])
-        masses = np.where(np.abs(masses - printed) < 1e-4, masses, printed)
-    elif not kinds and (unplaced := given.keys() - {label.upper() for label in labels}):
-        warn(
-            f"the input sets the mass of kind {min(unplaced)}, but {name} does not show which atoms are of it.",
-            "They have their element's mass here. Keep NAME-1.restart beside it, or give --top a file with masses.",
-        )
+    if printed:
+        masses = _corrected_by_output(masses, printed)
+    elif not kinds:
+        _warn_of_unplaced_masses(name, labels, sections)
     types, names = numbered_types(np.array(elements))
     return topology_of_types(name, types, names, masses=masses)
 
 
+def _tiled(kinds: list[str], atoms: int) -> list[str]:
+    """Repeats the input's kinds to fill the system, as MULTIPLE_UNIT_CELL does. It is empty if they do not fit."""
+    if not kinds or atoms % len(kinds):
+        return []
+    return kinds * (atoms // len(kinds))
+
+
+def _printed_atoms(output: str, atoms: int) -> list[_PrintedAtom]:
+    """The output's last table of atoms, if it has this many rows."""
+    tables = _TABLE.findall(output)
+    rows = [line.split() for line in tables[-1].splitlines()] if tables else []
+    if len(rows) != atoms:
+        return []
+    return [_PrintedAtom(label=row[2], mass=row[-1]) for row in rows]
+
+
+def _stated_masses(sections: dict[str, InputSection]) -> dict[str, float]:
+    """The masses that &KIND sections set, by kind in capitals."""
+    return {kind: _mass(section.word("MASS"), kind) for kind, section in sections.items() if section.word("MASS")}
+
+
+def _has_stated_mass(labels: list[str], sections: dict[str, InputSection]) -> list[bool]:
+    stated = _stated_masses(sections)
+    return [label.upper() in stated for label in labels]
+
+
+def _masses_by_kind(labels: list[str], elements: list[str], sections: dict[str, InputSection]) -> Floats:
+    """Each atom's mass: its kind's MASS, or else its element's standard one, or else NaN."""
+    stated = _stated_masses(sections)
+    atoms = list(zip(labels, elements, strict=True))
+    masses = {}
+    for label, element in set(atoms):
+        standard = WEIGHTS.get(_element(element, sections), np.nan)
+        masses[label, element] = stated.get(label.upper(), standard)
+    return np.array([masses[atom] for atom in atoms])
+
+
+def _file_of_masses(tree: InputSection, folder: Path) -> Path | None:
+    """The PSF or prmtop from which the run took its masses, if it did."""
+    section = tree.first(f"{_SUBSYS}/TOPOLOGY")
+    if section.word("CONN_FILE_FORMAT", "CONNECTIVITY").upper() not in _HOLDS_MASSES:
+        return None
+    return folder / section.word("CONN_FILE_NAME", "CONN_FILE").replace("\0", "")
+
+
+def _masses_in(file: Path, atoms: int) -> Floats | None:
+    """A topology's masses, if the file is there and has this many."""
+    masses = load_topology(file).masses if file.is_file() else None
+    return masses if masses is not None and len(masses) == atoms else None
+
+
+def _corrected_by_output(masses: Floats, printed: list[_PrintedAtom]) -> Floats:
+    """Takes the printed mass wherever it differs by more than its four decimals explain."""
+    rounded = np.array([_mass(atom.mass, atom.label) for atom in printed])
+    return np.where(np.abs(masses - rounded) < 1e-4, masses, rounded)
+
+
+def _warn_of_unplaced_masses(name: str, labels: list[str], sections: dict[str, InputSection]) -> None:
+    unplaced = _stated_masses(sections).keys() - {label.upper() for label in labels}
+    if unplaced:
+        warn(
+            f"the input sets the mass of kind {min(unplaced)}, but {name} does not show which atoms are of it.",
+            "They have their element's mass here. Keep NAME-1.restart beside it, "
+            f"or give {option('top')} a file with masses.",
+        )
+
+
 def _element(label: str, sections: dict[str, InputSection]) -> str:
+    """The element that a kind's ELEMENT or its leading letters name; the label itself if they name none."""
     stated = sections[label.upper()].word("ELEMENT") if label.upper() in sections else ""
     letters = re.split("[^A-Za-z]", stated or label)[0].capitalize()
     return letters if letters in WEIGHTS else label
 
 
 def _mass(word: str, kind: str) -> float:
+    """Parses a mass, which may have a Fortran exponent. `kind` is for the message."""
     try:
         return float(word.upper().replace("D", "E"))
     except ValueError:

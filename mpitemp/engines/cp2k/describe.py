@@ -4,19 +4,24 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from mpitemp.engines.cp2k.atoms import frozen_axes, has_other_constraints, kinds_in, topology_of
+from mpitemp.arrays import Floats
+from mpitemp.engines import pairing
+from mpitemp.engines.catalogue import RunFile, paths_of
+from mpitemp.engines.cp2k.atoms import kinds_in, topology_of
+from mpitemp.engines.cp2k.constraints import frozen_axes, has_other_constraints
 from mpitemp.engines.cp2k.energies import EnerFile
-from mpitemp.engines.cp2k.input import InputSection, read_input
-from mpitemp.engines.cp2k.project import beside
+from mpitemp.engines.cp2k.input import InputSection, read_input, velocity_file_of
+from mpitemp.engines.cp2k.project import files_of, likely_neighbours
 from mpitemp.engines.cp2k.weights import WEIGHTS
-from mpitemp.engines.registry import RunFile
-from mpitemp.engines.whole_system import counting_to, whole_system
+from mpitemp.engines.whole_system import counting_to, freedom_of, whole_system, with_counting
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.simulation import Counting, Fact, Simulation
+from mpitemp.model.topology import Topology
 from mpitemp.readers import registry as formats
 from mpitemp.readers.dcd_layout import read_header
 from mpitemp.readers.files.filesets import expand
@@ -24,6 +29,7 @@ from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.protocol import ReadOptions
 from mpitemp.readers.xyz.columns import cp2k_quantity
 from mpitemp.readers.xyz.opening import first_frames
+from mpitemp.spelling import option
 from mpitemp.textfile import read_text
 from mpitemp.units import ANGSTROM, ATOMIC_TIME, BOHR, FEMTOSECOND, NANOMETRE, PICOSECOND
 
@@ -33,72 +39,125 @@ _TIMES = {"au_t": ATOMIC_TIME, "fs": FEMTOSECOND, "ps": PICOSECOND, "s": 1.0}
 _OUTPUT_BYTES = 32 << 20
 
 
+class _ProjectFiles(NamedTuple):
+    """What was read from the files of a run, other than its trajectory."""
+
+    trajectory: Path
+    paths: dict[str, Path]
+    """By kind. The restart stands in as the "input" where there is none."""
+    tree: InputSection
+    """The input's sections; empty if there is no input."""
+    output: str
+    energies: EnerFile | None
+
+    @property
+    def has_input(self) -> bool:
+        return "input" in self.paths
+
+    @property
+    def source(self) -> Path:
+        """The file that messages name, and from whose folder the input's file names lead."""
+        return self.paths.get("input", self.trajectory)
+
+
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
     path = expand([str(trajectory[0])])[0][0]
-    given = {file.kind: file.path for file in files if file.kind != "trajectory"}
-    found = beside(path, None, **given)
-    if "input" not in found and "restart" in found:
-        found["input"] = found["restart"]
-    if not given and (used := [str(found[kind]) for kind in ("energies", "input") if kind in found]):
-        note(f"taking the run's count and masses from {' and '.join(used)}.")
-    tree = read_input(found["input"]) if "input" in found else InputSection("")
-    output = read_text(found["output"], _OUTPUT_BYTES) if "output" in found else ""
-    parts = [file.path for file in files if file.kind == "energies"]
-    energies = EnerFile.read(parts or [found["energies"]]) if "energies" in found else None
-    plain = whole_system(
+    project = _read_project(path, files)
+    simulation = whole_system(
         Counting(3, "shared"),
         (),
         standard_masses=_MASSES,
-        velocity_unit=_velocity_unit(tree, path),
-        reported=energies.reported if energies else tuple,
+        velocity_unit=_velocity_unit(project.tree, path),
+        reported=project.energies.reported if project.energies else tuple,
     )
-    if (unit := tree.first("MOTION/PRINT/TRAJECTORY").word("UNIT")).lower() not in ("", "angstrom"):
+    unit = project.tree.first("MOTION/PRINT/TRAJECTORY").word("UNIT")
+    if unit.lower() not in ("", "angstrom"):
         warn(f"the run wrote its positions in {unit}. They are read as ångströms, so whatever uses them is wrong.")
     atoms, species = _atoms_of(path)
-    if not atoms or not found:
-        return plain
+    if not atoms or not project.paths:
+        return simulation
+    return _with_atoms(simulation, project, atoms, species)
 
-    source = found.get("input", path)
-    frozen = frozen_axes(tree, atoms, source)
-    printed = re.findall(r"Degrees of freedom[: ]+(\d{1,12})\n", output)
-    count = energies.count if energies else int(printed[-1]) if printed else None
-    free = 3 * atoms - float(frozen.sum())
-    if count is None and has_other_constraints(tree):
+
+def _read_project(trajectory: Path, files: Sequence[RunFile]) -> _ProjectFiles:
+    """Reads the files that were given, and for each other kind the one that lies beside the trajectory."""
+    given = {file.kind: file.path for file in files if file.kind != "trajectory"}
+    paths = pairing.chosen_paths(files_of(trajectory, likely_neighbours(trajectory), given)) | given
+    if "restart" in paths:
+        paths.setdefault("input", paths["restart"])
+    used = [str(paths[kind]) for kind in ("energies", "input") if kind in paths]
+    if used and not given:
+        note(f"taking the run's count and masses from {' and '.join(used)}.")
+    tree = read_input(paths["input"]) if "input" in paths else InputSection("")
+    output = read_text(paths["output"], _OUTPUT_BYTES) if "output" in paths else ""
+    energies = None
+    if "energies" in paths:
+        energies = EnerFile.read(paths_of(files, "energies") or [paths["energies"]])
+    return _ProjectFiles(trajectory, paths, tree, output, energies)
+
+
+def _with_atoms(simulation: Simulation, project: _ProjectFiles, atoms: int, species: list[str]) -> Simulation:
+    """Adds the masses, the fixed atoms, the count of freedom and the thermostat that the project's files give."""
+    frozen = frozen_axes(project.tree, atoms, project.source)
+    free = freedom_of(atoms, frozen.sum())
+    count = _own_count(project)
+    if count is None and has_other_constraints(project.tree):
         warn(
-            f"{source} has constraints that cannot be counted from it, so the temperature reads too low.",
-            "Add --replay with the run's .ener file or its output.",
+            f"{project.source} has constraints that cannot be counted from it, so the temperature reads too low.",
+            f"Add {option('replay')} with the run's .ener file or its output.",
         )
-    centre = _centre(tree, output, None if count is None else free - count, atoms)
-    kinds = kinds_in(tree, source.parent)
-    if not kinds and "restart" in found:
-        kinds = kinds_in(read_input(found["restart"]), source.parent)
-    topology = topology_of(str(path), atoms, species, kinds, tree, source.parent, output)
+    centre = _centre_of_mass(project, None if count is None else free - count, atoms)
+    topology = _topology(project, species, frozen)
     if topology:
-        topology = topology.changed(frozen=frozen if frozen.any() else None, constraints=np.empty((0, 2), np.int64))
-    counting = counting_to(count, free if topology else 3 * atoms, centre)
-    states: set[Fact] = {"frozen atoms"} if count is not None or (topology and "input" in found) else set()
-    states |= {"constraints"} if states else set()
-    states |= {"units"} if "input" in found else set()
-    return replace(
-        plain,
-        stages=(replace(plain.stages[0], counting=counting),),
-        states=plain.states | states,
-        topology=(lambda: topology) if topology else None,
-        conditions=lambda _: _conditions(tree.first("MOTION/MD")) if "input" in found else Conditions(),
-    )
+        simulation = replace(simulation, topology=lambda: topology)
+    else:
+        free = freedom_of(atoms)  # With no table of atoms, the fixed ones cannot be marked.
+
+    states: set[Fact] = set()
+    if count is not None or (topology and project.has_input):
+        states |= {"frozen atoms", "constraints"}
+    if project.has_input:
+        states.add("units")
+        simulation = replace(simulation, conditions=lambda _: _conditions(project.tree.first("MOTION/MD")))
+    return replace(with_counting(simulation, counting_to(count, free, centre)), states=simulation.states | states)
+
+
+def _own_count(project: _ProjectFiles) -> int | None:
+    """CP2K's count of freedom, from the .ener file or else from the output."""
+    if project.energies:
+        return project.energies.count
+    printed = re.findall(r"Degrees of freedom[: ]+(\d{1,12})\n", project.output)
+    return int(printed[-1]) if printed else None
+
+
+def _topology(project: _ProjectFiles, species: list[str], frozen: Floats) -> Topology | None:
+    """The atoms with their masses and fixed components, or None if no file names them."""
+    folder = project.source.parent
+    kinds = kinds_in(project.tree, folder)
+    if not kinds and "restart" in project.paths:
+        kinds = kinds_in(read_input(project.paths["restart"]), folder)
+    topology = topology_of(str(project.trajectory), len(frozen), species, kinds, project.tree, folder, project.output)
+    if not topology:
+        return None
+    return topology.changed(frozen=frozen if frozen.any() else None, constraints=np.empty((0, 2), np.int64))
 
 
 def _conditions(dynamics: InputSection) -> Conditions:
-    ensemble, target = dynamics.word("ENSEMBLE").upper() or "NVE", dynamics.words("TEMPERATURE") or ["300"]
+    """The thermostat of an &MD section. Its target is known only if it is steady, and a plain number in K."""
+    ensemble = dynamics.word("ENSEMBLE").upper() or "NVE"
+    if ensemble in ("NVE", "NPE_I", "NPE_F"):
+        return held_at(None, coupled=False)
     if ensemble not in ("NVT", "NPT_I", "NPT_F", "LANGEVIN"):
-        return held_at(None, False) if ensemble in ("NVE", "NPE_I", "NPE_F") else Conditions()
-    steady = not dynamics.words("ANNEALING", "TEMPERATURE_ANNEALING") and not dynamics.all("THERMAL_REGION")
-    plain = re.fullmatch(r"(?:\[K\] )?(\d+\.?\d*(?:E[-+]?\d\d?\d?)?)", " ".join(target).upper())
-    return held_at(float(plain[1]) if plain and steady else None)
+        return Conditions()
+    if dynamics.words("ANNEALING", "TEMPERATURE_ANNEALING") or dynamics.all("THERMAL_REGION"):
+        return held_at(None)
+    target = " ".join(dynamics.words("TEMPERATURE") or ["300"])
+    kelvin = re.fullmatch(r"(?:\[K\] )?(\d+\.?\d*(?:E[-+]?\d\d?\d?)?)", target.upper())
+    return held_at(float(kelvin[1]) if kelvin else None)
 
 
 def _atoms_of(path: Path) -> tuple[int, list[str]]:
-    """How many, and their names if the file has them. 0 for a file that will be refused when it is opened."""
+    """A trajectory's number of atoms, and their names if it has them. It is 0 for a file that will be refused later."""
     try:
         if formats.format_of(path) is formats.DCD:
             return read_header(RawFile(path)).atoms, []
@@ -106,28 +165,45 @@ def _atoms_of(path: Path) -> tuple[int, list[str]]:
         topology = reader.topology()
     except MpitempError:
         return 0, []
-    return (0, []) if topology is None or topology.names is None else (len(topology), topology.names.tolist())
+    if topology is None or topology.names is None:
+        return 0, []
+    return len(topology), topology.names.tolist()
 
 
-def _centre(tree: InputSection, output: str, lost: float | None, atoms: int) -> float:
-    """Without periodic sides, CP2K takes off the rotation too: 3, or 2 for a linear molecule."""
-    if printed := re.findall(r"Invariants ?\(translations? \+ rotations\)[: ]+(\d)\n", output):
+def _centre_of_mass(project: _ProjectFiles, taken_off: float | None, atoms: int) -> float:
+    """The freedom that CP2K takes off for the motion of the whole system.
+
+    Without periodic sides it takes off the rotation too: 3 more, or 2 for a linear molecule. `taken_off` is how far
+    CP2K's own count is below that of the free components.
+    """
+    if printed := re.findall(r"Invariants ?\(translations? \+ rotations\)[: ]+(\d)\n", project.output):
         return int(printed[-1])
-    if tree.first("FORCE_EVAL/SUBSYS/CELL").word("PERIODIC").upper() != "NONE":
+    if project.tree.first("FORCE_EVAL/SUBSYS/CELL").word("PERIODIC").upper() != "NONE":
         return 3
-    return 5 if atoms == 2 or lost == 5 else 6
+    return 5 if atoms == 2 or taken_off == 5 else 6
 
 
 def _velocity_unit(tree: InputSection, path: Path) -> float | None:
-    """UNIT leaves no mark in the file, and nor does the file's being one of velocities if FILENAME renames it."""
-    section = tree.first("MOTION/PRINT/VELOCITIES")
-    unit, name = section.word("UNIT").lower().strip("[]"), Path(section.word("FILENAME").lstrip("=")).name
-    if not (unit or name) or (cp2k_quantity(path) != "velocity" and path.name != name):
+    """The unit of a trajectory's velocities in m/s, if the input sets its UNIT or its FILENAME.
+
+    UNIT leaves no mark in the file, and a renamed file does not show that it holds velocities at all.
+    """
+    unit = tree.first("MOTION/PRINT/VELOCITIES").word("UNIT").lower().strip("[]")
+    name = velocity_file_of(tree)
+    if not unit and not name:
         return None
-    match = re.fullmatch(r"(\w+)(?:\*(\w+)\^-1|/(\w+))", unit or "bohr*au_t^-1")
-    if not match or match[1] not in _SIZES or (match[2] or match[3]) not in _TIMES:
-        raise MpitempError(
-            f"the run's input has velocities written in {unit!r}, a unit that mpitemp does not know.",
-            "Move the trajectory away from the input, and give --velocity-unit in m/s.",
-        )
-    return _SIZES[match[1]] / _TIMES[match[2] or match[3]]
+    if cp2k_quantity(path) != "velocity" and path.name != name:
+        return None
+    return _in_metres_per_second(unit or "bohr*au_t^-1")
+
+
+def _in_metres_per_second(unit: str) -> float:
+    """The size of a unit that is written as LENGTH*TIME^-1 or LENGTH/TIME."""
+    if parts := re.fullmatch(r"(\w+)(?:\*(\w+)\^-1|/(\w+))", unit):
+        length, time = parts[1], parts[2] or parts[3]
+        if length in _SIZES and time in _TIMES:
+            return _SIZES[length] / _TIMES[time]
+    raise MpitempError(
+        f"the run's input has velocities written in {unit!r}, a unit that mpitemp does not know.",
+        f"Move the trajectory away from the input, and give {option('velocity_unit')} in m/s.",
+    )

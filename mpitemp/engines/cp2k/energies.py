@@ -7,31 +7,35 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.engines.whole_system import WHOLE, table_of, whole_lines
+from mpitemp.engines.number_tables import table_of, whole_lines
+from mpitemp.engines.whole_system import WHOLE
 from mpitemp.model.reported import Reported
 from mpitemp.textfile import read_text
 from mpitemp.units import MOLECULAR
 
 _KELVIN = 315775.02
-"""In a hartree."""
+"""The kelvins in a hartree."""
 _ROUNDING = 5e-10
 _CONSTANTS = 2e-6
-"""CP2K's are those of CODATA 2006."""
+"""The relative gap between today's constants and CP2K's, which are those of CODATA 2006."""
 _LEAST_ENERGY = 1e-7
 
 
 @dataclass(frozen=True)
 class EnerFile:
+    """The columns of a .ener file. Kinetic energies are in hartrees, and temperatures in K."""
+
     steps: Floats
     kinetic: Floats
     temperature: Floats
 
     @classmethod
     def read(cls, paths: Sequence[Path]) -> "EnerFile":
+        """Reads the files of a run, and joins them in order."""
         return cls(*np.concatenate([table_of(path, whole_lines(read_text(path)), (0, 2, 3)) for path in paths]).T)
 
     def _counts(self) -> tuple[Floats, Floats]:
-        """And how far off each may be."""
+        """The count of freedom that each line implies, NaN where it is too cold to say; and how far off each may be."""
         known = (self.kinetic > _LEAST_ENERGY) & (self.temperature > 1e-3)
         kinetic = np.where(known, self.kinetic, np.nan)
         counts = 2 * _KELVIN * kinetic / self.temperature
@@ -39,6 +43,7 @@ class EnerFile:
 
     @property
     def count(self) -> int | None:
+        """The run's count of freedom, or None if no line is warm enough to show it."""
         counts = self._counts()[0]
         return round(float(np.nanmedian(counts))) if np.isfinite(counts).any() else None
 

@@ -4,8 +4,11 @@ import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
+from mpitemp.spelling import option
 
 TOPOLOGIES = ()
+FIXED_NAMES = {"input": "run.in", "thermo": "thermo.out", "model": "model.xyz"}
+"""The name that each kind of file always has."""
 _RUN_IN = [re.compile(rf"^[ \t]*{command}", re.M) for command in (r"potential\s+\S", r"ensemble\s+\w", r"run\s+\d")]
 _THERMO = re.compile(r"(#.*\n)*( +-?\d\.\d{10}e[-+]\d\d){9,18}\n")
 
@@ -13,8 +16,8 @@ _THERMO = re.compile(r"(#.*\n)*( +-?\d\.\d{10}e[-+]\d\d){9,18}\n")
 def advice() -> Advice:
     return Advice(
         "GPUMD",
-        masses="Keep model.xyz beside it, or add --mass TYPE=VALUE.",
-        replay="Add dump_thermo to run.in, and give --replay run.in --replay thermo.out.",
+        masses=f"Keep model.xyz beside it, or add {option('mass', {'TYPE': 'VALUE'})}.",
+        replay=f"Add dump_thermo to run.in, and give {option('replay', 'run.in')} {option('replay', 'thermo.out')}.",
         output="thermo.out",
         report="GPUMD reports only the whole system there, as thermo_temp.",
         constraints="fix, move",

@@ -6,9 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mpitemp.engines.gpumd.input import GpumdRun, read_model, read_runs
-from mpitemp.engines.registry import RunFile
-from mpitemp.engines.whole_system import WHOLE, masses_by_element, table_of, whole_lines, whole_system
+from mpitemp.arrays import Floats, Ints
+from mpitemp.engines import pairing
+from mpitemp.engines.catalogue import RunFile
+from mpitemp.engines.gpumd import FIXED_NAMES
+from mpitemp.engines.gpumd.input import FixedGroup, GpumdModel, GpumdRun, read_model, read_runs
+from mpitemp.engines.number_tables import table_of, whole_lines
+from mpitemp.engines.whole_system import WHOLE, masses_by_element, whole_system
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.elements import STANDARD_WEIGHTS
@@ -17,84 +21,104 @@ from mpitemp.model.simulation import Counting, Fact, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.xyz.opening import first_frames
+from mpitemp.spelling import option
 from mpitemp.textfile import read_text
 
-NAMES = {"input": "run.in", "thermo": "thermo.out", "model": "model.xyz"}
 _CONSTANTS = 2e-6
+"""The relative gap between today's constants and GPUMD's."""
 _RESCALED = 2e-3
-"""Allowed for a thermostat that scales the velocities after their energy has been summed."""
+"""The relative gap that is allowed for a thermostat that scales the velocities after their energy has been summed."""
 _UNSCALED = ("nve", "nvt_lan", "nvt_bao")
 _PATH_INTEGRALS = ("pimd", "rpmd", "trpmd")
 
 
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
     path = expand([str(trajectory[0])])[0][0]
-    found = {file.kind: file.path for file in files}
-    folder = found.get("input", path).parent
-    found = {kind: folder / name for kind, name in NAMES.items() if (folder / name).is_file()} | found
-    runs = read_runs(found["input"]) if "input" in found else []
+    given = {file.kind: file.path for file in files}
+    folder = given.get("input", path).parent
+    paths = pairing.chosen_paths(pairing.by_fixed_names(folder, FIXED_NAMES)) | given
+    runs = read_runs(paths["input"]) if "input" in paths else []
     dumping = [run for run in runs if run.dumps] or runs[-1:]
-    if len({run.held for run in dumping}) > 1:
+    if len({run.fixed for run in dumping}) > 1:
         raise MpitempError(
-            f"the runs of {found['input']} fix different atoms.",
-            "Give --replay a copy with just the run that you want, and choose its frames with --start and --stop.",
+            f"the runs of {paths['input']} fix different atoms.",
+            f"Give {option('replay')} a copy with just the run that you want, "
+            f"and choose its frames with {option('start')} and {option('stop')}.",
         )
-    topology = _topology(path, found.get("model"), dumping[0].held if dumping else frozenset())
+    topology = _topology(path, paths.get("model"), dumping[0].fixed if dumping else frozenset())
     states: tuple[Fact, ...] = ("constraints", "frozen atoms") if runs else ("constraints",)
     return whole_system(
         Counting(0, "shared"),
         states,
         standard_masses=STANDARD_WEIGHTS,
         topology=(lambda: topology) if topology else None,
-        reported=partial(_reported, found["thermo"], runs) if "thermo" in found else tuple,
+        reported=partial(_reported, paths["thermo"], runs) if "thermo" in paths else tuple,
         conditions=lambda _: _conditions(dumping),
     )
 
 
 def _conditions(runs: Sequence[GpumdRun]) -> Conditions:
+    """The thermostat of these runs. Its target is known only if they share it."""
+    if not runs:
+        return Conditions()
     targets = {run.target for run in runs}
     coupled = all(run.ensemble != "nve" for run in runs)
-    return held_at(targets.pop() if len(targets) == 1 else None, coupled) if runs else Conditions()
+    return held_at(targets.pop() if len(targets) == 1 else None, coupled)
 
 
-def _topology(path: Path, model: Path | None, held: frozenset[tuple[int, int]]) -> Topology | None:
-    """None if the trajectory says it all."""
-    atoms, masses, groups = read_model(model) if model else (0, None, np.empty((0, 0), np.int64))
-    if masses is None and not held:
+def _topology(path: Path, model_path: Path | None, fixed: frozenset[FixedGroup]) -> Topology | None:
+    """The trajectory's atoms with the model's masses and the fixed groups; None if those add nothing, or do not fit."""
+    model = read_model(model_path) if model_path else GpumdModel(0, None, np.empty((0, 0), np.int64))
+    if model.masses is None and not fixed:
         return None
     try:
         topology = first_frames(path, 1).topology()
     except MpitempError:  # Its reader will say what is wrong.
         return None
-    if topology is None or len(topology) != atoms or not all(0 <= method < groups.shape[1] for method, _ in held):
+    has_groups = all(0 <= group.method < model.groups.shape[1] for group in fixed)
+    if topology is None or len(topology) != model.atoms or not has_groups:
         warn(
             f"the run's masses and fixed groups are not used, as no model.xyz beside {path} has them for its atoms.",
-            "Give masses with --mass TYPE=VALUE, and leave fixed atoms out with a --group.",
+            f"Give masses with {option('mass', {'TYPE': 'VALUE'})}, "
+            f"and leave fixed atoms out with a {option('groups')}.",
         )
         return None
+    masses = model.masses
     if masses is None:
         masses = masses_by_element(topology, STANDARD_WEIGHTS) if topology.masses_guessed else topology.masses
-    frozen = np.repeat(np.any([groups[:, method] == group for method, group in held], axis=0), 3) if held else None
-    return topology.changed(
-        masses=masses, masses_guessed=False, frozen=None if frozen is None else frozen.reshape(-1, 3) * 1.0
-    )
+    return topology.changed(masses=masses, masses_guessed=False, frozen=_frozen_axes(model.groups, fixed))
+
+
+def _frozen_axes(groups: Ints, fixed: frozenset[FixedGroup]) -> Floats | None:
+    """An (atoms, 3) array with 1 for the atoms of the fixed groups, or None if there are none."""
+    if not fixed:
+        return None
+    frozen = np.zeros((len(groups), 3))
+    for group in fixed:
+        frozen[groups[:, group.method] == group.number] = 1
+    return frozen
 
 
 def _reported(path: Path, runs: Sequence[GpumdRun]) -> list[Reported]:
-    """thermo.out has no clock, so run.in says when each line was written."""
+    """thermo.out's temperatures. It has no clock, so run.in says when each line was written."""
     kelvin = table_of(path, whole_lines(read_text(path)), [0])[:, 0]
     counts = [run.steps // run.thermo_every if run.thermo_every else 0 for run in runs]
     if not sum(counts) or (len(kelvin) > sum(counts) and len(kelvin) % sum(counts)):
         raise MpitempError(
             f"{path} has {len(kelvin)} lines, and run.in accounts for {sum(counts)}.",
-            "GPUMD appends to it. Give --replay the run.in that wrote it, and only that run's lines.",
+            f"GPUMD appends to it. Give {option('replay')} the run.in that wrote it, and only that run's lines.",
         )
     kelvin, times, relative = kelvin[-sum(counts) :], np.empty(0), np.empty(0)
     for run, count in zip(runs, counts, strict=True):
         lines = np.arange(1, min(count, len(kelvin) - len(times)) + 1)
         times = np.append(times, run.start + lines * run.timestep * (run.thermo_every or 0))
-        # Path integrals print the target.
-        allowed = np.nan if run.ensemble in _PATH_INTEGRALS else _CONSTANTS if run.ensemble in _UNSCALED else _RESCALED
-        relative = np.append(relative, np.full(len(lines), allowed))
+        relative = np.append(relative, np.full(len(lines), _allowed_gap(run.ensemble)))
     kelvin = np.where(np.isnan(relative), np.nan, kelvin)
     return [Reported("thermo.out", "T", WHOLE, "temperature", kelvin, relative * kelvin, times=times / 1000)]
+
+
+def _allowed_gap(ensemble: str) -> float:
+    """How far the printed temperature may be from the stored velocities', as a fraction; NaN if it is not theirs."""
+    if ensemble in _PATH_INTEGRALS:  # They print the target.
+        return np.nan
+    return _CONSTANTS if ensemble in _UNSCALED else _RESCALED

@@ -5,15 +5,8 @@ from pathlib import Path
 
 from mpitemp.model.advice import Advice
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 
-_GROMPP = "the TPR file that gmx grompp made from it"
-UNREAD = {
-    "text topology": f"Give --top or --replay {_GROMPP}.",
-    "parameter file": f"Give --top or --replay {_GROMPP}.",
-    "log": "Give --replay the run's TPR and EDR files, which hold the same and more.",
-    "checkpoint": "For its velocities, make a TRR of it: gmx trjconv -f state.cpt -s topol.tpr -o last.trr.",
-}
-"""Files that mpitemp knows only to name them, and what to give in their place."""
 ONLY_REPLAYED = ("energy file", "index file")
 TOPOLOGIES = ("run input file",)
 _MAGIC = {(-55555).to_bytes(4, signed=True): "energy file", (171817).to_bytes(4): "checkpoint"}
@@ -29,15 +22,28 @@ _TEXTS = {
 def advice() -> Advice:
     return Advice(
         "GROMACS",
-        other_field="GROMACS stores no {field}. If it is a property of the atoms, give the run's TPR with --top.",
+        other_field=(
+            f"GROMACS stores no {{field}}. If it is a property of the atoms, give the run's TPR with {option('top')}."
+        ),
         positions="Set nstxout, or nstxout-compressed, to nstvout in the .mdp file",
-        masses="Add --top or --replay with the run's TPR file, or give the run's folder.",
-        replay="Give --replay the run's EDR file too, or give the run's folder.",
+        masses=f"Add {option('top')} or {option('replay')} with the run's TPR file, or give the run's folder.",
+        replay=f"Give {option('replay')} the run's EDR file too, or give the run's folder.",
         output="energy file",
         report="It holds the temperatures of the system, which is thermo_temp, and of each of tc-grps.",
-        constraints="leave out --constraints, and the TPR gives the run's own",
+        constraints=f"leave out {option('constraints')}, and the TPR gives the run's own",
         digits="Write positions to the TRR, with nstxout.",
     )
+
+
+def unread() -> dict[str, str]:
+    """The kinds of file that mpitemp knows only to name them, and what to give in their place."""
+    give_tpr = f"Give {option('top')} or {option('replay')} the TPR file that gmx grompp made from it."
+    return {
+        "text topology": give_tpr,
+        "parameter file": give_tpr,
+        "log": f"Give {option('replay')} the run's TPR and EDR files, which hold the same and more.",
+        "checkpoint": "For its velocities, make a TRR of it: gmx trjconv -f state.cpt -s topol.tpr -o last.trr.",
+    }
 
 
 def recognises(path: Path, start: str) -> str | None:
@@ -46,12 +52,16 @@ def recognises(path: Path, start: str) -> str | None:
             kind = _MAGIC.get(file.read(4))
     except OSError:
         return None
-    kind = kind or next((kind for kind, mark in _TEXTS.items() if re.search(mark, start, re.MULTILINE)), None)
     if path.suffix == ".itp":  # MDAnalysis reads one as a topology.
         return None
     if path.suffix == ".top" and re.search(r"#include|\[\s*(moleculetype|system)\s*\]", start):
         return "text topology"
-    return kind or ("parameter file" if path.suffix == ".mdp" else None)
+    if kind:
+        return kind
+    for kind, mark in _TEXTS.items():
+        if re.search(mark, start, re.MULTILINE):
+            return kind
+    return "parameter file" if path.suffix == ".mdp" else None
 
 
 def topology(path: Path, atom_style: str | None) -> Topology:

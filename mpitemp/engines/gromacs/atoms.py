@@ -19,52 +19,64 @@ _ANGSTROMS = 10.0
 
 
 def topology_of(tpr: Tpr) -> Topology:
-    used = {species for species, _ in tpr.system.blocks}
-    elements = {each: symbols(each.atomic_numbers).astype(object) for each in used}
-    has_elements = any(map(any, elements.values()))
-    molecules, type_names = {}, dict[int, str]()
-    for each in used:
-        types, names = numbered_types(each.types)
-        type_names |= names
-        molecules[each] = MoleculeType(
-            len(each),
-            types=types,
-            molecules=np.ones(len(each), np.int64),
-            resids=each.residues + 1,
-            masses=masses_of(each, tpr.parameters.mass_lambda),
-            names=each.names,
-            resnames=each.resnames,
-            elements=elements[each] if has_elements else None,
-            bonds=each.links.bonds if len(each.links.bonds) else None,
-            # A minimisation is often made with flexible water, and says nothing of what the run held.
-            constraints=each.links.constraints if tpr.parameters.is_dynamics else None,
-        )
+    molecules, type_names = _molecule_types(tpr)
     blocks = tuple((molecules[species], count) for species, count in tpr.system.blocks if count and len(species))
+    if tpr.parameters.is_dynamics and not tpr.is_excerpt:
+        blocks = tuple(_as_grouped(blocks, tpr))
 
     def select(text: str) -> Mask:
         from mpitemp.engines.gromacs.selecting import select
 
         return select(tpr, topology, text)
 
+    stored_positions = tpr.x
     topology = Topology(
         str(tpr.file.path),
-        tuple(_as_grouped(blocks, tpr)) if tpr.parameters.is_dynamics and not tpr.is_excerpt else blocks,
+        blocks,
         type_names=type_names,
-        positions=None if (x := tpr.x) is None else lambda: tpr.vectors(x) * _ANGSTROMS,
+        positions=None if stored_positions is None else lambda: tpr.vectors(stored_positions) * _ANGSTROMS,
         box=boxes_if_real(tpr.box[None] * _ANGSTROMS),
         selector=select,
     )
     return topology
 
 
+def _molecule_types(tpr: Tpr) -> tuple[dict[Species, MoleculeType], dict[int, str]]:
+    """The MoleculeType of each species that the system lists, and the names of their atoms' types."""
+    used = {species for species, _ in tpr.system.blocks}
+    elements = {species: symbols(species.atomic_numbers).astype(object) for species in used}
+    has_elements = any(any(listed) for listed in elements.values())
+    molecules, type_names = {}, dict[int, str]()
+    for species in used:
+        types, names = numbered_types(species.types)
+        type_names |= names
+        molecules[species] = MoleculeType(
+            len(species),
+            types=types,
+            molecules=np.ones(len(species), np.int64),
+            resids=species.residues + 1,
+            masses=masses_of(species, tpr.parameters.mass_lambda),
+            names=species.names,
+            resnames=species.resnames,
+            elements=elements[species] if has_elements else None,
+            bonds=species.links.bonds if len(species.links.bonds) else None,
+            # A minimisation is often made with flexible water, and says nothing of what the run held.
+            constraints=species.links.constraints if tpr.parameters.is_dynamics else None,
+        )
+    return molecules, type_names
+
+
 def masses_of(species: Species, mass_lambda: float) -> Floats:
-    """Virtual sites and shells have no kinetic energy and no freedom, which a mass of 0 says."""
-    masses: Floats = (species.masses + mass_lambda * (species.masses_b - species.masses)) * species.real
-    return masses
+    """The atoms' masses at this lambda. Virtual sites and shells get 0, as they have no energy and no freedom."""
+    masses = species.masses + mass_lambda * (species.masses_b - species.masses)
+    return np.where(species.real, masses, 0.0)
 
 
 def _as_grouped(blocks: tuple[tuple[MoleculeType, int], ...], tpr: Tpr) -> Iterator[tuple[MoleculeType, int]]:
-    """Freeze groups, and in Brownian dynamics coupling groups, tell molecules of one kind apart."""
+    """Splits blocks of molecules wherever their groups tell them apart, and gives each part its frozen axes and masses.
+
+    Freeze groups do that, and in Brownian dynamics so do coupling groups.
+    """
     run, groups = tpr.parameters, tpr.system.groups
     brownian, freezing = run.integrator == "bd", run.freezedim.any()
     if not (brownian or freezing):
@@ -74,15 +86,18 @@ def _as_grouped(blocks: tuple[tuple[MoleculeType, int], ...], tpr: Tpr) -> Itera
 
     @cache
     def variant(molecule: MoleculeType, numbers: bytes) -> MoleculeType:
+        """The molecule whose atoms are in these groups: two bytes for each atom, freeze and coupling."""
         frozen, coupled = np.frombuffer(numbers, np.uint8).reshape(-1, 2).T
         if brownian and molecule.masses is not None:
             # The stored velocity is a step's displacement over dt. These masses make that read as the temperature.
             tau = run.tau_t.take(coupled, mode="clip")
-            friction = run.bd_fric * (molecule.masses > 0) if run.bd_fric > 0 else molecule.masses / tau
+            friction = np.where(molecule.masses > 0, run.bd_fric, 0.0) if run.bd_fric > 0 else molecule.masses / tau
             molecule = replace(molecule, masses=friction * run.dt / 2)
         return replace(molecule, frozen=axes.take(frozen, axis=0, mode="clip")) if freezing else molecule
 
-    numbers: Array = np.column_stack([groups["freeze"].numbers(), groups["coupling"].numbers() * brownian])
+    freeze_groups = groups["freeze"].numbers()
+    coupling_groups = groups["coupling"].numbers() if brownian else np.zeros_like(freeze_groups)
+    numbers: Array = np.column_stack([freeze_groups, coupling_groups])
     start = 0
     for molecule, count in blocks:
         rows = numbers[start : start + molecule.atoms * count].reshape(count, -1)

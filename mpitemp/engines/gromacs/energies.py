@@ -19,13 +19,17 @@ from mpitemp.readers.files.rawfile import RawFile, unreadable
 _VERSION = 5
 _MARK = struct.pack(">ii", -7777777, _VERSION)
 _HEADER = struct.Struct(">8s8x8xi8x8xi4xi")
-"""After a frame's first real: its mark, (time, step,) steps summed, (steps, dt,) energies and blocks."""
+"""What follows a frame's first real, with what is skipped in brackets: its mark,
+(time, step,) steps summed, (steps, dt,) energies and blocks."""
 _STEP_AT = 16
+"""The byte of that header at which the step begins."""
 _REMEDY = "See what gmx check -e finds in it. gmx eneconv keeps the frames before the damage."
 
 
 @dataclass(frozen=True)
 class Energies:
+    """Columns of an EDR file by name, with a value for each of its steps."""
+
     steps: Ints
     columns: dict[str, Floats]
     width: int
@@ -33,11 +37,14 @@ class Energies:
 
 
 class _MappedEdr(pyedr.EDRFile):  # type: ignore[misc]
+    """pyedr's parser, on a file that is mapped into memory. It reads the names at once, and frames on demand."""
+
     def __init__(self, content: mmap.mmap) -> None:
         self.data = pyedr.GMX_Unpacker(content)
         self.do_enxnms()
 
     def end_of_frame(self, start: int) -> int:
+        """Parses the frame that begins at this byte, and returns the byte after it."""
         self.data.set_position(start)
         self.frame = pyedr.Frame()
         self.do_enx()
@@ -45,7 +52,7 @@ class _MappedEdr(pyedr.EDRFile):  # type: ignore[misc]
 
 
 def read_energies(path: Path, wanted: tuple[str, ...]) -> Energies:
-    """The columns whose names begin as any of `wanted` does."""
+    """Reads the columns whose names begin with any of `wanted`."""
     try:
         with path.open("rb") as file:
             content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -64,7 +71,7 @@ def read_energies(path: Path, wanted: tuple[str, ...]) -> Energies:
     headers, firsts, strides = np.array(_frames(edr, content, start, width, path), np.int64).reshape(-1, 3).T
 
     def picked(offsets: Ints, dtype: str) -> Array:
-        """Every number begins at a multiple of four bytes."""
+        """The numbers at these bytes of the file, which are all multiples of four."""
         count = (len(content) - np.dtype(dtype).itemsize) // 4 + 1
         return np.ndarray(count, dtype, content, strides=4)[offsets // 4]
 
@@ -79,22 +86,26 @@ def read_energies(path: Path, wanted: tuple[str, ...]) -> Energies:
 
 def _frames(edr: _MappedEdr, content: mmap.mmap, start: int, width: int, path: Path) -> list[tuple[int, int, int]]:
     """For each frame with energies: where its header and its first energy lie, and the bytes between energies."""
-    frames, lengths = [], dict[tuple[bool, int, bytes], int]()
+    frames: list[tuple[int, int, int]] = []
+    lengths: dict[tuple[bool, int, bytes], int] = {}  # of a frame of each shape
     try:
         while start < len(content):
             header = start + width
             mark, summed, energies, blocks = _HEADER.unpack_from(content, header)
+            # A frame's first real is negative, so its first bit is set.
             if mark != _MARK or energies not in (0, edr.nre) or content[start] < 0x80:
                 raise ValueError
             end = _end_of_block_list(content, header + _HEADER.size, blocks)
-            shape = (summed > 0, energies, content[header + _HEADER.size : end])
+            has_averages = summed > 0  # Each energy is then followed by two more reals.
+            shape = (has_averages, energies, content[header + _HEADER.size : end])
             if shape not in lengths:
                 lengths[shape] = edr.end_of_frame(start) - start
             if start + lengths[shape] > len(content):
                 raise EOFError
             if energies:
-                frames.append((header, end + 12, width * (3 if summed > 0 else 1)))
+                frames.append((header, end + 12, 3 * width if has_averages else width))
             start += lengths[shape]
+        return frames
     except (EOFError, struct.error):
         # A run that is still going leaves its last frame unfinished. A frame beyond it shows damage.
         if content.find(_MARK, start + width + 1) < 0:
@@ -105,13 +116,14 @@ def _frames(edr: _MappedEdr, content: mmap.mmap, start: int, width: int, path: P
         if RawFile(path).end_of_data() <= start + width + _HEADER.size:
             warn(f"{path} ends in zeros, so its last frame was dropped.")
             return frames[:-1]
-    else:
-        return frames
     raise MpitempError(f"{path} is damaged at byte {start}, after {len(frames)} frames.", _REMEDY)
 
 
 def _end_of_block_list(content: mmap.mmap, at: int, blocks: int) -> int:
-    """pyedr allocates whatever these counts ask for, so they are checked before it sees them."""
+    """The byte after a frame's list of blocks, which begins `at`.
+
+    pyedr allocates whatever these counts ask for, so they are checked before it sees them.
+    """
     if not 0 <= blocks < 1 << 16:
         raise ValueError
     for _ in range(blocks):

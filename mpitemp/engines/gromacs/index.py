@@ -9,6 +9,7 @@ import numpy as np
 from mpitemp.arrays import Mask
 from mpitemp.errors import MpitempError
 from mpitemp.spec.groups import AtomList
+from mpitemp.spelling import option
 from mpitemp.textfile import read_text
 
 _HEADING = re.compile(r"\[[ \t]*([^\s\]]*)[^\]\n]*\]")
@@ -20,12 +21,13 @@ def index_groups(path: Path) -> dict[str, AtomList]:
 
 
 def _text(path: Path) -> str:
+    """The file's text, without its comments."""
     text = read_text(path)
     return re.sub(r";.*", "", text) if ";" in text else text
 
 
 def _spans(text: str) -> dict[str, list[tuple[int, int]]]:
-    """Where the numbers of each name lie. gmx make_ndx often writes a name twice."""
+    """Where in the text the numbers of each name start and end. gmx make_ndx often writes a name twice."""
     headings, spans = list(_HEADING.finditer(text)), dict[str, list[tuple[int, int]]]()
     for heading, end in zip(headings, [*(each.start() for each in headings[1:]), len(text)], strict=False):
         spans.setdefault(heading[1], []).append((heading.end(), end))
@@ -33,6 +35,7 @@ def _spans(text: str) -> dict[str, list[tuple[int, int]]]:
 
 
 def _members(path: Path, name: str, atoms: int) -> Mask:
+    """Which of this many atoms are in the named group. If the name is there twice, both lists must agree."""
     text = _text(path)
     first, *others = (_listed(text, span, path, name, atoms) for span in _spans(text)[name])
     if any((other != first).any() for other in others):
@@ -41,6 +44,7 @@ def _members(path: Path, name: str, atoms: int) -> Mask:
 
 
 def _listed(text: str, span: tuple[int, int], path: Path, name: str, atoms: int) -> Mask:
+    """Which atoms one span of the text lists. `path` and `name` are for messages."""
     if stray := _NOT_A_NUMBER.search(text, *span):
         line = text.count("\n", 0, stray.start()) + 1
         raise MpitempError(
@@ -48,10 +52,11 @@ def _listed(text: str, span: tuple[int, int], path: Path, name: str, atoms: int)
             "Make the file anew with gmx make_ndx or gmx select.",
         )
     numbers = np.fromstring(text[slice(*span)].strip(), np.int64, sep=" ")
-    if len(beyond := numbers[(numbers < 1) | (numbers > atoms)]):
+    beyond = numbers[(numbers < 1) | (numbers > atoms)]
+    if len(beyond):
         raise MpitempError(
             f"group {name} in {path} holds atom {beyond[0]}, but the system's atoms are 1 to {atoms}.",
-            "Give --replay the index file of this system.",
+            f"Give {option('replay')} the index file of this system.",
         )
     mask = np.zeros(atoms, bool)
     mask[numbers - 1] = True

@@ -4,6 +4,7 @@ The constants are bounds on what the runs of tests/live/live_gromacs.py show.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,52 +15,74 @@ from mpitemp.readers.tpr.file import Tpr
 from mpitemp.readers.tpr.parameters import Parameters
 from mpitemp.readers.tpr.system import Species
 from mpitemp.spec.computes import Compute, TempDeform, ViscosityCos
+from mpitemp.spelling import option
 from mpitemp.units import MOLECULAR
 
 _FLEXIBLE_HYDROGEN, _ATOMS = 1600.0, 250.0
 """Root-mean-square frequencies, in 1/ps. Flexible water shows up to 1300, rigid water 90 and a protein 200."""
 _HEAVIEST_HYDROGEN, _LIGHTEST_BEAD = 4.5, 30.0
+"""The masses, in daltons, that tell hydrogens from other atoms, and those from coarse-grained beads."""
 _BEADS = 0.5
-"""That frequency times the step. Martini shows 0.2, and its users choose the step to suit the model."""
+"""Frequency times step, for beads. Martini shows 0.2, and its users choose the step to suit the model."""
 _FASTEST = 1.5
-"""The same, beyond which a run is not stable."""
+"""The frequency times the step beyond which a run is not stable."""
 _DRIFT = 15.0
 """What taking a thermal drift from a group can change its temperature by, times its freedom. Runs show up to 5."""
 _LEAK, _LEAST_DRIFT = 2.0, 0.01
 """How fast outside forces build such a drift up, in 1/ps; and the part of it that rounding and PME account for."""
 _GROMACS_2022, _GROMACS_2024 = 127, 130
+"""The versions of the TPR format that those releases write."""
 
 
-def obstacle_of(tpr: Tpr) -> tuple[str, str] | None:
-    """Why no sum over the stored velocities gives the run's temperature, if none does; and what the user can do."""
+class Obstacle(NamedTuple):
+    """Why no sum over the stored velocities gives a run's temperature, and what the user can do."""
+
+    problem: str
+    remedy: str
+
+
+def obstacle_of(tpr: Tpr) -> Obstacle | None:
+    """What keeps the stored velocities from giving the run's temperature, if anything does."""
     run, name = tpr.parameters, tpr.file.path
-    used = [species for species, count in tpr.system.blocks if count]
-    flows = {
-        "cos-acceleration": run.cos_acceleration != 0,
-        "deform": run.deform and tpr.version >= _GROMACS_2024,
-        "accelerate": run.accelerate and not _GROMACS_2022 <= tpr.version < _GROMACS_2024,
-    }
-    if option := next((option for option, set_ in flows.items() if set_), None):
-        return (
-            f"{name} sets {option}, whose flow GROMACS takes out of its temperature. Here the flow counts as heat.",
-            "To leave out a flow along x, add --compute 'T all temp/partial 0 1 1'.",
+    used = _species_in_use(tpr)
+    if setting := _subtracted_flow(tpr):
+        return Obstacle(
+            f"{name} sets {setting}, whose flow GROMACS takes out of its temperature. Here the flow counts as heat.",
+            f"To leave out a flow along x, add {option('computes', 'T all temp/partial 0 1 1')}.",
         )
     if run.lambda_moves and any((species.masses != species.masses_b).any() for species in used):
-        return (
+        return Obstacle(
             f"lambda changes during the run of {name}, and the masses with it. Here they stay as they began.",
             "Only groups without perturbed masses have the run's temperature.",
         )
     by_friction = run.integrator == "bd" and run.bd_fric > 0
     if any((~species.real & (by_friction | (species.masses > 0))).any() for species in used):
         cause = "bd-fric gives virtual sites and shells" if by_friction else "shells that have a mass get"
-        return (
+        return Obstacle(
             f"in the run of {name}, {cause} kinetic energy, but no freedom.",
             "Here they have neither, so this temperature is the true one and GROMACS's is higher.",
         )
     return None
 
 
+def _species_in_use(tpr: Tpr) -> list[Species]:
+    return [species for species, count in tpr.system.blocks if count]
+
+
+def _subtracted_flow(tpr: Tpr) -> str | None:
+    """The setting whose flow this version of GROMACS takes out of its temperature, if the run has one."""
+    run = tpr.parameters
+    if run.cos_acceleration != 0:
+        return "cos-acceleration"
+    if run.deform and tpr.version >= _GROMACS_2024:
+        return "deform"
+    if run.accelerate and not _GROMACS_2022 <= tpr.version < _GROMACS_2024:
+        return "accelerate"
+    return None
+
+
 def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
+    """The run's thermostats, one for each of these groups that is coupled; and the flows that it imposes."""
     run = tpr.parameters
     coupled = run.tcoupl != "no" or not run.integrator.startswith(("md", "mimic"))
     baths = tuple(
@@ -67,12 +90,16 @@ def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
         for group, target, time, count in zip(coupling_groups, run.ref_t, run.tau_t, run.nrdf, strict=True)
         if coupled and count > 0 and (time > 0 or run.integrator == "bd")
     )
-    flows: list[Compute] = [ViscosityCos("flow")] * (run.cos_acceleration != 0)
-    flows += [TempDeform("flow")] * (run.deform and tpr.version >= _GROMACS_2024)
+    flows: list[Compute] = []
+    if run.cos_acceleration != 0:
+        flows.append(ViscosityCos("flow"))
+    if run.deform and tpr.version >= _GROMACS_2024:
+        flows.append(TempDeform("flow"))
     return Conditions(baths, tuple(flows))
 
 
 def half_step_of(tpr: Tpr) -> HalfStep | None:
+    """How the stored velocities relate to the EDR's temperature, or None if it is simply theirs."""
     run = tpr.parameters
     if run.tcoupl.startswith("andersen"):
         caution = "Andersen's thermostat redraws velocities after they are stored, so at its steps the EDR differs."
@@ -80,7 +107,7 @@ def half_step_of(tpr: Tpr) -> HalfStep | None:
     if run.integrator == "md-vv":
         return None
     # In one step, kinetic energy changes by the power of the forces: a fraction ω dt / √freedom of it.
-    turn = min(max(_turn(species, run.dt) for species, count in tpr.system.blocks if count), _FASTEST)
+    turn = min(max(_turn(species, run.dt) for species in _species_in_use(tpr)), _FASTEST)
     if run.integrator == "md-vv-avek":
         caution = (
             "md-vv-avek stores whole-step velocities but reports the mean of two half steps, so this temperature is "
@@ -94,20 +121,23 @@ def half_step_of(tpr: Tpr) -> HalfStep | None:
 def _turn(species: Species, dt: float) -> float:
     """The most that ω dt can be, for this molecule's root-mean-square frequency."""
     light = species.real & (species.masses < _HEAVIEST_HYDROGEN)
-    bonded, held = (np.bincount(pairs.ravel(), minlength=len(species)) > 0 for pairs in species.links[:2])
+    bonded = np.bincount(species.links.bonds.ravel(), minlength=len(species)) > 0
+    held = np.bincount(species.links.constraints.ravel(), minlength=len(species)) > 0
     if (light & bonded & ~held).any():
         return _FLEXIBLE_HYDROGEN * dt
     return _ATOMS * dt if (species.masses[species.real] < _LIGHTEST_BEAD).any() else _BEADS
 
 
 def _coupled(run: Parameters, steps: int) -> float:
-    """These steps, as a part of the shortest coupling time."""
+    """The time of this many steps, as a part of the shortest coupling time; at most 1."""
     return min(steps * run.dt / run.tau_t[run.tau_t > 0].min(initial=np.inf), 1.0)
 
 
 def _renewed(run: Parameters, steps: int) -> float:
     """The part of the kinetic energy that friction and noise replace in these steps."""
-    return 1.0 if run.integrator == "bd" else 2 * _coupled(run, steps) * run.integrator.startswith("sd")
+    if run.integrator == "bd":
+        return 1.0
+    return 2 * _coupled(run, steps) if run.integrator.startswith("sd") else 0.0
 
 
 def slack(tpr: Tpr, steps: Ints, nrdf: float, pressures: Floats | None) -> Floats:
@@ -118,34 +148,51 @@ def slack(tpr: Tpr, steps: Ints, nrdf: float, pressures: Floats | None) -> Float
     paired = (run.nstvout == 1) | (steps == steps.max(initial=0) - 1)
 
     def changed(every: int) -> Mask:
+        """The steps that feel a change of velocities which is made at this interval."""
         phase = steps % every
-        rows: Mask = ((phase == 0) & paired) | (phase == 1 % every) if leaps else phase == 0
-        return rows
+        at_change: Mask = phase == 0
+        if not leaps:
+            return at_change
+        after_change = phase == 1 % every
+        felt: Mask = (at_change & paired) | after_change
+        return felt
 
     allowed = np.zeros(len(steps))
     if run.nstcomm and run.comm_mode != "none":
         removals = len(tpr.system.groups["removal"].names) * (2 if run.comm_mode == "angular" else 1)
         drift = np.where(steps <= run.init_step + max(run.nstcomm - 1, 1), 1.0, _drift(tpr))
-        allowed += changed(run.nstcomm) * _DRIFT * removals * drift / max(nrdf, 1)
+        allowed += np.where(changed(run.nstcomm), _DRIFT * removals * drift / max(nrdf, 1), 0.0)
     if run.pcoupl == "c-rescale" and leaps and run.nstpcouple > 0 and run.tau_p > 0:
-        allowed += changed(run.nstpcouple) * _rescaling(tpr, pressures)
+        allowed += np.where(changed(run.nstpcouple), _rescaling(tpr, pressures), 0.0)
     return allowed
 
 
 def _drift(tpr: Tpr) -> float:
     """The drift that builds up between two removals, as a part of a thermal one."""
-    run, removal = tpr.parameters, tpr.system.groups["removal"]
-    tethered = any(species.links.tethered for species, count in tpr.system.blocks if count)
-    pushed = run.nwall or run.pull or run.accelerate or run.freezedim.any() or run.tcoupl.startswith("andersen")
-    leaking = tethered or pushed or removal.offset is not None or run.comm_mode == "angular"
-    square = _renewed(run, run.nstcomm) + _LEAK * run.nstcomm * run.dt * bool(leaking)
-    if run.tcoupl != "no" and len(moving := run.nrdf[run.nrdf > 0]) > 1:  # Each group's momentum is scaled apart.
+    run = tpr.parameters
+    square = _renewed(run, run.nstcomm)
+    if _feels_outside_forces(tpr):
+        square += _LEAK * run.nstcomm * run.dt
+    moving = run.nrdf[run.nrdf > 0]
+    if run.tcoupl != "no" and len(moving) > 1:  # Each group's momentum is scaled apart.
         square += _coupled(run, run.nstcomm) / moving.min()
     return min(math.sqrt(square) + _LEAST_DRIFT, 1.0)
 
 
+def _feels_outside_forces(tpr: Tpr) -> bool:
+    """Whether the motion that is removed from a group is not conserved between removals."""
+    run = tpr.parameters
+    tethered = any(species.links.tethered for species in _species_in_use(tpr))
+    pushed = run.nwall or run.pull or run.accelerate or run.freezedim.any() or run.tcoupl.startswith("andersen")
+    is_part_of_system = tpr.system.groups["removal"].offset is not None
+    return bool(tethered or pushed or is_part_of_system or run.comm_mode == "angular")
+
+
 def _rescaling(tpr: Tpr, pressures: Floats | None) -> float:
-    """C-rescale divides velocities by what it stretches the box by: a push towards ref-p, and a random one."""
+    """The most that one step of C-rescale changes a temperature by, as a fraction.
+
+    It divides velocities by what it stretches the box by: a push towards ref-p, and a random one.
+    """
     run = tpr.parameters
     give = abs(run.compressibility) * run.nstpcouple * run.dt / run.tau_p
     energy = MOLECULAR.boltzmann * abs(run.ref_t).max(initial=0) * MOLECULAR.energy_density_to_pressure

@@ -11,25 +11,29 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.gromacs.integrators import obstacle_of, slack
+from mpitemp.engines.whole_system import WHOLE
 from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported
 from mpitemp.readers import registry as formats
 from mpitemp.readers.tpr.file import Tpr
+from mpitemp.spelling import option
 from mpitemp.units import MOLECULAR
 
 _TEMPERATURE, _ENERGY, _PRESSURE, _GROUP = "Temperature", "Kinetic En.", "Pressure", "T-"
 _OLD_CONSTANT = 2e-7
 """How far Boltzmann's constant in GROMACS 5.0 is from today's."""
 _ANCIENT_CONSTANT = 6e-6
-"""The same before 5.0."""
+"""How far Boltzmann's constant before GROMACS 5.0 is from today's."""
 _MOST_IN_ONE_THREAD = 1e6
+"""The most atoms whose energies one thread is taken to add up."""
 
 
 def reported(paths: Sequence[Path], tpr: Tpr | None, trajectory: Sequence[Path]) -> list[Reported]:
+    """The series of a run's EDR files. For a GRO file, which has no step, only the values that go with it."""
     if not paths:
         return []
     if tpr and (obstacle := obstacle_of(tpr)):
-        raise MpitempError(*obstacle)
+        raise MpitempError(obstacle.problem, obstacle.remedy)
     steps, columns, epsilon = _joined(paths)
     source = paths[0].name if len(paths) == 1 else "the energy files"
     temperature, energy = columns[_TEMPERATURE], columns[_ENERGY]
@@ -41,35 +45,43 @@ def reported(paths: Sequence[Path], tpr: Tpr | None, trajectory: Sequence[Path])
     printing = 0.0 if row is None or tpr is None else _printing(tpr, float(temperature[row[0]]))
 
     def error(nrdf: float) -> Floats:
-        # mdrun adds up the atoms' energies in its own precision, and a long sum loses the smallest of them.
-        atoms = min(nrdf / 2, _MOST_IN_ONE_THREAD)
-        summing = epsilon * math.sqrt(atoms) / 2 + (epsilon * atoms) ** 1.5 / 50
+        """The relative tolerance at each step, for a group with this much freedom."""
         changed = slack(tpr, steps, nrdf, columns.get(_PRESSURE)) if tpr else np.zeros(len(steps))
-        return changed + float(rounding + summing + printing / math.sqrt(max(nrdf, 1)))
+        return changed + float(rounding + _summing(epsilon, nrdf) + printing / math.sqrt(max(nrdf, 1)))
 
-    series: list[tuple[str, str, Any, Floats, Floats | float]] = [
-        (_TEMPERATURE, "thermo_temp", "temperature", temperature, error(total)),
-        (_ENERGY, "thermo_temp", "kinetic energy", energy, error(total)),
-        ("2 KE / k T", "thermo_temp", "degrees of freedom", count, rounding),
+    def series(title: str, compute: str, quantity: Any, values: Floats, relative: Floats | float) -> Reported:
+        whole = Reported(source, title, compute, quantity, values, np.abs(values) * relative, steps, physical=True)
+        return whole if row is None else replace(whole.at(row), steps=None)
+
+    listed = [
+        series(_TEMPERATURE, WHOLE, "temperature", temperature, error(total)),
+        series(_ENERGY, WHOLE, "kinetic energy", energy, error(total)),
+        series("2 KE / k T", WHOLE, "degrees of freedom", count, rounding),
     ]
-    for name, nrdf in zip(tpr.system.groups["coupling"].names, tpr.parameters.nrdf, strict=True) if tpr else ():
-        if _GROUP + name in columns:
-            series.append((_GROUP + name, name, "temperature", columns[_GROUP + name], error(nrdf)))
-    found = (
-        Reported(source, title, compute, quantity, values, np.abs(values) * relative, steps, physical=True)
-        for title, compute, quantity, values, relative in series
-    )
-    return [each if row is None else replace(each.at(row), steps=None) for each in found]
+    if tpr:
+        for name, nrdf in zip(tpr.system.groups["coupling"].names, tpr.parameters.nrdf, strict=True):
+            if _GROUP + name in columns:
+                listed.append(series(_GROUP + name, name, "temperature", columns[_GROUP + name], error(nrdf)))
+    return listed
+
+
+def _summing(epsilon: float, nrdf: float) -> float:
+    """The relative error of mdrun's sum of energies, which is in its own precision and so loses the smallest."""
+    atoms = min(nrdf / 2, _MOST_IN_ONE_THREAD)
+    error: float = epsilon * math.sqrt(atoms) / 2 + (epsilon * atoms) ** 1.5 / 50
+    return error
 
 
 def _joined(paths: Sequence[Path]) -> tuple[Ints, dict[str, Floats], float]:
-    """The parts of a run, and the precision of the coarsest."""
+    """Reads a run's parts end to end. Returns the steps, the columns that all have, and the coarsest part's epsilon."""
     from mpitemp.engines.gromacs.energies import read_energies
 
     parts = [read_energies(path, (_TEMPERATURE, _ENERGY, _PRESSURE, _GROUP)) for path in paths]
     for path, part in zip(paths, parts, strict=True):
         if not {_TEMPERATURE, _ENERGY} <= part.columns.keys():
-            raise MpitempError(f"{path} holds no temperatures.", "Give --replay the EDR file of a run of dynamics.")
+            raise MpitempError(
+                f"{path} holds no temperatures.", f"Give {option('replay')} the EDR file of a run of dynamics."
+            )
     shared = [name for name in parts[0].columns if all(name in part.columns for part in parts)]
     columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in shared}
     epsilon = float(np.finfo(f"f{min(part.width for part in parts)}").eps)
@@ -77,7 +89,10 @@ def _joined(paths: Sequence[Path]) -> tuple[Ints, dict[str, Floats], float]:
 
 
 def _row_of_structure(trajectory: Sequence[Path], steps: Ints) -> Ints | None:
-    """A GRO file is of the last step, unless gmx trjconv has written another in its title."""
+    """The row of the energies that goes with a lone GRO file, as an array of one; None for any other trajectory.
+
+    A GRO file is of the last step, unless gmx trjconv has written another in its title.
+    """
     if len(trajectory) != 1 or not trajectory[0].is_file():
         return None
     head = formats.read_head(trajectory[0])

@@ -18,6 +18,7 @@ _BY_BONDS = re.compile(r"bonded|frag|smarts")
 
 
 def select(tpr: Tpr, topology: Topology, text: str) -> Mask:
+    """Which atoms a selection matches. Bonds are added only for one that needs them."""
     universe = _universe(tpr, topology)
     # MDAnalysis makes a Python object of every bond.
     if _BY_BONDS.search(text) and not hasattr(universe._topology, "bonds"):
@@ -27,6 +28,7 @@ def select(tpr: Tpr, topology: Topology, text: str) -> Mask:
 
 @lru_cache(1)
 def _universe(tpr: Tpr, topology: Topology) -> Any:
+    """A Universe with the attributes that MDAnalysis's own parser would give the TPR, except bonds."""
     import MDAnalysis
 
     blocks = tpr.system.blocks

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
+from mpitemp.spelling import option
 
 TOPOLOGIES = ()
 
@@ -12,7 +13,7 @@ def advice() -> Advice:
     return Advice(
         "i-PI",
         positions="i-PI writes positions to a file of their own",
-        replay="Have <properties> list step and temperature, and give that file and the input to --replay.",
+        replay=f"Have <properties> list step and temperature, and give that file and the input to {option('replay')}.",
         output="properties",
         report="Only the whole system is compared, as thermo_temp.",
         constraints="fixcom, fixatoms",

@@ -1,42 +1,62 @@
 """The files of one i-PI run, which are known by their prefix."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from mpitemp.engines.folder import warn_of_unread
+from mpitemp.engines import pairing
 from mpitemp.engines.ipi import recognises
 from mpitemp.engines.ipi.input import read_input
-from mpitemp.errors import MpitempError
+from mpitemp.model.found_run import Choice, Reason
 from mpitemp.textfile import start_of
 
-_BEAD = re.compile(r"(.*_)(\d+)(\.(?:ext)?xyz(?:\.gz)?)")
+_BEAD = re.compile(r"(?P<stem>.*_)(?P<bead>\d+)(?P<suffix>\.(?:ext)?xyz(?:\.gz)?)")
 _LIKELY = re.compile(r"RESTART|[^.#].*\.(xml|out|md|restart|chk|checkpoint)")
 
 
-def beside(trajectory: Path, candidates: Iterable[Path] | None = None, **given: Path) -> dict[str, Path]:
-    """Its "input", "checkpoint" and "properties": those given, or else the newest of each in its folder."""
-    found, refusals = {}, []
-    if candidates is None:
-        candidates = [path for path in trajectory.parent.glob("*") if _LIKELY.fullmatch(path.name) and path.is_file()]
-    for path in sorted(candidates, key=lambda path: path.stat().st_mtime):
-        try:
-            kind = recognises(path, start := start_of(path))
-            if kind == "input" and trajectory.name.startswith(f"{(run := read_input(path, trajectory.name)).prefix}."):
-                found["checkpoint" if run.is_checkpoint else kind] = path
-            elif kind == "properties" and path.name.partition(".")[0] == trajectory.name.partition(".")[0]:
-                found |= {kind: path} if re.search(r"--> (temperature|kinetic_md)[{ ]", start) else {}
-        except MpitempError as error:
-            refusals.append(error)
-    found |= given
-    if not found.keys() & {"input", "checkpoint"}:
-        warn_of_unread(refusals)
-    return found
+def likely_neighbours(trajectory: Path) -> list[Path]:
+    """The files beside a trajectory that are worth examining."""
+    return [path for path in trajectory.parent.glob("*") if _LIKELY.fullmatch(path.name) and path.is_file()]
+
+
+def files_of(trajectory: Path, paths: Iterable[Path], given: Collection[str] = ()) -> dict[str, Choice]:
+    """Chooses the trajectory's "input", "checkpoint" and "properties" among these paths.
+
+    `given` are the kinds that the user named. If the run is left with no input, it warns of a file that was unreadable.
+    """
+    choices, refusals = pairing.newest_of_each_kind(paths, lambda path: _examine(path, trajectory))
+    if {"input", "checkpoint"}.isdisjoint([*choices, *given]):
+        pairing.warn_of_unread(refusals)
+    return choices
+
+
+def _examine(path: Path, trajectory: Path) -> Choice:
+    """Offers a file if it has the trajectory's prefix, and is an input, a checkpoint or a table of temperatures."""
+    start = start_of(path)
+    kind = recognises(path, start)
+    if kind == "input":
+        run = read_input(path, trajectory.name)
+        if trajectory.name.startswith(f"{run.prefix}."):
+            return pairing.offer("checkpoint" if run.is_checkpoint else "input", Reason.USUAL_NAME, [path])
+    elif kind == "properties":
+        has_temperature = re.search(r"--> (temperature|kinetic_md)[{ ]", start)
+        if has_temperature and prefix_of(path) == prefix_of(trajectory):
+            return pairing.offer("properties", Reason.USUAL_NAME, [path])
+    return pairing.NOTHING
+
+
+def prefix_of(output: Path) -> str:
+    return output.name.partition(".")[0]
 
 
 def beads_of(trajectory: Path) -> dict[int, Path]:
-    """The file of each bead, by number. Nothing for a file of centroids."""
-    if not (own := _BEAD.fullmatch(trajectory.name)):
+    """The file of each bead of a trajectory's run, by bead number. It is empty for a file of centroids."""
+    own = _BEAD.fullmatch(trajectory.name)
+    if not own:
         return {}
-    named = ((path, _BEAD.fullmatch(path.name)) for path in trajectory.parent.glob("*"))
-    return {int(name[2]): path for path, name in named if name and (name[1], name[3]) == (own[1], own[3])}
+    beads = {}
+    for path in trajectory.parent.glob("*"):
+        other = _BEAD.fullmatch(path.name)
+        if other and other["stem"] == own["stem"] and other["suffix"] == own["suffix"]:
+            beads[int(other["bead"])] = path
+    return beads

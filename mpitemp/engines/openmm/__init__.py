@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mpitemp.model.advice import Advice
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 
 TOPOLOGIES = ("system", "PDBx")
 _SAVE = "Path('system.xml').write_text(XmlSerializer.serialize(system))"
@@ -21,14 +22,19 @@ def advice() -> Advice:
     return Advice(
         "OpenMM",
         positions="Leave HDF5Reporter's coordinates=True",
-        masses=f"Add --top system.xml, saved with {_SAVE}.",
-        replay="Add --replay with the output of a StateDataReporter that had time=True and temperature=True.",
+        masses=f"Add {option('top', 'system.xml')}, saved with {_SAVE}.",
+        replay=(
+            f"Add {option('replay')} with the output of a StateDataReporter that had time=True and temperature=True."
+        ),
         output="reported data",
         report=(
             "Give StateDataReporter time=True, kineticEnergy=True and temperature=True. They are those of thermo_temp."
         ),
-        constraints="--top system.xml, or --constraints",
-        extra_dof="Add --extra-dof {count}, or give system.xml, which shows whether there was a CMMotionRemover.",
+        constraints=f"{option('top', 'system.xml')}, or {option('constraints')}",
+        extra_dof=(
+            f"Add {option('extra_dof', 'COUNT').replace('COUNT', '{count}')}, "
+            "or give system.xml, which shows whether there was a CMMotionRemover."
+        ),
         scatter=SCATTER,
     )
 

@@ -8,17 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Floats
+from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.folder import opened_quietly
 from mpitemp.engines.openmm import SCATTER
 from mpitemp.engines.openmm.integrator import Integrator, read_integrator, shared_by
 from mpitemp.engines.openmm.log import read_logs
 from mpitemp.engines.openmm.system import OpenmmSystem, read_system
-from mpitemp.engines.registry import RunFile
+from mpitemp.engines.whole_system import WHOLE, WHOLE_TEMP
 from mpitemp.errors import MpitempError, note
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
 from mpitemp.model.simulation import Counting, Fact, HalfStep, Simulation, Stage
-from mpitemp.spec.computes import Compute, Temp, TempDrude
+from mpitemp.spec.computes import Compute, TempDrude
+from mpitemp.spelling import option
 from mpitemp.units import MOLECULAR
 
 _CONSTANTS = 2e-6
@@ -31,62 +33,94 @@ _SHIFTED = (
 )
 _DRUDE_ENERGY = HalfStep(scatter=SCATTER, excess=(-0.05, 0.05))
 """A Drude integrator's temperature is of the stored velocities, but its energy may be shifted and hold the dipoles'."""
-_MERGED = (
+_MERGED: tuple[Compute, ...] = (
     TempDrude("thermo_temp", line="thermo_temp all temp/drude"),
     TempDrude("thermo_temp_drude", dipoles=True, line="thermo_temp_drude all temp/drude"),
 )
 
 
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
-    def of_kind(kind: str) -> list[Path]:
-        return [file.path for file in files if file.kind == kind]
-
-    system = _one_system(of_kind("system"))
-    version = system.version if system else ""
-    integrator = shared_by({read_integrator(path, version) for path in of_kind("integrator")} or {Integrator()})
-    if integrator.merges_drudes and system is None:
-        raise MpitempError(
-            "a Drude integrator's temperature needs the pairs of cores and Drude particles.", "Add --replay system.xml."
-        )
-    merged = system is not None and len(system.drudes) > 0 and integrator.merges_drudes is not False
-    if system and merged and integrator.merges_drudes is None:
-        note(
-            f"{system.path} has Drude particles. Each counts as one with its core, as under OpenMM's Drude integrators;"
-            " if the run had another, add --replay integrator.xml."
-        )
-    logs = of_kind("log")
+    system = _one_system(paths_of(files, "system"))
+    integrator = _one_integrator(paths_of(files, "integrator"), system)
+    merges_drudes = _merges_drudes(integrator, system)
+    logs = paths_of(files, "log")
     table = _timed(read_logs(logs), trajectory, integrator.timestep)
+    half_step = None
+    if merges_drudes and "temperature" in table:
+        table.pop("energy", None)  # The temperature is of the stored velocities, and the energy may not be.
+    elif merges_drudes:
+        half_step = _DRUDE_ENERGY
+    elif integrator.shifted:
+        half_step = _shifted(integrator, system)
     states: set[Fact] = {"constraints", "frozen atoms"} if system else set()
-    if merged or integrator.shifted is not None:
+    if merges_drudes or integrator.shifted is not None:
         states.add("half steps")
-    if merged:
-        half_step = None if "temperature" in table else _DRUDE_ENERGY
-        if half_step is None:
-            table.pop("energy", None)
-    else:
-        half_step = _shifted(integrator, system) if integrator.shifted else None
-    computes: tuple[Compute, ...] = _MERGED if merged else (Temp("thermo_temp", line="thermo_temp all temp"),)
-    counting = Counting(3 if system.removes_drift else 0, "shared") if system else Counting()
-    tolerance = _CONSTANTS if system else ROUNDED_MASSES
-    if half_step and half_step.rebuild:
-        tolerance += _REBUILT * _step_growth(integrator) ** 2
+    computes = _MERGED if merges_drudes else (WHOLE_TEMP,)
     return Simulation(
-        stages=(Stage(computes, counting=counting, timestep=integrator.timestep),),
+        stages=(Stage(computes, counting=_counting(system), timestep=integrator.timestep),),
         states=frozenset(states),
         half_step=half_step,
         topology=system.topology if system else None,
-        reported=partial(_reported, " and ".join(map(str, logs)), table, tolerance),
+        reported=partial(_reported, " and ".join(map(str, logs)), table, _tolerance(integrator, system, half_step)),
         conditions=lambda _: _conditions(integrator, system),
     )
 
 
+def _one_integrator(paths: Sequence[Path], system: OpenmmSystem | None) -> Integrator:
+    """What the integrators in these files have in common. With no file, nothing is known."""
+    if not paths:
+        return Integrator()
+    version = system.version if system else ""
+    return shared_by({read_integrator(path, version) for path in paths})
+
+
+def _merges_drudes(integrator: Integrator, system: OpenmmSystem | None) -> bool:
+    """Whether each core and its Drude particle count as one. With no integrator to say, they do, and it is noted."""
+    if system is None:
+        if integrator.merges_drudes:
+            raise MpitempError(
+                "a Drude integrator's temperature needs the pairs of cores and Drude particles.",
+                f"Add {option('replay', 'system.xml')}.",
+            )
+        return False
+    if not len(system.drudes):
+        return False
+    if integrator.merges_drudes is not None:
+        return integrator.merges_drudes
+    note(
+        f"{system.path} has Drude particles. Each counts as one with its core, as under OpenMM's Drude integrators;"
+        f" if the run had another, add {option('replay', 'integrator.xml')}."
+    )
+    return True
+
+
+def _counting(system: OpenmmSystem | None) -> Counting:
+    """OpenMM takes off 3 for the centre of mass only if the system has a CMMotionRemover."""
+    if system is None:
+        return Counting()
+    return Counting(3 if system.removes_drift else 0, "shared")
+
+
+def _tolerance(integrator: Integrator, system: OpenmmSystem | None, half_step: HalfStep | None) -> float:
+    """How far a reported energy or temperature may be from ours, as a fraction."""
+    tolerance = _CONSTANTS if system else ROUNDED_MASSES
+    if half_step and half_step.rebuild:
+        tolerance += _REBUILT * _step_growth(integrator) ** 2
+    return tolerance
+
+
 def _conditions(integrator: Integrator, system: OpenmmSystem | None) -> Conditions:
+    """The integrator's thermostat; or under plain Verlet the system's, if it has one."""
     if integrator.target:
-        return held_at(integrator.target, steps=1 / ((integrator.friction or 0) * (integrator.timestep or 0) or np.inf))
-    return held_at(None, system.collides) if system and integrator.leapfrog else Conditions()
+        friction_per_step = (integrator.friction or 0) * (integrator.timestep or 0)
+        return held_at(integrator.target, steps=1 / friction_per_step if friction_per_step else 0.0)
+    if system and integrator.leapfrog:
+        return held_at(None, coupled=system.collides)
+    return Conditions()
 
 
 def _one_system(paths: Sequence[Path]) -> OpenmmSystem | None:
+    """Reads the first of these systems, and raises if any other would give another temperature."""
     systems = [read_system(path) for path in paths]
     for other in systems[1:]:
         if not other.counts_like(systems[0]):
@@ -98,23 +132,30 @@ def _one_system(paths: Sequence[Path]) -> OpenmmSystem | None:
 
 
 def _shifted(integrator: Integrator, system: OpenmmSystem | None) -> HalfStep:
+    """The half step of an integrator that stores velocities early. Only undisturbed Verlet can be rebuilt."""
     smooth = integrator.leapfrog and system is not None and not system.collides
     growth = _step_growth(integrator)
     return HalfStep("next velocity" if smooth else None, SCATTER * growth, (0, 0.05 * growth), caution=_SHIFTED)
 
 
 def _step_growth(integrator: Integrator) -> float:
-    """How much more a long step may do than one of 2 fs: less than its square, as it needs heavier hydrogens."""
+    """How many times more the time step shifts velocities than one of 2 fs does: from 1 to 3, and 2 if it is unknown.
+
+    That is less than its square, since a long step needs heavier hydrogens.
+    """
     return 2.0 if integrator.timestep is None else min(max(integrator.timestep / 0.002, 1.0), 3.0)
 
 
 def _timed(table: dict[str, Floats], trajectory: Sequence[Path], timestep: float | None) -> dict[str, Floats]:
-    """Most logs have steps alone, and an HDF5 file only times.
+    """The log's table with a clock that can be matched to the trajectory's; or no table, if it should not be used.
 
-    Scripts often reset the one and not the other, so the same numbers in the trajectory serve better, if it has them.
+    Most logs have steps alone, and an HDF5 file only times. Scripts often reset the one and not the other, so the same
+    numbers in the trajectory serve better, if it has them.
     """
-    if "time" in table or "step" not in table:
-        return table if "time" in table else {}
+    if "time" in table:
+        return table
+    if "step" not in table:
+        return {}
     with contextlib.suppress(MpitempError, IndexError), opened_quietly(trajectory[0]) as reader:
         if reader.contents.steps is None and reader.reported():
             return {}
@@ -122,20 +163,27 @@ def _timed(table: dict[str, Floats], trajectory: Sequence[Path], timestep: float
 
 
 def _reported(source: str, table: dict[str, Floats], tolerance: float) -> list[Reported]:
-    if not table.keys() & {"energy", "temperature"}:
+    """The temperature and the kinetic energy of a log's table, and the count that they imply, as far as it has them."""
+    if "energy" not in table and "temperature" not in table:
         return []
-    # Of two clocks, one that every line has.
-    clocks = [name for name in ("time", "step") if name in table]
-    clocks = [name for name in clocks if not np.isnan(table[name]).any()] or clocks[:1]
-    table = {name: values[~np.isnan(table[clocks[0]])] for name, values in table.items()}
-    steps = table["step"].astype(np.int64) if "step" in clocks else None
-    column = partial(Reported, source, steps=steps, times=table["time"] if "time" in clocks else None, physical=True)
-    energy, temperature, found = table.get("energy"), table.get("temperature"), []
+    table = _with_whole_clocks(table)
+    steps = table["step"].astype(np.int64) if "step" in table else None
+    column = partial(Reported, source, steps=steps, times=table.get("time"), physical=True)
+    energy, temperature = table.get("energy"), table.get("temperature")
+    series = []
     if temperature is not None:
-        found.append(column("temperature", "thermo_temp", "temperature", temperature, tolerance * abs(temperature)))
+        series.append(column("temperature", WHOLE, "temperature", temperature, tolerance * abs(temperature)))
     if energy is not None:
-        found.append(column("kinetic energy", "thermo_temp", "kinetic energy", energy, tolerance * abs(energy)))
+        series.append(column("kinetic energy", WHOLE, "kinetic energy", energy, tolerance * abs(energy)))
     if energy is not None and temperature is not None:
         freedom = implied_freedom(energy, MOLECULAR.boltzmann * temperature)
-        found.append(column("count", "thermo_temp", "degrees of freedom", freedom, _CONSTANTS * freedom))
-    return found
+        series.append(column("count", WHOLE, "degrees of freedom", freedom, _CONSTANTS * freedom))
+    return series
+
+
+def _with_whole_clocks(table: dict[str, Floats]) -> dict[str, Floats]:
+    """Drops a clock that some lines lack. If that would leave none, it keeps the first, and drops those lines."""
+    clocks = [name for name in ("time", "step") if name in table]
+    kept = [name for name in clocks if not np.isnan(table[name]).any()] or clocks[:1]
+    timed = ~np.isnan(table[kept[0]])
+    return {name: values[timed] for name, values in table.items() if name in kept or name not in clocks}

@@ -13,11 +13,14 @@ _SHIFTED = {
     **dict.fromkeys(("Verlet", "VariableVerlet", "VariableLangevin"), True),
 }
 _LANGEVIN_IS_MIDDLE = (8, 2)
+"""The release from which LangevinIntegrator is LangevinMiddleIntegrator."""
 _PLAIN_ENERGY = ("m*v*v/2", "0.5*m*v*v", "m*v^2/2", "0.5*m*v^2")
 
 
 @dataclass(frozen=True)
 class Integrator:
+    """What an integrator does that bears on a temperature. None stands for what is not known."""
+
     shifted: bool | None = None
     """It moves the velocities on by half a step before it sums their energy. None if that is not known."""
     merges_drudes: bool | None = None
@@ -27,12 +30,16 @@ class Integrator:
     leapfrog: bool = False
     """It is plain Verlet, whose next velocities are the stored ones moved on by a whole step."""
     target: float | None = None
-    """Its thermostat's temperature, and next its friction, in 1/ps."""
+    """Its thermostat's temperature, in K."""
     friction: float | None = None
+    """Its thermostat's friction, in 1/ps."""
 
 
 def read_integrator(path: Path, version: str) -> Integrator:
-    """`version` is OpenMM's, which the file does not hold. Of a CompoundIntegrator, what all of its parts share."""
+    """Reads a serialised integrator. For a CompoundIntegrator, it returns what all of its parts share.
+
+    `version` is OpenMM's, which the file does not hold.
+    """
     parts = set()
     for name, tag in tags(path, lambda: b"<Integrator"):
         try:
@@ -46,26 +53,33 @@ def read_integrator(path: Path, version: str) -> Integrator:
 
 
 def shared_by(integrators: set[Integrator]) -> Integrator:
+    """An integrator with the fields on which all of these agree, and defaults for the rest."""
     first, *others = map(vars, integrators)
     return Integrator(**{key: value for key, value in first.items() if all(other[key] == value for other in others)})
 
 
 def _described(tag: dict[str, str], version: str) -> Integrator:
+    """The integrator of one <Integrator> tag's attributes."""
     kind, step = tag["type"].removesuffix("Integrator"), float(tag["stepSize"])
-    shifted = _SHIFTED.get(kind)
-    if kind == "Langevin" and (numbers := re.match(r"(\d{1,4})\.(\d{1,4})", version)):
-        shifted = (int(numbers[1]), int(numbers[2])) < _LANGEVIN_IS_MIDDLE
-    elif kind == "Custom" and tag.get("kineticEnergyExpression", "").replace(" ", "") in _PLAIN_ENERGY:
-        shifted = False
-    elif tag.get("hasSubsystemThermostats", "0") != "0":
-        shifted = None
-    fixed = 0 < step < math.inf and not kind.startswith("Variable")
-    merges, target = kind in ("DrudeLangevin", "DrudeNoseHoover"), float(tag.get("temperature", 0))
+    step_is_fixed = 0 < step < math.inf and not kind.startswith("Variable")
+    target = float(tag.get("temperature", 0))
     return Integrator(
-        shifted,
-        merges,
-        step if fixed else None,
-        kind == "Verlet",
-        target if 0 < target < math.inf else None,
-        float(tag.get("friction", tag.get("collisionFrequency", 0))),
+        shifted=_is_shifted(kind, tag, version),
+        merges_drudes=kind in ("DrudeLangevin", "DrudeNoseHoover"),
+        timestep=step if step_is_fixed else None,
+        leapfrog=kind == "Verlet",
+        target=target if 0 < target < math.inf else None,
+        friction=float(tag.get("friction", tag.get("collisionFrequency", 0))),
     )
+
+
+def _is_shifted(kind: str, tag: dict[str, str], version: str) -> bool | None:
+    """Whether this kind of integrator moves velocities on by half a step before it sums them; None if unknown."""
+    release = re.match(r"(\d{1,4})\.(\d{1,4})", version)
+    if kind == "Langevin" and release:
+        return (int(release[1]), int(release[2])) < _LANGEVIN_IS_MIDDLE
+    if kind == "Custom" and tag.get("kineticEnergyExpression", "").replace(" ", "") in _PLAIN_ENERGY:
+        return False
+    if tag.get("hasSubsystemThermostats", "0") != "0":
+        return None
+    return _SHIFTED.get(kind)

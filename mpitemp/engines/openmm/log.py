@@ -23,12 +23,13 @@ _LAST_STEP = 2.0**53
 
 
 def read_logs(paths: Sequence[Path]) -> dict[str, Floats]:
-    """Those of step, time, energy and temperature that any line has, with NaN in the lines that lack one."""
+    """The columns "step", "time", "energy" and "temperature", as far as any line has them; NaN where one does not."""
     blocks = [np.empty((0, len(_TITLES)))]
     for path in paths:
         # A reporter with append=True writes no header; a new one on the same stream does, perhaps with other columns.
         _, *parts = _HEADER_LINE.split(read_text(path))
-        blocks += map(_rows, parts[::2], parts[1::2])
+        headers, bodies = parts[::2], parts[1::2]
+        blocks += map(_rows, headers, bodies)
     table = np.concatenate(blocks)
     table[~np.isfinite(table)] = np.nan
     columns = dict(zip(_TITLES, table.T, strict=True))
@@ -39,7 +40,7 @@ def read_logs(paths: Sequence[Path]) -> dict[str, Floats]:
 
 
 def _rows(header: str, body: str) -> Floats:
-    """Lines that are no rows are passed over, and so is a last one that has no end yet."""
+    """The lines under one header, in the columns of _TITLES. Other prints, and an unfinished last line, are skipped."""
     pieces = header.split('"')
     titles, separator = pieces[1::2], pieces[2] or "\n"
     places = {index: titles.index(title) for index, title in enumerate(_TITLES.values()) if title in titles}
@@ -47,7 +48,8 @@ def _rows(header: str, body: str) -> Floats:
     splits = len(titles) - 1 if titles[-1] == "Time Remaining" else -1
     rows = []
     for line in body.split("\n")[:-1]:
-        if len(cells := line.split(separator, splits)) == len(titles):
+        cells = line.split(separator, splits)
+        if len(cells) == len(titles):
             try:
                 rows.append([float(cells[place]) for place in places.values()])
             except ValueError:

@@ -13,20 +13,37 @@ from mpitemp.readers.files.rawfile import unreadable
 
 _RECORDS = ("ATOM  ", "HETATM")
 _COLUMNS = ("label_atom_id", "label_comp_id", "type_symbol", "label_asym_id", "label_seq_id", "pdbx_PDB_model_num")
+_MODEL = _COLUMNS.index("pdbx_PDB_model_num")
 
 
 def pdb_atoms(path: Path) -> int:
-    """In its first model: a reporter's file may have thousands."""
+    """The number of atoms in a PDB file's first model. A reporter's file may have thousands of models."""
     atoms = 0
     for line in _lines(path):
         if line.startswith("ENDMDL"):
             break
-        atoms += line.startswith(_RECORDS)
+        if line.startswith(_RECORDS):
+            atoms += 1
     return atoms
 
 
 def read_pdbx(path: Path) -> Topology:
-    """The first model of a file that OpenMM wrote, which has an atom to a line."""
+    """Reads the first model of a PDBx file that OpenMM wrote, which has an atom to a line."""
+    rows = _first_model(path)
+    if not rows:
+        raise MpitempError(f"{path} holds no atoms.")
+    names, resnames, elements, chains, numbers, _ = np.array(rows).T
+    residues = np.column_stack([resnames, chains, numbers])
+    opens_residue = np.append(True, (residues[1:] != residues[:-1]).any(axis=1))
+    elements = np.where(elements == "?", "VS", elements)  # Virtual sites have no element.
+    known = {"names": names, "resnames": resnames, "elements": elements, "resids": np.cumsum(opens_residue)}
+    if all(re.fullmatch(r"-?[0-9]{1,18}", number) for number in set(numbers.tolist())):
+        known["resnums"] = numbers.astype(np.int64)
+    return topology_by_element(str(path), len(rows), **known)
+
+
+def _first_model(path: Path) -> list[list[str]]:
+    """A row for each atom of the first model, with the cells of _COLUMNS."""
     titles: list[str] = []
     rows: list[list[str]] = []
     places: list[int] = []
@@ -35,22 +52,14 @@ def read_pdbx(path: Path) -> Topology:
             titles.append(line.strip().removeprefix("_atom_site."))
         elif titles and line.startswith(("ATOM", "HETATM")):
             cells = line.split()
-            places = places or [titles.index(title) for title in _COLUMNS if title in titles]
+            if not places:
+                places = [titles.index(title) for title in _COLUMNS if title in titles]
             if len(cells) != len(titles) or len(places) != len(_COLUMNS):
                 raise MpitempError(f"{path} is cut short or damaged at atom {len(rows) + 1}.", "Write it again.")
-            if rows and cells[places[-1]] != rows[0][-1]:
+            if rows and cells[places[_MODEL]] != rows[0][_MODEL]:
                 break
             rows.append([cells[place].strip('"') for place in places])
-    if not rows:
-        raise MpitempError(f"{path} holds no atoms.")
-    table = np.array(rows)
-    names, resnames, elements = table.T[:3]
-    begins = (table[1:, [1, 3, 4]] != table[:-1, [1, 3, 4]]).any(axis=1)
-    resids, elements = np.cumsum(np.append(True, begins)), np.where(elements == "?", "VS", elements)
-    known = {"names": names, "resnames": resnames, "elements": elements, "resids": resids}
-    if all(re.fullmatch(r"-?[0-9]{1,18}", number) for number in set(table[:, 4].tolist())):
-        known["resnums"] = table[:, 4].astype(np.int64)
-    return topology_by_element(str(path), len(rows), **known)
+    return rows
 
 
 def _lines(path: Path) -> Iterator[str]:

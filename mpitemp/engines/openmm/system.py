@@ -22,10 +22,12 @@ class OpenmmSystem:
     version: str
     masses: Floats
     frozen: Mask
-    """Without mass, but no virtual site."""
+    """The particles that have no mass and are not virtual sites, which OpenMM holds still."""
     constraints: Ints
     drudes: Ints
+    """The pairs of a core and its Drude particle."""
     removes_drift: bool
+    """It has a CMMotionRemover."""
     collides: bool
     """A thermostat draws new velocities between steps."""
 
@@ -40,12 +42,13 @@ class OpenmmSystem:
         )
 
     def counts_like(self, other: "OpenmmSystem") -> bool:
+        """Whether both systems give any velocities the same temperature."""
         parts = ("masses", "constraints", "drudes", "removes_drift")
         return all(np.array_equal(getattr(self, part), getattr(other, part)) for part in parts)
 
 
 def read_system(path: Path) -> OpenmmSystem:
-    """Finding a folder's run and describing it both ask, and a large file takes seconds."""
+    """Reads a serialised System, or recalls it: finding a run and describing it both ask, and a large file is slow."""
     try:
         status = path.stat()
     except OSError as error:
@@ -55,49 +58,68 @@ def read_system(path: Path) -> OpenmmSystem:
 
 @lru_cache(maxsize=2)
 def _read(path: Path, stamp: object) -> OpenmmSystem:
-    masses, sites, constraints, drudes = array("d"), array("q"), array("q"), array("q")
-    section, force, version, removes_drift, collides = "", "", "", False, False
-
-    def awaited() -> bytes:
-        """Most of a file is its forces' parameters, which are passed over."""
-        return b"<Force" if section == "Forces" and force != "DrudeForce" else b""
-
-    for name, tag in tags(path, awaited):
+    """Parses and checks the file. `stamp` only keys the cache, so that a file that has changed is read again."""
+    parser = _SystemParser()
+    for name, tag in tags(path, parser.awaited):
         try:
-            if name == _NEXT_SECTION.get(section):
-                section = name
-            elif section == "Particles" and name == "Particle":
-                masses.append(float(tag["mass"]))
-            elif section == "Particles" and masses and "mass" not in tag:
-                sites.append(len(masses) - 1)  # Each kind of virtual site has a tag of its own.
-            elif section == "Constraints" and name == "Constraint":
-                constraints.extend((int(tag["p1"]), int(tag["p2"])))
-            elif section == "Forces":
-                if name == "Force":
-                    force = tag.get("type", "")
-                    collides |= force == "AndersenThermostat"
-                    removes_drift |= force == "CMMotionRemover"
-                elif force == "DrudeForce" and name == "Particle":
-                    drudes.extend((int(tag["p1"]), int(tag["p"])))
-            elif name == "System":
-                version = tag.get("openmmVersion", "")
-            elif section:
-                raise ValueError(f"it is among the {section}")
+            parser.take(name, tag)
         except (KeyError, ValueError, OverflowError) as error:
             raise bad_tag(path, name, error) from None
-    weights, held, pairs = np.array(masses), np.array(constraints).reshape(-1, 2), np.array(drudes).reshape(-1, 2)
-    if section != "Forces" or not len(weights):
+    masses = np.array(parser.masses)
+    constraints, drudes = np.array(parser.constraints).reshape(-1, 2), np.array(parser.drudes).reshape(-1, 2)
+    if parser.section != "Forces" or not len(masses):
         raise _invalid(path, "it lacks its particles, constraints or forces")
-    if not (np.isfinite(weights) & (weights >= 0)).all():
+    if not (np.isfinite(masses) & (masses >= 0)).all():
         raise _invalid(path, "a particle's mass is negative or not a number")
-    for rows, what in ((held, "constraint"), (pairs, "Drude pair")):
-        if ((rows < 0) | (rows >= len(weights)) | (rows == rows[:, ::-1])).any():
-            raise _invalid(path, f"a {what} does not join two of its {len(weights):,} particles")
-    frozen = weights == 0
-    frozen[np.array(sites)] = False
+    for pairs, what in ((constraints, "constraint"), (drudes, "Drude pair")):
+        if ((pairs < 0) | (pairs >= len(masses)) | (pairs == pairs[:, ::-1])).any():
+            raise _invalid(path, f"a {what} does not join two of its {len(masses):,} particles")
+    frozen = masses == 0
+    frozen[np.array(parser.virtual_sites)] = False
     # A massless Drude particle is put in place at each step, and has no motion of its own.
-    pairs = pairs[weights[pairs].all(axis=1)]
-    return OpenmmSystem(path, version, weights, frozen, held, pairs, removes_drift, collides)
+    drudes = drudes[masses[drudes].all(axis=1)]
+    removes_drift, collides = "CMMotionRemover" in parser.forces, "AndersenThermostat" in parser.forces
+    return OpenmmSystem(path, parser.version, masses, frozen, constraints, drudes, removes_drift, collides)
+
+
+class _SystemParser:
+    """Collects what matters from a System's tags, which it is given in order."""
+
+    def __init__(self) -> None:
+        self.section = self.version = ""
+        self.masses = array("d")
+        self.virtual_sites, self.constraints, self.drudes = array("q"), array("q"), array("q")
+        self.forces: set[str] = set()
+        self._force = ""
+
+    def awaited(self) -> bytes:
+        """How the next tag of interest begins. Most of a file is its forces' parameters, which are passed over."""
+        return b"<Force" if self.section == "Forces" and self._force != "DrudeForce" else b""
+
+    def take(self, name: str, tag: dict[str, str]) -> None:
+        """Takes in one tag, by its name and attributes. Raises ValueError for one that is out of place."""
+        section = self.section
+        if name == _NEXT_SECTION.get(section):
+            self.section = name
+        elif section == "Particles" and name == "Particle":
+            self.masses.append(float(tag["mass"]))
+        elif section == "Particles" and self.masses and "mass" not in tag:
+            self.virtual_sites.append(len(self.masses) - 1)  # Each kind of virtual site has a tag of its own.
+        elif section == "Constraints" and name == "Constraint":
+            self.constraints.extend((int(tag["p1"]), int(tag["p2"])))
+        elif section == "Forces":
+            self._take_from_forces(name, tag)
+        elif name == "System":
+            self.version = tag.get("openmmVersion", "")
+        elif section:
+            raise ValueError(f"it is among the {section}")
+
+    def _take_from_forces(self, name: str, tag: dict[str, str]) -> None:
+        if name == "Force":
+            self._force = tag.get("type", "")
+            self.forces.add(self._force)
+        elif name == "Particle" and self._force == "DrudeForce":
+            self.drudes.extend((int(tag["p1"]), int(tag["p"])))
 
 
 def _invalid(path: Path, problem: str) -> MpitempError:

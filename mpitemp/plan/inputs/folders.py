@@ -7,7 +7,7 @@ from pathlib import Path
 from mpitemp.activity import doing
 from mpitemp.engines.registry import runs_in
 from mpitemp.errors import MpitempError, note
-from mpitemp.model.simulation import FoundRun
+from mpitemp.model.found_run import FoundRun
 from mpitemp.options import Options, Paths, listed
 
 

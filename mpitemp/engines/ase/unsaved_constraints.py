@@ -8,15 +8,22 @@ from mpitemp.errors import note, warn
 from mpitemp.readers.messages import counted
 from mpitemp.readers.protocol import Shard
 from mpitemp.readers.xyz.reader import XyzReader
+from mpitemp.spelling import option
 
 FRAMES = 6
-_ATOMS, _BOND = 300, 3.0
+"""How many frames are searched."""
+_ATOMS = 300
+"""How many atoms are searched."""
+_BOND = 3.0
+"""The longest distance that may be held, in ångströms."""
 _EXACTLY = 2e-6
 """A velocity that is this small a part of the usual one is zero, but for the eight decimals of the file."""
 _NOTICEABLE = 0.005
+"""The least relative change of temperature that is worth a note."""
 
 
-def tell_of_lost_constraints(reader: XyzReader) -> None:
+def tell_of_signs(reader: XyzReader) -> None:
+    """Warns if the velocities show held distances or directions, or else notes a centre of mass that is at rest."""
     contents = reader.contents
     total = int(contents.atoms[0])
     if not contents.tiled or not {"position", "mass"} <= contents.fields:
@@ -34,23 +41,37 @@ def tell_of_lost_constraints(reader: XyzReader) -> None:
     bonds = _held_bonds(velocities[:, sample], positions[:, sample], reader.boxes(frames), still)
     directions = _held_directions(velocities[:, sample], still)
     if bonds or directions:
-        found = [counted(bonds, "distance") + " (FixBondLengths)"] * bool(bonds)
-        found += [counted(directions, "direction") + " of single atoms (FixedPlane, FixedLine)"] * bool(directions)
         among = "" if len(sample) == free.all(axis=1).sum() else f" among {len(sample)} of its atoms"
         warn(
-            f"the velocities in {contents.name} show held {' and '.join(found)}{among}. Extended XYZ does not keep "
-            "such constraints, so they count as free and the temperature reads too low.",
-            "Add --replay with the run's log, or use a .traj file; or take them off with --extra-dof N.",
+            f"the velocities in {contents.name} show held {_in_words(bonds, directions)}{among}. Extended XYZ does "
+            "not keep such constraints, so they count as free and the temperature reads too low.",
+            f"Add {option('replay')} with the run's log, or use a .traj file; "
+            f"or take them off with {option('extra_dof', 'N')}.",
         )
-    elif free.all() and 1 / total > _NOTICEABLE and np.abs((masses[..., None] * velocities).sum(axis=1)).max() < 1e-5:
+    elif free.all() and 1 / total > _NOTICEABLE and _has_no_momentum(masses, velocities):
         note(
             f"the centre of mass in {contents.name} is at rest. ASE takes off its 3 degrees of freedom only under "
-            f"FixCom, which extended XYZ does not keep; if the run had that, add --extra-dof 3 ({1 / total:+.1%})."
+            f"FixCom, which extended XYZ does not keep; if the run had that, add {option('extra_dof', 3)} "
+            f"({1 / total:+.1%})."
         )
+
+
+def _in_words(bonds: int, directions: int) -> str:
+    parts = []
+    if bonds:
+        parts.append(f"{counted(bonds, 'distance')} (FixBondLengths)")
+    if directions:
+        parts.append(f"{counted(directions, 'direction')} of single atoms (FixedPlane, FixedLine)")
+    return " and ".join(parts)
+
+
+def _has_no_momentum(masses: Array, velocities: Array) -> bool:
+    """Whether the momenta cancel in every frame."""
+    return bool(np.abs((masses[..., None] * velocities).sum(axis=1)).max() < 1e-5)
 
 
 def _held_bonds(velocities: Array, positions: Array, boxes: Boxes | None, still: float) -> int:
-    """Close pairs that move against each other, but never towards each other."""
+    """Counts close pairs that move against each other, but never towards each other. Speeds below `still` are 0."""
     if len(velocities) < 2:
         return 0
 
@@ -64,14 +85,21 @@ def _held_bonds(velocities: Array, positions: Array, boxes: Boxes | None, still:
     relative = velocities[:, second] - velocities[:, first]
     # The first frame may hold velocities that were drawn before the constraints acted.
     along = np.abs((relative * apart(first, second, slice(None))).sum(axis=-1))[1:]
-    return int(((along < still * _BOND).all(axis=0) & (np.abs(relative[1:]) > 1000 * still).any(axis=(0, 2))).sum())
+    keep_distance = (along < still * _BOND).all(axis=0)
+    move = (np.abs(relative[1:]) > 1000 * still).any(axis=(0, 2))
+    return int((keep_distance & move).sum())
 
 
 def _held_directions(velocities: Array, still: float) -> int:
-    if len(velocities) < 4:
-        return int((velocities[1:] == 0).all(axis=0).sum()) if len(velocities) > 1 else 0
+    """Counts, over all atoms, the directions in which an atom never moves. Below `still`, a speed is 0."""
+    if len(velocities) <= 1:
+        return 0
+    if len(velocities) < 4:  # Too few frames to span space, so only the axes are tested.
+        return int((velocities[1:] == 0).all(axis=0).sum())
+    # How far each atom's velocities spread in their three main directions, the widest first.
     spans = np.linalg.svd(velocities.transpose(1, 0, 2), compute_uv=False)
     # Frames that are close in time span little of their own accord, but the fall is gradual.
-    return int(
-        ((spans[:, 1:] < still) & (spans[:, :-1] > 1e4 * still)).dot([2, 1]).sum() + 3 * (spans[:, 0] == 0).sum()
-    )
+    falls_sharply = (spans[:, 1:] < still) & (spans[:, :-1] > 1e4 * still)
+    on_a_line, in_a_plane = falls_sharply.sum(axis=0)
+    at_rest = (spans[:, 0] == 0).sum()
+    return int(3 * at_rest + 2 * on_a_line + in_a_plane)

@@ -1,0 +1,212 @@
+"""Choosing which files make up a run.
+
+An engine offers candidates, each with its reason, and names the rules that narrow them down. Every rule takes a Choice
+and returns one, in which the survivors have gained a reason and their rivals are kept as passed over:
+
+    prmtop = only(offer("prmtop", Reason.CONTENTS, those_with_as_many_atoms))
+"""
+
+import importlib.util
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mpitemp.engines.catalogue import part_of
+from mpitemp.engines.folder import Folder
+from mpitemp.errors import MpitempError, warn
+from mpitemp.model.found_run import Candidate, Choice, FoundRun, Reason
+from mpitemp.readers import registry as formats
+
+NOTHING = Choice()
+_LAST_RESORT = (formats.MDANALYSIS, formats.TPR)
+"""What only MDAnalysis reads is slow to open, and is seldom more than one frame. A TPR is of a run not yet begun."""
+
+
+# Offering candidates
+
+
+def offer(kind: str, reason: Reason, paths: Iterable[Path | None]) -> Choice:
+    """A choice among these files, in which all still stand. None, for a file that is not there, is left out."""
+    return Choice(tuple(Candidate(path, kind, (reason,)) for path in paths if path is not None))
+
+
+def together(*choices: Choice) -> Choice:
+    """One choice among the candidates of all of these."""
+    chosen = tuple(candidate for choice in choices for candidate in choice.chosen)
+    passed_over = tuple(candidate for choice in choices for candidate in choice.passed_over)
+    return Choice(chosen, passed_over)
+
+
+# Rules that narrow a choice down
+
+
+def keep(choice: Choice, winners: Collection[Path], reason: Reason) -> Choice:
+    """Keeps these files and passes over the rest. The winners gain the reason only if they had a rival."""
+    losers = tuple(candidate for candidate in choice.chosen if candidate.path not in winners)
+    if not losers:
+        return choice
+    kept = [candidate for candidate in choice.chosen if candidate.path in winners]
+    chosen = tuple(candidate._replace(reasons=(*candidate.reasons, reason)) for candidate in kept)
+    return Choice(chosen, choice.passed_over + losers)
+
+
+def best(choice: Choice, score: Callable[[Path], Any], reason: Reason) -> Choice:
+    """Keeps all the files that have the highest score."""
+    scores = {path: score(path) for path in choice.paths}
+    highest = max(scores.values(), default=None)
+    return keep(choice, {path for path in scores if scores[path] == highest}, reason)
+
+
+def most_alike(choice: Choice, trajectory: Path) -> Choice:
+    """Keeps the files whose names share the most words with the trajectory's: prod_system.xml, for prod.h5."""
+    wanted = _words_of(trajectory)
+    return best(choice, lambda path: len(wanted & _words_of(path)), Reason.LIKE_NAME)
+
+
+def _words_of(path: Path) -> set[str]:
+    return set(re.findall(r"[a-z]+|\d+", path.stem.lower()))
+
+
+def newest(choice: Choice) -> Choice:
+    """Keeps the file that was modified last. Of several with one date, it keeps the last offered."""
+    return keep(choice, oldest_first(choice.paths)[-1:], Reason.NEWEST)
+
+
+def oldest_first(paths: Iterable[Path]) -> list[Path]:
+    return sorted(paths, key=lambda path: path.stat().st_mtime)
+
+
+def smallest(choice: Choice) -> Choice:
+    """Keeps the smallest file, which is the quickest to read."""
+    return first(best(choice, lambda path: -path.stat().st_size, Reason.ARBITRARY))
+
+
+def first(choice: Choice) -> Choice:
+    """Keeps the file that was offered first."""
+    return keep(choice, choice.paths[:1], Reason.ARBITRARY)
+
+
+def last(choice: Choice) -> Choice:
+    """Keeps the file that was offered last."""
+    return keep(choice, choice.paths[-1:], Reason.ARBITRARY)
+
+
+def only(choice: Choice, name_of: Callable[[Path], str] = str) -> Choice:
+    """Keeps a file that has no rival; of rivals, it keeps none. Files with one `name_of` are parts, and not rivals."""
+    if len({name_of(path) for path in choice.paths}) <= 1:
+        return choice
+    return Choice((), choice.passed_over + choice.chosen)
+
+
+def prefer(*choices: Choice) -> Choice:
+    """Keeps the files of the first of these choices that has any, and passes over those of the others."""
+    for choice in choices:
+        if choice.chosen:
+            return keep(together(*choices), choice.paths, Reason.PREFERRED_KIND)
+    return together(*choices)
+
+
+# The files beside a trajectory
+
+
+def newest_of_each_kind(
+    paths: Iterable[Path], examine: Callable[[Path], Choice]
+) -> tuple[dict[str, Choice], list[MpitempError]]:
+    """Chooses the newest file of each kind, among those that `examine` offers as the run's.
+
+    Returns the choices by kind, and the errors of the files that could not be examined, oldest first.
+    """
+    by_kind: dict[str, list[Candidate]] = {}
+    refusals = []
+    for path in oldest_first(paths):
+        try:
+            for candidate in examine(path).chosen:
+                by_kind.setdefault(candidate.kind, []).append(candidate)
+        except MpitempError as error:
+            refusals.append(error)
+    return {kind: newest(Choice(tuple(rivals))) for kind, rivals in by_kind.items()}, refusals
+
+
+def by_fixed_names(folder: Path, names: Mapping[str, str]) -> dict[str, Choice]:
+    """Chooses, by kind, the files that an engine always names alike, as far as they are in the folder."""
+    present = {kind: folder / name for kind, name in names.items() if (folder / name).is_file()}
+    return {kind: offer(kind, Reason.USUAL_NAME, [path]) for kind, path in present.items()}
+
+
+def chosen_paths(choices: Mapping[str, Choice]) -> dict[str, Path]:
+    """The chosen file of each kind that has one."""
+    return {kind: choice.path for kind, choice in choices.items() if choice.path}
+
+
+def warn_of_unread(refusals: Sequence[MpitempError]) -> None:
+    """Warns, with the last of these errors, that a run goes on without a file of settings that may be its own."""
+    if refusals:
+        error = refusals[-1]
+        warn(f"{error.problem} The run's own masses, constraints and units may be missed without it.", error.remedy)
+
+
+# The runs of a folder
+
+
+def run_of(
+    trajectory: Choice,
+    replay: Sequence[Choice] = (),
+    top: Choice = NOTHING,
+    positions: Choice = NOTHING,
+    single_frame: bool = False,
+) -> FoundRun:
+    """The run that these choices make up."""
+    choices = tuple(choice for choice in (trajectory, *replay, top, positions) if choice != NOTHING)
+    return FoundRun(trajectory.paths, together(*replay).paths, top.path, positions.paths, single_frame, choices)
+
+
+def with_replay(run: FoundRun, replay: Choice) -> FoundRun:
+    """The run, with these files to replay as well."""
+    return run._replace(replay=run.replay + replay.paths, choices=(*run.choices, replay))
+
+
+def find_runs(folder: Folder) -> list[FoundRun]:
+    """The runs that an engine knows as its own; failing that, every trajectory with velocities."""
+    runs: list[FoundRun] = []
+    for engine in folder.engines():
+        if importlib.util.find_spec(f"mpitemp.engines.{engine}.runs"):
+            runs += part_of(engine, "runs").find(folder)
+    if all(run.single_frame for run in runs):
+        quick = [path for path, format in folder.formats.items() if format not in _LAST_RESORT]
+        runs += _bare_trajectories(folder, quick, runs)
+    if not runs:
+        runs = _bare_trajectories(folder, folder.trajectories(*_LAST_RESORT), runs)
+    if not runs:
+        raise _no_run_in(folder)
+    return _series_before_restarts(runs)
+
+
+def _bare_trajectories(folder: Folder, paths: Sequence[Path], known: Sequence[FoundRun]) -> list[FoundRun]:
+    """A run with no other file, for each of these paths that holds velocities and is not of a known run."""
+    taken = {path for run in known for path in run.trajectory}
+    runs = []
+    for path, contents in folder.with_velocities([path for path in paths if path not in taken]).items():
+        frames = len(contents.atoms)
+        if frames > 1 or not taken:  # An engine that found restarts has already chosen among them.
+            runs.append(run_of(offer("trajectory", Reason.CONTENTS, [path]), single_frame=frames == 1))
+    return runs
+
+
+def _series_before_restarts(runs: list[FoundRun]) -> list[FoundRun]:
+    """Passes over the runs of a single frame, unless there are no others."""
+    series = [run for run in runs if not run.single_frame]
+    if not series:
+        return runs
+    restarts = tuple(path for run in runs if run.single_frame for path in run.trajectory)
+    return [run._replace(passed_over=run.passed_over + restarts) for run in series]
+
+
+def _no_run_in(folder: Folder) -> MpitempError:
+    """The error for a folder with no run. It quotes why up to three of its trajectories were refused."""
+    refusals = [error for path, error in folder.refusals.items() if folder.formats.get(path) not in _LAST_RESORT]
+    refusals = refusals or list(folder.refusals.values())
+    remedy = "`mpitemp formats` lists what can be read. Subfolders are not searched."
+    if refusals:
+        remedy = "\n  ".join(str(error) for error in refusals[:3])
+    return MpitempError(f"{folder.path} holds no trajectory with velocities.", remedy)
