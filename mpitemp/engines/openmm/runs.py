@@ -34,8 +34,7 @@ def find(folder: Folder) -> list[FoundRun]:
         return []
     # A damaged system is an error, since the run would otherwise go on without its masses and constraints.
     systems = [read_system(path) for path in folder.files("openmm", "system")]
-    sizes = {len(system.masses) for system in systems}
-    own = [path for path, each in trajectories.items() if each.engine == "openmm" or each.atoms[0] in sizes]
+    own = [path for path, contents in trajectories.items() if _is_openmms(contents, systems)]
     states = [path for path in own if folder.formats[path] is formats.STATE]
     series = [path for path in own if path not in states]
     if not series:
@@ -45,6 +44,11 @@ def find(folder: Folder) -> list[FoundRun]:
     if series:
         return [run._replace(passed_over=tuple(states)) for run in runs]
     return runs
+
+
+def _is_openmms(contents: TrajectoryInfo, systems: Sequence[OpenmmSystem]) -> bool:
+    """Whether a trajectory says that OpenMM wrote it, or has as many atoms as one of the saved systems."""
+    return contents.engine == "openmm" or any(len(system.masses) == contents.atoms[0] for system in systems)
 
 
 def _note_trajectory_without_velocities(folder: Folder) -> None:
