@@ -7,7 +7,7 @@ from pathlib import Path
 from mpitemp.activity import doing
 from mpitemp.engines.registry import runs_in
 from mpitemp.errors import MpitempError, note
-from mpitemp.model.simulation import FoundRun
+from mpitemp.model.found_run import FoundRun
 from mpitemp.options import listed
 from mpitemp.plan.inputs.request import Request
 from mpitemp.spelling import as_flag
@@ -51,13 +51,13 @@ def _given_files(request: Request) -> set[Path]:
 def _without_given_files(run: FoundRun, request: Request) -> FoundRun:
     """The run, less each of its files that an option has named or replaced."""
     given = _given_files(request)
-    run = replace(run, replay=tuple(path for path in run.replay if path.resolve() not in given))
+    run = run._replace(replay=tuple(path for path in run.replay if path.resolve() not in given))
     if request.lammps_input:
-        run = replace(run, replay=())
+        run = run._replace(replay=())
     if request.top:
-        run = replace(run, top=None)
+        run = run._replace(top=None)
     if request.positions or request.finite_difference:
-        run = replace(run, positions=())
+        run = run._replace(positions=())
     return run
 
 
