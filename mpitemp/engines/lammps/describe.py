@@ -1,148 +1,169 @@
 """A script or a log, with the flags added to each of its runs."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import get_args
 
-from mpitemp.engines.lammps.commands.computes import DIPOLES
 from mpitemp.engines.lammps.commands.definitions import Definitions
-from mpitemp.engines.lammps.commands.dumps import Dump, DumpContents, writers
+from mpitemp.engines.lammps.commands.dumps import Dump
 from mpitemp.engines.lammps.commands.thermo import Printed
 from mpitemp.engines.lammps.data.choice import choose_data_file, molecule_sources, shows_atoms
 from mpitemp.engines.lammps.flags import Flags
 from mpitemp.engines.lammps.input.hidden import from_script, hides_commands
 from mpitemp.engines.lammps.input.log import is_log, log_commands
 from mpitemp.engines.lammps.input.script import Script
-from mpitemp.engines.lammps.input.words import Command, Undefined, Unsupported
+from mpitemp.engines.lammps.input.words import Command
+from mpitemp.engines.lammps.outcomes import RunOutcome, check_outcomes, outcomes_of, report_left_out
 from mpitemp.engines.lammps.reported import reported
-from mpitemp.engines.lammps.state.coverage import shortfall
+from mpitemp.engines.lammps.state.atoms import DataFile
+from mpitemp.engines.lammps.state.dump_hints import describe_dump
+from mpitemp.engines.lammps.state.dumped_runs import DumpedRuns
 from mpitemp.engines.lammps.state.history import COMMANDS, History, Run
-from mpitemp.engines.lammps.state.stages import build_stage
-from mpitemp.engines.lammps.state.written import describe_dump, types_from_data, without_merged_types
 from mpitemp.engines.registry import RunFile
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.simulation import Fact, Simulation, Stage
-from mpitemp.model.timeline import Stretch
+from mpitemp.spelling import option
 from mpitemp.textfile import read_text
 
-
-@dataclass(frozen=True)
-class _Outcome:
-    """What a run's definitions come to, with the flags, for one dump."""
-
-    stage: Stage
-    definitions: Definitions
-    contents: DumpContents
-    left_out: dict[str, Unsupported]
-    stuck: dict[Command, Undefined]
+_STATED_BY_ANY_COMMANDS: frozenset[Fact] = frozenset({"frozen atoms", "deformation", "new atoms"})
+_STATED_BY_WHOLE_SCRIPT: frozenset[Fact] = _STATED_BY_ANY_COMMANDS | {"constraints", "units"}
 
 
 def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> Simulation:
-    """`paths` are the trajectory's. A log shows all that its script does, and so is preferred."""
-    logs, scripts, given = (
-        [file.path for file in files if file.kind == kind] for kind in ("log", "script", "data file")
-    )
-    if len(logs or scripts) != 1:
-        raise MpitempError("a LAMMPS replay needs one log, or else one script.", "Give a data file alone with --top.")
-    (source,) = logs or scripts
-    history = history_of(source, flags, scripts if logs else ())
-    runs = history.runs
-    serials = writers(history.all_dumps.values(), paths)
-    dumps = [next((dump for dump in run.dumps if dump.serial in serials), None) for run in runs]
-    written = [index for index, dump in enumerate(dumps) if dump] or list(range(len(runs)))
+    """The simulation that a log or script describes, with the flags added. `paths` are the trajectory's files."""
+    source, spare_scripts = _source_among(files)
+    given_data = _paths_of(files, "data file")
+    dumped = DumpedRuns(history_of(source, flags, spare_scripts), paths)
+    runs, written = dumped.runs, dumped.written
 
-    has_data = bool(given) or shows_atoms([runs[index] for index in written])
+    has_data = bool(given_data) or shows_atoms(dumped.written_runs)
+    outcomes = outcomes_of(dumped, flags, has_data)
+    used = list(dict.fromkeys(outcomes[index] for index in written))
+    check_outcomes(source, used)
+    report_left_out(source, used)
 
-    def shows_start(index: int) -> bool:
-        steps, dump = runs[index].steps, dumps[index] or (dumps[index - 1] if index and runs[index].continues else None)
-        return dump is not None and (steps is None or dump.irregular or steps[0] % (dump.every or 1) == 0)
-
-    outcomes: list[_Outcome] = []
-    for index, run in enumerate(runs):
-        before = runs[index - 1]
-        alike = index and run.definitions is before.definitions and run.thermo is before.thermo
-        alike = alike and dumps[index] is dumps[index - 1] and run.atoms == before.atoms
-        outcomes.append(
-            outcomes[-1] if alike else _outcome(run, dumps[index], flags, outcomes[-1:], has_data, shows_start)
-        )
-    stages = tuple(
-        replace(
-            outcome.stage,
-            atoms=run.atoms,
-            steps=run.steps,
-            ramp_steps=run.ramp_steps,
-            start_time=run.start_time if run.steps else 0.0,
-        )
-        for run, outcome in zip(runs, outcomes, strict=True)
-    )
-    used = list({id(outcomes[index]): outcomes[index] for index in written}.values())
-    _report(source, used)
-    data = choose_data_file([runs[index] for index in written], [outcome.stage for outcome in used])
-    last = used[-1].definitions
-    stages = _with_masses_of_potentials(
-        stages, runs[written[-1]], data is not None and data.command.name == "write_data"
-    )
-    names = {quantity: name for outcome in used for quantity, name in outcome.contents.names.items()}
-    dumping = [(runs[index], dump) for index in written if (dump := dumps[index])]
-    styles = {id(outcome): outcome.definitions.temperatures for outcome in used}
-    evaluated = {name for thermo in {runs[index].thermo for index in written} for name in thermo.evaluated}
-    printed = {
-        index: Printed(
-            run.thermo,
-            run.command.output,
-            run.atoms,
-            styles[id(outcomes[index])],
-            run.steps,
-            run.thermo_every,
-            stages[index].timestep,
-        )
-        for index in written
-        if (run := runs[index]).command.output is not None
-    }
-    # A few definitions are no whole script, and say nothing of the fixes that they leave out.
-    whole = runs[-1].system.has_box and any(len(run.command.words) > 1 for run in runs)
-    return Simulation(
-        stages,
-        last.units,
-        last.dimension,
-        last.atom_style,
+    used_stages, last = [outcome.stage for outcome in used], used[-1]
+    data = choose_data_file(dumped.written_runs, used_stages)
+    stages = tuple(_timed(outcome.stage, run) for run, outcome in zip(runs, outcomes, strict=True))
+    styles = {outcome: outcome.definitions.temperatures for outcome in used}
+    printed = {index: _printed(runs[index], outcomes[index], styles[outcomes[index]]) for index in _logged(dumped)}
+    whole = _is_whole_script(runs)
+    simulation = Simulation(
+        _with_masses_of_potentials(stages, runs[written[-1]], data),
+        last.definitions.units,
+        last.definitions.dimension,
+        last.definitions.atom_style,
         engine="lammps",
         files=(source,),
-        states=frozenset(get_args(Fact)) - {"half steps", *(() if whole else ("constraints", "units"))},
+        states=_STATED_BY_WHOLE_SCRIPT if whole else _STATED_BY_ANY_COMMANDS,
         asked=flags.asked,
-        unused=frozenset(name for each in styles.values() for name in each) - evaluated - flags.asked,
-        topology=data.read if data and data.templates and not given else None,
+        unused=_never_evaluated(styles.values(), dumped.written_runs) - flags.asked,
         molecules=None if data else molecule_sources(runs, written),
-        topology_file=given[0] if given else data.path if data else None,
-        topology_stage=data.stage if data else 0,
-        columns={quantity: name for quantity, name in names.items() if name != quantity},
-        precision=used[-1].contents.precision,
-        type_labels={**(dump.element_types if (dump := dumps[written[-1]]) else {}), **last.atom_labels},
-        trajectory=describe_dump(dumping, [each.stage for each in used], has_data) if dumping else None,
+        columns=_renamed_columns(used),
+        precision=last.contents.precision,
+        type_labels=_type_labels(dumped.dumps[written[-1]], last.definitions),
+        trajectory=describe_dump(dumped.runs_with_dumps, used_stages, has_data),
         written=tuple(written),
-        stretches=_stretches(runs, dumps, written),
-        reported=partial(reported, source, printed, last.units),
+        stretches=dumped.stretches(),
+        reported=partial(reported, source, printed, last.definitions.units),
         conditions=lambda stage: _conditions(outcomes[stage].definitions, runs[stage], whole),
     )
+    return _with_topology(simulation, data, given_data)
+
+
+def _paths_of(files: Sequence[RunFile], kind: str) -> list[Path]:
+    return [file.path for file in files if file.kind == kind]
+
+
+def _source_among(files: Sequence[RunFile]) -> tuple[Path, list[Path]]:
+    """The one log or script to follow, and the scripts that were given besides.
+
+    A log shows all that its script does, and so is preferred.
+    """
+    logs, scripts = _paths_of(files, "log"), _paths_of(files, "script")
+    if len(logs) == 1:
+        return logs[0], scripts
+    if not logs and len(scripts) == 1:
+        return scripts[0], []
+    raise MpitempError(
+        "a LAMMPS replay needs one log, or else one script.", f"Give a data file alone with {option('top')}."
+    )
+
+
+def _is_whole_script(runs: Sequence[Run]) -> bool:
+    """Whether the commands make a box and run it. A few definitions say nothing of the fixes that they leave out."""
+    return runs[-1].system.has_box and any(len(run.command.words) > 1 for run in runs)
+
+
+def _timed(stage: Stage, run: Run) -> Stage:
+    """The stage with the run's steps, starting time and number of atoms."""
+    start_time = run.start_time if run.steps else 0.0
+    return replace(stage, atoms=run.atoms, steps=run.steps, ramp_steps=run.ramp_steps, start_time=start_time)
+
+
+def _logged(dumped: DumpedRuns) -> list[int]:
+    """The indices of the runs that wrote the trajectory and whose output a log holds."""
+    return [index for index in dumped.written if dumped.runs[index].command.output is not None]
+
+
+def _printed(run: Run, outcome: RunOutcome, styles: Mapping[str, str]) -> Printed:
+    """A logged run's thermo output, not yet parsed. `styles` are those of its temperature computes, by ID."""
+    output = run.command.output
+    assert output is not None
+    return Printed(run.thermo, output, run.atoms, styles, run.steps, run.thermo_every, outcome.stage.timestep)
+
+
+def _never_evaluated(defined: Iterable[Iterable[str]], runs: Sequence[Run]) -> frozenset[str]:
+    """The IDs, among those that each run `defined`, of the computes that no run's thermo output needs."""
+    thermos = {run.thermo for run in runs}
+    evaluated = {name for thermo in thermos for name in thermo.evaluated}
+    return frozenset(name for names in defined for name in names if name not in evaluated)
+
+
+def _renamed_columns(outcomes: Sequence[RunOutcome]) -> dict[str, str]:
+    """The dump's name for each quantity that it does not hold under the usual one."""
+    names: dict[str, str] = {}
+    for outcome in outcomes:
+        names.update(outcome.contents.names)
+    return {quantity: name for quantity, name in names.items() if name != quantity}
+
+
+def _type_labels(dump: Dump | None, definitions: Definitions) -> dict[str, int]:
+    """The atom type that each label, or each of the dump's elements, stands for."""
+    elements = dump.element_types if dump else {}
+    return elements | definitions.atom_labels
+
+
+def _with_topology(simulation: Simulation, data: DataFile | None, given: Sequence[Path]) -> Simulation:
+    """The simulation with its topology: a data file that the user has `given`, or else the run's own `data`."""
+    if data:
+        simulation = replace(simulation, topology_file=data.path, topology_stage=data.stage)
+    if given:
+        return replace(simulation, topology_file=given[0])
+    if data and data.templates:  # The file alone lacks the bonds.
+        return replace(simulation, topology=data.read)
+    return simulation
 
 
 def _conditions(definitions: Definitions, run: Run, whole: bool) -> Conditions:
+    """The thermostats and drives of one run. `whole` says that the commands are a whole script."""
     from mpitemp.engines.lammps.state.conditions import conditions_of
 
     return conditions_of(definitions, run.system.masses.pair_style, whole)
 
 
 def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> History:
-    """`scripts` may hold the commands that a log hides."""
+    """Follows all the commands of a log or script. The `scripts` may hold commands that a log hides."""
     text = read_text(source)
     if "\0" in text[:4096] or text.lstrip().startswith("ITEM:"):
-        raise MpitempError(f"{source} is not a LAMMPS script or log.", "--lammps-input takes in.lammps or log.lammps.")
+        raise MpitempError(
+            f"{source} is not a LAMMPS script or log.", f"{option('lammps_input')} takes in.lammps or log.lammps."
+        )
     if "GROMACS" in text[:400] and ":-)" in text[:400]:
-        raise MpitempError(f"{source} is a GROMACS log.", "Give --replay the run's TPR and EDR files.")
+        raise MpitempError(f"{source} is a GROMACS log.", f"Give {option('replay')} the run's TPR and EDR files.")
     history = _from_log(source, text, flags, scripts) if is_log(text) else _from_script(source, flags)
     if not history.commands_seen:
         raise MpitempError(
@@ -154,6 +175,7 @@ def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> Hist
 
 
 def _from_log(log: Path, text: str, flags: Flags, scripts: Sequence[Path]) -> History:
+    """Follows a log's commands, or those of the script that fits it if the log hides some."""
     commands = list(log_commands(log, text, COMMANDS))
     follow = partial(_from_script, flags=flags, logged=commands)
     if hides_commands(commands) and (history := from_script(log, commands, scripts, follow)):
@@ -165,6 +187,7 @@ def _from_log(log: Path, text: str, flags: Flags, scripts: Sequence[Path]) -> Hi
 
 
 def _from_script(script: Path, flags: Flags, logged: Sequence[Command] = ()) -> History:
+    """Follows a script. `logged` is what its log shows, if the script stands in for one."""
     history, text = History(script.parent, flags.groups, flags.units, flags.dimension, logged), read_text(script)
     # A few definitions with no box are not a whole script, so LAMMPS's default units say nothing about them.
     if re.search(r"\b(create_box|read_data|read_restart|include|jump)\b", text):
@@ -176,81 +199,18 @@ def _from_script(script: Path, flags: Flags, logged: Sequence[Command] = ()) -> 
     return history
 
 
-def _outcome(
-    run: Run,
-    dump: Dump | None,
-    flags: Flags,
-    earlier: Sequence[_Outcome],
-    has_data: bool,
-    shows_start: Callable[[int], bool],
-) -> _Outcome:
-    definitions, stuck = flags.added_to(run.definitions)
-    if dump and not types_from_data(dump, definitions, has_data):
-        without_merged_types(definitions, dump)
-    built = build_stage(definitions, run.thermo.computes)
-    contents = dump.contents(definitions) if dump else DumpContents()
-    for compute in built.stage.computes:
-        if dump and not _asked_for(compute.id, definitions):
-            reason = shortfall(
-                compute, built.groups_used[compute.id], definitions, dump, contents, run.atoms, shows_start
-            )
-            built.left_out.update({compute.id: reason} if reason else {})
-    computes = tuple(compute for compute in built.stage.computes if compute.id not in built.left_out)
-    stage = replace(built.stage, computes=computes)
-    stage = next((outcome.stage for outcome in earlier if outcome.stage == stage), stage)
-    return _Outcome(stage, definitions, contents, built.left_out, stuck)
-
-
-def _asked_for(name: str, definitions: Definitions) -> bool:
-    return (definitions.computes.get(name) or definitions.computes[name.removesuffix(DIPOLES)]).asked_for
-
-
-def _report(source: Path, outcomes: Sequence[_Outcome]) -> None:
-    """A flag must work in some run. What the source asks for and cannot have is named."""
-    for command, problem in outcomes[-1].stuck.items():
-        if all(command in outcome.stuck for outcome in outcomes):
-            raise problem
-    for setting in ("units", "dimension"):
-        if len({getattr(outcome.definitions, setting) for outcome in outcomes}) > 1:
-            raise MpitempError(f"the runs of {source} differ in {setting}.", "Analyse each one's dump on its own.")
-    kept = {compute.id for outcome in outcomes for compute in outcome.stage.computes}
-    names_by_reason: dict[str, dict[str, None]] = {}
-    for outcome in outcomes:
-        for name, reason in outcome.left_out.items():
-            if _asked_for(name, outcome.definitions) and name not in kept:
-                raise reason
-            names_by_reason.setdefault(str(reason), {})[name + " (in some runs)" * (name in kept)] = None
-    reasons = [f"{', '.join(names)} left out: {reason}" for reason, names in names_by_reason.items()]
-    if not kept:
-        raise MpitempError(
-            f"no temperature of {source} can be computed.\n  " + "\n  ".join(reasons),
-            "Define one with --compute, or drop a fix with --lammps 'unfix ID'.",
-        )
-    for line in reasons:
-        warn(line)
-
-
-def _with_masses_of_potentials(stages: tuple[Stage, ...], run: Run, data_has_them: bool) -> tuple[Stage, ...]:
+def _with_masses_of_potentials(stages: tuple[Stage, ...], run: Run, data: DataFile | None) -> tuple[Stage, ...]:
+    """Where a missing potential file set masses, leaves those to a data file that LAMMPS wrote, or else warns."""
     unread = run.system.masses.unread
     if not unread:
         return stages
-    if data_has_them:
+    if data and data.command.name == "write_data":
         return tuple(
-            replace(s, masses={key: mass for key, mass in s.masses.items() if key not in unread}) for s in stages
+            replace(stage, masses={number: mass for number, mass in stage.masses.items() if number not in unread})
+            for stage in stages
         )
     warn(
         f"{next(iter(unread.values())).quoted} sets masses from a potential file that was not found.",
-        "Put the file beside the input or in $LAMMPS_POTENTIALS, or give its masses with --mass.",
+        f"Put the file beside the input or in $LAMMPS_POTENTIALS, or give its masses with {option('mass')}.",
     )
     return stages
-
-
-def _stretches(runs: Sequence[Run], dumps: Sequence[Dump | None], written: Sequence[int]) -> tuple[Stretch, ...]:
-    stretches = []
-    for index in written:
-        run, dump, before = runs[index], dumps[index], dumps[index - 1]
-        same_dump = (dump and dump.serial) == (before and before.serial)
-        every = dump.every if dump and run.command.name == "run" else None
-        if run.steps:
-            stretches.append(Stretch(index, run.steps, every, run.continues and same_dump))
-    return tuple(stretches)

@@ -40,6 +40,10 @@ class Fix:
         return plain_style(self.command.words[3])
 
     @property
+    def group(self) -> str:
+        return self.command.words[2]
+
+    @property
     def deforms(self) -> bool:
         return self.style.startswith("deform")
 

@@ -27,6 +27,10 @@ class PrintedColumn:
     """From `colname`."""
     precision: Precision
 
+    @property
+    def heading(self) -> str:
+        return self.name or self.keyword
+
 
 @dataclass(frozen=True)
 class PrintLayout:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from mpitemp.engines.lammps.data.header import read_header
 from mpitemp.engines.lammps.state.atoms import NEVER, DataFile
-from mpitemp.engines.lammps.state.box import inserts_atoms
+from mpitemp.engines.lammps.state.box import BoxState, inserts_atoms
 from mpitemp.engines.lammps.state.history import Run
 from mpitemp.errors import note, warn
 from mpitemp.model.constraints import Shake
@@ -13,77 +14,119 @@ from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.simulation import Stage
 from mpitemp.spec.computes import TempCS, TempDrude
 from mpitemp.spec.groups import InRegion, leaves
+from mpitemp.spelling import option
 
 
 def choose_data_file(runs: Sequence[Run], stages: Sequence[Stage]) -> DataFile | None:
-    """For the runs that wrote the trajectory. One that shows where regions picked their atoms is best."""
-    atoms = runs[-1].system.atoms
-    needs_bonds = any(
-        isinstance(each, Shake | TempCS | TempDrude)
-        for stage in stages
-        for each in (*stage.constraints, *stage.computes)
-    )
-    kept = 2 if needs_bonds else 1
-    states = {(id(run.system), *run.versions[:kept]) for run in runs}
-    fitting = [
-        data
-        for data in atoms.data_files.values()
-        if {(id(runs[-1].system), *(data.version, data.bonds_version)[:kept])} == states
-    ]
-    groups = {id(group): group for stage in stages for group in stage.groups.values()}.values()
-    wanted = [leaf.stage for group in groups for leaf in leaves(group) if isinstance(leaf, InRegion)]
-    for data in sorted(fitting, key=lambda data: -wanted.count(data.stage)):
-        header = read_header(data.path) if data.command.name == "write_data" else None
-        if not data.path.is_file() or (header and not header.atoms):
-            continue
-        if header is None:
-            if data.intact:
-                return data
-        elif data.atoms in (None, header.atoms):
-            return data if None in (data.step, header.step) or data.step == header.step else replace(data, stage=NEVER)
-    if read := [data for data in fitting if data.command.name == "read_data"]:
-        problem = "has been replaced by one with other atoms" if read[0].path.is_file() else "is missing"
-        warn(f"the data file {read[0].path} {problem}.", "Give the simulation's own with --top, if it is needed.")
-    elif atoms.data_files and not fitting and atoms.last_change and not _still_valid(runs):
-        stale = next(reversed(atoms.data_files))
-        note(f"{stale} is not used, as it does not show the atoms as {atoms.last_change.quoted} leaves them.")
+    """The data file that shows the atoms of the `runs` that wrote the trajectory, if there is one.
+
+    One that shows where regions picked their atoms is best.
+    """
+    fitting = _fitting_files(runs, _needs_bonds(stages))
+    picked_at = _stages_of_regions(stages)
+    for data in sorted(fitting, key=lambda data: -picked_at.count(data.stage)):
+        if on_disk := _as_on_disk(data):
+            return on_disk
+    _explain_lack_of_file(runs, fitting)
     return None
+
+
+def _needs_bonds(stages: Sequence[Stage]) -> bool:
+    users = (user for stage in stages for user in (*stage.constraints, *stage.computes))
+    return any(isinstance(user, Shake | TempCS | TempDrude) for user in users)
+
+
+def _fitting_files(runs: Sequence[Run], needs_bonds: bool) -> list[DataFile]:
+    """The data files that were read or written while the atoms, and any bonds needed, were as in all of the runs."""
+    system, versions = runs[-1].system, runs[-1].versions
+    if any(run.system is not system or run.versions.atoms != versions.atoms for run in runs):
+        return []
+    files = [data for data in system.atoms.data_files.values() if data.version == versions.atoms]
+    if not needs_bonds:
+        return files
+    if any(run.versions.bonds != versions.bonds for run in runs):
+        return []
+    return [data for data in files if data.bonds_version == versions.bonds]
+
+
+def _stages_of_regions(stages: Sequence[Stage]) -> list[int]:
+    """For each region in the rule of a group, the stage at whose start it picked its atoms."""
+    groups = {id(group): group for stage in stages for group in stage.groups.values()}.values()
+    return [leaf.stage for group in groups for leaf in leaves(group) if isinstance(leaf, InRegion)]
+
+
+def _as_on_disk(data: DataFile) -> DataFile | None:
+    """The data file, unless it is missing or has other atoms. If it is from another step, its positions do not hold."""
+    if not data.path.is_file():
+        return None
+    header = read_header(data.path) if data.command.name == "write_data" else None
+    if header is None:
+        return data if data.intact else None
+    if header.atoms == 0 or data.atoms not in (None, header.atoms):
+        return None
+    if data.step is not None and header.step is not None and data.step != header.step:
+        return replace(data, stage=NEVER)
+    return data
+
+
+def _explain_lack_of_file(runs: Sequence[Run], fitting: Sequence[DataFile]) -> None:
+    """Tells the user why the simulation's own data file is not used, if it had one."""
+    atoms = runs[-1].system.atoms
+    read = [data.path for data in fitting if data.command.name == "read_data"]
+    if read:
+        problem = "has been replaced by one with other atoms" if read[0].is_file() else "is missing"
+        warn(f"the data file {read[0]} {problem}.", f"Give the simulation's own with {option('top')}, if it is needed.")
+    elif atoms.data_files and not fitting and atoms.last_change and not _still_valid(runs):
+        stale = list(atoms.data_files)[-1]
+        note(f"{stale} is not used, as it does not show the atoms as {atoms.last_change.quoted} leaves them.")
 
 
 def shows_atoms(runs: Sequence[Run]) -> bool:
     """Whether one data file shows the atoms of all these runs."""
-    files, versions = runs[-1].system.atoms.data_files.values(), {run.versions[0] for run in runs}
+    files, versions = runs[-1].system.atoms.data_files.values(), {run.versions.atoms for run in runs}
     return any({data.version} == versions and data.intact and data.path.is_file() for data in files)
 
 
 def _still_valid(runs: Sequence[Run]) -> DataFile | None:
     """The last data file from before these runs whose atoms, if they are still there, are as it shows them."""
-    states = {(id(run.system), *run.versions[1:]) for run in runs}
+    states = {(id(run.system), run.versions.bonds, run.versions.identity) for run in runs}
     system = runs[-1].system
     for data in sorted(system.atoms.data_files.values(), key=lambda data: -data.version):
-        in_time = data.version <= runs[0].versions[0] and states == {(id(system), data.bonds_version, data.identity)}
+        in_time = data.version <= runs[0].versions.atoms and states == {(id(system), data.bonds_version, data.identity)}
         if in_time and data.intact and data.atoms != 0 and data.path.is_file():
             return data
     return None
 
 
 def molecule_sources(runs: Sequence[Run], written: Sequence[int]) -> MoleculeSources | None:
-    """For the `written` runs, if no data file shows their atoms."""
+    """What shows the molecules of the runs with the indices `written`, where no one data file lists all their atoms."""
     own = [runs[index] for index in written]
-    system, data = own[-1].system, _still_valid(own)
-    templates = tuple(each for placed in system.templates.placed.values() for each in placed)
-    growing = frozenset(index for index in written if inserts_atoms(runs[index].definitions))
-    if any(run.system is not system for run in own) or not (data or templates or growing):
+    system = own[-1].system
+    if any(run.system is not system for run in own):
         return None
-    if (unread := system.templates.unread) and any(
-        isinstance(fix.effect, Shake) for run in own for fix in run.definitions.fixes.values()
-    ):
-        note(f"the bonds of some molecules are not known: {unread}")
+    data = _still_valid(own)
+    templates = tuple(chain.from_iterable(system.templates.placed.values()))
+    growing = frozenset(index for index in written if inserts_atoms(runs[index].definitions))
+    if not (data or templates or growing):
+        return None
+    if system.templates.unread and _has_shake(own):
+        note(f"the bonds of some molecules are not known: {system.templates.unread}")
     return MoleculeSources(
         lambda: data.topology if data else None,
         templates,
-        complete=not unread and (system.atoms.only_templates or (data is not None and data.topology is not None)),
+        complete=_all_bonds_known(system, data),
         trimmed=system.atoms.trimmed,
         new_in=frozenset(index for index in written if runs[index].versions != runs[index - 1].versions),
         growing_in=growing,
     )
+
+
+def _has_shake(runs: Sequence[Run]) -> bool:
+    return any(isinstance(fix.effect, Shake) for run in runs for fix in run.definitions.fixes.values())
+
+
+def _all_bonds_known(system: BoxState, data: DataFile | None) -> bool:
+    """Whether every bond comes from a template or from the data file, and all of those could be read."""
+    if system.templates.unread:
+        return False
+    return system.atoms.only_templates or (data is not None and data.topology is not None)

@@ -12,6 +12,8 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.engines.lammps.input.words import NUMBER, is_number
 
+BRACKET_DEPTH = {"(": 1, ")": -1}
+"""What a token adds to the depth of brackets."""
 _OPERATOR = r"\|\||\|\^|&&|[=!<>]=|[-+*/%^<>!(),]"
 _FORMULA_TOKEN = re.compile(rf"{NUMBER}|\w+|{_OPERATOR}|\S", re.ASCII)
 _CONDITION_TOKEN = re.compile(rf"{NUMBER}(?![\w./])|\w[\w./-]*|{_OPERATOR}|\S", re.ASCII)

@@ -42,6 +42,10 @@ class Command:
     def name(self) -> str:
         return self.words[0]
 
+    def word_at(self, index: int) -> str:
+        """The word with this index, where the command's name has 0. It is empty if the command is shorter."""
+        return self.words[index] if index < len(self.words) else ""
+
     @property
     def quoted(self) -> str:
         line = " ".join(self.words)

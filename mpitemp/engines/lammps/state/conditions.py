@@ -1,7 +1,7 @@
 """What a run's fixes hold it to: thermostats, their biases, and prescribed motion."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from mpitemp.engines.lammps.commands.computes import Declared
@@ -28,6 +28,7 @@ _WITHOUT_BATH = re.compile(
 )
 """A run is at constant energy, for the check's purposes, only if all its fixes are known to be among these."""
 _IMPLIED = {"drude": "temp/drude", "accelerate/cos": "viscosity/cos"}
+"""By fix style: the style of compute that removes the motion which such a fix brings."""
 _FLOWS = (
     styles.TempCom | styles.TempDeform | styles.TempPartial | styles.TempProfile | styles.TempRamp | styles.TempRotate
     | styles.TempCS | styles.TempDrude | styles.ViscosityCos
@@ -35,69 +36,111 @@ _FLOWS = (
 
 
 def conditions_of(definitions: Definitions, pair_style: Sequence[str], whole: bool) -> Conditions:
-    """`whole` says that these are all of the run's commands, and not just a few definitions."""
+    """The thermostats, flows and driven groups of a run.
+
+    `whole` says that the definitions are all of the run's commands, and not just a few.
+    """
     fixes = definitions.fixes
     thermostats = {name: bath for name, fix in fixes.items() if (bath := _bath(fix, definitions))}
-    biases = {name: fixes[name].temperature or f"{name}_temp" for name in thermostats}
-    extra = {
-        f"{name}_bias": Declared(Command(("compute", f"{name}_bias", fix.command.words[2], style), fix.command.where))
-        for name, fix in fixes.items()
-        if (style := _IMPLIED.get(fix.style))
-    }
-    # Cores and shells move as one in any ensemble.
-    paired = (name for name, declared in definitions.computes.items() if declared.style == "temp/cs")
-    wanted = [*biases.values(), *extra, *paired]
-    try:
-        built = build_stage(replace(definitions, computes=definitions.computes | extra), wanted).stage.computes
-    except MpitempError:
-        built = ()
-    computes = {each.id: getattr(each, "bias", None) or each for each in built if each.id in wanted}
-    for name, bias in biases.items():
-        if isinstance(computes.get(bias), styles.TempRegion):
+    compute_ids = {name: fixes[name].temperature or f"{name}_temp" for name in thermostats}
+    biases = _biases(definitions, list(compute_ids.values()))
+    for name, compute_id in compute_ids.items():
+        if isinstance(biases.get(compute_id), styles.TempRegion):  # It holds only a part of its group to the target.
             thermostats[name] = replace(thermostats[name], target=None)
-    baths = tuple(thermostats.values())
-    if any(isinstance(each, styles.TempDrude) for each in computes.values()) and all(each.target for each in baths):
-        baths = (
-            (replace(max(baths, key=lambda each: each.target or 0), group="all"),) if baths else ()
-        )  # The colder is the dipoles'.
-    isolated = (
-        whole
-        and not re.search("dpd|brownian|lubricate", " ".join(pair_style))
-        and all(_WITHOUT_BATH.fullmatch(f.style) for f in fixes.values())
-    )
-    return Conditions(
-        baths or (() if isolated else None),
-        _distinct([each for each in computes.values() if isinstance(each, _FLOWS) or getattr(each, "com", False)]),
-        tuple(dict.fromkeys(fix.command.words[2] for fix in fixes.values() if _drives(fix, definitions))),
-    )
+    baths = _without_dipole_baths(tuple(thermostats.values()), biases.values())
+    flows = _distinct(biases.values())
+    driven = tuple(dict.fromkeys(fix.group for fix in fixes.values() if _drives(fix, definitions)))
+    if baths or (whole and _has_no_bath(definitions, pair_style)):
+        return Conditions(baths, flows, driven)
+    return Conditions(None, flows, driven)
+
+
+def _biases(definitions: Definitions, thermostat_computes: list[str]) -> dict[str, styles.Compute]:
+    """The computes that say which motion the run does not count as heat, by ID. One that has a bias gives that."""
+    implied = {}
+    for name, fix in definitions.fixes.items():
+        if fix.style in _IMPLIED:
+            words = ("compute", f"{name}_bias", fix.group, _IMPLIED[fix.style])
+            implied[f"{name}_bias"] = Declared(Command(words, fix.command.where))
+    # Cores and shells move as one in any ensemble.
+    paired = [name for name, declared in definitions.computes.items() if declared.style == "temp/cs"]
+    wanted = [*thermostat_computes, *implied, *paired]
+    try:
+        stage = build_stage(replace(definitions, computes=definitions.computes | implied), wanted).stage
+    except MpitempError:
+        return {}
+    return {compute.id: getattr(compute, "bias", None) or compute for compute in stage.computes if compute.id in wanted}
+
+
+def _without_dipole_baths(baths: tuple[Bath, ...], biases: Iterable[styles.Compute]) -> tuple[Bath, ...]:
+    """In a Drude run whose targets are all known, keeps just the hottest bath. A colder one is the dipoles'."""
+    has_dipoles = any(isinstance(bias, styles.TempDrude) for bias in biases)
+    if not (has_dipoles and baths and all(bath.target for bath in baths)):
+        return baths
+    hottest = max(baths, key=lambda bath: bath.target or 0)
+    return (replace(hottest, group="all"),)
+
+
+def _has_no_bath(definitions: Definitions, pair_style: Sequence[str]) -> bool:
+    """Whether the pair style and every fix are known not to act as a thermostat."""
+    if re.search("dpd|brownian|lubricate", " ".join(pair_style)):
+        return False
+    return all(_WITHOUT_BATH.fullmatch(fix.style) for fix in definitions.fixes.values())
 
 
 def _drives(fix: Fix, definitions: Definitions) -> bool:
-    """Whether it takes the motion of its group, along any axis, out of the hands of the forces."""
-    words = fix.command.words
-    holds = fix.style in ("setforce", "aveforce") and set(words[4 : 4 + (definitions.dimension or 3)]) != {"NULL"}
-    known = isinstance(definitions.groups.get(words[2]), Group) and words[2] not in definitions.dynamic_groups
-    return known and (fix.style == "move" or (holds and "region" not in words[4:]))
+    """Whether the fix takes the motion of a known, static group out of the hands of the forces, along any axis."""
+    if not isinstance(definitions.groups.get(fix.group), Group) or fix.group in definitions.dynamic_groups:
+        return False
+    if fix.style in ("setforce", "aveforce"):
+        arguments = fix.command.words[4:]
+        components = arguments[: definitions.dimension or 3]
+        return set(components) != {"NULL"} and "region" not in arguments
+    return fix.style == "move"
 
 
 def _bath(fix: Fix, definitions: Definitions) -> Bath | None:
-    words = fix.command.words
-    place = next((place for pattern, place in _TARGET_AT.items() if re.fullmatch(pattern, fix.style)), None)
-    if _BY_KEYWORD.fullmatch(fix.style):
-        place = next((at + 1 for at, word in enumerate(words) if at > 3 and word in ("temp", "langevin")), None)
+    """The bath that a fix couples its group to. None if it is no thermostat."""
+    place = _place_of_target(fix)
     if place is None:
         return None
-    ends = words[place : place + (1 if fix.style == "langevin/drude" else 2)]
-    steady = all(map(is_number, ends)) and len({*map(float, ends)}) == 1 and float(ends[0]) > 0
-    known = not isinstance(definitions.groups.get(words[2]), Exception) and words[2] not in definitions.dynamic_groups
-    time = "".join(words[place + len(ends) :][:1])
-    timed = is_number(time) and not re.match("temp/rescale|gl", fix.style)
-    steps = float(time) / definitions.timestep if timed and definitions.timestep else 0.0
-    return Bath(float(ends[0]) if steady and known else None, words[2], steps)
+    count = 1 if fix.style == "langevin/drude" else 2
+    target = _steady_target(fix.command.words[place : place + count])
+    if isinstance(definitions.groups.get(fix.group), Exception) or fix.group in definitions.dynamic_groups:
+        target = None
+    coupling_time = fix.command.word_at(place + count)
+    if definitions.timestep and is_number(coupling_time) and not fix.style.startswith(("temp/rescale", "gl")):
+        return Bath(target, fix.group, steps=float(coupling_time) / definitions.timestep)
+    return Bath(target, fix.group)
 
 
-def _distinct(flows: list[styles.Compute]) -> tuple[styles.Compute, ...]:
-    """Thermostats that leave out different things of the same atoms declare no flow between them."""
-    unlike = [*dict.fromkeys(replace(each, id="flow", line="", dynamic_dof=True, extra_dof=None) for each in flows)]
-    kinds = [(each.group, isinstance(each, styles.TempDrude | styles.TempCS)) for each in unlike]
-    return tuple(each for each, kind in zip(unlike, kinds, strict=True) if kinds.count(kind) == 1)
+def _place_of_target(fix: Fix) -> int | None:
+    """The index of a thermostat's first temperature among its command's words. None for any other fix."""
+    if _BY_KEYWORD.fullmatch(fix.style):
+        for place, word in enumerate(fix.command.words[4:], 4):
+            if word in ("temp", "langevin"):
+                return place + 1
+        return None
+    for pattern, place in _TARGET_AT.items():
+        if re.fullmatch(pattern, fix.style):
+            return place
+    return None
+
+
+def _steady_target(words: Sequence[str]) -> float | None:
+    """The temperature, if the words for the start and the end of a run are one and the same positive number."""
+    if not all(map(is_number, words)) or len({float(word) for word in words}) != 1:
+        return None
+    target = float(words[0])
+    return target if target > 0 else None
+
+
+def _distinct(biases: Iterable[styles.Compute]) -> tuple[styles.Compute, ...]:
+    """The flows that the biases declare, once each.
+
+    Thermostats that leave out different things of the same atoms declare no flow between them.
+    """
+    flows = [bias for bias in biases if isinstance(bias, _FLOWS) or getattr(bias, "com", False)]
+    unlike = [*dict.fromkeys(replace(flow, id="flow", line="", dynamic_dof=True, extra_dof=None) for flow in flows)]
+    kinds = [(flow.group, isinstance(flow, styles.TempDrude | styles.TempCS)) for flow in unlike]
+    return tuple(flow for flow, kind in zip(unlike, kinds, strict=True) if kinds.count(kind) == 1)

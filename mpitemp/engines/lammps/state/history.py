@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from mpitemp.engines.lammps.commands import definitions
 from mpitemp.engines.lammps.commands.definitions import DEFAULT_TIMESTEPS, Definitions
@@ -28,6 +29,14 @@ _OPEN_ENDED = 2**62
 _LOOP_TIME = re.compile(r"Loop time of .* for (\d+) steps with (\d+) atoms")
 
 
+class AtomVersions(NamedTuple):
+    """The counters `version`, `bonds_version` and `identity` of an `AtomHistory`, as they were at one time."""
+
+    atoms: int
+    bonds: int
+    identity: int
+
+
 @dataclass(frozen=True)
 class Run:
     """A `run` or `minimize`. Runs share the objects that did not change between them."""
@@ -37,8 +46,7 @@ class Run:
     thermo: Thermo
     system: BoxState
     """In its final state."""
-    versions: tuple[int, int, int]
-    """Of the atoms, of their bonds, and of their identity."""
+    versions: AtomVersions
     steps: tuple[int, int] | None
     ramp_steps: tuple[int, int] | None
     start_time: float
@@ -335,7 +343,7 @@ class History:
         if self.runs and frozen == self.runs[-1].definitions:
             frozen = self.runs[-1].definitions
         dumps = [*self._written, *(self.all_dumps[serial] for serial in self._dumps.values())]
-        versions = self.system.atoms.version, self.system.atoms.bonds_version, self.system.atoms.identity
+        versions = AtomVersions(self.system.atoms.version, self.system.atoms.bonds_version, self.system.atoms.identity)
         self._written = []
         self.runs.append(
             Run(

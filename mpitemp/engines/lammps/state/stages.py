@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
-from mpitemp.engines.lammps.commands.computes import DIPOLES, Builder
+from mpitemp.engines.lammps.commands.computes import DIPOLES, Builder, Declared, with_biases
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.names import usable
 from mpitemp.engines.lammps.input.words import Unsupported
@@ -15,84 +15,115 @@ from mpitemp.spec.computes import Compute, TempDeform, TempDeformEff, TempDrude,
 
 @dataclass
 class Built:
+    """A stage, and what became of each compute that was wanted in it."""
+
     stage: Stage
     groups_used: dict[str, set[str]] = field(default_factory=dict)
-    """By compute."""
+    """The names of the groups that each compute depends on, by its ID."""
     left_out: dict[str, Unsupported] = field(default_factory=dict)
+    """Why a compute could not be built, by its ID."""
 
 
 def build_stage(definitions: Definitions, printed: Collection[str] = ()) -> Built:
-    """A fix's own compute is wanted only if it is among those `printed`."""
-    fixes = definitions.fixes.values()
-    deforms = [fix.effect for fix in fixes if isinstance(fix.effect, Deform)]
-    if len(deforms) > 1:
-        raise MpitempError("there is more than one fix deform.", "Put all the deformations in one.")
-    computes, groups_used, left_out = [], {}, {}
+    """The stage that the definitions come to. A fix's own compute is in it only if its ID is among those `printed`."""
+    deform = _only_deform(definitions)
+    computes: list[Compute] = []
+    groups_used, left_out = {}, {}
     for name, declared in definitions.computes.items():
-        if not (declared.is_temperature or declared.asked_for) or (declared.owner and name not in printed):
+        if not _is_wanted(declared, name in printed):
             continue
-        builder = Builder(
-            definitions.computes,
-            definitions,
-            dynamic_groups=definitions.dynamic_groups,
-            box_changes=any(fix.changes_box for fix in fixes),
-            holds_chunks=_holds_chunks(definitions),
-            drude=next((fix.command for fix in fixes if fix.style == "drude"), None),
-        )
+        builder = _builder_for(definitions)
         try:
-            if declared.style == "chunk/atom":
-                builder.chunks(name)
-            else:
-                compute = builder.compute(name)
-                _check_fixes(compute, definitions)
+            for compute in _computes_of(name, builder, definitions):
                 computes.append(compute)
-                groups_used[name] = builder.groups_used
-                if isinstance(compute, TempDrude) and declared.typed is None:
-                    line = f"{compute.line} (dipoles)"
-                    computes.append(replace(compute, id=name + DIPOLES, dipoles=True, extra_dof=0.0, line=line))
-                    groups_used[name + DIPOLES] = builder.groups_used
+                groups_used[compute.id] = builder.groups_used
         except Unsupported as problem:
             left_out[name] = problem
-    groups = {name: group for name, group in definitions.groups.items() if not isinstance(group, Unsupported)}
-    stage = Stage(
+    return Built(_stage_with(computes, deform, definitions), groups_used, left_out)
+
+
+def _only_deform(definitions: Definitions) -> Deform | None:
+    deforms = [fix.effect for fix in definitions.fixes.values() if isinstance(fix.effect, Deform)]
+    if len(deforms) > 1:
+        raise MpitempError("there is more than one fix deform.", "Put all the deformations in one.")
+    return deforms[0] if deforms else None
+
+
+def _is_wanted(declared: Declared, is_printed: bool) -> bool:
+    if declared.owner and not is_printed:
+        return False
+    return declared.is_temperature or declared.asked_for
+
+
+def _builder_for(definitions: Definitions) -> Builder:
+    return Builder(
+        definitions.computes,
+        definitions,
+        dynamic_groups=definitions.dynamic_groups,
+        box_changes=definitions.box_changes,
+        holds_chunks=_holds_chunks(definitions),
+        drude=next((fix.command for fix in definitions.fixes.values() if fix.style == "drude"), None),
+    )
+
+
+def _computes_of(name: str, builder: Builder, definitions: Definitions) -> list[Compute]:
+    """The temperatures that one compute command gives: none for chunk/atom, two for temp/drude, and otherwise one."""
+    declared = definitions.computes[name]
+    if declared.style == "chunk/atom":
+        builder.chunks(name)  # This raises if its arguments are wrong.
+        return []
+    compute = builder.compute(name)
+    _check_fixes(compute, definitions)
+    if isinstance(compute, TempDrude) and declared.typed is None:
+        dipoles = replace(compute, id=name + DIPOLES, dipoles=True, extra_dof=0.0, line=f"{compute.line} (dipoles)")
+        return [compute, dipoles]
+    return [compute]
+
+
+def _stage_with(computes: list[Compute], deform: Deform | None, definitions: Definitions) -> Stage:
+    """The stage that has these computes, and the groups, constraints, masses and time step of the definitions."""
+    groups = definitions.known_groups
+    effects = [fix.effect for fix in definitions.fixes.values()]
+    extra_dof = next((compute.extra_dof for compute in computes if compute.id == "thermo_temp"), None)
+    return Stage(
         computes=tuple(computes),
         groups=groups,
         logged_counts={name: count for name, count in definitions.counts.items() if name in groups},
-        constraints=tuple(fix.effect for fix in fixes if isinstance(fix.effect, Shake | Rigid | OnSurface)),
-        counting=Counting(next((compute.extra_dof for compute in computes if compute.id == "thermo_temp"), None)),
-        deform=deforms[0] if deforms else None,
+        constraints=tuple(effect for effect in effects if isinstance(effect, Shake | Rigid | OnSurface)),
+        counting=Counting(extra_dof),
+        deform=deform,
         masses=definitions.masses,
-        timestep=None if any(fix.style == "dt/reset" for fix in fixes) else definitions.timestep,
+        timestep=None if definitions.has_fix("dt/reset") else definitions.timestep,
     )
-    return Built(stage, groups_used, left_out)
 
 
 def _holds_chunks(definitions: Definitions) -> bool:
-    """Whether anything may lock chunks from one step to a later one."""
-    styles = {declared.style for declared in definitions.computes.values()} | {
-        fix.style for fix in definitions.fixes.values()
-    }
-    averages = (fix.command.words for fix in definitions.fixes.values() if fix.style in ("ave/chunk", "ave/time"))
-    over_steps = any(words[5:6] != ("1",) or {"running", "window"} & set(words) for words in averages)
-    return over_steps or not styles.isdisjoint(("spring/chunk", "msd/chunk"))
-
-
-def _follows_box(compute: Compute | None) -> bool:
-    return compute is not None and (
-        isinstance(compute, TempDeform | TempDeformEff) or _follows_box(getattr(compute, "bias", None))
-    )
+    """Whether any fix or compute may lock chunks from one step to a later one."""
+    locking = ("spring/chunk", "msd/chunk")
+    if definitions.has_fix(*locking) or any(declared.style in locking for declared in definitions.computes.values()):
+        return True
+    for fix in definitions.fixes.values():
+        if fix.style in ("ave/chunk", "ave/time"):
+            words, samples = fix.command.words, fix.command.word_at(5)
+            if samples != "1" or "running" in words or "window" in words:
+                return True
+    return False
 
 
 def _check_fixes(compute: Compute, definitions: Definitions) -> None:
+    """Raises Unsupported if a fix that bears on this compute, or one of that fix's groups, could not be followed."""
     usable(definitions.doubt)
     numbered = {fix.body_property: fix for fix in definitions.fixes.values() if fix.body_property}
     if len(numbered) > 1:
-        raise numbered.popitem()[1].command.unsupported("another fix rigid numbers its bodies in another way")
+        _, last = numbered.popitem()
+        raise last.command.unsupported("another fix rigid numbers its bodies in another way")
+    follows_box = any(isinstance(part, TempDeform | TempDeformEff) for part in with_biases(compute))
     counts_constraints = not isinstance(compute, TempRegion | TempRegionEff) and compute.style != "temp/chunk"
     for fix in definitions.fixes.values():
-        if _follows_box(compute) if fix.deforms else counts_constraints:
-            effect = usable(fix.effect)
-            for name in (
-                (effect.group, *getattr(effect, "groups", ())) if isinstance(effect, Shake | Rigid | OnSurface) else ()
-            ):
+        matters = follows_box if fix.deforms else counts_constraints
+        if not matters:
+            continue
+        effect = usable(fix.effect)
+        if isinstance(effect, Shake | Rigid | OnSurface):
+            for name in (effect.group, *getattr(effect, "groups", ())):
                 usable(definitions.groups.get(name))
