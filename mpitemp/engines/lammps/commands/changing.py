@@ -14,12 +14,13 @@ from mpitemp.engines.lammps.input.variables import Formulas
 from mpitemp.engines.lammps.input.words import Command, Unsupported
 from mpitemp.errors import MpitempError
 from mpitemp.spec.regions import ChangingRegion, Moment, Region, Vector
+from mpitemp.spelling import option
 
 BOX_WORDS = frozenset({*"xlo xhi ylo yhi zlo zhi lx ly lz xy xz yz vol".split()})  # noqa: SIM905
 TIME_WORDS = frozenset({"time", "dt", "vdisplace", "swiggle", "cwiggle"})
 _STEP_WORDS = frozenset({"step", "elapsed", "elaplong", "ramp", *SCHEDULES})
 KEYWORDS = BOX_WORDS | TIME_WORDS | _STEP_WORDS
-"""What a frame and its run give a value to."""
+"""The thermo keywords and functions that a frame and its run give a value to."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Followed:
     """Stands in a shape for a length that a variable gives."""
 
     variable: str
-    """Its name, or a thermo keyword in brackets."""
+    """The variable's name, or a thermo keyword in brackets."""
     scale: float = 1.0
 
 
@@ -56,11 +57,13 @@ class Moved(Region):
 
 @dataclass(frozen=True)
 class RegionOfVariables(ChangingRegion):
+    """A region some of whose numbers are given by variables."""
+
     shape: Region
-    """With a `Followed` in place of some of its numbers."""
+    """The region, with a `Followed` in place of each such number."""
     command: Command = field(compare=False, repr=False)
     formulas: Formulas = ()
-    """Of those variables and all that they use, once a run has fixed them."""
+    """The formulas of those variables and of all that they use, once a run has fixed them."""
 
     @property
     def variables(self) -> list[str]:
@@ -79,32 +82,42 @@ class RegionOfVariables(ChangingRegion):
         return replace(self, shape=self.shape.with_edges(corner, vectors))
 
     def now(self, value_of: Callable[[str], float | None]) -> Region:
-        """Between runs."""
+        """The plain region that this is between runs, where `value_of` gives each variable's value."""
         if (region := self.with_values(value_of)) is None:
-            raise self.command.unsupported("where it is between runs is not known; --group can define its atoms")
+            raise self.command.unsupported(
+                f"where it is between runs is not known; {option('groups')} can define its atoms"
+            )
         return region
 
     def following(self, formulas_of: Callable[[str], Formulas | None]) -> Region | Unsupported:
-        """With the variables as they are defined now. It is a plain region if they are constants."""
-        command, found = self.command, dict[str, str]()
+        """The region with its variables' present formulas. It is a plain region if they are constants."""
+        command = self.command
+        formulas: dict[str, str] = {}
         for name in self.variables:
-            if (formulas := ((name, name),) if name.startswith("(") else formulas_of(name)) is None:
+            is_keyword = name.startswith("(")
+            own = ((name, name),) if is_keyword else formulas_of(name)
+            if own is None:
                 return command.unsupported(f"the formula of v_{name}, or of a variable in it, is not known")
-            found.update(formulas)
-        region = replace(self, formulas=tuple(found.items()))
-        unknown = region.words - KEYWORDS
-        for word in (word for formula in found.values() for word in names_in(formula) if word in unknown):
-            return command.unsupported(f"its variables depend on {word}, and not just on the step, time and box")
+            formulas.update(own)
+        for formula in formulas.values():
+            for word in names_in(formula):
+                if word not in KEYWORDS and not word.startswith("v_"):
+                    return command.unsupported(
+                        f"its variables depend on {word}, and not just on the step, time and box"
+                    )
+        region = replace(self, formulas=tuple(formulas.items()))
         if region.words:
             return region
         return region.given({}, {}) or command.unsupported("a variable of it has no value")
 
     def with_values(self, value_of: Callable[[str], float | None]) -> Region | None:
+        """The plain region for these values of its variables. None if one of them has no value."""
         values = {name: value for name in self.variables if (value := value_of(name)) is not None}
         region: Region | None = _filled(self.shape, values) if values.keys() >= {*self.variables} else None
         return region
 
     def at(self, moment: Moment) -> Region:
+        """The plain region that this is at one moment of a run."""
         if (region := self.given(*_state(moment))) is None:
             raise MpitempError(
                 f"{self.command.quoted}: its variables have no value at step {moment.step}.",
@@ -113,6 +126,7 @@ class RegionOfVariables(ChangingRegion):
         return region
 
     def given(self, keywords: dict[str, float], functions: dict[str, Callable[..., float]]) -> Region | None:
+        """The plain region for these values of the thermo keywords and functions. None if a formula needs others."""
         known: dict[str, float | None] = {**keywords}
         formulas = dict(self.formulas)
 
@@ -126,14 +140,18 @@ class RegionOfVariables(ChangingRegion):
 
 
 def _variables(value: object) -> Iterator[str]:
+    """The names of the variables anywhere within a region, or within one of its fields."""
     if isinstance(value, Followed):
         yield value.variable
-    elif isinstance(value, Region | tuple):
-        for part in value if isinstance(value, tuple) else vars(value).values():
+    elif isinstance(value, Region):
+        yield from _variables(tuple(vars(value).values()))
+    elif isinstance(value, tuple):
+        for part in value:
             yield from _variables(part)
 
 
 def _filled(value: Any, values: dict[str, float]) -> Any:
+    """A region, or one of its fields, with a number from `values` in place of each `Followed`."""
     if isinstance(value, Followed):
         return value.scale * values[value.variable]
     if isinstance(value, RegionOfVariables):
@@ -144,7 +162,7 @@ def _filled(value: Any, values: dict[str, float]) -> Any:
 
 
 def _state(moment: Moment) -> tuple[dict[str, float], dict[str, Callable[..., float]]]:
-    """The thermo keywords and the functions of time that are known then."""
+    """The thermo keywords and the functions of time that are known at that moment."""
     step, dt = moment.step, moment.timestep
     keywords: dict[str, float | None] = {"step": step, "dt": dt, "time": moment.time}
     functions = schedules_at(step)

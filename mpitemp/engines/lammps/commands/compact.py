@@ -3,6 +3,7 @@
 from collections import Counter
 from functools import reduce
 from itertools import islice, product
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _MOST_CONDITIONS = 5
 
 
 def compact(group: Group) -> Group | None:
-    """The same atoms. None if the rule is too involved to keep."""
+    """A rule for the same atoms, made smaller if it has grown large. None if it is too involved to keep."""
     levels, size = _shape(group)
     if levels <= _MOST_LEVELS and size <= _MANY_LEAVES:
         return group
@@ -34,61 +35,91 @@ def compact(group: Group) -> Group | None:
     if simpler := _by_cases(group):
         return simpler
     group = _flattened(group)
-    return None if _shape(group)[0] > _MOST_LEVELS else group
+    return None if _shape(group).levels > _MOST_LEVELS else group
 
 
 def _flattened(group: Group) -> Group:
-    """A chain of subtractions as one, and likewise of intersections."""
-    if isinstance(group, Difference) and isinstance(whole := _flattened(group.whole), Difference):
-        earlier = whole.removed.parts if isinstance(whole.removed, Union) else (whole.removed,)
-        return Difference(whole.whole, Union((*earlier, group.removed)))
-    if isinstance(group, Intersection) and group.parts and isinstance(first := group.parts[0], Intersection):
-        return _flattened(Intersection((*first.parts, *group.parts[1:])))
+    """The rule with a chain of subtractions written as one, and likewise a chain of intersections."""
+    if isinstance(group, Difference):
+        whole = _flattened(group.whole)
+        if isinstance(whole, Difference):
+            earlier = whole.removed.parts if isinstance(whole.removed, Union) else (whole.removed,)
+            return Difference(whole.whole, Union((*earlier, group.removed)))
+    if isinstance(group, Intersection) and group.parts:
+        first, *others = group.parts
+        if isinstance(first, Intersection):
+            return _flattened(Intersection((*first.parts, *others)))
     return group
 
 
-def _shape(group: Group) -> tuple[int, int]:
-    """Its levels and its leaves. They are kept with it, as the next command will ask again."""
+class _RuleSize(NamedTuple):
+    levels: int
+    leaves: int
+
+
+def _shape(group: Group) -> _RuleSize:
+    """How deep and how large a rule is. The answer is kept with the group, as the next command will ask again."""
     if not isinstance(group, Union | Intersection | Difference):
-        return 0, 1
-    known = vars(group)
-    if "_shape" not in known:
+        return _RuleSize(levels=0, leaves=1)
+    cache = vars(group)
+    if "_shape" not in cache:
         parts = (group.whole, group.removed) if isinstance(group, Difference) else group.parts
-        levels, sizes = zip((0, 0), *map(_shape, parts), strict=True)
-        known["_shape"] = 1 + max(levels), sum(sizes)
-    shape: tuple[int, int] = known["_shape"]
+        sizes = [_shape(part) for part in parts]
+        deepest = max((size.levels for size in sizes), default=0)
+        cache["_shape"] = _RuleSize(1 + deepest, sum(size.leaves for size in sizes))
+    shape: _RuleSize = cache["_shape"]
     return shape
 
 
 def _by_cases(group: Group) -> Group | None:
-    """For each way that the few other leaves can turn out, ranges of the column that most leaves are about."""
-    if (
-        len({id(leaf) for leaf in islice(leaves(group), _MANY_LEAVES) if isinstance(leaf, InRegion)})
-        > _MANY_LEAVES // 4
-    ):
+    """The rule as a union of cases, or None if there would be too many.
+
+    Most leaves are ranges of one column. Each way that the few other leaves can turn out is a case, with its ranges.
+    """
+    if _has_many_regions(group):
         return None
     distinct = list(dict.fromkeys(leaves(group)))
-    solid = [leaf for leaf in distinct if type(leaf) is Ranges and all(span[2] == 1 for span in leaf.ranges)]
-    column = Counter(leaf.column for leaf in solid).most_common(1)[0][0] if solid else "id"
-    ranges = {leaf for leaf in solid if leaf.column == column}
+    column, ranges = _commonest_ranges(distinct)
     conditions = [leaf for leaf in distinct if leaf not in ranges and leaf != Everything()]
     if len(conditions) > _MOST_CONDITIONS:
         return None
     edges = {edge for leaf in ranges for first, last, _ in leaf.ranges for edge in (first, min(last + 1, LARGEST))}
     firsts = np.array(sorted({SMALLEST, *edges}))
-    lasts, cases = np.append(firsts[1:] - 1, LARGEST), list[Group]()
+    cases = []
     for truths in product((True, False), repeat=len(conditions)):
         given = dict(zip(conditions, truths, strict=True))
-        changes = np.flatnonzero(np.diff(holds(group, firsts, given), prepend=False, append=False))
-        spans = zip(firsts[changes[::2]].tolist(), lasts[changes[1::2] - 1].tolist(), strict=True)
-        if len(changes):
+        if spans := _joined_spans(firsts, holds(group, firsts, given)):
             tests = (leaf if truth else Difference(Everything(), leaf) for leaf, truth in given.items())
-            cases.append(Intersection((Ranges(column, tuple((first, last, 1) for first, last in spans)), *tests)))
+            cases.append(Intersection((Ranges(column, spans), *tests)))
     return Union(tuple(cases))
 
 
+def _has_many_regions(group: Group) -> bool:
+    """Whether over a quarter of the rule's first leaves are different regions. It spares a look at them all."""
+    regions = {id(leaf) for leaf in islice(leaves(group), _MANY_LEAVES) if isinstance(leaf, InRegion)}
+    return len(regions) > _MANY_LEAVES // 4
+
+
+def _commonest_ranges(parts: list[Group]) -> tuple[Literal["id", "type", "mol"], set[Ranges]]:
+    """The column that most of the ranges without a stride are about, and those ranges."""
+    solid = [leaf for leaf in parts if type(leaf) is Ranges and all(stride == 1 for _, _, stride in leaf.ranges)]
+    if not solid:
+        return "id", set()
+    [(column, _)] = Counter(leaf.column for leaf in solid).most_common(1)
+    return column, {leaf for leaf in solid if leaf.column == column}
+
+
+def _joined_spans(firsts: Ints, kept: Mask) -> tuple[tuple[int, int, int], ...]:
+    """The `kept` intervals as ranges, with neighbours joined. Each goes from one of `firsts` to the next."""
+    lasts = np.append(firsts[1:] - 1, LARGEST)
+    changes = np.flatnonzero(np.diff(kept, prepend=False, append=False))
+    starts, ends = changes[::2], changes[1::2] - 1
+    spans = zip(firsts[starts].tolist(), lasts[ends].tolist(), strict=True)
+    return tuple((first, last, 1) for first, last in spans)
+
+
 def holds(group: Group, values: Ints, given: dict[Group, bool]) -> Mask:
-    """For a group whose leaves are all ranges of one column, or else have their truth `given`."""
+    """Which of a column's `values` the group holds. Each leaf must be ranges of that column, or have its truth `given`."""
     if isinstance(group, Difference):
         return holds(group.whole, values, given) & ~holds(group.removed, values, given)
     if isinstance(group, Union | Intersection):

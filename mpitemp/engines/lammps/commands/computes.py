@@ -32,12 +32,13 @@ class Declared:
     typed: Compute | None = None
     """The finished value, if the user built it in Python."""
     asked_for: bool = False
-    """It comes from a flag, so it is never left out."""
+    """True if it comes from a flag, so that it is never left out."""
     owner: str | None = None
     """The fix that made it for its own use."""
     doubt: Unsupported | None = None
+    """Why it cannot be computed, if a later command or the dump has made that so."""
     stage: int = -1
-    """The first after it, if it is a chunk/atom of the simulation's own."""
+    """For a chunk/atom of the simulation's own, the first stage after its command. Otherwise -1."""
 
     @property
     def style(self) -> str:
@@ -45,10 +46,11 @@ class Declared:
 
     @property
     def is_temperature(self) -> bool:
+        """Whether its style is a temperature, or hides behind a variable and so may be one."""
         return self.style.partition("/")[0] in ("temp", "viscosity") or "$" in self.style
 
     def modified(self, arguments: Arguments) -> "Declared":
-        """After a `compute_modify`, from its first keyword on."""
+        """The compute after a `compute_modify`. The `arguments` start at its first keyword."""
         keyword = arguments.choice("a keyword", ("extra/dof", "dynamic/dof", "extra", "dynamic"))
         if keyword.startswith("extra"):
             changed = replace(self, extra_dof=arguments.number(keyword))
@@ -64,7 +66,7 @@ def with_biases(compute: Compute) -> list[Compute]:
 
 
 def compute_command(line: str, where: str) -> Command:
-    """'ID GROUP STYLE ARGS', with or without the word `compute` before it."""
+    """The command for a line 'ID GROUP STYLE ARGS', with or without the word `compute` before it."""
     words = split(line)
     whole = words[:1] == ("compute",) and len(words) > 3 and plain_style(words[2]) not in STYLES
     command = Command(words if whole else ("compute", *words), where)
@@ -94,7 +96,7 @@ class Builder:
         check_groups: bool = True,
         drude: Command | None = None,
     ) -> None:
-        """`drude` is the `fix drude` command."""
+        """`drude` is the `fix drude` command. `holds_chunks` says that something may keep atoms in their chunks."""
         self._drude, self._holds_chunks = drude, holds_chunks
         self._declared, self._names, self._dynamic_groups = declared, names, dynamic_groups or {}
         self._box_changes, self._check_groups = box_changes, check_groups
@@ -102,6 +104,7 @@ class Builder:
         self.groups_used: set[str] = set()
 
     def compute(self, name: str) -> Compute:
+        """The typed value of the temperature compute with this ID."""
         declared = self._declared[name]
         if declared.doubt:
             raise declared.doubt
@@ -124,11 +127,12 @@ class Builder:
         line = " ".join(declared.command.words[1:])
         extra = 0.0 if "drude_types" in options else declared.extra_dof  # LAMMPS takes none off for this style.
         compute = STYLES[style](name, group, extra_dof=extra, dynamic_dof=dynamic, line=line, **options)
-        return (
-            compute if declared.asked_for else as_counted_by(self._names.version, compute, self._names.dimension or 3)
-        )
+        if declared.asked_for:
+            return compute
+        return as_counted_by(self._names.version, compute, self._names.dimension or 3)
 
     def chunks(self, name: str) -> Chunks:
+        """The chunks of the chunk/atom compute with this ID."""
         declared = self._declared[name]
         if declared.doubt:
             raise declared.doubt
@@ -141,16 +145,19 @@ class Builder:
         )
 
     def _group(self, arguments: Arguments) -> str:
+        """Reads a group's name, and notes that the compute depends on that group."""
         name = self._names.group_name(arguments) if self._check_groups else arguments.word("a group")
         self.groups_used.add(name)
         return name
 
     def _other(self, arguments: Arguments) -> str:
+        """Reads the ID of another compute, which must be defined."""
         name = arguments.word("a compute's ID")
         look_up("compute", name, self._declared, arguments)
         return name
 
     def _options(self, style: str, group: str, arguments: Arguments, spacing: Spacing) -> dict[str, Any]:
+        """Reads the arguments of a style, and returns them as the keywords of its class."""
         match style:
             case "temp/partial":
                 return self._components(arguments)
@@ -172,19 +179,24 @@ class Builder:
 
     @staticmethod
     def _drude_types(fix: Command) -> dict[str, Any]:
+        """The types that a `fix drude` marks as cores (C or 1) and as Drude particles (D or 2)."""
         arguments, marks = Arguments(fix, 4), []
         while arguments:
             marks.append(arguments.choice("a type's mark", (*"NCD", *"ncd", *"012")))
-        kinds = {"core_types": "Cc1", "drude_types": "Dd2"}
-        return {name: tuple(n for n, mark in enumerate(marks, 1) if mark in own) for name, own in kinds.items()}
+        return {
+            "core_types": tuple(number for number, mark in enumerate(marks, 1) if mark in "Cc1"),
+            "drude_types": tuple(number for number, mark in enumerate(marks, 1) if mark in "Dd2"),
+        }
 
     def _components(self, arguments: Arguments) -> dict[str, Any]:
+        """Reads the three flags that say which of the x, y and z components count."""
         kept: dict[str, bool] = {axis: arguments.choice(f"the {axis} flag", ("0", "1")) == "1" for axis in AXES}
         if kept["z"] and self._names.dimension == 2:
             arguments.refuse("a 2D system has no z component", "Set the z flag to 0.")
         return kept
 
     def _bins(self, arguments: Arguments) -> tuple[int, ...]:
+        """Reads the bins of temp/profile, and returns how many there are along x, y and z."""
         along = arguments.choice("the bin style", ("x", "y", "z", "xy", "yz", "xz", "xyz"))
         if "z" in along and self._names.dimension == 2:
             arguments.refuse("a 2D system has no z to bin")
@@ -196,6 +208,7 @@ class Builder:
         return bins
 
     def _chunk(self, arguments: Arguments) -> dict[str, Any]:
+        """Reads the arguments of temp/chunk."""
         options: dict[str, Any] = {"chunks": self.chunks(self._other(arguments))}
         while arguments.peek() in ("temp", "kecom", "internal"):
             arguments.skip()
@@ -203,13 +216,16 @@ class Builder:
             keyword = arguments.choice("a keyword", ("com", "bias", "adof", "cdof"))
             if keyword == "bias":
                 options[keyword] = self._bias(arguments)
+            elif keyword == "com":
+                options[keyword] = arguments.flag(keyword)
             else:
-                options[keyword] = arguments.flag(keyword) if keyword == "com" else arguments.number(keyword)
+                options[keyword] = arguments.number(keyword)
         if options.get("com") and "bias" in options:
             arguments.refuse("'com yes' and a bias cannot be used together")
         return options
 
     def _rotating(self, arguments: Arguments, group: str) -> dict[str, Any]:
+        """Reads the keywords of temp/sphere, temp/asphere or temp/body."""
         options: dict[str, Any] = {}
         while arguments:
             if arguments.choice("a keyword", ("bias", "dof")) == "dof":
@@ -221,17 +237,29 @@ class Builder:
         return options
 
     def _bias(self, arguments: Arguments) -> Compute:
+        """Reads the ID of a compute whose bias is to be removed, and builds that compute."""
         name = self._other(arguments)
         if name in self._building:
             arguments.refuse(f"{name} would be its own bias")
         bias = self.compute(name)
-        unbiased = not bias.com if isinstance(bias, spec.TempChunk) else getattr(bias, "bias", bias) is None
-        if unbiased or isinstance(bias, spec.Temp | spec.TempEff | spec.TempUef | spec.TempDrude):
+        if not _removes_bias(bias):
             arguments.refuse(f"{name} is a {bias.style}, which removes no bias", "Name a temp/com or the like.")
         return bias
 
 
+def _removes_bias(compute: Compute) -> bool:
+    """Whether LAMMPS lets another compute name this one as its bias."""
+    if isinstance(compute, spec.Temp | spec.TempEff | spec.TempUef | spec.TempDrude):
+        return False
+    if isinstance(compute, spec.TempChunk):
+        return compute.com
+    if hasattr(compute, "bias"):
+        return compute.bias is not None
+    return True
+
+
 def _ramp(arguments: Arguments, spacing: Spacing) -> dict[str, Any]:
+    """Reads the arguments of temp/ramp, with its velocities and coordinates scaled to box units."""
     component = arguments.choice("the velocity component", ("vx", "vy", "vz"))[1]
     velocities = arguments.number("vlo"), arguments.number("vhi")
     along = arguments.choice("the axis", AXES)

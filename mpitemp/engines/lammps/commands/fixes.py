@@ -32,6 +32,7 @@ _STRAIN_VALUES = {"final": 1, "delta": 1, "scale": 1, "vel": 1, "erate": 1, "tra
 class Fix:
     command: Command
     effect: Shake | Rigid | OnSurface | Deform | Unsupported | None = None
+    """What it does to the freedom or the flow; None if nothing; or why that is not known."""
     temperature: str | None = None
     """The compute that `fix_modify temp` gave it."""
 
@@ -53,11 +54,14 @@ class Fix:
 
     @property
     def retypes(self) -> bool:
+        """Whether it may change the types of atoms during a run."""
+        if not self.style.startswith("bond/create"):
+            return self.style in _RETYPES
         words = self.command.words
-        if self.style.startswith("bond/create"):
-            own = dict(zip(("iparam", "jparam"), words[5:7], strict=False))
-            return any(new != own[word] for word, new in zip(words, words[2:], strict=False) if word in own)
-        return self.style in _RETYPES
+        old_types = dict(zip(("iparam", "jparam"), words[5:7], strict=False))
+        # Each of those keywords is followed by a number of bonds, and the type that an atom with that many gets.
+        keywords_and_types = zip(words, words[2:], strict=False)
+        return any(new != old_types[keyword] for keyword, new in keywords_and_types if keyword in old_types)
 
     @property
     def body_property(self) -> str | None:
@@ -72,14 +76,13 @@ class Fix:
         if not (_THERMOSTAT.fullmatch(self.style) or _BAROSTAT.fullmatch(self.style)):
             return None
         parts = self.style.replace("sllod", "deform").split("/")
-        style = "/".join(
-            ["temp", *(part for part in parts if part in ("deform", "sphere", "asphere", "eff", "body", "uef"))]
-        )
+        suffixes = [part for part in parts if part in ("deform", "sphere", "asphere", "eff", "body", "uef")]
+        style = "/".join(["temp", *suffixes])
         return Command(("compute", f"{name}_temp", "all" if self.changes_box else group, style), self.command.where)
 
 
 def parse_effect(command: Command, names: Names) -> Shake | Rigid | OnSurface | Deform | None:
-    """None for the many styles that change neither the freedom counted nor the flow removed."""
+    """What a fix does to the freedom counted or the flow removed. None for the many styles that change neither."""
     style = plain_style(command.words[3])
     arguments = Arguments(command, 2)
     if style in ("shake", "rattle"):
@@ -100,6 +103,7 @@ def parse_effect(command: Command, names: Names) -> Shake | Rigid | OnSurface | 
 
 
 def _shake(arguments: Arguments, names: Names) -> Shake:
+    """Reads a fix shake or rattle, from its group on."""
     group = names.group_name(arguments)
     arguments.skip()
     for what in ("the tolerance", "the number of iterations", "the output interval"):
@@ -120,12 +124,23 @@ def _shake(arguments: Arguments, names: Names) -> Shake:
                 arguments.skip()
     if not (masses or any(types.values())):
         arguments.refuse("it constrains nothing", "List bond types (b), angle types (a), atom types (t) or masses (m).")
-    counts = [(arguments.command.reply(rf"(\d+) = # of {kind}"), each) for kind, each in _CLUSTER_CONSTRAINTS.items()]
-    logged = sum(int(found[1]) * each for found, each in counts if found) if counts[0][0] else None
+    logged = _logged_constraints(arguments.command)
     return Shake(group, tuple(types["b"]), tuple(types["a"]), tuple(types["t"]), tuple(masses), logged)
 
 
+def _logged_constraints(shake: Command) -> int | None:
+    """How many constraints the clusters that the log counts for a fix shake hold. None if it counts none."""
+    clusters = {}
+    for kind in _CLUSTER_CONSTRAINTS:
+        if logged := shake.reply(rf"(\d+) = # of {kind}"):
+            clusters[kind] = int(logged[1])
+    if "size 2 clusters" not in clusters:
+        return None
+    return sum(count * _CLUSTER_CONSTRAINTS[kind] for kind, count in clusters.items())
+
+
 def _rigid(arguments: Arguments, names: Names) -> Rigid:
+    """Reads a fix rigid from its group on, with the numbers of bodies and atoms that the log gives."""
     group = names.group_name(arguments)
     small = "/small" in arguments.word("the style")
     bodies = arguments.choice("the body style", _BODIES[1:3] if small else _BODIES)
@@ -138,6 +153,7 @@ def _rigid(arguments: Arguments, names: Names) -> Rigid:
 
 
 def _poems(arguments: Arguments, names: Names) -> Rigid:
+    """Reads a fix poems from its group on, as rigid bodies that are joined to each other."""
     group = names.group_name(arguments)
     arguments.skip()
     bodies = arguments.choice("the body style", ("group", "molecule", "file"))
@@ -150,6 +166,7 @@ def _poems(arguments: Arguments, names: Names) -> Rigid:
 
 
 def _deform(arguments: Arguments, names: Names) -> Deform:
+    """Reads a fix deform from its interval on, with its lengths scaled to box units."""
     every = arguments.integer("the interval", least=0)
     remap, flip, units = _REMAPS[0], True, "lattice"
     strains: dict[Any, tuple[Any, list[float]]] = {}
@@ -166,15 +183,18 @@ def _deform(arguments: Arguments, names: Names) -> Deform:
     if not strains:
         arguments.refuse("it deforms nothing")
     for parameter, (style, values) in strains.items():
-        lengths = len(values) if style in ("final", "delta", "vel") else int(style == "wiggle")
-        for index in range(lengths):
-            values[index] *= scale_for(units, names.spacing)["xyz".index(parameter[0])]
+        axis = "xyz".index(parameter[0])
+        if style in ("final", "delta", "vel"):
+            values[:] = [value * scale_for(units, names.spacing)[axis] for value in values]
+        elif style == "wiggle":  # Its amplitude is a length, and its period is not.
+            values[0] *= scale_for(units, names.spacing)[axis]
     return Deform(
         tuple(Strain(key, style, tuple(values)) for key, (style, values) in strains.items()), remap, every, flip
     )
 
 
 def _strain(arguments: Arguments, tilt: bool) -> tuple[str, list[float]]:
+    """Reads how one length or `tilt` of the box changes: the style and its values."""
     styles = [style for style in (*_STRAIN_VALUES, "variable") if not (tilt and style in ("scale", "volume"))]
     style = arguments.choice("the style of deformation", styles)
     if style == "variable":

@@ -18,6 +18,7 @@ from mpitemp.spec.groups import (
     Ranges,
     Union,
 )
+from mpitemp.spelling import option
 
 NOTHING = Union(())
 _COLUMNS: dict[str, Literal["type", "id", "mol"]] = {"type": "type", "id": "id", "molecule": "mol"}
@@ -33,7 +34,7 @@ _COMPARISONS: dict[str, Callable[[int], list[tuple[int, int]]]] = {
 
 
 def parse_members(arguments: Arguments, names: Names) -> Group:
-    """The atoms that a command adds to its group, from the style on."""
+    """The atoms that a `group` command adds to its group. The `arguments` start at its style."""
     styles = (*_COLUMNS, "region", "union", "subtract", "intersect", "empty", "variable", "include")
     style = arguments.choice("the group's style", styles)
     members: Group = NOTHING
@@ -46,17 +47,21 @@ def parse_members(arguments: Arguments, names: Names) -> Group:
 
         members = picked_by_variable(arguments, names, every_frame=False)
     elif style == "include":
-        arguments.unsupported(f"a group made with {style!r} is not supported; --group can define it instead")
+        arguments.unsupported(f"a group made with {style!r} is not supported; {option('groups')} can define it instead")
     elif style != "empty":
-        first, *others = (names.group(name, arguments) for name in arguments.rest("a group"))
-        if style == "union":
-            members = union(first, *others)
-        elif not others:
-            arguments.refuse(f"{style} needs two groups or more")
-        else:
-            members = Difference(first, union(*others)) if style == "subtract" else Intersection((first, *others))
+        members = _combined(style, arguments, names)
     arguments.end()
     return members
+
+
+def _combined(style: str, arguments: Arguments, names: Names) -> Group:
+    """Reads the names of groups, and combines them by the style: union, subtract or intersect."""
+    first, *others = (names.group(name, arguments) for name in arguments.rest("a group"))
+    if style == "union":
+        return union(first, *others)
+    if not others:
+        arguments.refuse(f"{style} needs two groups or more")
+    return Difference(first, union(*others)) if style == "subtract" else Intersection((first, *others))
 
 
 def parse_dynamic(command: Command, names: Names) -> tuple[tuple[Group, ...], int]:
@@ -81,6 +86,8 @@ def parse_dynamic(command: Command, names: Names) -> tuple[tuple[Group, ...], in
 
 
 def _ranges(column: Literal["type", "id", "mol"], arguments: Arguments, names: Names) -> Ranges:
+    """Reads the types, ids or molecules of a group: a comparison, or a list of values and sequences such as 1:9:2."""
+
     def value() -> int:
         if column == "type":
             number = names.type_number("atom", arguments.word("a type"), arguments)
@@ -110,13 +117,17 @@ def _ranges(column: Literal["type", "id", "mol"], arguments: Arguments, names: N
 
 
 def union(*groups: Group) -> Group:
-    """Flat and without repeats, so that a loop which adds to a group does not nest it ever deeper."""
-    parts = dict.fromkeys(part for group in groups for part in (group.parts if isinstance(group, Union) else [group]))
-    return next(iter(parts)) if len(parts) == 1 else Union(tuple(parts))
+    """The union of the groups, flat and without repeats, so that a loop which adds to a group does not nest it."""
+    parts: list[Group] = []
+    for group in groups:
+        parts += group.parts if isinstance(group, Union) else [group]
+    distinct = tuple(dict.fromkeys(parts))
+    return distinct[0] if len(distinct) == 1 else Union(distinct)
 
 
 def compacted(group: Group, name: str, command: Command) -> Group | Unsupported:
-    reason = f"group {name} is built from too many others to follow; --group can define it"
+    """The group with its rule kept small, or else the problem that stands in for it."""
+    reason = f"group {name} is built from too many others to follow; {option('groups')} can define it"
     return compact(group) or command.unsupported(reason)
 
 
@@ -128,18 +139,31 @@ def within(part: Group, whole: Group) -> bool:
         return all(within(each, whole) for each in part.parts)
     if isinstance(whole, Intersection):
         return all(within(part, each) for each in whole.parts)
-    if isinstance(whole, Difference) and within(part, whole.whole) and apart(part, whole.removed):
-        return True
-    if isinstance(whole, Union) and any(within(part, each) for each in whole.parts):
-        return True
+    if isinstance(part, Ranges) and isinstance(whole, Ranges):
+        return _ranges_within(part, whole)
+    return _within_a_piece(part, whole) or _cut_from_within(part, whole)
+
+
+def _within_a_piece(part: Group, whole: Group) -> bool:
+    """Whether `part` is within one group of a union, or within what a subtraction leaves."""
+    if isinstance(whole, Difference):
+        return within(part, whole.whole) and apart(part, whole.removed)
+    return isinstance(whole, Union) and any(within(part, each) for each in whole.parts)
+
+
+def _cut_from_within(part: Group, whole: Group) -> bool:
+    """Whether `part` is cut, by an intersection or a subtraction, from a group that is within `whole`."""
     if isinstance(part, Intersection):
         return any(within(each, whole) for each in part.parts)
-    if isinstance(part, Difference):
-        return within(part.whole, whole)
-    if isinstance(part, Ranges) and isinstance(whole, Ranges) and part.column == whole.column:
-        solid = [(first, last) for first, last, stride in whole.ranges if stride == 1]
-        return all(any(low <= first and last <= high for low, high in solid) for first, last, _ in part.ranges)
-    return False
+    return isinstance(part, Difference) and within(part.whole, whole)
+
+
+def _ranges_within(part: Ranges, whole: Ranges) -> bool:
+    """Whether each range of `part` lies inside one of `whole` that has no stride."""
+    if part.column != whole.column:
+        return False
+    solid = [(first, last) for first, last, stride in whole.ranges if stride == 1]
+    return all(any(low <= first and last <= high for low, high in solid) for first, last, _ in part.ranges)
 
 
 def apart(one: Group, other: Group) -> bool:
@@ -151,6 +175,11 @@ def apart(one: Group, other: Group) -> bool:
             return True
         if isinstance(a, Difference) and (within(b, a.removed) or apart(a.whole, b)):
             return True
-    if isinstance(one, Ranges) and isinstance(other, Ranges) and one.column == other.column:
-        return all(last < low or high < first for first, last, _ in one.ranges for low, high, _ in other.ranges)
-    return False
+    return isinstance(one, Ranges) and isinstance(other, Ranges) and _ranges_apart(one, other)
+
+
+def _ranges_apart(one: Ranges, other: Ranges) -> bool:
+    """Whether both are of one column, and no range of either overlaps one of the other."""
+    if one.column != other.column:
+        return False
+    return all(last < low or high < first for first, last, _ in one.ranges for low, high, _ in other.ranges)

@@ -2,13 +2,27 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 from mpitemp.engines.lammps.input.words import AXES, Arguments
 from mpitemp.spec.regions import Vector
+from mpitemp.spelling import option
 
 UNIT_SPACING: Vector = (1.0, 1.0, 1.0)
 _BASIS_ATOMS = {"sc": 1, "bcc": 2, "fcc": 4, "hcp": 4, "diamond": 8, "sq": 1, "sq2": 2, "hex": 2, "custom": 0}
-_KEYWORDS = ("origin", "orient", "spacing", "a1", "a2", "a3", "basis", "triclinic/general")
+_EDGES = ("a1", "a2", "a3")
+_KEYWORDS = ("origin", "orient", "spacing", *_EDGES, "basis", "triclinic/general")
+
+
+class _UnitCell(NamedTuple):
+    """A lattice's unit cell, before it is scaled."""
+
+    edges: list[Vector]
+    basis_atoms: int
+    orient: list[Vector]
+    """The directions in the lattice that lie along x, y and z, as unit vectors."""
+    spacing: Vector | None
+    """The values of the keyword `spacing`, which stand in for the cell's extent."""
 
 
 def lattice_spacing(arguments: Arguments, units: str | None, dimension: int) -> Vector:
@@ -20,42 +34,72 @@ def lattice_spacing(arguments: Arguments, units: str | None, dimension: int) -> 
     scale = arguments.positive("the scale")
     if style == "none":
         return scale, scale, scale
-    basis = _BASIS_ATOMS[style]
-    height, depth = math.sqrt(3) if style in ("hex", "hcp") else 1.0, math.sqrt(8 / 3) if style == "hcp" else 1.0
-    cell: list[Vector] = [(1.0, 0.0, 0.0), (0.0, height, 0.0), (0.0, 0.0, depth)]
+    cell = _read_cell(arguments, style)
+    if units is None:
+        arguments.unsupported(
+            f"the scale is a density in lj units and a length in others, so it needs {option('units')}"
+        )
+    if units == "lj":
+        a, b, c = cell.edges
+        volume = abs(_dot(a, _cross(b, c)))
+        if not volume or not cell.basis_atoms:
+            arguments.refuse("the unit cell has no volume or no basis atoms")
+        scale = math.pow(cell.basis_atoms / volume / scale, 1 / dimension)
+    if cell.spacing:
+        x, y, z = cell.spacing
+        return x * scale, y * scale, z * scale
+    corners = [_corner(cell.edges, steps, scale) for steps in itertools.product((0.0, 1.0), repeat=3)]
+    x, y, z = (_extent(corners, direction) for direction in cell.orient)
+    return x, y, z
+
+
+def _read_cell(arguments: Arguments, style: str) -> _UnitCell:
+    """The style's own unit cell, as the command's keywords change it."""
+    height = math.sqrt(3) if style in ("hex", "hcp") else 1.0
+    depth = math.sqrt(8 / 3) if style == "hcp" else 1.0
+    edges: list[Vector] = [(1.0, 0.0, 0.0), (0.0, height, 0.0), (0.0, 0.0, depth)]
     orient: list[Vector] = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
-    given = None
+    basis_atoms, spacing = _BASIS_ATOMS[style], None
     while arguments:
         keyword = arguments.choice("a keyword", _KEYWORDS)
         if keyword == "triclinic/general":
             arguments.unsupported("spacings of a general triclinic lattice are not supported")
-        axis = AXES.index(arguments.choice("the axis", AXES)) if keyword == "orient" else 0
-        x, y, z = (arguments.number(f"a value of {keyword}") for _ in AXES)
         if keyword == "orient":
-            length = math.sqrt(x * x + y * y + z * z) or arguments.refuse("an orient vector is zero")
-            orient[axis] = (x / length, y / length, z / length)
-        elif keyword == "spacing":
-            given = (x, y, z)
+            axis = arguments.choice("the axis", AXES)
+            orient[AXES.index(axis)] = _read_direction(arguments)
+            continue
+        vector = _read_vector(arguments, keyword)
+        if keyword == "spacing":
+            spacing = vector
         elif keyword == "basis":
-            basis += 1
-        elif keyword != "origin":
-            cell[int(keyword[1]) - 1] = (x, y, z)
+            basis_atoms += 1
+        elif keyword in _EDGES:
+            edges[_EDGES.index(keyword)] = vector
+    return _UnitCell(edges, basis_atoms, orient, spacing)
 
-    if units is None:
-        arguments.unsupported("the scale is a density in lj units and a length in others, so it needs --units")
-    if units == "lj":
-        volume = abs(_dot(cell[0], _cross(cell[1], cell[2])))
-        if not volume or not basis:
-            arguments.refuse("the unit cell has no volume or no basis atoms")
-        scale = math.pow(basis / volume / scale, 1 / dimension)
-    if given:
-        return given[0] * scale, given[1] * scale, given[2] * scale
-    corners = [_corner(cell, steps, scale) for steps in itertools.product((0.0, 1.0), repeat=3)]
-    x, y, z = (max(along) - min(along) for along in ([_dot(row, corner) for corner in corners] for row in orient))
+
+def _read_vector(arguments: Arguments, keyword: str) -> Vector:
+    x, y, z = (arguments.number(f"a value of {keyword}") for _ in AXES)
     return x, y, z
 
 
+def _read_direction(arguments: Arguments) -> Vector:
+    """Reads the vector of an `orient` keyword, and scales it to length 1."""
+    x, y, z = _read_vector(arguments, "orient")
+    length = math.sqrt(x * x + y * y + z * z)
+    if not length:
+        arguments.refuse("an orient vector is zero")
+    return x / length, y / length, z / length
+
+
+def _extent(corners: list[Vector], direction: Vector) -> float:
+    """How far the corners are spread along a unit vector."""
+    along = [_dot(direction, corner) for corner in corners]
+    return max(along) - min(along)
+
+
 def _corner(cell: list[Vector], steps: tuple[float, ...], scale: float) -> Vector:
+    """The corner of the scaled cell that is reached by 0 or 1 `steps` along each of its edges."""
     x, y, z = (_dot(components, steps) * scale for components in zip(*cell, strict=True))
     return x, y, z
 

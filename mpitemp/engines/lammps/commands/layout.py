@@ -13,18 +13,26 @@ _WILDCARD = re.compile(r"(\w+)\[(\d*\*\d*)\]")
 
 
 def _precision_of(conversion: str) -> Precision | None:
-    found = _CONVERSION.search(conversion)
-    if not found or found[2] not in "efgEFG":
+    """The precision that a printf format such as %.8g gives. None if it is not one for real numbers."""
+    match = _CONVERSION.search(conversion)
+    if match is None:
         return None
-    digits = 6 if found[1] is None else int(found[1] or 0)
-    return Precision(digits, fixed=True) if found[2] in "fF" else Precision(max(1, digits + (found[2] in "eE")))
+    digits = 6 if match[1] is None else int(match[1] or 0)
+    letter = match[2].lower()
+    if letter == "f":
+        return Precision(digits, fixed=True)
+    if letter == "e":  # One more digit stands before the point.
+        return Precision(digits + 1)
+    if letter == "g":
+        return Precision(max(1, digits))
+    return None
 
 
 @dataclass(frozen=True)
 class PrintedColumn:
     keyword: str
     name: str | None
-    """From `colname`."""
+    """The name that `colname` gave it, if any."""
     precision: Precision
 
     @property
@@ -34,55 +42,77 @@ class PrintedColumn:
 
 @dataclass(frozen=True)
 class PrintLayout:
+    """The columns of thermo output or of a dump, with the formats and names that commands have given them."""
+
     keywords: tuple[str, ...]
     line_format: str = ""
     float_format: str = ""
     formats: tuple[tuple[str, str], ...] = ()
-    """By column number or keyword, as are `names`. The last one for a column holds."""
+    """Pairs of a column, by number or keyword, and its format. The last one for a column holds."""
     names: tuple[tuple[str, str], ...] = ()
+    """Pairs of a column and its name, in the same way."""
 
     def with_format(self, arguments: Arguments) -> Self:
+        """The layout after the values of a `format` keyword."""
         which = arguments.word("what to format")
         if which == "none":
             return replace(self, line_format="", float_format="", formats=())
         text = arguments.word("the format")
-        if which in ("line", "float"):
-            return replace(self, line_format=text) if which == "line" else replace(self, float_format=text)
-        return replace(self, formats=(*(each for each in self.formats if each[0] != which), (which, text)))
+        if which == "line":
+            return replace(self, line_format=text)
+        if which == "float":
+            return replace(self, float_format=text)
+        return replace(self, formats=_with_setting(self.formats, which, text))
 
     def with_name(self, arguments: Arguments) -> Self:
+        """The layout after the values of a `colname` keyword."""
         which = arguments.word("a column")
         if which in ("default", "auto"):
             return replace(self, names=())
         name = arguments.word("its name")
-        return replace(self, names=(*(each for each in self.names if each[0] != which), (which, name)))
+        return replace(self, names=_with_setting(self.names, which, name))
 
     def columns(self, length: Callable[[str], int | None], default: Precision) -> list[PrintedColumn]:
-        """`length` counts the values behind a wildcard. One that it cannot count stays a single column, and from
-        there on columns can be picked only by keyword."""
+        """Each column's keyword, name and precision, with wildcards written out.
+
+        `length` counts the values behind a wildcard. One that it cannot count stays a single column, and from there on
+        columns can be picked only by keyword.
+        """
         keywords = [each for keyword in self.keywords for each in _expanded(keyword, length)]
-        numbered = next((index for index, keyword in enumerate(keywords) if "*" in keyword), len(keywords))
-        in_line = [found[0] for found in _CONVERSION.finditer(self.line_format)]
+        line_formats = dict(enumerate((match[0] for match in _CONVERSION.finditer(self.line_format)), 1))
         columns = []
-        for index, keyword in enumerate(keywords):
-            place = (index + 1, len(keywords)) if index < numbered else None
-            chosen = _last(self.formats, keyword, place) or self.float_format or "".join(in_line[index : index + 1])
+        can_number = True
+        for number, keyword in enumerate(keywords, 1):
+            if "*" in keyword:
+                can_number = False
+            place = (number, len(keywords)) if can_number else None
+            conversion = _last(self.formats, keyword, place) or self.float_format or line_formats.get(number, "")
             name = _last(self.names, keyword, place)
-            columns.append(
-                PrintedColumn(keyword, None if name == "default" else name, _precision_of(chosen) or default)
-            )
+            precision = _precision_of(conversion) or default
+            columns.append(PrintedColumn(keyword, None if name == "default" else name, precision))
         return columns
 
 
+def _with_setting(settings: Sequence[tuple[str, str]], column: str, value: str) -> tuple[tuple[str, str], ...]:
+    """The settings with this one last, in place of any earlier one for the same column."""
+    others = [(which, old) for which, old in settings if which != column]
+    return (*others, (column, value))
+
+
 def _expanded(keyword: str, length: Callable[[str], int | None]) -> list[str]:
-    found = _WILDCARD.fullmatch(keyword)
-    highest = found and (length(found[1]) if found[2].endswith("*") else 1)
-    if not found or not highest:
+    """The keywords that one such as c_T[2*] stands for. Any other, or one of unknown `length`, stays as it is."""
+    match = _WILDCARD.fullmatch(keyword)
+    if match is None:
         return [keyword]
-    return [f"{found[1]}[{index}]" for index in wildcard_range(found[2], highest) or ()]
+    name, indices = match.groups()
+    highest = length(name) if indices.endswith("*") else 1
+    if not highest:
+        return [keyword]
+    return [f"{name}[{index}]" for index in wildcard_range(indices, highest) or ()]
 
 
 def _last(settings: Sequence[tuple[str, str]], keyword: str, place: tuple[int, int] | None) -> str | None:
+    """The last of the settings that is for this column. `place` is its number and the number of columns, if known."""
     for which, value in reversed(settings):
         if which == keyword:
             return value

@@ -11,6 +11,7 @@ from mpitemp.engines.lammps.input.variables import Formulas
 from mpitemp.engines.lammps.input.words import Arguments, Undefined, Unsupported, is_integer
 from mpitemp.spec.groups import Everything, Group
 from mpitemp.spec.regions import ChangingRegion, Region, Span, Vector
+from mpitemp.spelling import option
 
 Spacing: TypeAlias = Vector | Unsupported
 TypeKind: TypeAlias = Literal["atom", "bond", "angle"]
@@ -37,12 +38,15 @@ class Cell:
 
 @dataclass
 class Names:
-    """A name whose definition could not be followed holds the reason, which is raised if the name is used."""
+    """The names and settings that a command may use.
+
+    A name whose definition could not be followed holds the reason, which is raised if the name is used.
+    """
 
     units: str | None = None
     dimension: int | None = None
     version: Version | None = field(default=None, kw_only=True)
-    """Of LAMMPS, if a log gives it."""
+    """The version of LAMMPS, if a log gives it."""
     spacing: Spacing = UNIT_SPACING
     cell: Cell = Cell()
     atom_types: int | None = None
@@ -50,25 +54,27 @@ class Names:
     regions: dict[str, Region | Unsupported] = field(default_factory=dict)
     groups: dict[str, Group | Unsupported] = field(default_factory=dict)
     given_groups: Mapping[str, Group] = field(default_factory=dict)
-    """From --group. They stand in for any that a script or log leaves unknown."""
+    """The groups of --group. They stand in for any that a script or log leaves unknown."""
     labels: dict[tuple[TypeKind, str], int] = field(default_factory=dict)
     formulas: Callable[[str], Formulas | None] = lambda name: None
-    """Of a variable and those that it uses."""
+    """Gives the formulas of a variable and of those that it uses."""
     value: Callable[[str], float | None] = lambda name: None
-    """A variable's, at this point between runs."""
+    """Gives a variable's value at this point between runs."""
     atom_formula: Callable[[str, bool], str | None] = field(default=lambda name, in_run: None, kw_only=True)
+    """Gives an atom-style variable's formula, as `Variables.atom_formula` does."""
     dynamic_groups: dict[str, int] = field(default_factory=dict, kw_only=True)
-    """The steps between updates."""
+    """The steps between the updates of each dynamic group, by its name."""
 
     def per_atom(self, keyword: str, mid_step: bool = False) -> bool:
-        """Whether a dump can hold it for each atom; with `mid_step`, as it was when the forces had just been found."""
+        """Whether a dump can hold this for each atom; with `mid_step`, as it was just after the forces were found."""
         return False
 
     def property_keyword(self, name: str) -> str | None:
-        """Of a value from `fix property/atom`: i_NAME or d_NAME."""
+        """The keyword, i_NAME or d_NAME, of the value that a `fix property/atom` defines under this name."""
         return None
 
     def as_now(self, region: Region) -> Region:
+        """The region as it is at this point between runs, with its variables' values put in."""
         if not isinstance(region, ChangingRegion):
             return region
         from mpitemp.engines.lammps.commands.changing import RegionOfVariables
@@ -77,9 +83,11 @@ class Names:
         return region.now(self.value)
 
     def region(self, arguments: Arguments) -> Region:
+        """Reads a region's ID, and returns that region."""
         return look_up("region", arguments.word("a region"), self.regions, arguments)
 
     def group(self, name: str, arguments: Arguments) -> Group:
+        """The group with this name. `arguments` are those of the command to blame if there is none."""
         if name == "all":
             return Everything()
         if name in self.given_groups and not isinstance(self.groups.get(name), Group):
@@ -87,11 +95,13 @@ class Names:
         return look_up("group", name, self.groups, arguments)
 
     def group_name(self, arguments: Arguments) -> str:
+        """Reads a group's name, and checks that the group can be used."""
         name = arguments.word("a group")
         self.group(name, arguments)
         return name
 
     def type_number(self, kind: TypeKind, word: str, arguments: Arguments) -> int:
+        """The number of the type that a word names. A label that is not defined gets a code that stands for it."""
         if is_integer(word):
             return int(word)
         if (kind, word) in self.labels:
@@ -102,16 +112,19 @@ class Names:
 
 
 def look_up(kind: str, name: str, known: Mapping[str, _Named | Unsupported], arguments: Arguments) -> _Named:
-    if name not in known:
-        names = ["all", *known] if kind == "group" else list(known)
-        raise Undefined(
-            f"{arguments.command.quoted}: there is no {kind} {name!r}.",
-            f"The {kind}s are {', '.join(names)}." if names else f"Define it with --lammps '{kind} {name} ...'.",
-        )
-    return usable(known[name])
+    """The group, region, compute or fix with this name. Raises if it is not defined, or could not be followed."""
+    if name in known:
+        return usable(known[name])
+    names = ["all", *known] if kind == "group" else list(known)
+    if names:
+        remedy = f"The {kind}s are {', '.join(names)}."
+    else:
+        remedy = f"Define it with {option('lammps', f'{kind} {name} ...')}."
+    raise Undefined(f"{arguments.command.quoted}: there is no {kind} {name!r}.", remedy)
 
 
 def usable(value: _Named | Unsupported) -> _Named:
+    """The value itself. If a problem was stored in its place, that is raised."""
     if isinstance(value, Unsupported):
         raise value.with_traceback(None)
     return value

@@ -1,11 +1,10 @@
 """Thermo output: the commands that shape it, and the tables that a log holds."""
 
-import contextlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -30,7 +29,9 @@ _MULTI_VALUE = re.compile(r"(\S+) *= *(\S+)")
 _VALUE = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|-?nan|-?inf", re.ASCII)
 _Rows: TypeAlias = list[list[str]] | Floats
 _MANY_LINES = 100
-_TEMPERATURE_COMPONENTS = 6
+_TENSOR_COMPONENTS = 6
+_VECTOR_LENGTHS = {"viscosity/cos": 7}
+"""The styles of temperature whose vector holds more than the tensor."""
 
 
 @dataclass(frozen=True)
@@ -46,21 +47,24 @@ class ThermoTable:
 
 @dataclass(frozen=True)
 class Thermo:
+    """The settings of thermo output."""
+
     layout: PrintLayout = _ONE
     temperature: str = "thermo_temp"
     """The compute behind the keywords temp and ke."""
     norm: bool | None = None
-    """None is the default: yes in lj units."""
+    """Whether energies are divided by the number of atoms. None is the default, which is yes in lj units."""
     aliases: tuple[tuple[str, str], ...] = ()
     """Variables among the keywords that merely stand for another keyword."""
 
     @classmethod
     def styled(cls, arguments: Arguments) -> Self:
-        """A `thermo_style` also undoes every `thermo_modify`."""
+        """The settings after a `thermo_style`, which also undoes every `thermo_modify`."""
         style = arguments.word("the style")
         return cls(PrintLayout(tuple(_STYLES[style].split()) if style in _STYLES else arguments.command.words[2:]))
 
     def modified(self, arguments: Arguments) -> Self:
+        """The settings after the keywords of a `thermo_modify`."""
         thermo = self
         while arguments:
             if arguments.accept("temp"):
@@ -77,59 +81,107 @@ class Thermo:
 
     @property
     def computes(self) -> frozenset[str]:
-        """The IDs of those that are printed."""
-        words = (*self.layout.keywords, *(meaning for _, meaning in self.aliases))
-        return frozenset({self.temperature, *(word[2:].partition("[")[0] for word in words if word.startswith("c_"))})
+        """The IDs of the computes that the output names, and of the one behind the keyword temp."""
+        meanings = [meaning for _, meaning in self.aliases]
+        return frozenset({self.temperature} | _computes_named([*self.layout.keywords, *meanings]))
 
     @property
     def evaluated(self) -> frozenset[str]:
         """The IDs of the computes that the output needs."""
         keywords = {dict(self.aliases).get(word, word) for word in self.layout.keywords}
-        needed = {word[2:].partition("[")[0] for word in keywords if word.startswith("c_")}
-        needed |= {self.temperature} if keywords & _USE_TEMPERATURE else set()
-        return frozenset(needed | ({"thermo_temp"} if keywords & {"press", "enthalpy"} else set()))
+        needed = _computes_named(keywords)
+        if keywords & _USE_TEMPERATURE:
+            needed.add(self.temperature)
+        if keywords & {"press", "enthalpy"}:
+            needed.add("thermo_temp")
+        return frozenset(needed)
 
     def first_step(self, output: Sequence[str]) -> int | None:
-        start = next((index for index, line in enumerate(output[:1000]) if line.startswith(RUN_STARTS)), 0)
-        for lines in (output[start : start + 4], output[:1000]):
-            plain = len(lines) > 4 or not any(line.startswith(("keywords", "---")) for line in lines)
-            if plain and (table := self.table(lines, {}, only_steps=True)) and table.steps is not None:
-                return int(table.steps[0])
-        return None
+        """The step of the first row of a run's output, if it prints the step."""
+        beginning = output[:1000]
+        start = start_of_run(beginning)
+        opening = output[start : start + 4]
+        # Plain output has its first row within these few lines, which are quick to read.
+        if not any(line.startswith(("keywords", "---")) for line in opening):
+            step = self._first_step_in(opening)
+            if step is not None:
+                return step
+        if len(beginning) <= 4 and any(line.startswith(("keywords", "---")) for line in beginning):
+            return None  # YAML or multi-line output that is cut off before its first row is whole
+        return self._first_step_in(beginning)
+
+    def _first_step_in(self, lines: Sequence[str]) -> int | None:
+        table = self.table(lines, {}, only_steps=True)
+        if table is None or table.steps is None:
+            return None
+        return int(table.steps[0])
 
     def table(self, output: Sequence[str], lengths: Mapping[str, int], only_steps: bool = False) -> ThermoTable | None:
-        """None if the output holds no rows. `lengths` are those of the vectors of the temperature computes."""
+        """Parses a run's output. None if it holds no rows. `lengths` are those of the temperature computes' vectors."""
         kind, headings, rows = _rows(output, len(self.layout.keywords))
         if not len(rows):
             return None
-        columns = _columns(self.layout, tuple(lengths.items()), kind)
-        places = {heading: index for index, heading in enumerate(headings)}
-        in_order = len(columns) == len(headings) - (kind == "multi") and all("*" not in c.keyword for c in columns)
-        steps, values, precision = _integers(rows, -1) if kind == "multi" else None, {}, {}
-        aliases = dict(self.aliases)
-        if _USE_TEMPERATURE.intersection(self.layout.keywords) and self.temperature != "thermo_temp":
-            aliases["c_thermo_temp"] = "temp"  # LAMMPS keeps one slot for both, which `thermo_modify temp` refills
-        for index, column in enumerate(columns):
-            place = index if in_order else places.get(column.name or _HEADINGS.get(column.keyword, column.keyword))
-            keyword = aliases.get(column.keyword, column.keyword)
-            wanted = keyword in _HEADINGS or (keyword.startswith("c_") and keyword[2:].partition("[")[0] in lengths)
-            if place is not None and keyword == "step" and steps is None:
+        steps = _integers(rows, -1) if kind == "multi" else None
+        values, precision = {}, {}
+        meanings = self._meanings()
+        for place, column in _placed(_columns(self.layout, tuple(lengths.items()), kind), headings, kind):
+            keyword = meanings.get(column.keyword, column.keyword)
+            if keyword == "step" and steps is None:
                 steps = _integers(rows, place)
-            elif place is not None and wanted and not only_steps and keyword not in values:
+            elif not only_steps and keyword not in values and _is_wanted(keyword, lengths):
                 values[keyword], precision[keyword] = _numbers(rows, place), column.precision
         return ThermoTable(len(rows), steps, values, precision)
+
+    def _meanings(self) -> dict[str, str]:
+        """What each keyword prints, where that is the value of another keyword."""
+        meanings = dict(self.aliases)
+        if _USE_TEMPERATURE.intersection(self.layout.keywords) and self.temperature != "thermo_temp":
+            meanings["c_thermo_temp"] = "temp"  # LAMMPS keeps one slot for both, which `thermo_modify temp` refills
+        return meanings
+
+
+def start_of_run(lines: Sequence[str]) -> int:
+    """The index of the line with which LAMMPS opens a run's output; 0 if there is none."""
+    return next((index for index, line in enumerate(lines) if line.startswith(RUN_STARTS)), 0)
+
+
+def _computes_named(keywords: Iterable[str]) -> set[str]:
+    """The IDs in keywords such as c_ID and c_ID[1]."""
+    return {keyword[2:].partition("[")[0] for keyword in keywords if keyword.startswith("c_")}
+
+
+def _is_wanted(keyword: str, temperatures: Container[str]) -> bool:
+    """Whether a column can bear on a temperature. `temperatures` are the IDs of the temperature computes."""
+    return keyword in _HEADINGS or any(name in temperatures for name in _computes_named([keyword]))
+
+
+def _placed(columns: list[PrintedColumn], headings: list[str], kind: str) -> list[tuple[int, PrintedColumn]]:
+    """The columns, each with its index in a row: by their order if they match in number, and else by heading."""
+    printed = len(headings) - 1 if kind == "multi" else len(headings)  # Multi-line output has the step besides.
+    if len(columns) == printed and not any("*" in column.keyword for column in columns):
+        return list(enumerate(columns))
+    places = {heading: index for index, heading in enumerate(headings)}
+    placed = []
+    for column in columns:
+        heading = column.name or _HEADINGS.get(column.keyword, column.keyword)
+        if heading in places:
+            placed.append((places[heading], column))
+    return placed
 
 
 @lru_cache(maxsize=16)
 def _columns(layout: PrintLayout, lengths: tuple[tuple[str, int], ...], kind: str) -> list[PrintedColumn]:
+    """The layout's columns for this kind of output. It is cached, as a log may hold thousands of runs alike."""
     return layout.columns(lambda name: dict(lengths).get(name[2:]), _DEFAULT_PRECISION[kind])
 
 
 def _numbers(rows: _Rows, place: int) -> Floats:
+    """The column with this index, as real numbers."""
     return rows[:, place].copy() if isinstance(rows, np.ndarray) else np.array([float(row[place]) for row in rows])
 
 
 def _integers(rows: _Rows, place: int) -> Ints | None:
+    """The column with this index, as integers. None if it holds anything else."""
     if isinstance(rows, np.ndarray):
         return None if (rows[:, place] % 1 != 0).any() else rows[:, place].astype(np.int64)
     try:
@@ -145,23 +197,25 @@ class Printed:
     thermo: Thermo
     output: Sequence[str]
     atoms: int | None
-    """At the end of the run."""
+    """How many atoms there were at the end of the run."""
     styles: Mapping[str, str]
-    """Of the temperature computes, by ID."""
+    """The styles of the temperature computes, by ID."""
     steps: tuple[int, int] | None
     every: int | None
     """The steps between rows, if that is fixed; 0 for just the first and the last."""
     timestep: float | None
 
     def table(self) -> ThermoTable | None:
-        """None if there are no rows, or nothing tells which steps they are for."""
-        lengths = {name: _TEMPERATURE_COMPONENTS + (style == "viscosity/cos") for name, style in self.styles.items()}
+        """Parses the output. None if there are no rows, or nothing tells which steps they are for."""
+        lengths = {name: _VECTOR_LENGTHS.get(style, _TENSOR_COMPONENTS) for name, style in self.styles.items()}
         table = self.thermo.table(self.output, lengths)
         if table is None or table.steps is not None:
             return table
-        return None if (steps := self._steps_of(table)) is None else replace(table, steps=steps)
+        steps = self._steps_of(table)
+        return None if steps is None else replace(table, steps=steps)
 
     def _steps_of(self, table: ThermoTable) -> Ints | None:
+        """The steps of rows that print none: from the interval of output, or the keyword elapsed, or else the time."""
         if self.steps is None:
             return None
         first, last = self.steps
@@ -181,7 +235,10 @@ class Printed:
 
 
 def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], _Rows]:
-    """The kind of output, its headings and its rows. In multi-line output the step is a last column."""
+    """The kind of output ("one", "multi" or "yaml"), its headings, and its rows of at least `fewest` values.
+
+    In multi-line output the step is a last column.
+    """
     for index, line in enumerate(output):
         if not line.startswith(("k", "-")):
             continue
@@ -194,43 +251,87 @@ def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], _Rows]:
     return "one", *_one_line(output, fewest)
 
 
-def _all_values(words: Sequence[str], count: int, or_more: bool = False) -> bool:
-    fits = len(words) >= max(count, 1) if or_more else len(words) == count
-    return fits and all(map(_VALUE.fullmatch, words))
+def _all_values(words: Sequence[str], count: int) -> bool:
+    """Whether the words are just `count` numbers."""
+    return len(words) == count and all(map(_VALUE.fullmatch, words))
+
+
+class _StepBlock(NamedTuple):
+    """What multi-line output prints for one step."""
+
+    step: str
+    pairs: list[tuple[str, str]]
+    """Each heading with its value."""
 
 
 def _multi(lines: Sequence[str]) -> tuple[list[str], list[list[str]]]:
-    blocks: list[tuple[str, list[tuple[str, str]]]] = []
-    reading = False
-    for line in lines:
-        if found := _MULTI_STEP.match(line):
-            blocks.append((found[1], []))
-            reading = True
-        elif reading := reading and bool(line.strip()) and not _MULTI_VALUE.sub("", line).strip():
-            blocks[-1][1].extend(_MULTI_VALUE.findall(line))
-    headings = [name for name, _ in min((pairs for _, pairs in blocks[:-1] or blocks), key=len)]
-    rows = [[*(value for _, value in pairs[: len(headings)]), step] for step, pairs in blocks]
+    """The headings and rows of multi-line output, with the step as a last column."""
+    blocks = _step_blocks(lines)
+    whole_blocks = blocks[:-1] or blocks  # The last may be cut short.
+    shortest = min((block.pairs for block in whole_blocks), key=len)
+    headings = [name for name, _ in shortest]
+    rows = [[*(value for _, value in block.pairs[: len(headings)]), block.step] for block in blocks]
     return [*headings, "Step"], [row for row in rows if _all_values(row, len(headings) + 1)]
 
 
+def _step_blocks(lines: Sequence[str]) -> list[_StepBlock]:
+    """Splits multi-line output by step. A block ends at the first line that is not all "name = value" pairs."""
+    blocks: list[_StepBlock] = []
+    in_block = False
+    for line in lines:
+        if match := _MULTI_STEP.match(line):
+            blocks.append(_StepBlock(match[1], []))
+            in_block = True
+        elif in_block and line.strip() and not _MULTI_VALUE.sub("", line).strip():
+            blocks[-1].pairs.extend(_MULTI_VALUE.findall(line))
+        else:
+            in_block = False
+    return blocks
+
+
 def _one_line(lines: Sequence[str], fewest: int) -> tuple[list[str], _Rows]:
-    start = next((index for index, line in enumerate(lines) if line.startswith(RUN_STARTS)), 0)
-    numeric = (index for index in range(start, len(lines)) if _all_values(lines[index].split(), fewest, or_more=True))
-    first = next(numeric, None)
+    """The headings and rows of output that has a line for each step, with at least `fewest` values."""
+    first = _first_row(lines, fewest)
     if first is None:
         return [], []
-    count, above = len(lines[first].split()), lines[first - 1].split()
+    row, above = lines[first], lines[first - 1].split()
+    count = len(row.split())
+    headings = above if first > 0 and len(above) == count else [""] * count  # `run pre no` prints no headings
     # LAMMPS pads its own rows, which tells them from what a `fix print` writes between them.
-    width = len(lines[first]) - len(lines[first].lstrip()) + len(lines[first].split()[0])
-    headings = above if first and len(above) == count else [""] * count  # `run pre no` prints no headings
-    own = [
-        line for line in lines[first:] if line[:1] == " " or (line[:1] < "A" and len(line.partition(" ")[0]) >= width)
-    ]
-    if len(own) > _MANY_LINES:
-        with contextlib.suppress(ValueError):
-            table = np.loadtxt(own, comments=None, ndmin=2)
-            if table.shape[1] == count and not (np.abs(table[-1]) > 2**53).any():
-                return headings, table
-    rows = ((line, line.split()) for line in lines[first:])
-    kept = [words for line, words in rows if _all_values(words, count) and (line[0] == " " or len(words[0]) >= width)]
-    return headings, kept
+    indent = len(row) - len(row.lstrip())
+    width = indent + len(row.split()[0])
+    table = _long_table(lines[first:], count, width)
+    if table is not None:
+        return headings, table
+    rows = []
+    for line in lines[first:]:
+        words = line.split()
+        if _all_values(words, count) and (line[0] == " " or len(words[0]) >= width):
+            rows.append(words)
+    return headings, rows
+
+
+def _first_row(lines: Sequence[str], fewest: int) -> int | None:
+    """The index of the run's first line that is all numbers, and at least `fewest` of them."""
+    for index in range(start_of_run(lines), len(lines)):
+        words = lines[index].split()
+        if len(words) >= max(fewest, 1) and all(map(_VALUE.fullmatch, words)):
+            return index
+    return None
+
+
+def _long_table(lines: Sequence[str], count: int, width: int) -> Floats | None:
+    """Many rows of `count` numbers, parsed at once by NumPy. The first column is padded to `width` characters.
+
+    None if the rows are few or uneven, or hold integers too large for a float.
+    """
+    padded = [line for line in lines if line[:1] == " " or (line[:1] < "A" and len(line.partition(" ")[0]) >= width)]
+    if len(padded) <= _MANY_LINES:
+        return None
+    try:
+        table = np.loadtxt(padded, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if table.shape[1] != count or (np.abs(table[-1]) > 2**53).any():
+        return None
+    return table

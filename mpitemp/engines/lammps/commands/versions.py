@@ -8,7 +8,7 @@ from typing import TypeAlias
 from mpitemp.spec.computes import Compute, TempPartial, TempProfile
 
 Version: TypeAlias = tuple[int, int, int]
-"""Its date: year, month and day."""
+"""A version of LAMMPS, as its date: year, month and day."""
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _BANNER = re.compile(rf"LAMMPS \((\d\d?) ({'|'.join(_MONTHS)})\w* (\d{{4}})")
 _PROFILE_COUNTS_BINS, _PROFILE_COUNTS_FLOWS = (2015, 4, 11), (2022, 6, 23)
@@ -16,12 +16,13 @@ _PARTIAL_SCALES_EXTRA = (2016, 4, 27)
 
 
 def version_of(banner: str) -> Version | None:
+    """The version that the first line of a log names, if it does."""
     found = _BANNER.match(banner)
     return (int(found[3]), _MONTHS.index(found[2]) + 1, int(found[1])) if found else None
 
 
 def as_counted_by(version: Version | None, compute: Compute, dimension: int) -> Compute:
-    """With the extra freedom under which today's rule gives that version's count."""
+    """The compute, with the extra freedom under which the present rule gives that version's count."""
     if version is None or not isinstance(compute, TempProfile | TempPartial):
         return compute
     extra = dimension if compute.extra_dof is None else compute.extra_dof

@@ -34,7 +34,7 @@ _COLUMNS = {
 }
 STYLES = tuple(_COLUMNS)
 COMMON_STYLES = ("atomic", "charge", "molecular", "full", "sphere", "ellipsoid", "electron")
-"""Those that a file which names no style is tried against."""
+"""The styles that a file which names none is tried against."""
 IMAGE_COLUMNS = ("ix", "iy", "iz")
 INTEGER_COLUMNS = frozenset(
     ("id", "mol", "type", "spin", "bodyflag", "ellipsoidflag", "lineflag", "triangleflag", *IMAGE_COLUMNS)

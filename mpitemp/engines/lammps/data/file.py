@@ -13,8 +13,8 @@ from mpitemp.engines.lammps.data.atom_styles import COMMON_STYLES, IMAGE_COLUMNS
 from mpitemp.engines.lammps.data.sections import DataText, Section
 from mpitemp.errors import MpitempError
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 
-_NAME_THE_STYLE = "Give the simulation's atom_style, as in --atom-style full or --atom-style 'hybrid sphere molecular'."
 _NO_MOMENT = 1e-7
 """LAMMPS takes a moment of inertia for zero below this fraction of the largest."""
 _SHAPES = {"ellipsoidflag": ("Ellipsoids", 7), "lineflag": ("Lines", 4), "triangleflag": ("Triangles", 9)}
@@ -22,21 +22,14 @@ _SHAPES = {"ellipsoidflag": ("Ellipsoids", 7), "lineflag": ("Lines", 4), "triang
 
 
 def read_data_file(path: Path, atom_style: str | None = None, templates: Sequence[Topology] = ()) -> Topology:
-    """`templates` are those of `atom_style template`, which hold the bonds."""
+    """Reads a data file, with its atoms in order of id. `templates` hold the bonds under `atom_style template`."""
     data = DataText(path)
     section = data.promised("Atoms")
     if section is None:
         raise MpitempError(f"{path} holds no atoms.", "Use a data file that was written after the atoms were created.")
     atoms = _atoms(data, section, atom_style)
-    if not atoms["id"].any():  # atom_modify id no
-        atoms["id"] = np.arange(1, len(atoms["id"]) + 1)
-    section.require(atoms["id"] > 0, "the atom id is not positive")
-    order = _order(atoms["id"])
-    for name, column in atoms.items():
-        atoms[name] = column[order]
+    order = _sort_by_id(atoms, section)
     ids = atoms["id"]
-    if len(repeats := np.flatnonzero(ids[1:] == ids[:-1])):
-        raise section.error(f"atom id {ids[repeats[0]]} appears twice", int(order[repeats[0] + 1]))
 
     with np.errstate(over="ignore", invalid="ignore"):
         masses, radii = _masses_and_radii(data, atoms)
@@ -74,13 +67,28 @@ def read_data_file(path: Path, atom_style: str | None = None, templates: Sequenc
     )
 
 
+def _sort_by_id(atoms: dict[str, Array], section: Section) -> Ints:
+    """Checks the ids, and sorts each column of `atoms` by them. Returns each atom's row in the file."""
+    if not atoms["id"].any():  # atom_modify id no
+        atoms["id"] = np.arange(1, len(atoms["id"]) + 1)
+    section.require(atoms["id"] > 0, "the atom id is not positive")
+    order = _order(atoms["id"])
+    for name, column in atoms.items():
+        atoms[name] = column[order]
+    ids = atoms["id"]
+    repeats = np.flatnonzero(ids[1:] == ids[:-1])
+    if len(repeats):
+        raise section.error(f"atom id {ids[repeats[0]]} appears twice", int(order[repeats[0] + 1]))
+    return order
+
+
 def _narrow(values: Array) -> Array:
-    """Image flags are small, and would otherwise take as much memory as the positions."""
+    """Image flags as 16-bit integers if they fit. They would otherwise take as much memory as the positions."""
     return values.astype(np.int16) if np.abs(values).max() < 2**15 else values
 
 
 def _order(ids: Ints) -> Ints:
-    """Ids are mostly 1 to N, which need no sort."""
+    """The indices that sort the ids. Ids are mostly 1 to N, which need no real sort."""
     if ids.max() == len(ids):
         order = np.full(len(ids), -1)
         order[ids - 1] = np.arange(len(ids))
@@ -92,7 +100,10 @@ def _order(ids: Ints) -> Ints:
 def _from_templates(
     templates: Sequence[Topology], atoms: dict[str, Array], kind: str, section: Section
 ) -> tuple[Ints, Ints]:
-    """The atoms of a molecule have the ids that follow each other, in its template's order."""
+    """The atoms' rows and the types of each "bond" or "angle" that the templates give.
+
+    The atoms of a molecule have ids that follow each other, in its template's order.
+    """
     ends, types, ids = [], [], atoms["id"]
     for number, template in enumerate(templates, 1):
         firsts = ids[(atoms["template_index"] == number) & (atoms["template_atom"] == 1)]
@@ -105,25 +116,33 @@ def _from_templates(
     return np.concatenate(ends), np.concatenate(types)
 
 
+def _name_the_style() -> str:
+    """The remedy for a file whose atom style is not known."""
+    examples = f"{option('atom_style', 'full')} or {option('atom_style', 'hybrid sphere molecular')}"
+    return f"Give the simulation's atom_style, as in {examples}."
+
+
 def _atoms(data: DataText, section: Section, atom_style: str | None) -> dict[str, Array]:
+    """The columns of the Atoms section: by the given `atom_style`, or the file's own, or else the one that fits."""
     style = atom_style or section.comment
     columns = columns_of(style)
     if columns is None and atom_style:
         raise MpitempError(
             f"{atom_style!r} is not an atom style that mpitemp reads.",
-            f"Give --atom-style one of {', '.join(STYLES)}, or hybrid followed by its sub-styles.",
+            f"Give {option('atom_style')} one of {', '.join(STYLES)}, or hybrid followed by its sub-styles.",
         )
     if columns is None and style.startswith("hybrid"):
-        raise section.error("the file does not say what its hybrid style is made of", remedy=_NAME_THE_STYLE)
+        raise section.error("the file does not say what its hybrid style is made of", remedy=_name_the_style())
     if columns is None:
         return _atoms_of_unnamed_style(data, section)
     if section.width not in (0, len(columns), len(columns) + 3):
         problem = f"atom style {style} has {len(columns)} columns ({' '.join(columns)}), not {section.width}"
-        raise section.error(problem, 0, _NAME_THE_STYLE)
+        raise section.error(problem, 0, _name_the_style())
     return _atom_table(data, section, columns)
 
 
 def _atom_table(data: DataText, section: Section, columns: tuple[str, ...]) -> dict[str, Array]:
+    """Reads and checks the Atoms section as these columns, and image flags if its rows are longer."""
     if section.width > len(columns):
         columns += IMAGE_COLUMNS
     kinds: dict[str, type] = {name: np.int64 if name in INTEGER_COLUMNS else np.float64 for name in columns}
@@ -137,15 +156,11 @@ def _atom_table(data: DataText, section: Section, columns: tuple[str, ...]) -> d
 
 def _atoms_of_unnamed_style(data: DataText, section: Section) -> dict[str, Array]:
     """The reading under the only common style with which LAMMPS would accept the file."""
-    styles = {
-        style: columns
-        for style in COMMON_STYLES
-        if (columns := columns_of(style))
-        and section.width in (len(columns), len(columns) + 3)
-        and ("mol" in columns or not data.count("bonds"))
-        and ("density" not in columns or "Masses" not in data.sections)
-        and ("ellipsoidflag" in columns) == ("ellipsoids" in data.header)
-    }
+    styles = {}
+    for style in COMMON_STYLES:
+        columns = columns_of(style)
+        if columns and _may_have(columns, data, section):
+            styles[style] = columns
     if len(styles) == 1:
         return _atom_table(data, section, *styles.values())
     readings = {}
@@ -155,11 +170,24 @@ def _atoms_of_unnamed_style(data: DataText, section: Section) -> dict[str, Array
     if len(readings) != 1:
         fits = f"fit {' and '.join(readings)} alike" if readings else "fit no common one"
         problem = f"the file names no atom style, and its {section.width} columns {fits}"
-        raise section.error(problem, remedy=_NAME_THE_STYLE)
-    return readings.popitem()[1]
+        raise section.error(problem, remedy=_name_the_style())
+    (atoms,) = readings.values()
+    return atoms
+
+
+def _may_have(columns: tuple[str, ...], data: DataText, section: Section) -> bool:
+    """Whether the width of the Atoms section, and the rest of the file, allow a style with these columns."""
+    if section.width not in (len(columns), len(columns) + len(IMAGE_COLUMNS)):
+        return False
+    if "mol" not in columns and data.count("bonds"):
+        return False
+    if "density" in columns and "Masses" in data.sections:
+        return False
+    return ("ellipsoidflag" in columns) == ("ellipsoids" in data.header)
 
 
 def _rows_of(wanted: Array, ids: Ints, section: Section) -> Ints:
+    """The index among the sorted `ids` of each id that a section names. All must be there."""
     if ids[-1] == len(ids):
         rows = np.clip(wanted, 1, len(ids)) - 1
     else:
@@ -169,6 +197,7 @@ def _rows_of(wanted: Array, ids: Ints, section: Section) -> Ints:
 
 
 def _connections(data: DataText, kind: str, size: int, ids: Ints) -> tuple[Ints | None, Ints | None]:
+    """The atoms' rows and the type of each "bond" or "angle", which has `size` atoms. Both are None if there is none."""
     section = data.promised(f"{kind.title()}s")
     if section is None:
         return None, None
@@ -180,6 +209,7 @@ def _connections(data: DataText, kind: str, size: int, ids: Ints) -> tuple[Ints 
 
 
 def _masses_by_type(data: DataText, types: Ints) -> Floats:
+    """Each atom's mass from the Masses section; NaN if there is none."""
     section = data.sections.get("Masses")
     if section is None:
         return np.full(len(types), np.nan)
@@ -191,7 +221,10 @@ def _masses_by_type(data: DataText, types: Ints) -> Floats:
 
 
 def _masses_and_radii(data: DataText, atoms: dict[str, Array]) -> tuple[Floats, Floats | None]:
-    """A point particle's density is its mass. LAMMPS gives spheres and ellipsoids their volume in 2D as well."""
+    """Each atom's mass, and its radius if the atom style gives particles a size.
+
+    A point particle's density is its mass. LAMMPS gives spheres and ellipsoids their volume in 2D as well.
+    """
     if "mass" in atoms:
         return atoms["mass"], None
     if "density" not in atoms:
@@ -233,7 +266,10 @@ def _size_and_radius(title: str, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _principal_moments(data: DataText, ids: Ints) -> Floats | None:
-    """Of body particles, largest first, as LAMMPS orders their axes. A body's values begin with its inertia."""
+    """Each body particle's moments of inertia, largest first, as LAMMPS orders its axes. None if there are no bodies.
+
+    A body has its atom's id, two counts, that many integers, and then real values that begin with its inertia.
+    """
     section = data.promised("Bodies")
     if section is None:
         return None
@@ -258,7 +294,10 @@ def _principal_moments(data: DataText, ids: Ints) -> Floats | None:
 
 
 def _box_and_positions(data: DataText, positions: Floats) -> tuple[Boxes, Floats]:
-    """A general triclinic system is turned about its origin, as LAMMPS turns it, until a lies along x."""
+    """The header's box, and the positions in it.
+
+    A general triclinic system is turned about its origin, as LAMMPS turns it, until a lies along x.
+    """
     if "avec" in data.header:
         vectors = np.array(
             [data.numbers(f"{name}vec", row) for name, row in zip("abc", np.eye(3).tolist(), strict=True)]

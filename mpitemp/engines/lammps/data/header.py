@@ -20,11 +20,11 @@ class DataHeader:
     masses: dict[int, float]
     labels: dict[tuple[TypeKind, str], int]
     step: int | None
-    """When `write_data` wrote it."""
+    """The step at which `write_data` wrote it, if it did."""
 
 
 def read_header(path: Path) -> DataHeader | None:
-    """None if there is no such file."""
+    """Reads a data file's counts, box, masses and labels. None if there is no such file."""
     if not path.is_file():
         return None
     data = DataText(path)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
-from mpitemp.engines.lammps.data.source import TITLE, DataSource
+from mpitemp.engines.lammps.data.source import TITLE, DataSource, Title
 from mpitemp.errors import MpitempError, warn
 
 _HEADING = re.compile(rf"\n{TITLE}(?=\n|\Z)")
@@ -30,11 +30,14 @@ def is_data_file(start: str) -> bool:
 
 @dataclass(frozen=True)
 class Section:
+    """One titled section of a data file. Its text is read only when it is needed."""
+
     file: str
     title: str
     comment: str
     source: DataSource
     span: tuple[int, int]
+    """The offsets in the file at which its rows start and end."""
     line: int
     """The line at whose end the span starts."""
 
@@ -44,10 +47,12 @@ class Section:
 
     @property
     def width(self) -> int:
+        """How many values the first row has; 0 if there are no rows."""
         first = _ROW.search(self.source.text(self.span[0], min(self.span[1], self.span[0] + (1 << 16))))
         return len(first[1].split()) if first else 0
 
     def error(self, problem: str, row: int | None = None, remedy: str = "") -> MpitempError:
+        """The error, not yet raised, for a problem in the section, or in the row with this index."""
         line = self.line
         if row is not None:
             start = next((found.start() for n, found in enumerate(_ROW.finditer(self.text)) if n == row), 0)
@@ -55,7 +60,7 @@ class Section:
         return MpitempError(f"{self.file}, line {line} ({self.title}): {problem}.", remedy)
 
     def require(self, good: Array, problem: str) -> None:
-        """`good` has a row for each of the section's."""
+        """Raises the problem for the first of the section's rows in which `good` is not all true."""
         if not good.all():
             raise self.error(problem, int(np.argwhere(~good)[0, 0]))
 
@@ -66,7 +71,10 @@ class Section:
         labels: Mapping[str, int] | None = None,
         unused: Collection[str] = (),
     ) -> dict[str, Array]:
-        """Exactly `rows` rows of these columns. `labels` may stand for the numbers in the column `type`."""
+        """Reads exactly `rows` rows of these columns, each of its own type. Those that are `unused` may be left out.
+
+        `labels` may stand for the numbers in the column `type`.
+        """
         found = self.source.plain_table(self.span, columns, rows, unused) or self._any_table(columns, rows, labels)
         for name, values in found.items():
             if columns[name] is np.float64:
@@ -74,6 +82,7 @@ class Section:
         return found
 
     def _any_table(self, columns: Mapping[str, type], rows: int, labels: Mapping[str, int] | None) -> dict[str, Array]:
+        """Reads the table through NumPy, which is slower than the compiled parser but takes labels and comments."""
         kinds = {**columns, "type": object} if labels else columns
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -89,6 +98,7 @@ class Section:
         return found
 
     def _first_bad_row(self, columns: Mapping[str, type]) -> MpitempError:
+        """The error that says which value kept the table from being read."""
         for row, found in enumerate(_ROW.finditer(self.text)):
             words = found[1].split()
             if len(words) != len(columns):
@@ -103,28 +113,32 @@ class Section:
 
 
 def _type_numbers(words: Array, labels: Mapping[str, int]) -> Ints:
-    """0, which is no type, for an unknown label."""
+    """The type that each number or label stands for. An unknown label gives 0, which is no type."""
     numbers = {word: int(word) if re.fullmatch(r"[0-9]{1,18}", word) else labels.get(word, 0) for word in set(words)}
     return np.fromiter(map(numbers.__getitem__, words), np.int64, len(words))
 
 
+def _header_of(lines: Sequence[str]) -> dict[str, Sequence[str]]:
+    """The numbers of each header line, as written, by the keyword that follows them."""
+    header: dict[str, Sequence[str]] = {}
+    for line in lines:
+        if match := _HEADER_LINE.fullmatch(line.partition("#")[0].strip()[:1000]):
+            numbers, keyword = match.groups()
+            header[" ".join(keyword.split())] = numbers.split()
+    return header
+
+
 class DataText:
+    """A data file as its `header`, which has the words before each keyword, and its `sections`, by title."""
+
     def __init__(self, path: Path) -> None:
         self.name, source = str(path), DataSource.of(path)
         ends = [*(title.start for title in source.titles), source.size]
         self.first_line, *lines = source.text(0, ends[0]).split("\n")
-        self.header: dict[str, Sequence[str]] = {}
-        for line in lines:
-            if found := _HEADER_LINE.fullmatch(line.partition("#")[0].strip()[:1000]):
-                self.header[" ".join(found[2].split())] = found[1].split()
+        self.header = _header_of(lines)
         self.sections: dict[str, Section] = {}
         for title, end in zip(source.titles, ends[1:], strict=True):
-            start, line_number = title.end, title.line
-            # LAMMPS skips the line under a title, whatever it holds. A row there is kept if the count needs it.
-            under = source.text(start, title.under_end).partition("#")[0].split()
-            if under and not self._needs_every_row(title.name, source.text(start, end)):
-                start, line_number = title.under_end, line_number + 1
-            section = Section(self.name, title.name, title.comment, source, (start, max(start, end)), line_number)
+            section = self._section(source, title, end)
             if title.name in self.sections and title.name in ("Atoms", "Masses", "Bonds", "Angles"):
                 raise section.error("the section appears twice")
             self.sections[title.name] = section
@@ -132,12 +146,25 @@ class DataText:
         if last in ("Atoms", "Masses", "Bonds", "Angles", "Ellipsoids", "Lines", "Triangles"):
             self._check_last_line(source.text(max(source.size - 4096, 0), source.size))
 
+    def _section(self, source: DataSource, title: Title, end: int) -> Section:
+        """The section from a title up to the offset `end`."""
+        start, line_number = title.end, title.line
+        # LAMMPS skips the line under a title, whatever it holds. A row there is kept if the count needs it.
+        under = source.text(start, title.under_end).partition("#")[0].split()
+        if under and not self._needs_every_row(title.name, source.text(start, end)):
+            start, line_number = title.under_end, line_number + 1
+        return Section(self.name, title.name, title.comment, source, (start, max(start, end)), line_number)
+
     def _needs_every_row(self, title: str, text: str) -> bool:
+        """Whether the header counts at least as many rows for a section as its `text` holds."""
         keyword = "atom types" if title == "Masses" else title.lower().replace("type labels", "types")
         return keyword in self.header and sum(1 for _ in _ROW.finditer(text)) <= self.count(keyword)
 
     def _check_last_line(self, text: str) -> None:
-        """A file cut inside its final number still parses. People leave out the last newline; LAMMPS never does."""
+        """Warns of a file that may be cut inside its final number, which would still parse.
+
+        People leave out the last newline. LAMMPS never does, so for a file that it wrote this is an error.
+        """
         last = text[text.rfind("\n") + 1 :]
         if last and "#" not in last and not last[-1].isspace():
             problem = f"{self.name} ends in the middle of a line, so its last number may be cut short."
@@ -146,12 +173,14 @@ class DataText:
             warn(problem, "If the line is whole, end it with a newline.")
 
     def count(self, keyword: str) -> int:
+        """The header's count of "atoms", "bond types" or the like; 0 if it has none."""
         words = self.header.get(keyword, ["0"])
         if len(words) != 1 or not re.fullmatch(r"\+?[0-9]{1,18}", words[0]):
             raise MpitempError(f"{self.name}: {' '.join(words)[:40]!r} in the header is not a number of {keyword}.")
         return int(words[0])
 
     def numbers(self, keyword: str, default: Sequence[float]) -> list[float]:
+        """The numbers on a header line such as "xlo xhi", or the `default` if there is no such line."""
         try:
             values = [float(word) for word in self.header.get(keyword, ())] or list(default)
         except ValueError:

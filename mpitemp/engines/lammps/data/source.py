@@ -15,33 +15,44 @@ from mpitemp.readers.text.rows import Portion, read_rows
 from mpitemp.textfile import read_text
 
 TITLE = r"[ \t]*([A-Za-z_][^\s#]*(?:[ \t]+[^-+.\d\s#][^\s#]*){0,5})[ \t\r]*(?:#([^\n]*))?"
-"""A fix may give its section any title, but a row always holds a number."""
+"""The pattern of a section's title and its comment. A fix may choose any title, but a row always holds a number."""
 _TITLE = re.compile(TITLE.encode())
 _IS_BLANK = np.isin(np.arange(256), list(b" \t"))
 _LARGE = 1 << 18
 _LONGEST_TITLE = 1024
+_CORE_TITLES = ("Atoms", "Masses", "Bonds", "Angles")
+"""Right under another title, which has no rows then, only these are taken for titles."""
 _TYPOGRAPHY = {0x2212: "-", 0x2013: "-", 0x2796: "-", 0x2795: "+", 0x200B: "", 0xFEFF: "", 0xA0: " ", 0x202F: " "}
 """What LAMMPS reads as ASCII, for numbers pasted from a document."""
 
 
 class Title(NamedTuple):
+    """The line that opens a section."""
+
     name: str
     comment: str
     line: int
     start: int
+    """The offset of the newline before it."""
     end: int
+    """The offset of the newline after it."""
     under_end: int
-    """The offsets of the newlines before it, after it, and after the line under it."""
+    """The offset of the newline after the line under it."""
 
 
 class DataSource:
+    """A data file's bytes and the titles among them. A large, plain file is read in pieces, and any other is held
+    whole.
+    """
+
     def __init__(self, path: Path, size: int) -> None:
         self._stream: ByteStream | None = None
         if size > _LARGE:
             stream = ByteStream(path)
             stream.identify()
             start = b"" if stream.compression else stream.read(0, 4096)
-            self._stream = stream if b"\n" in start and b"\0" not in start else None
+            if b"\n" in start and b"\0" not in start:
+                self._stream = stream
             stream.close()
         self._bytes = b"" if self._stream else read_text(path).encode()
         self.size = self._stream.size if self._stream else len(self._bytes)
@@ -49,7 +60,7 @@ class DataSource:
 
     @staticmethod
     def of(path: Path) -> "DataSource":
-        """A large file is scanned once, however often it is asked for."""
+        """The source for a file. A large file is scanned once, however often it is asked for."""
         status = path.stat() if path.is_file() else None
         if status is None or status.st_size <= _LARGE or path.suffix == ".gz":
             return DataSource(path, 0)
@@ -64,40 +75,48 @@ class DataSource:
             self._stream.close()
 
     def text(self, start: int, stop: int) -> str:
+        """The text between two offsets, with typographic signs and spaces as ASCII."""
         text = self._read(start, stop).decode(errors="replace").replace("\r", "")
         return text if text.isascii() else text.translate(_TYPOGRAPHY)
 
     def _find_titles(self) -> list[Title]:
+        """Scans the file a piece at a time for the lines that open its sections."""
         titles: list[Title] = []
-        lines = 1
+        first_line = 1
         for offset in range(0, self.size, PIECE_BYTES):
             piece = self._read(offset, offset + PIECE_BYTES + 2 * _LONGEST_TITLE)
-            piece += b"\n" if offset + len(piece) == self.size else b""
+            if offset + len(piece) == self.size:
+                piece += b"\n"
             data = np.frombuffer(piece, np.uint8)
             newlines = np.flatnonzero(data[: min(PIECE_BYTES, self.size - offset)] == ord("\n"))
-            firsts, indented = newlines + 1, np.arange(len(newlines))
-            for _ in range(_LONGEST_TITLE):
-                if not len(indented := indented[_IS_BLANK[data[firsts[indented]]]]):
-                    break
-                firsts[indented] += 1
-            for number in np.flatnonzero(data[firsts] >= ord("A")).tolist():
-                start = int(newlines[number])
-                end = piece.find(b"\n", start + 1)
-                found = _TITLE.fullmatch(piece, start + 1, max(end, 0))
-                if found and not (titles and titles[-1].end == offset + start and not _is_known(found[1])):
-                    name, comment = (
-                        " ".join((part or b"").decode(errors="replace").split()) for part in found.groups()
-                    )
-                    under_end = max(piece.find(b"\n", end + 1), end)
-                    places = (min(offset + place, self.size) for place in (start, end, under_end))
-                    titles.append(Title(name, comment, lines + number + 1, *places))
-            lines += len(newlines)
+            for number in _lines_with_letter_first(data, newlines):
+                title = self._title_at(piece, offset, int(newlines[number]), line=first_line + number + 1)
+                if title is None:
+                    continue
+                right_under_another = bool(titles) and titles[-1].end == title.start
+                if title.name in _CORE_TITLES or not right_under_another:
+                    titles.append(title)
+            first_line += len(newlines)
         return titles
+
+    def _title_at(self, piece: bytes, offset: int, start: int, line: int) -> Title | None:
+        """The title that follows the newline at `start` in a piece, if one does. The piece begins at `offset`."""
+        end = piece.find(b"\n", start + 1)
+        match = _TITLE.fullmatch(piece, start + 1, max(end, 0))
+        if match is None:
+            return None
+        name, comment = (" ".join(part.decode(errors="replace").split()) for part in match.groups(b""))
+        under_end = max(piece.find(b"\n", end + 1), end)
+        offsets = (min(offset + place, self.size) for place in (start, end, under_end))
+        return Title(name, comment, line, *offsets)
 
     def plain_table(
         self, span: tuple[int, int], columns: Mapping[str, type], rows: int, unused: Collection[str]
     ) -> dict[str, Array] | None:
-        """Through the compiled parser. None unless the span holds just `rows` rows of numbers, in a large file."""
+        """Reads the columns, but for the `unused`, through the compiled parser.
+
+        Returns None unless the file is large, and the span holds just `rows` rows of numbers.
+        """
         if self._stream is None or object in columns.values() or not 0 < rows <= span[1] - span[0]:
             return None
         frame = np.zeros(1, FRAME)
@@ -123,11 +142,19 @@ class DataSource:
         return table if done == rows else None
 
 
-def _is_known(title: bytes) -> bool:
-    """Right under another title, which has no rows then, only these are taken for titles."""
-    return title in (b"Atoms", b"Masses", b"Bonds", b"Angles")
+def _lines_with_letter_first(data: Array, newlines: Array) -> list[int]:
+    """The indices of those `newlines` in the bytes after which, blanks aside, a letter may come and no number."""
+    firsts, indented = newlines + 1, np.arange(len(newlines))
+    for _ in range(_LONGEST_TITLE):
+        indented = indented[_IS_BLANK[data[firsts[indented]]]]
+        if not len(indented):
+            break
+        firsts[indented] += 1
+    indices: list[int] = np.flatnonzero(data[firsts] >= ord("A")).tolist()
+    return indices
 
 
 @lru_cache(maxsize=2)
 def _scanned(path: Path, size: int, modified: int) -> DataSource:
+    """The source for a large file. Its size and the time at which it was `modified` keep the cache from going stale."""
     return DataSource(path, size)

@@ -26,6 +26,7 @@ _LEVELS: tuple[dict[str, Callable[[Any, Any], Any]], ...] = (
     {"*": operator.mul, "/": operator.truediv, "%": math.fmod},
     {"^": math.pow},
 )
+"""The binary operators, from those that bind most loosely to those that bind most tightly."""
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in "sqrt exp sin cos tan asin acos atan atan2 ceil floor".split()},  # noqa: SIM905
     "ln": math.log,
@@ -41,7 +42,7 @@ _FOR_ARRAYS: dict[str, Callable[..., Any]] = {
     "ln": np.log, "log": np.log10, "round": lambda x: np.floor(x + 0.5), "sign": lambda x: np.where(x >= 0, 1, -1),
     "ternary": np.where, "||": np.logical_or, "|^": np.logical_xor, "&&": np.logical_and, "%": np.fmod, "^": np.power,
 }  # fmt: skip
-"""In place of the functions and operators that take single numbers."""
+"""What stands in, for arrays, for the functions and operators that take single numbers."""
 _MALFORMED = (ArithmeticError, LookupError, ValueError, TypeError, RecursionError)
 _CONSTANTS = {"PI": math.pi, "yes": 1.0, "on": 1.0, "true": 1.0, "no": 0.0, "off": 0.0, "false": 0.0}
 
@@ -49,7 +50,7 @@ _CONSTANTS = {"PI": math.pi, "yes": 1.0, "on": 1.0, "true": 1.0, "no": 0.0, "off
 def evaluate(
     formula: str, look_up: Callable[[str], float | None], functions: Mapping[str, Callable[..., float]] | None = None
 ) -> float | None:
-    """None if it cannot be known. `look_up` gives the values of names: v_x, step, count(all)."""
+    """A formula's value, or None if it cannot be known. `look_up` gives the values of names: v_x, step, count(all)."""
     return _outcome(tokens_of(formula), lambda name: _CONSTANTS.get(name, look_up(name)), functions)
 
 
@@ -70,7 +71,7 @@ def tokens_of(formula: str) -> list[str]:
 
 
 def functions_of_time(done: float, steps: float, timestep: float | None) -> dict[str, Callable[..., float]]:
-    """Once `done` of a run's `steps` are done."""
+    """LAMMPS's functions of time, once `done` of a run's `steps` are done. Without a `timestep` there is only ramp."""
     ramp = {"ramp": lambda low, high: low + (done / steps if steps else 0) * (high - low)}
     if timestep is None:
         return {**ramp}
@@ -83,13 +84,13 @@ def functions_of_time(done: float, steps: float, timestep: float | None) -> dict
 
 
 def names_in(formula: str) -> Iterator[str]:
-    """The words that arithmetic alone gives no meaning to."""
+    """The words of a formula that arithmetic alone gives no meaning to."""
     words = (word for word in tokens_of(formula) if not (is_number(word) or re.fullmatch(_OPERATOR, word)))
     return (word for word in words if word not in _FUNCTIONS and word not in _CONSTANTS)
 
 
 def decide(condition: str) -> bool | None:
-    """Here a bare word is a string, which can only be compared."""
+    """Whether the condition of an `if` holds; None if that is not known. A bare word is a string, to be compared."""
     value = _outcome(_CONDITION_TOKEN.findall(condition), lambda word: word)
     return None if value is None else bool(value)
 
@@ -99,6 +100,7 @@ def _outcome(
     look_up: Callable[[str], float | str | None],
     functions: Mapping[str, Callable[..., float]] | None = None,
 ) -> float | None:
+    """The value of a whole expression. None if it is malformed, needs an unknown name, or is no finite number."""
     parser = _ExpressionParser(deque(tokens), look_up, {**_FUNCTIONS, **functions} if functions else _FUNCTIONS)
     try:
         value = parser.expression()
@@ -108,7 +110,7 @@ def _outcome(
 
 
 class _ExpressionParser:
-    """As in LAMMPS, a sign binds tighter than ^, and every operator groups to the left."""
+    """Evaluates tokens as it reads them. As in LAMMPS, a sign binds tighter than ^, and operators group to the left."""
 
     def __init__(
         self,
@@ -117,10 +119,11 @@ class _ExpressionParser:
         functions: Mapping[str, Callable[..., float]],
         number: Callable[[Any], Any] = float,
     ) -> None:
-        """`functions` may also stand in for operators."""
+        """`functions` may also stand in for operators. `number` converts the result of each operation."""
         self.tokens, self._look_up, self._functions, self._number = tokens, look_up, functions, number
 
     def expression(self, level: int = 0) -> Any:
+        """Reads and evaluates as far as operators of this index in `_LEVELS`, or tighter ones, reach."""
         if level == len(_LEVELS):
             return self._operand()
         value = self.expression(level + 1)
@@ -131,9 +134,14 @@ class _ExpressionParser:
         return value
 
     def _accept(self, token: str) -> bool:
-        return bool(self.tokens) and self.tokens[0] == token and bool(self.tokens.popleft())
+        """Takes the next token if it is this one, and says whether it was."""
+        if not self.tokens or self.tokens[0] != token:
+            return False
+        self.tokens.popleft()
+        return True
 
     def _closed(self) -> list[float | str]:
+        """Reads values with commas between them, and the bracket that closes them."""
         values = [self.expression()]
         while self._accept(","):
             values.append(self.expression())
@@ -142,6 +150,7 @@ class _ExpressionParser:
         return values
 
     def _operand(self) -> Any:
+        """Reads a number, a name, a call or an expression in brackets, with any sign before it."""
         token = self.tokens.popleft()
         if token == "-":
             return -self._number(self._operand())
@@ -155,7 +164,7 @@ class _ExpressionParser:
         if self._accept("("):
             if token in self._functions:
                 return self._number(self._functions[token](*self._closed()))
-            token += "("
+            token += "("  # A call such as count(all) is looked up whole, as a name.
             while not token.endswith(")"):
                 token += self.tokens.popleft()
         found = self._look_up(token) if token[0].isalnum() else None

@@ -14,17 +14,20 @@ _LARGEST_SCRIPT = 1 << 20
 
 
 def hides_commands(commands: Sequence[Command]) -> bool:
-    if any(
-        command.words[:2] in (("echo", "none"), ("echo", "screen")) or command.name == "log" for command in commands
-    ):
-        return True
-    return not any(len(command.words) > 1 for command in commands)
+    """Whether a log may lack commands: it turns the echo off, names a log that is missing, or echoes none at all."""
+    for command in commands:
+        if command.name == "log" or command.words[:2] in (("echo", "none"), ("echo", "screen")):
+            return True
+    return all(len(command.words) < 2 for command in commands)
 
 
 def from_script(
     log: Path, commands: Sequence[Command], scripts: Sequence[Path], follow: Callable[[Path], History]
 ) -> History | None:
-    """None unless just one script, of those given or else of those beside the log, agrees with all that it shows."""
+    """The history of the one script that agrees with all the `commands` that the log shows. None unless just one does.
+
+    The `scripts` are tried, or else those beside the log. `follow` gives a script's history.
+    """
     with warnings.catch_warnings(action="ignore"):
         fitting = [path for path in scripts or _scripts_beside(log) if _fits(path, commands, follow)]
     if len(fitting) != 1:
@@ -34,17 +37,20 @@ def from_script(
 
 
 def _scripts_beside(log: Path) -> list[Path]:
+    """The LAMMPS scripts in the log's folder, other than editors' backups."""
     found = []
     for path in sorted(log.parent.iterdir()):
         try:
             small = path.is_file() and path.stat().st_size < _LARGEST_SCRIPT and not path.name.endswith("~")
-            found += [path] if small and recognises(path, start_of(path)) == "script" else []
+            if small and recognises(path, start_of(path)) == "script":
+                found.append(path)
         except (MpitempError, OSError):
             continue
     return found
 
 
 def _fits(script: Path, logged: Sequence[Command], follow: Callable[[Path], History]) -> bool:
+    """Whether the script can be followed to its end, and has the same runs as the log and every command that it shows."""
     try:
         history = follow(script)
     except MpitempError:

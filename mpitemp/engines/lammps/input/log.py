@@ -4,7 +4,7 @@ import re
 from collections.abc import Container, Iterator
 from pathlib import Path
 
-from mpitemp.engines.lammps.commands.thermo import RUN_END, RUN_STARTS
+from mpitemp.engines.lammps.commands.thermo import RUN_END, RUN_STARTS, start_of_run
 from mpitemp.engines.lammps.input.variables import has_variables
 from mpitemp.engines.lammps.input.words import Command, split, without_comment
 from mpitemp.textfile import read_text
@@ -15,11 +15,12 @@ _SIGNS_OF_A_LOG = re.compile(
     re.M,
 )
 _BANNER = "LAMMPS ("
-_PRD_ENDS = ("PRD done", _BANNER)
+_PRD_DONE = "PRD done"
 _RUNS = ("run", "minimize", "minimize/kk")
 
 
 def is_log(text: str) -> bool:
+    """Whether the text holds any line that only LAMMPS's own output has."""
     return bool(_SIGNS_OF_A_LOG.search(text))
 
 
@@ -38,89 +39,140 @@ def log_commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Comm
 
 
 def _chained(path: Path, text: str, wanted: Container[str], seen: set[Path]) -> Iterator[Command]:
-    """A `log` command is passed on only if the log that it names is missing, and the commands go on after that one."""
-    logs, gap = {path.resolve(): _commands(path, text, wanted)}, None  # The one being written is the last.
+    """The commands of a log and of those that its `log` commands lead to. Each log that is opened is added to `seen`.
+
+    A `log` command is passed on only if the log that it names is missing, and the commands go on after that one.
+    """
+    logs = {path.resolve(): _LogReader(path, text, wanted).commands()}  # The one being written is the last.
+    gap = None
     while logs:
-        command = next(next(reversed(logs.values())), None)
+        current = next(reversed(logs.values()))
+        command = next(current, None)
         if command is None:
             logs.popitem()
-        elif command.name != "log":
-            yield from [gap, command] if gap and command.name != "clear" else [command]
+            continue
+        if command.name != "log":
+            if gap and command.name != "clear":
+                yield gap
             gap = None
-        elif not (after := (path.parent / "".join(command.words[1:2]))).is_file():
+            yield command
+            continue
+        named = path.parent / command.word_at(1)
+        if not named.is_file():
             gap = command
-        elif (known := after.resolve()) in logs:
-            logs[known] = logs.pop(known)
-        elif known not in seen:
-            seen.add(known)
-            logs[known] = _commands(after, read_text(after), wanted)
+            continue
+        key = named.resolve()
+        if key in logs:
+            logs[key] = logs.pop(key)
+        elif key not in seen:
+            seen.add(key)
+            logs[key] = _LogReader(named, read_text(named), wanted).commands()
 
 
-def _commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Command]:
-    # A last line with no newline was still being written.
-    lines = text.split("\n")[:-1]
-    position = 0
-    waiting: Command | None = None
-    output: list[str] = []
-    while position < len(lines):
-        line, where = lines[position], f"{path}, line {position + 1}"
-        position += 1
-        while line.count('"""') % 2 and position < len(lines):
-            line += "\n" + lines[position]
-            position += 1
-        words = _echoed(line, wanted)
+class _LogReader:
+    """Splits one log into the `wanted` commands, each with the lines that follow it as its output."""
+
+    def __init__(self, path: Path, text: str, wanted: Container[str]) -> None:
+        self._path, self._wanted = path, wanted
+        self._lines = text.split("\n")[:-1]  # A last line with no newline was still being written.
+        self._position = 0
+        self._waiting: Command | None = None
+        """The last command, while its output is still being gathered."""
+        self._output: list[str] = []
+
+    def commands(self) -> Iterator[Command]:
+        while self._position < len(self._lines):
+            number = self._position + 1
+            line = self._next_line()
+            if line.startswith(RUN_END):  # The end of a run whose start the log does not show.
+                yield from self._finish_waiting()
+                yield Command(("run",), f"{self._path}, line {number}", [*self._output, line])
+                self._output = []
+            elif words := self._command_in(line):
+                yield from self._finish_waiting()
+                self._output = [line] if line.startswith(_BANNER) else []
+                yield from self._start(words, f"{self._path}, line {number}")
+            else:
+                self._output.append(line)
+        yield from self._finish_waiting()
+
+    def _next_line(self) -> str:
+        """Takes a line, and any further ones that its triple quotes span."""
+        line = self._lines[self._position]
+        self._position += 1
+        while line.count('"""') % 2 and self._position < len(self._lines):
+            line += "\n" + self._lines[self._position]
+            self._position += 1
+        return line
+
+    def _command_in(self, line: str) -> tuple[str, ...]:
+        """The words of the command that the line just taken echoes or stands for. It is empty for plain output."""
         if line.startswith(_BANNER):
-            words = ("clear",)
-        elif line.startswith(RUN_STARTS):  # a run that another command started: `run every`, `temper`, Python
-            words, position = ("run",), position - 1
-        elif line.startswith(RUN_END):
-            if waiting:
-                yield waiting
-            waiting = None
-            yield Command(("run",), where, [*output, line])
-            output = []
-            continue
-        elif line.startswith("ERROR"):
-            waiting = None
+            return ("clear",)
+        if line.startswith(RUN_STARTS):  # a run that another command started: `run every`, `temper`, Python
+            self._position -= 1  # The line is also the first of that run's output.
+            return ("run",)
+        if line.startswith("ERROR"):
+            self._waiting = None  # That command failed.
         elif line.startswith("Read molecule template"):
-            position += 1  # its title, which can be any text
-        if not words:
-            output.append(line)
-            continue
-        if waiting:
-            yield waiting
-        output = [line] if line.startswith(_BANNER) else []
-        waiting = Command(words, where, output)
+            self._position += 1  # its title, which can be any text
+        return _echoed(line, self._wanted)
+
+    def _finish_waiting(self) -> Iterator[Command]:
+        """Yields the command whose output was being gathered, if there is one."""
+        if self._waiting:
+            yield self._waiting
+        self._waiting = None
+
+    def _start(self, words: tuple[str, ...], where: str) -> Iterator[Command]:
+        """Yields a run at once, with all its output. Any other command waits for its output, and `print` is skipped."""
         if words[0] == "print":
-            waiting = None
-            shown = len(words) > 1 and not re.search(r"\bscreen (no|off|false|0)\b", " ".join(words[2:]))
-            position += words[1].count("\n") + 1 if shown else 0
+            self._position += _lines_printed(words)
         elif words[0] == "prd":
-            end = next((at for at in range(position, len(lines)) if lines[at].startswith(_PRD_ENDS)), len(lines))
-            yield Command(words, where, _arrivals(lines[position:end]))
-            waiting, position = None, end + 2 * lines[min(end, len(lines) - 1)].startswith(_PRD_ENDS[0])
+            yield Command(words, where, _arrivals(self._take_prd_output()))
         elif words[0] in _RUNS:
-            end = _end_of_run(lines, position)
-            yield Command(words, where, lines[position:end])
-            waiting, position = None, end
-    if waiting:
-        yield waiting
+            yield Command(words, where, self._take_run_output())
+        else:
+            self._waiting = Command(words, where, self._output)
+
+    def _take_run_output(self) -> list[str]:
+        """Takes the lines up to and with the end of the run, or up to a new start of LAMMPS."""
+        start, end = self._position, self._find((RUN_END, _BANNER))
+        if end < len(self._lines) and self._lines[end].startswith(RUN_END):
+            end += 1
+        self._position = end
+        return self._lines[start:end]
+
+    def _take_prd_output(self) -> list[str]:
+        """Takes the lines up to the end of a `prd`, or up to a new start of LAMMPS."""
+        start, end = self._position, self._find((_PRD_DONE, _BANNER))
+        self._position = end
+        if end < len(self._lines) and self._lines[end].startswith(_PRD_DONE):
+            self._position += 2  # That line and the next, which would pass for the end of another run.
+        return self._lines[start:end]
+
+    def _find(self, beginnings: tuple[str, ...]) -> int:
+        """The index of the next line that begins in one of these ways, or else the number of lines."""
+        lines = self._lines
+        return next((at for at in range(self._position, len(lines)) if lines[at].startswith(beginnings)), len(lines))
+
+
+def _lines_printed(words: tuple[str, ...]) -> int:
+    """How many lines a `print` command writes into the log."""
+    if len(words) < 2 or re.search(r"\bscreen (no|off|false|0)\b", " ".join(words[2:])):
+        return 0
+    return words[1].count("\n") + 1
 
 
 def _echoed(line: str, wanted: Container[str]) -> tuple[str, ...]:
-    """A line that still holds a variable is echoed again with its value."""
-    name = line.split(None, 1)[:1]
-    if not name or not (name[0] in wanted or name[0] in ("print", "log")) or " CPU = " in line:
+    """The words of a line that echoes a `wanted` command, or `print` or `log`. It is empty for any other line."""
+    if not line.strip() or " CPU = " in line:
+        return ()
+    name = line.split(None, 1)[0]
+    if name not in wanted and name not in ("print", "log"):
         return ()
     line = without_comment(line)
-    return () if has_variables(line) else split(line)
-
-
-def _end_of_run(lines: list[str], start: int) -> int:
-    for index in range(start, len(lines)):
-        if lines[index].startswith((RUN_END, _BANNER)):
-            return index + lines[index].startswith(RUN_END)
-    return len(lines)
+    return () if has_variables(line) else split(line)  # A line that holds a variable is echoed again with its value.
 
 
 def _arrivals(lines: list[str]) -> list[str]:
@@ -128,8 +180,9 @@ def _arrivals(lines: list[str]) -> list[str]:
 
     It rewinds the step after a quench or a dephasing, and its dumps show the state that last arrived at theirs.
     """
-    start = next((index for index, line in enumerate(lines) if line.startswith(RUN_STARTS)), 0)
+    start = start_of_run(lines)
     ends = [index for index, line in enumerate(lines) if line.startswith(RUN_END)]
     finished = bool(ends) and not "".join(lines[ends[-1] + 1 :]).strip() and " for " in lines[ends[-1]]
-    rows = [lines[index - 1] for index in ends[: len(ends) - finished]]
-    return [*lines[start : start + 3], *rows, *(lines[index] for index in ends[-1:] if finished)]
+    closing = [lines[ends.pop()]] if finished else []
+    last_rows = [lines[index - 1] for index in ends]
+    return [*lines[start : start + 3], *last_rows, *closing]

@@ -32,8 +32,10 @@ class Undefined(Unsupported):
 
 @dataclass(frozen=True)
 class Command:
+    """One command of a script, a log or a flag. `where` says which, for messages."""
+
     words: tuple[str, ...]
-    """A word keeps its `$` where a variable's value could not be found."""
+    """The name and the arguments. A word keeps its `$` where a variable's value could not be found."""
     where: str
     output: Sequence[str] | None = None
     """What LAMMPS printed in reply, if this comes from a log."""
@@ -48,24 +50,31 @@ class Command:
 
     @property
     def quoted(self) -> str:
+        """The command and its place, as a message shows them."""
         line = " ".join(self.words)
         return f'"{line if len(line) < 160 else line[:157] + "..."}" ({self.where})'
 
     def reply(self, pattern: str) -> re.Match[str] | None:
-        """The first line of the output that holds the pattern."""
-        return next(filter(None, (re.search(pattern, line) for line in self.output or ())), None)
+        """The match in the first line of the output that holds the pattern."""
+        for line in self.output or ():
+            if match := re.search(pattern, line):
+                return match
+        return None
 
     def unsupported(self, reason: str) -> Unsupported:
+        """The error, not yet raised, which says that this command cannot be followed."""
         return Unsupported(f"{self.quoted}: {reason}.")
 
 
 def without_comment(line: str) -> str:
+    """The line up to the first # that is outside quotes."""
     if "#" not in line:
         return line
     return next((line[: found.start()] for found in _COMMENT.finditer(line) if found[1]), line)
 
 
 def split(line: str) -> tuple[str, ...]:
+    """The words of a line. Text in quotes is one word, without its quotes."""
     if '"' not in line and "'" not in line:
         return tuple(line.split())
     return tuple(found[found.lastindex or 0] for found in _WORD.finditer(line))
@@ -89,7 +98,9 @@ def wildcard_range(word: str, highest: int) -> range | None:
     if not re.fullmatch(r"\d{1,7}|\d{0,6}\*\d{0,6}", word, re.ASCII):
         return None
     first, star, last = word.partition("*")
-    return range(int(first or 1), int((last or highest) if star else first) + 1)
+    if not star:
+        return range(int(word), int(word) + 1)
+    return range(int(first or 1), int(last or highest) + 1)
 
 
 class Arguments:
@@ -100,20 +111,25 @@ class Arguments:
         self._next = start
 
     def __bool__(self) -> bool:
+        """Whether any words are left."""
         return self._next < len(self.command.words)
 
     def peek(self) -> str:
+        """The next word, without taking it. It is empty if none is left."""
         return self.command.words[self._next] if self else ""
 
     def accept(self, word: str) -> bool:
-        found = self.peek() == word
-        self._next += found
-        return found
+        """Takes the next word if it is this one, and says whether it was."""
+        if self.peek() != word:
+            return False
+        self._next += 1
+        return True
 
     def skip(self, count: int = 1) -> None:
         self._next += count
 
     def word(self, what: str) -> str:
+        """Takes the next word, which must be there and hold no variable of unknown value."""
         if not self:
             self.refuse(f"it ends where {what} should be")
         word = self.peek()
@@ -123,7 +139,7 @@ class Arguments:
         return word
 
     def rest(self, what: str) -> list[str]:
-        """One word or more."""
+        """Takes all the words that are left, of which there must be at least one."""
         words = [self.word(what)]
         while self:
             words.append(self.word(what))
@@ -156,19 +172,23 @@ class Arguments:
         return cast(_Choice, word)
 
     def flag(self, what: str) -> bool:
+        """Takes a yes or a no, in any of LAMMPS's spellings."""
         word = self.word(what)
         if word not in _TRUTH:
             self.refuse(f"{what} must be yes or no, not {word!r}")
         return _TRUTH[word]
 
     def end(self) -> None:
+        """Refuses the command if any word is left."""
         if self:
             self.refuse(f"{self.word('')!r} is not expected there")
 
     def refuse(self, problem: str, remedy: str = "") -> NoReturn:
+        """Raises an error for a command that is wrong."""
         # What is in a log was accepted by some version of LAMMPS, so there the shortcoming is ours.
         kind = MpitempError if self.command.output is None else Unsupported
         raise kind(f"{self.command.quoted}: {problem}.", remedy)
 
     def unsupported(self, reason: str) -> NoReturn:
+        """Raises an error for a command that LAMMPS would take, but that cannot be followed here."""
         raise self.command.unsupported(reason)

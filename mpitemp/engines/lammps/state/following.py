@@ -10,54 +10,60 @@ from mpitemp.spec.regions import Moment, Region
 
 
 def bind_for_run(definitions: Definitions, run: Command) -> None:
-    """Changes the `definitions`, which are the run's own copy."""
-    fixes = definitions.fixes.values()
+    """Gives each changing region its variables' present formulas. The `definitions` must be the run's own copy."""
+    definitions.regions = {name: _bound(region, definitions, run) for name, region in definitions.regions.items()}
+    for name, group in definitions.known_groups.items():
+        if _changing(group):
+            definitions.groups[name] = _bound_group(group, definitions, run)
 
-    def bound(region: Region | Unsupported, in_group: bool = False) -> Region | Unsupported:
-        if not isinstance(region, RegionOfVariables):
+
+def _bound_group(group: Group, definitions: Definitions, run: Command) -> Group | Unsupported:
+    """The group with its changing regions bound for this run, or why one of them cannot be."""
+    regions = {}
+    for leaf in _changing(group):
+        region = _bound(leaf.region, definitions, run, in_group=True)
+        if isinstance(region, Unsupported):
             return region
-        command = region.command
-        found = region.following(definitions.formulas)
-        words = found.words if isinstance(found, RegionOfVariables) else set()
-        if words & TIME_WORDS and any(fix.style == "dt/reset" for fix in fixes):
-            return command.unsupported("it follows the time, and fix dt/reset changes the length of a step")
-        if in_group and words & BOX_WORDS and any(fix.deforms for fix in fixes):
-            return command.unsupported("a dynamic group takes it from the box before fix deform has made its step")
-        if "ramp" in words and run.name == "prd":
-            return command.unsupported("ramp() starts again at each quench of prd, whose steps are not recorded")
-        return found
+        regions[leaf] = region
+    return _with_regions(group, regions)
 
-    definitions.regions = {name: bound(region) for name, region in definitions.regions.items()}
-    for name, group in definitions.groups.items():
-        if isinstance(group, Unsupported) or not (changing := _changing(group)):
-            continue
-        regions = [bound(leaf.region, in_group=True) for leaf in changing]
-        problem = next((region for region in regions if isinstance(region, Unsupported)), None)
-        sound = {leaf: region for leaf, region in zip(changing, regions, strict=True) if isinstance(region, Region)}
-        definitions.groups[name] = problem or _with_regions(group, sound)
+
+def _bound(
+    region: Region | Unsupported, definitions: Definitions, run: Command, in_group: bool = False
+) -> Region | Unsupported:
+    """The region with its variables' present formulas, or why it cannot be followed through this run."""
+    if not isinstance(region, RegionOfVariables):
+        return region
+    command = region.command
+    bound = region.following(definitions.formulas)
+    words = bound.words if isinstance(bound, RegionOfVariables) else set()
+    if words & TIME_WORDS and definitions.has_fix("dt/reset"):
+        return command.unsupported("it follows the time, and fix dt/reset changes the length of a step")
+    if in_group and words & BOX_WORDS and any(fix.deforms for fix in definitions.fixes.values()):
+        return command.unsupported("a dynamic group takes it from the box before fix deform has made its step")
+    if "ramp" in words and run.name == "prd":
+        return command.unsupported("ramp() starts again at each quench of prd, whose steps are not recorded")
+    return bound
 
 
 def as_left(group: Group | Unsupported, moment: Moment) -> Group | Unsupported:
     """A run's dynamic group, with its regions stopped where they were at that moment."""
     if isinstance(group, Unsupported):
         return group
-    regions = ((leaf, leaf.region) for leaf in _changing(group))
-    known = moment.timestep is not None
-    return _with_regions(
-        group,
-        {
-            leaf: region.at(moment)
-            for leaf, region in regions
-            if known and isinstance(region, RegionOfVariables) and not region.follows_box
-        },
-    )
+    stopped = {}
+    for leaf in _changing(group):
+        if moment.timestep is not None and isinstance(leaf.region, RegionOfVariables) and not leaf.region.follows_box:
+            stopped[leaf] = leaf.region.at(moment)
+    return _with_regions(group, stopped)
 
 
 def _changing(group: Group) -> list[InRegion]:
+    """The leaves of a group's rule whose regions change with variables."""
     return [leaf for leaf in leaves(group) if isinstance(leaf, InRegion) and isinstance(leaf.region, RegionOfVariables)]
 
 
 def _with_regions(group: Group, regions: dict[InRegion, Region]) -> Group:
+    """The group with each of these leaves of its rule given its new region."""
     return with_leaves(
         group,
         lambda leaf: replace(leaf, region=regions[leaf]) if isinstance(leaf, InRegion) and leaf in regions else leaf,

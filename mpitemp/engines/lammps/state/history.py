@@ -45,19 +45,25 @@ class Run:
     definitions: Definitions
     thermo: Thermo
     system: BoxState
-    """In its final state."""
+    """The simulation that the run is part of. Later commands go on changing it, so it is seen in its final state."""
     versions: AtomVersions
     steps: tuple[int, int] | None
+    """The first and last step, if they are known."""
     ramp_steps: tuple[int, int] | None
+    """The steps that fixes ramp over, where those differ from `steps`."""
     start_time: float
     atoms: int | None
+    """How many atoms the log counts at the end of the run."""
     continues: bool
-    """It starts from the step at which the last run ended."""
+    """True if it starts from the step at which the run before ended."""
     thermo_every: int | None
+    """The steps between rows of thermo output, if that is fixed; 0 for just the first and the last."""
     dumps: list[Dump] = field(default_factory=list)
 
 
 class History:
+    """Follows a simulation one command at a time, and records a `Run` for each command that runs it."""
+
     def __init__(
         self,
         folder: Path,
@@ -73,7 +79,7 @@ class History:
         self._outputs = [command.output for command in reversed(logged) if command.name in _RUNS]
         self._outputs_agree = bool(self._outputs)
         self.commands_applied: set[tuple[str, ...]] = set()
-        """The first two words of each."""
+        """The first two words of each command so far."""
         self.folder = folder
         self.variables = Variables(self._keyword)
         self.runs: list[Run] = []
@@ -90,14 +96,16 @@ class History:
         self.commands_seen = False
         self._echo_was_off = self._seen_from_start = False
         self._begin()
-        for start in (command for command in logged[:1] if command.name == "clear"):
-            self.clear(Arguments(start))
+        if logged and logged[0].name == "clear":
+            self.clear(Arguments(logged[0]))
 
     @property
     def fits_outputs(self) -> bool:
+        """Whether the script's runs match the log's, in number and in length."""
         return self._outputs_agree and not self._outputs
 
     def _begin(self) -> None:
+        """Sets up the state of a new simulation, which has no box yet."""
         self.system = BoxState(self._given.copy(), self.folder)
         self.definitions.stages_ended = len(self.runs)
         self.definitions.apply(_THERMO_TEMP)
@@ -106,45 +114,62 @@ class History:
         self._thermo = Thermo()
         self._thermo_every: int | None = 0
         self._dumps: dict[str, int] = {}
-        self._written: list[Dump] = []
+        self._snapshots: list[Dump] = []
+        """The `write_dump` commands that show the start of the next run."""
         self._continues = False
         self._as_run_left_it = False
+        """True while no command has changed the atoms or their velocities since the last run."""
 
     @property
     def definitions(self) -> Definitions:
         return self.system.definitions
 
     def apply(self, command: Command) -> None:
-        name, arguments = command.name, Arguments(command)
+        """Carries out one command. One that cannot be followed gives a warning."""
+        name = command.name
         self.commands_applied.add(command.words[:2])
-        self.commands_seen |= name in COMMANDS and len(command.words) > 1
+        if name in COMMANDS and len(command.words) > 1:
+            self.commands_seen = True
         if name == "units" and self.system.has_box:  # only a new start of LAMMPS, appending to the log, allows this
-            self.clear(arguments)
+            self.clear(Arguments(command))
         try:
-            if name == "group" and command.words[2:] == ("include", "molecule"):
-                self.include_molecules(command)
-            elif name == "fix" and command.words[3:5] == ("poems", "file"):
-                self.definitions.apply(self.system.with_bodies_as_groups(command))
-            elif name in definitions.HANDLERS:
-                if name == "group" and command.words[2:] == ("static",):
-                    self._stop_regions(command.words[1])
-                self.definitions.apply(command)
-            elif name in box.HANDLERS:
-                self._as_run_left_it = False
-                box.HANDLERS[name](self.system, arguments)
-            elif name in _HANDLERS:
-                _HANDLERS[name](self, arguments)
+            self._dispatch(command)
         except Unsupported as problem:
             warn(str(problem))
-        picks_by_values = name == "group" and command.words[2:3] in (("variable",), ("static",))
-        # A dump that goes on from the last run does not write that step again.
-        unseen = picks_by_values and self.runs and self.runs[-1].dumps and not self._as_run_left_it
-        if unseen or name in box.HANDLERS or name in ("velocity", "next"):
+        if self._hides_picked_values(command):
             self.system.atoms.alter_values(self.definitions, command)
         if name == "mass" and self.system.masses.unread and is_integer(command.words[1]):
             self.system.masses.unread.pop(int(command.words[1]), None)
 
+    def _dispatch(self, command: Command) -> None:
+        """Hands the command to the definitions, to the box, or to a method of this class."""
+        name = command.name
+        if name == "group" and command.words[2:] == ("include", "molecule"):
+            self.include_molecules(command)
+        elif name == "group" and command.words[2:] == ("static",):
+            self._stop_regions(command.words[1])
+            self.definitions.apply(command)
+        elif name == "fix" and command.words[3:5] == ("poems", "file"):
+            self.definitions.apply(self.system.with_bodies_as_groups(command))
+        elif name in definitions.HANDLERS:
+            self.definitions.apply(command)
+        elif name in box.HANDLERS:
+            self._as_run_left_it = False
+            box.HANDLERS[name](self.system, Arguments(command))
+        elif name in _HANDLERS:
+            _HANDLERS[name](self, Arguments(command))
+
+    def _hides_picked_values(self, command: Command) -> bool:
+        """Whether, after this command, no frame shows the values by which groups were picked since the last run."""
+        if command.name in box.HANDLERS or command.name in ("velocity", "next"):
+            return True
+        if command.name != "group" or command.word_at(2) not in ("variable", "static"):
+            return False
+        # A dump that goes on from the last run does not write that step again.
+        return bool(self.runs and self.runs[-1].dumps) and not self._as_run_left_it
+
     def include_molecules(self, command: Command) -> None:
+        """Carries out `group ID include molecule`, which adds the rest of each molecule that has an atom in the group."""
         name, groups = command.words[1], self.definitions.groups
         before = groups.get(name)
         self.definitions.apply(command)
@@ -154,38 +179,39 @@ class History:
             self.definitions.follow_parents()
 
     def _stop_regions(self, group: str) -> None:
-        """A dynamic group that is made static keeps the atoms that the last run left in it."""
+        """Stops a dynamic group's moving regions where the last run left them, before the group is made static."""
         if not (self._continues and self.definitions.follow_variables and group in self.definitions.dynamic_groups):
             return
         from mpitemp.engines.lammps.state.following import as_left
 
         run = self.runs[-1]
-        was, steps = run.definitions, run.steps
-        if steps and group in was.dynamic_groups and steps[1] % was.dynamic_groups[group] == 0:
-            start = Moment(
-                steps[0], run.start_time, was.timestep, steps[0], run.ramp_steps or steps, was.dimension or 3
-            )
-            self.definitions.groups[group] = as_left(was.groups[group], start.later(steps[1]))
+        was = run.definitions
+        if run.steps is None or group not in was.dynamic_groups:
+            return
+        first, last = run.steps
+        if last % was.dynamic_groups[group] == 0:  # The group was updated at the last step.
+            start = Moment(first, run.start_time, was.timestep, first, run.ramp_steps or run.steps, was.dimension or 3)
+            self.definitions.groups[group] = as_left(was.groups[group], start.later(last))
 
     def doubt(self, problem: Unsupported) -> None:
+        """Puts every later temperature in doubt. The first reason is the one that is kept."""
         self.definitions.doubt = self.definitions.doubt or problem
 
     def lose_step(self) -> None:
+        """Notes that the current step is not known."""
         self.step = None
 
     def _keyword(self, name: str) -> float | None:
         """A thermo keyword's value, where it follows from the commands so far."""
-        state: dict[str, float | None] = {"step": self.step, "dt": self.definitions.timestep}
-        state["time"] = None if self.step is None else self._time
-        state["atoms"] = state["count(all)"] = self.system.atoms.count
-        spacing, lengths = self.definitions.spacing, []
-        for index, (axis, (lower, upper)) in enumerate(zip("xyz", self.definitions.cell.spans, strict=True)):
-            lengths.append(None if lower is None or upper is None else upper - lower)
-            state.update({f"{axis}lo": lower, f"{axis}hi": upper, f"l{axis}": lengths[-1]})
-            state[f"{axis}lat"] = None if isinstance(spacing, Unsupported) else spacing[index]
-        sides = [length for length in lengths[: self.definitions.dimension] if length is not None]
-        state["vol"] = math.prod(sides) if len(sides) == self.definitions.dimension else None
-        value = state.get(name)
+        values = {
+            "step": self.step,
+            "dt": self.definitions.timestep,
+            "time": None if self.step is None else self._time,
+            "atoms": self.system.atoms.count,
+            "count(all)": self.system.atoms.count,
+            **_box_keywords(self.definitions),
+        }
+        value = values.get(name)
         return None if value is None else float(value)
 
     def clear(self, arguments: Arguments | None = None) -> None:
@@ -199,28 +225,41 @@ class History:
         self._begin()
 
     def reset_timestep(self, arguments: Arguments) -> None:
-        before, self.step, self._continues = self.step, None, False
+        """Sets the step. The time moves on with it, or goes back to 0 if the step goes back, unless it is given."""
+        before = self.step
+        self.step, self._continues = None, False
         self.step = arguments.integer("the step", least=0)
-        forward = before is not None and self.step >= before
-        self._time = self._time + (self.step - (before or 0)) * (self.definitions.timestep or 0) if forward else 0.0
+        if before is not None and self.step >= before:
+            self._advance_time(self.step - before)
+        else:
+            self._time = 0.0
         if arguments.accept("time"):
             self._time = arguments.number("the time")
 
+    def _advance_time(self, steps: int) -> None:
+        self._time += steps * (self.definitions.timestep or 0)
+
     def read_restart(self, arguments: Arguments) -> None:
+        """Takes the state from a restart file. If that cannot be read, forgets what it would have set."""
         restart = read_restart(latest(self.folder / arguments.peek()))
         self.system.restore(arguments.command, restart)
-        self.step, self._time = (restart.step, restart.time) if restart else (None, 0.0)
-        if restart is None:
-            # The file overrode the defaults, though commands before it most likely agreed with it.
-            units, dimension = self._from_flags
-            self.definitions.units = units if self.definitions.units == "lj" else self.definitions.units
-            self.definitions.dimension = dimension if self.definitions.dimension == 3 else self.definitions.dimension
-            self.definitions.timestep = self.definitions.atom_style = None
-            raise arguments.command.unsupported(
-                "the file is missing or unreadable, so its units, dimension, masses and groups need flags"
-            )
+        if restart:
+            self.step, self._time = restart.step, restart.time
+            return
+        self.step, self._time = None, 0.0
+        # The file overrode the defaults, though commands before it most likely agreed with it.
+        units, dimension = self._from_flags
+        if self.definitions.units == "lj":
+            self.definitions.units = units
+        if self.definitions.dimension == 3:
+            self.definitions.dimension = dimension
+        self.definitions.timestep = self.definitions.atom_style = None
+        arguments.unsupported(
+            "the file is missing or unreadable, so its units, dimension, masses and groups need flags"
+        )
 
     def read_dump(self, arguments: Arguments) -> None:
+        """Takes the atoms from a dump, and also the step unless the command says `timestep no`."""
         self.system.read_dump(arguments)
         words = arguments.command.words
         if "timestep no" not in " ".join(words):
@@ -230,11 +269,12 @@ class History:
         self.system.write_data(arguments, self.step)
 
     def change_folder(self, arguments: Arguments) -> None:
+        """Follows `shell cd`. Any other shell command is passed over."""
         if arguments.accept("cd"):
             self.folder = self.system.folder = self.folder / arguments.word("a folder")
 
     def start_kim(self, arguments: Arguments) -> None:
-        """`kim init MODEL UNITS` stands in for `units`."""
+        """Sets the units from `kim init MODEL UNITS`, which stands in for a `units` command."""
         if arguments.command.name == "kim_init" or arguments.accept("init"):
             arguments.skip()
             self.definitions.set_units(arguments)
@@ -245,6 +285,7 @@ class History:
         self._as_run_left_it = False
 
     def echo(self, arguments: Arguments) -> None:
+        """Warns of an `echo` that keeps later commands out of the log."""
         if arguments.command.output is not None and arguments.peek() in ("none", "screen"):
             self._echo_was_off = True
             raise arguments.command.unsupported(
@@ -252,6 +293,7 @@ class History:
             )
 
     def log(self, arguments: Arguments) -> None:
+        """Warns of a `log` command that sends later commands to a log which is missing."""
         if arguments.command.output is not None:  # A log shows it only where the one that it names is missing.
             raise arguments.command.unsupported(
                 "the commands up to the next `log` are in no log that is here, and may bear on temperatures"
@@ -262,7 +304,8 @@ class History:
 
     def thermo_style(self, arguments: Arguments) -> None:
         thermo = Thermo.styled(arguments)
-        self._thermo = self._thermo if thermo == self._thermo else thermo
+        if thermo != self._thermo:  # Runs with equal output share one object.
+            self._thermo = thermo
 
     def thermo_modify(self, arguments: Arguments) -> None:
         self._thermo = self._thermo.modified(arguments)
@@ -270,12 +313,18 @@ class History:
             self._thermo_every = None
 
     def dump(self, arguments: Arguments) -> None:
-        if dump := Dump.parse(arguments.command, len(self.all_dumps), self.folder, self.definitions.atom_types):
-            self.all_dumps[dump.serial] = dump = replace(dump, aliases=self._aliases(dump.layout.keywords))
-            if arguments.command.name == "dump":
-                self._dumps[arguments.peek()] = dump.serial
-            else:
-                (self.runs[-1].dumps if self._as_run_left_it else self._written).append(dump)
+        """Records a `dump` or a `write_dump`."""
+        dump = Dump.parse(arguments.command, len(self.all_dumps), self.folder, self.definitions.atom_types)
+        if dump is None:
+            return
+        dump = replace(dump, aliases=self._aliases(dump.layout.keywords))
+        self.all_dumps[dump.serial] = dump
+        if arguments.command.name == "dump":
+            self._dumps[arguments.peek()] = dump.serial
+        elif self._as_run_left_it:  # The snapshot shows the end of the last run.
+            self.runs[-1].dumps.append(dump)
+        else:
+            self._snapshots.append(dump)
 
     def dump_modify(self, arguments: Arguments) -> None:
         serial = self._dumps.get(arguments.word("a dump's ID"))
@@ -286,100 +335,156 @@ class History:
         self._dumps.pop(arguments.peek(), None)
 
     def _aliases(self, keywords: Sequence[str]) -> tuple[tuple[str, str], ...]:
+        """The variables among the keywords that merely stand for another keyword, each with that keyword."""
         return tuple((word, meaning) for word in keywords if (meaning := self.variables.alias(word)) != word)
 
     def run(self, arguments: Arguments) -> None:
+        """Records a `run`, `minimize` or the like, and moves the step, the time and the atoms on to its end."""
         command = arguments.command
         if self._outputs:
             command = replace(command, output=self._outputs.pop())
         if command.output is not None and self._set_up_is_missing(command):
             reason = "the commands that lead up to this run are not there; give the script, or the log that has them"
             self.doubt(command.unsupported(reason))
-        if (aliases := self._aliases(self._thermo.layout.keywords)) != self._thermo.aliases:
+        aliases = self._aliases(self._thermo.layout.keywords)
+        if aliases != self._thermo.aliases:
             self._thermo = replace(self._thermo, aliases=aliases)
-        ended = _LOOP_TIME.match(command.output[-1]) if command.output else None
-        steps = self._steps(command, int(ended[1]) if ended else None)
-        if ended and command.name == "run" and command.words[1:2] != (ended[1],) and "upto" not in command.words:
-            self._outputs_agree &= any(fix.style == "halt" for fix in self.definitions.fixes.values())
+        taken, atoms = _logged_end(command)
+        if taken is not None and self._contradicts(command, taken):
+            self._outputs_agree = False
+        steps = self._steps(command, taken)
+
         self.system.start_run()
-        self.record(command, steps, int(ended[2]) if ended else None)
-        self.system.end_run(int(ended[2]) if ended else None)
-        if steps and not command.name.startswith("minimize"):
-            self._time += (steps[1] - steps[0]) * (self.definitions.timestep or 0)
-        self.step = steps[1] if steps and steps[1] < _OPEN_ENDED else None
+        self.record(command, steps, atoms)
+        self.system.end_run(atoms)
+        self._move_to_end(command, steps)
+
+    def _contradicts(self, run: Command, taken: int) -> bool:
+        """Whether the steps that the log shows to be `taken` cannot be those of this command."""
+        if run.name != "run" or "upto" in run.words or self.definitions.has_fix("halt"):
+            return False
+        return run.word_at(1) != str(taken)
+
+    def _move_to_end(self, run: Command, steps: tuple[int, int] | None) -> None:
+        """Sets the step, the time and the stage to what they are after the run."""
+        self.step = None
+        if steps:
+            first, last = steps
+            if not run.name.startswith("minimize"):
+                self._advance_time(last - first)
+            if last < _OPEN_ENDED:
+                self.step = last
         self.definitions.stages_ended += 1
         self._continues = self._as_run_left_it = True
 
     def _set_up_is_missing(self, run: Command) -> bool:
+        """Whether the log lacks the commands that come before this run."""
         if self._echo_was_off:
             return not self.system.has_box or len(run.words) == 1
         return not (self.system.has_box or self._seen_from_start)
 
     def _steps(self, command: Command, taken: int | None) -> tuple[int, int] | None:
+        """A run's first and last step, if known. Where the log shows another first step, the time follows that."""
         first = self.step
         # The count of steps is trusted unless a restart, or a command that we don't know, may have moved it.
-        if command.output is not None and (logged := self._thermo.first_step(command.output)) is not None:
-            first = logged
-            self._time += (first - (first if self.step is None else self.step)) * (self.definitions.timestep or 0)
-        words = command.words
-        if taken is None and words[0] == "run" and len(words) > 1 and is_integer(words[1]) and first is not None:
-            taken = int(words[1]) - (first if "upto" in words else 0)
-            if command.output is None and any(fix.style == "halt" for fix in self.definitions.fixes.values()):
-                taken = None
-        elif taken is None and command.output is not None:
-            taken = _OPEN_ENDED
-        self._continues &= first == self.step
-        return None if first is None or taken is None else (first, first + taken)
+        logged = None if command.output is None else self._thermo.first_step(command.output)
+        if logged is not None and logged != self.step:
+            first, self._continues = logged, False
+            if self.step is not None:
+                self._advance_time(logged - self.step)
+        if first is None:
+            return None
+        if taken is None:
+            taken = self._planned_length(command, first)
+        return None if taken is None else (first, first + taken)
+
+    def _planned_length(self, command: Command, first: int) -> int | None:
+        """How many steps a run takes whose end no log shows. None if that cannot be known."""
+        is_logged = command.output is not None
+        if command.name != "run" or not is_integer(command.word_at(1)):
+            return _OPEN_ENDED if is_logged else None
+        if not is_logged and self.definitions.has_fix("halt"):
+            return None
+        number = int(command.words[1])
+        return number - first if "upto" in command.words else number
 
     def record(self, command: Command, steps: tuple[int, int] | None, atoms: int | None) -> None:
-        ramp = steps and _ramp_steps(command, steps)
+        """Adds a `Run` with the present state. `atoms` is the log's count at its end."""
+        history = self.system.atoms
+        run = Run(
+            command,
+            self._definitions_for(command),
+            self._thermo,
+            self.system,
+            versions=AtomVersions(history.version, history.bonds_version, history.identity),
+            steps=steps,
+            ramp_steps=_ramp_steps(command, steps) if steps else None,
+            start_time=self._time,
+            atoms=atoms,
+            continues=self._continues,
+            thermo_every=self._thermo_every,
+            dumps=[*self._snapshots, *(self.all_dumps[serial] for serial in self._dumps.values())],
+        )
+        self.runs.append(run)
+        self._snapshots = []
+
+    def _definitions_for(self, run: Command) -> Definitions:
+        """A copy of the definitions as this run sees them. It is the last run's own object if nothing has changed."""
         self.definitions.renew_dynamic_groups()
         frozen = self.definitions.copy()
         frozen.stages_ended, frozen.value = 0, self.variables.constant
         if frozen.follow_variables:
             from mpitemp.engines.lammps.state.following import bind_for_run
 
-            bind_for_run(frozen, command)
+            bind_for_run(frozen, run)
         if self.runs and frozen == self.runs[-1].definitions:
-            frozen = self.runs[-1].definitions
-        dumps = [*self._written, *(self.all_dumps[serial] for serial in self._dumps.values())]
-        versions = AtomVersions(self.system.atoms.version, self.system.atoms.bonds_version, self.system.atoms.identity)
-        self._written = []
-        self.runs.append(
-            Run(
-                command,
-                frozen,
-                self._thermo,
-                self.system,
-                versions,
-                steps,
-                ramp,
-                self._time,
-                atoms,
-                self._continues,
-                self._thermo_every,
-                dumps,
-            )
-        )
+            return self.runs[-1].definitions
+        return frozen
 
     def finish(self, where: str) -> None:
-        """A script with no run, or a snapshot written after the last, still has definitions to apply."""
-        if not self.runs or self._written:
+        """Records a run of no steps if there was no run, or if a snapshot was written after the last one."""
+        if not self.runs or self._snapshots:
             steps = (self.step, self.step) if self.runs and self.step is not None else None
             self._continues = False
             self.record(Command(("run",), where), steps, None)
 
 
+def _logged_end(run: Command) -> tuple[int | None, int | None]:
+    """The steps taken and the atoms left, from the last line of a run's output. Both are None if it has not ended."""
+    ended = _LOOP_TIME.match(run.output[-1]) if run.output else None
+    if ended is None:
+        return None, None
+    return int(ended[1]), int(ended[2])
+
+
+def _box_keywords(definitions: Definitions) -> dict[str, float | None]:
+    """The thermo keywords of the box and the lattice, such as xlo, lx, xlat and vol. None stands for unknown."""
+    values: dict[str, float | None] = {}
+    spacing, lengths = definitions.spacing, []
+    for index, axis in enumerate("xyz"):
+        lower, upper = definitions.cell.spans[index]
+        length = None if lower is None or upper is None else upper - lower
+        values.update({f"{axis}lo": lower, f"{axis}hi": upper, f"l{axis}": length})
+        values[f"{axis}lat"] = None if isinstance(spacing, Unsupported) else spacing[index]
+        lengths.append(length)
+    sides = [length for length in lengths[: definitions.dimension] if length is not None]
+    values["vol"] = math.prod(sides) if len(sides) == definitions.dimension else None
+    return values
+
+
 def _ramp_steps(run: Command, steps: tuple[int, int]) -> tuple[int, int] | None:
     """The steps that fixes ramp over, if `start`, `stop` or an early halt makes them differ from the run's."""
-    options, length = dict(pairwise(run.words[2:])), "".join(run.words[1:2])
-    planned = steps[1]
-    if run.name == "run" and is_integer(length) and "every" not in options:
-        planned = int(length) + (0 if "upto" in run.words else steps[0])
-    elif run.name.startswith("minimize") and is_integer(iterations := "".join(run.words[3:4])):
-        planned = steps[0] + int(iterations)
-    start, stop = options.get("start", str(steps[0])), options.get("stop", str(planned))
-    ramp = (int(start), int(stop)) if is_integer(start) and is_integer(stop) else steps
+    first, planned_last = steps
+    options = dict(pairwise(run.words[2:]))
+    if run.name == "run" and is_integer(run.word_at(1)) and "every" not in options:
+        number = int(run.words[1])
+        planned_last = number if "upto" in run.words else first + number
+    elif run.name.startswith("minimize") and is_integer(run.word_at(3)):
+        planned_last = first + int(run.words[3])
+    start, stop = options.get("start", str(first)), options.get("stop", str(planned_last))
+    if not (is_integer(start) and is_integer(stop)):
+        return None
+    ramp = int(start), int(stop)
     return None if ramp == steps else ramp
 
 
@@ -405,4 +510,4 @@ _HANDLERS: dict[str, Callable[[History, Arguments], object]] = {
     **dict.fromkeys(_RUNS, History.run),
 }
 COMMANDS = frozenset({*definitions.HANDLERS, *box.HANDLERS, *_HANDLERS})
-"""Those that can bear on a temperature."""
+"""The names of the commands that can bear on a temperature."""

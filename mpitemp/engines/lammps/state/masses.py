@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
@@ -11,7 +12,7 @@ from mpitemp.engines.lammps.state.potentials import masses_from_potential
 
 PER_ATOM_STYLES = {"sphere", "bpm/sphere", "ellipsoid", "line", "tri", "body", "peri", "smd"}
 CHANGE_MASSES = {"mass", "density", "density/disc", "diameter", "shape", "length", "tri", "volume"}
-"""Keywords of `set`."""
+"""The keywords of `set` that can change an atom's mass."""
 
 
 @dataclass
@@ -20,11 +21,12 @@ class Masses:
 
     pair_style: tuple[str, ...] = ()
     radii: dict[int, float] = field(default_factory=dict)
-    """For types whose spheres are all alike."""
+    """The radius of each type whose spheres are all alike."""
     unread: dict[int, Command] = field(default_factory=dict)
     """The types whose mass was last set by a potential file that is not at hand."""
 
     def from_potential(self, definitions: Definitions, arguments: Arguments, folder: Path) -> None:
+        """Takes the masses that a `pair_coeff` sets from a potential file, or notes that the file is not at hand."""
         if definitions.atom_types is None or per_atom(definitions):
             return
         for number, mass in masses_from_potential(arguments, self.pair_style, folder, definitions.atom_types).items():
@@ -35,7 +37,11 @@ class Masses:
                 self.unread.pop(number, None)
 
     def created(self, definitions: Definitions, types: Iterable[int] | None, in_use: frozenset[int] | None) -> None:
-        """A new sphere has diameter 1 and density 1."""
+        """Allows for new atoms of these `types`, where atoms have their own masses. `in_use` are the older atoms'
+        types.
+
+        A new sphere has diameter 1 and density 1.
+        """
         if not per_atom(definitions):
             return
         if types is None or in_use is None or (definitions.atom_style or "").split()[:1] != ["sphere"]:
@@ -49,31 +55,36 @@ class Masses:
                 definitions.masses.pop(number, None)
 
     def apply_set(self, definitions: Definitions, command: Command) -> None:
-        _, style, which, *words = command.words
-        every = range(1, (definitions.atom_types or 0) + 1)
-        types = wildcard_range(which, len(every)) if style == "type" else None
-        types = every if (style, which) == ("group", "all") else types
-        for keyword, value in zip(words, [*words[1:], ""], strict=True):
+        """Follows the keywords of a `set` that change masses. Unless it sets whole types, all masses are forgotten."""
+        types, words = _types_set_by(command, definitions.atom_types or 0), command.words[3:]
+        for keyword, value in pairwise([*words, ""]):
             if keyword not in CHANGE_MASSES:
                 continue
             if types is None or not is_number(value):
                 self.forget(definitions)
                 return
             for number in types:
-                radius = self.radii.get(number)
-                if keyword == "diameter":
-                    self.radii[number] = float(value) / 2
-                elif keyword == "mass":
-                    definitions.masses[number] = float(value)
-                elif keyword == "density" and radius:
-                    definitions.masses[number] = float(value) * _volume(radius)
-                elif keyword == "density/disc" and radius:
-                    definitions.masses[number] = float(value) * math.pi * radius**2
-                elif keyword.startswith("density"):
-                    definitions.masses.pop(number, None)
+                self._set_for_type(definitions, number, keyword, float(value))
+
+    def _set_for_type(self, definitions: Definitions, number: int, keyword: str, value: float) -> None:
+        """Applies one keyword of `set` to the type with this number. A density gives a mass if the radius is known."""
+        radius = self.radii.get(number)
+        if keyword == "diameter":
+            self.radii[number] = value / 2
+        elif keyword == "mass":
+            definitions.masses[number] = value
+        elif keyword == "density" and radius:
+            definitions.masses[number] = value * _volume(radius)
+        elif keyword == "density/disc" and radius:
+            definitions.masses[number] = value * math.pi * radius**2
+        elif keyword.startswith("density"):
+            definitions.masses.pop(number, None)
 
     def retyped(self, definitions: Definitions, in_use: frozenset[int] | None) -> None:
-        """Atoms keep their own masses, so only what all of them share still holds, and then for every type."""
+        """Allows for atoms that change type. `in_use` are the types that there were before.
+
+        Atoms keep their own masses, so only what all of them share still holds, and then for every type.
+        """
         if not per_atom(definitions):
             return
         for known in (self.radii, definitions.masses):
@@ -89,8 +100,23 @@ class Masses:
 
 
 def per_atom(definitions: Definitions) -> bool:
-    own = any(fix.style == "property/atom" and "rmass" in fix.command.words for fix in definitions.fixes.values())
-    return own or not PER_ATOM_STYLES.isdisjoint((definitions.atom_style or "").split())
+    """Whether each atom has a mass of its own, and not that of its type."""
+    return has_rmass_property(definitions) or not PER_ATOM_STYLES.isdisjoint((definitions.atom_style or "").split())
+
+
+def has_rmass_property(definitions: Definitions) -> bool:
+    """Whether a `fix property/atom` gives each atom a mass."""
+    return any(fix.style == "property/atom" and "rmass" in fix.command.words for fix in definitions.fixes.values())
+
+
+def _types_set_by(command: Command, atom_types: int) -> range | None:
+    """The types all of whose atoms a `set` command changes. None if it picks atoms in some other way."""
+    _, style, which = command.words[:3]
+    if style == "type":
+        return wildcard_range(which, atom_types)
+    if style == "group" and which == "all":
+        return range(1, atom_types + 1)
+    return None
 
 
 def _volume(radius: float) -> float:

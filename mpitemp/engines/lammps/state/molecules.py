@@ -22,13 +22,16 @@ if TYPE_CHECKING:
 
 @dataclass
 class Templates:
+    """The molecule templates that are defined, and those from which molecules have been made."""
+
     defined: dict[str, "tuple[Template, ...] | Unsupported"] = field(default_factory=dict)
     placed: dict[tuple["Template", int], list[Topology]] = field(default_factory=dict)
-    """By template and type offset."""
+    """The molecules that have been made, by their template and type offset."""
     unread: Unsupported | None = None
     """Why some molecules that were made are not known."""
 
     def define(self, arguments: Arguments, definitions: Definitions, folder: Path) -> None:
+        """Reads the files of a `molecule` command, or stores why they cannot be read."""
         from mpitemp.engines.lammps.data.templates import read_templates
 
         name = arguments.word("an ID")
@@ -38,14 +41,17 @@ class Templates:
             self.defined[name] = problem
 
     def named(self, name: str) -> "tuple[Template, ...]":
+        """The templates with this ID. There are none if it is not defined, or its files could not be read."""
         found = self.defined.get(name, ())
         return () if isinstance(found, Unsupported) else found
 
     def place(self, command: Command, offset: str, definitions: Definitions) -> list[str] | None:
-        """The atom types that a command with the keyword `mol` makes, if they are known."""
+        """Records the molecules that a command with the keyword `mol` makes. Returns their atom types, if known."""
         options = dict(pairwise(command.words[2:]))
         name = options.get("mol", "")
-        chosen = self.named(name)[: 1 if command.name == "create_atoms" else None]
+        chosen = self.named(name)
+        if command.name == "create_atoms":  # It uses only the first file of a template.
+            chosen = chosen[:1]
         if not chosen or not is_integer(offset):
             found = self.defined.get(name)
             self.unread = found if isinstance(found, Unsupported) else command.unsupported("its template is not known")
@@ -64,7 +70,10 @@ class Templates:
 def _check_shake(
     name: str, listed: int, molecules: Sequence[Topology], command: Command, definitions: Definitions
 ) -> None:
-    """LAMMPS holds an inserted molecule as its template's Shake sections say, and we as the fix's types do."""
+    """Gives up the fix shake of this `name` if it holds other than the `listed` number of constraints in the molecules.
+
+    LAMMPS holds an inserted molecule as its template's Shake sections say, and we as the fix's types do.
+    """
     from mpitemp.topology.shake import shake_clusters
 
     fix = definitions.fixes.get(name)
@@ -83,9 +92,9 @@ def _check_shake(
 
 
 def held_groups(definitions: Definitions, command: Command) -> list[str]:
-    """Call it before atoms are added. Returns the groups that they join because the command names a fix.
+    """The groups that new atoms join because their command names a fix rigid or shake. Call it before they are added.
 
-    A fix keeps to the atoms that it began with, whatever joins its group, so each gets a group of its own.
+    A fix keeps to the atoms that it began with, whatever joins its group, so each is given a group of its own here.
     """
     options = dict(pairwise(command.words[2:]))
     named = {options.get("rigid"), options.get("shake")} if "mol" in options else set()
@@ -93,7 +102,7 @@ def held_groups(definitions: Definitions, command: Command) -> list[str]:
     joined = []
     for name, fix in definitions.fixes.items():
         if isinstance(fix.effect, Rigid) or (isinstance(fix.effect, Shake) and bonded):
-            own = f"{fix.command.words[2]} (as fix {name} holds it)"
+            own = f"{fix.group} (as fix {name} holds it)"
             if fix.effect.group != own:
                 definitions.groups[own] = definitions.groups.get(fix.effect.group, Everything())
                 definitions.fixes[name] = replace(fix, effect=replace(fix.effect, group=own))

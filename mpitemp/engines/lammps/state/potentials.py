@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from mpitemp.engines.lammps.input.words import Arguments, is_number, plain_style, wildcard_range
+from mpitemp.engines.lammps.input.words import Arguments, Command, is_number, plain_style, wildcard_range
 from mpitemp.textfile import read_text
 
 _SETS_MASSES = re.compile(r"eam|eam/(alloy|fs|he|cd|cd/old)|adp|meam|meam/(c|ms)|eim|bop")
@@ -14,35 +14,55 @@ _SETS_MASSES = re.compile(r"eam|eam/(alloy|fs|he|cd|cd/old)|adp|meam|meam/(c|ms)
 def masses_from_potential(
     arguments: Arguments, pair_style: Sequence[str], folder: Path, types: int
 ) -> dict[int, float]:
-    """What a `pair_coeff` sets, by type. NaN where it sets a mass from a file that cannot be read."""
-    first, second, *words = (*arguments.command.words[1:], "", "")[: max(2, len(arguments.command.words) - 1)]
-    style = plain_style(pair_style[0]) if pair_style else ""
-    if style.startswith("hybrid") and words:
-        name, *words = words
-        style, words = plain_style(name), words[pair_style.count(name) > 1 :]
+    """The masses that a `pair_coeff` sets, by type. NaN where it sets one from a file that cannot be read."""
+    command = arguments.command
+    style, words = _style_and_coefficients(command, pair_style)
     if not _SETS_MASSES.fullmatch(style) or not words:
         return {}
     if style == "eam":
-        chosen = set(wildcard_range(first, types) or ()) & set(wildcard_range(second, types) or ())
-        elements = dict.fromkeys(chosen, "")
+        first, second = (set(wildcard_range(word, types) or ()) for word in command.words[1:3])
+        elements = dict.fromkeys(first & second, "")
     else:
         elements = {number: word for number, word in enumerate(words[-types:], 1) if word != "NULL"}
-    name = "".join(words[-types - 1 :][:1]) if style == "eim" else words[0]
-    folders = [folder, *map(Path, filter(None, os.environ.get("LAMMPS_POTENTIALS", "").split(os.pathsep)))]
-    path = next(
-        (path for path in [folder / name, *(each / Path(name).name for each in folders)] if path.is_file()), None
-    )
+    # The file comes first, except for eim, which has it just before the types' elements.
+    place = max(len(words) - types - 1, 0) if style == "eim" else 0
+    path = _potential_file(words[place], folder)
     masses = _masses_in(read_text(path), style) if path else {}
-    return {
-        number: float(mass) if is_number(mass := masses.get(element, "")) else float("nan")
-        for number, element in elements.items()
-    }
+    return {number: _number_or_nan(masses.get(element, "")) for number, element in elements.items()}
+
+
+def _style_and_coefficients(pair_coeff: Command, pair_style: Sequence[str]) -> tuple[str, tuple[str, ...]]:
+    """The pair style that a `pair_coeff` is for, and the words that it gives that style."""
+    words = pair_coeff.words[3:]
+    style = plain_style(pair_style[0]) if pair_style else ""
+    if not (style.startswith("hybrid") and words):
+        return style, words
+    sub_style = words[0]
+    if pair_style.count(sub_style) > 1:  # A number follows, which says which of them is meant.
+        return plain_style(sub_style), words[2:]
+    return plain_style(sub_style), words[1:]
+
+
+def _potential_file(name: str, folder: Path) -> Path | None:
+    """Looks for the file as it is named, and then by its last part in the `folder` and in $LAMMPS_POTENTIALS."""
+    libraries = [Path(each) for each in os.environ.get("LAMMPS_POTENTIALS", "").split(os.pathsep) if each]
+    candidates = [folder / name, *(each / Path(name).name for each in (folder, *libraries))]
+    return next((path for path in candidates if path.is_file()), None)
+
+
+def _number_or_nan(word: str) -> float:
+    return float(word) if is_number(word) else float("nan")
+
+
+def _second_word(words: Sequence[str]) -> str:
+    return words[1] if len(words) > 1 else ""
 
 
 def _masses_in(text: str, style: str) -> dict[str, str]:
-    """By element; a file for one element has it under ""."""
-    if style == "eam":
-        return {"": "".join("".join(text.split("\n", 2)[1:2]).split()[1:2])}
+    """The masses in a potential file, as written, by element. A file for one element has it under the empty name."""
+    if style == "eam":  # Its second line has the atomic number, and then the mass.
+        lines = text.split("\n", 2)
+        return {"": _second_word(lines[1].split()) if len(lines) > 1 else ""}
     if style.startswith(("eam", "adp")):
         *_, elements, _, body = ["", "", *text.split("\n", 5)]
         return _setfl_masses(elements.split()[1:], text, body, style)
@@ -52,22 +72,26 @@ def _masses_in(text: str, style: str) -> dict[str, str]:
     if style == "bop":
         return {element: mass for mass, element in re.findall(r"^\s*\d+\s+(\S+)\s+([A-Za-z]\w*)\s*$", text, re.M)}
     entries = re.findall(r"^\s*['\"]?([A-Za-z]\w*)['\"]?\s+['\"]?[A-Za-z]\w*['\"]?\s+\S+\s+\S+\s+(\S+)", text, re.M)
-    return dict(reversed(entries))
+    return dict(reversed(entries))  # In a MEAM library, an element's first entry holds.
 
 
 def _setfl_masses(elements: Sequence[str], text: str, body: str, style: str) -> dict[str, str]:
-    """Each element's tables follow a line of its own: atomic number, mass, lattice constant and lattice."""
+    """The masses in a file of the setfl layout, by element. `body` is the `text` after its five lines of header.
+
+    Each element's tables follow a line of its own: atomic number, mass, lattice constant and lattice.
+    """
     sizes = text.split("\n", 5)[4].split() if elements else []
     if len(sizes) < 3 or not (sizes[0].isdigit() and sizes[2].isdigit()):
         return {}
-    values = int(sizes[0]) + int(sizes[2]) * (len(elements) if style in ("eam/fs", "eam/he") else 1)
+    density_tables = len(elements) if style in ("eam/fs", "eam/he") else 1
+    values = int(sizes[0]) + int(sizes[2]) * density_tables
     masses: list[str] = []
     to_skip = 0
     for words in filter(None, (line.partition("#")[0].split() for line in body.split("\n"))):
         if to_skip > 0:
             to_skip -= len(words)
         elif len(masses) < len(elements):
-            masses.append("".join(words[1:2]))
+            masses.append(_second_word(words))
             to_skip = values
         else:
             break

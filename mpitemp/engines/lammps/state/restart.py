@@ -24,11 +24,13 @@ _SCALARS = {
 }
 _VECTORS = {8: "i", _BOUNDARY: "i", **dict.fromkeys((_LOWER, _UPPER, 36, 37, _MASSES, 49), "d")}
 _ID, _GROUP_BITS = 4, 6
-"""Places in an atom's record of 8-byte words, whose first word is the record's length."""
+"""The places of the id and the group bits in an atom's record of 8-byte words, which begins with its length."""
 
 
 @dataclass(frozen=True)
 class Restart:
+    """The state that a restart file holds. Lengths, times and masses are in its own `units`."""
+
     units: str
     dimension: int
     atom_style: str
@@ -48,17 +50,17 @@ class Restart:
 
 
 def latest(path: Path) -> Path:
-    """A `*` stands for the highest step; of a `%` set, the file `base` has the header."""
+    """The file that a `read_restart` means. A `*` stands for the highest step; of a `%` set, `base` has the header."""
     path = path.with_name(path.name.replace("%", "base"))
     if "*" not in path.name or not path.parent.is_dir():
         return path
     pattern = re.compile(r"(\d+)".join(map(re.escape, path.name.split("*", 1))))
-    found = [(int(match[1]), file) for file in path.parent.iterdir() if (match := pattern.fullmatch(file.name))]
-    return max(found)[1] if found else path
+    steps = {file: int(match[1]) for file in path.parent.iterdir() if (match := pattern.fullmatch(file.name))}
+    return max(steps, key=lambda file: (steps[file], file), default=path)
 
 
 def read_restart(path: Path) -> Restart | None:
-    """None if the file is missing, damaged or of a layout that is not known."""
+    """Reads a restart file. None if it is missing, damaged or of a layout that is not known."""
     try:
         with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
             return _Reader(data).restart() if data[: len(_START)] == _START else None
@@ -67,10 +69,13 @@ def read_restart(path: Path) -> Restart | None:
 
 
 class _Reader:
+    """Reads the values of a restart file in turn."""
+
     def __init__(self, data: mmap.mmap) -> None:
         self._data, self._at = data, len(_START) + 4
 
     def _take(self, kind: str, count: int = 1) -> tuple[Any, ...]:
+        """Reads `count` values of the type that has this `struct` code."""
         layout = f"<{count}{kind}"
         values = struct.unpack_from(layout, self._data, self._at)
         self._at += struct.calcsize(layout)
@@ -83,20 +88,37 @@ class _Reader:
         return str(self._take("s", self._int())[0].rstrip(b"\0").decode())
 
     def _value(self, key: int) -> Any:
+        """Reads the value that follows this key."""
+        if key == _ATOM_STYLE:
+            style = self._string()
+            return " ".join([style, *(self._string() for _ in range(self._int()))])
         if key in _STRINGS:
-            text = self._string()
-            return " ".join([text, *(self._string() for _ in range(self._int()))]) if key == _ATOM_STYLE else text
-        return self._take(_VECTORS[key], self._int()) if key in _VECTORS else self._take(_SCALARS.get(key, "i"))[0]
+            return self._string()
+        if key in _VECTORS:
+            return self._take(_VECTORS[key], self._int())
+        return self._take(_SCALARS.get(key, "i"))[0]
 
-    def restart(self) -> Restart:
-        header: dict[int, Any] = {}
+    def _header(self) -> dict[int, Any]:
+        header = {}
         while (key := self._int()) != _END_OF_SECTION:
             header[key] = self._value(key)
-        count = self._int()
-        names: dict[str, int] = {}
+        return header
+
+    def _group_bits(self, count: int) -> dict[str, int]:
+        """Reads the names of `count` groups, and returns the bit that marks each one's atoms."""
+        bits: dict[str, int] = {}
         for bit in range(32):
-            if len(names) < count and (name := self._string()):
-                names[name] = bit
+            if len(bits) >= count:
+                break
+            if name := self._string():
+                bits[name] = bit
+        return bits
+
+    def restart(self) -> Restart:
+        """Reads the whole file. The atoms are read only if there is a group besides `all`."""
+        header = self._header()
+        count = self._int()
+        bits = self._group_bits(count)
         masses = self._value(_MASSES) if self._int() == _MASSES else ()
         atoms = self._atoms(header[_ATOMS]) if count > 1 else None
         step, timestep = header[_STEP], header.get(_TIMESTEP)
@@ -115,15 +137,14 @@ class _Reader:
             boundaries=tuple("".join("pfsm"[code] for code in header[_BOUNDARY][at : at + 2]) for at in (0, 2, 4)),
             masses={number: mass for number, mass in enumerate(masses, 1) if mass > 0},
             highest_id=None if atoms is None else int(atoms[:, 0].max(initial=0)),
-            groups={
-                name: None if atoms is None else np.sort(atoms[(atoms[:, 1] >> bit) & 1 == 1, 0])
-                for name, bit in names.items()
-                if name != "all"
-            },
+            groups={name: _ids_with_bit(atoms, bit) for name, bit in bits.items() if name != "all"},
         )
 
     def _atoms(self, count: int) -> Ints | None:
-        """(atoms, 2): id and group bits. The force field before them has no fixed layout, so they are searched for."""
+        """A row of id and group bits for each of the `count` atoms, or None if they are not in this file.
+
+        The force field before them has no fixed layout, so they are searched for.
+        """
         marker = struct.pack("<2i", _END_OF_SECTION, _ATOM_BLOCK)
         while (found := self._data.find(marker, self._at)) >= 0:
             self._at = found + 4
@@ -139,6 +160,7 @@ class _Reader:
 
 
 def _records(block: bytes) -> Ints:
+    """A row of id and group bits for each atom in one process's block of records."""
     lengths = memoryview(block[: len(block) // 8 * 8]).cast("d")
     starts, at = [], 0
     while at + _GROUP_BITS < len(lengths) and _GROUP_BITS < lengths[at] < len(lengths) + 1:
@@ -146,3 +168,11 @@ def _records(block: bytes) -> Ints:
         at += int(lengths[at])
     words = np.frombuffer(block, np.int64, len(lengths))
     return words.take(np.add.outer(np.array(starts, np.int64), [_ID, _GROUP_BITS]))
+
+
+def _ids_with_bit(atoms: Ints | None, bit: int) -> Ints | None:
+    """The sorted ids of the atoms that have this group bit set. None if the atoms are not known."""
+    if atoms is None:
+        return None
+    ids, group_bits = atoms.T
+    return np.sort(ids[(group_bits >> bit) & 1 == 1])
