@@ -64,6 +64,7 @@ def recognises(path: Path, start: str) -> str | None:
 
 
 def topology(path: Path, atom_style: str | None) -> Topology:
+    """Reads a data file. `atom_style` overrides the style that the file names."""
     from mpitemp.engines.lammps.data.file import read_data_file
 
     return read_data_file(path, atom_style)

@@ -210,6 +210,7 @@ def _read_shells(arguments: Arguments, components: int) -> _Shells:
 
 
 def _read_axis(arguments: Arguments, names: Names) -> BinAxis:
+    """Reads the axis, origin and width of one direction of bins."""
     axis = arguments.choice("the axis", AXES)
     if axis == "z" and names.dimension == 2:
         arguments.refuse("a 2D system has no z to bin")

@@ -119,7 +119,7 @@ def _joined_spans(firsts: Ints, kept: Mask) -> tuple[tuple[int, int, int], ...]:
 
 
 def holds(group: Group, values: Ints, given: dict[Group, bool]) -> Mask:
-    """Which of a column's `values` the group holds. Each leaf must be ranges of that column, or have its truth `given`."""
+    """Which of a column's `values` the group holds. Each leaf is ranges of that column, or has its truth `given`."""
     if isinstance(group, Difference):
         return holds(group.whole, values, given) & ~holds(group.removed, values, given)
     if isinstance(group, Union | Intersection):

@@ -51,6 +51,7 @@ class Definitions(Names):
 
     @property
     def atom_labels(self) -> dict[str, int]:
+        """The number of the atom type that each label stands for."""
         return {label: number for (kind, label), number in self.labels.items() if kind == "atom"}
 
     @property
@@ -133,6 +134,7 @@ class Definitions(Names):
         return problem
 
     def set_units(self, arguments: Arguments) -> None:
+        """Sets the unit style. In a script or log, that also resets the time step to the style's default."""
         self.units = self.timestep = None
         self.units = arguments.choice("the unit style", LAMMPS_STYLES)
         self.timestep = None if self.from_flags else DEFAULT_TIMESTEPS[self.units]
@@ -174,12 +176,14 @@ class Definitions(Names):
         return range(number, number + 1)
 
     def set_mass(self, arguments: Arguments) -> None:
+        """Sets the mass of the types that the command names."""
         types = self.types_named(arguments)
         for number in types:
             self.masses.pop(number, None)
         self.masses.update(dict.fromkeys(types, arguments.positive("the mass")))
 
     def set_labels(self, arguments: Arguments) -> None:
+        """Carries out a `labelmap` for atom, bond or angle types. Other kinds are passed over."""
         if arguments.accept("clear"):
             self.labels.clear()
         elif arguments.peek() in _LABELLED:
@@ -189,6 +193,7 @@ class Definitions(Names):
                 self.labels[kind, arguments.word("its label")] = number
 
     def define_region(self, arguments: Arguments) -> None:
+        """Defines or deletes a region. For one that cannot be followed, the reason is stored."""
         name = arguments.word("an ID")
         if arguments.accept("delete"):
             self.regions.pop(name, None)
@@ -233,6 +238,7 @@ class Definitions(Names):
             self.follow_parents()
 
     def _make_dynamic(self, name: str, command: Command) -> None:
+        """Makes the group hold those of its parent's atoms that pass the tests of a `group dynamic` command."""
         tests, self.dynamic_groups[name] = parse_dynamic(command, self)
         self.dynamic_rules[name] = command, tests
         self.groups[name] = Intersection((self.group(command.words[3], Arguments(command)), *tests))
@@ -265,6 +271,7 @@ class Definitions(Names):
         return replace(leaf, stage=self.stages_ended, every_frame=False)
 
     def define_compute(self, arguments: Arguments) -> None:
+        """Records a compute command. Its arguments are not read until a run needs it."""
         command = arguments.command
         if len(command.words) < 4:
             arguments.refuse("a compute needs an ID, a group and a style")
@@ -277,6 +284,7 @@ class Definitions(Names):
         )
 
     def modify_compute(self, arguments: Arguments) -> None:
+        """Carries out a `compute_modify`. One that cannot be followed puts the compute in doubt."""
         name = arguments.word("a compute's ID")
         if name not in self.computes and not self.from_flags:
             return  # one of the many that fixes make for themselves
@@ -287,6 +295,7 @@ class Definitions(Names):
             self.computes[name] = replace(declared, doubt=self._kept_for_later(problem))
 
     def remove_compute(self, arguments: Arguments) -> None:
+        """Removes a compute. A flag must name one that exists."""
         name = arguments.word("a compute's ID")
         if self.from_flags:
             look_up("compute", name, self.computes, arguments)

@@ -30,6 +30,8 @@ _STRAIN_VALUES = {"final": 1, "delta": 1, "scale": 1, "vel": 1, "erate": 1, "tra
 
 @dataclass(frozen=True)
 class Fix:
+    """A `fix` command, and what it means for temperatures."""
+
     command: Command
     effect: Shake | Rigid | OnSurface | Deform | Unsupported | None = None
     """What it does to the freedom or the flow; None if nothing; or why that is not known."""

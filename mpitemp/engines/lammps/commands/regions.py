@@ -66,7 +66,7 @@ class _Shapes:
 
     @cached_property
     def scale(self) -> Vector:
-        """What lengths along x, y and z are multiplied by. The `units` keyword comes after them, so this looks ahead."""
+        """What lengths along x, y and z are multiplied by. It looks ahead, as the `units` keyword follows them."""
         units = [after for word, after in pairwise(self.arguments.command.words[3:]) if word == "units"]
         return scale_for(units[-1] if units else "lattice", self.names.spacing)
 
@@ -153,16 +153,18 @@ class _Shapes:
         return cast(float, Followed(word[2:], scale))
 
     def vector(self, what: str) -> Vector:
+        """Reads three lengths, along x, y and z."""
         return self.length(what, 0), self.length(what, 1), self.length(what, 2)
 
     def radius(self, axis: int) -> float:
+        """Reads a radius, which is scaled as a length along the axis with this index."""
         radius = self.length("the radius", axis)
         if isinstance(radius, float) and radius < 0:
             self.arguments.refuse("the radius is negative")
         return radius
 
     def span(self, axis: int) -> Span:
-        """Reads the lower and the upper bound along the axis with this index. None is a side of the box, not yet known."""
+        """Reads both bounds along the axis with this index. None is a side of the box that is not yet known."""
         lower_edge, upper_edge = self.cell.edges(axis)
         lower = self._bound(axis, "lo", infinite=-math.inf, edge=lower_edge)
         upper = self._bound(axis, "hi", infinite=math.inf, edge=upper_edge)

@@ -219,19 +219,26 @@ class Printed:
         if self.steps is None:
             return None
         first, last = self.steps
-        ended = self.output[-1].startswith(RUN_END)
         if self.every is not None:
-            between = first - first % (self.every or 1) + self.every * np.arange(1, table.rows + 1)
-            steps: Ints = np.unique([first, *between[(first < between) & (between < last)], last])
-            if len(steps) == table.rows or (not ended and len(steps) > table.rows):
+            steps = _output_steps(first, last, self.every, table.rows)
+            cut_short = not self.output[-1].startswith(RUN_END)
+            if len(steps) == table.rows or (cut_short and len(steps) > table.rows):
                 return steps[: table.rows]
         if "elapsed" in table.values:
             return first + table.values["elapsed"].astype(np.int64)
         if "time" in table.values and self.timestep:
             times = table.values["time"]
-            if (table.precision["time"].rounding(times) < self.timestep / 4).all():
+            shows_each_step = (table.precision["time"].rounding(times) < self.timestep / 4).all()
+            if shows_each_step:
                 return np.asarray(np.rint((times - times[0]) / self.timestep), np.int64) + first
         return None
+
+
+def _output_steps(first: int, last: int, every: int, most: int) -> Ints:
+    """The steps at which a run prints: its first, its last, and up to `most` multiples of `every` between them."""
+    multiples = first - first % (every or 1) + every * np.arange(1, most + 1)
+    steps: Ints = np.unique([first, *multiples[(first < multiples) & (multiples < last)], last])
+    return steps
 
 
 def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], _Rows]:

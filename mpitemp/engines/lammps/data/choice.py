@@ -32,6 +32,7 @@ def choose_data_file(runs: Sequence[Run], stages: Sequence[Stage]) -> DataFile |
 
 
 def _needs_bonds(stages: Sequence[Stage]) -> bool:
+    """Whether any stage has a fix shake, or a compute that pairs atoms by their bonds."""
     users = (user for stage in stages for user in (*stage.constraints, *stage.computes))
     return any(isinstance(user, Shake | TempCS | TempDrude) for user in users)
 

@@ -197,7 +197,7 @@ def _rows_of(wanted: Array, ids: Ints, section: Section) -> Ints:
 
 
 def _connections(data: DataText, kind: str, size: int, ids: Ints) -> tuple[Ints | None, Ints | None]:
-    """The atoms' rows and the type of each "bond" or "angle", which has `size` atoms. Both are None if there is none."""
+    """The atoms' rows and the type of each "bond" or "angle", of `size` atoms. Both are None if there is none."""
     section = data.promised(f"{kind.title()}s")
     if section is None:
         return None, None

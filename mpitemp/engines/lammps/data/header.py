@@ -14,6 +14,8 @@ _KINDS: tuple[TypeKind, ...] = ("atom", "bond", "angle")
 
 @dataclass(frozen=True)
 class DataHeader:
+    """A data file's numbers of atoms and of atom types, its box, and its masses and labels by type."""
+
     atoms: int
     types: int
     cell: Cell

@@ -67,6 +67,7 @@ class DataSource:
         return _scanned(path.absolute(), status.st_size, status.st_mtime_ns)
 
     def _read(self, start: int, stop: int) -> bytes:
+        """The bytes between two offsets. A large file is closed again after each read."""
         if self._stream is None:
             return self._bytes[start:stop]
         try:

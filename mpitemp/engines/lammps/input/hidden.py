@@ -50,7 +50,7 @@ def _scripts_beside(log: Path) -> list[Path]:
 
 
 def _fits(script: Path, logged: Sequence[Command], follow: Callable[[Path], History]) -> bool:
-    """Whether the script can be followed to its end, and has the same runs as the log and every command that it shows."""
+    """Whether the script can be followed to its end, and has the log's runs and every command that the log shows."""
     try:
         history = follow(script)
     except MpitempError:

@@ -81,6 +81,7 @@ class _LogReader:
         self._output: list[str] = []
 
     def commands(self) -> Iterator[Command]:
+        """Yields the log's commands in order, each once its output is complete."""
         while self._position < len(self._lines):
             number = self._position + 1
             line = self._next_line()

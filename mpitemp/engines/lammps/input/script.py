@@ -79,6 +79,7 @@ class Script:
         """How many values the last `next` left, if there has been one since the last jump."""
 
     def follow(self) -> None:
+        """Carries out the script to its end."""
         while self._places:
             self._follow_file()
 

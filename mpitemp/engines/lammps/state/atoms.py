@@ -191,6 +191,7 @@ class AtomHistory:
             definitions.groups[name] = pinned
 
     def _with_regions_pinned(self, group: Group) -> Group:
+        """The group with each region in its rule replaced by the ids that it picked, where those are known."""
         return self._with_pinned(group, _is_region)
 
     def _with_pinned(self, group: Group, chosen: Callable[[Group], bool]) -> Group:

@@ -69,6 +69,7 @@ class BoxState:
         self.definitions.cell, self.has_box = Cell((x, y, z), cell.tilts), True
 
     def _set_types(self, count: int | None, command: Command) -> None:
+        """Records the number of atom types, and refuses one that is over the limit."""
         if count is not None and count > MAX_TYPES:
             raise MpitempError(f"{command.quoted}: {count:,} atom types is more than the limit of {MAX_TYPES:,}.")
         self.definitions.atom_types = count
@@ -303,6 +304,7 @@ class BoxState:
         self.atoms.renumber(self.definitions, command, "type", old, new)
 
     def change_bonds(self, arguments: Arguments) -> None:
+        """Notes that bonds or angles changed, so that earlier data files and templates no longer show them."""
         self.atoms.bonds_version += 1
         self.atoms.only_templates = False
         self.atoms.last_change = arguments.command
@@ -367,7 +369,7 @@ class BoxState:
             raise Unsupported(str(problem)) from None
 
     def start_run(self) -> None:
-        """Allow for what the fixes are about to do to the atoms."""
+        """Allows for what the fixes are about to do to the atoms: retype, add, delete or resize them."""
         if has_rmass_property(self.definitions):
             self.masses.forget(self.definitions)
         for fix in list(self.definitions.fixes.values()):

@@ -169,7 +169,7 @@ class History:
         return bool(self.runs and self.runs[-1].dumps) and not self._as_run_left_it
 
     def include_molecules(self, command: Command) -> None:
-        """Carries out `group ID include molecule`, which adds the rest of each molecule that has an atom in the group."""
+        """Carries out `group ID include molecule`, which adds the rest of each molecule with an atom in the group."""
         name, groups = command.words[1], self.definitions.groups
         before = groups.get(name)
         self.definitions.apply(command)
@@ -215,7 +215,7 @@ class History:
         return None if value is None else float(value)
 
     def clear(self, arguments: Arguments | None = None) -> None:
-        """Start afresh, from LAMMPS's defaults."""
+        """Starts a new simulation from LAMMPS's defaults. A log's banner, if there is one, gives the version."""
         self._seen_from_start = True
         if arguments is not None and (banner := arguments.command.reply(r"^LAMMPS \(.*")):
             self._given.version = version_of(banner[0])
@@ -282,6 +282,7 @@ class History:
                 self.definitions.units = self.definitions.timestep = None  # the model's own, which its log shows
 
     def change_velocities(self, arguments: Arguments) -> None:
+        """Notes that the velocities are no longer those with which the last run ended."""
         self._as_run_left_it = False
 
     def echo(self, arguments: Arguments) -> None:
@@ -300,14 +301,17 @@ class History:
             )
 
     def thermo(self, arguments: Arguments) -> None:
+        """Records the steps between rows of thermo output. A variable leaves them unknown."""
         self._thermo_every = int(arguments.peek()) if arguments.peek().isdecimal() else None
 
     def thermo_style(self, arguments: Arguments) -> None:
+        """Starts the thermo settings afresh, with this style's columns."""
         thermo = Thermo.styled(arguments)
         if thermo != self._thermo:  # Runs with equal output share one object.
             self._thermo = thermo
 
     def thermo_modify(self, arguments: Arguments) -> None:
+        """Changes the thermo settings. The keyword `every` leaves the steps between rows unknown."""
         self._thermo = self._thermo.modified(arguments)
         if "every" in arguments.command.words:
             self._thermo_every = None
@@ -327,6 +331,7 @@ class History:
             self._snapshots.append(dump)
 
     def dump_modify(self, arguments: Arguments) -> None:
+        """Changes the dump with the given ID, if there is one."""
         serial = self._dumps.get(arguments.word("a dump's ID"))
         if serial is not None:
             self.all_dumps[serial] = self.all_dumps[serial].modified(arguments, self.definitions.atom_types)

@@ -95,6 +95,7 @@ class Masses:
                 known.update(dict.fromkeys(every, value))
 
     def forget(self, definitions: Definitions) -> None:
+        """Leaves every type's mass and radius unknown."""
         self.radii.clear()
         definitions.masses.clear()
 
@@ -120,4 +121,5 @@ def _types_set_by(command: Command, atom_types: int) -> range | None:
 
 
 def _volume(radius: float) -> float:
+    """The volume of a sphere."""
     return 4 * math.pi / 3 * radius**3

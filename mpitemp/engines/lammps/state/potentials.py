@@ -64,6 +64,7 @@ def _masses_in(text: str, style: str) -> dict[str, str]:
         lines = text.split("\n", 2)
         return {"": _second_word(lines[1].split()) if len(lines) > 1 else ""}
     if style.startswith(("eam", "adp")):
+        # Three lines of comment come first, then the elements, then the tables' sizes. Padding allows for a short file.
         *_, elements, _, body = ["", "", *text.split("\n", 5)]
         return _setfl_masses(elements.split()[1:], text, body, style)
     text = re.sub(r"#.*", "", text)

@@ -85,6 +85,7 @@ class _Reader:
         return int(self._take("i")[0])
 
     def _string(self) -> str:
+        """Reads a length, and a string of that many bytes."""
         return str(self._take("s", self._int())[0].rstrip(b"\0").decode())
 
     def _value(self, key: int) -> Any:
@@ -99,6 +100,7 @@ class _Reader:
         return self._take(_SCALARS.get(key, "i"))[0]
 
     def _header(self) -> dict[int, Any]:
+        """Reads the first section's values, by key."""
         header = {}
         while (key := self._int()) != _END_OF_SECTION:
             header[key] = self._value(key)

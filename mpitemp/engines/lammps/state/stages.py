@@ -43,6 +43,7 @@ def build_stage(definitions: Definitions, printed: Collection[str] = ()) -> Buil
 
 
 def _only_deform(definitions: Definitions) -> Deform | None:
+    """The effect of the run's fix deform, if it has one. More than one is refused."""
     deforms = [fix.effect for fix in definitions.fixes.values() if isinstance(fix.effect, Deform)]
     if len(deforms) > 1:
         raise MpitempError("there is more than one fix deform.", "Put all the deformations in one.")
@@ -50,12 +51,14 @@ def _only_deform(definitions: Definitions) -> Deform | None:
 
 
 def _is_wanted(declared: Declared, is_printed: bool) -> bool:
+    """Whether a compute belongs in the stage: a temperature or a flag's, but a fix's own only if it is printed."""
     if declared.owner and not is_printed:
         return False
     return declared.is_temperature or declared.asked_for
 
 
 def _builder_for(definitions: Definitions) -> Builder:
+    """A builder for one compute, which knows what the run's fixes do to the box, to chunks and to Drude pairs."""
     return Builder(
         definitions.computes,
         definitions,
