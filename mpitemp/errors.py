@@ -7,22 +7,16 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-from mpitemp import spelling
 
-
-def worded(message: str) -> str:
-    if spelling.on_command_line or "-" not in message:
-        return message
-    from mpitemp.keywords import as_keywords
-
-    return as_keywords(message)
+def _message(problem: str, remedy: str) -> str:
+    return f"{problem}\n  {remedy}" if remedy else problem
 
 
 class MpitempError(Exception):
     """Bad input or usage. The `problem` says what is wrong and where, and the `remedy` what to do about it."""
 
     def __init__(self, problem: str, remedy: str = "") -> None:
-        super().__init__(worded(f"{problem}\n  {remedy}" if remedy else problem))
+        super().__init__(_message(problem, remedy))
         self.problem, self.remedy = problem, remedy
 
 
@@ -50,15 +44,17 @@ class MpitempNote(MpitempWarning):
 
 
 def warn(problem: str, remedy: str = "") -> None:
-    warnings.warn(worded(f"{problem}\n  {remedy}" if remedy else problem), MpitempWarning, stacklevel=_callers_level())
+    """Warn that the result may not be what the user means, and say what to do."""
+    warnings.warn(_message(problem, remedy), MpitempWarning, stacklevel=_callers_level())
 
 
 def note(message: str) -> None:
-    warnings.warn(worded(message), MpitempNote, stacklevel=_callers_level())
+    """Tell the user of something that is not wrong."""
+    warnings.warn(message, MpitempNote, stacklevel=_callers_level())
 
 
 def _callers_level() -> int:
-    """So that Python shows the user's own line."""
+    """The stack level of the first caller outside mpitemp, so that Python shows the user's own line."""
     frame: FrameType | None = sys._getframe(1)
     level = 1
     while frame and str(frame.f_globals.get("__name__")).startswith(
@@ -70,7 +66,7 @@ def _callers_level() -> int:
 
 @contextmanager
 def each_warning_once() -> Iterator[None]:
-    """Python's own record of what it has shown is wiped whenever any library touches the filters."""
+    """Show each of our warnings once. Python's own record of them is wiped whenever a library touches the filters."""
     show, said = warnings.showwarning, set[str]()
 
     def show_new(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
 Trajectory: TypeAlias = Paths | Any
-"""Or a Universe, or an AtomGroup."""
+"""A run's folder or files, a Universe, or an AtomGroup."""
 Split: TypeAlias = Literal["auto", "atoms", "frames"]
 
 _Function = TypeVar("_Function")
@@ -86,7 +86,7 @@ _JOB_ARGUMENTS = """
 
 
 def with_shared_docs(function: _Function) -> _Function:
-    """So that `help` on a call lists every option that it takes."""
+    """A decorator that adds the shared options to a call's docstring, so that `help` lists all that it takes."""
     own = function.__doc__ or ""
     job = _JOB_ARGUMENTS if "should_stop" in function.__annotations__ else ""
     parts = (own, job, (Options.__doc__ or "").partition("\n")[2])
@@ -103,6 +103,7 @@ CHOICES: Mapping[str, tuple[object, ...]] = {
 
 
 def listed(paths: Paths | None) -> list[str]:
+    """No path, one path or several, as a list of strings."""
     if paths is None:
         return []
     return [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]

@@ -1,5 +1,6 @@
 """How a message names an option: as a flag on the command line, and as a keyword in Python."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -10,12 +11,15 @@ OptionValue: TypeAlias = Word | tuple[Word, ...] | Mapping[str, Word] | None
 on_command_line = False
 """The command sets this as it starts. A message must therefore be built when it is needed, and not on import."""
 
+_PLACEHOLDER = re.compile(r"[A-Z_]+|\{[a-z]+\}")
 _FLAGS = {"groups": "--group", "columns": "--column", "computes": "--compute", "output": "-o"}
 """The flags that are not simply their keyword with dashes."""
 
 
 def option(keyword: str, value: OptionValue = None) -> str:
     """An option, spelled for the interface in use. A value in capitals is a placeholder, and gets no quotes.
+
+    Nor does a value such as "{count}", which a template leaves for `str.format` to fill with a number.
 
     Call                               Command line            Python
     option("top")                      --top                   top=
@@ -38,7 +42,7 @@ def as_flag(keyword: str, value: OptionValue = None) -> str:
     if isinstance(value, Mapping):
         return " ".join(f"{flag} {shlex.quote(f'{key}={_plain(each)}')}" for key, each in value.items())
     choices = value if isinstance(value, tuple) else (value,)
-    return f"{flag} {'|'.join(shlex.quote(_plain(each)) for each in choices)}"
+    return f"{flag} {'|'.join(_for_shell(each) for each in choices)}"
 
 
 def _as_keyword(keyword: str, value: OptionValue) -> str:
@@ -58,5 +62,9 @@ def _plain(word: Word) -> str:
 def _for_python(word: Word) -> str:
     if not isinstance(word, str):
         return _plain(word)
-    is_placeholder = word.replace("_", "").isalpha() and word.isupper()
-    return word if is_placeholder else f'"{word}"'
+    return word if _PLACEHOLDER.fullmatch(word) else f'"{word}"'
+
+
+def _for_shell(word: Word) -> str:
+    text = _plain(word)
+    return text if _PLACEHOLDER.fullmatch(text) else shlex.quote(text)

@@ -1,6 +1,7 @@
 """Imports point one way, as docs/architecture.md draws them."""
 
 import ast
+import graphlib
 import os
 import subprocess
 import sys
@@ -49,6 +50,44 @@ def test_a_part_imports_only_from_rows_below():
         if row_of(name[1]) <= row_of(part_of(source)) and row_of(name[1]) < len(ROWS)
     ]
     assert upward == []
+
+
+PLAN_STEPS = ["inputs", "atoms", "stage", "jobs"]
+
+
+def test_no_import_points_back_up_the_steps_of_the_plan():
+    assert sorted(path.name for path in ROOT.glob("mpitemp/plan/*/") if path.name != "__pycache__") == sorted(
+        PLAN_STEPS
+    )
+    backward = [
+        f"{source.relative_to(ROOT)} imports {'.'.join(name)}"
+        for source in ROOT.glob("mpitemp/plan/*/*.py")
+        for name in imports_of(source)
+        if name[:2] == ["mpitemp", "plan"] and PLAN_STEPS.index(name[2]) > PLAN_STEPS.index(source.parent.name)
+    ]
+    assert backward == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports within functions, and those only for type checking, count too."""
+    modules = {".".join(source.relative_to(ROOT).with_suffix("").parts): source for source in SOURCES}
+    modules = {name.removesuffix(".__init__"): source for name, source in modules.items() if name != "mpitemp.__init__"}
+
+    def module_of(name):
+        return next((whole for whole in (".".join(name), ".".join(name[:-1])) if whole in modules), None)
+
+    graph = {name: set(map(module_of, imports_of(source))) - {None, name} for name, source in modules.items()}
+    assert len(graph["mpitemp.api.session"]) > 10
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_the_options_end_at_the_door_of_the_plan():
+    takes_options = {
+        str(source.relative_to(ROOT / "mpitemp"))
+        for source in ROOT.glob("mpitemp/*/**/*.py")
+        if ["mpitemp", "options", "Options"] in imports_of(source) and part_of(source) != "api"
+    }
+    assert takes_options == {"plan/inputs/python_objects.py", "plan/inputs/request.py"}
 
 
 def test_only_the_registry_is_imported_from_outside_engines():

@@ -7,14 +7,13 @@ from typing import Unpack
 
 from mpitemp.api import identity
 from mpitemp.api.health_builder import HealthBuilder
-from mpitemp.api.session import Session, on_every_rank
+from mpitemp.api.session import Session, chosen_group, on_every_rank
 from mpitemp.errors import MpitempError
 from mpitemp.loop.checkpointing import OutputOptions
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.jobs.check import plan_check
-from mpitemp.plan.jobs.local import chosen_group
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
 from mpitemp.results.health import Health
 from mpitemp.spelling import option

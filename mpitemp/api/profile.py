@@ -6,12 +6,11 @@ from typing import Unpack
 
 from mpitemp.api import identity
 from mpitemp.api.profile_builder import ProfileBuilder
-from mpitemp.api.session import Session, on_every_rank
+from mpitemp.api.session import Session, chosen_group, on_every_rank
 from mpitemp.loop.checkpointing import OutputOptions
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
-from mpitemp.plan.jobs.local import chosen_group
 from mpitemp.plan.jobs.profile import plan_profile
 from mpitemp.results.files import PROFILE_SUFFIXES, check_writable
 from mpitemp.results.profile import Profile

@@ -26,7 +26,7 @@ from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.folders import with_files_of_folder
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.inputs.opening import open_inputs
-from mpitemp.plan.inputs.python_objects import as_files_and_words
+from mpitemp.plan.inputs.python_objects import as_files_and_words, own_group
 from mpitemp.plan.inputs.request import Request, request_of
 from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
 from mpitemp.plan.jobs.job import Job
@@ -53,6 +53,19 @@ def on_every_rank(
     team = Team(comm, should_stop)
     with each_warning_once():
         return team.share(team.lead(lambda: work(team)))
+
+
+def chosen_group(trajectory: Trajectory, options: Options, within: str | None, besides: str | None = None) -> str:
+    """The group to analyse: `within`; or the user's only group, not counting the one `besides`; or else all atoms."""
+    if within:
+        return within
+    defined = dict.fromkeys([*own_group(trajectory), *(options.get("groups") or ())])
+    names = [name for name in defined if name != besides]
+    if len(names) > 1:
+        raise MpitempError(
+            f"there are several groups: {', '.join(names)}.", f"Say which to use with {option('within', 'NAME')}."
+        )
+    return names[0] if names else "all"
 
 
 class Measured(NamedTuple):

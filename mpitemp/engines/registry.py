@@ -11,6 +11,7 @@ from mpitemp.engines.catalogue import identify as identify
 from mpitemp.engines.catalogue import is_topology as is_topology
 from mpitemp.engines.lammps.flags import Flags as Flags
 from mpitemp.errors import MpitempError
+from mpitemp.file_guard import reading
 from mpitemp.model.advice import Advice
 from mpitemp.model.found_run import FoundRun
 from mpitemp.model.simulation import Simulation
@@ -141,6 +142,7 @@ def _without_replay(simulation: Simulation) -> Simulation:
 
 def load_topology(path: Path, *, atom_style: str | None = None) -> Topology:
     """Reads a topology through the engine whose file it is, or else through MDAnalysis."""
+    reading(path)
     start, file = start_of(path), identify(path)
     if not start.strip():
         raise MpitempError(f"{path} is empty.", f"Give {option('top')} the simulation's topology or data file.")

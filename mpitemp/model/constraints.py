@@ -1,9 +1,9 @@
 """What a run imposes that changes a temperature: constraints on its atoms, and the deformation of its box."""
 
-from dataclasses import field
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from mpitemp.records import IF_SET, dataclass
+from mpitemp.saved_names import saved_as
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Rigid:
     """A `rigid/small` variant."""
     logged: tuple[int, int] | None = None
     """The numbers of bodies and of atoms in them that the log reports."""
-    jointed: Literal[True] | None = field(default=None, metadata=IF_SET)
+    jointed: Literal[True] | None = None
     """As under `fix poems`, an atom may belong to several bodies, and joins them."""
 
 
@@ -59,6 +59,7 @@ class Frozen:
 Constraint: TypeAlias = Shake | Rigid | OnSurface | HeldBonds | Frozen
 
 
+@saved_as("Strain", "parameter", "style", "values")
 @dataclass(frozen=True)
 class Strain:
     """What `fix deform` does to one box length or tilt."""
@@ -69,6 +70,7 @@ class Strain:
     """The style's arguments in LAMMPS's order, with lengths in box units. `variable` has none."""
 
 
+@saved_as("Deform", "strains", "remap", "every", "flip")
 @dataclass(frozen=True)
 class Deform:
     strains: tuple[Strain, ...]

@@ -18,6 +18,7 @@ from mpitemp.model.topology import Topology
 from mpitemp.model.trajectory_hints import TrajectoryHints
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
+from mpitemp.spelling import option
 
 Fact: TypeAlias = Literal["constraints", "frozen atoms", "units", "deformation", "new atoms", "half steps"]
 
@@ -29,7 +30,7 @@ class Counting:
     total: float | None = None
     """The freedom that the whole system loses to it; by default the dimension."""
     payers: Literal["own", "each", "shared"] = "own"
-    """A compute pays what it says itself; or all of the total; or a share, by its part of the freedom."""
+    """With "own" a compute pays what it says itself; with "each", all of the total; with "shared", its share."""
     removals: tuple[tuple[str, float], ...] = ()
     """The groups whose motion is removed and what each costs, where that is not `all` and the total."""
     stored: Mapping[str, float] = field(default_factory=dict)
@@ -43,15 +44,16 @@ class HalfStep:
     """How stored velocities relate to the temperature that the run reported half a step away."""
 
     rebuild: Literal["mean energy", "mean velocity", "next velocity"] | None = None
-    """That temperature is from a frame's energy and the next step's, or its velocities and the last or next step's."""
+    """How two stored steps give that temperature, if they can: by their mean energy, or by their mean velocity with
+    the previous step's or the next one's."""
     scatter: float = 1.5
     """The most that the standard deviation of a frame's relative gap can be, times the root of the freedom."""
     excess: tuple[float, float] = (0.0, 0.0)
     """The least and the most by which the stored velocities' mean temperature is higher, as fractions."""
     velocity_factor: float = 1.0
-    """On the rebuilt velocities."""
+    """What the rebuilt velocities are multiplied by."""
     caution: str = ""
-    """For a user who sees their temperature, if that stays off however long the run."""
+    """A note for the user, if the stored velocities' temperature stays off however long the run."""
 
 
 @dataclass(frozen=True)
@@ -64,14 +66,14 @@ class Stage:
     logged_counts: Mapping[str, int] = field(default_factory=dict)
     """How many atoms the log says each group had when it was last defined."""
     atoms: int | None = None
-    """How many the whole system had at the end, if the log says."""
+    """How many atoms the whole system had at the end, if the log says."""
     constraints: tuple[Constraint, ...] = ()
     counting: Counting = Counting()
     deform: Deform | None = None
     masses: Mapping[int, float] = field(default_factory=dict)
-    """By type code."""
+    """The masses that the run's input sets, by type code."""
     timestep: float | None = None
-    """In the simulation's unit style, or in ps if it has none; and so is `start_time`."""
+    """The time per step. Like `start_time`, it is in the simulation's unit style, or in ps if it has none."""
     steps: tuple[int, int] | None = None
     """The first and last step, if known."""
     ramp_steps: tuple[int, int] | None = None
@@ -80,13 +82,15 @@ class Stage:
     """The simulated time at the first step, or at step 0 where the steps are unknown."""
 
     def paying(self, total: float) -> "Stage":
-        """With this much taken off for the centre of mass, by every compute that does not set its own."""
+        """The stage with this much taken off for the centre of mass, by every compute that does not set its own."""
         computes = (replace(each, extra_dof=total) if each.extra_dof is None else each for each in self.computes)
         return replace(self, computes=tuple(computes), counting=Counting(total, unlisted=self.counting.unlisted))
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """What the run's own files and the flags say."""
+
     stages: tuple[Stage, ...] = (Stage(),)
     units: str | None = None
     dimension: int | None = None
@@ -101,36 +105,37 @@ class Simulation:
     unused: frozenset[str] = frozenset()
     """The computes that the run defined and never printed. They may well have no meaning."""
     half_step: HalfStep | None = None
-    """None for whole steps, if `states` says so."""
+    """How the stored velocities lag the reported temperature. None means whole steps, if `states` has that fact."""
     velocity_factor: float = 1.0
     """What the engine multiplies stored velocities by before it sums them."""
     velocity_unit: float | None = None
-    """In m/s, where the run's input sets it and the trajectory does not show it."""
+    """The stored velocities' unit in m/s, where the run's input sets it and the trajectory does not show it."""
     frame_steps: tuple[int, int] | None = None
     """The step of the first frame and the steps between frames, for a trajectory that holds no steps."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)
-    """In daltons, by element: the engine's own, which are no guess."""
+    """The engine's own mass for each element, in daltons. Unlike other standard masses, these are no guess."""
     topology: Callable[[], Topology] | None = None
     """Reads the run's own topology, unless that is simply `topology_file`."""
     molecules: MoleculeSources | None = None
-    """Where no one file lists the atoms of the trajectory."""
+    """What shows the molecules, where no one file lists all the atoms of the trajectory."""
     topology_file: Path | None = None
     topology_stage: int = 0
-    """How many stages had ended when its positions held."""
+    """How many stages had ended when the topology's positions held."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """The trajectory's columns by the usual name for what they hold, as --column gives them: {"ervel": "c_e[2]"}."""
     precision: Mapping[str, Precision] = field(default_factory=dict)
-    """Of the trajectory's columns, by the same names."""
+    """How exactly the trajectory's columns were printed, by their usual names."""
     type_labels: Mapping[str, int] = field(default_factory=dict)
     trajectory: TrajectoryHints | None = None
     """What the trajectory leaves unsaid."""
     written: tuple[int, ...] = (0,)
     """The stages during which the trajectory was written."""
     stretches: tuple[Stretch, ...] = ()
-    """Those of them whose steps are known."""
+    """The steps of each stage that wrote the trajectory, where they are known."""
     reported: Callable[[], Sequence[Reported]] = tuple
     """Reads the engine's own numbers. It may raise MpitempError, to say why there are none."""
     conditions: Callable[[int], Conditions] = lambda stage: Conditions()
+    """Gives the thermostats and drives of the stage with this number."""
 
     @property
     def name(self) -> str:
@@ -145,7 +150,7 @@ class Simulation:
             if steps is None:
                 raise MpitempError(
                     f"the trajectory holds no steps, so its frames cannot be matched to the runs of {self.name}.",
-                    "Define the computes with --compute and --lammps instead.",
+                    f"Define the computes with {option('computes')} and {option('lammps')} instead.",
                 )
             raise MpitempError(
                 f"{self.name} does not show at which step each run ended, and its runs differ.",
@@ -155,4 +160,5 @@ class Simulation:
 
 
 def _timeless(stage: Stage) -> Stage:
+    """The stage's definitions alone, without when it ran and what the log counted."""
     return replace(stage, steps=None, ramp_steps=None, start_time=0.0, logged_counts={}, atoms=None)

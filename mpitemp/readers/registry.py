@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
+from mpitemp.file_guard import reading
 from mpitemp.readers.files.rawfile import RawFile, unreadable
 from mpitemp.readers.messages import NoWholeFrame, counted
 from mpitemp.readers.protocol import Reader, ReadOptions
@@ -251,5 +252,7 @@ def format_of(path: Path) -> Format:
 
 
 def open_as(format: Format, path: Path, options: ReadOptions) -> Reader:
+    """Open a file in this format. If it is a trajectory, the job may from then on write over none of its files."""
     reader: Reader = importlib.import_module(f"mpitemp.readers.{format.module}").open_file(path, options)
+    reading(path, *reader.contents.linked_paths)
     return reader

@@ -1,12 +1,16 @@
 """How `compute chunk/atom` sorts atoms into chunks. Lengths are in the result's units, or fractions where `reduced`."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Literal
 
-from mpitemp.records import IF_SET, dataclass
+from mpitemp.saved_names import Key, saved_as
 from mpitemp.spec.regions import Axis, Region, Vector
 
+_SHARED_KEYS = ("group", "region", "compress", Key("rules", optional=True))
+"""The keys with which a checkpoint saves the fields of the base class."""
 
+
+@saved_as("ChunkRules", "limit", "exact", "pools", "stage", "ids")
 @dataclass(frozen=True)
 class ChunkRules:
     """What the keywords `limit`, `ids once` and `nchunk once` of `compute chunk/atom` come to."""
@@ -41,9 +45,10 @@ class Chunks:
     group: str = "all"
     region: Region | None = None
     compress: bool = False
-    rules: ChunkRules | None = field(default=None, metadata=IF_SET)
+    rules: ChunkRules | None = field(default=None, repr=False)
 
 
+@saved_as("ChunksByType", *_SHARED_KEYS, "types")
 @dataclass(frozen=True)
 class ChunksByType(Chunks):
     """A chunk for each atom type.
@@ -57,6 +62,7 @@ class ChunksByType(Chunks):
     types: int | None = None
 
 
+@saved_as("ChunksByMolecule", *_SHARED_KEYS)
 @dataclass(frozen=True)
 class ChunksByMolecule(Chunks):
     """A chunk for each molecule.
@@ -67,6 +73,7 @@ class ChunksByMolecule(Chunks):
     """
 
 
+@saved_as("ChunksByColumn", *_SHARED_KEYS, "column")
 @dataclass(frozen=True)
 class ChunksByColumn(Chunks):
     """A chunk for each whole number in one of the trajectory's fields, frame by frame."""
@@ -74,6 +81,7 @@ class ChunksByColumn(Chunks):
     column: str
 
 
+@saved_as("BinAxis", "axis", "origin", "width", "bounds")
 @dataclass(frozen=True)
 class BinAxis:
     """Layers along one axis, in the result's lengths, or in fractions of the box where the chunks are `reduced`.
@@ -90,6 +98,7 @@ class BinAxis:
     bounds: tuple[float | None, float | None] = (None, None)
 
 
+@saved_as("ChunksByBin", *_SHARED_KEYS, "axes", "reduced", "discard")
 @dataclass(frozen=True)
 class ChunksByBin(Chunks):
     """Layers, columns or cells.
@@ -115,6 +124,7 @@ class _ByRadius(ChunksByBin):
     nearest_image: bool = False
 
 
+@saved_as("ChunksBySphere", *_SHARED_KEYS, "reduced", "discard", "radii", "count", "nearest_image", "centre")
 @dataclass(frozen=True, kw_only=True)
 class ChunksBySphere(_ByRadius):
     """Spherical shells of equal thickness.
@@ -132,6 +142,7 @@ class ChunksBySphere(_ByRadius):
     centre: Vector
 
 
+@saved_as("ChunksByCylinder", *_SHARED_KEYS, "axes", "reduced", "discard", "radii", "count", "nearest_image", "centre")
 @dataclass(frozen=True, kw_only=True)
 class ChunksByCylinder(_ByRadius):
     """Tubes of equal thickness about an axis, cut into layers along it.

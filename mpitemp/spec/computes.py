@@ -3,8 +3,12 @@
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
+from mpitemp.saved_names import saved_as
 from mpitemp.spec.chunks import Chunks
 from mpitemp.spec.regions import Axis, Region
+
+_SHARED_KEYS = ("id", "group", "extra_dof", "dynamic_dof")
+"""The keys with which a checkpoint saves the fields of the base class."""
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,14 @@ class Compute:
         return self.line or repr(self)
 
 
+@saved_as("Temp", *_SHARED_KEYS)
 class Temp(Compute):
     """Σ m v² over the group's degrees of freedom. It has no arguments of its own."""
 
     style = "temp"
 
 
+@saved_as("TempPartial", *_SHARED_KEYS, "x", "y", "z")
 @dataclass(frozen=True, kw_only=True)
 class TempPartial(Compute):
     """Counts only some components of the velocity, and that part of the freedom.
@@ -50,18 +56,21 @@ class TempPartial(Compute):
     z: bool = True
 
 
+@saved_as("TempCom", *_SHARED_KEYS)
 class TempCom(Compute):
     """Removes the velocity of the group's centre of mass. It has no arguments of its own."""
 
     style = "temp/com"
 
 
+@saved_as("TempDeform", *_SHARED_KEYS)
 class TempDeform(Compute):
     """Removes the flow of a deforming box. It has no arguments of its own."""
 
     style = "temp/deform"
 
 
+@saved_as("TempRegion", *_SHARED_KEYS, "region")
 @dataclass(frozen=True, kw_only=True)
 class TempRegion(Compute):
     """Counts the atoms that are in a region in each frame. As in LAMMPS, it takes off no constraints.
@@ -73,6 +82,7 @@ class TempRegion(Compute):
     region: Region
 
 
+@saved_as("TempRamp", *_SHARED_KEYS, "component", "velocities", "along", "span")
 @dataclass(frozen=True, kw_only=True)
 class TempRamp(Compute):
     """Removes a velocity component that rises linearly across a span and is level beyond it.
@@ -90,6 +100,7 @@ class TempRamp(Compute):
     span: tuple[float, float]
 
 
+@saved_as("TempProfile", *_SHARED_KEYS, "x", "y", "z", "bins")
 @dataclass(frozen=True, kw_only=True)
 class TempProfile(Compute):
     """Removes the mean velocity of each bin of the box.
@@ -105,12 +116,14 @@ class TempProfile(Compute):
     bins: tuple[int, int, int]
 
 
+@saved_as("TempRotate", *_SHARED_KEYS)
 class TempRotate(Compute):
     """Removes the group's translation, and its rotation as one body. It has no arguments of its own."""
 
     style = "temp/rotate"
 
 
+@saved_as("TempChunk", *_SHARED_KEYS, "chunks", "com", "bias", "adof", "cdof")
 @dataclass(frozen=True, kw_only=True)
 class TempChunk(Compute):
     """Counts the atoms that are in chunks, with the freedom that `compute temp/chunk` gives them.
@@ -129,6 +142,7 @@ class TempChunk(Compute):
     cdof: float = 0.0
 
 
+@saved_as("TempCS", *_SHARED_KEYS, "cores", "shells")
 @dataclass(frozen=True, kw_only=True)
 class TempCS(Compute):
     """Counts only the centre-of-mass motion of each bonded core and shell.
@@ -141,6 +155,7 @@ class TempCS(Compute):
     shells: str
 
 
+@saved_as("TempDrude", *_SHARED_KEYS, "dipoles")
 @dataclass(frozen=True, kw_only=True)
 class TempDrude(Compute):
     """Takes each core and its Drude particle as one atom, at their centre of mass.
@@ -156,6 +171,7 @@ class TempDrude(Compute):
     drude_types: tuple[int, ...] = field(default=(), repr=False)
 
 
+@saved_as("TempUef", *_SHARED_KEYS)
 class TempUef(Compute):
     """The temperature under `fix nvt/uef`, whose stored velocities are thermal already. It has no arguments.
 
@@ -165,6 +181,7 @@ class TempUef(Compute):
     style = "temp/uef"
 
 
+@saved_as("ViscosityCos", *_SHARED_KEYS)
 class ViscosityCos(Compute):
     """Removes the flow that `fix accelerate/cos` drives: vx = V cos(2π z / Lz), with V fitted in each frame.
 
@@ -174,6 +191,7 @@ class ViscosityCos(Compute):
     style = "viscosity/cos"
 
 
+@saved_as("TempSphere", *_SHARED_KEYS, "dof", "bias")
 @dataclass(frozen=True, kw_only=True)
 class TempSphere(Compute):
     """Translation and rotation of spheres. It needs each atom's radius and omega.
@@ -187,6 +205,7 @@ class TempSphere(Compute):
     bias: Compute | None = None
 
 
+@saved_as("TempAsphere", *_SHARED_KEYS, "dof", "bias")
 @dataclass(frozen=True, kw_only=True)
 class TempAsphere(Compute):
     """Translation and rotation of ellipsoids. It needs each one's shape, orientation and angular momentum.
@@ -200,6 +219,7 @@ class TempAsphere(Compute):
     bias: Compute | None = None
 
 
+@saved_as("TempBody", *_SHARED_KEYS, "dof", "bias")
 @dataclass(frozen=True, kw_only=True)
 class TempBody(Compute):
     """Translation and rotation of the particles of `atom_style body`.
@@ -213,18 +233,21 @@ class TempBody(Compute):
     bias: Compute | None = None
 
 
+@saved_as("TempEff", *_SHARED_KEYS)
 class TempEff(Compute):
     """The electron force field's, with the radial motion of electrons. It needs each one's spin and ervel."""
 
     style = "temp/eff"
 
 
+@saved_as("TempDeformEff", *_SHARED_KEYS)
 class TempDeformEff(Compute):
     """`TempEff`, less the flow of a deforming box. It has no arguments of its own."""
 
     style = "temp/deform/eff"
 
 
+@saved_as("TempRegionEff", *_SHARED_KEYS, "region")
 @dataclass(frozen=True, kw_only=True)
 class TempRegionEff(Compute):
     """`TempEff`, for the atoms that are in a region in each frame.

@@ -1,24 +1,26 @@
 """Which atoms a group holds."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
-from mpitemp.records import IF_SET, dataclass
+from mpitemp.saved_names import saved_as
 from mpitemp.spec.regions import Region
 
 SMALLEST, LARGEST = -(2**63), 2**63 - 1
 _MANY_RANGES = 8
 
 
+@saved_as("Everything")
 @dataclass(frozen=True)
 class Everything:
     """The group of all atoms."""
 
 
+@saved_as("Ranges", "column", "ranges")
 @dataclass(frozen=True)
 class Ranges:
     """Atoms whose type, id or molecule lies in any of the ranges. A named type is given by its `type_code`."""
@@ -41,6 +43,7 @@ class Ranges:
         return inside
 
 
+@saved_as("CountedRanges", "column", "ranges", "count", "joined", "otherwise")
 @dataclass(frozen=True)
 class CountedRanges(Ranges):
     """A group by type, where the types of some atoms may have changed since the group was defined.
@@ -54,6 +57,7 @@ class CountedRanges(Ranges):
     """Why the group is not known, if the count differs."""
 
 
+@saved_as("Selection", "text")
 @dataclass(frozen=True)
 class Selection:
     """An MDAnalysis selection."""
@@ -61,6 +65,7 @@ class Selection:
     text: str
 
 
+@saved_as("AtomList", "name")
 @dataclass(frozen=True)
 class AtomList:
     """Atoms that a run's own files list. `name` tells it from any other list."""
@@ -70,6 +75,7 @@ class AtomList:
     """Gives the group's mask, from the number of atoms in the system. It is called only if the group is used."""
 
 
+@saved_as("InRegion", "region", "stage", "every_frame", "columns")
 @dataclass(frozen=True)
 class InRegion:
     """The atoms that were in a region when the group was defined."""
@@ -79,13 +85,14 @@ class InRegion:
     """How many of the simulation's stages had ended by then. At 0 the data file's positions still held."""
     every_frame: bool = False
     """Membership follows the atoms' positions, as for `group dynamic`."""
-    columns: tuple[str, ...] = field(default=(), metadata=IF_SET)
+    columns: tuple[str, ...] = ()
     """Fields that the region takes as further coordinates, after x, y and z.
 
     With any, only a frame can show the group.
     """
 
 
+@saved_as("MoleculesOf", "seeds", "stage")
 @dataclass(frozen=True)
 class MoleculesOf:
     """The molecules that had an atom in `seeds` once `stage` stages had ended."""
@@ -94,6 +101,7 @@ class MoleculesOf:
     stage: int
 
 
+@saved_as("Union", "parts")
 @dataclass(frozen=True)
 class Union:
     """The atoms that are in any of the parts. With no parts, it is the empty group."""
@@ -101,6 +109,7 @@ class Union:
     parts: tuple["Group", ...]
 
 
+@saved_as("Intersection", "parts")
 @dataclass(frozen=True)
 class Intersection:
     """The atoms that are in all of the parts."""
@@ -108,6 +117,7 @@ class Intersection:
     parts: tuple["Group", ...]
 
 
+@saved_as("Difference", "whole", "removed")
 @dataclass(frozen=True)
 class Difference:
     """The atoms of `whole` that are not in `removed`."""

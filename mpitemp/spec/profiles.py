@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias, get_args
 
 from mpitemp.errors import MpitempError
+from mpitemp.saved_names import saved_as
 from mpitemp.spelling import option
 
 Along: TypeAlias = Literal["x", "y", "z", "xy", "xz", "yz", "xyz", "r", "rx", "ry", "rz"]
@@ -18,6 +19,9 @@ Spans: TypeAlias = str | Bounds | Sequence[str | Bounds | None]
 _DEFAULT_BINS = 20
 
 
+@saved_as(
+    "ProfileRequest", "along", "counts", "bounds", "centre", "by", "flow", "window", "directions", "density", "fits"
+)
 @dataclass(frozen=True)
 class ProfileRequest:
     """The arguments of `mpitemp.profile` that shape the result, once they have been checked."""
@@ -39,14 +43,6 @@ class ProfileRequest:
     @property
     def radial(self) -> bool:
         return (self.along or "").startswith("r")
-
-    @property
-    def identity(self) -> str:
-        """For a checkpoint."""
-        plain = ProfileRequest(self.along, self.counts, (None,) * len(self.counts), by=self.by)
-        if self == plain and len(self.counts) < 2:
-            return f"profile along {self.along} in {math.prod(self.counts)} by {self.by}"
-        return repr(self)
 
 
 def profile_request(

@@ -10,6 +10,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
+from mpitemp.saved_names import saved_as
 
 Vector: TypeAlias = tuple[float, float, float]
 Axis: TypeAlias = Literal["x", "y", "z"]
@@ -55,6 +56,7 @@ class Region(ABC):
     def _inside(self, positions: Floats) -> Mask: ...
 
 
+@saved_as("Moment", "step", "time", "timestep", "first_step", "ramp_steps", "dimension", "box")
 @dataclass(frozen=True)
 class Moment:
     """A step of a run. What is not known is None."""
@@ -106,6 +108,7 @@ def _between(values: Floats, span: Span) -> Mask:
     return (values >= lower) & (values <= upper)
 
 
+@saved_as("Block", "outside", "x", "y", "z")
 @dataclass(frozen=True)
 class Block(Region):
     """A box whose sides are upright.
@@ -129,6 +132,7 @@ class Block(Region):
         return inside
 
 
+@saved_as("Prism", "outside", "x", "y", "z", "xy", "xz", "yz")
 @dataclass(frozen=True)
 class Prism(Block):
     """A tilted box, as LAMMPS defines one.
@@ -154,6 +158,7 @@ class Prism(Block):
         return inside
 
 
+@saved_as("Sphere", "outside", "centre", "radius")
 @dataclass(frozen=True)
 class Sphere(Region):
     """A ball, or a disc in 2D.
@@ -170,6 +175,7 @@ class Sphere(Region):
         return inside
 
 
+@saved_as("Cylinder", "outside", "axis", "centre", "radius", "span")
 @dataclass(frozen=True)
 class Cylinder(Region):
     """A cylinder along an axis of the box.
@@ -196,6 +202,7 @@ class Cylinder(Region):
         return inside & _between(positions[..., along], self.span)
 
 
+@saved_as("Cone", "outside", "axis", "centre", "radii", "span")
 @dataclass(frozen=True)
 class Cone(Region):
     """A cone, or a part of one between two planes. Lengths are in the result's units.
@@ -224,6 +231,7 @@ class Cone(Region):
         return inside & _between(positions[..., along], self.span)
 
 
+@saved_as("Ellipsoid", "outside", "centre", "radii")
 @dataclass(frozen=True)
 class Ellipsoid(Region):
     """An ellipsoid whose axes are those of the box. Lengths are in the result's units.
@@ -243,6 +251,7 @@ class Ellipsoid(Region):
         return inside
 
 
+@saved_as("Plane", "outside", "point", "normal")
 @dataclass(frozen=True)
 class Plane(Region):
     """The half of space that the normal points into.
@@ -267,6 +276,7 @@ class _Compound(Region):
         return replace(self, parts=tuple(part.with_edges(corner, vectors) for part in self.parts))
 
 
+@saved_as("RegionUnion", "outside", "parts")
 @dataclass(frozen=True)
 class RegionUnion(_Compound):
     """The points that lie in any of some regions.
@@ -278,6 +288,7 @@ class RegionUnion(_Compound):
         return reduce(np.logical_or, (part.contains(positions) for part in self.parts))
 
 
+@saved_as("RegionIntersection", "outside", "parts")
 @dataclass(frozen=True)
 class RegionIntersection(_Compound):
     """The points that lie in all of some regions.

@@ -32,7 +32,7 @@ def advice() -> Advice:
         ),
         constraints=f"{option('top', 'system.xml')}, or {option('constraints')}",
         extra_dof=(
-            f"Add {option('extra_dof', 'COUNT').replace('COUNT', '{count}')}, "
+            f"Add {option('extra_dof', '{count}')}, "
             "or give system.xml, which shows whether there was a CMMotionRemover."
         ),
         scatter=SCATTER,

@@ -13,6 +13,7 @@ from mpitemp.physics.atoms import count_rows, recall
 from mpitemp.plan.atoms.membership import members
 from mpitemp.plan.inputs.lookup import Lookup
 from mpitemp.readers.protocol import Field
+from mpitemp.saved_names import saved_as
 from mpitemp.spec.groups import Everything, Group
 from mpitemp.spelling import option
 
@@ -26,6 +27,7 @@ def with_type_numbers(types: Array, numbers: Mapping[int, int]) -> Array:
     return types
 
 
+@saved_as("MassRule", "by_type", "otherwise", "column_scale")
 @dataclass(frozen=True)
 class MassRule:
     """Masses by type, and where the rest come from: one value, or the column "mass" times a scale."""

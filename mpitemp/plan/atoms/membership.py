@@ -9,6 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.errors import warn
+from mpitemp.saved_names import saved_as
 from mpitemp.spec.groups import (
     AtomList,
     Difference,
@@ -28,6 +29,7 @@ from mpitemp.spelling import option
 _SIX_DIGITS = 5e-6
 
 
+@saved_as("Listed", "text")
 @dataclass(frozen=True)
 class Listed(Selection):
     """A group that the plan has worked out atom by atom; `text` names its table."""

@@ -9,13 +9,11 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.options import Options, Trajectory
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking
 from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.profile import LocalTemperature
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.lookup import Lookup
-from mpitemp.plan.inputs.python_objects import own_group
 from mpitemp.plan.jobs.computes import frames_by_stage
 from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.plan.stage.counting import unlisted_freedom, warn_of_unlisted
@@ -49,19 +47,6 @@ class LocalPlan:
     setup: StageSetup
     """The first stage's setup."""
     group: str
-
-
-def chosen_group(trajectory: Trajectory, options: Options, within: str | None, besides: str | None = None) -> str:
-    """The group to analyse: `within`; or the user's only group, not counting the one `besides`; or else all atoms."""
-    if within:
-        return within
-    defined = dict.fromkeys([*own_group(trajectory), *(options.get("groups") or ())])
-    names = [name for name in defined if name != besides]
-    if len(names) > 1:
-        raise MpitempError(
-            f"there are several groups: {', '.join(names)}.", f"Say which to use with {option('within', 'NAME')}."
-        )
-    return names[0] if names else "all"
 
 
 class LocalPlanner:

@@ -8,10 +8,12 @@ from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.plan.stage.columns import StageColumns
+from mpitemp.saved_names import saved_as
 from mpitemp.spec.regions import ChangingRegion, Moment, Region
 from mpitemp.spelling import option
 
 
+@saved_as("RegionInRun", "outside", "region", "start")
 @dataclass(frozen=True)
 class RegionInRun(Region):
     """A changing region, with the steps and boxes of the trajectory's frames."""
