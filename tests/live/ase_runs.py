@@ -85,6 +85,26 @@ def linear_molecule():
     VelocityVerlet(atoms, units.fs, **FILES).run(15)
 
 
+def scaled_axes():
+    VelocityVerlet(warm(alloy(), held.FixScaled([0, 3], (1, 0, 1))), 4 * units.fs, **FILES).run(15)
+
+
+def internals():
+    atoms = molecule("C2H6")
+    bonds, angles = [[None, [0, 1]], [None, [0, 2]]], [[None, [3, 0, 4]]]
+    internal = held.FixInternals(bonds=bonds, angles_deg=angles, dihedrals_deg=[[None, [2, 0, 1, 5]]])
+    VelocityVerlet(warm(atoms, internal), 0.2 * units.fs, **FILES).run(15)
+
+
+def centre_of_a_part():
+    VelocityVerlet(warm(alloy(), held.FixSubsetCom([0, 1, 2])), 4 * units.fs, **FILES).run(15)
+
+
+def fewer_digits():
+    """Above 100 atoms, the log's energies have three decimals."""
+    VelocityVerlet(warm(bulk("Cu", cubic=True).repeat(3), held.FixAtoms([0])), 4 * units.fs, **FILES).run(6)
+
+
 def pressure_per_atom_log():
     atoms = warm(alloy())
     dynamics = NPTBerendsen(atoms, 4 * units.fs, temperature_K=300, pressure_au=0, compressibility_au=100)

@@ -50,6 +50,15 @@ RUNS = {
         "constraint": "&CONSTRAINT;&FIXED_ATOMS;LIST 1..2;&END;&FIXED_ATOMS;LIST 5 7;COMPONENTS_TO_FIX XZ;&END;&END"
     },
     "cluster": {"cell": "PERIODIC NONE"},
+    "dimer": {"cell": "PERIODIC NONE", "coord": "&COORD;Ar 1 1 1;Kr 4.7 1.2 1.1;&END"},
+    "restraint": {"constraint": "&CONSTRAINT;&FIXED_ATOMS;LIST 1..3;&RESTRAINT;K 0.01;&END;&END;&END"},
+    "nanometres": {"velocities": "UNIT nm*ps^-1"},
+    "coordinate_file": {
+        "method": force_field(["Ar", "Ar2"]),
+        "coord": "&TOPOLOGY;COORD_FILE_NAME start.xyz;COORD_FILE_FORMAT XYZ;&END",
+        "kinds": "&KIND Ar2;ELEMENT Ar;MASS 36;&END",
+    },
+    "psf": {"kinds": "&TOPOLOGY;CONN_FILE_NAME gas.psf;CONN_FILE_FORMAT UPSF;&END"},
     "unit": {"velocities": "UNIT angstrom*fs^-1"},
     "renamed": {"velocities": "FILENAME =speeds.xyz"},
     "kinds": {
@@ -69,9 +78,20 @@ RUNS = {
         "level": "MEDIUM",
     },
 }
+PSF_ATOMS = "".join(
+    f"{number:8} {kind} {number} {kind} {kind} {kind} 0.0 {38 if kind == 'Ar' else 86}.0 0\n"
+    for number, kind in enumerate((row.split()[0] for row in GAS.split(";")), 1)
+)
+PSF_LISTS = "".join(f"\n       0 !{title}\n\n" for title in ("NBOND", "NTHETA", "NPHI", "NIMPHI"))
+OTHER_FILES = {
+    "coordinate_file": {"start.xyz": "8\n\n" + GAS.replace("Kr", "Ar2").replace(";", "\n") + "\n"},
+    "psf": {"gas.psf": f"PSF\n\n       1 !NTITLE\n REMARKS gas\n\n       8 !NATOM\n{PSF_ATOMS}{PSF_LISTS}"},
+}
 
 
 def make(name, folder):
+    for file, text in OTHER_FILES.get(name, {}).items():
+        (folder / file).write_text(text)
     lines = INPUT.format_map(PLAIN | RUNS[name]).replace(";", "\n").splitlines()
     (folder / "md.inp").write_text("".join(f"{line}\n" for line in lines if line))
     for source in ("md.inp", "md-1.restart")[: 1 + (name == "restarted")]:

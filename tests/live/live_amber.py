@@ -23,7 +23,7 @@ SPARSE = {"nstlim": 200, "ntpr": 10, "ntwx": 10, "ntwv": -1}
 EVERY_STEP = {"nstlim": 12, "ntpr": 1, "ntwx": 1, "ntwv": -1}
 SYNCHRONOUS = {"nstlim": 40, "ntpr": 4, "ntwx": 4, "ntwv": 4, "isynctraj": 1}
 LANGEVIN = {"ntt": 3, "gamma_ln": 2.0}
-GROUP_INPUT = "the solute moves\nRES 1 4\nRES 9 30\nEND\nEND\n"
+GROUP_INPUT = "the solute moves\nRES 1 4\nRES 9 12\nEND\nEND\n"
 
 RUNS = {
     "gb, nve": ("gb", SPARSE),
@@ -37,6 +37,7 @@ RUNS = {
     "gb, noshakemask by type": ("gb", SYNCHRONOUS | {"dt": 0.001, "noshakemask": "'@%H1,HO | (:1 & @H=)'"}),
     "gb, noshakemask by distance": ("gb", SYNCHRONOUS | {"dt": 0.001, "noshakemask": "':1 <@ 3.0'"}),
     "gb, from rest, with averages": ("gb", SPARSE | LANGEVIN | {"irest": 0, "ntx": 1, "tempi": 100, "ntave": 50}),
+    "gb, clock set anew": ("gb", SYNCHRONOUS | {"irest": 0, "t": 5.0, "tempi": 300, "ntx": 1, "ioutfm": 0}),
     "gb, ascii": ("gb", SPARSE | {"ioutfm": 0, "ntxo": 1, "ntwv": 10}),
     "gb, ascii and synchronous": ("gb", SYNCHRONOUS | LANGEVIN | {"ioutfm": 0, "ntxo": 1}),
     "gb, repartitioned": ("gb", SPARSE | LANGEVIN | {"dt": 0.004, "nstlim": 400}),
@@ -82,18 +83,20 @@ def sander(folder, name, start, settings, after=""):
     call(folder, "sander", "-O", "-p", "system.prmtop", "-c", start, "-ref", start, *flags)
 
 
+def prepare(folder, script):
+    """Builds a system with tleap in this folder, then minimises and heats it. Returns the folder."""
+    (folder / "leap.in").write_text(f"{script}saveamberparm m system.prmtop system.inpcrd\nquit\n")
+    call(folder, "tleap", "-f", "leap.in")
+    sander(folder, "min", "system.inpcrd", {"imin": 1, "maxcyc": 60, "ntc": 2, "ntf": 2})
+    heating = {"nstlim": 300, "ntpr": 50, "ntwx": 50, "ntt": 3, "gamma_ln": 20, "tempi": 300, "temp0": 300, "ig": 1}
+    sander(folder, "heat", "min.rst7", SHAKE | heating)
+    return folder
+
+
 @pytest.fixture(scope="module")
 def prepared(tmp_path_factory):
     """A folder for each system, as it is after minimising and heating."""
-    folders = {}
-    for name, script in SYSTEMS.items():
-        folders[name] = folder = tmp_path_factory.mktemp(name)
-        (folder / "leap.in").write_text(f"{script}saveamberparm m system.prmtop system.inpcrd\nquit\n")
-        call(folder, "tleap", "-f", "leap.in")
-        sander(folder, "min", "system.inpcrd", {"imin": 1, "maxcyc": 60, "ntc": 2, "ntf": 2})
-        heating = {"nstlim": 300, "ntpr": 50, "ntwx": 50, "ntt": 3, "gamma_ln": 20, "tempi": 300, "temp0": 300, "ig": 1}
-        sander(folder, "heat", "min.rst7", SHAKE | heating)
-    return folders
+    return {name: prepare(tmp_path_factory.mktemp(name), script) for name, script in SYSTEMS.items()}
 
 
 def produced(prepared, tmp_path, system, settings):

@@ -15,7 +15,7 @@ import mpitemp
 
 MAKE = Path(__file__).parents[1] / "data" / "openmm" / "make.py"
 RUNS = re.findall(r'(?m)^    "([\w-]+)": \{', MAKE.read_text())
-WITHIN_A_SCATTER = {"verlet", "verlet-sparse", "verlet-4fs", "flexible", "variable-step", "drude-no-log"}
+WITHIN_A_SCATTER = {"verlet", "verlet-sparse", "verlet-4fs", "flexible", "variable-step", "andersen", "drude-no-log"}
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""Makes the files beside it. Run it with the Python that has ASE."""
+"""Makes the files beside it. Run it with the Python that has ASE. ASE's own numbers are in each run's log."""
 
 import shutil
 import subprocess
@@ -8,6 +8,11 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 KEPT = {"slab": "example", "isotopes": "isotopes", "xyz_slab": "xyz", "xyz_rigid_water": "rigid_water"}
+KEPT |= {"rigid_water": "held_bonds"}
+SAME_NAME = """verlet fixed_centre linear_molecule scaled_axes internals centre_of_a_part fewer_digits
+pressure_per_atom_log rerun_over_an_old_log continued xyz_gzip_masses xyz_fixed_centre xyz_plane traj_and_its_copy
+netcdf"""
+KEPT |= {name: name for name in SAME_NAME.split()}
 
 with tempfile.TemporaryDirectory() as scratch:
     subprocess.run([sys.executable, HERE.parents[1] / "live" / "ase_runs.py", scratch, *KEPT], check=True)

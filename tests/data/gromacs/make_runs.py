@@ -1,15 +1,26 @@
-"""Remakes the run folders here (first made with GROMACS 2022.5): PYTHONPATH=tests python THIS. Needs gmx and gmx_d.
+"""Remakes the run folders here (first made with GROMACS 2022.5). Needs gmx and gmx_d.
 
-Each md.txt has what gmx energy prints of md.edr: the time, kinetic energy, and temperatures of the system and groups.
+Run it from tests/ as `python -m data.gromacs.make_runs [NAME...]`; with no name it makes every run. Most runs are
+those of tests/live/live_gromacs.py, on fewer atoms and for fewer steps.
+
+expected.json has GROMACS's own numbers for every folder: the counts and thermostat targets that gmx dump prints of
+md.tpr, and the temperatures that gmx energy prints of md.edr. A few folders also have gmx energy's table as md.txt:
+the time, the kinetic energy, and the temperatures of the system and its groups.
 """
 
+import json
+import re
 import shutil
+import sys
 import tempfile
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+from live import live_gromacs as live
 from support.live_gmx import COARSE, PULL, RESTRAINTS, STATES, USUAL, beads, gmx, peptide, simulate
 
+HERE = Path(__file__).resolve().parent
 SHORT = USUAL | COARSE | {"nsteps": 7, "nstcomm": 5}
 FROZEN = {"freezegrps": "W_a W_b", "freezedim": "Y Y Y N N Y", "comm-grps": "RING W"}
 SMALL = partial(beads, rings=5, waters=12)
@@ -26,18 +37,112 @@ RUNS = {
     "brownian": (SMALL, SHORT | {"integrator": "bd", "dt": 0.002, "tau-t": "0.05 0.02"}),
     "cosine": (SMALL, SHORT | {"cos-acceleration": 0.1, "nsteps": 1}),
 }
+WITH_TABLE = ("alchemy", "double", "brownian")
 
-for name, (build, settings) in RUNS.items():
-    with tempfile.TemporaryDirectory() as work:
-        build(folder := Path(work))
-        simulate(folder, "md", settings, program="gmx_d" if name == "double" else "gmx")
-        kept = ["md.tpr", "md.trr", "md.edr"]
-        if name == "example":
-            gmx(folder, "make_ndx -f md.tpr", "q\n")
-            kept += ["index.ndx", "md.gro"]
-        elif name != "cosine":
-            gmx(folder, "energy -f md.edr -dp -xvg none", "Kinetic\nTemperature\nT-RING\nT-W\n\n", "gmx_d")
-            kept.append((folder / "energy.xvg").rename(folder / "md.txt").name)
-        (target := Path(__file__).parent / name).mkdir(exist_ok=True)
-        for file in kept:
-            shutil.copy(folder / file, target)
+FEWER_ATOMS = {
+    **{name: {"waters": 10} for name in ("peptide", "tip4p", "heavy", "sites")},
+    **{name: {"rings": 5, "waters": 12} for name in ("beads", "restrained")},
+    "vacuum": {},
+    "plain": {"waters": 32},
+    "shells": {"rings": 5, "waters": 12, "polar": 4},
+}
+SMALL_SYSTEMS = {name: partial(live.SYSTEMS[name], **sizes) for name, sizes in FEWER_ATOMS.items()}
+FROM_LIVE = {
+    "every step": "every-step",
+    "constant energy": "constant-energy",
+    "nose-hoover": "nose-hoover",
+    "c-rescale": "c-rescale",
+    "restraints": "restraints",
+    "flexible": "flexible-water",
+    "all bonds": "all-bonds",
+    "heavy hydrogens": "heavy-hydrogens",
+    "virtual hydrogens": "virtual-hydrogens",
+    "multiple steps": "multiple-steps",
+    "annealing": "annealing",
+    "sd": "sd",
+    "vacuum": "angular-removal",
+    "frozen protein": "frozen-protein",
+    "md-vv": "md-vv",
+    "md-vv, andersen": "andersen",
+    "md-vv, two removals": "two-removals",
+    "md-vv-avek": "md-vv-avek",
+    "part removed": "part-removed",
+    "slab": "slab",
+    "lambda": "lambda",
+    "bd-fric": "bd-fric",
+    "shells": "shells",
+    "pull constraint": "pull-constraint",
+    "awh": "awh",
+    "walls": "walls",
+    "deform": "deform",
+    "accelerate": "accelerate",
+    "shells that have a mass": "heavy-shells",
+    "bd-fric gives virtual sites": "bd-fric-sites",
+    "lambda changes": "moving-lambda",
+}
+for title, name in FROM_LIVE.items():
+    system, settings = (live.RUNS | live.NOT_REPRODUCIBLE)[title]
+    settings = USUAL | settings
+    if settings["nstvout"] == 1:
+        settings["nsteps"] = 12
+    if "pull" in settings:  # The first waters come sooner among fewer rings.
+        settings |= {key: PULL[key] for key in live.FIRST_WATERS}
+    RUNS[name] = (SMALL_SYSTEMS[system], settings)
+
+
+@cache
+def built(build, scratch):
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    build(folder)
+    return folder
+
+
+def make(name, scratch):
+    build, settings = RUNS[name]
+    folder = shutil.copytree(built(build, scratch), Path(scratch, name))
+    simulate(folder, "md", settings, program="gmx_d" if name == "double" else "gmx")
+    kept = ["md.tpr", "md.trr", "md.edr"]
+    if name == "example":
+        gmx(folder, "make_ndx -f md.tpr", "q\n")
+        kept += ["index.ndx", "md.gro"]
+    if name in WITH_TABLE:
+        gmx(folder, "energy -f md.edr -dp -xvg none", "Kinetic\nTemperature\nT-RING\nT-W\n\n", "gmx_d")
+        kept.append((folder / "energy.xvg").rename(folder / "md.txt").name)
+    (HERE / name).mkdir(exist_ok=True)
+    for file in kept:
+        shutil.copy(folder / file, HERE / name)
+    if name == "md-vv":  # protein.tpr and protein.trr are its peptide, cut out as users do to save space.
+        gmx(folder, "make_ndx -f md.tpr", "q\n")
+        gmx(folder, "convert-tpr -s md.tpr -n index.ndx -o protein.tpr", "Protein\n")
+        gmx(folder, "trjconv -s md.tpr -f md.trr -o protein.trr", "Protein\n")
+        for file in ("protein.tpr", "protein.trr"):
+            shutil.copy(folder / file, HERE)
+
+
+def own_numbers(name, scratch):
+    """What gmx prints of a stored run. "Temperature" is the whole system; the other columns are coupling groups."""
+    folder = shutil.copytree(HERE / name, Path(scratch, f"{name}.read"))
+    dump = gmx(folder, "dump -s md.tpr")
+
+    def listed(pattern):
+        return re.search(pattern, dump)[1].split()
+
+    groups, counts = listed(r"grp\[T-Coupling *\] nr=\d+, name=\[(.*)\]"), [*map(float, listed(r"nrdf:(.*)"))]
+    named = [] if groups == ["rest"] else groups
+    terms = "".join(f"T-{group}\n" for group in named)
+    gmx(folder, "energy -f md.edr -dp -xvg none", f"Temperature\n{terms}\n", "gmx_d")
+    times, *columns = np.loadtxt(folder / "energy.xvg", ndmin=2).T.round(7).tolist()
+    return {
+        "times": times,
+        "temperatures": dict(zip(["Temperature", *named], columns, strict=True)),
+        "counts": {"Temperature": round(sum(counts), 4), **dict(zip(named, counts, strict=False))},
+        "targets": [*map(float, listed(r"ref-t:(.*)"))],
+    }
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or RUNS:
+            make(name, scratch)
+        lines = [f"{json.dumps(name)}: {json.dumps(own_numbers(name, scratch))}" for name in RUNS]
+    (HERE / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

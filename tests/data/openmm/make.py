@@ -1,12 +1,17 @@
 """Small OpenMM runs, written as its users write them: `python make.py NAME...`, each in a folder of that name.
 
-The stored files are some of those of `example`, `drude`, `frozen` and `verlet`. The live tests make every run.
+The live tests make every run. The stored files are some of those of `example`, `drude`, `frozen` and `verlet`, and
+those that `python make.py --store [NAME...]` writes here: the runs in STORED, on six waters. Each of these has a
+reported.txt, with the step, time, kinetic energy and temperature that a StateDataReporter gave for each frame.
 MDTraj's reporter needs PyTables.
 """
 
 import contextlib
 import functools
+import io
+import itertools
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -29,6 +34,19 @@ def atoms(solute, waters):
     kept = {*residues[:solute], *water[:waters]}
     model.delete([each for each in residues if each not in kept])
     return model.topology, model.positions
+
+
+def waters_on_a_grid(count):
+    topology, positions = app.Topology(), []
+    topology.setUnitCellDimensions((2.5, 2.5, 2.5))
+    chain = topology.addChain()
+    for site in itertools.islice(itertools.product((0.0, 0.31), repeat=3), count):
+        residue = topology.addResidue("HOH", chain)
+        oxygen = topology.addAtom("O", app.element.oxygen, residue)
+        for name in ("H1", "H2"):
+            topology.addBond(oxygen, topology.addAtom(name, app.element.hydrogen, residue))
+        positions += [mm.Vec3(*site) + offset for offset in ((0, 0, 0), (0.0957, 0, 0), (-0.024, 0.0927, 0))]
+    return topology, positions * unit.nanometer
 
 
 def middle():
@@ -59,13 +77,16 @@ def run(
     every=10,
     frozen=0,
     barostat=False,
+    andersen=False,
+    stored=False,
     columns=FULL,
     reporter=None,
     restart=False,
     files=("system.xml", "integrator.xml", "md.h5", "md.csv", "top.pdb"),
     **settings,
 ):
-    field, model = app.ForceField(*fields), app.Modeller(*atoms(solute, waters))
+    field = app.ForceField(*fields)
+    model = app.Modeller(*(waters_on_a_grid(waters) if stored else atoms(solute, waters)))
     if not solute:
         model.addExtraParticles(field)
     else:  # The cut chain's last residue is whole but for its neighbour.
@@ -76,6 +97,8 @@ def run(
             system.setParticleMass(atom.index, 0)
     if barostat:
         system.addForce(mm.MonteCarloBarostat(1, 300, 5))
+    if andersen:
+        system.addForce(mm.AndersenThermostat(300, 10))
     dynamics = integrator()
     simulation = app.Simulation(model.topology, system, dynamics, mm.Platform.getPlatformByName("Reference"))
     simulation.context.setPositions(model.positions)
@@ -100,13 +123,16 @@ def run(
     else:
         frames_writer = HDF5Reporter(trajectory, every, velocities=True, **(reporter or {}))
     simulation.reporters = [frames_writer, *([app.StateDataReporter(log, every, **columns)] if log else [])]
+    reported = io.StringIO()
+    witness = [app.StateDataReporter(reported, every, separator=" ", **FULL)] if stored else []
+    simulation.reporters += witness
     if restart:  # The log runs on beyond the checkpoint, and is appended to after it.
         simulation.step(3 * every)
         checkpoint = simulation.context.getState(positions=True, velocities=True)
-        simulation.reporters.remove(frames_writer)
+        simulation.reporters = simulation.reporters[1:2]
         simulation.step(2 * every)
         simulation.context.setState(checkpoint)
-        simulation.reporters = [frames_writer, app.StateDataReporter(log, every, append=True, **columns)]
+        simulation.reporters = [frames_writer, app.StateDataReporter(log, every, append=True, **columns), *witness]
     dipoles = []
     for _ in range(frames):
         simulation.step(every)
@@ -114,7 +140,10 @@ def run(
             dipoles.append(f"{dynamics.computeDrudeTemperature().value_in_unit(unit.kelvin)}\n")
     if dipoles:
         Path("dipoles.txt").write_text("".join(dipoles))
-    simulation.saveState("state.xml")
+    if stored:  # Without its header, so that it is not taken for a second log.
+        Path("reported.txt").write_text(reported.getvalue().partition("\n")[2])
+    if not stored or trajectory.endswith(".dcd"):
+        simulation.saveState("state.xml")
     if isinstance(frames_writer, HDF5Reporter):
         frames_writer.close()
 
@@ -138,6 +167,7 @@ RUNS = {
     "no-remover": {"removeCMMotion": False, "integrator": lambda: mm.LangevinIntegrator(300, 10, 0.002)},
     "verlet-sparse": {"integrator": lambda: mm.VerletIntegrator(0.002), "frames": 30},
     "verlet-4fs": {"integrator": lambda: mm.VerletIntegrator(0.004), "hydrogenMass": 2 * unit.amu, "every": 1},
+    "andersen": {"integrator": lambda: mm.VerletIntegrator(0.002), "andersen": True},
     "variable-step": {"integrator": lambda: mm.VariableLangevinIntegrator(300, 10, 0.001)},
     "nose-hoover": {"integrator": lambda: mm.NoseHooverIntegrator(300, 10, 0.002)},
     "multiple-steps": {"integrator": lambda: mm.MTSLangevinIntegrator(300, 10, 0.002, [(0, 2)])},
@@ -155,9 +185,24 @@ RUNS = {
     },
     "subset": {"reporter": {"atomSubset": list(range(21))}},
 }
+STORED = """tip5p drude-nose-hoover drudes-as-atoms no-remover verlet-4fs andersen variable-step nose-hoover
+multiple-steps compound barostat restarted steps-only"""
+
+
+def store(name):
+    shutil.rmtree(folder := Path(__file__).resolve().parent / name, ignore_errors=True)
+    folder.mkdir()
+    with contextlib.chdir(folder):
+        run(**{"fields": ["tip3p.xml"], **RUNS[name], "solute": 0, "waters": 6, "frames": 8, "stored": True})
+    (folder / "top.pdb").unlink(missing_ok=True)  # md.h5 has the names.
+
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        os.makedirs(name, exist_ok=True)
-        with contextlib.chdir(name):
-            run(**RUNS[name])
+    if sys.argv[1:2] == ["--store"]:
+        for name in sys.argv[2:] or STORED.split():
+            store(name)
+    else:
+        for name in sys.argv[1:]:
+            os.makedirs(name, exist_ok=True)
+            with contextlib.chdir(name):
+                run(**RUNS[name])

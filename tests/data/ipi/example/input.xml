@@ -1,6 +1,8 @@
 <simulation verbosity='quiet'>
 <output prefix='sim'>
-  <properties stride='2' filename='out'> [ step, time{picosecond}, temperature{kelvin}, potential ] </properties>
+  <properties stride='2' filename='out'>
+    [ step, time{picosecond}, temperature{kelvin}, potential, kinetic_md{kelvin} ]
+  </properties>
   <trajectory filename='vel' stride='4' format='xyz'> velocities </trajectory>
   <trajectory filename='pos' stride='4'> positions{angstrom} </trajectory>
 </output>

@@ -1,0 +1,5 @@
+<?xml version="1.0" ?>
+<Integrator currentIntegrator="0" type="CompoundIntegrator" version="1">
+	<Integrator constraintTolerance="1e-05" friction="10" integrationForceGroups="-1" randomSeed="0" stepSize=".002" temperature="300" type="LangevinMiddleIntegrator" version="1"/>
+	<Integrator constraintTolerance="1e-05" friction="10" integrationForceGroups="-1" randomSeed="0" stepSize=".001" temperature="400" type="LangevinMiddleIntegrator" version="1"/>
+</Integrator>
