@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.measuring import edit, measured
+from support.measuring import edit, measured, target_of
 from support.stored_runs import copy_of, own_numbers, runs_of, stored
 
 import mpitemp
@@ -65,3 +65,8 @@ def test_restraints_tie_the_centre_of_mass_whatever_nscm_is(tmp_path):
     edit(copy_of(run, tmp_path) / "prod.out", r"nscm += +0", "nscm    =    1000")
     results, warned = measured(tmp_path)
     assert (results["thermo_temp"].dof[0], warned) == (own_numbers(run).counts["thermo_temp"], "")
+
+
+def test_weights_that_may_change_the_target_leave_none(tmp_path):
+    edit(copy_of(stored("amber", "bussi"), tmp_path) / "prod.out", r"(nmropt *= *)0", r"\g<1>1")
+    assert target_of(tmp_path) is None

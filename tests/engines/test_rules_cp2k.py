@@ -6,6 +6,9 @@ from support.stored_runs import copy_of, own_numbers, runs_of, stored
 
 import mpitemp
 
+BEYOND_THE_INPUT = ("rigid_water", "linear", "restarted")
+"""The input does not show how many constraints there are, that a molecule is linear, or that the run went on."""
+
 
 def assert_as_printed(run, folder):
     results, warned = measured(folder)
@@ -14,9 +17,7 @@ def assert_as_printed(run, folder):
     assert (results["thermo_temp"].dof[0], warned) == (printed.counts["thermo_temp"], "")
 
 
-@pytest.mark.parametrize(
-    "run", [run for run in runs_of("cp2k") if run.name not in ("rigid_water", "restarted")], ids=str
-)
+@pytest.mark.parametrize("run", [run for run in runs_of("cp2k") if run.name not in BEYOND_THE_INPUT], ids=str)
 def test_the_input_alone_gives_the_count_and_the_masses(tmp_path, run):
     others = (".ener", ".out", ".restart")
     copy_of(run, tmp_path, *(path.name for path in run.folder.iterdir() if path.suffix not in others))
@@ -26,15 +27,27 @@ def test_the_input_alone_gives_the_count_and_the_masses(tmp_path, run):
 @pytest.mark.parametrize(
     ("name", "kept"),
     [
+        ("rigid_water", ["md-1.ener"]),
         ("langevin", ["md.out"]),
         ("semiempirical", ["md.out"]),
         ("coordinate_file", ["md-1.restart"]),
         ("coordinate_file", ["md.inp", "md-1.restart"]),
     ],
 )
-def test_the_output_or_the_restart_serves_in_its_place(tmp_path, name, kept):
+def test_another_file_of_the_run_serves_in_its_place(tmp_path, name, kept):
     run = stored("cp2k", name)
     assert_as_printed(run, copy_of(run, tmp_path, "md-vel-1.xyz", *kept))
+
+
+def test_the_energies_may_come_in_parts(tmp_path):
+    folder = stored("cp2k", "restarted").folder
+    header, *lines = (folder / "md-1.ener").read_text().splitlines(keepends=True)
+    parts = [tmp_path / "first-1.ener", tmp_path / "second-1.ener"]
+    parts[0].write_text("".join([header, *lines[:13]]))
+    parts[1].write_text("".join([header, *lines[13:]]))
+    verdict = mpitemp.verify(folder / "md-vel-1.xyz", replay=parts)
+    assert verdict.ok
+    assert "at 9 steps" in verdict.lines[0]
 
 
 def test_the_outputs_table_of_masses_wins_over_the_elements(tmp_path):

@@ -66,3 +66,9 @@ def test_a_part_cut_from_a_run_pays_nothing_for_the_drift():
     assert results["thermo_temp"].dof[0] == count
     expected = whole.temperatures["Protein"] * whole.counts["Protein"] / count
     assert results["thermo_temp"].temperature == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_groups_in_a_tpr_can_be_named():
+    """W_b is a freeze group of five beads, held in z."""
+    results, _ = measured(stored("gromacs", "slab").folder, computes="T W_b temp", extra_dof=0)
+    assert (results["T"].count[0], results["T"].dof[0]) == (5, 10)

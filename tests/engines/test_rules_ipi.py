@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from support.measuring import measured
+from support.measuring import edit, measured
 from support.stored_runs import copy_of, runs_of, stored
+
+from mpitemp.errors import MpitempError
 
 COUNTS = {
     "example": 12 - 3,
@@ -73,3 +75,10 @@ def test_velocities_from_positions_get_the_inputs_count(tmp_path):
     copy_of(run, tmp_path, "sim.pos_0.xyz", "input.xml")
     results, _ = measured(tmp_path / "sim.pos_0.xyz", finite_difference=True)
     assert results["thermo_temp"].dof[0] == COUNTS["example"]
+
+
+@pytest.mark.parametrize(("name", "old", "new"), [("masses", ", 34]", "]"), ("components", "4]", "12]")])
+def test_the_input_of_other_atoms_is_refused(tmp_path, name, old, new):
+    edit(copy_of(stored("ipi", name), tmp_path) / "input.xml", old, new)
+    with pytest.raises(MpitempError, match="is not of the 4 atoms"):
+        measured(tmp_path)

@@ -1,5 +1,7 @@
 """OpenMM's rules beyond the temperature of a whole folder."""
 
+import warnings
+
 import numpy as np
 import pytest
 from support.measuring import edit, measured
@@ -40,3 +42,13 @@ def test_a_drude_integrator_needs_its_system():
     folder = stored("openmm", "drude-nose-hoover").folder
     with pytest.raises(mpitemp.MpitempError, match="needs the pairs of cores and Drude particles"):
         mpitemp.run(folder / "md.h5", replay=folder / "integrator.xml")
+
+
+@pytest.mark.parametrize(("version", "half_step"), [("8.1.2", True), ("8.2", False)])
+def test_the_langevin_integrator_stored_half_steps_before_8_2(tmp_path, version, half_step):
+    copy_of(stored("openmm", "no-remover"), tmp_path)
+    edit(tmp_path / "system.xml", r'openmmVersion="[^"]*"', f'openmmVersion="{version}"')
+    edit(tmp_path / "integrator.xml", r'type="\w+"', 'type="LangevinIntegrator"')
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        mpitemp.run(tmp_path)
+    assert any("half a step before" in str(each.message) for each in caught) == half_step

@@ -51,6 +51,7 @@ RUNS = {
     },
     "cluster": {"cell": "PERIODIC NONE"},
     "dimer": {"cell": "PERIODIC NONE", "coord": "&COORD;Ar 1 1 1;Kr 4.7 1.2 1.1;&END"},
+    "linear": {"cell": "PERIODIC NONE", "coord": "&COORD;Ar 1 1 1;Kr 4.7 1 1;Kr 8.4 1 1;&END"},
     "restraint": {"constraint": "&CONSTRAINT;&FIXED_ATOMS;LIST 1..3;&RESTRAINT;K 0.01;&END;&END;&END"},
     "nanometres": {"velocities": "UNIT nm*ps^-1"},
     "coordinate_file": {

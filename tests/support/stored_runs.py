@@ -135,6 +135,7 @@ STORED_RUNS = [
     StoredRun("cp2k", "heavy_water"),
     StoredRun("cp2k", "kinds"),
     StoredRun("cp2k", "langevin"),
+    StoredRun("cp2k", "linear"),
     StoredRun("cp2k", "nanometres"),
     StoredRun("cp2k", "psf"),
     StoredRun("cp2k", "renamed"),

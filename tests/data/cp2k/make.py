@@ -12,7 +12,7 @@ from live.cp2k_runs import make
 
 HERE = Path(__file__).resolve().parent
 SAME_NAME = """dcd kinds rigid_water cold langevin cluster dimer restraint unit nanometres renamed coordinate_file psf
-copies heavy_water restarted semiempirical"""
+copies heavy_water restarted semiempirical linear"""
 RUN_OF_FOLDER = {"example": "fixed", **{name: name for name in SAME_NAME.split()}}
 WITH_OUTPUT = ("langevin", "semiempirical")
 WITH_RESTART = ("coordinate_file",)
