@@ -148,8 +148,12 @@ def _check_alike(mdouts: Sequence[Mdout]) -> None:
     """Raises unless every mdout is of dynamics, with the same decisive settings."""
 
     def decisive(mdout: Mdout) -> dict[str, object]:
-        masks = {"noshakemask": mdout.mask("noshakemask"), "belly": mdout.belly}
-        return {name: mdout.real(name) for name in _DECISIVE} | masks | {"centre of mass": centre_of_mass(mdout)}
+        return {
+            **{name: mdout.real(name) for name in _DECISIVE},
+            "noshakemask": mdout.mask("noshakemask"),
+            "belly": mdout.belly,
+            "centre of mass": centre_of_mass(mdout),
+        }
 
     first = decisive(mdouts[0])
     for mdout in mdouts:
@@ -157,9 +161,10 @@ def _check_alike(mdouts: Sequence[Mdout]) -> None:
             raise MpitempError(f"{mdout.path} is of a minimisation (imin > 0).", "Give the mdout of the dynamics.")
         if mdout.real("gamma_ln") < 0:
             raise MpitempError(f"{mdout.path} is damaged: its gamma_ln is negative.")
-        if other := [name for name, value in decisive(mdout).items() if value != first[name]]:
+        differing = [name for name, value in decisive(mdout).items() if value != first[name]]
+        if differing:
             raise MpitempError(
-                f"the runs of {mdouts[0].path} and {mdout.path} differ in their {', '.join(other)}.",
+                f"the runs of {mdouts[0].path} and {mdout.path} differ in their {', '.join(differing)}.",
                 "Analyse them one at a time.",
             )
 

@@ -1,8 +1,10 @@
 """Signs of the constraints that extended XYZ does not keep."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mpitemp.arrays import Array, Floats
+from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import note, warn
 from mpitemp.readers.messages import counted
@@ -22,21 +24,28 @@ _NOTICEABLE = 0.005
 """The least relative change of temperature that is worth a note."""
 
 
+class _LastFrames(NamedTuple):
+    """The first atoms of a trajectory's last frames."""
+
+    velocities: Array
+    positions: Array
+    masses: Array
+    frames: Ints
+
+
 def tell_of_signs(reader: XyzReader) -> None:
     """Warns if the velocities show held distances or directions, or else notes a centre of mass that is at rest."""
     contents = reader.contents
     total = int(contents.atoms[0])
-    if not contents.tiled or not {"position", "mass"} <= contents.fields:
+    last_frames = _last_frames(reader)
+    if last_frames is None:
         return
-    frames = np.arange(len(contents.atoms))[-FRAMES:]
-    batch = reader.read(frames, Shard(0, 1 + total // 4096), ("velocity", "position", "mass"))
-    velocities, positions, masses = (batch.fields[name] for name in ("velocity", "position", "mass"))
-    if batch.damage or not all((np.abs(each) < 1e9).all() for each in (velocities, positions, masses)):
-        return
+    velocities, positions, masses, frames = last_frames
     free = np.ones((total, 3), bool) if reader.held is None else ~reader.held
     still = _EXACTLY * float(np.sqrt((velocities**2).mean()))
     if not still:
         return
+    # Only atoms with no frozen component are searched, since the file does keep those.
     sample = np.flatnonzero(free[: velocities.shape[1]].all(axis=1))[-_ATOMS:]
     bonds = _held_bonds(velocities[:, sample], positions[:, sample], reader.boxes(frames), still)
     directions = _held_directions(velocities[:, sample], still)
@@ -54,6 +63,19 @@ def tell_of_signs(reader: XyzReader) -> None:
             f"FixCom, which extended XYZ does not keep; if the run had that, add {option('extra_dof', 3)} "
             f"({1 / total:+.1%})."
         )
+
+
+def _last_frames(reader: XyzReader) -> _LastFrames | None:
+    """Reads a few thousand atoms of the last frames; None if they are damaged, or lack positions or masses."""
+    contents = reader.contents
+    if not contents.tiled or not {"position", "mass"} <= contents.fields:
+        return None
+    frames = np.arange(len(contents.atoms))[-FRAMES:]
+    batch = reader.read(frames, Shard(0, 1 + int(contents.atoms[0]) // 4096), ("velocity", "position", "mass"))
+    velocities, positions, masses = (batch.fields[name] for name in ("velocity", "position", "mass"))
+    if batch.damage or not all((np.abs(each) < 1e9).all() for each in (velocities, positions, masses)):
+        return None
+    return _LastFrames(velocities, positions, masses, frames)
 
 
 def _in_words(bonds: int, directions: int) -> str:

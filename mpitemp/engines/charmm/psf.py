@@ -108,7 +108,8 @@ def _atoms(file: io.BufferedIOBase, heading: _Heading) -> _PsfAtoms:
     """Reads the section of atoms. For speed, the end of a line is parsed only once for each kind of atom."""
     kinds: list[_AtomKind] = []
     known: dict[bytes, int] = {}
-    kind_of, firsts, written = array("i"), array("i"), array("q")
+    kind_of = array("i")
+    firsts, written = array("i"), array("q")  # each residue's first atom, and its number as it is written
     last_segment = last_residue = line = b""
     file.seek(heading.start)
     try:

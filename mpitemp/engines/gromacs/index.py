@@ -28,8 +28,10 @@ def _text(path: Path) -> str:
 
 def _spans(text: str) -> dict[str, list[tuple[int, int]]]:
     """Where in the text the numbers of each name start and end. gmx make_ndx often writes a name twice."""
-    headings, spans = list(_HEADING.finditer(text)), dict[str, list[tuple[int, int]]]()
-    for heading, end in zip(headings, [*(each.start() for each in headings[1:]), len(text)], strict=False):
+    headings = list(_HEADING.finditer(text))
+    ends = [following.start() for following in headings[1:]] + [len(text)]
+    spans: dict[str, list[tuple[int, int]]] = {}
+    for heading, end in zip(headings, ends, strict=False):
         spans.setdefault(heading[1], []).append((heading.end(), end))
     return spans
 
