@@ -3,7 +3,10 @@
 import dataclasses
 import importlib
 import pickle
+import shutil
+from pathlib import Path
 
+import mpitemp
 from mpitemp import spec
 from mpitemp.saved_names import SAVED_FORMS, Key, saved_as, saved_text
 from mpitemp.spec.chunks import ChunkRules, Chunks
@@ -40,6 +43,16 @@ def test_the_text_is_that_of_the_released_formats():
     )
     assert "rules=ChunkRules(limit=2," in saved_text(spec.ChunksByMolecule(rules=ChunkRules(limit=2)))
     assert saved_text({"a": [(1,), ()]}) == "{'a': [(1,), ()]}"
+
+
+def test_a_checkpoint_of_version_1_with_a_region_group_resumes(tmp_path):
+    tests = Path(__file__).parent
+    shutil.copy(tests / "results/version1/region.csv.checkpoint", tmp_path)
+    commands = ["region r block 0 2 INF INF INF INF units box", "group g region r"]
+    options = {"units": "lj", "mass": 1, "lammps": commands, "computes": "T g temp"}
+    dump = tests.parent / "examples/shear.lammpstrj.gz"
+    resumed = mpitemp.run(dump, output=tmp_path / "region.csv", resume=True, **options)
+    assert (resumed["T"].temperature == mpitemp.run(dump, **options)["T"].temperature).all()
 
 
 def test_renaming_a_class_and_its_field_changes_nothing():

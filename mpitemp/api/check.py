@@ -59,7 +59,8 @@ def check(
         def work(atom_index: AtomIndex) -> Health:
             plan, inputs = plan_check(atom_index, group, solute, session.resumes_version_1), atom_index.inputs
             builder = HealthBuilder(plan)
-            provenance = session.measure(inputs, plan.local.job, builder.take, identity.of_check(plan, solute))
+            of_rows = identity.of_check(plan, solute, session.resumes_version_1)
+            provenance = session.measure(inputs, plan.local.job, builder.take, of_rows)
             return builder.health(nve, expect, provenance)
 
         return session.analyse(trajectory, (), options, work)

@@ -25,10 +25,14 @@ from mpitemp.spec.profiles import ProfileRequest
 Identity: TypeAlias = dict[str, str]
 
 
-def of_run(plan: ComputePlan, local_dof: bool) -> Identity:
+def of_run(plan: ComputePlan, local_dof: bool, version_1: bool) -> Identity:
     """The identity of `run`'s rows."""
     computes = dict.fromkeys(saved_text(compute) for stage in plan.stages for compute in stage.computes.values())
-    return {"computes": "; ".join(computes), "local_dof": str(local_dof), **_of_inputs(plan.inputs, plan.job)}
+    return {
+        "computes": "; ".join(computes),
+        "local_dof": str(local_dof),
+        **_of_inputs(plan.inputs, plan.job, version_1),
+    }
 
 
 def with_extras(identity: Identity, extras: Extras) -> Identity:
@@ -36,21 +40,21 @@ def with_extras(identity: Identity, extras: Extras) -> Identity:
     return {**identity, "extras": f"Extras(pressure={extras.pressure}, norm={extras.norm})"}
 
 
-def of_profile(plan: ProfilePlan, request: ProfileRequest) -> Identity:
+def of_profile(plan: ProfilePlan, request: ProfileRequest, version_1: bool) -> Identity:
     """The identity of a profile's sums."""
     analysis = old_identities.plain_profile(request) or saved_text(request)
     local = plan.local
-    return {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, local.job)}
+    return {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, local.job, version_1)}
 
 
-def of_check(plan: CheckPlan, solute: str | None) -> Identity:
+def of_check(plan: CheckPlan, solute: str | None, version_1: bool) -> Identity:
     """The identity of a health check's rows."""
     local, baths = plan.local, plan.parts.baths
     analysis = f"check with solute {solute} of group {local.group}"
     altered = [stage for stage in plan.stages if stage.flows or stage.group != stage.asked or baths]
     if altered:
         analysis += f" less {saved_text([(stage.group, *stage.flows, *baths) for stage in altered])}"
-    return {"analysis": analysis, **_of_inputs(local.setup.inputs, local.job)}
+    return {"analysis": analysis, **_of_inputs(local.setup.inputs, local.job, version_1)}
 
 
 def fingerprint(identity: Mapping[str, str]) -> str:
@@ -58,8 +62,8 @@ def fingerprint(identity: Mapping[str, str]) -> str:
     return hashlib.sha256(repr(sorted(identity.items())).encode()).hexdigest()[:32]
 
 
-def _of_inputs(inputs: Inputs, job: Job) -> Identity:
-    """The keys that every command has."""
+def _of_inputs(inputs: Inputs, job: Job, version_1: bool) -> Identity:
+    """The keys that every command has. With `version_1`, they are for a checkpoint that version 1 began."""
     request, scales = inputs.request, inputs.scales
     tables = {id(segment.tables): segment.tables for segment in job.segments}.values()
     frames = (request.frames.start, request.frames.stop, request.frames.step)
@@ -69,7 +73,7 @@ def _of_inputs(inputs: Inputs, job: Job) -> Identity:
         "dimension": str(inputs.dimension),
         # Without repeats, so that a further run of the same simulation changes nothing.
         "masses": " ".join(dict.fromkeys(map(_digest_of_masses, tables))),
-        "groups or constraints": " ".join(dict.fromkeys(map(_digest_of_groups, tables))),
+        "groups or constraints": " ".join(dict.fromkeys(_digest_of_groups(each, version_1) for each in tables)),
         "frames": ":".join(str(bound or "") for bound in frames),
         "time step or deformation": saved_text((request.timestep, box_motion)),
         "columns": saved_text(sorted(request.columns.items())),
@@ -83,8 +87,11 @@ def _digest_of_masses(tables: AtomTables) -> str:
     return _digest(saved_text(tables.masses), tables, [name for name in tables.arrays if name == "mass"])
 
 
-def _digest_of_groups(tables: AtomTables) -> str:
-    return _digest(saved_text(tables.groups), tables, [name for name in tables.arrays if name != "mass"])
+def _digest_of_groups(tables: AtomTables, version_1: bool) -> str:
+    text = saved_text(tables.groups)
+    if version_1:
+        text = old_identities.groups_in_version_1(text)
+    return _digest(text, tables, [name for name in tables.arrays if name != "mass"])
 
 
 def _digest(text: str, tables: AtomTables, names: list[str]) -> str:

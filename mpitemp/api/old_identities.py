@@ -26,6 +26,11 @@ def plain_profile(request: ProfileRequest) -> str | None:
     return f"profile along {request.along} in {math.prod(request.counts)} by {request.by}"
 
 
+def groups_in_version_1(text: str) -> str:
+    """The saved text of some groups, as version 1 wrote it: its `InRegion` had no key "columns"."""
+    return text.replace(", columns=()", "")
+
+
 def run_timestep(inputs: Inputs) -> float | None:
     """The run's own time step; but None where only --top gives it, as version 1 did not read it there."""
     simulation = inputs.simulation

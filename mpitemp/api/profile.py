@@ -72,7 +72,7 @@ def profile(
         def work(atom_index: AtomIndex) -> Profile:
             plan = plan_profile(atom_index, group, request, session.resumes_version_1)
             builder = ProfileBuilder(plan, request)
-            of_sums = identity.of_profile(plan, request)
+            of_sums = identity.of_profile(plan, request, session.resumes_version_1)
             return builder.profile(session.measure(atom_index.inputs, plan.local.job, builder.take, of_sums, builder))
 
         return session.analyse(trajectory, (), options, work)

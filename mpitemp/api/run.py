@@ -113,7 +113,7 @@ def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, loca
     """Measure the plan's frames. Under --resume, those that an earlier result already holds are taken from it."""
     inputs, saving = plan.inputs, session.saving
     column_clashes(plan.ids, extras.pressure)
-    of_rows = identity.of_run(plan, local_dof)
+    of_rows = identity.of_run(plan, local_dof, session.resumes_version_1)
     of_result = identity.with_extras(of_rows, extras)
     digest = identity.fingerprint(of_result)
     stamp = identity.fingerprint({**of_result, "frames": ""})  # Which frames a CSV file holds is in its own rows.
