@@ -40,7 +40,7 @@ def as_flag(keyword: str, value: OptionValue = None) -> str:
     if value is None or value is True:
         return flag
     if isinstance(value, Mapping):
-        return " ".join(f"{flag} {shlex.quote(f'{key}={_plain(each)}')}" for key, each in value.items())
+        return " ".join(f"{flag} {_pair_for_shell(f'{key}={_plain(each)}')}" for key, each in value.items())
     choices = value if isinstance(value, tuple) else (value,)
     return f"{flag} {'|'.join(_for_shell(each) for each in choices)}"
 
@@ -63,6 +63,11 @@ def _for_python(word: Word) -> str:
     if not isinstance(word, str):
         return _plain(word)
     return word if _PLACEHOLDER.fullmatch(word) else f'"{word}"'
+
+
+def _pair_for_shell(pair: str) -> str:
+    """NAME=VALUE, in quotes if it needs them. A column such as c_e[2] goes without, as in LAMMPS's input."""
+    return pair if re.fullmatch(r"[\w=.+\[\]-]+", pair) else shlex.quote(pair)
 
 
 def _for_shell(word: Word) -> str:

@@ -131,7 +131,15 @@ def test_only_parallel_imports_mpi4py():
         ("--help", {"numpy"}),
         (
             "run examples/shear.lammpstrj.gz --lammps-input examples/log.lammps",
-            {"MDAnalysis", "h5py", "scipy", "matplotlib", "mpi4py"},
+            {
+                "MDAnalysis",
+                "h5py",
+                "scipy",
+                "matplotlib",
+                "mpi4py",
+                "mpitemp.physics.profile",
+                "mpitemp.engines.pairing",
+            },
         ),
     ],
 )

@@ -7,7 +7,7 @@ written by `saved_names.saved_text`, and the forms that version 1 fixed are in `
 
 import hashlib
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from mpitemp.api import old_identities
 from mpitemp.api.series_builder import Extras
 from mpitemp.plan.atoms.atom_tables import AtomTables
 from mpitemp.plan.inputs.inputs import Inputs
-from mpitemp.plan.jobs.check import CheckPlan
 from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.plan.jobs.job import Job
-from mpitemp.plan.jobs.profile import ProfilePlan
 from mpitemp.saved_names import saved_text
-from mpitemp.spec.profiles import ProfileRequest
+
+if TYPE_CHECKING:
+    from mpitemp.plan.jobs.check import CheckPlan
+    from mpitemp.plan.jobs.profile import ProfilePlan
+    from mpitemp.spec.profiles import ProfileRequest
 
 Identity: TypeAlias = dict[str, str]
 
@@ -40,14 +42,14 @@ def with_extras(identity: Identity, extras: Extras) -> Identity:
     return {**identity, "extras": f"Extras(pressure={extras.pressure}, norm={extras.norm})"}
 
 
-def of_profile(plan: ProfilePlan, request: ProfileRequest, version_1: bool) -> Identity:
+def of_profile(plan: "ProfilePlan", request: "ProfileRequest", version_1: bool) -> Identity:
     """The identity of a profile's sums."""
     analysis = old_identities.plain_profile(request) or saved_text(request)
     local = plan.local
     return {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, local.job, version_1)}
 
 
-def of_check(plan: CheckPlan, solute: str | None, version_1: bool) -> Identity:
+def of_check(plan: "CheckPlan", solute: str | None, version_1: bool) -> Identity:
     """The identity of a health check's rows."""
     local, baths = plan.local, plan.parts.baths
     analysis = f"check with solute {solute} of group {local.group}"

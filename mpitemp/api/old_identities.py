@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from mpitemp.plan.inputs.inputs import Inputs
-from mpitemp.spec.profiles import ProfileRequest
+
+if TYPE_CHECKING:
+    from mpitemp.spec.profiles import ProfileRequest
 
 AFTER_VERSION_1 = {"set-up": "by kind of molecule"}
 """Every later checkpoint has this in its identity."""
@@ -18,9 +21,9 @@ def is_version_1(saved: Mapping[str, str]) -> bool:
     return bool(saved) and not AFTER_VERSION_1.items() <= saved.items()
 
 
-def plain_profile(request: ProfileRequest) -> str | None:
+def plain_profile(request: "ProfileRequest") -> str | None:
     """Version 1's words for a profile; None for one that it could not make."""
-    plain = ProfileRequest(request.along, request.counts, (None,) * len(request.counts), by=request.by)
+    plain = type(request)(request.along, request.counts, (None,) * len(request.counts), by=request.by)
     if request != plain or len(request.counts) > 1:
         return None
     return f"profile along {request.along} in {math.prod(request.counts)} by {request.by}"

@@ -13,7 +13,6 @@ from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atoms.atom_tables import MassRule, with_type_numbers
 from mpitemp.plan.atoms.membership import Listed, columns_of, coordinates, in_region_before_rounding
 from mpitemp.plan.inputs.snapshots import snapshot
-from mpitemp.plan.stage.changing_regions import in_run
 from mpitemp.plan.stage.columns import StageColumns
 from mpitemp.plan.stage.run_starts import is_start_of, molecules_of, opening_frame
 from mpitemp.readers.protocol import Field
@@ -106,6 +105,8 @@ class StageGroups:
             region = region.in_box(box or self.inputs.boxes(self.columns.frames[:1], "a region with EDGE"))
         if not isinstance(region, ChangingRegion):
             return region
+        from mpitemp.plan.stage.changing_regions import in_run
+
         self.follow_time = True
         return in_run(region, self.columns)
 

@@ -14,7 +14,6 @@ from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.atoms.atom_tables import AtomTables
 from mpitemp.plan.stage.columns import LabelsSeen, StageColumns
 from mpitemp.plan.stage.constraints import StageConstraints
-from mpitemp.plan.stage.fixed_chunks import fixed_chunks
 from mpitemp.plan.stage.groups import StageGroups
 from mpitemp.plan.stage.particles import core_shell_pairs, drude_pairs, how_whole, table_in_place_of
 from mpitemp.readers.protocol import Field
@@ -123,6 +122,8 @@ class StageSetup:
 
     def fixed_chunks(self, chunks: Chunks) -> tuple[Chunking, int]:
         """How atoms are sorted into chunks that were laid out once for good, and how many of those there are."""
+        from mpitemp.plan.stage.fixed_chunks import fixed_chunks
+
         return fixed_chunks(self.columns, chunks, self.chunking(chunks))
 
     def declared_types(self) -> int | None:
