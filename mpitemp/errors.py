@@ -4,8 +4,9 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 
 def _message(problem: str, remedy: str) -> str:
@@ -43,8 +44,67 @@ class MpitempNote(MpitempWarning):
     """Nothing is wrong, but the user should know."""
 
 
-def warn(problem: str, remedy: str = "") -> None:
-    """Warn that the result may not be what the user means, and say what to do."""
+class Doubt(NamedTuple):
+    """Something that could change the answer, and that was not understood or had to be assumed."""
+
+    problem: str
+    """What it is, and where: "fix acme/melt (log.lammps, line 31) is not known." It is one sentence."""
+    remedy: str = ""
+    """What would settle it."""
+    cleared_by: Literal["energy", "temperature", "nothing"] = "temperature"
+    """Which of the run's own numbers it would have spoilt, so that a match with those shows it to be harmless.
+
+    A doubt about masses, units or the meaning of velocities spoils every "energy". One that may touch the count of
+    freedom shows only in a "temperature". No match says anything of frames that are missing, or of another run.
+    """
+    stages: frozenset[int] | None = None
+    """The stages of the simulation that it bears on; None for all."""
+    group: str | None = None
+    """The group that it is about, if only a match for that group's own compute can clear it."""
+    shown: bool = False
+    """The user has been warned of it already."""
+
+
+_doubts: ContextVar[list[Doubt] | None] = ContextVar("doubts of the job", default=None)
+
+
+@contextmanager
+def collecting_doubts() -> Iterator[list[Doubt]]:
+    """The doubts and warnings that arise within the context. Whoever collects them must warn of those that remain."""
+    doubts: list[Doubt] = []
+    token = _doubts.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _doubts.reset(token)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop every warning, note and doubt, as for a first look at a file that will be opened again."""
+    with warnings.catch_warnings(action="ignore"), collecting_doubts():
+        yield
+
+
+def doubt(*doubts: Doubt) -> None:
+    """Raise doubts. Each becomes a warning at the end of the job, unless the run's own numbers clear it."""
+    collected = _doubts.get()
+    if collected is not None:
+        collected += doubts
+        return
+    for each in doubts:
+        if not each.shown:
+            caution(each.problem, each.remedy)
+
+
+def warn(problem: str, remedy: str = "", group: str | None = None) -> None:
+    """Warn at once that the result may be wrong, and say what to do. It also counts as a doubt, about any `group`."""
+    doubt(Doubt(problem, remedy, group=group, shown=True))
+    caution(problem, remedy)
+
+
+def caution(problem: str, remedy: str = "") -> None:
+    """Warn of something that casts no doubt on whether the numbers given are the engine's."""
     warnings.warn(_message(problem, remedy), MpitempWarning, stacklevel=_callers_level())
 
 

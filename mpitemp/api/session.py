@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,7 +17,7 @@ from mpitemp.api.identity import Identity, fingerprint
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.arrays import Floats, Ints
 from mpitemp.diagnosis.advice import advise
-from mpitemp.errors import MpitempError, each_warning_once, note
+from mpitemp.errors import MpitempError, each_warning_once, note, silenced
 from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary, measure_again
 from mpitemp.options import Options, Trajectory
 from mpitemp.parallel.team import Communicator, Team
@@ -191,7 +190,7 @@ class Session(Generic[_Result]):
     def _sample(self, atom_index: AtomIndex) -> Measured | None:
         """The computes in a few frames, for advice. None if they cannot be measured."""
         # What the computes cannot do, or do only as LAMMPS does, is no concern of another analysis.
-        with warnings.catch_warnings(action="ignore"), contextlib.suppress(MpitempError):
+        with silenced(), contextlib.suppress(MpitempError):
             plan = plan_computes(atom_index, False, _sampled_frames(atom_index.inputs))
             rows = measure_again(self.team, plan.job)
             sound = np.flatnonzero(~np.isnan(rows[:, 0]))

@@ -1,11 +1,10 @@
 """Warnings about constraints that the run probably had, and what each would make of the temperature."""
 
-import warnings
 from functools import cache
 
 import numpy as np
 
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, silenced, warn
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.plan.stage.setup import StageSetup
@@ -56,7 +55,7 @@ def freedom_with(plan: ComputePlan, results: Results, choices: tuple[HeldBonds, 
                 found[f"with {option('constraints', which)}"] = other
         return found
 
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         return {name: alternatives_of(name) for name in stage.recipes}
 
 
@@ -88,7 +87,7 @@ def warn_of_other_constraints(plan: ComputePlan) -> None:
         return
     of_run = (*(each for each in setup.freedom.asked if not isinstance(each, HeldBonds)), HeldBonds("stored"))
     everything = setup.groups.members("all")
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         by_flag = setup.freedom.held.held if setup.freedom.held else ()
         counted = sum(part.charges(everything).sum() for part in by_flag)
         stated = sum(part.charges(everything).sum() for part in setup.freedom.held_by(of_run).held)
@@ -120,7 +119,7 @@ def warn_of_omitted_constraints(plan: ComputePlan) -> None:
 
 def _loses_freedom(setup: StageSetup, group: str) -> bool:
     """Whether constraints or massless sites take any freedom from the group."""
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         try:
             held = setup.freedom.held
             return held is not None and bool(held.removed(setup.groups.members(group), group))

@@ -2,12 +2,11 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 from mpitemp.engines.catalogue import ENGINES, RunFile, identify
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, silenced
 from mpitemp.readers import registry as formats
 from mpitemp.readers.files.rawfile import unreadable
 from mpitemp.readers.protocol import Reader, ReadOptions, TrajectoryInfo
@@ -19,7 +18,7 @@ _SET_ASIDE = re.compile(r"\..*|#.*#|.*~|.*\.(bak(-\d+)?|checkpoint)")
 @contextlib.contextmanager
 def opened_quietly(path: Path, skip_bad_frames: bool = False) -> Iterator[Reader]:
     """Opens a trajectory for a first look. Its warnings are hidden, since they come when it is opened in earnest."""
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         reader = formats.open_as(formats.format_of(path), path, ReadOptions(skip_bad_frames=skip_bad_frames))
         with contextlib.closing(reader):
             yield reader

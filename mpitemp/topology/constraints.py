@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, MpitempWarning, warn
+from mpitemp.errors import MpitempError, MpitempWarning, collecting_doubts, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, OnSurface, Rigid, Shake
 from mpitemp.model.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
 from mpitemp.model.topology import Topology
@@ -191,7 +191,7 @@ def _constraints_in_sample(
     # A log counts the constraints of the whole system, which the sample would not match.
     unlogged = [replace(fix, logged=None) if isinstance(fix, Shake) else fix for fix in constraints]
     try:
-        with warnings.catch_warnings(action="error", category=MpitempWarning):
+        with warnings.catch_warnings(action="error", category=MpitempWarning), collecting_doubts():
             return find_constraints(
                 unlogged, kinds.sample, masses[kinds.rows], lambda name: members(name)[kinds.rows], dimension
             )

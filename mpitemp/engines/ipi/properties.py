@@ -1,7 +1,6 @@
 """i-PI's printed temperature, as what it says of one bead's velocities."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from mpitemp.arrays import Floats
 from mpitemp.engines.ipi.input import KELVIN, IpiInput
 from mpitemp.engines.number_tables import table_of, whole_lines
 from mpitemp.engines.whole_system import WHOLE
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, silenced
 from mpitemp.model.reported import Reported
 from mpitemp.readers.opening import open_trajectory
 from mpitemp.readers.protocol import ReadOptions, Shard
@@ -83,7 +82,7 @@ def _usable_property(properties: dict[str, _PrintedProperty], has_input: bool) -
 
 def _twice_the_energy(path: Path, masses: Floats, steps: Floats) -> Floats:
     """Twice another bead's kinetic energy at these steps, in K; NaN at a step that its file lacks."""
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         reader = open_trajectory([str(path)], ReadOptions())
     contents, sums = reader.contents, dict[int, float]()
     if contents.steps is None or not contents.velocity_unit or (contents.atoms != len(masses)).any():

@@ -1,7 +1,6 @@
 """The runs in a folder: each dump with velocities, and the log or script whose command wrote it."""
 
 import re
-import warnings
 from pathlib import Path
 
 from mpitemp.engines import pairing
@@ -9,7 +8,7 @@ from mpitemp.engines.folder import Folder
 from mpitemp.engines.lammps.commands.dumps import Dump
 from mpitemp.engines.lammps.describe import history_of
 from mpitemp.engines.lammps.flags import Flags
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, silenced
 from mpitemp.model.found_run import Choice, FoundRun, Reason
 from mpitemp.textfile import start_of
 
@@ -21,7 +20,7 @@ def find(folder: Folder) -> list[FoundRun]:
     refusals = []
     for source in (*folder.files("lammps", "script"), *logs):
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with silenced():
                 dumps = history_of(source, Flags()).all_dumps.values()
         except MpitempError as error:
             if source in logs:  # A script may be a piece that another includes.

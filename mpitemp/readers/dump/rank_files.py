@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Array
-from mpitemp.errors import MpitempError, note
+from mpitemp.errors import MpitempError, collecting_doubts, doubt, note
 from mpitemp.readers.combine.whole_frames import presence, read_whole
 from mpitemp.readers.dump.opening import open_sets, scan_sets
 from mpitemp.readers.files.filesets import numbers_in, rank_sets, skeleton
@@ -26,7 +26,7 @@ def open_dumps(inputs: Sequence[tuple[Path, ...]], options: ReadOptions) -> list
 
     if len(inputs) == 1 or any(len(files) > 1 for files in inputs):
         return opened(inputs)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, collecting_doubts() as doubts:
         warnings.simplefilter("always")
         readers = opened(inputs)
     sets = [[reader.contents.paths[0] for reader in members] for members in _simultaneous(readers)]
@@ -34,6 +34,7 @@ def open_dumps(inputs: Sequence[tuple[Path, ...]], options: ReadOptions) -> list
     if example is None:
         for warning in caught:
             warnings.warn(warning.message, stacklevel=2)
+        doubt(*doubts)
         return readers
     note(f"{example[0]} to {example[-1]} hold different atoms at the same steps, so they are read as parts of a frame.")
     return opened(_as_rank_sets([path for (path,) in inputs], sets, example))

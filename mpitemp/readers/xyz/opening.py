@@ -1,6 +1,5 @@
 """From a path to a reader: which frames are offered, and what they hold."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, note, silenced, warn
 from mpitemp.readers import messages, momenta
 from mpitemp.readers.lookalikes import sign_of_positions
 from mpitemp.readers.protocol import Field, ReadOptions, Shard, TrajectoryInfo
@@ -69,7 +68,7 @@ def first_frames(path: Path, count: int, options: ReadOptions | None = None) -> 
     """A reader of about that many frames, or more, which costs little however long the file is. It does not warn."""
     options = replace(options or ReadOptions(), skip_bad_frames=True)
     headers = scan(path, options.spread, 1).headers
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         return open_file(path, options, (1 << 16) + count * 400 * int(headers["atoms"].sum() + 8))
 
 

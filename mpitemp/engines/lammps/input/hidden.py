@@ -1,13 +1,12 @@
 """A log whose commands `echo screen` or `echo none` hid: the script beside it has them, and the log has the runs."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from mpitemp.engines.lammps import recognises
 from mpitemp.engines.lammps.input.words import Command
 from mpitemp.engines.lammps.state.history import History
-from mpitemp.errors import MpitempError, note
+from mpitemp.errors import MpitempError, note, silenced
 from mpitemp.textfile import start_of
 
 _LARGEST_SCRIPT = 1 << 20
@@ -28,7 +27,7 @@ def from_script(
 
     The `scripts` are tried, or else those beside the log. `follow` gives a script's history.
     """
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         fitting = [path for path in scripts or _scripts_beside(log) if _fits(path, commands, follow)]
     if len(fitting) != 1:
         return None

@@ -1,6 +1,5 @@
 """Molecules that are made from templates, and which fixes hold them."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -12,6 +11,7 @@ import numpy as np
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
 from mpitemp.engines.lammps.state.masses import per_atom
+from mpitemp.errors import silenced
 from mpitemp.model.constraints import Rigid, Shake
 from mpitemp.model.topology import Topology
 from mpitemp.spec.groups import Everything
@@ -83,7 +83,7 @@ def _check_shake(
     for molecule in molecules:
         masses = np.array([definitions.masses.get(n, np.nan) for n in np.asarray(molecule.types).tolist()])
         whole = np.ones(len(molecule), bool)
-        with warnings.catch_warnings(action="ignore"):
+        with silenced():
             parts = shake_clusters(replace(fix.effect, logged=0), molecule, masses, whole)
         held += sum(part.charges(whole).sum() for part in parts)
     if held != listed:
