@@ -95,13 +95,15 @@ def _energy_slack(mdout: Mdout, synchronous: bool, three_decimals: bool) -> Floa
     if not synchronous:
         # Removing the drift, and Berendsen's thermostat, change the velocities between the sum and the frame.
         removes_drift = printed.steps % max(mdout.whole("nscm"), 1) == 0
+        # The energy of the printed drift is allowed, with a margin of a half.
         slack += np.where(removes_drift, 1.5 * printed.drift, 0.0)
         if mdout.whole("ntt") == 1 and mdout.real("tautp") > 0:
+            # The relative distance from the target sets the scaling. A tenth is added as a margin.
             pull = np.abs(mdout.real("temp0") / np.maximum(printed.temperatures, 1) - 1) + 0.1
             slack += printed.kinetic * pull * mdout.real("dt") / mdout.real("tautp")
     if three_decimals:
         five_deviations = 5 * np.sqrt(2 * 16 * np.abs(printed.kinetic))  # were all atoms as heavy as oxygen
-        of_the_rounding_itself = 24 * mdout.whole("natom") * _ASCII_ERROR
+        of_the_rounding_itself = 1.5 * 16 * mdout.whole("natom") * _ASCII_ERROR  # ½ m, on three axes
         slack += _ASCII_ERROR * (five_deviations + of_the_rounding_itself)
     return slack
 

@@ -11,7 +11,7 @@ from mpitemp.engines.lammps.flags import Flags
 from mpitemp.engines.lammps.input.words import Command, Undefined, Unsupported
 from mpitemp.engines.lammps.state.coverage import Coverage
 from mpitemp.engines.lammps.state.dumped_runs import DumpedRuns
-from mpitemp.engines.lammps.state.merged_types import types_from_data, without_merged_types
+from mpitemp.engines.lammps.state.merged_types import give_up_on_merged_types, types_from_data
 from mpitemp.engines.lammps.state.stages import build_stage
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.simulation import Stage
@@ -50,7 +50,7 @@ def _outcome(dumped: DumpedRuns, index: int, flags: Flags, has_data: bool) -> Ru
     run, dump = dumped.runs[index], dumped.dumps[index]
     definitions, stuck = flags.added_to(run.definitions)
     if dump and not types_from_data(dump, definitions, has_data):
-        without_merged_types(definitions, dump)
+        give_up_on_merged_types(definitions, dump)
     built = build_stage(definitions, run.thermo.computes)
     contents, left_out = DumpContents(), built.left_out
     if dump:

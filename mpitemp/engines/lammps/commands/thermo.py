@@ -29,6 +29,8 @@ _MULTI_VALUE = re.compile(r"(\S+) *= *(\S+)")
 _VALUE = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|-?nan|-?inf", re.ASCII)
 _Rows: TypeAlias = list[list[str]] | Floats
 _MANY_LINES = 100
+_LINES_OF_A_PLAIN_ROW, _LINES_OF_A_FIRST_ROW = 4, 1000
+"""How far into a run's output its first row is looked for: in plain output, and at the most."""
 _TENSOR_COMPONENTS = 6
 _VECTOR_LENGTHS = {"viscosity/cos": 7}
 """The styles of temperature whose vector holds more than the tensor."""
@@ -98,15 +100,15 @@ class Thermo:
 
     def first_step(self, output: Sequence[str]) -> int | None:
         """The step of the first row of a run's output, if it prints the step."""
-        beginning = output[:1000]
+        beginning = output[:_LINES_OF_A_FIRST_ROW]
         start = start_of_run(beginning)
-        opening = output[start : start + 4]
+        opening = output[start : start + _LINES_OF_A_PLAIN_ROW]
         # Plain output has its first row within these few lines, which are quick to read.
-        if not any(line.startswith(("keywords", "---")) for line in opening):
+        if not _has_long_rows(opening):
             step = self._first_step_in(opening)
             if step is not None:
                 return step
-        if len(beginning) <= 4 and any(line.startswith(("keywords", "---")) for line in beginning):
+        if len(beginning) <= _LINES_OF_A_PLAIN_ROW and _has_long_rows(beginning):
             return None  # YAML or multi-line output that is cut off before its first row is whole
         return self._first_step_in(beginning)
 
@@ -239,6 +241,11 @@ def _output_steps(first: int, last: int, every: int, most: int) -> Ints:
     multiples = first - first % (every or 1) + every * np.arange(1, most + 1)
     steps: Ints = np.unique([first, *multiples[(first < multiples) & (multiples < last)], last])
     return steps
+
+
+def _has_long_rows(lines: Sequence[str]) -> bool:
+    """Whether this is YAML or multi-line output, in which one row takes many lines."""
+    return any(line.startswith(("keywords", "---")) for line in lines)
 
 
 def _rows(output: Sequence[str], fewest: int) -> tuple[str, list[str], _Rows]:

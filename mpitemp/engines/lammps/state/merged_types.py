@@ -18,8 +18,11 @@ def types_from_data(dump: Dump, definitions: Definitions, has_data: bool) -> boo
     return has_data and len(set(names)) < len(names) and "id" in dump.layout.keywords
 
 
-def without_merged_types(definitions: Definitions, dump: Dump) -> None:
-    """Gives up whatever in the `definitions` would tell apart two types that have one name in the dump."""
+def give_up_on_merged_types(definitions: Definitions, dump: Dump) -> None:
+    """Changes the `definitions` in place, where two types have one name in the dump and so cannot be told apart.
+
+    Groups, computes and fixes that treat them differently are marked as unsupported, and unequal masses are dropped.
+    """
     names = dump.type_names(definitions)
     for name in {name for name in names if names.count(name) > 1}:
         types = [number for number, other in enumerate(names, 1) if other == name]
