@@ -14,6 +14,7 @@ from mpitemp.activity import doing
 from mpitemp.parallel.team import Team
 from mpitemp.parallel.timings import Timings, report
 from mpitemp.results.files import load, write_csv
+from mpitemp.results.series import Proven
 from mpitemp.results.statistics import profile_summary, summary
 
 from .arguments import options_of
@@ -28,7 +29,7 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
     )
     _deliver(results, arguments, team, console, summary)
     console.say(line for verdict in results.verdicts for line in verdict.lines)
-    _report_timings(arguments, team, console)
+    _close(results, arguments, team, console, asked=arguments.verify)
     return 0 if all(verdict.ok for verdict in results.verdicts) else FOUND_A_PROBLEM
 
 
@@ -37,7 +38,7 @@ def profile(arguments: Namespace, team: Team, console: Console) -> int:
         **_keywords(arguments, team, console, "along bins range center by flow window directions density fit within")
     )
     _deliver(result, arguments, team, console, profile_summary)
-    _report_timings(arguments, team, console)
+    _close(result, arguments, team, console)
     return 0
 
 
@@ -46,7 +47,7 @@ def check(arguments: Namespace, team: Team, console: Console) -> int:
     with console.status.cleared():
         print(health.to_json().rstrip() if arguments.json else health, flush=True)
     _draw(health, arguments)
-    _report_timings(arguments, team, console)
+    _close(health, arguments, team, console)
     return 0 if health.ok else FOUND_A_PROBLEM
 
 
@@ -137,6 +138,9 @@ def _gather_timings(team: Team) -> list[Timings]:
     return team.collect(team.timings)
 
 
-def _report_timings(arguments: Namespace, team: Team, console: Console) -> None:
+def _close(result: Proven, arguments: Namespace, team: Team, console: Console, asked: bool = False) -> None:
+    """End with how far the result is proven. Under --quiet that is said only if the user `asked` for it."""
     if arguments.timings:
         console.say(report(team.everyone([_gather_timings] * team.size)))
+    if asked or not arguments.quiet:
+        console.say([str(result.evidence)])

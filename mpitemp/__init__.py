@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from mpitemp.engines.lammps.commands.computes import parse_compute
     from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning, Stopped
     from mpitemp.results.display import Report
+    from mpitemp.results.evidence import Evidence
     from mpitemp.results.files import load, save
     from mpitemp.results.health import Finding, Health
     from mpitemp.results.plots import plot
@@ -38,10 +39,10 @@ if TYPE_CHECKING:
     from mpitemp.units import Units
 
 __all__ = [
-    "Estimate", "Finding", "Gradient", "Health", "Kinetics", "MpitempError", "MpitempNote", "MpitempWarning", "Profile",
-    "Provenance", "Report", "Results", "Series", "Stopped", "Units", "Verdict", "check", "estimate", "info",
-    "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save", "temperature",
-    "verify",
+    "Estimate", "Evidence", "Finding", "Gradient", "Health", "Kinetics", "MpitempError", "MpitempNote",
+    "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units", "Verdict", "check",
+    "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save",
+    "temperature", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `mpitemp --help` does not wait for numpy.
@@ -54,6 +55,7 @@ _HOMES = {
     "errors": ("MpitempError", "MpitempNote", "MpitempWarning", "Stopped"),
     "engines.lammps.commands.computes": ("parse_compute",),
     "results.display": ("Report",),
+    "results.evidence": ("Evidence",),
     "results.files": ("load", "save"),
     "results.health": ("Finding", "Health"),
     "results.plots": ("plot",),

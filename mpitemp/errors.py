@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -89,9 +89,18 @@ def silenced() -> Iterator[None]:
 def doubt(*doubts: Doubt) -> None:
     """Raise doubts. Each becomes a warning at the end of the job, unless the run's own numbers clear it."""
     collected = _doubts.get()
-    if collected is not None:
-        collected += doubts
+    if collected is None:
+        show_doubts(doubts)
         return
+    for each in doubts:
+        is_sure_to_stay = each.cleared_by == "nothing" and each.stages is None
+        if is_sure_to_stay:  # The user should not wait for the end of a long job to hear of it.
+            show_doubts([each])
+        collected.append(each._replace(shown=True) if is_sure_to_stay else each)
+
+
+def show_doubts(doubts: Iterable[Doubt]) -> None:
+    """Warn of those that the user has not heard of yet."""
     for each in doubts:
         if not each.shown:
             caution(each.problem, each.remedy)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.arrays import Array, Floats, Ints
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, caution, note
 from mpitemp.loop.checkpointing import measure_again, same_numbers
 from mpitemp.parallel.team import Team
 from mpitemp.plan.jobs.computes import ComputePlan
@@ -81,7 +81,7 @@ def _series_in(path: Path) -> Results | None:
 
 
 def _warn_of_other_result(output: Path) -> None:
-    warn(f"{output} is not a result of these inputs and options, so the analysis starts again and will replace it.")
+    caution(f"{output} is not a result of these inputs and options, so the analysis starts again and will replace it.")
 
 
 def drop_stranded_checkpoint(output: Path, identity: Mapping[str, str]) -> None:

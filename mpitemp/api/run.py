@@ -9,8 +9,9 @@ import numpy as np
 
 from mpitemp.api import identity
 from mpitemp.api.extend import FRAMES_TAKEN, drop_stranded_checkpoint, earlier_part, joined, rows_for, with_next_frames
+from mpitemp.api.gate import Measured
 from mpitemp.api.series_builder import Extras, SeriesBuilder
-from mpitemp.api.session import Measured, Session, on_every_rank
+from mpitemp.api.session import Session, on_every_rank
 from mpitemp.diagnosis.constraint_advice import freedom_with
 from mpitemp.errors import MpitempError
 from mpitemp.loop.checkpointing import OutputOptions
@@ -55,7 +56,8 @@ def run(
     pressure: add the kinetic part of the pressure.
     norm: divide energies and tensors by the number of atoms.
     local_dof: give each atom its true share of freedom, in place of the engine's count.
-    verify: compare with the numbers that the run reported. The outcome is in the result's `verdicts`.
+    verify: give the comparison with the run's own numbers, compute by compute, in the result's `verdicts`. Its
+        outcome is in the result's `evidence` with or without this.
     expect: compare with this temperature, and name the likely cause of a gap; likewise.
     output: also save the result, as .csv, .h5 or .json.
     """
@@ -63,23 +65,18 @@ def run(
         raise MpitempError(f"{option('expect')} needs a positive temperature, not {expect}.")
 
     def lead(team: Team) -> Results:
-        session = Session[Results]("run", team, OutputOptions(output, resume, checkpoint_every, progress))
+        session = Session[Results](
+            "run", team, OutputOptions(output, resume, checkpoint_every, progress), verify=verify
+        )
         session.needs_positions = pressure or local_dof
 
         def work(atom_index: AtomIndex) -> Results:
-            inputs = atom_index.inputs
-            if verify and not (inputs.simulation.files or inputs.simulation.reported() or inputs.reader.reported()):
-                raise MpitempError(
-                    f"{option('verify', True)} compares with the numbers that the run reported.", inputs.advice.replay
-                )
-            plan = plan_computes(atom_index, local_dof, inputs.frames_measured)
+            plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured)
             results = _measured(session, plan, Extras(pressure, norm), local_dof)
-            verdicts = [_against_report(plan, results)] if verify else []
-            if expect is not None:
-                verdicts.append(_against_target(plan, results, expect))
-            session.measured = Measured(plan, replace(results, verdicts=tuple(verdicts)))
-            session.verified = verify
-            return session.measured.results
+            session.measured = Measured(plan, results)
+            if expect is None:
+                return results
+            return replace(results, verdicts=(_against_target(plan, results, expect),))
 
         return session.analyse(trajectory, as_list(computes), options, work)
 
@@ -137,12 +134,6 @@ def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, loca
     if inputs.rebuild == "mean energy":
         return with_next_frames(results, inputs.frames)
     return results if earlier is None else joined(earlier, results)
-
-
-def _against_report(plan: ComputePlan, results: Results) -> Verdict:
-    from mpitemp.diagnosis.verification import verify
-
-    return verify(plan.inputs, results, leave_out=plan.cut)
 
 
 def _against_target(plan: ComputePlan, results: Results, target: float) -> Verdict:

@@ -1,4 +1,4 @@
-"""The one path of every call on a trajectory: open, plan, measure, advise."""
+"""The one path of every call on a trajectory: open, plan, measure, weigh the evidence."""
 
 import contextlib
 import math
@@ -6,19 +6,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
-
-import numpy as np
+from typing import Any, Generic, TypeVar, cast
 
 from mpitemp import activity, file_guard
 from mpitemp.activity import doing
 from mpitemp.api import old_identities
+from mpitemp.api.gate import Gate, Measured, Passage
 from mpitemp.api.identity import Identity, fingerprint
-from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.arrays import Floats, Ints
-from mpitemp.diagnosis.advice import advise
-from mpitemp.errors import MpitempError, each_warning_once, note, silenced
-from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary, measure_again
+from mpitemp.errors import MpitempError, collecting_doubts, each_warning_once, note, show_doubts
+from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary
 from mpitemp.options import Options, Trajectory
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
@@ -27,17 +24,14 @@ from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.inputs.opening import open_inputs
 from mpitemp.plan.inputs.python_objects import as_files_and_words, own_group
 from mpitemp.plan.inputs.request import Request, request_of
-from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
 from mpitemp.plan.jobs.job import Job
 from mpitemp.results.checkpoint import checkpoint_path, saved_identity
 from mpitemp.results.files import check_writable, save
-from mpitemp.results.series import Provenance, Results
+from mpitemp.results.series import Provenance
 from mpitemp.spec.computes import Compute
 from mpitemp.spelling import option
 
 _Result = TypeVar("_Result")
-_BYTES_SAMPLED = 48_000_000
-"""The most that is read, over all the frames that are measured merely to give advice."""
 
 
 def on_every_rank(
@@ -67,13 +61,6 @@ def chosen_group(trajectory: Trajectory, options: Options, within: str | None, b
     return names[0] if names else "all"
 
 
-class Measured(NamedTuple):
-    """The computes' series, and the plan that they came from."""
-
-    plan: ComputePlan
-    results: Results
-
-
 @dataclass
 class Session(Generic[_Result]):
     """One command on one run, on the leading rank."""
@@ -88,9 +75,9 @@ class Session(Generic[_Result]):
     """The atoms that the result is about, if it is not about the computes."""
     needs_positions: bool = False
     measured: Measured | None = None
-    """Set by an analysis that measures the computes. Otherwise advice is given from a sample of the frames."""
-    verified: bool = False
-    """Set by an analysis that has compared them with the run's own numbers."""
+    """Set by an analysis that measures the computes. Otherwise the gate measures a sample of the frames."""
+    verify: bool = False
+    """The user asked for the comparison with the run's own numbers, so the result gets its verdict."""
     _run: CheckpointedRun | None = None
 
     def analyse(
@@ -100,27 +87,50 @@ class Session(Generic[_Result]):
         options: Options,
         work: Callable[[AtomIndex], _Result],
     ) -> _Result:
-        """Open the inputs, do the work, save its result and give advice. `work` plans, and calls `measure`."""
-        with file_guard.guarding_inputs(*self._files_written()), contextlib.ExitStack() as opened:
-            request = self._request(trajectory, computes, options)
-            with self.team.timings.spent("opening"):
-                self._check_saving(request)
-                inputs = self._open(request)
-                opened.callback(inputs.reader.close)
-                file_guard.reading(*inputs.paths, *inputs.contents.linked_paths)
-                file_guard.check_outputs()
-                atom_index = AtomIndex(inputs, by_kind=not self.resumes_version_1)
-                with doing("working out masses, groups and constraints"):
-                    result = work(atom_index)
-            with self.team.timings.spent("writing"), doing("writing the result"):
-                if self.saving.output is not None:
-                    self.write(result, self.saving.output)
-                if self._run:
-                    self._run.discard_checkpoint()
-            with doing("looking for signs of a wrong temperature"):
-                if measured := self.measured or self._sample(atom_index):
-                    advise(measured.plan, measured.results, self.group, compare=not self.verified)
+        """Open the inputs, do the work, weigh the evidence and save the result. `work` plans, and calls `measure`."""
+        with (
+            file_guard.guarding_inputs(*self._files_written()),
+            contextlib.ExitStack() as opened,
+            collecting_doubts() as doubts,
+        ):
+            try:
+                request = self._request(trajectory, computes, options)
+                with self.team.timings.spent("opening"):
+                    self._check_saving(request)
+                    inputs = self._open(request)
+                    opened.callback(inputs.reader.close)
+                    file_guard.reading(*inputs.paths, *inputs.contents.linked_paths)
+                    file_guard.check_outputs()
+                    atom_index = AtomIndex(inputs, by_kind=not self.resumes_version_1)
+                    with doing("working out masses, groups and constraints"):
+                        result = work(atom_index)
+            except MpitempError:
+                show_doubts(doubts)  # One of them may be why.
+                raise
+            try:
+                with doing("comparing with the run's own numbers"):
+                    passage = Gate(self.team, atom_index, self.verify).passage(self.measured, self.group, doubts)
+                    result = self._stamped(result, passage)
+            finally:  # The work is kept whatever befalls the comparison, though then without evidence.
+                self._save(result)
         return result
+
+    def _stamped(self, result: _Result, passage: Passage) -> _Result:
+        """The result with its evidence, and first among its verdicts that of `verify`, if the user asked for it."""
+        stamped: Any = result
+        if stamped is None:
+            return result
+        stamped = replace(stamped, provenance=replace(stamped.provenance, evidence=passage.evidence))
+        if self.verify:
+            stamped = replace(stamped, verdicts=(passage.verdict, *stamped.verdicts))
+        return cast(_Result, stamped)
+
+    def _save(self, result: _Result) -> None:
+        with self.team.timings.spent("writing"), doing("writing the result"):
+            if self.saving.output is not None:
+                self.write(result, self.saving.output)
+            if self._run:
+                self._run.discard_checkpoint()
 
     def measure(
         self,
@@ -186,26 +196,3 @@ class Session(Generic[_Result]):
             )
         if not 0 <= self.saving.checkpoint_every <= math.inf:
             raise MpitempError(f"{option('checkpoint_every')} cannot be {self.saving.checkpoint_every}.")
-
-    def _sample(self, atom_index: AtomIndex) -> Measured | None:
-        """The computes in a few frames, for advice. None if they cannot be measured."""
-        # What the computes cannot do, or do only as LAMMPS does, is no concern of another analysis.
-        with silenced(), contextlib.suppress(MpitempError):
-            plan = plan_computes(atom_index, False, _sampled_frames(atom_index.inputs))
-            rows = measure_again(self.team, plan.job)
-            sound = np.flatnonzero(~np.isnan(rows[:, 0]))
-            if len(sound):
-                builder = SeriesBuilder(plan, np.arange(len(rows)), Extras())
-                builder.take(sound, rows[sound])
-                return Measured(plan, builder.results(Provenance(dimension=plan.inputs.dimension)))
-        return None
-
-
-def _sampled_frames(inputs: Inputs) -> Ints:
-    """A few frames from all over the run; but the first ones, where reaching the last means reading them all."""
-    frames, contents = inputs.frames, inputs.contents
-    frame_bytes = max(contents.atoms.max() * contents.bytes_per_atom, 1)
-    count = min(len(frames), max(2, int(_BYTES_SAMPLED / frame_bytes)))
-    reach = len(frames) if contents.cuttable else count
-    chosen: Ints = frames[np.linspace(0, reach - 1, count).astype(np.int64)]
-    return chosen

@@ -5,16 +5,15 @@ import numpy as np
 from mpitemp.diagnosis import constraint_advice, signs
 from mpitemp.diagnosis.frozen_atoms import warn_of_frozen_atoms
 from mpitemp.diagnosis.still_frames import warn_of_still_frames
-from mpitemp.errors import note, warn
+from mpitemp.errors import caution, note
 from mpitemp.limits import NOTICEABLE
-from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.results.series import Results
 from mpitemp.spelling import option
 
 
-def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: bool) -> None:
-    """Give every warning that applies, and if `compare`, hold the results to the run's own numbers too.
+def advise(plan: ComputePlan, results: Results, group: str | None) -> None:
+    """Give every warning that applies.
 
     With a `group`, the user asked for another analysis of those atoms, and does not see these computes.
     """
@@ -28,44 +27,11 @@ def advise(plan: ComputePlan, results: Results, group: str | None, *, compare: b
     if (half_step := plan.inputs.half_step) and half_step.caution:
         note(half_step.caution)
     warn_of_still_frames(plan, results)
-    if compare:
-        _warn_of_other_numbers(plan, results)
     if group:
         return
     constraint_advice.warn_of_omitted_constraints(plan)
     _warn_of_small_groups(plan, results)
     _warn_of_zeros(results)
-
-
-def _warn_of_other_numbers(plan: ComputePlan, results: Results) -> None:
-    """Warn if the run reported other numbers. Another run's files give believable ones, so nobody need ask for it."""
-    inputs, simulation = plan.inputs, plan.inputs.simulation
-    if _overrides_the_run(inputs) or plan.stages[0].setup.local_dof:
-        return
-    if not (simulation.files or inputs.reader.reported() or simulation.reported()):
-        return
-    from mpitemp.diagnosis.verification import judge
-
-    given = inputs.request.groups
-    changed = {name for stage in plan.stages for name, compute in stage.computes.items() if compute.group in given}
-    failures = [each for each in judge(inputs, results, simulation.asked | changed | plan.cut).computes if not each.ok]
-    if not failures:
-        return
-    first = failures[0]
-    if simulation.files:
-        remedy = f"Is {simulation.name} the log of this trajectory? {option('verify', True)} names the likely cause."
-    else:
-        remedy = "\n  ".join(["Those are the run's own numbers.", *first.remarks])
-    warn(first.statement, remedy)
-
-
-def _overrides_the_run(inputs: Inputs) -> bool:
-    """Whether an option changes what the run's own numbers rest on."""
-    request = inputs.request
-    if request.extra_dof is not None or request.commands or request.finite_difference or request.velocity_unit:
-        return True
-    # Without the run's own files, masses and constraints are the user's best guess, which is what needs checking.
-    return bool(inputs.simulation.files and (request.masses or request.constraints))
 
 
 def _warn_of_small_groups(plan: ComputePlan, results: Results) -> None:
@@ -81,7 +47,7 @@ def _warn_of_small_groups(plan: ComputePlan, results: Results) -> None:
         share_of_others = 1 - np.nanmean(results[name].count) / plan.inputs.contents.atoms[0]
         excess = share_of_others * recipe.extra * recipe.scale / dof
         if excess > NOTICEABLE:
-            warn(
+            caution(
                 f"compute {name} takes all {recipe.extra:g} degrees of freedom of the system's centre of mass from "
                 f"its small group, as LAMMPS does, and so reads about {excess:.1%} higher than GROMACS would.",
                 f"Add {option('local_dof', True)} to share them among all atoms.",
@@ -94,6 +60,6 @@ def _warn_of_zeros(results: Results) -> None:
         if np.isnan(series.count).all():
             continue
         if not np.nansum(series.count):
-            warn(f"compute {name} matches no atoms in any frame, so it reads 0.")
+            caution(f"compute {name} matches no atoms in any frame, so it reads 0.")
         elif not np.nansum(series.dof):
-            warn(f"compute {name} has no degrees of freedom, so it reads 0, as in LAMMPS.")
+            caution(f"compute {name} has no degrees of freedom, so it reads 0, as in LAMMPS.")

@@ -1,6 +1,7 @@
 """What a steady ratio between two temperatures points to."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from mpitemp.model.advice import Advice
 from mpitemp.spelling import option
@@ -8,6 +9,23 @@ from mpitemp.units import LAMMPS_STYLES, VELOCITY_UNITS, Units
 
 _DISTINCT = 3.5
 """No count of freedom is out by more than a factor of 3, so a ratio beyond this is one of units."""
+
+
+class Cause(NamedTuple):
+    """Why our values differ from the engine's."""
+
+    text: str
+    """A sentence or two, without the first capital."""
+    is_guess: bool = False
+    """Nothing but the kind of difference points to it, so anything more definite comes first."""
+
+    @classmethod
+    def of_few_frames(cls) -> "Cause":
+        return cls(
+            "the other frames agree, so the masses and the count hold. Those frames are damaged or of another run, "
+            "or the run changed its velocities there.",
+            is_guess=True,
+        )
 
 
 def is_beyond_any_count(ratio: float) -> bool:

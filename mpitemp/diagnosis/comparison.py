@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _OLD_CONSTANTS = 1e-5
 """How far the constants of a LAMMPS unit style are from today's."""
 _PRINTED_TIME = 5.1e-4
 """How far a time that a log prints to three decimals may be off, in ps."""
+_FEW = 4
+"""Frames are few if they are at most one in so many."""
 _USUAL_BINS, _SIDES_OF_A_REGION = 100, 6
 _UNBIASED = (spec.Temp, spec.TempEff, spec.TempPartial, spec.TempRegion, spec.TempRegionEff)
 
@@ -37,8 +40,10 @@ class Comparison:
     logged: Floats
     scale: Floats
     """What a difference is judged against: the value, or a tensor's trace."""
-    allowed: Floats
+    rounding: Floats
     """The largest difference that rounding explains."""
+    slack: Floats
+    """How much more the engine's own changes to the velocities explain."""
     misplaced: Floats
     """How many atoms the rounding of positions is expected to put on the wrong side of a boundary."""
 
@@ -55,41 +60,88 @@ class Comparison:
         return self.reported.quantity == "degrees of freedom"
 
     @property
-    def off(self) -> Mask:
+    def allowed(self) -> Floats:
+        """The largest difference that anything explains."""
+        return self.rounding + self.slack
+
+    @property
+    def beyond_digits(self) -> Mask:
         """Which frames differ by more than rounding explains."""
+        return ~(np.abs(self.ours - self.logged) <= self.rounding)
+
+    @property
+    def off(self) -> Mask:
+        """Which frames differ by more than anything explains."""
         return ~(np.abs(self.ours - self.logged) <= self.allowed)
+
+
+def place_of(results: Results, row: int) -> str:
+    """A row of the results in words: by its step, or else by its frame."""
+    return f"frame {results.frame[row]}" if results.step is None else f"step {results.step[row]}"
+
+
+def are_few(differing: Mask) -> bool:
+    """Whether so few of the frames differ that nothing which all of them share, such as a mass, can be the cause."""
+    return bool(_FEW * differing.sum() <= len(differing))
 
 
 def comparisons(inputs: Inputs, numbers: Sequence[Reported], results: Results) -> Iterator[Comparison]:
     """A comparison for each of the engine's series, in each stage in which it meets a frame of the results."""
-    stages = inputs.stages[results.frame]
+    for reported, stage, rows, lines in _meetings(inputs, numbers, results.frame):
+        compute = next((each for each in stage.computes if each.id == reported.compute), None)
+        if compute:
+            yield _Run(inputs.simulation, results, stage, rows).compare(compute, reported, lines)
+
+
+def frames_with_numbers(inputs: Inputs, numbers: Sequence[Reported], frames: Ints) -> Ints:
+    """Those of the frames for which the engine reported any value."""
+    is_met = np.zeros(len(frames), bool)
+    for meeting in _meetings(inputs, numbers, frames):
+        is_met[meeting.rows] = True
+    met: Ints = frames[is_met]
+    return met
+
+
+class _Meeting(NamedTuple):
+    """Where one of the engine's series has values for some frames of one stage."""
+
+    reported: Reported
+    stage: Stage
+    rows: Ints
+    """The places of those frames in the list that was searched."""
+    lines: Ints
+    """The place of each one's value in the series."""
+
+
+def _meetings(inputs: Inputs, numbers: Sequence[Reported], frames: Ints) -> Iterator[_Meeting]:
+    stages = inputs.stages[frames]
     order = np.argsort(stages, kind="stable")
     ordered = stages[order]
     for reported in numbers:
         by_frame = reported.steps is None and reported.times is None
         for index in np.unique(ordered).tolist() if by_frame else [reported.stage]:
-            stage, rows = inputs.simulation.stages[index], order[slice(*np.searchsorted(ordered, [index, index + 1]))]
-            compute = next((each for each in stage.computes if each.id == reported.compute), None)
-            lines = results.frame[rows] if by_frame else _lines(reported, results, rows)
+            rows = order[slice(*np.searchsorted(ordered, [index, index + 1]))]
+            lines = frames[rows] if by_frame else _lines(reported, inputs, frames[rows])
             found = (lines >= 0) & ~np.isnan(np.append(reported.values, np.nan)[lines])
-            if compute and found.any():
-                yield _Run(inputs.simulation, results, stage, rows[found]).compare(compute, reported, lines[found])
+            if found.any():
+                yield _Meeting(reported, inputs.simulation.stages[index], rows[found], lines[found])
 
 
-def _lines(reported: Reported, results: Results, rows: Ints) -> Ints:
-    """For each row of the results, the reported line at its step or time, or -1. Of repeated lines, the last."""
+def _lines(reported: Reported, inputs: Inputs, frames: Ints) -> Ints:
+    """For each of the frames, the reported line at its step or time, or -1. Of repeated lines, the last."""
     theirs: Array
     ours: Array
-    si = results.units and results.units.si
-    if reported.steps is not None and results.step is not None:
-        theirs, ours, slack = reported.steps, results.step[rows], np.zeros(1)
-    elif reported.times is not None and results.time is not None and si:
-        theirs, ours = reported.times, results.time[rows] * (si[1] / PICOSECOND)
+    steps, si = inputs.contents.steps, inputs.scales.units.si
+    if reported.steps is not None and steps is not None:
+        theirs, ours, slack = reported.steps, steps[frames], np.zeros(1)
+    elif reported.times is not None and inputs.times is not None and si:
+        theirs, ours = reported.times, inputs.times[frames] * (si[1] / PICOSECOND)
         # Times are printed to a few decimals or stored in single precision, but no two steps may be confused.
-        spacing = min(np.diff(np.unique(times)).min(initial=np.inf) for times in (theirs, ours))
+        every_time = inputs.times * (si[1] / PICOSECOND)
+        spacing = min(np.diff(np.unique(times)).min(initial=np.inf) for times in (theirs, every_time))
         slack = np.minimum(_PRINTED_TIME + SINGLE_PRECISION * np.abs(ours), 0.45 * spacing)
     else:
-        return np.full(len(rows), -1)
+        return np.full(len(frames), -1)
     order = np.argsort(theirs, kind="stable")
     at = np.searchsorted(theirs[order], ours + slack.astype(ours.dtype), side="right") - 1
     nearest = np.append(theirs[order], 0)[at]
@@ -109,13 +161,15 @@ class _Run:
         """The rows beside these lines of one of the engine's series, in the same units."""
         series, quantity = self.results[compute.id], reported.quantity
         atoms = self._atoms(reported) if reported.atoms is None else reported.atoms[lines]
-        values, tolerance = reported.values[lines], reported.tolerance[lines]
+        values, tolerance, none = reported.values[lines], reported.tolerance[lines], np.zeros(len(lines))
+        slack = none if reported.slack is None else reported.slack[lines]
         if quantity == "degrees of freedom":
             dof = series.dof[self.rows]
-            return Comparison(reported, self.rows, dof, values, dof, tolerance + _ARITHMETIC * dof, np.zeros(len(dof)))
+            return Comparison(reported, self.rows, dof, values, dof, tolerance + _ARITHMETIC * dof, none, none)
         if reported.physical and (units := self.results.units) and units.si and units != MOLECULAR:
             factor = 1.0 if quantity == "temperature" else units.boltzmann / MOLECULAR.boltzmann
             values, tolerance = values * factor, (tolerance + _OLD_CONSTANTS * np.abs(values)) * factor
+            slack = slack * factor
         if isinstance(quantity, int):
             ours, scale = series.tensor[self.rows, quantity], series.tensor[self.rows, :3].sum(axis=1)
         else:
@@ -125,9 +179,9 @@ class _Run:
         if quantity != "temperature":
             factors = self._to_their_normalisation(reported, np.maximum(atoms, 1))
             ours, scale = ours * factors, scale * factors
-        allowed = np.abs(scale) * self._dump_error(compute) + tolerance
+        rounding = np.abs(scale) * self._dump_error(compute) + tolerance
         misplaced = atoms * self._misplaced_share(compute)
-        return Comparison(reported, self.rows, ours, values, np.abs(scale), allowed, misplaced)
+        return Comparison(reported, self.rows, ours, values, np.abs(scale), rounding, slack, misplaced)
 
     def _to_their_normalisation(self, reported: Reported, atoms: Floats) -> Floats:
         """What our energies are multiplied by, where only one side has divided its own by the number of atoms."""

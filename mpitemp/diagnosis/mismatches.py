@@ -6,10 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.diagnosis.causes import dof_cause, unit_cause
-from mpitemp.diagnosis.comparison import Comparison
+from mpitemp.diagnosis.causes import Cause, dof_cause, unit_cause
+from mpitemp.diagnosis.comparison import Comparison, are_few
 from mpitemp.model.advice import Advice
 from mpitemp.results.series import Results
+
+_MUCH = 0.05
+"""The relative difference that no rounding, and no single atom of a fair group, accounts for."""
+_LEAST_COUNT = 0.01
+"""Two counts of freedom that are nearer than this are the same, and so no cause of a difference."""
 
 
 class _Gaps(NamedTuple):
@@ -32,24 +37,33 @@ class _Gaps(NamedTuple):
         return bool((np.abs(values - np.median(values)) <= slack * np.abs(values)).all())
 
 
-def cause_of(column: Comparison, columns: Sequence[Comparison], results: Results, advice: Advice) -> str:
+def cause_of(column: Comparison, columns: Sequence[Comparison], results: Results, advice: Advice) -> Cause:
     """The likely cause of the differences in `column`, which is one of a compute's `columns`."""
+    if _are_scattered(column):
+        return Cause.of_few_frames()
     usable = column.off & (column.ours != 0) & (column.logged != 0) & np.isfinite(column.ours + column.logged)
     if not usable.any():
-        return "one of the two is zero or not a number: check that the group holds the same atoms."
+        return Cause("one of the two is zero or not a number: check that the group holds the same atoms.", True)
     ratios = column.logged[usable] / column.ours[usable]
     tolerances = 2 * column.allowed[usable] / np.abs(column.logged[usable]) * np.maximum(ratios, 1)
     gaps = _Gaps(column.rows[usable], column.logged[usable], ratios, tolerances)
     steady = gaps.are_alike(ratios)
     if steady and (cause := unit_cause(gaps.ratio, float(tolerances.max()), results.units)):
-        return cause
+        return Cause(cause)
     if column.is_temperature and (cause := _of_a_temperature(column.compute, gaps, columns, results, advice)):
-        return cause
+        return Cause(cause)
     if steady and len(ratios) > 1:
-        return f"the log's values are all {gaps.ratio:.8g} times ours: check the masses and the group's atoms."
+        return Cause(f"the log's values are all {gaps.ratio:.8g} times ours: check the masses and the group's atoms.")
     if any(each.is_count for each in columns):
-        return "the count is right, so check the masses, and that the files are of one run."
-    return _of_unsteady_gaps(column, gaps, advice)
+        return Cause("the count is right, so check the masses, and that the files are of one run.", is_guess=True)
+    return Cause(_of_unsteady_gaps(column, gaps, advice), is_guess=True)
+
+
+def _are_scattered(column: Comparison) -> bool:
+    """Whether a few frames differ by much, and later ones agree again."""
+    if not are_few(column.off) or column.off[-1]:
+        return False
+    return bool((np.abs(column.ours - column.logged) > _MUCH * column.scale)[column.off].all())
 
 
 def _of_a_temperature(
@@ -83,6 +97,8 @@ def _of_the_count(name: str, gaps: _Gaps, results: Results, advice: Advice, ener
         theirs = round(theirs)
     elif not energies_match:  # Other masses would give a count that is no whole number, too.
         return None
+    if abs(theirs - ours) < _LEAST_COUNT:
+        return None
     counts = f"the log implies {theirs:.10g} degrees of freedom, not {ours:.10g}"
     atoms = float(results[name].count[gaps.rows[0]])
     if cause := dof_cause(ours, theirs, uncertainty, atoms, dimension, name, advice):
@@ -101,7 +117,7 @@ def _of_unsteady_gaps(column: Comparison, gaps: _Gaps, advice: Advice) -> str:
             "the log's values are always lower, so it removes a bias (a drift, a flow) that is missing here, "
             "or it is the log of another run."
         )
-    if (np.abs(gaps.ratios - 1) < 0.05).all():
+    if (np.abs(gaps.ratios - 1) < _MUCH).all():
         return (
             "the difference is small and unsteady: the masses or the group differ a little, or the velocities are from "
             "another moment in the step (half steps, as fix gjf or a leap-frog integrator writes them)."

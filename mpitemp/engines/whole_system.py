@@ -34,15 +34,17 @@ def freedom_of(atoms: int, frozen: float = 0.0, held: float = 0.0) -> float:
     return float(3 * atoms - frozen - held)
 
 
-def counting_to(count: float | None, free: float, centre: float = 0.0) -> Counting:
+def counting_to(count: float | None, free: float, centre: float = 0.0, *, logged: bool = False) -> Counting:
     """The Counting that matches the engine's own `count`, if that is known.
 
     `free` is the freedom that the run's files show, and `centre` what the centre of mass takes from it. Whatever more
-    the engine took off is put down to constraints that the files do not list.
+    the engine took off is put down to constraints that the files do not list. `logged` says that the count was
+    worked back from the run's energies and temperatures, and that its files alone would not have given it.
     """
     if count is None:
         return Counting(centre, "shared")
-    return Counting(centre, "shared", stored={WHOLE: count}, unlisted=max(0.0, free - centre - count))
+    unlisted = max(0.0, free - centre - count)
+    return Counting(centre, "shared", stored={WHOLE: count}, unlisted=unlisted, origin="logged" if logged else "stated")
 
 
 def masses_by_element(topology: Topology, weights: Mapping[str, float]) -> Floats:

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.errors import MpitempError, Stopped, note, warn
+from mpitemp.errors import Doubt, MpitempError, Stopped, doubt, note
 from mpitemp.loop.bad_frames import fault_in
 from mpitemp.loop.blocks import measure
 from mpitemp.options import PathLike
@@ -129,7 +129,7 @@ class CheckpointedRun:
         listed = self.skipped[:_MOST_LISTED]
         if len(self.skipped) > _MOST_LISTED:
             listed.append(f"and {len(self.skipped) - _MOST_LISTED} more.")
-        warn(f"skipped {counted(len(self.skipped), 'bad frame')}:", "\n  ".join(listed))
+        doubt(Doubt(f"skipped {counted(len(self.skipped), 'bad frame')}:", "\n  ".join(listed), cleared_by="nothing"))
 
     def discard_checkpoint(self) -> None:
         """Remove the checkpoint, once the result is saved."""

@@ -68,7 +68,12 @@ class Reported:
     """Whether an energy is in kJ/mol. Otherwise it is in the trajectory's own units."""
     caveat: str = ""
     """What else may explain a difference from it, as a sentence."""
+    slack: Floats | None = None
+    """How much further each value may be off, at steps where the engine changed the velocities after summing them."""
+    slack_reason: str = ""
+    """What changed them, such as "removing the drift"."""
 
     def at(self, rows: Ints) -> "Reported":
         """The values of these frames alone. This is only for a series that has a value for each frame."""
-        return replace(self, values=self.values[rows], tolerance=self.tolerance[rows])
+        slack = None if self.slack is None else self.slack[rows]
+        return replace(self, values=self.values[rows], tolerance=self.tolerance[rows], slack=slack)

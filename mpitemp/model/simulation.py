@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
+from mpitemp.model.evidence import Fact as Fact
 from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
@@ -19,8 +20,6 @@ from mpitemp.model.trajectory_hints import TrajectoryHints
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 from mpitemp.spelling import option
-
-Fact: TypeAlias = Literal["constraints", "frozen atoms", "units", "deformation", "new atoms", "half steps"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,8 @@ class Counting:
     """The engine's own count for some computes. It is matched, with a warning if it is not the true one."""
     unlisted: float = 0.0
     """The freedom that the engine's count shows to be held by constraints whose atoms the run's files do not name."""
+    origin: Literal["stated", "logged"] = "stated"
+    """It is "logged" if the count rests on the ratio of the run's energy to its temperature, and on nothing else."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,11 @@ class Stage:
     """The steps over which `fix deform` works, where `run start stop` makes them differ from `steps`."""
     start_time: float = 0.0
     """The simulated time at the first step, or at step 0 where the steps are unknown."""
+
+    def counts_like(self, other: "Stage") -> bool:
+        """Whether the two have the same computes, groups, constraints and masses."""
+        parts = ("computes", "groups", "constraints", "masses")
+        return all(getattr(self, part) == getattr(other, part) for part in parts)
 
     def paying(self, total: float) -> "Stage":
         """The stage with this much taken off for the centre of mass, by every compute that does not set its own."""

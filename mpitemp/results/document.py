@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, fields
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.results.columns import COMPONENTS
+from mpitemp.results.evidence import Evidence, EvidenceStatus
 from mpitemp.results.profile import Gradient, Profile
 from mpitemp.results.series import Provenance, Results, Series
 from mpitemp.units import Units
@@ -195,9 +196,27 @@ def _provenance(stored: Document) -> Provenance:
     values: Document = {
         name: _texts(stored, name) if isinstance(default, tuple) else _value(stored, name, type(default))
         for name, default in defaults.items()
-        if _has(stored, name)
+        if _has(stored, name) and name != "evidence"
     }
-    return Provenance(**values)
+    evidence = _evidence(_value(stored, "evidence", dict)) if _has(stored, "evidence") else None
+    return Provenance(**values, evidence=evidence)
+
+
+def _evidence(stored: Document) -> Evidence:
+    status: Any = _value(stored, "status", str)
+    if status not in get_args(EvidenceStatus):
+        raise ValueError(f"its evidence has the status {status!r}")
+    sources = _value(stored, "sources", dict)
+    bounds = {name: float(_array(stored, name, ())) for name in ("bound", "frame_bound") if _has(stored, name)}
+    return Evidence(
+        status,
+        compared=_value(stored, "compared", int),
+        frames=_value(stored, "frames", int),
+        reason=_value(stored, "reason", str),
+        doubts=_texts(stored, "doubts"),
+        sources={name: _value(sources, name, str) for name in sources},
+        **bounds,
+    )
 
 
 def _has(document: Document, name: str) -> bool:

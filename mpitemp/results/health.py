@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.results.display import Shown, View, counted
-from mpitemp.results.series import Provenance
+from mpitemp.results.series import Proven, Provenance
 from mpitemp.units import Units
 
 FORMAT_VERSION = 1
@@ -38,7 +38,7 @@ class Finding:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Health(Shown):
+class Health(Shown, Proven):
     """What `check` found. `health["drift"]` is one test's `Finding`, and `print(health)` gives a line for each.
 
     findings: all of them, in order.
@@ -92,7 +92,8 @@ class Health(Shown):
 
     def _view(self) -> View:
         heading = f"Health of {counted(len(self.frame), 'frame')}. {self.outcome}"
-        return View(heading, [("status", "test", "finding"), *self._rows()])
+        notes = [str(self.evidence)] if self.evidence else []
+        return View(heading, [("status", "test", "finding"), *self._rows()], notes)
 
     def to_json(self) -> str:
         """The text that `mpitemp check --json` prints."""
@@ -103,6 +104,7 @@ class Health(Shown):
             "frames": len(self.frame),
             "temperature_unit": self.units.temperature,
             "inputs": self.provenance.inputs,
+            "provenance": asdict(self.provenance),
             "findings": [asdict(finding) for finding in self.findings],
         }
         return json.dumps(_finite(document), indent=2) + "\n"

@@ -16,13 +16,13 @@ from mpitemp.results.columns import (
 )
 from mpitemp.results.display import Shown, View, excerpt
 from mpitemp.results.gradient import Gradient as Gradient
-from mpitemp.results.series import Provenance
+from mpitemp.results.series import Proven, Provenance
 from mpitemp.results.statistics import profile_summary
 from mpitemp.units import Units
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Profile(Shown):
+class Profile(Shown, Proven):
     """Local temperatures: a row for each cell, of each label, of each window. `shape` folds a column into a grid.
 
     Values are in `units`, and NaN where there were no atoms, or too few frames for an error.
@@ -97,7 +97,10 @@ class Profile(Shown):
         by = f" by {self.by}" if self.by else ""
         first, *rest = profile_summary(self)
         columns = {name: values for name, values in profile_table(self).items() if name not in FLOW_COLUMNS}
-        return View(f"Profile{along}{by}: {first}", excerpt(columns), [line.strip() for line in rest])
+        notes = [line.strip() for line in rest]
+        if self.evidence:
+            notes.append(str(self.evidence))
+        return View(f"Profile{along}{by}: {first}", excerpt(columns), notes)
 
 
 def profile_table(profile: Profile) -> dict[str, Column]:

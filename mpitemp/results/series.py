@@ -10,6 +10,7 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.results.columns import Column, column_or_blank, data_frame, run_columns
 from mpitemp.results.display import Shown, View, counted, short
+from mpitemp.results.evidence import Evidence
 from mpitemp.results.statistics import estimate, with_error
 from mpitemp.results.verdict import Verdict
 from mpitemp.units import Units
@@ -64,6 +65,7 @@ class Provenance:
     normalised: energies and tensors are per atom.
     fingerprint: a digest of everything but the trajectory that decides the numbers.
     skipped: what was wrong with each frame that was left out.
+    evidence: how far the result is proven; None for one that an earlier release stored.
     """
 
     inputs: tuple[str, ...] = ()
@@ -71,10 +73,22 @@ class Provenance:
     normalised: bool = False
     fingerprint: str = ""
     skipped: tuple[str, ...] = ()
+    evidence: Evidence | None = None
+
+
+class Proven:
+    """A base class for results that have a provenance."""
+
+    provenance: Provenance
+
+    @property
+    def evidence(self) -> Evidence | None:
+        """How far the result is proven. It is None if it was loaded from CSV, or stored by an earlier release."""
+        return self.provenance.evidence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results(Shown, Mapping[str, Series]):
+class Results(Shown, Proven, Mapping[str, Series]):
     """A `Series` for each compute, by its ID: `results["thermo_temp"].temperature`.
 
     frame: each row's number among the frames that hold velocities, from 0.
@@ -119,6 +133,8 @@ class Results(Shown, Mapping[str, Series]):
         notes = [verdict._view().heading for verdict in self.verdicts]
         if len(self) > _MOST_COMPUTES_SHOWN:
             notes.insert(0, f"and {len(self) - _MOST_COMPUTES_SHOWN} more")
+        if self.evidence:
+            notes.append(str(self.evidence))
         return View(heading, table, notes)
 
 

@@ -79,7 +79,9 @@ def test_a_coarse_dump_is_allowed_for_and_a_fine_one_is_held_to_its_digits(verif
 def test_3n_against_3n_minus_3(verify):
     verdict = verify("compute_modify thermo_temp extra/dof 0", edit=("compute_modify", "#"))
     fails(verdict, "implies 324 degrees of freedom, not 321", "3N, not 3N−3", "extra/dof 0")
-    fails(verify(lammps=["compute_modify thermo_temp extra/dof 0"]), "3N−3, not 3N", "extra/dof 3")
+    fails(
+        verify(edit=("thermo 10", "thermo 10\ncompute_modify thermo_temp extra/dof 0")), "3N−3, not 3N", "extra/dof 3"
+    )
 
 
 def test_missing_constraints(verify):
@@ -103,7 +105,8 @@ def test_a_missing_bias(verify):
 
 def test_a_count_that_is_held_or_not(verify):
     leave = "fix out all evaporate 5 3 box 1\n"
-    fails(verify(leave, lammps=["compute_modify thermo_temp dynamic/dof yes"]), "keeps 321", "dynamic/dof no")
+    recounting = "thermo 10\ncompute_modify thermo_temp dynamic/dof yes"
+    fails(verify(leave, edit=("thermo 10", recounting)), "keeps 321", "dynamic/dof no")
     verdict = verify(leave + "compute_modify thermo_temp dynamic/dof yes", edit=("compute_modify", "#"))
     fails(verdict, "follows the atoms", "dynamic/dof yes")
 
@@ -114,7 +117,7 @@ def test_one_wrong_component_is_found(verify):
 
 def test_nothing_compared_is_not_a_pass(verify, tmp_path):
     fails(verify("thermo 7", start=1, stop=3), "no frame is at a step of the thermo output")
-    fails(verify("thermo_style custom step pe"), "holds none of thermo_temp, T")
+    fails(verify("thermo_style custom step pe"), "holds no temperature")
     fails(verify("thermo_style custom temp\nvariable next equal step+7\nthermo v_next"), "no thermo output with steps")
     fails(mpitemp.verify(tmp_path / "dump.out", lammps_input=tmp_path / "in.lammps"), "holds no thermo output")
 

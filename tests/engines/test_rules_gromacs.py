@@ -49,7 +49,7 @@ def test_the_energy_file_alone_checks_the_count():
     folder = stored("gromacs", "md-vv").folder
     files = {"trajectory": folder / "md.trr", "top": folder / "md.tpr", "replay": folder / "md.edr"}
     assert mpitemp.verify(**files).ok
-    assert not mpitemp.verify(**files, extra_dof=2).ok
+    assert not mpitemp.verify(**files, constraints="water").ok
 
 
 def test_two_tprs_are_refused():

@@ -1,6 +1,7 @@
 """mdout's numbers, and how near to them the stored velocities can come."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -77,35 +78,43 @@ def reported_by(mdouts: Sequence[Mdout], synchronous: bool, three_decimals: bool
     ) -> Reported:
         values = np.concatenate([part.values for part in parts])
         tolerance = np.concatenate([part.tolerance for part in parts])
-        return Reported("mdout", title, WHOLE, quantity, values, tolerance, times=times, physical=True)
+        exact = Reported("mdout", title, WHOLE, quantity, values, tolerance, times=times, physical=True)
+        if synchronous or quantity == "degrees of freedom":
+            return exact
+        slack = np.concatenate([_changes(mdout) for mdout in mdouts]) * np.abs(values)
+        return replace(exact, slack=slack, slack_reason="removing the drift, or Berendsen's scaling,")
 
     with np.errstate(all="ignore"):
-        runs = [(mdout, _energy_slack(mdout, synchronous, three_decimals)) for mdout in mdouts]
+        runs = [(mdout, _rounding_of_velocities(mdout, three_decimals)) for mdout in mdouts]
         return [
-            joined("TEMP(K)", "temperature", [_temperatures(mdout, slack) for mdout, slack in runs]),
-            joined("EKtot", "kinetic energy", [_kinetic_energies(mdout, slack) for mdout, slack in runs]),
+            joined("TEMP(K)", "temperature", [_temperatures(mdout, rounding) for mdout, rounding in runs]),
+            joined("EKtot", "kinetic energy", [_kinetic_energies(mdout, rounding) for mdout, rounding in runs]),
             joined("2 EKtot / k TEMP", "degrees of freedom", [_counts(mdout) for mdout in mdouts]),
         ]
 
 
-def _energy_slack(mdout: Mdout, synchronous: bool, three_decimals: bool) -> Floats:
-    """How far the stored velocities' energy may be from EKtot at each printed step, in kcal/mol."""
+def _changes(mdout: Mdout) -> Floats:
+    """How much sander changes the energy between its sum and the frame, at each printed step, as a fraction."""
     printed = mdout.energies
-    slack = np.zeros(len(printed.kinetic))
-    if not synchronous:
-        # Removing the drift, and Berendsen's thermostat, change the velocities between the sum and the frame.
-        removes_drift = printed.steps % max(mdout.whole("nscm"), 1) == 0
-        # The energy of the printed drift is allowed, with a margin of a half.
-        slack += np.where(removes_drift, 1.5 * printed.drift, 0.0)
-        if mdout.whole("ntt") == 1 and mdout.real("tautp") > 0:
-            # The relative distance from the target sets the scaling. A tenth is added as a margin.
-            pull = np.abs(mdout.real("temp0") / np.maximum(printed.temperatures, 1) - 1) + 0.1
-            slack += printed.kinetic * pull * mdout.real("dt") / mdout.real("tautp")
-    if three_decimals:
-        five_deviations = 5 * np.sqrt(2 * 16 * np.abs(printed.kinetic))  # were all atoms as heavy as oxygen
-        of_the_rounding_itself = 1.5 * 16 * mdout.whole("natom") * _ASCII_ERROR  # ½ m, on three axes
-        slack += _ASCII_ERROR * (five_deviations + of_the_rounding_itself)
-    return slack
+    removes_drift = printed.steps % max(mdout.whole("nscm"), 1) == 0
+    # The energy of the printed drift is allowed, with a margin of a half.
+    change = np.nan_to_num(np.where(removes_drift, 1.5 * printed.drift / printed.kinetic, 0.0), posinf=0, neginf=0)
+    if mdout.whole("ntt") == 1 and mdout.real("tautp") > 0:
+        # The relative distance from the target sets Berendsen's scaling. A tenth is added as a margin.
+        pull = np.abs(mdout.real("temp0") / np.maximum(printed.temperatures, 1) - 1) + 0.1
+        change += pull * mdout.real("dt") / mdout.real("tautp")
+    return change
+
+
+def _rounding_of_velocities(mdout: Mdout, three_decimals: bool) -> Floats:
+    """How far the rounding of stored velocities may leave their energy from EKtot at each printed step, in kcal/mol."""
+    kinetic = mdout.energies.kinetic
+    if not three_decimals:
+        return np.zeros(len(kinetic))
+    five_deviations = 5 * np.sqrt(2 * 16 * np.abs(kinetic))  # were all atoms as heavy as oxygen
+    of_the_rounding_itself = 1.5 * 16 * mdout.whole("natom") * _ASCII_ERROR  # ½ m, on three axes
+    rounding: Floats = _ASCII_ERROR * (five_deviations + of_the_rounding_itself)
+    return rounding
 
 
 def _without_collisions(mdout: Mdout, values: Floats) -> Floats:
@@ -116,18 +125,18 @@ def _without_collisions(mdout: Mdout, values: Floats) -> Floats:
     return np.where(collides, np.nan, values)
 
 
-def _temperatures(mdout: Mdout, slack: Floats) -> _Measured:
-    """TEMP(K), with NaN where it is negative. `slack` is that of the energy."""
+def _temperatures(mdout: Mdout, rounding: Floats) -> _Measured:
+    """TEMP(K), with NaN where it is negative. `rounding` is that of the energy."""
     temperatures = mdout.energies.temperatures
-    relative = np.nan_to_num(slack / mdout.energies.kinetic, posinf=0, neginf=0)
+    relative = np.nan_to_num(rounding / mdout.energies.kinetic, posinf=0, neginf=0)
     values = _without_collisions(mdout, np.where(temperatures >= 0, temperatures, np.nan))
     return _Measured(values, TEMPERATURE_ROUNDING + relative * np.abs(temperatures))
 
 
-def _kinetic_energies(mdout: Mdout, slack: Floats) -> _Measured:
+def _kinetic_energies(mdout: Mdout, rounding: Floats) -> _Measured:
     """EKtot in kJ/mol."""
     values = _without_collisions(mdout, mdout.energies.kinetic)
-    return _Measured(values * KILOJOULES, (ENERGY_ROUNDING + slack) * KILOJOULES)
+    return _Measured(values * KILOJOULES, (ENERGY_ROUNDING + rounding) * KILOJOULES)
 
 
 def _counts(mdout: Mdout) -> _Measured:

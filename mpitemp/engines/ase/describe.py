@@ -86,8 +86,9 @@ def _with_count(
 ) -> Simulation:
     """Adds ASE's count of freedom, which is the log's if there is one, and a table of the constrained atoms."""
     atoms = int(reader.contents.atoms[0])
-    count = freedom_of(atoms, held=constraints.removed) if logged_count is None else logged_count
-    counting = counting_to(count, constraints.free, constraints.centre)
+    listed_count = freedom_of(atoms, held=constraints.removed)
+    count = listed_count if logged_count is None else logged_count
+    counting = counting_to(count, constraints.free, constraints.centre, logged=count != listed_count)
     if logged_count is not None or isinstance(reader, AseTrajReader | XyzReader):
         simulation = replace(simulation, states=simulation.states | {"constraints", "frozen atoms"})
     topology = reader.topology() if constraints.free < freedom_of(atoms) else None

@@ -119,7 +119,8 @@ def _with_atoms(simulation: Simulation, project: _ProjectFiles, atoms: int, spec
     if project.has_input:
         states.add("units")
         simulation = replace(simulation, conditions=lambda _: _conditions(project.tree.first("MOTION/MD")))
-    return replace(with_counting(simulation, counting_to(count, free, centre)), states=simulation.states | states)
+    counting = counting_to(count, free, centre, logged=bool(project.energies) and count != free - centre)
+    return replace(with_counting(simulation, counting), states=simulation.states | states)
 
 
 def _own_count(project: _ProjectFiles) -> int | None:

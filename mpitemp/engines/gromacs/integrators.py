@@ -167,6 +167,11 @@ def slack(tpr: Tpr, steps: Ints, nrdf: float, pressures: Floats | None) -> Float
     return allowed
 
 
+def slack_reason(tpr: Tpr) -> str:
+    """What changes the velocities at the steps that have a `slack`."""
+    return "removing the drift, or C-rescale," if tpr.parameters.pcoupl == "c-rescale" else "removing the drift"
+
+
 def _drift(tpr: Tpr) -> float:
     """The drift that builds up between two removals, as a part of a thermal one."""
     run = tpr.parameters

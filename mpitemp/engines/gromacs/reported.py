@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.engines.gromacs.integrators import obstacle_of, slack
+from mpitemp.engines.gromacs.integrators import obstacle_of, slack, slack_reason
 from mpitemp.engines.whole_system import WHOLE
 from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported
@@ -44,25 +44,28 @@ def reported(paths: Sequence[Path], tpr: Tpr | None, trajectory: Sequence[Path])
     row = _row_of_structure(trajectory, steps)
     printing = 0.0 if row is None or tpr is None else _printing(tpr, float(temperature[row[0]]))
 
-    def error(nrdf: float) -> Floats:
-        """The relative tolerance at each step, for a group with this much freedom."""
-        changed = slack(tpr, steps, nrdf, columns.get(_PRESSURE)) if tpr else np.zeros(len(steps))
-        return changed + float(rounding + _summing(epsilon, nrdf) + printing / math.sqrt(max(nrdf, 1)))
+    def column(title: str, compute: str, quantity: Any, values: Floats, relative: float) -> Reported:
+        return Reported(source, title, compute, quantity, values, np.abs(values) * relative, steps, physical=True)
 
-    def series(title: str, compute: str, quantity: Any, values: Floats, relative: Floats | float) -> Reported:
-        whole = Reported(source, title, compute, quantity, values, np.abs(values) * relative, steps, physical=True)
-        return whole if row is None else replace(whole.at(row), steps=None)
+    def summed(title: str, compute: str, quantity: Any, nrdf: float) -> Reported:
+        """A column that mdrun summed over a group with this much freedom."""
+        relative = rounding + _summing(epsilon, nrdf) + printing / math.sqrt(max(nrdf, 1))
+        exact = column(title, compute, quantity, columns[title], relative)
+        if tpr is None:
+            return exact
+        changed = np.abs(exact.values) * slack(tpr, steps, nrdf, columns.get(_PRESSURE))
+        return replace(exact, slack=changed, slack_reason=slack_reason(tpr))
 
     listed = [
-        series(_TEMPERATURE, WHOLE, "temperature", temperature, error(total)),
-        series(_ENERGY, WHOLE, "kinetic energy", energy, error(total)),
-        series("2 KE / k T", WHOLE, "degrees of freedom", count, rounding),
+        summed(_TEMPERATURE, WHOLE, "temperature", total),
+        summed(_ENERGY, WHOLE, "kinetic energy", total),
+        column("2 KE / k T", WHOLE, "degrees of freedom", count, rounding),
     ]
     if tpr:
         for name, nrdf in zip(tpr.system.groups["coupling"].names, tpr.parameters.nrdf, strict=True):
             if _GROUP + name in columns:
-                listed.append(series(_GROUP + name, name, "temperature", columns[_GROUP + name], error(nrdf)))
-    return listed
+                listed.append(summed(_GROUP + name, name, "temperature", nrdf))
+    return listed if row is None else [replace(each.at(row), steps=None) for each in listed]
 
 
 def _summing(epsilon: float, nrdf: float) -> float:

@@ -9,13 +9,14 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.atom_types import type_code
 from mpitemp.engines.registry import identify, is_topology
-from mpitemp.errors import note, warn
+from mpitemp.errors import note, silenced, warn
+from mpitemp.model.evidence import Source
 from mpitemp.model.topology import Topology
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.atoms.atom_tables import MassRule
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.inputs.scales import Incomplete, worth
-from mpitemp.spelling import option
+from mpitemp.spelling import as_flag, option
 from mpitemp.units import DALTON
 
 
@@ -43,6 +44,24 @@ def choose_masses(atom_index: AtomIndex, given: Mapping[int, float], of_run: Map
     if not by_type:
         raise _lack_of_masses(inputs, topology)
     return MassChoice(MassRule(by_type))
+
+
+def source_of_masses(atom_index: AtomIndex, of_run: Mapping[int, float]) -> Source:
+    """Where `choose_masses` takes the masses from; or some of them, if a flag gives any."""
+    inputs, topology = atom_index.inputs, atom_index.described
+    simulation = inputs.simulation
+    if inputs.request.masses:
+        return Source("flag", as_flag("mass"))
+    with silenced():
+        if _stored_masses_serve(inputs):
+            return Source("stated", inputs.contents.name)
+    if of_run:
+        return Source("stated", simulation.name) if simulation.files else Source("flag", as_flag("lammps"))
+    if topology is not None and topology.masses is not None and not topology.masses_guessed:
+        return Source("stated", topology.name)
+    if simulation.standard_masses or topology is None:
+        return Source("default", f"{inputs.advice.engine}'s own mass for each element")
+    return Source("inferred", f"the names or elements in {topology.name}")
 
 
 def _stored_masses_serve(inputs: Inputs) -> bool:

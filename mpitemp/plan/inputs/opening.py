@@ -54,6 +54,16 @@ def open_inputs(request: Request, spread: Spread) -> Inputs:
     return inputs
 
 
+def with_own_computes(inputs: Inputs) -> Inputs:
+    """The inputs without the flags that ask for another quantity than the engine's; the very same if there are none."""
+    request = inputs.request
+    commands = tuple(line for line in request.commands if not line.lstrip().startswith("compute"))
+    if not (request.computes or request.groups or request.extra_dof is not None or commands != request.commands):
+        return inputs
+    own = replace(request, computes=(), commands=commands, groups={}, extra_dof=None)
+    return replace(inputs, request=own, simulation=_describe(own))
+
+
 def _describe(request: Request) -> Simulation:
     """What the run's own files say, with the user's computes, groups and commands laid over it."""
     simulation = describe(

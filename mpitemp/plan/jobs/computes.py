@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from mpitemp.arrays import Ints
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow
@@ -47,6 +47,11 @@ class ComputePlan:
     """Every compute that any stage has, in the order of the rows' columns."""
     stages: tuple[StagePlan, ...]
     job: Job
+
+    @property
+    def local_dof(self) -> bool:
+        """Whether each atom has its true share of freedom, in place of the engine's count."""
+        return self.stages[0].setup.local_dof
 
     @property
     def cut(self) -> set[str]:
@@ -139,7 +144,7 @@ def _recipes(setup: StageSetup) -> dict[str, Recipe]:
     if lacking and not recipes:
         raise next(iter(lacking.values()))
     for name, reason in lacking.items():
-        warn(f"{name} left out: {reason}")
+        caution(f"{name} left out: {reason}")
     return recipes
 
 

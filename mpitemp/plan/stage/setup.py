@@ -82,9 +82,8 @@ class StageSetup:
         """Whether the other's recipes and tables serve here too."""
         if other._depends_on_start or other.groups.follow_time:
             return False
-        for part in ("computes", "groups", "constraints", "masses"):
-            if getattr(self.stage, part) != getattr(other.stage, part):
-                return False
+        if not self.stage.counts_like(other.stage):
+            return False
         if other._tilted is not None and other._tilted != self.tilted():
             return False
         return all(np.array_equal(self._labels_in(column).seen, seen) for column, seen in other._labels.items())
