@@ -14,13 +14,22 @@ from typing import Any
 
 from mpitemp.engines.catalogue import part_of
 from mpitemp.engines.folder import Folder
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, warn
 from mpitemp.model.found_run import Candidate, Choice, FoundRun, Reason
 from mpitemp.readers import registry as formats
+from mpitemp.readers.messages import listed
+from mpitemp.spelling import option
 
 NOTHING = Choice()
 _LAST_RESORT = (formats.MDANALYSIS, formats.TPR)
 """What only MDAnalysis reads is slow to open, and is seldom more than one frame. A TPR is of a run not yet begun."""
+_GUESSES = {
+    Reason.ARBITRARY: "though nothing shows that it fits better",
+    Reason.NEWEST: "only because it is newer",
+    Reason.LIKE_NAME: "only because of its name",
+    Reason.ONLY_FIT: "though nothing shows that it is of this run",
+}
+"""The reasons that are no evidence, the weakest first, as a message gives them."""
 
 
 # Offering candidates
@@ -105,6 +114,40 @@ def prefer(*choices: Choice) -> Choice:
         if choice.chosen:
             return keep(together(*choices), choice.paths, Reason.PREFERRED_KIND)
     return together(*choices)
+
+
+def harmless(choice: Choice) -> Choice:
+    """Marks a finished choice as one that cannot change the temperature, as between two copies of a file."""
+    return choice._replace(harmless=True)
+
+
+# What a choice leaves in doubt
+
+
+def doubts_of(choice: Choice) -> list[Doubt]:
+    """A doubt if a file was taken on a guess, or if none of several could be. The run's own numbers clear it."""
+    if choice.harmless:
+        return []
+    rivals = listed([str(candidate.path) for candidate in choice.passed_over])
+    if not choice.chosen:
+        if len(choice.passed_over) < 2:
+            return []
+        kind = choice.passed_over[0].kind
+        return [Doubt(f"any of {rivals} could be the run's {kind}, so none is used.", _how_to_name(kind))]
+    guesses = [why for reason, why in _GUESSES.items() if any(reason in each.reasons for each in choice.chosen)]
+    if not guesses:
+        return []
+    kind, taken = choice.chosen[0].kind, listed([str(path) for path in choice.paths])
+    instead = f" in place of {rivals}," if rivals else ""
+    return [Doubt(f"{taken} is taken as the run's {kind},{instead} {guesses[0]}.", _how_to_name(kind))]
+
+
+def _how_to_name(kind: str) -> str:
+    """How the user settles which file of this kind is the run's."""
+    if kind == "trajectory":
+        return f"Name the trajectory itself, and the run's other files with {option('replay')}."
+    keyword = {"topology": "top", "prmtop": "top", "positions": "positions"}.get(kind, "replay")
+    return f"Name the right one with {option(keyword, 'FILE')}."
 
 
 # The files beside a trajectory

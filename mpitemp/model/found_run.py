@@ -41,6 +41,8 @@ class Choice(NamedTuple):
 
     chosen: tuple[Candidate, ...] = ()
     passed_over: tuple[Candidate, ...] = ()
+    harmless: bool = False
+    """The temperature is the same whichever candidate is taken, so however it was chosen, that is no doubt."""
 
     @property
     def paths(self) -> tuple[Path, ...]:

@@ -39,3 +39,18 @@ def test_a_found_run_says_that_its_input_was_chosen_by_date(tmp_path):
     (choice,) = [choice for choice in run.choices if choice.path == tmp_path / "md.inp"]
     assert Reason.NEWEST in choice.chosen[0].reasons
     assert "old.inp" in names_of(choice.passed_over)
+
+
+def test_a_guess_is_a_doubt_that_names_the_file_and_its_rival():
+    logs = pairing.offer("log", Reason.CONTENTS, [Path("equil.log"), Path("prod.log")])
+    (doubt,) = pairing.doubts_of(pairing.most_alike(logs, Path("prod.h5")))
+    assert doubt.problem == "prod.log is taken as the run's log, in place of equil.log, only because of its name."
+    assert doubt.cleared_by == "temperature"
+    (doubt,) = pairing.doubts_of(pairing.only(logs))
+    assert "none is used" in doubt.problem
+
+
+def test_evidence_is_no_doubt_and_nor_is_a_choice_between_copies():
+    logs = pairing.offer("log", Reason.CONTENTS, [Path("a.log"), Path("b.log")])
+    assert pairing.doubts_of(pairing.keep(logs, [Path("a.log")], Reason.NAMED)) == []
+    assert pairing.doubts_of(pairing.harmless(pairing.first(logs))) == []
