@@ -1,8 +1,8 @@
 """Frames in, a row of numbers for each out.
 
 The frames are taken a block at a time. Each frame group takes its turn of the block; in it, each rank sums its own
-shard of the atoms, and an Allreduce over the shards gives the totals. If there are several groups, one more shares
-their rows. Errors and requests to stop ride on those same Allreduces, so no rank is ever left waiting.
+shard of the atoms, and an Allreduce over the shards gives the totals. If there are several groups, each then sends
+its rows to the leader alone. Errors and requests to stop ride on the Allreduces, so no rank is ever left waiting.
 """
 
 import contextlib
@@ -14,49 +14,53 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, Stopped
 from mpitemp.loop.feed import Feed
-from mpitemp.loop.sizes import choose_sizes
-from mpitemp.parallel.grid import Grid
+from mpitemp.loop.portions import Outline, Portion, Schedule, portions_of
 from mpitemp.parallel.team import Team
 from mpitemp.physics.atoms import Atoms
 from mpitemp.physics.sums import MOMENTS
 from mpitemp.physics.sweeps import Pass, Sweep, carry_out
-from mpitemp.plan.atoms.atom_tables import AtomTables
 from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.readers.protocol import Shard
 
 _FLAGS = 2  # failed, stopping
 _ONE = np.ones((1, 1))
+_FRAMES_IN_A_ROUND = 1 << 16
+"""The most frames that a frame group is sent the index of at once."""
+_VALUES_CONSUMED = 1 << 17
+"""The leader takes in several groups' rows together, up to this many values."""
 
 
 def measure(team: Team, job: Job, consume: Callable[[Floats], None]) -> None:
     """Run a job on all ranks. The leader calls it, and `consume` gets the rows in order: NaN for a damaged frame."""
-    grid = job.grid(team.size)
-    # The index is broadcast. Only each shard's own rows of the tables are sent rank by rank.
-    cuts = [job.cut_tables(Shard(shard, grid.shards)) for shard in range(grid.shards)]
-    parts = [partial(_take_part, cuts[grid.place(rank)[1]], None if rank else consume) for rank in range(team.size)]
-    error = team.everyone(parts, job.with_tables(cuts[0]), grid)
-    if error:
-        raise error
+    # A stream that cannot be entered in the middle would be decompressed from its start in every round.
+    in_rounds = team.size > 1 and job.reader.contents.cuttable
+    most = _FRAMES_IN_A_ROUND * job.grid(team.size).groups if in_rounds else len(job)
+    for first in range(0, len(job), max(most, 1)):
+        part = job if most >= len(job) else job.only(np.arange(first, min(first + most, len(job))))
+        outline, portions = portions_of(part, team.size)
+        orders = [partial(_take_part, portion, None if rank else consume) for rank, portion in enumerate(portions)]
+        error = team.everyone(orders, outline)
+        if error:
+            raise error
 
 
 def _take_part(
-    tables: dict[int, AtomTables], consume: Callable[[Floats], None] | None, team: Team, job: Job, grid: Grid
+    portion: Portion, consume: Callable[[Floats], None] | None, team: Team, outline: Outline
 ) -> Exception | None:
     """One rank's share of `measure`. It returns the first error of any rank, or `Stopped` if frames are left."""
-    job = job.with_tables(tables)
-    timings, left = team.timings, len(job)
-    with team.split(grid.place(team.rank)[0]) as shards:
-        rank = _Rank(job, grid, team, shards)
+    timings, left = team.timings, sum(schedule.frames for schedule in outline.schedules)
+    group, shard = outline.grid.place(team.rank)
+    with team.split(group) as shards, team.split(shard) as groups:
+        rank = _Rank(outline, portion, team, shards, groups)
         before = timings.collectives
-        for rows in rank.blocks():
-            timings.blocks += 1
+        for rows in rank.rows():
             left -= len(rows)
-            if consume:
+            if consume and not rank.error:
                 with rank.guard(), timings.spent("writing"):
                     consume(rows)
         timings.block_collectives += timings.collectives - before
     if not team.leads:
-        job.reader.close()
+        rank.reader.close()
     return team.first_error(rank.error) or (Stopped() if left else None)
 
 
@@ -65,12 +69,19 @@ class _Abandoned(Exception):
 
 
 class _Rank:
-    """One rank's place in the grid, and its loop. `shards` are the ranks that share its frames."""
+    """One rank's place in the grid, and its loop.
 
-    def __init__(self, job: Job, grid: Grid, team: Team, shards: Team) -> None:
-        self._job, self._grid, self._team, self._shards = job, grid, team, shards
-        self._group, shard = grid.place(team.rank)
-        self._shard = Shard(shard, grid.shards)
+    `shards` are the ranks that share its frames, and `groups` those that have its shard of other frames.
+    """
+
+    def __init__(self, outline: Outline, portion: Portion, team: Team, shards: Team, groups: Team) -> None:
+        self._outline, self._portion, self._grid = outline, portion, outline.grid
+        self._team, self._shards, self._groups = team, shards, groups
+        self._group, shard = self._grid.place(team.rank)
+        self._shard = Shard(shard, self._grid.shards)
+        reader = portion.group.reader or outline.reader
+        assert reader is not None
+        self.reader = reader
         self.error: Exception | None = None
         self._failed = self._stopping = False
 
@@ -82,24 +93,29 @@ class _Rank:
         except Exception as error:
             self.error = self.error or error
 
-    def blocks(self) -> Iterator[Floats]:
-        """The rows of each block of frames in turn, until the job is done, has failed or is stopped."""
-        for segment in self._job.segments:
-            sizes = choose_sizes(self._job, segment, self._grid)
-            feed = Feed(self._job.reader, segment, self._shard, sizes, self._team.timings)
-            for start in range(0, len(segment.frames), sizes.turn * self._grid.groups):
-                block = np.arange(start, min(start + sizes.turn * self._grid.groups, len(segment.frames)))
-                rows = np.zeros((len(block), self._job.width))
-                turn = np.arange(len(block))[self._group * sizes.turn :][: sizes.turn]
-                with contextlib.suppress(_Abandoned), self._team.timings.spent("summing"):
-                    for first in range(0, len(turn), sizes.stretch):
-                        stretch = turn[first : first + sizes.stretch]
-                        rows[stretch] = self._measure(segment, block[stretch], feed)
+    def rows(self) -> Iterator[Floats]:
+        """Work until the job is done, has failed or is stopped. The leader alone is given the rows, in order."""
+        timings = self._team.timings
+        for number, schedule in enumerate(self._outline.schedules):
+            segment = self._portion.segment(self._outline, number)
+            feed = Feed(self.reader, segment, self._shard, schedule.sizes, timings, self._portion.group.numbers)
+            done = 0
+            for block in schedule.blocks(self._grid.groups):
+                rows = np.zeros((schedule.turn(block, self._group), self._outline.width))
+                with contextlib.suppress(_Abandoned), timings.spent("summing"):
+                    for first in range(0, len(rows), schedule.sizes.stretch):
+                        stretch = np.arange(first, min(first + schedule.sizes.stretch, len(rows)))
+                        rows[stretch] = self._measure(segment, done + stretch, feed)
+                done += len(rows)
                 if self._grid.groups > 1:
-                    rows = self._share(rows)
+                    self._agree()
                 if self._failed:
                     return
-                yield rows
+                timings.blocks += 1
+                if self._team.leads:
+                    yield from self._gathered(rows, schedule, block)
+                elif self._shards.leads and len(rows):
+                    self._groups.send_to_leader(rows)
                 if self._stopping:
                     return
 
@@ -152,15 +168,26 @@ class _Rank:
             raise _Abandoned
         return current.totals(), integers[_FLAGS:].reshape(-1, 2)
 
-    def _share(self, rows: Floats) -> Floats:
-        """Give every rank the whole block. Only one holds each row, so adding their bits as integers copies them."""
-        words = np.zeros(_FLAGS + rows.size, np.int64)
-        words[:_FLAGS] = self._flags()
-        if self._shards.leads:
-            words[_FLAGS:] = rows.view(np.int64).ravel()
-        self._team.add_integers(words)
-        self._heed(words)
-        return words[_FLAGS:].view(np.float64).reshape(rows.shape)
+    def _agree(self) -> None:
+        """Tell all the groups of any failure or request to stop."""
+        flags = np.array(self._flags(), np.int64)
+        self._team.add_integers(flags)
+        self._heed(flags)
+
+    def _gathered(self, own: Floats, schedule: Schedule, block: int) -> Iterator[Floats]:
+        """On the leader, a block's rows: its own, and then the other groups'. It holds only a few at a time."""
+        waiting, values = [own], own.size
+        for group in range(1, self._grid.groups):
+            rows = np.empty((schedule.turn(block, group), self._outline.width))
+            if not len(rows):
+                break
+            if values + rows.size > _VALUES_CONSUMED:
+                yield _joined(waiting)
+                waiting, values = [], 0
+            self._groups.receive(rows, group)
+            waiting.append(rows)
+            values += rows.size
+        yield _joined(waiting)
 
     def _flags(self) -> tuple[bool, bool]:
         """What this rank tells the others: whether it has failed, and whether it has been asked to stop."""
@@ -171,6 +198,10 @@ class _Rank:
 
 
 _POSITIONS = Sweep("positions are numbers", MOMENTS, lambda atoms, sums: sums.add(_ONE, atoms.fields["position"]))
+
+
+def _joined(parts: list[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _keeping(batches: Iterable[Atoms], kept: list[Atoms]) -> Iterator[Atoms]:

@@ -17,7 +17,11 @@ from mpitemp.readers.protocol import Batch, Reader, Shard, tile_rows
 class Feed:
     """Reads one rank's shard of a segment's frames, and labels each row with its mass and groups."""
 
-    def __init__(self, reader: Reader, segment: Segment, shard: Shard, sizes: Sizes, timings: Timings) -> None:
+    def __init__(
+        self, reader: Reader, segment: Segment, shard: Shard, sizes: Sizes, timings: Timings, numbers: Ints | None
+    ) -> None:
+        """`numbers` are the trajectory's for the reader's frames, if the reader is an excerpt."""
+        self._numbers = numbers
         self._reader, self._atom_tables, self._fields = reader, segment.tables, segment.fields
         self._batch, self._timings = sizes.batch, timings
         pieces = [
@@ -59,7 +63,8 @@ class Feed:
             present = np.ones(shape, bool) if present is None else np.broadcast_to(present, shape).copy()
             present[list(batch.damage)] = False
         if self._atom_tables.own or present is not None or self._tile == 1:
-            return RowLabels(self._atom_tables, batch.fields, present, first_row, rows, frames)
+            numbers = frames if self._numbers is None else self._numbers[frames]
+            return RowLabels(self._atom_tables, batch.fields, present, first_row, rows, numbers)
         if piece.index not in self._unchanging:
             self._unchanging[piece.index] = RowLabels(self._atom_tables, {}, None, first_row, rows)
         return self._unchanging[piece.index]

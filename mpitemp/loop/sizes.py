@@ -13,7 +13,7 @@ _BLOCK_BYTES = (4 << 20, 256 << 20)
 """The least and the most that a rank reads between checkpoints, signals and progress reports."""
 _BLOCKS_WANTED = 10
 _MOST_CELLS = 1 << 17
-_MOST_VALUES_SHARED = 1 << 20
+_MOST_VALUES_IN_A_TURN = 1 << 18
 _BYTES_PER_FIELD = 12
 
 
@@ -47,7 +47,7 @@ def choose_sizes(job: Job, segment: Segment, grid: Grid) -> Sizes:
 
     least, most = _BLOCK_BYTES
     turn = frames_in(min(max(share * shard_bytes / _BLOCKS_WANTED, least), most))
-    turn = min(turn, share, max(1, _MOST_VALUES_SHARED // (job.width * grid.groups)))
+    turn = min(turn, share, max(1, _MOST_VALUES_IN_A_TURN // job.width))
     if grid.groups > 1:
         turn = -(-turn // contents.frame_stride) * contents.frame_stride
     stretch = min(turn, max(1, _MOST_CELLS // measurement.cells(segment.geometry)))

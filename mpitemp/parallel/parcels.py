@@ -9,6 +9,11 @@ _SMALL_BYTES = 1 << 14
 """Less than this is not worth a message of its own. One such from each of 100,000 ranks still fits in a gather."""
 
 
+def pieces_of(memory: memoryview) -> Iterator[memoryview]:
+    """Some bytes, cut into pieces that each fit in one message."""
+    return (memory[at : at + PIECE_BYTES] for at in range(0, len(memory), PIECE_BYTES))
+
+
 class Label(NamedTuple):
     """What goes ahead of a parcel: the whole of a small one, and otherwise the sizes to make room for."""
 
@@ -49,7 +54,7 @@ class Parcel(NamedTuple):
 
     def pieces(self) -> Iterator[memoryview]:
         """The large parts, cut into pieces that each fit in one message."""
-        return (memory[at : at + PIECE_BYTES] for memory in self.large for at in range(0, len(memory), PIECE_BYTES))
+        return (piece for memory in self.large for piece in pieces_of(memory))
 
     def opened(self) -> Any:
         """The value that was packed."""

@@ -18,9 +18,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from mpitemp import _sums
-from mpitemp.arrays import Ints
+from mpitemp.arrays import Array, Ints
 from mpitemp.errors import FileMissing, MpitempError
-from mpitemp.parallel.parcels import Parcel
+from mpitemp.parallel.parcels import Parcel, pieces_of
 from mpitemp.parallel.timings import Timings
 
 if TYPE_CHECKING:
@@ -155,8 +155,15 @@ class Team:
                 common = () if self.leads else circular.opened()
             except Exception as error:
                 refusal = _portable(error)
-            refusals = [error for error in self._comm.allgather(refusal) if error]
-            return order, common, refusals[0] if refusals else None
+            return order, common, self._first_refusal(refusal)
+
+    def _first_refusal(self, own: Exception | None) -> Exception | None:
+        """Return, on every rank, the error of the lowest rank that has one."""
+        from mpi4py import MPI
+
+        lowest = self._comm.allreduce(self.size if own is None else self.rank, MPI.MIN)
+        refusal: Exception | None = None if lowest == self.size else self._comm.bcast(own, lowest)
+        return refusal
 
     def share(self, value: _Result | None) -> _Result:
         """Return the leader's value on every rank."""
@@ -194,6 +201,18 @@ class Team:
             if first is not None:
                 return first
         return None
+
+    def send_to_leader(self, values: Array) -> None:
+        """Send an array to the leader, which must `receive` it. Use a team from `split`, whose messages are its own."""
+        with self.timings.spent("waiting"):
+            for piece in pieces_of(values.data.cast("B")):
+                self._comm.Send(piece, 0)
+
+    def receive(self, values: Array, rank: int) -> None:
+        """Fill an array with the one that this rank sends."""
+        with self.timings.spent("waiting"):
+            for piece in pieces_of(values.data.cast("B")):
+                self._comm.Recv(piece, rank)
 
     def add_integers(self, values: Ints) -> None:
         """Replace each value by its sum over the ranks, with one Allreduce."""

@@ -17,6 +17,7 @@ from mpitemp.model.topology import Topology
 from mpitemp.readers import messages, momenta
 from mpitemp.readers.atomic_numbers import element_names
 from mpitemp.readers.cells import boxes_if_real
+from mpitemp.readers.combine.chain import start_of_excerpt
 from mpitemp.readers.files.ranges import gather
 from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
@@ -233,6 +234,13 @@ class AseTrajReader(Reader):
         return topology_of_types(
             self.contents.name, first["type"][0], self.contents.type_names, masses=first["mass"][0]
         )
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        excerpt._numbers, excerpt._atoms = self._numbers[frames], self._atoms[frames]
+        excerpt._arrays, excerpt._cells = self._arrays[frames], self._cells[frames]
+        excerpt.potential_energies = self.potential_energies[frames]
+        return excerpt
 
     def close(self) -> None:
         self._file.close()

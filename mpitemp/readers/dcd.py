@@ -11,6 +11,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import warn
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
+from mpitemp.readers.combine.chain import start_of_excerpt
 from mpitemp.readers.dcd_layout import CELL_BYTES, DcdHeader, index_frames, read_header
 from mpitemp.readers.files.ranges import CHEAP_GAP, gather, native
 from mpitemp.readers.files.rawfile import RawFile
@@ -167,6 +168,11 @@ class DcdReader(Reader):
     def where(self, frame: int) -> str:
         steps = self.contents.steps
         return messages.place(self._file.path, self.numbers[frame], None if steps is None else steps[frame])
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        excerpt.offsets, excerpt.numbers = self.offsets[frames], self.numbers[frames]
+        return excerpt
 
     def close(self) -> None:
         self._file.close()

@@ -224,6 +224,13 @@ class Reader(Protocol):
         steps = self.contents.steps
         return place(self.contents.name, frame, None if steps is None else int(steps[frame]))
 
+    def excerpt(self, frames: Ints) -> "Reader | None":
+        """A reader whose frames are only these, numbered from 0, for a rank that needs no more of the index.
+
+        `frames` ascend, and the first is 0. The excerpt need only `read` and give `boxes`. None if there can be none.
+        """
+        return None
+
     def topology(self) -> Topology | None:
         """What the file says of its own atoms: their names, elements, bonds or constraints."""
         return None

@@ -9,6 +9,7 @@ from mpitemp.arrays import Ints
 from mpitemp.box import Boxes
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
+from mpitemp.readers.combine.chain import start_of_excerpt
 from mpitemp.readers.files.ranges import gather, native, numbers, read_rows
 from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
@@ -74,6 +75,13 @@ class TrrReader(Reader):
 
     def where(self, frame: int) -> str:
         return messages.place(self._file.path, self._numbers[frame], self._steps[frame])
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        excerpt.offsets, excerpt._numbers = self.offsets[frames], self._numbers[frames]
+        excerpt._steps, excerpt._box = self._steps[frames], self._box[frames]
+        excerpt._starts = {field: starts[frames] for field, starts in self._starts.items()}
+        return excerpt
 
     def close(self) -> None:
         self._file.close()

@@ -208,3 +208,14 @@ def test_the_mdanalysis_class(comm):
         atoms = MDAnalysis.Universe(DATA / "gromacs/rigid.tpr", shutil.copy(DATA / "gromacs/rigid.trr", folder)).atoms
         shared, alone = (Temperature(atoms, "temp/com", constraints="water", comm=each).run() for each in (comm, None))
     assert np.array_equal(shared.results.temperature, alone.results.temperature)
+
+
+@SPLITS
+def test_a_job_of_several_rounds_and_blocks(comm, made, split, monkeypatch):
+    arguments = made(lambda folder: simulation(folder, "text", 20, 23))
+    arguments["computes"] = ["com all temp/com", "deform all temp/deform"]
+    alone = mpitemp.run(**arguments)
+    monkeypatch.setattr("mpitemp.loop.blocks._FRAMES_IN_A_ROUND", 5)
+    monkeypatch.setattr("mpitemp.loop.blocks._VALUES_CONSUMED", 80)
+    monkeypatch.setattr("mpitemp.loop.sizes._MOST_VALUES_IN_A_TURN", 40)
+    assert bits(mpitemp.run(**arguments, split=split, comm=comm)) == bits(alone)

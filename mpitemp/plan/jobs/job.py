@@ -1,6 +1,6 @@
 """What the loop is given: frames, who their atoms are, and what to measure in them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -79,10 +79,8 @@ class Job:
         if shard.count == 1 or not self.reader.contents.tiled:
             return {}
         rows = shard.rows(int(self.reader.contents.atoms[0]))
-        tables = (segment.tables for segment in self.segments)
-        return {index: tables.for_rows(*rows) for index, tables in enumerate(tables) if tables.ids is None}
-
-    def with_tables(self, tables: Mapping[int, AtomTables]) -> "Job":
-        """The job with other atom tables for the segments of these numbers."""
-        segments = (replace(part, tables=tables.get(index, part.tables)) for index, part in enumerate(self.segments))
-        return replace(self, segments=tuple(segments))
+        by_place = {index: each.tables for index, each in enumerate(self.segments) if each.tables.ids is None}
+        # Segments that share their tables share the cut too, so that it is sent once.
+        distinct = {id(tables): tables for tables in by_place.values()}
+        cuts = {key: tables.for_rows(*rows) for key, tables in distinct.items()}
+        return {index: cuts[id(tables)] for index, tables in by_place.items()}

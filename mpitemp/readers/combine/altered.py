@@ -9,15 +9,27 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
+from mpitemp.readers.combine.chain import start_of_excerpt
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard
 
 
 class Altered(Reader):
+    alters_frames_alike = False
+    """Whether it treats a frame the same whatever its number and its neighbours, and so allows an excerpt."""
+
     def __init__(self, stored: Reader) -> None:
         self._stored, self.contents = stored, stored.contents
 
     def boxes(self, frames: Ints) -> Boxes | None:
         return self._stored.boxes(frames)
+
+    def excerpt(self, frames: Ints) -> Reader | None:
+        stored = self._stored.excerpt(frames) if self.alters_frames_alike else None
+        if stored is None:
+            return None
+        excerpt = start_of_excerpt(self, frames)
+        excerpt._stored = stored
+        return excerpt
 
     def where(self, frame: int) -> str:
         return self._stored.where(frame)
@@ -55,6 +67,8 @@ class MeanVelocities(Altered):
 class WithIds(Altered):
     """Adds known ids to a trajectory whose rows have none."""
 
+    alters_frames_alike = True
+
     def __init__(self, stored: Reader, ids: Ints) -> None:
         super().__init__(stored)
         self._ids, self.contents = ids, replace(stored.contents, fields=stored.contents.fields | {"id"})
@@ -69,6 +83,8 @@ class WithIds(Altered):
 
 class FoldedPositions(Altered):
     """Folds positions into the box. `corner` is in box vectors, and serves for a file that stores no corner."""
+
+    alters_frames_alike = True
 
     def __init__(self, stored: Reader, corner: Floats) -> None:
         super().__init__(stored)

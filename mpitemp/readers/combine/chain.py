@@ -1,10 +1,12 @@
 """Frames from one or more readers, as one trajectory in one set of units."""
 
+import copy
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,11 +19,26 @@ from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
 
 _MOST_OPEN = 8
 _MOST_PIECES = 64
+_Reader = TypeVar("_Reader", bound=Reader)
 
 
 def with_frames(contents: TrajectoryInfo, frames: Ints) -> TrajectoryInfo:
     by_frame = {name: getattr(contents, name) for name in ("atoms", "steps", "times", "pieces", "histories")}
     return replace(contents, **{name: values[frames] for name, values in by_frame.items() if values is not None})
+
+
+def start_of_excerpt(reader: _Reader, frames: Ints) -> _Reader:
+    """A shallow copy of a reader, with the contents of these frames alone. The caller cuts its index to match."""
+    excerpt = copy.copy(reader)
+    excerpt.contents = replace(with_frames(reader.contents, frames), paths=reader.contents.paths[:1], linked_paths=())
+    return excerpt
+
+
+def excerpt_for(reader: Reader, frames: Ints) -> tuple[Reader, Ints]:
+    """A reader that has these frames, which is an excerpt if there can be one, and their numbers in it."""
+    kept = np.union1d([0], frames)
+    excerpt = reader.excerpt(kept)
+    return (reader, frames) if excerpt is None else (excerpt, np.searchsorted(kept, frames))
 
 
 def numbered(starts: Mask) -> Ints:
@@ -114,6 +131,17 @@ class Chain(Reader):
         origins = [boxes.origin for boxes in runs if boxes.origin is not None]
         origin = np.concatenate(origins) if len(origins) == len(runs) else None
         return Boxes(np.concatenate([boxes.vectors for boxes in runs]), origin, runs[0].periodic)
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        used, excerpt.part_of = np.unique(self.part_of[frames], return_inverse=True)
+        excerpt._parts, excerpt._factors, excerpt._open = [], [self._factors[part] for part in used], {}
+        excerpt._frame_in_part = self._frame_in_part[frames]
+        order = np.argsort(excerpt.part_of, kind="stable")
+        for part, own in zip(used, np.split(order, np.cumsum(np.bincount(excerpt.part_of))[:-1]), strict=True):
+            cut, excerpt._frame_in_part[own] = excerpt_for(self._parts[part], excerpt._frame_in_part[own])
+            excerpt._parts.append(cut)
+        return excerpt
 
     def where(self, frame: int) -> str:
         return self._parts[int(self.part_of[frame])].where(int(self._frame_in_part[frame]))

@@ -28,6 +28,8 @@ def with_masses(reader: Reader, masses: Floats) -> Reader:
 
 
 class _DividedAgain(Altered):
+    alters_frames_alike = True
+
     def __init__(self, stored: Reader, masses: Floats) -> None:
         super().__init__(stored)
         self._masses = masses

@@ -11,7 +11,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, warn
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
-from mpitemp.readers.combine.chain import numbered, with_frames
+from mpitemp.readers.combine.chain import excerpt_for, numbered, start_of_excerpt, with_frames
 from mpitemp.readers.combine.partners import has_made_up_times, partners_of, same_run_remedy
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
 from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard, TrajectoryInfo
@@ -185,6 +185,12 @@ class _Pair(Reader):
             return (boxes if ours is None else _cornered(boxes, ours)).scaled(self._scale)
         same_unit = self.contents.length_unit == self._velocities.contents.length_unit
         return self._velocities.boxes(self._frames[frames]) if same_unit else None
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        excerpt._velocities, excerpt._frames = excerpt_for(self._velocities, self._frames[frames])
+        excerpt._positions, excerpt._partners = excerpt_for(self._positions, self._partners[frames])
+        return excerpt
 
     def where(self, frame: int) -> str:
         return self._velocities.where(int(self._frames[frame]))

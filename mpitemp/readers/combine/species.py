@@ -72,6 +72,8 @@ def checked(reader: Reader) -> Reader:
 
 
 class ChangingSpecies(Altered):
+    alters_frames_alike = True
+
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         return self._stored.read(frames, shard, fields)
 

@@ -14,6 +14,8 @@ from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shar
 
 
 class AsWritten(Altered):
+    alters_frames_alike = True
+
     def __init__(self, reader: Reader, written: TrajectoryHints) -> None:
         super().__init__(reader)
         self._written, contents = written, reader.contents

@@ -10,6 +10,7 @@ import numpy as np
 from mpitemp.arrays import Array, Ints, widened
 from mpitemp.box import Boxes
 from mpitemp.readers import messages
+from mpitemp.readers.combine.chain import start_of_excerpt
 from mpitemp.readers.dump import geometry
 from mpitemp.readers.dump.columns import Coordinates, DumpColumns, FieldColumns
 from mpitemp.readers.files.byte_stream import ByteStream
@@ -72,6 +73,11 @@ class DumpReader(Reader):
 
     def boxes(self, frames: Ints) -> Boxes | None:
         return geometry.boxes_of(self._parts[0].frames[frames]) if len(frames) else None
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        excerpt._parts = [DumpFile(part.source, part.frames[frames]) for part in self._parts]
+        return excerpt
 
     def close(self) -> None:
         for part in self._parts:

@@ -12,8 +12,10 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.elements import topology_by_element
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
+from mpitemp.readers.combine.chain import start_of_excerpt
 from mpitemp.readers.combine.species import topology_of_elements
 from mpitemp.readers.hdf5.boxes import StoredBox
+from mpitemp.readers.hdf5.excerpts import box_in, particles_in
 from mpitemp.readers.hdf5.particles import VECTORS, Particles
 from mpitemp.readers.hdf5.tables import Damage, GzipTable, Hdf5File, Table
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
@@ -52,6 +54,13 @@ class Hdf5Reader(Reader):
 
     def reported(self) -> Sequence[Reported]:
         return self.find_reported()
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        excerpt.groups = [particles_in(group, frames) for group in self.groups]
+        excerpt.box = self.box and box_in(self.box, frames)
+        excerpt.find_topology, excerpt.find_reported = dict, tuple
+        return excerpt
 
     def close(self) -> None:
         self.source.close()

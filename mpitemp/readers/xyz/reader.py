@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from mpitemp.model.topology import Topology
 from mpitemp.readers import messages, momenta
 from mpitemp.readers.atomic_numbers import element_names
 from mpitemp.readers.cells import boxes_if_real, cell_vectors, cosines_of
+from mpitemp.readers.combine.chain import start_of_excerpt
 from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, Shard, TrajectoryInfo
 from mpitemp.readers.text.records import SHARE, ColumnSet, Conversion, Tilt
 from mpitemp.readers.text.rows import Rows, explain, read_shares
@@ -178,6 +179,13 @@ class XyzReader(Reader):
         if self.contents.length_unit or np.isnan(values).all():
             return ()
         return [Reported("the comment line", "Temperature", "thermo_temp", "temperature", values, 5e-6 * values)]
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        excerpt.index = replace(self.index, headers=self.index.headers[frames])
+        excerpt.numbers, excerpt.ends = self.numbers[frames], self.ends[frames]
+        excerpt.layout_of = self.layout_of[frames]
+        return excerpt
 
     def close(self) -> None:
         self.index.source.close()
