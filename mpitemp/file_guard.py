@@ -19,6 +19,8 @@ class _JobFiles:
     inputs: dict[PathLike, None] = field(default_factory=dict)
     """The files read so far, in order and without repeats."""
     outputs: list[PathLike] = field(default_factory=list)
+    places: dict[PathLike, tuple[int, int] | None] = field(default_factory=dict)
+    """The device and inode of each input that has been looked up. There may be many thousands, so it is done once."""
 
 
 _job: ContextVar[_JobFiles | None] = ContextVar("files of the job", default=None)
@@ -51,21 +53,23 @@ def check_outputs() -> None:
 
 def refuse_to_overwrite(output: PathLike, *inputs: PathLike) -> None:
     """Raise if `output` is one of these `inputs` or of the job's, under any name or link."""
-    target = _status(output)
+    target = _place_of(output)
     if target is None:
         return
     files = _job.get() or _JobFiles()
     for source in (*inputs, *files.inputs):
-        status = _status(source)
-        if status is not None and os.path.samestat(status, target):
+        if files.places.get(source) is None:
+            files.places[source] = _place_of(source)
+        if files.places[source] == target == _place_of(source):
             raise MpitempError(
                 f"Writing {os.fspath(output)} would overwrite the input {os.fspath(source)}.",
                 "Give the output another name.",
             )
 
 
-def _status(path: PathLike) -> os.stat_result | None:
+def _place_of(path: PathLike) -> tuple[int, int] | None:
     try:
-        return os.stat(path)
+        status = os.stat(path)
     except (OSError, ValueError):
         return None
+    return status.st_dev, status.st_ino

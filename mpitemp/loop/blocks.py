@@ -14,7 +14,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, Stopped
 from mpitemp.loop.feed import Feed
-from mpitemp.loop.portions import Outline, Portion, Schedule, portions_of
+from mpitemp.loop.portions import JobOutline, RankPortion, Schedule, portions_of
 from mpitemp.parallel.team import Team
 from mpitemp.physics.atoms import Atoms
 from mpitemp.physics.sums import MOMENTS
@@ -45,7 +45,7 @@ def measure(team: Team, job: Job, consume: Callable[[Floats], None]) -> None:
 
 
 def _take_part(
-    portion: Portion, consume: Callable[[Floats], None] | None, team: Team, outline: Outline
+    portion: RankPortion, consume: Callable[[Floats], None] | None, team: Team, outline: JobOutline
 ) -> Exception | None:
     """One rank's share of `measure`. It returns the first error of any rank, or `Stopped` if frames are left."""
     timings, left = team.timings, sum(schedule.frames for schedule in outline.schedules)
@@ -74,7 +74,7 @@ class _Rank:
     `shards` are the ranks that share its frames, and `groups` those that have its shard of other frames.
     """
 
-    def __init__(self, outline: Outline, portion: Portion, team: Team, shards: Team, groups: Team) -> None:
+    def __init__(self, outline: JobOutline, portion: RankPortion, team: Team, shards: Team, groups: Team) -> None:
         self._outline, self._portion, self._grid = outline, portion, outline.grid
         self._team, self._shards, self._groups = team, shards, groups
         self._group, shard = self._grid.place(team.rank)

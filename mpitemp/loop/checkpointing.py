@@ -76,7 +76,8 @@ class CheckpointedRun:
         self._saved = 0
         self._saved_at = time.monotonic()
         self._done = 0
-        self._sizes = {path: _size_of(path) for path in inputs.contents.paths}
+        known = inputs.contents.known_sizes
+        self._sizes = {path: known.get(path) or _size_of(path) for path in inputs.contents.paths}
         self.skipped: list[str] = []
 
     def open(self, identity: Mapping[str, str]) -> None:

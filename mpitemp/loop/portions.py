@@ -42,7 +42,7 @@ class Schedule(NamedTuple):
         return places[places < self.frames]
 
 
-class Outline(NamedTuple):
+class JobOutline(NamedTuple):
     """What every rank is told of a job."""
 
     segments: tuple[Segment, ...]
@@ -72,14 +72,14 @@ class GroupPortion(NamedTuple):
     """The trajectory's number for each of that reader's frames, where they differ."""
 
 
-class Portion(NamedTuple):
+class RankPortion(NamedTuple):
     """What one rank is sent besides the outline."""
 
     group: GroupPortion
     tables: Mapping[int, AtomTables]
     """The shard's rows of the tables, by the number of the segment."""
 
-    def segment(self, outline: Outline, number: int) -> Segment:
+    def segment(self, outline: JobOutline, number: int) -> Segment:
         """One of the job's segments, with this rank's frames and tables."""
         segment = outline.segments[number]
         segment = replace(segment, tables=self.tables.get(number, segment.tables))
@@ -87,19 +87,19 @@ class Portion(NamedTuple):
         return segment if own is None else replace(segment, frames=own.frames, geometry=own.geometry)
 
 
-def portions_of(job: Job, ranks: int) -> tuple[Outline, list[Portion]]:
+def portions_of(job: Job, ranks: int) -> tuple[JobOutline, list[RankPortion]]:
     """The job's outline, and each rank's portion. The leader's has the job's own reader, which is open already."""
     grid = job.grid(ranks)
     schedules = tuple(Schedule(len(each.frames), choose_sizes(job, each, grid)) for each in job.segments)
     whole = [GroupPortion(_frames_of(job, schedules, group, grid), None) for group in range(grid.groups)]
     tables = [job.cut_tables(Shard(shard, grid.shards)) for shard in range(grid.shards)]
-    leader = Portion(whole[0]._replace(reader=job.reader), tables[0])
+    leader = RankPortion(whole[0]._replace(reader=job.reader), tables[0])
     places = [grid.place(rank) for rank in range(1, ranks)]
     cut = {group: _with_excerpt(whole[group], job.reader) for group in {group for group, _ in places}}
-    others = [Portion(cut[group], tables[shard]) for group, shard in places]
+    others = [RankPortion(cut[group], tables[shard]) for group, shard in places]
     segments = tuple(_emptied(segment, number in tables[0]) for number, segment in enumerate(job.segments))
     reader = job.reader if any(group.reader is None for group in cut.values()) else None
-    return Outline(segments, schedules, job.width, grid, reader), [leader, *others]
+    return JobOutline(segments, schedules, job.width, grid, reader), [leader, *others]
 
 
 def _frames_of(job: Job, schedules: Sequence[Schedule], group: int, grid: Grid) -> dict[int, OwnFrames]:

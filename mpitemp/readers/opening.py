@@ -19,6 +19,8 @@ from mpitemp.readers.protocol import Reader, ReadOptions, Timestep, TrajectoryIn
 from mpitemp.readers.registry import Format
 from mpitemp.spelling import option
 
+_MANY_FILES = 32
+
 
 @doing("indexing the trajectory")
 def open_trajectory(
@@ -83,8 +85,9 @@ def _check_for_topology(trajectory: Reader, options: ReadOptions, replayed: bool
 def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader:
     inputs = expand(names)
     bare = options.written is not None and options.written.bare_rows is not None
-    formats = [registry.DUMP if bare else _format_of_set(files) for files in inputs]
-    parts = _open_parts(inputs, formats, options, reader)
+    series = None if bare or reader != "auto" else _as_series(inputs, options)
+    formats = [registry.DUMP if bare or series else _format_of_set(files) for files in inputs]
+    parts = [series] if series else _open_parts(inputs, formats, options, reader)
     whole = checked(joined(parts, "position" if options.positions_only else "velocity"))
     whole.contents = _with_files_left_out(whole.contents, inputs, formats)
     if options.written is None:
@@ -92,6 +95,17 @@ def _open_all(names: Sequence[str], options: ReadOptions, reader: str) -> Reader
     from mpitemp.readers.dump.as_written import AsWritten
 
     return AsWritten(whole, options.written)
+
+
+def _as_series(inputs: Sequence[tuple[Path, ...]], options: ReadOptions) -> Reader | None:
+    """One reader for many dumps that plainly follow one another; None for any other inputs."""
+    if len(inputs) < _MANY_FILES or any(len(files) > 1 for files in inputs):
+        return None
+    if _format_of_set(inputs[0]) is not registry.DUMP or _format_of_set(inputs[-1]) not in (registry.DUMP, None):
+        return None
+    from mpitemp.readers.dump.series import open_series
+
+    return open_series([path for (path,) in inputs], options)
 
 
 def _open_parts(

@@ -179,6 +179,8 @@ class TrajectoryInfo:
     linked_paths: tuple[str, ...] = ()
     """The trajectory's files that are not in `paths`, which no output may replace either: those that an HDF5 file
     refers to, and those that were given but hold no usable frame."""
+    known_sizes: Mapping[str, int] = field(default_factory=dict)
+    """The sizes that some of `paths` had when they were indexed, where there are too many to look up again."""
     has_topology: bool = False
     """The file holds a whole topology of its own, with names and bonds, which `Reader.topology` gives."""
 

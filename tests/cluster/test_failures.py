@@ -91,7 +91,7 @@ def test_frames_that_a_file_has_lost_are_not_skipped_as_bad(job):
         (
             2,
             "atoms",
-            [0, LEAD, 1, "sys.modules['mpitemp.plan.jobs.job'].Job.__getstate__ = lambda _: 1/0"],
+            [0, LEAD, 1, "sys.modules['mpitemp.plan.jobs.job'].Segment.__getstate__ = lambda _: 1/0"],
             "ZeroDiv",
         ),
     ],

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from mpitemp.arrays import Array, Ints, Mask
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
@@ -30,7 +30,8 @@ def with_frames(contents: TrajectoryInfo, frames: Ints) -> TrajectoryInfo:
 def start_of_excerpt(reader: _Reader, frames: Ints) -> _Reader:
     """A shallow copy of a reader, with the contents of these frames alone. The caller cuts its index to match."""
     excerpt = copy.copy(reader)
-    excerpt.contents = replace(with_frames(reader.contents, frames), paths=reader.contents.paths[:1], linked_paths=())
+    contents = with_frames(reader.contents, frames)
+    excerpt.contents = replace(contents, paths=contents.paths[:1], linked_paths=(), known_sizes={})
     return excerpt
 
 
@@ -56,21 +57,26 @@ def piece_ends(contents: TrajectoryInfo, frames: Ints) -> Ints:
     return np.union1d([0, len(frames) - 1], order[np.append(np.diff(pieces[order]) != 0, True)])
 
 
-def _pieces_of(each: Sequence[TrajectoryInfo]) -> Ints:
+def pieces_by_age(written: Floats) -> Ints:
     """The number of each file's piece: a stretch whose last frame shows whether it has been written again.
 
     Each file is a piece of its own. With very many files, a piece ends only at a regular sample of them, and at any
-    file that is newer than the next.
+    file that was `written` later than the next.
     """
-    if len(each) <= _MOST_PIECES:
-        return np.arange(len(each))
-    written = np.zeros(len(each))
-    for part, contents in enumerate(each):
-        with suppress(OSError):
-            written[part] = os.stat(contents.paths[0]).st_mtime
+    if len(written) <= _MOST_PIECES:
+        return np.arange(len(written))
     # A power of two, so that more files never give a new end among the old ones.
-    stride = 1 << (len(each) // _MOST_PIECES).bit_length()
-    return numbered((np.diff(written) < 0) | (np.arange(1, len(each)) % stride == 0))
+    stride = 1 << (len(written) // _MOST_PIECES).bit_length()
+    return numbered((np.diff(written) < 0) | (np.arange(1, len(written)) % stride == 0))
+
+
+def _pieces_of(each: Sequence[TrajectoryInfo]) -> Ints:
+    written = np.zeros(len(each))
+    if len(each) > _MOST_PIECES:
+        for part, contents in enumerate(each):
+            with suppress(OSError):
+                written[part] = os.stat(contents.paths[0]).st_mtime
+    return pieces_by_age(written)
 
 
 class Chain(Reader):
@@ -119,7 +125,7 @@ class Chain(Reader):
                     batch.fields[field] = np.multiply(batch.fields[field], factor, dtype=np.float64)
             batches.append(batch)
             counts.append(len(within))
-        return batches[0] if len(batches) == 1 else _stacked(batches, counts)
+        return batches[0] if len(batches) == 1 else stacked(batches, counts)
 
     def boxes(self, frames: Ints) -> Boxes | None:
         runs = []
@@ -164,17 +170,17 @@ class Chain(Reader):
             self._parts[self._open.popitem()[0]].close()
 
 
-def _stacked(batches: list[Batch], counts: list[int]) -> Batch:
+def stacked(batches: list[Batch], counts: list[int]) -> Batch:
     """The batches joined into one. Where they differ in rows, the shorter are padded with absent ones."""
     widths = [next((values.shape[1] for values in batch.fields.values()), 0) for batch in batches]
     starts = np.cumsum([0, *counts]).tolist()
 
     def stack(arrays: list[Array]) -> Array:
         dtype = np.result_type(*{array.dtype for array in arrays}).newbyteorder("=")
-        stacked = np.zeros((starts[-1], max(widths), *arrays[0].shape[2:]), dtype)
+        joined = np.zeros((starts[-1], max(widths), *arrays[0].shape[2:]), dtype)
         for array, (start, stop) in zip(arrays, pairwise(starts), strict=True):
-            stacked[start:stop, : array.shape[1]] = array
-        return stacked
+            joined[start:stop, : array.shape[1]] = array
+        return joined
 
     whole = Batch({field: stack([batch.fields[field] for batch in batches]) for field in batches[0].fields})
     masks, found = [], []

@@ -14,9 +14,11 @@ from mpitemp.readers.dump.scan import Scan
 from mpitemp.readers.dump.scan_binary import frame_ends
 from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import ReadOptions
-from mpitemp.readers.text.records import FRAME, Problem
+from mpitemp.readers.text.records import FRAME, Problem, picked
 from mpitemp.readers.text.rows import Portion, explain, quote, read_rows
 from mpitemp.spelling import option
+
+_RECORDS_IN_CACHE = 2048
 
 
 class Layouts:
@@ -58,7 +60,7 @@ def index_file(scan: Scan, layouts: Layouts, skip_bad_frames: bool) -> FileIndex
             raise messages.damaged(f"{messages.place(source.path, number, step)}, {position}", problem)
         skipped.append(f"frame {number} ({'' if step is None else f'step {step}, '}{position})")
     messages.warn_frames_skipped(source.path, skipped)
-    sound = frames[check.sound]
+    sound = picked(frames, check.sound)
     source.expect_frames_of(int((sound["end"] - sound["body"]).max(initial=0)))
     units = headers["units"][headers["units"] >= 0]
     return FileIndex(source, sound, {scan.texts[n].decode(errors="replace") for n in set(units.tolist())}, check.cut)
@@ -81,16 +83,27 @@ def _refuse_other_text(scan: Scan) -> None:
         )
 
 
+def frames_from(headers: Array, ends: Array) -> Array:
+    """A FRAME record for each header, given where its rows end. The layout and the repeat are left 0."""
+    frames = np.zeros(len(headers), FRAME)
+    # A few at a time, so that each record is fetched from memory once, and not once for every field.
+    for start in range(0, len(headers), _RECORDS_IN_CACHE):
+        some, theirs = frames[start : start + _RECORDS_IN_CACHE], headers[start : start + _RECORDS_IN_CACHE]
+        for name in ("body", "step", "atoms", "chunks", "tilt", "periodic", "time", "box"):
+            some[name] = theirs[name]
+        some["line"] = theirs["lines_before"] + theirs["own_lines"] + 1
+    frames["end"] = ends
+    return frames
+
+
 def _frames_of(scan: Scan, layouts: Layouts) -> Array:
     headers = scan.headers
-    frames = np.zeros(len(headers), FRAME)
-    for name in ("body", "step", "atoms", "chunks", "tilt", "periodic", "time", "box"):
-        frames[name] = headers[name]
-    frames["line"] = headers["lines_before"] + headers["own_lines"] + 1
-    frames["end"] = frame_ends(headers) if scan.source.dialect else np.append(headers["offset"], scan.after_newline)[1:]
-    order = np.argsort(frames["step"], kind="stable")
-    steps = frames["step"][order]
-    frames["repeat"][order] = np.arange(len(steps)) - np.searchsorted(steps, steps)
+    ends = frame_ends(headers) if scan.source.dialect else np.append(headers["offset"], scan.after_newline)[1:]
+    frames = frames_from(headers, ends)
+    if (np.diff(frames["step"]) <= 0).any():
+        order = np.argsort(frames["step"], kind="stable")
+        steps = frames["step"][order]
+        frames["repeat"][order] = np.arange(len(steps)) - np.searchsorted(steps, steps)
 
     readable = np.flatnonzero(headers["problem"] == 0)
     keys = (headers["columns"] << 33 | headers["width"] << 1 | (headers["tilt"] > 0))[readable]

@@ -39,7 +39,7 @@ class _Piece:
 class DumpReader(Reader):
     def __init__(self, contents: TrajectoryInfo, parts: Sequence[DumpFile], layouts: Sequence[DumpColumns]) -> None:
         self.contents = contents
-        self._parts, self._layouts = parts, layouts
+        self._parts, self.layouts = parts, layouts
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         fields = list(fields)
@@ -48,7 +48,7 @@ class DumpReader(Reader):
             records = part.frames[frames]
             changes = np.flatnonzero(records["layout"][1:] != records["layout"][:-1]) + 1
             for first, last in itertools.pairwise([0, *changes.tolist(), len(frames)]):
-                run, layout = records[first:last], self._layouts[records["layout"][first]]
+                run, layout = records[first:last], self.layouts[records["layout"][first]]
                 recipes = {field: layout.recipes[field] for field in fields}
                 wanted = [*_columns_for(recipes.values()), *(layout.sentinels if part.source.dialect else ())]
                 rows = read_rows(part.source, run, portion, len(layout.names), wanted)

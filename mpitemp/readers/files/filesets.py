@@ -41,7 +41,9 @@ def _is_pattern(name: str) -> bool:
 
 
 def _numeric_order(name: str) -> list[str | int]:
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(_NUMBER.split(name))]
+    pieces: list[str | int] = [*_NUMBER.split(name)]
+    pieces[1::2] = map(int, pieces[1::2])
+    return pieces
 
 
 def _undo_shell_order(names: list[str]) -> list[str]:

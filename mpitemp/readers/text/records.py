@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpitemp.arrays import Array
+from mpitemp.arrays import Array, Mask
 
 
 class Problem(IntEnum):
@@ -76,6 +76,12 @@ FRAME = np.dtype(
 )
 """What the index keeps of a frame. Its rows lie from `body`, which is on `line`, to `end`. `repeat` counts the
 file's earlier frames with the same step."""
+
+
+def picked(records: Array, wanted: Mask) -> Array:
+    """The wanted records. They are not copied if that is all of them, or all but some at the end."""
+    count = np.count_nonzero(wanted)
+    return records[:count] if wanted[:count].all() else records.compress(wanted)
 
 
 def merge_texts(ranges: Iterable[tuple[Array, list[bytes]]]) -> list[bytes]:

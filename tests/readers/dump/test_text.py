@@ -47,7 +47,7 @@ def test_one_large_frame_is_indexed_in_ranges_and_read_once(tmp_path):
     data = text_frame(0, ["1 1 0.25 0.5 0.125"] * 250_000)
     spread = Workers(4)
     reader = opened(tmp_path, data, spread=spread)
-    assert spread.calls == [4]
+    assert spread.calls == [1, 4]  # A look for further frames, and then the count of its rows.
     batches = [reader.read(np.array([0]), Shard(i, 16), ["velocity"]) for i in range(16)]
     assert sum(batch.fields["velocity"].sum() for batch in batches) == 0.875 * 250_000
     assert sum(batch.bytes_read for batch in batches) == pytest.approx(len(data), rel=0.001)
