@@ -72,7 +72,7 @@ def parser() -> argparse.ArgumentParser:
     flag = _computes(run)
     flag("--pressure", action="store_true", help="add the kinetic part of the pressure tensor")
     flag("--norm", action="store_true", help="divide energies and tensors by the number of atoms")
-    flag("--verify", action="store_true", help="compare with the numbers that the run reported")
+    flag("--verify", action="store_true", help="exit with 1 unless the run's own numbers confirm the result")
     flag("--expect", type=float, metavar="T", help="compare with this temperature, and name the likely cause of a gap")
     _output(run, "FILE.csv, .h5 or .json (default: CSV on standard output)")
 

@@ -7,13 +7,11 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Mask
 from mpitemp.diagnosis.comparison import Comparison, are_few, place_of
-from mpitemp.diagnosis.proof import Bounds
+from mpitemp.diagnosis.proof import Bounds, farthest_of
 from mpitemp.model.simulation import HalfStep, Stage
 from mpitemp.results.series import Results
 
 _DEVIATIONS = 5
-_CHANCE = 1e-4
-"""How often a healthy run of very many frames may have one beyond the limit."""
 _ENOUGH_FOR_A_SCATTER = 10
 _FIRST_STEPS = 50
 """For so many steps, atoms that were started from a minimum or from rest gain and lose their energy in unison."""
@@ -42,7 +40,7 @@ def scatter_of(column: Comparison, results: Results, half_step: HalfStep, stage:
     deviation = half_step.scatter / math.sqrt(max(float(results[column.compute].dof[column.rows].mean()), 1))
     low, high = half_step.excess
     beyond_excess = np.abs(gaps - np.clip(gaps, low * sizes, high * sizes))
-    limits = _deviations_for(len(gaps)) * deviation * sizes + column.allowed / mean
+    limits = max(_DEVIATIONS, farthest_of(len(gaps))) * deviation * sizes + column.allowed / mean
     at_start = _in_first_steps(column, results, stage) & ~(beyond_excess <= limits)
     # Moving in unison, the atoms' changes of energy add up, and are not divided by the root of their number.
     limits = limits + np.where(at_start, half_step.scatter * sizes / 2, 0.0)
@@ -59,11 +57,6 @@ def scatter_of(column: Comparison, results: Results, half_step: HalfStep, stage:
     share_at_start = float(at_start.mean())
     in_mean = found.bounds.in_mean * (1 - share_at_start) + in_frame * share_at_start
     return found._replace(bounds=Bounds(in_mean, in_frame), at_start=at_start)
-
-
-def _deviations_for(frames: int) -> float:
-    """How many standard deviations a frame may be off. Among very many, some lie further out."""
-    return max(_DEVIATIONS, math.sqrt(2 * math.log(frames / _CHANCE)) - 0.5)
 
 
 def _in_first_steps(column: Comparison, results: Results, stage: Stage) -> Mask:

@@ -1,5 +1,6 @@
 """What a comparison that agreed has shown, and what it has not."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from mpitemp.arrays import Ints
 
 _LAST_PART = 0.75
 """The last part of some frames begins this far through them."""
+_CHANCE = 1e-4
+"""How often a healthy run may have a frame that is taken for a stray."""
 
 
 class Bounds(NamedTuple):
@@ -47,6 +50,11 @@ class Proof(NamedTuple):
     half_step: bool = False
     """The values agree only within the scatter of half a step."""
     excused: tuple[Excused, ...] = ()
+
+
+def farthest_of(frames: int) -> float:
+    """About how many standard deviations the farthest of so many healthy frames can lie from their mean."""
+    return math.sqrt(2 * math.log(frames / _CHANCE)) - 0.7
 
 
 def united(frames: Sequence[Ints]) -> Ints:

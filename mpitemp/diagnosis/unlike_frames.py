@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.diagnosis.proof import farthest_of
 from mpitemp.results.series import Series
 
-_DEVIATIONS = 6
 _WILD = 3.0
 """The factor by which one frame's temperature cannot differ from both of its neighbours' through any dynamics."""
 
@@ -28,7 +28,7 @@ def unlike_frames(series: Series, compared: Mask) -> Unlike:
     if not len(known):
         return Unlike(np.zeros(0, np.int64), np.zeros(0, np.int64))
     with np.errstate(all="ignore"):
-        widening = np.exp(_DEVIATIONS * np.sqrt(2 / series.dof))
+        widening = np.exp(farthest_of(len(temperature)) * np.sqrt(2 / series.dof))
     candidates = measured & ~compared
     hot, cold = temperature > known.max() * widening, temperature < known.min() / widening
     before, after = _neighbours(temperature)
