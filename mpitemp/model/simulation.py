@@ -11,6 +11,7 @@ from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
+from mpitemp.model.logged_times import LoggedTimes
 from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
@@ -80,6 +81,8 @@ class Stage:
     """The steps over which `fix deform` works, where `run start stop` makes them differ from `steps`."""
     start_time: float = 0.0
     """The simulated time at the first step, or at step 0 where the steps are unknown."""
+    dated: bool = True
+    """Whether `start_time` is known. If it is not, it is 0, and only differences of time can be counted."""
 
     def paying(self, total: float) -> "Stage":
         """The stage with this much taken off for the centre of mass, by every compute that does not set its own."""
@@ -134,6 +137,8 @@ class Simulation:
     """The steps of each stage that wrote the trajectory, where they are known."""
     reported: Callable[[], Sequence[Reported]] = tuple
     """Reads the engine's own numbers. It may raise MpitempError, to say why there are none."""
+    logged_times: Callable[[], Mapping[int, LoggedTimes]] = field(default=dict, compare=False)
+    """Reads the times that the engine printed, by stage. A stage that printed none is left out."""
     conditions: Callable[[int], Conditions] = lambda stage: Conditions()
     """Gives the thermostats and drives of the stage with this number."""
 
@@ -161,4 +166,4 @@ class Simulation:
 
 def _timeless(stage: Stage) -> Stage:
     """The stage's definitions alone, without when it ran and what the log counted."""
-    return replace(stage, steps=None, ramp_steps=None, start_time=0.0, logged_counts={}, atoms=None)
+    return replace(stage, steps=None, ramp_steps=None, start_time=0.0, dated=True, logged_counts={}, atoms=None)

@@ -317,7 +317,7 @@ def test_columns_come_from_the_dump_that_wrote_the_file(script):
     expected = {"vx": "U", "vz": "v_u", "mass": "m", "spin": "c_p[1]", "radius": "c_p[2]", "ervel": "c_p[3]"}
     assert replay.columns == expected
     assert (replay.precision["vx"], replay.precision["vy"]) == (Precision(10), Precision(3, fixed=True))
-    with saying("it is taken for a copy of dump.*.gz", MpitempNote):
+    with saying("it is taken for a copy of dump.*.gz"):
         assert script(text, dumps=["renamed"]).columns == expected
 
 

@@ -10,19 +10,20 @@ from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump
 from mpitemp.engines.lammps.commands.thermo import Printed
 from mpitemp.engines.lammps.data.choice import choose_data_file, molecule_sources, shows_atoms
+from mpitemp.engines.lammps.doubts import doubts_of
 from mpitemp.engines.lammps.flags import Flags
 from mpitemp.engines.lammps.input.hidden import from_script, hides_commands
 from mpitemp.engines.lammps.input.log import is_log, log_commands
 from mpitemp.engines.lammps.input.script import Script
 from mpitemp.engines.lammps.input.words import Command
 from mpitemp.engines.lammps.outcomes import RunOutcome, check_outcomes, outcomes_of, report_left_out
-from mpitemp.engines.lammps.reported import reported
+from mpitemp.engines.lammps.reported import logged_times, reported
 from mpitemp.engines.lammps.state.atoms import DataFile
 from mpitemp.engines.lammps.state.dump_hints import describe_dump
 from mpitemp.engines.lammps.state.dumped_runs import DumpedRuns
-from mpitemp.engines.lammps.state.history import COMMANDS, History, Run
+from mpitemp.engines.lammps.state.history import History, Run
 from mpitemp.engines.registry import RunFile
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, note
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.simulation import Fact, Simulation, Stage
 from mpitemp.spelling import option
@@ -42,6 +43,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     has_data = bool(given_data) or shows_atoms(dumped.written_runs)
     outcomes = outcomes_of(dumped, flags, has_data)
     used = list(dict.fromkeys(outcomes[index] for index in written))
+    doubt(*doubts_of(dumped, outcomes))
     check_outcomes(source, used)
     report_left_out(source, used)
 
@@ -69,6 +71,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         written=tuple(written),
         stretches=dumped.stretches(),
         reported=partial(reported, source, printed, last.definitions.units),
+        logged_times=partial(logged_times, printed),
         conditions=lambda stage: _conditions(outcomes[stage].definitions, runs[stage], whole),
     )
     return _with_topology(simulation, data, given_data)
@@ -100,8 +103,10 @@ def _is_whole_script(runs: Sequence[Run]) -> bool:
 
 def _timed(stage: Stage, run: Run) -> Stage:
     """The stage with the run's steps, starting time and number of atoms."""
-    start_time = run.start_time if run.steps else 0.0
-    return replace(stage, atoms=run.atoms, steps=run.steps, ramp_steps=run.ramp_steps, start_time=start_time)
+    timed = replace(
+        stage, atoms=run.atoms, steps=run.steps, ramp_steps=run.ramp_steps, dated=run.start_time is not None
+    )
+    return replace(timed, start_time=run.start_time) if run.steps and run.start_time else timed
 
 
 def _logged(dumped: DumpedRuns) -> list[int]:
@@ -176,13 +181,12 @@ def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> Hist
 
 def _from_log(log: Path, text: str, flags: Flags, scripts: Sequence[Path]) -> History:
     """Follows a log's commands, or those of the script that fits it if the log hides some."""
-    commands = list(log_commands(log, text, COMMANDS))
+    commands = list(log_commands(log, text))
     follow = partial(_from_script, flags=flags, logged=commands)
     if hides_commands(commands) and (history := from_script(log, commands, scripts, follow)):
         return history
     history = History(log.parent, flags.groups, flags.units, flags.dimension)
-    for command in commands:
-        history.apply(command)
+    history.follow_log(commands)
     return history
 
 
@@ -193,14 +197,13 @@ def _from_script(script: Path, flags: Flags, logged: Sequence[Command] = ()) -> 
     if re.search(r"\b(create_box|read_data|read_restart|include|jump)\b", text):
         history.clear()
     Script(script, text, history).follow()
-    if re.search(r"^\s*variable\s+\S+\s+index\b", text, re.MULTILINE):
-        remedy = "they may be wrong" if logged else "give the log"
-        note(f"the index variables in {script} have the script's own values. If -var set them, {remedy}.")
+    if not logged and re.search(r"^\s*variable\s+\S+\s+index\b", text, re.MULTILINE):
+        note(f"the index variables in {script} have the script's own values. If -var set them, give the log.")
     return history
 
 
 def _with_masses_of_potentials(stages: tuple[Stage, ...], run: Run, data: DataFile | None) -> tuple[Stage, ...]:
-    """Where a missing potential file set masses, leaves those to a data file that LAMMPS wrote, or else warns."""
+    """Where a missing potential file set masses, leaves those to a data file that LAMMPS wrote, or else doubts them."""
     unread = run.system.masses.unread
     if not unread:
         return stages
@@ -209,8 +212,7 @@ def _with_masses_of_potentials(stages: tuple[Stage, ...], run: Run, data: DataFi
             replace(stage, masses={number: mass for number, mass in stage.masses.items() if number not in unread})
             for stage in stages
         )
-    warn(
-        f"{next(iter(unread.values())).quoted} sets masses from a potential file that was not found.",
-        f"Put the file beside the input or in $LAMMPS_POTENTIALS, or give its masses with {option('mass')}.",
-    )
+    problem = f"{next(iter(unread.values())).quoted} sets masses from a potential file that was not found."
+    remedy = f"Put the file beside the input or in $LAMMPS_POTENTIALS, or give its masses with {option('mass')}."
+    doubt(Doubt(problem, remedy, "energy"))
     return stages

@@ -13,7 +13,7 @@ from mpitemp.engines.lammps.state.coverage import Coverage
 from mpitemp.engines.lammps.state.dumped_runs import DumpedRuns
 from mpitemp.engines.lammps.state.merged_types import give_up_on_merged_types, types_from_data
 from mpitemp.engines.lammps.state.stages import build_stage
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution
 from mpitemp.model.simulation import Stage
 from mpitemp.spelling import option
 
@@ -99,4 +99,4 @@ def report_left_out(source: Path, outcomes: Sequence[RunOutcome]) -> None:
             f"Define one with {option('computes')}, or drop a fix with {option('lammps', 'unfix ID')}.",
         )
     for line in lines:
-        warn(line)
+        caution(line)

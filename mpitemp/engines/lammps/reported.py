@@ -1,4 +1,4 @@
-"""A log's thermo output, as the numbers to verify against."""
+"""A log's thermo output, as the numbers to verify against and the times of steps."""
 
 import re
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from mpitemp.engines.lammps import advice
 from mpitemp.engines.lammps.commands.computes import DIPOLES
 from mpitemp.engines.lammps.commands.thermo import Printed
 from mpitemp.errors import MpitempError
+from mpitemp.model.logged_times import LoggedTimes
 from mpitemp.model.reported import Reported
 
 _COLUMN = re.compile(r"c_(\w+)(?:\[([1-6])\])?")
@@ -22,7 +23,7 @@ def reported(source: Path, printed: Mapping[int, Printed], units: str | None) ->
     """Every column of a log's thermo output that can be compared. `printed` is each run's output, by stage."""
     if not printed:
         raise MpitempError(f"{source} holds no thermo output.", advice().replay)
-    tables = {stage: table for stage, run in printed.items() if (table := run.table())}
+    tables = {stage: table for stage, run in printed.items() if (table := run.table)}
     if not tables:
         raise MpitempError(f"{source} has no thermo output with steps.", "Add step to thermo_style custom.")
     series = []
@@ -50,6 +51,11 @@ def reported(source: Path, printed: Mapping[int, Printed], units: str | None) ->
                 )
             )
     return series
+
+
+def logged_times(printed: Mapping[int, Printed]) -> dict[int, LoggedTimes]:
+    """The times in a log's thermo output, by stage."""
+    return {stage: times for stage, run in printed.items() if (times := run.times())}
 
 
 def _is_normalised(run: Printed, units: str | None) -> bool:

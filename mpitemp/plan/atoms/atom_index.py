@@ -68,7 +68,7 @@ class AtomIndex:
         if not self.by_id and not contents.tiled:
             raise MpitempError(
                 f"the rows of {contents.name} cannot be matched to atoms, as it has no ids ({contents.stored}).",
-                self.inputs.advice.other_field.format(field="id"),
+                self.inputs.advice.fields.get("id", "Have the engine store each atom's id."),
             )
         topology = self.described or Topology.listing(
             contents.name, len(self.ids.keys), own_ids=self.ids.keys, own_units=True, type_names=contents.type_names

@@ -14,6 +14,7 @@ from mpitemp.model.advice import Advice, AlreadySet
 from mpitemp.model.simulation import HalfStep, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.options import listed
+from mpitemp.plan.inputs.frame_times import counted_times, frame_times
 from mpitemp.plan.inputs.half_steps import with_neighbours
 from mpitemp.plan.inputs.request import Request
 from mpitemp.plan.inputs.scales import Scales
@@ -120,21 +121,19 @@ class Inputs:
                 warn(f"{option('timestep')} has no effect, as {name} holds no steps.")
             return stored
         if timestep is None:
-            return self._times_by_stage(steps) if stored is None else stored
+            return frame_times(self.simulation, self.stages, steps) if stored is None else stored
         if stored is not None and not np.allclose(np.diff(stored), np.diff(steps) * timestep, rtol=1e-3, atol=0):
             note(f"{option('timestep', float(timestep))} overrides the times in {name}, which differ.")
         return np.multiply(steps, timestep, dtype=np.float64)
 
-    def _times_by_stage(self, steps: Ints) -> Floats | None:
-        """Times from each stage's start and time step; None unless every stage has a time step."""
-        stages = self.simulation.stages
-        if any(stage.timestep is None for stage in stages):
+    def times_for_rates(self, frames: Ints) -> Floats | None:
+        """The times of some frames of one stage. Where only their differences are known, they count from its start."""
+        if self.times is not None:
+            return self.times[frames]
+        if self.contents.steps is None:
             return None
-        start_times = np.array([stage.start_time for stage in stages])
-        first_steps = np.array([stage.steps[0] if stage.steps else 0 for stage in stages])
-        timesteps = np.array([stage.timestep for stage in stages], np.float64)
-        times: Floats = start_times[self.stages] + (steps - first_steps[self.stages]) * timesteps[self.stages]
-        return times
+        times = counted_times(self.simulation.stages, self.stages[frames], self.contents.steps[frames])
+        return None if np.isnan(times).any() else times
 
     def boxes(self, frames: Ints, purpose: str) -> Boxes:
         """These frames' boxes in the result's units. If one is missing or flat, the error says what needed it."""

@@ -75,7 +75,8 @@ def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
     # All of the stage's frames, so that a frame's rate does not depend on --start, --stop and --step.
     all_frames, steps = setup.frames, inputs.contents.steps
     boxes = inputs.boxes(all_frames, purpose)
-    if inputs.times is None:
+    times = inputs.times_for_rates(all_frames)
+    if times is None:
         raise MpitempError(
             f"{purpose} needs the rate at which the box changes, and {inputs.contents.name} holds no times.",
             f"Add {option('timestep', 'DT')}.",
@@ -93,7 +94,7 @@ def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
         )
     driven = _without_shrink_wrap(boxes, purpose) if deform is None else boxes
     own_steps = None if steps is None else steps[all_frames]
-    rates = box_rates(driven, inputs.times[all_frames], steps=own_steps, stage=setup.stage)
+    rates = box_rates(driven, times, steps=own_steps, stage=setup.stage)
     gradients = box_gradients(boxes, rates.vectors, rates.origin)
     _check_that_atoms_follow(setup, int(all_frames[-1]), gradients[-1], purpose)
     return gradients[np.searchsorted(all_frames, frames)]

@@ -23,6 +23,7 @@ from mpitemp.units import LAMMPS_STYLES
 DEFAULT_TIMESTEPS = {
     "lj": 0.005, "real": 1.0, "metal": 0.001, "si": 1e-8, "cgs": 1e-8, "electron": 0.001, "micro": 2.0, "nano": 0.00045,
 }  # fmt: skip
+_STYLES_WITH_OWN_MASSES = frozenset({"sphere", "bpm/sphere", "ellipsoid", "line", "tri", "body", "peri", "smd"})
 _LABELLED: tuple[TypeKind, ...] = ("atom", "bond", "angle")
 
 
@@ -67,6 +68,27 @@ class Definitions(Names):
     @property
     def box_changes(self) -> bool:
         return any(fix.changes_box for fix in self.fixes.values())
+
+    @property
+    def varies_timestep(self) -> bool:
+        """Whether a fix changes the length of a step during a run."""
+        return self.has_fix("dt/reset", "smd/adjust_dt")
+
+    @property
+    def has_own_masses(self) -> bool:
+        """Whether each atom has a mass of its own, and not that of its type."""
+        return self.mass_fix is not None or bool(self.styles_with_masses)
+
+    @property
+    def styles_with_masses(self) -> frozenset[str]:
+        """The atom styles in use that give each atom a mass."""
+        return _STYLES_WITH_OWN_MASSES.intersection((self.atom_style or "").split())
+
+    @property
+    def mass_fix(self) -> Command | None:
+        """The `fix property/atom` that gives each atom a mass, if there is one."""
+        stores = (fix.command for fix in self.fixes.values() if fix.style == "property/atom")
+        return next((command for command in stores if "rmass" in command.words[4:]), None)
 
     def has_fix(self, *styles: str) -> bool:
         """Whether there is a fix of any of these styles."""

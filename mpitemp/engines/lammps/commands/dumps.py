@@ -9,7 +9,7 @@ from typing import Self
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.layout import PrintLayout
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
-from mpitemp.errors import note
+from mpitemp.errors import Doubt, doubt
 
 _COMPRESSED = re.compile(r"\.(gz|zst|bz2|xz)$")
 _PLACEHOLDER = re.compile(r"(\*|%|\$\{[^}]*\}|\$\(.*\)|\$\w)")
@@ -159,7 +159,8 @@ def writers(dumps: Iterable[Dump], paths: Sequence[Path]) -> set[int]:
         files = {dump.path for dump in first_dumps if {"vx", "velocity"} & set(dump.layout.keywords)}
         if files and paths:
             names = ", ".join(sorted(file.name for file in files)[:3])
-            note(f"no dump command writes {paths[0].name}, so it is taken for a copy of {names}.")
+            problem = f"no dump command writes {paths[0].name}, so it is taken for a copy of {names}."
+            doubt(Doubt(problem, "A log that prints temp at the dump's steps shows whether it is.", "energy"))
     return {dump.serial for file in files for dump in by_file[file]}
 
 

@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 from mpitemp.engines.lammps.commands.names import Names, TypeKind, scale_for
+from mpitemp.engines.lammps.commands.set_keywords import settings_of
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, plain_style
 from mpitemp.model.constraints import Deform, OnSurface, Rigid, Shake, Strain
 
@@ -57,6 +59,8 @@ class Fix:
     @property
     def retypes(self) -> bool:
         """Whether it may change the types of atoms during a run."""
+        if self.style == "set":
+            return self.sets("type")
         if not self.style.startswith("bond/create"):
             return self.style in _RETYPES
         words = self.command.words
@@ -64,6 +68,10 @@ class Fix:
         # Each of those keywords is followed by a number of bonds, and the type that an atom with that many gets.
         keywords_and_types = zip(words, words[2:], strict=False)
         return any(new != old_types[keyword] for keyword, new in keywords_and_types if keyword in old_types)
+
+    def sets(self, keyword: str) -> bool:
+        """Whether it is a `fix set` with this keyword."""
+        return self.style == "set" and any(each.keyword == keyword for each in settings_of(self.command))
 
     @property
     def body_property(self) -> str | None:
@@ -77,10 +85,17 @@ class Fix:
         _, name, group, *_ = self.command.words
         if not (_THERMOSTAT.fullmatch(self.style) or _BAROSTAT.fullmatch(self.style)):
             return None
-        parts = self.style.replace("sllod", "deform").split("/")
+        parts = self.style.split("/")
+        # With `peculiar yes` the velocities are kept without the box's flow, so there is none to remove.
+        if "sllod" in parts and not _says_yes(self.command, "peculiar"):
+            parts[parts.index("sllod")] = "deform"
         suffixes = [part for part in parts if part in ("deform", "sphere", "asphere", "eff", "body", "uef")]
         style = "/".join(["temp", *suffixes])
         return Command(("compute", f"{name}_temp", "all" if self.changes_box else group, style), self.command.where)
+
+
+def _says_yes(command: Command, keyword: str) -> bool:
+    return dict(pairwise(command.words)).get(keyword) in ("yes", "on", "true", "1")
 
 
 def parse_effect(command: Command, names: Names) -> Shake | Rigid | OnSurface | Deform | None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.lammps.commands.layout import PrintedColumn, PrintLayout
 from mpitemp.engines.lammps.input.words import Arguments
+from mpitemp.model.logged_times import LoggedTimes
 from mpitemp.model.reported import Precision
 
 RUN_STARTS = ("Per MPI rank memory", "Memory usage per processor")
@@ -45,6 +46,13 @@ class ThermoTable:
     values: dict[str, Floats]
     """By thermo keyword: temp, ke, atoms, c_ID, c_ID[1]."""
     precision: dict[str, Precision]
+
+
+class PrintedTime(NamedTuple):
+    """A time in thermo output, and how far printing may have moved it."""
+
+    time: float
+    rounding: float
 
 
 @dataclass(frozen=True)
@@ -97,6 +105,20 @@ class Thermo:
         if keywords & {"press", "enthalpy"}:
             needed.add("thermo_temp")
         return frozenset(needed)
+
+    @property
+    def prints_time(self) -> bool:
+        return "time" in self.layout.keywords or any(meaning == "time" for _, meaning in self.aliases)
+
+    def printed_time(self, output: Sequence[str], row: int) -> PrintedTime | None:
+        """The time in the first `row` of a run's output, which is 0, or in the last, which is -1."""
+        if not self.prints_time:
+            return None
+        table = self.table(output[:_LINES_OF_A_FIRST_ROW] if row == 0 else output, {})
+        if table is None or "time" not in table.values:
+            return None
+        times = table.values["time"][[row]]
+        return PrintedTime(float(times[0]), float(table.precision["time"].rounding(times)[0]))
 
     def first_step(self, output: Sequence[str]) -> int | None:
         """The step of the first row of a run's output, if it prints the step."""
@@ -207,8 +229,18 @@ class Printed:
     """The steps between rows, if that is fixed; 0 for just the first and the last."""
     timestep: float | None
 
+    def times(self) -> LoggedTimes | None:
+        """The times that the run printed, if it printed any. Of two rows for one step, the later holds."""
+        table = self.table if self.thermo.prints_time else None
+        if table is None or table.steps is None or "time" not in table.values:
+            return None
+        steps, rows = np.unique(table.steps[::-1], return_index=True)
+        times = table.values["time"][::-1][rows]
+        return LoggedTimes(steps, times, table.precision["time"].rounding(times))
+
+    @cached_property
     def table(self) -> ThermoTable | None:
-        """Parses the output. None if there are no rows, or nothing tells which steps they are for."""
+        """The parsed output. None if there are no rows, or nothing tells which steps they are for."""
         lengths = {name: _VECTOR_LENGTHS.get(style, _TENSOR_COMPONENTS) for name, style in self.styles.items()}
         table = self.thermo.table(self.output, lengths)
         if table is None or table.steps is not None:

@@ -8,7 +8,7 @@ from mpitemp.engines.lammps.data.header import read_header
 from mpitemp.engines.lammps.state.atoms import NEVER, DataFile
 from mpitemp.engines.lammps.state.box import BoxState, inserts_atoms
 from mpitemp.engines.lammps.state.history import Run
-from mpitemp.errors import note, warn
+from mpitemp.errors import Doubt, doubt, note
 from mpitemp.model.constraints import Shake
 from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.simulation import Stage
@@ -76,7 +76,8 @@ def _explain_lack_of_file(runs: Sequence[Run], fitting: Sequence[DataFile]) -> N
     read = [data.path for data in fitting if data.command.name == "read_data"]
     if read:
         problem = "has been replaced by one with other atoms" if read[0].is_file() else "is missing"
-        warn(f"the data file {read[0]} {problem}.", f"Give the simulation's own with {option('top')}, if it is needed.")
+        remedy = f"Give the simulation's own with {option('top')}, if it is needed."
+        doubt(Doubt(f"the data file {read[0]} {problem}.", remedy))
     elif atoms.data_files and not fitting and atoms.last_change and not _still_valid(runs):
         stale = list(atoms.data_files)[-1]
         note(f"{stale} is not used, as it does not show the atoms as {atoms.last_change.quoted} leaves them.")

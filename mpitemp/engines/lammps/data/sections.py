@@ -12,7 +12,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.engines.lammps.data.source import TITLE, DataSource, Title
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, doubt
 
 _HEADING = re.compile(rf"\n{TITLE}(?=\n|\Z)")
 _HEADER_LINE = re.compile(r"((?:[-+.\d]\S*\s+)+)([A-Za-z].*)")
@@ -170,7 +170,7 @@ class DataText:
             problem = f"{self.name} ends in the middle of a line, so its last number may be cut short."
             if "via write_data" in self.first_line:
                 raise MpitempError(problem, "If the line is whole, end it with a newline.")
-            warn(problem, "If the line is whole, end it with a newline.")
+            doubt(Doubt(problem, "If the line is whole, end it with a newline."))
 
     def count(self, keyword: str) -> int:
         """The header's count of "atoms", "bond types" or the like; 0 if it has none."""

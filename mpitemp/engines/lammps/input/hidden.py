@@ -5,8 +5,8 @@ from pathlib import Path
 
 from mpitemp.engines.lammps import recognises
 from mpitemp.engines.lammps.input.words import Command
-from mpitemp.engines.lammps.state.history import History
-from mpitemp.errors import MpitempError, note, silenced
+from mpitemp.engines.lammps.state.history import COMMANDS, History
+from mpitemp.errors import Doubt, MpitempError, doubt, note, silenced
 from mpitemp.textfile import start_of
 
 _LARGEST_SCRIPT = 1 << 20
@@ -17,7 +17,7 @@ def hides_commands(commands: Sequence[Command]) -> bool:
     for command in commands:
         if command.name == "log" or command.words[:2] in (("echo", "none"), ("echo", "screen")):
             return True
-    return all(len(command.words) < 2 for command in commands)
+    return not any(len(command.words) > 1 and command.name in COMMANDS for command in commands)
 
 
 def from_script(
@@ -32,6 +32,8 @@ def from_script(
     if len(fitting) != 1:
         return None
     note(f"{log} does not show all its commands, so they are taken from {fitting[0]}.")
+    problem = f"{fitting[0]} stands in for {log}, but may have been changed since the run or been given -var."
+    doubt(Doubt(problem, "Print temp at the dump's steps, or leave the echo of commands on."))
     return follow(fitting[0])
 
 
@@ -54,6 +56,7 @@ def _fits(script: Path, logged: Sequence[Command], follow: Callable[[Path], Hist
         history = follow(script)
     except MpitempError:
         return False
-    shown = {command.words[:2] for command in logged if len(command.words) > 1 and command.name != "run"}
+    compared = COMMANDS - {"run"}
+    shown = {command.words[:2] for command in logged if len(command.words) > 1 and command.name in compared}
     followed = history.system.has_box and not any(run.definitions.doubt for run in history.runs)
     return followed and history.fits_outputs and shown <= history.commands_applied

@@ -1,12 +1,13 @@
 """A log as the commands that LAMMPS echoed into it, each with what it printed in reply."""
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from mpitemp.engines.lammps.commands.thermo import RUN_END, RUN_STARTS, start_of_run
 from mpitemp.engines.lammps.input.variables import has_variables
-from mpitemp.engines.lammps.input.words import Command, split, without_comment
+from mpitemp.engines.lammps.input.words import Command, plain_style, split, without_comment
+from mpitemp.engines.lammps.settings import ALL_COMMANDS
 from mpitemp.textfile import read_text
 
 _SIGNS_OF_A_LOG = re.compile(
@@ -15,6 +16,15 @@ _SIGNS_OF_A_LOG = re.compile(
     re.M,
 )
 _BANNER = "LAMMPS ("
+_LIKE_A_COMMAND = re.compile(r"[a-z][a-z0-9_/]*(\s+[^\s=:]+)*\s*$")
+"""How a command that is not known is told from LAMMPS's replies, which begin with a capital, a number or a space."""
+_REPLIES = re.compile(
+    r"dynamic group |using multi-threaded |set \d+ OpenMP |as well as all |reading \*|found \*|done$|"
+    r"fix (style:|pafi compute name,|smd/wall_surface created )"
+)
+"""The replies that look like commands."""
+_FRAMES_OF_PROSE = ("CITE-CITE-", "Info-Info-")
+"""A line of either kind opens some text, and the next closes it."""
 _PRD_DONE = "PRD done"
 _RUNS = ("run", "minimize", "minimize/kk")
 
@@ -24,26 +34,26 @@ def is_log(text: str) -> bool:
     return bool(_SIGNS_OF_A_LOG.search(text))
 
 
-def log_commands(path: Path, text: str, wanted: Container[str]) -> Iterator[Command]:
-    """The `wanted` commands of a whole simulation, which the `log` command may have spread over several files.
+def log_commands(path: Path, text: str) -> Iterator[Command]:
+    """The commands of a whole simulation, which the `log` command may have spread over several files.
 
     A `clear` stands for each start of LAMMPS.
     """
     first = path.with_name("log.lammps")
     if not text.lstrip().startswith(_BANNER) and first != path and first.is_file():
         seen = {first.resolve()}
-        commands = list(_chained(first, read_text(first), wanted, seen))
+        commands = list(_chained(first, read_text(first), seen))
         if path.resolve() in seen:
             return iter(commands)
-    return _chained(path, text, wanted, {path.resolve()})
+    return _chained(path, text, {path.resolve()})
 
 
-def _chained(path: Path, text: str, wanted: Container[str], seen: set[Path]) -> Iterator[Command]:
+def _chained(path: Path, text: str, seen: set[Path]) -> Iterator[Command]:
     """The commands of a log and of those that its `log` commands lead to. Each log that is opened is added to `seen`.
 
     A `log` command is passed on only if the log that it names is missing, and the commands go on after that one.
     """
-    logs = {path.resolve(): _LogReader(path, text, wanted).commands()}  # The one being written is the last.
+    logs = {path.resolve(): _LogReader(path, text).commands()}  # The one being written is the last.
     gap = None
     while logs:
         current = next(reversed(logs.values()))
@@ -66,14 +76,14 @@ def _chained(path: Path, text: str, wanted: Container[str], seen: set[Path]) -> 
             logs[key] = logs.pop(key)
         elif key not in seen:
             seen.add(key)
-            logs[key] = _LogReader(named, read_text(named), wanted).commands()
+            logs[key] = _LogReader(named, read_text(named)).commands()
 
 
 class _LogReader:
-    """Splits one log into the `wanted` commands, each with the lines that follow it as its output."""
+    """Splits one log into its commands, each with the lines that follow it as its output."""
 
-    def __init__(self, path: Path, text: str, wanted: Container[str]) -> None:
-        self._path, self._wanted = path, wanted
+    def __init__(self, path: Path, text: str) -> None:
+        self._path = path
         self._lines = text.split("\n")[:-1]  # A last line with no newline was still being written.
         self._position = 0
         self._waiting: Command | None = None
@@ -115,9 +125,13 @@ class _LogReader:
             return ("run",)
         if line.startswith("ERROR"):
             self._waiting = None  # That command failed.
+        elif line.startswith(_FRAMES_OF_PROSE):
+            self._position = self._find((*_FRAMES_OF_PROSE, _BANNER))
+            if not self._is_at(_BANNER):
+                self._position += 1
         elif line.startswith("Read molecule template"):
             self._position += 1  # its title, which can be any text
-        return _echoed(line, self._wanted)
+        return _echoed(line)
 
     def _finish_waiting(self) -> Iterator[Command]:
         """Yields the command whose output was being gathered, if there is one."""
@@ -152,6 +166,10 @@ class _LogReader:
             self._position += 2  # That line and the next, which would pass for the end of another run.
         return self._lines[start:end]
 
+    def _is_at(self, beginning: str) -> bool:
+        """Whether there is a next line, and it begins so."""
+        return self._position < len(self._lines) and self._lines[self._position].startswith(beginning)
+
     def _find(self, beginnings: tuple[str, ...]) -> int:
         """The index of the next line that begins in one of these ways, or else the number of lines."""
         lines = self._lines
@@ -165,12 +183,12 @@ def _lines_printed(words: tuple[str, ...]) -> int:
     return words[1].count("\n") + 1
 
 
-def _echoed(line: str, wanted: Container[str]) -> tuple[str, ...]:
-    """The words of a line that echoes a `wanted` command, or `print` or `log`. It is empty for any other line."""
-    if not line.strip() or " CPU = " in line:
+def _echoed(line: str) -> tuple[str, ...]:
+    """The words of a line that echoes a command. It is empty for any other line."""
+    if not line.strip() or " CPU = " in line or _REPLIES.match(line):
         return ()
     name = line.split(None, 1)[0]
-    if name not in wanted and name not in ("print", "log"):
+    if plain_style(name) not in ALL_COMMANDS and not _LIKE_A_COMMAND.match(line):
         return ()
     line = without_comment(line)
     return () if has_variables(line) else split(line)  # A line that holds a variable is echoed again with its value.

@@ -7,7 +7,7 @@ from pathlib import Path
 from mpitemp.engines.lammps.input.expressions import decide
 from mpitemp.engines.lammps.input.words import Command, is_integer, split, without_comment
 from mpitemp.engines.lammps.state.history import History
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.limits import MAX_COMMANDS, MAX_INCLUDE_DEPTH, MAX_LINE_BYTES
 from mpitemp.spelling import option
 from mpitemp.textfile import read_text
@@ -168,12 +168,12 @@ class Script:
             self._places.clear()
 
     def _note_undecided(self, command: Command) -> None:
-        """Warns, once for each place, of a `jump` or `quit` that may not have happened. A jump loses the step."""
+        """Doubts, once for each place, a `jump` or `quit` that may not have happened. A jump loses the step."""
         if command.name == "jump":
             self._history.lose_step()
         if command.where not in self._undecided:
             self._undecided.add(command.where)
-            warn(f"{command.quoted}: whether this happened depends on the run.", _give_the_log())
+            doubt(Doubt(f"{command.quoted}: whether this happened depends on the run.", _give_the_log()))
 
     def _jump(self, command: Command, certain: bool, turns_left: int | None) -> None:
         """Moves to a jump's target. An uncertain jump back within the file is not taken."""

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.fixes import Fix
 from mpitemp.engines.lammps.commands.names import Cell
+from mpitemp.engines.lammps.commands.set_keywords import settings_of
 from mpitemp.engines.lammps.data.header import DataHeader, read_header
 from mpitemp.engines.lammps.input.words import (
     Arguments,
@@ -21,8 +22,9 @@ from mpitemp.engines.lammps.input.words import (
     wildcard_range,
     without_comment,
 )
+from mpitemp.engines.lammps.settings import MASS_KEYWORDS, SIZE_KEYWORDS, TYPE_KEYWORDS
 from mpitemp.engines.lammps.state.atoms import NEVER, AtomHistory, DataFile
-from mpitemp.engines.lammps.state.masses import CHANGE_MASSES, Masses, has_rmass_property, per_atom
+from mpitemp.engines.lammps.state.masses import Masses
 from mpitemp.engines.lammps.state.molecules import Templates, held_groups
 from mpitemp.engines.lammps.state.restart import Restart
 from mpitemp.errors import MpitempError
@@ -150,7 +152,7 @@ class BoxState:
             self._start_from_data(data, header, options, offset)
         if header and not offset:
             definitions.labels.update(header.labels)
-        if header and not per_atom(definitions):
+        if header and not definitions.has_own_masses:
             definitions.masses.update({number + offset: mass for number, mass in header.masses.items()})
 
     def _start_from_data(self, data: DataFile, header: DataHeader | None, options: dict[str, str], offset: int) -> None:
@@ -277,15 +279,15 @@ class BoxState:
     def set_properties(self, arguments: Arguments) -> None:
         """Allows for what a `set` command changes: types, molecules, masses, positions or bonds."""
         command = arguments.command
-        keywords = set(command.words[3:])
+        keywords = {setting.keyword for setting in settings_of(command)}
         logged = command.reply(r"(\d+) settings made")
         if logged and int(logged[1]) == 0:
             return
-        if keywords & {"type", "type/fraction", "type/ratio", "type/subset"}:
+        if keywords & TYPE_KEYWORDS:
             self._set_atom_types(command)
         if "mol" in keywords:
             self.atoms.renumber(self.definitions, command, "mol")
-        if keywords & CHANGE_MASSES:
+        if keywords & (MASS_KEYWORDS | SIZE_KEYWORDS):
             self.masses.apply_set(self.definitions, command)
             self.atoms.changed(command)
         if keywords & {"x", "y", "z"}:
@@ -296,7 +298,7 @@ class BoxState:
     def _set_atom_types(self, command: Command) -> None:
         """Allows for a `set` that gives atoms a new type, with the old types and the new one where it names them."""
         self.masses.retyped(self.definitions, self.atoms.types)
-        named = [after for word, after in pairwise(command.words[3:]) if word.startswith("type")]
+        named = [setting.value for setting in settings_of(command) if setting.keyword in TYPE_KEYWORDS]
         new = int(named[0]) if len(named) == 1 and is_integer(named[0]) else None
         old = None
         if command.words[1] == "type" and self.definitions.atom_types:
@@ -370,11 +372,14 @@ class BoxState:
 
     def start_run(self) -> None:
         """Allows for what the fixes are about to do to the atoms: retype, add, delete or resize them."""
-        if has_rmass_property(self.definitions):
+        if self.definitions.mass_fix:
             self.masses.forget(self.definitions)
         for fix in list(self.definitions.fixes.values()):
             if fix.retypes:
+                self.masses.retyped(self.definitions, self.atoms.types)
                 self.atoms.renumber(self.definitions, fix.command, "type")
+            if fix.sets("mol"):
+                self.atoms.renumber(self.definitions, fix.command, "mol")
             if fix.style in _INSERTS:
                 self._insert(fix)
             if fix.style in _DELETES:
@@ -405,7 +410,7 @@ class BoxState:
         definitions = self.definitions
         if definitions.box_changes:
             definitions.cell = Cell()
-        if definitions.has_fix("dt/reset"):
+        if definitions.varies_timestep:
             definitions.timestep = None
         retypes = any(fix.retypes for fix in definitions.fixes.values())
         if retypes or definitions.has_fix(*_INSERTS, *_DELETES):

@@ -37,7 +37,7 @@ def _bound(
     command = region.command
     bound = region.following(definitions.formulas)
     words = bound.words if isinstance(bound, RegionOfVariables) else set()
-    if words & TIME_WORDS and definitions.has_fix("dt/reset"):
+    if words & TIME_WORDS and definitions.varies_timestep:
         return command.unsupported("it follows the time, and fix dt/reset changes the length of a step")
     if in_group and words & BOX_WORDS and any(fix.deforms for fix in definitions.fixes.values()):
         return command.unsupported("a dynamic group takes it from the box before fix deform has made its step")

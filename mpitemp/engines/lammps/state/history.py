@@ -11,14 +11,17 @@ from typing import NamedTuple
 from mpitemp.engines.lammps.commands import definitions
 from mpitemp.engines.lammps.commands.definitions import DEFAULT_TIMESTEPS, Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump
+from mpitemp.engines.lammps.commands.layout import PrintLayout
 from mpitemp.engines.lammps.commands.thermo import Thermo
 from mpitemp.engines.lammps.commands.versions import version_of
 from mpitemp.engines.lammps.input.variables import Variables
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
+from mpitemp.engines.lammps.settings import Finding, Gap, findings_in_command
 from mpitemp.engines.lammps.state import box
 from mpitemp.engines.lammps.state.box import BoxState
-from mpitemp.engines.lammps.state.restart import latest, read_restart
-from mpitemp.errors import warn
+from mpitemp.engines.lammps.state.clock import Clock
+from mpitemp.engines.lammps.state.restart import find_restart
+from mpitemp.errors import Doubt
 from mpitemp.spec.groups import Group, MoleculesOf, Union
 from mpitemp.spec.regions import Moment
 
@@ -51,13 +54,18 @@ class Run:
     """The first and last step, if they are known."""
     ramp_steps: tuple[int, int] | None
     """The steps that fixes ramp over, where those differ from `steps`."""
-    start_time: float
+    start_time: float | None
+    """The time at the first step, if it is known."""
     atoms: int | None
     """How many atoms the log counts at the end of the run."""
     continues: bool
     """True if it starts from the step at which the run before ended."""
     thermo_every: int | None
     """The steps between rows of thermo output, if that is fixed; 0 for just the first and the last."""
+    findings: tuple[Finding, ...]
+    """What is unknown or not reproduced in the commands up to this one. Fixes are not among them."""
+    doubts: tuple[Doubt, ...]
+    """The commands up to this one that are known, but that could not be followed."""
     dumps: list[Dump] = field(default_factory=list)
 
 
@@ -93,6 +101,8 @@ class History:
             atom_formula=self.variables.atom_formula,
         )
         self._from_flags = units, dimension
+        self._step_after_restart: int | None = None
+        """The step at which the log shows the simulation to go on after the `read_restart` that is being applied."""
         self.commands_seen = False
         self._echo_was_off = self._seen_from_start = False
         self._begin()
@@ -110,12 +120,16 @@ class History:
         self.definitions.stages_ended = len(self.runs)
         self.definitions.apply(_THERMO_TEMP)
         self.step: int | None = 0
-        self._time = 0.0
+        self._clock = Clock()
         self._thermo = Thermo()
         self._thermo_every: int | None = 0
         self._dumps: dict[str, int] = {}
         self._snapshots: list[Dump] = []
         """The `write_dump` commands that show the start of the next run."""
+        self._findings: dict[str, Finding] = {}
+        """The first finding about each subject."""
+        self._doubts: dict[tuple[str, ...], Doubt] = {}
+        """By the words of the command, so that a loop adds each only once."""
         self._continues = False
         self._as_run_left_it = False
         """True while no command has changed the atoms or their velocities since the last run."""
@@ -124,8 +138,15 @@ class History:
     def definitions(self) -> Definitions:
         return self.system.definitions
 
+    def follow_log(self, commands: Sequence[Command]) -> None:
+        """Carries out all the commands of a log."""
+        for index, command in enumerate(commands):
+            if command.name == "read_restart":
+                self._step_after_restart = _next_logged_step(commands[index + 1 :])
+            self.apply(command)
+
     def apply(self, command: Command) -> None:
-        """Carries out one command. One that cannot be followed gives a warning."""
+        """Carries out one command. One that cannot be followed casts a doubt on the runs after it."""
         name = command.name
         self.commands_applied.add(command.words[:2])
         if name in COMMANDS and len(command.words) > 1:
@@ -135,7 +156,9 @@ class History:
         try:
             self._dispatch(command)
         except Unsupported as problem:
-            warn(str(problem))
+            self._doubts.setdefault(command.words, Doubt(problem.problem, problem.remedy))
+        for finding in findings_in_command(command):
+            self._findings.setdefault(finding.subject, finding)
         if self._hides_picked_values(command):
             self.system.atoms.alter_values(self.definitions, command)
         if name == "mass" and self.system.masses.unread and is_integer(command.words[1]):
@@ -151,6 +174,9 @@ class History:
             self.definitions.apply(command)
         elif name == "fix" and command.words[3:5] == ("poems", "file"):
             self.definitions.apply(self.system.with_bodies_as_groups(command))
+        elif name == "timestep":
+            self._advance_time(0)  # The steps so far were of the old length.
+            self.definitions.apply(command)
         elif name in definitions.HANDLERS:
             self.definitions.apply(command)
         elif name in box.HANDLERS:
@@ -186,7 +212,7 @@ class History:
 
         run = self.runs[-1]
         was = run.definitions
-        if run.steps is None or group not in was.dynamic_groups:
+        if run.steps is None or run.start_time is None or group not in was.dynamic_groups:
             return
         first, last = run.steps
         if last % was.dynamic_groups[group] == 0:  # The group was updated at the last step.
@@ -206,7 +232,7 @@ class History:
         values = {
             "step": self.step,
             "dt": self.definitions.timestep,
-            "time": None if self.step is None else self._time,
+            "time": None if self.step is None else self._clock.now(self.definitions.timestep),
             "atoms": self.system.atoms.count,
             "count(all)": self.system.atoms.count,
             **_box_keywords(self.definitions),
@@ -229,24 +255,32 @@ class History:
         before = self.step
         self.step, self._continues = None, False
         self.step = arguments.integer("the step", least=0)
-        if before is not None and self.step >= before:
+        if before is None:
+            self._clock.set(0.0 if self.step == 0 else None)
+        elif self.step >= before:
             self._advance_time(self.step - before)
         else:
-            self._time = 0.0
+            self._clock.set(0.0)
         if arguments.accept("time"):
-            self._time = arguments.number("the time")
+            self._clock.set(arguments.number("the time"))
 
     def _advance_time(self, steps: int) -> None:
-        self._time += steps * (self.definitions.timestep or 0)
+        self._clock.advance(steps, self.definitions.timestep)
 
     def read_restart(self, arguments: Arguments) -> None:
         """Takes the state from a restart file. If that cannot be read, forgets what it would have set."""
-        restart = read_restart(latest(self.folder / arguments.peek()))
+        restart, suspicion = find_restart(self.folder / arguments.peek(), self._step_after_restart)
         self.system.restore(arguments.command, restart)
+        self.step, self._clock = None, Clock(None)
+        if restart and suspicion:
+            self.step = restart.step if self._step_after_restart is None else self._step_after_restart
+            raise Unsupported(
+                f"{arguments.command.quoted} may have read another restart file: {suspicion}.",
+                "Keep the one that it read. Or give a log that prints step, time and temp.",
+            )
         if restart:
-            self.step, self._time = restart.step, restart.time
+            self.step, self._clock = restart.step, Clock(restart.time, restart.steps_since)
             return
-        self.step, self._time = None, 0.0
         # The file overrode the defaults, though commands before it most likely agreed with it.
         units, dimension = self._from_flags
         if self.definitions.units == "lj":
@@ -286,7 +320,7 @@ class History:
         self._as_run_left_it = False
 
     def echo(self, arguments: Arguments) -> None:
-        """Warns of an `echo` that keeps later commands out of the log."""
+        """Objects to an `echo` that keeps later commands out of the log."""
         if arguments.command.output is not None and arguments.peek() in ("none", "screen"):
             self._echo_was_off = True
             raise arguments.command.unsupported(
@@ -294,7 +328,7 @@ class History:
             )
 
     def log(self, arguments: Arguments) -> None:
-        """Warns of a `log` command that sends later commands to a log which is missing."""
+        """Objects to a `log` command that sends later commands to a log which is missing."""
         if arguments.command.output is not None:  # A log shows it only where the one that it names is missing.
             raise arguments.command.unsupported(
                 "the commands up to the next `log` are in no log that is here, and may bear on temperatures"
@@ -358,11 +392,25 @@ class History:
         if taken is not None and self._contradicts(command, taken):
             self._outputs_agree = False
         steps = self._steps(command, taken)
+        if not command.name.startswith("minimize"):
+            self._clock.steps_since = 0
+        self._take_logged_time(command, row=0)
 
         self.system.start_run()
         self.record(command, steps, atoms)
         self.system.end_run(atoms)
         self._move_to_end(command, steps)
+        if taken is not None and self._clock.summed is None:
+            self._take_logged_time(command, row=-1)
+
+    def _take_logged_time(self, run: Command, row: int) -> None:
+        """Sets the clock by the first or the last row of a run's output, unless it agrees with that already."""
+        printed = None if run.output is None else self._thermo.printed_time(run.output, row)
+        if printed is None or not math.isfinite(printed.time):
+            return
+        counted = self._clock.now(self.definitions.timestep)
+        if counted is None or not math.isclose(counted, printed.time, rel_tol=1e-12, abs_tol=printed.rounding):
+            self._clock.set(printed.time)
 
     def _contradicts(self, run: Command, taken: int) -> bool:
         """Whether the steps that the log shows to be `taken` cannot be those of this command."""
@@ -375,7 +423,9 @@ class History:
         self.step = None
         if steps:
             first, last = steps
-            if not run.name.startswith("minimize"):
+            if run.name.startswith("minimize"):
+                self._clock.steps_since += last - first
+            else:
                 self._advance_time(last - first)
             if last < _OPEN_ENDED:
                 self.step = last
@@ -395,7 +445,9 @@ class History:
         logged = None if command.output is None else self._thermo.first_step(command.output)
         if logged is not None and logged != self.step:
             first, self._continues = logged, False
-            if self.step is not None:
+            if self.step is None:
+                self._clock.set(None)
+            else:
                 self._advance_time(logged - self.step)
         if first is None:
             return None
@@ -424,14 +476,23 @@ class History:
             versions=AtomVersions(history.version, history.bonds_version, history.identity),
             steps=steps,
             ramp_steps=_ramp_steps(command, steps) if steps else None,
-            start_time=self._time,
+            start_time=self._clock.now(self.definitions.timestep),
             atoms=atoms,
             continues=self._continues,
             thermo_every=self._thermo_every,
+            findings=(*self._findings.values(), *self._findings_in_run(command)),
+            doubts=tuple(self._doubts.values()),
             dumps=[*self._snapshots, *(self.all_dumps[serial] for serial in self._dumps.values())],
         )
         self.runs.append(run)
         self._snapshots = []
+
+    def _findings_in_run(self, run: Command) -> list[Finding]:
+        """The finding that a run skips its set-up while atoms come or go, if it does."""
+        skips_set_up = dict(pairwise(run.words)).get("pre") in ("no", "off", "false", "0")
+        if skips_set_up and (self.system.atoms.left or box.inserts_atoms(self.definitions)):
+            return [Finding("run with pre no", run.where, Gap("keeps an earlier run's count of the atoms"))]
+        return []
 
     def _definitions_for(self, run: Command) -> Definitions:
         """A copy of the definitions as this run sees them. It is the last run's own object if nothing has changed."""
@@ -452,6 +513,17 @@ class History:
             steps = (self.step, self.step) if self.runs and self.step is not None else None
             self._continues = False
             self.record(Command(("run",), where), steps, None)
+
+
+def _next_logged_step(commands: Sequence[Command]) -> int | None:
+    """The step at which the first run among a log's commands begins, if it prints that and nothing sets it before."""
+    for command in commands:
+        if command.name in ("reset_timestep", "read_dump", "rerun", "clear"):
+            return None
+        if command.name in _RUNS and command.output:
+            # Beside a second keyword, the step is looked for by its heading.
+            return Thermo(PrintLayout(("step", "*"))).first_step(command.output)
+    return None
 
 
 def _logged_end(run: Command) -> tuple[int | None, int | None]:

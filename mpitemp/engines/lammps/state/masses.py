@@ -3,16 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
+from mpitemp.engines.lammps.commands.set_keywords import settings_of
 from mpitemp.engines.lammps.input.words import Arguments, Command, is_number, wildcard_range
+from mpitemp.engines.lammps.settings import MASS_KEYWORDS, SIZE_KEYWORDS
 from mpitemp.engines.lammps.state.potentials import masses_from_potential
-
-PER_ATOM_STYLES = {"sphere", "bpm/sphere", "ellipsoid", "line", "tri", "body", "peri", "smd"}
-CHANGE_MASSES = {"mass", "density", "density/disc", "diameter", "shape", "length", "tri", "volume"}
-"""The keywords of `set` that can change an atom's mass."""
 
 
 @dataclass
@@ -27,7 +24,7 @@ class Masses:
 
     def from_potential(self, definitions: Definitions, arguments: Arguments, folder: Path) -> None:
         """Takes the masses that a `pair_coeff` sets from a potential file, or notes that the file is not at hand."""
-        if definitions.atom_types is None or per_atom(definitions):
+        if definitions.atom_types is None or definitions.has_own_masses:
             return
         for number, mass in masses_from_potential(arguments, self.pair_style, folder, definitions.atom_types).items():
             if math.isnan(mass):
@@ -42,7 +39,7 @@ class Masses:
 
         A new sphere has diameter 1 and density 1.
         """
-        if not per_atom(definitions):
+        if not definitions.has_own_masses:
             return
         if types is None or in_use is None or (definitions.atom_style or "").split()[:1] != ["sphere"]:
             self.forget(definitions)
@@ -56,9 +53,9 @@ class Masses:
 
     def apply_set(self, definitions: Definitions, command: Command) -> None:
         """Follows the keywords of a `set` that change masses. Unless it sets whole types, all masses are forgotten."""
-        types, words = _types_set_by(command, definitions.atom_types or 0), command.words[3:]
-        for keyword, value in pairwise([*words, ""]):
-            if keyword not in CHANGE_MASSES:
+        types = _types_set_by(command, definitions.atom_types or 0)
+        for keyword, value in settings_of(command):
+            if keyword not in MASS_KEYWORDS | SIZE_KEYWORDS:
                 continue
             if types is None or not is_number(value):
                 self.forget(definitions)
@@ -77,7 +74,7 @@ class Masses:
             definitions.masses[number] = value * _volume(radius)
         elif keyword == "density/disc" and radius:
             definitions.masses[number] = value * math.pi * radius**2
-        elif keyword.startswith("density"):
+        elif keyword in MASS_KEYWORDS - {"volume"}:
             definitions.masses.pop(number, None)
 
     def retyped(self, definitions: Definitions, in_use: frozenset[int] | None) -> None:
@@ -85,7 +82,7 @@ class Masses:
 
         Atoms keep their own masses, so only what all of them share still holds, and then for every type.
         """
-        if not per_atom(definitions):
+        if not definitions.has_own_masses:
             return
         for known in (self.radii, definitions.masses):
             every = range(1, (definitions.atom_types or 0) + 1)
@@ -98,16 +95,6 @@ class Masses:
         """Leaves every type's mass and radius unknown."""
         self.radii.clear()
         definitions.masses.clear()
-
-
-def per_atom(definitions: Definitions) -> bool:
-    """Whether each atom has a mass of its own, and not that of its type."""
-    return has_rmass_property(definitions) or not PER_ATOM_STYLES.isdisjoint((definitions.atom_style or "").split())
-
-
-def has_rmass_property(definitions: Definitions) -> bool:
-    """Whether a `fix property/atom` gives each atom a mass."""
-    return any(fix.style == "property/atom" and "rmass" in fix.command.words for fix in definitions.fixes.values())
 
 
 def _types_set_by(command: Command, atom_types: int) -> range | None:

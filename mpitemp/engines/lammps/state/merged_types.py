@@ -7,7 +7,7 @@ import numpy as np
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump
 from mpitemp.engines.lammps.input.words import Unsupported
-from mpitemp.errors import warn
+from mpitemp.errors import Doubt, doubt
 from mpitemp.model.constraints import Shake
 from mpitemp.spec.groups import Group, Ranges, leaves
 
@@ -24,7 +24,7 @@ def give_up_on_merged_types(definitions: Definitions, dump: Dump) -> None:
     Groups, computes and fixes that treat them differently are marked as unsupported, and unequal masses are dropped.
     """
     names = dump.type_names(definitions)
-    for name in {name for name in names if names.count(name) > 1}:
+    for name in dict.fromkeys(name for name in names if names.count(name) > 1):
         types = [number for number, other in enumerate(names, 1) if other == name]
         reason = f'it calls types {" and ".join(map(str, types))} alike "{name}"; add "type" to it'
         problem = dump.command.unsupported(reason)
@@ -56,10 +56,10 @@ def _picks_only_some(leaf: Group, types: list[int]) -> bool:
 
 
 def _give_up_masses(definitions: Definitions, types: list[int], problem: Unsupported, dump: Dump) -> None:
-    """Forgets the masses of these types if they differ, with a warning unless the dump holds each atom's mass."""
+    """Forgets the masses of these types if they differ, with a doubt unless the dump holds each atom's mass."""
     if len({definitions.masses.get(number) for number in types}) == 1:
         return
     if "mass" not in dump.layout.keywords and dump.style != "extxyz":
-        warn(f"the masses of some atoms are not known: {problem}")
+        doubt(Doubt(f"the masses of some atoms are not known: {problem}", cleared_by="energy"))
     for number in types:
         definitions.masses.pop(number, None)

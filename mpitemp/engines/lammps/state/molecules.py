@@ -10,7 +10,6 @@ import numpy as np
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
-from mpitemp.engines.lammps.state.masses import per_atom
 from mpitemp.errors import silenced
 from mpitemp.model.constraints import Rigid, Shake
 from mpitemp.model.topology import Topology
@@ -60,7 +59,7 @@ class Templates:
         for template in chosen:
             key = template, int(offset)
             if key not in self.placed:
-                self.placed[key] = template.placed(int(offset), per_atom(definitions))
+                self.placed[key] = template.placed(int(offset), definitions.has_own_masses)
             molecules += self.placed[key]
         if "shake" in options:
             _check_shake(options["shake"], sum(each.shaken for each in chosen), molecules, command, definitions)

@@ -9,6 +9,7 @@ from mpitemp.engines.lammps.input.words import Arguments, Command, is_number, pl
 from mpitemp.textfile import read_text
 
 _SETS_MASSES = re.compile(r"eam|eam/(alloy|fs|he|cd|cd/old)|adp|meam|meam/(c|ms)|eim|bop")
+_SETFL_HEADER = 5
 
 
 def masses_from_potential(
@@ -64,9 +65,7 @@ def _masses_in(text: str, style: str) -> dict[str, str]:
         lines = text.split("\n", 2)
         return {"": _second_word(lines[1].split()) if len(lines) > 1 else ""}
     if style.startswith(("eam", "adp")):
-        # Three lines of comment come first, then the elements, then the tables' sizes. Padding allows for a short file.
-        *_, elements, _, body = ["", "", *text.split("\n", 5)]
-        return _setfl_masses(elements.split()[1:], text, body, style)
+        return _setfl_masses(text, style)
     text = re.sub(r"#.*", "", text)
     if style == "eim":
         return dict(re.findall(r"element:\s+(\S+)\s+\S+\s+(\S+)", text))
@@ -76,19 +75,24 @@ def _masses_in(text: str, style: str) -> dict[str, str]:
     return dict(reversed(entries))  # In a MEAM library, an element's first entry holds.
 
 
-def _setfl_masses(elements: Sequence[str], text: str, body: str, style: str) -> dict[str, str]:
-    """The masses in a file of the setfl layout, by element. `body` is the `text` after its five lines of header.
+def _setfl_masses(text: str, style: str) -> dict[str, str]:
+    """The masses in a file of the setfl layout, by element. A file that is cut short gives those that it has whole.
 
-    Each element's tables follow a line of its own: atomic number, mass, lattice constant and lattice.
+    Three lines of comment come first, then the elements, then the tables' sizes. Each element's tables follow a line
+    of its own: atomic number, mass, lattice constant and lattice.
     """
-    sizes = text.split("\n", 5)[4].split() if elements else []
-    if len(sizes) < 3 or not (sizes[0].isdigit() and sizes[2].isdigit()):
+    lines = text.split("\n")[:-1]  # What follows the last line end may be cut inside a number.
+    if len(lines) < _SETFL_HEADER:
+        return {}
+    *_, element_line, size_line = lines[:_SETFL_HEADER]
+    elements, sizes = element_line.split()[1:], size_line.split()
+    if len(sizes) < 3 or not (sizes[0].isdecimal() and sizes[2].isdecimal()):
         return {}
     density_tables = len(elements) if style in ("eam/fs", "eam/he") else 1
     values = int(sizes[0]) + int(sizes[2]) * density_tables
     masses: list[str] = []
     to_skip = 0
-    for words in filter(None, (line.partition("#")[0].split() for line in body.split("\n"))):
+    for words in filter(None, (line.partition("#")[0].split() for line in lines[_SETFL_HEADER:])):
         if to_skip > 0:
             to_skip -= len(words)
         elif len(masses) < len(elements):

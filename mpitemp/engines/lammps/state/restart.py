@@ -5,7 +5,7 @@ import re
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Restart:
     step: int
     timestep: float | None
     time: float
+    """The time when it was last added up, which was `steps_since` steps before `step`."""
+    steps_since: int
     atoms: int
     types: int
     lower: tuple[float, ...]
@@ -50,14 +52,41 @@ class Restart:
     """Each group's atom ids; None if the atoms are in other files."""
 
 
-def latest(path: Path) -> Path:
-    """The file that a `read_restart` means. A `*` stands for the highest step; of a `%` set, `base` has the header."""
-    path = path.with_name(path.name.replace("%", "base"))
+class FoundRestart(NamedTuple):
+    """The file that is taken for the one that a `read_restart` read."""
+
+    restart: Restart | None
+    """Its contents, or None if it is missing or unreadable."""
+    suspicion: str = ""
+    """Why it may not be that one, as the end of a sentence. It is empty if there is no reason to think so."""
+
+
+def find_restart(named: Path, step: int | None) -> FoundRestart:
+    """Reads the file that a `read_restart` names. `step` is that at which the log shows the simulation to go on.
+
+    A `*` stood for the highest step at the time, and later files may have been written since. Of a `%` set, `base` has
+    the header.
+    """
+    path = named.with_name(named.name.replace("%", "base"))
+    by_step = _files_by_step(path)
+    if by_step:
+        path = by_step[step if step in by_step else max(by_step)]
+    restart = read_restart(path)
+    if restart is None or restart.step == step:
+        return FoundRestart(restart)
+    if step is not None:
+        return FoundRestart(restart, f"it went on from step {step}, but {path.name} is of step {restart.step}")
+    if by_step:
+        return FoundRestart(restart, f"{path.name} is taken, but may have been written since")
+    return FoundRestart(restart)
+
+
+def _files_by_step(path: Path) -> dict[int, Path]:
+    """The files that have a step in place of the `*` in this name."""
     if "*" not in path.name or not path.parent.is_dir():
-        return path
+        return {}
     pattern = re.compile(r"(\d+)".join(map(re.escape, path.name.split("*", 1))))
-    steps = {file: int(match[1]) for file in path.parent.iterdir() if (match := pattern.fullmatch(file.name))}
-    return max(steps, key=lambda file: (steps[file], file), default=path)
+    return {int(match[1]): file for file in sorted(path.parent.iterdir()) if (match := pattern.fullmatch(file.name))}
 
 
 def read_restart(path: Path) -> Restart | None:
@@ -132,7 +161,8 @@ class _Reader:
             atom_style=header[_ATOM_STYLE],
             step=step,
             timestep=timestep,
-            time=header.get(_TIME, 0.0) + (step - header.get(_TIME_STEP, 0)) * (timestep or 0.0),
+            time=header.get(_TIME, 0.0),
+            steps_since=step - header.get(_TIME_STEP, 0),
             atoms=header[_ATOMS],
             types=header[_TYPES],
             lower=header[_LOWER],

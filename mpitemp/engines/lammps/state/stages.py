@@ -96,7 +96,7 @@ def _stage_with(computes: list[Compute], deform: Deform | None, definitions: Def
         counting=Counting(extra_dof),
         deform=deform,
         masses=definitions.masses,
-        timestep=None if definitions.has_fix("dt/reset") else definitions.timestep,
+        timestep=None if definitions.varies_timestep else definitions.timestep,
     )
 
 
