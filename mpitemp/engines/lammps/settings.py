@@ -139,7 +139,7 @@ ALL_COMMANDS = FOLLOWED_COMMANDS | HARMLESS_COMMANDS | frozenset(UNREPRODUCED_CO
 ALL_FIXES = FOLLOWED_FIXES | REFUSED_FIXES | HARMLESS_FIXES | frozenset(UNREPRODUCED_FIXES)
 
 
-class Finding(NamedTuple):
+class Unfollowed(NamedTuple):
     """A command of the simulation that has a gap."""
 
     subject: str
@@ -152,67 +152,69 @@ class Finding(NamedTuple):
         return f"{self.subject} ({self.where}) {self.gap.why}."
 
 
-def findings_in_command(command: Command) -> Iterator[Finding]:
-    """What is unknown or not reproduced in a command. For a fix's style and keywords, see `findings_in_fix`."""
+def unfollowed_in_command(command: Command) -> Iterator[Unfollowed]:
+    """What is unknown or not reproduced in a command. For a fix's style and keywords, see `unfollowed_in_fix`."""
     name, where = plain_style(command.name), command.where
     if name not in ALL_COMMANDS:
-        yield Finding(f"the command {name}", where, UNKNOWN)
+        yield Unfollowed(f"the command {name}", where, UNKNOWN)
     elif name in UNREPRODUCED_COMMANDS:
-        yield Finding(name, where, UNREPRODUCED_COMMANDS[name])
+        yield Unfollowed(name, where, UNREPRODUCED_COMMANDS[name])
     elif name == "set":
         yield from _unknown_set_keywords("set", command)
     elif name == "python" and "SELF" in command.words:  # Only that argument lets a function reach the simulation.
-        yield Finding(name, where, _PYTHON)
+        yield Unfollowed(name, where, _PYTHON)
     elif command.words[:2] == ("kim", "interactions"):
-        yield Finding("kim interactions", where, _KIM_MODEL)
+        yield Unfollowed("kim interactions", where, _KIM_MODEL)
     elif name in ("atom_style", "run_style", "pair_style"):
-        yield from _findings_in_style(command)
+        yield from _unfollowed_in_style(command)
 
 
-def _findings_in_style(command: Command) -> Iterator[Finding]:
+def _unfollowed_in_style(command: Command) -> Iterator[Unfollowed]:
     """What is unknown or not reproduced in the style of the atoms, the integrator or the pairs."""
     name, where = command.name, command.where
     style = plain_style(command.word_at(1))
     if name == "pair_style":
         for word in command.words[1:]:
             if word in ("mgpt", "rann"):
-                yield Finding(f"{name} {word}", where, Gap("sets masses from a file that is not read", "energy"))
+                yield Unfollowed(f"{name} {word}", where, Gap("sets masses from a file that is not read", "energy"))
         return
     known = ATOM_STYLES if name == "atom_style" else RUN_STYLES
     if style not in known and "$" not in style:
-        yield Finding(f"{name} {style}", where, UNKNOWN._replace(cleared_by="energy"))
+        yield Unfollowed(f"{name} {style}", where, UNKNOWN._replace(cleared_by="energy"))
 
 
-def findings_in_fix(command: Command, styles_beside: frozenset[str]) -> Iterator[Finding]:
+def unfollowed_in_fix(command: Command, styles_beside: frozenset[str]) -> Iterator[Unfollowed]:
     """What is unknown or not reproduced in a fix. `styles_beside` are those of all the run's fixes."""
     style = plain_style(command.words[3])
     subject, where = f"fix {style}", command.where
     if style not in ALL_FIXES:
-        yield Finding(subject, where, UNKNOWN)
+        yield Unfollowed(subject, where, UNKNOWN)
     elif style in UNREPRODUCED_FIXES:
-        yield Finding(subject, where, UNREPRODUCED_FIXES[style])
+        yield Unfollowed(subject, where, UNREPRODUCED_FIXES[style])
     elif style == "set":
-        yield from _findings_in_fix_set(command)
+        yield from _unfollowed_in_fix_set(command)
     elif style == "reaxff/species" and "delete" in command.words[4:]:
-        yield Finding(subject, where, Gap("deletes molecules during the run"))
+        yield Unfollowed(subject, where, Gap("deletes molecules during the run"))
     elif style == "drude/transform/direct" and "drude/transform/inverse" not in styles_beside:
         why = "leaves the masses and velocities of centres and dipoles, as no fix drude/transform/inverse follows it"
-        yield Finding(subject, where, Gap(why, "energy", lasts=True))
+        yield Unfollowed(subject, where, Gap(why, "energy", lasts=True))
 
 
-def _findings_in_fix_set(command: Command) -> Iterator[Finding]:
+def _unfollowed_in_fix_set(command: Command) -> Iterator[Unfollowed]:
     """What a `fix set` changes that a temperature rests on. Types and molecules are followed elsewhere."""
     keywords = {setting.keyword for setting in settings_of(command)}
     if keywords & MASS_KEYWORDS or "$(if)" in command.words:
-        yield Finding("fix set", command.where, Gap("changes masses during the run", "energy", ("mass",), lasts=True))
+        yield Unfollowed(
+            "fix set", command.where, Gap("changes masses during the run", "energy", ("mass",), lasts=True)
+        )
     if keywords & SIZE_KEYWORDS:
         why = "changes the sizes of particles during the run"
-        yield Finding("fix set", command.where, Gap(why, "energy", ("radius", "diameter", "shapex"), lasts=True))
+        yield Unfollowed("fix set", command.where, Gap(why, "energy", ("radius", "diameter", "shapex"), lasts=True))
     yield from _unknown_set_keywords("fix set", command)
 
 
-def _unknown_set_keywords(name: str, command: Command) -> Iterator[Finding]:
+def _unknown_set_keywords(name: str, command: Command) -> Iterator[Unfollowed]:
     for setting in settings_of(command):
         keyword = setting.keyword
         if keyword not in _SET_KEYWORDS and not keyword.startswith(_CUSTOM_PROPERTIES):
-            yield Finding(f"the keyword {keyword} of {name}", command.where, UNKNOWN)
+            yield Unfollowed(f"the keyword {keyword} of {name}", command.where, UNKNOWN)

@@ -23,7 +23,7 @@ def frame_times(simulation: Simulation, stages: Ints, steps: Ints) -> Floats | N
             continue
         frames = np.flatnonzero(stages == index)
         times[frames] = logged.at(steps[frames])
-        interpolated += np.count_nonzero(~np.isin(steps[frames], logged.steps))
+        interpolated += int(np.count_nonzero(~np.isin(steps[frames], logged.steps)))
     if np.isnan(times[stages >= 0]).any():
         return None
     if interpolated:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass
-class Clock:
+class SimulatedTime:
     """A time that was last added up some steps ago.
 
     LAMMPS adds up those steps when the time step or the step is set, and at the end of a run. A run's start drops

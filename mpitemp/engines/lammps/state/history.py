@@ -16,10 +16,10 @@ from mpitemp.engines.lammps.commands.thermo import Thermo
 from mpitemp.engines.lammps.commands.versions import version_of
 from mpitemp.engines.lammps.input.variables import Variables
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_integer
-from mpitemp.engines.lammps.settings import Finding, Gap, findings_in_command
+from mpitemp.engines.lammps.settings import Gap, Unfollowed, unfollowed_in_command
 from mpitemp.engines.lammps.state import box
 from mpitemp.engines.lammps.state.box import BoxState
-from mpitemp.engines.lammps.state.clock import Clock
+from mpitemp.engines.lammps.state.clock import SimulatedTime
 from mpitemp.engines.lammps.state.restart import find_restart
 from mpitemp.errors import Doubt
 from mpitemp.spec.groups import Group, MoleculesOf, Union
@@ -62,7 +62,7 @@ class Run:
     """True if it starts from the step at which the run before ended."""
     thermo_every: int | None
     """The steps between rows of thermo output, if that is fixed; 0 for just the first and the last."""
-    findings: tuple[Finding, ...]
+    unfollowed: tuple[Unfollowed, ...]
     """What is unknown or not reproduced in the commands up to this one. Fixes are not among them."""
     doubts: tuple[Doubt, ...]
     """The commands up to this one that are known, but that could not be followed."""
@@ -120,14 +120,14 @@ class History:
         self.definitions.stages_ended = len(self.runs)
         self.definitions.apply(_THERMO_TEMP)
         self.step: int | None = 0
-        self._clock = Clock()
+        self._clock = SimulatedTime()
         self._thermo = Thermo()
         self._thermo_every: int | None = 0
         self._dumps: dict[str, int] = {}
         self._snapshots: list[Dump] = []
         """The `write_dump` commands that show the start of the next run."""
-        self._findings: dict[str, Finding] = {}
-        """The first finding about each subject."""
+        self._unfollowed: dict[str, Unfollowed] = {}
+        """The first command of each subject."""
         self._doubts: dict[tuple[str, ...], Doubt] = {}
         """By the words of the command, so that a loop adds each only once."""
         self._continues = False
@@ -157,8 +157,8 @@ class History:
             self._dispatch(command)
         except Unsupported as problem:
             self._doubts.setdefault(command.words, Doubt(problem.problem, problem.remedy))
-        for finding in findings_in_command(command):
-            self._findings.setdefault(finding.subject, finding)
+        for found in unfollowed_in_command(command):
+            self._unfollowed.setdefault(found.subject, found)
         if self._hides_picked_values(command):
             self.system.atoms.alter_values(self.definitions, command)
         if name == "mass" and self.system.masses.unread and is_integer(command.words[1]):
@@ -271,7 +271,7 @@ class History:
         """Takes the state from a restart file. If that cannot be read, forgets what it would have set."""
         restart, suspicion = find_restart(self.folder / arguments.peek(), self._step_after_restart)
         self.system.restore(arguments.command, restart)
-        self.step, self._clock = None, Clock(None)
+        self.step, self._clock = None, SimulatedTime(None)
         if restart and suspicion:
             self.step = restart.step if self._step_after_restart is None else self._step_after_restart
             raise Unsupported(
@@ -279,7 +279,7 @@ class History:
                 "Keep the one that it read. Or give a log that prints step, time and temp.",
             )
         if restart:
-            self.step, self._clock = restart.step, Clock(restart.time, restart.steps_since)
+            self.step, self._clock = restart.step, SimulatedTime(restart.time, restart.steps_since)
             return
         # The file overrode the defaults, though commands before it most likely agreed with it.
         units, dimension = self._from_flags
@@ -480,18 +480,18 @@ class History:
             atoms=atoms,
             continues=self._continues,
             thermo_every=self._thermo_every,
-            findings=(*self._findings.values(), *self._findings_in_run(command)),
+            unfollowed=(*self._unfollowed.values(), *self._unfollowed_in_run(command)),
             doubts=tuple(self._doubts.values()),
             dumps=[*self._snapshots, *(self.all_dumps[serial] for serial in self._dumps.values())],
         )
         self.runs.append(run)
         self._snapshots = []
 
-    def _findings_in_run(self, run: Command) -> list[Finding]:
-        """The finding that a run skips its set-up while atoms come or go, if it does."""
+    def _unfollowed_in_run(self, run: Command) -> list[Unfollowed]:
+        """The run itself, if it skips its set-up while atoms come or go."""
         skips_set_up = dict(pairwise(run.words)).get("pre") in ("no", "off", "false", "0")
         if skips_set_up and (self.system.atoms.left or box.inserts_atoms(self.definitions)):
-            return [Finding("run with pre no", run.where, Gap("keeps an earlier run's count of the atoms"))]
+            return [Unfollowed("run with pre no", run.where, Gap("keeps an earlier run's count of the atoms"))]
         return []
 
     def _definitions_for(self, run: Command) -> Definitions:
