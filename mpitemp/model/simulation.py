@@ -34,9 +34,11 @@ class Counting:
     removals: tuple[tuple[str, float], ...] = ()
     """The groups whose motion is removed and what each costs, where that is not `all` and the total."""
     stored: Mapping[str, float] = field(default_factory=dict)
-    """The engine's own count for some computes. It is matched, with a warning if it is not the true one."""
+    """The engine's own count for some computes. It is matched, with a warning if ours is another."""
     unlisted: float = 0.0
     """The freedom that the engine's count shows to be held by constraints whose atoms the run's files do not name."""
+    all_shown: bool = False
+    """The run's files show all that our count rests on, so that where a `stored` one differs, ours is the true one."""
 
 
 @dataclass(frozen=True)

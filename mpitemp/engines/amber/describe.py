@@ -11,9 +11,10 @@ from mpitemp.engines.amber.freedom import centre_of_mass, counted
 from mpitemp.engines.amber.mdout import Mdout
 from mpitemp.engines.amber.prmtop import atoms_in, read_prmtop
 from mpitemp.engines.amber.reported import KILOJOULES, friction_factor, half_step_of, reported_by
+from mpitemp.engines.amber.settings import doubts_of, doubts_of_prmtop
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.whole_system import WHOLE_TEMP
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, caution, doubt
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation, Stage
@@ -63,7 +64,8 @@ def _of_runs(mdouts: Sequence[Mdout], prmtop: Path, storage: _Storage) -> Simula
     mdout = mdouts[0]
     atoms = _stored_atoms(mdout, prmtop, storage)
     topology, counting = counted(mdout, prmtop, atoms)
-    _warn_of_other_masses(mdout, prmtop, topology)
+    doubt(*doubts_of(mdouts), *doubts_of_prmtop(prmtop))
+    _doubt_other_masses(mdout, prmtop, topology)
     # A restart must hold the half step that the next run goes on from.
     synchronous = bool(mdout.whole("isynctraj")) and not storage.is_restart
     _warn_of_thermostat(mdout, synchronous)
@@ -100,8 +102,8 @@ def _stored_atoms(mdout: Mdout, prmtop: Path, storage: _Storage) -> int:
     return atoms
 
 
-def _warn_of_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> None:
-    """Warns if the masses of a prmtop other than the run's own differ from the run's, or seem to.
+def _doubt_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> None:
+    """Raises a doubt if the masses of a prmtop other than the run's own differ from the run's, or seem to.
 
     A prmtop from before the hydrogens were repartitioned lies beside most runs that needed that.
     """
@@ -113,13 +115,14 @@ def _warn_of_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> Non
     if own:
         theirs = np.asarray(read_prmtop(own).masses)
         if len(theirs) < len(masses) or not np.allclose(masses, theirs[: len(masses)], rtol=1e-4):
-            warn(f"the masses in {prmtop} are used, and differ from those in {own}, which the run was made with.")
+            problem = f"the masses in {prmtop} are used, and differ from those in {own}, which the run was made with."
+            doubt(Doubt(problem, cleared_by="energy"))
     elif mdout.real("dt") >= _REPARTITIONED_STEP and heaviest_hydrogen.round() == 1:
-        warn(
+        problem = (
             f"the run's {mdout.assigned('PARM')} is not there. Its step of {1000 * mdout.real('dt'):g} fs needs "
-            f"repartitioned hydrogens, and those in {prmtop} are not, so the temperature is likely wrong.",
-            f"Give {option('top')} the prmtop of this run.",
+            f"repartitioned hydrogens, and those in {prmtop} are not, so the temperature is likely wrong."
         )
+        doubt(Doubt(problem, f"Give {option('top')} the prmtop of this run.", "energy"))
 
 
 def _conditions(mdouts: Sequence[Mdout]) -> Conditions:
@@ -152,6 +155,7 @@ def _check_alike(mdouts: Sequence[Mdout]) -> None:
             **{name: mdout.real(name) for name in _DECISIVE},
             "noshakemask": mdout.mask("noshakemask"),
             "belly": mdout.belly,
+            "qmshake": mdout.whole("qmshake", 1),
             "centre of mass": centre_of_mass(mdout),
         }
 
@@ -185,17 +189,14 @@ def _storage_of(trajectory: Sequence[Path]) -> _Storage:
 
 
 def _warn_of_thermostat(mdout: Mdout, synchronous: bool) -> None:
-    """Warns of the thermostats under which the stored velocities do not give TEMP(K)."""
-    ntt = mdout.whole("ntt")
-    if ntt == 2 and (synchronous or mdout.velocity_interval == 1):
+    """Warns if some frames are means across a step at which velocities are drawn anew."""
+    if mdout.whole("ntt") == 2 and (synchronous or mdout.velocity_interval == 1):
         source = "isynctraj=1" if synchronous else option("whole_step", True)
-        warn(
+        caution(
             f"ntt=2 draws new velocities every {mdout.whole('vrand', 1000)} steps. The mean velocity across such a "
             f"step, from {source}, has about half the temperature.",
             "Leave out those frames. They are not verified.",
         )
-    if ntt in (9, 10):
-        warn(f"under the isokinetic ntt={ntt}, velocities are not thermal: their temperature is not mdout's TEMP(K).")
 
 
 def _obstacle(mdout: Mdout, atoms: int) -> str:

@@ -11,7 +11,7 @@ from mpitemp.engines.amber.mdout import Mdout, PrintedMask
 from mpitemp.engines.amber.prmtop import read_prmtop
 from mpitemp.engines.selector import FileSelector
 from mpitemp.engines.whole_system import WHOLE, freedom_of
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution, warn
 from mpitemp.model.simulation import Counting
 from mpitemp.model.topology import Topology
 from mpitemp.spelling import option
@@ -40,22 +40,42 @@ def counted(mdout: Mdout, prmtop: Path, stored_atoms: int) -> tuple[Topology, Co
         # What the masks take off cannot be put on any atoms, so all share it, as they do the centre of mass.
         count = _count_despite_masks(mdout, prmtop, unread_masks, all_stored)
         shared_cost = _unshared_freedom(topology) - count
+    all_shown = _is_sanders_miscount(topology, own_count, shared_cost)
     if stored_atoms < len(topology):
         topology = _first_atoms(topology, prmtop, stored_atoms)
     stored = {}
     if own_count is not None and own_count <= 0:
-        warn(
+        caution(
             f"{mdout.path} counts {own_count:g} degrees of freedom, so its TEMP(K) means nothing. "
-            "The true count is used."
+            "The count that its settings and the prmtop give is used."
         )
     elif own_count is not None and all_stored:
         stored = {WHOLE: own_count}
-    return topology, Counting(shared_cost * stored_atoms / mdout.whole("natom"), "shared", stored=stored)
+    cost = shared_cost * stored_atoms / mdout.whole("natom")
+    return topology, Counting(cost, "shared", stored=stored, all_shown=all_shown)
+
+
+def _is_sanders_miscount(topology: Topology, own_count: float | None, centre: float) -> bool:
+    """Whether the run's count is just ours less 3 for each extra point outside the belly, which never had them."""
+    if topology.frozen is None or topology.masses is None:
+        return False
+    frozen_points = np.count_nonzero((topology.masses == 0) & (topology.frozen[:, 0] > 0))
+    return bool(own_count == _unshared_freedom(topology) - centre - 3 * frozen_points)
 
 
 def _with_masks(topology: Topology, mdout: Mdout) -> tuple[Topology, list[str]]:
-    """Frees the bonds of noshakemask, and freezes what is outside the belly. It also lists the masks that it cannot."""
+    """Frees the bonds of noshakemask and qmshake=0, and freezes what is outside the belly.
+
+    It also lists the masks that it cannot.
+    """
     unread = []
+    if (listed := mdout.unshaken_quantum_atoms) is not None:
+        assert topology.constraints is not None
+        topology = topology.changed(
+            constraints=topology.constraints[~np.isin(topology.constraints, listed).all(axis=1)]
+        )
+        if len(listed) != mdout.whole("nquant"):
+            unread.append("quantum region")
     if mask := mdout.mask("noshakemask"):
         assert topology.constraints is not None
         freed = _atoms_of(mask, topology)

@@ -8,7 +8,8 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from mpitemp.arrays import Floats
+from mpitemp.arrays import Floats, Ints
+from mpitemp.engines.amber.namelists import entries_in
 from mpitemp.errors import MpitempError
 from mpitemp.textfile import read_text
 
@@ -58,6 +59,8 @@ class Mdout:
         if not {"RESOURCE", "CONTROL", "ATOMIC"} <= starts.keys():
             raise MpitempError(f"{path} ends before the run's settings do.", "Did the run start?")
         self._input = _namelist_in(self._header[: starts["RESOURCE"]])
+        self.entries = list(entries_in(self._header[: starts["RESOURCE"]]))
+        """Every namelist of the input, and every variable that it sets."""
         self._values = _settings(self._input, self._header[starts["RESOURCE"] : starts["ATOMIC"]])
         if self.whole("natom") < 1 or not all(map(math.isfinite, self._values.values())):
             raise MpitempError(f"{path} is damaged: its settings cannot be read.")
@@ -99,6 +102,15 @@ class Mdout:
     @property
     def rigid_waters(self) -> float:
         return self._printed("triangulated 3-point waters found:") or 0.0
+
+    @property
+    def unshaken_quantum_atoms(self) -> Ints | None:
+        """Under qmshake=0, the quantum atoms from 0, as far as mdout lists them. Otherwise None."""
+        if not self.whole("ifqnt") or self.whole("qmshake", 1):
+            return None
+        table = self._header.partition("QMMM: QM_NO.")[2].partition("\n\n")[0]
+        # A link atom's line has no number in the prmtop.
+        return np.array(re.findall(r"QMMM: +\d+ +(\d{1,9}) +[A-Za-z]", table), np.int64) - 1
 
     def assigned(self, role: str) -> str:
         """The name that File Assignments gives for a role such as "PARM". It is cut at about 70 characters."""

@@ -45,6 +45,11 @@ def atoms_in(path: Path) -> int | None:
     return None
 
 
+def section_names(path: Path) -> list[str]:
+    with seekable_text(path) as file:
+        return list(Sections(file))
+
+
 def _as_written(sections: Sections, ntc: int | None) -> MoleculeType:
     """All the atoms as one molecule, whose values are still the bytes of their fields.
 

@@ -46,6 +46,9 @@ class Sections:
     def __contains__(self, name: str) -> bool:
         return name in self._spans
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._spans)
+
     def pointers(self) -> list[int]:
         """The integers of the POINTERS section, whose number differs between versions."""
         span = self._span("POINTERS")

@@ -10,8 +10,6 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.whole_system import freedom_of
 from mpitemp.errors import MpitempError
 
-_RESTRAINTS = ("Hookean", "ExternalForce", "MirrorForce", "MirrorTorque")
-
 
 @dataclass
 class AseConstraints:
@@ -25,8 +23,8 @@ class AseConstraints:
     """The freedom that holding the whole system's centre of mass takes."""
     removed: float = 0.0
     """The freedom that ASE takes off. It is a plain sum, in which constraints that overlap each count in full."""
-    unknown: list[str] = field(default_factory=list)
-    """The names of the constraints that are not known here."""
+    names: list[str] = field(default_factory=list)
+    """The names of the constraints' classes. One that is not handled here holds nothing."""
 
     @property
     def free(self) -> float:
@@ -64,6 +62,7 @@ class AseConstraints:
 
     def add(self, name: str, arguments: dict[str, Any]) -> None:
         """Adds one constraint, given by the name of ASE's class and its keyword arguments."""
+        self.names.append(name)
         if name == "FixAtoms":
             self._freeze(arguments, (1, 1, 1))
         elif name in ("FixCartesian", "FixScaled"):
@@ -84,8 +83,6 @@ class AseConstraints:
             self.removed += 3
         elif name == "FixSubsetCom":
             self.removed += 3
-        elif name not in _RESTRAINTS:
-            self.unknown.append(name)
 
 
 def read_constraints(listed: str, atoms: int, source: str) -> AseConstraints:

@@ -12,10 +12,11 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.ase import unsaved_constraints
 from mpitemp.engines.ase.constraints import AseConstraints, read_constraints
 from mpitemp.engines.ase.log import AseLog, read_log
+from mpitemp.engines.ase.settings import doubts_of_constraints, doubts_of_dynamics
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.folder import opened_quietly
 from mpitemp.engines.whole_system import centre_is_at_rest, counting_to, freedom_of, whole_system, with_counting
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, doubt, note
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.elements import STANDARD_WEIGHTS
 from mpitemp.model.reported import Reported
@@ -26,7 +27,6 @@ from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.protocol import Reader
 from mpitemp.readers.xyz.opening import first_frames
 from mpitemp.readers.xyz.reader import XyzReader
-from mpitemp.spelling import option
 
 _MASSES = {spelling: mass for symbol, mass in STANDARD_WEIGHTS.items() for spelling in (symbol, symbol.upper())}
 
@@ -55,8 +55,9 @@ def _with_run(simulation: Simulation, readers: Sequence[Reader], log_path: Path 
         log = _MatchedLog.of(log_path, readers)
         logged_count = log.count(listed_count)
         simulation = replace(simulation, reported=log.reported)
-    if logged_count is None:
-        _tell_of_uncounted_constraints(first, constraints)
+    if logged_count is None and isinstance(first, XyzReader):
+        unsaved_constraints.tell_of_signs(first)
+    _doubt_settings(readers, constraints)
     if isinstance(first, AseTrajReader) and len(readers) == 1:
         simulation = replace(simulation, conditions=lambda _: _conditions(first.description))
     if not all(reader.contents.tiled and reader.contents.atoms[0] == atoms for reader in readers):
@@ -69,16 +70,11 @@ def _with_run(simulation: Simulation, readers: Sequence[Reader], log_path: Path 
     return _with_count(simulation, first, constraints, logged_count)
 
 
-def _tell_of_uncounted_constraints(reader: Reader, constraints: AseConstraints) -> None:
-    """Warns of constraints that are unknown here or that the file does not keep, for a run with no logged count."""
-    if constraints.unknown:
-        warn(
-            f"{reader.contents.name} lists {', '.join(dict.fromkeys(constraints.unknown))}, which mpitemp does not "
-            "know, so nothing is taken off for it.",
-            f"If it removes freedom, add {option('replay')} with the run's log, or {option('extra_dof', 'N')}.",
-        )
-    if isinstance(reader, XyzReader):
-        unsaved_constraints.tell_of_signs(reader)
+def _doubt_settings(readers: Sequence[Reader], constraints: AseConstraints) -> None:
+    """Raises the doubts about the run's constraints, and about the first file that each kind of dynamics wrote."""
+    doubt(*doubts_of_constraints(constraints.names, readers[0].contents.name))
+    described = {reader.contents.name: reader.description for reader in readers if isinstance(reader, AseTrajReader)}
+    doubt(*doubts_of_dynamics(described))
 
 
 def _with_count(
@@ -88,6 +84,9 @@ def _with_count(
     atoms = int(reader.contents.atoms[0])
     count = freedom_of(atoms, held=constraints.removed) if logged_count is None else logged_count
     counting = counting_to(count, constraints.free, constraints.centre)
+    # Where a .traj file lists all that ASE counted, a gap is from constraints that overlap, which ASE counts twice.
+    is_as_listed = isinstance(reader, AseTrajReader) and count == freedom_of(atoms, held=constraints.removed)
+    counting = replace(counting, all_shown=is_as_listed and not doubts_of_constraints(constraints.names, ""))
     if logged_count is not None or isinstance(reader, AseTrajReader | XyzReader):
         simulation = replace(simulation, states=simulation.states | {"constraints", "frozen atoms"})
     topology = reader.topology() if constraints.free < freedom_of(atoms) else None
@@ -151,7 +150,7 @@ def _constraints(readers: Sequence[Reader]) -> AseConstraints:
             f"the constraints, or the atoms that they act among, change in the course of {name}.",
             "Put each stretch of the run in a file of its own, as `ase convert -n 100: md.traj part.traj` does.",
         )
-    constraints.unknown += [name for other in others for name in other.unknown]
+    constraints.names += [name for other in others for name in other.names]
     return constraints
 
 

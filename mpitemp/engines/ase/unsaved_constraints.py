@@ -6,7 +6,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import note, warn
+from mpitemp.errors import Doubt, doubt, note
 from mpitemp.readers.messages import counted
 from mpitemp.readers.protocol import Shard
 from mpitemp.readers.xyz.reader import XyzReader
@@ -34,7 +34,7 @@ class _LastFrames(NamedTuple):
 
 
 def tell_of_signs(reader: XyzReader) -> None:
-    """Warns if the velocities show held distances or directions, or else notes a centre of mass that is at rest."""
+    """Raises a doubt if the velocities show held distances or directions, or else notes a centre of mass at rest."""
     contents = reader.contents
     total = int(contents.atoms[0])
     last_frames = _last_frames(reader)
@@ -51,12 +51,15 @@ def tell_of_signs(reader: XyzReader) -> None:
     directions = _held_directions(velocities[:, sample], still)
     if bonds or directions:
         among = "" if len(sample) == free.all(axis=1).sum() else f" among {len(sample)} of its atoms"
-        warn(
+        problem = (
             f"the velocities in {contents.name} show held {_in_words(bonds, directions)}{among}. Extended XYZ does "
-            "not keep such constraints, so they count as free and the temperature reads too low.",
-            f"Add {option('replay')} with the run's log, or use a .traj file; "
-            f"or take them off with {option('extra_dof', 'N')}.",
+            "not keep such constraints, so they count as free and the temperature reads too low."
         )
+        remedy = (
+            f"Add {option('replay')} with the run's log, or use a .traj file; "
+            f"or take them off with {option('extra_dof', 'N')}."
+        )
+        doubt(Doubt(problem, remedy))
     elif free.all() and 1 / total > _NOTICEABLE and _has_no_momentum(masses, velocities):
         note(
             f"the centre of mass in {contents.name} is at rest. ASE takes off its 3 degrees of freedom only under "

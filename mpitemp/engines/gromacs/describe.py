@@ -12,10 +12,11 @@ from mpitemp.arrays import Mask
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.gromacs.atoms import topology_of
 from mpitemp.engines.gromacs.index import index_groups
-from mpitemp.engines.gromacs.integrators import conditions_of, half_step_of, obstacle_of
+from mpitemp.engines.gromacs.integrators import conditions_of, half_step_of
 from mpitemp.engines.gromacs.reported import reported
+from mpitemp.engines.gromacs.settings import doubts_of, doubts_of_unread
 from mpitemp.engines.whole_system import WHOLE, WHOLE_TEMP, with_counting
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, doubt, note
 from mpitemp.model.reported import Precision
 from mpitemp.model.simulation import Counting, Simulation, Stage
 from mpitemp.readers import registry as formats
@@ -53,6 +54,8 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         return simulation
     tpr = read_tpr(inputs[0])
     simulation = replace(simulation, topology=partial(topology_of, tpr) if tpr else None, topology_file=inputs[0])
+    if tpr is None:
+        doubt(*doubts_of_unread(inputs[0]))
     if tpr is None or not tpr.parameters.is_dynamics:
         if energies:
             why = f"is for integrator = {tpr.parameters.integrator}" if tpr else "is read through MDAnalysis"
@@ -97,9 +100,11 @@ def _with_run(simulation: Simulation, tpr: Tpr) -> Simulation:
     costs = _removal_costs(tpr) + _pull_costs(tpr)
     groups |= {cost.name: cost.group for cost in costs if cost.name != "all"}
     removals = tuple((cost.name, cost.freedom) for cost in costs)
-    counting = Counting(sum(cost.freedom for cost in costs), "shared", removals, stored)
-    if obstacle := obstacle_of(tpr):
-        warn(obstacle.problem, obstacle.remedy)
+    doubts = doubts_of(tpr)
+    doubt(*doubts)
+    # The doubts that nothing clears are about the energy, and leave the count as the TPR shows it.
+    all_shown = all(each.cleared_by != "temperature" for each in doubts)
+    counting = Counting(sum(cost.freedom for cost in costs), "shared", removals, stored, all_shown=all_shown)
     return replace(
         simulation,
         stages=(Stage((WHOLE_TEMP, *coupled), groups, counting=counting, timestep=run.dt, start_time=run.tinit),),

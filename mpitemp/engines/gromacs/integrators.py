@@ -4,18 +4,17 @@ The constants are bounds on what the runs of tests/live/live_gromacs.py show.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.engines.gromacs.settings import GROMACS_2024
 from mpitemp.model.conditions import Bath, Conditions
 from mpitemp.model.simulation import HalfStep
 from mpitemp.readers.tpr.file import Tpr
 from mpitemp.readers.tpr.parameters import Parameters
 from mpitemp.readers.tpr.system import Species
 from mpitemp.spec.computes import Compute, TempDeform, ViscosityCos
-from mpitemp.spelling import option
 from mpitemp.units import MOLECULAR
 
 _FLEXIBLE_HYDROGEN, _ATOMS = 1600.0, 250.0
@@ -30,55 +29,6 @@ _DRIFT = 15.0
 """What taking a thermal drift from a group can change its temperature by, times its freedom. Runs show up to 5."""
 _LEAK, _LEAST_DRIFT = 2.0, 0.01
 """How fast outside forces build such a drift up, in 1/ps; and the part of it that rounding and PME account for."""
-_GROMACS_2022, _GROMACS_2024 = 127, 130
-"""The versions of the TPR format that those releases write."""
-
-
-class Obstacle(NamedTuple):
-    """Why no sum over the stored velocities gives a run's temperature, and what the user can do."""
-
-    problem: str
-    remedy: str
-
-
-def obstacle_of(tpr: Tpr) -> Obstacle | None:
-    """What keeps the stored velocities from giving the run's temperature, if anything does."""
-    run, name = tpr.parameters, tpr.file.path
-    used = _species_in_use(tpr)
-    if setting := _subtracted_flow(tpr):
-        return Obstacle(
-            f"{name} sets {setting}, whose flow GROMACS takes out of its temperature. Here the flow counts as heat.",
-            f"To leave out a flow along x, add {option('computes', 'T all temp/partial 0 1 1')}.",
-        )
-    if run.lambda_moves and any((species.masses != species.masses_b).any() for species in used):
-        return Obstacle(
-            f"lambda changes during the run of {name}, and the masses with it. Here they stay as they began.",
-            "Only groups without perturbed masses have the run's temperature.",
-        )
-    by_friction = run.integrator == "bd" and run.bd_fric > 0
-    if any((~species.real & (by_friction | (species.masses > 0))).any() for species in used):
-        cause = "bd-fric gives virtual sites and shells" if by_friction else "shells that have a mass get"
-        return Obstacle(
-            f"in the run of {name}, {cause} kinetic energy, but no freedom.",
-            "Here they have neither, so this temperature is the true one and GROMACS's is higher.",
-        )
-    return None
-
-
-def _species_in_use(tpr: Tpr) -> list[Species]:
-    return [species for species, count in tpr.system.blocks if count]
-
-
-def _subtracted_flow(tpr: Tpr) -> str | None:
-    """The setting whose flow this version of GROMACS takes out of its temperature, if the run has one."""
-    run = tpr.parameters
-    if run.cos_acceleration != 0:
-        return "cos-acceleration"
-    if run.deform and tpr.version >= _GROMACS_2024:
-        return "deform"
-    if run.accelerate and not _GROMACS_2022 <= tpr.version < _GROMACS_2024:
-        return "accelerate"
-    return None
 
 
 def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
@@ -93,7 +43,7 @@ def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
     flows: list[Compute] = []
     if run.cos_acceleration != 0:
         flows.append(ViscosityCos("flow"))
-    if run.deform and tpr.version >= _GROMACS_2024:
+    if run.deform and tpr.version >= GROMACS_2024:
         flows.append(TempDeform("flow"))
     return Conditions(baths, tuple(flows))
 
@@ -107,7 +57,7 @@ def half_step_of(tpr: Tpr) -> HalfStep | None:
     if run.integrator == "md-vv":
         return None
     # In one step, kinetic energy changes by the power of the forces: a fraction ω dt / √freedom of it.
-    turn = min(max(_turn(species, run.dt) for species in _species_in_use(tpr)), _FASTEST)
+    turn = min(max(_turn(species, run.dt) for species in tpr.system.species_in_use), _FASTEST)
     if run.integrator == "md-vv-avek":
         caution = (
             "md-vv-avek stores whole-step velocities but reports the mean of two half steps, so this temperature is "
@@ -182,7 +132,7 @@ def _drift(tpr: Tpr) -> float:
 def _feels_outside_forces(tpr: Tpr) -> bool:
     """Whether the motion that is removed from a group is not conserved between removals."""
     run = tpr.parameters
-    tethered = any(species.links.tethered for species in _species_in_use(tpr))
+    tethered = any(species.links.tethered for species in tpr.system.species_in_use)
     pushed = run.nwall or run.pull or run.accelerate or run.freezedim.any() or run.tcoupl.startswith("andersen")
     is_part_of_system = tpr.system.groups["removal"].offset is not None
     return bool(tethered or pushed or is_part_of_system or run.comm_mode == "angular")

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.engines.gromacs.integrators import obstacle_of, slack
+from mpitemp.engines.gromacs.integrators import slack
+from mpitemp.engines.gromacs.settings import obstacle_of
 from mpitemp.engines.whole_system import WHOLE
 from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported

@@ -11,11 +11,12 @@ from mpitemp.arrays import Floats
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.folder import opened_quietly
 from mpitemp.engines.openmm import SCATTER
-from mpitemp.engines.openmm.integrator import Integrator, read_integrator, shared_by
+from mpitemp.engines.openmm.integrator import Integrator, doubts_of, read_integrator, shared_by
 from mpitemp.engines.openmm.log import read_logs
+from mpitemp.engines.openmm.settings import doubts_of_forces
 from mpitemp.engines.openmm.system import OpenmmSystem, read_system
-from mpitemp.engines.whole_system import WHOLE, WHOLE_TEMP
-from mpitemp.errors import MpitempError, note
+from mpitemp.engines.whole_system import WHOLE, WHOLE_TEMP, freedom_of
+from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
 from mpitemp.model.simulation import Counting, Fact, HalfStep, Simulation, Stage
@@ -31,6 +32,12 @@ _SHIFTED = (
     "this integrator stores velocities half a step before the energy that OpenMM reports, so their temperature stays "
     "above the reported one however long the run: by 1 to 2% at 2 fs, and about 4% at 4 fs."
 )
+_PROJECTED = (
+    "before 8.0, OpenMM's CPU and Reference platforms take the motion along constraints out of this integrator's "
+    "velocities before they sum them. If the run was made there, the stored ones read up to about 1% higher."
+)
+_PROJECTED_AT_2_FS, _PROJECTED_SCATTER = 0.005, 0.02
+"""The most of that excess, as a fraction, and its `HalfStep.scatter`. Both grow as the square of the step."""
 _DRUDE_ENERGY = HalfStep(scatter=SCATTER, excess=(-0.05, 0.05))
 """A Drude integrator's temperature is of the stored velocities, but its energy may be shifted and hold the dipoles'."""
 _MERGED: tuple[Compute, ...] = (
@@ -45,13 +52,19 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     merges_drudes = _merges_drudes(integrator, system)
     logs = paths_of(files, "log")
     table = _timed(read_logs(logs), trajectory, integrator.timestep)
+    counts_drudes = merges_drudes and system is not None and _counts_every_particle(table, system)
+    if system and merges_drudes and integrator.merges_drudes is None:
+        doubt(_doubt_of_drudes(system, logs[0] if counts_drudes else None))
     half_step = None
     if merges_drudes and "temperature" in table:
-        table.pop("energy", None)  # The temperature is of the stored velocities, and the energy may not be.
+        if not counts_drudes:
+            table.pop("energy", None)  # The temperature is of the stored velocities, and the energy may not be.
     elif merges_drudes:
         half_step = _DRUDE_ENERGY
     elif integrator.shifted:
         half_step = _shifted(integrator, system)
+    elif integrator.projects and system and len(system.constraints):
+        half_step = _projected(integrator)
     states: set[Fact] = {"constraints", "frozen atoms"} if system else set()
     if merges_drudes or integrator.shifted is not None:
         states.add("half steps")
@@ -71,11 +84,14 @@ def _one_integrator(paths: Sequence[Path], system: OpenmmSystem | None) -> Integ
     if not paths:
         return Integrator()
     version = system.version if system else ""
-    return shared_by({read_integrator(path, version) for path in paths})
+    integrator = shared_by({read_integrator(path, version) for path in paths})
+    for path in paths:
+        doubt(*doubts_of(path))
+    return integrator
 
 
 def _merges_drudes(integrator: Integrator, system: OpenmmSystem | None) -> bool:
-    """Whether each core and its Drude particle count as one. With no integrator to say, they do, and it is noted."""
+    """Whether each core and its Drude particle count as one. With no integrator to say, they do."""
     if system is None:
         if integrator.merges_drudes:
             raise MpitempError(
@@ -85,13 +101,36 @@ def _merges_drudes(integrator: Integrator, system: OpenmmSystem | None) -> bool:
         return False
     if not len(system.drudes):
         return False
-    if integrator.merges_drudes is not None:
-        return integrator.merges_drudes
-    note(
-        f"{system.path} has Drude particles. Each counts as one with its core, as under OpenMM's Drude integrators;"
-        f" if the run had another, add {option('replay', 'integrator.xml')}."
+    return integrator.merges_drudes is not False
+
+
+def _counts_every_particle(table: dict[str, Floats], system: OpenmmSystem) -> bool:
+    """Whether a log's temperature is its energy over the freedom of all particles, with Drude particles among them."""
+    if "energy" not in table or "temperature" not in table:
+        return False
+    massive = system.masses > 0
+    count = freedom_of(massive.sum(), held=massive[system.constraints].any(axis=1).sum()) - (
+        _counting(system).total or 0
     )
-    return True
+    implied = implied_freedom(table["energy"], MOLECULAR.boltzmann * table["temperature"])
+    implied = implied[np.isfinite(implied)]
+    return len(implied) > 0 and np.allclose(implied, count, rtol=_CONSTANTS, atol=0)
+
+
+def _doubt_of_drudes(system: OpenmmSystem, counted_in: Path | None) -> Doubt:
+    """That pairs are merged is an assumption if no integrator says so. `counted_in` is a log that shows otherwise."""
+    remedy = f"Add {option('replay', 'integrator.xml')}, unless it was a DrudeSCFIntegrator, which cannot be saved."
+    if counted_in:
+        problem = (
+            f"{counted_in} counts the degrees of freedom of the Drude particles, as OpenMM does under "
+            "DrudeSCFIntegrator and plain integrators, but here each is one with its core."
+        )
+        return Doubt(problem, remedy, "nothing")
+    problem = (
+        f"{system.path} has Drude particles, and each is taken to count as one with its core, as under "
+        "DrudeLangevinIntegrator and DrudeNoseHooverIntegrator."
+    )
+    return Doubt(problem, remedy)
 
 
 def _counting(system: OpenmmSystem | None) -> Counting:
@@ -128,6 +167,8 @@ def _one_system(paths: Sequence[Path]) -> OpenmmSystem | None:
                 f"{paths[0]} and {other.path} differ in their masses, constraints or CMMotionRemover.",
                 "Give only the system of this run.",
             )
+    for system in systems:
+        doubt(*doubts_of_forces(system.path, system.forces))
     return systems[0] if systems else None
 
 
@@ -136,6 +177,12 @@ def _shifted(integrator: Integrator, system: OpenmmSystem | None) -> HalfStep:
     smooth = integrator.leapfrog and system is not None and not system.collides
     growth = _step_growth(integrator)
     return HalfStep("next velocity" if smooth else None, SCATTER * growth, (0, 0.05 * growth), caution=_SHIFTED)
+
+
+def _projected(integrator: Integrator) -> HalfStep:
+    """The gap where the energy is summed without the motion along constraints, which a step's mean velocity has."""
+    most = _PROJECTED_AT_2_FS * _step_growth(integrator) ** 2
+    return HalfStep(scatter=_PROJECTED_SCATTER * _step_growth(integrator) ** 2, excess=(0, most), caution=_PROJECTED)
 
 
 def _step_growth(integrator: Integrator) -> float:

@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from mpitemp.errors import MpitempError
+from mpitemp.engines.openmm.settings import doubts_of_integrator, has_plain_energy
+from mpitemp.errors import Doubt, MpitempError
 from mpitemp.readers.files.xml_tags import bad_tag, tags
 
 _SHIFTED = {
@@ -14,7 +15,8 @@ _SHIFTED = {
 }
 _LANGEVIN_IS_MIDDLE = (8, 2)
 """The release from which LangevinIntegrator is LangevinMiddleIntegrator."""
-_PLAIN_ENERGY = ("m*v*v/2", "0.5*m*v*v", "m*v^2/2", "0.5*m*v^2")
+_NO_PROJECTION = (8, 0)
+"""The release from which no platform takes motion along constraints out of velocities that it does not shift."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Integrator:
 
     shifted: bool | None = None
     """It moves the velocities on by half a step before it sums their energy. None if that is not known."""
+    projects: bool = False
+    """On a CPU, it takes the motion along constraints out of the velocities before it sums their energy."""
     merges_drudes: bool | None = None
     """Its temperature takes each core and Drude particle as one."""
     timestep: float | None = None
@@ -52,6 +56,12 @@ def read_integrator(path: Path, version: str) -> Integrator:
     return shared_by(parts)
 
 
+def doubts_of(path: Path) -> list[Doubt]:
+    """The doubts about a serialised integrator that `read_integrator` has read."""
+    listed = [tag for name, tag in tags(path, lambda: b"<Integrator") if name == "Integrator"]
+    return list(dict.fromkeys(each for tag in listed for each in doubts_of_integrator(path, tag)))
+
+
 def shared_by(integrators: set[Integrator]) -> Integrator:
     """An integrator with the fields on which all of these agree, and defaults for the rest."""
     first, *others = map(vars, integrators)
@@ -63,8 +73,11 @@ def _described(tag: dict[str, str], version: str) -> Integrator:
     kind, step = tag["type"].removesuffix("Integrator"), float(tag["stepSize"])
     step_is_fixed = 0 < step < math.inf and not kind.startswith("Variable")
     target = float(tag.get("temperature", 0))
+    numbers = re.match(r"(\d{1,4})\.(\d{1,4})", version)
+    release = (int(numbers[1]), int(numbers[2])) if numbers else None
     return Integrator(
-        shifted=_is_shifted(kind, tag, version),
+        shifted=_is_shifted(kind, tag, release),
+        projects=kind in ("LangevinMiddle", "Brownian") and release is not None and release < _NO_PROJECTION,
         merges_drudes=kind in ("DrudeLangevin", "DrudeNoseHoover"),
         timestep=step if step_is_fixed else None,
         leapfrog=kind == "Verlet",
@@ -73,12 +86,11 @@ def _described(tag: dict[str, str], version: str) -> Integrator:
     )
 
 
-def _is_shifted(kind: str, tag: dict[str, str], version: str) -> bool | None:
+def _is_shifted(kind: str, tag: dict[str, str], release: tuple[int, int] | None) -> bool | None:
     """Whether this kind of integrator moves velocities on by half a step before it sums them; None if unknown."""
-    release = re.match(r"(\d{1,4})\.(\d{1,4})", version)
     if kind == "Langevin" and release:
-        return (int(release[1]), int(release[2])) < _LANGEVIN_IS_MIDDLE
-    if kind == "Custom" and tag.get("kineticEnergyExpression", "").replace(" ", "") in _PLAIN_ENERGY:
+        return release < _LANGEVIN_IS_MIDDLE
+    if kind == "Custom" and has_plain_energy(tag):
         return False
     if tag.get("hasSubsystemThermostats", "0") != "0":
         return None

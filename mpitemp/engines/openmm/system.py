@@ -26,10 +26,17 @@ class OpenmmSystem:
     constraints: Ints
     drudes: Ints
     """The pairs of a core and its Drude particle."""
-    removes_drift: bool
-    """It has a CMMotionRemover."""
-    collides: bool
-    """A thermostat draws new velocities between steps."""
+    forces: tuple[str, ...]
+    """The types of its forces."""
+
+    @property
+    def removes_drift(self) -> bool:
+        return "CMMotionRemover" in self.forces
+
+    @property
+    def collides(self) -> bool:
+        """Whether a thermostat draws new velocities between steps."""
+        return "AndersenThermostat" in self.forces
 
     def topology(self) -> Topology:
         return Topology.listing(
@@ -78,8 +85,7 @@ def _read(path: Path, stamp: object) -> OpenmmSystem:
     frozen[np.array(parser.virtual_sites)] = False
     # A massless Drude particle is put in place at each step, and has no motion of its own.
     drudes = drudes[masses[drudes].all(axis=1)]
-    removes_drift, collides = "CMMotionRemover" in parser.forces, "AndersenThermostat" in parser.forces
-    return OpenmmSystem(path, parser.version, masses, frozen, constraints, drudes, removes_drift, collides)
+    return OpenmmSystem(path, parser.version, masses, frozen, constraints, drudes, tuple(sorted(parser.forces)))
 
 
 class _SystemParser:
@@ -115,8 +121,8 @@ class _SystemParser:
             raise ValueError(f"it is among the {section}")
 
     def _take_from_forces(self, name: str, tag: dict[str, str]) -> None:
-        if name == "Force":
-            self._force = tag.get("type", "")
+        if name == "Force" and "type" in tag:
+            self._force = tag["type"]
             self.forces.add(self._force)
         elif name == "Particle" and self._force == "DrudeForce":
             self.drudes.extend((int(tag["p1"]), int(tag["p"])))

@@ -16,7 +16,7 @@ from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.lookup import Lookup
 from mpitemp.plan.jobs.computes import frames_by_stage
 from mpitemp.plan.jobs.job import Job, Segment
-from mpitemp.plan.stage.counting import unlisted_freedom, warn_of_unlisted
+from mpitemp.plan.stage.counting import doubt_unexplained_counts, unlisted_freedom, warn_of_unlisted
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.readers.protocol import Field, Reader
 from mpitemp.spec.profiles import Label
@@ -57,6 +57,7 @@ class LocalPlanner:
         in_time = frames_by_stage(self.inputs, np.sort(self.inputs.frames))
         self.pieces = [StagePiece(StageSetup(atom_index, stage, True), frames) for stage, frames in in_time]
         self.first, self.last = self.pieces[0].setup, self.pieces[-1].setup
+        doubt_unexplained_counts(self.first)
         if unlisted := unlisted_freedom(self.first):
             warn_of_unlisted(unlisted)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.errors import warn
+from mpitemp.errors import Doubt, caution, doubt
 from mpitemp.limits import NOTICEABLE
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.styles import recipe_for
@@ -24,6 +24,7 @@ _OWN_DRIFT = styles.TempCom | styles.TempProfile | styles.TempRotate | styles.Te
 
 def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
     """The compute's recipe, with its freedom counted as the run's engine does, or truly under --local-dof."""
+    doubt_unexplained_counts(setup)
     unlisted = unlisted_freedom(setup)
     recipe = _with_centre_of_mass(compute, setup)
     if not unlisted:
@@ -43,11 +44,36 @@ def unlisted_freedom(setup: StageSetup) -> float:
 
 def warn_of_unlisted(unlisted: float) -> None:
     """Warn that a part of the system cannot be charged its share of this much freedom."""
-    warn(
+    problem = (
         f"the run held {unlisted:g} degrees of freedom by constraints whose atoms its files do not name. They cannot "
-        "be shared out, so a part of the system that has some of them reads too low.",
-        f"Name them with {option('constraints')}, and a {option('top')} that has the bonds.",
+        "be shared out, so a part of the system that has some of them reads too low."
     )
+    remedy = f"Name them with {option('constraints')}, and a {option('top')} that has the bonds."
+    # A match for the whole system says nothing of a part.
+    doubt(Doubt(problem, remedy, "nothing"))
+
+
+def doubt_unexplained_counts(setup: StageSetup) -> None:
+    """Raise a doubt wherever the engine's own count is not ours, and the run's files do not show which is right."""
+    counting = setup.stage.counting
+    if counting.all_shown:
+        return
+    for compute in setup.stage.computes:
+        stored = _stored_count(compute, setup)
+        if stored is None or counting.payers == "own" or compute.extra_dof is not None:
+            continue
+        ours = _own_count(compute, setup, _engines_charge(compute, setup))
+        if _differ(ours, stored):
+            problem = (
+                f"{setup.inputs.advice.engine} counts {stored:.6g} degrees of freedom for {compute.id}, but the "
+                f"run's files explain {ours:.6g}, and do not show which is right."
+            )
+            remedy = (
+                f"{compute.id} has the engine's count; parts of the system, and {option('local_dof', True)}, rest on "
+                f"the other. Check that the files are of one run, or name what it held with {option('constraints')}."
+            )
+            # The engine's count is taken over, so a match with its temperature shows nothing.
+            doubt(Doubt(problem, remedy, "nothing"))
 
 
 def shares_of_removals(setup: StageSetup) -> Floats:
@@ -106,21 +132,38 @@ def _engines_charge(compute: styles.Compute, setup: StageSetup) -> float:
 
 
 def _matching_stored_count(recipe: Recipe, compute: styles.Compute, setup: StageSetup, charge: float) -> Recipe:
-    """The recipe, adjusted to give the count that the engine stored. It warns if that is not the true count."""
-    stored = setup.stage.counting.stored.get(compute.id)
-    if stored is None or setup.local_dof or setup.inputs.request.constraints or is_cut(compute, setup):
+    """The recipe, adjusted to give the count that the engine stored. It warns if that is known not to be true."""
+    stored = _stored_count(compute, setup)
+    if stored is None or setup.local_dof:
         return recipe
-    true = _freedom(setup, compute.group) - charge - unlisted_freedom(setup)
-    if abs(true - stored) > NOTICEABLE * stored + 0.01:
-        warn(
+    ours = _own_count(compute, setup, charge)
+    if setup.stage.counting.all_shown and _differ(ours, stored):
+        caution(
             f"{setup.inputs.advice.engine} counts {stored:.6g} degrees of freedom for {compute.id}, and so does "
-            f"mpitemp, to give the same number. The true count is {true:.6g}.",
-            f"The true temperature is {stored / max(true, 1e-9):.4g} times this one: "
+            f"mpitemp, to give the same number. The true count is {ours:.6g}.",
+            f"The true temperature is {stored / max(ours, 1e-9):.4g} times this one: "
             f"add {option('local_dof', True)} to get it.",
         )
-    if abs(true - stored) <= _ROUNDING * stored:
+    if abs(ours - stored) <= _ROUNDING * stored:
         return recipe
-    return replace(recipe, fixed=(*recipe.fixed, ("to match the engine's own count", true - stored)))
+    return replace(recipe, fixed=(*recipe.fixed, ("to match the engine's own count", ours - stored)))
+
+
+def _stored_count(compute: styles.Compute, setup: StageSetup) -> float | None:
+    """The engine's own count for a compute, unless the user's constraints or missing atoms make it another."""
+    stored = setup.stage.counting.stored.get(compute.id)
+    if stored is None or setup.inputs.request.constraints or is_cut(compute, setup):
+        return None
+    return stored
+
+
+def _own_count(compute: styles.Compute, setup: StageSetup, charge: float) -> float:
+    """The count that the run's files give a compute which pays `charge` for the centre of mass."""
+    return _freedom(setup, compute.group) - charge - unlisted_freedom(setup)
+
+
+def _differ(ours: float, stored: float) -> bool:
+    return abs(ours - stored) > NOTICEABLE * stored + 0.01
 
 
 def _freedom(setup: StageSetup, group: str, also_in: str | None = None) -> float:

@@ -1,6 +1,7 @@
 """A TPR as a whole: header, box, topology, x, v and run parameters. What has a value for every atom stays on disk."""
 
 import re
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +14,8 @@ from mpitemp.readers.tpr.cursor import Cursor
 from mpitemp.readers.tpr.parameters import Parameters, read_parameters
 from mpitemp.readers.tpr.system import System, read_system
 
-_VERSIONS = range(100, 139)
-"""The versions of the format that are read: those of GROMACS 5.0 to 2026."""
+_OLDEST_VERSION, NEWEST_VERSION = 100, 138
+"""The versions of the format that are known: those of GROMACS 5.0 to 2026."""
 _PACKED_VERSION, _PACKED_GENERATION = 119, 27
 
 
@@ -22,6 +23,8 @@ _PACKED_VERSION, _PACKED_GENERATION = 119, 27
 class Tpr:
     file: RawFile
     version: int
+    branch: str
+    """The tag of the format, which is "release" unless a branch of GROMACS has changed it."""
     atoms: int
     real: np.dtype
     box: Floats
@@ -49,18 +52,40 @@ class Tpr:
             return stored.astype(np.float64)
 
 
+def version_of(path: Path) -> int | None:
+    """The version of a TPR's format; None if it is compressed."""
+    with closing(RawFile(path)) as file:
+        if not re.match(rb"\0\0\0.\0\0\0.VERSION", file.read(0, 15), re.DOTALL):
+            return None
+        cursor = Cursor(file)
+        cursor.text()
+        _, version = cursor.take("ii")
+    return int(version)
+
+
 def read_tpr(path: Path) -> Tpr | None:
-    """Read a TPR file; None if it is left to MDAnalysis: compressed, older than GROMACS 5.0, or newer than 2026."""
-    cursor = Cursor(RawFile(path))
-    if not re.match(rb"\0\0\0.\0\0\0.VERSION", cursor.file.read(0, 15), re.DOTALL):
+    """Read a TPR file; None if it is left to MDAnalysis: compressed, older than GROMACS 5.0, or of an unknown layout.
+
+    A new version of the format seldom moves much, so one that is not known is tried.
+    """
+    version = version_of(path)
+    if version is None or version < _OLDEST_VERSION:
         return None
+    try:
+        return _read(path)
+    except MpitempError:
+        if version > NEWEST_VERSION:
+            return None
+        raise
+
+
+def _read(path: Path) -> Tpr:
+    cursor = Cursor(RawFile(path))
     cursor.text()
     width, cursor.version, generation = cursor.take("iii")
-    if cursor.version not in _VERSIONS:
-        return None
     cursor.require(width in (4, 8), "its precision is neither single nor double")
     cursor.real = "f" if width == 4 else "d"
-    cursor.text()
+    branch = cursor.text()
     atoms, thermostats = cursor.count(), cursor.count()
     cursor.skip("ir")
     has_parameters, has_system, has_x, has_v, has_f, has_box = (cursor.flag() for _ in range(6))
@@ -77,4 +102,4 @@ def read_tpr(path: Path) -> Tpr | None:
     x, v, _ = (cursor.skip("rrr", atoms) if held else None for held in (has_x, has_v, has_f))
     parameters = read_parameters(cursor, system.groups)
     cursor.file.close()
-    return Tpr(cursor.file, cursor.version, atoms, cursor.dtype("r"), box, system, x, v, parameters)
+    return Tpr(cursor.file, cursor.version, branch, atoms, cursor.dtype("r"), box, system, x, v, parameters)

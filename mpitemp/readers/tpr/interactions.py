@@ -38,8 +38,13 @@ class Links(NamedTuple):
     """The bonded pairs, as MDAnalysis has them: constraints are among them, and a SETTLE is its two O–H bonds."""
     constraints: Ints
     """The constrained pairs of atoms. A SETTLE gives three."""
-    tethered: bool
-    """Some atom has a position restraint."""
+    kinds: tuple[str, ...]
+    """The kinds of interaction that it has any of."""
+
+    @property
+    def tethered(self) -> bool:
+        """Whether some atom has a position restraint."""
+        return "position-restraints" in self.kinds or "flat-restraints" in self.kinds
 
 
 @cache
@@ -65,9 +70,11 @@ def skip_force_field(cursor: Cursor) -> None:
 
 
 def read_links(cursor: Cursor, atoms: int) -> Links:
-    bonds, constraints, tethered = [], [], False
+    bonds, constraints, kinds = [], [], []
     for place, (name, _) in enumerate(_kinds(cursor.version)):
         length = cursor.count()
+        if length:
+            kinds.append(f"interaction type {place}" if name == "-" else name)
         if name == "settles":
             waters = _rows(cursor, length, 3, atoms)
             bonds.append(waters[:, [0, 1, 0, 2]].reshape(-1, 2))
@@ -78,10 +85,9 @@ def read_links(cursor: Cursor, atoms: int) -> Links:
                 constraints.append(bonds[-1])
         else:
             cursor.advance(4 * length)
-            tethered |= length > 0 and name in ("position-restraints", "flat-restraints")
     pairs = np.sort(np.concatenate(bonds), axis=1)
     distinct = np.unique(pairs[:, 0] * atoms + pairs[:, 1], return_index=True)[1]
-    return Links(pairs[distinct], np.concatenate(constraints), tethered)
+    return Links(pairs[distinct], np.concatenate(constraints), tuple(kinds))
 
 
 def _rows(cursor: Cursor, length: int, width: int, atoms: int) -> Ints:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Mask
 from mpitemp.readers.tpr.cursor import Cursor
+from mpitemp.readers.tpr.modules import read_modules
 from mpitemp.readers.tpr.system import Partition
 
 _INTEGRATORS = ("md", "steep", "cg", "bd", "sd2", "nm", "l-bfgs", "tpi", "tpic", "sd", "md-vv", "md-vv-avek", "mimic")
@@ -18,6 +19,8 @@ _BAROSTATS = ("no", "berendsen", "parrinello-rahman", "isotropic", "mttk", "c-re
 _PERIODIC = ("xyz", "no", "xy", "screw", "unset")
 _LAMBDAS, _MASS_LAMBDA = 7, 1
 _PULL_CONSTRAINT, _PULL_EXTERNAL = 1, 5
+_OUTPUT_IN_TREE = 139
+"""The version from which the intervals of output are among the modules' options."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,12 @@ class Parameters:
     accelerate: bool
     annealing: bool
     nwall: int
+    simulated_tempering: bool
+    adress: bool
+    user_values: bool
+    """Some userint or userreal is set."""
+    modules: tuple[str, ...]
+    """The names of mdrun's modules that are not switched off."""
 
     @property
     def is_dynamics(self) -> bool:
@@ -70,11 +79,18 @@ def read_parameters(cursor: Cursor, groups: dict[str, Partition]) -> Parameters:
     cursor.skip("iibrrirri rrbiriiri")  # restraints, minimisers and constraint solvers
     found["bd_fric"], _, *deform, found["cos_acceleration"] = cursor.take("rq 9r r")
     found["deform"] = any(deform)
-    cursor.skip("4i4r")
-    if cursor.version < 106 and cursor.flag():  # AdResS
+    found["user_values"] = any(cursor.take("4i4r"))
+    found["adress"] = cursor.version < 106 and cursor.flag()
+    if found["adress"]:
         *_, tables, _, energy_groups, _ = cursor.take("i3rii3r irii")
         cursor.skip("i", tables + energy_groups)
     found |= _pulling(cursor, groups["coupling"].atoms) | _by_group(cursor, groups)
+    modules = read_modules(cursor)
+    found["modules"] = modules.in_use
+    if cursor.version >= _OUTPUT_IN_TREE:
+        output = modules.options.get("output-control")
+        found["nstvout"] = output.get("nstvout") if isinstance(output, dict) else None
+        cursor.require(isinstance(found["nstvout"], int), "nstvout is not among the run parameters")
     reals = [value for value in found.values() if isinstance(value, float)]
     cursor.require(np.isfinite(reals).all(), "a run parameter is not a number")
     parameters = Parameters(**found)
@@ -93,10 +109,12 @@ def _stepping(cursor: Cursor) -> dict[str, Any]:
     _, found["init_step"], _ = cursor.take("qqi")
     if cursor.version >= 122 and cursor.flag():  # multiple time steps
         cursor.skip("ii", cursor.count())
-    cursor.skip(_since(cursor, 131, "r") + _since(cursor, 129, "ir") + "5ir")
+    cursor.skip(_since(cursor, 131, "r") + _since(cursor, 129, "ir") + _before(cursor, _OUTPUT_IN_TREE, "i") + "4ir")
     found["nstcomm"], found["comm_mode"] = cursor.count(), _choice(cursor, _REMOVALS)
-    cursor.skip("4i")
-    found["nstvout"], *_, found["tinit"], found["dt"] = cursor.take("4idd")
+    cursor.skip("2i")
+    if cursor.version < _OUTPUT_IN_TREE:
+        _, _, found["nstvout"], *_ = cursor.take("6i")
+    found["tinit"], found["dt"] = cursor.take("dd")
     return found
 
 
@@ -111,7 +129,8 @@ def _before(cursor: Cursor, version: int, layout: str) -> str:
 
 
 def _skip_forces(cursor: Cursor) -> None:
-    lists = "rrr" + _since(cursor, 133, "r") + _before(cursor, 108, "r") + "i"
+    lists = _before(cursor, _OUTPUT_IN_TREE, "r") + "rr"
+    lists += _since(cursor, 133, "r") + _before(cursor, 108, "r") + "i"
     implicit_solvent = _before(cursor, 113, "iirri 5rir")
     cursor.skip(f"{lists} iirr iirr irrr {implicit_solvent} r4irriri")
 
@@ -138,7 +157,7 @@ def _free_energy(cursor: Cursor) -> dict[str, Any]:
         if component == _MASS_LAMBDA and start < 0 and 0 <= state < states:
             start = float(values[state])
     cursor.skip("rirrb iiiidi" + _since(cursor, 125, "irrr") + "i")
-    if cursor.flag():  # simulated tempering
+    if tempering := cursor.flag():
         cursor.skip(f"irr {states}r")
     if expanded := cursor.flag():
         if cursor.version >= 136:
@@ -146,9 +165,11 @@ def _free_energy(cursor: Cursor) -> dict[str, Any]:
         elif states > 0:
             cursor.skip(f"{states}rb")
         cursor.skip("7irb3i3rb4i2r")
-    if not perturbed:
-        return {"mass_lambda": 0.0, "lambda_moves": False}
-    return {"mass_lambda": max(start, 0.0), "lambda_moves": bool(rate or expanded)}
+    return {
+        "mass_lambda": max(start, 0.0) if perturbed else 0.0,
+        "lambda_moves": bool(perturbed and (rate or expanded)),
+        "simulated_tempering": tempering,
+    }
 
 
 def _pulling(cursor: Cursor, atoms: int) -> dict[str, Any]:

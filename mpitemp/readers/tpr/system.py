@@ -62,6 +62,10 @@ class System:
     groups: dict[str, Partition]
     """The partition for each kind of group, by the words of GROUP_KINDS."""
 
+    @property
+    def species_in_use(self) -> list[Species]:
+        return [species for species, count in self.blocks if count]
+
 
 def read_system(cursor: Cursor, atoms: int) -> System:
     words = np.array([cursor.text() for _ in range(cursor.count())], object)
