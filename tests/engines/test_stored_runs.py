@@ -10,6 +10,7 @@ WARNINGS = {
     "gromacs/slab": "The true count is",
     "gromacs/frozen-protein": "The true count is",
     "gromacs/cosine": "drives a flow that GROMACS takes out",
+    "gromacs/deform-2026": "drives a flow that GROMACS takes out",
     "gromacs/heavy-shells": "a shell or site with a mass",
     "gromacs/bd-fric-sites": "gives virtual sites and shells kinetic energy",
     "gromacs/moving-lambda": "changes masses during the run",
@@ -48,7 +49,8 @@ ASE_ROWS = {
 }
 """ASE's files have no steps. These are the frames and the log's lines that belong together, where not all do."""
 NOT_REBUILT = """gromacs/example gromacs/multiple-steps gromacs/andersen gromacs/md-vv-avek amber/example
-amber/from-rest amber/no-shake amber/repartitioned amber/restart-alone openmm/andersen openmm/variable-step"""
+amber/from-rest amber/no-shake amber/repartitioned amber/restart-alone openmm/andersen openmm/variable-step
+openmm/middle-before-8"""
 """Half-step runs that do not store every step, or whose integrator allows no whole step to be rebuilt."""
 SPARSE = [run for run in NUMBERED if str(run) in NOT_REBUILT.split()]
 EXACT = [run for run in NUMBERED if run.verifies and run not in SPARSE]

@@ -24,6 +24,7 @@ EVERY_STEP = {"nstlim": 12, "ntpr": 1, "ntwx": 1, "ntwv": -1}
 SYNCHRONOUS = {"nstlim": 40, "ntpr": 4, "ntwx": 4, "ntwv": 4, "isynctraj": 1}
 LANGEVIN = {"ntt": 3, "gamma_ln": 2.0}
 GROUP_INPUT = "the solute moves\nRES 1 4\nRES 9 12\nEND\nEND\n"
+QUANTUM_INPUT = "&qmmm qmmask=':1 | :2@N,H', qm_theory='PM3', qmshake=0 /\n"
 
 RUNS = {
     "gb, nve": ("gb", SPARSE),
@@ -41,6 +42,9 @@ RUNS = {
     "gb, ascii": ("gb", SPARSE | {"ioutfm": 0, "ntxo": 1, "ntwv": 10}),
     "gb, ascii and synchronous": ("gb", SYNCHRONOUS | LANGEVIN | {"ioutfm": 0, "ntxo": 1}),
     "gb, repartitioned": ("gb", SPARSE | LANGEVIN | {"dt": 0.004, "nstlim": 400}),
+    "gb, unshaken quantum atoms": ("gb", SYNCHRONOUS | {"dt": 0.0005, "ifqnt": 1}),
+    "gb, self-guided": ("gb", SYNCHRONOUS | LANGEVIN | {"isgld": 1, "sgft": 0.5}),
+    "gb, accelerated, in two steps": ("gb", SYNCHRONOUS | {"iamd": 1, "ethreshp": 10, "alphap": 5, "nrespa": 2}),
     "gb, netcdf restart alone": ("gb", {"nstlim": 20, "ntpr": 10}),
     "tip3p, ascii restart alone": ("tip3p", {"nstlim": 20, "ntpr": 10, "ntxo": 1}),
     "tip3p, npt": ("tip3p", SPARSE | LANGEVIN | {"ntb": 2, "ntp": 1, "barostat": 2}),
@@ -104,8 +108,10 @@ def produced(prepared, tmp_path, system, settings):
     if settings.get("dt") == 0.004:
         (folder / "hmr.in").write_text("parm system.prmtop\nhmassrepartition\nparmwrite out system.prmtop\n")
         call(folder, "cpptraj", "-i", "hmr.in")
-    as_group = settings.get("ibelly") and "bellymask" not in settings
-    sander(folder, "prod", "heat.rst7", SHAKE | RESTART | settings, GROUP_INPUT if as_group else "")
+    after = QUANTUM_INPUT if settings.get("ifqnt") else ""
+    if settings.get("ibelly") and "bellymask" not in settings:
+        after = GROUP_INPUT
+    sander(folder, "prod", "heat.rst7", SHAKE | RESTART | settings, after)
     return folder
 
 
@@ -116,6 +122,8 @@ def test_a_run_is_verified_from_its_folder(prepared, tmp_path, name):
     assert "--replay prod.out" in said
     assert ("set isynctraj=1" in said) == ("isynctraj" not in settings)
     assert ("The true count is" in said) == (system == "opc" and "ibelly" in settings)
+    assert "is not known" not in said
+    assert "do not show which is right" not in said
 
 
 @pytest.mark.parametrize("name", WHOLE_STEPS)

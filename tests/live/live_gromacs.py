@@ -1,4 +1,7 @@
-"""Runs made by gmx, each verified from its folder; and the TPR reader beside MDAnalysis and gmx dump."""
+"""Runs made by gmx, each verified from its folder; and the TPR reader beside MDAnalysis and gmx dump.
+
+GMX_PROGRAMS names further gmx programs, separated as in PATH. Each kind of run is made with those too.
+"""
 
 import os
 import re
@@ -32,6 +35,7 @@ from mpitemp.analysis import Temperature
 from mpitemp.errors import MpitempError, MpitempWarning
 from mpitemp.readers.tpr.file import read_tpr
 
+PROGRAMS = ["gmx", *filter(None, os.environ.get("GMX_PROGRAMS", "").split(os.pathsep))]
 SYSTEMS = {
     "peptide": peptide,
     "tip4p": partial(peptide, options="-ff oplsaa -water tip4p", solvent="tip4p.gro"),
@@ -53,6 +57,11 @@ AWH = {"pull-coord1-type": "external-potential", "pull-coord1-potential-provider
 AWH |= {"awh1-ndim": 1, "awh1-dim1-diffusion": 1e-4, "awh1-error-init": 5}
 AWH |= {"awh1-dim1-start": 0.01, "awh1-dim1-end": 1.15, "awh1-dim1-force-constant": 100, "awh-nstout": 100}
 ANNEALING = {"annealing": "single no", "annealing-npoints": "2 0", "annealing-time": "0 1", "annealing-temp": "300 400"}
+SWAPPING = {"swapcoords": "Z", "swap-frequency": 5, "split-group0": "RING_a", "split-group1": "RING_b"}
+SWAPPING |= {"solvent-group": "W_a", "iontypes": 1, "iontype0-name": "W_b", "iontype0-in-A": -1, "iontype0-in-B": -1}
+SWAPPING |= {"threshold": 100}  # There are no true compartments to swap between.
+FROM_2024 = {"deform": {"deform-init-flow": "yes", "tc-grps": "System", "tau-t": 1}, "awh": {"awh-nstout": 0}}
+"""What newer versions need besides. 2026.3 fails an assertion of its own as it writes this AWH's output."""
 WALLS = {"pbc": "xy", "nwall": 2, "wall-atomtype": "W W", "wall-type": "12-6", "wall-r-linpot": 0.4}
 RUNS = {
     "usual": ("peptide", SPARSE | {"coulombtype": "pme"}),
@@ -98,13 +107,21 @@ RUNS = {
     "walls": ("plain", ONE_GROUP | WALLS | {"dt": 0.002, "tau-t": 0.05}),
     "deform": ("beads", COARSE | {"deform": "0 0 0 0.05 0 0"}),
     "accelerate": ("beads", COARSE | {"acc-grps": "RING", "accelerate": "0.1 0 0", "comm-mode": "none"}),
+    "electric field, ion swapping": ("beads", COARSE | SWAPPING | {"electric-field-x": "0.1 0 0 0"}),
 }
 NOT_REPRODUCIBLE = {
-    "shells that have a mass": ("shells", ONE_GROUP | {"dt": 0.01, "define": "-DHEAVY"}),
-    "bd-fric gives virtual sites": ("beads", COARSE | {"integrator": "bd", "dt": 0.002, "bd-fric": 3000}),
+    "a shell or site with a mass": ("shells", ONE_GROUP | {"dt": 0.01, "define": "-DHEAVY"}),
+    "gives virtual sites and shells": ("beads", COARSE | {"integrator": "bd", "dt": 0.002, "bd-fric": 3000}),
     "cos-acceleration": ("beads", COARSE | {"cos-acceleration": 0.1}),
-    "lambda changes": ("beads", COARSE | FREE_ENERGY | {"init-lambda": 0, "delta-lambda": 0.003}),
+    "a moving lambda": ("beads", COARSE | FREE_ENERGY | {"init-lambda": 0, "delta-lambda": 0.003}),
 }
+
+
+@cache
+def release_of(program):
+    said = subprocess.run([program, "--version"], capture_output=True, text=True, check=True).stdout
+    year, patch = re.search(r"GROMACS version: +(\d+)\.?(\d*)", said).groups()
+    return int(year), int(patch or 0)
 
 
 @pytest.fixture(scope="module")
@@ -123,9 +140,11 @@ def start(tmp_path_factory):
 @pytest.fixture(scope="module")
 def made(start):
     @cache
-    def folder_of(name):
+    def folder_of(name, program="gmx"):
         system, settings = (RUNS | NOT_REPRODUCIBLE)[name]
-        simulate(folder := start(system), "md", USUAL | settings)
+        if release_of(program) >= (2024, 0):
+            settings = settings | FROM_2024.get(name, {})
+        simulate(folder := start(system), "md", USUAL | settings, program=program)
         return folder
 
     return folder_of
@@ -137,22 +156,29 @@ def verify(folder, *flags, status=0):
     return done.stdout + done.stderr
 
 
+@pytest.mark.parametrize("program", PROGRAMS)
 @pytest.mark.parametrize("name", RUNS)
-def test_a_run_verifies(made, name):
-    settings = USUAL | RUNS[name][1]
-    said = verify(made(name))
+def test_a_run_verifies(made, name, program):
+    settings, folder = USUAL | RUNS[name][1], made(name, program)
+    if name == "deform" and release_of(program) >= (2024, 0):
+        assert "drives a flow that GROMACS takes out" in verify(folder, status=1)
+        return
+    said = verify(folder)
     for compute in ("thermo_temp", *(settings["tc-grps"] or "").split()):
         assert f"{compute} matches md.edr" in said
-    assert ("The true count is" in said) == (name in ("frozen protein", "slab"))
+    miscounts = name in ("frozen protein", "slab") and release_of(program) < (2024, 5)
+    assert ("The true count is" in said) == miscounts
+    assert ("warning" in said) == miscounts
     if settings["nstvout"] == 1 and not settings.get("integrator", "").startswith("md-vv"):
-        (verdict,) = run(made(name), whole_step=True, verify=True).verdicts
+        (verdict,) = run(folder, whole_step=True, verify=True).verdicts
         assert verdict.ok
         assert "matches md.edr at 120 steps" in verdict.lines[0]
 
 
+@pytest.mark.parametrize("program", PROGRAMS)
 @pytest.mark.parametrize("name", NOT_REPRODUCIBLE)
-def test_what_cannot_be_reproduced_is_named(made, name):
-    assert re.search(f"Nothing was verified: .*{name}", verify(made(name), status=1))
+def test_what_cannot_be_reproduced_is_named(made, name, program):
+    assert name in verify(made(name, program), status=1)
 
 
 @pytest.mark.parametrize(("name", "flags"), [("usual", ()), ("md-vv", ()), ("every step", ("--whole-step",))])

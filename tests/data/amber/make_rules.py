@@ -19,6 +19,7 @@ FROM_LIVE = {
     "drift-kept": RUNS["gb, drift kept"],
     "andersen": RUNS["gb, andersen"],
     "noshakemask": RUNS["gb, noshakemask by type"],
+    "quantum-unshaken": RUNS["gb, unshaken quantum atoms"],
     "from-rest": RUNS["gb, from rest, with averages"],
     "new-clock": RUNS["gb, clock set anew"],
     "repartitioned": RUNS["gb, repartitioned"],

@@ -1,5 +1,7 @@
 """Remakes the run folders here (first made with GROMACS 2022.5). Needs gmx and gmx_d.
 
+Those named for 2026 were made with GROMACS 2026.3, and need GMX_PROGRAMS to end with its gmx.
+
 Run it from tests/ as `python -m data.gromacs.make_runs [NAME...]`; with no name it makes every run. Most runs are
 those of tests/live/live_gromacs.py, on fewer atoms and for fewer steps.
 
@@ -76,18 +78,33 @@ FROM_LIVE = {
     "walls": "walls",
     "deform": "deform",
     "accelerate": "accelerate",
-    "shells that have a mass": "heavy-shells",
-    "bd-fric gives virtual sites": "bd-fric-sites",
-    "lambda changes": "moving-lambda",
+    "a shell or site with a mass": "heavy-shells",
+    "gives virtual sites and shells": "bd-fric-sites",
+    "a moving lambda": "moving-lambda",
 }
-for title, name in FROM_LIVE.items():
+FROM_LIVE_2026 = {
+    "accelerate": "accelerate-2026",
+    "deform": "deform-2026",
+    "frozen protein": "frozen-protein-2026",
+    "md-vv": "md-vv-2026",
+    "electric field, ion swapping": "swapping-2026",
+}
+for title, name in (*FROM_LIVE.items(), *FROM_LIVE_2026.items()):
     system, settings = (live.RUNS | live.NOT_REPRODUCIBLE)[title]
     settings = USUAL | settings
     if settings["nstvout"] == 1:
         settings["nsteps"] = 12
     if "pull" in settings:  # The first waters come sooner among fewer rings.
         settings |= {key: PULL[key] for key in live.FIRST_WATERS}
+    if name in FROM_LIVE_2026.values():
+        settings |= live.FROM_2024.get(title, {})
     RUNS[name] = (SMALL_SYSTEMS[system], settings)
+
+
+def program_of(name):
+    if name in FROM_LIVE_2026.values():
+        return live.PROGRAMS[-1]
+    return "gmx_d" if name == "double" else "gmx"
 
 
 @cache
@@ -100,7 +117,7 @@ def built(build, scratch):
 def make(name, scratch):
     build, settings = RUNS[name]
     folder = shutil.copytree(built(build, scratch), Path(scratch, name))
-    simulate(folder, "md", settings, program="gmx_d" if name == "double" else "gmx")
+    simulate(folder, "md", settings, program=program_of(name))
     kept = ["md.tpr", "md.trr", "md.edr"]
     if name == "example":
         gmx(folder, "make_ndx -f md.tpr", "q\n")
@@ -122,7 +139,7 @@ def make(name, scratch):
 def own_numbers(name, scratch):
     """What gmx prints of a stored run. "Temperature" is the whole system; the other columns are coupling groups."""
     folder = shutil.copytree(HERE / name, Path(scratch, f"{name}.read"))
-    dump = gmx(folder, "dump -s md.tpr")
+    dump = gmx(folder, "dump -s md.tpr", program=program_of(name))
 
     def listed(pattern):
         return re.search(pattern, dump)[1].split()
@@ -141,8 +158,10 @@ def own_numbers(name, scratch):
 
 
 if __name__ == "__main__":
+    numbers = json.loads((HERE / "expected.json").read_text()) if sys.argv[1:] else {}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or RUNS:
             make(name, scratch)
-        lines = [f"{json.dumps(name)}: {json.dumps(own_numbers(name, scratch))}" for name in RUNS]
+            numbers[name] = own_numbers(name, scratch)
+    lines = [f"{json.dumps(name)}: {json.dumps(numbers[name])}" for name in RUNS]
     (HERE / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

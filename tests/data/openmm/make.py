@@ -3,7 +3,7 @@
 The live tests make every run. The stored files are some of those of `example`, `drude`, `frozen` and `verlet`, and
 those that `python make.py --store [NAME...]` writes here: the runs in STORED, on six waters. Each of these has a
 reported.txt, with the step, time, kinetic energy and temperature that a StateDataReporter gave for each frame.
-MDTraj's reporter needs PyTables.
+MDTraj's reporter needs PyTables. `--store middle-before-8` is to be run with OpenMM 7.7, and needs neither.
 """
 
 import contextlib
@@ -16,10 +16,10 @@ import sys
 from pathlib import Path
 
 import openmm as mm
-from mdtraj.reporters import HDF5Reporter
 from openmm import app, unit
 
 DATA = Path(app.__file__).parent / "data"
+HERE = Path(__file__).resolve().parent
 FULL = {"step": True, "time": True, "kineticEnergy": True, "temperature": True}
 
 
@@ -121,6 +121,8 @@ def run(
     if trajectory.endswith(".dcd"):
         frames_writer = app.DCDReporter(trajectory, every)
     else:
+        from mdtraj.reporters import HDF5Reporter
+
         frames_writer = HDF5Reporter(trajectory, every, velocities=True, **(reporter or {}))
     simulation.reporters = [frames_writer, *([app.StateDataReporter(log, every, **columns)] if log else [])]
     reported = io.StringIO()
@@ -144,7 +146,7 @@ def run(
         Path("reported.txt").write_text(reported.getvalue().partition("\n")[2])
     if not stored or trajectory.endswith(".dcd"):
         simulation.saveState("state.xml")
-    if isinstance(frames_writer, HDF5Reporter):
+    if not trajectory.endswith(".dcd"):
         frames_writer.close()
 
 
@@ -183,6 +185,10 @@ RUNS = {
         "columns": {"step": True, "temperature": True},
         "files": ("system.xml", "integrator.xml", "md.dcd", "md.log", "top.cif"),
     },
+    "middle-before-8": {
+        "integrator": lambda: mm.LangevinMiddleIntegrator(300, 10, 0.004),
+        "files": ("system.xml", "integrator.xml", "md.dcd", "md.csv", None),
+    },
     "subset": {"reporter": {"atomSubset": list(range(21))}},
 }
 STORED = """tip5p drude-nose-hoover drudes-as-atoms no-remover verlet-4fs andersen variable-step nose-hoover
@@ -190,10 +196,10 @@ multiple-steps compound barostat restarted steps-only"""
 
 
 def store(name):
-    shutil.rmtree(folder := Path(__file__).resolve().parent / name, ignore_errors=True)
+    shutil.rmtree(folder := HERE / name, ignore_errors=True)
     folder.mkdir()
-    with contextlib.chdir(folder):
-        run(**{"fields": ["tip3p.xml"], **RUNS[name], "solute": 0, "waters": 6, "frames": 8, "stored": True})
+    os.chdir(folder)
+    run(**{"fields": ["tip3p.xml"], **RUNS[name], "solute": 0, "waters": 6, "frames": 8, "stored": True})
     (folder / "top.pdb").unlink(missing_ok=True)  # md.h5 has the names.
 
 
