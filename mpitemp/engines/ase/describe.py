@@ -82,10 +82,11 @@ def _with_count(
 ) -> Simulation:
     """Adds ASE's count of freedom, which is the log's if there is one, and a table of the constrained atoms."""
     atoms = int(reader.contents.atoms[0])
-    count = freedom_of(atoms, held=constraints.removed) if logged_count is None else logged_count
-    counting = counting_to(count, constraints.free, constraints.centre)
+    listed_count = freedom_of(atoms, held=constraints.removed)
+    count = listed_count if logged_count is None else logged_count
+    counting = counting_to(count, constraints.free, constraints.centre, logged=count != listed_count)
     # Where a .traj file lists all that ASE counted, a gap is from constraints that overlap, which ASE counts twice.
-    is_as_listed = isinstance(reader, AseTrajReader) and count == freedom_of(atoms, held=constraints.removed)
+    is_as_listed = isinstance(reader, AseTrajReader) and count == listed_count
     counting = replace(counting, all_shown=is_as_listed and not doubts_of_constraints(constraints.names, ""))
     if logged_count is not None or isinstance(reader, AseTrajReader | XyzReader):
         simulation = replace(simulation, states=simulation.states | {"constraints", "frozen atoms"})
