@@ -82,7 +82,7 @@ def test_a_pull_constraint_is_part_of_the_true_count():
 
 
 def test_a_flow_that_gromacs_removes_is_named():
-    with pytest.warns(MpitempWarning, match="sets cos-acceleration"):
+    with pytest.warns(MpitempWarning, match="cos-acceleration .* drives a flow"):
         ok, said = verdict(GROMACS / "cosine")
     assert not ok
     assert said.startswith("Nothing was verified")

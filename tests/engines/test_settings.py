@@ -199,11 +199,9 @@ def test_a_setting_of_openmm_is_named_with_its_line(tmp_path, file, old, new, na
     assert doubt.cleared_by == cleared_by
 
 
-def test_drude_pairs_with_no_integrator_are_an_assumption():
+def test_a_log_of_merged_drude_pairs_is_no_doubt():
     folder = stored("openmm", "drude").folder
-    (doubt,) = doubts_of(folder / "md.h5", folder / "system.xml", folder / "md.csv")
-    assert "taken to count as one with its core" in doubt.problem
-    assert doubt.cleared_by == "temperature"
+    assert doubts_of(folder / "md.h5", folder / "system.xml", folder / "md.csv") == []
 
 
 def test_a_log_that_counts_drude_particles_is_blamed_on_its_count(tmp_path):

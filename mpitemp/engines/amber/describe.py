@@ -14,7 +14,7 @@ from mpitemp.engines.amber.reported import KILOJOULES, friction_factor, half_ste
 from mpitemp.engines.amber.settings import doubts_of, doubts_of_prmtop
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.whole_system import WHOLE_TEMP
-from mpitemp.errors import Doubt, MpitempError, caution, doubt
+from mpitemp.errors import MpitempError, caution, doubt, warn
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation, Stage
@@ -65,7 +65,7 @@ def _of_runs(mdouts: Sequence[Mdout], prmtop: Path, storage: _Storage) -> Simula
     atoms = _stored_atoms(mdout, prmtop, storage)
     topology, counting = counted(mdout, prmtop, atoms)
     doubt(*doubts_of(mdouts), *doubts_of_prmtop(prmtop))
-    _doubt_other_masses(mdout, prmtop, topology)
+    _warn_of_other_masses(mdout, prmtop, topology)
     # A restart must hold the half step that the next run goes on from.
     synchronous = bool(mdout.whole("isynctraj")) and not storage.is_restart
     _warn_of_thermostat(mdout, synchronous)
@@ -102,8 +102,8 @@ def _stored_atoms(mdout: Mdout, prmtop: Path, storage: _Storage) -> int:
     return atoms
 
 
-def _doubt_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> None:
-    """Raises a doubt if the masses of a prmtop other than the run's own differ from the run's, or seem to.
+def _warn_of_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> None:
+    """Warns if the masses of a prmtop other than the run's own differ from the run's, or seem to.
 
     A prmtop from before the hydrogens were repartitioned lies beside most runs that needed that.
     """
@@ -115,14 +115,13 @@ def _doubt_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> None:
     if own:
         theirs = np.asarray(read_prmtop(own).masses)
         if len(theirs) < len(masses) or not np.allclose(masses, theirs[: len(masses)], rtol=1e-4):
-            problem = f"the masses in {prmtop} are used, and differ from those in {own}, which the run was made with."
-            doubt(Doubt(problem, cleared_by="energy"))
+            warn(f"the masses in {prmtop} are used, and differ from those in {own}, which the run was made with.")
     elif mdout.real("dt") >= _REPARTITIONED_STEP and heaviest_hydrogen.round() == 1:
-        problem = (
+        warn(
             f"the run's {mdout.assigned('PARM')} is not there. Its step of {1000 * mdout.real('dt'):g} fs needs "
-            f"repartitioned hydrogens, and those in {prmtop} are not, so the temperature is likely wrong."
+            f"repartitioned hydrogens, and those in {prmtop} are not, so the temperature is likely wrong.",
+            f"Give {option('top')} the prmtop of this run.",
         )
-        doubt(Doubt(problem, f"Give {option('top')} the prmtop of this run.", "energy"))
 
 
 def _conditions(mdouts: Sequence[Mdout]) -> Conditions:

@@ -16,7 +16,7 @@ from mpitemp.engines.openmm.log import read_logs
 from mpitemp.engines.openmm.settings import doubts_of_forces
 from mpitemp.engines.openmm.system import OpenmmSystem, read_system
 from mpitemp.engines.whole_system import WHOLE, WHOLE_TEMP, freedom_of
-from mpitemp.errors import Doubt, MpitempError, doubt
+from mpitemp.errors import Doubt, MpitempError, doubt, note
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
 from mpitemp.model.simulation import Counting, Fact, HalfStep, Simulation, Stage
@@ -54,7 +54,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     table = _timed(read_logs(logs), trajectory, integrator.timestep)
     counts_drudes = merges_drudes and system is not None and _counts_every_particle(table, system)
     if system and merges_drudes and integrator.merges_drudes is None:
-        doubt(_doubt_of_drudes(system, logs[0] if counts_drudes else None))
+        _tell_of_merging(system, logs[0] if counts_drudes else None)
     half_step = None
     if merges_drudes and "temperature" in table:
         if not counts_drudes:
@@ -117,20 +117,25 @@ def _counts_every_particle(table: dict[str, Floats], system: OpenmmSystem) -> bo
     return len(implied) > 0 and np.allclose(implied, count, rtol=_CONSTANTS, atol=0)
 
 
-def _doubt_of_drudes(system: OpenmmSystem, counted_in: Path | None) -> Doubt:
-    """That pairs are merged is an assumption if no integrator says so. `counted_in` is a log that shows otherwise."""
-    remedy = f"Add {option('replay', 'integrator.xml')}, unless it was a DrudeSCFIntegrator, which cannot be saved."
-    if counted_in:
-        problem = (
-            f"{counted_in} counts the degrees of freedom of the Drude particles, as OpenMM does under "
-            "DrudeSCFIntegrator and plain integrators, but here each is one with its core."
+def _tell_of_merging(system: OpenmmSystem, counted_in: Path | None) -> None:
+    """Says that pairs are merged though no integrator asks for it. `counted_in` is a log that counts them apart.
+
+    The pairs' temperature is the atoms' under any integrator, so there is a doubt only if the log's is another.
+    """
+    add_integrator = option("replay", "integrator.xml")
+    if counted_in is None:
+        note(
+            f"{system.path} has Drude particles. Each counts as one with its core, as under OpenMM's Drude integrators;"
+            f" if the run had another, add {add_integrator}."
         )
-        return Doubt(problem, remedy, "nothing")
+        return
     problem = (
-        f"{system.path} has Drude particles, and each is taken to count as one with its core, as under "
-        "DrudeLangevinIntegrator and DrudeNoseHooverIntegrator."
+        f"{counted_in} counts the degrees of freedom of the Drude particles, as OpenMM does under "
+        "DrudeSCFIntegrator and plain integrators, but here each is one with its core."
     )
-    return Doubt(problem, remedy)
+    doubt(
+        Doubt(problem, f"Add {add_integrator}, unless it was a DrudeSCFIntegrator, which cannot be saved.", "nothing")
+    )
 
 
 def _counting(system: OpenmmSystem | None) -> Counting:
