@@ -60,7 +60,7 @@ ANNEALING = {"annealing": "single no", "annealing-npoints": "2 0", "annealing-ti
 SWAPPING = {"swapcoords": "Z", "swap-frequency": 5, "split-group0": "RING_a", "split-group1": "RING_b"}
 SWAPPING |= {"solvent-group": "W_a", "iontypes": 1, "iontype0-name": "W_b", "iontype0-in-A": -1, "iontype0-in-B": -1}
 SWAPPING |= {"threshold": 100}  # There are no true compartments to swap between.
-FROM_2024 = {"deform": {"deform-init-flow": "yes", "tc-grps": "System", "tau-t": 1}, "awh": {"awh-nstout": 0}}
+FROM_2024 = {"deform": {"deform-init-flow": "yes", "tc-grps": "System", "tau-t": 1}, "awh": {"awh-nstout": 1000}}
 """What newer versions need besides. 2026.3 fails an assertion of its own as it writes this AWH's output."""
 WALLS = {"pbc": "xy", "nwall": 2, "wall-atomtype": "W W", "wall-type": "12-6", "wall-r-linpot": 0.4}
 RUNS = {
