@@ -15,6 +15,9 @@ def add_moments(
     gradient: Floats | None,
     /,
 ) -> None: ...
+def add_cells(
+    sums: Ints, rows: int, tile: int, weights: Floats, vectors: Array, counts: Floats, losses: Floats, cell_of: Ints, /
+) -> None: ...
 def add_bins(index: Ints, positions: Array, rules: Floats, /) -> None: ...
 def split_molecules(
     found: Floats,

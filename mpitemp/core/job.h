@@ -7,6 +7,8 @@
 
 #define LANES 8 /* row i of a tile adds to running sum i % LANES */
 #define MOST_TERMS 6
+#define CELL_TERMS 7 /* of a profile's cell: w, wx, wy, wz; and w v^2, the count and the loss */
+#define OPEN_DOUBLES 32 /* the size of OpenSums in cells.h */
 
 typedef enum { FLOAT32, FLOAT64, SWAPPED32, SWAPPED64, INT64 } Storage;
 
@@ -21,6 +23,7 @@ typedef struct {
     ptrdiff_t frames, rows, tile;
     int terms; /* 1: w.  4: w, wx, wy, wz.  6: wxx, wyy, wzz, wxy, wxz, wyz. */
     View vectors, weights;
+    View counts, losses;      /* summed as they are, in a profile's cells */
     View positions, gradient; /* subtract positions @ gradient[:3] + gradient[3] */
     View chunk_of, flows;     /* subtract flows[chunk_of] */
     ptrdiff_t chunks;
@@ -30,7 +33,7 @@ typedef struct {
     /* Scratch for a tile's sums by cell. Neighbouring rows mostly share a cell, so where cells are few, each has
      * several copies, which the rows take in turn rather than wait for each other. */
     ptrdiff_t copies;
-    double *by_cell;    /* zeroed: (cells, copies, LANES) */
+    double *by_cell;    /* zeroed: (cells, copies, LANES); for rows that are added exactly, OpenSums or NULL */
     char *is_touched;   /* zeroed: (cells) */
     ptrdiff_t *touched; /* a tile's worth */
 } Job;
@@ -69,6 +72,7 @@ typedef struct {
 typedef struct {
     const char *name;
     void (*sum)(const Job *);
+    void (*sum_cells)(const Job *);
     void (*bin)(const Binning *);
     void (*molecules)(const Molecules *);
 } Build;

@@ -7,6 +7,7 @@
  * Each sums_*.c builds it for one instruction set, and defines:
  *   TARGET, WIDTH            the functions' attribute, and the doubles in a vector register
  *   FUSED(a, b, c)           a * b + c, rounded once
+ *   ALL_OF(truths)           whether all four of a comparison's results are true
  *   WIDEN(address)           WIDTH floats, as doubles
  *   UNZIP(a, b, c, x, y, z)  three vectors of x y z x y z ..., sorted by component
  */
@@ -302,6 +303,7 @@ TARGET INLINE void sum_moments(const Job *job) {
 }
 
 #include "bins.h"
+#include "cells.h"
 #include "molecules.h"
 
 TARGET static void sum_entry(const Job *job) { sum_moments(job); }

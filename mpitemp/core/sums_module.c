@@ -96,27 +96,58 @@ static int describe(Job *job, Held *held, PyObject *args) {
     return TAKE(positions, ANY_FLOAT, 3, frames, rows, 3) && TAKE(gradient, ONLY_FLOAT64, 3, frames, 4, 3);
 }
 
+static int describe_cells(Job *job, Held *held, PyObject *args) {
+    PyObject *sums, *weights, *vectors, *counts, *losses, *cell_of;
+    Py_ssize_t rows, tile;
+    if (!PyArg_ParseTuple(args, "OnnOOOOO", &sums, &rows, &tile, &weights, &vectors, &counts, &losses, &cell_of)) return 0;
+    Py_buffer *buffer =
+        take(held, &job->sums, sums, "sums", ONLY_INT64, PyBUF_RECORDS, 4, SHAPE(ANY, ANY, CELL_TERMS, 4));
+    if (!buffer) return 0;
+    Py_ssize_t frames = buffer->shape[0];
+    job->frames = frames, job->rows = rows, job->tile = tile, job->cells = buffer->shape[1], job->terms = CELL_TERMS;
+    if (buffer->strides[3] != sizeof(int64_t) || job->cells < 1) return !!refuse("sums", "shape");
+    if (rows < 0 || tile < 1) return !!refuse("rows or tile", "value");
+    return TAKE(weights, ONLY_FLOAT64, 2, frames, rows) && TAKE(vectors, ANY_FLOAT, 3, frames, rows, 3) &&
+           TAKE(counts, ONLY_FLOAT64, 2, frames, rows) && TAKE(losses, ONLY_FLOAT64, 2, frames, rows) &&
+           TAKE(cell_of, ONLY_INT64, 2, frames, rows);
+}
+
+/* Makes a job's scratch, runs its loop if it is `ready`, and gives back all that it held. */
+static PyObject *run_job(Job *job, Held *held, int ready, void (*loop)(const Job *)) {
+    int in_tiles = job->cell_of.data && job->tile > 1;
+    /* Opening a cell's sums pays only if several rows are then added to them. */
+    int opens = job->terms == CELL_TERMS && job->tile == 1 && job->rows >= 4 * job->cells;
+    if (ready && (in_tiles || opens)) {
+        job->copies = job->cells < MANY_CELLS ? 4 : 1;
+        job->by_cell = calloc((size_t)job->cells, (size_t)(opens ? OPEN_DOUBLES : job->copies * LANES) * sizeof(double));
+        job->is_touched = calloc((size_t)job->cells, 1);
+        job->touched = calloc((size_t)(opens ? job->cells : job->tile), sizeof *job->touched);
+        if (!job->by_cell || !job->is_touched || !job->touched) ready = !!PyErr_NoMemory();
+    }
+    if (ready) {
+        Py_BEGIN_ALLOW_THREADS
+        loop(job);
+        Py_END_ALLOW_THREADS
+    }
+    free(job->by_cell);
+    free(job->is_touched);
+    free(job->touched);
+    while (held->count--) PyBuffer_Release(&held->buffers[held->count]);
+    return ready ? Py_NewRef(Py_None) : NULL;
+}
+
 static PyObject *add_moments(PyObject *module, PyObject *args) {
     Job job = {0};
     Held held = {.count = 0};
     int ready = describe(&job, &held, args);
-    if (ready && job.cell_of.data && job.tile > 1) {
-        job.copies = job.cells < MANY_CELLS ? 4 : 1;
-        job.by_cell = calloc((size_t)(job.cells * job.copies), LANES * sizeof(double));
-        job.is_touched = calloc((size_t)job.cells, 1);
-        job.touched = calloc((size_t)job.tile, sizeof *job.touched);
-        if (!job.by_cell || !job.is_touched || !job.touched) ready = !!PyErr_NoMemory();
-    }
-    if (ready) {
-        Py_BEGIN_ALLOW_THREADS
-        chosen->sum(&job);
-        Py_END_ALLOW_THREADS
-    }
-    free(job.by_cell);
-    free(job.is_touched);
-    free(job.touched);
-    while (held.count--) PyBuffer_Release(&held.buffers[held.count]);
-    return ready ? Py_NewRef(Py_None) : NULL;
+    return run_job(&job, &held, ready, chosen->sum);
+}
+
+static PyObject *add_cells(PyObject *module, PyObject *args) {
+    Job job = {0};
+    Held held = {.count = 0};
+    int ready = describe_cells(&job, &held, args);
+    return run_job(&job, &held, ready, chosen->sum_cells);
 }
 
 static PyObject *add_bins(PyObject *module, PyObject *args) {
@@ -205,6 +236,7 @@ static PyObject *instructions(PyObject *module, PyObject *args) {
 
 static PyMethodDef methods[] = {
     {"add_moments", add_moments, METH_VARARGS, "Add weighted moments of vectors to exact sums."},
+    {"add_cells", add_cells, METH_VARARGS, "Add rows to all the exact sums of a profile's cells."},
     {"add_bins", add_bins, METH_VARARGS, "Subdivide rows' bins along one more axis."},
     {"split_molecules", split_molecules, METH_VARARGS, "Divide the motion of molecules whose rows lie together."},
     {"merge", merge_sums, METH_VARARGS, "Add the first exact sums to the second; it serves as an MPI operation."},

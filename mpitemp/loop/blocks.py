@@ -94,7 +94,9 @@ class _Rank:
                 with contextlib.suppress(_Abandoned), self._team.timings.spent("summing"):
                     for first in range(0, len(turn), sizes.stretch):
                         stretch = turn[first : first + sizes.stretch]
-                        rows[stretch] = self._measure(segment, block[stretch], feed)
+                        measured = self._measure(segment, block[stretch], feed)
+                        if self._shards.leads:
+                            rows[stretch] = measured
                 if self._grid.groups > 1:
                     rows = self._share(rows)
                 if self._failed:
@@ -114,7 +116,12 @@ class _Rank:
         def make_pass(sweeps: list[Sweep]) -> list[Floats]:
             nonlocal unread
             if unread is None:
-                totals, _ = self._sum(sweeps, len(frames), kept, tallies[:0])
+                again: Iterable[Atoms] = kept
+                if not any(sweep.add for sweep in sweeps):
+                    again = ()
+                elif not measurement.revisits:
+                    again = feed.batches(frames, np.zeros_like(tallies))
+                totals, _ = self._sum(sweeps, len(frames), again, tallies[:0])
             else:
                 # A position that is not a number would land in some bin, or outside a region, unnoticed.
                 checks = [_POSITIONS] if "position" in segment.fields else []
@@ -139,7 +146,7 @@ class _Rank:
         self, sweeps: list[Sweep], frames: int, batches: Iterable[Atoms], tallies: Ints
     ) -> tuple[list[Floats], Ints]:
         """One pass and its Allreduce, which also adds up the tallies."""
-        current = Pass(sweeps, frames, spare=_FLAGS + tallies.size)
+        current = Pass(sweeps, frames, spare=_FLAGS + tallies.size, leads=self._shards.leads)
         if not self.error:
             with self.guard():
                 current.add(batches)
@@ -150,6 +157,8 @@ class _Rank:
         self._heed(integers)
         if self._failed:
             raise _Abandoned
+        if current.has_sums_for_leader:
+            self._shards.hand_in(current.handed_in(), current.take_in)
         return current.totals(), integers[_FLAGS:].reshape(-1, 2)
 
     def _share(self, rows: Floats) -> Floats:

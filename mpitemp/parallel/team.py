@@ -203,6 +203,17 @@ class Team:
             with self._collective():
                 self._comm.Allreduce(MPI.IN_PLACE, values)
 
+    def hand_in(self, value: _Result, take: Callable[[_Result], None]) -> None:
+        """Have the leader `take` the value of each other rank, one at a time. Use a team from `split`."""
+        if self._comm is None:
+            return
+        with self._collective():
+            if self.leads:
+                for rank in range(1, self.size):
+                    take(self._comm.recv(source=rank))
+            else:
+                self._comm.ssend(value, 0)  # It waits to be asked, so that values cannot pile up at the leader.
+
     def add_exactly(self, words: Ints) -> None:
         """Replace each exact sum in `words` (sums, WORDS) by its total over the ranks, with one Allreduce.
 

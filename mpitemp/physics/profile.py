@@ -1,25 +1,32 @@
 """Local temperatures: kinetic energy and true freedom, cell by cell."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mpitemp.arrays import Floats
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.bias import Bias, without_biases
 from mpitemp.physics.chunking import Chunking, Crossed
 from mpitemp.physics.shapes import Shape, centre_of
-from mpitemp.physics.streaming import MeanFlow, NoStreaming, Thermal
+from mpitemp.physics.streaming import MeanFlow, Thermal
 from mpitemp.physics.subset import Subset
-from mpitemp.physics.sums import MOMENTS, TENSOR, Sums, ratio, trace
-from mpitemp.physics.sweeps import Calculation, by_cell, known, together
+from mpitemp.physics.sums import CELL, MOMENTS, TENSOR, TOTAL, Flow, Sums, ratio, trace
+from mpitemp.physics.sweeps import Calculation, Sweep, by_cell, known, over_shards, together
 from mpitemp.spec.profiles import FlowChoice
 
 _BEFORE_CELLS = 3
 """The columns at the start of a row: the group's atoms, and the start and reach of the first coordinate's cells."""
 _PER_CELL, _PER_DIRECTION = 7, 6
 """The columns that every cell has, and those that it has in addition if directions are wanted."""
+_MANY_CELLS = 4096
+"""Sums over more cells than this go to the leader of the shards alone."""
+_FAINT_HEAT, _FAINTEST_HEAT, _AMPLE_FREEDOM = 1e-4, 1e-10, 12
+"""Taking the flow's energy off the whole loses as many digits as the heat is fainter. The first share of the energy is
+the least that is accepted where there is ample freedom. A few atoms may move alike by chance, and get the second."""
 
 
 class Cells(NamedTuple):
@@ -90,6 +97,12 @@ class LocalTemperature:
     """The biases that remove the motion within Drude pairs, or within cores and shells, which is no heat."""
     frozen: tuple[str, ...] = ()
     """For each axis, the table of the mass that is frozen along it, and takes no part in a flow."""
+    keeps_atoms: bool = False
+    """Whether to keep the atoms in case a second pass is needed, because reading them again would cost too much."""
+
+    @property
+    def _removes_flows(self) -> bool:
+        return self.shape is not None and self.flow == "frame"
 
     @property
     def _cells(self) -> Chunking | None:
@@ -109,7 +122,7 @@ class LocalTemperature:
 
     @property
     def revisits(self) -> bool:
-        return bool(self.pairs) or (self.shape is not None and (self.flow == "frame" or self.centre is not None))
+        return bool(self.pairs) or self.centre is not None or (self._removes_flows and self.keeps_atoms)
 
     def cells(self, geometry: FrameGeometry) -> int:
         cells = self.count(geometry)
@@ -144,45 +157,115 @@ class LocalTemperature:
 
     def _rows(self, geometry: FrameGeometry) -> Calculation[Floats]:
         """A row for each frame: the group's atoms, the extent of the cells, and then the columns of `Cells`."""
-        subset = Subset((self.group,))
         if self.centre:
             geometry = replace(geometry, centres=(yield from centre_of(self.centre, geometry)))
         pays_extra = self.shape is None and self.flow == "frame"
-        (atoms, shares), moments, tensor, whole, by_axis, frozen = yield from together(
-            true_freedom(subset, geometry, self._cells, self.lost),
-            subset.moments(geometry, "velocity", self._cells),
-            self._tensors(subset, geometry),
+        totals, tensor, whole, by_axis, frozen = yield from together(
+            self._sums("cells", CELL, self._add_atoms, geometry),
+            self._sums("tensor", TENSOR, self._add_tensor, geometry) if self.directions != "none" else known(None),
             Subset(("all",)).moments(geometry, "velocity") if pays_extra else known(None),
-            self._stored_freedom(subset, geometry) if self.directions == "stored" else known(None),
-            self._frozen_mass(subset, geometry) if self.frozen else known(None),
+            self._sums("freedom", MOMENTS, self._add_freedom, geometry) if self.directions == "stored" else known(None),
+            self._frozen_mass(geometry) if self.frozen else known(None),
         )
         rows = np.zeros((geometry.frames, self.width(geometry)))
-        rows[:, 0] = atoms.sum(axis=1)
-        if self.shape:
-            rows[:, 1:3] = self.shape.extents(geometry)[:, 0]
         cells = self.cells_in(rows, self.count(geometry))
-        cells.atoms[:], cells.energy[:], cells.mass[:] = atoms, trace(tensor), moments[..., 0]
-        cells.momentum[:] = moments[..., 1:] * geometry.velocity_scale
-        if self.frozen:
-            cells.moving_mass[:] = _less(cells.mass[..., None], frozen)
-        if self.directions != "none":
-            cells.energy_by_axis[:] = tensor[..., :3]
-        self._fill_in_freedom(cells, shares, by_axis, whole, geometry)
+        inexact = np.zeros(geometry.frames, bool)
+        if has_totals := bool(totals.shape[1]):
+            shares = self._fill_in_sums(cells, totals, tensor, frozen, geometry)
+            self._fill_in_freedom(cells, shares, by_axis, whole, geometry)
+            rows[:, 0] = cells.atoms.sum(axis=1)
+            if self.shape:
+                rows[:, 1:3] = self.shape.extents(geometry)[:, 0]
+            if self._removes_flows:
+                inexact = self._take_off_flows(cells, geometry)
+        if self._removes_flows and self.count(geometry) > _MANY_CELLS:
+            inexact = (yield from over_shards("inexact", inexact.astype(np.float64))) > 0
+        if inexact.any():
+            tensor = yield from self._tensors_about_flows(geometry)
+            if has_totals:
+                cells.energy[inexact] = trace(tensor[inexact])
+                cells.energy_by_axis[inexact] = tensor[inexact, :, : cells.energy_by_axis.shape[-1]]
         return rows
+
+    def _sums(
+        self, name: Hashable, terms: int, add: Callable[[Atoms, Sums, FrameGeometry], None], geometry: FrameGeometry
+    ) -> Calculation[Floats]:
+        """A sum for each cell, as (frames, cells, terms). If cells are many, all but the leading shard get none."""
+        count = self.count(geometry)
+        (totals,) = yield [Sweep((name, self), terms, partial(add, geometry=geometry), count, count > _MANY_CELLS)]
+        return totals
+
+    def _cell_of(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        return self._cells.index(atoms, geometry) if self._cells else np.zeros((1, 1), np.int64)
+
+    def _of_members(self, atoms: Atoms, table: str | None, otherwise: float = 0.0) -> Floats:
+        """A table's values, or else one value, for the atoms of the group; and 0 for the others."""
+        labels = atoms.labels
+
+        def work_out() -> Floats:
+            mask = labels.mask(self.group)
+            values = np.asarray(labels.column(table), np.float64) if table else np.full((1, 1), otherwise)
+            return values if mask.all() else np.where(mask, values, 0.0)
+
+        return labels.remember(("of members", self.group, table, otherwise), work_out)
+
+    def _velocities(self, atoms: Atoms, geometry: FrameGeometry) -> Array:
+        return atoms.fields["velocity"]
+
+    def _add_atoms(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
+        sums.add_cells(
+            atoms.labels.weights(self.group),
+            self._velocities(atoms, geometry),
+            counts=self._of_members(atoms, None, 1.0),
+            losses=self._of_members(atoms, self.lost),
+            cell_of=self._cell_of(atoms, geometry),
+        )
+
+    def _add_tensor(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
+        velocities = self._velocities(atoms, geometry)
+        sums.add(atoms.labels.weights(self.group), velocities, cell_of=self._cell_of(atoms, geometry))
+
+    def _add_freedom(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
+        """Add to each cell's number of atoms, and to their freedom along x, y and z."""
+        sums.add(self._of_members(atoms, None, 1.0), atoms.fields["freedom"], cell_of=self._cell_of(atoms, geometry))
+
+    def _frozen_mass(self, geometry: FrameGeometry) -> Calculation[Floats]:
+        """The mass in each cell that is frozen along each axis, (frames, cells, axes)."""
+
+        def add(table: str, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
+            sums.add(self._of_members(atoms, table), cell_of=self._cell_of(atoms, geometry))
+
+        totals = yield from together(*(self._sums(each, TOTAL, partial(add, each), geometry) for each in self.frozen))
+        return np.concatenate(totals, axis=-1)
+
+    def _fill_in_sums(
+        self, cells: Cells, totals: Floats, tensor: Floats | None, frozen: Floats | None, geometry: FrameGeometry
+    ) -> Floats:
+        """Set all but the cells' freedom, with any flow still in the energy. It returns the sums of atoms' shares."""
+        scale = geometry.velocity_scale
+        mass, momentum, energy, atoms, lost = (totals[..., terms] for terms in (0, slice(1, 4), 4, 5, 6))
+        cells.atoms[:], cells.mass[:] = atoms, mass
+        np.multiply(momentum, scale, out=cells.momentum)
+        np.multiply(energy, scale**2, out=cells.energy)
+        if frozen is not None:
+            cells.moving_mass[:] = _less(mass[..., None], frozen)
+        if tensor is not None:
+            cells.energy_by_axis[:] = tensor[..., :3] * scale**2
+        shares: Floats = geometry.dimension * atoms - lost
+        return shares
 
     def _fill_in_freedom(
         self, cells: Cells, shares: Floats, by_axis: Floats | None, whole: Floats | None, geometry: FrameGeometry
     ) -> None:
         """Set each cell's freedom: its atoms' `shares`, less its part of what the flows or the centre of mass take.
 
-        `by_axis` is what `_stored_freedom` found, if it was asked. `whole` holds the moments of the whole system, if
+        `by_axis` is what `_add_freedom` found, if it was asked. `whole` holds the moments of the whole system, if
         the cells pay for its centre of mass.
         """
         dimension = geometry.dimension
         places = self.shape.cells(geometry) if self.shape else 1
-        removes_flows = self.shape is not None and self.flow == "frame"
         taken, free = np.zeros((1, 1, 1)), np.ones(1, bool)
-        if removes_flows:
+        if self._removes_flows:
             # An atom alone in its place is all flow, whatever its share.
             free = over_labels(cells.atoms, places) > 1
             taken = ratio(cells.moving_mass, over_labels(cells.moving_mass, places))[..., :dimension]
@@ -191,42 +274,49 @@ class LocalTemperature:
             paid = np.minimum(self.extra * ratio(cells.mass, whole[..., 0]), np.maximum(shares, 0))
             taken = paid[..., None] / dimension
         cells.dof[:] = np.where(free, shares - dimension * taken.mean(axis=-1), 0)
-        if self.frozen and removes_flows:
+        if self.frozen and self._removes_flows:
             cells.dof[over_labels(cells.dof, places) < 0] = 0  # As for one atom of a molecule among frozen ones.
         if self.directions != "none":
             along = shares[..., None] / dimension if by_axis is None else by_axis[..., 1:]
             cells.dof_by_axis[..., :dimension] = (along[..., :dimension] - taken) * free[..., None]
 
-    def _tensors(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Floats]:
-        """Σ m v⊗v in each cell, (frames, cells, 6), about the flow of its place if that is taken out in each frame."""
-        flow = MeanFlow(subset, self.shape) if self.shape and self.flow == "frame" else None
-        if not (self.shape and flow and self.frozen):
-            thermal = yield from (flow or NoStreaming()).find(geometry)
-            return (yield from thermal_tensors(subset, geometry, self._cells, flow, thermal))
-        moments, frozen = yield from together(
-            subset.moments(geometry, "velocity", self._cells), self._frozen_mass(subset, geometry)
+    def _take_off_flows(self, cells: Cells, geometry: FrameGeometry) -> Mask:
+        """Take the flow of each cell's place out of its energy. It returns the frames where that is too inexact."""
+        assert self.shape is not None
+        places, whole = self.shape.cells(geometry), cells.energy.copy()
+        flows = ratio(over_labels(cells.momentum, places), over_labels(cells.moving_mass, places))
+        taken = flows * (2 * cells.momentum - cells.moving_mass * flows)
+        cells.energy[:] = np.maximum(whole - trace(taken), 0) * (cells.dof > 0)
+        if self.directions != "none":
+            cells.energy_by_axis[:] = np.maximum(cells.energy_by_axis - taken, 0) * (cells.dof[..., None] > 0)
+        whole *= cells.dof > 0
+        faint = cells.energy < whole * np.where(cells.dof < _AMPLE_FREEDOM, _FAINTEST_HEAT, _FAINT_HEAT)
+        inexact: Mask = faint.any(axis=1) | (cells.energy.sum(axis=1) < _FAINT_HEAT * whole.sum(axis=1))
+        return inexact
+
+    def _tensors_about_flows(self, geometry: FrameGeometry) -> Calculation[Floats]:
+        """Σ m v⊗v in each cell, (frames, cells, 6), with the flow of its place taken off each atom's velocity first."""
+        assert self.shape is not None
+        shape, subset, places = self.shape, Subset((self.group,)), self.shape.cells(geometry)
+
+        def add_moments(atoms: Atoms, sums: Sums) -> None:
+            velocities = self._velocities(atoms, geometry)
+            sums.add(subset.weights(atoms, geometry), velocities, cell_of=self._cell_of(atoms, geometry))
+
+        moments, *by_axis = yield from together(
+            by_cell(("moments", self), MOMENTS, add_moments, self.count(geometry)),
+            *(subset.column_total(geometry, table, self._cells) for table in self.frozen),
         )
-        places = self.shape.cells(geometry)
+        frozen = np.stack(by_axis, axis=-1) if self.frozen else np.zeros(1)
         flows = ratio(over_labels(moments[..., 1:], places), over_labels(_less(moments[..., :1], frozen), places))
-        thermal = flow.of_flows(flows[:, :places], geometry)
-        tensor = yield from thermal_tensors(subset, geometry, self._cells, flow, thermal)
+
+        def thermal(atoms: Atoms) -> tuple[Array, Flow]:
+            return self._velocities(atoms, geometry), Flow(flows[atoms.at, :places], shape.index(atoms, geometry))
+
+        tensor = yield from thermal_tensors(subset, geometry, self._cells, MeanFlow(subset, shape), thermal)
         # The sum took the frozen atoms to move against the flow.
         tensor[..., :3] = _less(tensor[..., :3], frozen * (flows * geometry.velocity_scale) ** 2)
         return tensor
-
-    def _frozen_mass(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Floats]:
-        """The mass in each cell that is frozen along each axis, (frames, cells, axes)."""
-        totals = yield from together(*(subset.column_total(geometry, table, self._cells) for table in self.frozen))
-        return np.stack(totals, axis=-1)
-
-    def _stored_freedom(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Floats]:
-        """Each cell's number of atoms, and then their freedom along x, y and z, as (frames, cells, 4)."""
-
-        def add(atoms: Atoms, sums: Sums) -> None:
-            cell_of = self._cells.index(atoms, geometry) if self._cells else None
-            sums.add(subset.mask(atoms, geometry).astype(np.float64), atoms.fields["freedom"], cell_of=cell_of)
-
-        return by_cell(("freedom", self), MOMENTS, add, self.count(geometry))
 
 
 def _less(total: Floats, part: Floats) -> Floats:
@@ -236,5 +326,7 @@ def _less(total: Floats, part: Floats) -> Floats:
 
 def over_labels(values: Floats, places: int) -> Floats:
     """For each cell along axis 1, the sum over all the cells of its place."""
+    if values.shape[1] == places:
+        return values
     by_label = values.reshape(len(values), -1, places, *values.shape[2:])
     return np.broadcast_to(by_label.sum(axis=1, keepdims=True), by_label.shape).reshape(values.shape)

@@ -22,6 +22,9 @@ from mpitemp.arrays import Array, Floats, Ints
 WORDS = 4
 """The number of int64 words in one exact sum. A sum whose words are all zero is zero."""
 
+_FEW_CELLS = 256
+"""MANY_CELLS in `core/sums_module.c`."""
+
 TOTAL, MOMENTS, TENSOR = 1, 4, 6
 """The three kinds of sum. Each constant is the number of terms that its kind has, for weights w and vectors v.
 
@@ -29,6 +32,8 @@ TOTAL, MOMENTS, TENSOR = 1, 4, 6
     MOMENTS   Σ w, and Σ w v as x y z
     TENSOR    Σ w v⊗v as xx yy zz xy xz yz
 """
+CELL = 7
+"""The terms that `Sums.add_cells` sums: those of MOMENTS, then Σ w v², the counts and the losses."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,26 @@ STILL = Flow()
 """No flow: the vectors are summed as they are."""
 
 
+class TouchedCells:
+    """Numbers the cells that a rank's atoms are in as they turn up, so that the others need no sums."""
+
+    def __init__(self, cells: int) -> None:
+        self._slots = np.zeros(cells + 1, np.int32)
+        """For each cell, 1 more than its number, or 0 if it has none. The last entry serves the rows of no cell."""
+        self.cells: Ints = np.zeros(0, np.int64)
+        """The cell that each number stands for."""
+
+    def numbers(self, cell_of: Ints) -> Ints:
+        """The number of each row's cell, or -1 for a row that is in none."""
+        is_new = np.zeros(len(self._slots), bool)
+        is_new[cell_of[self._slots[cell_of] == 0]] = True
+        new = np.flatnonzero(is_new[:-1])
+        self._slots[new] = len(self.cells) + 1 + np.arange(len(new))
+        self.cells = np.concatenate([self.cells, new])
+        numbers: Ints = np.subtract(self._slots[cell_of], 1, dtype=np.int64)
+        return numbers
+
+
 @dataclass(frozen=True)
 class Sums:
     """Running exact sums for the frames of one batch of atoms."""
@@ -74,6 +99,16 @@ class Sums:
     """The number of atoms in each frame of the batch."""
     tile: int
     """The number of rows in a tile."""
+    touched: TouchedCells | None = None
+    """If it is given, the sums go by its numbers and not by cell. Memory that is never written to costs nothing."""
+
+    def of_cells(self, cell_of: Ints) -> tuple[Ints, Ints]:
+        """The words that the core is to add to, and each row's place along their axis of cells."""
+        if self.touched is None:
+            return self.words, cell_of
+        numbers = self.touched.numbers(cell_of)
+        # The core adds in another order where cells are few, and the bits must not depend on how many were touched.
+        return self.words[:, : max(len(self.touched.cells), _FEW_CELLS)], numbers
 
     def add(
         self, weights: Floats, vectors: Array | None = None, flow: Flow = STILL, cell_of: Ints | None = None
@@ -83,10 +118,18 @@ class Sums:
         `weights` and `cell_of` are (frames, rows), and `vectors` is (frames, rows, 3). An axis of length 1 stands for
         all frames or all rows. Rows of a negative cell are left out. Without `cell_of`, all are in the first cell.
         """
+        words = self.words
+        if cell_of is not None:
+            words, cell_of = self.of_cells(cell_of)
         _sums.add_moments(
-            self.words, self.rows, self.tile, weights, vectors,
+            words, self.rows, self.tile, weights, vectors,
             cell_of, flow.chunk_of, flow.by_chunk, flow.positions, flow.gradient,
         )  # fmt: skip
+
+    def add_cells(self, weights: Floats, vectors: Array, counts: Floats, losses: Floats, cell_of: Ints) -> None:
+        """Add each row to sums of kind CELL, all in one pass. The shapes are as for `add`."""
+        words, cell_of = self.of_cells(cell_of)
+        _sums.add_cells(words, self.rows, self.tile, weights, vectors, counts, losses, cell_of)
 
     def add_to_every_frame(self, words: Ints) -> None:
         """Add the exact sums of one frame, which were made earlier, to those of every frame."""
@@ -95,6 +138,13 @@ class Sums:
     def add_counts(self, counts: Array) -> None:
         """Add a whole number for each frame. Whole numbers need no tiles to add up exactly."""
         Sums(self.words, 1, 1).add(np.asarray(counts, np.float64).reshape(-1, 1))
+
+
+def merged(words: Ints, others: Ints) -> Ints:
+    """Two arrays of exact sums of one shape, added. It may change the first."""
+    words = np.ascontiguousarray(words)
+    _sums.merge(np.ascontiguousarray(others), words)
+    return words
 
 
 def rounded(words: Ints) -> Floats:

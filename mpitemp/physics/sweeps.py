@@ -17,17 +17,20 @@ then yield more. In the end it returns its result. So "find the mean flow, then 
 Every rank runs the same calculation, through `carry_out`. For each list that it yields, the caller makes a `Pass`, adds
 the rank's own batches to it, and merges the passes of the ranks with one Allreduce. `together` joins any number of
 calculations into one, so that they share each pass and each Allreduce.
+
+Only the leader of the shards makes use of a calculation's result. So sums over very many cells need not be on every
+rank: see `Sweep.for_leader`.
 """
 
 from collections.abc import Callable, Generator, Hashable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.physics.atoms import Atoms, FrameGeometry
-from mpitemp.physics.sums import WORDS, Sums, rounded
+from mpitemp.physics.sums import TOTAL, WORDS, Sums, TouchedCells, merged, rounded
 
 _Value = TypeVar("_Value")
 
@@ -39,11 +42,16 @@ class Sweep:
     key: Hashable
     """What the sum is of. Sweeps with equal keys are made once, so a key must hold all that the sum depends on."""
     terms: int
-    """The kind of sum: TOTAL, MOMENTS or TENSOR."""
-    add: Callable[[Atoms, Sums], None]
-    """Adds one batch of atoms to the running sums."""
+    """The kind of sum: TOTAL, MOMENTS, TENSOR or CELL."""
+    add: Callable[[Atoms, Sums], None] | None
+    """Adds one batch of atoms to the running sums. It is None for a sum of `given` numbers."""
     cells: int = 1
     """The number of bins or chunks that are summed apart."""
+    for_leader: bool = False
+    """Whether the totals are for the leader of the shards alone. Any other rank then keeps sums only for the cells
+    that its atoms are in, hands those in, and is sent totals of no cells."""
+    given: Floats | None = None
+    """A whole number for each frame, which this rank adds in place of any atoms."""
 
 
 Calculation: TypeAlias = Generator[list[Sweep], list[Floats], _Value]
@@ -59,7 +67,10 @@ class Measurement(Protocol):
 
     @property
     def revisits(self) -> bool:
-        """Whether it passes over the atoms more than once, so that they must be kept in memory."""
+        """Whether it passes over the atoms more than once, so that they are best kept in memory.
+
+        Otherwise a second pass has to read them again.
+        """
 
     def cells(self, geometry: FrameGeometry) -> int:
         """Roughly how many cells a frame's sums have, so that their memory can be bounded."""
@@ -78,6 +89,12 @@ def overall(key: Hashable, terms: int, add: Callable[[Atoms, Sums], None]) -> Ca
     """A calculation of one sweep with one cell. It returns (frames, terms), or (frames,) for a single term."""
     totals = yield from by_cell(key, terms, add, 1)
     return totals[:, 0, 0] if terms == 1 else totals[:, 0]
+
+
+def over_shards(key: Hashable, numbers: Floats) -> Calculation[Floats]:
+    """The sum over the shards of a whole number that each has for each frame. It reads no atoms."""
+    (totals,) = yield [Sweep(key, TOTAL, None, given=numbers)]
+    return totals[:, 0, 0]
 
 
 def known(value: _Value) -> Calculation[_Value]:
@@ -107,7 +124,9 @@ def seen_through(calculation: Calculation[_Value], change: Callable[[Atoms], Ato
     """The same calculation, but each batch of atoms goes through `change` before any sweep sees it."""
 
     def changed(sweep: Sweep) -> Sweep:
-        return Sweep((change, sweep.key), sweep.terms, lambda atoms, sums: sweep.add(change(atoms), sums), sweep.cells)
+        if (add := sweep.add) is None:
+            return sweep
+        return replace(sweep, key=(change, sweep.key), add=lambda atoms, sums: add(change(atoms), sums))
 
     totals: Any = None
     try:
@@ -118,35 +137,74 @@ def seen_through(calculation: Calculation[_Value], change: Callable[[Atoms], Ato
         return outcome
 
 
-class Pass:
-    """One pass over the atoms, with the sums of all its sweeps in one array, ready for one Allreduce."""
+class HandedIn(NamedTuple):
+    """One rank's sums for a sweep that is for the leader."""
 
-    def __init__(self, sweeps: Sequence[Sweep], frames: int, spare: int = 0) -> None:
+    cells: Ints
+    words: Ints
+    """(frames, cells, terms, WORDS), for those cells alone."""
+
+
+class Pass:
+    """One pass over the atoms, with the sums of its sweeps in one array, ready for one Allreduce.
+
+    Those that are for the leader are kept apart, and go to it by `handed_in` and `take_in`.
+    """
+
+    def __init__(self, sweeps: Sequence[Sweep], frames: int, spare: int = 0, leads: bool = True) -> None:
         self._asked = sweeps
         self._frames = frames
         self._distinct = {sweep.key: sweep for sweep in sweeps}
+        self._shared = {key: sweep for key, sweep in self._distinct.items() if not sweep.for_leader}
         self._spare = spare
-        size = frames * sum(sweep.cells * sweep.terms for sweep in self._distinct.values())
+        size = frames * sum(sweep.cells * sweep.terms for sweep in self._shared.values())
         self.words: Ints = np.zeros((spare + size, WORDS), np.int64)
         """This rank's exact sums. The first `spare` of them are for the caller's own use, in the same Allreduce."""
+        self._apart: dict[Hashable, Ints] = {
+            key: np.zeros((frames, sweep.cells, sweep.terms, WORDS), np.int64)
+            for key, sweep in self._distinct.items()
+            if sweep.for_leader
+        }
+        self._touched = {} if leads else {key: TouchedCells(self._distinct[key].cells) for key in self._apart}
+
+    @property
+    def has_sums_for_leader(self) -> bool:
+        return bool(self._apart)
 
     def add(self, batches: Iterable[Atoms]) -> None:
         """Add this rank's atoms to every sweep. Each batch serves all the sweeps while it is in the cache."""
-        parts = self._parts(self.words)
+        parts = self._parts(self.words) | self._apart
+        adders = []
+        for key, sweep in self._distinct.items():
+            if sweep.given is not None:
+                Sums(parts[key], 1, 1).add_counts(sweep.given)
+            if sweep.add is not None:
+                adders.append((sweep.add, parts[key], self._touched.get(key)))
         for atoms in batches:
-            for key, sweep in self._distinct.items():
-                sweep.add(atoms, Sums(parts[key][atoms.at], atoms.rows, atoms.tile))
+            for add, words, touched in adders:
+                add(atoms, Sums(words[atoms.at], atoms.rows, atoms.tile, touched))
             del atoms  # before the next is read
 
+    def handed_in(self) -> list[HandedIn]:
+        """What this rank has for the leader. The leader itself has nothing to hand in."""
+        return [HandedIn(each.cells, self._apart[key][:, : len(each.cells)]) for key, each in self._touched.items()]
+
+    def take_in(self, handed_in: Sequence[HandedIn]) -> None:
+        """On the leader, add what another rank has handed in."""
+        for own, (cells, words) in zip(self._apart.values(), handed_in, strict=True):
+            own[:, cells] = merged(own[:, cells], words)
+
     def totals(self) -> list[Floats]:
-        """The totals (frames, cells, terms) of the sweeps, in the order asked. Call it once `words` has been merged."""
+        """The totals (frames, cells, terms) of the sweeps, in the order asked. Call it once the sums are merged."""
         parts = self._parts(rounded(self.words))
+        for key, words in self._apart.items():
+            parts[key] = rounded(words[:, :0] if key in self._touched else words)
         return [parts[sweep.key] for sweep in self._asked]
 
     def _parts(self, flat: Any) -> dict[Hashable, Any]:
-        """Each distinct sweep's part of the words, or of their rounded values, as a view."""
+        """Each shared sweep's part of the words, or of their rounded values, as a view."""
         parts, start = {}, self._spare
-        for key, sweep in self._distinct.items():
+        for key, sweep in self._shared.items():
             stop = start + self._frames * sweep.cells * sweep.terms
             parts[key] = flat[start:stop].reshape(self._frames, sweep.cells, sweep.terms, *flat.shape[1:])
             start = stop

@@ -125,7 +125,17 @@ class _ProfilePlanner:
             shares = shares_of_removals(setup) + (setup.columns.table(lost) if lost else 0)
             lost, centre_of_mass = setup.columns.add_table("lost shares and removals", shares), 0.0
         return LocalTemperature(
-            group, by_label, self._shape, lost, centre_of_mass, flow, self._followed, self._directions(), pairs, frozen
+            group,
+            by_label,
+            self._shape,
+            lost,
+            centre_of_mass,
+            flow,
+            self._followed,
+            self._directions(),
+            pairs,
+            frozen,
+            keeps_atoms=not self._inputs.contents.cuttable,
         )
 
     def _atoms_pay_for_removals(self) -> bool:
