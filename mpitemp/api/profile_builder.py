@@ -1,6 +1,7 @@
 """From the loop's rows to a profile, in memory that follows its cells and not the frames."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,15 @@ from mpitemp.spelling import option
 
 _NO_FREEDOM = 1e-9
 """What rounding leaves of a massless site's freedom."""
-_COSTLY_FLOW = 0.05
-"""The share of a label's freedom that flows may cost unwarned. The error is a tenth of it for water, half for rods."""
 _BLOCK_BYTES = 400 << 20
 """The memory for the sums by stretch of time that errors come from. A finer grid gets fewer stretches."""
 
 
-class _Window(NamedTuple):
-    """One finished window, with a row for each cell. But `start` holds its first frame and its number of frames."""
+class _Windows(NamedTuple):
+    """One or more finished windows, end to end, with a row for each cell of each.
+
+    But `start` holds each one's first frame and its number of frames, and `coordinates` has a row for each place.
+    """
 
     start: Floats
     coordinates: Floats
@@ -42,7 +44,10 @@ class _Window(NamedTuple):
 
 
 class ProfileBuilder:
-    """Adds up the rows window by window. It is a `Summary`, so a checkpoint holds its sums and not the rows."""
+    """Adds up the rows window by window. It is a `Summary`, so a checkpoint holds its sums and not the rows.
+
+    Short windows are worked on side by side, as if their cells were all those of one, so that each costs little.
+    """
 
     def __init__(self, profile_plan: ProfilePlan, request: ProfileRequest) -> None:
         plan, self._labels, self._points = profile_plan.local, profile_plan.labels or ("",), profile_plan.points
@@ -58,97 +63,108 @@ class ProfileBuilder:
             geometries = [segment.geometry for segment in plan.job.segments]
             columns = ([shape.sizes(each), shape.extents(each).reshape(each.frames, -1)] for each in geometries)
             self._geometry = np.concatenate([np.column_stack(each) for each in columns])
-        self._finished: list[_Window] = []
+        self._finished: list[_Windows] = []
         self._warned = False
         self._begin(-1)
 
-    def _begin(self, place: int) -> None:
+    def _begin(self, place: int, windows: int = 1) -> None:
+        """Start the sums of the window that begins at this row of the job, and of any that follow it side by side."""
         width = self._count * (5 + self._masses if self._request.flow == "mean" else 2)
-        self._start, self._blocks = place, BlockMeans(width, min(MAX_BLOCKS, max(2, _BLOCK_BYTES // (16 * width) * 2)))
-        self._totals = np.zeros(self._plan.job.width), np.zeros(self._geometry.shape[1])
+        most_blocks = min(MAX_BLOCKS, max(2, _BLOCK_BYTES // (16 * width) * 2))
+        self._start, self._blocks = place, BlockMeans(windows * width, most_blocks)
+        self._totals = np.zeros(windows * self._plan.job.width), np.zeros(windows * self._geometry.shape[1])
 
     def take(self, places: Ints, rows: Floats) -> None:
-        windows = places // (self._request.window or len(self._frames))
-        for window in np.unique(windows).tolist():
-            own = slice(*np.searchsorted(windows, [window, window + 1]))
-            if (start := window * (self._request.window or 0)) != self._start:
+        length = self._request.window or len(self._frames)
+        for own, windows in _runs_of_windows(places, length, side_by_side=self._request.flow != "mean"):
+            if (start := int(places[own.start]) // length * length) != self._start:
                 self._close()
-                self._begin(start)
+                self._begin(start, windows)
             cells = self._cells_in(rows[own], self._count)
             flowing = (cells.moving_mass, cells.momentum) if self._request.flow == "mean" else ()
             by_axis = (column for each in flowing for column in np.moveaxis(each, -1, 0))
-            self._blocks.add(np.hstack([cells.energy, cells.dof, *by_axis]))
+            self._blocks.add(np.hstack([_abreast(each, windows) for each in (cells.energy, cells.dof, *by_axis)]))
             for total, added in zip(self._totals, (rows[own], self._geometry[places[own]]), strict=True):
-                # One after the other, so that the bits don't depend on how the frames were cut into blocks.
-                total[:] = total + added[0] if len(added) == 1 else np.vstack((total, added)).cumsum(axis=0)[-1]
+                _add_in_order(total, added, windows)
+            if windows > 1:
+                self._close()
+                self._begin(-1)
+
+    def comparable(self, rows: Floats) -> Floats:
+        """The rows with each cell's drift added to its energy, so that a heat of nothing but rounding does not show."""
+        rows = rows.copy()
+        cells = self._cells_in(rows, self._count)
+        drift = ratio(cells.momentum**2, cells.moving_mass)
+        cells.energy[:] += drift.sum(axis=-1)
+        cells.energy_by_axis[:] += drift[..., : cells.energy_by_axis.shape[-1]]
+        return rows
 
     def state(self) -> list[Floats]:
         finished = [values for window in self._finished for values in window]
         return [np.array([self._start, len(finished)], np.float64), *finished, *self._totals, *self._blocks.state()]
 
     def restore(self, state: Sequence[Floats]) -> None:
-        (start, count), size = state[0].astype(np.int64).tolist(), len(_Window._fields)
-        self._finished = [_Window(*state[first : first + size]) for first in range(1, 1 + count, size)]
+        (start, count), size = state[0].astype(np.int64).tolist(), len(_Windows._fields)
+        self._finished = [_Windows(*state[first : first + size]) for first in range(1, 1 + count, size)]
         self._start, self._totals = start, (state[count + 1], state[count + 2])
         self._blocks.restore(state[count + 3 :])
 
     def _close(self) -> None:
-        """Turn the sums of the present window into its temperatures."""
-        frames, count, units = self._blocks.frames, self._count, self._inputs.scales.units
+        """Turn the sums of the present windows into their temperatures."""
+        frames, units = self._blocks.frames, self._inputs.scales.units
         if not frames:
             return
-        mean = self._cells_in(self._totals[0][None] / frames, count)
+        mean = self._cells_in(self._totals[0].reshape(-1, self._plan.job.width) / frames, self._count)
+        windows, count = len(mean.dof), mean.dof.size
         mass, moving, momentum = (
             over_labels(values, self._places) if self._shape else values
             for values in (mean.mass, mean.moving_mass, mean.momentum)
         )
-        flow = np.where(mass[0, :, None] > 0, ratio(momentum[0], moving[0]), np.nan)
-        self._warned = self._warned or self._warn_of_flow(mean, np.nan_to_num(flow))
+        flow = np.where(mass[..., None] > 0, ratio(momentum, moving), np.nan).reshape(count, 3)
+        self._warned = self._warned or self._warn_of_flow(mean, flow)
         blocks = self._blocks
         if self._request.flow == "mean":
             shares = ratio(mean.moving_mass, moving)[0]
             blocks = _about_mean_flow(blocks, mean, np.nan_to_num(flow), shares, self._inputs.dimension)
-        kelvin = units.mv2_to_energy / units.boltzmann
+        kelvin, dof = units.mv2_to_energy / units.boltzmann, mean.dof.flatten()
         temperature, error = blocks.ratio(slice(0, count), slice(count, 2 * count))
-        temperature[mean.dof[0] < _NO_FREEDOM] = error[mean.dof[0] < _NO_FREEDOM] = np.nan
-        by_axis = mean.energy_by_axis[0] / np.where(mean.dof_by_axis[0] > _NO_FREEDOM, mean.dof_by_axis[0], np.nan)
-        coordinates, density = self._middles_and_densities(mean, self._totals[1] / frames)
-        window = _Window(
-            start=np.array([self._frames[self._start], frames], np.float64),
-            coordinates=coordinates,
+        temperature[dof < _NO_FREEDOM] = error[dof < _NO_FREEDOM] = np.nan
+        by_axis = mean.energy_by_axis / np.where(mean.dof_by_axis > _NO_FREEDOM, mean.dof_by_axis, np.nan)
+        coordinates, density = self._middles_and_densities(mean, self._totals[1].reshape(windows, -1) / frames)
+        starts = self._frames[self._start + frames * np.arange(windows)]
+        finished = _Windows(
+            start=np.column_stack([starts, np.full(windows, frames)]).astype(np.float64).ravel(),
+            coordinates=coordinates.reshape(windows * self._places, coordinates.shape[-1]),
             temperature=temperature * kelvin,
             error=error * kelvin,
-            atoms=mean.atoms[0].copy(),
-            dof=mean.dof[0].copy(),
+            atoms=mean.atoms.flatten(),
+            dof=dof,
             flow=flow,
-            directions=by_axis * kelvin,
+            directions=by_axis.reshape(count, by_axis.shape[-1]) * kelvin,
             density=density,
-            lines=np.array([*self._lines(blocks, coordinates, temperature, mean.dof[0])]).reshape(-1, 3) * kelvin,
+            lines=np.array([*self._lines(blocks, coordinates, temperature, dof)]).reshape(-1, 3) * kelvin,
         )
-        self._finished.append(window)
+        self._finished.append(finished)
 
     def _middles_and_densities(self, mean: Cells, geometry: Floats) -> tuple[Floats, Floats]:
-        """The middle of each place and the density of each cell, from a window's mean row of `_geometry`."""
-        shape = self._shape
+        """The middles of the places, (windows, places, coordinates), and the density of each cell of each window.
+
+        `geometry` holds each window's mean row of `_geometry`.
+        """
+        shape, windows = self._shape, len(geometry)
         if not shape:
-            return np.zeros((self._places, 0)), np.zeros(0)
-        size, extents = geometry[0], geometry[1:].reshape(-1, 2)
-        middles = [
-            first + (np.arange(bins) + 0.5) / bins * reach
-            for bins, (first, reach) in zip(shape.counts, extents, strict=True)
-        ]
-        coordinates = np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1).reshape(self._places, -1)
+            return np.zeros((windows, self._places, 0)), np.zeros(0)
+        size, extents = geometry[:, 0, None, None], geometry[:, 1:].reshape(windows, 1, -1, 2)
+        fractions = (np.indices(shape.counts).reshape(len(shape.counts), -1).T + 0.5) / shape.counts
         volumes = size * shape.proportions(self._inputs.dimension)
-        density = (mean.mass.reshape(-1, self._places) / volumes).ravel() * self._inputs.scales.units.density[0]
-        return coordinates, density
+        density = (mean.mass.reshape(windows, -1, self._places) / volumes).ravel()
+        return extents[..., 0] + fractions * extents[..., 1], density * self._inputs.scales.units.density[0]
 
     def _warn_of_flow(self, mean: Cells, flow: Floats) -> bool:
         """Warn if the chosen way of taking out flows spoils this window, and return whether it did."""
         if self._request.flow == "frame":
-            if self._shape:
-                return _warn_of_cut_molecules(mean, self._places, self._inputs.dimension)
-            return _warn_of_drift(mean)
-        share = self._heat_taken_for_flow(flow) if self._request.flow == "mean" else 0.0
+            return not self._shape and _warn_of_drift(mean)
+        share = self._heat_taken_for_flow(np.nan_to_num(flow)) if self._request.flow == "mean" else 0.0
         if share:
             warn(
                 f"a cell's velocity changes so slowly that its mean over {self._blocks.frames} frames holds about "
@@ -181,8 +197,9 @@ class ProfileBuilder:
         allowed = self._inputs.dimension * np.count_nonzero(mass) / len(mass) / dof.sum()
         return float((taken - allowed) / (1 + taken)) if taken > max(2 * allowed, allowed + 0.01) else 0.0
 
-    def _lines(self, blocks: BlockMeans, coordinates: Floats, temperature: Floats, dof: Floats) -> Iterator[Floats]:
-        for first in range(0, self._count, self._places) if self._request.fits else ():
+    def _lines(self, blocks: BlockMeans, middles: Floats, temperature: Floats, dof: Floats) -> Iterator[Floats]:
+        for first in range(0, len(dof), self._places) if self._request.fits else ():
+            coordinates = middles[first // self._count]
             for low, high in self._request.fits:
                 inside = np.flatnonzero((coordinates[:, 0] >= low) & (coordinates[:, 0] <= high))
                 if len(inside) < 2:
@@ -196,24 +213,29 @@ class ProfileBuilder:
     def profile(self, provenance: Provenance) -> Profile:
         """The finished profile: a row for each window, label and place. Labels that never had an atom are left out."""
         self._close()
-        request, windows, labels = self._request, self._finished, self._labels_with_atoms()
+        self._finished = [_Windows(*map(np.concatenate, zip(*self._finished, strict=True)))]
+        request, (finished,), labels = self._request, self._finished, self._labels_with_atoms()
+        starts, lengths = finished.start.astype(np.int64).reshape(-1, 2).T
         rows = (np.array(labels)[:, None] * self._places + np.arange(self._places)).ravel()
 
         def column(name: str) -> Floats:
-            return np.concatenate([getattr(window, name)[rows] for window in windows])
+            values: Floats = getattr(finished, name)
+            if np.array_equal(rows, np.arange(self._count)):
+                return values
+            return values[(self._count * np.arange(len(starts))[:, None] + rows).ravel()]
 
-        starts, lengths = np.array([window.start for window in windows], np.int64).T
         frame = time = None
         if request.window:
             if lengths[-1] < request.window:
                 note(f"the last window has only {lengths[-1]} of its {request.window} frames.")
             frame = np.repeat(starts, len(rows))
             time = None if self._inputs.times is None else self._inputs.times[frame]
-        coordinates = np.concatenate([np.tile(window.coordinates, (len(labels), 1)) for window in windows])
+        by_window = finished.coordinates.reshape(len(starts), self._places, finished.coordinates.shape[1])
+        coordinates = np.tile(by_window, (1, len(labels), 1)).reshape(len(starts) * len(rows), by_window.shape[2])
         atoms = column("atoms")
         self._warn_of_fine_cells(atoms)
         return Profile(
-            label=self._label_column(labels),
+            label=self._label_column(labels, len(starts)),
             position=coordinates[:, 0] if coordinates.shape[1] == 1 else None,
             temperature=column("temperature"),
             error=column("error"),
@@ -232,13 +254,14 @@ class ProfileBuilder:
             density=column("density") if request.density else None,
             box=self._mean_box(),
             centred=request.centre is not None,
-            points=None if self._points is None else np.tile(self._points[labels], (len(windows), 1)),
+            points=None if self._points is None else np.tile(self._points[labels], (len(starts), 1)),
             gradients=tuple(self._gradients(labels)),
         )
 
     def _labels_with_atoms(self) -> list[int]:
         """The labels that have an atom in any window: numbers in order of value, and then names in theirs."""
-        occupied = np.any([window.atoms.reshape(-1, self._places).any(axis=1) for window in self._finished], axis=0)
+        (finished,) = self._finished
+        occupied = finished.atoms.reshape(-1, len(self._labels), self._places).any(axis=(0, 2))
         if not occupied.any():
             within = f" within {option('range')}" if any(self._request.bounds) else ""
             raise MpitempError(f"group {self._plan.group} has no atoms{within} in any frame.")
@@ -249,18 +272,20 @@ class ProfileBuilder:
 
         return sorted(np.flatnonzero(occupied).tolist(), key=order)
 
-    def _label_column(self, labels: list[int]) -> tuple[str, ...] | None:
+    def _label_column(self, labels: list[int], windows: int) -> tuple[str, ...] | None:
         if not self._request.by:
             return None
         of_one_window = tuple(self._labels[label] for label in labels for _ in range(self._places))
-        return of_one_window * len(self._finished)
+        return of_one_window * windows
 
     def _gradients(self, labels: list[int]) -> Iterator[Gradient]:
         """The fitted lines of each window and label."""
-        fits = self._request.fits
-        for window in self._finished if fits else ():
-            frame = int(window.start[0]) if self._request.window else None
-            lines = window.lines.reshape(len(self._labels), -1, 3)
+        fits, (finished,) = self._request.fits, self._finished
+        if not fits:
+            return
+        by_window = finished.lines.reshape(-1, len(self._labels), len(fits), 3)
+        for start, lines in zip(finished.start[::2].tolist(), by_window, strict=True):
+            frame = int(start) if self._request.window else None
             for label in labels:
                 for span, (slope, error, intercept) in zip(fits, lines[label].tolist(), strict=True):
                     yield Gradient(span, slope, error, intercept, self._labels[label] or None, frame)
@@ -286,22 +311,37 @@ def _use_another_flow() -> str:
     return f"Add {option('flow', 'mean')}, or {option('flow', 'none')} if nothing flows."
 
 
-def _warn_of_cut_molecules(mean: Cells, places: int, dimension: int) -> bool:
-    """Warn if cells cut so many constrained molecules that their flows are overcharged, and return whether it did."""
-    share = ratio(mean.moving_mass, over_labels(mean.moving_mass, places)).mean(axis=-1)
-    atoms, dof, charge = (
-        values.reshape(-1, places).sum(axis=1)
-        for values in (mean.atoms, mean.dof, dimension * np.minimum(share, mean.atoms))
-    )
-    constrained = dof + charge < 0.9 * dimension * atoms
-    if (most := ratio(charge, dof + charge)[constrained].max(initial=0)) < _COSTLY_FLOW:
-        return False
-    warn(
-        f"the cells' own flows are charged {most:.0%} of the freedom of constrained molecules. That is too much "
-        "for those that reach across a cell's side, which then read too hot.",
-        _use_another_flow(),
-    )
-    return True
+def _runs_of_windows(places: Ints, length: int, side_by_side: bool) -> Iterator[tuple[slice, int]]:
+    """Cut rows into runs, each with its number of windows: a part of one, or several whole ones that follow each other.
+
+    `places` are the rows' places in the job, which skip any bad frames, and `length` is that of a window.
+    """
+    windows = places // length
+    firsts = np.flatnonzero(np.diff(windows, prepend=-1))
+    whole = np.diff(firsts, append=len(places)) == length
+    opens = np.ones(len(firsts), bool)
+    if side_by_side:
+        opens[1:] = ~(whole[1:] & whole[:-1] & (np.diff(windows[firsts]) == 1))
+    bounds = np.append(firsts, len(places)).tolist()
+    for first, stop in pairwise([*np.flatnonzero(opens).tolist(), len(firsts)]):
+        yield slice(bounds[first], bounds[stop]), stop - first
+
+
+def _abreast(values: Floats, windows: int) -> Floats:
+    """The values (frames, columns) of equal windows that follow each other, laid side by side."""
+    by_window = values.reshape(windows, -1, values.shape[1])
+    return by_window.transpose(1, 0, 2).reshape(by_window.shape[1], -1)
+
+
+def _add_in_order(totals: Floats, rows: Floats, windows: int) -> None:
+    """Add each window's rows to its totals one by one, so that the bits don't depend on how frames came in blocks."""
+    by_frame = rows.reshape(windows, len(rows) // windows, rows.shape[1]).transpose(1, 0, 2)
+    by_window = totals.reshape(windows, rows.shape[1])
+    if len(by_frame) > totals.size:  # Unlike sum, cumsum promises its order.
+        by_window[:] = np.concatenate([by_window[None], by_frame]).cumsum(axis=0)[-1]
+        return
+    for frame in by_frame:
+        by_window += frame
 
 
 def _warn_of_drift(mean: Cells) -> bool:
@@ -309,7 +349,8 @@ def _warn_of_drift(mean: Cells) -> bool:
     drift = ratio(mean.momentum**2, mean.moving_mass).sum(axis=-1)
     fast = (drift > 0.01 * mean.energy) & (drift * mean.dof > 30 * (mean.energy - drift)) & (mean.dof > 30)
     if fast.any():
-        share = (drift / np.where(fast, mean.energy, np.inf)).max()
+        first_window = fast.any(axis=1).argmax()
+        share = (drift / np.where(fast, mean.energy, np.inf))[first_window].max()
         warn(
             f"a steady drift holds up to {share:.0%} of a row's energy, and counts as heat.",
             f"Add {option('flow', 'mean')}.",

@@ -9,6 +9,7 @@
 #define ANY (-1)
 #define MOST_ARRAYS 8
 #define MANY_CELLS 256
+#define CACHE_LINE 64
 
 static Build builds[3], *chosen; /* those that this processor can run, slowest first */
 static int build_count;
@@ -117,9 +118,12 @@ static PyObject *run_job(Job *job, Held *held, int ready, void (*loop)(const Job
     int in_tiles = job->cell_of.data && job->tile > 1;
     /* Opening a cell's sums pays only if several rows are then added to them. */
     int opens = job->terms == CELL_TERMS && job->tile == 1 && job->rows >= 4 * job->cells;
+    char *scratch = NULL;
     if (ready && (in_tiles || opens)) {
         job->copies = job->cells < MANY_CELLS ? 4 : 1;
-        job->by_cell = calloc((size_t)job->cells, (size_t)(opens ? OPEN_DOUBLES : job->copies * LANES) * sizeof(double));
+        /* It is aligned by hand, as calloc alone leaves the pages of cells that are not touched unused. */
+        scratch = calloc((size_t)job->cells + 1, (size_t)(opens ? OPEN_DOUBLES : job->copies * LANES) * sizeof(double));
+        job->by_cell = scratch ? (double *)(scratch + -(uintptr_t)scratch % CACHE_LINE) : NULL;
         job->is_touched = calloc((size_t)job->cells, 1);
         job->touched = calloc((size_t)(opens ? job->cells : job->tile), sizeof *job->touched);
         if (!job->by_cell || !job->is_touched || !job->touched) ready = !!PyErr_NoMemory();
@@ -129,7 +133,7 @@ static PyObject *run_job(Job *job, Held *held, int ready, void (*loop)(const Job
         loop(job);
         Py_END_ALLOW_THREADS
     }
-    free(job->by_cell);
+    free(scratch);
     free(job->is_touched);
     free(job->touched);
     while (held->count--) PyBuffer_Release(&held->buffers[held->count]);

@@ -49,6 +49,9 @@ class Summary(Protocol):
 
     def restore(self, state: Sequence[Floats]) -> None: ...
 
+    def comparable(self, rows: Floats) -> Floats:
+        """The rows in a form in which those of the same frames differ only in their last digits."""
+
 
 class CheckpointedRun:
     """Runs a job from the leading rank, and saves what it has as it goes. Call `open`, and then `finish`.
@@ -169,12 +172,19 @@ class CheckpointedRun:
         then = np.array([np.broadcast_to(row, job.width) for row in samples.values()])
         # A summary has no row for the end of a piece that a restart has made since.
         unknown = max(samples) >= len(self._job) or set(self._ends[self._ends < max(samples)].tolist()) - set(samples)
-        if unknown or not same_numbers(measure_again(self._team, job), then, self._inputs, job):
+        if unknown or not self._gives_again(job, then):
             raise MpitempError(
                 f"{self._checkpoint.path} belongs to another run: "
                 "the trajectory's frames are not those it was made from.",
                 f"{start_again()}.",
             )
+
+    def _gives_again(self, job: Job, then: Floats) -> bool:
+        """Whether measuring these frames gives the rows that it gave before."""
+        again = measure_again(self._team, job)
+        if self._summary:
+            again, then = self._summary.comparable(again), self._summary.comparable(then)
+        return same_numbers(again, then, self._inputs, job)
 
     def _take_new(self, rows: Floats) -> None:
         self._take(rows)
