@@ -20,6 +20,8 @@ from mpitemp.spelling import option
 
 _NO_FREEDOM = 1e-9
 """What rounding leaves of a massless site's freedom."""
+_COSTLY_FLOW = 0.05
+"""The share of a label's freedom that flows may cost unwarned. The error is a tenth of it for water, half for rods."""
 _BLOCK_BYTES = 400 << 20
 """The memory for the sums by stretch of time that errors come from. A finer grid gets fewer stretches."""
 
@@ -163,7 +165,9 @@ class ProfileBuilder:
     def _warn_of_flow(self, mean: Cells, flow: Floats) -> bool:
         """Warn if the chosen way of taking out flows spoils this window, and return whether it did."""
         if self._request.flow == "frame":
-            return not self._shape and _warn_of_drift(mean)
+            if self._shape:
+                return _warn_of_cut_molecules(mean, self._places, self._inputs.dimension)
+            return _warn_of_drift(mean)
         share = self._heat_taken_for_flow(np.nan_to_num(flow)) if self._request.flow == "mean" else 0.0
         if share:
             warn(
@@ -222,7 +226,7 @@ class ProfileBuilder:
             values: Floats = getattr(finished, name)
             if np.array_equal(rows, np.arange(self._count)):
                 return values
-            return values[(self._count * np.arange(len(starts))[:, None] + rows).ravel()]
+            return values.take((self._count * np.arange(len(starts))[:, None] + rows).ravel(), axis=0)
 
         frame = time = None
         if request.window:
@@ -342,6 +346,24 @@ def _add_in_order(totals: Floats, rows: Floats, windows: int) -> None:
         return
     for frame in by_frame:
         by_window += frame
+
+
+def _warn_of_cut_molecules(mean: Cells, places: int, dimension: int) -> bool:
+    """Warn if cells cut so many constrained molecules that their flows are overcharged, and return whether it did."""
+    share = ratio(mean.moving_mass, over_labels(mean.moving_mass, places)).mean(axis=-1)
+    atoms, dof, charge = (
+        values.reshape(-1, places).sum(axis=1)
+        for values in (mean.atoms, mean.dof, dimension * np.minimum(share, mean.atoms))
+    )
+    constrained = dof + charge < 0.9 * dimension * atoms
+    if (most := ratio(charge, dof + charge)[constrained].max(initial=0)) < _COSTLY_FLOW:
+        return False
+    warn(
+        f"the cells' own flows are charged {most:.0%} of the freedom of constrained molecules. That is too much "
+        "for those that reach across a cell's side, which then read too hot.",
+        _use_another_flow(),
+    )
+    return True
 
 
 def _warn_of_drift(mean: Cells) -> bool:

@@ -192,7 +192,8 @@ class LocalTemperature:
     ) -> Calculation[Floats]:
         """A sum for each cell, as (frames, cells, terms). If cells are many, all but the leading shard get none."""
         count = self.count(geometry)
-        (totals,) = yield [Sweep((name, self), terms, partial(add, geometry=geometry), count, count > _MANY_CELLS)]
+        sweep = Sweep((name, self), terms, lambda atoms, sums: add(atoms, sums, geometry), count, count > _MANY_CELLS)
+        (totals,) = yield [sweep]
         return totals
 
     def _cell_of(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
@@ -273,7 +274,8 @@ class LocalTemperature:
             # Frozen atoms have mass, but nothing to pay with.
             paid = np.minimum(self.extra * ratio(cells.mass, whole[..., 0]), np.maximum(shares, 0))
             taken = paid[..., None] / dimension
-        cells.dof[:] = np.where(free, shares - dimension * taken.mean(axis=-1), 0)
+        in_all = dimension * taken[..., 0] if taken.shape[-1] == 1 else taken.sum(axis=-1)
+        cells.dof[:] = np.where(free, shares - in_all, 0)
         if self.frozen and self._removes_flows:
             cells.dof[over_labels(cells.dof, places) < 0] = 0  # As for one atom of a molecule among frozen ones.
         if self.directions != "none":
@@ -284,12 +286,18 @@ class LocalTemperature:
         """Take the flow of each cell's place out of its energy. It returns the frames where that is too inexact."""
         assert self.shape is not None
         places, whole = self.shape.cells(geometry), cells.energy.copy()
-        flows = ratio(over_labels(cells.momentum, places), over_labels(cells.moving_mass, places))
-        taken = flows * (2 * cells.momentum - cells.moving_mass * flows)
-        cells.energy[:] = np.maximum(whole - trace(taken), 0) * (cells.dof > 0)
-        if self.directions != "none":
-            cells.energy_by_axis[:] = np.maximum(cells.energy_by_axis - taken, 0) * (cells.dof[..., None] > 0)
-        whole *= cells.dof > 0
+        per_mass, moves = ratio(np.ones(1), over_labels(cells.moving_mass, places)), cells.dof > 0
+        heat = whole.copy()
+        for axis in range(3):  # NumPy is slow over an axis of three.
+            own, momentum = (..., min(axis, per_mass.shape[-1] - 1)), cells.momentum[..., axis]
+            flow = over_labels(momentum, places) * per_mass[own]
+            taken = flow * (2 * momentum - cells.moving_mass[own] * flow)
+            heat -= taken
+            if self.directions != "none":
+                cells.energy_by_axis[..., axis] = np.where(
+                    moves, np.maximum(cells.energy_by_axis[..., axis] - taken, 0), 0
+                )
+        cells.energy[:], whole = np.where(moves, np.maximum(heat, 0), 0), np.where(moves, whole, 0)
         faint = cells.energy < whole * np.where(cells.dof < _AMPLE_FREEDOM, _FAINTEST_HEAT, _FAINT_HEAT)
         inexact: Mask = faint.any(axis=1) | (cells.energy.sum(axis=1) < _FAINT_HEAT * whole.sum(axis=1))
         return inexact

@@ -104,7 +104,7 @@ class StageHeat:
     def _frames_to_compare(self) -> Ints:
         """The stage's analysed frames. If it has just one, the three analysed frames from there on stand in."""
         analysed = np.sort(self.setup.inputs.frames)
-        frames = np.intersect1d(self.setup.frames, analysed)
+        frames = np.intersect1d(self.setup.frames, analysed, assume_unique=True)
         if len(frames) >= 2:
             return frames
         start = max(0, min(int(np.searchsorted(analysed, frames[0])), len(analysed) - 3))
