@@ -224,9 +224,9 @@ class ProfileBuilder:
 
         def column(name: str) -> Floats:
             values: Floats = getattr(finished, name)
-            if np.array_equal(rows, np.arange(self._count)):
-                return values
-            return values.take((self._count * np.arange(len(starts))[:, None] + rows).ravel(), axis=0)
+            if not np.array_equal(rows, np.arange(self._count)):
+                values = values[(self._count * np.arange(len(starts))[:, None] + rows).ravel()]
+            return values
 
         frame = time = None
         if request.window:
