@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+ClearedBy: TypeAlias = Literal["energy", "temperature", "nothing"]
 
 
 def _message(problem: str, remedy: str) -> str:
@@ -51,7 +53,7 @@ class Doubt(NamedTuple):
     """What it is, and where: "fix acme/melt (log.lammps, line 31) is not known." It is one sentence."""
     remedy: str = ""
     """What would settle it."""
-    cleared_by: Literal["energy", "temperature", "nothing"] = "temperature"
+    cleared_by: ClearedBy = "temperature"
     """Which of the run's own numbers it would have spoilt, so that a match with those shows it to be harmless.
 
     A doubt about masses, units or the meaning of velocities spoils every "energy". One that may touch the count of
@@ -61,6 +63,8 @@ class Doubt(NamedTuple):
     """The stages of the simulation that it bears on; None for all."""
     group: str | None = None
     """The group that it is about, if only a match for that group's own compute can clear it."""
+    about_count: bool = False
+    """It is only about the count of freedom, so a user who gives that by a flag has settled it."""
     shown: bool = False
     """The user has been warned of it already."""
 
@@ -106,9 +110,9 @@ def show_doubts(doubts: Iterable[Doubt]) -> None:
             caution(each.problem, each.remedy)
 
 
-def warn(problem: str, remedy: str = "", group: str | None = None) -> None:
-    """Warn at once that the result may be wrong, and say what to do. It also counts as a doubt, about any `group`."""
-    doubt(Doubt(problem, remedy, group=group, shown=True))
+def warn(problem: str, remedy: str = "", group: str | None = None, cleared_by: ClearedBy = "temperature") -> None:
+    """Warn at once that the result may be wrong, and say what to do. It also counts as a `Doubt` with these fields."""
+    doubt(Doubt(problem, remedy, cleared_by, group=group, shown=True))
     caution(problem, remedy)
 
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from mpitemp.errors import MpitempError, silenced, warn
+from mpitemp.errors import MpitempError, caution, silenced, warn
 from mpitemp.model.constraints import HeldBonds
 from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.plan.stage.setup import StageSetup
@@ -110,7 +110,7 @@ def warn_of_omitted_constraints(plan: ComputePlan) -> None:
                 continue
             seen.add(case)
             if _loses_freedom(stage.setup, compute.group):
-                warn(
+                caution(
                     f"compute {name} ({compute.style}) counts constrained atoms and massless sites as free, as "
                     "LAMMPS does, so it reads too low where there are any.",
                     f"Add {option('local_dof', True)} to give each atom its true share of freedom.",

@@ -94,7 +94,9 @@ class _Case:
 
     def clears(self, doubt: Doubt) -> bool:
         """Whether the doubt bears on none of the frames, or would have spoilt comparisons in the last part of them."""
-        frames = self._frames
+        frames, request = self._frames, self._inputs.request
+        if doubt.about_count and (request.extra_dof is not None or request.constraints):
+            return True
         if doubt.stages is not None:
             frames = frames[np.isin(self._inputs.stages[frames], list(doubt.stages))]
         if not len(frames):
@@ -103,7 +105,7 @@ class _Case:
             return False
         proofs = [proof for proof in self._proofs.values() if doubt.group in (None, proof.group)]
         if doubt.cleared_by == "energy":
-            return reaches_last_part(united([proof.of_energy for proof in proofs]), frames)
+            return reaches_last_part(united([proof.of_energy for proof in proofs if proof.is_telling]), frames)
         return reaches_last_part(united([proof.of_count for proof in proofs]), frames)
 
     def wild_frames(self) -> list[Doubt]:

@@ -13,6 +13,8 @@ from mpitemp.results.series import Results
 
 _DEVIATIONS = 5
 _ENOUGH_FOR_A_SCATTER = 10
+_TELLING = 0.05
+"""The widest range of gaps, as a fraction, in which an agreement still says something of the masses."""
 _FIRST_STEPS = 50
 """For so many steps, atoms that were started from a minimum or from rest gain and lose their energy in unison."""
 
@@ -28,6 +30,8 @@ class Scatter(NamedTuple):
     """The frames that agree only because they lie in the run's first steps."""
     few_strays: bool = False
     """It disagrees in a few frames alone."""
+    is_telling: bool = False
+    """The agreement is close enough to show that doubted masses or velocities are right."""
 
 
 def scatter_of(column: Comparison, results: Results, half_step: HalfStep, stage: Stage) -> Scatter:
@@ -90,4 +94,6 @@ def _of_usual_frames(gaps: Floats, sizes: Floats, deviation: float, rounding: fl
     least, most = half_step.excess[0] - margin, half_step.excess[1] + margin
     text = f"it is {gap:+.2%} off on average, where half a step explains {least:+.2%} to {most:+.2%}"
     bound = max(gap - least, most - gap)
-    return Scatter(least <= gap <= most, text, Bounds(bound, bound))
+    low, high = half_step.excess
+    is_central = high - low <= _TELLING and low - margin / 2 <= gap <= high + margin / 2
+    return Scatter(least <= gap <= most, text, Bounds(bound, bound), is_telling=bound <= _TELLING or is_central)

@@ -47,6 +47,8 @@ class Proof(NamedTuple):
     """None if only the count was compared."""
     is_tight: bool = False
     """The values match to many printed digits, but for a few frames that are excused and are very near."""
+    is_telling: bool = True
+    """The agreement is close enough to clear a doubt about masses or the meaning of velocities."""
     half_step: bool = False
     """The values agree only within the scatter of half a step."""
     excused: tuple[Excused, ...] = ()

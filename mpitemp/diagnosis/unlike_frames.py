@@ -27,8 +27,7 @@ def unlike_frames(series: Series, compared: Mask) -> Unlike:
     known = temperature[compared & measured]
     if not len(known):
         return Unlike(np.zeros(0, np.int64), np.zeros(0, np.int64))
-    with np.errstate(all="ignore"):
-        widening = np.exp(farthest_of(len(temperature)) * np.sqrt(2 / series.dof))
+    widening = np.exp(farthest_of(len(temperature)) * np.sqrt(2 / np.fmax(series.dof, 1)))
     candidates = measured & ~compared
     hot, cold = temperature > known.max() * widening, temperature < known.min() / widening
     before, after = _neighbours(temperature)

@@ -113,7 +113,9 @@ class _Trial:
         values = f"its values at {counted(len(column.rows), 'step')} within the scatter of half a step"
         matches = f"{self._count_text()}, and {values}" if self._counts else values
         statement = f"{self._name} matches {self._source}: {matches} ({_titles(self._values)})."
-        proof = self._proof(scatter.bounds)._replace(half_step=True, excused=tuple(excused))
+        proof = self._proof(scatter.bounds)._replace(
+            is_telling=scatter.is_telling, half_step=True, excused=tuple(excused)
+        )
         return replace(self._agreed(statement, proof), remarks=(f"{as_sentence(scatter.gap)}.",))
 
     def _deciding_columns(self) -> list[Comparison]:

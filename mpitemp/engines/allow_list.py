@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from fnmatch import fnmatchcase
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from mpitemp.errors import Doubt, doubt
+from mpitemp.errors import ClearedBy, Doubt, doubt
 
 
 class Setting(NamedTuple):
@@ -23,7 +23,7 @@ class Effect(NamedTuple):
 
     does: str
     """The rest of a sentence that begins with the setting: "changes masses during the run"."""
-    cleared_by: Literal["energy", "temperature", "nothing"] = "temperature"
+    cleared_by: ClearedBy = "temperature"
     remedy: str = ""
     """What would settle it, if the list's own remedy would not."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, MpitempWarning, collecting_doubts, warn
+from mpitemp.errors import MpitempError, MpitempWarning, caution, collecting_doubts, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, OnSurface, Rigid, Shake
 from mpitemp.model.elements import LIGHTEST_ATOM, dummy_masses, hydrogens
 from mpitemp.model.topology import Topology
@@ -57,7 +57,7 @@ class Constraints:
         cut = sum(part.cut_by(group) for part in self.held)
         if cut:
             clusters = "clusters" if cut > 1 else "cluster"
-            warn(
+            caution(
                 f"group {name} cuts through {cut} constrained {clusters}, "
                 "so the engine's count of its degrees of freedom gives no true temperature.",
                 f"Select whole molecules, or add {option('local_dof', True)} to give each atom its true share.",
@@ -115,7 +115,7 @@ def _check_overlaps(constraints: Sequence[Constraint], members: Callable[[str], 
             f"A LAMMPS input supplies its own. To replace it, give {option('lammps')} a fix with the same ID.",
         )
     if overlap(Rigid):
-        warn("two fix rigid commands act on the same atoms. As in LAMMPS, the constraints of both are counted.")
+        caution("two fix rigid commands act on the same atoms. As in LAMMPS, the constraints of both are counted.")
 
 
 def _further_distances(

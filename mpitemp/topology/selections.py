@@ -12,7 +12,7 @@ import numpy as np
 
 from mpitemp.arrays import Mask
 from mpitemp.atom_types import type_code
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution
 from mpitemp.mdanalysis_calls import quietly
 from mpitemp.model.topology import Topology
 from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, Intersection, Ranges, Selection, Union
@@ -120,7 +120,7 @@ def select(topology: Topology, text: str, groups: Mapping[str, Callable[[], Mask
                 f"the selection {text!r} needs positions, and {topology.name} holds none.",
                 f"Give {option('top')} a file with coordinates, or use a region with compute temp/region.",
             )
-        warn(
+        caution(
             f"the selection {text!r} is made once, from the positions in {topology.name}, and then stays fixed.",
             "To follow the atoms that are in a place at each frame, use compute temp/region.",
         )

@@ -96,6 +96,7 @@ def _stored_atoms(mdout: Mdout, prmtop: Path, storage: _Storage) -> int:
         raise MpitempError(
             f"{prmtop} has {atoms} atoms, but the run of {mdout.path} had {mdout.whole('natom')}.",
             f"Give {option('top')} the prmtop of this run.",
+            cleared_by="energy",
         )
     if mdout.whole("ntwprt") > 0 and not storage.is_restart:
         return min(atoms, mdout.whole("ntwprt"))
@@ -115,12 +116,14 @@ def _warn_of_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> Non
     if own:
         theirs = np.asarray(read_prmtop(own).masses)
         if len(theirs) < len(masses) or not np.allclose(masses, theirs[: len(masses)], rtol=1e-4):
-            warn(f"the masses in {prmtop} are used, and differ from those in {own}, which the run was made with.")
+            problem = f"the masses in {prmtop} are used, and differ from those in {own}, which the run was made with."
+            warn(problem, cleared_by="energy")
     elif mdout.real("dt") >= _REPARTITIONED_STEP and heaviest_hydrogen.round() == 1:
         warn(
             f"the run's {mdout.assigned('PARM')} is not there. Its step of {1000 * mdout.real('dt'):g} fs needs "
             f"repartitioned hydrogens, and those in {prmtop} are not, so the temperature is likely wrong.",
             f"Give {option('top')} the prmtop of this run.",
+            cleared_by="energy",
         )
 
 

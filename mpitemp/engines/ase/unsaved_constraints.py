@@ -6,7 +6,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import Doubt, doubt, note
+from mpitemp.errors import Doubt, doubt
 from mpitemp.readers.messages import counted
 from mpitemp.readers.protocol import Shard
 from mpitemp.readers.xyz.reader import XyzReader
@@ -34,7 +34,7 @@ class _LastFrames(NamedTuple):
 
 
 def tell_of_signs(reader: XyzReader) -> None:
-    """Raises a doubt if the velocities show held distances or directions, or else notes a centre of mass at rest."""
+    """Raises a doubt if the velocities show held distances or directions, or a centre of mass at rest."""
     contents = reader.contents
     total = int(contents.atoms[0])
     last_frames = _last_frames(reader)
@@ -59,13 +59,17 @@ def tell_of_signs(reader: XyzReader) -> None:
             f"Add {option('replay')} with the run's log, or use a .traj file; "
             f"or take them off with {option('extra_dof', 'N')}."
         )
-        doubt(Doubt(problem, remedy))
+        doubt(Doubt(problem, remedy, about_count=True))
     elif free.all() and 1 / total > _NOTICEABLE and _has_no_momentum(masses, velocities):
-        note(
+        problem = (
             f"the centre of mass in {contents.name} is at rest. ASE takes off its 3 degrees of freedom only under "
-            f"FixCom, which extended XYZ does not keep; if the run had that, add {option('extra_dof', 3)} "
-            f"({1 / total:+.1%})."
+            "FixCom, which extended XYZ does not keep."
         )
+        remedy = (
+            f"Add {option('extra_dof', 3)} if the run had FixCom, and {option('extra_dof', 0)} if not; "
+            f"or {option('replay')} with its log."
+        )
+        doubt(Doubt(problem, remedy, about_count=True))
 
 
 def _last_frames(reader: XyzReader) -> _LastFrames | None:

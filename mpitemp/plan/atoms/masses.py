@@ -138,4 +138,5 @@ def _accept_guess(topology: Topology, allowed: bool) -> None:
     warn(
         f"masses are guessed from the names or elements in {topology.name}.",
         "They are wrong for isotopes, repartitioned hydrogens, and united or coarse-grained atoms.",
+        cleared_by="energy",
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution, warn
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.streaming import box_gradients
 from mpitemp.plan.inputs.snapshots import sample_of
@@ -65,10 +65,10 @@ def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
 
     inputs, deform = setup.inputs, setup.stage.deform
     if deform is None and "deformation" in inputs.simulation.states:
-        warn(f"{purpose} is used with no fix deform, so it removes no flow, as in LAMMPS.")
+        caution(f"{purpose} is used with no fix deform, so it removes no flow, as in LAMMPS.")
         return np.zeros((len(frames), 4, 3))
     if deform is not None and deform.remap == "x":
-        warn(
+        caution(
             f"{purpose} is used with fix deform remap x, which moves atoms with the box but gives them no flow.",
             "It removes a flow that is not there. Use remap v, or a plain temp.",
         )
@@ -128,7 +128,7 @@ def _check_that_atoms_follow(setup: StageSetup, frame: int, gradient: Floats, pu
     slope = (flow * velocities).sum() / power
     scatter = (velocities - velocities.mean(axis=0) - slope * flow).var(axis=0).max()
     if slope < 0.5 and 1 - slope > _PLAINLY * np.sqrt(scatter / power):
-        warn(
+        caution(
             f"the atoms do not follow the box's flow (in the last frame they have {max(slope, 0):.0%} of it), "
             f"so {purpose} removes a flow that is not there and reads too high.",
             "That happens with remap x, under a barostat, and early in a run that starts from rest.",

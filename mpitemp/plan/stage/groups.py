@@ -263,6 +263,7 @@ class StageGroups:
             warn(
                 f"group {name} has {found} atoms here, but {logged} in the log, so its temperature will differ.",
                 "A region fixes a group when it is defined: write_data at that point, or dump that step in full.",
+                group=name,
             )
 
 
