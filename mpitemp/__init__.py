@@ -23,14 +23,17 @@ if TYPE_CHECKING:
     from mpitemp.api.check import check
     from mpitemp.api.in_memory import Kinetics, remove_bias, restore_bias, temperature
     from mpitemp.api.info import info
+    from mpitemp.api.many import run_many
     from mpitemp.api.profile import profile
     from mpitemp.api.run import run, verify
     from mpitemp.engines.lammps.commands.computes import parse_compute
     from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning, Stopped
+    from mpitemp.results.average import Average
     from mpitemp.results.display import Report
     from mpitemp.results.evidence import Evidence
     from mpitemp.results.files import load, save
     from mpitemp.results.health import Finding, Health
+    from mpitemp.results.many import ManyRuns
     from mpitemp.results.plots import plot
     from mpitemp.results.profile import Gradient, Profile
     from mpitemp.results.series import Provenance, Results, Series
@@ -39,10 +42,10 @@ if TYPE_CHECKING:
     from mpitemp.units import Units
 
 __all__ = [
-    "Estimate", "Evidence", "Finding", "Gradient", "Health", "Kinetics", "MpitempError", "MpitempNote",
-    "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units", "Verdict", "check",
-    "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save",
-    "temperature", "verify",
+    "Average", "Estimate", "Evidence", "Finding", "Gradient", "Health", "Kinetics", "ManyRuns", "MpitempError",
+    "MpitempNote", "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units",
+    "Verdict", "check", "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias",
+    "run", "run_many", "save", "temperature", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `mpitemp --help` does not wait for numpy.
@@ -50,14 +53,17 @@ _HOMES = {
     "api.in_memory": ("Kinetics", "remove_bias", "restore_bias", "temperature"),
     "api.check": ("check",),
     "api.info": ("info",),
+    "api.many": ("run_many",),
     "api.profile": ("profile",),
     "api.run": ("run", "verify"),
     "errors": ("MpitempError", "MpitempNote", "MpitempWarning", "Stopped"),
     "engines.lammps.commands.computes": ("parse_compute",),
+    "results.average": ("Average",),
     "results.display": ("Report",),
     "results.evidence": ("Evidence",),
     "results.files": ("load", "save"),
     "results.health": ("Finding", "Health"),
+    "results.many": ("ManyRuns",),
     "results.plots": ("plot",),
     "results.profile": ("Gradient", "Profile"),
     "results.series": ("Provenance", "Results", "Series"),

@@ -28,14 +28,17 @@ class FileMissing(MpitempError):
 
 
 class Stopped(Exception):
-    """The run was asked to stop, and all ranks did so at the end of a block, with `done` of `total` frames measured."""
+    """The run was asked to stop, and all ranks did so at the end of a block, with `done` of `total` frames measured.
 
-    def __init__(self, done: int = 0, total: int = 0) -> None:
-        super().__init__(done, total)
-        self.done, self.total = done, total
+    In a job of several runs the `unit` is "runs", and those are counted instead.
+    """
+
+    def __init__(self, done: int = 0, total: int = 0, unit: str = "frames") -> None:
+        super().__init__(done, total, unit)
+        self.done, self.total, self.unit = done, total, unit
 
     def __str__(self) -> str:
-        return f"stopped after {self.done} of {self.total} frames"
+        return f"stopped after {self.done} of {self.total} {self.unit}"
 
 
 class MpitempWarning(UserWarning):

@@ -5,7 +5,7 @@ reads a file reports it with `reading`, and whatever is about to write asks `ref
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -34,6 +34,17 @@ def guarding_inputs(*outputs: PathLike) -> Iterator[None]:
     token = _job.set(files)
     try:
         yield
+    finally:
+        _job.reset(token)
+
+
+@contextmanager
+def files_read_apart() -> Iterator[Collection[PathLike]]:
+    """The scope of a part of a job that another rank will answer for. It gives the files that are read within it."""
+    files = _JobFiles()
+    token = _job.set(files)
+    try:
+        yield files.inputs
     finally:
         _job.reset(token)
 

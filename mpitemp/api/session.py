@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -46,6 +47,22 @@ def on_every_rank(
     team = Team(comm, should_stop)
     with each_warning_once():
         return team.share(team.lead(lambda: work(team)))
+
+
+_is_one_of_many: ContextVar[bool] = ContextVar("the job has several runs", default=False)
+
+
+@contextlib.contextmanager
+def as_one_of_many() -> Iterator[None]:
+    """Within this, a session is one run of a larger job.
+
+    Its run's files are looked for beside a trajectory, and it keeps its whole checkpoint in place of saving a result.
+    """
+    token = _is_one_of_many.set(True)
+    try:
+        yield
+    finally:
+        _is_one_of_many.reset(token)
 
 
 def chosen_group(trajectory: Trajectory, options: Options, within: str | None, besides: str | None = None) -> str:
@@ -126,6 +143,8 @@ class Session(Generic[_Result]):
         return cast(_Result, stamped)
 
     def _save(self, result: _Result) -> None:
+        if _is_one_of_many.get():
+            return
         with self.team.timings.spent("writing"), doing("writing the result"):
             if self.saving.output is not None:
                 self.write(result, self.saving.output)
@@ -145,7 +164,7 @@ class Session(Generic[_Result]):
         self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume, summary)
         with doing("measuring"):
             self._run.open(identity if self.resumes_version_1 else identity | old_identities.AFTER_VERSION_1)
-            self._run.finish()
+            self._run.finish(save_at_end=_is_one_of_many.get())
         activity.current[-1] = "summing up"
         return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
 

@@ -105,11 +105,13 @@ class CheckpointedRun:
         if self._done:
             note(f"resuming from {self._checkpoint.path}: {self._done} of {len(self._job)} frames were done.")
 
-    def finish(self) -> None:
+    def finish(self, save_at_end: bool = False) -> None:
         """Measure the frames that are left. Whatever ends it early, the work so far is saved."""
         self._report()
         try:
             measure(self._team, self._job.only(np.arange(self._done, len(self._job))), self._take_new)
+            if save_at_end:
+                self._save()
         except Stopped:
             self._save()
             raise Stopped(self._done, len(self._job)) from None

@@ -81,7 +81,7 @@ class Team:
             result = work()
         except BaseException as error:
             if self.in_step:
-                self._hand_out([_portable(error)] * self.size)
+                self._hand_out([portable(error)] * self.size)
             raise
         self._hand_out([None] * self.size)
         return result
@@ -154,7 +154,7 @@ class Team:
                 order = parcel.opened()
                 common = () if self.leads else circular.opened()
             except Exception as error:
-                refusal = _portable(error)
+                refusal = portable(error)
             return order, common, self._first_refusal(refusal)
 
     def _first_refusal(self, own: Exception | None) -> Exception | None:
@@ -312,10 +312,10 @@ def _for_leader(error: Exception, team: Team) -> Exception:
     if not team.leads and (isinstance(error, FileMissing) or library_missed_it):
         where = f"Rank {team.rank}, on {platform.node()}, cannot see it."
         return MpitempError(str(error), f"{where} Put it on a file system that all the nodes share.")
-    return _portable(error)
+    return portable(error)
 
 
-def _portable(error: BaseException) -> Exception:
+def portable(error: BaseException) -> Exception:
     """An error that is sure to survive the trip to other ranks."""
     if isinstance(error, Exception):
         with contextlib.suppress(Exception):

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TextIO
+from typing import Protocol, TextIO
 
 import numpy as np
 import orjson
@@ -33,27 +33,35 @@ _PROFILE_HEADER = re.compile(
 )
 
 
-def table_of(result: Results | Profile) -> dict[str, Column]:
-    """The columns of a result's CSV file, by name."""
-    return run_table(result) if isinstance(result, Results) else profile_table(result)
+class Tabular(Protocol):
+    """A result that has a CSV file."""
+
+    def table(self) -> dict[str, Column]: ...
 
 
-def write_csv(result: Results | Profile, stream: TextIO) -> None:
+def write_csv(result: Tabular, stream: TextIO) -> None:
     stream.writelines(piece.decode() for piece in encode(result))
 
 
-def encode(result: Results | Profile) -> Iterator[bytes]:
+def encode(result: Tabular) -> Iterator[bytes]:
     """The file, in pieces of bounded size."""
-    table = table_of(result)
+    table = result.table()
     yield _header(table)
     columns = list(table.values())
+    texts = {place: column for place, column in enumerate(columns) if isinstance(column, tuple)}
     for rows in pieces(len(columns[0])):
         text = numbers([column[rows] for column in columns if not isinstance(column, tuple)])
-        if isinstance(result, Profile) and result.label is not None:
-            before = list(table).index("label")
-            lines = zip(result.label[rows], (line.split(b",", before) for line in text.splitlines(True)), strict=True)
-            text = b"".join(b",".join([*parts[:-1], _cell(label), parts[-1]]) for label, parts in lines)
-        yield text
+        yield _with_texts(text, {place: column[rows] for place, column in texts.items()}) if texts else text
+
+
+def _with_texts(lines: bytes, texts: dict[int, tuple[str, ...]]) -> bytes:
+    """Lines of numbers, with columns of text put in at these places. A number must follow the last of them."""
+    rows = [line.split(b",", max(texts)) for line in lines.splitlines()]
+    for place, column in texts.items():
+        cells = {text: _cell(text) for text in set(column)}
+        for row, text in zip(rows, column, strict=True):
+            row.insert(place, cells[text])
+    return b"".join(b",".join(row) + b"\n" for row in rows)
 
 
 def pieces(rows: int) -> Iterator[slice]:
@@ -105,7 +113,7 @@ def read_csv(stream: TextIO) -> Results | Profile:
     A profile also lacks its gradients, its box and its number of frames.
     """
     try:
-        header = [_unguarded(name) for name in next(csv.reader(stream), [])]
+        header = [unguarded(name) for name in next(csv.reader(stream), [])]
     except (UnicodeDecodeError, csv.Error) as error:
         raise Foreign from error
     if tuple(header[: len(FRAME_COLUMNS)]) == FRAME_COLUMNS:
@@ -115,7 +123,7 @@ def read_csv(stream: TextIO) -> Results | Profile:
     raise Foreign
 
 
-def _unguarded(text: str) -> str:
+def unguarded(text: str) -> str:
     """A name without the apostrophe that `_cell` may have put before it."""
     return text.removeprefix("'")
 
@@ -232,7 +240,7 @@ def _read_profile(header: list[str], stream: TextIO) -> Profile:
 
     grid = "".join(axis for axis in "xyz" if axis in cells)
     return Profile(
-        label=tuple(map(_unguarded, cells["label"])) if "label" in cells else None,
+        label=tuple(map(unguarded, cells["label"])) if "label" in cells else None,
         position=column("position") if "position" in cells else None,
         temperature=column("temperature"),
         error=column("error"),

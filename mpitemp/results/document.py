@@ -14,8 +14,10 @@ from mpitemp.results.series import Provenance, Results, Series
 from mpitemp.units import Units
 
 FORMAT = "mpitemp"
-VERSION = 2
-"""The highest version of the format that this release reads. Version 2 is for profiles with a grid or windows.
+MANY_KIND, MANY_VERSION = "many", 3
+VERSION = 3
+"""The highest version of the format that this release reads. Version 2 is for profiles with a grid or windows, and 3
+for several runs.
 
 Readers pass over names that they don't know, so a file has the lowest version whose readers would not misread it.
 """
@@ -63,10 +65,10 @@ def to_document(result: Results | Profile) -> Document:
         own = {name: value for name, value in _fields(result).items() if name not in head}
         own["gradients"] = _gradients_document(result.gradients) if result.gradients else None
         head["version"] = 1 if result.coordinates is None and result.frame is None else 2
-        return _plain(head | own)
+        return plain_document(head | own)
     series = {compute: _fields(values) for compute, values in result.items()}
     axes = {"frame": result.frame, "step": result.step, "time": result.time}
-    return _plain(head | axes | {"components": COMPONENTS, "computes": tuple(series), "series": series})
+    return plain_document(head | axes | {"components": COMPONENTS, "computes": tuple(series), "series": series})
 
 
 def _units_document(units: Units) -> Document:
@@ -100,12 +102,12 @@ def _fields(value: Series | Profile) -> Document:
     return {field.name: getattr(value, field.name) for field in fields(value)}
 
 
-def _plain(document: Document) -> Document:
+def plain_document(document: Document) -> Document:
     """The document with one form for each value, so that equal results give equal bytes."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
-            return _plain(value)
+            return plain_document(value)
         if isinstance(value, np.ndarray):
             if value.dtype.kind != "f":
                 return np.ascontiguousarray(value, np.int64)
@@ -133,7 +135,7 @@ def from_document(document: Document) -> Results | Profile:
     """The result that a document holds. It raises Foreign, TooNew, or ValueError if the document is damaged."""
     check_format(document)
     units = _units(_value(document, "units", dict)) if _has(document, "units") else None
-    provenance = _provenance(_value(document, "provenance", dict))
+    provenance = provenance_from(_value(document, "provenance", dict))
     kind = _value(document, "kind", str)
     if kind == "run":
         return _results(document, units, provenance)
@@ -190,7 +192,7 @@ def _units(stored: Document) -> Units:
     return Units(si=tuple(_array(stored, "si", (3,)).tolist()) if _has(stored, "si") else None, **values)
 
 
-def _provenance(stored: Document) -> Provenance:
+def provenance_from(stored: Document) -> Provenance:
     """The stored provenance. A field must have the type of its default, and takes that default if a file lacks it."""
     defaults = asdict(Provenance())
     values: Document = {

@@ -5,6 +5,7 @@ import io
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from mpitemp.errors import MpitempError
 from mpitemp.options import PathLike
@@ -12,10 +13,13 @@ from mpitemp.results import csv_format
 from mpitemp.results.columns import column_clashes
 from mpitemp.results.csv_format import write_csv
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
-from mpitemp.results.document import VERSION, Foreign, TooNew, from_document, to_document
+from mpitemp.results.document import MANY_KIND, VERSION, Document, Foreign, TooNew, check_format, from_document, to_document
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results
 from mpitemp.results.stamp import write_stamped
+
+if TYPE_CHECKING:
+    from mpitemp.results.many import ManyRuns
 
 __all__ = ["check_writable", "column_clashes", "load", "save", "write_csv"]
 
@@ -29,36 +33,58 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: tu
     check_destination(path, inputs)
 
 
-def save(result: Results | Profile, path: PathLike) -> None:
-    """Write the `result` of `run` or `profile` to a `path` that ends in .csv, .h5 or .json; or in .xyz, for OVITO.
+def save(result: "Results | Profile | ManyRuns", path: PathLike) -> None:
+    """Write what `run`, `profile` or `run_many` returned to a `path` that ends in .csv, .h5 or .json.
 
-    The file appears under its name only when it is whole. `load` reads all but .xyz.
+    A profile may also go to .xyz, for OVITO. The file appears under its name only when it is whole. `load` reads all
+    but .xyz, and the .json of health checks.
     """
     save_stamped(result, path, "")
 
 
-def save_stamped(result: Results | Profile, path: PathLike, analysis: str) -> None:
+def save_stamped(result: "Results | Profile | ManyRuns", path: PathLike, analysis: str) -> None:
     """As `save`. A CSV file, which holds no provenance, is stamped with that digest of the options."""
-    suffix = suffix_among(path, PROFILE_SUFFIXES if isinstance(result, Profile) else SUFFIXES, "result")
+    main = result if isinstance(result, Results | Profile) else result.average
+    suffix = suffix_among(path, PROFILE_SUFFIXES if isinstance(main, Profile) else SUFFIXES, "result")
     with whole_file(path) as stream:
         if suffix == ".csv":
             write_stamped(stream, csv_format.encode(result), analysis)
+        elif isinstance(main, Profile) and suffix not in SUFFIXES:
+            from mpitemp.results import xyz_format
+
+            stream.writelines(xyz_format.encode(main))
+        elif not isinstance(result, Results | Profile) and result.holds_checks:
+            suffix_among(path, [".json"], "result")
+            stream.write(result.to_json().encode())
         elif suffix == ".json":
             from mpitemp.results import json_format
 
-            stream.writelines(json_format.encode(to_document(result)))
-        elif isinstance(result, Profile) and suffix not in SUFFIXES:
-            from mpitemp.results import xyz_format
-
-            stream.writelines(xyz_format.encode(result))
+            stream.writelines(json_format.encode(_document_of(result)))
         else:
             from mpitemp.results import hdf5_format
 
-            stream.write(hdf5_format.encode(to_document(result)))
+            stream.write(hdf5_format.encode(_document_of(result)))
 
 
-def load(path: PathLike, *, allow_cut: bool = False) -> Results | Profile:
-    """Returns the `Results` or `Profile` that `save`, `mpitemp run -o` or `mpitemp profile -o` wrote to `path`.
+def _document_of(result: "Results | Profile | ManyRuns") -> Document:
+    if isinstance(result, Results | Profile):
+        return to_document(result)
+    from mpitemp.results.many_files import many_to_document
+
+    return many_to_document(result)
+
+
+def _result_in(document: Document) -> "Results | Profile | ManyRuns":
+    check_format(document)
+    if document.get("kind") != MANY_KIND:
+        return from_document(document)
+    from mpitemp.results.many_files import many_from_document
+
+    return many_from_document(document)
+
+
+def load(path: PathLike, *, allow_cut: bool = False) -> "Results | Profile | ManyRuns":
+    """Returns the `Results`, `Profile` or `ManyRuns` that `save`, or a command's -o, wrote to `path`.
 
     CSV holds the columns alone, so its result has no units.
     With `allow_cut`, a CSV file whose last line has no line end gives a warning and not an error.
@@ -82,19 +108,22 @@ def load(path: PathLike, *, allow_cut: bool = False) -> Results | Profile:
         ) from error
 
 
-def _load(name: str, suffix: str, allow_cut: bool) -> Results | Profile:
+def _load(name: str, suffix: str, allow_cut: bool) -> "Results | Profile | ManyRuns":
     if suffix == ".csv":
         with suppress(Foreign, ValueError), open(name, encoding="utf-8-sig", newline="") as text:
             return csv_format.read_csv(text)
+        from mpitemp.results.many_files import read_many_csv
         from mpitemp.results.spreadsheets import as_written
 
+        with suppress(Foreign, UnicodeDecodeError), open(name, encoding="utf-8-sig", newline="") as text:
+            return read_many_csv(text)
         with open(name, "rb") as stream:
             return csv_format.read_csv(io.StringIO(as_written(stream.read(), allow_cut), newline=""))
     with open(name, "rb") as stream:
         if suffix == ".json":
             from mpitemp.results import json_format
 
-            return from_document(json_format.decode(stream.read()))
+            return _result_in(json_format.decode(stream.read()))
         from mpitemp.results import hdf5_format
 
-        return from_document(hdf5_format.decode(stream))
+        return _result_in(hdf5_format.decode(stream))

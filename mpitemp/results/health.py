@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from mpitemp.arrays import Floats, Ints
+from mpitemp.results.columns import Column
 from mpitemp.results.display import Shown, View, counted
 from mpitemp.results.series import Proven, Provenance
 from mpitemp.units import Units
@@ -85,6 +88,11 @@ class Health(Shown, Proven):
             given.add(advice)
             status = found.status.upper() if found.status == "problem" else found.status
             yield status, found.test, f"{found.summary}. {advice}".rstrip()
+
+    def table(self) -> dict[str, Column]:
+        """A row for each finding, as columns by name."""
+        texts = {name: tuple(getattr(each, name) for each in self.findings) for name in ("test", "status", "summary")}
+        return {**texts, "standard_errors": np.array([each.standard_errors for each in self.findings], np.float64)}
 
     def __str__(self) -> str:
         width = max(len(finding.test) for finding in self.findings)

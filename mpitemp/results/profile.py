@@ -88,6 +88,10 @@ class Profile(Shown, Proven):
         points: Floats = origin + (coordinates - origin[axes]) / self.box[axes, axes] @ self.box[axes]
         return points
 
+    def table(self) -> dict[str, Column]:
+        """The columns of the CSV file, by name."""
+        return profile_table(self)
+
     def to_pandas(self) -> Any:
         """A pandas DataFrame with the columns of the CSV file. It needs pandas."""
         return data_frame(profile_table(self))

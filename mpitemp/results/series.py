@@ -117,9 +117,13 @@ class Results(Shown, Proven, Mapping[str, Series]):
     def __len__(self) -> int:
         return len(self.series)
 
+    def table(self) -> dict[str, Column]:
+        """The columns of the CSV file, by name."""
+        return run_table(self)
+
     def to_pandas(self) -> Any:
         """A pandas DataFrame with the columns of the CSV file, and a row for each frame. It needs pandas."""
-        return data_frame(run_table(self))
+        return data_frame(self.table())
 
     def _view(self) -> View:
         heading = f"Results: {counted(len(self.frame), 'frame')}"

@@ -1,7 +1,6 @@
 """The table of a run or a profile that is printed on a terminal."""
 
 from mpitemp.results.columns import FLOW_COLUMNS
-from mpitemp.results.csv_format import table_of
 from mpitemp.results.display import aligned, counted, excerpt
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results
@@ -12,10 +11,11 @@ _RUN_ROWS, _PROFILE_ROWS = 20, 50
 
 def for_terminal(result: Results | Profile, width: int) -> list[str]:
     """As many of the main columns as fit, for the first and last rows."""
-    columns = table_of(result)
+    columns = result.table()
     if isinstance(result, Results):
         extras = [f"{name}{suffix}" for suffix in ("_press", "_ke", "_dof") for name in result]
-        wanted = ["frame", "step", "time", *result, *(name for name in extras if name in columns)]
+        main = [f"{name}{suffix}" for name in result for suffix in ("", "_error")]
+        wanted = [name for name in ("frame", "step", "time", "runs", *main, *extras) if name in columns]
     else:
         wanted = [name for name in columns if name not in FLOW_COLUMNS] + list(FLOW_COLUMNS)
     most = _RUN_ROWS if isinstance(result, Results) else _PROFILE_ROWS

@@ -7,7 +7,10 @@ import numpy as np
 
 from mpitemp.errors import MpitempError
 from mpitemp.options import PathLike
+from mpitemp.results.average import Average
 from mpitemp.results.health import Health
+from mpitemp.results.many import ManyRuns
+from mpitemp.results.plots.many import average_figure, several_figure
 from mpitemp.results.plots.canvas import check_plot_path, save_figure
 from mpitemp.results.plots.health import health_figure
 from mpitemp.results.plots.maps import is_map, map_figure
@@ -24,7 +27,7 @@ __all__ = ["check_plot_path", "plot"]
 
 
 def plot(
-    result: Results | Profile | Health,
+    result: Results | Profile | Health | ManyRuns,
     path: PathLike | None = None,
     computes: str | Sequence[str] = (),
     *,
@@ -32,7 +35,7 @@ def plot(
 ) -> "Figure":
     """Draw a result, and return the matplotlib figure.
 
-    result: what `run`, `profile`, `check` or `load` returned.
+    result: what `run`, `profile`, `check`, `run_many` or `load` returned.
     path: also save the figure, as .png, .pdf or .svg. The file appears under its name only when it is whole.
     computes: the ID, or IDs, to draw of a run; by default all. The tensor drawn is that of the first.
     ax: your own axes to draw on. One gets the main panel, the temperature; several get the first panels in order.
@@ -40,8 +43,15 @@ def plot(
     if path is not None:
         check_plot_path(path)
     own = [] if ax is None else list(np.ravel(np.asarray(ax, object)))
-    if isinstance(result, Results):
-        picture = run_figure(result, [computes] if isinstance(computes, str) else computes, own)
+    computes = [computes] if isinstance(computes, str) else computes
+    if isinstance(result, ManyRuns) and result.average is not None:
+        result = result.average
+    if isinstance(result, ManyRuns):
+        picture = several_figure(result, computes, own)
+    elif isinstance(result, Average):
+        picture = average_figure(result, computes, own)
+    elif isinstance(result, Results):
+        picture = run_figure(result, computes, own)
     elif isinstance(result, Profile):
         picture = map_figure(result, own) if is_map(result) else profile_figure(result, own)
     elif isinstance(result, Health):

@@ -60,6 +60,18 @@ def profile_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
     return picture
 
 
+def draw_temperatures(axes: "Axes", profile: Profile, name: str, number: int) -> None:
+    """Draw a profile's temperatures as those of run `number` among several, under its `name`."""
+    x, x_label, lines = _lines_of(profile)
+    for place, line in enumerate(lines):
+        style, whose = number * len(lines) + place, f"{name} {line.name}".strip()
+        values, errors = profile.temperature[line.rows], profile.error[line.rows]
+        _draw_points(axes, x[line.rows], values, errors, style=style, name=whose, joined=_is_joined(profile))
+    axes.set_xlabel(x_label)
+    if not _is_joined(profile) and profile.label:
+        _name_ticks(axes, profile.label)
+
+
 def _is_joined(profile: Profile) -> bool:
     """Whether points are joined by lines. They are if the horizontal axis is a place or a time, and not a label."""
     return profile.position is not None or profile.frame is not None

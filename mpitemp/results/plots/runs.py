@@ -62,7 +62,7 @@ def draw_series(axes: "Axes", x: Array, values: Floats, label: str) -> None:
 
     Call `legend(axes)` after the panel's last series.
     """
-    line = _draw_values(axes, x, values)
+    line = draw_values(axes, x, values)
     found = estimate(values)
     if not np.isfinite(found.mean):
         name_in_legend(line, f"{shown(label)}: no mean")
@@ -84,12 +84,12 @@ def _draw_tensor(panels: list["Axes"], x: Array, compute: str, tensor: Floats, u
     """Draw the tensor in two panels. The diagonal has one of its own, as it dwarfs the rest."""
     for axes, part, columns in zip(panels, ("diagonal", "off-diagonal"), (range(3), range(3, 6)), strict=True):
         for column in columns:
-            _draw_values(axes, x, tensor[:, column]).set_label(COMPONENTS[column])
+            draw_values(axes, x, tensor[:, column]).set_label(COMPONENTS[column])
         axes.set_ylabel(label_with_unit("Σ m v⊗v", unit))
         axes.set_title(f"Tensor of {shown(compute)}, {part}", loc="right", fontsize="medium", parse_math=False)
 
 
-def _draw_values(axes: "Axes", x: Array, values: Floats) -> "Line2D":
+def draw_values(axes: "Axes", x: Array, values: Floats) -> "Line2D":
     """Every value, or for a long series each stretch's mean inside the envelope of its least and greatest."""
     values = np.where(np.isfinite(values), values, np.nan)
     if len(values) > _MOST_POINTS:
