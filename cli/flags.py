@@ -64,7 +64,9 @@ def parser() -> argparse.ArgumentParser:
         )
         if trajectory:
             added.usage = f"mpitemp {name} TRAJECTORY... [options]"
-            added.add_argument("trajectory", nargs="+", metavar="TRAJECTORY", help="a run's folder, or files in order")
+            added.add_argument(
+                "trajectory", nargs="+", metavar="TRAJECTORY", help="a run's folder or name, or its files"
+            )
             _system(added)
         return added
 
@@ -116,7 +118,7 @@ def parser() -> argparse.ArgumentParser:
 def _system(command: argparse.ArgumentParser) -> None:
     flag = command.add_argument_group("the system").add_argument
     flag("--top", metavar="FILE", help="masses, names and bonds: a TPR, prmtop, PSF, data file or other topology")
-    flag("--replay", action="append", metavar="FILE", help="repeatable: a file that describes or reports the run")
+    flag("--replay", action="append", metavar="FILE", help="repeatable: a file of the run, or a pattern")
     flag("--lammps-input", metavar="FILE", help="--replay, for a LAMMPS script or, better, its log")
     flag("--units", metavar="STYLE", help="lj real metal si cgs electron micro nano, for files that don't say")
     flag("--dimension", type=int, choices=[2, 3], help="default 3, unless the file says")
@@ -134,6 +136,8 @@ def _system(command: argparse.ArgumentParser) -> None:
     flag("--start", type=int, metavar="N", help="the first frame, from 0, among those that hold velocities")
     flag("--stop", type=int, metavar="N", help="stop before this frame")
     flag("--step", type=int, metavar="N", help="take every Nth frame")
+    flag("--begin", metavar="T", help="the first time: a number in the result's unit, or as in 80fs or 2ns")
+    flag("--end", metavar="T", help="the last time, which is included")
     flag("--column", action="append", default=[], metavar="FIELD=NAME", help="repeatable, as in 'ervel=c_e[2]'")
     flag("--velocity-unit", metavar="UNIT", help="akma A/ps A/fs nm/ps m/s au ase, or a number in m/s")
     flag("--positions", action="append", metavar="FILE", help="a coordinate trajectory to pair with the velocities")

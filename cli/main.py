@@ -28,6 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         signals.listen()
     process.prepare()
     spelling.on_command_line = True
+    spelling.typed_words = tuple(argv)
     try:
         return _run(argv, signals)
     except KeyboardInterrupt:

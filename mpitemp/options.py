@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 PathLike: TypeAlias = str | os.PathLike[str]
 Paths: TypeAlias = PathLike | Sequence[PathLike]
 Trajectory: TypeAlias = Paths | Any
-"""A run's folder or files, a Universe, or an AtomGroup."""
+"""A run's folder, name or files, a Universe, or an AtomGroup."""
 Split: TypeAlias = Literal["auto", "atoms", "frames"]
 
 _Function = TypeVar("_Function")
@@ -19,7 +19,7 @@ class Options(TypedDict, total=False):
 
     The system:
     top: masses, names and bonds: a topology file, a Universe, or the AtomGroup that the trajectory holds.
-    replay: a file, or a list of files, in which the engine describes or reports its run.
+    replay: a file, a pattern such as "prod*.out", or a list of them, in which the engine describes or reports its run.
     lammps_input: the same, for a LAMMPS log or script.
     units: a LAMMPS style, such as "real" or "lj", for files that don't state theirs. It is the result's too.
         Other files give "md": K, kJ/mol, ps, nm and daltons.
@@ -36,6 +36,7 @@ class Options(TypedDict, total=False):
 
     Reading:
     start, stop, step: a slice of the frames that hold velocities.
+    begin, end: the first and last time, both included: a number in the result's unit, or text such as "2ns".
     columns: a dict of a dump's column for each field, as in {"ervel": "c_e[2]"}.
     velocity_unit: of a file that doesn't say: "akma", "A/ps", "A/fs", "nm/ps", "m/s", "au", "ase", or a size in m/s.
     positions: a trajectory of coordinates, to pair with one of velocities.
@@ -70,6 +71,8 @@ class Options(TypedDict, total=False):
     start: int | None
     stop: int | None
     step: int | None
+    begin: float | str | None
+    end: float | str | None
     skip_bad_frames: bool
     split: Split
     reader: Literal["auto", "mdanalysis"]

@@ -10,6 +10,8 @@ OptionValue: TypeAlias = Word | tuple[Word, ...] | Mapping[str, Word] | None
 
 on_command_line = False
 """The command sets this as it starts. A message must therefore be built when it is needed, and not on import."""
+typed_words: tuple[str, ...] = ()
+"""The command's arguments as they were typed, for a message that offers the same command with a change."""
 
 _PLACEHOLDER = re.compile(r"[A-Z_]+|\{[a-z]+\}")
 _FLAGS = {"groups": "--group", "columns": "--column", "computes": "--compute", "output": "-o"}

@@ -80,6 +80,8 @@ def _of_inputs(inputs: Inputs, job: Job, version_1: bool) -> Identity:
         "time step or deformation": saved_text((request.timestep, box_motion)),
         "columns": saved_text(sorted(request.columns.items())),
     }
+    if request.span:
+        identity["frames"] += f", times {request.span}"
     if inputs.rebuild:
         identity["whole steps"] = inputs.rebuild
     return identity

@@ -65,6 +65,7 @@ def run(
     def lead(team: Team) -> Results:
         session = Session[Results]("run", team, OutputOptions(output, resume, checkpoint_every, progress))
         session.needs_positions = pressure or local_dof
+        session.needs_report = verify
 
         def work(atom_index: AtomIndex) -> Results:
             inputs = atom_index.inputs

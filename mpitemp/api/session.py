@@ -87,6 +87,8 @@ class Session(Generic[_Result]):
     group: str | None = None
     """The atoms that the result is about, if it is not about the computes."""
     needs_positions: bool = False
+    needs_report: bool = False
+    """The user asked for a comparison with the run's own numbers, so they are looked for beside the trajectory."""
     measured: Measured | None = None
     """Set by an analysis that measures the computes. Otherwise advice is given from a sample of the frames."""
     verified: bool = False
@@ -156,7 +158,7 @@ class Session(Generic[_Result]):
         request = request_of(files, computes, options)
         # Pairing frames with positions costs time and may lose some, so a plain temperature goes without.
         may_need_positions = bool(self.needs_positions or self.group or computes or request.commands or request.groups)
-        request = with_files_of_folder(request, self.command, may_need_positions)
+        request = with_files_of_folder(request, self.command, may_need_positions, self.needs_report)
         if self.group and (request.lammps_input or request.replay):
             # A replay insists on some compute, and a dump of one group may allow none of the run's own.
             return replace(request, computes=("local all temp",))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mpitemp.engines.catalogue import ENGINES, RunFile, identify
+from mpitemp.engines.catalogue import ENGINES, identify
 from mpitemp.errors import MpitempError, silenced
 from mpitemp.readers import registry as formats
 from mpitemp.readers.files.rawfile import unreadable
@@ -36,7 +36,7 @@ class Folder:
         """The reader of each trajectory whose contents are known. They are closed, and open again to be read."""
         self.refusals: dict[Path, MpitempError] = {}
         """Why each trajectory that was opened cannot be used."""
-        self._files: list[RunFile] = []
+        self._files: dict[tuple[str, str], list[Path]] = {}  # by engine and kind
         for file in self.paths:
             with contextlib.suppress(MpitempError):
                 self._classify(file)
@@ -51,16 +51,16 @@ class Folder:
         if self.formats.get(path) is formats.DUMP:  # Dumps may come by the thousand, and are no engine's run file.
             return
         if file := identify(path):
-            self._files.append(file)
+            self._files.setdefault((file.engine, file.kind), []).append(path)
 
     def engines(self) -> list[str]:
         """The engines that have a file here, in the catalogue's order."""
-        present = {file.engine for file in self._files}
+        present = {engine for engine, _ in self._files}
         return [engine for engine in ENGINES if engine in present]
 
     def files(self, engine: str, kind: str) -> list[Path]:
         """That engine's files of one kind, in order of name."""
-        return [file.path for file in self._files if (file.engine, file.kind) == (engine, kind)]
+        return list(self._files.get((engine, kind), ()))
 
     def trajectories(self, *wanted: formats.Format) -> list[Path]:
         """The files in these formats, whether or not they hold velocities."""

@@ -6,23 +6,18 @@ and returns one, in which the survivors have gained a reason and their rivals ar
     prmtop = only(offer("prmtop", Reason.CONTENTS, those_with_as_many_atoms))
 """
 
-import importlib.util
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mpitemp.engines.catalogue import part_of
-from mpitemp.engines.folder import Folder
 from mpitemp.errors import Doubt, MpitempError, warn
 from mpitemp.model.found_run import Candidate, Choice, FoundRun, Reason
-from mpitemp.readers import registry as formats
 from mpitemp.readers.messages import listed
 from mpitemp.spelling import option
 
 NOTHING = Choice()
-_LAST_RESORT = (formats.MDANALYSIS, formats.TPR)
-"""What only MDAnalysis reads is slow to open, and is seldom more than one frame. A TPR is of a run not yet begun."""
+_LAMMPS_SUFFIXES = ("lammpstrj", "lammps", "dump", "bin", "lammpsbin", "yaml", "xyz", "nc", "h5", "txt")
 _GUESSES = {
     Reason.ARBITRARY: "though nothing shows that it fits better",
     Reason.NEWEST: "only because it is newer",
@@ -101,9 +96,9 @@ def last(choice: Choice) -> Choice:
     return keep(choice, choice.paths[-1:], Reason.ARBITRARY)
 
 
-def only(choice: Choice, name_of: Callable[[Path], str] = str) -> Choice:
-    """Keeps a file that has no rival; of rivals, it keeps none. Files with one `name_of` are parts, and not rivals."""
-    if len({name_of(path) for path in choice.paths}) <= 1:
+def only(choice: Choice, run_name: Callable[[Path], str] = str) -> Choice:
+    """Keeps a file that has no rival; of rivals, it keeps none. Files with one `run_name` are parts, not rivals."""
+    if len({run_name(path) for path in choice.paths}) <= 1:
         return choice
     return Choice((), choice.passed_over + choice.chosen)
 
@@ -200,56 +195,19 @@ def run_of(
     single_frame: bool = False,
 ) -> FoundRun:
     """The run that these choices make up."""
-    choices = tuple(choice for choice in (trajectory, *replay, top, positions) if choice != NOTHING)
-    return FoundRun(trajectory.paths, together(*replay).paths, top.path, positions.paths, single_frame, choices)
+    choices = tuple(each for each in (trajectory, *replay, top, positions) if each.chosen or each.passed_over)
+    run = FoundRun(trajectory.paths, together(*replay).paths, top.path, positions.paths, single_frame, choices)
+    return run._replace(name=name_of(trajectory.paths[0]))
+
+
+def name_of(path: Path) -> str:
+    """The name of the run that a file is named after: "prod" for prod.nc.gz, and for log.prod or dump.prod.*."""
+    words = [word for word in path.name.split(".") if word not in ("", "*", "%", "gz", "zst", "bz2", "xz")]
+    if len(words) > 1 and words[0] in ("dump", "log", "in") and words[1] not in _LAMMPS_SUFFIXES:
+        return ".".join(word for word in words[1:] if word not in _LAMMPS_SUFFIXES).strip("*%_-")
+    return ".".join(words[:-1] or words).strip("*%_-")
 
 
 def with_replay(run: FoundRun, replay: Choice) -> FoundRun:
     """The run, with these files to replay as well."""
     return run._replace(replay=run.replay + replay.paths, choices=(*run.choices, replay))
-
-
-def find_runs(folder: Folder) -> list[FoundRun]:
-    """The runs that an engine knows as its own; failing that, every trajectory with velocities."""
-    runs: list[FoundRun] = []
-    for engine in folder.engines():
-        if importlib.util.find_spec(f"mpitemp.engines.{engine}.runs"):
-            runs += part_of(engine, "runs").find(folder)
-    if all(run.single_frame for run in runs):
-        quick = [path for path, format in folder.formats.items() if format not in _LAST_RESORT]
-        runs += _bare_trajectories(folder, quick, runs)
-    if not runs:
-        runs = _bare_trajectories(folder, folder.trajectories(*_LAST_RESORT), runs)
-    if not runs:
-        raise _no_run_in(folder)
-    return _series_before_restarts(runs)
-
-
-def _bare_trajectories(folder: Folder, paths: Sequence[Path], known: Sequence[FoundRun]) -> list[FoundRun]:
-    """A run with no other file, for each of these paths that holds velocities and is not of a known run."""
-    taken = {path for run in known for path in run.trajectory}
-    runs = []
-    for path, contents in folder.with_velocities([path for path in paths if path not in taken]).items():
-        frames = len(contents.atoms)
-        if frames > 1 or not taken:  # An engine that found restarts has already chosen among them.
-            runs.append(run_of(offer("trajectory", Reason.CONTENTS, [path]), single_frame=frames == 1))
-    return runs
-
-
-def _series_before_restarts(runs: list[FoundRun]) -> list[FoundRun]:
-    """Passes over the runs of a single frame, unless there are no others."""
-    series = [run for run in runs if not run.single_frame]
-    if not series:
-        return runs
-    restarts = tuple(path for run in runs if run.single_frame for path in run.trajectory)
-    return [run._replace(passed_over=run.passed_over + restarts) for run in series]
-
-
-def _no_run_in(folder: Folder) -> MpitempError:
-    """The error for a folder with no run. It quotes why up to three of its trajectories were refused."""
-    refusals = [error for path, error in folder.refusals.items() if folder.formats.get(path) not in _LAST_RESORT]
-    refusals = refusals or list(folder.refusals.values())
-    remedy = "`mpitemp formats` lists what can be read. Subfolders are not searched."
-    if refusals:
-        remedy = "\n  ".join(str(error) for error in refusals[:3])
-    return MpitempError(f"{folder.path} holds no trajectory with velocities.", remedy)

@@ -1,6 +1,6 @@
 """What the rest of mpitemp may ask of the engines. docs/architecture.md says what an engine's folder holds."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,10 +10,10 @@ from mpitemp.engines.catalogue import RunFile as RunFile
 from mpitemp.engines.catalogue import identify as identify
 from mpitemp.engines.catalogue import is_topology as is_topology
 from mpitemp.engines.lammps.flags import Flags as Flags
-from mpitemp.errors import MpitempError
+from mpitemp.errors import Doubt, MpitempError
 from mpitemp.file_guard import reading
 from mpitemp.model.advice import Advice
-from mpitemp.model.found_run import FoundRun
+from mpitemp.model.found_run import Choice, FoundRun
 from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.readers.files.filesets import expand
@@ -155,9 +155,31 @@ def load_topology(path: Path, *, atom_style: str | None = None) -> Topology:
     return read_with_mdanalysis(path, start)
 
 
-def runs_in(folder: Path) -> list[FoundRun]:
-    """Finds every run in a folder. Raises if it holds none."""
-    from mpitemp.engines.folder import Folder
-    from mpitemp.engines.pairing import find_runs
+def runs_in(folder: Path, described_by: Collection[Path] = ()) -> list[FoundRun]:
+    """The runs that a folder stands for, or those of them that the given files describe. Raises if it holds none."""
+    from mpitemp.engines.survey import Survey
 
-    return find_runs(Folder(folder))
+    survey = Survey(folder)
+    described = survey.described_by(described_by) if described_by else []
+    return described or survey.unasked()
+
+
+def runs_named(folder: Path, name: str) -> list[FoundRun]:
+    """The runs of this name in a folder. Raises if there is such a run, but it left no velocities."""
+    from mpitemp.engines.survey import Survey
+
+    return Survey(folder).named(name)
+
+
+def runs_holding(folder: Path, trajectory: Sequence[Path]) -> list[FoundRun]:
+    """The runs that may have written these files of a folder."""
+    from mpitemp.engines.survey import Survey
+
+    return Survey(folder).holding(trajectory)
+
+
+def doubts_of(choice: Choice) -> list[Doubt]:
+    """The doubts that a choice among a folder's files leaves."""
+    from mpitemp.engines import pairing
+
+    return pairing.doubts_of(choice)

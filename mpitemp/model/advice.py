@@ -1,7 +1,8 @@
 """What to tell a user, in the terms of the engine that wrote the files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from mpitemp.spelling import option
 
@@ -72,7 +73,22 @@ class Advice:
     """The `HalfStep.scatter` of those velocities, for when the run's own files are not at hand."""
     digits: str = "Store positions with more digits."
     """How to have positions stored more exactly."""
+    masses_file: str = ""
+    """What the engine calls the file with the masses, if `masses` advises giving the run's folder."""
+    report_file: str = ""
+    """What the engine calls the file with its own numbers, if `replay` advises giving the run's folder."""
     already_set: AlreadySet = field(default_factory=AlreadySet)
+
+    def after_searching(self, folder: Path) -> "Advice":
+        """The remedies for a run whose folder has been looked through, so that giving it would not help."""
+        if not self.masses_file:
+            return self
+        place = "this folder" if folder == Path() else folder
+        return replace(
+            self,
+            masses=f"No {self.masses_file} in {place} is known to be the run's. Give it with {option('top')}.",
+            replay=f"No {self.report_file} in {place} is known to be the run's. Give it with {option('replay')}.",
+        )
 
     def to_take_off(self, compute: str, count: int) -> str:
         """How to have a compute take off this much freedom for the centre of mass."""

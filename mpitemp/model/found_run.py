@@ -1,8 +1,11 @@
 """A run that was found in a folder: its files, why each was taken, and what was passed over."""
 
+from collections.abc import Hashable
 from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
+
+from mpitemp.errors import Doubt, MpitempError
 
 
 class Reason(Enum):
@@ -53,11 +56,37 @@ class Choice(NamedTuple):
         """The first chosen file, or None if none was chosen."""
         return self.chosen[0].path if self.chosen else None
 
+    @property
+    def kind(self) -> str | None:
+        """The kind of the first chosen file, or None if none was chosen."""
+        return self.chosen[0].kind if self.chosen else None
+
+
+class Leg(NamedTuple):
+    """What an engine's files show of one job's place among others. Its clock is the engine's choice: steps or time."""
+
+    settings: Hashable
+    """All that the jobs of one run have in common. An equilibration's differ from the production's."""
+    begins: float
+    ends: float
+    """How far the job is known to have got."""
+    latest: float
+    """The latest that the next job can begin, with none missing between them."""
+    read: frozenset[str] = frozenset()
+    """Names for the state that it started from, such as the path of a restart file."""
+    wrote: frozenset[str] = frozenset()
+    """Names for the states that it left."""
+    continues: bool = True
+    """False if it drew new velocities, and so is no earlier job's next segment."""
+    timestep: float | None = None
+    """A setting that not every job's files show. It must be the same where they do."""
+
 
 class FoundRun(NamedTuple):
     """The files of one run in a folder, as the options that would name them."""
 
     trajectory: tuple[Path, ...]
+    """It is empty for a job that left no velocities, whose `lack` says why."""
     replay: tuple[Path, ...] = ()
     top: Path | None = None
     positions: tuple[Path, ...] = ()
@@ -66,5 +95,23 @@ class FoundRun(NamedTuple):
     """It is a restart, which gives way to any trajectory."""
     choices: tuple[Choice, ...] = ()
     """How the files above were chosen. The trajectory's choice comes first."""
-    passed_over: tuple[Path, ...] = ()
-    """The trajectories of the folder's other runs that gave way to this one."""
+    passed_over: tuple[Doubt, ...] = ()
+    """Doubts about the folder's other runs that gave way to this one. A user who names the run has settled them."""
+    name: str = ""
+    """What the user may give in place of its files."""
+    leg: Leg | None = None
+    jobs: tuple[str, ...] = ()
+    """The names of the jobs that were joined to make it, if there are several."""
+    may_be_copy: bool = False
+    """Nothing shows that the engine itself wrote the trajectory, so a tool may have made it from another."""
+    inputs: tuple[Path, ...] = ()
+    """The trajectories that the job read, which are no runs of their own."""
+    lack: MpitempError | None = None
+    doubts: tuple[Doubt, ...] = ()
+    """Doubts about its own files, besides those that the `choices` leave."""
+    notes: tuple[str, ...] = ()
+    """What to tell the user if this is the run that is taken."""
+
+    @property
+    def is_series(self) -> bool:
+        return bool(self.trajectory) and not self.single_frame

@@ -139,6 +139,8 @@ class Simulation:
 
     @property
     def name(self) -> str:
+        if len(self.files) > 5:
+            return f"{self.files[0]} and {len(self.files) - 1:,} other files"
         return " and ".join(map(str, self.files))
 
     def stages_of(self, steps: Ints | None, frames: int) -> Ints:

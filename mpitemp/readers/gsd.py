@@ -9,7 +9,7 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, caution, note, warn
 from mpitemp.model.elements import topology_by_element
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
@@ -214,11 +214,11 @@ def _frames_holding(chunks: GsdChunks, lead: Field, names: Sequence[str]) -> lis
     if not whole:
         raise messages.no_whole_frame(path)
     if whole < total:
-        warn(f"{path} is cut short: {messages.counted(total - whole, 'frame')} dropped at the end, {whole:,} kept.")
+        caution(f"{path} is cut short: {messages.counted(total - whole, 'frame')} dropped at the end, {whole:,} kept.")
     frames = [frame for frame in range(whole) if chunks.has(frame, f"particles/{lead}")]
     plural = "velocities" if lead == "velocity" else "positions"
     if frames == [0] and whole > 1:
-        warn(
+        messages.doubt_frames(
             f"{path} holds {plural} in frame 0 only, so that is the only one of its {whole:,} frames that is used.",
             f"{_HOW_TO_WRITE} to have them in every frame.",
         )
@@ -249,7 +249,7 @@ def _index(chunks: GsdChunks, holders: Sequence[int], lead: Field, options: Read
     kept = min(chunks.frames_before_padding(frames, name) for name in (lead, "angmom")) if rows else 0
     if kept < len(rows):
         dropped, rows = messages.counted(len(rows) - kept, "frame"), rows[:kept]
-        warn(f"{chunks.path} ends in zeros: {dropped} dropped at the end, {kept:,} kept.")
+        caution(f"{chunks.path} ends in zeros: {dropped} dropped at the end, {kept:,} kept.")
     if not any(count for _, _, count in rows):
         raise messages.no_whole_frame(chunks.path)
     return tuple(list(column) for column in zip(*rows, strict=True))

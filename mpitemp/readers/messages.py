@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, note, warn
 from mpitemp.spelling import option
 
 _LISTED = 10
@@ -11,6 +11,10 @@ _LISTED = 10
 
 class NoWholeFrame(MpitempError):
     """A file that was cut short before its first frame ended. Among several files, it is left out."""
+
+
+class NoVelocities(MpitempError):
+    """A sound file that holds no velocities."""
 
 
 def place(name: Path | str, frame: int, step: int | None = None) -> str:
@@ -25,7 +29,7 @@ def no_velocities(
 
     `stored` is as in `TrajectoryInfo`. `how_to_write` is a clause, such as 'Add "vx vy vz" to the dump command'.
     """
-    return MpitempError(
+    return NoVelocities(
         f"{name} has no velocities ({stored}).",
         f"{how_to_write}, or use {option('finite_difference', True)} if frames are one MD step apart.\n"
         f"  If the velocities are in another file, run on that file and give this one as {option('positions')}.",
@@ -51,14 +55,22 @@ def damaged(where: str, problem: str) -> MpitempError:
 
 
 def warn_last_frame_dropped(name: Path | str, kept: int, why: str = "is cut short") -> None:
-    """Warn that the last frame was dropped. `why` follows "the last frame": "is cut short", "ends in zeros"."""
-    warn(f"{name}: the last frame {why} and was dropped; {counted(kept, 'whole frame')} kept.")
+    """Say that the last frame was dropped. `why` follows "the last frame": "is cut short", "ends in zeros".
+
+    It is only a note: a run that is still going, or was killed, leaves such a frame, and the others are sound.
+    """
+    note(f"{name}: the last frame {why} and was dropped; {counted(kept, 'whole frame')} kept.")
+
+
+def doubt_frames(problem: str, remedy: str = "") -> None:
+    """Raise a doubt that no match can clear, as frames are missing or may be of another run."""
+    doubt(Doubt(problem, remedy, cleared_by="nothing"))
 
 
 def warn_frames_skipped(name: Path | str, skipped: Sequence[str]) -> None:
     """Warn of the frames that --skip-bad-frames dropped while indexing, each given as "frame 3 (bad header)"."""
     if skipped:
-        warn(f"{name}: skipped {counted(len(skipped), 'damaged frame')}: {listed(skipped)}.")
+        doubt_frames(f"{name}: skipped {counted(len(skipped), 'damaged frame')}: {listed(skipped)}.")
 
 
 def warn_of_starting_velocities(path: Path) -> None:

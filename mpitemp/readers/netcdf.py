@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask, evenly_spaced
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution, warn
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
 from mpitemp.readers.atomic_numbers import as_types, element_codes, element_names
@@ -230,7 +230,7 @@ class NetcdfReader(Reader):
         if not frames:
             raise messages.no_whole_frame(file.path)
         if frames == claimed < whole and file.end_of_data() > start + frames * size:
-            warn(
+            messages.doubt_frames(
                 f"{file.path} has room for {whole:,} frames, but its header counts {claimed:,}. The rest may be"
                 " unfinished, and are not read."
             )
@@ -328,7 +328,7 @@ class NetcdfReader(Reader):
         if ends is not None and not self._open_axes_named:
             self._open_axes_named = True
             axes = " and ".join(axis for axis, lost in zip("xyz", is_open, strict=True) if lost)
-            warn(
+            caution(
                 f"{self._file.path} does not hold the box's length along {axes}, where it is not periodic, so the box "
                 "is taken to end at the outermost atom.",
                 f"Bins along {axes}, volumes and pressures may differ from the run's. Nothing else does.",

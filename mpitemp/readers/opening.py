@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from mpitemp.activity import doing
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.simulation import Simulation
 from mpitemp.readers import registry
 from mpitemp.readers.combine.restarts import joined
@@ -117,7 +117,7 @@ def _open_parts(
     if not parts:
         raise blanks[0]
     for error in blanks:
-        warn(f"{error.problem} It was left out.")
+        note(f"{error.problem} It was left out.")
     return parts
 
 

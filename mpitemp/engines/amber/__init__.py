@@ -17,6 +17,8 @@ def advice() -> Advice:
         positions="Set ntwv=-1, which writes velocities into the coordinate trajectory",
         masses=f"Add {option('top')} with the prmtop, or give the run's folder.",
         replay=f"Give the run's folder, or its mdout: {option('replay', 'md.out')}.",
+        masses_file="prmtop",
+        report_file="mdout",
         output="energy output",
         report="AMBER prints only the whole system's temperature, which is thermo_temp.",
         constraints=f"ntc and noshakemask; leave out {option('constraints')} to use mdout's",

@@ -28,6 +28,8 @@ def advice() -> Advice:
         positions="Set nstxout, or nstxout-compressed, to nstvout in the .mdp file",
         masses=f"Add {option('top')} or {option('replay')} with the run's TPR file, or give the run's folder.",
         replay=f"Give {option('replay')} the run's EDR file too, or give the run's folder.",
+        masses_file="TPR file",
+        report_file="EDR file",
         output="energy file",
         report="It holds the temperatures of the system, which is thermo_temp, and of each of tc-grps.",
         constraints=f"leave out {option('constraints')}, and the TPR gives the run's own",

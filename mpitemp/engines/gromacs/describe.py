@@ -41,9 +41,9 @@ class _GroupCost(NamedTuple):
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
     inputs, energies = paths_of(files, "run input file"), paths_of(files, "energy file")
     if len(inputs) > 1:
-        raise MpitempError(
-            f"{inputs[0]} and {inputs[1]} are both TPR files.", f"Give {option('replay')} the files of one run."
-        )
+        from mpitemp.engines.gromacs.legs import check_alike
+
+        check_alike(inputs)
     simulation = Simulation(
         (Stage((WHOLE_TEMP,), _groups_in(paths_of(files, "index file"))),),
         precision=_SINGLE if _is_trr(trajectory) else {},

@@ -12,7 +12,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.gromacs.integrators import obstacle_of, slack
 from mpitemp.engines.whole_system import WHOLE
-from mpitemp.errors import MpitempError
+from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.reported import Reported
 from mpitemp.readers import registry as formats
 from mpitemp.readers.tpr.file import Tpr
@@ -41,7 +41,7 @@ def reported(paths: Sequence[Path], tpr: Tpr | None, trajectory: Sequence[Path])
         count = np.where(temperature > 0, 2 * energy / (MOLECULAR.boltzmann * temperature), np.nan)
     total = float(tpr.parameters.nrdf.sum()) if tpr else float(np.nanmax(count, initial=1))
     rounding = 8 * epsilon + (_OLD_CONSTANT if tpr else _ANCIENT_CONSTANT)
-    row = _row_of_structure(trajectory, steps)
+    row = _row_of_structure(trajectory, steps, tpr)
     printing = 0.0 if row is None or tpr is None else _printing(tpr, float(temperature[row[0]]))
 
     def error(nrdf: float) -> Floats:
@@ -88,7 +88,7 @@ def _joined(paths: Sequence[Path]) -> tuple[Ints, dict[str, Floats], float]:
     return np.concatenate([part.steps for part in parts]), columns, epsilon
 
 
-def _row_of_structure(trajectory: Sequence[Path], steps: Ints) -> Ints | None:
+def _row_of_structure(trajectory: Sequence[Path], steps: Ints, tpr: Tpr | None) -> Ints | None:
     """The row of the energies that goes with a lone GRO file, as an array of one; None for any other trajectory.
 
     A GRO file is of the last step, unless gmx trjconv has written another in its title.
@@ -99,8 +99,21 @@ def _row_of_structure(trajectory: Sequence[Path], steps: Ints) -> Ints | None:
     if formats.mdanalysis_name(head) != "GRO":
         return None
     titled = re.match(rb".* step= *(\d{1,18})", head)
+    if not titled and len(steps):
+        _doubt_final_step(trajectory[0], int(steps[-1]), tpr)
     rows = np.flatnonzero(steps == (int(titled[1]) if titled else steps[-1:]))
     return rows[-1:] if len(rows) else None
+
+
+def _doubt_final_step(structure: Path, last_step: int, tpr: Tpr | None) -> None:
+    """mdrun writes a GRO file only when it reaches the last step. If it stopped early, that is an earlier job's."""
+    if tpr and last_step == tpr.parameters.init_step + tpr.parameters.nsteps:
+        return
+    problem = (
+        f"{structure} holds no step, and may be from earlier than step {last_step}, the last of the energies, "
+        "which is not known to be where the run was to end."
+    )
+    doubt(Doubt(problem, "gmx trjconv makes a TRR of the checkpoint, which has the last velocities and their step."))
 
 
 def _printing(tpr: Tpr, temperature: float) -> float:

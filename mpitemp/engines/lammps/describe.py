@@ -12,6 +12,7 @@ from mpitemp.engines.lammps.commands.thermo import Printed
 from mpitemp.engines.lammps.data.choice import choose_data_file, molecule_sources, shows_atoms
 from mpitemp.engines.lammps.flags import Flags
 from mpitemp.engines.lammps.input.hidden import from_script, hides_commands
+from mpitemp.engines.lammps.input.later_jobs import with_later_jobs
 from mpitemp.engines.lammps.input.log import is_log, log_commands
 from mpitemp.engines.lammps.input.script import Script
 from mpitemp.engines.lammps.input.words import Command
@@ -34,9 +35,9 @@ _STATED_BY_WHOLE_SCRIPT: frozenset[Fact] = _STATED_BY_ANY_COMMANDS | {"constrain
 
 def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> Simulation:
     """The simulation that a log or script describes, with the flags added. `paths` are the trajectory's files."""
-    source, spare_scripts = _source_among(files)
+    (source, *later_logs), spare_scripts = _sources_among(files)
     given_data = _paths_of(files, "data file")
-    dumped = DumpedRuns(history_of(source, flags, spare_scripts), paths)
+    dumped = DumpedRuns(history_of(source, flags, spare_scripts, later_logs), paths)
     runs, written = dumped.runs, dumped.written
 
     has_data = bool(given_data) or shows_atoms(dumped.written_runs)
@@ -57,7 +58,7 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
         last.definitions.dimension,
         last.definitions.atom_style,
         engine="lammps",
-        files=(source,),
+        files=(source, *later_logs),
         states=_STATED_BY_WHOLE_SCRIPT if whole else _STATED_BY_ANY_COMMANDS,
         asked=flags.asked,
         unused=_never_evaluated(styles.values(), dumped.written_runs) - flags.asked,
@@ -78,18 +79,18 @@ def _paths_of(files: Sequence[RunFile], kind: str) -> list[Path]:
     return [file.path for file in files if file.kind == kind]
 
 
-def _source_among(files: Sequence[RunFile]) -> tuple[Path, list[Path]]:
-    """The one log or script to follow, and the scripts that were given besides.
+def _sources_among(files: Sequence[RunFile]) -> tuple[list[Path], list[Path]]:
+    """The logs of a run's jobs in order, or else its one script; and the scripts that were given besides.
 
     A log shows all that its script does, and so is preferred.
     """
     logs, scripts = _paths_of(files, "log"), _paths_of(files, "script")
-    if len(logs) == 1:
-        return logs[0], scripts
-    if not logs and len(scripts) == 1:
-        return scripts[0], []
+    if logs:
+        return logs, scripts
+    if len(scripts) == 1:
+        return scripts, []
     raise MpitempError(
-        "a LAMMPS replay needs one log, or else one script.", f"Give a data file alone with {option('top')}."
+        "a LAMMPS replay needs a log, or else one script.", f"Give a data file alone with {option('top')}."
     )
 
 
@@ -155,8 +156,11 @@ def _conditions(definitions: Definitions, run: Run, whole: bool) -> Conditions:
     return conditions_of(definitions, run.system.masses.pair_style, whole)
 
 
-def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> History:
-    """Follows all the commands of a log or script. The `scripts` may hold commands that a log hides."""
+def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = (), later_logs: Sequence[Path] = ()) -> History:
+    """Follows all the commands of a log or script. The `scripts` may hold commands that a log hides.
+
+    `later_logs` are those of the jobs that followed.
+    """
     text = read_text(source)
     if "\0" in text[:4096] or text.lstrip().startswith("ITEM:"):
         raise MpitempError(
@@ -164,7 +168,7 @@ def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> Hist
         )
     if "GROMACS" in text[:400] and ":-)" in text[:400]:
         raise MpitempError(f"{source} is a GROMACS log.", f"Give {option('replay')} the run's TPR and EDR files.")
-    history = _from_log(source, text, flags, scripts) if is_log(text) else _from_script(source, flags)
+    history = _from_log(source, text, flags, scripts, later_logs) if is_log(text) else _from_script(source, flags)
     if not history.commands_seen:
         raise MpitempError(
             f"{source} holds no LAMMPS commands.",
@@ -174,9 +178,11 @@ def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> Hist
     return history
 
 
-def _from_log(log: Path, text: str, flags: Flags, scripts: Sequence[Path]) -> History:
+def _from_log(log: Path, text: str, flags: Flags, scripts: Sequence[Path], later_logs: Sequence[Path]) -> History:
     """Follows a log's commands, or those of the script that fits it if the log hides some."""
     commands = list(log_commands(log, text, COMMANDS))
+    if later_logs:
+        commands = with_later_jobs(commands, log, later_logs)
     follow = partial(_from_script, flags=flags, logged=commands)
     if hides_commands(commands) and (history := from_script(log, commands, scripts, follow)):
         return history

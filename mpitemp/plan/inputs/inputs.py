@@ -9,7 +9,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.engines.registry import advice_of
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import Doubt, MpitempError, caution, doubt, note
 from mpitemp.model.advice import Advice, AlreadySet
 from mpitemp.model.simulation import HalfStep, Simulation
 from mpitemp.model.topology import Topology
@@ -50,7 +50,8 @@ class Inputs:
             extra_dof={each.id: each.extra_dof for each in computes if each.extra_dof is not None},
             dynamic_dof={each.id: each.dynamic_dof for each in computes},
         )
-        return replace(advice_of(simulation.engine or self.contents.engine), already_set=already_set)
+        advice = replace(advice_of(simulation.engine or self.contents.engine), already_set=already_set)
+        return advice.after_searching(self.request.searched) if self.request.searched else advice
 
     @property
     def states_constraints(self) -> bool:
@@ -95,6 +96,8 @@ class Inputs:
         if not len(frames):
             flags = f"{option('start')}, {option('stop')} and {option('step')}"
             raise MpitempError(f"{flags} leave none of the {total} frames with velocities in {name}.")
+        if self.request.span:
+            frames = self.request.span.frames_within(frames, self.times, self.scales.units, name)
         if self.rebuild:
             frames = with_neighbours(frames, self.rebuild, self.contents, self.simulation, self.scales.time)
         in_a_stage: Ints = frames[self.stages[frames] >= 0]
@@ -102,7 +105,8 @@ class Inputs:
         if not len(in_a_stage):
             raise MpitempError(f"no frame of {name} lies in a run of {log}.", "Are they of the same job?")
         if len(in_a_stage) < len(frames):
-            warn(f"left out {counted(len(frames) - len(in_a_stage), 'frame')} outside every run of {log}.")
+            problem = f"left out {counted(len(frames) - len(in_a_stage), 'frame')} outside every run of {log}."
+            doubt(Doubt(problem, f"If other jobs wrote them, add their logs with {option('replay')}.", "nothing"))
         return in_a_stage
 
     @property
@@ -117,7 +121,7 @@ class Inputs:
         stored = None if self.contents.times is None else self.contents.times * self.scales.time
         if steps is None:
             if timestep is not None and not self.request.finite_difference:
-                warn(f"{option('timestep')} has no effect, as {name} holds no steps.")
+                caution(f"{option('timestep')} has no effect, as {name} holds no steps.")
             return stored
         if timestep is None:
             return self._times_by_stage(steps) if stored is None else stored

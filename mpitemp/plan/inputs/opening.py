@@ -11,6 +11,7 @@ from mpitemp.engines.registry import Flags, describe, keeps_atoms_in_box
 from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
+from mpitemp.plan.inputs.found_subset import group_held
 from mpitemp.plan.inputs.half_steps import whole_step_factor
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.inputs.periodic_images import folded_for_regions
@@ -39,6 +40,9 @@ def open_inputs(request: Request, spread: Spread) -> Inputs:
     topology = read_topology()
     if topology is not None and not topology.has("names") and topology.own_ids is None:
         topology = named_from(topology, reader.topology())
+
+    if request.searched and not request.subset:
+        request = replace(request, subset=group_held(reader.contents, topology, simulation.stages[0].groups))
 
     factor = whole_step_factor(simulation, reader.contents) if request.whole_step else 1.0
     if not request.finite_difference:

@@ -84,7 +84,7 @@ def _implied_universe(trajectory: Any, groups: Mapping[str, Any], given: Mapping
         return trajectory.universe
     if any(given.get(name) is not None for name in ("replay", "lammps_input", "mass")):
         return None
-    if any(map(os.path.isdir, listed(trajectory))):
+    if not all(os.path.isfile(name) or "*" in name or "%" in name for name in listed(trajectory)):
         return None
     for group in groups.values():
         if is_atoms(group):

@@ -1,15 +1,20 @@
 """What the user asked for, checked and in typed form. Nothing later in the plan reads the options themselves."""
 
+import glob
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any, Literal
 
 from mpitemp.errors import MpitempError
 from mpitemp.options import CHOICES, Options, PathLike, Split, listed
 from mpitemp.plan.inputs.given_masses import GivenMasses, given_masses
 from mpitemp.plan.inputs.python_objects import UniverseTop
+from mpitemp.plan.inputs.time_span import TimeSpan, span_of
+from mpitemp.readers.files.filesets import numbers_in, skeleton
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import AtomList, Group
 from mpitemp.spelling import option
@@ -50,6 +55,10 @@ class Request:
     skip_bad_frames: bool
     reader: Literal["auto", "mdanalysis"]
     split: Split
+    span: TimeSpan | None = None
+    """The options `begin` and `end`."""
+    searched: Path | None = None
+    """The folder in which the run's files were looked for, if they were."""
 
     @property
     def universe(self) -> UniverseTop | None:
@@ -67,7 +76,7 @@ def request_of(trajectory: Sequence[str], computes: Sequence[str | Compute], opt
         trajectory=tuple(trajectory),
         positions=tuple(listed(options.get("positions"))),
         top=options.get("top"),
-        replay=tuple(listed(options.get("replay"))),
+        replay=tuple(path for name in listed(options.get("replay")) for path in _files_matching(name)),
         lammps_input=options.get("lammps_input"),
         computes=tuple(computes),
         commands=(commands,) if isinstance(commands, str) else tuple(commands),
@@ -90,7 +99,18 @@ def request_of(trajectory: Sequence[str], computes: Sequence[str | Compute], opt
         skip_bad_frames=bool(options.get("skip_bad_frames")),
         reader=options.get("reader", "auto"),
         split=options.get("split", "auto"),
+        span=span_of(options.get("begin"), options.get("end")),
     )
+
+
+def _files_matching(name: str) -> list[str]:
+    """The file of this name, or else those that fit it as a pattern, in the order of their numbers."""
+    if os.path.lexists(name) or glob.escape(name) == name:
+        return [name]
+    paths = sorted(filter(os.path.isfile, glob.glob(name)), key=lambda path: (skeleton(path), numbers_in(path)))
+    if not paths:
+        raise MpitempError(f"no file matches {option('replay', name)}.")
+    return paths
 
 
 def _parsed(group: str | Group) -> Group:

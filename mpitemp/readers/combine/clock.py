@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, caution, note, warn
 from mpitemp.readers.protocol import Timestep, TrajectoryInfo
 from mpitemp.spelling import option
 from mpitemp.units import PICOSECOND
@@ -109,10 +109,10 @@ def _refined(contents: TrajectoryInfo, times: Floats, timestep: float | None, fr
         )
     fitted = stored.mean_interval
     if timestep and from_user:
-        warn(f"{option('timestep')} overrides the times in {contents.name}, which are {fitted:.6g} apart.")
+        caution(f"{option('timestep')} overrides the times in {contents.name}, which are {fitted:.6g} apart.")
         return _evenly(contents, timestep, from_user)
     if timestep and contents.steps is not None and abs(timestep - fitted) > 0.01 * timestep:
-        warn(f"{contents.name} has its own times, {fitted:.6g} a step, so the timestep {timestep:g} is not used.")
+        caution(f"{contents.name} has its own times, {fitted:.6g} a step, so the timestep {timestep:g} is not used.")
     if stored.may_be_too_coarse():
         warn(f"the times in {contents.name} may be too coarse for the interval between frames.", _advice(contents))
     return stored.regular(fitted) if stored.fit(fitted) else times

@@ -8,12 +8,13 @@ import numpy as np
 
 from mpitemp.arrays import Ints, evenly_spaced
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers.combine.chain import numbered, with_frames
 from mpitemp.readers.combine.partners import has_made_up_times, partners_of, same_run_remedy
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
+from mpitemp.readers.messages import doubt_frames
 from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard, TrajectoryInfo
 
 _LABELS: frozenset[Field] = frozenset({"type", "mol"})
@@ -43,7 +44,7 @@ def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
                 'Add "id" to the dump command.',
             )
     if len(frames) < len(moving.atoms):
-        warn(
+        doubt_frames(
             f"{placed.name} has positions for only {len(frames):,} of the {len(moving.atoms):,} frames"
             f" of {moving.name}; the others are left out."
         )
@@ -119,7 +120,7 @@ class _Pair(Reader):
             return False
         if np.ptp(np.log(theirs.volumes(3) / ours.volumes(3))) > 1e-4:
             names = f"{self._velocities.contents.name} and {self._positions.contents.name}"
-            warn(f"{names} have different boxes in the frames that are paired.", same_run_remedy())
+            doubt_frames(f"{names} have different boxes in the frames that are paired.", same_run_remedy())
         if theirs.origin is not None or ours.origin is None or "position" not in self._supplied:
             return False
         # A converter that drops the corner may have moved the atoms with it.

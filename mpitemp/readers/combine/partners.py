@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, note
 from mpitemp.readers import messages
 from mpitemp.readers.protocol import TrajectoryInfo
 from mpitemp.spelling import option
@@ -40,7 +40,9 @@ def partners_of(moving: TrajectoryInfo, placed: TrajectoryInfo) -> Ints:
     if renumbered and not match.confirmed and not np.array_equal(match.partners, in_order):
         problem = f"the {match.clock}s of {renumbered} merely count its frames, as a converter's do"
         if len(moving.atoms) == len(placed.atoms):
-            warn(f"{problem}, so the frames of {_both(moving, placed)} are paired in order.", same_run_remedy())
+            messages.doubt_frames(
+                f"{problem}, so the frames of {_both(moving, placed)} are paired in order.", same_run_remedy()
+            )
             return in_order
         _require_nearly_all_paired(moving, placed, match, problem)
     if match.pairs:
@@ -96,9 +98,9 @@ def _warn_of_doubtful_match(moving: TrajectoryInfo, placed: TrajectoryInfo, matc
     if match.clock == "time" and moving.steps is not None and placed.steps is not None:
         note(f"the steps of {both} differ, so their frames are paired by time.")
     elif match.times_clash:
-        warn(f"{both} give different times for the same steps.", same_run_remedy())
+        messages.doubt_frames(f"{both} give different times for the same steps.", same_run_remedy())
     if count == len(placed.atoms) and match.pairs < count and not match.confirmed:
-        warn(
+        messages.doubt_frames(
             f"{both} have equally many frames, but at different {match.clock}s, by which they are paired.",
             f"If a converter made up the {match.clock}s, the pairs are wrong: give the file that the engine wrote.",
         )
@@ -119,7 +121,9 @@ def _check_pairing_in_order(moving: TrajectoryInfo, placed: TrajectoryInfo) -> N
             same_run_remedy(),
         )
     if _comparable_times(moving, placed) is not None:
-        warn(f"{_both(moving, placed)} have no time in common; frames are paired in order.", same_run_remedy())
+        messages.doubt_frames(
+            f"{_both(moving, placed)} have no time in common; frames are paired in order.", same_run_remedy()
+        )
 
 
 def has_made_up_times(placed: TrajectoryInfo, moving: TrajectoryInfo) -> bool:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, evenly_spaced
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, note
 from mpitemp.readers import messages
 from mpitemp.readers.combine.chain import Chain, numbered
 from mpitemp.readers.protocol import Field, Reader, Shard
@@ -25,6 +26,8 @@ def joined(parts: Sequence[Reader], field: Field) -> Reader:
     chain = Chain(parts)
     steps, times = chain.contents.steps, chain.contents.times
     clock = steps if steps is not None else times
+    if clock is not None and len(parts) > 1:
+        _doubt_gaps(chain, clock)
     if clock is not None and len(turns := _turns(clock, chain.part_of)):
         judge = _Judge(chain, clock, turns, field)
         frames = judge.frames_to_keep()
@@ -39,6 +42,30 @@ def joined(parts: Sequence[Reader], field: Field) -> Reader:
         breaks = (np.diff(chain.part_of) != 0) & ~(alone[1:] & alone[:-1])
         chain.contents = replace(chain.contents, histories=numbered(breaks))
     return chain if len(parts) > 1 else parts[0]
+
+
+def _doubt_gaps(chain: Chain, clock: Array) -> None:
+    """Raise a doubt where one file begins so long after the one before that frames are missing between them."""
+    part_of, strides = chain.part_of, np.diff(clock).astype(np.float64)
+    within = part_of[1:] == part_of[:-1]
+    longest = np.zeros(part_of[-1] + 1)
+    np.maximum.at(longest, part_of[1:][within], strides[within])
+    firsts = np.flatnonzero(~within) + 1
+    usual = np.maximum(longest[part_of[firsts - 1]], longest[part_of[firsts]])
+    # Files that are given out of order, or that repeat frames, may fill the gap from elsewhere.
+    readings = np.unique(clock)
+    before = readings[np.maximum(np.searchsorted(readings, clock[firsts]) - 1, 0)]
+    # A job's length need not be a multiple of the interval, so anything short of two intervals is no gap.
+    gaps = np.flatnonzero((usual > 0) & (clock[firsts] - before > 1.99 * usual))
+    if not len(gaps):
+        return
+    frame, name = int(firsts[gaps[0]]), "step" if chain.contents.steps is not None else "time"
+    more = f", and at {messages.counted(len(gaps) - 1, 'later place')}" if len(gaps) > 1 else ""
+    messages.doubt_frames(
+        f"frames are missing before {chain.where(frame)}{more}: the {name} jumps from {before[gaps[0]]:.10g} to"
+        f" {clock[frame]:.10g}, where frames are {usual[gaps[0]]:.6g} apart.",
+        "A part of the run may be lost. If so, the mean is of the rest.",
+    )
 
 
 def _turns(clock: Array, part_of: Ints) -> Ints:
@@ -200,26 +227,32 @@ class _Judge:
             return self.chain.where(frames[0]) + more
 
         if restarts:
-            repeats = (
+            note(
                 f"a restart repeats earlier frames at {places(restarts)}. Each counts once,"
                 f" the later copy winning: {messages.counted(dropped, 'frame')} left out."
             )
-            if diverged:
-                warn(
-                    repeats,
-                    f"The copies differ at {places(diverged)}, as when a restarted run has diverged.\n"
-                    "  If they are replicas or unrelated runs, analyse them one at a time.",
-                )
-            else:
-                note(repeats)
+        if diverged:
+            problem = f"the repeated frames differ at {places(diverged)}, as when a restarted run has diverged."
+            doubt(Doubt(problem, "If they are replicas or unrelated runs, analyse them one at a time."))
         if replicas:
-            warn(
+            messages.doubt_frames(
                 f"a replica begins at {places(replicas)}: it starts from the same state as the run before, and then"
                 " differs. All frames are kept in the order given, so means are over all the replicas.",
                 "If it is a second try that replaces the first, leave the first out.",
             )
-        if resets:
+        part_of = self.chain.part_of
+        unlinked = [frame for frame in resets if not self._same_state(frame - 1, frame)]
+        new_files = [frame for frame in unlinked if part_of[frame] != part_of[frame - 1]]
+        if unlinked:
+            problem = (
+                f"the {self.name} goes back at {places(new_files or unlinked)}, and nothing shows that the frames carry"
+                " on: they may be of different runs, or replicas. All are kept in the order given, and averaged as one."
+            )
+            # One job may reset its counter, and a match with its log shows that it did.
+            cleared_by: Literal["nothing", "temperature"] = "nothing" if new_files else "temperature"
+            doubt(Doubt(problem, "If they are separate runs, analyse each on its own.", cleared_by))
+        if linked := [frame for frame in resets if frame not in unlinked]:
             note(
-                f"the {self.name} goes back at {places(resets)}, but the frames that follow are new."
+                f"the {self.name} goes back at {places(linked)}, but the frames that follow are new."
                 " It is taken as a reset of the counter, and all frames are kept in the order given."
             )

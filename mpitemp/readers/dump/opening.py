@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import MpitempError, note
 from mpitemp.readers import messages
 from mpitemp.readers.dump import geometry
 from mpitemp.readers.dump.columns import Coordinates, DumpColumns, check_overrides, describe
@@ -89,7 +89,7 @@ def _tell_of_frames_left_out(whole: list[_FileSet], chosen: list[_FileSet], opti
         if cut := _how_cut(file_set.files):
             messages.warn_last_frame_dropped(_name(file_set.files), file_set.frame_count, cut)
         elif not file_set.frame_count:
-            warn(f"{_name(file_set.files)} holds no whole frame, and was left out.")
+            note(f"{_name(file_set.files)} holds no whole frame, and was left out.")
     left_out = sum(file_set.frame_count for file_set in whole) - sum(file_set.frame_count for file_set in chosen)
     if left_out:
         missing = "positions" if options.positions_only else "velocities"

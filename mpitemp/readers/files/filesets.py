@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeAlias
 
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution
 
 _NUMBER = re.compile(r"([0-9]+)")
 
@@ -96,7 +96,7 @@ def _complete(sets: _Sets) -> list[tuple[Path, ...]]:
         if missing is None:
             complete.append(tuple(files[rank] for rank in range(ranks)))
         elif complete and place == len(sets) - 1:
-            warn(f"{left}{missing}{right} is missing, so the last set of files, {left}%{right}, was left out.")
+            caution(f"{left}{missing}{right} is missing, so the last set of files, {left}%{right}, was left out.")
         else:
             raise MpitempError(
                 f"{left}{missing}{right} is missing from the set {left}%{right}.",

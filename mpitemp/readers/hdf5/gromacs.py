@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from mpitemp.arrays import Array
-from mpitemp.errors import warn
+from mpitemp.errors import caution
 from mpitemp.readers.atomic_numbers import symbols
 from mpitemp.readers.hdf5.library import attribute_value, is_numeric, member, opened, texts
 from mpitemp.readers.hdf5.particle_group import ParticleGroup
@@ -31,7 +31,7 @@ def add_masses(root: h5py.Group, group: ParticleGroup, source: Hdf5File) -> None
         masses = _expand(blocks, lambda molecule: whole(molecule["mass"], source))
         particles.columns["mass"] = ParticleField(MemoryTable.of(source, "mass", masses, particles.atoms), None)
     else:
-        warn(f"{source.path}: its topology does not describe the {particles.atoms:,} atoms stored, and is not used.")
+        caution(f"{source.path}: its topology does not describe the {particles.atoms:,} atoms stored, and is not used.")
 
 
 def topology(source: Hdf5File, root_name: str, atoms: int) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from mpitemp.readers.hdf5.particles import VECTORS, ParticleField, Particles
 from mpitemp.readers.hdf5.storage import whole
 from mpitemp.readers.hdf5.superblock import has_swmr_writer
 from mpitemp.readers.hdf5.tables import Damage, MemoryTable, Table
-from mpitemp.readers.messages import counted, listed
+from mpitemp.readers.messages import counted, doubt_frames, listed
 
 _COMPANIONS = {"position": "position", "image": "image", "id": "id", "type": "species", "mass": "mass"}
 """Each column, and the element that it comes from."""
@@ -117,7 +117,7 @@ def _nan_frames(table: Table, rows: Ints) -> Ints:
 def _without_nan_frames(element: Element, rows: Ints, lead: str) -> Ints:
     empty = _nan_frames(element.table, rows)
     if len(empty):
-        warn(
+        doubt_frames(
             f"{element.file.source.path}: left out {counted(len(empty), 'stored frame')} in which every {lead} is NaN, "
             f"as ZnH5MD marks a frame that has none: {listed([str(row) for row in empty.tolist()])}."
         )

@@ -26,6 +26,7 @@ class Parameters:
 
     pbc: str
     integrator: str
+    nsteps: int
     init_step: int
     nstcomm: int
     comm_mode: str
@@ -90,7 +91,7 @@ def _stepping(cursor: Cursor) -> dict[str, Any]:
     found: dict[str, Any] = {"pbc": _choice(cursor, _PERIODIC)}
     cursor.flag()
     found["integrator"] = _choice(cursor, _INTEGRATORS)
-    _, found["init_step"], _ = cursor.take("qqi")
+    found["nsteps"], found["init_step"], _ = cursor.take("qqi")
     if cursor.version >= 122 and cursor.flag():  # multiple time steps
         cursor.skip("ii", cursor.count())
     cursor.skip(_since(cursor, 131, "r") + _since(cursor, 129, "ir") + "5ir")

@@ -1,0 +1,86 @@
+"""--begin and --end: frames chosen by their times."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from mpitemp.arrays import Floats, Ints
+from mpitemp.errors import MpitempError
+from mpitemp.spelling import option
+from mpitemp.units import Units
+
+_SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
+_SINGLE_PRECISION = 2.0**-23
+
+
+class _GivenTime(NamedTuple):
+    """A time as the user gave it, under this keyword. With no unit, it is in the result's."""
+
+    keyword: str
+    number: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.number:.15g}{self.unit}"
+
+    def value_in(self, units: Units) -> float:
+        if not self.unit:
+            return self.number
+        if units.si is None:
+            raise MpitempError(
+                f"{option(self.keyword, str(self))} has a physical unit, and the run is in {units.name} units.",
+                "Give a bare number.",
+            )
+        _, seconds, _ = units.si
+        return self.number * _SECONDS[self.unit] / seconds
+
+
+class TimeSpan(NamedTuple):
+    """The first and the last time to analyse. Both are included, and None is no limit."""
+
+    begin: _GivenTime | None
+    end: _GivenTime | None
+
+    def __str__(self) -> str:
+        return f"{self.begin or ''} to {self.end or ''}"
+
+    def frames_within(self, frames: Ints, times: Floats | None, units: Units, name: str) -> Ints:
+        """Those of the frames that lie in the span. `times` are those of all frames of the trajectory `name`."""
+        flags = " ".join(option(limit.keyword, str(limit)) for limit in self if limit)
+        if times is None:
+            raise MpitempError(
+                f"{flags} needs the frames' times, and {name} holds none.",
+                f"Choose frames with {option('start')} and {option('stop')}; "
+                f"or, if it holds steps, give their length with {option('timestep')}.",
+            )
+        begin = self.begin.value_in(units) if self.begin else -math.inf
+        end = self.end.value_in(units) if self.end else math.inf
+        own = times[frames]
+        # A time may be stored in single precision, but that must not let in the next frame.
+        slack = np.minimum(_SINGLE_PRECISION * np.abs(own), np.diff(np.unique(times)).min(initial=math.inf) / 4)
+        within: Ints = frames[(own >= begin - slack) & (own <= end + slack)]
+        if not len(within):
+            reach = f"{np.nanmin(own):.10g} to {np.nanmax(own):.10g} {units.time}"
+            raise MpitempError(f"{flags} leaves none of the frames of {name}, which are from {reach}.")
+        return within
+
+
+def span_of(begin: object, end: object) -> TimeSpan | None:
+    """Checks the two options. It is None if neither was given."""
+    if begin is None and end is None:
+        return None
+    return TimeSpan(_parsed("begin", begin), _parsed("end", end))
+
+
+def _parsed(keyword: str, given: object) -> _GivenTime | None:
+    if given is None:
+        return None
+    parts = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *(\S*)", str(given).strip())
+    if parts is None or (parts[2] and parts[2] not in _SECONDS):
+        raise MpitempError(
+            f"{option(keyword)} takes a time, not {given!r}.",
+            "Give a number in the result's unit, or one with fs, ps, ns, us, ms or s, as in 2ns.",
+        )
+    return _GivenTime(keyword, float(parts[1]), parts[2])
