@@ -157,25 +157,25 @@ def load_topology(path: Path, *, atom_style: str | None = None) -> Topology:
 
 def runs_in(folder: Path, described_by: Collection[Path] = ()) -> list[FoundRun]:
     """The runs that a folder stands for, or those of them that the given files describe. Raises if it holds none."""
-    from mpitemp.engines.survey import Survey
+    from mpitemp.engines.survey import FolderRuns
 
-    survey = Survey(folder)
+    survey = FolderRuns(folder)
     described = survey.described_by(described_by) if described_by else []
     return described or survey.unasked()
 
 
 def runs_named(folder: Path, name: str) -> list[FoundRun]:
     """The runs of this name in a folder. Raises if there is such a run, but it left no velocities."""
-    from mpitemp.engines.survey import Survey
+    from mpitemp.engines.survey import FolderRuns
 
-    return Survey(folder).named(name)
+    return FolderRuns(folder).named(name)
 
 
 def runs_holding(folder: Path, trajectory: Sequence[Path]) -> list[FoundRun]:
     """The runs that may have written these files of a folder."""
-    from mpitemp.engines.survey import Survey
+    from mpitemp.engines.survey import FolderRuns
 
-    return Survey(folder).holding(trajectory)
+    return FolderRuns(folder).holding(trajectory)
 
 
 def doubts_of(choice: Choice) -> list[Doubt]:

@@ -22,7 +22,7 @@ _QUICK_TO_INDEX = (formats.TRR, formats.NETCDF, formats.HDF5, formats.GSD)
 _DUMPED_VELOCITY = re.compile(r"^ITEM: ATOMS .*\bvx\b", re.M)
 
 
-class Survey:
+class FolderRuns:
     """A folder's runs. Each method gives those that fit one way of asking; if there are several, the user chooses."""
 
     def __init__(self, path: Path) -> None:

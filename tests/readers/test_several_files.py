@@ -43,7 +43,7 @@ def test_a_restart_replaces_the_frames_that_it_repeats(tmp_path, one_file, resum
     assert np.array_equal(values_of(reader), np.concatenate([FIRST[:kept], SECOND]))
     assert RESTART in said
     assert f": {5 - kept} frame" in said
-    assert "The copies differ" in said
+    assert "the copies differ" in said
 
 
 def test_a_restart_from_the_very_start_is_known_by_its_data(tmp_path):

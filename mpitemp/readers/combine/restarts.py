@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 
@@ -232,7 +231,7 @@ class _Judge:
                 f" the later copy winning: {messages.counted(dropped, 'frame')} left out."
             )
         if diverged:
-            problem = f"the repeated frames differ at {places(diverged)}, as when a restarted run has diverged."
+            problem = f"the copies differ at {places(diverged)}, as when a restarted run has diverged."
             doubt(Doubt(problem, "If they are replicas or unrelated runs, analyse them one at a time."))
         if replicas:
             messages.doubt_frames(
@@ -240,19 +239,23 @@ class _Judge:
                 " differs. All frames are kept in the order given, so means are over all the replicas.",
                 "If it is a second try that replaces the first, leave the first out.",
             )
-        part_of = self.chain.part_of
-        unlinked = [frame for frame in resets if not self._same_state(frame - 1, frame)]
-        new_files = [frame for frame in unlinked if part_of[frame] != part_of[frame - 1]]
-        if unlinked:
-            problem = (
-                f"the {self.name} goes back at {places(new_files or unlinked)}, and nothing shows that the frames carry"
-                " on: they may be of different runs, or replicas. All are kept in the order given, and averaged as one."
-            )
-            # One job may reset its counter, and a match with its log shows that it did.
-            cleared_by: Literal["nothing", "temperature"] = "nothing" if new_files else "temperature"
-            doubt(Doubt(problem, "If they are separate runs, analyse each on its own.", cleared_by))
-        if linked := [frame for frame in resets if frame not in unlinked]:
+        if resets:
             note(
-                f"the {self.name} goes back at {places(linked)}, but the frames that follow are new."
+                f"the {self.name} goes back at {places(resets)}, but the frames that follow are new."
                 " It is taken as a reset of the counter, and all frames are kept in the order given."
             )
+        if unlinked := [frame for frame in resets if not self._carries_on(frame)]:
+            new_files = [frame for frame in unlinked if self.chain.part_of[frame] != self.chain.part_of[frame - 1]]
+            problem = (
+                f"the {self.name}s begin again at {places(new_files or unlinked)}, and nothing shows that the state"
+                " carries on. So the mean may be over different runs, or replicas."
+            )
+            remedy = "If they are separate runs, analyse each on its own."
+            # One job may reset its counter, and a match with its log shows that it did.
+            doubt(Doubt(problem, remedy, "nothing" if new_files else "temperature"))
+
+    def _carries_on(self, frame: int) -> bool:
+        """Whether a frame at which the counter was reset goes on from the one before, by its time or by its state."""
+        if self.times is not None and self.times[frame] > self.times[frame - 1]:
+            return True
+        return self._same_state(frame - 1, frame)
