@@ -80,7 +80,7 @@ def test_dropping_frames_that_differ_is_a_warning_at_any_restart(tmp_path, resta
         saved(paths[0], trr_bytes(range(4), parts[0][:4]))
     with pytest.warns(MpitempWarning, match=RESTART) as said:
         reader = open_trajectory(list(map(str, paths)), ReadOptions())
-    assert [warning.category for warning in said] == [level]
+    assert {warning.category for warning in said} == {MpitempNote, level}
     assert np.array_equal(values_of(reader), run[:9])
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mpitemp.engines import pairing
 from mpitemp.engines.cp2k.input import read_input, velocity_file_of
+from mpitemp.engines.cp2k.legs import with_legs
 from mpitemp.engines.cp2k.project import files_of
 from mpitemp.engines.folder import Folder
 from mpitemp.errors import MpitempError
@@ -21,7 +22,7 @@ def find(folder: Folder) -> list[FoundRun]:
             runs.append(_run(path, Reason.USUAL_NAME, folder))
         elif path.name in renamed:
             runs.append(_run(path, Reason.NAMED, folder))
-    return runs
+    return with_legs(runs, folder)
 
 
 def _run(path: Path, reason: Reason, folder: Folder) -> FoundRun:

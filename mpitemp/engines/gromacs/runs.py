@@ -121,7 +121,12 @@ class _GromacsFolder:
         if not fitting:
             larger = [path for path, tpr in in_step.items() if tpr.atoms > atoms]
             fitting = [path for path in larger if _run_name(path) == name] or larger
-        return [pairing.offer(_TPR, Reason.CONTENTS, [path]) for path in fitting]
+        return [pairing.offer(_TPR, self._reason_for(path, name), [path]) for path in fitting]
+
+    def _reason_for(self, tpr: Path, name: str) -> Reason:
+        """A TPR that has a trajectory of its own name may fit that of another job merely by chance."""
+        is_anothers = _run_name(tpr) != name and _run_name(tpr) in self.trajectories
+        return Reason.ONLY_FIT if is_anothers else Reason.CONTENTS
 
     def _files_to_replay(self, name: str, tpr: Choice) -> list[Choice]:
         """The TPR, and the energy and index files that go with it and with the trajectory of this name."""
@@ -236,6 +241,9 @@ class _GromacsFolder:
         if planned is None or tpr is None or len(known) < len(steps):
             return None
         leg = leg_of_frames(np.concatenate(known), planned.settings, tpr.parameters.nstvout)
+        # Frames beyond the end of another name's TPR are of unknown settings, unless -noappend numbered them.
+        if leg and leg.ends > planned.ends and not self._namesakes(name) and _part_number(trajectory.paths[0]) == 1:
+            return None
         return leg and leg._replace(read=planned.read, wrote=planned.wrote)
 
     def _planned_leg(self, name: str, tpr: Tpr | None) -> Leg | None:
