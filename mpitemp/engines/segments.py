@@ -101,7 +101,7 @@ def _named_as_next(earlier: str, later: str) -> bool:
 
 def _as_one(chain: Sequence[FoundRun]) -> FoundRun:
     """The run that these jobs make up, in order."""
-    first, last = chain[0], chain[-1]
+    first = chain[0]
     if len(chain) == 1:
         return first
     legs = [run.leg for run in chain if run.leg]
@@ -113,14 +113,24 @@ def _as_one(chain: Sequence[FoundRun]) -> FoundRun:
         positions=_once(run.positions for run in chain) if all_have_positions else (),
         choices=tuple(choice for run in chain for choice in run.choices),
         doubts=tuple(doubt for run in chain for doubt in run.doubts),
-        name=_shared_name([run.name for run in chain]) or f"{first.name}+{last.name}",
+        name=_name_of(chain),
         leg=legs[0]._replace(ends=legs[-1].ends, latest=legs[-1].latest, wrote=wrote),
-        jobs=tuple(job for run in chain for job in run.jobs or (run.name,)),
+        jobs=tuple(job for run in chain for job in run.jobs or (_label_of(run),)),
     )
 
 
 def _once(lists: Iterable[Iterable[Path]]) -> tuple[Path, ...]:
     return tuple(dict.fromkeys(path for paths in lists for path in paths))
+
+
+def _label_of(run: FoundRun) -> str:
+    """A job's name; or its trajectory's, as in dump.3, where the name is only a number."""
+    return run.trajectory[0].name if run.name.isdecimal() else run.name
+
+
+def _name_of(chain: Sequence[FoundRun]) -> str:
+    labels = [_label_of(run) for run in chain]
+    return _shared_name(labels) or f"{chain[0].name}+{chain[-1].name}"
 
 
 def _shared_name(names: list[str]) -> str:

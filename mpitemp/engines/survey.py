@@ -143,7 +143,7 @@ def _strays(folder: Folder, known: Sequence[FoundRun]) -> list[FoundRun]:
     paths = set(folder.trajectories(formats.DUMP, *_QUICK_TO_INDEX))
     for run in known:
         paths -= _held(run, paths)
-        paths.difference_update(run.positions, run.inputs)
+        paths.difference_update(run.positions, run.other_files)
         paths.difference_update(candidate.path for choice in run.choices for candidate in choice.passed_over)
     strays = []
     for path in sorted(paths):

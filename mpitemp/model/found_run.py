@@ -104,8 +104,8 @@ class FoundRun(NamedTuple):
     """The names of the jobs that were joined to make it, if there are several."""
     may_be_copy: bool = False
     """Nothing shows that the engine itself wrote the trajectory, so a tool may have made it from another."""
-    inputs: tuple[Path, ...] = ()
-    """The trajectories that the job read, which are no runs of their own."""
+    other_files: tuple[Path, ...] = ()
+    """The job's files of velocities that are no runs of their own: its restart, or a trajectory that it read."""
     lack: MpitempError | None = None
     doubts: tuple[Doubt, ...] = ()
     """Doubts about its own files, besides those that the `choices` leave."""

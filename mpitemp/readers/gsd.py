@@ -9,7 +9,7 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, caution, note, warn
+from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.elements import topology_by_element
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
@@ -214,7 +214,7 @@ def _frames_holding(chunks: GsdChunks, lead: Field, names: Sequence[str]) -> lis
     if not whole:
         raise messages.no_whole_frame(path)
     if whole < total:
-        caution(f"{path} is cut short: {messages.counted(total - whole, 'frame')} dropped at the end, {whole:,} kept.")
+        _tell_of_dropped(f"{path} is cut short", total - whole, whole)
     frames = [frame for frame in range(whole) if chunks.has(frame, f"particles/{lead}")]
     plural = "velocities" if lead == "velocity" else "positions"
     if frames == [0] and whole > 1:
@@ -225,6 +225,15 @@ def _frames_holding(chunks: GsdChunks, lead: Field, names: Sequence[str]) -> lis
     elif 0 < len(frames) < whole:
         note(f"{path} holds {plural} in {len(frames):,} of its {whole:,} frames; the others are left out.")
     return frames
+
+
+def _tell_of_dropped(problem: str, dropped: int, kept: int) -> None:
+    """One frame may still be being written. Several that the index lists have been lost."""
+    message = f"{problem}: {messages.counted(dropped, 'frame')} dropped at the end, {kept:,} kept."
+    if dropped == 1:
+        note(message)
+    else:
+        messages.doubt_frames(message)
 
 
 def _is_whole(chunks: GsdChunks, frame: int, names: Sequence[str]) -> bool:
@@ -248,8 +257,8 @@ def _index(chunks: GsdChunks, holders: Sequence[int], lead: Field, options: Read
     frames = [frame for frame, _, _ in rows]
     kept = min(chunks.frames_before_padding(frames, name) for name in (lead, "angmom")) if rows else 0
     if kept < len(rows):
-        dropped, rows = messages.counted(len(rows) - kept, "frame"), rows[:kept]
-        caution(f"{chunks.path} ends in zeros: {dropped} dropped at the end, {kept:,} kept.")
+        _tell_of_dropped(f"{chunks.path} ends in zeros", len(rows) - kept, kept)
+        rows = rows[:kept]
     if not any(count for _, _, count in rows):
         raise messages.no_whole_frame(chunks.path)
     return tuple(list(column) for column in zip(*rows, strict=True))

@@ -229,11 +229,13 @@ class NetcdfReader(Reader):
             frames -= 1
         if not frames:
             raise messages.no_whole_frame(file.path)
-        if frames == claimed < whole and file.end_of_data() > start + frames * size:
+        if frames == claimed < whole - 1 and file.end_of_data() > start + frames * size:
             messages.doubt_frames(
                 f"{file.path} has room for {whole:,} frames, but its header counts {claimed:,}. The rest may be"
                 " unfinished, and are not read."
             )
+        elif whole < claimed - 1:
+            messages.doubt_frames(f"{file.path} is cut short: it holds {frames:,} of the {claimed:,} frames it counts.")
         elif frames < claimed or start + frames * size < file.size:
             messages.warn_last_frame_dropped(file.path, frames, "is cut short" if frames == whole else "is unfinished")
         return frames

@@ -88,6 +88,7 @@ class _AmberFolder:
         velocities, restart = self._velocities(mdout), mdout.file("RESTRT")
         if velocities.chosen:
             run = pairing.run_of(velocities, top=top, positions=_positions(mdout))
+            run = run._replace(other_files=(restart,) if restart else ())
         elif restart and self._folder.contents(restart):
             trajectory = pairing.prefer(velocities, pairing.offer("restart", Reason.NAMED, [restart]))
             run = pairing.run_of(trajectory, top=top, single_frame=True)

@@ -69,7 +69,7 @@ def _run_of(trajectory: Choice, dumps: list[Dump], runs: list[Run], files: JobFi
     serials = {dump.serial for dump in dumps}
     own = [each for each in runs if any(dump.serial in serials for dump in each.dumps)]
     leg = None if run.single_frame else leg_of(own, dumps[-1], files)
-    return run._replace(leg=leg, inputs=files.dumps_read)
+    return run._replace(leg=leg, other_files=files.dumps_read)
 
 
 def _without_velocities(log: Path, runs: list[Run], files: JobFiles) -> FoundRun:

@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeAlias
 
-from mpitemp.errors import MpitempError, caution
+from mpitemp.errors import MpitempError, note
 
 _NUMBER = re.compile(r"([0-9]+)")
 
@@ -98,7 +98,7 @@ def _complete(sets: _Sets) -> list[tuple[Path, ...]]:
         if missing is None:
             complete.append(tuple(files[rank] for rank in range(ranks)))
         elif complete and place == len(sets) - 1:
-            caution(f"{left}{missing}{right} is missing, so the last set of files, {left}%{right}, was left out.")
+            note(f"{left}{missing}{right} is missing, so the last set of files, {left}%{right}, was left out.")
         else:
             raise MpitempError(
                 f"{left}{missing}{right} is missing from the set {left}%{right}.",

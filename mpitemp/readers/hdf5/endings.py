@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Array
-from mpitemp.errors import MpitempError, caution
+from mpitemp.errors import MpitempError, note
 from mpitemp.readers.files.padding import numbers_are_padded
 from mpitemp.readers.hdf5.assembled import ExternalTable, VirtualTable
 from mpitemp.readers.hdf5.particles import ParticleField, Particles
@@ -46,7 +46,7 @@ def drop_blank_rows(table: Table, rows: int, first_suspect: int) -> int:
         return rows
     kept = first_suspect + bisect_left(range(first_suspect, rows), True, key=lambda row: is_blank(table, row))
     if kept:
-        caution(
+        note(
             f"{table.source.path}: {counted(rows - kept, 'frame')} at the end had been set aside but never written; "
             f"{counted(kept, 'frame')} kept."
         )
@@ -71,7 +71,7 @@ def warn_of_dropped(path: Path, dropped: int, kept: int) -> None:
     if dropped == 1:
         warn_last_frame_dropped(path, kept, "was not fully written")
     elif dropped:
-        caution(f"{path}: the last {dropped:,} frames were not fully written and were dropped; {kept:,} kept.")
+        note(f"{path}: the last {dropped:,} frames were not fully written and were dropped; {kept:,} kept.")
 
 
 def _frames_with_storage(column: ParticleField, frames: int) -> int:
