@@ -5,7 +5,6 @@ from pathlib import Path
 
 from mpitemp.engines.lammps.input.log import log_commands
 from mpitemp.engines.lammps.input.words import Command
-from mpitemp.engines.lammps.state.history import COMMANDS
 from mpitemp.textfile import read_text
 
 _MAKES_A_BOX = ("read_restart", "read_data", "create_box")
@@ -18,7 +17,7 @@ def with_later_jobs(first_commands: Sequence[Command], first: Path, later_logs: 
     folder = first.parent
     for log in later_logs:
         # A `log` command in an earlier one may have led here already.
-        new = [command for command in log_commands(log, read_text(log), COMMANDS) if command.where not in seen]
+        new = [command for command in log_commands(log, read_text(log)) if command.where not in seen]
         seen.update(command.where for command in new)
         if log.parent != folder:
             folder = log.parent
