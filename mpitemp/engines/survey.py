@@ -181,7 +181,7 @@ def _doubts_of_passing_over(others: Sequence[FoundRun], strays: Sequence[FoundRu
     """
     remedy = "To say which run you mean, give its name or its trajectory in place of the folder."
     problems = []
-    if jobs := [run for run in others if run.leg]:
+    if jobs := [run for run in others if run.leg or run.lack]:
         last = jobs[-1]
         why = last.lack.problem if last.lack else f"it has velocities only in the one frame of {last.trajectory[0]}."
         if len(jobs) == 1:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.command import csv_columns
 from support.command import mpitemp as command
-from support.live_lammps import thermo_columns
+from support.live_lammps import run_lammps, thermo_columns
 from support.projects import LAYOUTS, assert_taken_as_meant, lammps_pool, lay_out, outcome_of
 from support.stored_runs import DATA
 
@@ -177,3 +177,26 @@ def test_replicas_each_make_their_own_chain():
 def test_a_killed_job_is_continued_but_a_branch_from_a_finished_one_is_not():
     assert names_of([job("a1", 0, 0, latest=100), job("a2", 30, 100, "a1")]) == [("a", 2)]
     assert names_of([job("a1", 0, 100), job("a2", 30, 130, "a1")]) == [("a1", 1), ("a2", 1)]
+
+
+@pytest.mark.parametrize(("writes", "reads"), [("write_restart last", "last"), ("restart 10 at.*", "at.*")])
+def test_later_jobs_keep_the_first_ones_molecules(tmp_path, writes, reads):
+    """Only the first job reads the data file, and each job overwrites the last one's restart or adds a later one."""
+    atoms = "".join(f"{n + 1} {n // 2 + 1} {n % 2 + 1} {n % 2} {2 * (n // 2)} 0\n" for n in range(8))
+    bonds = "".join(f"{n + 1} 1 {2 * n + 1} {2 * n + 2}\n" for n in range(4))
+    box = "".join(f"-1 8 {axis}lo {axis}hi\n" for axis in "xyz")
+    header = f"dimers\n\n8 atoms\n4 bonds\n2 atom types\n1 bond types\n{box}\nMasses\n\n1 1\n2 3\n"
+    (tmp_path / "dimers.data").write_text(f"{header}\nAtoms # bond\n\n{atoms}\nBonds\n\n{bonds}")
+    start = "atom_style bond\nread_data dimers.data\nbond_style harmonic\nbond_coeff 1 9 1\nvelocity all create 1 1\n"
+    start += "pair_style lj/cut 2\npair_coeff * * 1 1\ngroup half molecule 1 2"
+    for number in (1, 2, 3):
+        lines = [start, "fix 1 all nve", "fix 2 all shake 1e-8 50 0 b 1", "compute half half temp", "thermo 5"]
+        lines += ["thermo_style custom step temp c_half", f"dump 1 all custom 5 dump.{number} id vx vy vz"]
+        lines += ["run 10", writes] if writes.startswith("write") else [writes, "run 10"]
+        run_lammps(tmp_path, "\n".join([*lines, ""]))
+        (tmp_path / "log.lammps").rename(tmp_path / f"log.{number}")
+        start = f"read_restart {reads}"
+    results, warned, _ = outcome_of(tmp_path, groups={"first": "mol 1"})
+    assert (results.evidence.status, results.evidence.compared, warned) == ("verified", 7, "")
+    assert results["first"].count.tolist() == [2] * 7
+    assert results["half"].count.tolist() == [4] * 7

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from support.live_lammps import run_lammps
 
 import mpitemp
+from support.live_lammps import run_lammps
 
 
 class Layout(NamedTuple):

@@ -14,7 +14,7 @@ from mpitemp.engines import pairing
 from mpitemp.engines.folder import Folder
 from mpitemp.engines.gromacs import legs
 from mpitemp.engines.segments import leg_of_frames
-from mpitemp.errors import Doubt, MpitempError
+from mpitemp.errors import Doubt, MpitempError, silenced
 from mpitemp.model.found_run import Choice, FoundRun, Leg, Reason
 from mpitemp.readers import registry as formats
 from mpitemp.readers.messages import NoVelocities, NoWholeFrame
@@ -81,7 +81,7 @@ class _GromacsFolder:
                     name=name or _PART.sub("", trajectory.path.stem),
                     leg=self._leg_of_frames(name, tpr, trajectory),
                     may_be_copy=not self._is_mdruns(name, int(contents.atoms[0])),
-                    doubts=self._missing_ends(name, tpr),
+                    doubts=self._missing_ends(name),
                 )
             )
         return runs
@@ -158,7 +158,7 @@ class _GromacsFolder:
         whole = [part for part in parts if int.from_bytes(formats.read_head(part)[4:8]) == atoms]
         return pairing.offer("positions", Reason.USUAL_NAME, whole)
 
-    def _missing_ends(self, name: str, tpr: Tpr | None) -> tuple[Doubt, ...]:
+    def _missing_ends(self, name: str) -> tuple[Doubt, ...]:
         """Doubts about the parts that cannot be read, and about a first or last part that only its energies show.
 
         A part that is missing between two others shows as a gap in the frames.
@@ -168,7 +168,7 @@ class _GromacsFolder:
         energies = self.files[_EDR].get(name, [])
         lost = [path for path in energies if not min(stored) <= _part_number(path) <= max(stored)]
         # gmx trjcat may have joined the parts under the first one's name.
-        if lost and tpr and not self._reaches(name, lost[-1]):
+        if lost := [path for path in lost if not self._reaches(name, path)]:
             problem = (
                 f"the trajectory of the part that wrote {lost[0]} is missing, so the result is of less than the run."
             )
@@ -181,7 +181,7 @@ class _GromacsFolder:
 
         parts = self._folder.with_velocities(self.trajectories[name]).values()
         steps = np.concatenate([[], *(part.steps for part in parts if part.steps is not None)])
-        with contextlib.suppress(MpitempError):
+        with silenced(), contextlib.suppress(MpitempError):
             reported = read_energies(energies, ()).steps
             return len(reported) < 2 or bool(((steps > reported[0]) & (steps < reported[-1])).any())
         return False
@@ -291,6 +291,9 @@ def _tprs_of_dynamics(folder: Folder) -> dict[Path, Tpr | None]:
 def _has_clock_of(tpr: Tpr, contents: TrajectoryInfo) -> bool:
     """Whether a trajectory has the TPR's interval between velocities, and its times."""
     run, steps, times = tpr.parameters, contents.steps, contents.times
-    if steps is None or times is None or run.nstvout <= 0 or (steps[1:-1] % run.nstvout).any():
+    if steps is None or times is None:
+        return False
+    # A single frame may have been made from a checkpoint, which is of any step.
+    if len(steps) > 1 and (run.nstvout <= 0 or (steps[1:-1] % run.nstvout).any()):
         return False
     return np.allclose(times, run.tinit + steps * run.dt, rtol=1e-6, atol=run.dt / 4)

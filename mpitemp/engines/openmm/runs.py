@@ -81,6 +81,7 @@ class _OpenmmFolder:
         self.systems = [read_system(path) for path in folder.files("openmm", "system")]
         self._logs = {path: read_logs([path]) for path in folder.files("openmm", "log")}
         self._reach = {clock: _reach_of(self._logs, clock) for clock in ("step", "time")}
+        self._has_one_series = sum(len(reader.contents.atoms) > 1 for reader in folder.readers.values()) < 2
         self._with_atoms = cache(partial(_with_atoms, folder))
         self._settings_in = cache(_settings_in)
 
@@ -137,6 +138,8 @@ class _OpenmmFolder:
         if contents.times is None or contents.time_unit is None:
             return None
         files = [path for path in run.replay if path not in self._logs]
+        if self._has_one_series:  # With nothing to join, a large system need not be read again.
+            files = []
         settings = (int(contents.atoms[0]), contents.format, frozenset(map(self._settings_in, files)))
         return leg_of_frames(contents.times * (contents.time_unit / PICOSECOND), settings)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Ints, evenly_spaced
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, caution
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers.combine.chain import excerpt_for, numbered, start_of_excerpt, with_frames
@@ -44,12 +44,22 @@ def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
                 'Add "id" to the dump command.',
             )
     if len(frames) < len(moving.atoms):
-        doubt_frames(
-            f"{placed.name} has positions for only {len(frames):,} of the {len(moving.atoms):,} frames"
-            f" of {moving.name}; the others are left out."
-        )
+        _tell_of_unpaired(moving, placed, frames)
     labels = _LABELS - moving.fields if with_labels else frozenset()
     return _Pair(velocities, positions, frames, partners, placed.fields & (POSITION_FIELDS | labels))
+
+
+def _tell_of_unpaired(moving: TrajectoryInfo, placed: TrajectoryInfo, frames: Ints) -> None:
+    """Warn of the frames with no positions. They are a doubt unless the others are spread over the whole run."""
+    problem = (
+        f"{placed.name} has positions for only {len(frames):,} of the {len(moving.atoms):,} frames"
+        f" of {moving.name}; the others are left out."
+    )
+    widest_hole = np.diff(frames, prepend=-1, append=len(moving.atoms)).max()
+    if len(frames) > 1 and widest_hole <= np.median(np.diff(frames)) + 1:
+        caution(problem)
+    else:
+        doubt_frames(problem)
 
 
 def _missing_columns(moving: TrajectoryInfo, placed: TrajectoryInfo) -> dict[Field, str]:

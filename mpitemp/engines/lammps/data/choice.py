@@ -40,7 +40,7 @@ def _needs_bonds(stages: Sequence[Stage]) -> bool:
 def _fitting_files(runs: Sequence[Run], needs_bonds: bool) -> list[DataFile]:
     """The data files that were read or written while the atoms, and any bonds needed, were as in all of the runs."""
     system, versions = runs[-1].system, runs[-1].versions
-    if any(run.system is not system or run.versions.atoms != versions.atoms for run in runs):
+    if any(run.system.atoms is not system.atoms or run.versions.atoms != versions.atoms for run in runs):
         return []
     files = [data for data in system.atoms.data_files.values() if data.version == versions.atoms]
     if not needs_bonds:
@@ -91,10 +91,12 @@ def shows_atoms(runs: Sequence[Run]) -> bool:
 
 def _still_valid(runs: Sequence[Run]) -> DataFile | None:
     """The last data file from before these runs whose atoms, if they are still there, are as it shows them."""
-    states = {(id(run.system), run.versions.bonds, run.versions.identity) for run in runs}
+    states = {(id(run.system.atoms), run.versions.bonds, run.versions.identity) for run in runs}
     system = runs[-1].system
     for data in sorted(system.atoms.data_files.values(), key=lambda data: -data.version):
-        in_time = data.version <= runs[0].versions.atoms and states == {(id(system), data.bonds_version, data.identity)}
+        in_time = data.version <= runs[0].versions.atoms and states == {
+            (id(system.atoms), data.bonds_version, data.identity)
+        }
         if in_time and data.intact and data.atoms != 0 and data.path.is_file():
             return data
     return None
@@ -104,7 +106,7 @@ def molecule_sources(runs: Sequence[Run], written: Sequence[int]) -> MoleculeSou
     """What shows the molecules of the runs with the indices `written`, where no one data file lists all their atoms."""
     own = [runs[index] for index in written]
     system = own[-1].system
-    if any(run.system is not system for run in own):
+    if any(run.system.atoms is not system.atoms for run in own):
         return None
     data = _still_valid(own)
     templates = tuple(chain.from_iterable(system.templates.placed.values()))

@@ -55,6 +55,8 @@ class BoxState:
     templates: Templates = field(default_factory=Templates)
     boundaries: tuple[str, ...] = ("p", "p", "p")
     has_box: bool = False
+    restart_names: set[str] = field(default_factory=set)
+    """The words of its `restart` and `write_restart` commands."""
 
     def set_boundaries(self, arguments: Arguments) -> None:
         self.boundaries = ("s", "s", "s")  # If the words cannot be read, no side of the box is taken as known.
@@ -239,6 +241,32 @@ class BoxState:
         )
         for name, ids in restart.groups.items():
             definitions.groups[name] = elsewhere if ids is None else ids_as_group(ids)
+
+    def wrote_restart(self, path: str) -> bool:
+        """Whether this simulation wrote a restart file of that name, to which it may have added a step."""
+        name = Path(path).name
+        for written in self.restart_names:
+            pattern = r"(\d+|\*)".join(map(re.escape, Path(written).name.split("*")))
+            if re.fullmatch(pattern + r"(\.\d+|\.\*)?", name):
+                return True
+        return False
+
+    def keep_atoms_of(self, earlier: "BoxState") -> None:
+        """Goes on with the atoms of the simulation that wrote the restart, so that its data file still shows them."""
+        if earlier.atoms.count is not None and self.atoms.count in (None, earlier.atoms.count):
+            self.atoms, self.templates = earlier.atoms, earlier.templates
+
+    def restore_from(self, earlier: "BoxState") -> None:
+        """Takes what a restart file would hold from the simulation that wrote it, but for the box's size."""
+        definitions, saved = self.definitions, earlier.definitions
+        definitions.units, definitions.dimension = saved.units, saved.dimension
+        definitions.atom_style, definitions.atom_types = saved.atom_style, saved.atom_types
+        definitions.timestep, definitions.cell = saved.timestep, Cell()
+        definitions.masses.update(saved.masses)
+        for name, group in saved.groups.items():
+            if name not in saved.dynamic_groups:
+                definitions.groups.setdefault(name, group)
+        self.boundaries = earlier.boundaries
 
     def delete_atoms(self, arguments: Arguments) -> None:
         """Removes atoms. Even where the log shows that none went, LAMMPS may have numbered them afresh."""

@@ -272,6 +272,17 @@ class History:
         restart, suspicion = find_restart(self.folder / arguments.peek(), self._step_after_restart)
         self.system.restore(arguments.command, restart)
         self.step, self._clock = None, SimulatedTime(None)
+        is_at_hand = restart is not None and not suspicion
+        step = restart.step if restart and is_at_hand else self._step_after_restart
+        if step is not None and (saved := self._run_saved_in(arguments.peek(), step)):
+            self.system.keep_atoms_of(saved.system)
+            if not is_at_hand:
+                self._go_on_from(saved, step)
+                raise Unsupported(
+                    "a restart file is missing or has been overwritten, so its job is taken to start with the masses "
+                    "and groups that the job before ended with.",
+                    "Keep each job's restart file. Or give logs that print step and temp.",
+                )
         if restart and suspicion:
             self.step = restart.step if self._step_after_restart is None else self._step_after_restart
             raise Unsupported(
@@ -291,6 +302,28 @@ class History:
         arguments.unsupported(
             "the file is missing or unreadable, so its units, dimension, masses and groups need flags"
         )
+
+    def name_restarts(self, arguments: Arguments) -> None:
+        """Notes the files that a `restart` or a `write_restart` writes."""
+        self.system.restart_names.update(arguments.command.words[1:])
+
+    def _run_saved_in(self, name: str, step: int) -> Run | None:
+        """The last run, if its job wrote a restart file of this name, and the step is one of its own."""
+        run = self.runs[-1] if self.runs else None
+        if run is None or run.steps is None or not run.system.wrote_restart(name):
+            return None
+        first, last = run.steps
+        return run if first < step <= last else None
+
+    def _go_on_from(self, run: Run, step: int) -> None:
+        """Takes what a restart file of this step would hold from the run that wrote it."""
+        self.system.restore_from(run.system)
+        assert run.steps is not None
+        first, last = run.steps
+        self.step = step
+        if step == last:  # Where a file from within a run resumes the time, only the log shows.
+            self._clock = SimulatedTime(run.start_time)
+            self._clock.advance(step - first, None if run.definitions.has_fix("dt/reset") else run.definitions.timestep)
 
     def read_dump(self, arguments: Arguments) -> None:
         """Takes the atoms from a dump, and also the step unless the command says `timestep no`."""
@@ -570,6 +603,7 @@ _HANDLERS: dict[str, Callable[[History, Arguments], object]] = {
     "reset_timestep": History.reset_timestep,
     "read_restart": History.read_restart,
     "write_data": History.write_data,
+    **dict.fromkeys(("restart", "write_restart"), History.name_restarts),
     "shell": History.change_folder,
     "velocity": History.change_velocities,
     "echo": History.echo,

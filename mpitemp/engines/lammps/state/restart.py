@@ -1,6 +1,7 @@
 """What a binary restart file holds that its reader's log does not repeat: settings, masses and groups."""
 
 import mmap
+import os
 import re
 import struct
 from dataclasses import dataclass, field
@@ -70,7 +71,7 @@ def find_restart(named: Path, step: int | None) -> FoundRestart:
     path = named.with_name(named.name.replace("%", "base"))
     by_step = _files_by_step(path)
     if by_step:
-        path = by_step[step if step in by_step else max(by_step)]
+        path = path.with_name(by_step[step if step in by_step else max(by_step)])
     restart = read_restart(path)
     if restart is None or restart.step == step:
         return FoundRestart(restart)
@@ -81,12 +82,12 @@ def find_restart(named: Path, step: int | None) -> FoundRestart:
     return FoundRestart(restart)
 
 
-def _files_by_step(path: Path) -> dict[int, Path]:
-    """The files that have a step in place of the `*` in this name."""
+def _files_by_step(path: Path) -> dict[int, str]:
+    """The names of the files that have a step in place of the `*` in this name."""
     if "*" not in path.name or not path.parent.is_dir():
         return {}
     pattern = re.compile(r"(\d+)".join(map(re.escape, path.name.split("*", 1))))
-    return {int(match[1]): file for file in sorted(path.parent.iterdir()) if (match := pattern.fullmatch(file.name))}
+    return {int(match[1]): name for name in sorted(os.listdir(path.parent)) if (match := pattern.fullmatch(name))}
 
 
 def read_restart(path: Path) -> Restart | None:
