@@ -69,6 +69,7 @@ def run(
             "run", team, OutputOptions(output, resume, checkpoint_every, progress), verify=verify
         )
         session.needs_positions = pressure or local_dof
+        session.needs_report = verify
 
         def work(atom_index: AtomIndex) -> Results:
             plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured)
