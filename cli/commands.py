@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +20,17 @@ from mpitemp.results.statistics import profile_summary, summary
 
 from .arguments import options_of
 from .console import Console, terminal_width, writes_to_terminal
+from .many import runs_of
 
-FOUND_A_PROBLEM = 1
+FOUND_A_PROBLEM, BAD_INPUT = 1, 2
 
 
 def run(arguments: Namespace, team: Team, console: Console) -> int:
-    results = mpitemp.run(
-        **_keywords(arguments, team, console, "pressure norm local_dof verify expect"), computes=arguments.compute
-    )
+    keywords = _keywords(arguments, team, console, "pressure norm local_dof verify expect")
+    keywords["computes"] = arguments.compute
+    if runs := runs_of(arguments):
+        return _many(runs, keywords, arguments, team, console)
+    results = mpitemp.run(**keywords)
     _deliver(results, arguments, team, console, summary)
     console.say(line for verdict in results.verdicts for line in verdict.lines)
     _close(results, arguments, team, console, asked=arguments.verify)
@@ -34,21 +38,48 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
 
 
 def profile(arguments: Namespace, team: Team, console: Console) -> int:
-    result = mpitemp.profile(
-        **_keywords(arguments, team, console, "along bins range center by flow window directions density fit within")
-    )
+    own = "along bins range center by flow window directions density fit within"
+    keywords = _keywords(arguments, team, console, own)
+    if runs := runs_of(arguments):
+        return _many(runs, keywords, arguments, team, console)
+    result = mpitemp.profile(**keywords)
     _deliver(result, arguments, team, console, profile_summary)
     _close(result, arguments, team, console)
     return 0
 
 
 def check(arguments: Namespace, team: Team, console: Console) -> int:
-    health = mpitemp.check(**_keywords(arguments, team, console, "nve expect solute within"))
+    keywords = _keywords(arguments, team, console, "nve expect solute within")
+    if runs := runs_of(arguments):
+        return _many(runs, keywords, arguments, team, console)
+    health = mpitemp.check(**keywords)
     with console.status.cleared():
         print(health.to_json().rstrip() if arguments.json else health, flush=True)
     _draw(health, arguments)
     _close(health, arguments, team, console)
     return 0 if health.ok else FOUND_A_PROBLEM
+
+
+def _many(runs: list[str], keywords: dict[str, Any], arguments: Namespace, team: Team, console: Console) -> int:
+    """Any of the three commands above, on several runs."""
+    del keywords["trajectory"]
+    keywords["progress"] = partial(console.progress, unit="runs")
+    many = mpitemp.run_many(runs, arguments.command, average=getattr(arguments, "average", False), **keywords)
+    if many.holds_checks:
+        with console.status.cleared():
+            print(
+                many.to_json().rstrip() if arguments.json else "\n".join(many.summary() + many.objections()), flush=True
+            )
+        _draw(many, arguments)
+    else:
+        _deliver(many, arguments, team, console, mpitemp.ManyRuns.summary)
+        console.say(many.objections())
+    if many.failures:
+        console.say([f"mpitemp: error: {len(many.failures):,} of {len(runs):,} runs could not be read."])
+    _close(many, arguments, team, console, asked=getattr(arguments, "verify", False))
+    if many.failures:
+        return BAD_INPUT
+    return 0 if many.ok else FOUND_A_PROBLEM
 
 
 def info(arguments: Namespace, team: Team, console: Console) -> int:

@@ -56,7 +56,7 @@ class Console:
                 sys.stderr.write(text)
                 sys.stderr.flush()
 
-    def progress(self, done: int, total: int) -> None:
+    def progress(self, done: int, total: int, unit: str = "frames") -> None:
         if self._bar is None and done < total and time.monotonic() - self._started > _BAR_AFTER and self._shows_bar:
             from tqdm import tqdm
 
@@ -64,7 +64,7 @@ class Console:
             # Left to itself, tqdm draws nothing on a terminal that reports no size, as in many containers.
             width = min(terminal_width(), _BAR_WIDTH)
             with self.status.cleared():
-                self._bar = tqdm(total=total, initial=done, unit=" frames", leave=False, ncols=width, nrows=24)
+                self._bar = tqdm(total=total, initial=done, unit=f" {unit}", leave=False, ncols=width, nrows=24)
         if self._bar is not None:
             self._bar.update(done - self._bar.n)
         if done == total:

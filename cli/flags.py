@@ -9,6 +9,7 @@ from mpitemp.errors import MpitempError
 
 _RUN = """examples:
   mpitemp run . --verify
+  mpitemp run rep*/ --average --plot temp.png
   mpitemp run md.trr --replay md.tpr --replay md.edr --group 'water=resname SOL' -o temp.csv
   mpitemp run md.nc --top system.prmtop --constraints h-bonds
   mpitemp run dump.lammpstrj --units lj --mass 1 --compute 'Tyz all temp/partial 0 1 1'
@@ -76,6 +77,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--norm", action="store_true", help="divide energies and tensors by the number of atoms")
     flag("--verify", action="store_true", help="exit with 1 unless the run's own numbers confirm the result")
     flag("--expect", type=float, metavar="T", help="compare with this temperature, and name the likely cause of a gap")
+    _several(run)
     _output(run, "FILE.csv, .h5 or .json (default: CSV on standard output)")
 
     info = command("info", "what the files hold, and each compute's degrees of freedom", _INFO)
@@ -94,6 +96,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--density", action="store_true", help="add the mass per volume")
     flag("--fit", action="append", metavar="LO:HI", help="repeatable: the gradient over this span, with its error")
     _within(flag)
+    _several(profile)
     _output(profile, "FILE.csv, .h5, .json, or .xyz for OVITO (default: CSV on standard output)")
 
     check = command("check", "is this simulation thermally healthy?", _CHECK)
@@ -103,6 +106,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--solute", metavar="GROUP", help="the group to compare with the rest (default: all that is not water)")
     flag("--json", action="store_true", help="print the verdicts as JSON")
     _within(flag)
+    _several(check, averages=False)
     _output(check, "also save the verdicts as FILE.json")
 
     plot = command("plot", "a picture of a result file", "example:\n  mpitemp plot temp.h5 -o temp.pdf", False)
@@ -159,6 +163,13 @@ def _computes(command: argparse.ArgumentParser) -> Any:
 
 def _within(flag: Any) -> None:
     flag("--within", metavar="GROUP", help="only this group (default: the --group, if there is just one; else all)")
+
+
+def _several(command: argparse.ArgumentParser, averages: bool = True) -> None:
+    flag = command.add_argument_group("several runs (folders or names, as in rep*/)").add_argument
+    flag("--replicas", action="store_true", help="take each file as a run of its own, and not as a part of one")
+    if averages:
+        flag("--average", action="store_true", help="the mean over the runs, with its error between them")
 
 
 def _output(command: argparse.ArgumentParser, what: str) -> None:

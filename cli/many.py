@@ -12,8 +12,8 @@ def runs_of(arguments: Namespace) -> list[str] | None:
     given: list[str] = arguments.trajectory
     if arguments.replicas:
         return [name for argument in given for name in _expanded(argument)]
-    is_several = len(given) > 1 and any(map(names_a_run, given))
-    if is_several:
+    # The files of one run may be many thousands, so only the ends of the list are looked at.
+    if len(given) > 1 and any(map(names_a_run, (*given[:2], given[-1]))):
         return given
     if not getattr(arguments, "average", False):
         return None

@@ -64,7 +64,8 @@ def run_many(
         raise MpitempError(f"health checks have no {option('average', True)}.", "Each run gets its own verdicts.")
     if resume and output is None:
         raise MpitempError(
-            f"{option('resume', True)} needs the output file of the job to carry on.", f"Add {option('output', 'FILE')}."
+            f"{option('resume', True)} needs the output file of the job to carry on.",
+            f"Add {option('output', 'FILE')}.",
         )
 
     def lead(team: Team) -> ManyRuns:

@@ -187,7 +187,8 @@ class Session(Generic[_Result]):
         request = request_of(files, computes, options)
         # Pairing frames with positions costs time and may lose some, so a plain temperature goes without.
         may_need_positions = bool(self.needs_positions or self.group or computes or request.commands or request.groups)
-        request = with_files_of_folder(request, self.command, may_need_positions, self.needs_report)
+        needs_report = self.needs_report or _is_one_of_many.get()
+        request = with_files_of_folder(request, self.command, may_need_positions, needs_report)
         if self.group and (request.lammps_input or request.replay):
             # A replay insists on some compute, and a dump of one group may allow none of the run's own.
             return replace(request, computes=("local all temp",))

@@ -30,7 +30,9 @@ class Average(Results):
         plain = run_table(self)
         for name in (RUNS_COLUMN, *(compute + ERROR_SUFFIX for compute in self)):
             if name in plain:
-                raise MpitempError(f"an average has a column {name!r}, and so has a compute.", "Give that another name.")
+                raise MpitempError(
+                    f"an average has a column {name!r}, and so has a compute.", "Give that another name."
+                )
         table: dict[str, Column] = {}
         for name, column in plain.items():
             table[name] = column

@@ -67,7 +67,9 @@ def _shared_computes(runs: Mapping[str, Results]) -> list[str]:
 
 def _mean_series(each: Sequence[Series]) -> Series:
     names = [field.name for field in fields(Series) if isinstance(getattr(each[0], field.name), np.ndarray)]
-    means: dict[str, Any] = {name: mean_over_runs(_padded([getattr(one, name) for one in each])).value for name in names}
+    means: dict[str, Any] = {
+        name: mean_over_runs(_padded([getattr(one, name) for one in each])).value for name in names
+    }
     return replace(each[0], **means)
 
 

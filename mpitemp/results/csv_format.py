@@ -20,8 +20,8 @@ from mpitemp.results.columns import (
     series_columns,
 )
 from mpitemp.results.document import Foreign, printable
-from mpitemp.results.profile import Profile, profile_table
-from mpitemp.results.series import Results, Series, run_table
+from mpitemp.results.profile import Profile
+from mpitemp.results.series import Results, Series
 
 _ROWS_AT_ONCE = 2048
 _EXACT_INTEGERS = 2**53

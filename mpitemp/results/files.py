@@ -13,7 +13,16 @@ from mpitemp.results import csv_format
 from mpitemp.results.columns import column_clashes
 from mpitemp.results.csv_format import write_csv
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
-from mpitemp.results.document import MANY_KIND, VERSION, Document, Foreign, TooNew, check_format, from_document, to_document
+from mpitemp.results.document import (
+    MANY_KIND,
+    VERSION,
+    Document,
+    Foreign,
+    TooNew,
+    check_format,
+    from_document,
+    to_document,
+)
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results
 from mpitemp.results.stamp import write_stamped

@@ -95,6 +95,18 @@ class ManyRuns(Shown, Proven, Mapping[str, Any]):
         view = self._view()
         return [*aligned(view.table), *self._about_all()]
 
+    def objections(self) -> list[str]:
+        """The lines of each failed `verify` or `expect`, and each problem that a check found, under the run's name."""
+        lines = []
+        for name, result in self.results.items():
+            if isinstance(result, Results):
+                failed = [verdict for verdict in result.verdicts if not verdict.ok]
+                lines += [f"{name}: {line}" for verdict in failed for line in verdict.lines]
+            elif isinstance(result, Health):
+                problems = [finding for finding in result.findings if finding.status == "problem"]
+                lines += [f"{name}: {each.test}: {each.summary}. {each.advice}".rstrip() for each in problems]
+        return lines
+
     def _view(self) -> View:
         cells = {name: self._cells(result) for name, result in self.results.items()}
         headings = list(dict.fromkeys(heading for own in cells.values() for heading in own))
@@ -176,7 +188,9 @@ def _weakest(evidence: Mapping[str, Evidence], failures: Mapping[str, str]) -> E
     unread = tuple(f"{run} could not be read." for run in failures)
     doubts = (*unread, *(f"{run}: {doubt}" for run, each in evidence.items() for doubt in each.doubts))
     if failures and weakest.ok:
-        reason = f"{len(failures):,} of {counted(total, 'run')} could not be read, the first being {next(iter(failures))}."
+        reason = (
+            f"{len(failures):,} of {counted(total, 'run')} could not be read, the first being {next(iter(failures))}."
+        )
         return Evidence("unverified", compared, frames, reason, doubts, weakest.sources)
     alike = sum(each.status == weakest.status for each in evidence.values())
     if weakest.status == "verified":

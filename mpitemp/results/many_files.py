@@ -94,7 +94,9 @@ def read_many_csv(stream: TextIO) -> ManyRuns | Average:
 
 def _read_average(header: list[str], rows: list[list[str]]) -> Average:
     runs_at = len(FRAME_COLUMNS)
-    errors_at = [place for place in range(runs_at + 2, len(header)) if header[place] == header[place - 1] + ERROR_SUFFIX]
+    errors_at = [
+        place for place in range(runs_at + 2, len(header)) if header[place] == header[place - 1] + ERROR_SUFFIX
+    ]
     kept = [place for place in range(len(header)) if place != runs_at and place not in errors_at]
     mean = _read_one([[row[place] for place in kept] for row in (header, *rows)])
     assert isinstance(mean, Results)

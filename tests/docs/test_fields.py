@@ -17,8 +17,8 @@ def made(tmp_path_factory):
     shutil.copytree(ROOT / "examples", folder / "examples")
     variables = environment(LD_LIBRARY_PATH=str(BIN.parent / "lib"))
     running = [subprocess.Popen(["sh", "-ec", block.text], cwd=folder, env=variables) for block in blocks_of(FIELDS)]
-    assert [each.wait(600) for each in running] == [0, 0, 0]
-    assert len(list(folder.glob("*.png"))) == 3
+    assert [each.wait(600) for each in running] == [0, 0, 0, 0]
+    assert len(list(folder.glob("*.png"))) == 4
     return lambda name: mpitemp.load(folder / f"{name}.json")
 
 
@@ -43,3 +43,12 @@ def test_the_gas_is_hottest_before_the_disc_and_absent_from_it(made):
     assert np.isnan(temperature[18:22, 8:12]).all()
     assert temperature[1:4].mean() == pytest.approx(0.5, rel=0.15)
     assert temperature[14:16, 8:12].mean() > 1.5 * temperature[26:30, :3].mean()
+
+
+def test_the_spot_cools_to_the_fluid_in_the_mean_of_eight_seeds(made):
+    many = made("spot")
+    assert many.evidence.status == "verified"
+    assert len({run["spot"].count[0] for run in many.values()}) > 1
+    spot, fluid = (many.average[name].temperature for name in ("spot", "thermo_temp"))
+    assert spot[0] == pytest.approx(5)
+    assert abs(spot[-1] - fluid[-1]) < 4 * many.average.errors["spot"][-1]

@@ -10,9 +10,9 @@ from mpitemp.options import PathLike
 from mpitemp.results.average import Average
 from mpitemp.results.health import Health
 from mpitemp.results.many import ManyRuns
-from mpitemp.results.plots.many import average_figure, several_figure
 from mpitemp.results.plots.canvas import check_plot_path, save_figure
 from mpitemp.results.plots.health import health_figure
+from mpitemp.results.plots.many import average_figure, several_figure
 from mpitemp.results.plots.maps import is_map, map_figure
 from mpitemp.results.plots.profiles import profile_figure
 from mpitemp.results.plots.runs import run_figure
