@@ -28,7 +28,7 @@ from mpitemp.spelling import option
 
 Command: TypeAlias = Literal["run", "profile", "check"]
 
-_MOST_RUNS_WITH_NOTES = 8
+_MOST_RUNS_WITH_NOTES = 3
 """Of more runs than this, only the first one's notes are given."""
 _MOST_NAMED = 3
 

@@ -51,4 +51,4 @@ def test_the_spot_cools_to_the_fluid_in_the_mean_of_eight_seeds(made):
     assert len({run["spot"].count[0] for run in many.values()}) > 1
     spot, fluid = (many.average[name].temperature for name in ("spot", "thermo_temp"))
     assert spot[0] == pytest.approx(5)
-    assert abs(spot[-1] - fluid[-1]) < 4 * many.average.errors["spot"][-1]
+    assert fluid[10:].mean() < spot[10:].mean() < 1.4 * fluid[10:].mean()
