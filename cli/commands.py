@@ -26,7 +26,7 @@ FOUND_A_PROBLEM, BAD_INPUT = 1, 2
 
 
 def run(arguments: Namespace, team: Team, console: Console) -> int:
-    keywords = _keywords(arguments, team, console, "pressure norm local_dof verify expect")
+    keywords = _keywords(arguments, team, console, "pressure norm local_dof verify expect quantities")
     keywords["computes"] = arguments.compute
     if runs := runs_of(arguments):
         return _many(runs, keywords, arguments, team, console)
@@ -109,6 +109,15 @@ def formats(arguments: Namespace, team: Team, console: Console) -> int:
         print(
             f"{known.name}\n  written by  {known.writers}\n  provides    {known.provides}\n  a rank gets {known.shards}"
         )
+    return 0
+
+
+def completion(arguments: Namespace, team: Team, console: Console) -> int:
+    import shtab
+
+    from .flags import parser
+
+    print(shtab.complete(parser(), arguments.shell))
     return 0
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from mpitemp import __version__
@@ -30,6 +31,8 @@ _PROFILE = """examples:
 _CHECK = """examples:
   mpitemp check . --plot health.png
   mpitemp check md.nc --top system.prmtop --constraints h-bonds --expect 300 --json"""
+_COMPLETION = """example:
+  mpitemp completion bash > ~/.local/share/bash-completion/completions/mpitemp"""
 _MAIN = """examples:
   mpitemp run . --verify
   mpirun -n 4 mpitemp run md.trr --top md.tpr -o temp.csv
@@ -77,8 +80,9 @@ def parser() -> argparse.ArgumentParser:
     flag("--norm", action="store_true", help="divide energies and tensors by the number of atoms")
     flag("--verify", action="store_true", help="exit with 1 unless the run's own numbers confirm the result")
     flag("--expect", type=float, metavar="T", help="compare with this temperature, and name the likely cause of a gap")
+    flag("--quantities", metavar="NAME,...", help="only these columns of a CSV: temperature ke dof n tensor pressure")
     _several(run)
-    _output(run, "FILE.csv, .h5 or .json (default: CSV on standard output)")
+    _output(run, "FILE.csv, .h5, .json or .xvg (default: CSV on standard output)")
 
     info = command("info", "what the files hold, and each compute's degrees of freedom", _INFO)
     _computes(info)("--ranks", type=_positive, metavar="N", help="show how the work would be split over N ranks")
@@ -97,7 +101,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--fit", action="append", metavar="LO:HI", help="repeatable: the gradient over this span, with its error")
     _within(flag)
     _several(profile)
-    _output(profile, "FILE.csv, .h5, .json, or .xyz for OVITO (default: CSV on standard output)")
+    _output(profile, "FILE.csv, .h5, .json, .xvg, or .xyz for OVITO (default: CSV on standard output)")
 
     check = command("check", "is this simulation thermally healthy?", _CHECK)
     flag = check.add_argument_group("check").add_argument
@@ -116,7 +120,18 @@ def parser() -> argparse.ArgumentParser:
 
     command("formats", "the file formats, and what each reader can do", trajectory=False)
     command("doctor", "test the MPI set-up", "example:\n  mpirun -n 4 mpitemp doctor", False)
+    completion = command("completion", "print a script that completes mpitemp's flags in a shell", _COMPLETION, False)
+    completion.add_argument("shell", choices=["bash", "zsh", "tcsh"], metavar="SHELL", help="bash, zsh or tcsh")
+    _complete_file_names(commands.choices.values())
     return main
+
+
+def _complete_file_names(commands: Iterable[argparse.ArgumentParser]) -> None:
+    """Mark each argument that names a file, in the way that shtab reads, without importing it."""
+    for command in commands:
+        for action in command._actions:
+            if action.metavar in ("FILE", "TRAJECTORY", "RESULT"):
+                vars(action)["complete"] = {"bash": "_shtab_compgen_files", "zsh": "_files", "tcsh": "f"}
 
 
 def _system(command: argparse.ArgumentParser) -> None:

@@ -13,7 +13,8 @@ _ENTRY = re.compile(r"(\w+(?:, \w+)*): (.*)")
 
 def public():
     """By module: functions in the order of use, and then classes."""
-    calls = "run run_many profile check verify info temperature remove_bias restore_bias plot save load estimate parse_compute"
+    calls = "run run_many profile check verify info temperature remove_bias restore_bias plot save load estimate"
+    calls += " parse_compute"
     for module in (mpitemp, mpitemp.spec, mpitemp.analysis):
         names = sorted(module.__all__, key=lambda name: calls.split().index(name) if name.islower() else 99)
         yield module, {name: getattr(module, name) for name in names}

@@ -8,7 +8,7 @@ import importlib
 import os
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 if not os.path.isdir(os.path.join(__path__[0], "cli")):
     # This is a checkout, which hides an installed copy when it is the working directory. The command line and the

@@ -20,7 +20,7 @@ from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
-from mpitemp.results.columns import column_clashes
+from mpitemp.results.columns import chosen_suffixes, column_clashes
 from mpitemp.results.files import save_stamped
 from mpitemp.results.series import Results
 from mpitemp.results.verdict import Verdict
@@ -40,6 +40,7 @@ def run(
     local_dof: bool = False,
     verify: bool = False,
     expect: float | None = None,
+    quantities: str | Sequence[str] | None = None,
     output: PathLike | None = None,
     resume: bool = False,
     checkpoint_every: float = 60.0,
@@ -59,10 +60,13 @@ def run(
     verify: give the comparison with the run's own numbers, compute by compute, in the result's `verdicts`. Its
         outcome is in the result's `evidence` with or without this.
     expect: compare with this temperature, and name the likely cause of a gap; likewise.
-    output: also save the result, as .csv, .h5 or .json.
+    quantities: only these columns of each compute in a CSV file and in `to_pandas`, such as "temperature,ke". The
+        others are dof, n, tensor, pressure, and each component, such as xy or pzz.
+    output: also save the result, as .csv, .h5, .json or .xvg.
     """
     if expect is not None and not 0 < expect < np.inf:
         raise MpitempError(f"{option('expect')} needs a positive temperature, not {expect}.")
+    suffixes = None if quantities is None else chosen_suffixes(quantities, pressure)
 
     def lead(team: Team) -> Results:
         session = Session[Results](
@@ -73,7 +77,7 @@ def run(
 
         def work(atom_index: AtomIndex) -> Results:
             plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured)
-            results = _measured(session, plan, Extras(pressure, norm), local_dof)
+            results = replace(_measured(session, plan, Extras(pressure, norm), local_dof), suffixes=suffixes)
             session.measured = Measured(plan, results)
             if expect is None:
                 return results

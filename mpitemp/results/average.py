@@ -1,7 +1,7 @@
 """The mean of several runs' series, frame by frame."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -24,6 +24,11 @@ class Average(Results):
 
     runs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     errors: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, mean: Results, runs: Ints, errors: Mapping[str, Floats]) -> "Average":
+        """The average that has these means."""
+        return cls(**{each.name: getattr(mean, each.name) for each in fields(Results)}, runs=runs, errors=errors)
 
     def table(self) -> dict[str, Column]:
         """The columns of the CSV file: those of `run`, with `runs` after the time and each error after its compute."""

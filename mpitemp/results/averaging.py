@@ -51,7 +51,7 @@ def average_of_runs(runs: Mapping[str, Results], provenance: Provenance) -> Aver
         series[compute] = replace(_mean_series(each), temperature=temperature.value)
         errors[compute] = temperature.error
     reaching = np.sum([np.arange(len(longest.frame)) < len(results.frame) for results in runs.values()], axis=0)
-    return Average(longest.frame, longest.step, longest.time, series, longest.units, provenance, (), reaching, errors)
+    return Average.of(replace(longest, series=series, provenance=provenance, verdicts=()), reaching, errors)
 
 
 def _shared_computes(runs: Mapping[str, Results]) -> list[str]:

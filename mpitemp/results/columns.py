@@ -7,6 +7,7 @@ import numpy as np
 
 from mpitemp.arrays import Array
 from mpitemp.errors import MpitempError
+from mpitemp.spelling import option
 
 Column: TypeAlias = Array | tuple[str, ...]
 
@@ -14,6 +15,13 @@ COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
 FRAME_COLUMNS = ("frame", "step", "time")
 SERIES_SUFFIXES = ("", "_ke", "_dof", "_n", *(f"_{component}" for component in COMPONENTS))
 PRESSURE_SUFFIXES = ("_press", *(f"_p{component}" for component in COMPONENTS))
+QUANTITIES = {
+    "temperature": ("",),
+    **{suffix[1:]: (suffix,) for suffix in (*SERIES_SUFFIXES[1:], *PRESSURE_SUFFIXES)},
+    "tensor": SERIES_SUFFIXES[-len(COMPONENTS) :],
+    "pressure": PRESSURE_SUFFIXES,
+}
+"""The names by which a compute's columns may be chosen, each with the endings of the columns that it stands for."""
 FLOW_COLUMNS = ("vx", "vy", "vz")
 PROFILE_COLUMNS = ("temperature", "error", "n", "dof", *FLOW_COLUMNS)
 DIRECTION_COLUMNS = ("temperature_x", "temperature_y", "temperature_z")
@@ -36,6 +44,20 @@ def data_frame(table: Mapping[str, Column]) -> Any:
 def series_columns(compute: str, pressure: bool) -> list[str]:
     """The names of one compute's columns, with or without those of the pressure."""
     return [compute + suffix for suffix in SERIES_SUFFIXES + (PRESSURE_SUFFIXES if pressure else ())]
+
+
+def chosen_suffixes(quantities: str | Iterable[str], pressure: bool) -> tuple[str, ...]:
+    """The endings of the columns for these quantities, which may be one text with commas. It raises for unknown ones."""
+    names = [name.strip() for name in (quantities.split(",") if isinstance(quantities, str) else quantities)]
+    unknown = [name for name in names if name not in QUANTITIES]
+    if unknown or not names:
+        raise MpitempError(
+            f"{option('quantities')} cannot have {next(iter(unknown), '')!r}.", f"Choose from {', '.join(QUANTITIES)}."
+        )
+    suffixes = tuple(suffix for name in names for suffix in QUANTITIES[name])
+    if not pressure and not set(suffixes).isdisjoint(PRESSURE_SUFFIXES):
+        raise MpitempError(f"{option('quantities')} names a pressure.", f"Add {option('pressure', True)}.")
+    return suffixes
 
 
 def run_columns(computes: Iterable[tuple[str, bool]]) -> list[str]:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Protocol, TextIO
 
 import numpy as np
@@ -14,10 +15,10 @@ from mpitemp.results.columns import (
     DIRECTION_COLUMNS,
     FLOW_COLUMNS,
     FRAME_COLUMNS,
+    PRESSURE_SUFFIXES,
     PROFILE_COLUMNS,
     SERIES_SUFFIXES,
     Column,
-    series_columns,
 )
 from mpitemp.results.document import Foreign, printable
 from mpitemp.results.profile import Profile
@@ -136,19 +137,18 @@ def _whole_lines(stream: TextIO) -> Iterator[str]:
         yield text
 
 
-def _layout(header: list[str]) -> dict[str, slice]:
-    """The slice of the header that each compute's columns take, by its ID."""
-    layout = {}
-    start = len(FRAME_COLUMNS)
-    while start < len(header):
-        for pressure in (True, False):
-            names = series_columns(header[start], pressure)
-            if header[start : start + len(names)] == names:
-                break
-        else:
-            raise Foreign
-        layout[header[start]] = slice(start, start + len(names))
-        start += len(names)
+def _layout(header: list[str]) -> dict[str, dict[str, int]]:
+    """By each compute's ID, the place of each of its columns by the column's ending. Some may have been left out."""
+    endings = (*SERIES_SUFFIXES[1:], *PRESSURE_SUFFIXES)
+    layout: dict[str, dict[str, int]] = {}
+    compute = None
+    for place, name in list(enumerate(header))[len(FRAME_COLUMNS) :]:
+        if compute is None or not name.startswith(compute) or name.removeprefix(compute) not in endings:
+            compute = name
+        layout.setdefault(compute, {})[name.removeprefix(compute)] = place
+    kinds = {tuple(suffix for suffix in own if suffix not in PRESSURE_SUFFIXES) for own in layout.values()}
+    if len(kinds) > 1 or sum(map(len, layout.values())) != len(header) - len(FRAME_COLUMNS):
+        raise Foreign
     return layout
 
 
@@ -190,25 +190,24 @@ def _read_run(header: list[str], stream: TextIO) -> Results:
         frame=_integers(frames, "frame"),
         step=None if np.isnan(table[:, 1]).all() else _integers(steps, "step"),
         time=None if np.isnan(table[:, 2]).all() else table[:, 2],
-        series={compute: _series(table[:, columns]) for compute, columns in layout.items()},
+        series={compute: _series(table, places) for compute, places in layout.items()},
         units=None,
     )
 
 
-def _series(table: Floats) -> Series:
-    """One compute's `Series`, from its columns in the order of `series_columns`."""
-    end = len(SERIES_SUFFIXES)
-    has_pressure = table.shape[1] > end
-    return Series(
-        definition="",
-        temperature=table[:, 0],
-        kinetic_energy=table[:, 1],
-        dof=table[:, 2],
-        count=table[:, 3],
-        tensor=table[:, 4:end],
-        pressure=table[:, end] if has_pressure else None,
-        pressure_tensor=table[:, end + 1 :] if has_pressure else None,
-    )
+def _series(table: Floats, places: dict[str, int]) -> Series:
+    """One compute's `Series`, from the places of its columns. One that the file lacks is NaN."""
+
+    def columns(suffixes: Sequence[str]) -> Floats:
+        blank = np.full(len(table), np.nan)
+        return np.column_stack([table[:, places[each]] if each in places else blank for each in suffixes])
+
+    temperature, kinetic_energy, dof, count = columns(SERIES_SUFFIXES[:4]).T
+    series = Series("", temperature, kinetic_energy, dof, count, columns(SERIES_SUFFIXES[4:]))
+    if places.keys().isdisjoint(PRESSURE_SUFFIXES):
+        return series
+    pressure = columns(PRESSURE_SUFFIXES)
+    return replace(series, pressure=pressure[:, 0], pressure_tensor=pressure[:, 1:])
 
 
 def _profile_rows(header: list[str], stream: TextIO) -> list[list[str]]:

@@ -5,7 +5,7 @@ import io
 import os
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 from mpitemp.errors import MpitempError
 from mpitemp.options import PathLike
@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 
 __all__ = ["check_writable", "column_clashes", "load", "save", "write_csv"]
 
-SUFFIXES = (".csv", ".h5", ".hdf5", ".json")
+_READABLE = (".csv", ".h5", ".hdf5", ".json")
+SUFFIXES = (*_READABLE, ".xvg")
 PROFILE_SUFFIXES = (*SUFFIXES, ".xyz", ".extxyz")
 
 
@@ -43,10 +44,10 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: tu
 
 
 def save(result: "Results | Profile | ManyRuns", path: PathLike) -> None:
-    """Write what `run`, `profile` or `run_many` returned to a `path` that ends in .csv, .h5 or .json.
+    """Write what `run`, `profile` or `run_many` returned to a `path` that ends in .csv, .h5, .json or .xvg.
 
     A profile may also go to .xyz, for OVITO. The file appears under its name only when it is whole. `load` reads all
-    but .xyz, and the .json of health checks.
+    but .xvg, .xyz and the .json of health checks.
     """
     save_stamped(result, path, "")
 
@@ -55,16 +56,22 @@ def save_stamped(result: "Results | Profile | ManyRuns", path: PathLike, analysi
     """As `save`. A CSV file, which holds no provenance, is stamped with that digest of the options."""
     main = result if isinstance(result, Results | Profile) else result.average
     suffix = suffix_among(path, PROFILE_SUFFIXES if isinstance(main, Profile) else SUFFIXES, "result")
+    if not isinstance(result, Results | Profile) and result.holds_checks:
+        suffix_among(path, [".json"], "result")
+        with whole_file(path) as stream:
+            stream.write(result.to_json().encode())
+        return
     with whole_file(path) as stream:
         if suffix == ".csv":
             write_stamped(stream, csv_format.encode(result), analysis)
+        elif suffix == ".xvg":
+            from mpitemp.results import xvg_format
+
+            stream.writelines(xvg_format.encode(cast(Any, result) if main is None else {"": main}))
         elif isinstance(main, Profile) and suffix not in SUFFIXES:
             from mpitemp.results import xyz_format
 
             stream.writelines(xyz_format.encode(main))
-        elif not isinstance(result, Results | Profile) and result.holds_checks:
-            suffix_among(path, [".json"], "result")
-            stream.write(result.to_json().encode())
         elif suffix == ".json":
             from mpitemp.results import json_format
 
@@ -100,7 +107,7 @@ def load(path: PathLike, *, allow_cut: bool = False) -> "Results | Profile | Man
     """
     name = os.fspath(path)
     try:
-        return _load(name, suffix_among(path, SUFFIXES, "result"), allow_cut)
+        return _load(name, suffix_among(path, _READABLE, "result"), allow_cut)
     except OSError as error:
         raise MpitempError(f"Cannot read {name}: {error.strerror or error}.", "Check the name.") from error
     except Foreign as error:

@@ -8,7 +8,6 @@ from typing import TextIO
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints
 from mpitemp.results import csv_format
 from mpitemp.results.average import ERROR_SUFFIX, RUNS_COLUMN, Average
 from mpitemp.results.columns import FRAME_COLUMNS
@@ -65,11 +64,7 @@ def _average_from(document: Document) -> Average | Profile:
         return mean
     rows = len(mean.frame)
     errors = {compute: np.array(document["errors"][compute], np.float64).reshape(rows) for compute in mean}
-    return _as_average(mean, np.array(document["runs"], np.int64).reshape(rows), errors)
-
-
-def _as_average(mean: Results, runs: Ints, errors: dict[str, Floats]) -> Average:
-    return Average(mean.frame, mean.step, mean.time, mean.series, mean.units, mean.provenance, (), runs, errors)
+    return Average.of(mean, np.array(document["runs"], np.int64).reshape(rows), errors)
 
 
 def read_many_csv(stream: TextIO) -> ManyRuns | Average:
@@ -102,7 +97,7 @@ def _read_average(header: list[str], rows: list[list[str]]) -> Average:
     assert isinstance(mean, Results)
     errors = [np.array([float(row[place] or "nan") for row in rows]) for place in errors_at]
     runs = np.array([int(row[runs_at]) for row in rows], np.int64)
-    return _as_average(mean, runs, dict(zip(mean, errors, strict=True)))
+    return Average.of(mean, runs, dict(zip(mean, errors, strict=True)))
 
 
 def _read_one(rows: Sequence[Sequence[str]]) -> Results | Profile:

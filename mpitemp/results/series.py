@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
-from mpitemp.results.columns import Column, column_or_blank, data_frame, run_columns
+from mpitemp.results.columns import FRAME_COLUMNS, Column, column_or_blank, data_frame, run_columns
 from mpitemp.results.display import Shown, View, counted, short
 from mpitemp.results.evidence import Evidence
 from mpitemp.results.statistics import estimate, with_error
@@ -96,6 +96,7 @@ class Results(Shown, Proven, Mapping[str, Series]):
     series: the same mapping, as a dict.
     units, provenance: None and empty for a result loaded from CSV, which holds the columns alone.
     verdicts: from `verify` and `expect`, in that order. They are not saved.
+    suffixes: with `quantities`, the endings of the columns that a table keeps of each compute.
     """
 
     frame: Ints
@@ -105,6 +106,7 @@ class Results(Shown, Proven, Mapping[str, Series]):
     units: Units | None
     provenance: Provenance = field(default_factory=Provenance)
     verdicts: tuple[Verdict, ...] = ()
+    suffixes: tuple[str, ...] | None = None
 
     def __getitem__(self, compute: str) -> Series:
         if compute not in self.series:
@@ -151,7 +153,11 @@ def run_table(results: Results) -> dict[str, Column]:
         if series.pressure is not None and series.pressure_tensor is not None:
             values += [series.pressure, *series.pressure_tensor.T]
     names = run_columns((compute, series.pressure is not None) for compute, series in results.items())
-    return dict(zip(names, values, strict=True))
+    table = dict(zip(names, values, strict=True))
+    if results.suffixes is None:
+        return table
+    kept = {*FRAME_COLUMNS, *(compute + suffix for compute in results for suffix in results.suffixes)}
+    return {name: column for name, column in table.items() if name in kept}
 
 
 def _summary_cells(series: Series) -> list[str]:
