@@ -47,7 +47,7 @@ def series_columns(compute: str, pressure: bool) -> list[str]:
 
 
 def chosen_suffixes(quantities: str | Iterable[str], pressure: bool) -> tuple[str, ...]:
-    """The endings of the columns for these quantities, which may be one text with commas. It raises for unknown ones."""
+    """The endings of these quantities' columns. They may be one text with commas. It raises for an unknown one."""
     names = [name.strip() for name in (quantities.split(",") if isinstance(quantities, str) else quantities)]
     unknown = [name for name in names if name not in QUANTITIES]
     if unknown or not names:

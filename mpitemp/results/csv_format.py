@@ -138,18 +138,33 @@ def _whole_lines(stream: TextIO) -> Iterator[str]:
 
 
 def _layout(header: list[str]) -> dict[str, dict[str, int]]:
-    """By each compute's ID, the place of each of its columns by the column's ending. Some may have been left out."""
-    endings = (*SERIES_SUFFIXES[1:], *PRESSURE_SUFFIXES)
-    layout: dict[str, dict[str, int]] = {}
-    compute = None
-    for place, name in list(enumerate(header))[len(FRAME_COLUMNS) :]:
-        if compute is None or not name.startswith(compute) or name.removeprefix(compute) not in endings:
-            compute = name
-        layout.setdefault(compute, {})[name.removeprefix(compute)] = place
-    kinds = {tuple(suffix for suffix in own if suffix not in PRESSURE_SUFFIXES) for own in layout.values()}
-    if len(kinds) > 1 or sum(map(len, layout.values())) != len(header) - len(FRAME_COLUMNS):
-        raise Foreign
+    """By each compute's ID, the place of each of its columns by the column's ending.
+
+    Every compute has the same columns, which begin with its temperature, but some may lack those of the pressure.
+    """
+    layout, start = {}, len(FRAME_COLUMNS)
+    plain = _endings_at(header, start, SERIES_SUFFIXES)
+    while start < len(header):
+        if _endings_at(header, start, plain) != plain:
+            raise Foreign
+        endings = _endings_at(header, start, (*plain, *PRESSURE_SUFFIXES))
+        has_all_others = plain == list(SERIES_SUFFIXES)
+        # What looks like a pressure may be the next compute's temperature, which its other columns then follow.
+        if has_all_others and _endings_at(header, start + len(plain), plain) == plain:
+            endings = plain
+        layout[header[start]] = {ending: start + offset for offset, ending in enumerate(endings)}
+        start += len(endings)
     return layout
+
+
+def _endings_at(header: list[str], start: int, endings: Iterable[str]) -> list[str]:
+    """Those of the endings that the columns from `start` on add to the name at `start`, in order."""
+    found: list[str] = []
+    for ending in endings:
+        place = start + len(found)
+        if place < len(header) and header[place] == header[start] + ending:
+            found.append(ending)
+    return found
 
 
 def _cells(text: str, width: int) -> list[float | None]:

@@ -194,7 +194,7 @@ def test_flipped_bit_in_hdf5_values(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "has format version 3, and this mpitemp reads up to version 2"),
+        ({"version": 4}, "has format version 4, and this mpitemp reads up to version 3"),
         ({"time": [0.0]}, r"damaged: 'time' has the shape \(1,\), not \(3,\)"),
         ({"step": [0, 0.5, 1]}, "damaged: 'step' does not hold whole numbers"),
         ({"series": {}}, "damaged: 'water' is missing"),
@@ -210,8 +210,8 @@ def test_altered_json(tmp_path, change, message):
 def test_newer_hdf5(tmp_path):
     save(run(), path := tmp_path / "out.h5")
     with h5py.File(path, "r+") as file:
-        file.attrs["version"] = 3
-    with pytest.raises(MpitempError, match="format version 3"):
+        file.attrs["version"] = 4
+    with pytest.raises(MpitempError, match="format version 4"):
         load(path)
 
 
