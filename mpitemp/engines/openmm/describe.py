@@ -68,13 +68,14 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     states: set[Fact] = {"constraints", "frozen atoms"} if system else set()
     if merges_drudes or integrator.shifted is not None:
         states.add("half steps")
+    source = " and ".join(map(str, logs)) if len(logs) < 4 else "the logs"
     computes = _MERGED if merges_drudes else (WHOLE_TEMP,)
     return Simulation(
         stages=(Stage(computes, counting=_counting(system), timestep=integrator.timestep),),
         states=frozenset(states),
         half_step=half_step,
         topology=system.topology if system else None,
-        reported=partial(_reported, " and ".join(map(str, logs)), table, _tolerance(integrator, system, half_step)),
+        reported=partial(_reported, source, table, _tolerance(integrator, system, half_step)),
         conditions=lambda _: _conditions(integrator, system),
     )
 
