@@ -93,9 +93,9 @@ def _stored_atoms(mdout: Mdout, prmtop: Path, storage: _Storage) -> int:
     """How many of the run's first atoms the trajectory holds, which a stripped prmtop or ntwprt may limit."""
     atoms = atoms_in(prmtop) or mdout.whole("natom")
     if atoms > mdout.whole("natom"):
+        raise MpitempError(
             f"{prmtop} has {atoms} atoms, but the run of {mdout.path} had {mdout.whole('natom')}.",
             f"Give {option('top')} the prmtop of this run.",
-            cleared_by="energy",
         )
     if mdout.whole("ntwprt") > 0 and not storage.is_restart:
         return min(atoms, mdout.whole("ntwprt"))
