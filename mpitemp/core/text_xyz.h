@@ -104,7 +104,7 @@ static Problem parse_comment(Words line, Header *h, Keys *keys, Found *found, bo
         } else if (IS("pbc")) {
             for (int axis = 0; axis < 3 && next_item(&value, &word); axis++)
                 if ((*word.at | 32) == 'f' || *word.at == '0') h->periodic &= ~(1 << axis);
-        } else if (IS("timestep") || IS("i") || IS("step:")) {
+        } else if (IS("timestep") || IS("i") || IS("step:") || (IS("step") && h->step < 0)) {
             double step;
             TRY(take_reals(value, &step, 1, 1));
             if (!whole_number(step, &h->step)) h->step = -1;

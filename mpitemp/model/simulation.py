@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from mpitemp.arrays import Ints
+from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
@@ -21,6 +22,8 @@ from mpitemp.spec.groups import Group
 from mpitemp.spelling import option
 
 Fact: TypeAlias = Literal["constraints", "frozen atoms", "units", "deformation", "new atoms", "half steps"]
+BoxSource: TypeAlias = Callable[[Ints], Boxes | None]
+"""Gives the boxes at some steps, in the trajectory's unit of length, or None if it lacks one. It must pickle."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,8 @@ class Simulation:
     """The stored velocities' unit in m/s, where the run's input sets it and the trajectory does not show it."""
     frame_steps: tuple[int, int] | None = None
     """The step of the first frame and the steps between frames, for a trajectory that holds no steps."""
+    boxes: BoxSource | None = None
+    """The boxes that the run's other files give, for a trajectory that holds none."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)
     """The engine's own mass for each element, in daltons. Unlike other standard masses, these are no guess."""
     topology: Callable[[], Topology] | None = None

@@ -45,6 +45,8 @@ def writer_of(header: NetcdfHeader) -> NetcdfWriter:
             mass_unit=DALTON,
             atomic_numbers=True,
         )
+    if program == "gpumd":
+        return replace(writer, how_to_write="Have dump_netcdf write the velocity too", mass_unit=DALTON)
     if program == "lammps":
         style = _style(header.variables)
         si = LAMMPS_STYLES[style].si if style else None

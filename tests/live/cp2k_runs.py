@@ -30,15 +30,18 @@ FLEXIBLE = force_field(
 )
 SETTLED = "&CONSTRAINT;&G3X3;MOLECULE 1;ATOMS 1 2 3;DISTANCES [angstrom] 1 1 1.63329;&END;&END"
 CSVR = "ENSEMBLE NVT;&THERMOSTAT;TYPE CSVR;&CSVR;TIMECON 50;&END;&END"
+NOSE = "ENSEMBLE NVT;&THERMOSTAT;TYPE NOSE;REGION {};&NOSE;TIMECON 50;&END;&END"
+NPT = CSVR.replace("NVT", "NPT_I") + ";&BAROSTAT;TIMECON 20;&END"
 PLAIN = {
     "top": "", "level": "LOW", "method": force_field(["Ar", "Kr"]), "coord": f"&COORD;{GAS};&END", "cell": "",
     "kinds": "", "md": "ENSEMBLE NVE", "constraint": "", "format": "XYZ", "velocities": "", "temperature": "120",
+    "project": "md", "run_type": "MD", "print": "",
 }  # fmt: skip
-INPUT = """{top};&GLOBAL;PROJECT md;RUN_TYPE MD;PRINT_LEVEL {level};&END GLOBAL
+INPUT = """{top};&GLOBAL;PROJECT {project};RUN_TYPE {run_type};PRINT_LEVEL {level};&END GLOBAL
 &FORCE_EVAL;{method};&SUBSYS;&CELL;ABC 12 12 12;{cell};&END;{coord};{kinds};&END SUBSYS;&END FORCE_EVAL
 &MOTION;{constraint};&MD;{md};STEPS 12;TIMESTEP 1.0;TEMPERATURE {temperature};&END MD
 &PRINT;&TRAJECTORY;FORMAT {format};&EACH;MD 3;&END;&END;&VELOCITIES ON;FORMAT {format};{velocities};&EACH;MD 3;&END;&END
-&RESTART_HISTORY OFF;&END;&RESTART;BACKUP_COPIES 0;&END;&END PRINT;&END MOTION
+{print};&RESTART_HISTORY OFF;&END;&RESTART;BACKUP_COPIES 0;&END;&END PRINT;&END MOTION
 """
 IN_WATER = {"method": FLEXIBLE, "coord": f"&COORD;{WATER};&END"}
 RUNS = {
@@ -59,7 +62,19 @@ RUNS = {
         "coord": "&TOPOLOGY;COORD_FILE_NAME start.xyz;COORD_FILE_FORMAT XYZ;&END",
         "kinds": "&KIND Ar2;ELEMENT Ar;MASS 36;&END",
     },
-    "psf": {"kinds": "&TOPOLOGY;CONN_FILE_NAME gas.psf;CONN_FILE_FORMAT UPSF;&END"},
+    "psf": {"kinds": "&TOPOLOGY;CONN_FILE_NAME gas.psf;CONN_FILE_FORMAT UPSF;&END;&KIND Kr;MASS 80;&END"},
+    "filename": {**IN_WATER, "kinds": "&KIND H;ATOMIC_MASS 2.0141;&END", "velocities": "FILENAME prod"},
+    "own_name": {"kinds": "&KIND Kr;MASS 90;&END", "velocities": "FILENAME ./speeds", "project": '"m d"'},
+    "fixed_twice": {
+        "constraint": "&CONSTRAINT;&FIXED_ATOMS;LIST 1..3;COMPONENTS_TO_FIX XY;&END;&FIXED_ATOMS;LIST 3 4;&END;&END"
+    },
+    "slab": {"cell": "PERIODIC XY"},
+    "wire": {"cell": "PERIODIC Z"},
+    "massive": {"md": NOSE.format("MASSIVE")},
+    "each_molecule": {**IN_WATER, "md": NOSE.format("MOLECULE")},
+    "rescaled": {"md": "ENSEMBLE LANGEVIN;&LANGEVIN;GAMMA 0.01;&END;TEMP_TOL 1;COMVEL_TOL 1e-9"},
+    "pressure": {"md": NPT, "method": "STRESS_TENSOR ANALYTICAL;" + PLAIN["method"], "print": "&CELL ON;&END"},
+    "tilted": {"cell": "ALPHA_BETA_GAMMA 80 100 110", "print": "&CELL ON;&END"},
     "unit": {"velocities": "UNIT angstrom*fs^-1"},
     "renamed": {"velocities": "FILENAME =speeds.xyz"},
     "kinds": {
@@ -79,6 +94,13 @@ RUNS = {
         "level": "MEDIUM",
     },
 }
+UNREPRODUCED = {
+    "beads": {"run_type": "PINT", "constraint": "&PINT;P 2;PROC_PER_REPLICA 1;NUM_STEPS 3;DT 1;TEMP 120;&END"},
+    "atomic": {"format": "ATOMIC"},
+    "spin_removed": {"cell": "PERIODIC NONE", "md": "ENSEMBLE LANGEVIN;&LANGEVIN;GAMMA 0.1;&END;ANGVEL_TOL 1e-12"},
+}
+"""Runs that are named for what they are, and not verified."""
+FROM_2026 = {"extended": {"format": "EXTXYZ", "kinds": "&KIND Kr;MASS 90;&END"}}
 PSF_ATOMS = "".join(
     f"{number:8} {kind} {number} {kind} {kind} {kind} 0.0 {38 if kind == 'Ar' else 86}.0 0\n"
     for number, kind in enumerate((row.split()[0] for row in GAS.split(";")), 1)
@@ -93,7 +115,7 @@ OTHER_FILES = {
 def make(name, folder):
     for file, text in OTHER_FILES.get(name, {}).items():
         (folder / file).write_text(text)
-    lines = INPUT.format_map(PLAIN | RUNS[name]).replace(";", "\n").splitlines()
+    lines = INPUT.format_map(PLAIN | (RUNS | UNREPRODUCED | FROM_2026)[name]).replace(";", "\n").splitlines()
     (folder / "md.inp").write_text("".join(f"{line}\n" for line in lines if line))
     for source in ("md.inp", "md-1.restart")[: 1 + (name == "restarted")]:
         command = ["cp2k", "-i", source, "-o", "md.out"]

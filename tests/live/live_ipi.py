@@ -16,24 +16,41 @@ INPUT = """<simulation verbosity='quiet'>
 {more_output}</output>
 <total_steps>16</total_steps> <prng><seed>1</seed></prng>
 <ffdirect name='f'> <pes>harmonic</pes> <parameters>{{k1: 0.001}}</parameters> </ffdirect>
-<system>
+{template}<system{prefix}>
   <initialize nbeads='{beads}'>
-    <file mode='xyz'>init.xyz</file> {masses} <velocities mode='thermal' units='kelvin'>300</velocities>
+    {file} {masses} {velocities}
   </initialize>
   <forces><force forcefield='f'/></forces>
-  <motion mode='dynamics'> {fixed}
+  {around}<motion mode='dynamics'> {fixed}
     <dynamics mode='{mode}'> <timestep units={timestep}</timestep>
       <thermostat mode='langevin'><tau units='femtosecond'>50</tau></thermostat>
     </dynamics>
-  </motion>
-  <ensemble><temperature units='kelvin'>300</temperature></ensemble>
-</system>
+  </motion>{after}
+  <ensemble><temperature units='kelvin'>{kelvin}</temperature></ensemble>
+{modes}</system>{exchange}
 </simulation>
 """
 ATOMS = "4\n# CELL(abcABC): 9 9 9 90 90 90 positions{angstrom} cell{angstrom}\nO 0 0 0\nH 1 0 0\nLi 0 1 0\nS 0 0 2\n"
+HEAVY = (
+    '4\nLattice="9 0 0 0 9 0 0 0 9" Properties=species:S:1:pos:R:3:masses:R:1\n'
+    "O 0 0 0 18\nH 1 0 0 2.014\nLi 0 1 0 6\nS 0 0 2 32\n"
+)
+RAMP = (
+    "<motion mode='t_ramp'><t_ramp><t_start units='kelvin'>300</t_start><t_end units='kelvin'>600</t_end>"
+    "<total_steps>16</total_steps></t_ramp></motion>"
+)
+REPLICAS = {
+    "template": "<system_template><labels>[TAG, KELVIN]</labels><instance>[a, 300]</instance>"
+    "<instance>[b, 330]</instance><template>",
+    "prefix": " prefix='TAG'",
+    "kelvin": "KELVIN",
+    "exchange": "</template></system_template><smotion mode='remd'><remd><stride>2</stride></remd></smotion>",
+}
 PLAIN = {
     "format": "xyz", "unit": "", "beads": 1, "masses": "", "fixed": "", "mode": "nvt", "timestep": "'femtosecond'>0.5",
     "temperature": "temperature{kelvin}", "more_properties": "", "more_output": "",
+    "file": "<file mode='xyz'>init.xyz</file>", "velocities": "<velocities mode='thermal' units='kelvin'>300</velocities>",
+    "around": "", "after": "", "template": "", "prefix": "", "exchange": "", "kelvin": 300, "modes": "",
 }  # fmt: skip
 RUNS = {
     "classical": {},
@@ -52,12 +69,28 @@ RUNS = {
         "more_properties": ", kinetic_md{kelvin}(nm=0)",
         "more_output": "<trajectory filename='vc' stride='4'> v_centroid </trajectory>",
     },
+    "fixatoms": {"fixed": "<fixatoms>[0]</fixatoms>"},
+    "ase_masses": {"file": "<file mode='ase'>heavy.extxyz</file>"},
+    "at_rest": {"velocities": "", "beads": 2},
+    "ramp": {"around": "<motion mode='multi'>", "after": f"{RAMP}</motion>"},
+}
+UNREPRODUCED = {
+    "dynamical_masses": {
+        "beads": 2,
+        "modes": "<normal_modes><frequencies style='pa-cmd' units='inversecm'>[3000]</frequencies></normal_modes>",
+    },
+}
+"""Runs that are named for what they are, and not verified."""
+SEVERAL_SYSTEMS = {
+    "exchange": REPLICAS,
+    "exchange_with_target": {**REPLICAS, "more_properties": ", ensemble_temperature{kelvin}"},
 }
 
 
 def make(name, folder):
-    (folder / "input.xml").write_text(INPUT.format_map(PLAIN | RUNS[name]))
+    (folder / "input.xml").write_text(INPUT.format_map(PLAIN | (RUNS | UNREPRODUCED | SEVERAL_SYSTEMS)[name]))
     (folder / "init.xyz").write_text(ATOMS)
+    (folder / "heavy.extxyz").write_text(HEAVY)
     subprocess.run(["i-pi", "input.xml"], cwd=folder, check=True, capture_output=True, timeout=120)
     return folder
 

@@ -1,4 +1,4 @@
-"""CP2K: its XYZ and DCD files, its .ener, and its input and output."""
+"""CP2K: its XYZ and DCD files, its .ener and .cell, and its input and output."""
 
 import re
 from pathlib import Path
@@ -14,7 +14,10 @@ def advice() -> Advice:
     return Advice(
         "CP2K",
         positions="CP2K writes them to NAME-pos-1.xyz",
-        box=f"CP2K's XYZ has none: print &TRAJECTORY with FORMAT DCD, and give that file with {option('positions')}.",
+        box=(
+            "CP2K's XYZ has none. Keep the NAME-1.cell of &MOTION/&PRINT/&CELL beside it, with a line for each frame.\n"
+            f"  Or print &TRAJECTORY with FORMAT DCD, and give that file with {option('positions')}."
+        ),
         masses=(
             "Keep the run's input or its NAME-1.restart beside it, "
             f"or add {option('top')} with an XYZ file of the atoms."
@@ -33,6 +36,8 @@ def recognises(path: Path, start: str) -> str | None:
         return "trajectory"
     if re.match(r"#\s+Step Nr\.\s+Time\[fs\]\s+Kin\.", start):
         return "energies"
+    if re.match(r"#\s+Step\s+Time \[fs\]\s+Ax \[Angstrom\]", start):
+        return "cells"
     if re.search(r"^ CP2K\| version string", start, re.M):
         return "output"
     return "input" if _SECTION.search(start) and path.suffix not in (".py", ".sh", ".md") else None

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.engines.cp2k.input import InputSection
+from mpitemp.engines.cp2k.input import InputSection, number_in
+from mpitemp.engines.cp2k.settings import REMEDY
 from mpitemp.engines.cp2k.weights import WEIGHTS
 from mpitemp.engines.registry import load_topology
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.elements import numbered_types, topology_of_types
 from mpitemp.model.topology import Topology
 from mpitemp.spelling import option
@@ -19,22 +20,31 @@ from mpitemp.textfile import read_text
 _SUBSYS = "FORCE_EVAL/SUBSYS"
 _TABLE = re.compile(r"ATOMIC COORDINATES IN \w+\n\s*Atom .*Mass *\n+((?: +\d+ +\d+ .*\n)+)", re.I)
 _HOLDS_MASSES = ("PSF", "UPSF", "AMBER")
+_MASS = ("MASS", "ATOMIC_MASS", "ATOMIC_WEIGHT", "WEIGHT")
+"""The spellings of the keyword."""
 
 
-def kinds_in(tree: InputSection, folder: Path) -> list[str]:
-    """Each atom's kind, from &COORD or from an XYZ file of coordinates. It is empty if the input has neither."""
+class ListedAtom(NamedTuple):
+    """A row of the input's coordinates."""
+
+    kind: str
+    position: list[str]
+
+
+def atoms_listed_in(tree: InputSection, folder: Path) -> list[ListedAtom]:
+    """The rows of &COORD, or of an XYZ file of coordinates. There are none if the input has neither."""
     subsys = tree.first(_SUBSYS)
-    if listed := [words[0] for words in subsys.first("COORD").lines if len(words) >= 4]:
+    if listed := [ListedAtom(row.first, row.words[:3]) for row in subsys.first("COORD").lines if len(row.words) >= 3]:
         return listed
     section = subsys.first("TOPOLOGY")
-    file = folder / section.word("COORD_FILE_NAME").replace("\0", "")
+    file = folder / section.word("COORD_FILE_NAME", "COORD_FILE").replace("\0", "")
     if not file.is_file() or section.word("COORD_FILE_FORMAT", "COORDINATE").upper() != "XYZ":
         return []
     count, *lines = read_text(file).split("\n")
     if not count.strip().isdecimal():
         return []
-    rows = lines[1 : 1 + int(count)]  # after the comment line
-    return [row.split()[0] for row in rows if row.strip()]
+    rows = map(str.split, lines[1 : 1 + int(count)])  # after the comment line
+    return [ListedAtom(kind, position[:3]) for kind, *position in filter(None, rows)]
 
 
 class _PrintedAtom(NamedTuple):
@@ -59,19 +69,22 @@ def topology_of(
     sections = {kind.parameter.upper(): kind for kind in tree.all(f"{_SUBSYS}/KIND")}
     elements = species or [_element(label, sections) for label in labels]
     masses = _masses_by_kind(labels, elements, sections)
-    if file := _file_of_masses(tree, folder):
-        listed = _masses_in(file, atoms)
-        if listed is not None:
-            masses = np.where(_has_stated_mass(labels, sections), masses, listed)
-        elif not printed:
-            warn(
+    file = _file_of_masses(tree, folder)
+    listed = _masses_in(file, atoms) if file else None
+    if listed is not None:  # With such a file, CP2K ignores the MASS of every &KIND.
+        masses = listed
+    elif file and not printed:
+        doubt(
+            Doubt(
                 f"the run took its masses from {file}, which is not there or does not list the {atoms} atoms.",
                 "They have their element's mass here. Keep that file, or the run's output, beside the input.",
+                "energy",
             )
+        )
+    elif not printed:
+        _doubt_stated_masses(name, kinds, elements, sections)
     if printed:
         masses = _corrected_by_output(masses, printed)
-    elif not kinds:
-        _warn_of_unplaced_masses(name, labels, sections)
     types, names = numbered_types(np.array(elements))
     return topology_of_types(name, types, names, masses=masses)
 
@@ -94,12 +107,7 @@ def _printed_atoms(output: str, atoms: int) -> list[_PrintedAtom]:
 
 def _stated_masses(sections: dict[str, InputSection]) -> dict[str, float]:
     """The masses that &KIND sections set, by kind in capitals."""
-    return {kind: _mass(section.word("MASS"), kind) for kind, section in sections.items() if section.word("MASS")}
-
-
-def _has_stated_mass(labels: list[str], sections: dict[str, InputSection]) -> list[bool]:
-    stated = _stated_masses(sections)
-    return [label.upper() in stated for label in labels]
+    return {kind: _mass(section.word(*_MASS), kind) for kind, section in sections.items() if section.word(*_MASS)}
 
 
 def _masses_by_kind(labels: list[str], elements: list[str], sections: dict[str, InputSection]) -> Floats:
@@ -133,19 +141,25 @@ def _corrected_by_output(masses: Floats, printed: list[_PrintedAtom]) -> Floats:
     return np.where(np.abs(masses - rounded) < 1e-4, masses, rounded)
 
 
-def _warn_of_unplaced_masses(name: str, labels: list[str], sections: dict[str, InputSection]) -> None:
-    unplaced = _stated_masses(sections).keys() - {label.upper() for label in labels}
-    if unplaced:
-        warn(
-            f"the input sets the mass of kind {min(unplaced)}, but {name} does not show which atoms are of it.",
-            "They have their element's mass here. Keep NAME-1.restart beside it, "
-            f"or give {option('top')} a file with masses.",
-        )
+def _doubt_stated_masses(name: str, kinds: list[str], elements: list[str], sections: dict[str, InputSection]) -> None:
+    """Doubt each MASS of a &KIND whose atoms are not certain."""
+    stated = _stated_masses(sections)
+    atoms = zip(kinds, elements, strict=False)
+    # Later versions of CP2K give these the mass of the &KIND that is named for their element.
+    massless = {element.upper(): kind for kind, element in atoms if kind.upper() not in stated}
+    for kind in stated:
+        subject = f"the input sets the mass of kind {kind} ({sections[kind].where})"
+        if not kinds:
+            remedy = f"Keep NAME-1.restart beside it, or give {option('top')} a file with masses."
+            doubt(Doubt(f"{subject}, but {name} does not show which atoms are of it.", remedy, "energy"))
+        elif kind in massless:
+            problem = f"{subject}, which only some versions of CP2K give to kind {massless[kind]} too."
+            doubt(Doubt(problem, f"That kind has its element's standard mass here. {REMEDY}", "energy"))
 
 
 def _element(label: str, sections: dict[str, InputSection]) -> str:
     """The element that a kind's ELEMENT or its leading letters name; the label itself if they name none."""
-    stated = sections[label.upper()].word("ELEMENT") if label.upper() in sections else ""
+    stated = sections[label.upper()].word("ELEMENT", "ELEMENT_SYMBOL") if label.upper() in sections else ""
     letters = re.split("[^A-Za-z]", stated or label)[0].capitalize()
     return letters if letters in WEIGHTS else label
 
@@ -153,6 +167,6 @@ def _element(label: str, sections: dict[str, InputSection]) -> str:
 def _mass(word: str, kind: str) -> float:
     """Parses a mass, which may have a Fortran exponent. `kind` is for the message."""
     try:
-        return float(word.upper().replace("D", "E"))
+        return number_in(word)
     except ValueError:
         raise MpitempError(f"CP2K's kind {kind} has the mass {word!r}, which is not a number.") from None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,23 +12,26 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.engines import pairing
 from mpitemp.engines.catalogue import RunFile, paths_of
-from mpitemp.engines.cp2k.atoms import kinds_in, topology_of
-from mpitemp.engines.cp2k.constraints import frozen_axes, has_other_constraints
+from mpitemp.engines.cp2k import cells, settings
+from mpitemp.engines.cp2k.atoms import ListedAtom, atoms_listed_in, topology_of
+from mpitemp.engines.cp2k.centre_of_mass import freedom_of_centre
+from mpitemp.engines.cp2k.constraints import frozen_axes, uncounted_constraints
 from mpitemp.engines.cp2k.energies import EnerFile
-from mpitemp.engines.cp2k.input import InputSection, read_input, velocity_file_of
-from mpitemp.engines.cp2k.project import files_of, likely_neighbours
+from mpitemp.engines.cp2k.file_names import VELOCITIES, is_of_path_integral, quantity_in, writes
+from mpitemp.engines.cp2k.input import InputSection, read_input
+from mpitemp.engines.cp2k.project import files_beside
 from mpitemp.engines.cp2k.weights import WEIGHTS
 from mpitemp.engines.whole_system import counting_to, freedom_of, whole_system, with_counting
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, note, warn
+from mpitemp.file_guard import reading
 from mpitemp.model.conditions import Conditions, held_at
-from mpitemp.model.simulation import Counting, Fact, Simulation
+from mpitemp.model.simulation import BoxSource, Counting, Fact, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.readers import registry as formats
 from mpitemp.readers.dcd_layout import read_header
 from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.protocol import ReadOptions
-from mpitemp.readers.xyz.columns import cp2k_quantity
 from mpitemp.readers.xyz.opening import first_frames
 from mpitemp.spelling import option
 from mpitemp.textfile import read_text
@@ -47,6 +51,8 @@ class _ProjectFiles(NamedTuple):
     """By kind. The restart stands in as the "input" where there is none."""
     tree: InputSection
     """The input's sections; empty if there is no input."""
+    restart: InputSection
+    """The sections of the restart, if that is not the input; otherwise empty."""
     output: str
     energies: EnerFile | None
 
@@ -63,16 +69,23 @@ class _ProjectFiles(NamedTuple):
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
     path = expand([str(trajectory[0])])[0][0]
     project = _read_project(path, files)
+    settings.check(project.tree)
+    _doubt_path_integral(project)
     simulation = whole_system(
         Counting(3, "shared"),
         (),
         standard_masses=_MASSES,
         velocity_unit=_velocity_unit(project.tree, path),
         reported=project.energies.reported if project.energies else tuple,
+        boxes=_boxes(project),
     )
-    unit = project.tree.first("MOTION/PRINT/TRAJECTORY").word("UNIT")
-    if unit.lower() not in ("", "angstrom"):
-        warn(f"the run wrote its positions in {unit}. They are read as ångströms, so whatever uses them is wrong.")
+    for line in project.tree.first("MOTION/PRINT/TRAJECTORY").lines_of("UNIT"):
+        unit = "".join(line.words).strip("[]")
+        if unit.lower() != "angstrom":
+            warn(
+                f"the run wrote its positions in {unit} ({line.where}). They are read as ångströms, so whatever uses "
+                "them is wrong."
+            )
     atoms, species = _atoms_of(path)
     if not atoms or not project.paths:
         return simulation
@@ -82,18 +95,46 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
 def _read_project(trajectory: Path, files: Sequence[RunFile]) -> _ProjectFiles:
     """Reads the files that were given, and for each other kind the one that lies beside the trajectory."""
     given = {file.kind: file.path for file in files if file.kind != "trajectory"}
-    paths = pairing.chosen_paths(files_of(trajectory, likely_neighbours(trajectory), given)) | given
-    if "restart" in paths:
-        paths.setdefault("input", paths["restart"])
+    paths = pairing.chosen_paths(files_beside(trajectory, given)) | given
+    if "input" not in paths and "restart" in paths:
+        paths["input"] = paths.pop("restart")
     used = [str(paths[kind]) for kind in ("energies", "input") if kind in paths]
     if used and not given:
         note(f"taking the run's count and masses from {' and '.join(used)}.")
     tree = read_input(paths["input"]) if "input" in paths else InputSection("")
+    restart = read_input(paths["restart"]) if "restart" in paths else InputSection("")
     output = read_text(paths["output"], _OUTPUT_BYTES) if "output" in paths else ""
     energies = None
     if "energies" in paths:
         energies = EnerFile.read(paths_of(files, "energies") or [paths["energies"]])
-    return _ProjectFiles(trajectory, paths, tree, output, energies)
+    return _ProjectFiles(trajectory, paths, tree, restart, output, energies)
+
+
+def _doubt_path_integral(project: _ProjectFiles) -> None:
+    """Doubt the trajectory of a bead or of the centroids, which the file shows, or else the input's RUN_TYPE."""
+    path = project.trajectory
+    if is_of_path_integral(path) or project.tree.first("GLOBAL").word("RUN_TYPE").upper() == "PINT":
+        doubt(
+            Doubt(
+                f"{path} is of a bead, or of the centroids, of a path-integral run (RUN_TYPE PINT), whose temperature "
+                "is not reproduced.",
+                "A bead of P reads about P times too hot. CP2K's own temperature is in NAME-energy-1.dat.",
+                "nothing",
+            )
+        )
+
+
+def _boxes(project: _ProjectFiles) -> BoxSource | None:
+    """What gives the boxes that CP2K's XYZ lacks: the .cell file, or the &CELL of a run at constant volume."""
+    periodic = cells.periodic_axes(project.tree)
+    if "cells" in project.paths:
+        reading(project.paths["cells"])
+        return partial(cells.printed_boxes, project.paths["cells"], periodic)
+    for tree in (project.restart, project.tree):
+        vectors = cells.constant_cell(tree)
+        if vectors is not None:
+            return partial(cells.repeated_box, vectors, periodic)
+    return None
 
 
 def _with_atoms(simulation: Simulation, project: _ProjectFiles, atoms: int, species: list[str]) -> Simulation:
@@ -101,17 +142,19 @@ def _with_atoms(simulation: Simulation, project: _ProjectFiles, atoms: int, spec
     frozen = frozen_axes(project.tree, atoms, project.source)
     free = freedom_of(atoms, frozen.sum())
     count = _own_count(project)
-    if count is None and has_other_constraints(project.tree):
-        warn(
-            f"{project.source} has constraints that cannot be counted from it, so the temperature reads too low.",
-            f"Add {option('replay')} with the run's .ener file or its output.",
-        )
-    centre = _centre_of_mass(project, None if count is None else free - count, atoms)
-    topology = _topology(project, species, frozen)
+    if count is None:
+        _doubt_uncounted_constraints(project.tree)
+    folder = project.source.parent
+    listed = atoms_listed_in(project.tree, folder)
+    centre = freedom_of_centre(project.tree, project.output, listed, atoms, None if count is None else free - count)
+    topology = _topology(project, species, listed or atoms_listed_in(project.restart, folder), frozen)
     if topology:
         simulation = replace(simulation, topology=lambda: topology)
     else:
         free = freedom_of(atoms)  # With no table of atoms, the fixed ones cannot be marked.
+        if count is None and frozen.any():
+            problem = f"&FIXED_ATOMS ({project.source}) is not counted, as no file names the atoms."
+            doubt(Doubt(problem, settings.REMEDY))
 
     states: set[Fact] = set()
     if count is not None or (topology and project.has_input):
@@ -122,6 +165,17 @@ def _with_atoms(simulation: Simulation, project: _ProjectFiles, atoms: int, spec
     return replace(with_counting(simulation, counting_to(count, free, centre)), states=simulation.states | states)
 
 
+def _doubt_uncounted_constraints(tree: InputSection) -> None:
+    for section in uncounted_constraints(tree)[:1]:
+        doubt(
+            Doubt(
+                f"&{section.name} ({section.where}) sets constraints that cannot be counted from the input, so the "
+                "temperature reads too low.",
+                f"Add {option('replay')} with the run's .ener file or its output.",
+            )
+        )
+
+
 def _own_count(project: _ProjectFiles) -> int | None:
     """CP2K's count of freedom, from the .ener file or else from the output."""
     if project.energies:
@@ -130,12 +184,9 @@ def _own_count(project: _ProjectFiles) -> int | None:
     return int(printed[-1]) if printed else None
 
 
-def _topology(project: _ProjectFiles, species: list[str], frozen: Floats) -> Topology | None:
+def _topology(project: _ProjectFiles, species: list[str], listed: list[ListedAtom], frozen: Floats) -> Topology | None:
     """The atoms with their masses and fixed components, or None if no file names them."""
-    folder = project.source.parent
-    kinds = kinds_in(project.tree, folder)
-    if not kinds and "restart" in project.paths:
-        kinds = kinds_in(read_input(project.paths["restart"]), folder)
+    kinds, folder = [atom.kind for atom in listed], project.source.parent
     topology = topology_of(str(project.trajectory), len(frozen), species, kinds, project.tree, folder, project.output)
     if not topology:
         return None
@@ -161,8 +212,7 @@ def _atoms_of(path: Path) -> tuple[int, list[str]]:
     try:
         if formats.format_of(path) is formats.DCD:
             return read_header(RawFile(path)).atoms, []
-        reader = first_frames(path, 1, ReadOptions(positions_only=cp2k_quantity(path) != "velocity"))
-        topology = reader.topology()
+        topology = first_frames(path, 1, ReadOptions(positions_only=quantity_in(path) != "velocity")).topology()
     except MpitempError:
         return 0, []
     if topology is None or topology.names is None:
@@ -170,29 +220,16 @@ def _atoms_of(path: Path) -> tuple[int, list[str]]:
     return len(topology), topology.names.tolist()
 
 
-def _centre_of_mass(project: _ProjectFiles, taken_off: float | None, atoms: int) -> float:
-    """The freedom that CP2K takes off for the motion of the whole system.
-
-    Without periodic sides it takes off the rotation too: 3 more, or 2 for a linear molecule. `taken_off` is how far
-    CP2K's own count is below that of the free components.
-    """
-    if printed := re.findall(r"Invariants ?\(translations? \+ rotations\)[: ]+(\d)\n", project.output):
-        return int(printed[-1])
-    if project.tree.first("FORCE_EVAL/SUBSYS/CELL").word("PERIODIC").upper() != "NONE":
-        return 3
-    return 5 if atoms == 2 or taken_off == 5 else 6
-
-
 def _velocity_unit(tree: InputSection, path: Path) -> float | None:
     """The unit of a trajectory's velocities in m/s, if the input sets its UNIT or its FILENAME.
 
     UNIT leaves no mark in the file, and a renamed file does not show that it holds velocities at all.
     """
-    unit = tree.first("MOTION/PRINT/VELOCITIES").word("UNIT").lower().strip("[]")
-    name = velocity_file_of(tree)
-    if not unit and not name:
+    section = tree.first(VELOCITIES.path)
+    unit = section.word("UNIT").lower().strip("[]")
+    if not unit and not section.word("FILENAME"):
         return None
-    if cp2k_quantity(path) != "velocity" and path.name != name:
+    if quantity_in(path) != "velocity" and not writes(tree, VELOCITIES, path.name):
         return None
     return _in_metres_per_second(unit or "bohr*au_t^-1")
 

@@ -1,7 +1,7 @@
 """NAME-1.ener: the kinetic energy and the temperature at each step, which together give the count."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,13 +26,14 @@ class EnerFile:
     """The columns of a .ener file. Kinetic energies are in hartrees, and temperatures in K."""
 
     steps: Floats
+    femtoseconds: Floats
     kinetic: Floats
     temperature: Floats
 
     @classmethod
     def read(cls, paths: Sequence[Path]) -> "EnerFile":
         """Reads the files of a run, and joins them in order."""
-        return cls(*np.concatenate([table_of(path, whole_lines(read_text(path)), (0, 2, 3)) for path in paths]).T)
+        return cls(*np.concatenate([table_of(path, whole_lines(read_text(path)), (0, 1, 2, 3)) for path in paths]).T)
 
     def _counts(self) -> tuple[Floats, Floats]:
         """The count of freedom that each line implies, NaN where it is too cold to say; and how far off each may be."""
@@ -52,7 +53,7 @@ class EnerFile:
         # Ten decimals of a velocity in atomic units are few, where atoms are cold and heavy.
         relative = _CONSTANTS + 1e-4 / np.sqrt(np.maximum(self.temperature, 1e-3)) / np.sqrt(self.count or 1)
         kelvin, energy = self.temperature, self.kinetic * molar
-        return [
+        series = [
             Reported(source, "Temp", WHOLE, "temperature", kelvin, _ROUNDING + relative * kelvin, steps),
             Reported(
                 source,
@@ -66,3 +67,4 @@ class EnerFile:
             ),
             Reported(source, "count", WHOLE, "degrees of freedom", *self._counts(), steps),
         ]
+        return [replace(each, times=self.femtoseconds / 1000) for each in series]

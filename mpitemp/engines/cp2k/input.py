@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from mpitemp.errors import MpitempError
 from mpitemp.limits import MAX_INCLUDE_DEPTH, MAX_LINE_BYTES
@@ -12,14 +13,37 @@ from mpitemp.textfile import read_text
 _VARIABLE = re.compile(r"\$\{(?P<braced>\w+)(?:-(?P<default>[^}]*))?\}|\$(?P<bare>\w+)")
 
 
+class InputLine(NamedTuple):
+    """A line of a section."""
+
+    first: str
+    """Its first word as written: a keyword, or in &COORD an atom's kind."""
+    words: list[str]
+    """The words after the first."""
+    file: Path
+    number: int
+
+    @property
+    def keyword(self) -> str:
+        return self.first.upper()
+
+    @property
+    def where(self) -> str:
+        return f"{self.file}, line {self.number}"
+
+
 @dataclass
 class InputSection:
-    """One &NAME ... &END section. Each of its lines is a keyword and its words."""
+    """One &NAME ... &END section."""
 
     name: str
     parameter: str = ""
-    lines: list[list[str]] = field(default_factory=list)
+    where: str = ""
+    """The file and line at which it begins."""
+    lines: list[InputLine] = field(default_factory=list)
     sections: list["InputSection"] = field(default_factory=list)
+    unset_variables: dict[str, str] = field(default_factory=dict)
+    """For a whole input, where each variable that had no value was first used. The command line may have set it."""
 
     def all(self, path: str) -> list["InputSection"]:
         """Every section at a path below this one, such as "MOTION/PRINT"."""
@@ -33,9 +57,13 @@ class InputSection:
         sections = self.all(path)
         return sections[0] if sections else InputSection("")
 
+    def lines_of(self, *keywords: str) -> list[InputLine]:
+        """Every line that has one of these keywords."""
+        return [line for line in self.lines if line.keyword in keywords]
+
     def words(self, *keywords: str) -> list[str]:
         """The words of every line that has one of these keywords."""
-        return [word for keyword, *words in self.lines if keyword.upper() in keywords for word in words]
+        return [word for line in self.lines_of(*keywords) for word in line.words]
 
     def word(self, *keywords: str) -> str:
         """A keyword's value: its last word, which follows any unit. It is "" if the keyword is absent."""
@@ -47,71 +75,91 @@ class InputSection:
 
 def read_input(path: Path) -> InputSection:
     """Reads an input or a restart into a nameless section, which holds the file's top-level ones."""
-    open_sections = [InputSection("")]
-    for line in _preprocessed(path, path.parent, {}, ()):
-        first, *rest = words = line.split()
-        if first.upper() == "&END":
+    preprocessor = _Preprocessor(path.parent)
+    open_sections = [InputSection("", unset_variables=preprocessor.unset)]
+    for line in preprocessor.lines(path):
+        if line.keyword == "&END":
             if len(open_sections) > 1:
                 open_sections.pop()
-        elif first.startswith("&"):
-            section = InputSection(first[1:].upper(), " ".join(rest))
+        elif line.first.startswith("&"):
+            section = InputSection(line.keyword[1:], " ".join(line.words), line.where)
             open_sections[-1].sections.append(section)
             open_sections.append(section)
         else:
-            open_sections[-1].lines.append(words)
+            open_sections[-1].lines.append(line)
     if len(open_sections) > 1:
         raise MpitempError(f"{path} ends inside &{open_sections[-1].name}.", "Give the run's whole input.")
     return open_sections[0]
 
 
-def project_of(tree: InputSection) -> str:
-    """The project's name, with which the names of its output files begin."""
-    return Path(tree.first("GLOBAL").word("PROJECT", "PROJECT_NAME") or "PROJECT").name
+def number_in(word: str) -> float:
+    """Parses a number, which may have a Fortran exponent. It raises ValueError for any other word."""
+    return float(word.upper().replace("D", "E"))
 
 
-def velocity_file_of(tree: InputSection) -> str:
-    """The name that FILENAME gives the file of velocities, or "" if it gives none."""
-    return Path(tree.first("MOTION/PRINT/VELOCITIES").word("FILENAME").lstrip("=")).name
+class _Preprocessor:
+    """Follows @SET, @IF and @INCLUDE, in a file and in those that it includes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._variables: dict[str, str] = {}
+        self.unset: dict[str, str] = {}
+        """Where each variable that had no value was first used."""
+
+    def lines(self, path: Path, within: tuple[Path, ...] = ()) -> Iterator[InputLine]:
+        """The lines that are not blank. `within` are the files that include this one."""
+        if path in within or len(within) > MAX_INCLUDE_DEPTH:
+            raise MpitempError(f"{path} includes itself, or is included too deeply.")
+        skipping = False
+        for number, written in _continued_lines(read_text(path)):
+            line = re.split("[#!]", written, maxsplit=1)[0].strip()
+            if skipping:
+                skipping = not line.upper().startswith("@ENDIF")
+                continue
+            if "$" in line:
+                line = self._expanded(line, f"{path}, line {number}")
+            if len(line) > MAX_LINE_BYTES:
+                raise MpitempError(f"{path} has a line longer than the limit of {MAX_LINE_BYTES:,} bytes.")
+            first, rest = _first_word_and_rest(line)
+            match first.upper():
+                case "@IF":
+                    skipping = not _is_true(rest)
+                case "@SET":
+                    name, value = _first_word_and_rest(rest)
+                    self._variables[name.upper()] = value
+                case "@INCLUDE":
+                    yield from self.lines(self._included(rest, path), (*within, path))
+                case _ if first and not first.startswith("@"):
+                    yield InputLine(first, rest.split(), path, number)
+
+    def _included(self, name: str, by: Path) -> Path:
+        included = self._folder / name.strip("\"'").replace("\0", "")
+        if not included.is_file():
+            raise MpitempError(f"{by} includes {included}, which is not there.", "Give NAME-1.restart instead.")
+        return included
+
+    def _expanded(self, line: str, where: str) -> str:
+        """A line with $NAME, ${NAME} and ${NAME-default} replaced."""
+
+        def value_of(use: re.Match[str]) -> str:
+            name = use["braced"] or use["bare"]
+            value = self._variables.get(name.upper(), use["default"])
+            if value is None:
+                self.unset.setdefault(name, where)
+            return value or ""
+
+        return _VARIABLE.sub(value_of, line)
 
 
-def _preprocessed(path: Path, folder: Path, variables: dict[str, str], within: tuple[Path, ...]) -> Iterator[str]:
-    """The lines that are not blank, after @SET, @IF and @INCLUDE. `within` are the files that include this one."""
-    if path in within or len(within) > MAX_INCLUDE_DEPTH:
-        raise MpitempError(f"{path} includes itself, or is included too deeply.")
-    skipping = False
-    for written in re.sub(r"\\ *\n", " ", read_text(path)).split("\n"):
-        line = _expanded(written, variables)
-        if len(line) > MAX_LINE_BYTES:
-            raise MpitempError(f"{path} has a line longer than the limit of {MAX_LINE_BYTES:,} bytes.")
-        directive, rest = _first_word_and_rest(line)
-        directive = directive.upper()
-        if directive == "@ENDIF":
-            skipping = False
-        elif skipping:
+def _continued_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number. One that ends in a backslash is joined with the next."""
+    begun: list[str] = []
+    for number, line in enumerate([*text.split("\n"), ""], 1):
+        if line.rstrip(" ").endswith("\\"):
+            begun.append(line.rstrip(" ")[:-1])
             continue
-        elif directive == "@IF":
-            skipping = not _is_true(rest)
-        elif directive == "@SET":
-            name, value = _first_word_and_rest(rest)
-            variables[name.upper()] = value
-        elif directive == "@INCLUDE":
-            included = folder / rest.strip("\"'").replace("\0", "")
-            if not included.is_file():
-                raise MpitempError(f"{path} includes {included}, which is not there.", "Give NAME-1.restart instead.")
-            yield from _preprocessed(included, folder, variables, (*within, path))
-        elif directive and not directive.startswith("@"):
-            yield line
-
-
-def _expanded(line: str, variables: dict[str, str]) -> str:
-    """A line without its comment, and with $NAME, ${NAME} and ${NAME-default} replaced."""
-
-    def value_of(use: re.Match[str]) -> str:
-        name = use["braced"] or use["bare"]
-        return variables.get(name.upper(), use["default"] or "")
-
-    line = re.split("[#!]", line, maxsplit=1)[0].strip()
-    return _VARIABLE.sub(value_of, line) if "$" in line else line
+        yield number - len(begun), " ".join([*begun, line])
+        begun = []
 
 
 def _first_word_and_rest(text: str) -> tuple[str, str]:

@@ -1,70 +1,124 @@
-"""The files of one CP2K project, which are known by its name."""
+"""The files of one CP2K project. Its input names them; without that, they are known by the project's name."""
 
+import contextlib
+import functools
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from mpitemp.engines import pairing
 from mpitemp.engines.cp2k import recognises
-from mpitemp.engines.cp2k.input import project_of, read_input
+from mpitemp.engines.cp2k.file_names import CELLS, ENERGIES, POSITIONS, VELOCITIES, project_of, writes
+from mpitemp.engines.cp2k.input import InputSection, read_input
+from mpitemp.errors import MpitempError
 from mpitemp.model.found_run import Choice, Reason
 from mpitemp.textfile import start_of
 
-_LIKELY = re.compile(r"[^.#].*\.(inp|in|cp2k|input|restart|out|log|ener)", re.I)
+_LIKELY = re.compile(r"[^.#].*\.(inp|in|cp2k|input|restart|out|log|ener|cell)", re.I)
+_EARLIER_RESTART = re.compile(r"_\d+\.restart")
+_DYNAMICS = ("MD", "MOLECULAR_DYNAMICS", "EHRENFEST_DYN")
+_TABLES = {"energies": ENERGIES, "cells": CELLS}
+"""The print key of each kind of file that holds a line for each step."""
 
 
 class _Project(NamedTuple):
+    """The project that a trajectory is of."""
+
     name: str
-    energies: str
-    """The name of the .ener file that goes with the trajectory."""
+    inputs: dict[Path, InputSection]
+    """The inputs and restarts that name the trajectory. There are none if only the trajectory's name shows it."""
+    replica: str
+    """How the trajectory's name ends before its suffix, as do the names of that replica's other files: "1", "r-2"."""
 
 
-def likely_neighbours(trajectory: Path) -> list[Path]:
-    """The files beside a trajectory that are worth examining. There are none unless its name shows its project."""
-    if _project_named_by(trajectory) is None:
-        return []
-    try:
-        return [path for path in trajectory.parent.iterdir() if _LIKELY.fullmatch(path.name)]
-    except OSError:
-        return []
+def files_beside(trajectory: Path, given: Mapping[str, Path]) -> dict[str, Choice]:
+    """Chooses the files of a trajectory's project beside it, or beside a given input, of the kinds not `given`."""
+    inputs = [given["input"]] if "input" in given else []
+    paths = dict.fromkeys(inputs)
+    for folder in dict.fromkeys(path.parent for path in (trajectory, *inputs)):
+        with contextlib.suppress(OSError):
+            paths |= dict.fromkeys(path for path in folder.iterdir() if _LIKELY.fullmatch(path.name))
+    choices = files_of(trajectory, paths, given, any_will_do=False)
+    return {kind: choice for kind, choice in choices.items() if kind not in given}
 
 
-def files_of(trajectory: Path, paths: Iterable[Path], given: Collection[str] = ()) -> dict[str, Choice]:
-    """Chooses the trajectory's "energies", "input", "restart" and "output" among these paths.
+def files_of(
+    trajectory: Path, paths: Iterable[Path], given: Collection[str] = (), any_will_do: bool = True
+) -> dict[str, Choice]:
+    """Chooses the trajectory's "energies", "cells", "input", "restart" and "output" among these paths.
 
     `given` are the kinds that the user named. If the run is left with no input, it warns of a file that was unreadable.
+    `any_will_do` says that a trajectory whose project is unknown may take the files of any dynamics.
     """
-    project = _project_named_by(trajectory)
-    files = [path for path in paths if path.is_file()]
-    choices, refusals = pairing.newest_of_each_kind(files, lambda path: _examine(path, project))
+    files = list({path.resolve(): path for path in paths if path.is_file()}.values())
+    tree_of = functools.cache(read_input)
+    project = _project_of(trajectory, files, tree_of)
+    if project is None and not any_will_do:
+        return {}
+    choices, refusals = pairing.newest_of_each_kind(files, lambda path: _examine(path, project, tree_of))
     if {"input", "restart"}.isdisjoint([*choices, *given]):
         pairing.warn_of_unread(refusals)
     return choices
 
 
-def _project_named_by(trajectory: Path) -> _Project | None:
-    """Reads a name such as PROJECT-vel-1.xyz. Returns None for any other."""
-    parts = re.fullmatch(r"(.*)-(?:pos|vel)-((?:r-)?\d+)\..*", trajectory.name)
-    return _Project(parts[1], f"{parts[1]}-{parts[2]}.ener") if parts else None
+def inputs_among(paths: Iterable[Path], tree_of: Callable[[Path], InputSection]) -> dict[Path, InputSection]:
+    """The inputs and latest restarts of dynamics among these files, as far as they can be read."""
+    trees = {}
+    for path in paths:
+        with contextlib.suppress(MpitempError):
+            if _kind_of(path) in ("input", "restart") and _is_dynamics(tree_of(path)):
+                trees[path] = tree_of(path)
+    return trees
 
 
-def _examine(path: Path, project: _Project | None) -> Choice:
+def _project_of(trajectory: Path, files: Sequence[Path], tree_of: Callable[[Path], InputSection]) -> _Project | None:
+    """The project whose input names the trajectory; or else the one in a name such as PROJECT-vel-1.xyz; or None."""
+    usual = re.fullmatch(r"(?P<project>.*)-(?:pos|vel)-(?P<replica>(?:r-)?\d+)\..*", trajectory.name)
+    replica = usual["replica"] if usual else "1"
+    inputs = {
+        path: tree
+        for path, tree in inputs_among(files, tree_of).items()
+        if writes(tree, VELOCITIES, trajectory.name) or writes(tree, POSITIONS, trajectory.name)
+    }
+    if inputs:  # If projects share a FILENAME, the last to run wrote it.
+        return _Project(project_of(inputs[pairing.oldest_first(inputs)[-1]]), inputs, replica)
+    return _Project(usual["project"], {}, replica) if usual else None
+
+
+def _kind_of(path: Path) -> str | None:
+    kind = recognises(path, start_of(path))
+    if kind != "input" or path.suffix != ".restart":
+        return kind
+    return None if _EARLIER_RESTART.search(path.name) else "restart"
+
+
+def _examine(path: Path, project: _Project | None, tree_of: Callable[[Path], InputSection]) -> Choice:
     """Offers a file if it is of this project's dynamics; or of any dynamics, where the project is unknown."""
-    start = start_of(path)
-    kind = recognises(path, start)
-    if kind == "energies":
-        belongs = project is None or path.name == project.energies
+    kind = _kind_of(path)
+    if kind in _TABLES:
+        belongs = project is None or _is_table_of(project, kind, path.name)
     elif kind == "output":
-        belongs = _is_of(project, _project_of_output(start))
-    elif kind == "input" and not re.search(r"_\d+\.restart", path.name):  # not the restarts of earlier steps
-        belongs = _is_of(project, _project_of_input(path))
-        kind = "restart" if path.suffix == ".restart" else "input"
+        belongs = _is_of(project, _project_of_output(start_of(path)))
+    elif kind in ("input", "restart"):
+        tree = tree_of(path)
+        if project and project.inputs:
+            return pairing.offer(kind, Reason.NAMED, [path] if path in project.inputs else [])
+        belongs = _is_dynamics(tree) and _is_of(project, project_of(tree))
     else:
         return pairing.NOTHING
     if not belongs:
         return pairing.NOTHING
     return pairing.offer(kind, Reason.USUAL_NAME if project else Reason.ONLY_FIT, [path])
+
+
+def _is_table_of(project: _Project, kind: str, name: str) -> bool:
+    """Whether this is the name of the project's .ener or .cell file, for the trajectory's replica."""
+    key = _TABLES[kind]
+    trees = [tree for tree in project.inputs.values() if project_of(tree) == project.name]
+    if any(tree.first(key.path).word("FILENAME") for tree in trees):
+        return any(writes(tree, key, name) for tree in trees)
+    return re.fullmatch(re.escape(f"{project.name}-{project.replica}") + key.suffix, name) is not None
 
 
 def _is_of(project: _Project | None, name: str | None) -> bool:
@@ -74,15 +128,11 @@ def _is_of(project: _Project | None, name: str | None) -> bool:
 
 def _project_of_output(start: str) -> str | None:
     """The project that an output names, or None if it is not of dynamics."""
-    name = re.search(r"GLOBAL\| Project name +(\S+)", start)
-    if name and re.search(r"GLOBAL\| Run type +MD", start):
-        return Path(name[1]).name
+    name = re.search(r"GLOBAL\| Project name +(\S.*)", start)
+    if name and re.search(r"GLOBAL\| Run type +(MD|EHRENFEST_DYN)", start):
+        return Path("".join(name[1].split())).name
     return None
 
 
-def _project_of_input(path: Path) -> str | None:
-    """The project that an input names, or None if it is not of dynamics."""
-    tree = read_input(path)
-    if tree.first("GLOBAL").word("RUN_TYPE").upper() in ("MD", "MOLECULAR_DYNAMICS"):
-        return project_of(tree)
-    return None
+def _is_dynamics(tree: InputSection) -> bool:
+    return tree.first("GLOBAL").word("RUN_TYPE").upper() in _DYNAMICS

@@ -1,4 +1,4 @@
-"""GPUMD: its extended XYZ files, run.in and thermo.out."""
+"""GPUMD: its extended XYZ and NetCDF files, run.in and thermo.out."""
 
 import re
 from pathlib import Path
@@ -10,6 +10,7 @@ TOPOLOGIES = ()
 FIXED_NAMES = {"input": "run.in", "thermo": "thermo.out", "model": "model.xyz"}
 """The name that each kind of file always has."""
 _RUN_IN = [re.compile(rf"^[ \t]*{command}", re.M) for command in (r"potential\s+\S", r"ensemble\s+\w", r"run\s+\d")]
+_NETCDF = re.compile(r"program\0{4}\x02\0{3}\x05GPUMD")
 _THERMO = re.compile(r"(#.*\n)*( +-?\d\.\d{10}e[-+]\d\d){9,18}\n")
 
 
@@ -27,7 +28,7 @@ def advice() -> Advice:
 def recognises(path: Path, start: str) -> str | None:
     from mpitemp.readers.xyz.recognise import writer_of
 
-    if writer_of(start) == "gpumd":
+    if writer_of(start) == "gpumd" or (start.startswith("CDF") and _NETCDF.search(start)):
         return "trajectory"
     if all(command.search(start) for command in _RUN_IN):
         return "input"

@@ -4,32 +4,20 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from mpitemp.arrays import Floats, Ints
 from mpitemp.engines import pairing
 from mpitemp.engines.catalogue import RunFile
-from mpitemp.engines.gpumd import FIXED_NAMES
-from mpitemp.engines.gpumd.input import FixedGroup, GpumdModel, GpumdRun, read_model, read_runs
-from mpitemp.engines.number_tables import table_of, whole_lines
-from mpitemp.engines.whole_system import WHOLE, masses_by_element, whole_system
-from mpitemp.errors import MpitempError, warn
+from mpitemp.engines.gpumd import FIXED_NAMES, settings, thermo
+from mpitemp.engines.gpumd.atoms import AtomSettings, atoms_of
+from mpitemp.engines.gpumd.input import GpumdRun, read_runs
+from mpitemp.engines.whole_system import whole_system
+from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.conditions import Conditions, held_at
-from mpitemp.model.elements import STANDARD_WEIGHTS
-from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Counting, Fact, Simulation
-from mpitemp.model.topology import Topology
 from mpitemp.readers.files.filesets import expand
-from mpitemp.readers.xyz.opening import first_frames
+from mpitemp.readers.xyz.recognise import writer_of
 from mpitemp.spelling import option
-from mpitemp.textfile import read_text
-
-_CONSTANTS = 2e-6
-"""The relative gap between today's constants and GPUMD's."""
-_RESCALED = 2e-3
-"""The relative gap that is allowed for a thermostat that scales the velocities after their energy has been summed."""
-_UNSCALED = ("nve", "nvt_lan", "nvt_bao")
-_PATH_INTEGRALS = ("pimd", "rpmd", "trpmd")
+from mpitemp.textfile import start_of
+from mpitemp.units import VELOCITY_UNITS
 
 
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
@@ -38,87 +26,85 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     folder = given.get("input", path).parent
     paths = pairing.chosen_paths(pairing.by_fixed_names(folder, FIXED_NAMES)) | given
     runs = read_runs(paths["input"]) if "input" in paths else []
-    dumping = [run for run in runs if run.dumps] or runs[-1:]
-    if len({run.fixed for run in dumping}) > 1:
-        raise MpitempError(
-            f"the runs of {paths['input']} fix different atoms.",
-            f"Give {option('replay')} a copy with just the run that you want, "
-            f"and choose its frames with {option('start')} and {option('stop')}.",
-        )
-    topology = _topology(path, paths.get("model"), dumping[0].fixed if dumping else frozenset())
+    writers = _writers_of(path, runs)
+    so_far = runs[: runs.index(writers[-1]) + 1] if writers else []
+    settings.ALLOWED.check(settings.settings_in(command for run in so_far for command in run.commands))
+    _doubt_beads(path)
+    atoms = atoms_of(path, paths.get("model"), _atom_settings(path, writers, so_far) if runs else None)
+    topology = atoms.topology
     states: tuple[Fact, ...] = ("constraints", "frozen atoms") if runs else ("constraints",)
+    reported = tuple
+    if "thermo" in paths:
+        reported = partial(thermo.reported, paths["thermo"], runs, trajectory, path.name, atoms.freedom)
     return whole_system(
         Counting(0, "shared"),
         states,
-        standard_masses=STANDARD_WEIGHTS,
+        standard_masses=atoms.weights,
+        velocity_unit=_velocity_unit(path, runs),
         topology=(lambda: topology) if topology else None,
-        reported=partial(_reported, paths["thermo"], runs) if "thermo" in paths else tuple,
-        conditions=lambda _: _conditions(dumping),
+        reported=reported,
+        conditions=lambda _: _conditions(writers),
     )
 
 
+def _writers_of(path: Path, runs: Sequence[GpumdRun]) -> list[GpumdRun]:
+    """The runs whose frames a file holds. If no command names it, they are taken to be those that dump, or the last."""
+    writers = [run for run in runs if run.dump_of(path.name)]
+    if path.name == "restart.xyz" and writers:
+        if len({run.fixed for run in writers}) > 1:
+            problem = f"{path} is taken to be of the last run with dump_restart, though earlier ones fix other atoms."
+            doubt(Doubt(problem, f"If the job did not get so far, give {option('replay')} a run.in without that run."))
+        return writers[-1:]
+    if writers or not runs:
+        return writers
+    dumping = [run for run in runs if any(dump.command.name != "dump_restart" for dump in run.dumps)]
+    writers = dumping or [runs[-1]]
+    if path.name != FIXED_NAMES["model"] or writers[-1].fixed:
+        where = writers[-1].commands[-1].where
+        doubt(
+            Doubt(f"no command of run.in writes {path}, which is taken to be of the run at {where}.", settings.REMEDY)
+        )
+    return writers
+
+
+def _atom_settings(path: Path, writers: Sequence[GpumdRun], so_far: Sequence[GpumdRun]) -> AtomSettings:
+    """What the runs that wrote a file do to the atoms. `so_far` are all the runs up to the last of them."""
+    last = writers[-1]
+    if len({run.fixed for run in writers}) > 1:
+        raise MpitempError(
+            f"the runs that write {path} fix different atoms, up to {last.commands[-1].where}.",
+            f"Give {option('replay')} a copy of run.in with just the run that you want, "
+            f"and choose its frames with {option('start')} and {option('stop')}.",
+        )
+    dump = last.dump_of(path.name)
+    copies = 1 if path.name == FIXED_NAMES["model"] else last.copies
+    monte_carlo = tuple(run.monte_carlo for run in so_far if run.monte_carlo)
+    return AtomSettings(copies, dump.group if dump else None, last.fixed, monte_carlo)
+
+
+def _doubt_beads(path: Path) -> None:
+    if path.name.startswith("beads_dump_"):
+        doubt(
+            Doubt(
+                f"{path} is one bead of a path-integral run, and a bead of P reads P times too hot.",
+                "Give the file of dump_xyz, which holds the centroids.",
+                "nothing",
+            )
+        )
+
+
+def _velocity_unit(path: Path, runs: Sequence[GpumdRun]) -> float | None:
+    """The unit of an XYZ file's vel column in m/s, if run.in shows that GPUMD wrote that file, or read it."""
+    is_model = bool(runs) and path.name == FIXED_NAMES["model"]
+    if not is_model and not any(run.dump_of(path.name) for run in runs):
+        return None
+    return VELOCITY_UNITS["A/fs"] if path.is_file() and writer_of(start_of(path)) == "gpumd" else None
+
+
 def _conditions(runs: Sequence[GpumdRun]) -> Conditions:
-    """The thermostat of these runs. Its target is known only if they share it."""
+    """The thermostat of these runs. Its target is known only if they share it, and it is steady."""
     if not runs:
         return Conditions()
-    targets = {run.target for run in runs}
-    coupled = all(run.ensemble != "nve" for run in runs)
+    targets = {target for run in runs for target in run.ensemble.targets or (None,)}
+    coupled = all(run.ensemble.style != "nve" for run in runs)
     return held_at(targets.pop() if len(targets) == 1 else None, coupled)
-
-
-def _topology(path: Path, model_path: Path | None, fixed: frozenset[FixedGroup]) -> Topology | None:
-    """The trajectory's atoms with the model's masses and the fixed groups; None if those add nothing, or do not fit."""
-    model = read_model(model_path) if model_path else GpumdModel(0, None, np.empty((0, 0), np.int64))
-    if model.masses is None and not fixed:
-        return None
-    try:
-        topology = first_frames(path, 1).topology()
-    except MpitempError:  # Its reader will say what is wrong.
-        return None
-    has_groups = all(0 <= group.method < model.groups.shape[1] for group in fixed)
-    if topology is None or len(topology) != model.atoms or not has_groups:
-        warn(
-            f"the run's masses and fixed groups are not used, as no model.xyz beside {path} has them for its atoms.",
-            f"Give masses with {option('mass', {'TYPE': 'VALUE'})}, "
-            f"and leave fixed atoms out with a {option('groups')}.",
-        )
-        return None
-    masses = model.masses
-    if masses is None:
-        masses = masses_by_element(topology, STANDARD_WEIGHTS) if topology.masses_guessed else topology.masses
-    return topology.changed(masses=masses, masses_guessed=False, frozen=_frozen_axes(model.groups, fixed))
-
-
-def _frozen_axes(groups: Ints, fixed: frozenset[FixedGroup]) -> Floats | None:
-    """An (atoms, 3) array with 1 for the atoms of the fixed groups, or None if there are none."""
-    if not fixed:
-        return None
-    frozen = np.zeros((len(groups), 3))
-    for group in fixed:
-        frozen[groups[:, group.method] == group.number] = 1
-    return frozen
-
-
-def _reported(path: Path, runs: Sequence[GpumdRun]) -> list[Reported]:
-    """thermo.out's temperatures. It has no clock, so run.in says when each line was written."""
-    kelvin = table_of(path, whole_lines(read_text(path)), [0])[:, 0]
-    counts = [run.steps // run.thermo_every if run.thermo_every else 0 for run in runs]
-    if not sum(counts) or (len(kelvin) > sum(counts) and len(kelvin) % sum(counts)):
-        raise MpitempError(
-            f"{path} has {len(kelvin)} lines, and run.in accounts for {sum(counts)}.",
-            f"GPUMD appends to it. Give {option('replay')} the run.in that wrote it, and only that run's lines.",
-        )
-    kelvin, times, relative = kelvin[-sum(counts) :], np.empty(0), np.empty(0)
-    for run, count in zip(runs, counts, strict=True):
-        lines = np.arange(1, min(count, len(kelvin) - len(times)) + 1)
-        times = np.append(times, run.start + lines * run.timestep * (run.thermo_every or 0))
-        relative = np.append(relative, np.full(len(lines), _allowed_gap(run.ensemble)))
-    kelvin = np.where(np.isnan(relative), np.nan, kelvin)
-    return [Reported("thermo.out", "T", WHOLE, "temperature", kelvin, relative * kelvin, times=times / 1000)]
-
-
-def _allowed_gap(ensemble: str) -> float:
-    """How far the printed temperature may be from the stored velocities', as a fraction; NaN if it is not theirs."""
-    if ensemble in _PATH_INTEGRALS:  # They print the target.
-        return np.nan
-    return _CONSTANTS if ensemble in _UNSCALED else _RESCALED

@@ -1,131 +1,202 @@
-"""GPUMD's two inputs: run.in, and model.xyz with its masses and groups."""
+"""GPUMD's run.in: each `run`, with the settings that are in force for it and the files that it writes."""
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from mpitemp.arrays import Floats, Ints
-from mpitemp.engines.number_tables import table_of
 from mpitemp.errors import MpitempError
 from mpitemp.textfile import read_text
 
 
-class FixedGroup(NamedTuple):
-    """A group of atoms that `fix` or `move` takes out of the dynamics."""
+class Command(NamedTuple):
+    name: str
+    words: list[str]
+    where: str
+    """The file and the line."""
+
+
+class AtomGroup(NamedTuple):
+    """One of the groups of model.xyz."""
 
     method: int
     """Its grouping method, which is a column of the model's groups."""
     number: int
 
 
-class GpumdModel(NamedTuple):
-    """What model.xyz says of the atoms."""
+class Dump(NamedTuple):
+    """A command that writes frames."""
 
-    atoms: int
-    masses: Floats | None
-    groups: Ints
-    """(atoms, methods): each atom's group under each grouping method."""
+    command: Command
+    pattern: str
+    """What the names of its files match, less any folder."""
+    every: int
+    file_per_frame: bool = False
+    group: AtomGroup | None = None
+    """The atoms that it writes, if not all."""
+
+    def writes(self, name: str) -> bool:
+        return re.fullmatch(self.pattern, name.removesuffix(".gz")) is not None
+
+
+class Ensemble(NamedTuple):
+    style: str = ""
+    targets: tuple[float, ...] = ()
+    """The temperatures with which a thermostat on all atoms begins and ends the run."""
+    coupling: float = math.inf
+    """That thermostat's time, in steps."""
 
 
 @dataclass(frozen=True)
 class GpumdRun:
     """One `run` command, and the settings in force for it. Times are in fs."""
 
-    start: float
-    timestep: float
-    steps: int
-    ensemble: str
-    thermo_every: int | None
-    dumps: bool
-    fixed: frozenset[FixedGroup]
-    target: float | None = None
-    """Its thermostat's temperature, if that is steady."""
+    commands: tuple[Command, ...] = ()
+    """Those since the previous run."""
+    start: float = 0.0
+    timestep: float = 1.0
+    keeps_time: bool = True
+    """Whether `start` and `timestep` hold. They do not from the first run with an adaptive time step on."""
+    steps: int = 0
+    ensemble: Ensemble = Ensemble()  # noqa: RUF009
+    thermo_every: int | None = None
+    dumps: tuple[Dump, ...] = ()
+    fixed: frozenset[AtomGroup] = frozenset()
+    """The groups that `fix` and `move` take out of the dynamics."""
+    copies: int = 1
+    """How many times `replicate` has tiled the atoms of model.xyz."""
+    monte_carlo: Command | None = None
 
-
-_BEFORE_ANY_RUN = GpumdRun(
-    start=0.0, timestep=1.0, steps=0, ensemble="", thermo_every=None, dumps=False, fixed=frozenset()
-)
+    def dump_of(self, name: str) -> Dump | None:
+        """The command by which this run writes a file of that name, if it does."""
+        return next((dump for dump in self.dumps if dump.writes(name)), None)
 
 
 def read_runs(path: Path) -> list[GpumdRun]:
     """The runs of a run.in, in order."""
     runs: list[GpumdRun] = []
-    commands: dict[str, list[str]] = {}
+    commands: list[Command] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         name, *words = line.partition("#")[0].split() or [""]
-        commands[name] = words
+        if name:
+            commands.append(Command(name, words, f"{path}, line {number}"))
         if name != "run":
             continue
         try:
-            runs.append(_run_of(commands, runs[-1] if runs else _BEFORE_ANY_RUN))
+            runs.append(_run_of(commands, runs[-1] if runs else GpumdRun()))
         except (ValueError, IndexError):
             raise MpitempError(f"{path}, line {number}: this run, or a command before it, is malformed.") from None
-        commands = {}
+        commands = []
     return runs
 
 
-def _run_of(commands: dict[str, list[str]], previous: GpumdRun) -> GpumdRun:
-    """The run that the commands since the previous one set up. Only the time step and the ensemble outlast a run."""
-    timestep, ensemble, target = previous.timestep, previous.ensemble, previous.target
-    if "time_step" in commands:
-        timestep = float(commands["time_step"][0])
-    if "ensemble" in commands:
-        ensemble, *arguments = commands["ensemble"]
-        target = _steady_target(ensemble, arguments)
-    thermo_every = int(commands["dump_thermo"][0]) if "dump_thermo" in commands else None
-    steps = int(commands["run"][0])
-    if not (0 <= steps < 2**40 and 0 <= timestep < 1e9 and (thermo_every is None or thermo_every > 0)):
+def _run_of(commands: list[Command], previous: GpumdRun) -> GpumdRun:
+    """The run that these commands set up. Only the atoms, the time step and the ensemble outlast a run."""
+    run = GpumdRun(
+        tuple(commands),
+        start=previous.start + previous.timestep * previous.steps,
+        timestep=previous.timestep,
+        keeps_time=previous.keeps_time,
+        ensemble=previous.ensemble,
+        dumps=tuple(filter(None, map(_dump_of, commands))),
+        fixed=_fixed_groups(commands),
+        copies=previous.copies,
+    )
+    for command in commands:
+        run = _after(command, run)
+    if not (0 <= run.steps < 2**40 and 0 <= run.timestep < 1e9):
         raise ValueError
-    start = previous.start + previous.timestep * previous.steps
-    dumps = bool(commands.keys() & {"dump_exyz", "dump_xyz", "dump_observer"})
-    return GpumdRun(start, timestep, steps, ensemble, thermo_every, dumps, _fixed_groups(commands), target)
+    return run
 
 
-def _steady_target(ensemble: str, arguments: list[str]) -> float | None:
-    """A thermostat's temperature, if it ends the run as it begins it."""
-    if not ensemble.startswith(("nvt", "npt")):
-        return None
-    first, last, *_ = [word for word in arguments if word != "temp"]
-    return float(first) if first == last else None
+def _after(command: Command, run: GpumdRun) -> GpumdRun:
+    """The run with what one command sets."""
+    words = command.words
+    match command.name:
+        case "time_step":
+            return replace(run, timestep=float(words[0]), keeps_time=run.keeps_time and len(words) == 1)
+        case "ensemble":
+            return replace(run, ensemble=_ensemble_of(words[0], words[1:]))
+        case "dump_thermo":
+            return replace(run, thermo_every=_positive(words[0]))
+        case "replicate":
+            return replace(run, copies=run.copies * math.prod(map(_positive, words)))
+        case "mc":
+            return replace(run, monte_carlo=command)
+        case "run":
+            return replace(run, steps=int(words[0]))
+    return run
 
 
-def _fixed_groups(commands: dict[str, list[str]]) -> frozenset[FixedGroup]:
-    """The groups of `fix [METHOD] GROUP` and `move [METHOD] GROUP VX VY VZ`."""
-    named = []
-    if "fix" in commands:
-        named.append(commands["fix"])
-    if "move" in commands:
-        named.append(commands["move"][:-3])
-    return frozenset(FixedGroup(int(words[0]) if len(words) > 1 else 0, int(words[-1])) for words in named)
+def _positive(word: str) -> int:
+    if not 0 < int(word) < 2**40:
+        raise ValueError
+    return int(word)
 
 
-def read_model(path: Path) -> GpumdModel:
-    count, comment, *rows = [*read_text(path).split("\n"), "", ""]
-    properties = re.search(r'properties\s*=\s*"?((?:\w+:[a-z]:\d{1,3}:?)+)', comment.lower())
-    if not count.strip().isdecimal() or len(count) > 80 or not properties:
-        raise MpitempError(f"{path} does not begin as an extended XYZ file does.")
-    atoms = int(count)
-    columns, width = _columns_of(properties[1])
-    wanted = [*columns.get("mass", ()), *columns.get("group", ())]
-    if not wanted:
-        return GpumdModel(atoms, None, np.empty((0, 0), np.int64))
-    whole_rows = (words for words in map(str.split, rows[:atoms]) if len(words) >= width)
-    lines = [" ".join(words[column] for column in wanted) for words in whole_rows]
-    table = table_of(path, lines, range(len(wanted)))
-    if len(table) != atoms:
-        raise MpitempError(f"{path} has {len(table)} whole rows for {atoms} atoms.")
-    if "mass" in columns:
-        return GpumdModel(atoms, table[:, 0], table[:, 1:].astype(np.int64))
-    return GpumdModel(atoms, None, table.astype(np.int64))
+def _ensemble_of(style: str, words: list[str]) -> Ensemble:
+    if not style.startswith(("nvt", "npt")):
+        return Ensemble(style)
+    if "temp" in words:
+        first, last, *_ = words[words.index("temp") + 1 :]
+        return Ensemble(style, (float(first), float(last)))
+    start, end, coupling = map(float, words[:3])
+    if not coupling > 0:
+        raise ValueError
+    return Ensemble(style, (start, end), coupling)
 
 
-def _columns_of(properties: str) -> tuple[dict[str, range], int]:
-    """The columns of each property in a text such as "species:s:1:pos:r:3", and how many there are in all."""
-    columns, total = {}, 0
-    for name, width in re.findall(r"(\w+):[a-z]:(\d+)", properties):
-        columns[name] = range(total, total + int(width))
-        total += int(width)
-    return columns, total
+def _fixed_groups(commands: list[Command]) -> frozenset[AtomGroup]:
+    """The groups of the last `fix [METHOD] GROUP` and the last `move [METHOD] GROUP VX VY VZ`."""
+    named = {}
+    for name, words, _ in commands:
+        if name == "fix":
+            named[name] = words
+        elif name == "move":
+            named[name] = words[:-3]
+    return frozenset(AtomGroup(int(words[0]) if len(words) > 1 else 0, int(words[-1])) for words in named.values())
+
+
+def _dump_of(command: Command) -> Dump | None:
+    """What a command writes, if that can be a trajectory with velocities."""
+    words = command.words
+    match command.name:
+        case "dump_exyz" if words[4:5] not in ([], ["0"]):
+            return Dump(command, r"dump\.\d+\.xyz", _positive(words[0]), file_per_frame=True)
+        case "dump_exyz":
+            return Dump(command, r"dump\.xyz", _positive(words[0]))
+        case "dump_netcdf" if words[1].isdecimal() and words[2:3] in (
+            [],
+            ["precision"],
+        ):  # Up to 5.6: no file is named.
+            return Dump(command, r"movie(_\d+)?\.nc", _positive(words[0]))
+        case "dump_xyz" | "dump_netcdf":
+            return _named_dump(command)
+        case "dump_restart":
+            return Dump(command, r"restart\.xyz", _positive(words[0]))
+        case "dump_observer":
+            return Dump(command, r"observer\d*\.xyz", _positive(words[2]))
+        case "dump_beads":
+            return Dump(command, r"beads_dump_\d+\.xyz", _positive(words[0]))
+        case "active":
+            return Dump(command, r"active\.xyz", _positive(words[0]))
+    return None
+
+
+def _named_dump(command: Command) -> Dump:
+    """Reads `EVERY FILE ... [group METHOD GROUP]`, or the `METHOD GROUP EVERY FILE ...` of versions up to 5.6."""
+    words, group = command.words, None
+    if len(words) > 3 and all(re.fullmatch(r"-?\d+", word) for word in words[:3]):
+        method, number, every, file, *_ = words
+        if int(method) >= 0:
+            group = AtomGroup(int(method), int(number))
+    else:
+        every, file, *options = words
+        if "group" in options:
+            method, number, *_ = options[options.index("group") + 1 :]
+            group = AtomGroup(int(method), int(number))
+    name = Path(file).name
+    if name.endswith("*"):
+        return Dump(command, re.escape(name[:-1]) + r"\d+", _positive(every), file_per_frame=True, group=group)
+    return Dump(command, re.escape(name), _positive(every), group=group)

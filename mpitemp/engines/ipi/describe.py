@@ -13,15 +13,17 @@ from mpitemp.engines import pairing
 from mpitemp.engines.catalogue import RunFile
 from mpitemp.engines.ipi import properties
 from mpitemp.engines.ipi.input import IpiInput, read_input
+from mpitemp.engines.ipi.masses import masses_of
 from mpitemp.engines.ipi.project import beads_of, files_of, likely_neighbours
+from mpitemp.engines.ipi.settings import ALLOWED
 from mpitemp.engines.ipi.weights import WEIGHTS
-from mpitemp.engines.whole_system import centre_is_at_rest, freedom_of, masses_by_element, whole_system
-from mpitemp.errors import MpitempError, note, warn
+from mpitemp.engines.whole_system import freedom_of, whole_system
+from mpitemp.errors import Doubt, MpitempError, doubt, note
 from mpitemp.model.conditions import held_at
 from mpitemp.model.simulation import Counting, Fact, Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.readers.files.filesets import expand
-from mpitemp.readers.protocol import Reader
+from mpitemp.readers.protocol import Shard
 from mpitemp.readers.xyz.opening import first_frames
 from mpitemp.spelling import option
 from mpitemp.textfile import start_of
@@ -44,46 +46,59 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     paths = pairing.chosen_paths(files_of(path, likely_neighbours(path), given)) | given
     sources = [paths[kind] for kind in ("input", "checkpoint") if kind in paths]
     inputs = [read_input(source, path.name) for source in sources]
+    if inputs:
+        ALLOWED.check(inputs[0].settings)
+        inputs[0] = _settled_by_checkpoint(inputs[0], inputs[-1] if inputs[-1].is_checkpoint else None)
     try:
-        reader = first_frames(path, 2)
-        topology = reader.topology()
+        topology = first_frames(path, 1).topology()
     except MpitempError:  # It will be refused, or else read for its positions, when it is opened in earnest.
         topology = None
     if topology is None:
         return _without_velocities(path, inputs[0] if inputs else None)
-    if inputs and not _fit(inputs, len(topology)):
+    if inputs and not _fits(inputs[0], len(topology)):
         raise MpitempError(f"{sources[0]} is not of the {len(topology)} atoms in {path}.")
-    return _with_velocities(path, reader, topology, inputs, paths.get("properties"))
+    return _with_velocities(path, topology, inputs, paths.get("properties"))
+
+
+def _settled_by_checkpoint(run: IpiInput, checkpoint: IpiInput | None) -> IpiInput:
+    """The input, with the fixcom that the run had where that depends on i-PI's version. It is a doubt if none shows."""
+    if not run.centre_by_version:
+        return run
+    if checkpoint:
+        return replace(run, fixes_centre=checkpoint.has_fixcom)
+    doubt(
+        Doubt(
+            f"<fixatoms> ({run.centre_by_version}) is taken to switch fixcom off, as it does from i-PI 3.0 on.",
+            "Keep the run's RESTART file beside it, which shows whether it did.",
+        )
+    )
+    return run
 
 
 def _without_velocities(path: Path, run: IpiInput | None) -> Simulation:
     """The run of a trajectory of positions, from which velocities may yet be taken by differences."""
     beads = len(beads_of(path))
     if beads > 1:
-        warn(f"{path} is one of {beads} beads, so velocities from its positions read {beads} times too hot.")
+        problem = f"{path} is one of {beads} beads, so velocities from its positions read {beads} times too hot."
+        doubt(Doubt(problem, "Have the input write the velocities.", "nothing"))
     if run is None:
         return whole_system(Counting(0, "shared", unlisted=0), (), standard_masses=WEIGHTS)
     counting = Counting(3 if run.fixes_centre else 0, "shared", unlisted=run.held)
     return whole_system(counting, (), run.timestep, standard_masses=WEIGHTS)
 
 
-def _fit(inputs: list[IpiInput], atoms: int) -> bool:
-    """Whether the masses, the constraints and the fixed atoms of a run's inputs can be of this many atoms."""
-    masses = _listed_masses(inputs)
-    if masses is not None and len(masses) != atoms:
-        return False
-    named = np.append(inputs[0].pairs, inputs[0].fixed // 3)
+def _fits(run: IpiInput, atoms: int) -> bool:
+    """Whether the constraints and the fixed atoms of an input can be of this many atoms."""
+    named = np.append(run.pairs, run.fixed // 3)
     return not ((named < 0) | (named >= atoms)).any()
 
 
-def _with_velocities(
-    path: Path, reader: Reader, topology: Topology, inputs: list[IpiInput], printed: Path | None
-) -> Simulation:
+def _with_velocities(path: Path, topology: Topology, inputs: list[IpiInput], printed: Path | None) -> Simulation:
     """The run of a trajectory of velocities. `printed` is its file of properties."""
     run = inputs[0] if inputs else None
-    masses = _masses(topology, inputs)
+    masses = masses_of(topology, inputs)
     ring = _ring_of(path, inputs)
-    fixes_centre = run.fixes_centre if run else _seems_to_fix_centre(path, reader, ring)
+    fixes_centre = run.fixes_centre if run else _seems_to_fix_centre(path, masses, ring)
     centre = 3 / ring.heating if fixes_centre else 0.0
     atoms = _with_constraints(topology, masses, run)
     simulation = whole_system(
@@ -98,6 +113,9 @@ def _with_velocities(
         free = freedom_of(len(topology), len(run.fixed), run.held)
         simulation = _with_settings(simulation, run)
     count = free - centre
+    if run and run.dynamical_masses and ring.heating > 1:
+        _doubt_dynamical_masses(run)
+        return simulation
     # What i-PI prints is of the beads, so the centroids cannot be compared with it.
     if printed is None or ring.heating != ring.beads or count <= 0:
         return simulation
@@ -105,21 +123,15 @@ def _with_velocities(
     return replace(simulation, reported=reported)
 
 
-def _listed_masses(inputs: list[IpiInput]) -> Floats | None:
-    for run in inputs:
-        if run.masses is not None:
-            return run.masses
-    return None
-
-
-def _masses(topology: Topology, inputs: list[IpiInput]) -> Floats:
-    """The masses that the input or the checkpoint lists, or else i-PI's standard ones."""
-    listed = _listed_masses(inputs)
-    if listed is not None:
-        return listed
-    if inputs and inputs[0].sets_masses:
-        warn("the run's input sets masses in a way that is not followed here.", "Keep its RESTART file beside it.")
-    return masses_by_element(topology, WEIGHTS)
+def _doubt_dynamical_masses(run: IpiInput) -> None:
+    doubt(
+        Doubt(
+            f"<frequencies> ({run.dynamical_masses}) gives the normal modes other dynamical masses, so the sum over "
+            "a bead's velocities is no temperature, and i-PI's cannot be reproduced.",
+            "Have the input write v_centroid: the centroids keep the atoms' masses.",
+            "nothing",
+        )
+    )
 
 
 def _ring_of(path: Path, inputs: list[IpiInput]) -> _Ring:
@@ -136,15 +148,34 @@ def _ring_of(path: Path, inputs: list[IpiInput]) -> _Ring:
     return _Ring(beads, beads, [other for other in files.values() if other != path])
 
 
-def _seems_to_fix_centre(path: Path, reader: Reader, ring: _Ring) -> bool:
-    """Guesses fixcom for a run with no input. One bead's momentum cannot show it, so there the default is assumed."""
-    if ring.heating > 1 or centre_is_at_rest(reader, WEIGHTS):
+def _seems_to_fix_centre(path: Path, masses: Floats, ring: _Ring) -> bool:
+    """Whether a run with no input had fixcom. If the momenta of its files cancel, it had, and no bead is missing."""
+    if _momenta_cancel([path, *ring.other_files], masses):
         return True
-    note(
-        f"{path} is taken to be of a classical run without fixcom. "
-        f"Add {option('replay')} with its input if it had beads."
+    what = f"one of {ring.beads} beads" if ring.heating > 1 else "at the temperature itself, and not a bead"
+    doubt(
+        Doubt(
+            f"{path} is taken to be {what}, of a run without fixcom and with standard masses.",
+            f"Add {option('replay')} with the run's input.",
+            "energy",
+        )
     )
     return False
+
+
+def _momenta_cancel(paths: Sequence[Path], masses: Floats) -> bool:
+    """Whether the momenta in these files add up to nothing in an early frame, as far as six digits can show."""
+    try:
+        readers = [first_frames(path, 2) for path in paths]
+    except MpitempError:
+        return False
+    if any((reader.contents.atoms != len(masses)).any() for reader in readers):
+        return False
+    frame = np.array([min(len(reader.contents.atoms) for reader in readers) - 1])
+    velocities = np.array([reader.read(frame, Shard(), ["velocity"]).fields["velocity"][0] for reader in readers])
+    with np.errstate(all="ignore"):
+        momenta = velocities * masses[:, None]
+        return bool(np.linalg.norm(momenta.sum(axis=(0, 1))) < 1e-4 * np.linalg.norm(momenta))
 
 
 def _with_constraints(topology: Topology, masses: Floats, run: IpiInput | None) -> Topology:
@@ -161,9 +192,10 @@ def _with_settings(simulation: Simulation, run: IpiInput) -> Simulation:
     """Adds the input's time step and thermostat, and that it leaves no constraint or fixed atom unsaid."""
     (stage,) = simulation.stages
     states: set[Fact] = {"constraints", "frozen atoms"}
+    target = None if run.target_moves else round(run.target, 3)
     return replace(
         simulation,
         stages=(replace(stage, timestep=run.timestep),),
         states=simulation.states | states,
-        conditions=lambda _: held_at(round(run.target, 3) or None, coupled=run.dynamics != "nve"),
+        conditions=lambda _: held_at(target or None, coupled=run.dynamics != "nve"),
     )

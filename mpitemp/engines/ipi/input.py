@@ -1,15 +1,17 @@
 """What i-PI's input, or a checkpoint, says of one system."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.engines.allow_list import Setting
+from mpitemp.engines.ipi.settings import DYNAMICS, settings_in
+from mpitemp.engines.ipi.xml_tree import read_tree, where, words_of
 from mpitemp.errors import MpitempError
-from mpitemp.textfile import read_text
 
 KELVIN = 3.1668152e-06
 """A kelvin in atomic units, as i-PI has it."""
@@ -17,31 +19,56 @@ _DALTON = 1822.8885
 """A dalton in atomic units, as i-PI has it."""
 _SIZES = {"": 1.0, "automatic": 1.0, "atomic_unit": 1.0, "electronmass": 1.0, "kelvin": KELVIN, "dalton": _DALTON}
 _PICOSECONDS = {"femtosecond": 1e-3, "picosecond": 1.0} | dict.fromkeys(("", "automatic", "atomic_unit"), 2.4188843e-5)
-_DYNAMICS = ("dynamics", "constrained_dynamics")
+_NEVER_FIX = ("t_ramp", "p_ramp", "dummy")
+"""The modes of <motion> that pay no heed to fixcom and fixatoms."""
+
+
+class MassSource(NamedTuple):
+    """An element that sets masses, or that renames the atoms whose names gave them."""
+
+    tag: str
+    where: str
+    mode: str
+    values: Floats | None = None
+    """The masses that it lists, in daltons."""
+    file: str = ""
+    index: int | None = None
+    """The one atom that it is for, if it is not for all."""
 
 
 @dataclass(frozen=True)
 class IpiInput:
+    path: Path
+    settings: tuple[Setting, ...]
     prefix: str
     """How the names of its output files begin."""
     beads: int | None
     fixes_centre: bool
+    """Whether the dynamics hold the centre of mass still, in i-PI 3."""
+    has_fixcom: bool
+    """Whether fixcom is on as written. In a checkpoint, that is as the run had it."""
+    centre_by_version: str
+    """Where <fixatoms> is, if that is what switches fixcom off, which it did not before i-PI 3. Otherwise it is ""."""
     fixed: Ints
     """The distinct components that are fixed, each numbered 3 * atom + axis."""
+    prints_with_fixed: bool
+    """Whether the printed temperature makes up for the fixed centre and components: only if every motion fixes them."""
     pairs: Ints
     """The distances that constrained_dynamics holds."""
     unlisted: int
     """The freedom that its other constraints take."""
     target: float
     """The ensemble's temperature in K; 0 if it has none."""
+    target_moves: bool
+    """Whether replica exchange or a ramp changes that temperature during the run."""
     dynamics: str
     """The mode of its dynamics: "nve", "nvt"."""
     timestep: float | None
     """In ps."""
-    masses: Floats | None
-    """In daltons, if it lists them all."""
-    sets_masses: bool
-    """It has a <masses> element, whether or not that lists them all."""
+    mass_sources: tuple[MassSource, ...]
+    """In the order in which i-PI applies them."""
+    dynamical_masses: str
+    """Where <frequencies> gives the ring polymer's modes other masses than the atoms', or "" if it does not."""
     is_checkpoint: bool
 
     @property
@@ -52,31 +79,37 @@ class IpiInput:
 
 def read_input(path: Path, output: str = "") -> IpiInput:
     """Reads an input or a checkpoint. Of several systems, it takes the one whose prefix begins the name `output`."""
-    text = read_text(path)
-    if re.search(r"<!(DOCTYPE|ENTITY)", text):
-        raise MpitempError(f"{path} declares XML entities, which i-PI's files do not, and they are not read.")
     try:
-        return _settings(ElementTree.fromstring(text.strip()), output)
-    except (ElementTree.ParseError, ValueError, LookupError, OverflowError) as error:
+        return _settings(path, read_tree(path), output)
+    except (ValueError, LookupError, OverflowError, RecursionError) as error:
         raise MpitempError(f"{path} cannot be read as i-PI's input: {error}.") from None
 
 
-def _settings(root: ElementTree.Element, output: str) -> IpiInput:
+def _settings(path: Path, root: ElementTree.Element, output: str) -> IpiInput:
     system = _system_of(root, output)
     motion, dynamics = _motion_of(system)
     pairs, unlisted = _constraints([] if dynamics is None else list(dynamics.iter("constraint")))
+    fixed, fixatoms = _fixed_components(motion), motion.find("fixatoms")
+    overrides_fixcom = len(fixed) > 0 and _has_fixcom(motion)
+    modes = [each.get("mode") for each in (*system.iter("motion"), *root.iter("smotion"))]
     return IpiInput(
+        path=path,
+        settings=tuple(settings_in(path, root, system)),
         prefix=_prefix(root, system),
-        fixed=_fixed_components(motion),
         beads=_beads(system),
-        fixes_centre="".join(_words(motion.find("fixcom"))).lower() != "false",
+        fixes_centre=_fixes_centre(motion),
+        has_fixcom=_has_fixcom(motion),
+        centre_by_version=where(path, fixatoms) if fixatoms is not None and overrides_fixcom else "",
+        fixed=fixed,
+        prints_with_fixed=all(_fixes_alike(each, motion) for each in system.iter("motion")),
         pairs=pairs,
         unlisted=unlisted,
         target=max(0.0, float(_values(system.find("ensemble/temperature")).sum()) / KELVIN),
+        target_moves="remd" in modes or "t_ramp" in modes,
         dynamics="" if dynamics is None else dynamics.get("mode", "nve"),
         timestep=None if dynamics is None else _picoseconds(dynamics.find("timestep")),
-        masses=_masses(system),
-        sets_masses=system.find("initialize/masses") is not None,
+        mass_sources=_mass_sources(path, system),
+        dynamical_masses=_dynamical_masses(path, system),
         is_checkpoint=root.find("step") is not None and system.find("beads") is not None,
     )
 
@@ -85,7 +118,7 @@ def _system_of(root: ElementTree.Element, output: str) -> ElementTree.Element:
     """The <system> whose prefix begins the name of an output file; or else the first, or an empty one."""
     systems = root.findall("system")
     for system in systems:
-        if output.startswith(f"{system.get('prefix')}_"):
+        if output.startswith(f"{_prefix(root, system)}."):
             return system
     return systems[0] if systems else ElementTree.Element("system")
 
@@ -94,9 +127,27 @@ def _motion_of(system: ElementTree.Element) -> tuple[ElementTree.Element, Elemen
     """The first <motion> that runs dynamics, and its element for them. With none, it is the system and None."""
     for motion in system.iter("motion"):
         for inner in motion:
-            if inner.tag in _DYNAMICS and inner.tag == motion.get("mode", inner.tag):
+            if inner.tag in DYNAMICS and inner.tag == motion.get("mode", inner.tag):
                 return motion, inner
     return system, None
+
+
+def _has_fixcom(motion: ElementTree.Element) -> bool:
+    return "".join(words_of(motion.find("fixcom"))).lower() != "false"
+
+
+def _fixes_centre(motion: ElementTree.Element) -> bool:
+    return _has_fixcom(motion) and not len(_fixed_components(motion))
+
+
+def _fixes_alike(motion: ElementTree.Element, dynamics: ElementTree.Element) -> bool:
+    """Whether a motion holds what the motion of the dynamics holds. One that only gathers others has no say."""
+    if motion.get("mode") == "multi":
+        return True
+    if motion.get("mode") in _NEVER_FIX:
+        return False
+    same_components = np.array_equal(_fixed_components(motion), _fixed_components(dynamics))
+    return same_components and _fixes_centre(motion) == _fixes_centre(dynamics)
 
 
 def _prefix(root: ElementTree.Element, system: ElementTree.Element) -> str:
@@ -108,8 +159,8 @@ def _prefix(root: ElementTree.Element, system: ElementTree.Element) -> str:
 
 
 def _fixed_components(motion: ElementTree.Element) -> Ints:
-    atoms = np.array(_words(motion.find("fixatoms")), np.int64)
-    components = np.array(_words(motion.find("fixatoms_dof")), np.int64)
+    atoms = np.array(words_of(motion.find("fixatoms")), np.int64)
+    components = np.array(words_of(motion.find("fixatoms_dof")), np.int64)
     return np.union1d((3 * atoms[:, None] + np.arange(3)).ravel(), components)
 
 
@@ -123,18 +174,31 @@ def _picoseconds(timestep: ElementTree.Element | None) -> float | None:
     if timestep is None:
         return None
     size = _PICOSECONDS.get(timestep.get("units", ""))
-    return float(_words(timestep)[0]) * size if size else None
+    return float(words_of(timestep)[0]) * size if size else None
 
 
-def _masses(system: ElementTree.Element) -> Floats | None:
-    """Every atom's mass in daltons: a checkpoint's, or those of a lone <masses> that lists them all by hand."""
-    saved = system.find("beads/m")
-    if saved is not None:
-        return _values(saved) / _DALTON
-    given = system.findall("initialize/masses")
-    if len(given) == 1 and given[0].get("mode", "manual") == "manual" and "index" not in given[0].attrib:
-        return _values(given[0]) / _DALTON
-    return None
+def _mass_sources(path: Path, system: ElementTree.Element) -> tuple[MassSource, ...]:
+    """A checkpoint's list of masses, and then each element of <initialize> that bears on them."""
+    sources = [
+        MassSource("m", where(path, each), "manual", _values(each) / _DALTON) for each in system.findall("beads/m")
+    ]
+    for each in system.findall("initialize/*"):
+        if each.tag not in ("file", "masses", "labels"):
+            continue
+        index = int(each.get("index", -1))
+        source = MassSource(each.tag, where(path, each), each.get("mode", "chk"), index=index if index >= 0 else None)
+        if each.tag == "masses" and source.mode == "manual":
+            sources.append(source._replace(values=_values(each) / _DALTON))
+        else:
+            sources.append(source._replace(file=(each.text or "").strip()))
+    return tuple(sources)
+
+
+def _dynamical_masses(path: Path, system: ElementTree.Element) -> str:
+    frequencies = system.find("normal_modes/frequencies")
+    if frequencies is None or frequencies.get("style", "rpmd") == "rpmd":
+        return ""
+    return where(path, frequencies)
 
 
 def _constraints(listed: list[ElementTree.Element]) -> tuple[Ints, int]:
@@ -144,7 +208,7 @@ def _constraints(listed: list[ElementTree.Element]) -> tuple[Ints, int]:
     """
     atoms: dict[str, list[Ints]] = {mode: [] for mode in ("distance", "angle", "eckart", "multi")}
     for each in listed:
-        atoms[each.get("mode", "distance")].append(np.array(_words(each.find("atoms")), np.int64))
+        atoms[each.get("mode", "distance")].append(np.array(words_of(each.find("atoms")), np.int64))
     pairs = [pair for each in atoms["distance"] for pair in each.reshape(-1, 2).tolist()]
     angles = [angle for each in atoms["angle"] for angle in each.reshape(-1, 3).tolist()]
     held = set(map(frozenset, pairs))
@@ -153,12 +217,7 @@ def _constraints(listed: list[ElementTree.Element]) -> tuple[Ints, int]:
     return np.array(pairs + closing, np.int64).reshape(-1, 2), unlisted
 
 
-def _words(element: ElementTree.Element | None) -> list[str]:
-    """The items of an element's text, which may be a list in brackets. A missing element has none."""
-    return [] if element is None else re.findall(r"[^\s,\[\]]+", element.text or "")
-
-
 def _values(element: ElementTree.Element | None) -> Floats:
     """An element's numbers, in atomic units."""
-    values: Floats = np.array(_words(element), float) * _SIZES["" if element is None else element.get("units", "")]
+    values: Floats = np.array(words_of(element), float) * _SIZES["" if element is None else element.get("units", "")]
     return values

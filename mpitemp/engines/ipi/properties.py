@@ -1,7 +1,7 @@
 """i-PI's printed temperature, as what it says of one bead's velocities."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,13 +17,16 @@ from mpitemp.readers.opening import open_trajectory
 from mpitemp.readers.protocol import ReadOptions, Shard
 from mpitemp.spelling import option
 from mpitemp.textfile import read_text
-from mpitemp.units import DALTON
+from mpitemp.units import DALTON, MOLECULAR
 
 _BOLTZMANN = 1.380649e-23
 _IN_KELVIN = {"kelvin": 1.0, "electronvolt": 11604.518} | dict.fromkeys(("", "automatic", "atomic_unit"), 1 / KELVIN)
 _ROWS_AT_ONCE = 1 << 18
 _DIGITS = 2e-6
 """The relative error that comes of the digits in the other beads' velocities, and in i-PI's constants."""
+_PRINTED_DIGITS = 1e-8
+"""The relative error of a printed property. It is all that is left of the temperature of atoms at rest."""
+_TARGET = "ensemble_temperature"
 
 
 class _PrintedProperty(NamedTuple):
@@ -36,33 +39,53 @@ class _PrintedProperty(NamedTuple):
 def reported(
     path: Path, run: IpiInput | None, masses: Floats, count: float, beads: int, others: Sequence[Path]
 ) -> list[Reported]:
-    """The temperature that one bead's velocities must have, with `count` degrees of freedom, by a file of properties.
+    """What one bead's velocities must give by a file of properties: a temperature, or else an energy.
 
-    `others` are the files of the other beads, whose energy is part of what is printed.
+    The temperature is for `count` degrees of freedom. `others` are the files of the other beads, whose energy is part
+    of what is printed.
     """
     text = read_text(path)
-    properties = _properties_in(text)
-    name = _usable_property(properties, has_input=run is not None)
+    properties = {name: each for name, each in _properties_in(text).items() if each.in_kelvin or name == "step"}
+    name = _usable_property(properties, run, beads)
     if "step" not in properties or name is None:
         raise MpitempError(
-            f"{path} lacks the step, or both kinetic_md and a temperature that can be used.",
-            f"The temperature includes a part of the ensemble's, so give the input to {option('replay')} too.",
+            f"{path} lacks the step, or both kinetic_md and a temperature that can be used.", _how_to_print(run)
         )
     if len(others) != beads - 1:
         raise MpitempError(f"i-PI reports the mean of {beads} beads, and not all their files lie beside this one.")
-    steps, values = table_of(path, whole_lines(text), (properties["step"].column, properties[name].column)).T
-    kelvin = values * properties[name].in_kelvin
+    names = [each for each in ("step", name, _TARGET) if each in properties]
+    table = table_of(path, whole_lines(text), [properties[each].column for each in names])
+    columns = dict(zip(names, table.T, strict=True))
+    steps, kelvin = columns["step"], columns[name] * properties[name].in_kelvin
     if run and name == "temperature":
-        # i-PI adds the energy that the fixed centre of mass and the fixed components would have at the target.
-        added_freedom = (3 if run.fixes_centre else 0) + beads * len(run.fixed)
-        twice_energy = kelvin * 3 * len(masses) * beads - run.target * added_freedom
+        target = columns[_TARGET] * properties[_TARGET].in_kelvin if _TARGET in columns else run.target
+        printed = kelvin * 3 * len(masses) * beads
+        twice_energy = printed - target * _added_freedom(run, beads)
     else:
-        twice_energy = 2 * kelvin  # kinetic_md is the mean energy of a bead.
-    tolerance = _DIGITS * np.abs(twice_energy) * (3 if others else 1) / count
+        twice_energy = printed = 2 * kelvin  # kinetic_md is the mean energy of a bead.
+    tolerance = _DIGITS * np.abs(twice_energy) * (3 if others else 1) + _PRINTED_DIGITS * np.abs(printed)
     for other in others:
         twice_energy = twice_energy - _twice_the_energy(other, masses, steps) / beads
-    title = f"{name}, less the other beads' part" if others else name
-    return [Reported("i-PI", title, WHOLE, "temperature", twice_energy / count, tolerance, steps.astype(np.int64))]
+    title, at = f"{name}, less the other beads' part" if others else name, steps.astype(np.int64)
+    if name == "temperature":
+        return [Reported("i-PI", title, WHOLE, "temperature", twice_energy / count, tolerance / count, at)]
+    half = MOLECULAR.boltzmann / 2
+    return [Reported("i-PI", title, WHOLE, "kinetic energy", twice_energy * half, tolerance * half, at, physical=True)]
+
+
+def _added_freedom(run: IpiInput, beads: int) -> int:
+    """The freedom of the fixed centre of mass and components, whose energy at the target i-PI adds in print."""
+    if not run.prints_with_fixed:
+        return 0
+    return (3 if run.fixes_centre else 0) + beads * len(run.fixed)
+
+
+def _how_to_print(run: IpiInput | None) -> str:
+    if run is None:
+        return f"The temperature includes a part of the ensemble's, so give the input to {option('replay')} too."
+    if run.target_moves:
+        return "The temperature includes a part of the ensemble's, which moves. Have <properties> list kinetic_md too."
+    return "Have <properties> list step and temperature."
 
 
 def _properties_in(text: str) -> dict[str, _PrintedProperty]:
@@ -71,13 +94,13 @@ def _properties_in(text: str) -> dict[str, _PrintedProperty]:
     return {name: _PrintedProperty(int(column) - 1, _IN_KELVIN.get(unit)) for column, name, unit in listed}
 
 
-def _usable_property(properties: dict[str, _PrintedProperty], has_input: bool) -> str | None:
-    """The property to compare with. The temperature holds a part of the target, which only the input gives."""
-    names = ("temperature", "kinetic_md") if has_input else ("kinetic_md",)
-    for name in names:
-        if name in properties and properties[name].in_kelvin:
-            return name
-    return None
+def _usable_property(properties: Collection[str], run: IpiInput | None, beads: int) -> str | None:
+    """The property to compare with. The temperature holds a part of the target, and serves only if that is known."""
+    if run and "temperature" in properties:
+        target_is_known = not run.target_moves or _TARGET in properties
+        if target_is_known or not _added_freedom(run, beads):
+            return "temperature"
+    return "kinetic_md" if "kinetic_md" in properties else None
 
 
 def _twice_the_energy(path: Path, masses: Floats, steps: Floats) -> Floats:

@@ -145,6 +145,10 @@ def _adapted(reader: Reader, request: Request, simulation: Simulation, topology:
     if simulation.frame_steps and contents.steps is None and contents.times is None:
         first, every = simulation.frame_steps
         reader.contents = replace(contents, steps=first + every * np.arange(len(contents.atoms)))
+    if simulation.boxes:
+        from mpitemp.readers.combine.other_boxes import WithOtherBoxes
+
+        reader = WithOtherBoxes(reader, simulation.boxes)
     if contents.momenta and request.masses.by_atom is not None:
         from mpitemp.readers.combine.own_masses import with_masses
 

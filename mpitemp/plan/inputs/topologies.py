@@ -93,8 +93,8 @@ def named_from(topology: Topology, other: Topology | None) -> Topology:
 
 
 def atoms_expected(topology: Topology | None, subset: str | AtomList | None) -> int | None:
-    """How many of the topology's atoms the trajectory should have."""
-    if topology is None:
+    """How many of the topology's atoms the trajectory should have. One that only marks fixed rows names no atoms."""
+    if topology is None or (topology.has("frozen") and not any(map(topology.has, ("masses", "types", "names")))):
         return None
     if subset:
         return len(_subset_ids(topology, subset))

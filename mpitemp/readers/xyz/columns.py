@@ -49,6 +49,15 @@ class XyzUnits:
     Users put what they like under such keys.
     """
     has_times: bool = False
+    velocity_assumed: bool = False
+    """Only the name of its column suggests the unit of velocity."""
+
+
+_CP2K_UNITS = XyzUnits("cp2k", VELOCITY_UNITS["au"], time=FEMTOSECOND, has_steps=True, has_times=True)
+_CP2K_KEYS = ["lattice", "properties", "pbc", "step", "time", "energy"]
+"""The keys that CP2K's FORMAT EXTXYZ writes, in its order."""
+_GPUMD_KEYS = ["time", "pbc", "lattice"]
+"""The keys with which GPUMD begins the comment of a dump. Other writers put the lattice first."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +98,10 @@ def extended(properties: str, keys: list[str]) -> XyzColumns | None:
         units = XyzUnits("ase", VELOCITY_UNITS["ase"])
         sets.pop("velocity", None)
     elif "vel" in places:
-        units = XyzUnits("gpumd", VELOCITY_UNITS["A/fs"], time=FEMTOSECOND, has_times=True)
+        assumed = keys[: len(_GPUMD_KEYS)] != _GPUMD_KEYS
+        units = XyzUnits("gpumd", VELOCITY_UNITS["A/fs"], time=FEMTOSECOND, has_times=True, velocity_assumed=assumed)
+    elif keys == _CP2K_KEYS and list(places) in (["species", "pos"], ["species", "velo"], ["species", "force"]):
+        units = _CP2K_UNITS
     else:
         units = XyzUnits()
     return XyzColumns(tuple(names), f"columns: {' '.join(words[::3])}", units, sets)
@@ -102,9 +114,12 @@ def plain(path: Path, keys: list[str], width: int, options: ReadOptions) -> XyzC
     labels = dict(key[:-1].split("{", 1) for key in keys if re.fullmatch(r"\w+\{.*\}", key))
     quantities = [name for name in labels if name != "cell"]
     if keys[:2] == ["i", "time"]:
-        units = XyzUnits("cp2k", VELOCITY_UNITS["au"], time=FEMTOSECOND, has_steps=True, has_times=True)
-        named = cp2k_quantity(path)
+        units, named = _CP2K_UNITS, cp2k_quantity(path)
         quantity, stored = named or quantity, f"CP2K's {named or 'position'} file, to go by its name"
+    elif keys[:2] in (["i", "e"], ["i", "e_trm"]) and is_named_as_path_integral(path):
+        units, stored = XyzUnits("cp2k", has_steps=True), "a file of CP2K's path-integral run"
+        if "-vel-" not in path.name:
+            quantity = "position" if "-pos-" in path.name else "force"
     elif "step:" in keys and quantities:
         name = quantities[0]
         quantity, stored = _IPI_QUANTITIES.get(name, name), f"i-PI's {name}"
@@ -123,6 +138,11 @@ def _ipi_units(label: str, cell_label: str, is_position: bool) -> XyzUnits:
     cell = _IPI_LENGTHS.get(cell_label, float("nan"))
     length = _IPI_LENGTHS.get(label) if is_position else ANGSTROM
     return XyzUnits("ipi", _IPI_VELOCITIES.get(label), length, cell=cell / (length or cell), has_steps=True)
+
+
+def is_named_as_path_integral(path: Path) -> bool:
+    """Whether it has a name that CP2K's RUN_TYPE PINT gives the file of a bead, or of the centroids."""
+    return re.search(r"-((pos|vel|force)-\d+|centroid-(pos|vel))-\d+\.", path.name) is not None
 
 
 def cp2k_quantity(path: Path) -> str | None:

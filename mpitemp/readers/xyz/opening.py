@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
-from mpitemp.errors import MpitempError, note, silenced, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, note, silenced, warn
 from mpitemp.readers import messages, momenta
 from mpitemp.readers.lookalikes import sign_of_positions
 from mpitemp.readers.protocol import Field, ReadOptions, Shard, TrajectoryInfo
-from mpitemp.readers.xyz.columns import XyzColumns, extended, plain
+from mpitemp.readers.xyz.columns import XyzColumns, extended, is_named_as_path_integral, plain
 from mpitemp.readers.xyz.index import XyzIndex, scan, whole_frames
 from mpitemp.readers.xyz.reader import XyzReader
 from mpitemp.spelling import option
@@ -34,6 +34,8 @@ def open_file(path: Path, options: ReadOptions, most_bytes: int | None = None) -
         first = layouts[layout_of[sound.argmax()]]
         if options.positions_only:
             raise messages.no_positions(path, first.stored)
+        if first.units.engine == "cp2k" and "-vel-" in path.name and is_named_as_path_integral(path):
+            raise _of_path_integral(path)
         raise messages.no_velocities(path, first.stored, _how_to_write(first.units.engine))
     if index.cut:
         messages.warn_last_frame_dropped(path, int(sound.sum()), index.cut)
@@ -47,7 +49,29 @@ def open_file(path: Path, options: ReadOptions, most_bytes: int | None = None) -
     reader = XyzReader(contents, index, numbers, ends, layout_of, layouts, momenta.MassesByType(*options.masses))
     _look_at_first_frame(reader, used, options)
     reader.close()
+    if used[0].units.velocity_assumed and options.velocity_unit is None and not options.positions_only:
+        _doubt_unit(path)
     return reader
+
+
+def _doubt_unit(path: Path) -> None:
+    doubt(
+        Doubt(
+            f"the unit of the vel column in {path} is taken to be GPUMD's Å/fs, from the column's name alone.",
+            f"Add {option('velocity_unit', 'A/fs')} if that is right, or {option('velocity_unit', 'ase')} if it came "
+            "from ASE's get_velocities().",
+            "energy",
+        )
+    )
+
+
+def _of_path_integral(path: Path) -> MpitempError:
+    return MpitempError(
+        f"{path} holds the velocities of a bead, or of the centroids, of CP2K's path-integral run (RUN_TYPE PINT). "
+        "Its temperature is not reproduced: a bead of P reads about P times too hot.",
+        "CP2K's own temperature is in NAME-energy-1.dat. "
+        f"To sum this file as it is, add {option('velocity_unit', 'au')}.",
+    )
 
 
 def _how_to_write(engine: str) -> str:
