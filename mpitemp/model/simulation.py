@@ -12,6 +12,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
+from mpitemp.model.evidence import Fact as Fact
 from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
@@ -21,7 +22,6 @@ from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Group
 from mpitemp.spelling import option
 
-Fact: TypeAlias = Literal["constraints", "frozen atoms", "units", "deformation", "new atoms", "half steps"]
 BoxSource: TypeAlias = Callable[[Ints], Boxes | None]
 """Gives the boxes at some steps, in the trajectory's unit of length, or None if it lacks one. It must pickle."""
 
@@ -40,6 +40,8 @@ class Counting:
     """The engine's own count for some computes. It is matched, with a warning if it is not the true one."""
     unlisted: float = 0.0
     """The freedom that the engine's count shows to be held by constraints whose atoms the run's files do not name."""
+    origin: Literal["stated", "logged"] = "stated"
+    """It is "logged" if the count rests on the ratio of the run's energy to its temperature, and on nothing else."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,11 @@ class Stage:
     """The steps over which `fix deform` works, where `run start stop` makes them differ from `steps`."""
     start_time: float = 0.0
     """The simulated time at the first step, or at step 0 where the steps are unknown."""
+
+    def counts_like(self, other: "Stage") -> bool:
+        """Whether the two have the same computes, groups, constraints and masses."""
+        parts = ("computes", "groups", "constraints", "masses")
+        return all(getattr(self, part) == getattr(other, part) for part in parts)
 
     def paying(self, total: float) -> "Stage":
         """The stage with this much taken off for the centre of mass, by every compute that does not set its own."""
