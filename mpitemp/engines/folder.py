@@ -8,6 +8,7 @@ from pathlib import Path
 from mpitemp.engines.catalogue import ENGINES, RunFile, identify
 from mpitemp.errors import MpitempError, silenced
 from mpitemp.readers import registry as formats
+from mpitemp.readers import unread
 from mpitemp.readers.files.rawfile import unreadable
 from mpitemp.readers.protocol import Reader, ReadOptions, TrajectoryInfo
 
@@ -35,7 +36,7 @@ class Folder:
         self.readers: dict[Path, Reader] = {}
         """The reader of each trajectory whose contents are known. They are closed, and open again to be read."""
         self.refusals: dict[Path, MpitempError] = {}
-        """Why each trajectory that was opened cannot be used."""
+        """Why each trajectory that was opened, or is in a layout that is not read, cannot be used."""
         self._files: list[RunFile] = []
         for file in self.paths:
             with contextlib.suppress(MpitempError):
@@ -48,6 +49,8 @@ class Folder:
             if format.recognises(head):
                 self.formats[path] = format
                 break
+        if path not in self.formats and (refusal := unread.refusal_of(path, head)):
+            self.refusals[path] = refusal
         if self.formats.get(path) is formats.DUMP:  # Dumps may come by the thousand, and are no engine's run file.
             return
         if file := identify(path):

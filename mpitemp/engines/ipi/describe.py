@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -114,8 +114,7 @@ def _with_velocities(path: Path, topology: Topology, inputs: list[IpiInput], pri
         simulation = _with_settings(simulation, run)
     count = free - centre
     if run and run.dynamical_masses and ring.heating > 1:
-        _doubt_dynamical_masses(run)
-        return simulation
+        return _with_dynamical_masses(simulation, run)
     # What i-PI prints is of the beads, so the centroids cannot be compared with it.
     if printed is None or ring.heating != ring.beads or count <= 0:
         return simulation
@@ -123,15 +122,19 @@ def _with_velocities(path: Path, topology: Topology, inputs: list[IpiInput], pri
     return replace(simulation, reported=reported)
 
 
-def _doubt_dynamical_masses(run: IpiInput) -> None:
-    doubt(
-        Doubt(
-            f"<frequencies> ({run.dynamical_masses}) gives the normal modes other dynamical masses, so the sum over "
-            "a bead's velocities is no temperature, and i-PI's cannot be reproduced.",
-            "Have the input write v_centroid: the centroids keep the atoms' masses.",
-            "nothing",
-        )
+def _with_dynamical_masses(simulation: Simulation, run: IpiInput) -> Simulation:
+    """The simulation with a doubt, which is also the reason why nothing is compared."""
+    problem = (
+        f"<frequencies> ({run.dynamical_masses}) gives the normal modes other dynamical masses, so the sum over "
+        "a bead's velocities is no temperature, and i-PI's cannot be reproduced."
     )
+    remedy = "Have the input write v_centroid: the centroids keep the atoms' masses."
+    doubt(Doubt(problem, remedy, "nothing"))
+
+    def refuse() -> NoReturn:
+        raise MpitempError(problem, remedy)
+
+    return replace(simulation, reported=refuse)
 
 
 def _ring_of(path: Path, inputs: list[IpiInput]) -> _Ring:

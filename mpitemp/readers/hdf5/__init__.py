@@ -11,6 +11,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.readers.hdf5.tables import Damage, Hdf5File
 from mpitemp.readers.messages import listed
 from mpitemp.readers.protocol import Reader, ReadOptions
+from mpitemp.readers.unread import UnreadFile
 
 
 def open_file(path: Path, options: ReadOptions) -> Reader:
@@ -36,7 +37,12 @@ def _open_either_format(path: Path, options: ReadOptions, groups_are_sound: bool
             raise damage.in_file(path) from None
         finally:
             source.close()
-        members = listed(list(root)) or "nothing"
+        members, is_netcdf = listed(list(root)) or "nothing", {"cell_spatial", "spatial", "atom"} <= set(root)
+    if is_netcdf:
+        raise UnreadFile(
+            f"{path} is a trajectory in NetCDF-4, of which mpitemp reads only the classic layouts.",
+            f"Convert it: nccopy -k 64-bit-offset {path} classic.nc",
+        )
     raise MpitempError(
         f"{path} is an HDF5 file, but neither H5MD nor MDTraj's format (it holds: {members}).",
         "Give a trajectory. For velocities stored in a layout of your own, call mpitemp.temperature() from Python.",

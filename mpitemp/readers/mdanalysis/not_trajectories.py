@@ -7,6 +7,7 @@ import zlib
 from pathlib import Path
 
 from mpitemp.errors import MpitempError
+from mpitemp.readers import unread
 from mpitemp.spelling import option
 
 _REPLAY = "Give the run's folder, or give this file as {replay} beside the trajectory."
@@ -15,15 +16,11 @@ _FOLDER = "Give the run's folder, or its trajectory."
 _NAMD = "Give the file of velDCDfile or the .vel restart, with the PSF as {top}."
 _DL_POLY = "Give HISTORY, or REVCON."
 _UNPACK = "Unpack it first."
+_VASP = "CONTCAR holds the last ones. Convert that with ASE: ase convert CONTCAR out.traj."
 _THROUGH_ASE = "If it holds velocities, convert it with ASE: ase convert {path} out.traj."
 
 _BY_CONTENT = (
     (rb"\ALAMMPS \(", "a LAMMPS log", "Give it as {lammps_input}, with the dump as the trajectory."),
-    (
-        rb"\ALammpS RestartT",
-        "a LAMMPS restart, whose velocities mpitemp cannot read",
-        "In LAMMPS, read it and then: write_dump all custom out.dump id type mass x y z vx vy vz.",
-    ),
     (
         rb"\ALAMMPS data file|^ *\d+ +atom types\b",
         "a LAMMPS data file, whose velocities, if it has any, mpitemp does not read",
@@ -31,11 +28,6 @@ _BY_CONTENT = (
     ),
     (rb"^(atom_style|pair_style|read_data|read_restart)\s+\S", "a LAMMPS script", _REPLAY),
     (rb"\A\xff\xff\x26\xfd", "a GROMACS energy file", _REPLAY),
-    (
-        rb"\A\x00\x02\x9f\x29",
-        "a GROMACS checkpoint, whose velocities mpitemp cannot read",
-        "Convert it: gmx trjconv -f {path} -s md.tpr -o frame.trr.",
-    ),
     (rb"^@ +(title|xaxis|TYPE)\b", "a Grace plot (XVG)", _FOLDER),
     (rb":-\) +(GROMACS|G +R +O)|\ALog file opened on", "a GROMACS log", _FOLDER),
     (rb"^\[ *(defaults|moleculetype|molecules) *\]|^#include +\"", "a GROMACS text topology", _FOLDER),
@@ -46,22 +38,17 @@ _BY_CONTENT = (
     (rb"^ *&cntrl\b", "AMBER's input (mdin)", _FOLDER),
     (rb"\A\s*NSTEP\b|\AL0 +Nsteps", "AMBER's energy output (mdinfo or mden)", _FOLDER),
     (rb"\A\s*PSF\b", "a PSF topology", _TOP),
-    (rb"\AREST +\d+", "a CHARMM restart, whose velocities mpitemp cannot read", "Write them with IUNVEL and NSAVV."),
     (rb"^(Info: NAMD |Charm\+\+[>:])", "a NAMD log", _NAMD),
     (rb"\A# NAMD extended system", "NAMD's record of the box (XSC or XST)", _NAMD),
     (rb"^(structure +\S+\.psf|paraTypeCharmm\s)", "a NAMD configuration file", _NAMD),
-    (
-        rb"\AOpenMM Binary Checkpoint",
-        "an OpenMM checkpoint, whose velocities only OpenMM can read",
-        "Load it, and write simulation.saveState('state.xml').",
-    ),
     (rb"<(System|Integrator) [^>]*\bversion=", "OpenMM's description of a system or an integrator", _REPLAY),
     (rb'\A#"(Step|Time|Progress|Potential|Kinetic|Total|Temperature)', "OpenMM's StateDataReporter output", _REPLAY),
     (rb"\A# +Step Nr\. +Time", "CP2K's energy file", _REPLAY),
     (rb"^ *&(GLOBAL|FORCE_EVAL|MOTION)\b", "a CP2K input or restart", "Give the run's folder, or its -vel-1.xyz."),
     (rb"^ (DBCSR|CP2K)\| ", "CP2K's output", _FOLDER),
     (rb"\ATime\[ps\] +Etot", "ASE's log", _REPLAY),
-    (rb"\A vasp\.\d|<modeling>|^(Direct|Cartesian)( configuration=.*)? *\r?$", "a VASP file", _THROUGH_ASE),
+    (rb"\A vasp\.\d|<modeling>|^Direct configuration=", "a VASP file that holds no velocities by step", _VASP),
+    (rb"^(Direct|Cartesian) *\r?$", "a VASP file", _THROUGH_ASE),
     (rb"\A(PK\x03\x04|7z\xbc\xaf)|\A[\s\S]{257}ustar", "an archive", _UNPACK),
     (rb"\Aversion https://git-lfs", "a Git LFS pointer, not the file itself", "Fetch the file with git lfs pull."),
     (rb"\A\x93NUMPY", "a NumPy array", "In Python, give the velocities to mpitemp.temperature()."),
@@ -79,6 +66,8 @@ _INFLATED_BYTES = 4096
 
 def refuse_if_known(path: Path, head: bytes) -> None:
     """Raise if the file is of a known kind that is no trajectory. `head` is its start, decompressed."""
+    if refusal := unread.refusal_of(path, head):
+        raise refusal
     head = head.removeprefix(b"\xef\xbb\xbf")
     for pattern, what, remedy in _BY_CONTENT:
         if re.search(pattern, head, re.MULTILINE):

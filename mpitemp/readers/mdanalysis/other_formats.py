@@ -144,6 +144,11 @@ def _format_name(path: Path, compression: str, head: bytes) -> str:
     usable = _is_usable(name)
     if compression and not (usable and _reads_compressed(name, compression)):
         raise _must_be_decompressed(path, compression, head)
+    if name == "VEL" and b"\0" not in head:
+        raise MpitempError(
+            f"{path} is text in a layout that mpitemp does not know: it begins with {head[:16]!r}.",
+            f"Make a plain XYZ file of its velocities, and give that with {option('velocity_unit')}. {_SEE_FORMATS}",
+        )
     if name in _OURS or (name == "VEL" and not _is_namd_binary(path, head)):
         raise MpitempError(
             f"{path} is not in the format that its name suggests: it begins with {head[:16]!r}.",

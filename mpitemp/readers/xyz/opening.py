@@ -8,10 +8,11 @@ import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
 from mpitemp.errors import Doubt, MpitempError, doubt, note, silenced, warn
-from mpitemp.readers import messages, momenta
+from mpitemp.readers import messages, momenta, unread
 from mpitemp.readers.lookalikes import sign_of_positions
 from mpitemp.readers.protocol import Field, ReadOptions, Shard, TrajectoryInfo
-from mpitemp.readers.xyz.columns import XyzColumns, extended, is_named_as_path_integral, plain
+from mpitemp.readers.registry import read_head
+from mpitemp.readers.xyz.columns import XyzColumns, cp2k_quantity, extended, is_named_as_path_integral, plain
 from mpitemp.readers.xyz.index import XyzIndex, scan, whole_frames
 from mpitemp.readers.xyz.reader import XyzReader
 from mpitemp.spelling import option
@@ -21,6 +22,8 @@ _ROW_BYTES = 1024
 
 
 def open_file(path: Path, options: ReadOptions, most_bytes: int | None = None) -> XyzReader:
+    if refusal := unread.refusal_of(path, read_head(path), options.positions_only):
+        raise refusal
     index = scan(path, options.spread, most_bytes)
     sound, ends = whole_frames(index, options.skip_bad_frames)
     if not sound.any():
@@ -34,9 +37,8 @@ def open_file(path: Path, options: ReadOptions, most_bytes: int | None = None) -
         first = layouts[layout_of[sound.argmax()]]
         if options.positions_only:
             raise messages.no_positions(path, first.stored)
-        if first.units.engine == "cp2k" and "-vel-" in path.name and is_named_as_path_integral(path):
-            raise _of_path_integral(path)
-        raise messages.no_velocities(path, first.stored, _how_to_write(first.units.engine))
+        is_plain = index.headers["columns"][sound.argmax()] < 0
+        raise _lack_of_velocities(path, first, is_plain)
     if index.cut:
         messages.warn_last_frame_dropped(path, int(sound.sum()), index.cut)
     if left_out := int(sound.sum() - offered.sum()):
@@ -65,25 +67,38 @@ def _doubt_unit(path: Path) -> None:
     )
 
 
-def _of_path_integral(path: Path) -> MpitempError:
-    return MpitempError(
-        f"{path} holds the velocities of a bead, or of the centroids, of CP2K's path-integral run (RUN_TYPE PINT). "
-        "Its temperature is not reproduced: a bead of P reads about P times too hot.",
-        "CP2K's own temperature is in NAME-energy-1.dat. "
-        f"To sum this file as it is, add {option('velocity_unit', 'au')}.",
-    )
+def _lack_of_velocities(path: Path, layout: XyzColumns, is_plain: bool) -> MpitempError:
+    """The error for a file in which no velocities were found. One with unnamed columns is not said to have none."""
+    engine = layout.units.engine
+    if engine == "cp2k" and "-vel-" in path.name and is_named_as_path_integral(path):
+        return unread.UnreadFile(
+            f"{path} holds the velocities of a bead, or of the centroids, of CP2K's path-integral run (RUN_TYPE PINT). "
+            "Its temperature is not reproduced: a bead of P reads about P times too hot.",
+            "CP2K's own temperature is in NAME-energy-1.dat. "
+            f"To sum this file as it is, add {option('velocity_unit', 'au')}.",
+        )
+    error = messages.no_velocities(path, layout.stored, _how_to_write(path, layout, is_plain))
+    if engine in ("lammps", "ipi") or (engine == "cp2k" and cp2k_quantity(path)):
+        return error
+    return MpitempError(f"{path} names no velocities ({layout.stored}).", error.remedy)
 
 
-def _how_to_write(engine: str) -> str:
-    """A clause that says how to get velocities from this engine."""
-    match engine:
+def _how_to_write(path: Path, layout: XyzColumns, is_plain: bool) -> str:
+    """A clause that says how to get velocities from this file's writer."""
+    match layout.units.engine:
         case "lammps":
             return "Add 'dump_modify ID vel yes'"
-        case "cp2k":
+        case "cp2k" if is_plain and not cp2k_quantity(path) and not is_named_as_path_integral(path):
             unit = option("velocity_unit", "au")
             return f"Give NAME-vel-1.xyz, which &MOTION/&PRINT/&VELOCITIES ON writes, or add {unit} if this is it"
+        case "cp2k":
+            return "Give NAME-vel-1.xyz, which &MOTION/&PRINT/&VELOCITIES ON writes"
         case "ipi":
             return "Add <trajectory filename='vel'> velocities </trajectory> to the input"
+    if not is_plain:
+        return "Write velocities in a column named vel, velo or velocities, or ASE's momenta"
+    if len(layout.names) > len(("species", "x", "y", "z")):
+        return "If some columns are velocities, make a file of just the names and those three. Otherwise write them"
     unit = option("velocity_unit")
     return f"If its only three numbers a row are velocities, add {unit}. Otherwise write velocities or momenta"
 
