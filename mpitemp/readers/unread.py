@@ -97,9 +97,13 @@ _LAYOUTS = (
         name=r".*(\.vel|\.\d+v)",
     ),
     _Layout(
-        "PQ's file of velocities, in Å/s",
+        "PQ's file of velocities",
         rb"\A *\d+(?:" + _NUMBER + rb"){3,6}" + _END + rb"[^\n]*\n *[A-Za-z]\S*(?:" + _NUMBER + rb"){3}" + _END,
-        Conversion('$1 ~ /^[0-9]+$/ {print $1; getline; print ""; next} {print}', "1e-10"),
+        Conversion(
+            '$1 ~ /^[0-9]+$/ {n = $1; getline; getline; x = $1 == "X"; print n - x; print ""; if (x) next} 1',
+            "1e-10",
+            caveat="That is for values of about 1e12. Values below 1 are in A/fs.",
+        ),
         name=r".*\.vel",
     ),
     _Layout(

@@ -100,7 +100,6 @@ UNREPRODUCED = {
     "spin_removed": {"cell": "PERIODIC NONE", "md": "ENSEMBLE LANGEVIN;&LANGEVIN;GAMMA 0.1;&END;ANGVEL_TOL 1e-12"},
 }
 """Runs that are named for what they are, and not verified."""
-FROM_2026 = {"extended": {"format": "EXTXYZ", "kinds": "&KIND Kr;MASS 90;&END"}}
 PSF_ATOMS = "".join(
     f"{number:8} {kind} {number} {kind} {kind} {kind} 0.0 {38 if kind == 'Ar' else 86}.0 0\n"
     for number, kind in enumerate((row.split()[0] for row in GAS.split(";")), 1)
@@ -115,7 +114,7 @@ OTHER_FILES = {
 def make(name, folder):
     for file, text in OTHER_FILES.get(name, {}).items():
         (folder / file).write_text(text)
-    lines = INPUT.format_map(PLAIN | (RUNS | UNREPRODUCED | FROM_2026)[name]).replace(";", "\n").splitlines()
+    lines = INPUT.format_map(PLAIN | (RUNS | UNREPRODUCED)[name]).replace(";", "\n").splitlines()
     (folder / "md.inp").write_text("".join(f"{line}\n" for line in lines if line))
     for source in ("md.inp", "md-1.restart")[: 1 + (name == "restarted")]:
         command = ["cp2k", "-i", source, "-o", "md.out"]

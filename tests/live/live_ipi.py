@@ -49,7 +49,8 @@ REPLICAS = {
 PLAIN = {
     "format": "xyz", "unit": "", "beads": 1, "masses": "", "fixed": "", "mode": "nvt", "timestep": "'femtosecond'>0.5",
     "temperature": "temperature{kelvin}", "more_properties": "", "more_output": "",
-    "file": "<file mode='xyz'>init.xyz</file>", "velocities": "<velocities mode='thermal' units='kelvin'>300</velocities>",
+    "file": "<file mode='xyz'>init.xyz</file>",
+    "velocities": "<velocities mode='thermal' units='kelvin'>300</velocities>",
     "around": "", "after": "", "template": "", "prefix": "", "exchange": "", "kelvin": 300, "modes": "",
 }  # fmt: skip
 RUNS = {

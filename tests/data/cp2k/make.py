@@ -12,7 +12,7 @@ from live.cp2k_runs import make
 
 HERE = Path(__file__).resolve().parent
 SAME_NAME = """dcd kinds rigid_water cold langevin cluster dimer restraint unit nanometres renamed coordinate_file psf
-copies heavy_water restarted semiempirical linear"""
+copies heavy_water restarted semiempirical linear filename own_name slab massive fixed_twice pressure tilted"""
 RUN_OF_FOLDER = {"example": "fixed", **{name: name for name in SAME_NAME.split()}}
 WITH_OUTPUT = ("langevin", "semiempirical")
 WITH_RESTART = ("coordinate_file",)
@@ -36,7 +36,7 @@ def keep(path, folder):
         data = re.sub(rb"REMARK \S*@\S+", lambda found: b"REMARK".ljust(len(found[0])), data)
     elif path.suffix == ".restart" and folder in WITH_RESTART:
         data = re.sub(rb"(?m)^ #.*\n", b"", data)  # Its comments name the working folder.
-    elif path.suffix not in (".inp", ".ener", ".xyz", ".psf"):
+    elif path.suffix not in (".inp", ".ener", ".cell", ".xyz", ".psf"):
         return
     (HERE / folder / path.name).write_bytes(data)
 

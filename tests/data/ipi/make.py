@@ -1,9 +1,10 @@
-"""Makes the files beside it, with i-pi. Run it from tests/ as `python -m data.ipi.make`.
+"""Makes the files beside it, with i-pi. Run it from tests/ as `python -m data.ipi.make [RUN...]`.
 
 i-PI's own numbers are in each sim.out.
 """
 
 import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -11,13 +12,15 @@ from live.live_ipi import RUNS, make
 
 HERE = Path(__file__).resolve().parent
 
-for name in RUNS:
+for name in sys.argv[1:] or RUNS:
     folder = HERE / ("example" if name == "classical" else name)
     folder.mkdir(exist_ok=True)
     patterns = ["input.xml", "sim.out", "sim.v*"]
     if name == "classical":
         patterns.append("sim.pos*")
-    if name == "one_mass":  # Only the checkpoint lists every mass.
+    if name == "ase_masses":
+        patterns.append("heavy.extxyz")
+    if name == "one_mass":
         patterns.append("RESTART")
     with tempfile.TemporaryDirectory() as scratch:
         make(name, Path(scratch))
