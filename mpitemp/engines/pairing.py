@@ -14,7 +14,7 @@ from typing import Any
 
 from mpitemp.engines.catalogue import part_of
 from mpitemp.engines.folder import Folder
-from mpitemp.errors import Doubt, MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, warn
 from mpitemp.model.found_run import Candidate, Choice, FoundRun, Reason
 from mpitemp.readers import registry as formats
 from mpitemp.readers.messages import listed
@@ -177,9 +177,14 @@ def by_fixed_names(folder: Path, names: Mapping[str, str]) -> dict[str, Choice]:
     return {kind: offer(kind, Reason.USUAL_NAME, [path]) for kind, path in present.items()}
 
 
-def chosen_paths(choices: Mapping[str, Choice]) -> dict[str, Path]:
-    """The chosen file of each kind that has one."""
-    return {kind: choice.path for kind, choice in choices.items() if choice.path}
+def paths_beside(choices: Mapping[str, Choice], given: Mapping[str, Path]) -> dict[str, Path]:
+    """The file of each kind: the one given, or else the one chosen, whose choice may leave a doubt."""
+    paths = dict(given)
+    for kind, choice in choices.items():
+        if kind not in given and choice.path:
+            doubt(*doubts_of(choice))
+            paths[kind] = choice.path
+    return paths
 
 
 def warn_of_unread(refusals: Sequence[MpitempError]) -> None:

@@ -21,7 +21,7 @@ class UnreadFile(MpitempError):
     """A file is sound and holds velocities, but in a layout that is not read."""
 
 
-class Conversion(NamedTuple):
+class _ToPlainXyz(NamedTuple):
     """How to make a plain XYZ file of velocities from a text file."""
 
     awk: str
@@ -34,12 +34,12 @@ class Conversion(NamedTuple):
     caveat: str = ""
 
 
-class _Layout(NamedTuple):
+class _UnreadLayout(NamedTuple):
     what: str
     """What such a file is, to follow "FILE is"."""
     start: bytes
     """A pattern for how it begins."""
-    way_round: Conversion | str
+    way_round: _ToPlainXyz | str
     """A conversion, or else a remedy in which {path} stands for the file."""
     name: str = ".*"
     """A pattern for its name, where its start says too little."""
@@ -63,32 +63,32 @@ def _columns(velocities: str) -> str:
 
 _THROUGH_ASE = "Convert it with ASE, and give the result: ase convert {format}{{path}} out.traj"
 _LAYOUTS = (
-    _Layout(
+    _UnreadLayout(
         "a DFTB+ trajectory, whose last three columns are velocities in Å/ps",
         _COUNT + rb"MD iter: *\d+[^\n]*\n[ \t]*\S+(?:" + _NUMBER + rb"){6}",
-        Conversion(_columns("$(NF-2), $(NF-1), $NF"), "A/ps"),
+        _ToPlainXyz(_columns("$(NF-2), $(NF-1), $NF"), "A/ps"),
         has_positions=True,
     ),
-    _Layout(
+    _UnreadLayout(
         "an OpenMX trajectory, whose columns 8 to 10 are velocities in m/s",
         _COUNT + rb" *time= *\S+ \(fs\) +Energy= *\S+ \(Hartree\) +Temperature[^\n]*\n *\S+(?:" + _NUMBER + rb"){9}",
-        Conversion(_columns("$8, $9, $10"), "m/s"),
+        _ToPlainXyz(_columns("$8, $9, $10"), "m/s"),
         has_positions=True,
     ),
-    _Layout(
+    _UnreadLayout(
         "an xtb trajectory, with a block of velocities after each frame",
         _COUNT + rb"[^\n]*\bxtb:",
-        Conversion(
+        _ToPlainXyz(
             'NF == 1 {print; getline; print ""; i = j = 0; next} NF == 4 {name[++i] = $1; next} {print name[++j], $0}',
             "au",
             caveat="Unless its input sets hmass, xtb's hydrogen weighs 4. It holds bonds unless shake=0.",
         ),
         confirm=_has_block_of_velocities,
     ),
-    _Layout(
+    _UnreadLayout(
         "Tinker's file of velocities, in Å/ps",
         rb"\A *\d+\b[^\n]*\n +1 +[A-Za-z]\S*(?:" + _NUMBER + rb"){3}" + _END,
-        Conversion(
+        _ToPlainXyz(
             '!left {left = $1; print $1; print ""; next} {left--; row = $3 " " $4 " " $5; gsub(/D/, "E", row); '
             "print $2, row}",
             "A/ps",
@@ -96,26 +96,26 @@ _LAYOUTS = (
         ),
         name=r".*(\.vel|\.\d+v)",
     ),
-    _Layout(
+    _UnreadLayout(
         "PQ's file of velocities",
         rb"\A *\d+(?:" + _NUMBER + rb"){3,6}" + _END + rb"[^\n]*\n *[A-Za-z]\S*(?:" + _NUMBER + rb"){3}" + _END,
-        Conversion(
+        _ToPlainXyz(
             '$1 ~ /^[0-9]+$/ {n = $1; getline; getline; x = $1 == "X"; print n - x; print ""; if (x) next} 1',
             "1e-10",
             caveat="That is for values of about 1e12. Values below 1 are in A/fs.",
         ),
         name=r".*\.vel",
     ),
-    _Layout(
+    _UnreadLayout(
         "a file of velocities from Quantum ESPRESSO's cp.x, in atomic units",
         rb"\A *\d+" + _NUMBER + _END + rb"(?:" + _NUMBER + rb"){3}" + _END,
-        Conversion('NF == 2 {print n; print ""; next} {print "X", $0}', "au", has_elements=False, needs_count=True),
+        _ToPlainXyz('NF == 2 {print n; print ""; next} {print "X", $0}', "au", has_elements=False, needs_count=True),
         name=r".*\.vel",
     ),
-    _Layout(
+    _UnreadLayout(
         "in CP2K's FORMAT ATOMIC, which has three bare numbers a row, and neither names nor frames",
         rb"\A(?:(?:[ \d-]{9}\.\d{10}){3}\r?\n){2}",
-        Conversion(
+        _ToPlainXyz(
             '(NR - 1) % n == 0 {print n; print ""} {print "X", $0}',
             "au",
             has_elements=False,
@@ -124,10 +124,10 @@ _LAYOUTS = (
         ),
         name=r"(?!.*-(pos|frc)-).*",
     ),
-    _Layout(
+    _UnreadLayout(
         "GPUMD's velocity.out, which has three bare numbers a row, in Å/fs",
         rb"\A\S+(?:" + _NUMBER + rb"){2}" + _END,
-        Conversion(
+        _ToPlainXyz(
             '(NR - 1) % n == 0 {print n; print ""} {print "X", $0}',
             "A/fs",
             has_elements=False,
@@ -136,29 +136,31 @@ _LAYOUTS = (
         ),
         name=r"velocity\.out",
     ),
-    _Layout(
+    _UnreadLayout(
         "a CASTEP trajectory, whose rows that end in <-- V are velocities",
         rb"\A\s*BEGIN header[\s\S]*<-- T\s",
         _THROUGH_ASE.format(format="-i castep-md "),
     ),
-    _Layout(
+    _UnreadLayout(
         "VASP's CONTCAR, whose second block holds the last velocities if it is of dynamics",
         rb"(?m)^ *(Direct|Cartesian)" + _END,
         _THROUGH_ASE.format(format="-i vasp "),
         name=r"CONTCAR.*",
     ),
-    _Layout(
+    _UnreadLayout(
         "a GROMACS checkpoint, which holds the last velocities",
         rb"\A\x00\x02\x9f\x29",
         "Convert it: gmx trjconv -f {path} -s md.tpr -o frame.trr",
     ),
-    _Layout(
+    _UnreadLayout(
         "a LAMMPS restart, which holds the last velocities",
         rb"\ALammpS RestartT",
         "In LAMMPS, read it and then: write_dump all custom out.dump id type mass x y z vx vy vz",
     ),
-    _Layout("a CHARMM restart, which holds the last velocities", rb"\AREST +\d+", "Write them with IUNVEL and NSAVV."),
-    _Layout(
+    _UnreadLayout(
+        "a CHARMM restart, which holds the last velocities", rb"\AREST +\d+", "Write them with IUNVEL and NSAVV."
+    ),
+    _UnreadLayout(
         "an OpenMM checkpoint, which holds the last velocities",
         rb"\AOpenMM Binary Checkpoint",
         "Load it, and write simulation.saveState('state.xml').",
@@ -180,7 +182,7 @@ def refusal_of(path: Path, head: bytes, positions_only: bool = False) -> UnreadF
     return None
 
 
-def _remedy(way_round: Conversion | str, path: Path) -> str:
+def _remedy(way_round: _ToPlainXyz | str, path: Path) -> str:
     file = shlex.quote(str(path))
     if isinstance(way_round, str):
         return way_round.format(path=file)

@@ -195,6 +195,7 @@ def test_cp2ks_missing_file_of_masses_is_named(tmp_path):
     path = copied("cp2k/example", tmp_path) / "md.inp"
     section = "&TOPOLOGY\nCONN_FILE_FORMAT PSF\nCONN_FILE_NAME gone.psf\n&END\n"
     path.write_text(path.read_text().replace("&CELL", f"{section}&CELL"))
+    (tmp_path / "md-1.ener").unlink()
     assert "gone.psf, which is not there" in run(tmp_path)[1]
 
 

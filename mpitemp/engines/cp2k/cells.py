@@ -50,7 +50,8 @@ def constant_cell(tree: InputSection) -> Floats | None:
         return None
     if not _is_kept_by(cell.word("SYMMETRY").upper(), vectors):
         return None
-    return vectors * copies[:, None]
+    tiled: Floats = vectors * copies[:, None]
+    return tiled
 
 
 def _vectors_of(cell: InputSection) -> Floats:

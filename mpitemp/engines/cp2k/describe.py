@@ -95,7 +95,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
 def _read_project(trajectory: Path, files: Sequence[RunFile]) -> _ProjectFiles:
     """Reads the files that were given, and for each other kind the one that lies beside the trajectory."""
     given = {file.kind: file.path for file in files if file.kind != "trajectory"}
-    paths = pairing.chosen_paths(files_beside(trajectory, given)) | given
+    paths = pairing.paths_beside(files_beside(trajectory, given), given)
     if "input" not in paths and "restart" in paths:
         paths["input"] = paths.pop("restart")
     used = [str(paths[kind]) for kind in ("energies", "input") if kind in paths]

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +11,9 @@ from mpitemp.engines import pairing
 from mpitemp.engines.cp2k import recognises
 from mpitemp.engines.cp2k.file_names import CELLS, ENERGIES, POSITIONS, VELOCITIES, project_of, writes
 from mpitemp.engines.cp2k.input import InputSection, read_input
-from mpitemp.errors import MpitempError
+from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.found_run import Choice, Reason
+from mpitemp.spelling import option
 from mpitemp.textfile import start_of
 
 _LIKELY = re.compile(r"[^.#].*\.(inp|in|cp2k|input|restart|out|log|ener|cell)", re.I)
@@ -33,14 +34,13 @@ class _Project(NamedTuple):
 
 
 def files_beside(trajectory: Path, given: Mapping[str, Path]) -> dict[str, Choice]:
-    """Chooses the files of a trajectory's project beside it, or beside a given input, of the kinds not `given`."""
+    """Chooses the files of a trajectory's project beside it, or beside a given input."""
     inputs = [given["input"]] if "input" in given else []
     paths = dict.fromkeys(inputs)
     for folder in dict.fromkeys(path.parent for path in (trajectory, *inputs)):
         with contextlib.suppress(OSError):
             paths |= dict.fromkeys(path for path in folder.iterdir() if _LIKELY.fullmatch(path.name))
-    choices = files_of(trajectory, paths, given, any_will_do=False)
-    return {kind: choice for kind, choice in choices.items() if kind not in given}
+    return files_of(trajectory, paths, given, any_will_do=False)
 
 
 def files_of(
@@ -48,18 +48,30 @@ def files_of(
 ) -> dict[str, Choice]:
     """Chooses the trajectory's "energies", "cells", "input", "restart" and "output" among these paths.
 
-    `given` are the kinds that the user named. If the run is left with no input, it warns of a file that was unreadable.
-    `any_will_do` says that a trajectory whose project is unknown may take the files of any dynamics.
+    `given` are the kinds that the user named. `any_will_do` says that a trajectory whose project is unknown may take
+    the files of any dynamics. If the run is left with no input, one that was unreadable or passed over is a doubt.
     """
     files = list({path.resolve(): path for path in paths if path.is_file()}.values())
     tree_of = functools.cache(read_input)
-    project = _project_of(trajectory, files, tree_of)
-    if project is None and not any_will_do:
-        return {}
+    inputs = inputs_among(files, tree_of)
+    project = _project_of(trajectory, inputs)
     choices, refusals = pairing.newest_of_each_kind(files, lambda path: _examine(path, project, tree_of))
+    if project is None and not any_will_do:
+        choices = {}
     if {"input", "restart"}.isdisjoint([*choices, *given]):
         pairing.warn_of_unread(refusals)
+        if inputs and not any_will_do:
+            _doubt_passing_over(min(inputs), trajectory)
     return choices
+
+
+def _doubt_passing_over(other: Path, trajectory: Path) -> None:
+    doubt(
+        Doubt(
+            f"{other} is passed over, as it does not name {trajectory}, so its masses and constraints are missed.",
+            f"If it is that run's input, give it with {option('replay')}.",
+        )
+    )
 
 
 def inputs_among(paths: Iterable[Path], tree_of: Callable[[Path], InputSection]) -> dict[Path, InputSection]:
@@ -72,13 +84,13 @@ def inputs_among(paths: Iterable[Path], tree_of: Callable[[Path], InputSection])
     return trees
 
 
-def _project_of(trajectory: Path, files: Sequence[Path], tree_of: Callable[[Path], InputSection]) -> _Project | None:
+def _project_of(trajectory: Path, dynamics: Mapping[Path, InputSection]) -> _Project | None:
     """The project whose input names the trajectory; or else the one in a name such as PROJECT-vel-1.xyz; or None."""
     usual = re.fullmatch(r"(?P<project>.*)-(?:pos|vel)-(?P<replica>(?:r-)?\d+)\..*", trajectory.name)
     replica = usual["replica"] if usual else "1"
     inputs = {
         path: tree
-        for path, tree in inputs_among(files, tree_of).items()
+        for path, tree in dynamics.items()
         if writes(tree, VELOCITIES, trajectory.name) or writes(tree, POSITIONS, trajectory.name)
     }
     if inputs:  # If projects share a FILENAME, the last to run wrote it.

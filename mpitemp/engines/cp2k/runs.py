@@ -40,6 +40,6 @@ def _positions(velocities: Path, inputs: Collection[InputSection], folder: Folde
     stem = velocities.name.partition(".")[0].replace("-vel-", "-pos-")
     usual = [path for path in paths if "-pos-" in stem and path.name.partition(".")[0] == stem]
     if usual:
-        return pairing.first(pairing.offer("positions", Reason.USUAL_NAME, usual))
+        return pairing.harmless(pairing.first(pairing.offer("positions", Reason.USUAL_NAME, usual)))
     named = [path for path in paths if any(writes(tree, POSITIONS, path.name) for tree in inputs)]
     return pairing.first(pairing.offer("positions", Reason.NAMED, named))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
-from mpitemp.engines.gpumd.input import AtomGroup, Command
+from mpitemp.engines.gpumd.input import AtomGroup, GpumdCommand
 from mpitemp.engines.gpumd.model import GpumdModel, read_model
 from mpitemp.engines.whole_system import masses_by_element
 from mpitemp.errors import Doubt, MpitempError, doubt, silenced
@@ -26,7 +26,7 @@ class AtomSettings(NamedTuple):
     written: AtomGroup | None = None
     """The group that the trajectory holds, if it does not hold all atoms."""
     fixed: frozenset[AtomGroup] = frozenset()
-    monte_carlo: tuple[Command, ...] = ()
+    monte_carlo: tuple[GpumdCommand, ...] = ()
     """The `mc` commands up to then, after which a row may have another species than in the model."""
 
 
@@ -121,7 +121,7 @@ def _frozen_axes(model: GpumdModel, fixed: frozenset[AtomGroup]) -> Floats | Non
     return frozen
 
 
-def _weights(model: GpumdModel, monte_carlo: tuple[Command, ...]) -> Mapping[str, float]:
+def _weights(model: GpumdModel, monte_carlo: tuple[GpumdCommand, ...]) -> Mapping[str, float]:
     """The mass of each species, for a run whose rows change species. It doubts them if the species does not tell."""
     if model.masses is None:
         return STANDARD_WEIGHTS

@@ -1,6 +1,6 @@
 """A GPUMD run, from its trajectory and the files of fixed name that lie beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from mpitemp.engines.gpumd.input import GpumdRun, read_runs
 from mpitemp.engines.whole_system import whole_system
 from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.conditions import Conditions, held_at
+from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Counting, Fact, Simulation
 from mpitemp.readers.files.filesets import expand
 from mpitemp.readers.xyz.recognise import writer_of
@@ -24,7 +25,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     path = expand([str(trajectory[0])])[0][0]
     given = {file.kind: file.path for file in files}
     folder = given.get("input", path).parent
-    paths = pairing.chosen_paths(pairing.by_fixed_names(folder, FIXED_NAMES)) | given
+    paths = pairing.paths_beside(pairing.by_fixed_names(folder, FIXED_NAMES), given)
     runs = read_runs(paths["input"]) if "input" in paths else []
     writers = _writers_of(path, runs)
     so_far = runs[: runs.index(writers[-1]) + 1] if writers else []
@@ -33,7 +34,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     atoms = atoms_of(path, paths.get("model"), _atom_settings(path, writers, so_far) if runs else None)
     topology = atoms.topology
     states: tuple[Fact, ...] = ("constraints", "frozen atoms") if runs else ("constraints",)
-    reported = tuple
+    reported: Callable[[], Sequence[Reported]] = tuple
     if "thermo" in paths:
         reported = partial(thermo.reported, paths["thermo"], runs, trajectory, path.name, atoms.freedom)
     return whole_system(

@@ -10,7 +10,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.textfile import read_text
 
 
-class Command(NamedTuple):
+class GpumdCommand(NamedTuple):
     name: str
     words: list[str]
     where: str
@@ -25,10 +25,10 @@ class AtomGroup(NamedTuple):
     number: int
 
 
-class Dump(NamedTuple):
+class GpumdDump(NamedTuple):
     """A command that writes frames."""
 
-    command: Command
+    command: GpumdCommand
     pattern: str
     """What the names of its files match, less any folder."""
     every: int
@@ -52,7 +52,7 @@ class Ensemble(NamedTuple):
 class GpumdRun:
     """One `run` command, and the settings in force for it. Times are in fs."""
 
-    commands: tuple[Command, ...] = ()
+    commands: tuple[GpumdCommand, ...] = ()
     """Those since the previous run."""
     start: float = 0.0
     timestep: float = 1.0
@@ -61,14 +61,14 @@ class GpumdRun:
     steps: int = 0
     ensemble: Ensemble = Ensemble()  # noqa: RUF009
     thermo_every: int | None = None
-    dumps: tuple[Dump, ...] = ()
+    dumps: tuple[GpumdDump, ...] = ()
     fixed: frozenset[AtomGroup] = frozenset()
     """The groups that `fix` and `move` take out of the dynamics."""
     copies: int = 1
     """How many times `replicate` has tiled the atoms of model.xyz."""
-    monte_carlo: Command | None = None
+    monte_carlo: GpumdCommand | None = None
 
-    def dump_of(self, name: str) -> Dump | None:
+    def dump_of(self, name: str) -> GpumdDump | None:
         """The command by which this run writes a file of that name, if it does."""
         return next((dump for dump in self.dumps if dump.writes(name)), None)
 
@@ -76,11 +76,11 @@ class GpumdRun:
 def read_runs(path: Path) -> list[GpumdRun]:
     """The runs of a run.in, in order."""
     runs: list[GpumdRun] = []
-    commands: list[Command] = []
+    commands: list[GpumdCommand] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         name, *words = line.partition("#")[0].split() or [""]
         if name:
-            commands.append(Command(name, words, f"{path}, line {number}"))
+            commands.append(GpumdCommand(name, words, f"{path}, line {number}"))
         if name != "run":
             continue
         try:
@@ -91,7 +91,7 @@ def read_runs(path: Path) -> list[GpumdRun]:
     return runs
 
 
-def _run_of(commands: list[Command], previous: GpumdRun) -> GpumdRun:
+def _run_of(commands: list[GpumdCommand], previous: GpumdRun) -> GpumdRun:
     """The run that these commands set up. Only the atoms, the time step and the ensemble outlast a run."""
     run = GpumdRun(
         tuple(commands),
@@ -110,7 +110,7 @@ def _run_of(commands: list[Command], previous: GpumdRun) -> GpumdRun:
     return run
 
 
-def _after(command: Command, run: GpumdRun) -> GpumdRun:
+def _after(command: GpumdCommand, run: GpumdRun) -> GpumdRun:
     """The run with what one command sets."""
     words = command.words
     match command.name:
@@ -147,7 +147,7 @@ def _ensemble_of(style: str, words: list[str]) -> Ensemble:
     return Ensemble(style, (start, end), coupling)
 
 
-def _fixed_groups(commands: list[Command]) -> frozenset[AtomGroup]:
+def _fixed_groups(commands: list[GpumdCommand]) -> frozenset[AtomGroup]:
     """The groups of the last `fix [METHOD] GROUP` and the last `move [METHOD] GROUP VX VY VZ`."""
     named = {}
     for name, words, _ in commands:
@@ -158,33 +158,33 @@ def _fixed_groups(commands: list[Command]) -> frozenset[AtomGroup]:
     return frozenset(AtomGroup(int(words[0]) if len(words) > 1 else 0, int(words[-1])) for words in named.values())
 
 
-def _dump_of(command: Command) -> Dump | None:
+def _dump_of(command: GpumdCommand) -> GpumdDump | None:
     """What a command writes, if that can be a trajectory with velocities."""
     words = command.words
     match command.name:
         case "dump_exyz" if words[4:5] not in ([], ["0"]):
-            return Dump(command, r"dump\.\d+\.xyz", _positive(words[0]), file_per_frame=True)
+            return GpumdDump(command, r"dump\.\d+\.xyz", _positive(words[0]), file_per_frame=True)
         case "dump_exyz":
-            return Dump(command, r"dump\.xyz", _positive(words[0]))
+            return GpumdDump(command, r"dump\.xyz", _positive(words[0]))
         case "dump_netcdf" if words[1].isdecimal() and words[2:3] in (
             [],
             ["precision"],
         ):  # Up to 5.6: no file is named.
-            return Dump(command, r"movie(_\d+)?\.nc", _positive(words[0]))
+            return GpumdDump(command, r"movie(_\d+)?\.nc", _positive(words[0]))
         case "dump_xyz" | "dump_netcdf":
             return _named_dump(command)
         case "dump_restart":
-            return Dump(command, r"restart\.xyz", _positive(words[0]))
+            return GpumdDump(command, r"restart\.xyz", _positive(words[0]))
         case "dump_observer":
-            return Dump(command, r"observer\d*\.xyz", _positive(words[2]))
+            return GpumdDump(command, r"observer\d*\.xyz", _positive(words[2]))
         case "dump_beads":
-            return Dump(command, r"beads_dump_\d+\.xyz", _positive(words[0]))
+            return GpumdDump(command, r"beads_dump_\d+\.xyz", _positive(words[0]))
         case "active":
-            return Dump(command, r"active\.xyz", _positive(words[0]))
+            return GpumdDump(command, r"active\.xyz", _positive(words[0]))
     return None
 
 
-def _named_dump(command: Command) -> Dump:
+def _named_dump(command: GpumdCommand) -> GpumdDump:
     """Reads `EVERY FILE ... [group METHOD GROUP]`, or the `METHOD GROUP EVERY FILE ...` of versions up to 5.6."""
     words, group = command.words, None
     if len(words) > 3 and all(re.fullmatch(r"-?\d+", word) for word in words[:3]):
@@ -198,5 +198,5 @@ def _named_dump(command: Command) -> Dump:
             group = AtomGroup(int(method), int(number))
     name = Path(file).name
     if name.endswith("*"):
-        return Dump(command, re.escape(name[:-1]) + r"\d+", _positive(every), file_per_frame=True, group=group)
-    return Dump(command, re.escape(name), _positive(every), group=group)
+        return GpumdDump(command, re.escape(name[:-1]) + r"\d+", _positive(every), file_per_frame=True, group=group)
+    return GpumdDump(command, re.escape(name), _positive(every), group=group)

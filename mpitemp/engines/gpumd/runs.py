@@ -25,7 +25,7 @@ def find(folder: Folder) -> list[FoundRun]:
     settings = _input(folder)
     dumps = [path for path in paths if path.name not in _STATES]
     if not dumps:
-        state = pairing.last(pairing.offer("trajectory", Reason.USUAL_NAME, paths))
+        state = pairing.keep(pairing.offer("trajectory", Reason.USUAL_NAME, paths), paths[-1:], Reason.PREFERRED_KIND)
         return [pairing.run_of(state, [settings], single_frame=True)]
     thermo = pairing.NOTHING
     if settings.chosen:  # thermo.out has no clock, so it is of no use alone.
@@ -60,5 +60,5 @@ def _distinct_dumps(series: list[list[Path]]) -> list[Choice]:
     dumps = [paths for paths in series if not paths[0].name.startswith("observer")]
     observers = pairing.offer("trajectory", Reason.CONTENTS, [paths[0] for paths in series if paths not in dumps])
     if not dumps:
-        return [pairing.first(observers)]
+        return [pairing.harmless(pairing.first(observers))]
     return [pairing.prefer(pairing.offer("trajectory", Reason.CONTENTS, paths), observers) for paths in dumps]

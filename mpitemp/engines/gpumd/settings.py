@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from mpitemp.engines.allow_list import AllowList, Effect, Setting
-from mpitemp.engines.gpumd.input import Command
+from mpitemp.engines.gpumd.input import GpumdCommand
 
 REMEDY = "Add dump_thermo to run.in at the dump's steps, and keep thermo.out: a match with that settles this."
 
@@ -41,7 +41,7 @@ ALLOWED = AllowList(
 )
 
 
-def settings_in(commands: Iterable[Command]) -> Iterator[Setting]:
+def settings_in(commands: Iterable[GpumdCommand]) -> Iterator[Setting]:
     for command in commands:
         style = command.words[:1] if command.name in _BY_STYLE else []
         yield Setting(" ".join([command.name, *style]), command.where)

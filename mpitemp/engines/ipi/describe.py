@@ -43,7 +43,7 @@ class _Ring(NamedTuple):
 def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation:
     path = expand([str(trajectory[0])])[0][0]
     given = {file.kind: file.path for file in files if file.kind != "trajectory"}
-    paths = pairing.chosen_paths(files_of(path, likely_neighbours(path), given)) | given
+    paths = pairing.paths_beside(files_of(path, likely_neighbours(path), given), given)
     sources = [paths[kind] for kind in ("input", "checkpoint") if kind in paths]
     inputs = [read_input(source, path.name) for source in sources]
     if inputs:

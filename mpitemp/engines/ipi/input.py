@@ -32,7 +32,7 @@ class MassSource(NamedTuple):
     values: Floats | None = None
     """The masses that it lists, in daltons."""
     file: str = ""
-    index: int | None = None
+    atom: int | None = None
     """The one atom that it is for, if it is not for all."""
 
 
@@ -186,7 +186,7 @@ def _mass_sources(path: Path, system: ElementTree.Element) -> tuple[MassSource, 
         if each.tag not in ("file", "masses", "labels"):
             continue
         index = int(each.get("index", -1))
-        source = MassSource(each.tag, where(path, each), each.get("mode", "chk"), index=index if index >= 0 else None)
+        source = MassSource(each.tag, where(path, each), each.get("mode", "chk"), atom=index if index >= 0 else None)
         if each.tag == "masses" and source.mode == "manual":
             sources.append(source._replace(values=_values(each) / _DALTON))
         else:

@@ -52,10 +52,10 @@ def _followed(atoms: Topology, run: IpiInput) -> tuple[Floats, MassSource | None
             unfollowed = source
             if source.mode == "ase":
                 masses = masses_by_element(atoms, STANDARD_WEIGHTS)
-        elif source.index is None and len(values) == len(atoms):
+        elif source.atom is None and len(values) == len(atoms):
             masses, unfollowed = values.copy(), None
-        elif source.index is not None and source.index < len(atoms) and len(values) == 1:
-            masses[source.index] = values[0]
+        elif source.atom is not None and source.atom < len(atoms) and len(values) == 1:
+            masses[source.atom] = values[0]
         elif source.mode == "manual":
             raise MpitempError(f"{run.path} is not of the {len(atoms)} atoms in {atoms.name}.")
         else:

@@ -22,11 +22,13 @@ def likely_neighbours(trajectory: Path) -> list[Path]:
 def files_of(trajectory: Path, paths: Iterable[Path], given: Collection[str] = ()) -> dict[str, Choice]:
     """Chooses the trajectory's "input", "checkpoint" and "properties" among these paths.
 
-    `given` are the kinds that the user named. If the run is left with no input, it warns of a file that was unreadable.
+    `given` are the kinds that the user named. If the run is left with no input, a file that was unreadable is a doubt.
     """
     choices, refusals = pairing.newest_of_each_kind(paths, lambda path: _examine(path, trajectory))
     if {"input", "checkpoint"}.isdisjoint([*choices, *given]):
         pairing.warn_of_unread(refusals)
+    if "checkpoint" in choices:  # Those of one prefix are the states of one run.
+        choices["checkpoint"] = pairing.harmless(choices["checkpoint"])
     return choices
 
 

@@ -3,6 +3,7 @@
 They are runs that are only named for what they are, or that are several runs in one folder.
 """
 
+import itertools
 import os
 import subprocess
 import tempfile
@@ -35,7 +36,7 @@ def run(command, name, text, folder):
     )
     lines = said.stdout.decode().splitlines()
     # xtb prints its energies in the two lines from this title on.
-    table = [f"{line}\n{after}\n" for line, after in zip(lines, lines[1:], strict=False) if "<Epot>" in line]
+    table = [f"{line}\n{after}\n" for line, after in itertools.pairwise(lines) if "<Epot>" in line]
     (folder / "energies.txt").write_text("".join(table))
 
 
