@@ -1,10 +1,15 @@
 """Runs made by i-PI, with a force field in its own process, verified from their folders."""
 
 import functools
+import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 from support.command import mpitemp
+
+from mpitemp.engines.allow_list import Setting
+from mpitemp.engines.ipi.settings import ALLOWED
 
 INPUT = """<simulation verbosity='quiet'>
 <output prefix='sim'>
@@ -111,3 +116,36 @@ def test_a_run_verifies(made, name):
 @pytest.mark.parametrize(("name", "flags"), [("beads", "--mass Li=6"), ("classical", "--extra-dof 0")])
 def test_a_wrong_mass_or_a_missed_constraint_fails(made, name, flags):
     assert "differs from" in mpitemp("run", ".", "--verify", *flags.split(), cwd=made(name), status=1).stderr
+
+
+@pytest.mark.parametrize("name", SEVERAL_SYSTEMS)
+def test_a_replica_verifies(made, name):
+    assert "warning" not in mpitemp("run", "b_sim.vel_0.xyz", "--verify", cwd=made(name)).stderr
+
+
+def test_dynamical_masses_are_named(made):
+    assert "dynamical masses" in mpitemp("run", ".", "--verify", cwd=made("dynamical_masses"), status=1).stderr
+
+
+LIST_ELEMENTS = """
+from ipi.inputs import beads, ensembles, initializer, normalmodes, simulation, system
+from ipi.inputs.motion import constrained_dynamics as held, driven_dynamics, dynamics, motion
+from ipi.inputs.smotion import smotion
+for tag, described in dict(
+    simulation=simulation.InputSimulation, system=system.InputSystem, initialize=initializer.InputInitializer,
+    beads=beads.InputBeads, ensemble=ensembles.InputEnsemble, normal_modes=normalmodes.InputNormalModes,
+    motion=motion.InputMotion, dynamics=dynamics.InputDynamics, constrained_dynamics=held.InputConstrainedDynamics,
+    driven_dynamics=driven_dynamics.InputDrivenDynamics, constraint=held.InputConstraint, smotion=smotion.InputSmotion,
+).items():
+    print(*(f"{tag}/{name}" for name in [*described.fields, *described.dynamic] if name != "system_template"))
+    if "mode" in described.attribs and tag != "simulation":
+        print(*(f"{tag}={mode}" for mode in described.attribs["mode"][1]["options"]))
+"""
+
+
+def test_every_element_and_mode_is_listed():
+    python = Path(shutil.which("i-pi")).with_name("python")
+    names = subprocess.run([python, "-c", LIST_ELEMENTS], check=True, capture_output=True, text=True).stdout.split()
+    doubts = ALLOWED.doubts(Setting(name, "i-PI") for name in names)
+    assert len(names) > 100
+    assert [each.problem for each in doubts if each.problem.endswith("is not known.")] == []

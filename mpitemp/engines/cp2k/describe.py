@@ -173,6 +173,7 @@ def _doubt_uncounted_constraints(tree: InputSection) -> None:
                 f"&{section.name} ({section.where}) sets constraints that cannot be counted from the input, so the "
                 "temperature reads too low.",
                 f"Add {option('replay')} with the run's .ener file or its output.",
+                about_count=True,
             )
         )
 

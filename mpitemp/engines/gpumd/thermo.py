@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,19 +47,22 @@ def reported(
     # GPUMD appends to its files, so each row is one job that ran this run.in.
     jobs = kelvin.reshape(-1, min(total, len(kelvin)))
     run_of_line = np.repeat(np.arange(len(runs)), list(map(len, steps)))[: jobs.shape[1]]
-    tolerances = np.empty_like(jobs)
+    slack = np.empty_like(jobs)
     for number, run in enumerate(runs):
         lines = run_of_line == number
-        tolerances[:, lines] = np.nan if _why_not_compared(run) else _gap(run.ensemble, jobs[:, lines], freedom)
-    jobs = np.where(np.isnan(tolerances), np.nan, jobs)
+        slack[:, lines] = np.nan if _why_not_compared(run) else _last_scaling(run.ensemble, jobs[:, lines], freedom)
+    jobs = np.where(np.isnan(slack), np.nan, jobs)
 
     if len(jobs) > 1 or not all(run.keeps_time for run in runs):
         lines = _lines_of_frames(runs, name, jobs.shape, _frames_in(trajectory))
-        values, allowed = (np.append(each, np.nan)[lines] for each in (jobs, tolerances))
-        return [Reported("thermo.out", "T", WHOLE, "temperature", values, allowed)]
+        return [_series(np.append(jobs, np.nan)[lines], np.append(slack, np.nan)[lines])]
     times = np.concatenate([run.start + run.timestep * own for run, own in zip(runs, steps, strict=True)])
-    picoseconds = times[: len(kelvin)] / 1000
-    return [Reported("thermo.out", "T", WHOLE, "temperature", jobs[0], tolerances[0], times=picoseconds)]
+    return [replace(_series(jobs[0], slack[0]), times=times[: len(kelvin)] / 1000)]
+
+
+def _series(kelvin: Floats, slack: Floats) -> Reported:
+    rounding, reason = _CONSTANTS * kelvin, "the thermostat's last scaling"
+    return Reported("thermo.out", "T", WHOLE, "temperature", kelvin, rounding, slack=slack, slack_reason=reason)
 
 
 def _steps_of(run: GpumdRun, every: int | None, most: int) -> Ints:
@@ -93,17 +97,17 @@ def _refuse_if_of_no_use(writers: Sequence[GpumdRun], name: str) -> None:
             )
 
 
-def _gap(ensemble: Ensemble, kelvin: Floats, freedom: int) -> Floats:
+def _last_scaling(ensemble: Ensemble, kelvin: Floats, freedom: int) -> Floats:
     """How far the stored velocities' temperature may be from each printed one, in K.
 
     Most thermostats scale the velocities once more after GPUMD has summed their energy.
     """
     if ensemble.style in _SUMMED_LAST:
-        return _CONSTANTS * kelvin
+        return np.zeros_like(kelvin)
     if ensemble.style not in (*_BERENDSEN, *_BUSSI):
         return _RESCALED * kelvin
     from_target = np.max([np.abs(target - kelvin) for target in ensemble.targets], axis=0)
-    gap: Floats = _CONSTANTS * kelvin + from_target / ensemble.coupling
+    gap: Floats = from_target / ensemble.coupling
     if ensemble.style in _BUSSI:
         target, share = abs(max(ensemble.targets)), 1 / ensemble.coupling
         variance = (4 * share * np.abs(kelvin) * target + 2 * (share * target) ** 2) / max(freedom, 1)
