@@ -148,20 +148,22 @@ _LAYOUTS = (
         name=r"CONTCAR.*",
     ),
     _UnreadLayout(
-        "a GROMACS checkpoint, which holds the last velocities",
+        "a GROMACS checkpoint, whose velocities are those of its last step",
         rb"\A\x00\x02\x9f\x29",
         "Convert it: gmx trjconv -f {path} -s md.tpr -o frame.trr",
     ),
     _UnreadLayout(
-        "a LAMMPS restart, which holds the last velocities",
+        "a LAMMPS restart, whose velocities are those of its last step",
         rb"\ALammpS RestartT",
         "In LAMMPS, read it and then: write_dump all custom out.dump id type mass x y z vx vy vz",
     ),
     _UnreadLayout(
-        "a CHARMM restart, which holds the last velocities", rb"\AREST +\d+", "Write them with IUNVEL and NSAVV."
+        "a CHARMM restart, whose velocities are those of its last step",
+        rb"\AREST +\d+",
+        "Write them with IUNVEL and NSAVV.",
     ),
     _UnreadLayout(
-        "an OpenMM checkpoint, which holds the last velocities",
+        "an OpenMM checkpoint, whose velocities are those of its last step",
         rb"\AOpenMM Binary Checkpoint",
         "Load it, and write simulation.saveState('state.xml').",
     ),

@@ -196,7 +196,7 @@ def test_a_damaged_mdout_gives_a_simulation_or_a_clean_error(tmp_path):
         ("data.water", b"water\n\n3 atoms\n2 atom types\n", "is a LAMMPS data file"),
         ("STATIS", b"salt\n ENERGY UNITS = kcal/mol\n", "DL_POLY's statistics"),
         ("run.vel.old", (2).to_bytes(4, "little") + b"\1" * 48, "NAMD binary restart"),
-        ("run.vel", b"     3  from Tinker\n  1 O 0.1D+01 0.2D+01 0.3D+01\n", "not in the format that its name"),
+        ("run.vel", b"     3  from Tinker\n  1 O 0.1D+01 0.2D+01 0.3D+01\n", "Tinker"),
         ("md.trr.gz", gzip.compress((DATA / "gromacs/rigid.trr").read_bytes()), "gzip, and holds TRR"),
         ("HISTORY.xz", lzma.compress(FILES["history"]), "xz, and holds DL_POLY"),
         ("mdvel.pdb", FILES["namd"].partition(b"\n")[2], "only positions can be read"),

@@ -50,8 +50,7 @@ def constant_cell(tree: InputSection) -> Floats | None:
         return None
     if not _is_kept_by(cell.word("SYMMETRY").upper(), vectors):
         return None
-    tiled: Floats = vectors * copies[:, None]
-    return tiled
+    return vectors * copies[:, None]
 
 
 def _vectors_of(cell: InputSection) -> Floats:
@@ -68,7 +67,7 @@ def _three(cell: InputSection, *keywords: str, sizes: dict[str, float] | None = 
     """A keyword's three numbers, which may follow one of the units in `sizes`. It raises for anything else."""
     *unit, x, y, z = cell.words(*keywords)
     size = sizes[" ".join(unit).lower()] if sizes else 1.0
-    return np.array([number_in(x), number_in(y), number_in(z)]) * size
+    return np.array([size * number_in(word) for word in (x, y, z)])
 
 
 def _is_kept_by(symmetry: str, vectors: Floats) -> bool:

@@ -57,9 +57,11 @@ def _is_linear(listed: list[ListedAtom]) -> bool | None:
     """Whether the atoms start on one line. It is None if they are so near to it that CP2K may judge either way."""
     try:
         positions = np.array([[number_in(word) for word in atom.position] for atom in listed]).reshape(len(listed), 3)
-        length, width, _ = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
-    except (ValueError, np.linalg.LinAlgError):
+    except ValueError:
         return None
+    if not (np.abs(positions) < 1e15).all():
+        return None
+    length, width, _ = np.linalg.svd(positions - positions.mean(axis=0), compute_uv=False)
     if width > 1e-3 * length:
         return False
     return True if width < 1e-12 * length else None

@@ -29,7 +29,7 @@ _HANDLED = {
     "motion/": f"motion fixcom fixatoms fixatoms_dof {' '.join(DYNAMICS)}",
     "motion=": f"multi t_ramp {' '.join(DYNAMICS)}",
     "*dynamics/": "timestep constraint",
-    "*dynamics=": "nve nvt npt nst sc scnpt",
+    "*dynamics=": "nve nvt npt nst sc scnpt eda-nve eda-nvt",
     "constraint/": "atoms constraint",
     "constraint=": "distance angle eckart multi",
     "smotion/": "smotion",
@@ -46,7 +46,7 @@ _HARMLESS = {
     "motion/": "optimizer neb_optimizer string_optimizer file vibrations normalmodes scp alchemy atomswap t_ramp "
     "p_ramp instanton al6xxx_kmc planetary",
     "motion=": "dummy p_ramp",
-    "*dynamics/": "thermostat barostat nmts nsteps_o nsteps_geo csolver efield bec",
+    "*dynamics/": "thermostat barostat nmts nsteps_o nsteps_geo csolver efield bec asr_threshold",
     "constraint/": "values",
     "smotion/": "remd metad dmd",
     "smotion=": "dummy metad dmd",
