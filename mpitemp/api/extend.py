@@ -71,6 +71,12 @@ def earlier_part(
     return kept
 
 
+def digest_of_result(path: Path) -> str | None:
+    """The fingerprint of the result of `run` in that file, or a CSV file's stamp; None if there is neither."""
+    earlier = _series_in(path) if path.exists() else None
+    return None if earlier is None else earlier.provenance.fingerprint or stamp_of(path)
+
+
 def _series_in(path: Path) -> Results | None:
     """The result of `run` in that file; None if it holds anything else."""
     try:

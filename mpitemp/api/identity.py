@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mpitemp.spec.profiles import ProfileRequest
 
 Identity: TypeAlias = dict[str, str]
+GROUPS = "groups or constraints"
 
 
 def of_run(plan: ComputePlan, local_dof: bool, version_1: bool) -> Identity:
@@ -75,7 +76,7 @@ def _of_inputs(inputs: Inputs, job: Job, version_1: bool) -> Identity:
         "dimension": str(inputs.dimension),
         # Without repeats, so that a further run of the same simulation changes nothing.
         "masses": " ".join(dict.fromkeys(map(_digest_of_masses, tables))),
-        "groups or constraints": " ".join(dict.fromkeys(_digest_of_groups(each, version_1) for each in tables)),
+        GROUPS: " ".join(dict.fromkeys(_digest_of_groups(each, version_1) for each in tables)),
         "frames": ":".join(str(bound or "") for bound in frames),
         "time step or deformation": saved_text((request.timestep, box_motion)),
         "columns": saved_text(sorted(request.columns.items())),

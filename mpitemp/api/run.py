@@ -8,7 +8,15 @@ from typing import Unpack
 import numpy as np
 
 from mpitemp.api import identity
-from mpitemp.api.extend import FRAMES_TAKEN, drop_stranded_checkpoint, earlier_part, joined, rows_for, with_next_frames
+from mpitemp.api.extend import (
+    FRAMES_TAKEN,
+    digest_of_result,
+    drop_stranded_checkpoint,
+    earlier_part,
+    joined,
+    rows_for,
+    with_next_frames,
+)
 from mpitemp.api.gate import Measured
 from mpitemp.api.series_builder import Extras, SeriesBuilder
 from mpitemp.api.session import Session, on_every_rank
@@ -20,6 +28,7 @@ from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
+from mpitemp.results.checkpoint import saved_identity
 from mpitemp.results.columns import column_clashes
 from mpitemp.results.files import save_stamped
 from mpitemp.results.series import Results
@@ -72,6 +81,9 @@ def run(
 
         def work(atom_index: AtomIndex) -> Results:
             plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured)
+            if plan.goes_by_class and _resumes_another_plan(session, plan, Extras(pressure, norm), local_dof):
+                # Earlier releases had tables for each group, and know their checkpoints and results by those.
+                plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured, by_class=False)
             results = _measured(session, plan, Extras(pressure, norm), local_dof)
             session.measured = Measured(plan, results)
             if expect is None:
@@ -104,6 +116,19 @@ def verify(
 def as_list(computes: Computes) -> Sequence[str | Compute]:
     """One compute, or several, as a sequence."""
     return [computes] if isinstance(computes, str | Compute) else computes
+
+
+def _resumes_another_plan(session: Session[Results], plan: ComputePlan, extras: Extras, local_dof: bool) -> bool:
+    """Whether there is a checkpoint or a result to carry on from, and it has other tables than this plan."""
+    output = session.saving.output
+    if not session.saving.resume or output is None:
+        return False
+    of_rows = identity.of_run(plan, local_dof, session.resumes_version_1)
+    if saved := saved_identity(output):
+        return saved.get(identity.GROUPS) != of_rows[identity.GROUPS]
+    of_result = identity.with_extras(of_rows, extras)
+    known_by = (None, identity.fingerprint(of_result), identity.fingerprint({**of_result, "frames": ""}))
+    return digest_of_result(output) not in known_by
 
 
 def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, local_dof: bool) -> Results:

@@ -127,18 +127,51 @@ static Problem scan_binary(Window *w, Dialect dialect, int64_t start, Found *fou
     }
 }
 
+/* Whether three targets are the components of one vector, side by side in the file as in the slots. */
+static bool is_vector(const Target *t)
+{
+    for (int i = 0; i < 3; i++)
+        if (t[i].kind != REAL || t[i].stride != 3 || t[i].column != t->column + i || t[i].first != t->first + i)
+            return false;
+    return true;
+}
+
+/* Convert a column of whole numbers from `lowest` up to 2^50, with no branch. False if it holds anything else. */
+INLINE bool pick_small_integers(const char *from, int64_t step, int64_t rows, bool swapped, int64_t lowest, Slot *slot)
+{
+    /* In the sum with this, the low bits are the nearest integer. */
+    const Slot shift = {.real = 0x1.8p52};
+    uint64_t inexact = 0, range = 0;
+    for (int64_t row = 0; row < rows; row++) {
+        Slot value = load_slot(from + row * step, swapped), sum = {.real = value.real + shift.real};
+        Slot nearest = {.real = sum.real - shift.real};
+        uint64_t integer = (uint64_t)sum.integer - (uint64_t)shift.integer;
+        inexact |= (uint64_t)(nearest.integer ^ value.integer);
+        range |= integer - (uint64_t)lowest;
+        slot[row].integer = (int64_t)integer;
+    }
+    return !inexact && !(range >> 50);
+}
+
 static Problem pick_columns(const char *bytes, int64_t rows, bool swapped, const Table *table, int64_t first_row,
                             int64_t offset, Share *share)
 {
     const int64_t step = 8 * table->width;
-    for (const Target *target = table->targets; target < table->targets + table->count; target++) {
+    const Target *const end = table->targets + table->count;
+    for (const Target *target = table->targets; target < end; target++) {
         const char *from = bytes + 8 * target->column;
-        const int64_t stride = target->stride;
+        const int64_t stride = target->stride, lowest = target->kind == FROM_ONE ? 1 : 0;
         Slot *slot = table->slots + target->first + (first_row + share->rows) * stride;
+        if (!swapped && end - target >= 3 && is_vector(target)) {
+            for (int64_t row = 0; row < rows; row++) memcpy(slot + 3 * row, from + row * step, 3 * sizeof *slot);
+            target += 2;
+            continue;
+        }
         if (target->kind == REAL) {
             for (int64_t row = 0; row < rows; row++) slot[row * stride] = load_slot(from + row * step, swapped);
             continue;
         }
+        if (!swapped && stride == 1 && pick_small_integers(from, step, rows, false, lowest, slot)) continue;
         for (int64_t row = 0; row < rows; row++) {
             double value = load_slot(from + row * step, swapped).real;
             if (whole_number(value, &slot[row * stride].integer) && (value >= 1 || target->kind != FROM_ONE)) continue;

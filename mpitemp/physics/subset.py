@@ -126,7 +126,7 @@ class Subset:
 
         def words_of_one_frame(atoms: Atoms, sums: Sums) -> Ints:
             one_frame = replace(sums, words=np.zeros_like(sums.words[:1]))
-            add_rows(atoms, one_frame)
+            one_frame.add(values(atoms), cell_of=_index(by, atoms, geometry))
             return one_frame.words
 
         def add(atoms: Atoms, sums: Sums) -> None:

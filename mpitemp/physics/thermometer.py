@@ -40,6 +40,8 @@ class Thermometer:
     """
 
     recipes: tuple[Recipe | None, ...]
+    classes: int = 0
+    """How many classes of atoms are summed apart, for recipes that go by class."""
 
     @property
     def width(self) -> int:
@@ -60,7 +62,8 @@ class Thermometer:
 
     def cells(self, geometry: FrameGeometry) -> int:
         recipes = self._defined.values()
-        return self.width + sum(chunking.cells(geometry) for recipe in recipes for chunking in recipe.chunkings)
+        chunks = sum(chunking.cells(geometry) for recipe in recipes for chunking in recipe.chunkings)
+        return self.width + self.classes + chunks
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         rows = np.full((geometry.frames, self.width), np.nan)

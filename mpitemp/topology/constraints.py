@@ -55,13 +55,7 @@ class Constraints:
         if massless.any():
             charges["massless sites"] = massless * float(self.dimension)
         cut = sum(part.cut_by(group) for part in self.held)
-        if cut:
-            clusters = "clusters" if cut > 1 else "cluster"
-            warn(
-                f"group {name} cuts through {cut} constrained {clusters}, "
-                "so the engine's count of its degrees of freedom gives no true temperature.",
-                f"Select whole molecules, or add {option('local_dof', True)} to give each atom its true share.",
-            )
+        warn_if_cut(name, cut)
         return tuple(Removal(label, per_atom) for label, per_atom in charges.items())
 
     def shares(self, positions: Floats | None, boxes: Boxes | None) -> Floats:
@@ -73,6 +67,17 @@ class Constraints:
             kinds, sample = self.by_kind
             return kinds.spread(sample.shares(positions, boxes))
         return true_shares(self.held, self.topology, self.masses, self.dimension, positions, boxes)
+
+
+def warn_if_cut(name: str, cut: int) -> None:
+    """Warn if the group of this name cuts through any constrained clusters."""
+    if cut:
+        clusters = "clusters" if cut > 1 else "cluster"
+        warn(
+            f"group {name} cuts through {cut} constrained {clusters}, "
+            "so the engine's count of its degrees of freedom gives no true temperature.",
+            f"Select whole molecules, or add {option('local_dof', True)} to give each atom its true share.",
+        )
 
 
 def find_constraints(

@@ -219,3 +219,12 @@ def test_a_job_of_several_rounds_and_blocks(comm, made, split, monkeypatch):
     monkeypatch.setattr("mpitemp.loop.blocks._VALUES_CONSUMED", 80)
     monkeypatch.setattr("mpitemp.loop.sizes._MOST_VALUES_IN_A_TURN", 40)
     assert bits(mpitemp.run(**arguments, split=split, comm=comm)) == bits(alone)
+
+
+@SPLITS
+@pytest.mark.parametrize("form", ["text", "h5md"])
+def test_many_groups_that_overlap(comm, made, form, split):
+    arguments = made(lambda folder: simulation(folder, form, 302, 3))
+    arguments["groups"] = {f"g{number}": f"id {20 * number + 1}:{20 * number + 90}" for number in range(10)}
+    arguments["computes"] = [f"com{name} {name} temp/com" for name in arguments["groups"]]
+    assert bits(mpitemp.run(**arguments, split=split, comm=comm)) == bits(mpitemp.run(**arguments))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from mpitemp.spec.groups import Everything, Group
 from mpitemp.spelling import option
 
 _Value = TypeVar("_Value")
+_GROUPS_KEPT = 8
+"""How many groups' weights are kept for the next batch. Each takes eight bytes a row."""
 
 
 def with_type_numbers(types: Array, numbers: Mapping[int, int]) -> Array:
@@ -25,6 +27,12 @@ def with_type_numbers(types: Array, numbers: Mapping[int, int]) -> Array:
     for code, number in numbers.items():
         types = np.where(types == code, number, types)
     return types
+
+
+def _once_if_all_alike(types: Array) -> Array:
+    """One type for all the rows if they have the same, as whole batches often do; otherwise the types themselves."""
+    first = types[:1, :1]
+    return first if types.size and (types[:1, :8] == first).all() and (types == first).all() else types
 
 
 @saved_as("MassRule", "by_type", "otherwise", "column_scale")
@@ -56,13 +64,21 @@ class MassRule:
         masses = np.full((1, 1), rest)
         if self.by_type:
             types, values = self._types
-            masses = types.values(labels.column("type"), values, rest)
+            masses = types.values(_once_if_all_alike(labels.column("type")), values, rest)
         if self.column_scale is None:
             return masses
         stored = labels.column("mass")
         if self.column_scale != 1 or stored.dtype != np.float64:
             stored = np.multiply(stored, self.column_scale, dtype=np.float64)
         return np.where(np.isnan(masses), stored, masses) if self.by_type else stored
+
+
+class ClassesByValue(NamedTuple):
+    """The class for each value of a column, from `first` on. A value beyond either end has the class of that end."""
+
+    column: str
+    first: int
+    classes: Array
 
 
 @dataclass(frozen=True)
@@ -87,6 +103,8 @@ class AtomTables:
     """The numbers of types that the trajectory gives by label."""
     type_names: Mapping[int, str] = field(default_factory=dict)
     length_scale: float = 1.0
+    classes_by_value: Mapping[str, ClassesByValue] = field(default_factory=dict)
+    """Columns of classes that follow from another column, by name."""
 
     def for_rows(self, start: int, stop: int) -> "AtomTables":
         """What a rank that reads only these rows needs, where rows are matched by place."""
@@ -154,17 +172,20 @@ class RowLabels:
 
     def weights(self, group: str) -> Floats:
         """Each row's mass, or 0 outside the group. It raises if an atom of the group has no known mass."""
-        if group not in self._weights:
-            mask, masses = self.mask(group), self.masses
-            if not self._all_masses_sound:
-                unsound = masses < 0
-                # A NaN in a frame's own column is damage: it spoils the sums, and is reported with frame and atom.
-                if "mass" not in self._atom_tables.own:
-                    unsound = unsound | np.isnan(masses)
-                self._refuse_unsound(mask & unsound)
-                masses = np.where(mask, masses, 0.0)
-            self._weights[group] = masses if mask.size == 1 and mask.all() else masses * mask
-        return self._weights[group]
+        if group in self._weights:
+            return self._weights[group]
+        mask, masses = self.mask(group), self.masses
+        if not self._all_masses_sound:
+            unsound = masses < 0
+            # A NaN in a frame's own column is damage: it spoils the sums, and is reported with frame and atom.
+            if "mass" not in self._atom_tables.own:
+                unsound = unsound | np.isnan(masses)
+            self._refuse_unsound(mask & unsound)
+            masses = np.where(mask, masses, 0.0)
+        weights = masses if mask.size == 1 and mask.all() else masses * mask
+        if len(self._weights) < _GROUPS_KEPT:
+            self._weights[group] = weights
+        return weights
 
     @cached_property
     def _all_masses_sound(self) -> bool:
@@ -190,6 +211,9 @@ class RowLabels:
     def _listed(self, name: str) -> Array:
         """A table's entries for these rows."""
         tables = self._atom_tables
+        if by_value := tables.classes_by_value.get(name):
+            classes: Array = by_value.classes.take(self.column(by_value.column) - by_value.first, mode="clip")
+            return classes
         if name == "id" and name not in tables.arrays:
             return np.arange(self._first_row + 1, self._first_row + self._rows + 1)[None]
         table = tables.arrays[name]

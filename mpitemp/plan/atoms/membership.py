@@ -35,6 +35,14 @@ class Listed(Selection):
     """A group that the plan has worked out atom by atom; `text` names its table."""
 
 
+@saved_as("InClasses", "text", "classes")
+@dataclass(frozen=True)
+class InClasses(Listed):
+    """The atoms of some classes; `text` names the column of each atom's class."""
+
+    classes: tuple[int, ...]
+
+
 def columns_of(group: Group) -> set[str]:
     """The per-atom columns and tables that decide which atoms a settled group holds."""
     columns: set[str] = set()
@@ -65,6 +73,10 @@ def members(group: Group, column: Callable[[str], Array], frames: Ints | None = 
             return np.ones((1, 1), bool)
         case Ranges():
             return group.contains(column(group.column))
+        case InClasses():
+            holds = np.zeros(max(group.classes) + 2, bool)
+            holds[list(group.classes)] = True
+            return holds.take(column(group.text), mode="clip")
         case Selection():
             return column(group.text)
         case AtomList() | MoleculesOf():

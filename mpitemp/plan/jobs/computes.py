@@ -1,8 +1,9 @@
 """The job of measuring a simulation's computes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,12 @@ from mpitemp.plan.stage.geometry import check_origin, geometry_of
 from mpitemp.plan.stage.run_starts import opening_frame
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.spec.computes import Compute
+
+if TYPE_CHECKING:
+    from mpitemp.physics.classes import ClassedGroup
+
+_MANY_GROUPS = 7
+"""Summing by class costs as much as a few plain sums do, so fewer groups than this get a sum each."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,11 @@ class ComputePlan:
         return self.stages[0].setup.local_dof
 
     @property
+    def goes_by_class(self) -> bool:
+        """Whether any stage has so many groups that they share their tables and sums."""
+        return any(stage.setup.freedom.shares_tables for stage in self.stages)
+
+    @property
     def cut(self) -> set[str]:
         """The computes that the engine made over atoms that a --subset lacks."""
         first = self.stages[0]
@@ -69,19 +81,28 @@ def frames_by_stage(inputs: Inputs, chosen: Ints) -> Iterator[tuple[int, Ints]]:
         yield int(inputs.stages[frames[0]]), frames
 
 
-def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None) -> ComputePlan:
-    """Plan the computes of every stage, for the `chosen` frames or else all that were asked for."""
+def plan_computes(
+    atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None, by_class: bool = True
+) -> ComputePlan:
+    """Plan the computes of every stage, for the `chosen` frames or else all that were asked for.
+
+    With `by_class`, a stage that has many groups sums them together.
+    """
     inputs = atom_index.inputs
     stages: list[StagePlan] = []
     segments: list[Segment] = []
     planned: StageSetup | None = None
+    classed: list[Mapping[str, ClassedGroup]] = []
     for stage, frames in frames_by_stage(inputs, inputs.frames if chosen is None else chosen):
         setup = StageSetup(atom_index, stage, local_dof)
         if planned and setup.is_like(planned):
-            recipes, tables = stages[-1].recipes, segments[-1].tables
+            recipes, tables, groups = stages[-1].recipes, segments[-1].tables, classed[-1]
         else:
+            has_many = by_class and len({compute.group for compute in setup.stage.computes}) >= _MANY_GROUPS
+            setup.freedom.shares_tables = has_many
             planned, recipes = setup, _recipes(setup)
-            tables = setup.tables(sorted({group for recipe in recipes.values() for group in recipe.groups}))
+            tables, groups = _tables(setup, recipes, has_many)
+        classed.append(groups)
         plan = _stage_plan(setup, _with_held_masses(recipes, setup, tables), int(frames[0]))
         if plan.lead_in:
             frames = np.append(_counted_frame(setup), frames)
@@ -92,11 +113,32 @@ def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = 
     if not ids:
         raise MpitempError("no temperature compute is defined in the frames to analyse.")
     segments = [
-        replace(segment, measurement=Thermometer(tuple(map(plan.recipes.get, ids))))
-        for segment, plan in zip(segments, stages, strict=True)
+        replace(segment, measurement=_thermometer(tuple(map(plan.recipes.get, ids)), groups))
+        for segment, plan, groups in zip(segments, stages, classed, strict=True)
     ]
     width = Thermometer((None,) * len(ids)).width
     return ComputePlan(inputs, ids, tuple(stages), Job(inputs.reader, tuple(segments), width, inputs.request.split))
+
+
+def _tables(
+    setup: StageSetup, recipes: dict[str, Recipe], by_class: bool
+) -> tuple[AtomTables, Mapping[str, "ClassedGroup"]]:
+    """The tables for these recipes, and the groups that are summed by class."""
+    used = sorted({group for recipe in recipes.values() for group in recipe.groups})
+    if not by_class:
+        return setup.tables(used), {}
+    from mpitemp.plan.stage.classes import classed_tables
+
+    return classed_tables(setup, used, dict.fromkeys(recipe.bias.group for recipe in recipes.values()))
+
+
+def _thermometer(recipes: tuple[Recipe | None, ...], classed: Mapping[str, "ClassedGroup"]) -> Thermometer:
+    if not classed:
+        return Thermometer(recipes)
+    from mpitemp.physics.classes import by_class
+
+    classes = sum(sorting.count for sorting in {group.sorting for group in classed.values()})
+    return Thermometer(tuple(recipe and by_class(recipe, classed) for recipe in recipes), classes)
 
 
 def _stage_plan(setup: StageSetup, recipes: dict[str, Recipe], first_frame: int) -> StagePlan:

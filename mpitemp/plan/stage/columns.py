@@ -42,6 +42,8 @@ class StageColumns:
         self.frames = np.flatnonzero(self.inputs.stages == stage)
         """All of the stage's frames, whether or not they are analysed."""
         self._tables: dict[str, Array] = {}
+        self._masks: dict[str, Array] = {}
+        """The tables of truth values, at a bit for each atom. There may be one for each of hundreds of groups."""
         self._unlisted: dict[str, float] = {"mass": np.nan}
         self._columns: set[str] = set()
         self._must_be_listed = False
@@ -65,7 +67,10 @@ class StageColumns:
 
     def offer_table(self, name: str, values: Array, complete: bool = False) -> None:
         """Keep a table, to be sent to the ranks only if it is used. If `complete`, an unlisted atom is an error."""
-        self._tables[name] = values
+        if values.dtype == bool and values.ndim == 1:
+            self._masks[name] = np.packbits(values)
+        else:
+            self._tables[name] = values
         self._must_be_listed |= complete
 
     def tables(self, groups: dict[str, Group]) -> AtomTables:
@@ -151,6 +156,8 @@ class StageColumns:
         """A column's value for each listed atom. If no file has it, the error says that `purpose` needed it."""
         if name in self._tables:
             return self._tables[name]
+        if name in self._masks:
+            return np.unpackbits(self._masks[name], count=len(self.atom_index.topology)).view(bool)
         table = self._from_topology(name)
         if table is not None:
             return table

@@ -17,6 +17,7 @@ from mpitemp.readers.protocol import Field
 
 if TYPE_CHECKING:
     from mpitemp.topology.constraints import Constraints
+    from mpitemp.topology.held_clusters import HeldClusters
 
 _SAMPLED_FRAMES, _SAMPLED_ATOMS = 8, 1_000_000
 
@@ -34,6 +35,9 @@ class StageConstraints:
         self.groups, self.columns = groups, groups.columns
         self.atom_index, self.inputs = groups.atom_index, groups.inputs
         self.local_dof = local_dof
+        self.shares_tables = False
+        """Whether groups use the whole system's tables of lost freedom where they can, as there are many groups."""
+        self._freedoms: dict[tuple[str, str | None], float] = {}
         self._removals: dict[str, tuple[tuple[str, str], ...]] = {}
 
     @cached_property
@@ -150,12 +154,40 @@ class StageConstraints:
             return (("constraints (true shares)", self.lost_shares),) if self.lost_shares else ()
         if group not in self._removals:
             self._warn_of_cut_bodies(group)
+            if (shared := self._shared_removals(group)) is not None:
+                return self._removals.setdefault(group, shared)
             removals = self.held.removed(self.groups.stored_members(group), group) if self.held else ()
             self._removals[group] = tuple(
                 (removal.label, self.columns.add_table(f"lost by {group} to {removal.label}", removal.per_atom))
                 for removal in removals
             )
         return self._removals[group]
+
+    def _shared_removals(self, group: str) -> tuple[tuple[str, str], ...] | None:
+        """Those of the whole system's removals that touch the group; None if the group needs tables of its own."""
+        if not self.shares_tables or self.held is None or group == "all" or self.atom_index.present is not None:
+            return None
+        rows = np.flatnonzero(self.groups.members(group))
+        if not self._clusters.charge_as_in_whole(rows, group):
+            return None
+        return tuple((label, table) for label, table in self.removals("all") if self.columns.table(table)[rows].any())
+
+    @cached_property
+    def _clusters(self) -> "HeldClusters":
+        from mpitemp.topology.held_clusters import HeldClusters
+
+        assert self.held is not None
+        return HeldClusters(self.held)
+
+    def freedom_of(self, group: str, also_in: str | None = None) -> float:
+        """A group's freedom before the centre of mass is paid for. With `also_in`, only its stored atoms in that."""
+        if (group, also_in) not in self._freedoms:
+            members = self.groups.members(group)
+            if also_in:
+                members = members & self.groups.stored_members(also_in)
+            lost = self.charges[members]
+            self._freedoms[group, also_in] = self.columns.dimension * len(lost) - float(lost.sum())
+        return self._freedoms[group, also_in]
 
     def _warn_of_cut_bodies(self, group: str) -> None:
         if self.groups.is_dynamic(group) and any(isinstance(each, Rigid) for each in self.asked):

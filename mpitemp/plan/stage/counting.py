@@ -125,7 +125,4 @@ def _matching_stored_count(recipe: Recipe, compute: styles.Compute, setup: Stage
 
 def _freedom(setup: StageSetup, group: str, also_in: str | None = None) -> float:
     """A group's freedom before the centre of mass is paid for. With `also_in`, only its stored atoms in that group."""
-    members = setup.groups.members(group)
-    if also_in:
-        members = members & setup.groups.stored_members(also_in)
-    return setup.dimension * np.count_nonzero(members) - float(np.sum(setup.freedom.charges, where=members))
+    return setup.freedom.freedom_of(group, also_in)

@@ -45,6 +45,8 @@ class StageGroups:
         self.atom_index, self.inputs = columns.atom_index, columns.inputs
         self._tabled: set[str] = set()
         self._groups: dict[str, Group] = {}
+        self._members: dict[str, Array] = {}
+        """The masks of groups that have been asked for, at a bit for each atom."""
         self.follow_time = False
         """A region in use changes with the stage's own steps."""
 
@@ -63,6 +65,7 @@ class StageGroups:
     def define(self, name: str, settled: Group) -> str:
         """Add a group of the plan's own, and return its name."""
         self._groups[name] = settled
+        self._members.pop(name, None)
         return name
 
     def require_groups(self, names: Iterable[str]) -> None:
@@ -78,7 +81,10 @@ class StageGroups:
 
     def members(self, name: str) -> Mask:
         """Which listed atoms the group holds. A dynamic group may hold any, and so gives them all."""
-        return self._mask(name, Everything() if self.is_dynamic(name) else self.group(name))
+        if name not in self._members:
+            mask = self._mask(name, Everything() if self.is_dynamic(name) else self.group(name))
+            self._members[name] = np.packbits(mask)
+        return np.unpackbits(self._members[name], count=len(self.atom_index.topology)).view(bool)
 
     def stored_members(self, name: str) -> Mask:
         """Which listed atoms are both in the group and in the trajectory."""
@@ -97,7 +103,7 @@ class StageGroups:
             self.columns.offer_table(table, inside[0])
             return Listed(table)
 
-        return self._mask(name, with_leaves(self.group(name), as_at_first))
+        return self._mask(name, with_leaves(self.group(name), as_at_first)).copy()
 
     def region(self, region: Region, box: Boxes | None = None) -> Region:
         """The region, ready to test positions: with each EDGE at that side of the box, and any motion timed."""
@@ -122,8 +128,10 @@ class StageGroups:
         return coordinates(group, column)
 
     def _mask(self, name: str, group: Group) -> Mask:
+        if isinstance(group, Ranges) and group.column == "id" and self.atom_index.topology.own_ids is None:
+            return _rows_numbered(group, len(self.atom_index.topology))
         mask = self.columns.listed_atoms(columns_of(group), {name: group}, MassRule()).mask(name)
-        return np.broadcast_to(mask[0], len(self.atom_index.topology)).copy()
+        return np.broadcast_to(mask[0], len(self.atom_index.topology))
 
     def _settled(self, leaf: Group, name: str) -> Group:
         """One part of the group `name`, settled."""
@@ -264,6 +272,15 @@ class StageGroups:
                 f"group {name} has {found} atoms here, but {logged} in the log, so its temperature will differ.",
                 "A region fixes a group when it is defined: write_data at that point, or dump that step in full.",
             )
+
+
+def _rows_numbered(ids: Ranges, atoms: int) -> Mask:
+    """The mask of some ranges of ids, where ids count the rows from 1. Only the group's own rows are touched."""
+    mask = np.zeros(atoms, bool)
+    for first, last, stride in ids.ranges:
+        start = first - 1 if first >= 1 else (first - 1) % stride
+        mask[start : max(min(last, atoms), 0) : stride] = True
+    return mask
 
 
 def _was_picked_by_place(leaf: Group) -> bool:
