@@ -1,6 +1,7 @@
 """A folder's files, sorted by what they hold."""
 
 import contextlib
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,9 +9,11 @@ from pathlib import Path
 from mpitemp.engines.catalogue import ENGINES, RunFile, identify
 from mpitemp.errors import MpitempError, silenced
 from mpitemp.readers import registry as formats
+from mpitemp.readers.files.filesets import skeleton
 from mpitemp.readers.files.rawfile import unreadable
 from mpitemp.readers.protocol import Reader, ReadOptions, TrajectoryInfo
 
+_MANY_FILES = 200
 _SET_ASIDE = re.compile(r"\..*|#.*#|.*~|.*\.(bak(-\d+)?|checkpoint)")
 """Hidden files, and the backups that engines and editors leave."""
 
@@ -19,7 +22,7 @@ _SET_ASIDE = re.compile(r"\..*|#.*#|.*~|.*\.(bak(-\d+)?|checkpoint)")
 def opened_quietly(path: Path, skip_bad_frames: bool = False) -> Iterator[Reader]:
     """Opens a trajectory for a first look. Its warnings are hidden, since they come when it is opened in earnest."""
     with silenced():
-        reader = formats.open_as(formats.format_of(path), path, ReadOptions(skip_bad_frames=skip_bad_frames))
+        reader = formats.open_as(formats.format_of(path), path, ReadOptions(skip_bad_frames=skip_bad_frames, first_look=True))
         with contextlib.closing(reader):
             yield reader
 
@@ -37,7 +40,11 @@ class Folder:
         self.refusals: dict[Path, MpitempError] = {}
         """Why each trajectory that was opened cannot be used."""
         self._files: list[RunFile] = []
+        inner_dumps = _inner_dumps(self.paths)
         for file in self.paths:
+            if file in inner_dumps:
+                self.formats[file] = formats.DUMP
+                continue
             with contextlib.suppress(MpitempError):
                 self._classify(file)
 
@@ -83,6 +90,21 @@ class Folder:
 
 def _files_in(folder: Path) -> list[Path]:
     try:
-        return sorted(path for path in folder.iterdir() if path.is_file() and not _SET_ASIDE.fullmatch(path.name))
+        with os.scandir(folder) as entries:
+            names = [entry.name for entry in entries if entry.is_file() and not _SET_ASIDE.fullmatch(entry.name)]
     except OSError as error:
         raise unreadable(folder, error) from None
+    return [folder / name for name in sorted(names)]
+
+
+def _inner_dumps(paths: list[Path]) -> set[Path]:
+    """The files that are taken for dumps unseen: very many that differ only in their numbers from two that are."""
+    alike: dict[tuple[str, ...], list[Path]] = {}
+    for path in paths:
+        alike.setdefault(tuple(skeleton(path.name)), []).append(path)
+    inner: set[Path] = set()
+    for files in alike.values():
+        with contextlib.suppress(MpitempError):
+            if len(files) > _MANY_FILES and formats.format_of(files[0]) is formats.format_of(files[1]) is formats.DUMP:
+                inner.update(files[1:-1])
+    return inner

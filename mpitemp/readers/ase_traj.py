@@ -1,20 +1,19 @@
 """ASE's .traj: a table of frames, each a piece of JSON that says where its arrays are."""
 
-import json
 import math
-import struct
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, note
+from mpitemp.errors import note
 from mpitemp.model.elements import topology_of_types
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages, momenta
+from mpitemp.readers.ase_index import ARRAYS, DTYPES, MALFORMED, TrajIndex, index_frames
 from mpitemp.readers.atomic_numbers import element_names
 from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.combine.chain import start_of_excerpt
@@ -23,132 +22,31 @@ from mpitemp.readers.files.rawfile import RawFile
 from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 from mpitemp.units import ANGSTROM, DALTON, PICOSECOND, VELOCITY_UNITS
 
-_PREAMBLE = struct.Struct("<24x3q")
-_ARRAYS = {"numbers": (), "masses": (), "positions": (3,), "momenta": (3,)}
-_DTYPES = ("float64", "float32", "int64", "int32")
-_MALFORMED = (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError, RecursionError)
-
-
-class _Stored(NamedTuple):
-    """What the file says of one frame: where its arrays are, and its box, constraints and energy."""
-
-    number: int
-    atoms: int
-    arrays: list[tuple[int, int]]
-    """For each of `_ARRAYS`, its offset (0 if there is none) and its place in `_DTYPES`."""
-    cell: Floats
-    periodic: tuple[bool, bool, bool]
-    constraints: str
-    energy: float
-
 
 def open_file(path: Path, options: ReadOptions) -> "AseTrajReader":
     file = RawFile(path)
-    frames, first = _whole_frames(file, options.skip_bad_frames)
+    index = index_frames(file, options.skip_bad_frames)
     wanted = "positions" if options.positions_only else "momenta"
-    offered = [frame for frame in frames if frame.arrays[list(_ARRAYS).index(wanted)][0]]
-    if not offered:
+    offered = index.frames[index.frames["arrays"][:, list(ARRAYS).index(wanted), 0] > 0]
+    if not len(offered):
         raise messages.no_velocities(path, "an ASE trajectory without momenta", "Give the trajectory of the dynamics")
-    if len(offered) < len(frames):
-        note(f"{path}: left out {messages.counted(len(frames) - len(offered), 'frame')} without {wanted}.")
-    return AseTrajReader(file, offered, first.get("description"), options)
-
-
-def _table_of_frames(file: RawFile) -> tuple[int, int, list[int]]:
-    """The number of frames that the file claims, the offset of its table of them, and the offsets in that table."""
-    if file.size < _PREAMBLE.size:
-        raise messages.no_whole_frame(file.path)
-    _, count, table = _PREAMBLE.unpack(file.read(0, _PREAMBLE.size))
-    if count == 0:
-        raise messages.no_whole_frame(file.path)
-    if count < 0 or not _PREAMBLE.size <= table <= file.size - 8:
-        raise MpitempError(f"{file.path} is cut short or damaged: its table of frames is missing.")
-    listed = file.read(table, 8 * count)
-    return count, table, np.frombuffer(listed, "<i8", len(listed) // 8).tolist()
-
-
-def _json_length(file: RawFile, offset: int, end_of_data: int) -> int:
-    """The length of the frame's JSON at this offset; 0 if the offset is outside the data."""
-    return int.from_bytes(file.read(offset, 8), "little") if 0 < offset < end_of_data else 0
-
-
-def _none_written(offsets: list[int], end_of_data: int) -> bool:
-    return all(offset >= end_of_data or offset == 0 for offset in offsets)
-
-
-def _report_losses(file: RawFile, kept: int, skipped: list[str], claimed: int, end_of_data: int) -> None:
-    """Refuse a file with no whole frame, and warn of frames that were skipped or cut short."""
-    if not kept:
-        raise messages.no_whole_frame(file.path)
-    messages.warn_frames_skipped(file.path, skipped)
-    if kept + len(skipped) < claimed:
-        messages.warn_last_frame_dropped(
-            file.path, kept, "ends in zeros" if end_of_data < file.size else "is cut short"
-        )
-
-
-def _whole_frames(file: RawFile, skip_bad_frames: bool) -> tuple[list[_Stored], dict[str, Any]]:
-    """The sound frames, and the first frame's JSON, whose atoms serve every frame that does not list its own."""
-    count, table, offsets = _table_of_frames(file)
-    end = file.end_of_data()
-    frames: list[_Stored] = []
-    first, skipped, reached = dict[str, Any](), [], 0
-    for number, offset in enumerate(offsets):
-        length = _json_length(file, offset, end)
-        # A frame's JSON follows its arrays, so they are whole if it is.
-        beyond = offset + 8 + length > end or (offset == 0 and table + 8 * number >= end)
-        if beyond and _none_written(offsets[number + 1 :], end):
-            break
-        try:
-            if beyond or offset <= reached:
-                raise ValueError
-            record = json.loads(file.read(offset + 8, length))
-            frames.append(_stored(number, record, record if "numbers." in record else first, offset))
-            reached = offset
-            if number == 0:
-                first = record
-        except _MALFORMED:
-            if not skip_bad_frames:
-                raise messages.damaged(messages.place(file.path, number), "its description is damaged") from None
-            skipped.append(f"frame {number}")
-    _report_losses(file, len(frames), skipped, count, end)
-    return frames, first
-
-
-def _stored(number: int, record: dict[str, Any], header: dict[str, Any], end: int) -> _Stored:
-    (atoms,) = header["numbers."]["ndarray"][0]
-    arrays: list[tuple[int, int]] = []
-    for name, components in _ARRAYS.items():
-        entry = (record if components else header).get(f"{name}.")
-        shape, dtype, offset = entry["ndarray"] if entry else ([atoms, *components], _DTYPES[0], 0)
-        kind = _DTYPES.index(dtype)
-        last = offset + math.prod(shape) * np.dtype(dtype).itemsize
-        if entry and (
-            shape != [atoms, *components] or type(last) is not int or offset % 8 or (kind > 1) != (not arrays)
-        ):
-            raise ValueError
-        if entry and not _PREAMBLE.size <= offset <= last <= end:
-            raise ValueError
-        arrays.append((offset, kind))
-    if not record.get("_little_endian", True) or not record["positions."]:
-        raise ValueError
-    x, y, z = map(bool, record.get("pbc", header["pbc"]))
-    energy = record.get("calculator.", {}).get("energy")
-    cell, constraints = np.array(record["cell"], float).reshape(3, 3), str(header.get("constraints", "[]"))
-    return _Stored(number, atoms, arrays, cell, (x, y, z), constraints, energy if type(energy) is float else math.nan)
+    if len(offered) < len(index.frames):
+        note(f"{path}: left out {messages.counted(len(index.frames) - len(offered), 'frame')} without {wanted}.")
+    return AseTrajReader(file, index._replace(frames=offered), options)
 
 
 class AseTrajReader(Reader):
-    def __init__(self, file: RawFile, frames: list[_Stored], description: Any, options: ReadOptions) -> None:
-        self._file, self._periodic = file, frames[0].periodic
-        self._numbers, atoms = np.array([(frame.number, frame.atoms) for frame in frames]).T
-        self._arrays = np.array([frame.arrays for frame in frames])
-        self._cells = np.array([frame.cell for frame in frames])
+    def __init__(self, file: RawFile, index: TrajIndex, options: ReadOptions) -> None:
+        frames, description = index.frames, index.first.get("description")
+        x, y, z = frames["periodic"][0].tolist()
+        self._file, self._periodic = file, (x, y, z)
+        self._numbers, atoms = frames["number"].copy(), frames["atoms"].copy()
+        self._arrays, self._cells = frames["arrays"].copy(), frames["cell"].copy()
         self._masses_by_type = momenta.MassesByType(*options.masses)
         self.description = description if isinstance(description, dict) else {}
         """What ASE's dynamics object wrote about itself."""
-        self.potential_energies = np.array([frame.energy for frame in frames])
-        self.constraints = list(dict.fromkeys(frame.constraints for frame in frames))
+        self.potential_energies = frames["energy"].copy()
+        self.constraints = [index.constraints[each] for each in dict.fromkeys(frames["constraints"].tolist())]
         """The distinct lists of constraints, as JSON."""
         fields: set[Field] = {"position", "type", "mass"}
         self._atoms, self._tiled = atoms, bool(atoms.min() == atoms.max() > 0)
@@ -179,10 +77,10 @@ class AseTrajReader(Reader):
 
     def _rows(self, name: str, frames: Ints, start: int, stop: int) -> Floats:
         """Some atoms' rows of the named array, in these frames. They are NaN in a frame that lacks the array."""
-        components, places = _ARRAYS[name], self._arrays[frames, list(_ARRAYS).index(name)]
+        components, places = ARRAYS[name], self._arrays[frames, list(ARRAYS).index(name)]
         values = np.full((len(frames), stop - start, *components), np.nan)
         for kind in np.unique(places[:, 1]).tolist():
-            dtype = np.dtype(_DTYPES[kind]).newbyteorder("<")
+            dtype = np.dtype(DTYPES[kind]).newbyteorder("<")
             row, chosen = math.prod(components) * dtype.itemsize, (places[:, 1] == kind) & (places[:, 0] > 0)
             if stop > start and chosen.any():
                 offsets, which = np.unique(places[chosen, 0], return_inverse=True)
@@ -250,7 +148,7 @@ def _times(description: Any, numbers: Ints) -> Floats | None:
     """Times since the first frame, if the dynamics described itself. Its step at that frame is not stored."""
     try:
         interval = float(description["timestep"]) * int(description["interval"])
-    except _MALFORMED:
+    except MALFORMED:
         return None
     interval *= ANGSTROM / VELOCITY_UNITS["ase"] / PICOSECOND
     return numbers.astype(np.float64) * float(f"{interval:.6g}") if 0 < interval < 1e9 else None

@@ -72,6 +72,8 @@ class ReadOptions:
     """List the frames that hold positions, and don't ask for velocities."""
     skip_bad_frames: bool = False
     """Damage found while indexing drops the frame, with a warning that lists it."""
+    first_look: bool = False
+    """The file is opened only to see what it holds, so a last frame that seems whole need not be read to make sure."""
     atoms: Callable[[], int | None] = lambda: None
     """Gives the topology's atom count, for formats that don't store one."""
     masses: tuple[Mapping[int, float], float | None] = ({}, None)

@@ -63,7 +63,7 @@ def scan_any(paths: Sequence[Path], options: ReadOptions) -> list[Scan]:
     bare = written is not None and written.bare_rows is not None
     style = "bare" if bare else _style_of(paths)
     if not style:
-        return scan_files(paths, options.spread, count_rows=options.skip_bad_frames)
+        return scan_files(paths, options.spread, count_rows=options.skip_bad_frames, trust_last=options.first_look)
     if bare and len(paths) > 1:
         raise MpitempError(f"{paths[0]} has no headers, and is one of several files.", "Join them with cat, in order.")
     if style == "cfg" and written is None:

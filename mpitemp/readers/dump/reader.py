@@ -15,8 +15,8 @@ from mpitemp.readers.dump import geometry
 from mpitemp.readers.dump.columns import Coordinates, DumpColumns, FieldColumns
 from mpitemp.readers.files.byte_stream import ByteStream
 from mpitemp.readers.protocol import Batch, Field, Reader, Shard, TrajectoryInfo
-from mpitemp.readers.text.records import ColumnSet
-from mpitemp.readers.text.rows import Portion, explain, read_rows
+from mpitemp.readers.text.records import ColumnSet, Conversion
+from mpitemp.readers.text.rows import Portion, Rows, explain, read_rows
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,7 @@ class DumpReader(Reader):
             for first, last in itertools.pairwise([0, *changes.tolist(), len(frames)]):
                 run, layout = records[first:last], self.layouts[records["layout"][first]]
                 recipes = {field: layout.recipes[field] for field in fields}
-                wanted = [*_columns_for(recipes.values()), *(layout.sentinels if part.source.dialect else ())]
-                rows = read_rows(part.source, run, portion, len(layout.names), wanted)
+                rows = _rows(part.source, run, portion, layout, list(_columns_for(recipes.values())))
                 batch.bytes_read += rows.bytes_read
                 for place in np.flatnonzero(rows.shares["problem"]).tolist():
                     position, problem = explain(part.source, run[place], rows.shares[place], layout.names)
@@ -103,6 +102,20 @@ class DumpReader(Reader):
         if batch.present is not None:
             batch.present = widened(batch.present, stop - start)
         return batch
+
+
+def _rows(source: ByteStream, frames: Array, portion: Portion, layout: DumpColumns, wanted: list[ColumnSet]) -> Rows:
+    """The wanted columns. A binary dump's sentinel is read too, and serves for its own column if that is wanted."""
+    sentinels = layout.sentinels if source.dialect else []
+    served = {
+        columns: sentinel
+        for columns, sentinel in itertools.product(wanted, sentinels)
+        if columns.numbers == sentinel.numbers and columns.kind in (Conversion.INTEGER, Conversion.TYPE)
+    }
+    own = [columns for columns in wanted if columns not in served]
+    rows = read_rows(source, frames, portion, len(layout.names), [*own, *sentinels])
+    rows.arrays |= {columns: rows.arrays[sentinel] for columns, sentinel in served.items()}
+    return rows
 
 
 def _columns_for(recipes: Iterable[FieldColumns]) -> Iterable[ColumnSet]:

@@ -42,10 +42,10 @@ class Scan:
     after_newline: int = 0
 
 
-def scan_files(paths: Sequence[Path], spread: Spread, count_rows: bool = True, more_follow: bool = False) -> list[Scan]:
+def scan_files(paths: Sequence[Path], spread: Spread, count_rows: bool = True, trust_last: bool = False) -> list[Scan]:
     """What each file holds. Unless asked to `count_rows`, it hops over those of large text frames.
 
-    Only the last file is likely to be cut short, and not even that if `more_follow`.
+    Only the last file is likely to be cut short, so its last frame's rows are counted, unless `trust_last` is set.
     """
     sources = [ByteStream(path) for path in paths]
     total = sum(source.size for source in sources)
@@ -53,7 +53,7 @@ def scan_files(paths: Sequence[Path], spread: Spread, count_rows: bool = True, m
         source.expect_job_of(total, spread.workers)
     frame_bytes = [_frame_bytes(source) for source in sources]
     large = {} if count_rows else {place: size for place, size in enumerate(frame_bytes) if size >= LARGE_FRAME_BYTES}
-    hopped = _hopped(sources, large, spread, more_follow)
+    hopped = _hopped(sources, large, spread, trust_last)
     starts = [hopped[place].after_newline if place in hopped else 0 for place in range(len(sources))]
     range_bytes = max(LEAST_RANGE_BYTES, -(-(total - sum(starts)) // spread.workers))
     counts = []
@@ -85,14 +85,14 @@ def _frame_bytes(source: ByteStream) -> int:
         return first_frame_bytes(source) or 0
 
 
-def _hopped(sources: list[ByteStream], large: dict[int, int], spread: Spread, more_follow: bool) -> dict[int, Scan]:
+def _hopped(sources: list[ByteStream], large: dict[int, int], spread: Spread, trust_last: bool) -> dict[int, Scan]:
     """As much of the start of each file of `large` frames as can be hopped over, by the file's place."""
     jobs, counts = [], {}
     for place, frame_bytes in large.items():
         source = sources[place]
         # Entering a range costs up to a frame.
         counts[place] = max(1, min(spread.workers, source.size // (_FEWEST_FRAMES_HOPPED * frame_bytes)))
-        presume_whole = more_follow or place < len(sources) - 1
+        presume_whole = trust_last or place < len(sources) - 1
         jobs += [(source, Shard(index, counts[place]), presume_whole) for index in range(counts[place])]
     results = iter(spread(_hop_range, jobs) if jobs else ())
     scans = {place: _scan_of_hops(sources[place], list(islice(results, count))) for place, count in counts.items()}

@@ -172,7 +172,7 @@ def _look_at(name: str, kind: _Kind, count_rows: bool, is_last: bool) -> _Look |
             return _Look(headers, tuple(texts), rows, end, size, status.st_mtime) if end == size else None
     finally:
         os.close(descriptor)
-    (scan,) = scan_files([Path(name)], Serial(), count_rows, more_follow=not is_last)
+    (scan,) = scan_files([Path(name)], Serial(), count_rows, trust_last=not is_last)
     if scan.cut or _Kind(scan.source.compression, scan.source.dialect) != kind:
         return None
     return _Look(scan.headers.tobytes(), tuple(scan.texts), scan.rows, scan.after_newline, size, status.st_mtime)

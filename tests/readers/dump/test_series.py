@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from readers.dump.samples import COMPRESSORS, Workers, binary_frame, random_frames, read_all, text_frame, velocities
 
+from mpitemp.engines import folder
 from mpitemp.errors import MpitempError
-from mpitemp.readers import opening
+from mpitemp.readers import opening, registry
 from mpitemp.readers.dump.series import DumpSeries
 from mpitemp.readers.protocol import WHOLE, ReadOptions
 
@@ -37,16 +38,16 @@ OTHERS = {
 }
 
 
-def write(folder, texts):
+def write(where, texts):
     for number, text in enumerate(texts):
-        (folder / f"dump.{number}").write_bytes(text)
-    os.utime(folder / "dump.20", (0, 0))
+        (where / f"dump.{number}").write_bytes(text)
+    os.utime(where / "dump.20", (0, 0))
 
 
-def opened(folder, workers=1):
+def opened(where, workers=1):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        reader = opening.open_trajectory([str(folder / "dump.*")], ReadOptions(spread=Workers(workers)))
+        reader = opening.open_trajectory([str(where / "dump.*")], ReadOptions(spread=Workers(workers)))
     return reader, {str(warning.message) for warning in caught}
 
 
@@ -85,3 +86,12 @@ def test_a_file_that_shrinks_is_no_damaged_frame(tmp_path):
     (tmp_path / "dump.9").write_bytes(TEXTS[9][:-30])
     with pytest.raises(MpitempError, match=r"dump\.9 shrank"):
         read_all(reader)
+
+
+def test_a_folder_does_not_open_each_of_very_many_dumps(tmp_path, monkeypatch):
+    write(tmp_path, TEXTS)
+    heads, read_head = [], registry.read_head
+    monkeypatch.setattr(folder, "_MANY_FILES", 50)
+    monkeypatch.setattr(registry, "read_head", lambda path: heads.append(path) or read_head(path))
+    assert len(folder.Folder(tmp_path).trajectories(registry.DUMP)) == FILES
+    assert len(heads) < 6
