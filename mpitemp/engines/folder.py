@@ -22,7 +22,9 @@ _SET_ASIDE = re.compile(r"\..*|#.*#|.*~|.*\.(bak(-\d+)?|checkpoint)")
 def opened_quietly(path: Path, skip_bad_frames: bool = False) -> Iterator[Reader]:
     """Opens a trajectory for a first look. Its warnings are hidden, since they come when it is opened in earnest."""
     with silenced():
-        reader = formats.open_as(formats.format_of(path), path, ReadOptions(skip_bad_frames=skip_bad_frames, first_look=True))
+        reader = formats.open_as(
+            formats.format_of(path), path, ReadOptions(skip_bad_frames=skip_bad_frames, first_look=True)
+        )
         with contextlib.closing(reader):
             yield reader
 

@@ -12,6 +12,7 @@ from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
 from mpitemp.model.evidence import Fact as Fact
+from mpitemp.model.logged_times import LoggedTimes
 from mpitemp.model.molecules import MoleculeSources
 from mpitemp.model.reported import Precision, Reported
 from mpitemp.model.timeline import Stretch, stages_of
@@ -33,9 +34,11 @@ class Counting:
     removals: tuple[tuple[str, float], ...] = ()
     """The groups whose motion is removed and what each costs, where that is not `all` and the total."""
     stored: Mapping[str, float] = field(default_factory=dict)
-    """The engine's own count for some computes. It is matched, with a warning if it is not the true one."""
+    """The engine's own count for some computes. It is matched, with a warning if ours is another."""
     unlisted: float = 0.0
     """The freedom that the engine's count shows to be held by constraints whose atoms the run's files do not name."""
+    all_shown: bool = False
+    """The run's files show all that our count rests on, so that where a `stored` one differs, ours is the true one."""
     origin: Literal["stated", "logged"] = "stated"
     """It is "logged" if the count rests on the ratio of the run's energy to its temperature, and on nothing else."""
 
@@ -81,6 +84,8 @@ class Stage:
     """The steps over which `fix deform` works, where `run start stop` makes them differ from `steps`."""
     start_time: float = 0.0
     """The simulated time at the first step, or at step 0 where the steps are unknown."""
+    dated: bool = True
+    """Whether `start_time` is known. If it is not, it is 0, and only differences of time can be counted."""
 
     def counts_like(self, other: "Stage") -> bool:
         """Whether the two have the same computes, groups, constraints and masses."""
@@ -140,6 +145,8 @@ class Simulation:
     """The steps of each stage that wrote the trajectory, where they are known."""
     reported: Callable[[], Sequence[Reported]] = tuple
     """Reads the engine's own numbers. It may raise MpitempError, to say why there are none."""
+    logged_times: Callable[[], Mapping[int, LoggedTimes]] = field(default=dict, compare=False)
+    """Reads the times that the engine printed, by stage. A stage that printed none is left out."""
     conditions: Callable[[int], Conditions] = lambda stage: Conditions()
     """Gives the thermostats and drives of the stage with this number."""
 
@@ -167,4 +174,4 @@ class Simulation:
 
 def _timeless(stage: Stage) -> Stage:
     """The stage's definitions alone, without when it ran and what the log counted."""
-    return replace(stage, steps=None, ramp_steps=None, start_time=0.0, logged_counts={}, atoms=None)
+    return replace(stage, steps=None, ramp_steps=None, start_time=0.0, dated=True, logged_counts={}, atoms=None)

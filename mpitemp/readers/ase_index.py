@@ -52,7 +52,7 @@ class TrajIndex(NamedTuple):
 
 
 _last_long: dict[tuple[object, ...], TrajIndex] = {}
-"""The index of the last long and sound file. A job opens its trajectory to find the run, to describe it, and to read it."""
+"""The index of the last long and sound file. A job opens a file to find the run, to describe it, and to read it."""
 
 
 def index_frames(file: RawFile, skip_bad_frames: bool) -> TrajIndex:

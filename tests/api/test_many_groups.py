@@ -26,8 +26,8 @@ def by_ids(masks):
 
 
 SELECTIONS = {
-    "disjoint": {f"id {20 * n + 1}:{20 * n + 20}": (IDS - 1) // 20 == n for n in range(25)},
-    "nested": {f"not id 1:{20 * n}": IDS > 20 * n for n in range(1, 25)},
+    "disjoint": {f"id {20 * n + 1}:{20 * n + 20}": n == (IDS - 1) // 20 for n in range(25)},
+    "nested": {f"not id 1:{20 * n}": 20 * n < IDS for n in range(1, 25)},
     "types": {f"type {n}": n == TYPES for n in range(1, 11)},
     "molecules": {f"mol {n}:{n + 40}": (n <= MOLECULES) & (n + 40 >= MOLECULES) for n in range(1, 200, 10)},
     "at random": by_ids(np.random.default_rng(1).random((20, ATOMS)) < 0.5),

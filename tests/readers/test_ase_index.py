@@ -44,7 +44,7 @@ def traj(path, change=lambda number, record: None):
 def test_each_frame_has_its_own_arrays_box_and_energy(tmp_path, monkeypatch):
     singly, take_one = [], ase_index._TrajIndexer._take_one
     monkeypatch.setattr(ase_index._TrajIndexer, "_take_one", lambda self, n: singly.append(n) or take_one(self, n))
-    reader = opened(traj(tmp_path / "md.traj"))
+    reader, _ = opened(traj(tmp_path / "md.traj"))
     np.testing.assert_array_equal(values_of(reader), MOMENTA)
     assert reader.boxes(np.arange(FRAMES)).vectors[:, 0, 0].tolist() == list(range(9, 9 + FRAMES))
     assert reader.potential_energies.tolist() == [-number for number in range(FRAMES)]
