@@ -96,20 +96,27 @@ def _many_frames_h5md(path, atoms=1000, frames=100_000):
             particles[name][:] = np.arange(frames)
 
 
-def _dcd(path, atoms=ATOMS, frames=FRAMES):
-    """Velocities as NAMD writes them, but in Å/ps."""
+def dcd_of(path, vectors, atoms, frames, side=None):
+    """Each frame's vectors as NAMD writes them, and a cubic box if its side is given."""
 
     def record(data):
         mark = struct.pack("<i", len(data))
         file.writelines((mark, data, mark))
 
     with path.open("wb") as file:
-        record(b"CORD" + struct.pack("<9if10i", frames, 0, 1, *[0] * 6, 1.0, *[0] * 9, 24))
-        record(struct.pack("<i", 1) + b"velocities".ljust(80))
+        record(b"CORD" + struct.pack("<9if10i", frames, 0, 1, *[0] * 6, 1.0, int(bool(side)), *[0] * 8, 24))
+        record(struct.pack("<i", 1) + (b"positions" if side else b"velocities").ljust(80))
         record(struct.pack("<i", atoms))
-        for _, velocities in _frames(atoms, frames):
+        for each in vectors:
+            if side:
+                record(struct.pack("<6d", side, 0, side, 0, 0, side))
             for axis in range(3):
-                record(velocities[:, axis].tobytes())
+                record(each[:, axis].astype("<f4").tobytes())
+
+
+def _dcd(path, atoms=ATOMS, frames=FRAMES):
+    """Velocities in Å/ps."""
+    dcd_of(path, (velocities for _, velocities in _frames(atoms, frames)), atoms, frames)
 
 
 def _dump(path, frames=TEXT_FRAMES, cells=40, modify="first yes", spheres=False):

@@ -136,9 +136,10 @@ def amber():
     (JOBS / "cpptraj.in").write_text("parm water.prmtop\ntrajin water.nc\ntemperature T ntc 2 out cpptraj.dat\n")
 
 
-def make_jobs():
+def make_jobs(*wanted):
+    """Make the jobs that end in these files, or else all, unless they are there."""
     JOBS.mkdir(parents=True, exist_ok=True)
     makers = {"water.edr": gromacs, "peptides.edr": peptides, "water.lammpstrj": lammps, "cpptraj.in": amber}
     for last, make in makers.items():
-        if not (JOBS / last).exists():
+        if last in (wanted or makers) and not (JOBS / last).exists():
             make()

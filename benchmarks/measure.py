@@ -7,15 +7,14 @@ import argparse
 import csv
 import re
 import statistics
-import subprocess
 import sys
-import time
-from pathlib import Path
 
-from inputs import ATOMS, FOLDER, FRAMES, LAMMPS_ENVIRONMENT, made
+from cliffs import ROWS, cliffs
+from harness import HERE, costs, execute, in_turns, launched, mean_of_table, megabytes, row, table
+from inputs import ATOMS, FOLDER, FRAMES, made
 from jobs import JOBS, make_jobs
+from rank_counts import rank_counts
 
-HERE = Path(__file__).resolve().parent
 RESULT = FOLDER / "result.csv"
 PEERS = {
     "mdanalysis": "MDAnalysis + NumPy",
@@ -34,10 +33,6 @@ def flags(name):
     return [made(name), "--mass", "1", *units]
 
 
-def launched(ranks, *command):
-    return [*(["mpirun", "-n", ranks] if ranks > 1 else []), *command]
-
-
 def ours(name, *more, ranks=2):
     return launched(ranks, "mpitemp", "run", *flags(name), *more, "-o", RESULT)
 
@@ -46,53 +41,9 @@ def warm(name, *more, ranks=1):
     return launched(ranks, sys.executable, HERE / "warm.py", *flags(name), *more)
 
 
-def execute(command):
-    start = time.perf_counter()
-    done = subprocess.run(
-        list(map(str, command)),
-        capture_output=True,
-        text=True,
-        env=LAMMPS_ENVIRONMENT,
-        cwd=JOBS if JOBS.is_dir() else None,
-        input="0\n",
-    )
-    if done.returncode and not (done.returncode == 1 and "check" in command):
-        raise SystemExit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
-    return time.perf_counter() - start, done
-
-
-def in_turns(commands, repeats, self_timed=False):
-    """The median seconds of each command, and what each printed last."""
-    seconds, printed = [[] for _ in commands], [""] * len(commands)
-    for _ in range(repeats):
-        for index, command in enumerate(commands):
-            elapsed, done = execute(command)
-            printed[index] = done.stdout
-            seconds[index].append(float(done.stdout) if self_timed else elapsed)
-    return [statistics.median(times) for times in seconds], printed
-
-
-def table(title, *columns):
-    print(f"\n### {title}\n\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|", flush=True)
-
-
-def row(*cells):
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
 def mean_of_result():
     with RESULT.open() as file:
         return statistics.fmean(float(line["thermo_temp"]) for line in csv.DictReader(file))
-
-
-def mean_of_table(text):
-    """Of the second column, in the lines that are two numbers."""
-    return statistics.fmean(float(value) for value in re.findall(r"(?m)^\s*[\d.]+\s+([\d.]+)\s*$", text))
-
-
-def largest_rank(*arguments):
-    printed = execute(launched(2, sys.executable, HERE / "memory.py", *arguments))[1].stdout
-    return f"{max(map(float, re.findall(r'(?m)^peak (.*)', printed))):.0f} MB"
 
 
 def jobs(repeats):
@@ -128,7 +79,7 @@ def jobs(repeats):
             if abs(answer(printed[2]) / mean_of_result() - 1) > 1e-4:
                 raise SystemExit(f"{peer} gives {answer(printed[2])}, and mpitemp {mean_of_result()}")
             raced = [f"`{' '.join(peer.split()[:2])}`", f"{theirs[0]:.2f} s", f"{theirs[0] / own:.1f}×"]
-        row(f"`{job}`", f"{own:.2f} s", f"{plain:.2f} s", largest_rank(*arguments), *raced)
+        row(f"`{job}`", f"{own:.2f} s", f"{plain:.2f} s", megabytes(*costs(2, [arguments])), *raced)
     table("The 609 MB dump as gzip", "One plain inflate", "1 rank", "2 ranks")
     name = "large.lammpstrj.gz"
     inflate = "import sys; from isal import igzip; file = igzip.open(sys.argv[1])\nwhile file.read(1 << 20): pass"
@@ -188,10 +139,8 @@ def scaling(repeats):
         )
 
 
-def timings(command):
-    text = execute([*command, "--timings"])[1].stderr
-    found = re.search(r"(\d+) by all\ncollectives: \d+, of which (\d+) in (\d+) blocks", text)
-    return (*map(int, found.groups()), text)
+def bytes_read(command):
+    return int(re.search(r"bytes read: .* (\d+) by all", execute([*command, "--timings"])[1].stderr)[1])
 
 
 def styles(repeats):
@@ -217,7 +166,7 @@ def styles(repeats):
         pair = [ours(name, ranks=1), ours(name, *more, ranks=1)]
         (plain_whole, whole), _ = in_turns(pair, repeats)
         (plain, own), _ = in_turns([warm(name), warm(name, *more)], repeats, self_timed=True)
-        plain_bytes, own_bytes = (timings(command)[0] for command in pair)
+        plain_bytes, own_bytes = map(bytes_read, pair)
         row(
             label,
             name.split(".")[1],
@@ -237,9 +186,8 @@ def memory(repeats):
         ("DCD, ten times the frames", "longer.dcd"),
         ("DCD, ten times the atoms", "wider.dcd"),
     ):
-        command = launched(2, sys.executable, HERE / "memory.py", "run", *flags(name), "-o", RESULT)
-        (seconds,), (printed,) = in_turns([command], repeats)
-        row(label, f"{seconds:.2f} s", f"{max(map(float, printed.split()[1::2])):.0f} MB")
+        (seconds,), _ = in_turns([ours(name)], repeats)
+        row(label, f"{seconds:.2f} s", megabytes(*costs(2, [["run", *flags(name), "-o", RESULT]])))
         if name in ("longer.dcd", "wider.dcd"):
             made(name).unlink()  # 12 GB each
 
@@ -256,37 +204,18 @@ def startup(repeats):
         row(label, f"{seconds:.2f} s")
 
 
-def counts(_):
-    table(
-        "Counts from `--timings`",
-        "Input",
-        "Split",
-        "Ranks",
-        "MB read by all",
-        "Collectives a block",
-        "MB indexed by the busiest rank",
-    )
-    for name in ("large.h5md", "large.lammpstrj"):
-        for split in ("atoms", "frames"):
-            for ranks in (1, 2, 4, 8, 16):
-                size, collectives, blocks, text = timings(ours(name, "--split", split, ranks=ranks))
-                indexed = int(re.search(r"indexed: (\d+) at most", text)[1])
-                row(
-                    name.split(".")[1],
-                    split,
-                    ranks,
-                    f"{size / 1e6:.1f}",
-                    f"{collectives / blocks:g}",
-                    f"{indexed / 1e6:.0f}",
-                )
-
-
-SECTIONS = {section.__name__: section for section in (jobs, peers, awkward, scaling, styles, startup, counts, memory)}
+_SECTIONS = (jobs, cliffs, peers, awkward, scaling, styles, startup, rank_counts, memory)
+SECTIONS = {section.__name__: section for section in _SECTIONS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)} (default: all)")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS, help="only these rows of cliffs")
+    parser.add_argument(
+        "--ranks", nargs="+", type=int, default=(2, 8, 32, 128), help="the numbers of ranks for rank_counts"
+    )
     arguments = parser.parse_args()
+    choices = {"cliffs": [arguments.rows], "rank_counts": [arguments.ranks]}
     for name in arguments.sections or SECTIONS:
-        SECTIONS[name](arguments.repeats)
+        SECTIONS[name](arguments.repeats, *choices.get(name, ()))

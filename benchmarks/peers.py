@@ -49,6 +49,21 @@ def ovito_lean(path):
     return ovito(path, columns=[None] * 5 + ["Velocity.X", "Velocity.Y", "Velocity.Z"])
 
 
+def ovito_slabs(path):
+    """The mean temperature in each of 20 slabs along z."""
+    from ovito.io import import_file
+    from ovito.modifiers import ComputePropertyModifier, SpatialBinningModifier
+
+    squares = " + ".join(f"Velocity.{axis}^2" for axis in "XYZ")
+    mean, along_z = SpatialBinningModifier.Operation.Mean, SpatialBinningModifier.Direction.Z
+    pipeline = import_file(path, multiple_frames=True)
+    pipeline.modifiers.append(ComputePropertyModifier(output_property="heat", expressions=[f"({squares}) / 3"]))
+    pipeline.modifiers.append(
+        SpatialBinningModifier(property="heat", reduction_operation=mean, direction=along_z, bin_count=20)
+    )
+    return np.mean([frame.tables["binning"].xy()[:, 1] for frame in pipeline.frames], axis=0).tolist()
+
+
 def rerun(path):
     from lammps import lammps
 
