@@ -28,7 +28,8 @@ def sources_of(atom_index: AtomIndex, local_dof: bool) -> Sources:
     count = _of_count(inputs, local_dof)
     if count is None and stage.counting.origin == "logged":
         count = Source("logged", "the ratio of the run's kinetic energy to its temperature")
-    return Sources(source_of_masses(atom_index, stage.masses), count or _of_stated_count(inputs), _of_units(inputs))
+    masses = source_of_masses(atom_index, set_by_run=bool(stage.masses or stage.atom_masses))
+    return Sources(masses, count or _of_stated_count(inputs), _of_units(inputs))
 
 
 def _of_count(inputs: Inputs, local_dof: bool) -> Source | None:

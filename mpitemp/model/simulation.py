@@ -9,8 +9,10 @@ import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.errors import MpitempError
+from mpitemp.model.atom_masses import AtomMasses
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
+from mpitemp.model.crystal import Crystal
 from mpitemp.model.evidence import Fact as Fact
 from mpitemp.model.logged_times import LoggedTimes
 from mpitemp.model.molecules import MoleculeSources
@@ -74,6 +76,10 @@ class Stage:
     deform: Deform | None = None
     masses: Mapping[int, float] = field(default_factory=dict)
     """The masses that the run's input sets, by type code."""
+    atom_masses: AtomMasses | None = None
+    """Those that it gives to atoms one by one, if it does."""
+    crystal: Crystal | None = None
+    """Where the atoms lay before they first moved, if that was on a lattice."""
     timestep: float | None = None
     """The time per step. Like `start_time`, it is in the simulation's unit style, or in ps if it has none."""
     steps: tuple[int, int] | None = None
@@ -87,7 +93,7 @@ class Stage:
 
     def counts_like(self, other: "Stage") -> bool:
         """Whether the two have the same computes, groups, constraints and masses."""
-        parts = ("computes", "groups", "constraints", "masses")
+        parts = ("computes", "groups", "constraints", "masses", "atom_masses")
         return all(getattr(self, part) == getattr(other, part) for part in parts)
 
     def paying(self, total: float) -> "Stage":

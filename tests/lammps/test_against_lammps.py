@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support.live_lammps import lammps_in, run_lammps
 
-from mpitemp.engines.lammps.commands.lattice import lattice_spacing
+from mpitemp.engines.lammps.commands.lattice import read_lattice
 from mpitemp.engines.lammps.input.expressions import evaluate
 from mpitemp.engines.lammps.input.words import Arguments, Command, split
 from mpitemp.engines.lammps.state.restart import read_restart
@@ -43,7 +43,7 @@ def test_lattice_spacings(tmp_path, units, dimension, line):
     with lammps_in(tmp_path) as instance:
         instance.commands_list([f"units {units}", f"dimension {dimension}", f"lattice {line}"])
         expected = [instance.extract_global(f"{axis}lattice") for axis in "xyz"]
-    found = lattice_spacing(Arguments(Command(split(f"lattice {line}"), "")), units, dimension)
+    found = read_lattice(Arguments(Command(split(f"lattice {line}"), "")), units, dimension).spacing
     np.testing.assert_allclose(found, expected, rtol=1e-15)
 
 

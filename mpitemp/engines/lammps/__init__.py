@@ -20,6 +20,7 @@ def advice() -> Advice:
         "LAMMPS",
         fields={
             "id": 'Add "id" to the dump command.',
+            "mass": 'Add "mass" to the dump command.',
             "unwrapped": 'Add "xu yu zu", or "x y z ix iy iz", to the dump command.',
             "omega": 'Add "omegax omegay omegaz" to the dump command.',
             "radius": f'Add "radius" to the dump command, or give the data file with {top}.',

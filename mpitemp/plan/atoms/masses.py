@@ -46,7 +46,7 @@ def choose_masses(atom_index: AtomIndex, given: Mapping[int, float], of_run: Map
     return MassChoice(MassRule(by_type))
 
 
-def source_of_masses(atom_index: AtomIndex, of_run: Mapping[int, float]) -> Source:
+def source_of_masses(atom_index: AtomIndex, set_by_run: bool) -> Source:
     """Where `choose_masses` takes the masses from; or some of them, if a flag gives any."""
     inputs, topology = atom_index.inputs, atom_index.described
     simulation = inputs.simulation
@@ -55,7 +55,7 @@ def source_of_masses(atom_index: AtomIndex, of_run: Mapping[int, float]) -> Sour
     with silenced():
         if _stored_masses_serve(inputs):
             return Source("stated", inputs.contents.name)
-    if of_run:
+    if set_by_run:
         return Source("stated", simulation.name) if simulation.files else Source("flag", as_flag("lammps"))
     if topology is not None and topology.masses is not None and not topology.masses_guessed:
         return Source("stated", topology.name)

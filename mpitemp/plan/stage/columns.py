@@ -1,13 +1,15 @@
 """One stage's per-atom quantities: which come from each frame and which from tables, and the masses."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
+from mpitemp.model.atom_masses import AtomMasses
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.atoms.atom_tables import AtomTables, MassRule, RowLabels, with_type_numbers
 from mpitemp.plan.atoms.masses import MassChoice, choose_masses
@@ -41,6 +43,8 @@ class StageColumns:
         self.dimension = self.inputs.dimension
         self.frames = np.flatnonzero(self.inputs.stages == stage)
         """All of the stage's frames, whether or not they are analysed."""
+        self.members: Callable[[str], Mask]
+        """Tells which listed atoms a group holds, for masses that go by group. `StageGroups` provides it."""
         self._tables: dict[str, Array] = {}
         self._unlisted: dict[str, float] = {"mass": np.nan}
         self._columns: set[str] = set()
@@ -178,11 +182,30 @@ class StageColumns:
                 raise MpitempError(f"mass has {len(by_atom)} values, but {topology.name} has {len(topology)} atoms.")
             self.offer_table("mass", by_atom, complete=True)
             return MassChoice(MassRule(column_scale=1.0), tabled=True)
+        needs_the_runs = self.inputs.request.masses.otherwise is None and "mass" not in self.inputs.contents.fields
+        if self.stage.atom_masses and needs_the_runs:
+            return self._own_masses(self.stage.atom_masses)
         choice = choose_masses(self.atom_index, self._given_masses, self.stage.masses)
         # If the user's masses are the only ones, the atoms of a mistyped type have none, and are refused when read.
         if self._given_masses and choice.rule != MassRule(self._given_masses):
             self._warn_of_unknown_types()
         return choice
+
+    def _own_masses(self, own: AtomMasses) -> MassChoice:
+        """The choice for a run that gives masses atom by atom. The user's, by type, still come first."""
+        from mpitemp.plan.stage.own_masses import lack_of_own_masses, table_of_masses
+
+        given = self._given_masses
+        if not (own.by_group or own.listed):
+            by_type = {**self.stage.masses, **given}
+            if not by_type:
+                raise lack_of_own_masses(self.atom_index, "them")
+            return MassChoice(MassRule(by_type))
+        masses = table_of_masses(self.atom_index, own, self.stage.masses, self.members)
+        if np.isnan(masses).any() and not given:
+            raise lack_of_own_masses(self.atom_index, f"those of {np.isnan(masses).sum()} atoms")
+        self.offer_table("mass", masses, complete=True)
+        return MassChoice(MassRule(given, column_scale=1.0), tabled=True)
 
     def _warn_of_unknown_types(self) -> None:
         known = self.labels_in("type").seen

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, warn
 from mpitemp.plan.atoms.atom_tables import MassRule, with_type_numbers
 from mpitemp.plan.atoms.membership import Listed, columns_of, coordinates, in_region_before_rounding
 from mpitemp.plan.inputs.snapshots import snapshot
@@ -43,6 +43,7 @@ class StageGroups:
     def __init__(self, columns: StageColumns) -> None:
         self.columns, self.stage = columns, columns.stage
         self.atom_index, self.inputs = columns.atom_index, columns.inputs
+        columns.members = self.members
         self._tabled: set[str] = set()
         self._groups: dict[str, Group] = {}
         self.follow_time = False
@@ -216,14 +217,45 @@ class StageGroups:
         frame = opening_frame(inputs, int(later[0])) if len(later) else len(inputs.stages) - 1
         if group.columns:
             return self._picked_by_values(group, name, frame)
-        if inputs.simulation.files and not is_start_of(inputs, group.stage, frame):
-            warn(
-                f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "
-                f"moment. It is taken from {inputs.reader.where(frame)}, which is right only if they stayed in place.",
-                "For a fluid, put write_data just before the group command.",
-            )
         positions = self.atom_index.positions([frame])[0]
+        if inputs.simulation.files and not is_start_of(inputs, group.stage, frame):
+            by_sites = self._in_region_by_sites(group, name, frame, positions)
+            if by_sites is not None:
+                return by_sites
+            self._doubt_places(name, inputs.reader.where(frame))
         return in_region_before_rounding(self.region(group.region), positions, name, self._logged_count(group))
+
+    def _in_region_by_sites(self, group: InRegion, name: str, frame: int, positions: Floats) -> Mask | None:
+        """By the lattice sites nearest to a later frame's positions, if the group was cut from a fresh crystal.
+
+        There is no doubt if the atoms have kept their sites, and the log counts as many in the group.
+        """
+        crystal = self.stage.crystal
+        box = self.inputs.reader.boxes(np.array([frame]))
+        if crystal is None or crystal.stage != group.stage or box is None or not (box.volumes(3) > 0).all():
+            return None
+        from mpitemp.plan.stage.lattice_sites import starting_sites
+
+        sites = starting_sites(crystal, self.atom_index.ids.keys, positions, box)
+        on_lattice, logged = np.isfinite(sites.positions).all(axis=1), self._logged_count(group)
+        inside = self.region(group.region).contains(sites.positions) & on_lattice
+        if not (sites.are_own if logged is None else inside.sum() == logged):
+            return None
+        is_counted = logged is not None or name in self.stage.logged_counts  # `_check_count` sees to the second.
+        if not (sites.are_own and is_counted):
+            self._doubt_places(name, f"the lattice sites nearest to the atoms of {self.inputs.reader.where(frame)}")
+        return inside
+
+    def _doubt_places(self, name: str, source: str) -> None:
+        """Doubt a group that is taken from where its atoms were at a later time."""
+        problem = (
+            f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "
+            f"moment. It is taken from {source}, which is right only if they stayed in place."
+        )
+        own = self.stage.atom_masses
+        gives_masses = own is not None and name in dict(own.by_group)  # It then shows in every energy.
+        remedy = "Put write_data just before the command that picks them."
+        doubt(Doubt(problem, remedy, group=None if gives_masses else name))
 
     def _in_region_by_topology(self, group: InRegion) -> Mask | None:
         """By the topology's positions, if they are of the moment when the group was defined, or the only ones."""

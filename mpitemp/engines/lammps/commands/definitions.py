@@ -10,11 +10,13 @@ from typing import Any, Self
 from mpitemp.engines.lammps.commands.computes import Declared
 from mpitemp.engines.lammps.commands.fixes import Fix, parse_effect
 from mpitemp.engines.lammps.commands.groups import NOTHING, compacted, parse_dynamic, parse_members, union
-from mpitemp.engines.lammps.commands.lattice import lattice_spacing
+from mpitemp.engines.lammps.commands.lattice import read_lattice
 from mpitemp.engines.lammps.commands.names import Names, TypeKind, look_up
 from mpitemp.engines.lammps.commands.per_atom import dumped_as_picked, field_of, is_steady
 from mpitemp.engines.lammps.commands.regions import parse_region
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, wildcard_range
+from mpitemp.model.atom_masses import AtomMasses, ListedMasses
+from mpitemp.model.crystal import Crystal, Lattice
 from mpitemp.spec.groups import Group, InRegion, Intersection, leaves, with_leaves
 from mpitemp.spec.regions import ChangingRegion
 from mpitemp.spelling import option
@@ -39,6 +41,16 @@ class Definitions(Names):
     atom_style: str | None = None
     timestep: float | None = None
     masses: dict[int, float] = field(default_factory=dict)
+    """The mass of each type. Where atoms have masses of their own, the next three hold instead."""
+    own_masses: dict[int, float] = field(default_factory=dict)
+    """The types whose atoms were all given the same mass of their own."""
+    group_masses: dict[str, float] = field(default_factory=dict)
+    """The masses that were then given to other sets of atoms, in order, by the name of a group that holds each set."""
+    listed_masses: Callable[[], ListedMasses] | None = None
+    """Reads the masses that atoms had before either of those."""
+    lattice: Lattice | None = None
+    crystal: Crystal | None = None
+    """Where the atoms lay before the first run, if they were made on a lattice."""
     counts: dict[str, int] = field(default_factory=dict)
     """How many atoms each group has, where the log says so."""
     dynamic_rules: dict[str, tuple[Command, tuple[Group, ...]]] = field(default_factory=dict)
@@ -78,6 +90,21 @@ class Definitions(Names):
     def has_own_masses(self) -> bool:
         """Whether each atom has a mass of its own, and not that of its type."""
         return self.mass_fix is not None or bool(self.styles_with_masses)
+
+    @property
+    def masses_by_type(self) -> dict[int, float]:
+        """The masses by type that hold. Only `set` fills `own_masses`, so they show an unknown atom style's kind."""
+        if self.has_own_masses or (self.atom_style is None and self.own_masses):
+            return self.own_masses
+        return self.masses
+
+    @property
+    def atom_masses(self) -> AtomMasses | None:
+        """The masses that do not go by type. None if those by type and a data file's say it all."""
+        if self.mass_fix is None and not self.group_masses:
+            return None
+        # A data file's Masses section is not what `fix property/atom` holds.
+        return AtomMasses(tuple(self.group_masses.items()), self.listed_masses, topology_serves=self.mass_fix is None)
 
     @property
     def styles_with_masses(self) -> frozenset[str]:
@@ -178,8 +205,9 @@ class Definitions(Names):
 
     def set_lattice(self, arguments: Arguments) -> None:
         """Works out the lattice spacings, or else takes them from the log."""
+        self.lattice = None
         try:
-            self.spacing = lattice_spacing(arguments, self.units, self.dimension or 3)
+            self.spacing, self.lattice = read_lattice(arguments, self.units, self.dimension or 3)
         except Unsupported as problem:
             found = arguments.command.reply(r"Lattice spacing in x,y,z = (\S+) (\S+) (\S+)")
             self.spacing = (
@@ -200,9 +228,10 @@ class Definitions(Names):
     def set_mass(self, arguments: Arguments) -> None:
         """Sets the mass of the types that the command names."""
         types = self.types_named(arguments)
+        masses = self.masses_by_type if self.from_flags else self.masses
         for number in types:
-            self.masses.pop(number, None)
-        self.masses.update(dict.fromkeys(types, arguments.positive("the mass")))
+            masses.pop(number, None)
+        masses.update(dict.fromkeys(types, arguments.positive("the mass")))
 
     def set_labels(self, arguments: Arguments) -> None:
         """Carries out a `labelmap` for atom, bond or angle types. Other kinds are passed over."""

@@ -1,15 +1,30 @@
-"""The `lattice` command, for the spacings that other commands' lengths are measured in."""
+"""The `lattice` command: its sites, and the spacings that other commands' lengths are measured in."""
 
 import itertools
 import math
 from typing import NamedTuple
 
 from mpitemp.engines.lammps.input.words import AXES, Arguments
+from mpitemp.model.crystal import Lattice
 from mpitemp.spec.regions import Vector
 from mpitemp.spelling import option
 
 UNIT_SPACING: Vector = (1.0, 1.0, 1.0)
-_BASIS_ATOMS = {"sc": 1, "bcc": 2, "fcc": 4, "hcp": 4, "diamond": 8, "sq": 1, "sq2": 2, "hex": 2, "custom": 0}
+_CORNER: Vector = (0.0, 0.0, 0.0)
+_XY, _XZ, _YZ = (0.5, 0.5, 0.0), (0.5, 0.0, 0.5), (0.0, 0.5, 0.5)
+_TETRAHEDRAL = ((0.25, 0.25, 0.25), (0.25, 0.75, 0.75), (0.75, 0.25, 0.75), (0.75, 0.75, 0.25))
+_BASES: dict[str, tuple[Vector, ...]] = {
+    "sc": (_CORNER,),
+    "bcc": (_CORNER, (0.5, 0.5, 0.5)),
+    "fcc": (_CORNER, _XY, _XZ, _YZ),
+    "hcp": (_CORNER, _XY, (0.5, 5 / 6, 0.5), (0.0, 1 / 3, 0.5)),
+    "diamond": (_CORNER, _YZ, _XZ, _XY, *_TETRAHEDRAL),
+    "sq": (_CORNER,),
+    "sq2": (_CORNER, _XY),
+    "hex": (_CORNER, _XY),
+    "custom": (),
+}
+"""Each style's atoms within its unit cell, in the order in which they get their ids."""
 _EDGES = ("a1", "a2", "a3")
 _KEYWORDS = ("origin", "orient", "spacing", *_EDGES, "basis", "triclinic/general")
 
@@ -18,22 +33,33 @@ class _UnitCell(NamedTuple):
     """A lattice's unit cell, before it is scaled."""
 
     edges: list[Vector]
-    basis_atoms: int
+    basis: list[Vector]
     orient: list[Vector]
     """The directions in the lattice that lie along x, y and z, as unit vectors."""
     spacing: Vector | None
     """The values of the keyword `spacing`, which stand in for the cell's extent."""
+    origin: Vector
+    """How far the lattice is shifted, in spacings."""
 
 
-def lattice_spacing(arguments: Arguments, units: str | None, dimension: int) -> Vector:
-    """The extent of the oriented unit cell along x, y and z.
+class SpacedLattice(NamedTuple):
+    """What a `lattice` command defines."""
+
+    spacing: Vector
+    """The extent of the oriented unit cell along x, y and z."""
+    sites: Lattice | None
+    """None for `lattice none`."""
+
+
+def read_lattice(arguments: Arguments, units: str | None, dimension: int) -> SpacedLattice:
+    """Reads a `lattice` command.
 
     Atoms often lie exactly on a region's face, so this is plain arithmetic, in the order that rounds as LAMMPS does.
     """
-    style = arguments.choice("the lattice style", ("none", *_BASIS_ATOMS))
+    style = arguments.choice("the lattice style", ("none", *_BASES))
     scale = arguments.positive("the scale")
     if style == "none":
-        return scale, scale, scale
+        return SpacedLattice((scale, scale, scale), None)
     cell = _read_cell(arguments, style)
     if units is None:
         arguments.unsupported(
@@ -42,9 +68,15 @@ def lattice_spacing(arguments: Arguments, units: str | None, dimension: int) -> 
     if units == "lj":
         a, b, c = cell.edges
         volume = abs(_dot(a, _cross(b, c)))
-        if not volume or not cell.basis_atoms:
+        if not volume or not cell.basis:
             arguments.refuse("the unit cell has no volume or no basis atoms")
-        scale = math.pow(cell.basis_atoms / volume / scale, 1 / dimension)
+        scale = math.pow(len(cell.basis) / volume / scale, 1 / dimension)
+    spacing = _spacing(cell, scale)
+    x, y, z = (length * shift for length, shift in zip(spacing, cell.origin, strict=True))
+    return SpacedLattice(spacing, Lattice(tuple(cell.edges), tuple(cell.basis), scale, tuple(cell.orient), (x, y, z)))
+
+
+def _spacing(cell: _UnitCell, scale: float) -> Vector:
     if cell.spacing:
         x, y, z = cell.spacing
         return x * scale, y * scale, z * scale
@@ -59,7 +91,7 @@ def _read_cell(arguments: Arguments, style: str) -> _UnitCell:
     depth = math.sqrt(8 / 3) if style == "hcp" else 1.0
     edges: list[Vector] = [(1.0, 0.0, 0.0), (0.0, height, 0.0), (0.0, 0.0, depth)]
     orient: list[Vector] = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)]
-    basis_atoms, spacing = _BASIS_ATOMS[style], None
+    basis, spacing, origin = list(_BASES[style]), None, _CORNER
     while arguments:
         keyword = arguments.choice("a keyword", _KEYWORDS)
         if keyword == "triclinic/general":
@@ -72,10 +104,12 @@ def _read_cell(arguments: Arguments, style: str) -> _UnitCell:
         if keyword == "spacing":
             spacing = vector
         elif keyword == "basis":
-            basis_atoms += 1
+            basis.append(vector)
+        elif keyword == "origin":
+            origin = vector
         elif keyword in _EDGES:
             edges[_EDGES.index(keyword)] = vector
-    return _UnitCell(edges, basis_atoms, orient, spacing)
+    return _UnitCell(edges, basis, orient, spacing, origin)
 
 
 def _read_vector(arguments: Arguments, keyword: str) -> Vector:

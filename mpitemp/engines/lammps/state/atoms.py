@@ -96,6 +96,8 @@ class AtomHistory:
     """Rises whenever the atoms' ids, types, molecules or masses change."""
     identity: int = 0
     """Like `version`, but it stays when atoms are merely added from templates or singly, or deleted."""
+    numbering: int = 0
+    """Rises whenever an id may come to stand for another atom."""
     bonds_version: int = 0
     only_templates: bool = True
     """No atom has bonds but those of a template, whose types and order it still has."""
@@ -119,6 +121,7 @@ class AtomHistory:
         """Forgets which ids are in use, for when new atoms may take ids among the old."""
         self.highest_id, self.id_floor, self.version = None, 0, self.version + 1
         self.identity += 1
+        self.numbering += 1
 
     def add(
         self,
@@ -230,6 +233,7 @@ class AtomHistory:
             self.types = None
         elif column == "id":
             self.highest_id, self.id_floor = self.count, 0
+            self.numbering += 1
         self.changed(command)
 
     def _outlast_retyping(
@@ -290,6 +294,7 @@ class AtomHistory:
 
         self._mend(definitions, command, broken, "the copies of its atoms cannot be found", pin=False)
         definitions.counts.clear()
+        self.numbering += 1
         self.count = _times(self.count, copies)
         self.highest_id = _times(self.highest_id, copies)
         self.changed(command)

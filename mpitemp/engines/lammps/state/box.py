@@ -24,6 +24,7 @@ from mpitemp.engines.lammps.input.words import (
 )
 from mpitemp.engines.lammps.settings import MASS_KEYWORDS, SIZE_KEYWORDS, TYPE_KEYWORDS
 from mpitemp.engines.lammps.state.atoms import NEVER, AtomHistory, DataFile
+from mpitemp.engines.lammps.state.crystal import CrystalHistory
 from mpitemp.engines.lammps.state.masses import Masses
 from mpitemp.engines.lammps.state.molecules import Templates, held_groups
 from mpitemp.engines.lammps.state.restart import Restart
@@ -52,6 +53,7 @@ class BoxState:
     folder: Path
     atoms: AtomHistory = field(default_factory=AtomHistory)
     masses: Masses = field(default_factory=Masses)
+    crystal: CrystalHistory = field(default_factory=CrystalHistory)
     templates: Templates = field(default_factory=Templates)
     boundaries: tuple[str, ...] = ("p", "p", "p")
     has_box: bool = False
@@ -79,6 +81,7 @@ class BoxState:
     def create_box(self, arguments: Arguments) -> None:
         """Takes the number of types, and the box if its region is a known block or prism."""
         self.has_box = True
+        self.crystal.create_box(arguments.command)
         self._set_types(arguments.integer("the number of types", least=1), arguments.command)
         region = self.definitions.regions.get(arguments.peek())
         with suppress(Unsupported):
@@ -95,6 +98,7 @@ class BoxState:
             count = int(logged[1])
         elif command.word_at(2) == "single" and "mol" not in words:
             count = 1
+        self.crystal.create_atoms(command, count, self.definitions, self.atoms)
         if "mol" in words:
             self._add(command, self._place(command, offset=command.word_at(1)), count)
         else:
@@ -150,9 +154,11 @@ class BoxState:
             self._add_data(data, options, offset)
         else:
             self._start_from_data(data, header, options, offset)
+            if title := _title_of_masses(command, definitions.mass_fix):
+                self.masses.from_section(definitions, path, title, self.atoms.numbering)
         if header and not offset:
             definitions.labels.update(header.labels)
-        if header and not definitions.has_own_masses:
+        if header:
             definitions.masses.update({number + offset: mass for number, mass in header.masses.items()})
 
     def _start_from_data(self, data: DataFile, header: DataHeader | None, options: dict[str, str], offset: int) -> None:
@@ -204,6 +210,10 @@ class BoxState:
                 "it overwrote the file that shows what the groups hold"
             )
         atoms.data_files.pop(path, None)
+        fix, definitions = self.definitions.mass_fix, self.definitions
+        has_masses = definitions.own_masses or definitions.group_masses or definitions.listed_masses
+        if fix and not has_masses and "nofix" not in arguments.command.words:
+            self.masses.from_section(definitions, path, fix.words[1], atoms.numbering)
         atoms.data_files[path] = DataFile(
             path,
             arguments.command,
@@ -288,12 +298,18 @@ class BoxState:
         if "mol" in keywords:
             self.atoms.renumber(self.definitions, command, "mol")
         if keywords & (MASS_KEYWORDS | SIZE_KEYWORDS):
-            self.masses.apply_set(self.definitions, command)
-            self.atoms.changed(command)
+            self._set_masses(command)
         if keywords & {"x", "y", "z"}:
-            self.atoms.move(self.definitions, command)
+            self.displace(arguments)
         if keywords & {"bond", "angle"}:
             self.change_bonds(arguments)
+
+    def _set_masses(self, command: Command) -> None:
+        """Allows for a `set` that changes masses or sizes."""
+        if self.masses.apply_set(self.definitions, command):
+            self.atoms.identity += 1  # A data file still serves, but not once atoms come or go.
+        else:
+            self.atoms.changed(command)
 
     def _set_atom_types(self, command: Command) -> None:
         """Allows for a `set` that gives atoms a new type, with the old types and the new one where it names them."""
@@ -313,6 +329,7 @@ class BoxState:
 
     def displace(self, arguments: Arguments) -> None:
         self.atoms.move(self.definitions, arguments.command)
+        self.crystal.move()
 
     def change_box(self, arguments: Arguments) -> None:
         """Forgets the sides of the box that the command changes, and takes any new boundaries."""
@@ -372,8 +389,6 @@ class BoxState:
 
     def start_run(self) -> None:
         """Allows for what the fixes are about to do to the atoms: retype, add, delete or resize them."""
-        if self.definitions.mass_fix:
-            self.masses.forget(self.definitions)
         for fix in list(self.definitions.fixes.values()):
             if fix.retypes:
                 self.masses.retyped(self.definitions, self.atoms.types)
@@ -389,6 +404,17 @@ class BoxState:
             if fix.style.startswith("adapt") and {"diameter", "diameter/disc"} & set(fix.command.words):
                 self.masses.forget(self.definitions)
                 self.atoms.changed(fix.command)
+        self._drop_stale_masses()
+        self.definitions.crystal = self.crystal.start_run(self.definitions, self.atoms)
+
+    def _drop_stale_masses(self) -> None:
+        """Forgets the atoms' own masses where it is no longer known which atoms they were given to."""
+        definitions = self.definitions
+        if self.masses.numbering != self.atoms.numbering:
+            definitions.listed_masses = None
+        if not definitions.group_masses.keys() <= definitions.known_groups.keys():
+            self.masses.forget(definitions)
+            self.atoms.version += 1  # An earlier data file does not show what those commands did.
 
     def _insert(self, fix: Fix) -> None:
         """Allows for the atoms or molecules that a fix such as deposit will add during the run."""
@@ -435,6 +461,15 @@ def _header_and_count(path: Path, read_data: Command) -> tuple[DataHeader | None
     if logged and (header is None or header.atoms != int(logged[1])):
         return None, int(logged[1])
     return header, header.atoms if header else None
+
+
+def _title_of_masses(read_data: Command, mass_fix: Command | None) -> str | None:
+    """The title of the section that `read_data ... fix ID HEADER SECTION` hands to the fix that holds the masses."""
+    words = read_data.words
+    for keyword, name, title in zip(words, words[1:], words[3:], strict=False):
+        if mass_fix and (keyword, name) == ("fix", mass_fix.words[1]):
+            return name if title == "NULL" else title
+    return None
 
 
 def _repeated(span: Span, copies: int) -> Span:

@@ -57,9 +57,9 @@ def _picks_only_some(leaf: Group, types: list[int]) -> bool:
 
 def _give_up_masses(definitions: Definitions, types: list[int], problem: Unsupported, dump: Dump) -> None:
     """Forgets the masses of these types if they differ, with a doubt unless the dump holds each atom's mass."""
-    if len({definitions.masses.get(number) for number in types}) == 1:
+    if len({definitions.masses_by_type.get(number) for number in types}) == 1:
         return
     if "mass" not in dump.layout.keywords and dump.style != "extxyz":
         doubt(Doubt(f"the masses of some atoms are not known: {problem}", cleared_by="energy"))
     for number in types:
-        definitions.masses.pop(number, None)
+        definitions.masses_by_type.pop(number, None)

@@ -80,7 +80,7 @@ def _check_shake(
         return
     held = 0.0
     for molecule in molecules:
-        masses = np.array([definitions.masses.get(n, np.nan) for n in np.asarray(molecule.types).tolist()])
+        masses = np.array([definitions.masses_by_type.get(n, np.nan) for n in np.asarray(molecule.types).tolist()])
         whole = np.ones(len(molecule), bool)
         with silenced():
             parts = shake_clusters(replace(fix.effect, logged=0), molecule, masses, whole)

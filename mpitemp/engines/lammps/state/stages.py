@@ -95,7 +95,9 @@ def _stage_with(computes: list[Compute], deform: Deform | None, definitions: Def
         constraints=tuple(effect for effect in effects if isinstance(effect, Shake | Rigid | OnSurface)),
         counting=Counting(extra_dof),
         deform=deform,
-        masses=definitions.masses,
+        masses=definitions.masses_by_type,
+        atom_masses=definitions.atom_masses,
+        crystal=definitions.crystal,
         timestep=None if definitions.varies_timestep else definitions.timestep,
     )
 
