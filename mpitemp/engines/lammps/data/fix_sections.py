@@ -11,14 +11,15 @@ from mpitemp.model.atom_masses import ListedMasses
 
 
 class MassSection(NamedTuple):
-    """Where the masses are. Calling it reads them."""
+    """Where the masses are."""
 
     path: Path
     title: str
     place: int
     """How many values come before the mass in a row, its id among them."""
 
-    def __call__(self) -> ListedMasses:
+    def read(self) -> ListedMasses:
+        """Reads the ids and masses. It raises if the file lacks them."""
         data = DataText(self.path)
         section = data.sections.get(self.title)
         if section is None or section.width <= self.place:

@@ -51,7 +51,7 @@ class Masses:
                 place += int(after)
             elif not word.isdecimal():
                 place += 1
-        definitions.listed_masses, self.numbering = MassSection(path, title, place), numbering
+        definitions.listed_masses, self.numbering = MassSection(path, title, place).read, numbering
 
     def created(self, definitions: Definitions, types: Iterable[int] | None, in_use: frozenset[int] | None) -> None:
         """Allows for new atoms of these `types`, where atoms have their own masses.
