@@ -178,4 +178,6 @@ class Simulation:
 
 def _timeless(stage: Stage) -> Stage:
     """The stage's definitions alone, without when it ran and what the log counted."""
-    return replace(stage, steps=None, ramp_steps=None, start_time=0.0, dated=True, logged_counts={}, atoms=None)
+    return replace(
+        stage, steps=None, ramp_steps=None, start_time=0.0, dated=True, logged_counts={}, atoms=None, crystal=None
+    )

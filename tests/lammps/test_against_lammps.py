@@ -110,7 +110,10 @@ def test_a_script_is_followed_to_the_same_runs_as_its_log(tmp_path):
         ''',
     )
     from_script, from_log = (replayed(tmp_path / name).stages for name in ("in.lammps", "log.lammps"))
-    assert from_script == tuple(replace(stage, atoms=None) for stage in from_log)
+    # Only the log counts the atoms, and so tells their ids on the lattice.
+    assert [replace(stage, crystal=None) for stage in from_script] == [
+        replace(stage, atoms=None, crystal=None) for stage in from_log
+    ]
     assert [step for stage in from_log for step in stage.steps] == logged["Step"].tolist()
     np.testing.assert_allclose([stage.start_time for stage in from_log], logged["Time"][::2], atol=1e-12)
     assert from_log[-1].masses[1] == 107
