@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution, warn
 from mpitemp.physics.thermometer import Reading, kinetic_pressure, reading_in
 from mpitemp.plan.jobs.computes import ComputePlan
 from mpitemp.results.series import Provenance, Results, Series
@@ -55,7 +55,7 @@ class SeriesBuilder:
         reading, held = reading_in(rows, slot), reading_in(first, slot)
         if (reading.atoms != held.atoms).any():
             recount = option("lammps", f"compute_modify {name} dynamic/dof yes")
-            warn(
+            caution(
                 f"compute {name} holds its count at {held.atoms[0]:.0f} atoms while atoms come and go, so it gives "
                 "LAMMPS's number but not a true temperature.",
                 "" if must else f"Add {recount} to count them in every frame.",

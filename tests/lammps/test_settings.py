@@ -132,6 +132,11 @@ def test_changed_masses_stay_in_doubt_after_the_fix_is_gone(script):
     assert (doubt.stages, doubt.remedy) == ({1}, 'Add "mass" to the dump command.')
 
 
+def test_a_wall_of_particles_upsets_only_the_count_of_its_first_run(script):
+    (doubt,) = script(f"{ATOMS}{DUMP}run 10\nfix w all smd/wall_surface wall.stl 2 65535\nrun 10\nrun 10")
+    assert doubt.stages == {1}
+
+
 def test_only_a_groups_own_compute_clears_an_index_file(script):
     doubts = script(f"{ATOMS}group a id 1\ngroup b id 2\nndx2group new.ndx\ncompute T a temp\n{DUMP}run 10")
     assert [doubt.group for doubt in doubts] == ["a"]

@@ -34,10 +34,12 @@ def doubts_of(dumped: DumpedRuns, outcomes: Sequence[RunOutcome]) -> list[Doubt]
 def _unfollowed_by_run(runs: Sequence[Run], outcomes: Sequence[RunOutcome]) -> Iterator[list[Unfollowed]]:
     """For each run, what is unfollowed in earlier commands, in its own fixes, and in fixes that left a mark."""
     earlier: dict[tuple[str, str], Unfollowed] = {}
+    done: set[Unfollowed] = set()
     for index, (run, outcome) in enumerate(zip(runs, outcomes, strict=True)):
         if index and run.system is not runs[index - 1].system:
             earlier.clear()
-        own = _unfollowed_in_fixes(outcome)
+        own = [each for each in _unfollowed_in_fixes(outcome) if each not in done]
+        done.update(each for each in own if each.gap.once)
         marks = [each for each in earlier.values() if each.gap != UNKNOWN or _rests_on_earlier_atoms(outcome)]
         yield [*run.unfollowed, *own, *marks]
         for found in own:

@@ -23,6 +23,8 @@ class Gap(NamedTuple):
     """Columns of a dump, any one of which shows all that it does."""
     lasts: bool = False
     """Whether what a fix did may remain in the atoms once the fix is removed."""
+    once: bool = False
+    """Whether a fix does it only in its first run."""
     regroups: bool = False
     """Whether it bears only on which atoms the groups hold."""
 
@@ -114,7 +116,7 @@ UNREPRODUCED_FIXES = {
     ),
     **dict.fromkeys(("ipi", "tfmc"), Gap("moves the atoms without using or updating their velocities", "energy")),
     **dict.fromkeys(("python", "python/invoke", "python/move"), _PYTHON),
-    "smd/wall_surface": Gap("adds particles that stand for the triangles of a wall", lasts=True),
+    "smd/wall_surface": Gap("adds particles after the run has counted its atoms", once=True),
 }
 
 ATOM_STYLES = _names("""

@@ -20,6 +20,7 @@ _LIKE_A_COMMAND = re.compile(r"[a-z][a-z0-9_/]*(\s+[^\s=:]+)*\s*$")
 """How a command that is not known is told from LAMMPS's replies, which begin with a capital, a number or a space."""
 _REPLIES = re.compile(
     r"dynamic group |using multi-threaded |set \d+ OpenMP |as well as all |reading \*|found \*|done$|"
+    r"\w+ EOS |.* failure criterion$|material unspecific |requested reference |using \w+ neighbor list |wp ignored |"
     r"fix (style:|pafi compute name,|smd/wall_surface created )"
 )
 """The replies that look like commands."""
