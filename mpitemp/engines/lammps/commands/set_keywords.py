@@ -7,14 +7,14 @@ from mpitemp.engines.lammps.input.words import Command, is_number
 _FIRST_IN_SET, _FIRST_IN_FIX = 3, 8
 
 
-class Setting(NamedTuple):
+class SetKeyword(NamedTuple):
     """One keyword, with its first value."""
 
     keyword: str
     value: str
 
 
-def settings_of(command: Command) -> list[Setting]:
+def settings_of(command: Command) -> list[SetKeyword]:
     """The keywords of a `set` or a `fix set`, in order.
 
     Every keyword has a first value, which may be a type's label and so look like a keyword. No later value can.
@@ -26,7 +26,7 @@ def settings_of(command: Command) -> list[Setting]:
         if _is_value(words[place]):
             place += 1
         else:
-            settings.append(Setting(words[place], command.word_at(place + 1)))
+            settings.append(SetKeyword(words[place], command.word_at(place + 1)))
             place += 2
     return settings
 

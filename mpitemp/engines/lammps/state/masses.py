@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from mpitemp.engines.lammps.commands.definitions import Definitions
-from mpitemp.engines.lammps.commands.set_keywords import Setting, settings_of
+from mpitemp.engines.lammps.commands.set_keywords import SetKeyword, settings_of
 from mpitemp.engines.lammps.data.fix_sections import MassSection
 from mpitemp.engines.lammps.input.words import Arguments, Command, Unsupported, is_number, wildcard_range
 from mpitemp.engines.lammps.settings import MASS_KEYWORDS, SIZE_KEYWORDS, TYPE_KEYWORDS
@@ -101,7 +101,7 @@ class Masses:
         self.forget(definitions)
         return False
 
-    def _set_for_type(self, definitions: Definitions, number: int, setting: Setting) -> None:
+    def _set_for_type(self, definitions: Definitions, number: int, setting: SetKeyword) -> None:
         """Applies one keyword of `set` to the type with this number. A density gives a mass if the radius is known."""
         keyword, value = setting.keyword, float(setting.value)
         radius, masses = self.radii.get(number), definitions.own_masses
