@@ -18,11 +18,23 @@ def add_moments(
 def add_bins(index: Ints, positions: Array, rules: Floats, /) -> None: ...
 def split_molecules(
     found: Floats,
-    spans: Ints,
+    edges: Ints,
     rows: int,
     weights: Floats,
     velocities: Array,
     positions: Array | None,
+    cells: Floats,
+    dimension: int,
+    /,
+) -> None: ...
+def hold_clusters(
+    freedom: Floats,
+    edges: Array,
+    members: Array,
+    partners: Array,
+    rows: int,
+    weights: Floats,
+    positions: Array,
     cells: Floats,
     dimension: int,
     /,

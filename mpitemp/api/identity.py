@@ -56,6 +56,8 @@ def of_check(plan: "CheckPlan", solute: str | None, version_1: bool) -> Identity
     altered = [stage for stage in plan.stages if stage.flows or stage.group != stage.asked or baths]
     if altered:
         analysis += f" less {saved_text([(stage.group, *stage.flows, *baths) for stage in altered])}"
+    if plan.spins:
+        analysis += " with spin"
     return {"analysis": analysis, **_of_inputs(local.setup.inputs, local.job, version_1)}
 
 

@@ -55,22 +55,37 @@ typedef struct {
     double inverse[3][3], vectors[3][3];
 } Cell;
 
-#define MOLECULE_COLUMNS 7 /* mass, velocity, m v^2 about that, the part of it that is rotation, and its axes */
+#define COLUMNS_OF_VELOCITY 5 /* mass, velocity, and m v^2 about that */
+#define MOLECULE_COLUMNS 10   /* with positions also: the part of that which is rotation, its axes, and the centre */
 
 typedef struct {
     ptrdiff_t frames, count;
     int dimension;
-    const int64_t *spans; /* (count, 2): each molecule's first row, and the one after its last */
+    const int64_t *edges; /* each molecule's first row, and then the end of the last */
     View weights, velocities, positions;
     const Cell *cells;
-    double *found; /* (frames, count, MOLECULE_COLUMNS) */
+    double *found; /* (frames, columns, count) */
 } Molecules;
+
+#define MOST_HELD 32 /* fixed distances in a cluster, as in topology/directions.py */
+
+typedef struct {
+    ptrdiff_t frames, rows, count, most_partners;
+    int dimension;
+    const int32_t *edges, *members; /* where each cluster begins among the members, which are rows; and then their end */
+    const uint8_t *partners; /* (members, most_partners): later members of the cluster, from 0, or 0. NULL for bodies. */
+    View weights;            /* (1, rows, 3). For distances: the root of an atom's mobility along each axis. */
+    View positions;
+    const Cell *cells;
+    double *freedom; /* (frames, rows, 3), as it would be without these clusters */
+} Clusters;
 
 typedef struct {
     const char *name;
     void (*sum)(const Job *);
     void (*bin)(const Binning *);
     void (*molecules)(const Molecules *);
+    void (*clusters)(const Clusters *);
 } Build;
 
 extern __attribute__((visibility("hidden"))) const Build baseline_build, avx2_build, avx512_build;

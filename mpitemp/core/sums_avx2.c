@@ -10,5 +10,5 @@
     x = _mm256_shuffle_pd(xy, zx, 10), y = _mm256_shuffle_pd(xy, yz, 5), z = _mm256_shuffle_pd(zx, yz, 10)
 #include "sums.h"
 
-const Build avx2_build = {"AVX2", sum_entry, bin_entry, molecules_entry};
+const Build avx2_build = {"AVX2", sum_entry, bin_entry, molecules_entry, clusters_entry};
 #endif

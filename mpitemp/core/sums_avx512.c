@@ -12,5 +12,5 @@
 #define UNZIP(a, b, c, x, y, z) x = EVERY_THIRD(a, b, c, 0), y = EVERY_THIRD(a, b, c, 1), z = EVERY_THIRD(a, b, c, 2)
 #include "sums.h"
 
-const Build avx512_build = {"AVX-512", sum_entry, bin_entry, molecules_entry};
+const Build avx512_build = {"AVX-512", sum_entry, bin_entry, molecules_entry, clusters_entry};
 #endif

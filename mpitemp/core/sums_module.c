@@ -136,18 +136,19 @@ static PyObject *add_bins(PyObject *module, PyObject *args) {
 }
 
 static PyObject *split_molecules(PyObject *module, PyObject *args) {
-    Py_buffer found, spans, cells;
+    Py_buffer found, edges, cells;
     PyObject *weights, *velocities, *positions;
     Py_ssize_t rows;
     Molecules described = {0}, *job = &described;
-    if (!PyArg_ParseTuple(args, "w*y*nOOOy*i", &found, &spans, &rows, &weights, &velocities, &positions, &cells,
+    if (!PyArg_ParseTuple(args, "w*y*nOOOy*i", &found, &edges, &rows, &weights, &velocities, &positions, &cells,
                           &job->dimension))
         return NULL;
     Held buffers = {.count = 0}, *held = &buffers;
-    job->frames = cells.len / (Py_ssize_t)sizeof(Cell), job->count = spans.len / (Py_ssize_t)(2 * sizeof(int64_t));
-    job->spans = spans.buf, job->cells = cells.buf, job->found = found.buf;
-    int ready = found.len == job->frames * job->count * MOLECULE_COLUMNS * (Py_ssize_t)sizeof(double);
-    for (ptrdiff_t end = 0; end < 2 * job->count; end++) ready &= job->spans[end] >= 0 && job->spans[end] <= rows;
+    job->frames = cells.len / (Py_ssize_t)sizeof(Cell), job->count = edges.len / (Py_ssize_t)sizeof(int64_t) - 1;
+    job->edges = edges.buf, job->cells = cells.buf, job->found = found.buf;
+    Py_ssize_t columns = positions == Py_None ? COLUMNS_OF_VELOCITY : MOLECULE_COLUMNS;
+    int ready = found.len == job->frames * job->count * columns * (Py_ssize_t)sizeof(double);
+    for (ptrdiff_t end = 0; end <= job->count; end++) ready &= job->edges[end] >= 0 && job->edges[end] <= rows;
     if (!ready) refuse("the array of molecules", "shape");
     ready = ready && TAKE(weights, ONLY_FLOAT64, 2, job->frames, rows) &&
             TAKE(velocities, ANY_FLOAT, 3, job->frames, rows, 3) &&
@@ -155,8 +156,38 @@ static PyObject *split_molecules(PyObject *module, PyObject *args) {
     if (ready) chosen->molecules(job);
     while (held->count--) PyBuffer_Release(&held->buffers[held->count]);
     PyBuffer_Release(&found);
-    PyBuffer_Release(&spans);
+    PyBuffer_Release(&edges);
     PyBuffer_Release(&cells);
+    return ready ? Py_NewRef(Py_None) : NULL;
+}
+
+static int members_are_sound(const Clusters *job, Py_ssize_t members) {
+    int sound = job->count >= 0 && job->edges[0] == 0 && job->edges[job->count] == members;
+    for (ptrdiff_t index = 0; sound && index < job->count; index++) sound = job->edges[index] < job->edges[index + 1];
+    for (ptrdiff_t index = 0; index < members; index++) sound &= job->members[index] >= 0 && job->members[index] < job->rows;
+    return sound;
+}
+
+static PyObject *hold_clusters(PyObject *module, PyObject *args) {
+    Py_buffer freedom, edges, members, partners, cells;
+    PyObject *weights, *positions;
+    Clusters described = {0}, *job = &described;
+    if (!PyArg_ParseTuple(args, "w*y*y*y*nOOy*i", &freedom, &edges, &members, &partners, &job->rows, &weights, &positions,
+                          &cells, &job->dimension))
+        return NULL;
+    Held buffers = {.count = 0}, *held = &buffers;
+    Py_ssize_t member_count = members.len / (Py_ssize_t)sizeof(int32_t);
+    job->frames = cells.len / (Py_ssize_t)sizeof(Cell), job->count = edges.len / (Py_ssize_t)sizeof(int32_t) - 1;
+    job->most_partners = member_count ? partners.len / member_count : 0;
+    job->edges = edges.buf, job->members = members.buf, job->partners = partners.len ? partners.buf : NULL;
+    job->cells = cells.buf, job->freedom = freedom.buf;
+    int ready = freedom.len == job->frames * job->rows * 3 * (Py_ssize_t)sizeof(double) && members_are_sound(job, member_count);
+    if (!ready) refuse("the array of clusters", "shape");
+    ready = ready && TAKE(weights, ONLY_FLOAT64, 3, 1, job->rows, 3) && TAKE(positions, ANY_FLOAT, 3, job->frames, job->rows, 3);
+    if (ready) chosen->clusters(job);
+    while (held->count--) PyBuffer_Release(&held->buffers[held->count]);
+    Py_buffer *plain[] = {&freedom, &edges, &members, &partners, &cells};
+    for (size_t index = 0; index < sizeof plain / sizeof *plain; index++) PyBuffer_Release(plain[index]);
     return ready ? Py_NewRef(Py_None) : NULL;
 }
 
@@ -207,6 +238,7 @@ static PyMethodDef methods[] = {
     {"add_moments", add_moments, METH_VARARGS, "Add weighted moments of vectors to exact sums."},
     {"add_bins", add_bins, METH_VARARGS, "Subdivide rows' bins along one more axis."},
     {"split_molecules", split_molecules, METH_VARARGS, "Divide the motion of molecules whose rows lie together."},
+    {"hold_clusters", hold_clusters, METH_VARARGS, "Take the constraints of clusters or bodies off each axis's freedom."},
     {"merge", merge_sums, METH_VARARGS, "Add the first exact sums to the second; it serves as an MPI operation."},
     {"round", round_sums, METH_VARARGS, "Write exact sums as float64."},
     {"instructions", instructions, METH_VARARGS, "The build in use, after changing to the named one if it can run."},

@@ -8,13 +8,14 @@ their rows. Errors and requests to stop ride on those same Allreduces, so no ran
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, Stopped
 from mpitemp.loop.feed import Feed
-from mpitemp.loop.sizes import choose_sizes
+from mpitemp.loop.sizes import Sizes, choose_sizes
 from mpitemp.parallel.grid import Grid
 from mpitemp.parallel.team import Team
 from mpitemp.physics.atoms import Atoms
@@ -23,6 +24,9 @@ from mpitemp.physics.sweeps import Pass, Sweep, carry_out
 from mpitemp.plan.atoms.atom_tables import AtomTables
 from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.readers.protocol import Shard
+
+if TYPE_CHECKING:
+    from mpitemp.loop.arranged_feed import ArrangedFeed
 
 _FLAGS = 2  # failed, stopping
 _ONE = np.ones((1, 1))
@@ -86,7 +90,7 @@ class _Rank:
         """The rows of each block of frames in turn, until the job is done, has failed or is stopped."""
         for segment in self._job.segments:
             sizes = choose_sizes(self._job, segment, self._grid)
-            feed = Feed(self._job.reader, segment, self._shard, sizes, self._team.timings)
+            feed = self._feed(segment, sizes)
             for start in range(0, len(segment.frames), sizes.turn * self._grid.groups):
                 block = np.arange(start, min(start + sizes.turn * self._grid.groups, len(segment.frames)))
                 rows = np.zeros((len(block), self._job.width))
@@ -103,7 +107,15 @@ class _Rank:
                 if self._stopping:
                     return
 
-    def _measure(self, segment: Segment, places: Ints, feed: Feed) -> Floats:
+    def _feed(self, segment: Segment, sizes: Sizes) -> "Feed | ArrangedFeed":
+        """What gives this rank its atoms: its shard of the file, or whole molecules if the segment needs those."""
+        if segment.tables.arrangement is None:
+            return Feed(self._job.reader, segment, self._shard, sizes, self._team.timings)
+        from mpitemp.loop.arranged_feed import ArrangedFeed
+
+        return ArrangedFeed(self._job.reader, segment, self._shards, sizes)
+
+    def _measure(self, segment: Segment, places: Ints, feed: "Feed | ArrangedFeed") -> Floats:
         """The rows of one stretch of a segment's frames, from as many passes as the measurement asks for."""
         frames, measurement = segment.frames[places], segment.measurement
         tallies = np.zeros((len(frames), 2), np.int64)

@@ -51,7 +51,8 @@ def choose_sizes(job: Job, segment: Segment, grid: Grid) -> Sizes:
     if grid.groups > 1:
         turn = -(-turn // contents.frame_stride) * contents.frame_stride
     stretch = min(turn, max(1, _MOST_CELLS // measurement.cells(segment.geometry)))
-    if measurement.revisits:
+    arrangement = segment.tables.arrangement
+    if measurement.revisits or (arrangement is not None and not arrangement.is_as_stored):
         stretch = min(stretch, frames_in(_KEPT_BYTES))
     pieces = max(1, round(shard_bytes / BATCH_BYTES)) if contents.cuttable else 1
     return Sizes(pieces, frames_in(BATCH_BYTES), stretch, turn if grid.groups > 1 else stretch)

@@ -187,6 +187,15 @@ class Team:
                         comm.Recv(piece, rank)
             return [value, *(parcel.opened() for parcel in parcels[1:])]
 
+    def exchange(self, values: list[_Result]) -> list[_Result]:
+        """Send each rank its own of these values, and return what each rank sent to this one."""
+        if self._comm is None:
+            return values
+        with self._collective():
+            received: list[Any] = self._comm.alltoall([*values[: self.rank], None, *values[self.rank + 1 :]])
+        received[self.rank] = values[self.rank]
+        return received
+
     def first_error(self, error: Exception | None) -> Exception | None:
         """Return, on the leader, the error of the lowest rank that has one. Any other rank gets its own back."""
         errors = self.collect(None if error is None else _for_leader(error, self))

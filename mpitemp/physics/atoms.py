@@ -107,6 +107,16 @@ class Atoms:
         )
 
 
+class FreedomByAxis(Protocol):
+    """Gives each row's share of freedom along x, y and z, as (frames, rows, 3). Constraints turn with their atoms."""
+
+    @property
+    def fields(self) -> frozenset[str]:
+        """The fields that it reads from each frame."""
+
+    def __call__(self, atoms: Atoms, geometry: FrameGeometry) -> Floats: ...
+
+
 def count_rows(mask: Mask, rows: int) -> Ints:
     """How many rows of each frame a broadcastable mask picks."""
     if mask.shape[1] != rows:

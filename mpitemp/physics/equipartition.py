@@ -8,7 +8,8 @@ from mpitemp.arrays import Floats, Mask
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.bias import without_biases
 from mpitemp.physics.chunking import Chunking, Crossed
-from mpitemp.physics.molecular import MolecularMotion, MotionEnergy
+from mpitemp.physics.molecular import MolecularMotion
+from mpitemp.physics.motions import MotionEnergy
 from mpitemp.physics.profile import thermal_tensors, true_freedom
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import MeanFlow
@@ -40,13 +41,13 @@ class Equipartition:
 
     @property
     def fields(self) -> frozenset[str]:
-        positions = self.molecular.positions if self.molecular else None
-        return frozenset({"velocity", positions or "velocity"}).union(*(flow.biased.fields for flow in self.flows))
+        own = self.molecular.fields if self.molecular else frozenset({"velocity"})
+        return own.union(*(flow.biased.fields for flow in self.flows))
 
     def cells(self, geometry: FrameGeometry) -> int:
         flowing = sum(chunking.cells(geometry) for flow in self.flows for chunking in flow.biased.chunkings)
         flowing *= 1 + sum(division.cells(geometry) for division in self.divisions)
-        return 2 * self.width(geometry) + 4 * flowing + (4 * self.molecular.cells if self.molecular else 0)
+        return 2 * self.width(geometry) + 4 * flowing + (8 * self.molecular.large_count if self.molecular else 0)
 
     def width(self, geometry: FrameGeometry) -> int:
         """The number of columns in a frame's row."""
@@ -70,25 +71,28 @@ class Equipartition:
     def _parts(self, geometry: FrameGeometry, prices: list[Floats]) -> Calculation[Floats]:
         """The rows, but for the dipoles' columns. `prices` has the `price` of each flow in `_priced`."""
         subset = Subset((self.group,))
-        moments, at_rest, motions, whole, *divided = yield from together(
+        moments, at_rest, totals, whole, *divided = yield from together(
             subset.moments(geometry, "velocity"),
             subset.count_where(geometry, "at rest", _at_rest),
-            self.molecular.parts(geometry) if self.molecular else known(None),
+            self.molecular.totals(geometry, about_drift=True) if self.molecular else known(None),
             *(self._divided(subset, geometry, by, prices) for by in (None, *self.divisions)),
         )
         atoms, tensors, dof, costs = (values[:, 0] for values in whole)
         drift = moments[:, 0, 0] * (means(moments)[:, 0] ** 2).sum(axis=-1) * geometry.velocity_scale**2
         parts = [MotionEnergy(tensors[:, axis], dof / geometry.dimension) for axis in range(geometry.dimension)]
-        if motions:
-            translation, *others = motions
+        motions = []
+        if totals:
+            each_axis = totals.translation_dof / geometry.dimension - 1
+            translation = [MotionEnergy(totals.translation[:, axis], each_axis) for axis in range(geometry.dimension)]
             total = MotionEnergy(*np.sum(translation, axis=0))
-            motions = [MotionEnergy(total.energy, total.dof - costs.sum(axis=-1)), *others]  # A flow is of translation.
+            # A flow is of translation.
+            motions = [MotionEnergy(total.energy, total.dof - costs.sum(axis=-1)), totals.rotation, totals.internal]
             # Constrained molecules that line up, as at an interface, share their other freedom unevenly among the axes.
             parts = translation if self.lost else parts
         parts = [MotionEnergy(part.energy, part.dof - cost) for part, cost in zip(parts, costs.T, strict=False)]
         for _, by_cell, freedom, cost in divided:
             parts += map(MotionEnergy, trace(by_cell).T, (freedom - cost.sum(axis=-1)).T)
-        columns = [column for part in (*parts, *(motions or ())) for column in part]
+        columns = [column for part in (*parts, *motions) for column in part]
         return np.column_stack([atoms, trace(tensors), dof - costs.sum(axis=-1), drift, at_rest, *columns])
 
     def _divided(

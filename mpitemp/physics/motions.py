@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,13 @@ class Energy:
 
     tensor: Floats
     scalar: Floats
+
+
+class MotionEnergy(NamedTuple):
+    """Σ m v² of one kind of motion, and its degrees of freedom."""
+
+    energy: Floats
+    dof: Floats
 
 
 class Motion(ABC):
@@ -99,16 +107,12 @@ class BodySpin(Motion):
         if self.stored_moments:
             axes = np.arange(3) >= 3 - _rotations(geometry)
             return np.where(mask[..., None] & axes, atoms.fields["inertia"], np.float64(0))
-        squares = np.square(atoms.fields["shape"], dtype=np.float64) / 4
-        if (mask & (squares == 0).any(axis=-1)).any():
+        if (mask & (atoms.fields["shape"] == 0).any(axis=-1)).any():
             raise MpitempError(
                 f"temp/asphere needs every particle of group {subset.groups[0]} to be an ellipsoid; some are points.",
                 "Give it a group without them.",
             )
-        moments: Floats = subset.weights(atoms, geometry)[..., None] * (
-            squares[..., [1, 0, 0]] + squares[..., [2, 2, 1]]
-        )
-        return moments / 5
+        return _of_ellipsoids(subset.weights(atoms, geometry), atoms.fields["shape"])
 
     def energy(self, subset: Subset, geometry: FrameGeometry) -> Calculation[Energy]:
         def products(atoms: Atoms) -> Floats:
@@ -171,6 +175,72 @@ def _in_body_frame(vectors: Array, orientations: Array) -> Floats:
         - 2 * real * np.cross(axis, vectors)
     )
     return turned
+
+
+class Spin(NamedTuple):
+    """The spin of each finite-size particle, among others that may be points."""
+
+    size: Literal["radius", "shape", "inertia"]
+    """The field that gives its moments of inertia: as a sphere, as an ellipsoid, or as they are."""
+    radii: str | None = None
+    """The table of radii, where the trajectory has none."""
+    in_bodies: str | None = None
+    """The table of the freedom that spin has within rigid bodies, with NaN for a particle that turns by itself."""
+    only_driven: bool = False
+    """Whether to leave out what nothing may drive: particles that do not spin, and spin about an axis of symmetry."""
+
+    @property
+    def fields(self) -> frozenset[str]:
+        if self.size == "radius":
+            return SphereSpin(self.radii).fields
+        return BodySpin(self.size == "inertia").fields
+
+    def of_rows(self, atoms: Atoms, group: str, geometry: FrameGeometry) -> MotionEnergy:
+        """Each row's Σ I ω², in the file's units of velocity, and its freedom. Both are 0 outside the group."""
+        if self.size == "radius":
+            moments, speeds = self._of_spheres(atoms, group)
+        else:
+            moments, speeds = self._of_bodies(atoms, group)
+        counts = (moments > 0) & (np.arange(3) >= 3 - _rotations(geometry))
+        held = atoms.labels.column(self.in_bodies) if self.in_bodies else np.full((1, 1), np.nan)
+        if self.only_driven:
+            driven = (speeds != 0).any(axis=-1, keepdims=True) & ~self._is_symmetry_axis(moments)
+            counts = counts & (driven | ~np.isnan(held)[..., None])
+        axes = np.count_nonzero(counts, axis=-1).astype(np.float64)
+        energy = (np.where(counts, moments, 0.0) * np.square(speeds, dtype=np.float64)).sum(axis=-1)
+        return MotionEnergy(energy, np.where(np.isnan(held) | (axes == 0), axes, held))
+
+    def _of_spheres(self, atoms: Atoms, group: str) -> tuple[Floats, Array]:
+        """Each row's moment of inertia, (frames, rows, 1), and its angular velocity."""
+        radii = atoms.labels.column(self.radii) if self.radii else atoms.fields["radius"]
+        moments = _SPHERE_INERTIA * atoms.labels.weights(group) * np.square(radii, dtype=np.float64)
+        return moments[..., None], atoms.fields["omega"]
+
+    def _of_bodies(self, atoms: Atoms, group: str) -> tuple[Floats, Array]:
+        """Each row's principal moments of inertia, and its angular velocity about those axes."""
+        momenta = atoms.fields["angmom"]
+        if self.size == "inertia":
+            moments = np.where(atoms.labels.mask(group)[..., None], atoms.fields["inertia"], np.float64(0))
+        else:
+            # LAMMPS writes a point particle with diameters of 0, or of 1.
+            is_point = ((atoms.fields["shape"] == 1) & (momenta == 0)).all(axis=-1)
+            moments = _of_ellipsoids(np.where(is_point, 0.0, atoms.labels.weights(group)), atoms.fields["shape"])
+        return moments, ratio(_in_body_frame(momenta, atoms.fields["quat"]), moments)
+
+    def _is_symmetry_axis(self, moments: Floats) -> Mask:
+        """Whether the other two moments are equal, and unlike this one. Forces seldom turn a body about such an axis."""
+        if self.size == "radius":
+            return np.zeros(1, bool)
+        one, other = moments[..., [1, 0, 0]], moments[..., [2, 2, 1]]
+        symmetric: Mask = (one == other) & (one != moments) & (one > 0)
+        return symmetric
+
+
+def _of_ellipsoids(masses: Floats, diameters: Array) -> Floats:
+    """The principal moments of inertia of solid ellipsoids."""
+    squares = np.square(diameters, dtype=np.float64) / 4
+    moments: Floats = masses[..., None] * (squares[..., [1, 0, 0]] + squares[..., [2, 2, 1]])
+    return moments / 5
 
 
 def _is_electron(atoms: Atoms) -> Mask:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.physics.atoms import Atoms, FrameGeometry
+from mpitemp.physics.atoms import Atoms, FrameGeometry, FreedomByAxis
 from mpitemp.physics.bias import Bias, without_biases
 from mpitemp.physics.chunking import Chunking, Crossed
 from mpitemp.physics.shapes import Shape, centre_of
@@ -84,12 +84,13 @@ class LocalTemperature:
     directions: Literal["none", "equal", "stored"] = "none"
     """Where an atom's freedom along each axis comes from.
 
-    With "none" it is not wanted, with "equal" it is an equal part of its share, and "stored" reads the field "freedom".
+    With "none" it is not wanted, with "equal" it is an equal part of its share, and "stored" asks `by_axis`.
     """
     pairs: tuple[Bias, ...] = ()
     """The biases that remove the motion within Drude pairs, or within cores and shells, which is no heat."""
     frozen: tuple[str, ...] = ()
     """For each axis, the table of the mass that is frozen along it, and takes no part in a flow."""
+    by_axis: FreedomByAxis | None = None
 
     @property
     def _cells(self) -> Chunking | None:
@@ -104,7 +105,7 @@ class LocalTemperature:
 
     @property
     def fields(self) -> frozenset[str]:
-        own = {"velocity", "freedom"} if self.directions == "stored" else {"velocity"}
+        own = {"velocity", *self.by_axis.fields} if self.by_axis else {"velocity"}
         return frozenset(own) | (self.shape.fields if self.shape else frozenset())
 
     @property
@@ -224,7 +225,8 @@ class LocalTemperature:
 
         def add(atoms: Atoms, sums: Sums) -> None:
             cell_of = self._cells.index(atoms, geometry) if self._cells else None
-            sums.add(subset.mask(atoms, geometry).astype(np.float64), atoms.fields["freedom"], cell_of=cell_of)
+            assert self.by_axis is not None
+            sums.add(subset.mask(atoms, geometry).astype(np.float64), self.by_axis(atoms, geometry), cell_of=cell_of)
 
         return by_cell(("freedom", self), MOMENTS, add, self.count(geometry))
 

@@ -23,7 +23,6 @@ Field: TypeAlias = Literal[
     "angmom",  # in the box's frame
     "shape",  # an ellipsoid's three diameters
     "inertia",  # 3 principal moments
-    "freedom",  # each atom's share along each axis, which the plan works out from positions
     "quat",  # 4 components: w, i, j, k
     "id",  # int64, as are the next two
     "type",  # see atom_types.type_code
@@ -119,6 +118,17 @@ class Shard:
 
 
 WHOLE = Shard()
+
+
+@dataclass(frozen=True)
+class RowSpan(Shard):
+    """Just the rows from `start` to `stop` of a tiled frame, wherever its tiles end."""
+
+    start: int = 0
+    stop: int = 0
+
+    def rows(self, atoms: int) -> tuple[int, int]:
+        return self.start, self.stop
 
 
 @dataclass(frozen=True)

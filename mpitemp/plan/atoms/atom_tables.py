@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -12,12 +12,23 @@ from mpitemp.errors import MpitempError
 from mpitemp.physics.atoms import count_rows, recall
 from mpitemp.plan.atoms.membership import members
 from mpitemp.plan.inputs.lookup import Lookup
-from mpitemp.readers.protocol import Field
+from mpitemp.readers.protocol import Field, Shard
 from mpitemp.saved_names import saved_as
 from mpitemp.spec.groups import Everything, Group
 from mpitemp.spelling import option
 
+if TYPE_CHECKING:
+    from mpitemp.plan.atoms.arrangement import Arrangement
+
 _Value = TypeVar("_Value")
+
+
+def unlisted_atom(atom: int, topology: str) -> MpitempError:
+    """The error for an atom of this id, which the topology of this name lacks."""
+    return MpitempError(
+        f"atom {atom} is in the trajectory but not in {topology}.",
+        f"Give {option('top')} a topology that has all the atoms.",
+    )
 
 
 def with_type_numbers(types: Array, numbers: Mapping[int, int]) -> Array:
@@ -87,6 +98,21 @@ class AtomTables:
     """The numbers of types that the trajectory gives by label."""
     type_names: Mapping[int, str] = field(default_factory=dict)
     length_scale: float = 1.0
+    arrangement: "Arrangement | None" = None
+    """The order in which ranks are to get the atoms, if the measurement needs whole molecules."""
+
+    def for_slots(self, shard: Shard) -> "AtomTables":
+        """What one shard needs under the arrangement, which matches rows to atoms before any table is used."""
+        assert self.arrangement is not None
+        slots = self.arrangement.slots_of(shard)
+        return replace(
+            self,
+            own=self.own - {"id"},
+            arrays=self.arrangement.cut(self.arrays, slots),
+            ids=None,
+            first_row=slots.start,
+            arrangement=self.arrangement.without_tables(),
+        )
 
     def for_rows(self, start: int, stop: int) -> "AtomTables":
         """What a rank that reads only these rows needs, where rows are matched by place."""
@@ -104,8 +130,10 @@ class RowLabels:
         first_row: int,
         rows: int,
         frames: Ints | None = None,
+        lasting: bool = False,
     ) -> None:
-        self._frames = frames
+        """With `lasting`, the fields are known to hold for every frame that these labels will serve."""
+        self._frames, self._lasting = frames, lasting
         self._atom_tables = tables
         self._columns: dict[str, Array] = {name: fields[name] for name in tables.own}
         self._present = present
@@ -122,7 +150,7 @@ class RowLabels:
     @property
     def constant(self) -> bool:
         """Whether these labels are the same in every frame."""
-        return not self._atom_tables.own and self._present is None
+        return self._lasting or (not self._atom_tables.own and self._present is None)
 
     def remember(self, key: Hashable, work_out: Callable[[], _Value]) -> _Value:
         """The value of `work_out`, which is called only once for each key."""
@@ -212,9 +240,5 @@ class RowLabels:
             return places, None
         strangers = places < 0 if self._present is None else (places < 0) & self._present
         if self._atom_tables.listed_in and strangers.any():
-            raise MpitempError(
-                f"atom {np.broadcast_to(ids, strangers.shape)[strangers][0]} is in the trajectory "
-                f"but not in {self._atom_tables.listed_in}.",
-                f"Give {option('top')} a topology that has all the atoms.",
-            )
+            raise unlisted_atom(np.broadcast_to(ids, strangers.shape)[strangers][0], self._atom_tables.listed_in)
         return places, places < 0

@@ -1,13 +1,14 @@
 """The job of the health check."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mpitemp.arrays import Ints, Mask
-from mpitemp.model.topology import Topology
+from mpitemp.errors import MpitempError, note
 from mpitemp.physics.chunking import ByGroup, Chunking
 from mpitemp.physics.equipartition import Equipartition
+from mpitemp.physics.molecular import MolecularMotion
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.jobs.job import Segment
@@ -15,7 +16,7 @@ from mpitemp.plan.jobs.local import Labelling, LocalPlan, LocalPlanner, tabled
 from mpitemp.plan.stage.conditions import StageHeat, is_of_pairs
 from mpitemp.plan.stage.counting import unlisted_freedom
 from mpitemp.plan.stage.geometry import geometry_of
-from mpitemp.plan.stage.molecular import molecular_motion, whole_molecules
+from mpitemp.plan.stage.molecular import StageMolecules, may_have_molecules, position_field, spin_of
 from mpitemp.spec.computes import Compute
 from mpitemp.spec.groups import Union
 from mpitemp.topology.molecules import water_mask
@@ -46,6 +47,8 @@ class CheckPlan:
     stages: tuple[StageHeat, ...]
     target: float | None
     """The thermostats' temperature, if all the stages state the same."""
+    spins: bool
+    """Whether rotation takes in the spin of finite-size particles."""
 
     @property
     def flows(self) -> list[Compute]:
@@ -86,16 +89,18 @@ class _CheckPlanner:
         self._target = targets.pop() if len(targets) == 1 else None
         self._divides_by_bath = bool(self._target) and not as_stored and _baths_miss_some(self._stages[0])
         self._species = self._find_species()
-        topology = self._lasting_topology()
-        self._is_solute = self._find_solute(topology)
-        self._molecules = self._find_molecules() if topology is not None else None
-        self._position_field = self._find_position_field()
+        self._is_solute = self._find_solute()
+        self._molecules = self._find_molecules()
+        self._spins = not as_stored and self._has_plain_flows() and self._has_spin()
+        self._is_flexible = any(each.any_flexible(self._stages[place].lost) for place, each in self._molecules.items())
+        self._position_field = position_field(self._inputs) if self._is_flexible else None
+        """All the motion within a rigid molecule is rotation, so only flexible ones need positions."""
         self._has_dipoles = all(stage.dipoles for stage in self._stages)
 
     def plan(self) -> CheckPlan:
         pieces = zip(self._stages, self._planner.pieces, strict=True)
-        segments = [self._segment(stage, piece.frames) for stage, piece in pieces]
-        return CheckPlan(self._planner.plan_of(segments), self._part_names(), tuple(self._stages), self._target)
+        segments = [self._segment(place, stage, piece.frames) for place, (stage, piece) in enumerate(pieces)]
+        return CheckPlan(self._planner.plan_of(segments), self._part_names(), tuple(self._stages), self._target, self._spins)
 
     def _find_species(self) -> Labelling | None:
         """The division by atom type, if any file gives types."""
@@ -104,62 +109,59 @@ class _CheckPlanner:
             return self._planner.labelled("type")
         return None
 
-    def _lasting_topology(self) -> Topology | None:
-        """The listed atoms, if they may tell of molecules and if they hold for every frame."""
-        index, contents = self._planner.atom_index, self._inputs.contents
-        if index.described is None and "mol" not in contents.fields:
-            return None
-        atoms_come_and_go = np.ptp(contents.atoms[self._inputs.frames]) > 0
-        if atoms_come_and_go and not index.topology.over_time:
-            return None
-        return index.topology
-
-    def _find_solute(self, topology: Topology | None) -> Mask | None:
+    def _find_solute(self) -> Mask | None:
         """The user's solute; or else all that is not water, if the checked group has both."""
         setup = self._planner.first
         if self._solute:
             return setup.groups.members(self._solute)
-        if topology is None or self._inputs.scales.units.si is None:
+        if self._inputs.scales.units.si is None or not may_have_molecules(setup.atom_index):
             return None
-        kinds, masses = setup.atom_index.kinds, setup.columns.masses
+        topology, kinds, masses = setup.atom_index.topology, setup.atom_index.kinds, setup.columns.masses
         is_water = kinds.spread(water_mask(kinds.sample, masses[kinds.rows])) if kinds else water_mask(topology, masses)
         checked = is_water[setup.groups.members(self._planner.group)]
         return ~is_water if checked.any() and not checked.all() else None
 
-    def _find_molecules(self) -> Ints | None:
-        """Each atom's molecule, if the motions of molecules can be told apart."""
+    def _has_plain_flows(self) -> bool:
+        """Whether the flows that are taken out leave a molecule's rotation as it is."""
         flows = (flow for stage in self._stages for flow in stage.flows.values())
-        for recipe in (flow.biased for flow in flows if flow.plain):
-            # A molecule's rotation cannot be told from some of its atoms' components, or once bins have cut through it.
-            if not all(recipe.bias.kept) or any(chunking.fields for chunking in recipe.chunkings):
-                return None
-        return whole_molecules(self._planner.first, self._stages[0].group)
+        recipes = [flow.biased for flow in flows if flow.plain]
+        # Rotation cannot be told from some of the atoms' components, or once bins have cut through a molecule.
+        return all(all(recipe.bias.kept) and not any(each.fields for each in recipe.chunkings) for recipe in recipes)
 
-    def _find_position_field(self) -> str | None:
-        """The field from which molecules can be put in one piece; None if there is none."""
-        fields = self._inputs.contents.fields
-        if "unwrapped" in fields:
-            return "unwrapped"
-        if "position" in fields and self._inputs.reader.boxes(self._inputs.frames) is not None:
-            return "position"
-        return None
+    def _find_molecules(self) -> dict[int, StageMolecules]:
+        """Each stage's molecules, by its place. There are none unless their motions can be told apart."""
+        if not self._has_plain_flows():
+            return {}
+        found = {place: StageMolecules(stage.setup, stage.group) for place, stage in enumerate(self._stages)}
+        return found if found[0].any_counted else {}
+
+    def _has_spin(self) -> bool:
+        """Whether the files hold all that the spin of finite-size particles takes."""
+        first = self._stages[0]
+        try:
+            return spin_of(first.setup, first.lost) is not None
+        except MpitempError as error:
+            note(f"the check leaves out spin: {error}")
+            return False
 
     def _part_names(self) -> PartNames:
         solubility = (self._solute, "the rest") if self._solute else ("solute", "water")
-        remainder = "internal motion" if self._position_field else "rotation and internal motion"
+        lacks_shapes = self._is_flexible and self._position_field is None
+        remainder = "rotation and internal motion" if lacks_shapes else "internal motion"
         return PartNames(
             species=self._species.names if self._species else (),
             solubility=solubility if self._is_solute is not None else (),
             baths=("thermostatted", "the rest") if self._divides_by_bath else (),
-            motions=("translation", "rotation", remainder) if self._molecules is not None else (),
+            motions=("translation", "rotation", remainder) if self._molecules or self._spins else (),
             dipoles=("dipoles",) if self._has_dipoles else (),
         )
 
-    def _segment(self, stage: StageHeat, frames: Ints) -> Segment:
-        setup, measurement = stage.setup, self._measurement(stage)
+    def _segment(self, place: int, stage: StageHeat, frames: Ints) -> Segment:
+        molecules = self._molecules.get(place)
+        setup, measurement = stage.setup, self._measurement(stage, molecules)
         self._inputs.require(measurement.fields, _PURPOSE)
         recipes = [flow.biased for flow in stage.flows.values()]
-        joins_molecules = self._molecules is not None and self._position_field == "position"
+        joins_molecules = self._position_field == "position"
         needs_boxes = joins_molecules or any(recipe.needs_boxes for recipe in recipes)
         deforms = any(isinstance(recipe.bias.streaming, BoxFlow) for recipe in recipes)
         geometry = geometry_of(
@@ -168,9 +170,10 @@ class _CheckPlanner:
         groups = {"all", self._planner.group, measurement.group}.union(*(recipe.groups for recipe in recipes))
         if self._divides_by_bath:
             groups.add(_IN_BATHS)
-        return Segment(frames, setup.tables(sorted(groups)), measurement, geometry)
+        tables = replace(setup.tables(sorted(groups)), arrangement=molecules.arrangement() if molecules else None)
+        return Segment(frames, tables, measurement, geometry)
 
-    def _measurement(self, stage: StageHeat) -> Equipartition:
+    def _measurement(self, stage: StageHeat, molecules: StageMolecules | None) -> Equipartition:
         """What the ranks sum in one stage's frames. Its divisions are in the order of `PartNames`."""
         setup = stage.setup
         divisions: list[Chunking] = []
@@ -182,8 +185,10 @@ class _CheckPlanner:
             reached = Union(tuple(setup.groups.group(bath.group) for bath in stage.conditions.baths or ()))
             divisions.append(ByGroup(setup.groups.define(_IN_BATHS, reached)))
         molecular = None
-        if self._molecules is not None:
-            molecular = molecular_motion(stage, self._molecules, self._position_field)
+        if molecules or self._spins:
+            spin = spin_of(setup, stage.lost, only_driven=True) if self._spins else None
+            tables = molecules.tables if molecules else None
+            molecular = MolecularMotion(stage.group, tables, self._position_field, stage.lost, spin)
         dipoles = stage.dipoles if self._has_dipoles else None
         return Equipartition(stage.group, stage.lost, tuple(divisions), molecular, (*stage.flows.values(),), dipoles)
 

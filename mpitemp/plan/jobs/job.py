@@ -72,15 +72,19 @@ class Job:
     def grid(self, ranks: int) -> Grid:
         """How this many ranks share the job."""
         contents = self.reader.contents
-        return Grid.choose(ranks, self.split, int(contents.atoms.max()), len(self), contents.cuttable)
+        arrangements = (segment.tables.arrangement for segment in self.segments)
+        cuttable = contents.cuttable and all(each is None or each.divides_evenly for each in arrangements)
+        return Grid.choose(ranks, self.split, int(contents.atoms.max()), len(self), cuttable)
 
     def cut_tables(self, shard: Shard) -> dict[int, AtomTables]:
         """The atom tables cut down to this shard's rows, by segment. Those that go by id cannot be, so are left out."""
-        if shard.count == 1 or not self.reader.contents.tiled:
-            return {}
-        rows = shard.rows(int(self.reader.contents.atoms[0]))
-        tables = (segment.tables for segment in self.segments)
-        return {index: tables.for_rows(*rows) for index, tables in enumerate(tables) if tables.ids is None}
+        contents, cuts = self.reader.contents, {}
+        for tables in {id(segment.tables): segment.tables for segment in self.segments}.values():
+            if tables.arrangement is not None:
+                cuts[id(tables)] = tables.for_slots(shard)
+            elif shard.count > 1 and contents.tiled and tables.ids is None:
+                cuts[id(tables)] = tables.for_rows(*shard.rows(int(contents.atoms[0])))
+        return {index: cuts[id(part.tables)] for index, part in enumerate(self.segments) if id(part.tables) in cuts}
 
     def with_tables(self, tables: Mapping[int, AtomTables]) -> "Job":
         """The job with other atom tables for the segments of these numbers."""

@@ -18,7 +18,7 @@ from mpitemp.plan.jobs.computes import frames_by_stage
 from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.plan.stage.counting import unlisted_freedom, warn_of_unlisted
 from mpitemp.plan.stage.setup import StageSetup
-from mpitemp.readers.protocol import Field, Reader
+from mpitemp.readers.protocol import Field
 from mpitemp.spec.profiles import Label
 from mpitemp.spelling import option
 
@@ -117,12 +117,12 @@ class LocalPlanner:
         points: Floats = anchors + sums / np.maximum(np.bincount(cells, minlength=len(labels)), 1)[:, None]
         return points
 
-    def plan_of(self, segments: Sequence[Segment], reader: Reader | None = None) -> LocalPlan:
-        """The plan that measures these segments, from the inputs' reader unless another is given."""
+    def plan_of(self, segments: Sequence[Segment]) -> LocalPlan:
+        """The plan that measures these segments."""
         first = segments[0].measurement
         assert isinstance(first, LocalTemperature | Equipartition)
         width = first.width(segments[0].geometry)
-        job = Job(reader or self.inputs.reader, tuple(segments), width, self.inputs.request.split)
+        job = Job(self.inputs.reader, tuple(segments), width, self.inputs.request.split)
         return LocalPlan(job, self.first, self.group)
 
 

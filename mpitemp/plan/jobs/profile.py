@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -20,9 +20,11 @@ from mpitemp.plan.stage.conditions import StageHeat
 from mpitemp.plan.stage.counting import shares_of_removals
 from mpitemp.plan.stage.geometry import check_origin, geometry_of
 from mpitemp.plan.stage.setup import StageSetup
-from mpitemp.readers.protocol import Reader
 from mpitemp.spec.profiles import ProfileRequest
 from mpitemp.spelling import option
+
+if TYPE_CHECKING:
+    from mpitemp.plan.stage.directions import StageDirections
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_
 
 
 class _ProfilePlanner:
-    """What all the stages of a profile share: its labels, the shape of its cells, and the reader."""
+    """What all the stages of a profile share: its labels, and the shape of its cells."""
 
     def __init__(self, planner: LocalPlanner, request: ProfileRequest, as_stored: bool) -> None:
         self._planner, self._inputs, self._request, self._as_stored = planner, planner.inputs, request, as_stored
@@ -56,7 +58,8 @@ class _ProfilePlanner:
         """The group whose centre of mass the cells follow."""
         if self._followed and not planner.first.groups.members(self._followed).any():
             raise MpitempError(f"group {self._followed} has no atoms, so it has no centre.")
-        self._freedom_reader = _with_freedom(planner) if request.directions else None
+        self._turning = _turning_constraints(planner) if request.directions else None
+        self._arrangement = self._turning.arrangement() if self._turning else None
 
     def plan(self) -> ProfilePlan:
         planner, request = self._planner, self._request
@@ -67,13 +70,14 @@ class _ProfilePlanner:
             if planned is None or not setup.is_like(planned):
                 planned, measurement = setup, self._measurement(setup)
                 groups = {"all", planner.group, self._followed or "all", *(bias.group for bias in measurement.pairs)}
-                tables = setup.tables(sorted(groups))
-            geometry = geometry_of(setup, frames, boxes_for=self._purpose if self._needs_boxes else None)
+                tables = replace(setup.tables(sorted(groups)), arrangement=self._arrangement)
+            needs_boxes = self._needs_boxes or bool(self._turning and self._turning.needs_boxes)
+            geometry = geometry_of(setup, frames, boxes_for=self._purpose if needs_boxes else None)
             if not self._followed and (request.radial or request.centre):
                 geometry = _centred(geometry, request)
             segments.append(Segment(frames, tables, measurement, geometry))
         points = planner.points_of(request.by, self._labels) if request.by and not request.along else None
-        return ProfilePlan(planner.plan_of(segments, self._freedom_reader), self._labels, points)
+        return ProfilePlan(planner.plan_of(segments), self._labels, points)
 
     def _refuse_too_many_rows(self) -> None:
         rows = max(len(self._labels), 1) * math.prod(self._request.counts)
@@ -115,7 +119,7 @@ class _ProfilePlanner:
         centre_of_mass = (setup.dimension if counting.total is None else counting.total) * setup.stored_share
         heat = self._heat_in(setup)
         pairs = tuple(each.biased.bias for each in heat.flows.values())
-        if pairs and self._freedom_reader:
+        if pairs and self._turning:
             raise MpitempError(
                 f"{option('directions', True)} cannot share out the freedom of Drude pairs that have constraints."
             )
@@ -124,19 +128,20 @@ class _ProfilePlanner:
         if counting.removals and self._atoms_pay_for_removals():
             shares = shares_of_removals(setup) + (setup.columns.table(lost) if lost else 0)
             lost, centre_of_mass = setup.columns.add_table("lost shares and removals", shares), 0.0
-        return LocalTemperature(
+        measurement = LocalTemperature(
             group, by_label, self._shape, lost, centre_of_mass, flow, self._followed, self._directions(), pairs, frozen
         )
+        return replace(measurement, by_axis=self._turning.freedom) if self._turning else measurement
 
     def _atoms_pay_for_removals(self) -> bool:
         """Whether each group whose drift the run removes pays for that itself, as in a plain profile by label."""
-        if self._shape or self._freedom_reader or self._as_stored:
+        if self._shape or self._turning or self._as_stored:
             return False
         return self._request.flow == "frame"
 
     def _directions(self) -> Literal["none", "equal", "stored"]:
         """Where each atom's freedom along each axis comes from."""
-        if self._freedom_reader:
+        if self._turning:
             return "stored"
         return "equal" if self._request.directions else "none"
 
@@ -220,21 +225,15 @@ def _centred(geometry: FrameGeometry, request: ProfileRequest) -> FrameGeometry:
     return replace(geometry, centres=geometry.boxes.corner + geometry.boxes.vectors.sum(axis=1) / 2)
 
 
-def _with_freedom(planner: LocalPlanner) -> Reader | None:
-    """A reader that adds each atom's freedom along each axis; None if that is the same along all, as for free atoms."""
-    setup, inputs = planner.first, planner.inputs
-    flag = option("directions", True)
+def _turning_constraints(planner: LocalPlanner) -> "StageDirections | None":
+    """What gives each atom's freedom along each axis; None if that is the same along all, as for free atoms."""
+    setup, flag = planner.first, option("directions", True)
     if any(piece.setup.freedom.asked != setup.freedom.asked for piece in planner.pieces):
         raise MpitempError(
             f"{flag} needs the same constraints in all the frames.", f"Use {option('start')} and {option('stop')}."
         )
     if setup.freedom.held is None:
         return None
-    from mpitemp.plan.stage.directions import WithFreedom
-    from mpitemp.topology.directions import DirectionalShares
+    from mpitemp.plan.stage.directions import StageDirections
 
-    shares = DirectionalShares.of(setup.freedom.held)
-    if shares.turn:
-        inputs.require(["position"], f"{flag}, with constraints,")
-    ids = setup.atom_index.ids if setup.atom_index.by_id else None
-    return WithFreedom(inputs.reader, shares, ids, inputs.scales.length)
+    return StageDirections(setup, flag)

@@ -1,55 +1,74 @@
-"""--directions: each atom's freedom along each axis, as one more field of the trajectory."""
+"""Each atom's freedom along each axis, worked out in every frame from the shape of its cluster of constraints."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.plan.inputs.lookup import Lookup
-from mpitemp.readers.combine.altered import Altered
-from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole
-from mpitemp.readers.protocol import Batch, Field, Reader, Shard
-from mpitemp.topology.directions import DirectionalShares
+from mpitemp.errors import MpitempError
+from mpitemp.physics.atoms import Atoms, FrameGeometry
+from mpitemp.physics.molecular import periodic_cells
+from mpitemp.plan.atoms.arrangement import Arrangement, arrange
+from mpitemp.plan.stage.molecular import stored_ids
+from mpitemp.plan.stage.setup import StageSetup
+from mpitemp.topology.directions import ClusterTables, DirectionalShares
+
+_TABLE = "clusters: {}"
 
 
-class WithFreedom(Altered):
-    """A trajectory with the further field "freedom". A molecule may span shards, so a rank reads whole frames."""
+@dataclass(frozen=True)
+class TurningFreedom:
+    """Gives a batch's freedom along each axis, from the tables that `StageDirections` has the ranks sent."""
 
-    def __init__(self, stored: Reader, shares: DirectionalShares, ids: Lookup | None, length_scale: float) -> None:
-        """`ids` are those of the shares' atoms, if rows are matched by id."""
-        super().__init__(stored)
-        self._shares, self._ids, self._scale = shares, ids, length_scale
-        self.contents = replace(stored.contents, fields=stored.contents.fields | {"freedom"}, cuttable=False)
+    tables: frozenset[str]
+    """The fields of `ClusterTables` that are not None."""
+    turns: bool
+    """Whether there are clusters, whose shares depend on positions."""
+    purpose: str
 
-    def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
-        fields = set(fields)
-        ids: set[Field] = {"id"} if self._ids else set()
-        batch = self._stored.read(frames, shard, fields - {"freedom"} | ids)
-        if "freedom" not in fields:
-            return batch
-        count = len(frames)
-        whole = read_whole(self._stored, frames, {"position", *ids}) if self._shares.turn else batch
-        boxes = self._stored.boxes(frames)
-        batch.damage = whole.damage | batch.damage
-        freedom = batch.fields["freedom"] = np.zeros((count, batch.fields["velocity"].shape[1], 3))
-        for place in range(count):
-            if place in batch.damage:
-                continue
-            box = boxes[place : place + 1].scaled(self._scale) if boxes else None
-            shares = self._shares.at(self._positions(whole, place, count), box)
-            if self._ids:
-                freedom[place] = shares[self._ids.places(by_frame(batch, "id", count)[place])]
-            else:
-                freedom[place] = shares[slice(*shard.rows(len(shares)))]
-        return batch
+    @property
+    def fields(self) -> frozenset[str]:
+        return frozenset({"position"} if self.turns else ())
 
-    def _positions(self, whole: Batch, place: int, count: int) -> Floats:
-        """The listed atoms' positions in one of a batch's `count` frames. All are NaN if no share depends on them."""
-        atoms = len(self._shares.masses)
-        positions = np.full((atoms + 1, 3), np.nan)  # The last row takes the atoms that are not listed.
-        if self._shares.turn:
-            rows = self._ids.places(by_frame(whole, "id", count)[place]) if self._ids else np.arange(atoms)
-            positions[np.where(presence(whole, count)[place], rows, -1)] = by_frame(whole, "position", count)[place]
-        scaled: Floats = positions[:-1] * self._scale
-        return scaled
+    def __call__(self, atoms: Atoms, geometry: FrameGeometry) -> Floats:
+        """Each row's freedom along x, y and z, as (frames, rows, 3)."""
+        return atoms.remember(self, lambda: self._work_out(atoms, geometry))
+
+    def _work_out(self, atoms: Atoms, geometry: FrameGeometry) -> Floats:
+        labels = atoms.labels
+
+        def set_up() -> DirectionalShares:
+            columns = dict.fromkeys(ClusterTables._fields) | {
+                name: labels.column(_TABLE.format(name))[0] for name in self.tables
+            }
+            shares, present = DirectionalShares(ClusterTables(**columns), geometry.dimension), labels.mask("all")  # type: ignore[arg-type]
+            if not present.all() and shares.lacks_atoms(np.broadcast_to(present, (len(present), atoms.rows))):
+                raise MpitempError(
+                    f"{self.purpose} needs every atom of a constrained molecule, and the trajectory lacks some."
+                )
+            return shares
+
+        positions = atoms.fields["position"] if self.turns else None
+        return labels.remember(self, set_up).at(positions, periodic_cells(geometry, atoms.at))
+
+
+class StageDirections:
+    """What the ranks need to follow one stage's constraints as they turn. `purpose` is the option that asks for it."""
+
+    def __init__(self, setup: StageSetup, purpose: str) -> None:
+        assert setup.freedom.held is not None
+        self._setup, self._clusters = setup, ClusterTables.of(setup.freedom.held)
+        self._tables = {name: values for name, values in self._clusters._asdict().items() if values is not None}
+        self.freedom = TurningFreedom(frozenset(self._tables), bool(self._clusters.cluster.max() >= 0), purpose)
+        setup.inputs.require(self.freedom.fields, f"{purpose}, with constraints,")
+
+    @property
+    def needs_boxes(self) -> bool:
+        """Whether clusters may lie across the sides of a box. In vacuum there is none."""
+        inputs = self._setup.inputs
+        return self.freedom.turns and inputs.reader.boxes(inputs.frames) is not None
+
+    def arrangement(self, molecules: Ints | None = None) -> Arrangement:
+        """The arrangement that keeps the clusters whole, and any `molecules` too."""
+        tables = {_TABLE.format(name): values for name, values in self._tables.items()}
+        return arrange(stored_ids(self._setup.atom_index), molecules, self._clusters.cluster, tables)
