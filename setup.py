@@ -27,7 +27,7 @@ setup(
         extension(
             "_sums",
             ["sums_module.c", "sums_baseline.c", "sums_avx2.c", "sums_avx512.c"],
-            ["bins.h", "clusters.h", "exact.h", "job.h", "molecules.h", "sums.h"],
+            ["bins.h", "clusters.h", "exact.h", "inverse.h", "job.h", "molecules.h", "sums.h"],
         ),
         extension(
             "_text",

@@ -39,6 +39,17 @@ def hold_clusters(
     dimension: int,
     /,
 ) -> None: ...
+def sparse_inverse(
+    inverse: Floats,
+    pivots: Floats,
+    starts: Ints,
+    rows: Array,
+    values: Floats,
+    tolerance: float,
+    least_pivot: float,
+    most_work: float,
+    /,
+) -> bool: ...
 def merge(source: Any, target: Any, datatype: Any = ..., /) -> None: ...
 def round(sums: Ints, values: Floats, /) -> None: ...
 def instructions(wanted: str = ..., /) -> str: ...

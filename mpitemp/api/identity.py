@@ -102,5 +102,5 @@ def _digest(text: str, tables: AtomTables, names: list[str]) -> str:
     """A digest of a text and of the tables of these names."""
     digest = hashlib.sha256(text.encode())
     for name in names:
-        digest.update(np.ascontiguousarray(tables.arrays[name]).data)
+        digest.update(np.ascontiguousarray(tables.known_as.get(name, tables.arrays[name])).data)
     return digest.hexdigest()[:16]

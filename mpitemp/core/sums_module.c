@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "exact.h"
+#include "inverse.h"
 #include "job.h"
 
 #define ANY (-1)
@@ -191,6 +192,24 @@ static PyObject *hold_clusters(PyObject *module, PyObject *args) {
     return ready ? Py_NewRef(Py_None) : NULL;
 }
 
+static PyObject *sparse_inverse(PyObject *module, PyObject *args) {
+    Py_buffer inverse, pivots, starts, rows, values;
+    Sparse job;
+    if (!PyArg_ParseTuple(args, "w*w*y*y*y*ddd", &inverse, &pivots, &starts, &rows, &values, &job.tolerance,
+                          &job.least_pivot, &job.most_work))
+        return NULL;
+    Py_ssize_t size = pivots.len / (Py_ssize_t)sizeof(double), entries = values.len / (Py_ssize_t)sizeof(double);
+    job.size = (int32_t)size, job.starts = starts.buf, job.rows = rows.buf, job.values = values.buf;
+    job.inverse = inverse.buf, job.pivots = pivots.buf;
+    int ready = size < INT32_MAX && starts.len == (size + 1) * (Py_ssize_t)sizeof(int64_t) && inverse.len == values.len &&
+                rows.len == entries * (Py_ssize_t)sizeof(int32_t) && is_lower_triangle(&job, entries);
+    Outcome outcome = ready ? select_inverse(&job) : DONE;
+    Py_buffer *plain[] = {&inverse, &pivots, &starts, &rows, &values};
+    for (size_t index = 0; index < sizeof plain / sizeof *plain; index++) PyBuffer_Release(plain[index]);
+    if (!ready) return (PyObject *)refuse("the sparse matrix", "shape");
+    return outcome == NO_MEMORY ? PyErr_NoMemory() : PyBool_FromLong(outcome == DONE);
+}
+
 static PyObject *merge_sums(PyObject *module, PyObject *args) {
     Py_buffer from, into;
     PyObject *datatype;
@@ -239,6 +258,7 @@ static PyMethodDef methods[] = {
     {"add_bins", add_bins, METH_VARARGS, "Subdivide rows' bins along one more axis."},
     {"split_molecules", split_molecules, METH_VARARGS, "Divide the motion of molecules whose rows lie together."},
     {"hold_clusters", hold_clusters, METH_VARARGS, "Take the constraints of clusters or bodies off each axis's freedom."},
+    {"sparse_inverse", sparse_inverse, METH_VARARGS, "Invert a matrix at its own entries; False if that is too much work."},
     {"merge", merge_sums, METH_VARARGS, "Add the first exact sums to the second; it serves as an MPI operation."},
     {"round", round_sums, METH_VARARGS, "Write exact sums as float64."},
     {"instructions", instructions, METH_VARARGS, "The build in use, after changing to the named one if it can run."},

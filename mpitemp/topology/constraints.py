@@ -16,6 +16,7 @@ from mpitemp.spelling import option
 from mpitemp.topology.kinds import Kinds
 from mpitemp.topology.lost_freedom import Bodies, ConstraintSet, Distances, Immobile, Repeated, Unresolved
 from mpitemp.topology.molecules import distinct_pairs, pair_keys, waters
+from mpitemp.topology.projection import is_approximate
 from mpitemp.topology.rigid import rigid_bodies
 from mpitemp.topology.shake import shake_clusters
 from mpitemp.topology.shares import free_pairs, true_shares
@@ -63,6 +64,14 @@ class Constraints:
                 f"Select whole molecules, or add {option('local_dof', True)} to give each atom its true share.",
             )
         return tuple(Removal(label, per_atom) for label, per_atom in charges.items())
+
+    @property
+    def has_approximate_shares(self) -> bool:
+        """Whether its clusters of fixed distances are so large that `shares` gives all but the last digits."""
+        if self.by_kind:
+            return self.by_kind[1].has_approximate_shares
+        lists = [part.pairs for part in self.held if isinstance(part, Distances)]
+        return bool(lists) and is_approximate(np.concatenate(lists), len(self.masses))
 
     def shares(self, positions: Floats | None, boxes: Boxes | None) -> Floats:
         """Each atom's true share of translational freedom, averaged over sample positions (frames, atoms, 3).

@@ -12,7 +12,7 @@ from mpitemp.model.topology import Topology
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.inputs.lookup import Lookup
 from mpitemp.plan.inputs.scales import worth
-from mpitemp.plan.inputs.snapshots import snapshot
+from mpitemp.plan.inputs.snapshots import snapshot, some_vectors
 from mpitemp.readers.protocol import Field
 from mpitemp.spelling import option
 from mpitemp.units import ANGSTROM, DALTON
@@ -120,9 +120,16 @@ class AtomIndex:
         places = Lookup(fields["id"]).places(self.ids.keys) if self.by_id else np.arange(len(fields["id"]))
         return None if (places < 0).any() else fields[field][places]
 
-    def positions(self, frames: Iterable[int], field: Field = "position", rows: Ints | slice = _ALL) -> Floats:
-        """The listed atoms' positions in these frames: (frames, atoms, 3), in the result's units."""
-        samples = [self.values_in(snapshot(self.inputs, frame, (field,)), field, rows) for frame in frames]
+    def positions(self, frames: Iterable[int], field: Field = "position", rows: Ints | None = None) -> Floats:
+        """The positions (frames, atoms, 3) of the listed atoms, or of those in ascending `rows`, in the result's units."""
+        samples = []
+        for frame in frames:
+            sample = None
+            if rows is not None:
+                sample = some_vectors(self.inputs, frame, field, self.ids.keys[rows] if self.by_id else rows + 1)
+            if sample is None:
+                sample = self.values_in(snapshot(self.inputs, frame, (field,)), field, _ALL if rows is None else rows)
+            samples.append(sample)
         return np.array(samples) * self.inputs.scales.length
 
     def topology_length_scale(self) -> float:

@@ -76,6 +76,13 @@ class MassRule:
         return np.where(np.isnan(masses), stored, masses) if self.by_type else stored
 
 
+class StandIns(dict[str, Array]):
+    """What stands for some tables in an analysis's identity. Only the leader needs that, so it pickles as empty."""
+
+    def __reduce__(self) -> tuple[type["StandIns"], tuple[()]]:
+        return StandIns, ()
+
+
 @dataclass(frozen=True)
 class AtomTables:
     """All that a rank needs to give each row that it reads a mass, its groups and any other per-atom value."""
@@ -98,6 +105,7 @@ class AtomTables:
     """The numbers of types that the trajectory gives by label."""
     type_names: Mapping[int, str] = field(default_factory=dict)
     length_scale: float = 1.0
+    known_as: StandIns = field(default_factory=StandIns)
     arrangement: "Arrangement | None" = None
     """The order in which ranks are to get the atoms, if the measurement needs whole molecules."""
 

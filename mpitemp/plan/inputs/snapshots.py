@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpitemp.arrays import Array, evenly_spaced
+from mpitemp.arrays import Array, Floats, Ints, evenly_spaced
 from mpitemp.errors import MpitempError
 from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.plan.inputs.lookup import Lookup
 from mpitemp.readers.combine.whole_frames import read_whole
 from mpitemp.readers.protocol import Batch, Field, Shard
 from mpitemp.spelling import option
@@ -15,6 +16,7 @@ from mpitemp.spelling import option
 _STAND_INS = 20
 """How many frames to each side of a bad one are tried in its place."""
 _PIECES, _ATOMS_IN_A_PIECE = 8, 4096
+_ATOMS_AT_ONCE = 1 << 16
 
 
 class FramePiece(NamedTuple):
@@ -48,6 +50,26 @@ def snapshot(inputs: Inputs, frame: int, wanted: Iterable[Field]) -> dict[Field,
     if len(repeated):
         raise MpitempError(f"{inputs.reader.where(frame)} lists atom {repeated[0]} twice.")
     return {name: values[rows] for name, values in fields.items()}
+
+
+def some_vectors(inputs: Inputs, frame: int, field: Field, ids: Ints) -> Floats | None:
+    """A field's vectors for a few atoms of a large frame, which is read in parts, and only until all are found.
+
+    Without stored ids, `ids` count the rows from 1. It is None if that fails in any way, and a `snapshot` must serve.
+    """
+    contents, wanted = inputs.contents, Lookup(ids)
+    atoms, vectors = int(contents.atoms[frame]), np.full((len(ids), 3), np.nan)
+    count = atoms // _ATOMS_AT_ONCE if contents.cuttable else 0
+    for index in range(count):
+        shard = Shard(index, count)
+        batch = inputs.reader.read(np.array([frame]), shard, {"id", field} & contents.fields)
+        if batch.damage or batch.present is not None:
+            return None
+        places = wanted.places(batch.fields["id"][0] if "id" in batch.fields else np.arange(*shard.rows(atoms)) + 1)
+        vectors[places[places >= 0]] = batch.fields[field][0, places >= 0]
+        if np.isfinite(vectors).all():
+            return vectors
+    return None
 
 
 def _sound_frame(inputs: Inputs, frame: int, fields: set[Field]) -> tuple[int, Batch]:

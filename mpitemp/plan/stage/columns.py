@@ -9,7 +9,7 @@ from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.atom_types import type_code
 from mpitemp.errors import MpitempError, warn
 from mpitemp.plan.atoms.atom_index import AtomIndex
-from mpitemp.plan.atoms.atom_tables import AtomTables, MassRule, RowLabels, with_type_numbers
+from mpitemp.plan.atoms.atom_tables import AtomTables, MassRule, RowLabels, StandIns, with_type_numbers
 from mpitemp.plan.atoms.masses import MassChoice, choose_masses
 from mpitemp.plan.atoms.membership import columns_of
 from mpitemp.plan.inputs.snapshots import snapshot
@@ -43,6 +43,7 @@ class StageColumns:
         """All of the stage's frames, whether or not they are analysed."""
         self._tables: dict[str, Array] = {}
         self._unlisted: dict[str, float] = {"mass": np.nan}
+        self._known_as = StandIns()
         self._columns: set[str] = set()
         self._must_be_listed = False
 
@@ -50,8 +51,13 @@ class StageColumns:
         """Have the atom tables supply this column."""
         self._columns.add(name)
 
-    def add_table(self, name: str, values: Array) -> str:
-        """Have the atom tables supply these values, under the name that it returns. Every atom must be listed."""
+    def add_table(self, name: str, values: Array, known_as: Array | None = None) -> str:
+        """Have the atom tables supply these values, under the name that it returns. Every atom must be listed.
+
+        `known_as` stands for the values in the analysis's identity, if they would change as the trajectory grows.
+        """
+        if known_as is not None:
+            self._known_as[name] = known_as
         self.offer_table(name, values, complete=True)
         self.use_column(name)
         return name
@@ -92,6 +98,7 @@ class StageColumns:
             type_numbers=self._stored_label_numbers(),
             type_names={**(described.type_names if described else {}), **self.inputs.contents.type_names},
             length_scale=self.inputs.scales.length,
+            known_as=self._known_as,
         )
 
     def _arrays(self, names: set[str], has_own_types: bool) -> dict[str, Array]:

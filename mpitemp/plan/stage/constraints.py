@@ -1,5 +1,6 @@
 """The freedom that one stage's atoms lose to constraints."""
 
+import contextlib
 from dataclasses import replace
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING
@@ -8,7 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import warn
+from mpitemp.errors import MpitempError, silenced, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid
 from mpitemp.model.topology import Topology
 from mpitemp.plan.stage.groups import StageGroups
@@ -18,7 +19,10 @@ from mpitemp.readers.protocol import Field
 if TYPE_CHECKING:
     from mpitemp.topology.constraints import Constraints
 
-_SAMPLED_FRAMES, _SAMPLED_ATOMS = 8, 1_000_000
+_SAMPLED_ATOMS = 1_000_000
+_EARLY_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 8, 3, 24
+"""Shares are a mean over so many frames: the first of a stage, or some from across those analysed."""
+_SAME_SHARES = 1e-4
 
 
 def _unconstrained(topology: Topology) -> Topology:
@@ -125,24 +129,52 @@ class StageConstraints:
         """The name of the table of the freedom that each atom truly loses to constraints; None if nothing is held."""
         if self.held is None:
             return None
-        shares = self.held.shares(*self._sampled_geometry(self.held))
-        return self.columns.add_table("lost shares", self.columns.dimension - shares)
+        held, dimension = self.held, self.columns.dimension
+        across = self._shares_across_frames(held)
+        early = None
+        if across is None:
+            early = self._early_shares(held)
+        elif not held.has_approximate_shares:
+            with contextlib.suppress(MpitempError), silenced():
+                early = self._early_shares(held)
+        # The early frames stay the same while a trajectory grows. So they give the shares wherever the shape makes no
+        # difference, as in rigid molecules, and they are always what --resume knows the constraints by.
+        if early is not None and (across is None or np.abs(across - early).max() < _SAME_SHARES):
+            return self.columns.add_table("lost shares", dimension - early)
+        assert across is not None
+        known_as = self.charges if early is None else dimension - early
+        return self.columns.add_table("lost shares", dimension - across, known_as)
 
-    def _sampled_geometry(self, held: "Constraints") -> tuple[Floats | None, Boxes | None]:
-        """Positions and boxes of a few frames, over which the shares are averaged; or None and None."""
-        field = self._position_field
+    def _early_shares(self, held: "Constraints") -> Floats:
+        """Each atom's share in the stage's first frames; or in the topology's shape, if they lack any positions."""
+        field, frames = self._position_field, self.columns.frames[:_EARLY_FRAMES]
         if field is None:
-            return None, None
-        # Early frames, so that the shares stay the same while a trajectory grows.
-        frames = self.columns.frames[:_SAMPLED_FRAMES]
-        rows: Ints | slice = slice(None)
+            return held.shares(None, None)
         if held.by_kind:
-            kinds = held.by_kind[0]
-            frames, rows = frames[: max(1, _SAMPLED_ATOMS // kinds.atoms)], kinds.rows
-        positions = self.atom_index.positions(frames, field, rows)
-        if not np.isfinite(positions).all():
-            return None, None
-        return positions, self._boxes(frames)
+            frames = frames[: max(1, _SAMPLED_ATOMS // len(held.masses))]
+        positions = self._sample(held, frames, field)
+        return held.shares(positions, self._boxes(frames)) if np.isfinite(positions).all() else held.shares(None, None)
+
+    def _shares_across_frames(self, held: "Constraints") -> Floats | None:
+        """Each atom's mean share in frames from all over those analysed. None if none has all the atoms' positions."""
+        field, analysed = self._position_field, self.inputs.frames
+        analysed = np.sort(analysed[self.inputs.stages[analysed] == self.inputs.stages[self.columns.frames[0]]])
+        if field is None or not held.held or not len(analysed):
+            return None
+        count = min(max(_SAMPLED_ATOMS // len(held.masses), _FEWEST_FRAMES), _MOST_FRAMES, len(analysed))
+        samples = {}
+        for frame in analysed[(2 * np.arange(count) + 1) * len(analysed) // (2 * count)].tolist():
+            with contextlib.suppress(MpitempError):  # A damaged frame is the loop's to report.
+                positions = self._sample(held, np.array([frame]), field)[0]
+                if np.isfinite(positions).all():
+                    samples[frame] = positions
+        if not samples:
+            return None
+        return held.shares(np.array(list(samples.values())), self._boxes(np.array(list(samples))))
+
+    def _sample(self, held: "Constraints", frames: Ints, field: Field) -> Floats:
+        """The positions in these frames of the atoms that the shares are worked out from."""
+        return self.atom_index.positions(frames, field, held.by_kind[0].rows if held.by_kind else None)
 
     def removals(self, group: str) -> tuple[tuple[str, str], ...]:
         """What a group's count loses: for each kind of constraint, its label and the table of each atom's loss."""
