@@ -39,7 +39,9 @@ class _Delivery:
 class ArrangedFeed:
     """Gives one rank its pieces of a segment's frames, with each row labelled. `shards` share those frames."""
 
-    def __init__(self, reader: Reader, segment: Segment, shards: Team, sizes: Sizes) -> None:
+    def __init__(self, reader: Reader, segment: Segment, shards: Team, sizes: Sizes, numbers: Ints | None) -> None:
+        """`numbers` are the trajectory's for the reader's frames, if the reader is an excerpt."""
+        self._numbers = numbers
         assert segment.tables.arrangement is not None
         self._reader, self._tables, self._fields = reader, segment.tables, segment.fields
         self._arrangement, self._shards, self._sizes = segment.tables.arrangement, shards, sizes
@@ -62,6 +64,9 @@ class ArrangedFeed:
             return self._read_in_place(frames, runs, tallies)
         gathered = [self._gather(frames[at], tallies[at]) for at in runs]
         return self._of_gathered(gathered, frames, runs)
+
+    def _in_trajectory(self, frames: Ints) -> Ints:
+        return frames if self._numbers is None else self._numbers[frames]
 
     def _read(self, frames: Ints, shard: Shard, fields: frozenset[Field], tallies: Ints) -> Batch:
         started = time.perf_counter()
@@ -114,7 +119,7 @@ class ArrangedFeed:
                 failure = failure or error
         if failure is None and (repeated := slots.first_with_repeats()) is not None:
             failure = MpitempError(
-                f"{self._reader.where(frames[repeated])} has two atoms with the same id.",
+                f"{self._reader.contents.name} lists an atom twice in frame {self._in_trajectory(frames)[repeated]}.",
                 "Molecules can be put together only from ids that differ.",
             )
         return failure or slots.batch()
@@ -162,7 +167,7 @@ class ArrangedFeed:
             rows = slice(start - edges[0], stop - edges[0])
             fields = {name: values[:, rows] for name, values in batch.fields.items()}
             present = None if batch.present is None or batch.present[:, rows].all() else batch.present[:, rows]
-            labels = self._labels(fields, present, start, stop - start, frames[at])
+            labels = self._labels(fields, present, start, stop - start, self._in_trajectory(frames[at]))
             yield Atoms(at, stop - start, self._tile, fields, labels)
 
     def _labels(

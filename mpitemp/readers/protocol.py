@@ -189,6 +189,8 @@ class TrajectoryInfo:
     linked_paths: tuple[str, ...] = ()
     """The trajectory's files that are not in `paths`, which no output may replace either: those that an HDF5 file
     refers to, and those that were given but hold no usable frame."""
+    known_sizes: Mapping[str, int] = field(default_factory=dict)
+    """The sizes that some of `paths` had when they were indexed, where there are too many to look up again."""
     has_topology: bool = False
     """The file holds a whole topology of its own, with names and bonds, which `Reader.topology` gives."""
 
@@ -233,6 +235,13 @@ class Reader(Protocol):
         """A frame as messages name it: "dump.lammpstrj, frame 3 (step 300)"."""
         steps = self.contents.steps
         return place(self.contents.name, frame, None if steps is None else int(steps[frame]))
+
+    def excerpt(self, frames: Ints) -> "Reader | None":
+        """A reader whose frames are only these, numbered from 0, for a rank that needs no more of the index.
+
+        `frames` ascend, and the first is 0. The excerpt need only `read` and give `boxes`. None if there can be none.
+        """
+        return None
 
     def topology(self) -> Topology | None:
         """What the file says of its own atoms: their names, elements, bonds or constraints."""

@@ -40,6 +40,8 @@ class Arrangement:
     """The listed atom in each slot. It is None if each keeps its place."""
     tables: Mapping[str, Array] = field(default_factory=dict)
     """Further tables, by listed atom, that only the work on whole molecules needs."""
+    clusters: Ints | None = None
+    """The clusters of constraints that it was made to keep whole."""
 
     @property
     def is_as_stored(self) -> bool:
@@ -77,7 +79,7 @@ class Arrangement:
 
     def without_tables(self) -> "Arrangement":
         """What a rank needs of it, once its own tables are cut."""
-        return replace(self, order=None, tables={})
+        return replace(self, order=None, tables={}, clusters=None)
 
 
 def arrange(
@@ -101,7 +103,8 @@ def arrange(
         keys = order + 1
     if keys is not None and keys[0] == 1 and (np.diff(keys) == 1).all():
         keys = None
-    return Arrangement(_edges(may_cut), ids is not None, None if keys is None else Lookup(keys), order, tables or {})
+    lookup = None if keys is None else Lookup(keys)
+    return Arrangement(_edges(may_cut), ids is not None, lookup, order, tables or {}, clusters)
 
 
 def large_molecules(molecules: Ints) -> Ints:

@@ -1,6 +1,6 @@
 """What the loop is given: frames, who their atoms are, and what to measure in them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -79,14 +79,10 @@ class Job:
     def cut_tables(self, shard: Shard) -> dict[int, AtomTables]:
         """The atom tables cut down to this shard's rows, by segment. Those that go by id cannot be, so are left out."""
         contents, cuts = self.reader.contents, {}
+        # Segments that share their tables share the cut too, so that it is sent once.
         for tables in {id(segment.tables): segment.tables for segment in self.segments}.values():
             if tables.arrangement is not None:
                 cuts[id(tables)] = tables.for_slots(shard)
             elif shard.count > 1 and contents.tiled and tables.ids is None:
                 cuts[id(tables)] = tables.for_rows(*shard.rows(int(contents.atoms[0])))
         return {index: cuts[id(part.tables)] for index, part in enumerate(self.segments) if id(part.tables) in cuts}
-
-    def with_tables(self, tables: Mapping[int, AtomTables]) -> "Job":
-        """The job with other atom tables for the segments of these numbers."""
-        segments = (replace(part, tables=tables.get(index, part.tables)) for index, part in enumerate(self.segments))
-        return replace(self, segments=tuple(segments))
