@@ -128,10 +128,20 @@ class _ProfilePlanner:
         if counting.removals and self._atoms_pay_for_removals():
             shares = shares_of_removals(setup) + (setup.columns.table(lost) if lost else 0)
             lost, centre_of_mass = setup.columns.add_table("lost shares and removals", shares), 0.0
-        measurement = LocalTemperature(
-            group, by_label, self._shape, lost, centre_of_mass, flow, self._followed, self._directions(), pairs, frozen
+        return LocalTemperature(
+            group,
+            by_label,
+            self._shape,
+            lost,
+            centre_of_mass,
+            flow,
+            self._followed,
+            self._directions(),
+            pairs,
+            frozen,
+            by_axis=self._turning.freedom if self._turning else None,
+            keeps_atoms=not self._inputs.contents.cuttable,
         )
-        return replace(measurement, by_axis=self._turning.freedom) if self._turning else measurement
 
     def _atoms_pay_for_removals(self) -> bool:
         """Whether each group whose drift the run removes pays for that itself, as in a plain profile by label."""
