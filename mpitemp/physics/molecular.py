@@ -283,7 +283,9 @@ def _counts(makeup: _Makeup, dimension: int) -> _Counts:
     counted = makeup.outside == 0
     freedom = np.where(counted, makeup.freedom, 0.0)
     translation, rigid = np.minimum(freedom, dimension), is_rigid(freedom, makeup.massive, dimension)
-    return _Counts(translation, freedom - translation, None if rigid.all() else rigid, None if counted.all() else counted)
+    return _Counts(
+        translation, freedom - translation, None if rigid.all() else rigid, None if counted.all() else counted
+    )
 
 
 def _divided(first_rows: Ints, movement: _Movement, counts: _Counts, spin: MotionEnergy | None) -> Molecules:
@@ -381,7 +383,9 @@ class _LargeMolecules:
             return weights, np.cross(arms, atoms.fields["velocity"] - flow(atoms).at_rows())
 
         first, second, momenta = yield from together(
-            self._sum("centres", MOMENTS, shape), self._sum("spreads", TENSOR, shape), self._sum("swirls", MOMENTS, swirl)
+            self._sum("centres", MOMENTS, shape),
+            self._sum("spreads", TENSOR, shape),
+            self._sum("swirls", MOMENTS, swirl),
         )
         spreads = np.nan_to_num(as_matrices(second) - first[..., 1:, None] * means(first)[..., None, :])
         inertia = np.trace(spreads, axis1=-2, axis2=-1)[..., None, None] * np.eye(3) - spreads

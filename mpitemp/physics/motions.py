@@ -228,7 +228,7 @@ class Spin(NamedTuple):
         return moments, ratio(_in_body_frame(momenta, atoms.fields["quat"]), moments)
 
     def _is_symmetry_axis(self, moments: Floats) -> Mask:
-        """Whether the other two moments are equal, and unlike this one. Forces seldom turn a body about such an axis."""
+        """Whether the other two moments are equal, and unlike this one. Forces seldom turn a body about that axis."""
         if self.size == "radius":
             return np.zeros(1, bool)
         one, other = moments[..., [1, 0, 0]], moments[..., [2, 2, 1]]

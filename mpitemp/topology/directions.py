@@ -121,7 +121,9 @@ class DirectionalShares:
         self._roots = np.broadcast_to(roots, (1, len(held), 3))
         firsts = np.repeat(self._large.edges[:-1], self._large.sizes)
         one, turn = np.nonzero(tables.partners[self._large.rows])
-        self._pairs = self._large.rows[np.column_stack([one, firsts[one] + tables.partners[self._large.rows[one], turn]])]
+        self._pairs = self._large.rows[
+            np.column_stack([one, firsts[one] + tables.partners[self._large.rows[one], turn]])
+        ]
         self._projection = Projection(self._pairs.astype(np.int64), tables.masses, tables.frozen) if len(one) else None
 
     def lacks_atoms(self, present: Mask) -> bool:

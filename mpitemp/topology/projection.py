@@ -90,7 +90,7 @@ class Projection:
         if len(self._order) - first > _MOST_BANDED:
             if (inverse := self._network.inverse(values)) is not None:
                 return inverse
-            note("the held bonds make a network that is rigid, or nearly so. Its shares of freedom take long to find.")
+            note("the held bonds make a network that is rigid, or nearly so. Its shares of freedom will be slow.")
         return _banded_inverse(self._row[part] - first, self._column[part] - first, values)
 
     def _inverse(self, values: Floats) -> Floats:
@@ -107,7 +107,7 @@ class Projection:
 
 
 class _Network:
-    """The terms of BBᵀ in large clusters, as the core takes them: a lower triangle, in an order that keeps it narrow."""
+    """The terms of BBᵀ in large clusters, as the core takes them: a lower triangle, ordered to keep it narrow."""
 
     def __init__(self, atom: Ints, row: Ints, column: Ints, cluster: Ints) -> None:
         size, rank = len(cluster), _narrow_order(row, column)
@@ -123,7 +123,7 @@ class _Network:
         self._cluster[rank] = cluster
 
     def inverse(self, values: Floats) -> Floats | None:
-        """The inverse at the places of the terms; None if it does not fall off with distance, or its rank is unclear."""
+        """The inverse at the places of the terms; None if it falls off too slowly, or its rank is unclear."""
         # Both halves of the symmetric matrix land below the diagonal.
         matrix = np.bincount(self._entry, values) / 2
         matrix[self._starts[:-1]] *= 2

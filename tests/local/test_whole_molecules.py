@@ -49,7 +49,7 @@ def test_the_check_divides_the_motion_of_molecules(tmp_path, monkeypatch, form, 
     dof[0] -= 3 * len(momentum)
     health = mpitemp.check(**written(tmp_path, system, form))
     (found,) = (finding for finding in health.findings if finding.test == "molecular motion")
-    np.testing.assert_allclose(list(found.temperatures.values()), KELVIN * energy / dof, rtol=1e-7)
+    np.testing.assert_allclose(list(found.values.values()), KELVIN * energy / dof, rtol=1e-7)
 
 
 @pytest.mark.parametrize("form", FORMS)

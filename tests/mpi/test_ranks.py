@@ -7,12 +7,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.made_up_molecules import FORMS, mixture, written
 from support.small_runs import by_axis, write_data, write_dump, write_h5md
 from support.trajectory_files import DATA
 
 import mpitemp
 from mpitemp import MpitempError, spec
 from mpitemp.parallel.grid import Grid
+from mpitemp.parallel.team import Team
+from mpitemp.plan.atoms import arrangement
+from mpitemp.results.csv_format import encode
 
 pytestmark = [pytest.mark.mpi, pytest.mark.filterwarnings("ignore::mpitemp.MpitempWarning")]
 
@@ -111,6 +115,45 @@ def test_more_ranks_than_atoms_or_frames(comm, made, form, split):
     arguments = made(lambda folder: simulation(folder, form, 2, 1))
     arguments["computes"] = ["plain all temp", "com all temp/com", "mols all temp/chunk molecules com yes"]
     assert bits(mpitemp.run(**arguments, split=split, comm=comm)) == bits(mpitemp.run(**arguments))
+
+
+def of_molecules(arguments):
+    profile = mpitemp.profile(**arguments, along="z", bins=2, directions=True)
+    return mpitemp.check(**arguments).to_json(), b"".join(encode(profile))
+
+
+@SPLITS
+@pytest.mark.parametrize("form", FORMS)
+def test_whole_molecules(comm, made, monkeypatch, form, split):
+    monkeypatch.setattr(arrangement, "LARGEST_MOLECULE", 30)
+    arguments = made(lambda folder: written(folder, mixture(chains=(2, 5, 70)), form))
+    assert of_molecules({**arguments, "split": split, "comm": comm}) == of_molecules(arguments)
+
+
+def test_allreduces_do_not_grow_with_the_molecules(comm, made, monkeypatch):
+    add_exactly, reduced = Team.add_exactly, []
+
+    def counted(team, words):
+        reduced[-1] += words.size
+        add_exactly(team, words)
+
+    monkeypatch.setattr(Team, "add_exactly", counted)
+    for waters in (10, 100):
+        arguments = made(lambda folder, waters=waters: written(folder, mixture(waters=waters), "shuffled dump"))
+        reduced.append(0)
+        mpitemp.check(**arguments, split="atoms", comm=comm)
+    assert reduced[0] == reduced[1] > 0
+
+
+def test_an_error_on_one_shard_leaves_none_waiting_for_its_rows(comm, made):
+    def with_a_stranger(folder):
+        arguments = written(folder, mixture(40), "shuffled dump")
+        *lines, last = arguments["trajectory"].read_text().splitlines()
+        arguments["trajectory"].write_text("\n".join([*lines, f"9999 {last.split(maxsplit=1)[1]}", ""]))
+        return arguments
+
+    with pytest.raises(MpitempError, match="atom 9999 is in the trajectory but not in"):
+        mpitemp.check(**made(with_a_stranger), split="atoms", comm=comm)
 
 
 @pytest.mark.mpi(min_size=4)

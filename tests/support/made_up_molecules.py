@@ -30,7 +30,7 @@ class Mixture(NamedTuple):
     def held(self):
         """The pairs that `constraints="water"` holds."""
         oxygens = np.flatnonzero(self.types == 1)[:, None, None]
-        return (oxygens + [[0, 1], [0, 2], [1, 2]]).reshape(-1, 2)
+        return (oxygens + np.array([[0, 1], [0, 2], [1, 2]])).reshape(-1, 2)
 
 
 def mixture(frames=3, waters=21, chains=(2, 5, 5, 14), singles=4, seed=0):

@@ -1,5 +1,7 @@
 """Shares of freedom in clusters that are too large to invert exactly, against a dense projector."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -13,9 +15,13 @@ def lattice(draw, side, beads):
     places, pairs = list(grid * (beads + 1.0)), []
     for junction, cell in enumerate(grid):
         for step in np.eye(3, dtype=int)[cell < side - 1]:
-            strand = [junction, *range(len(places), len(places) + beads), np.ravel_multi_index(cell + step, (side,) * 3)]
+            strand = [
+                junction,
+                *range(len(places), len(places) + beads),
+                np.ravel_multi_index(cell + step, (side,) * 3),
+            ]
             places += [places[junction] + step * (bead + 1) for bead in range(beads)]
-            pairs += zip(strand, strand[1:], strict=False)
+            pairs += pairwise(strand)
     return np.array(pairs), np.array(places) + draw.normal(0, 0.35, (len(places), 3))
 
 

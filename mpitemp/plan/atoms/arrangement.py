@@ -56,7 +56,8 @@ class Arrangement:
     def first_pieces(self, shards: int) -> Ints:
         """The first piece of each of so many shards, and then the number of pieces. A shard may have none."""
         middles = (self.edges[:-1] + self.edges[1:]) / 2
-        return np.searchsorted(middles, np.arange(shards + 1) * self.edges[-1] / shards)
+        firsts: Ints = np.searchsorted(middles, np.arange(shards + 1) * self.edges[-1] / shards)
+        return firsts
 
     def slots_of(self, shard: Shard) -> slice:
         """The slots that a shard owns."""

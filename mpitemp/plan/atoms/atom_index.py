@@ -121,7 +121,7 @@ class AtomIndex:
         return None if (places < 0).any() else fields[field][places]
 
     def positions(self, frames: Iterable[int], field: Field = "position", rows: Ints | None = None) -> Floats:
-        """The positions (frames, atoms, 3) of the listed atoms, or of those in ascending `rows`, in the result's units."""
+        """The positions (frames, atoms, 3) of the listed atoms, or of those in `rows`, in the result's units."""
         samples = []
         for frame in frames:
             sample = None

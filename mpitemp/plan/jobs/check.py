@@ -100,7 +100,9 @@ class _CheckPlanner:
     def plan(self) -> CheckPlan:
         pieces = zip(self._stages, self._planner.pieces, strict=True)
         segments = [self._segment(place, stage, piece.frames) for place, (stage, piece) in enumerate(pieces)]
-        return CheckPlan(self._planner.plan_of(segments), self._part_names(), tuple(self._stages), self._target, self._spins)
+        return CheckPlan(
+            self._planner.plan_of(segments), self._part_names(), tuple(self._stages), self._target, self._spins
+        )
 
     def _find_species(self) -> Labelling | None:
         """The division by atom type, if any file gives types."""
