@@ -8,6 +8,7 @@ its rows to the leader alone. Errors and requests to stop ride on the Allreduces
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,12 +16,16 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, Stopped
 from mpitemp.loop.feed import Feed
 from mpitemp.loop.portions import JobOutline, RankPortion, Schedule, portions_of
+from mpitemp.loop.sizes import Sizes
 from mpitemp.parallel.team import Team
 from mpitemp.physics.atoms import Atoms
 from mpitemp.physics.sums import MOMENTS
 from mpitemp.physics.sweeps import Pass, Sweep, carry_out
 from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.readers.protocol import Shard
+
+if TYPE_CHECKING:
+    from mpitemp.loop.arranged_feed import ArrangedFeed
 
 _FLAGS = 2  # failed, stopping
 _ONE = np.ones((1, 1))
@@ -98,7 +103,7 @@ class _Rank:
         timings = self._team.timings
         for number, schedule in enumerate(self._outline.schedules):
             segment = self._portion.segment(self._outline, number)
-            feed = Feed(self.reader, segment, self._shard, schedule.sizes, timings, self._portion.group.numbers)
+            feed = self._feed(segment, schedule.sizes)
             done = 0
             for block in schedule.blocks(self._grid.groups):
                 rows = np.zeros((schedule.turn(block, self._group), self._outline.width))
@@ -121,7 +126,16 @@ class _Rank:
                 if self._stopping:
                     return
 
-    def _measure(self, segment: Segment, places: Ints, feed: Feed) -> Floats:
+    def _feed(self, segment: Segment, sizes: Sizes) -> "Feed | ArrangedFeed":
+        """What gives this rank its atoms: its shard of the file, or whole molecules if the segment needs those."""
+        numbers = self._portion.group.numbers
+        if segment.tables.arrangement is None:
+            return Feed(self.reader, segment, self._shard, sizes, self._team.timings, numbers)
+        from mpitemp.loop.arranged_feed import ArrangedFeed
+
+        return ArrangedFeed(self.reader, segment, self._shards, sizes, numbers)
+
+    def _measure(self, segment: Segment, places: Ints, feed: "Feed | ArrangedFeed") -> Floats:
         """The rows of one stretch of a segment's frames, from as many passes as the measurement asks for."""
         frames, measurement = segment.frames[places], segment.measurement
         tallies = np.zeros((len(frames), 2), np.int64)
