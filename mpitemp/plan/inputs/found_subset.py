@@ -2,19 +2,41 @@
 
 import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 
 from mpitemp.errors import Doubt, MpitempError, doubt
+from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
+from mpitemp.plan.inputs.request import Request
 from mpitemp.readers.protocol import TrajectoryInfo
 from mpitemp.spec.groups import AtomList, Group
 from mpitemp.spelling import option
 
 
-def group_held(contents: TrajectoryInfo, topology: Topology | None, groups: Mapping[str, Group]) -> AtomList | None:
-    """The one group with as many atoms as a stripped trajectory. It is None for none, and raises for several."""
+def with_group_held(
+    request: Request, simulation: Simulation, contents: TrajectoryInfo, topology: Topology | None
+) -> tuple[Request, Simulation]:
+    """The request with a stripped trajectory's group as its subset, and the run less its computes of other atoms."""
+    if topology is None or "id" in contents.fields or not contents.tiled or contents.atoms[0] >= len(topology):
+        return request, simulation
+    held = _group_held(contents, topology, simulation.stages[0].groups)
+    if held is None:
+        return request, simulation
+    members, stages = held.mask(len(topology)), []
+    for stage in simulation.stages:
+        computes = []
+        for compute in stage.computes:
+            group = stage.groups.get(compute.group)
+            is_absent = isinstance(group, AtomList) and not (group.mask(len(topology)) & members).any()
+            if compute.id in simulation.asked or not is_absent:
+                computes.append(compute)
+        stages.append(replace(stage, computes=tuple(computes)))
+    return replace(request, subset=held), replace(simulation, stages=tuple(stages))
+
+
+def _group_held(contents: TrajectoryInfo, topology: Topology, groups: Mapping[str, Group]) -> AtomList | None:
+    """The one group with as many atoms as the trajectory. It is None if there is none, and raises for several."""
     atoms = int(contents.atoms[0])
-    if topology is None or "id" in contents.fields or not contents.tiled or atoms >= len(topology):
-        return None
     fitting: dict[bytes, tuple[str, AtomList]] = {}  # by their members
     for name, group in groups.items():
         with contextlib.suppress(MpitempError):

@@ -11,7 +11,7 @@ from mpitemp.engines.registry import Flags, describe, keeps_atoms_in_box
 from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
-from mpitemp.plan.inputs.found_subset import group_held
+from mpitemp.plan.inputs.found_subset import with_group_held
 from mpitemp.plan.inputs.half_steps import whole_step_factor
 from mpitemp.plan.inputs.inputs import Inputs
 from mpitemp.plan.inputs.periodic_images import folded_for_regions
@@ -42,7 +42,7 @@ def open_inputs(request: Request, spread: Spread) -> Inputs:
         topology = named_from(topology, reader.topology())
 
     if request.searched and not request.subset:
-        request = replace(request, subset=group_held(reader.contents, topology, simulation.stages[0].groups))
+        request, simulation = with_group_held(request, simulation, reader.contents, topology)
 
     factor = whole_step_factor(simulation, reader.contents) if request.whole_step else 1.0
     if not request.finite_difference:
