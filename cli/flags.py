@@ -85,7 +85,8 @@ def parser() -> argparse.ArgumentParser:
     flag("--bins", metavar="N[xN]", help="along each axis, as in 40x20 (default 20)")
     flag("--range", metavar="LO:HI[,...]", help="bin only this span of each axis, or of the radius")
     flag("--center", metavar="X,Y,Z|GROUP", help="the origin of the bins: a point, or a group's centre of mass")
-    flag("--by", choices=["type", "name", "resname", "resid", "mol", "atom"], help="a temperature for each of these")
+    labels = ["type", "name", "resname", "resid", "residue", "chain", "mol", "atom"]
+    flag("--by", choices=labels, help="a temperature for each of these")
     flag("--flow", choices=["frame", "mean", "none"], default="frame", help="which flow to take out of each cell")
     flag("--window", type=_positive, metavar="N", help="a profile for every N frames")
     flag("--directions", action="store_true", help="add the temperatures along x, y and z")

@@ -50,7 +50,7 @@ def profile(
     bins: a number for every axis, or one for each, as (40, 20) or "40x20"; by default 20.
     range: bin only this span, as (LO, HI) or "LO:HI"; or a list with one for each axis, where None is all of it.
     center: the origin of the bins: a point, or the name of a group whose centre of mass they follow.
-    by: a temperature for each "type", "name", "resname", "resid", "mol" or "atom".
+    by: a temperature for each "type", "name", "resname", "resid", "residue", "chain", "mol" or "atom".
     flow: what is taken out of a cell's velocities: its flow in each "frame", its "mean" flow, or "none".
     window: a profile for every so many frames.
     directions: add the temperatures along x, y and z.

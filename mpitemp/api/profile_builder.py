@@ -243,6 +243,9 @@ class ProfileBuilder:
             within = f" within {option('range')}" if any(self._request.bounds) else ""
             raise MpitempError(f"group {self._plan.group} has no atoms{within} in any frame.")
 
+        if self._request.by in ("residue", "chain"):  # They are in the order of the atoms.
+            return list(np.flatnonzero(occupied).tolist())
+
         def order(label: int) -> tuple[float, str]:
             name = self._labels[label]
             return len(name) if name.isdecimal() else np.inf, name

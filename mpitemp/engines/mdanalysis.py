@@ -13,7 +13,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.mdanalysis_calls import quietly
 from mpitemp.model.elements import numbered_types, without_sites
-from mpitemp.model.topology import Topology
+from mpitemp.model.topology import Numbering, Topology
 from mpitemp.spelling import option
 from mpitemp.textfile import start_of
 from mpitemp.topology.selections import UniverseSelector
@@ -171,11 +171,21 @@ def _topology_of(universe: Any, name: str, parser: str, guessed: bool) -> Topolo
         elements=per_atom("elements", object),
         resids=per_atom("resindices", np.int64),
         resnums=per_atom("resids", np.int64),
+        numbering=lambda: Numbering(chains=_chains(atoms), insertions=per_atom("icodes", object)),
         bonds=_bonds(universe),
         positions=positions,
         box=box,
     )
     return replace(topology, selector=UniverseSelector(universe, topology))
+
+
+def _chains(atoms: Any) -> Array | None:
+    """Each atom's chain, or else its segment. For a file with neither, MDAnalysis makes up the segment SYSTEM."""
+    segments = np.array(getattr(atoms, "segids", [""] * len(atoms)), object)
+    segments[segments == "SYSTEM"] = ""
+    chains = np.array(getattr(atoms, "chainIDs", segments), object)
+    # VMD and CHARMM write one letter, or none, for segments that they tell apart.
+    return segments if len(set(segments)) > len(set(chains)) else np.where(chains == "", segments, chains)
 
 
 def _bonds(universe: Any) -> Ints | None:

@@ -106,6 +106,7 @@ def without_sites(guessed: Floats, names: Array | None, resnames: Array | None) 
 def topology_by_element(name: str, atoms: int, **arrays: Any) -> Topology:
     """A topology from what a trajectory holds of its own atoms. As in MDAnalysis, elements stand in for types."""
     remedy = f"Give a topology with {option('top')}."
+    numbering = arrays.pop("numbering", None)
     for key, values in list(arrays.items()):
         if key in ("bonds", "constraints"):
             rows = np.asarray(values, np.int64).reshape(-1, 2)
@@ -119,7 +120,7 @@ def topology_by_element(name: str, atoms: int, **arrays: Any) -> Topology:
     if "elements" in arrays:
         arrays["types"], arrays["type_names"] = numbered_types(arrays["elements"])
         arrays["masses"] = standard_masses(arrays["elements"], arrays.get("names"), arrays.get("resnames"))
-    return Topology.listing(name, atoms, masses_guessed="elements" in arrays, **arrays)
+    return Topology.listing(name, atoms, masses_guessed="elements" in arrays, numbering=numbering, **arrays)
 
 
 def _element_known(topology: Topology) -> Mask:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from mpitemp.arrays import Ints
+from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
@@ -120,6 +120,8 @@ class Simulation:
     """The stored velocities' unit in m/s, where the run's input sets it and the trajectory does not show it."""
     frame_steps: tuple[int, int] | None = None
     """The step of the first frame and the steps between frames, for a trajectory that holds no steps."""
+    frame_times: Floats | None = None
+    """Each frame's time in ps, where the run's log shows it and the trajectory can only count its frames."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)
     """The engine's own mass for each element, in daltons. Unlike other standard masses, these are no guess."""
     topology: Callable[[], Topology] | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -43,6 +43,19 @@ class MoleculeType:
     """(constraints, 2) rows: the distances that the file itself says are held."""
     drudes: Ints | None = None
     """(pairs, 2) rows: a core, and its Drude particle."""
+
+
+class Numbering(NamedTuple):
+    """What a file calls each atom's residue, beyond its name and MDAnalysis's resid. None means that it does not."""
+
+    numbers: Ints | None = None
+    """The number that the engine's own tools give the residue, where that may not be its resid."""
+    chains: Array | None = None
+    insertions: Array | None = None
+    """The insertion code, a letter that follows the number."""
+
+    def only(self, kept: Mask) -> "Numbering":
+        return Numbering(*(None if values is None else values[kept] for values in self))
 
 
 _OF_ATOMS = tuple(each.name for each in fields(MoleculeType)[1:])
@@ -121,10 +134,12 @@ class Topology:
     positions: _OnDemand = _OnDemand()
     images: Ints | None = None
     resnums: Ints | None = None
-    """Each atom's residue number as the file writes it, where that is not `resids`."""
+    """Each atom's resid, as MDAnalysis reads it from the file, where that is not `resids`."""
+    numbering: Callable[[], Numbering] | None = None
+    """Gives the residues' own numbers and their chains, which few jobs need."""
     box: Boxes | None = None
-    selector: Callable[[str], Mask] | None = None
-    """Evaluates an MDAnalysis selection, where the file holds more to select by than these arrays do."""
+    selector: Callable[[str, Mapping[str, Mask]], Mask] | None = None
+    """Evaluates an MDAnalysis selection, given the groups that it names, where the file holds more to select by."""
 
     types, molecules, resids = _expanded("types"), _expanded("molecules"), _expanded("resids")
     masses, radii, frozen = _expanded("masses"), _expanded("radii"), _expanded("frozen")
@@ -169,6 +184,8 @@ class Topology:
             known[name] = new_row[values[whole]]
             if name in _TYPES_OF and getattr(self, _TYPES_OF[name]) is not None:
                 known[_TYPES_OF[name]] = getattr(self, _TYPES_OF[name])[whole]
+        if numbering := self.numbering:
+            known["numbering"] = lambda: numbering().only(kept)
         arrays = {name: known.pop(name) for name in _OF_ATOMS if name in known}
         return replace(self, blocks=((MoleculeType(int(kept.sum()), **arrays), 1),), selector=None, **known)
 

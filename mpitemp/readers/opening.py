@@ -47,6 +47,9 @@ def open_trajectory(
         )
     trajectory = _open_all(paths, for_positions if finite_difference else options, reader)
     _check_for_topology(trajectory, options, replayed=bool(simulation and simulation.files))
+    times = simulation.frame_times if simulation else None
+    if times is not None and len(times) == len(trajectory.contents.atoms):
+        trajectory.contents = replace(trajectory.contents, times=times)
     if finite_difference:
         from mpitemp.readers.combine.differences import differenced
 

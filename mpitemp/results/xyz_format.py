@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mpitemp.arrays import Floats
+from mpitemp.arrays import Floats, Ints
 from mpitemp.results.csv_format import numbers, pieces
 from mpitemp.results.profile import Profile, profile_table
 
@@ -20,9 +20,9 @@ def encode(profile: Profile) -> Iterator[bytes]:
     columns = [*_points(profile).T, *profile.flow.T, *values.values()]
     properties = "Properties=species:S:1:pos:R:3:velo:R:3" + "".join(f":{name}:R:1" for name in values)
     # A type for each of a million atoms or molecules would swamp a viewer, so numbered labels are a column.
-    numbered = profile.by in ("resid", "mol", "atom")
+    numbered = profile.by in ("resid", "residue", "mol", "atom")
     if numbered:
-        columns.append(np.array(profile.label, np.int64))
+        columns.append(_label_numbers(profile))
         properties += f":{profile.by}_number:I:1"
     names = None if numbered else profile.label
     count = len(profile.temperature) // profile.shape[0]
@@ -39,6 +39,15 @@ def encode(profile: Profile) -> Iterator[bytes]:
             lines = text.replace(b",", b" ").splitlines(keepends=True)
             words = [b"X"] * len(lines) if names is None else [*map(_word, names[rows])]
             yield b"".join(word + b" " + line for word, line in zip(words, lines, strict=True))
+
+
+def _label_numbers(profile: Profile) -> Ints:
+    """Each row's label as a number. A residue's own may not be its alone, so it gets its place among them, from 1."""
+    if profile.by != "residue":
+        return np.array(profile.label, np.int64)
+    labels = profile.label or ()
+    places = {label: place for place, label in enumerate(dict.fromkeys(labels), 1)}
+    return np.array([places[label] for label in labels], np.int64)
 
 
 def _points(profile: Profile) -> Floats:

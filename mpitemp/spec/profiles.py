@@ -11,7 +11,7 @@ from mpitemp.saved_names import saved_as
 from mpitemp.spelling import option
 
 Along: TypeAlias = Literal["x", "y", "z", "xy", "xz", "yz", "xyz", "r", "rx", "ry", "rz"]
-Label: TypeAlias = Literal["type", "name", "resname", "resid", "mol", "atom"]
+Label: TypeAlias = Literal["type", "name", "resname", "resid", "residue", "chain", "mol", "atom"]
 FlowChoice: TypeAlias = Literal["frame", "mean", "none"]
 Bounds: TypeAlias = tuple[float, float]
 Spans: TypeAlias = str | Bounds | Sequence[str | Bounds | None]

@@ -128,7 +128,7 @@ def _sample_of_blocks(topology: Topology, repeats: list[Repeat], rows: Ints) -> 
     arrays = {name: getattr(topology, name) for name in ("own_ids", "images", "resnums")}
     arrays = {name: values[rows] for name, values in arrays.items() if values is not None}
     arrays["positions"] = lambda: None if topology.positions is None else topology.positions[rows]
-    return replace(topology, blocks=blocks, selector=None, **arrays)
+    return replace(topology, blocks=blocks, selector=None, numbering=None, **arrays)
 
 
 def _repeats_in(topology: Topology) -> list[Repeat]:

@@ -1,12 +1,13 @@
 """The common selections, worked out from a topology's own arrays. Importing MDAnalysis takes longer than most jobs."""
 
+import operator
 import re
 from collections.abc import Callable
 from fnmatch import fnmatchcase
 
 import numpy as np
 
-from mpitemp.arrays import Mask
+from mpitemp.arrays import Ints, Mask
 from mpitemp.model.topology import MoleculeType, Topology
 
 _IN_CHAINS = "ALA ARG ASN ASP CYS CYX GLN GLU GLY HID HIE HIP ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL"
@@ -19,6 +20,16 @@ RESIDUES = {
 }
 """The residues that each keyword stands for, as in MDAnalysis."""
 _WORDS = {"name": "names", "resname": "resnames"}
+_SPAN = re.compile(r"(-?[0-9]{1,18})(?:(?: ?(?:to|:) ?|-| - )(-?[0-9]{1,18}))?(?: |$)")
+_COMPARISON = re.compile(r"([<>]=?|[=!]=) ?(-?[0-9]{1,18})")
+_OPERATORS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 
 
 class NeedsMDAnalysis(Exception):
@@ -39,15 +50,29 @@ def plain_term(topology: Topology, keyword: str, values: Callable[[], list[str]]
 
 def _in_residues(topology: Topology, words: list[str]) -> Mask:
     """The atoms whose residue number is among the words, which are numbers and spans such as 3:7, 3-7 or 3 to 7."""
-    spans = re.sub(r" ?(?:to|:|-) ?", ":", " ".join(words)).split()
     numbers = topology.resids if topology.resnums is None else topology.resnums
-    if numbers is None or not spans:
+    # MDAnalysis has no comparisons here, and its own ideas of negative numbers.
+    if numbers is None or re.search(r"[<>=]|(?<![0-9])(?<![0-9] )-|(?<= )-[0-9]", " ".join(words)):
         raise NeedsMDAnalysis
-    if not all(re.fullmatch(r"\d{1,18}(:\d{1,18})?", span) for span in spans):
+    mask = among(numbers, words)
+    if mask is None:
         raise NeedsMDAnalysis
-    mask = np.isin(numbers, [int(span) for span in spans if ":" not in span])
-    for first, last in (span.split(":") for span in spans if ":" in span):
-        mask |= (numbers >= int(first)) & (numbers <= int(last))
+    return mask
+
+
+def among(numbers: Ints, words: list[str]) -> Mask | None:
+    """Which numbers the words name, as for `resnr`; None unless they are numbers, spans or a comparison like < 10."""
+    text = " ".join(words)
+    if comparison := _COMPARISON.fullmatch(text):
+        compared: Mask = _OPERATORS[comparison[1]](numbers, int(comparison[2]))
+        return compared
+    if not text or _SPAN.sub("", text):
+        return None
+    spans = _SPAN.findall(text)
+    mask = np.isin(numbers, [int(first) for first, last in spans if not last])
+    for first, last in spans:
+        if last:
+            mask |= (numbers >= int(first)) & (numbers <= int(last))
     return mask
 
 

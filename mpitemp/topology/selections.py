@@ -5,20 +5,21 @@ import re
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import reduce
-from itertools import pairwise
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from mpitemp.arrays import Mask
 from mpitemp.atom_types import type_code
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution
 from mpitemp.mdanalysis_calls import quietly
 from mpitemp.model.topology import Topology
 from mpitemp.spec.groups import LARGEST, Difference, Everything, Group, Intersection, Ranges, Selection, Union
 from mpitemp.spelling import option
+from mpitemp.topology.default_groups import default_groups
 from mpitemp.topology.molecules import molecule_numbers, renumbered
-from mpitemp.topology.plain_selections import NeedsMDAnalysis, plain_term
+from mpitemp.topology.plain_selections import NeedsMDAnalysis, among, plain_term
+from mpitemp.topology.residues import own_numbers, pooling, renumbering, resids_of
 
 _Term: TypeAlias = Callable[[str, deque[str]], Group]
 """Given a keyword, it takes that keyword's values from the words that follow."""
@@ -31,9 +32,14 @@ _KEYWORD_LIST = """( ) all altLoc altloc and aromatic aromaticity around atom ba
     bonded bynum byres chainID chainid charge chirality cylayer cyzone element epsilon epsilon14 formalcharge
     gbscreen global group icode id index isolayer mass model mol molnum moltype name nbindex not nucleic
     nucleicbackbone nucleicbase nucleicsugar occupancy or point prop protein radius record_type resid resindex resname
-    resnum rmin rmin14 same segid segindex smarts solventradius sphlayer sphzone tempfactor type water"""
+    resnr resnum rmin rmin14 same segid segindex smarts solventradius sphlayer sphzone tempfactor type water"""
 KEYWORDS = frozenset(_KEYWORD_LIST.split())
 """The words that end a list of values."""
+_BEFORE_OPERAND = {
+    **dict.fromkeys(("(", "and", "or", "not", "group", "as", "byres", "bonded", "global"), 0),
+    **{"around": 1, "sphzone": 1, "sphlayer": 2, "isolayer": 2, "cyzone": 3, "cylayer": 4},
+}
+"""The words that an operand follows, and how many numbers come between."""
 
 
 def parse(text: str) -> Group:
@@ -111,21 +117,98 @@ def _ranges(column: Literal["type", "id", "mol"], values: list[str]) -> Ranges:
 
 
 def select(topology: Topology, text: str, groups: Mapping[str, Callable[[], Mask]] | None = None) -> Mask:
-    """The atoms that an MDAnalysis selection matches. It may name `groups`, bare or after the keyword `group`."""
+    """The atoms that an MDAnalysis selection matches. It may name `groups`, bare or after the keyword `group`.
+
+    GROMACS's default groups may be named too, unless `groups` has another of that name.
+    """
+    groups = groups or {}
+    if any(name not in groups for name in _group_names(list(_words(text))).values()):
+        groups = {**default_groups(topology.blocks), **groups}
+    selected = _select(topology, text, groups)
+    _warn_of_resids(topology, text, selected)
+    return selected
+
+
+def _group_names(words: list[str]) -> dict[int, str]:
+    """The words that can only be the names of groups, by their places."""
+    places = {0, *(place + 1 + _BEFORE_OPERAND[word] for place, word in enumerate(words) if word in _BEFORE_OPERAND)}
+    after_group = {place + 1 for place, word in enumerate(words) if word == "group"}
+    return {
+        place: word
+        for place, word in enumerate(words)
+        if place in after_group or (place in places and word not in KEYWORDS)
+    }
+
+
+def _warn_of_resids(topology: Topology, text: str, selected: Mask) -> None:
+    """Warn where `resid` gives other residues than the run's files number so, or several for one number."""
+    words = _words(text)
+    while words:
+        if (keyword := words.popleft()) not in ("resid", "resnum"):
+            continue
+        values, resids, numbers = _values(words), resids_of(topology), own_numbers(topology)
+        if resids is None or numbers is None or (named := among(resids, values)) is None:
+            continue
+        # If it names no residue at all, those that were meant make the example.
+        meant = named if named.any() else among(numbers, values)
+        if meant is not None and (example := renumbering(topology, meant)):
+            caution(
+                f"{keyword} counts the residues of {topology.name} from 1, unlike the file itself: {example}.",
+                f"For the file's own numbers, as in gmx select, write resnr {' '.join(values)}.",
+            )
+        # The rest of the selection may leave one residue of each number, or the term may be negated.
+        elif example := pooling(topology, named & selected if (named & selected).any() else named):
+            caution(
+                f"the selection {text!r} pools residues of {topology.name} that share a number: {example}.",
+                f"Narrow it, as with 'and protein', or write resnr to take them all. "
+                f"A profile with {option('by', 'residue')} has a row for each.",
+            )
+
+
+def _by_own_number(topology: Topology, values: list[str]) -> Mask:
+    """The atoms that `resnr` selects."""
+    numbers = own_numbers(topology)
+    if numbers is None:
+        raise MpitempError(
+            f"resnr needs residues, and {topology.name} holds none.", f"Give {option('top')} a file that has them."
+        )
+    mask = among(numbers, values)
+    if mask is None:
+        raise MpitempError(
+            f"cannot select {' '.join(['resnr', *values])!r}.",
+            "It takes numbers and spans, as in 'resnr 3 5 to 9', or a comparison, as in 'resnr < 10'.",
+        )
+    return mask
+
+
+def _select(topology: Topology, text: str, groups: Mapping[str, Callable[[], Mask]]) -> Mask:
     with contextlib.suppress(NeedsMDAnalysis, RecursionError, ValueError):
-        return _select_plainly(topology, text, groups or {})
+        return _select_plainly(topology, text, groups)
     if _GEOMETRIC.search(" ".join(_words(text))):
         if topology.positions is None:
             raise MpitempError(
                 f"the selection {text!r} needs positions, and {topology.name} holds none.",
                 f"Give {option('top')} a file with coordinates, or use a region with compute temp/region.",
             )
-        warn(
+        caution(
             f"the selection {text!r} is made once, from the positions in {topology.name}, and then stays fixed.",
             "To follow the atoms that are in a place at each frame, use compute temp/region.",
         )
+    named = _with_groups_renamed(text, groups)
     with quietly(f"cannot select {text!r} from {topology.name}", "The language is MDAnalysis's, as in 'resname SOL'."):
-        return (topology.selector or UniverseSelector(_universe_of(topology), topology))(text)
+        selector = topology.selector or UniverseSelector(_universe_of(topology), topology)
+        return selector(*named)
+
+
+def _with_groups_renamed(text: str, groups: Mapping[str, Callable[[], Mask]]) -> tuple[str, dict[str, Mask]]:
+    """The selection with each of these groups written as MDAnalysis wants it, and their masks by the new names."""
+    words, masks = list(_words(text)), dict[str, Mask]()
+    for place, name in _group_names(words).items():
+        if name in groups:
+            masks[f"named{place}"] = groups[name]()
+            follows_keyword = place > 0 and words[place - 1] == "group"
+            words[place] = f"named{place}" if follows_keyword else f"group named{place}"
+    return " ".join(words), masks
 
 
 def _group_named(word: str, words: deque[str]) -> str:
@@ -153,6 +236,8 @@ def _select_plainly(topology: Topology, text: str, groups: Mapping[str, Callable
             )
         elif word in _COLUMNS:
             masks.append(_within(topology, _ranges(_COLUMNS[word], _values(words))))
+        elif word == "resnr":
+            masks.append(_by_own_number(topology, _values(words)))
         elif not isinstance(topology.selector, UniverseSelector):
             masks.append(plain_term(topology, word, lambda: _values(words)))
         else:
@@ -166,44 +251,29 @@ def _select_plainly(topology: Topology, text: str, groups: Mapping[str, Callable
             return ~mask_of(group.removed)
         return masks[int(group.text)] if isinstance(group, Selection) else np.ones(len(topology), bool)
 
-    def any_term(word: str, words: deque[str]) -> Group:
-        """A term of any kind. MDAnalysis does not know our groups, so beside one it is asked a keyword at a time."""
-        rest = deque(words)
-        try:
-            return term(word, words)
-        except NeedsMDAnalysis:
-            if not named or word not in KEYWORDS:
-                raise
-        words.clear()
-        words.extend(rest)
-        masks.append(select(topology, " ".join([word, *_values(words)])))
-        return Selection(str(len(masks) - 1))
-
-    before = [None, *words]
-    named = any(word in groups and last in (None, "group", "and", "or", "not", "(") for last, word in pairwise(before))
-    whole = _expression(words, any_term)
+    whole = _expression(words, term)
     if words:
         raise NeedsMDAnalysis
     return mask_of(whole)
 
 
 class UniverseSelector:
-    """Asks MDAnalysis, but answers `type`, `id` and `mol` itself, so that they mean the same in every selection."""
+    """Asks MDAnalysis, but answers `type`, `id`, `mol` and `resnr` itself, so that they mean the same everywhere."""
 
     def __init__(self, universe: Any, topology: Topology) -> None:
         self._universe, self._topology = universe, topology
 
-    def __call__(self, text: str) -> Mask:
+    def __call__(self, text: str, named: Mapping[str, Mask] | None = None) -> Mask:
         words, rewritten = _words(text), [""]
-        groups: dict[str, Any] = {}
+        groups = {name: self._universe.atoms[np.flatnonzero(mask)] for name, mask in (named or {}).items()}
         while words:
             word = words.popleft()
-            if word not in _COLUMNS or rewritten[-1] in ("same", "prop", "abs"):
+            if word not in (*_COLUMNS, "resnr") or rewritten[-1] in ("same", "prop", "abs"):
                 rewritten.append(word)
                 continue
             values = _values(words)
             try:
-                chosen = _within(self._topology, _ranges(_COLUMNS[word], values))
+                chosen = self._own_term(word, values)
             except NeedsMDAnalysis:
                 rewritten += [word, *values]
             else:
@@ -213,6 +283,11 @@ class UniverseSelector:
         mask = np.zeros(len(self._topology), bool)
         mask[self._universe.select_atoms(" ".join(rewritten), **groups).ix] = True
         return mask
+
+    def _own_term(self, word: str, values: list[str]) -> Mask:
+        if word == "resnr":
+            return _by_own_number(self._topology, values)
+        return _within(self._topology, _ranges(_COLUMNS[word], values))
 
 
 def _within(topology: Topology, wanted: Ranges) -> Mask:

@@ -2,7 +2,7 @@
 
 import pytest
 from support.measuring import measured
-from support.stored_runs import own_numbers, runs_of, stored
+from support.stored_runs import copy_of, own_numbers, runs_of, stored
 
 import mpitemp
 
@@ -10,7 +10,8 @@ import mpitemp
 @pytest.mark.parametrize("run", [run for run in runs_of("ase") if any(run.folder.glob("*.traj"))], ids=str)
 def test_the_constraints_in_a_traj_file_give_the_logs_count(run):
     results, warned = measured(next(run.folder.glob("*.traj")))
-    assert (results["thermo_temp"].dof[0], warned) == (pytest.approx(own_numbers(run).counts["thermo_temp"]), "")
+    assert results["thermo_temp"].dof[0] == pytest.approx(own_numbers(run).counts["thermo_temp"])
+    assert bool(warned) == (run.name == "other_interval")
 
 
 @pytest.mark.parametrize(
@@ -43,3 +44,27 @@ def test_the_log_of_another_run_is_not_matched():
     verdict = mpitemp.verify(trajectory, replay=log)
     assert not verdict.ok
     assert "can be matched to a frame" in " ".join(verdict.lines)
+
+
+APPENDED = [0, 0.008, 0.016, 0.024, 0.032, 0.032, 0.052, 0.072, 0.092, 0.112]
+"""The times of a run with frames 8 fs apart, and of another that went on from its last frame with 20 fs."""
+
+
+def test_a_run_appended_at_another_interval_has_the_logs_times():
+    results, warned = measured(stored("ase", "other_interval").folder)
+    assert (results.time, warned) == (pytest.approx(APPENDED), "")
+
+
+def test_frames_beyond_the_end_of_the_log_keep_its_last_interval(tmp_path):
+    log = copy_of(stored("ase", "other_interval"), tmp_path) / "md.log"
+    log.write_text("".join(log.read_text().splitlines(keepends=True)[:-2]))
+    assert measured(tmp_path)[0].time == pytest.approx(APPENDED)
+
+
+def test_without_a_log_the_atoms_show_another_interval():
+    assert "another interval was appended" in measured(stored("ase", "other_interval").folder / "md.traj")[1]
+
+
+def test_an_earlier_run_in_the_log_does_not_move_the_clock():
+    run = stored("ase", "rerun_over_an_old_log")
+    assert measured(run.folder)[0].time == pytest.approx(own_numbers(run).times)

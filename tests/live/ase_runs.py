@@ -125,6 +125,14 @@ def continued():
         VelocityVerlet(atoms, 4 * units.fs, append_trajectory=True, **FILES).run(12)
 
 
+def other_interval():
+    """Frames 8 fs apart, and then 20 fs apart."""
+    atoms = warm(alloy())
+    for step, every in ((4, 2), (5, 4)):
+        files = FILES | {"loginterval": every}
+        VelocityVerlet(atoms, step * units.fs, append_trajectory=True, **files).run(4 * every)
+
+
 def xyz_slab():
     to_xyz(warm(surface(), held.FixAtoms(range(4)), held.FixCartesian([4, 5], (1, 0, 1))))
 

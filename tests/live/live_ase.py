@@ -9,7 +9,7 @@ from support.command import mpitemp
 
 RUNS = """verlet slab fixed_centre isotopes rigid_water linear_molecule pressure_per_atom_log rerun_over_an_old_log
 continued xyz_slab xyz_gzip_masses xyz_rigid_water xyz_fixed_centre xyz_plane traj_and_its_copy netcdf
-scaled_axes internals centre_of_a_part fewer_digits"""
+scaled_axes internals centre_of_a_part fewer_digits other_interval"""
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ from pathlib import Path
 import MDAnalysis
 import numpy as np
 import pytest
+from data.residues import make as residues
 from support.command import csv_columns, mpitemp
 from support.live_gmx import (
     COARSE,
@@ -32,8 +33,11 @@ from support.tpr_twin import assert_like_mdanalysis
 
 from mpitemp import check, profile, run
 from mpitemp.analysis import Temperature
+from mpitemp.engines.gromacs.index import index_groups
+from mpitemp.engines.registry import load_topology
 from mpitemp.errors import MpitempError, MpitempWarning
 from mpitemp.readers.tpr.file import read_tpr
+from mpitemp.topology.selections import select
 
 PROGRAMS = ["gmx", *filter(None, os.environ.get("GMX_PROGRAMS", "").split(os.pathsep))]
 SYSTEMS = {
@@ -286,6 +290,15 @@ def test_the_reader_agrees_with_mdanalysis_and_gmx_dump():
                 dumped += 1
     assert read >= 47
     assert dumped >= 29  # those up to GROMACS 2022
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_resnr_and_the_default_groups_are_gromacss(tmp_path, program):
+    residues.build(tmp_path, program)
+    topology = load_topology(tmp_path / "md.tpr")
+    selected = zip(residues.SELECTIONS, index_groups(tmp_path / "selected.ndx").values(), strict=True)
+    for text, group in (*selected, *index_groups(tmp_path / "index.ndx").items()):
+        assert np.array_equal(select(topology, text), group.mask(len(topology))), text
 
 
 def test_each_removal_group_pays_for_its_own_centre_of_mass(start):

@@ -122,6 +122,7 @@ STORED_RUNS = [
     StoredRun("ase", "isotopes"),
     StoredRun("ase", "linear_molecule"),
     StoredRun("ase", "netcdf"),
+    StoredRun("ase", "other_interval"),
     StoredRun("ase", "pressure_per_atom_log"),
     StoredRun("ase", "rerun_over_an_old_log"),
     StoredRun("ase", "rigid_water"),

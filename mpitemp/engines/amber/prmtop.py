@@ -1,6 +1,7 @@
 """AMBER's topology file."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from mpitemp.engines.selector import FileSelector
 from mpitemp.errors import MpitempError
 from mpitemp.model.elements import numbered_types
 from mpitemp.model.folding import folded
-from mpitemp.model.topology import MoleculeType, Topology
+from mpitemp.model.topology import MoleculeType, Numbering, Topology
 from mpitemp.readers.atomic_numbers import symbols
 from mpitemp.readers.files.seekable import seekable_text
 from mpitemp.readers.text.fortran import integers, texts
@@ -31,7 +32,22 @@ def read_prmtop(path: Path, ntc: int | None = None) -> Topology:
         ) from None
     # MDAnalysis refuses those that were converted from CHARMM.
     selector = None if "CTITLE" in sections else FileSelector(path)
-    return Topology(str(path), blocks, type_names=type_names, selector=selector)
+    numbering = partial(_with_chains, path) if "RESIDUE_CHAINID" in sections else None
+    return Topology(str(path), blocks, type_names=type_names, numbering=numbering, selector=selector)
+
+
+def _with_chains(path: Path) -> Numbering:
+    """The chains that add_pdb has copied into a prmtop. It marks a residue that the PDB file lacked with a star."""
+    try:
+        with seekable_text(path) as file:
+            sections = Sections(file)
+            pointers = sections.pointers()
+            atoms, residues = pointers[0], pointers[11]  # NATOM, NRES
+            sizes = np.diff(sections.integers("RESIDUE_POINTER", residues)[:, 0], append=atoms + 1)
+            chains = _words(sections.cells("RESIDUE_CHAINID", residues))
+    except ValueError as error:
+        raise MpitempError(f"cannot read the chains of {path}: {error}.", "Run add_pdb on it again.") from None
+    return Numbering(chains=np.repeat(np.where(chains == "*", "", np.asarray(chains)), sizes))
 
 
 def atoms_in(path: Path) -> int | None:

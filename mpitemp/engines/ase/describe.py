@@ -10,6 +10,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.engines.ase import unsaved_constraints
+from mpitemp.engines.ase.clock import logged_times, warn_of_other_interval
 from mpitemp.engines.ase.constraints import AseConstraints, read_constraints
 from mpitemp.engines.ase.log import AseLog, read_log
 from mpitemp.engines.ase.settings import doubts_of_constraints, doubts_of_dynamics
@@ -54,7 +55,9 @@ def _with_run(simulation: Simulation, readers: Sequence[Reader], log_path: Path 
     if log_path:
         log = _MatchedLog.of(log_path, readers)
         logged_count = log.count(listed_count)
-        simulation = replace(simulation, reported=log.reported)
+        simulation = replace(simulation, reported=log.reported, frame_times=log.times_of(readers))
+    if simulation.frame_times is None and isinstance(first, AseTrajReader):
+        warn_of_other_interval(first)
     if logged_count is None and isinstance(first, XyzReader):
         unsaved_constraints.tell_of_signs(first)
     _doubt_settings(readers, constraints)
@@ -178,6 +181,13 @@ class _MatchedLog:
         if math.ceil(least) > math.floor(most):
             return None
         return expected if least <= expected <= most else round((least + most) / 2)
+
+    def times_of(self, readers: Sequence[Reader]) -> Floats | None:
+        """The time of each frame of a lone .traj file, in ps; None for other files, or if the log does not show it."""
+        first, *others = readers
+        if others or not isinstance(first, AseTrajReader) or self.log.times is None:
+            return None
+        return logged_times(first, self.log.times, self.log.run_starts, self.lines)
 
     def reported(self) -> list[Reported]:
         if (self.lines < 0).all():

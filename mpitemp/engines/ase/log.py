@@ -44,6 +44,10 @@ class AseLog:
     temperature: Floats
     last_run: int
     """The line at which the time last went back. ASE appends to a log that is there."""
+    times: Floats | None
+    """In ps, if the log has them."""
+    run_starts: Ints
+    """The lines that follow a header. None is listed if some lines are not numbers, which moves the others."""
 
     def lines_of(self, energies: Floats) -> Ints:
         """The line of each frame, or -1. Neither file has steps, so they are matched by their potential energies."""
@@ -105,7 +109,13 @@ def read_log(path: Path, atoms: int) -> AseLog:
     if headers := LOG_HEADER.findall(text):
         time_title, per_atom_mark = headers[-1]
         has_time, per_atom = bool(time_title), bool(per_atom_mark)
-    lines = [line for line in whole_lines(text) if not LOG_HEADER.match(line)]
+    lines: list[str] = []
+    run_starts, time = [], None
+    for line in whole_lines(text):
+        if LOG_HEADER.match(line):
+            run_starts.append(len(lines))
+        else:
+            lines.append(line)
     if has_time:
         time, potential, kinetic, temperature = table_of(path, lines, [0, 2, 3, 4]).T
         last_run = int(np.flatnonzero(np.diff(time, prepend=np.inf) < 0)[-1])
@@ -116,7 +126,9 @@ def read_log(path: Path, atoms: int) -> AseLog:
     if not np.allclose(kinetic, kinetic.round(digits), rtol=0, atol=1e-6):
         digits = 4
     scale = atoms if per_atom else 1
-    return AseLog(potential * scale, kinetic * scale, 0.5 * 10.0**-digits * scale, temperature, last_run)
+    rounding = 0.5 * 10.0**-digits * scale
+    starts = np.array(run_starts if len(kinetic) == len(lines) else [], np.int64)
+    return AseLog(potential * scale, kinetic * scale, rounding, temperature, last_run, time, starts)
 
 
 def _decimals_for(atoms: int) -> int:

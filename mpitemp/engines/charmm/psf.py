@@ -4,7 +4,9 @@ import io
 import math
 import re
 from array import array
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +18,7 @@ from mpitemp.engines.selector import FileSelector
 from mpitemp.errors import MpitempError
 from mpitemp.model.elements import LIGHTEST_ATOM, numbered_types
 from mpitemp.model.folding import folded
-from mpitemp.model.topology import MoleculeType, Topology
+from mpitemp.model.topology import MoleculeType, Numbering, Topology
 from mpitemp.readers.files.seekable import lines_with, seekable_text
 
 _HEADING = re.compile(rb" *(\d+)(?: +(\d+))? *!([A-Z]+)")
@@ -47,6 +49,7 @@ class _PsfAtoms(NamedTuple):
     """Each atom's residue, counted from 1 through the file."""
     resnums: Array
     """The number of each atom's residue, as it is written."""
+    numbering: Callable[[], Numbering]
 
 
 def read_psf(path: Path) -> Topology:
@@ -54,7 +57,7 @@ def read_psf(path: Path) -> Topology:
         with seekable_text(path) as file:
             polarisable = b"DRUDE" in file.readline(256)
             headings = _headings(file)
-            kinds, kind_of, resids, resnums = _atoms(file, headings["NATOM"])
+            kinds, kind_of, resids, resnums, numbering = _atoms(file, headings["NATOM"])
             bonds = _bonds(file, headings.get("NBOND"), len(kind_of))
             lone_pairs = _lone_pairs(file, headings.get("NUMLP"), len(kind_of))
     except ValueError as error:
@@ -80,7 +83,9 @@ def read_psf(path: Path) -> Topology:
         (replace(each, types=types[each.types], names=names[each.types], resnames=resnames[each.types]), count)
         for each, count in folded(listed)
     )
-    return Topology(str(path), blocks, type_names=type_names, resnums=resnums, selector=FileSelector(path))
+    return Topology(
+        str(path), blocks, type_names=type_names, resnums=resnums, numbering=numbering, selector=FileSelector(path)
+    )
 
 
 def _drude_pairs(masses: Array, may_be_drude: Array) -> Ints | None:
@@ -110,6 +115,8 @@ def _atoms(file: io.BufferedIOBase, heading: _Heading) -> _PsfAtoms:
     known: dict[bytes, int] = {}
     kind_of = array("i")
     firsts, written = array("i"), array("q")  # each residue's first atom, and its number as it is written
+    # Few residues begin a segment or have an insertion code, so only those are kept, by their places.
+    segments, insertions = {0: b""}, dict[int, bytes]()
     last_segment = last_residue = line = b""
     file.seek(heading.start)
     try:
@@ -124,6 +131,10 @@ def _atoms(file: io.BufferedIOBase, heading: _Heading) -> _PsfAtoms:
                     kinds.append(_kind(rest))
                 kind = known[rest]
             if residue != last_residue or segment != last_segment:
+                if segment != last_segment:
+                    segments[len(firsts)] = segment
+                if not residue.isdigit():
+                    insertions[len(firsts)] = residue.lstrip(b"-0123456789")
                 last_segment, last_residue = segment, residue
                 firsts.append(len(kind_of))
                 written.append(int(residue) if residue.isdigit() else _without_insertion_code(residue))
@@ -134,8 +145,19 @@ def _atoms(file: io.BufferedIOBase, heading: _Heading) -> _PsfAtoms:
     if len(kind_of) < heading.number or another_atom_follows:
         raise ValueError(f"it does not list the {heading.number} atoms that it counts")
     numbers = np.frombuffer(kind_of, np.intc)
-    resnums = np.repeat(np.frombuffer(written, np.int64), np.diff(firsts, append=len(numbers)))
-    return _PsfAtoms(kinds, numbers, _resids(kinds, numbers, np.frombuffer(firsts, np.intc)), resnums)
+    sizes = np.diff(firsts, append=len(numbers))
+    resnums = np.repeat(np.frombuffer(written, np.int64), sizes)
+    resids = _resids(kinds, numbers, np.frombuffer(firsts, np.intc))
+    return _PsfAtoms(kinds, numbers, resids, resnums, partial(_numbering, sizes, segments, insertions))
+
+
+def _numbering(sizes: Ints, segments: dict[int, bytes], insertions: dict[int, bytes]) -> Numbering:
+    """Segments as chains. `sizes` are the residues', and `segments` are given by the residues at which they begin."""
+    names = np.array([name.decode("latin-1") for name in segments.values()], object)
+    chains = np.repeat(names, np.diff(list(segments), append=len(sizes)))
+    codes = np.full(len(sizes), "", object)
+    codes[list(insertions)] = [code.decode("latin-1") for code in insertions.values()]
+    return Numbering(chains=np.repeat(chains, sizes), insertions=np.repeat(codes, sizes))
 
 
 def _resids(kinds: list[_AtomKind], kind_of: Array, firsts: Array) -> Array:

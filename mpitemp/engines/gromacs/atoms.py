@@ -1,13 +1,14 @@
 """A TPR's atoms as a Topology, with the masses and frozen axes that mdrun gives them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Mask
+from mpitemp.engines.gromacs.numbering import numbering_of
 from mpitemp.model.elements import numbered_types
 from mpitemp.model.topology import MoleculeType, Topology
 from mpitemp.readers.atomic_numbers import symbols
@@ -24,10 +25,10 @@ def topology_of(tpr: Tpr) -> Topology:
     if tpr.parameters.is_dynamics and not tpr.is_excerpt:
         blocks = tuple(_as_grouped(blocks, tpr))
 
-    def select(text: str) -> Mask:
+    def select(text: str, named: Mapping[str, Mask] | None = None) -> Mask:
         from mpitemp.engines.gromacs.selecting import select
 
-        return select(tpr, topology, text)
+        return select(tpr, topology, text, named)
 
     stored_positions = tpr.x
     topology = Topology(
@@ -36,6 +37,7 @@ def topology_of(tpr: Tpr) -> Topology:
         type_names=type_names,
         positions=None if stored_positions is None else lambda: tpr.vectors(stored_positions) * _ANGSTROMS,
         box=boxes_if_real(tpr.box[None] * _ANGSTROMS),
+        numbering=cache(partial(numbering_of, tpr.system)),
         selector=select,
     )
     return topology

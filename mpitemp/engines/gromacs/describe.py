@@ -1,6 +1,6 @@
 """The Simulation that a run's TPR, EDR and index files describe."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,6 +25,7 @@ from mpitemp.readers.tpr.system import Partition
 from mpitemp.spec.computes import Temp
 from mpitemp.spec.groups import AtomList, Group, Ranges
 from mpitemp.spelling import option
+from mpitemp.topology.default_groups import default_groups
 
 _NAMED = ("coupling", "energy", "acceleration", "freeze", "user1", "user2", "xtc")
 """The kinds of group that can be used by name. Removal groups cannot, as grompp takes frozen atoms out of them."""
@@ -56,6 +57,8 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     simulation = replace(simulation, topology=partial(topology_of, tpr) if tpr else None, topology_file=inputs[0])
     if tpr is None:
         doubt(*doubts_of_unread(inputs[0]))
+    else:
+        simulation = _with_default_groups(simulation, tpr)
     if tpr is None or not tpr.parameters.is_dynamics:
         if energies:
             why = f"is for integrator = {tpr.parameters.integrator}" if tpr else "is read through MDAnalysis"
@@ -75,6 +78,21 @@ def _groups_in(index_files: Sequence[Path]) -> dict[str, Group]:
         groups.update(index_groups(path))
     groups.pop("all", None)
     return groups
+
+
+def _with_default_groups(simulation: Simulation, tpr: Tpr) -> Simulation:
+    """Adds the groups that gmx make_ndx would write for the TPR, wherever no index file has one of that name."""
+
+    def members(mask: Callable[[], Mask], atoms: int) -> Mask:
+        _require_atoms(tpr.file.path, tpr.atoms, atoms)
+        return mask()
+
+    groups = {
+        name: AtomList(f"{name}, a default group of {tpr.file.path.name}", partial(members, mask))
+        for name, mask in default_groups(tpr.system.blocks).items()
+    }
+    (stage,) = simulation.stages
+    return replace(simulation, stages=(replace(stage, groups={**groups, **stage.groups}),))
 
 
 def _is_trr(trajectory: Sequence[Path]) -> bool:
@@ -141,13 +159,18 @@ def _atom_list(tpr: Tpr, kind: str, place: int) -> AtomList:
 
 def _members(partition: Partition, place: int, atoms: int) -> Mask:
     """Which atoms are in one group of a partition. Raises unless the partition is of this many atoms."""
-    if atoms != partition.atoms:
-        raise MpitempError(
-            f"the groups in {partition.file.path} are of {partition.atoms} atoms, but there are {atoms} here.",
-            f"Define groups with {option('groups')}, and give the TPR as {option('top')}.",
-        )
+    _require_atoms(partition.file.path, partition.atoms, atoms)
     members: Mask = partition.numbers() == place
     return members
+
+
+def _require_atoms(path: Path, listed: int, atoms: int) -> None:
+    """Raises unless the system has as many atoms as the TPR whose groups are used."""
+    if atoms != listed:
+        raise MpitempError(
+            f"the groups in {path} are of {listed} atoms, but there are {atoms} here.",
+            f"Define groups with {option('groups')}, and give the TPR as {option('top')}.",
+        )
 
 
 def _removal_costs(tpr: Tpr) -> list[_GroupCost]:

@@ -1,7 +1,7 @@
 """Selections from a TPR, in which every word means what it does when MDAnalysis reads the file."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -17,13 +17,13 @@ from mpitemp.topology.selections import UniverseSelector
 _BY_BONDS = re.compile(r"bonded|frag|smarts")
 
 
-def select(tpr: Tpr, topology: Topology, text: str) -> Mask:
+def select(tpr: Tpr, topology: Topology, text: str, named: Mapping[str, Mask] | None) -> Mask:
     """Which atoms a selection matches. Bonds are added only for one that needs them."""
     universe = _universe(tpr, topology)
     # MDAnalysis makes a Python object of every bond.
     if _BY_BONDS.search(text) and not hasattr(universe._topology, "bonds"):
         universe.add_TopologyAttr("bonds", [] if topology.bonds is None else list(map(tuple, topology.bonds.tolist())))
-    return UniverseSelector(universe, topology)(text)
+    return UniverseSelector(universe, topology)(text, named)
 
 
 @lru_cache(1)

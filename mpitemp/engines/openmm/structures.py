@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.errors import MpitempError
 from mpitemp.model.elements import topology_by_element
-from mpitemp.model.topology import Topology
+from mpitemp.model.topology import Numbering, Topology
 from mpitemp.readers.files.rawfile import unreadable
 
 _RECORDS = ("ATOM  ", "HETATM")
@@ -39,7 +39,7 @@ def read_pdbx(path: Path) -> Topology:
     known = {"names": names, "resnames": resnames, "elements": elements, "resids": np.cumsum(opens_residue)}
     if all(re.fullmatch(r"-?[0-9]{1,18}", number) for number in set(numbers.tolist())):
         known["resnums"] = numbers.astype(np.int64)
-    return topology_by_element(str(path), len(rows), **known)
+    return topology_by_element(str(path), len(rows), numbering=lambda: Numbering(chains=chains), **known)
 
 
 def _first_model(path: Path) -> list[list[str]]:

@@ -87,7 +87,7 @@ def named_from(topology: Topology, other: Topology | None) -> Topology:
     if not lacking:
         return topology
     if "resids" in lacking:
-        lacking.append("resnums")
+        lacking += ["resnums", "numbering"]
     supplied = {name: getattr(other, name) for name in lacking}
     return topology.changed(**supplied, type_names={**other.type_names, **topology.type_names})
 

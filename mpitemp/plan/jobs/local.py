@@ -16,6 +16,7 @@ from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.lookup import Lookup
 from mpitemp.plan.jobs.computes import frames_by_stage
 from mpitemp.plan.jobs.job import Job, Segment
+from mpitemp.plan.jobs.residue_labels import division_by, warn_of_resids
 from mpitemp.plan.stage.counting import doubt_unexplained_counts, unlisted_freedom, warn_of_unlisted
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.readers.protocol import Field, Reader
@@ -30,6 +31,8 @@ class Labelling(NamedTuple):
     """Each cell's label."""
     sorter: Callable[[StageSetup], Chunking]
     """Makes the chunking that sorts one stage's atoms into those cells."""
+    cells: Ints | None = None
+    """Each listed atom's cell, for residues and chains."""
 
 
 class StagePiece(NamedTuple):
@@ -73,7 +76,12 @@ class LocalPlanner:
             known = {**(described.type_names if described else {}), **self.inputs.contents.type_names}
             names = tuple(known.get(code, str(code)) for code in codes.tolist())
             return Labelling(names, partial(_by_column, "type", codes))
+        if by == "residue" or by == "chain":
+            named, places = division_by(by, self.atom_index.topology if self.atom_index.described else None)
+            return Labelling(tuple(named), lambda setup: tabled(setup, f"by {by}", places, len(named)), places)
         labels, cells = np.unique(self._in_topology(by), return_inverse=True)
+        if by == "resid":
+            warn_of_resids(self.atom_index.topology, self.first.groups.stored_members(self.group))
         return Labelling(tuple(map(str, labels)), lambda setup: tabled(setup, f"by {by}", cells, len(labels)))
 
     def _in_topology(self, by: Label) -> Array:
@@ -97,14 +105,20 @@ class LocalPlanner:
             return self._in_topology(by)
         return self.atom_index.topology.molecules if by == "mol" else None
 
-    def points_of(self, by: Label, labels: tuple[str, ...]) -> Floats | None:
+    def _cells_of_atoms(self, by: Label, labelling: Labelling) -> Ints | None:
+        """Each listed atom's cell, or -1; None for a label that has no place in space."""
+        if by == "residue":
+            return labelling.cells
+        numbers = self._numbers_of_atoms(by)
+        return None if numbers is None else Lookup(np.array(labelling.names, np.int64)).places(numbers)
+
+    def points_of(self, by: Label, labelling: Labelling) -> Floats | None:
         """The middle of each atom, residue or molecule in the first frame; NaN for one that is not there yet."""
-        inputs = self.inputs
-        numbers = self._numbers_of_atoms(by) if "position" in inputs.contents.fields else None
-        if numbers is None:
+        inputs, labels = self.inputs, labelling.names
+        cells = self._cells_of_atoms(by, labelling) if "position" in inputs.contents.fields else None
+        if cells is None:
             return None
         frame = inputs.frames[:1]
-        cells = Lookup(np.array(labels, np.int64)).places(numbers)
         positions = self.atom_index.positions(frame.tolist())[0]
         there = (cells >= 0) & np.isfinite(positions[:, 0])
         cells, positions = cells[there], positions[there]

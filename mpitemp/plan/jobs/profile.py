@@ -72,7 +72,9 @@ class _ProfilePlanner:
             if not self._followed and (request.radial or request.centre):
                 geometry = _centred(geometry, request)
             segments.append(Segment(frames, tables, measurement, geometry))
-        points = planner.points_of(request.by, self._labels) if request.by and not request.along else None
+        points = None
+        if request.by and self._labelling and not request.along:
+            points = planner.points_of(request.by, self._labelling)
         return ProfilePlan(planner.plan_of(segments, self._freedom_reader), self._labels, points)
 
     def _refuse_too_many_rows(self) -> None:

@@ -52,13 +52,22 @@ class StageGroups:
         """The settled group of this name."""
         if name in self._groups:
             return self._groups[name]
-        if name != "all" and name not in self.stage.groups:
-            raise MpitempError(f"there is no group {name}.", f"Define it with {option('groups', {name: 'SELECTION'})}.")
-        defined = self.stage.groups.get(name, Everything())
+        defined = Everything() if name == "all" else self.stage.groups.get(name)
+        if defined is None:
+            defined = self._default_group(name)
         self._groups[name] = with_leaves(defined, lambda leaf: self._settled(leaf, name))
         if any(map(_was_picked_by_place, leaves(defined))):
             self._check_count(name)
         return self._groups[name]
+
+    def _default_group(self, name: str) -> Group:
+        """One of GROMACS's default groups, which any topology with names has. It raises for any other name."""
+        from mpitemp.topology.default_groups import default_groups
+
+        described = self.atom_index.described
+        if described is None or name not in default_groups(described.blocks):
+            raise MpitempError(f"there is no group {name}.", f"Define it with {option('groups', {name: 'SELECTION'})}.")
+        return Selection(f"group {name}")
 
     def define(self, name: str, settled: Group) -> str:
         """Add a group of the plan's own, and return its name."""

@@ -11,6 +11,7 @@ import numpy as np
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, note
 from mpitemp.model.reported import ROUNDED_MASSES, Reported, implied_freedom
+from mpitemp.model.topology import Numbering
 from mpitemp.readers import messages
 from mpitemp.readers.files.ranges import as_decimals
 from mpitemp.readers.hdf5 import endings
@@ -206,7 +207,13 @@ def _parse_topology(text: str, atoms: int) -> dict[str, Any]:
     if [row[0] for row in rows] != list(range(atoms)):
         raise ValueError(f"it describes {messages.counted(len(rows), 'atom')}, and the frames hold {atoms:,}")
     _, names, resnames, elements, resids, resnums = zip(*rows, strict=True)
+    chains = [
+        chain.get("chain_id") or str(place)
+        for place, chain in enumerate(described["chains"], 1)
+        for _ in chain["residues"]
+    ]
     return {
+        "numbering": lambda: Numbering(chains=np.array(chains, object)[np.array(resids) - 1]),
         "names": np.array(names, str),
         "resnames": np.array(resnames, str),
         "elements": np.array(elements, str),

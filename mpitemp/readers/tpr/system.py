@@ -32,6 +32,10 @@ class Species:
     types: Array
     resnames: Array
     links: Links
+    resnrs: Ints
+    """The number that the topology file gives each residue. This and the next have a value a residue, not an atom."""
+    insertions: Ints
+    """The code of the letter that follows that number."""
 
     def __len__(self) -> int:
         return len(self.masses)
@@ -59,6 +63,8 @@ class Partition:
 @dataclass(frozen=True)
 class System:
     blocks: tuple[tuple[Species, int], ...]
+    species: tuple[Species, ...]
+    """Every kind of molecule that the file has, used or not."""
     groups: dict[str, Partition]
     """The partition for each kind of group, by the words of GROUP_KINDS."""
 
@@ -84,7 +90,7 @@ def read_system(cursor: Cursor, atoms: int) -> System:
     groups = _groups(cursor, words, atoms)
     if cursor.version >= 120:
         cursor.skip("i", cursor.take("q")[0])  # atoms with no forces between them
-    return System(blocks, groups)
+    return System(blocks, tuple(species), groups)
 
 
 def _records(cursor: Cursor, fields: dict[str, str], count: int) -> Array:
@@ -96,7 +102,7 @@ def _species(cursor: Cursor, words: Array) -> Species:
     size, residue_count = cursor.count(), cursor.count()
     atoms = _records(cursor, _ATOM, size)
     names, types, _ = words[cursor.indices(3 * size, len(words))].reshape(3, size)
-    resnames = _records(cursor, {"name": "i", "number": "i", "insertion": "b"}, residue_count)["name"]
+    listed = _records(cursor, {"name": "i", "number": "i", "insertion": "b"}, residue_count)
     residues = cursor.within(atoms["residue"], residue_count)
     links = read_links(cursor, size)
     cursor.skip("i", cursor.count() + 1)  # charge groups
@@ -105,9 +111,12 @@ def _species(cursor: Cursor, words: Array) -> Species:
         masses, masses_b, charges = (atoms[field].astype(np.float64) for field in ("mass", "mass_b", "charge"))
     cursor.require(np.isfinite([masses, masses_b, charges]).all() and (masses >= 0).all(), f"{name} has a bad mass")
     real = cursor.within(atoms["particle"], _PARTICLE_TYPES) <= _NUCLEUS
-    resnames = words[cursor.within(resnames, len(words))][residues]
+    resnames = words[cursor.within(listed["name"], len(words))][residues]
     elements = atoms["element"].astype(np.int64)
-    return Species(name, masses, masses_b, charges, real, elements, residues, names, types, resnames, links)
+    numbers, codes = listed["number"].astype(np.int64), listed["insertion"].astype(np.int64)
+    return Species(
+        name, masses, masses_b, charges, real, elements, residues, names, types, resnames, links, numbers, codes
+    )
 
 
 def _block(cursor: Cursor, species: list[Species]) -> tuple[Species, int]:

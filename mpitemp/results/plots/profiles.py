@@ -95,7 +95,7 @@ def density_unit(profile: Profile) -> str | None:
 
 def label_name(profile: Profile, label: str) -> str:
     """A label as it is shown. A number gets the word for what it counts, as in "type 2"."""
-    return shown(f"{profile.by} {label}" if profile.by in ("type", "resid", "mol", "atom") else label) or " "
+    return shown(f"{profile.by} {label}" if profile.by in ("type", "resid", "chain", "mol", "atom") else label) or " "
 
 
 class WindowAxis(NamedTuple):
