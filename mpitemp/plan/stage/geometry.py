@@ -4,7 +4,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution, warn
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.streaming import box_gradients
 from mpitemp.plan.inputs.snapshots import sample_of
@@ -65,17 +65,18 @@ def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
 
     inputs, deform = setup.inputs, setup.stage.deform
     if deform is None and "deformation" in inputs.simulation.states:
-        warn(f"{purpose} is used with no fix deform, so it removes no flow, as in LAMMPS.")
+        caution(f"{purpose} is used with no fix deform, so it removes no flow, as in LAMMPS.")
         return np.zeros((len(frames), 4, 3))
     if deform is not None and deform.remap == "x":
-        warn(
+        caution(
             f"{purpose} is used with fix deform remap x, which moves atoms with the box but gives them no flow.",
             "It removes a flow that is not there. Use remap v, or a plain temp.",
         )
     # All of the stage's frames, so that a frame's rate does not depend on --start, --stop and --step.
     all_frames, steps = setup.frames, inputs.contents.steps
     boxes = inputs.boxes(all_frames, purpose)
-    if inputs.times is None:
+    times = inputs.times_for_rates(all_frames)
+    if times is None:
         raise MpitempError(
             f"{purpose} needs the rate at which the box changes, and {inputs.contents.name} holds no times.",
             f"Add {option('timestep', 'DT')}.",
@@ -93,7 +94,7 @@ def _gradients(setup: StageSetup, frames: Ints, purpose: str) -> Floats:
         )
     driven = _without_shrink_wrap(boxes, purpose) if deform is None else boxes
     own_steps = None if steps is None else steps[all_frames]
-    rates = box_rates(driven, inputs.times[all_frames], steps=own_steps, stage=setup.stage)
+    rates = box_rates(driven, times, steps=own_steps, stage=setup.stage)
     gradients = box_gradients(boxes, rates.vectors, rates.origin)
     _check_that_atoms_follow(setup, int(all_frames[-1]), gradients[-1], purpose)
     return gradients[np.searchsorted(all_frames, frames)]
@@ -127,7 +128,7 @@ def _check_that_atoms_follow(setup: StageSetup, frame: int, gradient: Floats, pu
     slope = (flow * velocities).sum() / power
     scatter = (velocities - velocities.mean(axis=0) - slope * flow).var(axis=0).max()
     if slope < 0.5 and 1 - slope > _PLAINLY * np.sqrt(scatter / power):
-        warn(
+        caution(
             f"the atoms do not follow the box's flow (in the last frame they have {max(slope, 0):.0%} of it), "
             f"so {purpose} removes a flow that is not there and reads too high.",
             "That happens with remap x, under a barostat, and early in a run that starts from rest.",

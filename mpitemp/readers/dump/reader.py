@@ -10,6 +10,7 @@ import numpy as np
 from mpitemp.arrays import Array, Ints, widened
 from mpitemp.box import Boxes
 from mpitemp.readers import messages
+from mpitemp.readers.combine.chain import start_of_excerpt
 from mpitemp.readers.dump import geometry
 from mpitemp.readers.dump.columns import Coordinates, DumpColumns, FieldColumns
 from mpitemp.readers.files.byte_stream import ByteStream
@@ -38,7 +39,7 @@ class _Piece:
 class DumpReader(Reader):
     def __init__(self, contents: TrajectoryInfo, parts: Sequence[DumpFile], layouts: Sequence[DumpColumns]) -> None:
         self.contents = contents
-        self._parts, self._layouts = parts, layouts
+        self._parts, self.layouts = parts, layouts
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         fields = list(fields)
@@ -47,7 +48,7 @@ class DumpReader(Reader):
             records = part.frames[frames]
             changes = np.flatnonzero(records["layout"][1:] != records["layout"][:-1]) + 1
             for first, last in itertools.pairwise([0, *changes.tolist(), len(frames)]):
-                run, layout = records[first:last], self._layouts[records["layout"][first]]
+                run, layout = records[first:last], self.layouts[records["layout"][first]]
                 recipes = {field: layout.recipes[field] for field in fields}
                 wanted = [*_columns_for(recipes.values()), *(layout.sentinels if part.source.dialect else ())]
                 rows = read_rows(part.source, run, portion, len(layout.names), wanted)
@@ -72,6 +73,11 @@ class DumpReader(Reader):
 
     def boxes(self, frames: Ints) -> Boxes | None:
         return geometry.boxes_of(self._parts[0].frames[frames]) if len(frames) else None
+
+    def excerpt(self, frames: Ints) -> Reader:
+        excerpt = start_of_excerpt(self, frames)
+        excerpt._parts = [DumpFile(part.source, part.frames[frames]) for part in self._parts]
+        return excerpt
 
     def close(self) -> None:
         for part in self._parts:
