@@ -37,7 +37,12 @@ KEYWORDS = frozenset(_KEYWORD_LIST.split())
 """The words that end a list of values."""
 _BEFORE_OPERAND = {
     **dict.fromkeys(("(", "and", "or", "not", "group", "as", "byres", "bonded", "global"), 0),
-    **{"around": 1, "sphzone": 1, "sphlayer": 2, "isolayer": 2, "cyzone": 3, "cylayer": 4},
+    "around": 1,
+    "sphzone": 1,
+    "sphlayer": 2,
+    "isolayer": 2,
+    "cyzone": 3,
+    "cylayer": 4,
 }
 """The words that an operand follows, and how many numbers come between."""
 
