@@ -127,6 +127,8 @@ class Simulation:
     """Each frame's time in ps, where the run's log shows it and the trajectory can only count its frames."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)
     """The engine's own mass for each element, in daltons. Unlike other standard masses, these are no guess."""
+    alters_masses: bool = False
+    """The run moves its atoms with other masses than it stores in a trajectory, and its topology has those."""
     topology: Callable[[], Topology] | None = None
     """Reads the run's own topology, unless that is simply `topology_file`."""
     molecules: MoleculeSources | None = None

@@ -34,8 +34,8 @@ def test_held_directions_that_extended_xyz_has_lost_are_noticed():
     assert "2 directions" in measured(stored("ase", "xyz_plane").folder / "md.xyz")[1]
 
 
-def test_a_centre_at_rest_in_extended_xyz_gets_a_note():
-    with pytest.warns(mpitemp.errors.MpitempNote, match="--extra-dof 3"):
+def test_a_centre_at_rest_in_extended_xyz_is_a_doubt():
+    with pytest.warns(mpitemp.MpitempWarning, match="--extra-dof 3"):
         mpitemp.run(stored("ase", "xyz_fixed_centre").folder / "md.xyz")
 
 

@@ -2,7 +2,10 @@
 
 import shutil
 
+import h5py
+import numpy as np
 import pytest
+from MDAnalysis.lib.formats.libmdaxdr import TRRFile
 from support.measuring import measured
 from support.stored_runs import DATA, copy_of, own_numbers, runs_of, stored
 
@@ -50,6 +53,21 @@ def test_the_energy_file_alone_checks_the_count():
     files = {"trajectory": folder / "md.trr", "top": folder / "md.tpr", "replay": folder / "md.edr"}
     assert mpitemp.verify(**files).ok
     assert not mpitemp.verify(**files, constraints="water").ok
+
+
+def test_the_tprs_masses_at_lambda_win_over_those_in_an_h5md_file(tmp_path):
+    """The file has the run's velocities, and the masses of state A as the topology lists them."""
+    folder = stored("gromacs", "lambda").folder
+    with TRRFile(str(folder / "md.trr")) as frames:
+        steps, times, velocities = zip(*((frame.step, frame.time, frame.v.copy()) for frame in frames), strict=True)
+    with h5py.File(tmp_path / "md.h5md", "w") as file:
+        file.create_group("h5md").attrs["version"] = [1, 1]
+        file.create_group("h5md/creator").attrs["name"] = "GROMACS"
+        atoms = file.create_group("particles/system")
+        atoms["mass"] = [45.0, 54.0, 36.0, 0.0] * 5 + [72.0] * 12
+        atoms.update({"velocity/step": steps, "velocity/time": times, "velocity/value": np.array(velocities)})
+        atoms["velocity/value"].attrs["unit"], atoms["velocity/time"].attrs["unit"] = "nm ps-1", "ps"
+    assert mpitemp.verify(tmp_path / "md.h5md", replay=[folder / "md.tpr", folder / "md.edr"], whole_step=True).ok
 
 
 def test_two_tprs_are_refused():

@@ -11,7 +11,7 @@ from mpitemp.engines.amber.freedom import centre_of_mass, counted
 from mpitemp.engines.amber.mdout import Mdout
 from mpitemp.engines.amber.prmtop import atoms_in, read_prmtop
 from mpitemp.engines.amber.reported import KILOJOULES, friction_factor, half_step_of, reported_by
-from mpitemp.engines.amber.settings import doubts_of, doubts_of_prmtop
+from mpitemp.engines.amber.settings import doubts_of
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.whole_system import WHOLE_TEMP
 from mpitemp.errors import MpitempError, caution, doubt, warn
@@ -64,7 +64,7 @@ def _of_runs(mdouts: Sequence[Mdout], prmtop: Path, storage: _Storage) -> Simula
     mdout = mdouts[0]
     atoms = _stored_atoms(mdout, prmtop, storage)
     topology, counting = counted(mdout, prmtop, atoms)
-    doubt(*doubts_of(mdouts), *doubts_of_prmtop(prmtop))
+    doubt(*doubts_of(mdouts))
     _warn_of_other_masses(mdout, prmtop, topology)
     # A restart must hold the half step that the next run goes on from.
     synchronous = bool(mdout.whole("isynctraj")) and not storage.is_restart
@@ -96,7 +96,6 @@ def _stored_atoms(mdout: Mdout, prmtop: Path, storage: _Storage) -> int:
         raise MpitempError(
             f"{prmtop} has {atoms} atoms, but the run of {mdout.path} had {mdout.whole('natom')}.",
             f"Give {option('top')} the prmtop of this run.",
-            cleared_by="energy",
         )
     if mdout.whole("ntwprt") > 0 and not storage.is_restart:
         return min(atoms, mdout.whole("ntwprt"))

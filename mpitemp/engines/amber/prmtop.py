@@ -8,8 +8,9 @@ import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.engines.amber.sections import Sections
+from mpitemp.engines.amber.settings import doubts_of_sections
 from mpitemp.engines.selector import FileSelector
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, doubt
 from mpitemp.model.elements import numbered_types
 from mpitemp.model.folding import folded
 from mpitemp.model.topology import MoleculeType, Numbering, Topology
@@ -30,6 +31,8 @@ def read_prmtop(path: Path, ntc: int | None = None) -> Topology:
         raise MpitempError(
             f"cannot read {path} as a topology: {error}.", "It is damaged or cut short: copy or build it again."
         ) from None
+    if ntc is not None:  # Without a run of AMBER's, no count is claimed that a section could spoil.
+        doubt(*doubts_of_sections(path, sections))
     # MDAnalysis refuses those that were converted from CHARMM.
     selector = None if "CTITLE" in sections else FileSelector(path)
     numbering = partial(_with_chains, path) if "RESIDUE_CHAINID" in sections else None
@@ -59,11 +62,6 @@ def atoms_in(path: Path) -> int | None:
             field = line[:8].strip()
             return int(field) if field.isdigit() else None
     return None
-
-
-def section_names(path: Path) -> list[str]:
-    with seekable_text(path) as file:
-        return list(Sections(file))
 
 
 def _as_written(sections: Sections, ntc: int | None) -> MoleculeType:

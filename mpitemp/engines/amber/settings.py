@@ -7,7 +7,6 @@ from pathlib import Path
 from mpitemp.engines.allow_list import AllowList, Effect, Setting
 from mpitemp.engines.amber.mdout import Mdout
 from mpitemp.engines.amber.namelists import Entry
-from mpitemp.engines.amber.prmtop import section_names
 from mpitemp.engines.setting_lines import doubts_in_text
 from mpitemp.errors import Doubt
 
@@ -119,10 +118,10 @@ def doubts_of(mdouts: Iterable[Mdout]) -> list[Doubt]:
     return _SETTINGS.doubts(setting for mdout in mdouts for setting in (*_echoed(mdout), *_printed(mdout)))
 
 
-def doubts_of_prmtop(path: Path) -> list[Doubt]:
+def doubts_of_sections(path: Path, names: Iterable[str]) -> list[Doubt]:
     """The doubts about a prmtop's sections. Of a family of them, such as AMOEBA's, the first stands for all."""
     first_of_family: dict[str, str] = {}
-    for name in section_names(path):
+    for name in names:
         if _SECTIONS.doubts([Setting(name, "")]):
             first_of_family.setdefault(name.partition("_")[0], name)
     return doubts_in_text(_SECTIONS, path, {name: f"%FLAG {name}" for name in first_of_family.values()})

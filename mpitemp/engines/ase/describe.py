@@ -187,7 +187,7 @@ class _MatchedLog:
         first, *others = readers
         if others or not isinstance(first, AseTrajReader) or self.log.times is None:
             return None
-        return logged_times(first, self.log.times, self.log.run_starts, self.lines)
+        return logged_times(first, self.log.times, np.array(self.log.run_starts, np.int64), self.lines)
 
     def reported(self) -> list[Reported]:
         if (self.lines < 0).all():

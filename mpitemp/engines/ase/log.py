@@ -44,9 +44,9 @@ class AseLog:
     temperature: Floats
     last_run: int
     """The line at which the time last went back. ASE appends to a log that is there."""
-    times: Floats | None
+    times: Floats | None = None
     """In ps, if the log has them."""
-    run_starts: Ints
+    run_starts: tuple[int, ...] = ()
     """The lines that follow a header. None is listed if some lines are not numbers, which moves the others."""
 
     def lines_of(self, energies: Floats) -> Ints:
@@ -127,7 +127,7 @@ def read_log(path: Path, atoms: int) -> AseLog:
         digits = 4
     scale = atoms if per_atom else 1
     rounding = 0.5 * 10.0**-digits * scale
-    starts = np.array(run_starts if len(kinetic) == len(lines) else [], np.int64)
+    starts = tuple(run_starts) if len(kinetic) == len(lines) else ()
     return AseLog(potential * scale, kinetic * scale, rounding, temperature, last_run, time, starts)
 
 

@@ -74,6 +74,13 @@ def masses_of(species: Species, mass_lambda: float) -> Floats:
     return np.where(species.real, masses, 0.0)
 
 
+def alters_masses(tpr: Tpr) -> bool:
+    """Whether the run's masses are not those of state A, which are the ones that mdrun writes into an H5MD file."""
+    run = tpr.parameters
+    differ = ((masses_of(species, run.mass_lambda) != species.masses).any() for species in tpr.system.species_in_use)
+    return run.integrator == "bd" or any(differ)
+
+
 def _as_grouped(blocks: tuple[tuple[MoleculeType, int], ...], tpr: Tpr) -> Iterator[tuple[MoleculeType, int]]:
     """Splits blocks of molecules wherever their groups tell them apart, and gives each part its frozen axes and masses.
 

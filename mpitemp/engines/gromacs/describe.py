@@ -10,7 +10,7 @@ import numpy as np
 
 from mpitemp.arrays import Mask
 from mpitemp.engines.catalogue import RunFile, paths_of
-from mpitemp.engines.gromacs.atoms import topology_of
+from mpitemp.engines.gromacs.atoms import alters_masses, topology_of
 from mpitemp.engines.gromacs.index import index_groups
 from mpitemp.engines.gromacs.integrators import conditions_of, half_step_of
 from mpitemp.engines.gromacs.reported import reported
@@ -128,6 +128,7 @@ def _with_run(simulation: Simulation, tpr: Tpr) -> Simulation:
         stages=(Stage((WHOLE_TEMP, *coupled), groups, counting=counting, timestep=run.dt, start_time=run.tinit),),
         states=frozenset({"constraints", "frozen atoms", "half steps"}),
         half_step=half_step_of(tpr),
+        alters_masses=alters_masses(tpr),
         conditions=lambda _: conditions_of(tpr, [compute.group for compute in coupled] or ["all"]),
     )
 

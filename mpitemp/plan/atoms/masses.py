@@ -67,7 +67,7 @@ def source_of_masses(atom_index: AtomIndex, of_run: Mapping[int, float]) -> Sour
 def _stored_masses_serve(inputs: Inputs) -> bool:
     """Whether the trajectory holds masses in a unit that is known, or that a note can name."""
     contents = inputs.contents
-    if "mass" not in contents.fields:
+    if "mass" not in contents.fields or inputs.simulation.alters_masses:
         return False
     if contents.mass_unit or inputs.scales.own_units or inputs.request.units:
         return True
