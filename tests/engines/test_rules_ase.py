@@ -1,10 +1,12 @@
 """ASE's rules that a whole folder does not show, because there the log's count settles the matter."""
 
+import numpy as np
 import pytest
 from support.measuring import measured
 from support.stored_runs import copy_of, own_numbers, runs_of, stored
 
 import mpitemp
+from mpitemp.engines.ase.log import AseLog
 
 
 @pytest.mark.parametrize("run", [run for run in runs_of("ase") if any(run.folder.glob("*.traj"))], ids=str)
@@ -68,3 +70,17 @@ def test_without_a_log_the_atoms_show_another_interval():
 def test_an_earlier_run_in_the_log_does_not_move_the_clock():
     run = stored("ase", "rerun_over_an_old_log")
     assert measured(run.folder)[0].time == pytest.approx(own_numbers(run).times)
+
+
+def test_a_short_stretch_before_a_longer_one_finds_its_lines_too():
+    energies = np.random.default_rng(1).normal(size=80)
+    stored_lines = np.r_[0:40:4, 40:80:2]
+    log = AseLog(energies.round(4), np.ones(80), 5e-5, np.ones(80), 0)
+    assert log.lines_of(energies[stored_lines]).tolist() == stored_lines.tolist()
+
+
+def test_the_log_of_the_second_run_alone_gives_no_negative_time(tmp_path):
+    log = copy_of(stored("ase", "other_interval"), tmp_path) / "md.log"
+    log.write_text("".join(log.read_text().splitlines(keepends=True)[6:]))
+    times = measured(tmp_path)[0].time
+    assert (times[0], times[-1] - times[-2]) == pytest.approx((0, 0.02))

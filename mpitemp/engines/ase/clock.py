@@ -31,6 +31,9 @@ def logged_times(reader: AseTrajReader, times: Floats, run_starts: Ints, lines: 
     clock = _running_on(times, run_starts, int(lines[frames[0]]))[lines[frames]]
     if not np.isfinite(clock).all():
         return None
+    # Frames before the first that has a line may be of an earlier run, whose time the log's clock leaves out.
+    if clock[0] < counted[frames[0]] - _ROUNDING:
+        clock += counted[frames[0]] - clock[0]
     ahead = clock - counted[frames]
     joins = np.count_nonzero((run_starts > lines[frames[0]]) & (run_starts <= lines[frames[-1]]))
     if np.ptp(ahead) <= _ROUNDING * (joins + 1):

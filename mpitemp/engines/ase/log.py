@@ -55,16 +55,23 @@ class AseLog:
             return self._lines_by_number(len(energies))
         lines = np.full(len(energies), -1)
         tolerance = 1.01 * self.rounding + 1e-12 * np.abs(energies).max()
-        frame = line = 0
-        while True:  # Each turn matches one stretch over which both were written at steady intervals.
-            stored, logged = energies[frame:], self.potential[line:]
-            frames, matched_lines = _in_step_either_way(stored, logged, tolerance)
+        unmatched = [(slice(0, len(energies)), slice(0, len(self.potential)))]
+        while unmatched:  # Each turn matches one stretch over which both were written at steady intervals.
+            of_frames, of_lines = unmatched.pop()
+            stored, logged = energies[of_frames], self.potential[of_lines]
             # A few matches in a row happen by chance in long files.
-            needed = 3 if frame else max(1, min(3, len(stored), len(logged)))
+            needed = max(1, min(3, len(stored), len(logged))) if len(stored) == len(energies) else 3
+            if min(len(stored), len(logged)) < needed:
+                continue
+            frames, matched = _in_step_either_way(stored, logged, tolerance)
             if len(frames) < needed:
-                return lines
-            lines[frame + frames] = line + matched_lines
-            frame, line = frame + frames[-1] + 1, line + matched_lines[-1] + 1
+                continue
+            frames, matched = frames + of_frames.start, matched + of_lines.start
+            lines[frames] = matched
+            # The longest stretch need not be the first.
+            unmatched.append((slice(of_frames.start, frames[0]), slice(of_lines.start, matched[0])))
+            unmatched.append((slice(frames[-1] + 1, of_frames.stop), slice(matched[-1] + 1, of_lines.stop)))
+        return lines
 
     def _lines_by_number(self, frames: int) -> Ints:
         """Gives each frame a line in order, if the log or its last run has just as many; and otherwise -1."""
