@@ -44,6 +44,10 @@ class AseLog:
     temperature: Floats
     last_run: int
     """The line at which the time last went back. ASE appends to a log that is there."""
+    times: Floats | None = None
+    """In ps, if the log has them."""
+    run_starts: tuple[int, ...] = ()
+    """The lines that follow a header. None is listed if some lines are not numbers, which moves the others."""
 
     def lines_of(self, energies: Floats) -> Ints:
         """The line of each frame, or -1. Neither file has steps, so they are matched by their potential energies."""
@@ -51,16 +55,23 @@ class AseLog:
             return self._lines_by_number(len(energies))
         lines = np.full(len(energies), -1)
         tolerance = 1.01 * self.rounding + 1e-12 * np.abs(energies).max()
-        frame = line = 0
-        while True:  # Each turn matches one stretch over which both were written at steady intervals.
-            stored, logged = energies[frame:], self.potential[line:]
-            frames, matched_lines = _in_step_either_way(stored, logged, tolerance)
+        unmatched = [(slice(0, len(energies)), slice(0, len(self.potential)))]
+        while unmatched:  # Each turn matches one stretch over which both were written at steady intervals.
+            of_frames, of_lines = unmatched.pop()
+            stored, logged = energies[of_frames], self.potential[of_lines]
             # A few matches in a row happen by chance in long files.
-            needed = 3 if frame else max(1, min(3, len(stored), len(logged)))
+            needed = max(1, min(3, len(stored), len(logged))) if len(stored) == len(energies) else 3
+            if min(len(stored), len(logged)) < needed:
+                continue
+            frames, matched = _in_step_either_way(stored, logged, tolerance)
             if len(frames) < needed:
-                return lines
-            lines[frame + frames] = line + matched_lines
-            frame, line = frame + frames[-1] + 1, line + matched_lines[-1] + 1
+                continue
+            frames, matched = frames + of_frames.start, matched + of_lines.start
+            lines[frames] = matched
+            # The longest stretch need not be the first.
+            unmatched.append((slice(of_frames.start, frames[0]), slice(of_lines.start, matched[0])))
+            unmatched.append((slice(frames[-1] + 1, of_frames.stop), slice(matched[-1] + 1, of_lines.stop)))
+        return lines
 
     def _lines_by_number(self, frames: int) -> Ints:
         """Gives each frame a line in order, if the log or its last run has just as many; and otherwise -1."""
@@ -105,7 +116,13 @@ def read_log(path: Path, atoms: int) -> AseLog:
     if headers := LOG_HEADER.findall(text):
         time_title, per_atom_mark = headers[-1]
         has_time, per_atom = bool(time_title), bool(per_atom_mark)
-    lines = [line for line in whole_lines(text) if not LOG_HEADER.match(line)]
+    lines: list[str] = []
+    run_starts, time = [], None
+    for line in whole_lines(text):
+        if LOG_HEADER.match(line):
+            run_starts.append(len(lines))
+        else:
+            lines.append(line)
     if has_time:
         time, potential, kinetic, temperature = table_of(path, lines, [0, 2, 3, 4]).T
         last_run = int(np.flatnonzero(np.diff(time, prepend=np.inf) < 0)[-1])
@@ -116,7 +133,9 @@ def read_log(path: Path, atoms: int) -> AseLog:
     if not np.allclose(kinetic, kinetic.round(digits), rtol=0, atol=1e-6):
         digits = 4
     scale = atoms if per_atom else 1
-    return AseLog(potential * scale, kinetic * scale, 0.5 * 10.0**-digits * scale, temperature, last_run)
+    rounding = 0.5 * 10.0**-digits * scale
+    starts = tuple(run_starts) if len(kinetic) == len(lines) else ()
+    return AseLog(potential * scale, kinetic * scale, rounding, temperature, last_run, time, starts)
 
 
 def _decimals_for(atoms: int) -> int:
