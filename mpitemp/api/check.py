@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Unpack
 
-from mpitemp.api import identity
+from mpitemp.api import identity, old_identities
 from mpitemp.api.health_builder import HealthBuilder
 from mpitemp.api.session import Session, chosen_group, on_every_rank
 from mpitemp.errors import MpitempError
@@ -14,6 +14,7 @@ from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.jobs.check import plan_check
+from mpitemp.results.checkpoint import saved_identity
 from mpitemp.results.destination import check_destination, suffix_among, whole_file
 from mpitemp.results.health import Health
 from mpitemp.spelling import option
@@ -37,9 +38,9 @@ def check(
 ) -> Health:
     """Is the simulation thermally healthy? Returns a `Health`, with a verdict for each test.
 
-    It tests equipartition, the centre of mass, drift, the width of the kinetic energy's distribution, and the mean
-    against the thermostat's target. What the run's files declare is allowed for: flows, frozen atoms, Drude pairs and
-    the ensemble.
+    It tests equipartition, the centre of mass, steadiness, the width of the kinetic energy's distribution, and each
+    thermostat's atoms against its target. What the run's files declare is allowed for: flows, frozen atoms, Drude
+    pairs, ramps and the ensemble.
 
     trajectory: a run's folder, its trajectory files in order, or a Universe that was opened on them.
     nve: the run had no thermostat, if its files don't say so.
@@ -57,10 +58,12 @@ def check(
         session = Session[Health]("check", team, saving, _check_output, _write, group)
 
         def work(atom_index: AtomIndex) -> Health:
-            plan, inputs = plan_check(atom_index, group, solute, session.resumes_version_1), atom_index.inputs
+            saved = saved_identity(output) if resume and output is not None else {}
+            whole_tensor = not old_identities.lacks_whole_tensor(saved)
+            plan = plan_check(atom_index, group, solute, session.resumes_version_1, whole_tensor)
             builder = HealthBuilder(plan)
             of_rows = identity.of_check(plan, solute, session.resumes_version_1)
-            provenance = session.measure(inputs, plan.local.job, builder.take, of_rows)
+            provenance = session.measure(atom_index.inputs, plan.local.job, builder.take, of_rows)
             return builder.health(nve, expect, provenance)
 
         return session.analyse(trajectory, (), options, work)

@@ -56,7 +56,8 @@ def of_check(plan: "CheckPlan", solute: str | None, version_1: bool) -> Identity
     altered = [stage for stage in plan.stages if stage.flows or stage.group != stage.asked or baths]
     if altered:
         analysis += f" less {saved_text([(stage.group, *stage.flows, *baths) for stage in altered])}"
-    return {"analysis": analysis, **_of_inputs(local.setup.inputs, local.job, version_1)}
+    rows = old_identities.WHOLE_TENSOR if plan.whole_tensor else {}
+    return {"analysis": analysis, **rows, **_of_inputs(local.setup.inputs, local.job, version_1)}
 
 
 def fingerprint(identity: Mapping[str, str]) -> str:

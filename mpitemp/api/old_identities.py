@@ -11,6 +11,13 @@ if TYPE_CHECKING:
 
 AFTER_VERSION_1 = {"set-up": "by kind of molecule"}
 """Every later checkpoint has this in its identity."""
+WHOLE_TENSOR = {"rows": "the whole tensor, and each thermostat's atoms"}
+"""A health check's checkpoint has this in its identity, unless a release that measured neither began it."""
+
+
+def lacks_whole_tensor(saved: Mapping[str, str]) -> bool:
+    """Whether a health check's checkpoint with this identity has the rows of those earlier releases."""
+    return bool(saved) and not WHOLE_TENSOR.items() <= saved.items()
 
 
 def is_version_1(saved: Mapping[str, str]) -> bool:

@@ -1,16 +1,57 @@
 """What a run was held to: its thermostats, and what drives it. The health check judges it by these."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
+import numpy as np
+
+from mpitemp.arrays import Floats
 from mpitemp.spec.computes import Compute
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A target that goes in straight lines from one point to the next, and is level before and after them."""
+
+    clock: Literal["step", "ps"]
+    """What the `moments` count: MD steps, or the time that the trajectory stores."""
+    moments: tuple[float, ...]
+    temperatures: tuple[float, ...]
+    """The target at each moment. It is NaN where there is no thermostat."""
+    step: float = 1.0
+    """The length of an MD step on that clock."""
+    period: float = 0.0
+    """The time after which it starts again, or 0 if it does not."""
+
+    def at(self, moments: Floats) -> Floats:
+        """The target at these moments."""
+        if self.period:
+            moments = np.maximum(moments, 0) % self.period
+        return np.interp(moments, self.moments, self.temperatures)
+
+
+def in_time(points: Iterable[tuple[float, float]], timestep: float, period: float = 0.0) -> float | Schedule | None:
+    """The target that passes through these times, in ps, and temperatures.
+
+    It is a plain number if it never changes, and None if the times go back.
+    """
+    moments, temperatures = np.array(list(points), np.float64).reshape(-1, 2).T
+    if not (temperatures > 0).any():
+        return None
+    if np.ptp(temperatures) == 0:
+        return float(temperatures[0])
+    if (np.diff(moments) < 0).any():
+        return None
+    return Schedule("ps", tuple(moments.tolist()), tuple(temperatures.tolist()), timestep, period)
 
 
 @dataclass(frozen=True)
 class Bath:
     """One thermostat."""
 
-    target: float | None
-    """The temperature that it aims for. It is None if that changes, or is not known."""
+    target: float | Schedule | None
+    """The temperature that it aims for, or None if that is not known."""
     group: str = "all"
     steps: float = 0.0
     """Its coupling time in MD steps, or 0 if that is not known."""
@@ -30,13 +71,7 @@ class Conditions:
     driven: tuple[str, ...] = ()
     """Groups whose motion is prescribed, along any axis."""
 
-    @property
-    def target(self) -> float | None:
-        """The temperature that all the baths aim for, or None unless they have the same."""
-        targets = {bath.target for bath in self.baths or ()}
-        return targets.pop() if len(targets) == 1 else None
 
-
-def held_at(target: float | None, coupled: bool = True, steps: float = 0.0) -> Conditions:
+def held_at(target: float | Schedule | None, coupled: bool = True, steps: float = 0.0) -> Conditions:
     """The conditions of a run with one thermostat on all its atoms or, unless it is `coupled`, with none."""
     return Conditions((Bath(target, steps=steps),) if coupled else ())

@@ -70,15 +70,16 @@ class ByTable(Chunking):
 
 @dataclass(frozen=True)
 class ByGroup(Chunking):
-    """Two chunks: a group's atoms are in chunk 0, and the rest in chunk 1."""
+    """A chunk for each of some groups, and a last one for the rest. An atom goes to the first group that holds it."""
 
-    group: str
+    groups: tuple[str, ...]
 
     def cells(self, geometry: FrameGeometry) -> int:
-        return 2
+        return len(self.groups) + 1
 
     def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
-        return (~atoms.labels.mask(self.group)).astype(np.int64)
+        masks = [atoms.labels.mask(group) for group in self.groups]
+        return np.select(masks, range(len(masks)), len(masks)).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """One group's kinetic energy, divided in every way in which equipartition should hold."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +26,7 @@ class Equipartition:
     """The measurement behind the health check.
 
     After WHOLE_COLUMNS, a frame's row has an energy and its freedom for each part. The parts are the axes, the cells of
-    each division, the three kinds of motion of any molecules, and any dipoles.
+    each division, the three kinds of motion of any molecules, and any dipoles. Last come the tensor's xy, xz and yz.
     """
 
     group: str
@@ -36,6 +37,8 @@ class Equipartition:
     molecular: MolecularMotion | None
     flows: tuple["DeclaredFlow", ...] = ()
     dipoles: Recipe | None = None
+    whole_tensor: bool = True
+    """False leaves out the last columns, which the checkpoints of earlier releases do not have."""
     revisits = True
 
     @property
@@ -55,20 +58,24 @@ class Equipartition:
             parts += 3
         if self.dipoles:
             parts += 1
-        return len(WHOLE_COLUMNS) + 2 * parts
+        return len(WHOLE_COLUMNS) + 2 * parts + self._off_diagonals(geometry)
+
+    def _off_diagonals(self, geometry: FrameGeometry) -> int:
+        return math.comb(geometry.dimension, 2) if self.whole_tensor else 0
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         dipoles, *prices = yield from together(
             self.dipoles.tally(geometry) if self.dipoles else known(None),
             *(flow.price(geometry) for flow in self._priced),
         )
-        rows = yield from without_biases(
+        rows, shear = yield from without_biases(
             self._parts(geometry, prices), [flow.biased.bias for flow in self.flows], geometry
         )
-        return rows if dipoles is None else np.column_stack([rows, dipoles.energy.scalar, dipoles.dof])
+        of_dipoles = [] if dipoles is None else [dipoles.energy.scalar, dipoles.dof]
+        return np.column_stack([rows, *of_dipoles, shear[:, : self._off_diagonals(geometry)]])
 
-    def _parts(self, geometry: FrameGeometry, prices: list[Floats]) -> Calculation[Floats]:
-        """The rows, but for the dipoles' columns. `prices` has the `price` of each flow in `_priced`."""
+    def _parts(self, geometry: FrameGeometry, prices: list[Floats]) -> Calculation[tuple[Floats, Floats]]:
+        """The rows up to the dipoles' columns, and xy, xz and yz. `prices` has that of each flow in `_priced`."""
         subset = Subset((self.group,))
         moments, at_rest, motions, whole, *divided = yield from together(
             subset.moments(geometry, "velocity"),
@@ -79,17 +86,19 @@ class Equipartition:
         atoms, tensors, dof, costs = (values[:, 0] for values in whole)
         drift = moments[:, 0, 0] * (means(moments)[:, 0] ** 2).sum(axis=-1) * geometry.velocity_scale**2
         parts = [MotionEnergy(tensors[:, axis], dof / geometry.dimension) for axis in range(geometry.dimension)]
+        shear = tensors[:, 3:]
         if motions:
-            translation, *others = motions
+            translation, *others, shear_of_translation = motions
             total = MotionEnergy(*np.sum(translation, axis=0))
             motions = [MotionEnergy(total.energy, total.dof - costs.sum(axis=-1)), *others]  # A flow is of translation.
             # Constrained molecules that line up, as at an interface, share their other freedom unevenly among the axes.
-            parts = translation if self.lost else parts
+            if self.lost:
+                parts, shear = translation, shear_of_translation
         parts = [MotionEnergy(part.energy, part.dof - cost) for part, cost in zip(parts, costs.T, strict=False)]
         for _, by_cell, freedom, cost in divided:
             parts += map(MotionEnergy, trace(by_cell).T, (freedom - cost.sum(axis=-1)).T)
         columns = [column for part in (*parts, *(motions or ())) for column in part]
-        return np.column_stack([atoms, trace(tensors), dof - costs.sum(axis=-1), drift, at_rest, *columns])
+        return np.column_stack([atoms, trace(tensors), dof - costs.sum(axis=-1), drift, at_rest, *columns]), shear
 
     def _divided(
         self, subset: Subset, geometry: FrameGeometry, by: Chunking | None, prices: list[Floats]

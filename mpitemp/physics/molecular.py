@@ -68,8 +68,13 @@ class MolecularMotion:
         """The number of cells in a sum by molecule: one for each scattered molecule, and at least one."""
         return max(self.molecules.count if self.scattered is None else int(self.scattered.max()) + 1, 1)
 
-    def parts(self, geometry: FrameGeometry) -> Calculation[tuple[list[MotionEnergy], MotionEnergy, MotionEnergy]]:
-        """Translation along each axis about the molecules' common centre of mass, rotation, and internal motion."""
+    def parts(
+        self, geometry: FrameGeometry
+    ) -> Calculation[tuple[list[MotionEnergy], MotionEnergy, MotionEnergy, Floats]]:
+        """Translation along each axis about the molecules' common centre of mass, rotation, and internal motion.
+
+        Last come the xy, xz and yz of translation's tensor.
+        """
         (_, shares), moments, anchors, compact, inner = yield from together(
             true_freedom(Subset((self.group,), chunking=self.molecules), geometry, None, self.lost),
             self._by_molecule("momenta", MOMENTS, geometry, lambda rows, _: (rows.weights, rows.velocities)),
@@ -101,7 +106,10 @@ class MolecularMotion:
         if self.rigid is not None:
             stray = (stray - (spin_energies * self._rigid_cells).sum(axis=1)) * squared
         stray = np.where(dof < 0.5, energy, stray)
-        return translation, MotionEnergy(rotation.energy + stray, rotation.dof), MotionEnergy(energy - stray, dof)
+        thermal = velocities - drift
+        shear = (masses[..., None] * thermal[..., [0, 0, 1]] * thermal[..., [1, 2, 2]]).sum(axis=1) + moving[:, 3:]
+        rotation = MotionEnergy(rotation.energy + stray, rotation.dof)
+        return translation, rotation, MotionEnergy(energy - stray, dof), shear * squared
 
     @cached_property
     def _rigid_cells(self) -> Mask:

@@ -21,11 +21,12 @@ class Finding:
     """The outcome of one test of `check`.
 
     test: its name, such as "species" or "drift".
-    status: "ok" or "problem"; "unknown" with too few independent frames; "skipped" where the test does not apply.
+    status: "ok" or "problem"; "unknown" if a large fault could have passed; "skipped" where the test does not apply.
     summary, advice: what was found, and what to do about it.
     standard_errors: how far from healthy.
     values: the temperature of each part, in the result's units; or the test's own figures.
     errors: the standard errors of those temperatures, NaN where unknown.
+    smallest_fault: where no problem was found, the smallest that would have been, as a fraction. The summary names it.
     """
 
     test: str
@@ -35,6 +36,7 @@ class Finding:
     advice: str = ""
     values: dict[str, float] = field(default_factory=dict)
     errors: dict[str, float] = field(default_factory=dict)
+    smallest_fault: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +49,7 @@ class Health(Shown):
     centre_of_mass_share: the centre of mass's fraction of the kinetic energy, in each frame.
     dof: the degrees of freedom of the atoms that move.
     provenance: where it came from.
+    schedule: what the thermostats ask for in each frame, if that changes; NaN where it is not known.
     """
 
     findings: tuple[Finding, ...]
@@ -58,6 +61,7 @@ class Health(Shown):
     dof: float
     units: Units
     provenance: Provenance = field(default_factory=Provenance)
+    schedule: Floats | None = None
 
     @property
     def ok(self) -> bool:

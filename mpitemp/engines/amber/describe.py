@@ -14,7 +14,7 @@ from mpitemp.engines.amber.reported import KILOJOULES, friction_factor, half_ste
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.whole_system import WHOLE_TEMP
 from mpitemp.errors import MpitempError, warn
-from mpitemp.model.conditions import Conditions, held_at
+from mpitemp.model.conditions import Conditions
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation, Stage
 from mpitemp.model.topology import Topology
@@ -123,25 +123,9 @@ def _warn_of_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> Non
 
 
 def _conditions(mdouts: Sequence[Mdout]) -> Conditions:
-    """The thermostat of these runs. Its target is known only if they share it."""
-    targets = {_steady_target(mdout) for mdout in mdouts}
-    coupled = all(mdout.whole("ntt") or mdout.whole("ithermostat") for mdout in mdouts)
-    return held_at(targets.pop() if len(targets) == 1 else None, coupled, _coupling_steps(mdouts[0]))
+    from mpitemp.engines.amber.conditions import conditions_of
 
-
-def _steady_target(mdout: Mdout) -> float | None:
-    """temp0, unless nmropt's weights may change it, or an isokinetic thermostat keeps velocities from showing it."""
-    if mdout.whole("nmropt") or mdout.whole("ntt") in (9, 10):
-        return None
-    return mdout.real("temp0")
-
-
-def _coupling_steps(mdout: Mdout) -> float:
-    """The thermostat's time constant, in steps."""
-    if mdout.whole("ntt") == 2:
-        return mdout.real("vrand", 1000)
-    rate = mdout.real("gamma_ln") or mdout.real("therm_par") or 1 / (mdout.real("tautp") or 1)
-    return 1 / (rate * mdout.real("dt") or 1)
+    return conditions_of(mdouts)
 
 
 def _check_alike(mdouts: Sequence[Mdout]) -> None:

@@ -100,6 +100,12 @@ class Mdout:
     def rigid_waters(self) -> float:
         return self._printed("triangulated 3-point waters found:") or 0.0
 
+    @property
+    def weight_changes(self) -> list[str] | None:
+        """The lines that list the `&wt` changes of nmropt, or None if the run does not list them here."""
+        found = re.search(r"^ WEIGHT CHANGES:(.*?)^ RESTRAINTS:", self._header, re.MULTILINE | re.DOTALL)
+        return found[1].splitlines() if found else None
+
     def assigned(self, role: str) -> str:
         """The name that File Assignments gives for a role such as "PARM". It is cut at about 70 characters."""
         found = re.search(rf"^\| *{role}: (.*)", self._header, re.MULTILINE)

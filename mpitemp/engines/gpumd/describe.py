@@ -14,7 +14,7 @@ from mpitemp.engines.gpumd.input import FixedGroup, GpumdModel, GpumdRun, read_m
 from mpitemp.engines.number_tables import table_of, whole_lines
 from mpitemp.engines.whole_system import WHOLE, masses_by_element, whole_system
 from mpitemp.errors import MpitempError, warn
-from mpitemp.model.conditions import Conditions, held_at
+from mpitemp.model.conditions import Conditions, held_at, in_time
 from mpitemp.model.elements import STANDARD_WEIGHTS
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Counting, Fact, Simulation
@@ -58,12 +58,16 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
 
 
 def _conditions(runs: Sequence[GpumdRun]) -> Conditions:
-    """The thermostat of these runs. Its target is known only if they share it."""
+    """The thermostat of these runs, each of which may ramp its target."""
     if not runs:
         return Conditions()
-    targets = {run.target for run in runs}
+    points = []
+    for run in runs:
+        first, last = run.target or (float("nan"),) * 2
+        # A run's last frame is its own, so the next run begins one step later.
+        points += [((run.start + run.timestep) / 1000, first), ((run.start + run.timestep * run.steps) / 1000, last)]
     coupled = all(run.ensemble != "nve" for run in runs)
-    return held_at(targets.pop() if len(targets) == 1 else None, coupled)
+    return held_at(in_time(points, runs[0].timestep / 1000), coupled)
 
 
 def _topology(path: Path, model_path: Path | None, fixed: frozenset[FixedGroup]) -> Topology | None:

@@ -41,8 +41,8 @@ class GpumdRun:
     thermo_every: int | None
     dumps: bool
     fixed: frozenset[FixedGroup]
-    target: float | None = None
-    """Its thermostat's temperature, if that is steady."""
+    target: tuple[float, float] | None = None
+    """Its thermostat's temperatures at its start and its end, if it has one on all atoms."""
 
 
 _BEFORE_ANY_RUN = GpumdRun(
@@ -74,7 +74,7 @@ def _run_of(commands: dict[str, list[str]], previous: GpumdRun) -> GpumdRun:
         timestep = float(commands["time_step"][0])
     if "ensemble" in commands:
         ensemble, *arguments = commands["ensemble"]
-        target = _steady_target(ensemble, arguments)
+        target = _target(ensemble, arguments)
     thermo_every = int(commands["dump_thermo"][0]) if "dump_thermo" in commands else None
     steps = int(commands["run"][0])
     if not (0 <= steps < 2**40 and 0 <= timestep < 1e9 and (thermo_every is None or thermo_every > 0)):
@@ -84,12 +84,12 @@ def _run_of(commands: dict[str, list[str]], previous: GpumdRun) -> GpumdRun:
     return GpumdRun(start, timestep, steps, ensemble, thermo_every, dumps, _fixed_groups(commands), target)
 
 
-def _steady_target(ensemble: str, arguments: list[str]) -> float | None:
-    """A thermostat's temperature, if it ends the run as it begins it."""
+def _target(ensemble: str, arguments: list[str]) -> tuple[float, float] | None:
+    """A thermostat's temperatures at the start and the end of a run."""
     if not ensemble.startswith(("nvt", "npt")):
         return None
     first, last, *_ = [word for word in arguments if word != "temp"]
-    return float(first) if first == last else None
+    return float(first), float(last)
 
 
 def _fixed_groups(commands: dict[str, list[str]]) -> frozenset[FixedGroup]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
-from mpitemp.model.conditions import Bath, Conditions
+from mpitemp.model.conditions import Bath, Conditions, Schedule, in_time
 from mpitemp.model.simulation import HalfStep
 from mpitemp.readers.tpr.file import Tpr
 from mpitemp.readers.tpr.parameters import Parameters
@@ -86,8 +86,8 @@ def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
     run = tpr.parameters
     coupled = run.tcoupl != "no" or not run.integrator.startswith(("md", "mimic"))
     baths = tuple(
-        Bath(None if run.annealing else float(f"{target:.6g}"), group, time / run.dt)
-        for group, target, time, count in zip(coupling_groups, run.ref_t, run.tau_t, run.nrdf, strict=True)
+        Bath(target, group, time / run.dt)
+        for group, target, time, count in zip(coupling_groups, _targets(tpr), run.tau_t, run.nrdf, strict=True)
         if coupled and count > 0 and (time > 0 or run.integrator == "bd")
     )
     flows: list[Compute] = []
@@ -96,6 +96,17 @@ def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
     if run.deform and tpr.version >= _GROMACS_2024:
         flows.append(TempDeform("flow"))
     return Conditions(baths, tuple(flows))
+
+
+def _targets(tpr: Tpr) -> list[float | Schedule | None]:
+    """Each coupling group's target: its schedule of annealing, or else its ref-t."""
+    run, targets = tpr.parameters, []
+    for steady, annealing in zip(run.ref_t, run.annealing, strict=True):
+        times = annealing.times or [0.0]
+        temperatures = [float(f"{each:.6g}") for each in annealing.temperatures or [steady]]
+        period = times[-1] if annealing.periodic else 0.0
+        targets.append(in_time(zip(times, temperatures, strict=True), run.dt, period))
+    return targets
 
 
 def half_step_of(tpr: Tpr) -> HalfStep | None:

@@ -152,7 +152,10 @@ def _conditions(definitions: Definitions, run: Run, whole: bool) -> Conditions:
     """The thermostats and drives of one run. `whole` says that the commands are a whole script."""
     from mpitemp.engines.lammps.state.conditions import conditions_of
 
-    return conditions_of(definitions, run.system.masses.pair_style, whole)
+    # With `every`, each piece of the run ramps anew, unless `start` and `stop` span them all.
+    in_pieces = "every" in run.command.words and not {"start", "stop"} <= set(run.command.words)
+    ramp_steps = None if in_pieces else run.ramp_steps or run.steps
+    return conditions_of(definitions, run.system.masses.pair_style, whole, ramp_steps)
 
 
 def history_of(source: Path, flags: Flags, scripts: Sequence[Path] = ()) -> History:

@@ -6,10 +6,11 @@ import numpy as np
 
 from mpitemp.arrays import Ints, Mask
 from mpitemp.model.topology import Topology
-from mpitemp.physics.chunking import ByGroup, Chunking
+from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.plan.atoms.atom_index import AtomIndex
+from mpitemp.plan.jobs.baths import Baths, baths_of_earlier_rows, plan_baths
 from mpitemp.plan.jobs.job import Segment
 from mpitemp.plan.jobs.local import Labelling, LocalPlan, LocalPlanner, tabled
 from mpitemp.plan.stage.conditions import StageHeat, is_of_pairs
@@ -17,10 +18,8 @@ from mpitemp.plan.stage.counting import unlisted_freedom
 from mpitemp.plan.stage.geometry import geometry_of
 from mpitemp.plan.stage.molecular import molecular_motion, whole_molecules
 from mpitemp.spec.computes import Compute
-from mpitemp.spec.groups import Union
 from mpitemp.topology.molecules import water_mask
 
-_IN_BATHS = "in the baths"
 _PURPOSE = "the check"
 
 
@@ -32,7 +31,7 @@ class PartNames:
     solubility: tuple[str, ...] = ()
     """The solute, and the solvent."""
     baths: tuple[str, ...] = ()
-    """The atoms that a thermostat reaches, and the rest."""
+    """The atoms that each thermostat reaches, and the rest."""
     motions: tuple[str, ...] = ()
     dipoles: tuple[str, ...] = ()
 
@@ -44,8 +43,9 @@ class CheckPlan:
     local: LocalPlan
     parts: PartNames
     stages: tuple[StageHeat, ...]
-    target: float | None
-    """The thermostats' temperature, if all the stages state the same."""
+    baths: Baths
+    whole_tensor: bool
+    """False if the rows are as earlier releases made them, to carry on from a checkpoint of theirs."""
 
     @property
     def flows(self) -> list[Compute]:
@@ -67,24 +67,23 @@ class CheckPlan:
         return int(np.count_nonzero(setup.groups.stored_members(self.stages[0].group) & (setup.columns.masses == 0)))
 
 
-def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored: bool) -> CheckPlan:
+def plan_check(atom_index: AtomIndex, group: str, solute: str | None, as_stored: bool, whole_tensor: bool) -> CheckPlan:
     """Plan the check of one group. With `as_stored`, flows and walls are left in: see `StageHeat`."""
-    return _CheckPlanner(LocalPlanner(atom_index, group), solute, as_stored).plan()
+    return _CheckPlanner(LocalPlanner(atom_index, group), solute, as_stored, whole_tensor).plan()
 
 
 class _CheckPlanner:
     """Decides in which ways the kinetic energy can be divided, and then plans those for each stage."""
 
-    def __init__(self, planner: LocalPlanner, solute: str | None, as_stored: bool) -> None:
+    def __init__(self, planner: LocalPlanner, solute: str | None, as_stored: bool, whole_tensor: bool) -> None:
         self._planner, self._inputs, self._solute = planner, planner.inputs, solute
         conditions = self._inputs.simulation.conditions
         self._stages = [
             StageHeat(setup, planner.group, conditions(int(self._inputs.stages[frames[0]])), as_stored)
             for setup, frames in planner.pieces
         ]
-        targets = {stage.conditions.target for stage in self._stages}
-        self._target = targets.pop() if len(targets) == 1 else None
-        self._divides_by_bath = bool(self._target) and not as_stored and _baths_miss_some(self._stages[0])
+        self._whole_tensor = whole_tensor
+        self._baths = plan_baths(self._stages) if whole_tensor else baths_of_earlier_rows(self._stages, as_stored)
         self._species = self._find_species()
         topology = self._lasting_topology()
         self._is_solute = self._find_solute(topology)
@@ -94,8 +93,9 @@ class _CheckPlanner:
 
     def plan(self) -> CheckPlan:
         pieces = zip(self._stages, self._planner.pieces, strict=True)
-        segments = [self._segment(stage, piece.frames) for stage, piece in pieces]
-        return CheckPlan(self._planner.plan_of(segments), self._part_names(), tuple(self._stages), self._target)
+        segments = [self._segment(number, stage, piece.frames) for number, (stage, piece) in enumerate(pieces)]
+        local = self._planner.plan_of(segments)
+        return CheckPlan(local, self._part_names(), tuple(self._stages), self._baths, self._whole_tensor)
 
     def _find_species(self) -> Labelling | None:
         """The division by atom type, if any file gives types."""
@@ -150,13 +150,13 @@ class _CheckPlanner:
         return PartNames(
             species=self._species.names if self._species else (),
             solubility=solubility if self._is_solute is not None else (),
-            baths=("thermostatted", "the rest") if self._divides_by_bath else (),
+            baths=self._baths.names,
             motions=("translation", "rotation", remainder) if self._molecules is not None else (),
             dipoles=("dipoles",) if self._has_dipoles else (),
         )
 
-    def _segment(self, stage: StageHeat, frames: Ints) -> Segment:
-        setup, measurement = stage.setup, self._measurement(stage)
+    def _segment(self, number: int, stage: StageHeat, frames: Ints) -> Segment:
+        setup, measurement = stage.setup, self._measurement(number, stage)
         self._inputs.require(measurement.fields, _PURPOSE)
         recipes = [flow.biased for flow in stage.flows.values()]
         joins_molecules = self._molecules is not None and self._position_field == "position"
@@ -166,11 +166,10 @@ class _CheckPlanner:
             setup, frames, boxes_for=_PURPOSE if needs_boxes else None, flow_for=_PURPOSE if deforms else None
         )
         groups = {"all", self._planner.group, measurement.group}.union(*(recipe.groups for recipe in recipes))
-        if self._divides_by_bath:
-            groups.add(_IN_BATHS)
+        groups.update(self._baths.groups)
         return Segment(frames, setup.tables(sorted(groups)), measurement, geometry)
 
-    def _measurement(self, stage: StageHeat) -> Equipartition:
+    def _measurement(self, number: int, stage: StageHeat) -> Equipartition:
         """What the ranks sum in one stage's frames. Its divisions are in the order of `PartNames`."""
         setup = stage.setup
         divisions: list[Chunking] = []
@@ -178,20 +177,12 @@ class _CheckPlanner:
             divisions.append(self._species.sorter(setup))
         if self._is_solute is not None:
             divisions.append(tabled(setup, "by solubility", ~self._is_solute, 2))
-        if self._divides_by_bath:
-            reached = Union(tuple(setup.groups.group(bath.group) for bath in stage.conditions.baths or ()))
-            divisions.append(ByGroup(setup.groups.define(_IN_BATHS, reached)))
+        if self._baths.divides:
+            divisions.append(self._baths.division(number, stage))
         molecular = None
         if self._molecules is not None:
             molecular = molecular_motion(stage, self._molecules, self._position_field)
         dipoles = stage.dipoles if self._has_dipoles else None
-        return Equipartition(stage.group, stage.lost, tuple(divisions), molecular, (*stage.flows.values(),), dipoles)
-
-
-def _baths_miss_some(stage: StageHeat) -> bool:
-    """Whether the thermostats leave out any atom that is checked."""
-    groups, names = stage.setup.groups, {bath.group for bath in stage.conditions.baths or ()}
-    if names & {"all", stage.asked}:
-        return False
-    reached: Mask = np.any([groups.members(name) for name in names], axis=0)
-    return not reached[groups.members(stage.group) & (stage.setup.columns.masses > 0)].all()
+        return Equipartition(
+            stage.group, stage.lost, tuple(divisions), molecular, (*stage.flows.values(),), dipoles, self._whole_tensor
+        )

@@ -3,7 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,8 @@ class Parameters:
     freezedim: Mask
     """(freeze groups, 3): the axes along which each group is frozen."""
     accelerate: bool
-    annealing: bool
+    annealing: tuple["Annealing", ...]
+    """The schedule of each coupling group."""
     nwall: int
 
     @property
@@ -208,7 +209,24 @@ def _by_group(cursor: Cursor, groups: dict[str, Partition]) -> dict[str, Any]:
     cursor.require(hits, "the degrees of freedom are not among the run parameters")
     cursor.at, found = max(hits, key=lambda hit: bool(hit[1]["nrdf"].any()))
     accelerate = any(cursor.take(f"{3 * accelerated}r"))
-    cursor.skip("i", energies**2 + coupled)
-    annealing_points = sum(cursor.count() for _ in range(coupled))
-    cursor.skip("rr", annealing_points)
-    return {**found, "accelerate": accelerate, "annealing": annealing_points > 0, "nwall": int(cursor.indices(1, 3)[0])}
+    cursor.skip("i", energies**2)
+    annealing = _annealing(cursor, coupled)
+    return {**found, "accelerate": accelerate, "annealing": annealing, "nwall": int(cursor.indices(1, 3)[0])}
+
+
+class Annealing(NamedTuple):
+    """How one coupling group's target changes. It has no points if the group is not annealed."""
+
+    periodic: bool
+    times: list[float]
+    temperatures: list[float]
+
+
+def _annealing(cursor: Cursor, groups: int) -> tuple[Annealing, ...]:
+    """Read each coupling group's kind of annealing, and then its times and temperatures."""
+    periodic = 2
+    kinds, counts = cursor.take(f"{groups}i"), [cursor.count() for _ in range(groups)]
+    return tuple(
+        Annealing(kind == periodic, cursor.array("r", count).tolist(), cursor.array("r", count).tolist())
+        for kind, count in zip(kinds, counts, strict=True)
+    )

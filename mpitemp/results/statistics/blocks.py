@@ -1,16 +1,37 @@
 """Sums over time of many quantities at once, with errors, in memory that does not grow with the frames."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.results.statistics.noise import MAX_BLOCKS, MIN_FRAMES, noise_of
+from mpitemp.results.statistics.noise import MAX_BLOCKS, MIN_FRAMES, Noise, noise_of
 
 Columns: TypeAlias = int | slice | Sequence[int] | Ints
 
 _CELLS_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Some quantities in time, as the means of equal stretches of frames."""
+
+    series: Floats
+    """(quantities, stretches). Frames that do not fill a stretch at the end are not among them."""
+    mean: Floats
+    """Each quantity's mean over all the frames."""
+    frames: int
+    samples: float
+    """How many stretches all the frames are worth."""
+
+    def noise(self, of_slabs: Floats | None = None) -> Noise:
+        """The noise of the quantities, as `noise_of` gives it. With too few stretches, it is not known."""
+        if self.series.shape[-1] >= MIN_FRAMES:
+            return noise_of(self.series, of_slabs)
+        nothing = np.zeros(self.series.shape[:-1])
+        return Noise(nothing, nothing, nothing.astype(bool))
 
 
 class BlockMeans:
@@ -66,6 +87,12 @@ class BlockMeans:
         other = BlockMeans(0)
         other.restore([counts, *map(linear, sums)])
         return other
+
+    def blocks(self, columns: Columns = slice(None)) -> Blocks:
+        """These columns in time."""
+        total = np.atleast_1d(self.total[columns])
+        sums = np.array([block[columns] for block in self._blocks]).reshape(len(self._blocks), len(total))
+        return Blocks(sums.T / self._length, total / self.frames, self.frames, self.frames / self._length)
 
     def error_of_total(self) -> Floats:
         """The standard error of each column's sum; NaN with too few frames, or too few independent ones."""

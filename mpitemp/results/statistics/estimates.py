@@ -1,12 +1,15 @@
 """A series' mean, how sure it is, and whether it means anything."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mpitemp.arrays import Floats
 from mpitemp.results.statistics.noise import MIN_FRAMES, block_length, block_means, noise_of
-from mpitemp.results.statistics.trends import drift_of, settled_from
+from mpitemp.results.statistics.trends import settled_from, trend_of
 
 _ROUNDING = 1e-12
 _HELD_FIXED = 1e-5
@@ -40,6 +43,28 @@ class Estimate:
         return self.settled_from is not None
 
 
+class Mean(NamedTuple):
+    """A series' mean, with no look at its trend."""
+
+    value: float
+    error: float
+    """The standard error; NaN with too few frames, or too few independent ones."""
+    freedom: float
+    """How well the error is known, as the degrees of freedom of a χ²."""
+
+
+def mean_of(values: Floats) -> Mean:
+    """The mean of finite values that are evenly spaced in time."""
+    mean, spread = float(values.mean()), float(np.ptp(values))
+    if len(values) < MIN_FRAMES:
+        return Mean(mean, math.nan, 0.0)
+    if spread <= _ROUNDING * abs(mean):
+        return Mean(mean, 0.0, math.inf)
+    length = block_length(len(values))
+    noise = noise_of(block_means((values - mean) / spread, length))
+    return Mean(mean, float(noise.error(len(values) / length)) * spread, float(noise.freedom))
+
+
 def estimate(values: ArrayLike) -> Estimate:
     """Returns an `Estimate` of the mean of `values`, which are evenly spaced in time. NaNs are left out.
 
@@ -68,6 +93,6 @@ def estimate(values: ArrayLike) -> Estimate:
         return Estimate(mean, error, frames, correlation)
 
     cut = settled_from(scaled)
-    change, drift, drifting = drift_of(scaled[cut:])
+    trend = trend_of(scaled[cut:])
     first = None if cut is None else int(np.flatnonzero(present)[cut])
-    return Estimate(mean, error, frames, correlation, drifting, drift, change * spread, first)
+    return Estimate(mean, error, frames, correlation, trend.is_beyond_chance, trend.size, trend.rise * spread, first)

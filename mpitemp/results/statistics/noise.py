@@ -1,24 +1,42 @@
-"""How much the mean of a correlated series scatters: its spectrum at zero frequency, from an autoregressive fit.
+"""How much the mean of a correlated series scatters: its spectrum at zero frequency.
 
-Unlike a sum of the autocorrelation up to its first zero, the fit is right for series that oscillate, as kinetic
-energy does. Long series are first averaged in blocks, so that a few coefficients reach the slow motions.
+An autoregressive fit gives the fast noise, and `slow_part` adds what may lie beneath it. Long series are first averaged
+in blocks, so that a few coefficients reach the slow motions. One short series says little of its own correlation, so
+series that are given together, as a profile's cells are, share what they show of it.
+
+The constants are set by coverage, on synthetic series and on real fluids: `tests/live/live_error_bars.py` measures it.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Mask
+from mpitemp.arrays import Floats, Mask
+from mpitemp.results.statistics.autoregression import best_fit, reflections_of
+from mpitemp.results.statistics.slow_part import gain_from_slow_part
 
 MIN_FRAMES = 16
 MIN_INDEPENDENT = 10
 MAX_BLOCKS = 512
 
-_MIN_INEFFICIENCY = 0.25
-"""The ends of an oscillating series leave an error in its mean, however little lies at zero frequency."""
 _MIN_CROSSINGS = 5
-_COARSE_BLOCKS = 48
-_COARSE_EXCESS = 2.0
+_MORE_FREEDOM = 1.5
+"""The delta method counts too little freedom in short series."""
+_MIN_WITH_SLOW_PART = 2.5
+"""The independent samples that must be left once a slow part is allowed for."""
+_UNLIKELY, _LIKELY = 0.04, 0.9
+"""The prior chance of a slow part where there is no sign of one, and where there is every sign."""
+_TRUST_IN_ONE = 0.4
+"""How far one series' own signs count, as chance alone gives it some."""
+_SOME_MEMORY, _MUCH_MEMORY = 0.1, 0.3
+_SOME_TAIL, _TAIL_FOR_MEMORY = 0.04, 0.06
+"""A tail counts fully at the first. Any faint noise on a slow series gives it one of the second times its memory."""
+_FEW_KNOWN = 0.4
+"""If a smaller share of some short series seem to be long enough for an error, those seem so by chance."""
+_SHORT = 26
+"""At this many correlated samples, motion that is slower than the series adds as much variance as all that it shows."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +58,27 @@ class Noise:
         return np.where(self.known, np.sqrt(self.power / samples) * (1 + 1 / (self.freedom + 1)), np.nan)
 
 
+class _Memory(NamedTuple):
+    """What some series show of their correlation in time."""
+
+    first: Floats
+    """The correlation of one sample with the next."""
+    tail: Floats
+    """The partial correlation at the next two lags. It is 0 for an exponential decay, and more for a slower one."""
+    samples: int
+    """How many samples that rests on."""
+
+    @property
+    def sign_of_memory(self) -> Floats:
+        """From 0 for independent samples to 1."""
+        return np.clip(self.first / _SOME_MEMORY, 0, 1)
+
+    @property
+    def sign_of_slow_part(self) -> Floats:
+        """From 0 for independent samples or an exponential decay to 1."""
+        return self.sign_of_memory * np.clip((self.tail - _TAIL_FOR_MEMORY * self.first) / _SOME_TAIL, 0, 1)
+
+
 def block_means(values: Floats, length: int) -> Floats:
     """The means of blocks of `length` values along the last axis. What is left over at the end is dropped."""
     count = values.shape[-1] // length
@@ -52,67 +91,70 @@ def block_length(frames: int) -> int:
     return -(-frames // MAX_BLOCKS)
 
 
-def noise_of(samples: Floats) -> Noise:
-    """The noise of series that run along the last axis, each of MIN_FRAMES to MAX_BLOCKS samples."""
-    fine = _autoregression(samples, orders=16)
-    length = samples.shape[-1] // _COARSE_BLOCKS
-    if length < 2:
-        return fine
-    # A faint, slow motion under fast noise escapes the fit to single samples, and yet can rule the mean.
-    coarse = _autoregression(block_means(samples, length), orders=3)
-    slow = coarse.power * length > _COARSE_EXCESS * fine.power
-    return Noise(
-        power=np.where(slow, coarse.power * length, fine.power),
-        freedom=np.where(slow, coarse.freedom, fine.freedom),
-        known=fine.known & (coarse.known | ~slow),
-    )
+def noise_of(samples: Floats, of_slabs: Floats | None = None) -> Noise:
+    """The noise of series that run along the last axis, each of MIN_FRAMES to MAX_BLOCKS samples.
 
-
-def _dot(left: Floats, right: Floats) -> Floats:
-    products: Floats = np.einsum("...i,...i->...", left, right)
-    return products
-
-
-def _reflections(centred: Floats, orders: int) -> Floats:
-    """Partial autocorrelations by Burg's recursion, with lag first."""
-    forward = backward = centred
-    reflections = np.empty((orders, *centred.shape[:-1]))
-    for order in range(orders):
-        forward, backward = forward[..., 1:], backward[..., :-1]
-        energy = _dot(forward, forward) + _dot(backward, backward)
-        reflections[order] = np.clip(2 * _dot(forward, backward) / np.where(energy > 0, energy, 1), -0.999999, 0.999999)
-        reflection = reflections[order, ..., None]
-        forward, backward = forward - reflection * backward, backward - reflection * forward
-    return reflections
-
-
-def _autoregression(samples: Floats, orders: int) -> Noise:
-    """The noise from the best autoregressive fit with at most `orders` coefficients."""
-    count = samples.shape[-1]
-    centred = samples - samples.mean(axis=-1, keepdims=True)
-    reflections = _reflections(centred, min(count // 6, orders))
-    order = np.arange(1, len(reflections) + 1).reshape(-1, *[1] * (samples.ndim - 1))
-
-    # Akaike's criterion for small samples picks the order. Order 0 is left out: a short series would too often pass
-    # for uncorrelated.
-    penalty = 2.5 * order * count / (count - order - 2)
-    best = np.argmin(count * np.cumsum(np.log1p(-(reflections**2)), axis=0) + penalty, axis=0)
-
-    def chosen(by_order: Array) -> Floats:
-        return np.take_along_axis(by_order, np.asarray(best)[None], axis=0)[0, ...]
-
-    gains = (1 + reflections) / (1 - reflections)
-    inefficiencies = np.cumprod(gains, axis=0)
-    # By the delta method, the variance of the logarithm of the power is (2 + 4 spread) / count.
-    spread = chosen(inefficiencies * np.cumsum(gains / inefficiencies, axis=0))
-    inefficiency = np.maximum(chosen(inefficiencies), _MIN_INEFFICIENCY)
-    # Taking out the series' own mean takes out some of its slowest motion too.
-    inefficiency = inefficiency * (1 + np.minimum(2 * spread / count, 1))
-    variance = _dot(centred, centred) / (count - 1)
+    `of_slabs` holds the slabs' own series, if the samples are those of a line that was fitted through them. Such a line
+    follows the slowest flow of heat, so it is taken to have a slow part as soon as the slabs have any memory.
+    """
+    count, centred = samples.shape[-1], _centred(samples)
+    reflections = reflections_of(centred)
+    fit = best_fit(centred, reflections)
+    own = _memory_of_each(reflections, count)
+    if of_slabs is None:
+        shared = _pooled(own, fit.variance > 0)
+        sign = shared.sign_of_slow_part * (1 - (1 - _TRUST_IN_ONE) * count / shared.samples)
+    else:
+        slabs = _centred(of_slabs)
+        shared = _pooled(_memory_of_each(reflections_of(slabs, 3), count), slabs.any(axis=-1))
+        sign = np.maximum(shared.sign_of_memory, own.sign_of_slow_part)
+    gain = gain_from_slow_part(centred, fit, _UNLIKELY + (_LIKELY - _UNLIKELY) * sign)
+    inefficiency = fit.inefficiency * gain * _gain_from_shortness(shared, count)
     # Part of one smooth swing is fitted very well, and says nothing of the level about which it swings.
-    crossings = np.where(variance > 0, np.count_nonzero(np.diff(centred > 0), axis=-1), count)
+    crossings = np.where(fit.variance > 0, np.count_nonzero(np.diff(centred > 0), axis=-1), count)
+    enough = count / fit.inefficiency >= min(MIN_INDEPENDENT, count / 2)
+    if count < 4 * _SHORT and np.sum(enough, where=fit.variance > 0) < _FEW_KNOWN * np.count_nonzero(fit.variance):
+        enough = np.zeros_like(enough)
+    enough &= count / inefficiency >= _MIN_WITH_SLOW_PART
     return Noise(
-        power=variance * inefficiency,
-        freedom=np.minimum(count / (1 + 2 * spread), crossings / 2),
-        known=(count / inefficiency >= min(MIN_INDEPENDENT, count / 2)) & (crossings >= _MIN_CROSSINGS),
+        power=fit.variance * inefficiency,
+        freedom=np.minimum(fit.freedom, crossings / 2),
+        known=(enough & (crossings >= _MIN_CROSSINGS)) | (fit.variance == 0),
     )
+
+
+def as_normal(size: float, freedom: float) -> float:
+    """The normal deviate that is as rare as Student's t of this size, for a power with this `Noise.freedom`."""
+    freedom += _MORE_FREEDOM
+    return (8 * freedom + 1) / (8 * freedom + 3) * math.sqrt(freedom * math.log1p(size**2 / freedom))
+
+
+def as_student(deviate: float, freedom: float) -> float:
+    """The Student's t that is as rare as this normal deviate: the inverse of `as_normal`."""
+    freedom = min(freedom, 1e9) + _MORE_FREEDOM
+    return math.sqrt(freedom * math.expm1((deviate * (8 * freedom + 3) / (8 * freedom + 1)) ** 2 / freedom))
+
+
+def _centred(samples: Floats) -> Floats:
+    centred: Floats = samples - samples.mean(axis=-1, keepdims=True)
+    return centred
+
+
+def _memory_of_each(reflections: Floats, count: int) -> _Memory:
+    """Each series' own memory, less the bias that taking out its mean gives to the estimates."""
+    later = reflections[1:3]
+    return _Memory(reflections[0] + 1 / count, later.mean(axis=0) + (1 + 1 / len(later)) / count, count)
+
+
+def _pooled(each: _Memory, varying: Mask) -> _Memory:
+    """The mean memory of the series that vary."""
+    series = max(int(np.count_nonzero(varying)), 1)
+    first, tail = (np.sum(values, where=varying) / series for values in (each.first, each.tail))
+    return _Memory(first, tail, each.samples * series)
+
+
+def _gain_from_shortness(memory: _Memory, count: int) -> Floats:
+    """The allowance for motion that is too slow to show in a series of `count` samples, if those may be correlated."""
+    most_likely_correlated = np.clip((memory.first + memory.samples**-0.5) / _MUCH_MEMORY, 0, 1)
+    gain: Floats = 1 + most_likely_correlated * (_SHORT / count) ** 3
+    return gain

@@ -1,38 +1,113 @@
-"""Tests for a series that is not stationary: a drift, or a start that had yet to settle."""
+"""Tests for a series that is not stationary: a drift, a step, or a start that had yet to settle."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.results.statistics.noise import MIN_FRAMES, Noise, block_length, block_means, noise_of
+from mpitemp.results.statistics.noise import MIN_FRAMES, Noise, as_normal, block_length, block_means, noise_of
 
 # Normal deviates, set so that stationary series earn either flag less than once in a hundred.
 _DRIFT_LEVEL = 3.1
 _START_LEVEL = 3.6
 _BEND_LEVEL = 6.0
+_SHORTEST_LEVEL = 4
+_VALUES_A_DEGREE, _MOST_DEGREES = 30, 8
+"""The degree of the polynomial that takes out all that is slow."""
 
 
-def drift_of(values: Floats) -> tuple[float, float, bool]:
-    """A straight line's change from first to last value, that in standard errors, and whether it is beyond chance."""
+class Change(NamedTuple):
+    """How much a series changes, by a fit."""
+
+    rise: float
+    error: float
+    freedom: float
+    """How well the error is known, as the degrees of freedom of a χ²."""
+    known: bool
+    """Whether what the fit leaves is worth enough independent samples to trust the error."""
+
+    @property
+    def size(self) -> float:
+        """The rise in standard errors."""
+        return self.rise / max(self.error, 1e-12 * abs(self.rise)) if self.rise else 0.0
+
+    @property
+    def is_beyond_chance(self) -> bool:
+        return as_normal(self.size, self.freedom) > _DRIFT_LEVEL
+
+
+class Step(NamedTuple):
+    """A sudden change from one level to another."""
+
+    place: int
+    """The index of the first value at the new level."""
+    change: Change
+
+
+def trend_of(values: Floats, has_slow_noise: bool = True) -> Change:
+    """The rise of a straight line from the first value to the last.
+
+    Unless the series may have slow noise, all that is slow in it is taken for trend, and does not widen the error.
+    """
     length = block_length(len(values))
     blocks = block_means(values, length)
     ramp = np.arange(len(blocks), dtype=np.float64) - (len(blocks) - 1) / 2
     slope, residuals = _fit(blocks, ramp)
     noise = _noise_about_trend(blocks, residuals)
-    error = math.sqrt(noise.power / (ramp @ ramp))
-    size = slope / max(error, 1e-12 * abs(slope)) if slope else 0.0
-    return slope * (len(values) - 1) / length, size, _as_normal(size, float(noise.freedom)) > _DRIFT_LEVEL
+    if not has_slow_noise and (degree := min(len(blocks) // _VALUES_A_DEGREE, _MOST_DEGREES)) > 1:
+        fast = noise_of(blocks - np.polynomial.Legendre.fit(ramp, blocks, degree)(ramp))
+        noise = fast if fast.known else noise
+    span = (len(values) - 1) / length
+    return Change(slope * span, math.sqrt(noise.power / (ramp @ ramp)) * span, float(noise.freedom), bool(noise.known))
+
+
+def step_of(values: Floats) -> Step | None:
+    """The step that fits best, or None if a smooth curve fits as well."""
+    length = block_length(len(values))
+    blocks = block_means(values, length)
+    place = _best_step(blocks)
+    _, residuals = _fit(blocks, (np.arange(len(blocks)) >= place).astype(np.float64))
+    smooth = (_fit(blocks, np.arange(len(blocks), dtype=np.float64))[1], _left_by_bend(blocks))
+    if min(place, len(blocks) - place) < _SHORTEST_LEVEL or residuals @ residuals >= min(
+        each @ each for each in smooth
+    ):
+        return None
+    # A block that the step falls within is at neither level.
+    if length > 1:
+        residuals[place - 1 : place + 1] = 0
+    noise = noise_of(residuals)
+    # An oscillation that leaves nothing at zero frequency still moves the mean of a short stretch.
+    power = max(float(noise.power), float(residuals.var()))
+    error = math.sqrt(power / place + power / (len(blocks) - place))
+    place = _best_step(values)
+    rise = float(values[place:].mean() - values[:place].mean())
+    return Step(place, Change(rise, error, float(noise.freedom), bool(noise.known)))
+
+
+def _best_step(values: Floats) -> int:
+    """The index at which a change of level explains the most."""
+    before = np.arange(1.0, len(values))
+    sums = np.cumsum(values - values.mean())[:-1]
+    return 1 + int(np.argmax(sums**2 / (before * (len(values) - before))))
+
+
+def _left_by_bend(values: Floats) -> Floats:
+    """The residuals of the exponential relaxation or growth that fits best."""
+    slowest = 2 * len(values)
+    both = _left_by_decay(values, slowest), _left_by_decay(values[::-1], slowest)
+    return min(both, key=lambda residuals: float(residuals @ residuals))
 
 
 def _noise_about_trend(values: Floats, left_by_line: Floats) -> Noise:
-    """The noise about a straight line, or about a decay if that fits far better.
+    """The noise about a straight line, or about a curve if that fits far better.
 
-    A relaxation that is still going on bends away from the line, and would pass for very slow noise.
+    A relaxation that is still going on, or heating that speeds up, bends away from the line and would pass for very
+    slow noise.
     """
-    left_by_decay = _left_by_decay(values, slowest=2 * len(values))
-    noise = noise_of(left_by_decay)
-    if left_by_line @ left_by_line - left_by_decay @ left_by_decay > _BEND_LEVEL**2 * noise.power:
+    left_by_bend = _left_by_bend(values)
+    noise = noise_of(left_by_bend)
+    if left_by_line @ left_by_line - left_by_bend @ left_by_bend > _BEND_LEVEL**2 * noise.power:
         return noise
     return noise_of(left_by_line)
 
@@ -54,7 +129,7 @@ def settled_from(values: Floats) -> int | None:
         seen = np.mean((tail_sums[window:] - tail_sums[:-window]) ** 2) if window < len(tail) else 0.0
         expected = max(min(window * power, window**2 * variance), seen) + window**2 * power / len(tail)
         size = max(size, abs(head_sums[window - 1]) / max(math.sqrt(expected), 1e-12))
-    if _as_normal(size, float(noise.freedom)) < _START_LEVEL or _is_straight(values, power):
+    if as_normal(size, float(noise.freedom)) < _START_LEVEL or _is_straight(values, power):
         return None
     return cut
 
@@ -92,9 +167,3 @@ def _fit(values: Floats, shape: Floats) -> tuple[float, Floats]:
     shape, values = shape - shape.mean(), values - values.mean()
     multiple = float(shape @ values / (shape @ shape))
     return multiple, values - multiple * shape
-
-
-def _as_normal(size: float, freedom: float) -> float:
-    """The normal deviate that is as rare as Student's t of this size."""
-    freedom += 1.5  # Set with the levels: the delta method counts too little freedom in short series.
-    return (8 * freedom + 1) / (8 * freedom + 3) * math.sqrt(freedom * math.log1p(size**2 / freedom))

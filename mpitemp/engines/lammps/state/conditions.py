@@ -10,7 +10,7 @@ from mpitemp.engines.lammps.commands.fixes import Fix
 from mpitemp.engines.lammps.input.words import Command, is_number
 from mpitemp.engines.lammps.state.stages import build_stage
 from mpitemp.errors import MpitempError
-from mpitemp.model.conditions import Bath, Conditions
+from mpitemp.model.conditions import Bath, Conditions, Schedule
 from mpitemp.spec import computes as styles
 from mpitemp.spec.groups import Group
 
@@ -35,13 +35,16 @@ _FLOWS = (
 )  # fmt: skip
 
 
-def conditions_of(definitions: Definitions, pair_style: Sequence[str], whole: bool) -> Conditions:
+def conditions_of(
+    definitions: Definitions, pair_style: Sequence[str], whole: bool, ramp_steps: tuple[int, int] | None
+) -> Conditions:
     """The thermostats, flows and driven groups of a run.
 
-    `whole` says that the definitions are all of the run's commands, and not just a few.
+    `whole` says that the definitions are all of the run's commands, and not just a few. `ramp_steps` are
+    the steps at which a thermostat has its first and its last temperature, if they are known.
     """
     fixes = definitions.fixes
-    thermostats = {name: bath for name, fix in fixes.items() if (bath := _bath(fix, definitions))}
+    thermostats = {name: bath for name, fix in fixes.items() if (bath := _bath(fix, definitions, ramp_steps))}
     compute_ids = {name: fixes[name].temperature or f"{name}_temp" for name in thermostats}
     biases = _biases(definitions, list(compute_ids.values()))
     for name, compute_id in compute_ids.items():
@@ -77,8 +80,12 @@ def _without_dipole_baths(baths: tuple[Bath, ...], biases: Iterable[styles.Compu
     has_dipoles = any(isinstance(bias, styles.TempDrude) for bias in biases)
     if not (has_dipoles and baths and all(bath.target for bath in baths)):
         return baths
-    hottest = max(baths, key=lambda bath: bath.target or 0)
+    hottest = max(baths, key=_highest_target)
     return (replace(hottest, group="all"),)
+
+
+def _highest_target(bath: Bath) -> float:
+    return max(bath.target.temperatures) if isinstance(bath.target, Schedule) else bath.target or 0.0
 
 
 def _has_no_bath(definitions: Definitions, pair_style: Sequence[str]) -> bool:
@@ -99,13 +106,13 @@ def _drives(fix: Fix, definitions: Definitions) -> bool:
     return fix.style == "move"
 
 
-def _bath(fix: Fix, definitions: Definitions) -> Bath | None:
+def _bath(fix: Fix, definitions: Definitions, ramp_steps: tuple[int, int] | None) -> Bath | None:
     """The bath that a fix couples its group to. None if it is no thermostat."""
     place = _place_of_target(fix)
     if place is None:
         return None
     count = 1 if fix.style == "langevin/drude" else 2
-    target = _steady_target(fix.command.words[place : place + count])
+    target = _target(fix.command.words[place : place + count], ramp_steps)
     if isinstance(definitions.groups.get(fix.group), Exception) or fix.group in definitions.dynamic_groups:
         target = None
     coupling_time = fix.command.word_at(place + count)
@@ -127,12 +134,14 @@ def _place_of_target(fix: Fix) -> int | None:
     return None
 
 
-def _steady_target(words: Sequence[str]) -> float | None:
-    """The temperature, if the words for the start and the end of a run are one and the same positive number."""
-    if not all(map(is_number, words)) or len({float(word) for word in words}) != 1:
+def _target(words: Sequence[str], ramp_steps: tuple[int, int] | None) -> float | Schedule | None:
+    """The target that a fix's words for the start and the end of a run give, if they are numbers."""
+    if not words or not all(map(is_number, words)):
         return None
-    target = float(words[0])
-    return target if target > 0 else None
+    first, last = float(words[0]), float(words[-1])
+    if first == last:
+        return first if first > 0 else None
+    return Schedule("step", ramp_steps, (first, last)) if ramp_steps else None
 
 
 def _distinct(biases: Iterable[styles.Compute]) -> tuple[styles.Compute, ...]:

@@ -1,0 +1,1 @@
+"""The tests of a simulation's thermal health. `judging` has the rule that they all follow."""
