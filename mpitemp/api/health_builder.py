@@ -12,7 +12,7 @@ from mpitemp.diagnosis.health import judging, parts, targets, whole
 from mpitemp.diagnosis.health.judging import Outcome
 from mpitemp.diagnosis.health.parts import PartTemperature
 from mpitemp.diagnosis.health.steadiness import Course
-from mpitemp.diagnosis.health.targets import Held, Stretch
+from mpitemp.diagnosis.health.targets import Held, StageFrames
 from mpitemp.errors import MpitempError
 from mpitemp.physics.equipartition import WHOLE_COLUMNS
 from mpitemp.physics.sums import ratio
@@ -183,7 +183,7 @@ class HealthBuilder:
         name = THERMOSTATTED if baths.divides and dofs[-1].max() > _SOME_FREEDOM else targets.WHOLE
         return [targets.together(name, held), *held] if len(held) > 1 else [held[0]._replace(name=name)]
 
-    def _stretches(self, series: _InTime) -> list[Stretch]:
+    def _stretches(self, series: _InTime) -> list[StageFrames]:
         """Each stage's frames, on the clocks that schedules go by."""
         inputs, si = self._inputs, self._units.si
         segments = self._plan.local.job.segments
@@ -194,7 +194,7 @@ class HealthBuilder:
             frames, span = series.frames[rows], stage.setup.stage.steps
             steps = None if inputs.contents.steps is None else inputs.contents.steps[frames].astype(np.float64)
             picoseconds = None if inputs.times is None or si is None else inputs.times[frames] * (si[1] / PICOSECOND)
-            stretches.append(Stretch(rows, span[0] if span else -math.inf, steps, picoseconds))
+            stretches.append(StageFrames(rows, span[0] if span else -math.inf, steps, picoseconds))
         return stretches
 
     def _course(self, series: _InTime, held: list[Held]) -> Course:
@@ -304,7 +304,5 @@ class HealthBuilder:
             elif test == "directions" and self._plan.whole_tensor and len(free) == self._inputs.dimension:
                 yield parts.directions(free, self._anisotropy(free), unit, frozen + advice)
             else:
-                samples = float(len(series.frames))
-                if test == "species":
-                    samples = min(samples, self._vibrational_samples(by_division, series.frames))
+                samples = self._vibrational_samples(by_division, series.frames) if test == "species" else np.inf
                 yield parts.equipartition(test, free, unit, frozen + advice, samples)

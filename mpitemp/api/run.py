@@ -148,4 +148,5 @@ def _against_target(plan: ComputePlan, results: Results, target: float) -> Verdi
         half_step=plan.inputs.half_step is not None,
         alternatives=alternatives,
         advice=plan.inputs.advice,
+        constraints_known=plan.inputs.states_constraints or bool(plan.inputs.request.constraints),
     )

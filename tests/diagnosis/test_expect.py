@@ -67,3 +67,38 @@ def test_too_little_data_cannot_tell():
     found["T"].temperature[:] = 215
     text = said(found)
     assert "cannot tell" in text and "agrees" not in text
+
+
+def test_a_cause_is_named_only_if_it_fits():
+    for frames in (1, 20, 400):
+        text = said(results(413, 321, 108, frames, seed=3))
+        assert "3N" not in text and "3 more" not in text
+
+
+def test_constraints_that_were_given_are_not_asked_for():
+    found = results(700, 897, 300)
+    assert "--constraints" in said(found) or "constraints=" in said(found)
+    verdict = expect(found, 300, half_step=False, alternatives={}, advice=Advice(), constraints_known=True)
+    assert "counted already" in verdict.lines[-1]
+
+
+def test_heat_in_every_direction_is_not_put_down_to_a_flow():
+    found = results(897, 897, 300, factor=1.7)
+    found["T"].tensor[:, :3] = 1.7
+    assert "temp/com" not in said(found)
+    found["T"].tensor[:] = [2.05, 2.05, 1, 1.05, 0, 0]
+    assert "temp/com" in said(found)
+
+
+@pytest.mark.parametrize("frame", [3, 30, 59])
+def test_a_wild_frame_is_not_its_own_error_bar(frame):
+    found = results(897, 897, 300, frames=60)
+    found["T"].temperature[frame] *= 5
+    assert "is not steady" in said(found)
+
+
+def test_agreement_says_what_it_would_have_seen_and_leaves_out_the_start():
+    found = results(897, 897, 300)
+    found["T"].temperature[:] += 300 * np.exp(-np.arange(400) / 4)
+    verdict = expect(found, 300, half_step=False, alternatives={}, advice=Advice())
+    assert verdict.ok and "had not settled" in verdict.lines[0] and "would have shown" in verdict.lines[0]

@@ -114,7 +114,6 @@ def test_half_steps_are_near_the_engines_temperature(run):
         ("gromacs", "every-step", 300),
         ("gromacs", "sd", 300),
         ("gromacs", "bd-fric", 300),
-        ("gromacs", "annealing", None),
         ("gromacs", "constant-energy", None),
         ("amber", "bussi", 300),
         ("amber", "andersen", 300),

@@ -73,18 +73,62 @@ def test_a_flying_ice_cube_is_caught(tmp_path):
     assert health.centre_of_mass_share[-1] > 3 * health.centre_of_mass_share[0]
 
 
-def test_two_species_held_at_different_temperatures_are_caught(tmp_path):
+def test_two_thermostats_are_judged_each_by_its_own_target(tmp_path):
     baths = "fix move all nve\nfix a light langevin 1.4 1.4 0.1 3\nfix b heavy langevin 1.2 1.2 0.1 4\nrun 500"
-    health = mpitemp.check(**mixture(tmp_path, baths + recorded(6000, 30)), solute="heavy")
-    assert problems(health) == {"species", "solute/solvent"}
-    assert 1.4 > health["species"].values["type 1"] > health["species"].values["type 2"] > 1.2
-    assert "time step" in health["species"].advice
+    run = mixture(tmp_path, baths + recorded(6000, 30))
+    health = mpitemp.check(**run, solute="heavy")
+    assert health.ok and health["target"].status == "ok", str(health)
+    assert (health["target"].values["target of light"], health["target"].values["target of heavy"]) == (1.4, 1.2)
+    assert health["species"].status == health["solute/solvent"].status == "skipped"
+    # The light atoms read 15% cold and the heavy ones 15% hot, which hardly moves the mean of all.
+    assert problems(mpitemp.check(**run, mass={1: 0.85, 2: 2.5 * 1.15})) == {"target"}
+
+    bare = mpitemp.check(run["trajectory"], units="lj", mass={1: 1, 2: 2.5})
+    assert problems(bare) == {"species"}
+    assert 1.4 > bare["species"].values["type 1"] > bare["species"].values["type 2"] > 1.2
+    assert "time step" in bare["species"].advice
 
 
-def test_a_ramp_is_a_drift(tmp_path):
-    health = mpitemp.check(**mixture(tmp_path, "fix move all nvt temp 1.3 1.8 0.1" + recorded(4000, 20)))
-    assert problems(health) == {"drift"}
-    assert health["drift"].values["change"] == pytest.approx(0.5, rel=0.2)
+def test_a_ramp_is_judged_by_its_schedule_and_is_a_drift_without_one(tmp_path):
+    run = mixture(tmp_path, "fix move all nvt temp 1.3 1.8 0.1" + recorded(4000, 20))
+    health = mpitemp.check(**run)
+    assert health.ok and health["drift"].status == health["target"].status == "ok", str(health)
+    assert health.schedule == pytest.approx(np.linspace(1.3, 1.8, 201), abs=0.011)
+    assert problems(mpitemp.check(**run, mass={1: 1.1, 2: 2.75})) == {"target"}
+    bare = mpitemp.check(run["trajectory"], units="lj", mass={1: 1, 2: 2.5})
+    assert problems(bare) == {"drift"}
+    assert bare["drift"].values["change"] == pytest.approx(0.5, rel=0.2)
+
+
+def test_a_lagging_thermostat_may_step_and_ramp_from_run_to_run(tmp_path):
+    stages = """
+    fix move all nve
+    fix bath all langevin 1.3 1.3 0.3 1
+    dump out all custom 20 dump.bin id type vx vy vz
+    run 1500
+    fix bath all langevin 2.6 2.6 0.3 2
+    run 1500
+    fix bath all langevin 2.6 1.0 0.3 3
+    run 1000 start 4000 stop 6000
+    run 1000 start 4000 stop 6000
+    """
+    health = mpitemp.check(**mixture(tmp_path, stages))
+    assert health.ok and health["target"].status == "ok", str(health)
+    assert health.schedule[np.isin(health.step, (2000, 3900))] == pytest.approx([1.3, 2.6], rel=0.01)
+    assert health.schedule[health.step == 5000] == pytest.approx(1.8, abs=0.2)
+
+
+@pytest.mark.parametrize(("timestep", "every"), [(0.018, 50), (0.019, 100), (0.02, 20)])
+def test_a_run_that_heats_until_it_explodes_is_caught(tmp_path, timestep, every):
+    unstable = f"""
+    fix move all nve
+    neigh_modify delay 0 every 1 check yes
+    timestep {timestep}
+    variable hot equal temp
+    fix stop all halt 1 v_hot > 50 error continue"""
+    run = mixture(tmp_path, unstable + recorded(15000, every), density=0.8442)
+    assert mpitemp.check(**run)["drift"].status == "problem"
+    assert not mpitemp.verify(**run, expect=1.5).ok
 
 
 def test_a_thermostat_on_one_axis_is_caught(tmp_path):

@@ -23,6 +23,8 @@ _FAR = 6.0
 _NEIGHBOURHOOD = 7
 _ANY_STEP = 4.4
 """How rare a step must be, as a normal deviate. It is the best of many."""
+_SWING_RULED_OUT = 5
+"""The error of a change is at least one frame's scatter, times this over the freedom with which its noise is known."""
 _SLOWEST_TREND, _SLOWEST_STEP = 1.7, 1.4
 """The most that the slowest thermal motion adds to the error of a line's rise and of a step, in one frame's scatter."""
 
@@ -89,8 +91,12 @@ class Course:
         one_frame = self.level * math.sqrt(2 / self.dof.mean())
         if not self.is_canonical:
             one_frame = max(one_frame, self._usual_change)
-        error = change.error if change.known and not self.is_brief else math.nan
-        return Gap(change.rise, error, change.freedom, slowest * one_frame, (MATTERS + slack) * self.level)
+        one_frame *= slowest
+        # A short series can pass one slow thermal swing off as a change with little noise about it.
+        error = max(change.error, one_frame * _SWING_RULED_OUT / max(change.freedom, 2 * _SWING_RULED_OUT))
+        if self.is_brief or not change.known:
+            error = math.nan
+        return Gap(change.rise, error, change.freedom, one_frame, (MATTERS + slack) * self.level)
 
     @cached_property
     def _usual_change(self) -> float:
@@ -130,8 +136,10 @@ class Course:
         width = min(_NEIGHBOURHOOD, len(values))
         medians = np.median(sliding_window_view(values, width), axis=1)
         around = np.pad(medians, (width // 2, (width - 1) // 2), mode="edge")
-        wild = (np.abs(self._deviates(around, width)) > _FAR) & (np.abs(values - around) > _FAR * self._usual_change)
-        places = np.flatnonzero(wild | (self._far & self._stands_alone))
+        apart = np.abs(self._deviates(around, width))
+        # The median of many frames is a surer level than that of a few, so it may confirm a frame that is less far.
+        wild = (apart > _FAR) | (self._far & (apart > _FAR - 1))
+        places = np.flatnonzero(wild & (np.abs(values - around) > (_FAR - 1) * self._usual_change))
         if not len(places):
             return None
         if places[-1] == len(values) - 1 and values[-1] > around[-1]:
@@ -144,13 +152,6 @@ class Course:
         usual = around[worst] * self._scale(worst)
         text = f"frame {self.frames[worst]} reads {self._reading(worst)} among frames of {usual:.4g} {self.unit}"
         return Upset("stray", f"{text}, far outside the canonical scatter{others}", abs(self._from_level[worst]))
-
-    @cached_property
-    def _stands_alone(self) -> Mask:
-        """The frames that no other far frame follows or precedes. In a driven system there are none."""
-        beside = np.pad(self._far, 1)
-        alone: Mask = ~beside[:-2] & ~beside[2:]
-        return alone & self.is_canonical & (np.count_nonzero(self._far) <= 2)
 
     def _scale(self, place: int | np.integer) -> float:
         """What a levelled temperature is multiplied by to give that of this frame."""
@@ -217,8 +218,3 @@ class Course:
             f"{self._reading(worst)} in frame {self.frames[worst]}"
         )
         return Upset("wander", text, abs(self._from_level[worst]))
-
-    @property
-    def leaves_its_scatter(self) -> bool:
-        """Whether any frame is far outside the canonical scatter about the usual temperature."""
-        return bool(self._far.any())

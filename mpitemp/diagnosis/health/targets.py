@@ -25,7 +25,7 @@ _MOST_SLACK = 0.5
 """A frame whose target is less certain than this share, as near absolute zero, is not judged."""
 
 
-class Stretch(NamedTuple):
+class StageFrames(NamedTuple):
     """The frames of one stage."""
 
     rows: Mask
@@ -64,7 +64,7 @@ def steady(temperature: float, frames: int) -> Target:
     return Target(np.full(frames, temperature), np.zeros(frames))
 
 
-def target_of(by_stage: Sequence[Sequence[Bath]], stretches: Sequence[Stretch], measured: Floats) -> Target:
+def target_of(by_stage: Sequence[Sequence[Bath]], stretches: Sequence[StageFrames], measured: Floats) -> Target:
     """The target that these thermostats set, with the lag behind it that suits the `measured` temperature best."""
     lagged = np.full((1 + len(_LAGS), len(measured)), np.nan)
     before = math.nan
@@ -79,7 +79,7 @@ def target_of(by_stage: Sequence[Sequence[Bath]], stretches: Sequence[Stretch], 
     return Target(np.where(known, best, np.nan), np.where(known, slack, 0))
 
 
-def _lagged(bath: Bath, stretch: Stretch, before: float) -> Floats:
+def _lagged(bath: Bath, stretch: StageFrames, before: float) -> Floats:
     """One stage's target, and then that with each lag. `before` is the last target of the stage before, or NaN."""
     target = bath.target
     assert target is not None

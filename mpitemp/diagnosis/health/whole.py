@@ -111,10 +111,12 @@ def fluctuations(course: Course, upset: Upset | None) -> Outcome:
             return unknown("but the run is short beside its thermostat's coupling time")
         if math.isnan(mean.error + squares.error):
             return unknown("from too few independent frames")
-        error, freedom = max(error, squares.error / squares.value), squares.freedom
+        # Independent frames give the error of a mean a quarter of a degree of freedom each.
+        error = max(error, squares.error / squares.value, math.sqrt(2 / (4 * mean.freedom)))
+        freedom = squares.freedom
         # The spread about the run's own mean lacks the scatter of that mean.
         logarithm = math.log(squares.value + (mean.error / mean.value) ** 2 * dof.mean() / 2)
-    gap = Gap(logarithm, error, freedom, math.inf, 2 * math.log1p(_WIDTH_MATTERS))
+    gap = Gap(logarithm, error, freedom, math.inf, 2 * math.log1p(_WIDTH_MATTERS), BEYOND_CHANCE)
     advice = "The thermostat may be ringing (lengthen its time constant, or use a chain), or its target may change."
     if width < 1:
         advice = (

@@ -29,8 +29,11 @@ def health_figure(health: Health, own: Sequence["Axes"] = ()) -> "Figure":
     parts.set_ylabel(temperature_label)
 
     draw_series(heat, x, health.temperature, "T")
-    for target in (each.values["target"] for each in health.findings if "target" in each.values):
-        heat.axhline(target, color=COLOURS[2], linewidth=1.2, label=f"target: {target:g}")
+    if health.schedule is not None:
+        heat.plot(x, health.schedule, color=COLOURS[2], linewidth=1.2, label="schedule")
+    else:
+        for target in (each.values["target"] for each in health.findings if "target" in each.values):
+            heat.axhline(target, color=COLOURS[2], linewidth=1.2, label=f"target: {target:g}")
     heat.set(xlabel=x_label, ylabel=temperature_label)
     legend(heat)
 
@@ -59,6 +62,8 @@ def _draw_parts(axes: "Axes", findings: Sequence[Finding], mean: float) -> None:
         width = max(len(kept), 3)
         x, colour = start + (np.arange(len(kept)) + 0.5) * width / len(kept), _COLOUR_OF.get(finding.status, "0.5")
         axes.errorbar(x, values[kept], errors[kept], fmt="o", color=colour, capsize=3, markersize=5)
+        targets = [finding.values.get(f"target of {names[part]}", np.nan) for part in kept]
+        axes.plot(x, targets, "_", color=COLOURS[2], markersize=24)
         title = f"{finding.test}\n{finding.status}"
         axes.text(start + width / 2, 1.02, title, color=colour, ha="center", transform=axes.get_xaxis_transform())
         ticks |= zip(x.tolist(), (shown(names[part]) for part in kept), strict=True)
@@ -73,11 +78,15 @@ def _draw_parts(axes: "Axes", findings: Sequence[Finding], mean: float) -> None:
 
 def _draw_distribution(axes: "Axes", health: Health) -> None:
     """Draw a histogram of the temperature, under the curve that a canonical ensemble would give."""
-    mean = health.temperature.mean()
+    temperature = health.temperature
+    if health.schedule is not None:
+        temperature = (temperature * np.nanmean(health.schedule) / health.schedule)[np.isfinite(health.schedule)]
+    mean = temperature.mean()
     sigma = mean * np.sqrt(2 / health.dof)
-    reach = _SIGMAS_SHOWN * max(sigma, health.temperature.std())
+    reach = _SIGMAS_SHOWN * max(sigma, temperature.std())
     grid = np.linspace(mean - reach, mean + reach, 200)
-    axes.hist(health.temperature, grid[::4].tolist(), density=True, color=COLOURS[0], alpha=0.6, label="this run")
+    label = "this run" if health.schedule is None else "this run, levelled"
+    axes.hist(temperature, grid[::4].tolist(), density=True, color=COLOURS[0], alpha=0.6, label=label)
     canonical = np.exp(-0.5 * ((grid - mean) / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
     axes.plot(grid, canonical, color="0.3", label="canonical")
     axes.legend(frameon=False, fontsize="small")

@@ -37,7 +37,7 @@ class Change(NamedTuple):
         return as_normal(self.size, self.freedom) > _DRIFT_LEVEL
 
 
-class Step(NamedTuple):
+class Jump(NamedTuple):
     """A sudden change from one level to another."""
 
     place: int
@@ -62,7 +62,7 @@ def trend_of(values: Floats, has_slow_noise: bool = True) -> Change:
     return Change(slope * span, math.sqrt(noise.power / (ramp @ ramp)) * span, float(noise.freedom), bool(noise.known))
 
 
-def step_of(values: Floats) -> Step | None:
+def step_of(values: Floats) -> Jump | None:
     """The step that fits best, or None if a smooth curve fits as well."""
     length = block_length(len(values))
     blocks = block_means(values, length)
@@ -80,9 +80,11 @@ def step_of(values: Floats) -> Step | None:
     # An oscillation that leaves nothing at zero frequency still moves the mean of a short stretch.
     power = max(float(noise.power), float(residuals.var()))
     error = math.sqrt(power / place + power / (len(blocks) - place))
-    place = _best_step(values)
+    if length > 1:
+        first = (place - 2) * length
+        place = first + _best_step(values[first : first + 4 * length])
     rise = float(values[place:].mean() - values[:place].mean())
-    return Step(place, Change(rise, error, float(noise.freedom), bool(noise.known)))
+    return Jump(place, Change(rise, error, float(noise.freedom), bool(noise.known)))
 
 
 def _best_step(values: Floats) -> int:
