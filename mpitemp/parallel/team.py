@@ -18,9 +18,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from mpitemp import _sums
-from mpitemp.arrays import Ints
+from mpitemp.arrays import Array, Ints
 from mpitemp.errors import FileMissing, MpitempError
-from mpitemp.parallel.parcels import Parcel
+from mpitemp.parallel.parcels import Parcel, pieces_of
 from mpitemp.parallel.timings import Timings
 
 if TYPE_CHECKING:
@@ -155,8 +155,15 @@ class Team:
                 common = () if self.leads else circular.opened()
             except Exception as error:
                 refusal = _portable(error)
-            refusals = [error for error in self._comm.allgather(refusal) if error]
-            return order, common, refusals[0] if refusals else None
+            return order, common, self._first_refusal(refusal)
+
+    def _first_refusal(self, own: Exception | None) -> Exception | None:
+        """Return, on every rank, the error of the lowest rank that has one."""
+        from mpi4py import MPI
+
+        lowest = self._comm.allreduce(self.size if own is None else self.rank, MPI.MIN)
+        refusal: Exception | None = None if lowest == self.size else self._comm.bcast(own, lowest)
+        return refusal
 
     def share(self, value: _Result | None) -> _Result:
         """Return the leader's value on every rank."""
@@ -195,6 +202,18 @@ class Team:
                 return first
         return None
 
+    def send_to_leader(self, values: Array) -> None:
+        """Send an array to the leader, which must `receive` it. Use a team from `split`, whose messages are its own."""
+        with self.timings.spent("waiting"):
+            for piece in pieces_of(values.data.cast("B")):
+                self._comm.Send(piece, 0)
+
+    def receive(self, values: Array, rank: int) -> None:
+        """Fill an array with the one that this rank sends."""
+        with self.timings.spent("waiting"):
+            for piece in pieces_of(values.data.cast("B")):
+                self._comm.Recv(piece, rank)
+
     def add_integers(self, values: Ints) -> None:
         """Replace each value by its sum over the ranks, with one Allreduce."""
         if self._comm is not None:
@@ -202,6 +221,17 @@ class Team:
 
             with self._collective():
                 self._comm.Allreduce(MPI.IN_PLACE, values)
+
+    def hand_in(self, value: _Result, take: Callable[[_Result], None]) -> None:
+        """Have the leader `take` the value of each other rank, one at a time. Use a team from `split`."""
+        if self._comm is None:
+            return
+        with self._collective():
+            if self.leads:
+                for rank in range(1, self.size):
+                    take(self._comm.recv(source=rank))
+            else:
+                self._comm.ssend(value, 0)  # It waits to be asked, so that values cannot pile up at the leader.
 
     def add_exactly(self, words: Ints) -> None:
         """Replace each exact sum in `words` (sums, WORDS) by its total over the ranks, with one Allreduce.

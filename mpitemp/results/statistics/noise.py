@@ -65,7 +65,7 @@ class _Memory(NamedTuple):
     """The correlation of one sample with the next."""
     tail: Floats
     """The partial correlation at the next two lags. It is 0 for an exponential decay, and more for a slower one."""
-    samples: int
+    samples: Floats
     """How many samples that rests on."""
 
     @property
@@ -94,10 +94,11 @@ def block_length(frames: int) -> int:
 def noise_of(samples: Floats, of_slabs: Floats | None = None) -> Noise:
     """The noise of series that run along the last axis, each of MIN_FRAMES to MAX_BLOCKS samples.
 
+    Series that lie side by side along the axis before that share what they show of their memory.
     `of_slabs` holds the slabs' own series, if the samples are those of a line that was fitted through them. Such a line
     follows the slowest flow of heat, so it is taken to have a slow part as soon as the slabs have any memory.
     """
-    count, centred = samples.shape[-1], _centred(samples)
+    count, centred = samples.shape[-1], _centred(np.atleast_2d(samples))
     reflections = reflections_of(centred)
     fit = best_fit(centred, reflections)
     own = _memory_of_each(reflections, count)
@@ -113,14 +114,12 @@ def noise_of(samples: Floats, of_slabs: Floats | None = None) -> Noise:
     # Part of one smooth swing is fitted very well, and says nothing of the level about which it swings.
     crossings = np.where(fit.variance > 0, np.count_nonzero(np.diff(centred > 0), axis=-1), count)
     enough = count / fit.inefficiency >= min(MIN_INDEPENDENT, count / 2)
-    if count < 4 * _SHORT and np.sum(enough, where=fit.variance > 0) < _FEW_KNOWN * np.count_nonzero(fit.variance):
-        enough = np.zeros_like(enough)
+    if count < 4 * _SHORT:
+        enough &= _mean_beside(enough.astype(np.float64), fit.variance > 0) >= _FEW_KNOWN
     enough &= count / inefficiency >= _MIN_WITH_SLOW_PART
-    return Noise(
-        power=fit.variance * inefficiency,
-        freedom=np.minimum(fit.freedom, crossings / 2),
-        known=(enough & (crossings >= _MIN_CROSSINGS)) | (fit.variance == 0),
-    )
+    known = (enough & (crossings >= _MIN_CROSSINGS)) | (fit.variance == 0)
+    power, freedom, shape = fit.variance * inefficiency, np.minimum(fit.freedom, crossings / 2), samples.shape[:-1]
+    return Noise(power.reshape(shape), freedom.reshape(shape), known.reshape(shape))
 
 
 def as_normal(size: float, freedom: float) -> float:
@@ -143,14 +142,20 @@ def _centred(samples: Floats) -> Floats:
 def _memory_of_each(reflections: Floats, count: int) -> _Memory:
     """Each series' own memory, less the bias that taking out its mean gives to the estimates."""
     later = reflections[1:3]
-    return _Memory(reflections[0] + 1 / count, later.mean(axis=0) + (1 + 1 / len(later)) / count, count)
+    return _Memory(reflections[0] + 1 / count, later.mean(axis=0) + (1 + 1 / len(later)) / count, np.array(float(count)))
 
 
 def _pooled(each: _Memory, varying: Mask) -> _Memory:
-    """The mean memory of the series that vary."""
-    series = max(int(np.count_nonzero(varying)), 1)
-    first, tail = (np.sum(values, where=varying) / series for values in (each.first, each.tail))
-    return _Memory(first, tail, each.samples * series)
+    """The mean memory of the series that lie side by side, and vary."""
+    series = np.maximum(np.count_nonzero(varying, axis=-1, keepdims=True), 1)
+    return _Memory(_mean_beside(each.first, varying), _mean_beside(each.tail, varying), each.samples * series)
+
+
+def _mean_beside(values: Floats, counted: Mask) -> Floats:
+    """The mean of the values that are `counted` along the last axis, which is kept."""
+    total = np.where(counted, values, 0).cumsum(axis=-1)[..., -1:]  # Unlike sum, cumsum promises its order.
+    mean: Floats = total / np.maximum(np.count_nonzero(counted, axis=-1, keepdims=True), 1)
+    return mean
 
 
 def _gain_from_shortness(memory: _Memory, count: int) -> Floats:
