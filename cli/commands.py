@@ -35,7 +35,9 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
 
 def profile(arguments: Namespace, team: Team, console: Console) -> int:
     result = mpitemp.profile(
-        **_keywords(arguments, team, console, "along bins range center by flow window directions density fit within")
+        **_keywords(arguments, team, console, "along bins range center by flow window directions density fit within"),
+        interface=arguments.interface,
+        heat_rate=arguments.heat_rate,
     )
     _deliver(result, arguments, team, console, profile_summary)
     _close(result, arguments, team, console)

@@ -91,6 +91,10 @@ def parser() -> argparse.ArgumentParser:
     flag("--directions", action="store_true", help="add the temperatures along x, y and z")
     flag("--density", action="store_true", help="add the mass per volume")
     flag("--fit", action="append", metavar="LO:HI", help="repeatable: the gradient over this span, with its error")
+    flag("--interface", type=float, metavar="POSITION", help="with two fits: the jump between their lines there")
+    flag(
+        "--heat-rate", type=float, metavar="RATE", help="energy per time through the fitted spans: gives conductivities"
+    )
     _within(flag)
     _output(profile, "FILE.csv, .h5, .json, or .xyz for OVITO (default: CSV on standard output)")
 

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from mpitemp.results.display import Report
     from mpitemp.results.evidence import Evidence
     from mpitemp.results.files import load, save
+    from mpitemp.results.gradient import HeatFlow, Interface
     from mpitemp.results.health import Finding, Health
     from mpitemp.results.plots import plot
     from mpitemp.results.profile import Gradient, Profile
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
     from mpitemp.units import Units
 
 __all__ = [
-    "Estimate", "Evidence", "Finding", "Gradient", "Health", "Kinetics", "MpitempError", "MpitempNote",
+    "Estimate", "Evidence", "Finding", "Gradient", "Health", "HeatFlow", "Interface", "Kinetics", "MpitempError", "MpitempNote",
     "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units", "Verdict", "check",
     "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save",
     "temperature", "verify",
@@ -59,6 +60,7 @@ _HOMES = {
     "results.files": ("load", "save"),
     "results.health": ("Finding", "Health"),
     "results.plots": ("plot",),
+    "results.gradient": ("HeatFlow", "Interface"),
     "results.profile": ("Gradient", "Profile"),
     "results.series": ("Provenance", "Results", "Series"),
     "results.statistics": ("Estimate", "estimate"),

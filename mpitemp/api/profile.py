@@ -14,7 +14,9 @@ from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.jobs.profile import plan_profile
 from mpitemp.results.files import PROFILE_SUFFIXES, check_writable
 from mpitemp.results.profile import Profile
+from mpitemp.results.transport import with_heat_rate
 from mpitemp.spec.profiles import Along, FlowChoice, Label, Spans, profile_request
+from mpitemp.spec.transport import check_heat_rate, check_interface
 
 
 @with_shared_docs
@@ -31,6 +33,8 @@ def profile(
     directions: bool = False,
     density: bool = False,
     fit: Spans | None = None,
+    interface: float | None = None,
+    heat_rate: float | None = None,
     within: str | None = None,
     output: PathLike | None = None,
     resume: bool = False,
@@ -56,10 +60,18 @@ def profile(
     directions: add the temperatures along x, y and z.
     density: add the mass per volume.
     fit: a span, or a list of them, over which to find the gradient and its error.
+    interface: with two fits, the position at which to find the jump between their lines.
+    heat_rate: the energy per time that crosses the fitted spans, in the result's units. It gives each fit's
+        conductivity and the interface's conductance. In a periodic box it is half of what the source adds.
     within: only this group; by default the one in `groups`, if there is just one, or else all atoms.
     output: also save the result, as .csv, .h5 or .json, or as .xyz for OVITO.
     """
     request = profile_request(along, bins, range, center, by, flow, window, directions, density, fit)
+    if interface is not None:
+        check_interface(request, interface)
+        interface = float(interface)
+    if heat_rate is not None:
+        check_heat_rate(request, heat_rate)
     followed = request.centre if isinstance(request.centre, str) else None
     group = chosen_group(trajectory, options, within, besides=followed)
 
@@ -71,9 +83,12 @@ def profile(
 
         def work(atom_index: AtomIndex) -> Profile:
             plan = plan_profile(atom_index, group, request, session.resumes_version_1)
-            builder = ProfileBuilder(plan, request)
+            builder = ProfileBuilder(plan, request, interface)
             of_sums = identity.of_profile(plan, request, session.resumes_version_1)
-            return builder.profile(session.measure(atom_index.inputs, plan.local.job, builder.take, of_sums, builder))
+            if interface is not None:
+                of_sums["interface"] = repr(interface)
+            found = builder.profile(session.measure(atom_index.inputs, plan.local.job, builder.take, of_sums, builder))
+            return found if heat_rate is None else with_heat_rate(found, float(heat_rate))
 
         return session.analyse(trajectory, (), options, work)
 

@@ -11,9 +11,12 @@ from mpitemp.errors import MpitempError, note, warn
 from mpitemp.physics.profile import Cells, LocalTemperature, over_labels
 from mpitemp.physics.sums import ratio
 from mpitemp.plan.jobs.profile import ProfilePlan
-from mpitemp.results.profile import Gradient, Profile
+from mpitemp.results.gradient import Gradient, Interface
+from mpitemp.results.profile import Profile
 from mpitemp.results.series import Provenance
 from mpitemp.results.statistics import BlockMeans
+from mpitemp.results.statistics.lines import jump_between, line_through
+from mpitemp.results.statistics.mean_flow import MeanFlowLoss
 from mpitemp.results.statistics.noise import MAX_BLOCKS
 from mpitemp.spec.profiles import ProfileRequest
 from mpitemp.spelling import option
@@ -22,6 +25,8 @@ _NO_FREEDOM = 1e-9
 """What rounding leaves of a massless site's freedom."""
 _COSTLY_FLOW = 0.05
 """The share of a label's freedom that flows may cost unwarned. The error is a tenth of it for water, half for rods."""
+_LOSS_MATTERS = 0.01
+"""The share of the heat that a mean flow may take unwarned."""
 _BLOCK_BYTES = 400 << 20
 """The memory for the sums by stretch of time that errors come from. A finer grid gets fewer stretches."""
 
@@ -42,7 +47,7 @@ class _Windows(NamedTuple):
     directions: Floats
     density: Floats
     lines: Floats
-    """For each label and fitted span: the slope, its error and the intercept."""
+    """For each label and fitted span: the slope, its error and the intercept. Any jump and its error follow those."""
 
 
 class ProfileBuilder:
@@ -51,7 +56,7 @@ class ProfileBuilder:
     Short windows are worked on side by side, as if their cells were all those of one, so that each costs little.
     """
 
-    def __init__(self, profile_plan: ProfilePlan, request: ProfileRequest) -> None:
+    def __init__(self, profile_plan: ProfilePlan, request: ProfileRequest, interface: float | None = None) -> None:
         plan, self._labels, self._points = profile_plan.local, profile_plan.labels or ("",), profile_plan.points
         first = plan.job.segments[0]
         assert isinstance(first.measurement, LocalTemperature)
@@ -65,6 +70,9 @@ class ProfileBuilder:
             geometries = [segment.geometry for segment in plan.job.segments]
             columns = ([shape.sizes(each), shape.extents(each).reshape(each.frames, -1)] for each in geometries)
             self._geometry = np.concatenate([np.column_stack(each) for each in columns])
+        self._interface, self._loss = interface, None
+        if request.flow == "mean":
+            self._loss = MeanFlowLoss(self._places if self._shape else self._count, self._inputs.dimension)
         self._finished: list[_Windows] = []
         self._warned = False
         self._begin(-1)
@@ -83,6 +91,8 @@ class ProfileBuilder:
                 self._close()
                 self._begin(start, windows)
             cells = self._cells_in(rows[own], self._count)
+            if self._loss:
+                self._follow_drifts(self._loss, cells)
             flowing = (cells.moving_mass, cells.momentum) if self._request.flow == "mean" else ()
             by_axis = (column for each in flowing for column in np.moveaxis(each, -1, 0))
             self._blocks.add(np.hstack([_abreast(each, windows) for each in (cells.energy, cells.dof, *by_axis)]))
@@ -123,13 +133,15 @@ class ProfileBuilder:
             for values in (mean.mass, mean.moving_mass, mean.momentum)
         )
         flow = np.where(mass[..., None] > 0, ratio(momentum, moving), np.nan).reshape(count, 3)
-        self._warned = self._warned or self._warn_of_flow(mean, flow)
+        self._warned = self._warned or self._warn_of_flow(mean)
+        if self._loss:
+            self._loss.end_window()
         blocks = self._blocks
         if self._request.flow == "mean":
             shares = ratio(mean.moving_mass, moving)[0]
             blocks = _about_mean_flow(blocks, mean, np.nan_to_num(flow), shares, self._inputs.dimension)
         kelvin, dof = units.mv2_to_energy / units.boltzmann, mean.dof.flatten()
-        temperature, error = blocks.ratio(slice(0, count), slice(count, 2 * count))
+        temperature, error = blocks.ratio(slice(0, count), slice(count, 2 * count), windows)
         temperature[dof < _NO_FREEDOM] = error[dof < _NO_FREEDOM] = np.nan
         by_axis = mean.energy_by_axis / np.where(mean.dof_by_axis > _NO_FREEDOM, mean.dof_by_axis, np.nan)
         coordinates, density = self._middles_and_densities(mean, self._totals[1].reshape(windows, -1) / frames)
@@ -144,7 +156,7 @@ class ProfileBuilder:
             flow=flow,
             directions=by_axis.reshape(count, by_axis.shape[-1]) * kelvin,
             density=density,
-            lines=np.array([*self._lines(blocks, coordinates, temperature, dof)]).reshape(-1, 3) * kelvin,
+            lines=np.array([*self._lines(blocks, coordinates, temperature)]).reshape(-1, 3) * kelvin,
         )
         self._finished.append(finished)
 
@@ -162,57 +174,54 @@ class ProfileBuilder:
         density = (mean.mass.reshape(windows, -1, self._places) / volumes).ravel()
         return extents[..., 0] + fractions * extents[..., 1], density * self._inputs.scales.units.density[0]
 
-    def _warn_of_flow(self, mean: Cells, flow: Floats) -> bool:
+    def _warn_of_flow(self, mean: Cells) -> bool:
         """Warn if the chosen way of taking out flows spoils this window, and return whether it did."""
         if self._request.flow == "frame":
             if self._shape:
                 return _warn_of_cut_molecules(mean, self._places, self._inputs.dimension)
             return _warn_of_drift(mean)
-        share = self._heat_taken_for_flow(np.nan_to_num(flow)) if self._request.flow == "mean" else 0.0
-        if share:
+        return False
+
+    def _warn_of_mean_flow(self) -> None:
+        share = self._loss.share() if self._loss else 0.0
+        if share >= _LOSS_MATTERS:
+            frames = min(self._request.window or len(self._frames), len(self._frames))
+            longer = f"a longer {option('window')}" if frames < len(self._frames) else "a longer stretch of the run"
             warn(
-                f"a cell's velocity changes so slowly that its mean over {self._blocks.frames} frames holds about "
-                f"{share:.0%} of its heat, which {option('flow', 'mean')} takes for flow.",
-                f"Use a longer stretch of the run or larger cells, or {option('flow', 'none')} if nothing flows.",
+                f"a cell's velocity changes so slowly that its mean over {frames} frames holds about "
+                f"{share:.0%} of its heat, which {option('flow', 'mean')} takes for flow: it reads that much cold.",
+                f"Use {longer} or larger cells, or {option('flow', 'none')} if nothing flows.",
             )
-        return bool(share)
 
-    def _heat_taken_for_flow(self, flow: Floats) -> float:
-        """The share beyond what independent frames would lose, from the drift of all cells; 0 if it does not matter."""
+    def _follow_drifts(self, loss: MeanFlowLoss, cells: Cells) -> None:
+        """Give `loss` these frames of the places that it follows. A place's flow is that of all its labels."""
         places = self._places if self._shape else self._count
+        columns = (cells.energy, cells.dof, cells.moving_mass, cells.momentum)
+        by_label = (values.reshape(len(values), -1, places, *values.shape[2:]) for values in columns)
+        loss.add(*(values[:, :, loss.followed].sum(axis=1) for values in by_label))
 
-        def by_place(sums: Floats) -> Floats:
-            summed: Floats = sums.reshape(5 + self._masses, -1, places).sum(axis=1)
-            return summed
+    def _lines(self, blocks: BlockMeans, middles: Floats, temperature: Floats) -> Iterator[Sequence[float]]:
+        """The rows of `_Windows.lines`."""
+        for first in range(0, len(temperature), self._places) if self._request.fits else ():
+            positions, lines = middles[first // self._count, :, 0], {}
+            for span in self._request.fits:
+                inside = self._slabs_within(span, positions)
+                cells = first + inside[np.isfinite(temperature[first + inside])]
+                line = lines[span] = line_through(blocks, cells, len(temperature) + cells, positions[cells - first])
+                yield (line.slope, line.slope_error, line.at(0)) if line else (np.nan,) * 3
+            if self._interface is not None:
+                lower, upper = (lines[span] for span in sorted(lines, key=sum))
+                yield (*jump_between(lower, upper, self._interface), 0) if lower and upper else (np.nan,) * 3
 
-        energy, dof, mass, _ = _parts_of(by_place(self._blocks.total))
-        flow, weights = flow[:places].T, ratio(np.ones_like(mass), mass)
-        squares, products, before = 0.0, 0.0, np.zeros((3, places))
-        for sums in map(by_place, self._blocks.state()[2:]):
-            drift = sums[-3:] - sums[2:-3] * flow
-            squares += (weights * drift**2).sum()
-            products += (weights * drift * before).sum()
-            before = drift
-        heat = (energy - (mass * flow**2).sum(axis=0)).sum()
-        if not (heat > 0 and squares > 0 and dof.sum() > 0):
-            return 0.0
-        memory = products / squares
-        taken = squares * (1 + memory) / (1 - memory) / heat
-        allowed = self._inputs.dimension * np.count_nonzero(mass) / len(mass) / dof.sum()
-        return float((taken - allowed) / (1 + taken)) if taken > max(2 * allowed, allowed + 0.01) else 0.0
-
-    def _lines(self, blocks: BlockMeans, middles: Floats, temperature: Floats, dof: Floats) -> Iterator[Floats]:
-        for first in range(0, len(dof), self._places) if self._request.fits else ():
-            coordinates = middles[first // self._count]
-            for low, high in self._request.fits:
-                inside = np.flatnonzero((coordinates[:, 0] >= low) & (coordinates[:, 0] <= high))
-                if len(inside) < 2:
-                    raise MpitempError(
-                        f"{option('fit', f'{low:g}:{high:g}')} holds the middles of fewer than two bins, which lie "
-                        f"from {coordinates[0, 0]:.6g} to {coordinates[-1, 0]:.6g} {self._inputs.scales.units.length}."
-                    )
-                filled = inside[np.isfinite(temperature[first + inside])]
-                yield _line(blocks, first + filled, coordinates[filled, 0], temperature, dof)
+    def _slabs_within(self, span: tuple[float, float], positions: Floats) -> Ints:
+        low, high = span
+        inside = np.flatnonzero((positions >= low) & (positions <= high))
+        if len(inside) < 2:
+            raise MpitempError(
+                f"{option('fit', f'{low:g}:{high:g}')} holds the middles of fewer than two bins, which lie "
+                f"from {positions[0]:.6g} to {positions[-1]:.6g} {self._inputs.scales.units.length}."
+            )
+        return inside
 
     def profile(self, provenance: Provenance) -> Profile:
         """The finished profile: a row for each window, label and place. Labels that never had an atom are left out."""
@@ -238,6 +247,8 @@ class ProfileBuilder:
         coordinates = np.tile(by_window, (1, len(labels), 1)).reshape(len(starts) * len(rows), by_window.shape[2])
         atoms = column("atoms")
         self._warn_of_fine_cells(atoms)
+        self._warn_of_mean_flow()
+        gradients, interfaces = self._fitted(labels)
         return Profile(
             label=self._label_column(labels, len(starts)),
             position=coordinates[:, 0] if coordinates.shape[1] == 1 else None,
@@ -259,7 +270,8 @@ class ProfileBuilder:
             box=self._mean_box(),
             centred=request.centre is not None,
             points=None if self._points is None else np.tile(self._points[labels], (len(starts), 1)),
-            gradients=tuple(self._gradients(labels)),
+            gradients=gradients,
+            interfaces=interfaces,
         )
 
     def _labels_with_atoms(self) -> list[int]:
@@ -282,17 +294,22 @@ class ProfileBuilder:
         of_one_window = tuple(self._labels[label] for label in labels for _ in range(self._places))
         return of_one_window * windows
 
-    def _gradients(self, labels: list[int]) -> Iterator[Gradient]:
-        """The fitted lines of each window and label."""
+    def _fitted(self, labels: list[int]) -> tuple[tuple[Gradient, ...], tuple[Interface, ...]]:
+        """The fitted lines of each window and label, and the jumps between them."""
         fits, (finished,) = self._request.fits, self._finished
-        if not fits:
-            return
-        by_window = finished.lines.reshape(-1, len(self._labels), len(fits), 3)
-        for start, lines in zip(finished.start[::2].tolist(), by_window, strict=True):
-            frame = int(start) if self._request.window else None
+        starts, gradients, interfaces = finished.start[::2].tolist() if fits else [], [], []
+        for start, lines in zip(starts, np.split(finished.lines, len(starts) or 1), strict=False):
+            frame, by_label = int(start) if self._request.window else None, lines.reshape(len(self._labels), -1, 3)
             for label in labels:
-                for span, (slope, error, intercept) in zip(fits, lines[label].tolist(), strict=True):
-                    yield Gradient(span, slope, error, intercept, self._labels[label] or None, frame)
+                name, rows = self._labels[label] or None, by_label[label].tolist()
+                gradients += [
+                    Gradient(span, slope, error, intercept, name, frame)
+                    for span, (slope, error, intercept) in zip(fits, rows, strict=False)
+                ]
+                if self._interface is not None:
+                    jump, error, _ = rows[-1]
+                    interfaces.append(Interface(self._interface, jump, error, name, frame))
+        return tuple(gradients), tuple(interfaces)
 
     def _mean_box(self) -> Floats | None:
         boxes = [each.geometry.boxes for each in self._plan.job.segments if each.geometry.boxes is not None]
@@ -399,24 +416,3 @@ def _about_mean_flow(blocks: BlockMeans, mean: Cells, flow: Floats, share: Float
         return np.concatenate([energy + (flow.T * (mass * flow.T - 2 * momentum)).sum(axis=0), dof * kept])
 
     return blocks.mapped(thermal)
-
-
-def _line(blocks: BlockMeans, cells: Ints, positions: Floats, temperature: Floats, dof: Floats) -> Floats:
-    """The slope, its error and the intercept of the line through these cells.
-
-    The slope is a sum over the cells, so its own series in time carries every correlation between them.
-    """
-    if len(cells) < 2:
-        return np.full(3, np.nan)
-    values, weights = temperature[cells], dof[cells]
-    middle = np.average(positions, weights=weights)
-    levers = weights * (positions - middle) / (weights * (positions - middle) ** 2).sum()
-
-    def deviation(sums: Floats) -> Floats:
-        excess = sums[cells] - values * sums[len(dof) + cells]
-        return np.array([(levers * excess / (weights * blocks.frames)).sum()])
-
-    slope = (levers * values).sum()
-    return np.array(
-        [slope, blocks.mapped(deviation).error_of_total()[0], np.average(values, weights=weights) - slope * middle]
-    )

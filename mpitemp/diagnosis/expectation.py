@@ -92,7 +92,8 @@ def expect(
             lines.append(_statement(name, mean, target, unit))
             if abs(mean.value / target - 1) > _FAR:
                 ok = False
-                others = _fitting_alternatives(target, mean, np.nanmean(series.dof), alternatives.get(name, {}))
+                dof = float(np.nanmean(series.dof))
+                others = _fitting_alternatives(target, mean, dof, alternatives.get(name, {}))
                 lines += [f"  {as_sentence(cause)}" for cause in others]
     return Verdict(ok, tuple(lines))
 

@@ -9,7 +9,8 @@ import numpy as np
 from mpitemp.arrays import Array, Ints
 from mpitemp.results.columns import COMPONENTS
 from mpitemp.results.evidence import Evidence, EvidenceStatus
-from mpitemp.results.profile import Gradient, Profile
+from mpitemp.results.gradient import Gradient, HeatFlow, Interface
+from mpitemp.results.profile import Profile
 from mpitemp.results.series import Provenance, Results, Series
 from mpitemp.units import Units
 
@@ -61,7 +62,8 @@ def to_document(result: Results | Profile) -> Document:
     }
     if isinstance(result, Profile):
         own = {name: value for name, value in _fields(result).items() if name not in head}
-        own["gradients"] = _gradients_document(result.gradients) if result.gradients else None
+        own["gradients"], own["interfaces"] = _columns_of(result.gradients), _columns_of(result.interfaces)
+        own["heat_flow"] = None if result.heat_flow is None else asdict(result.heat_flow)
         head["version"] = 1 if result.coordinates is None and result.frame is None else 2
         return _plain(head | own)
     series = {compute: _fields(values) for compute, values in result.items()}
@@ -73,11 +75,13 @@ def _units_document(units: Units) -> Document:
     return asdict(units) | {"si": None if units.si is None else np.array(units.si)}
 
 
-def _gradients_document(gradients: Sequence[Gradient]) -> Document:
-    """The gradients as a column for each of their fields."""
+def _columns_of(fitted: Sequence[Gradient | Interface]) -> Document | None:
+    """Gradients or interfaces as a column for each of their fields; None if there are none."""
+    if not fitted:
+        return None
     document: Document = {}
-    for field in fields(Gradient):
-        values = [getattr(gradient, field.name) for gradient in gradients]
+    for field in fields(fitted[0]):
+        values = [getattr(each, field.name) for each in fitted]
         if values[0] is None:
             document[field.name] = None
         elif field.name == "label":
@@ -91,9 +95,32 @@ def _gradients(stored: Document) -> tuple[Gradient, ...]:
     count = _length(stored, "slope")
     spans = map(tuple, _array(stored, "span", (count, 2)).tolist())
     lines = (_array(stored, name, (count,)).tolist() for name in ("slope", "error", "intercept"))
-    labels = _texts(stored, "label") if _has(stored, "label") else [None] * count
-    frames = _integers(stored, "frame", count).tolist() if _has(stored, "frame") else [None] * count
-    return tuple(Gradient(*values) for values in zip(spans, *lines, labels, frames, strict=True))
+    optional = _optional_columns(stored, count, "conductivity")
+    return tuple(Gradient(*values) for values in zip(spans, *lines, *optional, strict=True))
+
+
+def _interfaces(stored: Document) -> tuple[Interface, ...]:
+    count = _length(stored, "jump")
+    jumps = (_array(stored, name, (count,)).tolist() for name in ("position", "jump", "error"))
+    optional = _optional_columns(stored, count, "conductance")
+    return tuple(Interface(*values) for values in zip(*jumps, *optional, strict=True))
+
+
+def _optional_columns(stored: Document, count: int, coefficient: str) -> list[Sequence[Any]]:
+    """The labels and frames of gradients or interfaces, and a coefficient of transport with its errors."""
+    absent, names = [None] * count, (coefficient, f"{coefficient}_error")
+    return [
+        _texts(stored, "label") if _has(stored, "label") else absent,
+        _integers(stored, "frame", count).tolist() if _has(stored, "frame") else absent,
+        *(_array(stored, name, (count,)).tolist() if _has(stored, name) else absent for name in names),
+    ]
+
+
+def _heat_flow(stored: Document) -> HeatFlow:
+    rate, area = (float(_array(stored, name, ())) for name in ("rate", "area"))
+    return HeatFlow(
+        rate, area, *(_value(stored, f"{name}_unit", str) for name in ("area", "conductivity", "conductance"))
+    )
 
 
 def _fields(value: Series | Profile) -> Document:
@@ -174,6 +201,8 @@ def _profile(document: Document, units: Units | None, provenance: Provenance) ->
         along=along,
         frame=_integers(document, "frame", rows) if _has(document, "frame") else None,
         gradients=_gradients(_value(document, "gradients", dict)) if _has(document, "gradients") else (),
+        interfaces=_interfaces(_value(document, "interfaces", dict)) if _has(document, "interfaces") else (),
+        heat_flow=_heat_flow(_value(document, "heat_flow", dict)) if _has(document, "heat_flow") else None,
         box=_array(document, "box", (4, 3)) if _has(document, "box") else None,
         centred=_has(document, "centred") and _value(document, "centred", bool),
         by=_value(document, "by", str) if _has(document, "by") else None,

@@ -16,6 +16,7 @@ from mpitemp.results.columns import (
 )
 from mpitemp.results.display import Shown, View, excerpt
 from mpitemp.results.gradient import Gradient as Gradient
+from mpitemp.results.gradient import HeatFlow, Interface
 from mpitemp.results.series import Proven, Provenance
 from mpitemp.results.statistics import profile_summary
 from mpitemp.units import Units
@@ -43,6 +44,8 @@ class Profile(Shown, Proven):
     box: (4, 3), the mean edges of the box and its lower corner, for slabs and grids.
     centred: coordinates count from `center`.
     points: (rows, 3), with `by` residue, molecule or atom: where each was in the first frame.
+    interfaces: with `interface`, an `Interface` for each label and each window.
+    heat_flow: with `heat_rate`, a `HeatFlow`: that heat, the area that it crosses, and the units of what follows.
     """
 
     label: tuple[str, ...] | None
@@ -66,6 +69,8 @@ class Profile(Shown, Proven):
     box: Floats | None = None
     centred: bool = False
     points: Floats | None = None
+    interfaces: tuple[Interface, ...] = ()
+    heat_flow: HeatFlow | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

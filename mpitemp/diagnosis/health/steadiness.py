@@ -65,7 +65,7 @@ class Course:
         """The temperature as it would be if its schedule were level."""
         if self.schedule is None:
             return self.measured
-        return self.measured * (self.schedule.mean() / self.schedule)
+        return self.measured * (float(self.schedule.mean()) / self.schedule)
 
     @cached_property
     def estimate(self) -> Estimate:

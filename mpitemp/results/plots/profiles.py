@@ -10,6 +10,7 @@ from mpitemp.results.display import counted
 from mpitemp.results.plots.canvas import COLOURS, figure, label_with_unit, legend, name_in_legend, shown
 from mpitemp.results.profile import Profile
 from mpitemp.results.statistics import with_error
+from mpitemp.results.statistics.report import conductance_text, conductivity_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +51,7 @@ def profile_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
     flow_lines = lines if profile.position is None else [_Line("", lines[0].rows)]
     _draw_vectors(next_panel("Mean flow", units.velocity if units else None), profile, x, flow_lines, profile.flow, "v")
     _draw_gradients(panels[0], profile)
+    _draw_interfaces(panels[0], profile)
     panels[0].set_title(_title(profile), loc="right", fontsize="medium")
     for axes in (*own, panels[-1]):
         axes.set_xlabel(x_label)
@@ -169,7 +171,23 @@ def _draw_gradients(axes: "Axes", profile: Profile) -> None:
         style = ("--", "-.", ":")[index % 3]
         (line,) = axes.plot(ends, fit.intercept + fit.slope * ends, color="black", linestyle=style, linewidth=1.2)
         whose = "" if fit.label is None else f"{label_name(profile, fit.label)}: "
-        name_in_legend(line, f"{whose}{with_error(fit.slope, fit.error)}{unit}")
+        conducts = "" if profile.heat_flow is None else f"\nκ {conductivity_text(fit, profile.heat_flow)}"
+        name_in_legend(line, f"{whose}{with_error(fit.slope, fit.error)}{unit}{conducts}")
+
+
+def _draw_interfaces(axes: "Axes", profile: Profile) -> None:
+    """Carry each pair of fitted lines on to its interface, and mark the jump between them."""
+    unit = f" {profile.units.temperature}" if profile.units else ""
+    for index, interface in enumerate(profile.interfaces):
+        place, levels = interface.position, []
+        for fit in profile.gradients[2 * index : 2 * index + 2]:
+            ends = np.array([np.clip(place, *fit.span), place])
+            axes.plot(ends, fit.intercept + fit.slope * ends, color="0.5", linewidth=0.8)
+            levels.append(fit.intercept + fit.slope * place)
+        (bar,) = axes.plot([place, place], levels, color="crimson", marker="_", markersize=8, linewidth=2)
+        whose = "" if interface.label is None else f"{label_name(profile, interface.label)}: "
+        conducts = "" if profile.heat_flow is None else f"\nG {conductance_text(interface, profile.heat_flow)}"
+        name_in_legend(bar, f"{whose}jump {with_error(interface.jump, interface.error)}{unit}{conducts}")
 
 
 def _name_ticks(axes: "Axes", labels: Sequence[str]) -> None:

@@ -93,7 +93,9 @@ class BlockMeans:
         """These columns in time."""
         every = np.array([np.atleast_1d(block[columns]) for block in (self._open, *self._blocks)])
         total, sums = every.cumsum(axis=0)[-1], every[1:]
-        return Blocks(np.ascontiguousarray(sums.T) / self._length, total / self.frames, self.frames, self.frames / self._length)
+        return Blocks(
+            np.ascontiguousarray(sums.T) / self._length, total / self.frames, self.frames, self.frames / self._length
+        )
 
     @property
     def total(self) -> Floats:

@@ -1,9 +1,9 @@
 """How much heat a mean flow takes with it, where frames are too close to be independent.
 
-Heat gives a cell a drift in every frame. A window's mean should hold only one frame's worth of that, and the rest should
-be left as scatter about the mean. What is missing from that scatter was taken for flow. The thermal drift is known in
-two ways, each of which can only err upward: from equipartition, which reads high for constrained atoms or a shear within
-the cell; and from the scatter over the whole run, which reads high if the flow changes. The lower one is used.
+Heat gives a cell a drift in every frame. A window's mean should hold only one frame's worth of that, and the rest
+should be left as scatter about the mean. What is missing from that scatter was taken for flow. The thermal drift is
+known in two ways, each of which can only err upward: from equipartition, which reads high for constrained atoms or a
+shear within the cell; and from the scatter over the whole run, which reads high if the flow changes. The lower is used.
 """
 
 import math
@@ -35,7 +35,7 @@ class MeanFlowLoss:
         """How many terms each of those has. A cell gives one only when it has atoms."""
 
     def add(self, energy: Floats, dof: Floats, mass: Floats, momentum: Floats) -> None:
-        """Take in frames of one window, as (frames, cells), with a last axis of directions for the mass and momentum."""
+        """Take in frames of one window, as (frames, cells), with a last axis of directions for the last two."""
         present = np.stack(np.broadcast_arrays(mass, momentum))
         self._window += present.sum(axis=1)
         self._energy += float(energy.sum())

@@ -107,7 +107,7 @@ def noise_of(samples: Floats, of_slabs: Floats | None = None) -> Noise:
         sign = shared.sign_of_slow_part * (1 - (1 - _TRUST_IN_ONE) * count / shared.samples)
     else:
         slabs = _centred(of_slabs)
-        shared = _pooled(_memory_of_each(reflections_of(slabs, 3), count), slabs.any(axis=-1))
+        shared = _pooled(_memory_of_each(reflections_of(slabs, 3), count), np.asarray(slabs.any(axis=-1)))
         sign = np.maximum(shared.sign_of_memory, own.sign_of_slow_part)
     gain = gain_from_slow_part(centred, fit, _UNLIKELY + (_LIKELY - _UNLIKELY) * sign)
     inefficiency = fit.inefficiency * gain * _gain_from_shortness(shared, count)
@@ -142,7 +142,9 @@ def _centred(samples: Floats) -> Floats:
 def _memory_of_each(reflections: Floats, count: int) -> _Memory:
     """Each series' own memory, less the bias that taking out its mean gives to the estimates."""
     later = reflections[1:3]
-    return _Memory(reflections[0] + 1 / count, later.mean(axis=0) + (1 + 1 / len(later)) / count, np.array(float(count)))
+    return _Memory(
+        reflections[0] + 1 / count, later.mean(axis=0) + (1 + 1 / len(later)) / count, np.array(float(count))
+    )
 
 
 def _pooled(each: _Memory, varying: Mask) -> _Memory:

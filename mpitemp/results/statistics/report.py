@@ -11,7 +11,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.results.display import counted
-from mpitemp.results.gradient import Gradient
+from mpitemp.results.gradient import Gradient, HeatFlow, Interface
 from mpitemp.results.statistics.estimates import Estimate, estimate
 from mpitemp.results.statistics.noise import MIN_FRAMES
 from mpitemp.spelling import option
@@ -52,6 +52,10 @@ class _ProfileLike(Protocol):
     def along(self) -> str | None: ...
     @property
     def gradients(self) -> Sequence[Gradient]: ...
+    @property
+    def interfaces(self) -> Sequence[Interface]: ...
+    @property
+    def heat_flow(self) -> HeatFlow | None: ...
     @property
     def units(self) -> Units | None: ...
 
@@ -113,22 +117,66 @@ def profile_summary(profile: _ProfileLike) -> list[str]:
     elif lacking:
         lines.append(f"  {lacking} of them have too few independent frames for an error bar.")
     lines += [f"  {gradient_text(profile, each)}" for each in profile.gradients[:_MOST_GRADIENTS]]
+    lines += [f"  {_interface_text(profile, each)}" for each in profile.interfaces[: _MOST_GRADIENTS // 2]]
+    if (heat := profile.heat_flow) and profile.units:
+        lines.append(
+            f"  That is for {heat.rate:g} {profile.units.energy} per {profile.units.time} through each span, across "
+            f"the box's {heat.area:.6g} {heat.area_unit}. In a periodic box, half of a source's heat goes each way."
+        )
     if len(profile.gradients) > _MOST_GRADIENTS:
         lines.append(f"  A .json or .h5 result holds all {len(profile.gradients):,} gradients.")
     return lines
 
 
 def gradient_text(profile: _ProfileLike, gradient: Gradient) -> str:
-    """One line that says where a gradient was fitted, and gives its slope and error."""
-    whose = "" if gradient.label is None else f" of {gradient.label}"
-    when = "" if gradient.frame is None else f" from frame {gradient.frame}"
+    """One line that says where a gradient was fitted, and gives its slope and any conductivity."""
     unit = f" {profile.units.temperature} per {profile.units.length}" if profile.units else ""
-    lacks_error = math.isnan(gradient.error) and not math.isnan(gradient.slope)
-    doubt = " (too few independent frames for an error)" if lacks_error else ""
-    return (
-        f"gradient{whose} over {gradient.span[0]:g}:{gradient.span[1]:g}{when}: "
-        f"dT/d{(profile.along or 'x')[0]} = {with_error(gradient.slope, gradient.error)}{unit}{doubt}"
-    )
+    where = _whose(gradient, f"over {gradient.span[0]:g}:{gradient.span[1]:g}")
+    text = f"gradient{where}: dT/d{(profile.along or 'x')[0]} = {_fitted(gradient.slope, gradient.error, unit)}"
+    if profile.heat_flow is None:
+        return text
+    return f"{text}; conductivity {conductivity_text(gradient, profile.heat_flow)}"
+
+
+def _interface_text(profile: _ProfileLike, interface: Interface) -> str:
+    unit = f" {profile.units.temperature}" if profile.units else ""
+    text = f"jump{_whose(interface, f'at {interface.position:g}')}: {_fitted(interface.jump, interface.error, unit)}"
+    if profile.heat_flow is None:
+        return text
+    return f"{text}; conductance {conductance_text(interface, profile.heat_flow)}"
+
+
+def conductivity_text(gradient: Gradient, heat: HeatFlow) -> str:
+    """A gradient's conductivity, with its error and its unit."""
+    figures = gradient.conductivity, gradient.conductivity_error, gradient.slope, gradient.error
+    return _coefficient(*figures, heat.conductivity_unit)
+
+
+def conductance_text(interface: Interface, heat: HeatFlow) -> str:
+    """An interface's conductance, with its error and its unit."""
+    figures = interface.conductance, interface.conductance_error, interface.jump, interface.error
+    return _coefficient(*figures, heat.conductance_unit)
+
+
+def _coefficient(value: float | None, error: float | None, divisor: float, its_error: float, unit: str) -> str:
+    """A flux over a `divisor`. If that may be 0, all that is known is a lower bound."""
+    if value is None or error is None or math.isnan(value):
+        return "not known"
+    if math.isnan(error) and not math.isnan(its_error):
+        return f"above {value * abs(divisor) / (abs(divisor) + 2 * its_error):.3g} {unit} (not resolved)"
+    return f"{with_error(value, error)} {unit}"
+
+
+def _whose(fitted: Gradient | Interface, place: str) -> str:
+    """The words for the label, the place and the window of what was fitted, after a space."""
+    whose = "" if fitted.label is None else f" of {fitted.label}"
+    when = "" if fitted.frame is None else f" from frame {fitted.frame}"
+    return f"{whose} {place}{when}"
+
+
+def _fitted(value: float, error: float, unit: str) -> str:
+    lacks_error = math.isnan(error) and not math.isnan(value)
+    return f"{with_error(value, error)}{unit}{' (too few independent frames for an error)' if lacks_error else ''}"
 
 
 def _mean(found: Estimate, unit: str) -> str:
