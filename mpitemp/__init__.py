@@ -40,10 +40,10 @@ if TYPE_CHECKING:
     from mpitemp.units import Units
 
 __all__ = [
-    "Estimate", "Evidence", "Finding", "Gradient", "Health", "HeatFlow", "Interface", "Kinetics", "MpitempError", "MpitempNote",
-    "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units", "Verdict", "check",
-    "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save",
-    "temperature", "verify",
+    "Estimate", "Evidence", "Finding", "Gradient", "Health", "HeatFlow", "Interface", "Kinetics", "MpitempError",
+    "MpitempNote", "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units",
+    "Verdict", "check", "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias",
+    "run", "save", "temperature", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `mpitemp --help` does not wait for numpy.

@@ -8,7 +8,7 @@ from typing import Unpack
 from mpitemp.api import identity, old_identities
 from mpitemp.api.health_builder import HealthBuilder
 from mpitemp.api.session import Session, chosen_group, on_every_rank
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, note
 from mpitemp.loop.checkpointing import OutputOptions
 from mpitemp.options import Options, PathLike, Trajectory, with_shared_docs
 from mpitemp.parallel.team import Communicator, Team
@@ -60,6 +60,11 @@ def check(
         def work(atom_index: AtomIndex) -> Health:
             saved = saved_identity(output) if resume and output is not None else {}
             whole_tensor = not old_identities.lacks_whole_tensor(saved)
+            if not whole_tensor:
+                note(
+                    "an earlier release began the checkpoint, so directions are compared along the axes alone, and "
+                    f"only one steady target is judged. Run without {option('resume', True)} for the whole check."
+                )
             plan = plan_check(atom_index, group, solute, session.resumes_version_1, whole_tensor)
             builder = HealthBuilder(plan)
             of_rows = identity.of_check(plan, solute, session.resumes_version_1)

@@ -338,3 +338,14 @@ def test_linear_molecules_and_single_atoms_across_the_boundary(tmp_path):
     translation = ((drifts[molecules] - drifts[molecules].mean(axis=0)) ** 2).sum() / (3 * (dimers + singles) - 3)
     assert found.values == pytest.approx({"translation": translation, "rotation": 2 * 4 / 2, "internal motion": 2 * 9})
     assert found.status == "unknown"
+
+
+def test_a_checkpoint_without_the_whole_tensor_still_resumes(tmp_path):
+    """The release 3f716b6 wrote it, after 7 of the 13 frames."""
+    here = Path(__file__).parent
+    (tmp_path / "health.json.checkpoint").write_bytes((here / "check-of-gromacs-sd.checkpoint").read_bytes())
+    with pytest.warns(mpitemp.MpitempNote, match="7 of 13 frames were done"):
+        resumed = mpitemp.check(here.parent / "data/gromacs/sd", output=tmp_path / "health.json", resume=True)
+    fresh = mpitemp.check(here.parent / "data/gromacs/sd")
+    assert resumed.temperature == pytest.approx(fresh.temperature, rel=1e-10)
+    assert resumed["target"].values["the mean"] == pytest.approx(fresh["target"].values["the mean"])

@@ -159,7 +159,7 @@ compute slabs all chunk/atom bin/1d z lower 0.041666666666666667 units reduced
 displace_atoms all move 0 0 0.25
 run 8000
 reset_timestep 0
-fix means all ave/chunk 50 200 10000 slabs temp file slabs.txt format %.12g
+fix means all ave/chunk 50 200 10000 slabs temp file slabs.txt format " %.12g"
 dump out all custom 50 dump.bin id type x y z vx vy vz
 run 10000
 """
