@@ -171,7 +171,8 @@ def test_two_crystals_agree_with_lines_through_lammps_own_slabs(tmp_path):
     spans = [(3.5 * spacing, 5.5 * spacing), (6.5 * spacing, 8.5 * spacing)]
     options = {"along": "z", "bins": 24, "flow": "none", "start": 1, "extra_dof": 0}
     found = mpitemp.profile(tmp_path, **options, fit=spans, interface=6 * spacing, heat_rate=0.8)
-    _, fractions, atoms, temperatures = np.loadtxt(tmp_path / "slabs.txt", skiprows=4, max_rows=24).T
+    _, _, atoms, temperatures = np.loadtxt(tmp_path / "slabs.txt", skiprows=4, max_rows=24).T
+    fractions = (np.arange(24) + 0.5) / 24
     lower, upper = (
         np.polyfit((fractions[at] * 12 - 6) * spacing, temperatures[at], 1, w=np.sqrt(atoms[at]))
         for at in (slice(7, 11), slice(13, 17))

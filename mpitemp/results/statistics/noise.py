@@ -35,7 +35,7 @@ _SOME_TAIL, _TAIL_FOR_MEMORY = 0.04, 0.06
 """A tail counts fully at the first. Any faint noise on a slow series gives it one of the second times its memory."""
 _FEW_KNOWN = 0.4
 """If a smaller share of some short series seem to be long enough for an error, those seem so by chance."""
-_SHORT = 26
+_SHORT, _SHORT_FOR_A_LINE = 26, 32
 """At this many correlated samples, motion that is slower than the series adds as much variance as all that it shows."""
 
 
@@ -104,13 +104,13 @@ def noise_of(samples: Floats, of_slabs: Floats | None = None) -> Noise:
     own = _memory_of_each(reflections, count)
     if of_slabs is None:
         shared = _pooled(own, fit.variance > 0)
-        sign = shared.sign_of_slow_part * (1 - (1 - _TRUST_IN_ONE) * count / shared.samples)
+        short, sign = _SHORT, shared.sign_of_slow_part * (1 - (1 - _TRUST_IN_ONE) * count / shared.samples)
     else:
         slabs = _centred(of_slabs)
         shared = _pooled(_memory_of_each(reflections_of(slabs, 3), count), np.asarray(slabs.any(axis=-1)))
-        sign = np.maximum(shared.sign_of_memory, own.sign_of_slow_part)
+        short, sign = _SHORT_FOR_A_LINE, np.maximum(shared.sign_of_memory, own.sign_of_slow_part)
     gain = gain_from_slow_part(centred, fit, _UNLIKELY + (_LIKELY - _UNLIKELY) * sign)
-    inefficiency = fit.inefficiency * gain * _gain_from_shortness(shared, count)
+    inefficiency = fit.inefficiency * gain * _gain_from_shortness(shared, short / count)
     # Part of one smooth swing is fitted very well, and says nothing of the level about which it swings.
     crossings = np.where(fit.variance > 0, np.count_nonzero(np.diff(centred > 0), axis=-1), count)
     enough = count / fit.inefficiency >= min(MIN_INDEPENDENT, count / 2)
@@ -160,8 +160,8 @@ def _mean_beside(values: Floats, counted: Mask) -> Floats:
     return mean
 
 
-def _gain_from_shortness(memory: _Memory, count: int) -> Floats:
-    """The allowance for motion that is too slow to show in a series of `count` samples, if those may be correlated."""
+def _gain_from_shortness(memory: _Memory, shortness: float) -> Floats:
+    """The allowance for motion that is too slow to show in a short series, if its samples may be correlated."""
     most_likely_correlated = np.clip((memory.first + memory.samples**-0.5) / _MUCH_MEMORY, 0, 1)
-    gain: Floats = 1 + most_likely_correlated * (_SHORT / count) ** 3
+    gain: Floats = 1 + most_likely_correlated * shortness**3
     return gain
