@@ -21,7 +21,7 @@ def add_cells(
 def add_bins(index: Ints, positions: Array, rules: Floats, /) -> None: ...
 def split_molecules(
     found: Floats,
-    spans: Ints,
+    edges: Ints,
     rows: int,
     weights: Floats,
     velocities: Array,
@@ -30,6 +30,29 @@ def split_molecules(
     dimension: int,
     /,
 ) -> None: ...
+def hold_clusters(
+    freedom: Floats,
+    edges: Array,
+    members: Array,
+    partners: Array,
+    rows: int,
+    weights: Floats,
+    positions: Array,
+    cells: Floats,
+    dimension: int,
+    /,
+) -> None: ...
+def sparse_inverse(
+    inverse: Floats,
+    pivots: Floats,
+    starts: Ints,
+    rows: Array,
+    values: Floats,
+    tolerance: float,
+    least_pivot: float,
+    most_work: float,
+    /,
+) -> bool: ...
 def merge(source: Any, target: Any, datatype: Any = ..., /) -> None: ...
 def round(sums: Ints, values: Floats, /) -> None: ...
 def instructions(wanted: str = ..., /) -> str: ...

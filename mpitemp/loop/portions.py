@@ -124,5 +124,5 @@ def _with_excerpt(portion: GroupPortion, reader: Reader) -> GroupPortion:
 
 
 def _emptied(segment: Segment, tables_are_cut: bool) -> Segment:
-    tables = segment.tables.for_rows(0, 0) if tables_are_cut else segment.tables
+    tables = replace(segment.tables, arrays={}, ids=None, arrangement=None) if tables_are_cut else segment.tables
     return replace(segment, frames=_NO_FRAMES, tables=tables, geometry=segment.geometry[_NO_FRAMES])

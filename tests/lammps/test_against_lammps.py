@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support.live_lammps import lammps_in, run_lammps
 
-from mpitemp.engines.lammps.commands.lattice import lattice_spacing
+from mpitemp.engines.lammps.commands.lattice import read_lattice
 from mpitemp.engines.lammps.input.expressions import evaluate
 from mpitemp.engines.lammps.input.words import Arguments, Command, split
 from mpitemp.engines.lammps.state.restart import read_restart
@@ -43,7 +43,7 @@ def test_lattice_spacings(tmp_path, units, dimension, line):
     with lammps_in(tmp_path) as instance:
         instance.commands_list([f"units {units}", f"dimension {dimension}", f"lattice {line}"])
         expected = [instance.extract_global(f"{axis}lattice") for axis in "xyz"]
-    found = lattice_spacing(Arguments(Command(split(f"lattice {line}"), "")), units, dimension)
+    found = read_lattice(Arguments(Command(split(f"lattice {line}"), "")), units, dimension).spacing
     np.testing.assert_allclose(found, expected, rtol=1e-15)
 
 
@@ -110,7 +110,10 @@ def test_a_script_is_followed_to_the_same_runs_as_its_log(tmp_path):
         ''',
     )
     from_script, from_log = (replayed(tmp_path / name).stages for name in ("in.lammps", "log.lammps"))
-    assert from_script == tuple(replace(stage, atoms=None) for stage in from_log)
+    # Only the log counts the atoms, and so tells their ids on the lattice.
+    assert [replace(stage, crystal=None) for stage in from_script] == [
+        replace(stage, atoms=None, crystal=None) for stage in from_log
+    ]
     assert [step for stage in from_log for step in stage.steps] == logged["Step"].tolist()
     np.testing.assert_allclose([stage.start_time for stage in from_log], logged["Time"][::2], atol=1e-12)
     assert from_log[-1].masses[1] == 107

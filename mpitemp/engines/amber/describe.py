@@ -96,7 +96,6 @@ def _stored_atoms(mdout: Mdout, prmtop: Path, storage: _Storage) -> int:
         raise MpitempError(
             f"{prmtop} has {atoms} atoms, but the run of {mdout.path} had {mdout.whole('natom')}.",
             f"Give {option('top')} the prmtop of this run.",
-            cleared_by="energy",
         )
     if mdout.whole("ntwprt") > 0 and not storage.is_restart:
         return min(atoms, mdout.whole("ntwprt"))
