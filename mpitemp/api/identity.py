@@ -59,7 +59,8 @@ def of_check(plan: "CheckPlan", solute: str | None, version_1: bool) -> Identity
         analysis += f" less {saved_text([(stage.group, *stage.flows, *baths) for stage in altered])}"
     if plan.spins:
         analysis += " with spin"
-    return {"analysis": analysis, **_of_inputs(local.setup.inputs, local.job, version_1)}
+    rows = old_identities.WHOLE_TENSOR if plan.whole_tensor else {}
+    return {"analysis": analysis, **rows, **_of_inputs(local.setup.inputs, local.job, version_1)}
 
 
 def fingerprint(identity: Mapping[str, str]) -> str:

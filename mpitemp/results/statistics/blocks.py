@@ -1,16 +1,38 @@
 """Sums over time of many quantities at once, with errors, in memory that does not grow with the frames."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints
-from mpitemp.results.statistics.noise import MAX_BLOCKS, MIN_FRAMES, noise_of
+from mpitemp.arrays import Floats, Ints, Mask
+from mpitemp.results.statistics.noise import MAX_BLOCKS, MIN_FRAMES, Noise, noise_of
 
 Columns: TypeAlias = int | slice | Sequence[int] | Ints
 
-_CELLS_AT_ONCE = 128
+_VALUES_AT_ONCE = 1 << 16
+"""So many values of cells in time stay in the cache."""
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Some quantities in time, as the means of equal stretches of frames."""
+
+    series: Floats
+    """(quantities, stretches). Frames that do not fill a stretch at the end are not among them."""
+    mean: Floats
+    """Each quantity's mean over all the frames."""
+    frames: int
+    samples: float
+    """How many stretches all the frames are worth."""
+
+    def noise(self, of_slabs: Floats | None = None) -> Noise:
+        """The noise of the quantities, as `noise_of` gives it. With too few stretches, it is not known."""
+        if self.series.shape[-1] >= MIN_FRAMES and self.series.size:
+            return noise_of(self.series, of_slabs)
+        nothing = np.zeros(self.series.shape[:-1])
+        return Noise(nothing, nothing, nothing.astype(bool))
 
 
 class BlockMeans:
@@ -67,24 +89,28 @@ class BlockMeans:
         other.restore([counts, *map(linear, sums)])
         return other
 
-    def error_of_total(self) -> Floats:
-        """The standard error of each column's sum; NaN with too few frames, or too few independent ones."""
-        if len(self._blocks) < MIN_FRAMES:
-            return np.full(len(self._open), np.nan)
-        samples = self.frames / self._length
-        errors: Floats = noise_of(np.stack(self._blocks, axis=1)).error(samples) * samples
-        return errors
+    def blocks(self, columns: Columns = slice(None)) -> Blocks:
+        """These columns in time."""
+        every = np.array([np.atleast_1d(block[columns]) for block in (self._open, *self._blocks)])
+        total, sums = every.cumsum(axis=0)[-1], every[1:]
+        return Blocks(
+            np.ascontiguousarray(sums.T) / self._length, total / self.frames, self.frames, self.frames / self._length
+        )
 
     @property
     def total(self) -> Floats:
         """The sum of all rows, as (width,)."""
         return sum(self._blocks, self._open.copy())
 
-    def ratio(self, numerator_columns: Columns, denominator_columns: Columns) -> tuple[Floats, Floats]:
+    def ratio(
+        self, numerator_columns: Columns, denominator_columns: Columns, windows: int = 1
+    ) -> tuple[Floats, Floats]:
         """Σ numerator / Σ denominator for each pair of columns, and its standard error.
 
         Anything that indexes a row names columns; the two broadcast. Both results are NaN where the denominator's sum
         is not positive, and the error also where too few frames, or too few independent ones, had a denominator.
+        The pairs share what they show of their memory; or, if they are the cells of several `windows` end to end,
+        those of each window do. So a window's errors do not depend on which others are beside it.
         """
         columns = np.arange(len(self._open))
         above, below = np.broadcast_arrays(columns[numerator_columns], columns[denominator_columns])
@@ -93,10 +119,8 @@ class BlockMeans:
         weights = np.where(total[below] > 0, total[below], np.nan)
         values = total[above] / weights
         errors = np.full(len(values), np.nan)
-        if len(self._blocks) >= MIN_FRAMES:
-            usable = np.flatnonzero(np.isfinite(values))
-            for start in range(0, len(usable), _CELLS_AT_ONCE):
-                cells = usable[start : start + _CELLS_AT_ONCE]
+        if len(self._blocks) >= MIN_FRAMES and len(values):
+            for cells in _batches(np.isfinite(values).reshape(windows, -1), len(self._blocks)):
                 errors[cells] = self._error_of_sum(above[cells], below[cells], values[cells]) / weights[cells]
         return values.reshape(shape), errors.reshape(shape)
 
@@ -106,8 +130,24 @@ class BlockMeans:
         To first order it is the ratio's error times Σ denominator.
         """
         numerators, denominators = (
-            np.stack([block[part] for block in self._blocks], axis=1) for part in (above, below)
+            np.stack([block[part] for block in self._blocks], axis=-1) for part in (above, below)
         )
         samples = self.frames / self._length
-        errors = noise_of(numerators - ratios[:, None] * denominators).error(samples) * samples
-        return np.where(np.count_nonzero(denominators, axis=1) >= MIN_FRAMES, errors, np.nan)
+        deviations = np.where(np.isfinite(ratios)[..., None], numerators - ratios[..., None] * denominators, 0)
+        errors = noise_of(deviations).error(samples) * samples
+        return np.where(np.count_nonzero(denominators, axis=-1) >= MIN_FRAMES, errors, np.nan)
+
+
+def _batches(usable: Mask, blocks: int) -> Iterator[Ints]:
+    """The cells whose errors are worked out at once, with a row for those that share their memory.
+
+    `usable` is (windows, cells), and the indices count through all the windows.
+    """
+    windows, cells = usable.shape
+    at_once = _VALUES_AT_ONCE // blocks
+    if cells <= at_once:
+        yield from np.array_split(np.arange(usable.size).reshape(windows, cells), -(-windows // (at_once // cells)))
+        return
+    for window, own in enumerate(usable):
+        if own.any():
+            yield from np.array_split(window * cells + np.flatnonzero(own), -(-np.count_nonzero(own) // at_once))
