@@ -38,7 +38,7 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
 
 
 def profile(arguments: Namespace, team: Team, console: Console) -> int:
-    own = "along bins range center by flow window directions density fit within"
+    own = "along bins range center by flow window directions density fit within interface heat_rate"
     keywords = _keywords(arguments, team, console, own)
     if runs := runs_of(arguments):
         return _many(runs, keywords, arguments, team, console)

@@ -93,12 +93,17 @@ def parser() -> argparse.ArgumentParser:
     flag("--bins", metavar="N[xN]", help="along each axis, as in 40x20 (default 20)")
     flag("--range", metavar="LO:HI[,...]", help="bin only this span of each axis, or of the radius")
     flag("--center", metavar="X,Y,Z|GROUP", help="the origin of the bins: a point, or a group's centre of mass")
-    flag("--by", choices=["type", "name", "resname", "resid", "mol", "atom"], help="a temperature for each of these")
+    labels = ["type", "name", "resname", "resid", "residue", "chain", "mol", "atom"]
+    flag("--by", choices=labels, help="a temperature for each of these")
     flag("--flow", choices=["frame", "mean", "none"], default="frame", help="which flow to take out of each cell")
     flag("--window", type=_positive, metavar="N", help="a profile for every N frames")
     flag("--directions", action="store_true", help="add the temperatures along x, y and z")
     flag("--density", action="store_true", help="add the mass per volume")
     flag("--fit", action="append", metavar="LO:HI", help="repeatable: the gradient over this span, with its error")
+    flag("--interface", type=float, metavar="POSITION", help="with two fits: the jump between their lines there")
+    flag(
+        "--heat-rate", type=float, metavar="RATE", help="energy per time through the fitted spans: gives conductivities"
+    )
     _within(flag)
     _several(profile)
     _output(profile, "FILE.csv, .h5, .json, .xvg, or .xyz for OVITO (default: CSV on standard output)")

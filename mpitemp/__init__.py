@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from mpitemp.results.display import Report
     from mpitemp.results.evidence import Evidence
     from mpitemp.results.files import load, save
+    from mpitemp.results.gradient import HeatFlow, Interface
     from mpitemp.results.health import Finding, Health
     from mpitemp.results.many import ManyRuns
     from mpitemp.results.plots import plot
@@ -42,10 +43,10 @@ if TYPE_CHECKING:
     from mpitemp.units import Units
 
 __all__ = [
-    "Average", "Estimate", "Evidence", "Finding", "Gradient", "Health", "Kinetics", "ManyRuns", "MpitempError",
-    "MpitempNote", "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units",
-    "Verdict", "check", "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias",
-    "run", "run_many", "save", "temperature", "verify",
+    "Average", "Estimate", "Evidence", "Finding", "Gradient", "Health", "HeatFlow", "Interface", "Kinetics", "ManyRuns",
+    "MpitempError", "MpitempNote", "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped",
+    "Units", "Verdict", "check", "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias",
+    "restore_bias", "run", "run_many", "save", "temperature", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `mpitemp --help` does not wait for numpy.
@@ -65,6 +66,7 @@ _HOMES = {
     "results.health": ("Finding", "Health"),
     "results.many": ("ManyRuns",),
     "results.plots": ("plot",),
+    "results.gradient": ("HeatFlow", "Interface"),
     "results.profile": ("Gradient", "Profile"),
     "results.series": ("Provenance", "Results", "Series"),
     "results.statistics": ("Estimate", "estimate"),

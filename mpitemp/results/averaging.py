@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError, caution
 from mpitemp.results.average import Average
-from mpitemp.results.gradient import Gradient
+from mpitemp.results.gradient import Gradient, Interface
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Provenance, Results, Series
+from mpitemp.results.transport import with_heat_rate
 from mpitemp.spelling import option
 
 _SAME_TIME = 0.01
 """How far apart two runs' frames may be in time, as a fraction of the interval between frames."""
 _SINGLE_PRECISION = 2.4e-7
+_Fit = TypeVar("_Fit", Gradient, Interface)
 
 
 class Mean(NamedTuple):
@@ -123,7 +125,7 @@ def pooled_profile(runs: Mapping[str, Profile], window: int | None, provenance: 
     atoms = np.nan_to_num(pool.stacked("count")) * frames
     temperature = mean_over_runs(pool.stacked("temperature"), freedom)
     boxes = [profile.box for profile in runs.values() if profile.box is not None]
-    return replace(
+    pooled = replace(
         longest,
         label=pool.label_column(),
         temperature=temperature.value,
@@ -139,10 +141,12 @@ def pooled_profile(runs: Mapping[str, Profile], window: int | None, provenance: 
         density=pool.mean("density", frames, absent=0.0),
         points=pool.first_points(),
         gradients=_mean_gradients(list(runs.values()), longest),
+        interfaces=_mean_interfaces(list(runs.values()), longest),
         box=np.mean(boxes, axis=0) if boxes else None,
         frames=sum(profile.frames for profile in runs.values()),
         provenance=provenance,
     )
+    return pooled if longest.heat_flow is None else with_heat_rate(pooled, longest.heat_flow.rate)
 
 
 class _Pool:
@@ -240,7 +244,17 @@ def _mean_gradients(profiles: Sequence[Profile], longest: Profile) -> tuple[Grad
     return tuple(means)
 
 
-def _by_fit(gradients: Sequence[Gradient]) -> dict[tuple[object, ...], Gradient]:
-    """The lines by their span, their label and the number of their window."""
-    windows = {frame: number for number, frame in enumerate(dict.fromkeys(each.frame for each in gradients))}
-    return {(each.span, each.label, windows[each.frame]): each for each in gradients}
+def _mean_interfaces(profiles: Sequence[Profile], longest: Profile) -> tuple[Interface, ...]:
+    """For each of the longest run's jumps, the mean of the runs' jumps of the same label and window."""
+    by_run = [_by_fit(profile.interfaces) for profile in profiles]
+    means = []
+    for key, interface in _by_fit(longest.interfaces).items():
+        jump = mean_over_runs(np.array([own[key].jump for own in by_run if key in own]))
+        means.append(replace(interface, jump=float(jump.value), error=float(jump.error)))
+    return tuple(means)
+
+
+def _by_fit(fits: Sequence[_Fit]) -> dict[tuple[object, ...], _Fit]:
+    """Lines or jumps by their span, if they have one, their label and the number of their window."""
+    windows = {frame: number for number, frame in enumerate(dict.fromkeys(each.frame for each in fits))}
+    return {(each.span if isinstance(each, Gradient) else None, each.label, windows[each.frame]): each for each in fits}

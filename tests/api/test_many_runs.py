@@ -222,3 +222,12 @@ def test_a_stopped_job_resumes_without_measuring_finished_runs_again(seeds, opti
         mpitemp.run_many(SEEDS, output="out.json", resume=True, **options)
     assert (seeds / "out.json").read_bytes() == (seeds / "whole.json").read_bytes()
     assert not (seeds / "out.json.checkpoints").exists()
+
+
+def test_a_jump_and_what_follows_from_the_heat_rate_are_those_of_the_mean(seeds):
+    options = {"along": "z", "bins": 8, "fit": [(0, 3.3), (3.4, 6.8)], "interface": 3.35, "heat_rate": 2.0}
+    many = mpitemp.run_many(SEEDS, "profile", average=True, **options)
+    jumps = [many[name].interfaces[0].jump for name in SEEDS]
+    (mean,), line, area = many.average.interfaces, many.average.gradients[0], 16 * (4 / 0.85) ** (2 / 3)
+    assert (mean.jump, mean.error) == pytest.approx((np.mean(jumps), np.std(jumps, ddof=1) / np.sqrt(3)))
+    assert (mean.conductance, line.conductivity) == pytest.approx(2.0 / area / np.abs([mean.jump, line.slope]))

@@ -153,6 +153,9 @@ def test_gpumd(tmp_path):
         "ase/rigid_water/md.xyz",
         "cp2k/example/md.inp",
         "cp2k/example/md-1.ener",
+        "cp2k/own_name/md.inp",
+        "ipi/ase_masses/heavy.extxyz",
+        "ipi/ramp/input.xml",
         "ipi/beads/input.xml",
         "ipi/beads/sim.out",
         "gpumd/run.in",
@@ -195,6 +198,7 @@ def test_cp2ks_missing_file_of_masses_is_named(tmp_path):
     path = copied("cp2k/example", tmp_path) / "md.inp"
     section = "&TOPOLOGY\nCONN_FILE_FORMAT PSF\nCONN_FILE_NAME gone.psf\n&END\n"
     path.write_text(path.read_text().replace("&CELL", f"{section}&CELL"))
+    (tmp_path / "md-1.ener").unlink()
     assert "gone.psf, which is not there" in run(tmp_path)[1]
 
 

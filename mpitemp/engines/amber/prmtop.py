@@ -1,17 +1,19 @@
 """AMBER's topology file."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.engines.amber.sections import Sections
+from mpitemp.engines.amber.settings import doubts_of_sections
 from mpitemp.engines.selector import FileSelector
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, doubt
 from mpitemp.model.elements import numbered_types
 from mpitemp.model.folding import folded
-from mpitemp.model.topology import MoleculeType, Topology
+from mpitemp.model.topology import MoleculeType, Numbering, Topology
 from mpitemp.readers.atomic_numbers import symbols
 from mpitemp.readers.files.seekable import seekable_text
 from mpitemp.readers.text.fortran import integers, texts
@@ -29,9 +31,26 @@ def read_prmtop(path: Path, ntc: int | None = None) -> Topology:
         raise MpitempError(
             f"cannot read {path} as a topology: {error}.", "It is damaged or cut short: copy or build it again."
         ) from None
+    if ntc is not None:  # Without a run of AMBER's, no count is claimed that a section could spoil.
+        doubt(*doubts_of_sections(path, sections))
     # MDAnalysis refuses those that were converted from CHARMM.
     selector = None if "CTITLE" in sections else FileSelector(path)
-    return Topology(str(path), blocks, type_names=type_names, selector=selector)
+    numbering = partial(_with_chains, path) if "RESIDUE_CHAINID" in sections else None
+    return Topology(str(path), blocks, type_names=type_names, numbering=numbering, selector=selector)
+
+
+def _with_chains(path: Path) -> Numbering:
+    """The chains that add_pdb has copied into a prmtop. It marks a residue that the PDB file lacked with a star."""
+    try:
+        with seekable_text(path) as file:
+            sections = Sections(file)
+            pointers = sections.pointers()
+            atoms, residues = pointers[0], pointers[11]  # NATOM, NRES
+            sizes = np.diff(sections.integers("RESIDUE_POINTER", residues)[:, 0], append=atoms + 1)
+            chains = _words(sections.cells("RESIDUE_CHAINID", residues))
+    except ValueError as error:
+        raise MpitempError(f"cannot read the chains of {path}: {error}.", "Run add_pdb on it again.") from None
+    return Numbering(chains=np.repeat(np.where(chains == "*", "", np.asarray(chains)), sizes))
 
 
 def atoms_in(path: Path) -> int | None:
@@ -43,11 +62,6 @@ def atoms_in(path: Path) -> int | None:
             field = line[:8].strip()
             return int(field) if field.isdigit() else None
     return None
-
-
-def section_names(path: Path) -> list[str]:
-    with seekable_text(path) as file:
-        return list(Sections(file))
 
 
 def _as_written(sections: Sections, ntc: int | None) -> MoleculeType:
