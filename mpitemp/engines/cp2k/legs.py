@@ -40,6 +40,7 @@ def _leg_of(run: FoundRun, folder: Folder) -> Leg | None:
 
 
 def _settings_in(section: InputSection) -> Hashable:
-    lines = sorted(" ".join(words).upper() for words in section.lines if not _OF_ONE_JOB.fullmatch(words[0].upper()))
+    settings = [line for line in section.lines if not _OF_ONE_JOB.fullmatch(line.keyword.upper())]
+    lines = sorted(" ".join([line.keyword, *line.words]).upper() for line in settings)
     inner = [_settings_in(each) for each in section.sections if each.name not in _STATE_OR_OUTPUT]
     return section.name, section.parameter, tuple(lines), frozenset(inner)
