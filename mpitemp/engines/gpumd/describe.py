@@ -1,5 +1,6 @@
 """A GPUMD run, from its trajectory and the files of fixed name that lie beside it."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from mpitemp.engines.gpumd.atoms import AtomSettings, atoms_of
 from mpitemp.engines.gpumd.input import GpumdRun, read_runs
 from mpitemp.engines.whole_system import whole_system
 from mpitemp.errors import Doubt, MpitempError, doubt
-from mpitemp.model.conditions import Conditions, held_at
+from mpitemp.model.conditions import Conditions, Schedule, held_at, in_time
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Counting, Fact, Simulation
 from mpitemp.readers.files.filesets import expand
@@ -103,9 +104,16 @@ def _velocity_unit(path: Path, runs: Sequence[GpumdRun]) -> float | None:
 
 
 def _conditions(runs: Sequence[GpumdRun]) -> Conditions:
-    """The thermostat of these runs. Its target is known only if they share it, and it is steady."""
+    """The thermostat of these runs, each of which may ramp its target."""
     if not runs:
         return Conditions()
-    targets = {target for run in runs for target in run.ensemble.targets or (None,)}
-    coupled = all(run.ensemble.style != "nve" for run in runs)
-    return held_at(targets.pop() if len(targets) == 1 else None, coupled)
+    points = []
+    for run in runs:
+        first, last = run.ensemble.targets or (math.nan, math.nan)
+        # A run's last frame is its own, so the next run begins one step later.
+        points += [((run.start + run.timestep) / 1000, first), ((run.start + run.timestep * run.steps) / 1000, last)]
+    target = in_time(points, runs[0].timestep / 1000)
+    if isinstance(target, Schedule) and not runs[-1].keeps_time:
+        target = None
+    slowest = max((run.ensemble.coupling for run in runs if math.isfinite(run.ensemble.coupling)), default=0.0)
+    return held_at(target, all(run.ensemble.style != "nve" for run in runs), slowest)
