@@ -24,8 +24,8 @@ MAX_BLOCKS = 512
 _MIN_CROSSINGS = 5
 _MORE_FREEDOM = 1.5
 """The delta method counts too little freedom in short series."""
-_MIN_WITH_SLOW_PART = 2.5
-"""The independent samples that must be left once a slow part is allowed for."""
+_MIN_WITH_SLOW_PART = 1
+"""The independent samples that must be left with a slow part. More would refuse just the errors that are honest."""
 _UNLIKELY, _LIKELY = 0.025, 0.9
 """The prior chance of a slow part where there is no sign of one, and where there is every sign."""
 _TRUST_IN_ONE = 0.4
