@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -32,6 +33,14 @@ class FrameGeometry:
     """Each frame's place in the trajectory."""
     first_box: Boxes | None = None
     """The box that bins were laid out in, if they do not follow each frame's."""
+
+    @cached_property
+    def _remembered(self) -> dict[Hashable, Any]:
+        return {}
+
+    def remember(self, key: Hashable, at: slice, work_out: Callable[[], _Value]) -> _Value:
+        """Work a value out once for some of these frames, so that all the batches of their atoms share it."""
+        return recall(self._remembered, (key, at.start, at.stop), work_out)
 
     def __getitem__(self, frames: Ints) -> "FrameGeometry":
         return replace(

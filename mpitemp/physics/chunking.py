@@ -5,7 +5,7 @@ Bins are worked out in LAMMPS's order of operations, because atoms of a lattice 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -195,19 +195,17 @@ class _Ruler:
             return np.zeros((len(self.boxes), 1)), np.ones((len(self.boxes), 1))
         return self.boxes.corner[:, self.axis, None], self.boxes.vectors[:, self.axis, self.axis, None]
 
-    def subdivide(
+    def rules(
         self,
-        index: Ints,
-        atoms: Atoms,
         scale: float,
         first: Floats,
         per_width: Floats | float,
         count: Floats | int,
         drops: tuple[bool, bool] = (False, False),
-    ) -> None:
-        """Split each bin in `index` into `count` along this axis, in place.
+    ) -> Floats:
+        """Each frame's rule for `count` bins along this axis: see `subdivided`.
 
-        The new bins begin at `first`, and `per_width` is one over their width. `scale` converts the stored positions.
+        The bins begin at `first`, and `per_width` is one over their width. `scale` converts the stored positions.
         `drops` says whether atoms below the bins, and those above them, are left out; otherwise they join the nearest.
         Atoms that have strayed across a periodic side come back.
         """
@@ -219,12 +217,24 @@ class _Ruler:
         period = length * self.boxes.periodic[self.axis]
         for column, values in enumerate((lower, period, first, per_width, count, *drops), 7):
             rules[:, column, None] = values
+        return rules
+
+
+def subdivided(atoms: Atoms, by_axis: Iterable[Floats]) -> Ints:
+    """Each atom's bin, (frames, rows), from the rules along some axes, of which the first runs slowest."""
+    index = np.zeros((atoms.at.stop - atoms.at.start, atoms.rows), np.int64)
+    for rules in by_axis:
         _sums.add_bins(index, atoms.fields["position"], rules)
+    return index
 
 
-def _one_bin(atoms: Atoms) -> Ints:
-    """An index that puts every atom in bin 0, ready to be subdivided."""
-    return np.zeros((atoms.at.stop - atoms.at.start, atoms.rows), np.int64)
+def crossings(atoms: Atoms, rules: Floats) -> Floats:
+    """How many periods these rules take off each atom's coordinate, (frames, rows). It rounds as `core/bins.h` does."""
+    scale, corner, slope, lower, period = (rules[:, None, part] for part in (slice(0, 1), slice(1, 4), slice(4, 7), 7, 8))
+    terms = (atoms.fields["position"] * scale - corner) * slope
+    along = terms[..., 0] + terms[..., 1] + terms[..., 2]
+    strays = (period > 0) & ((along < lower) | (along >= lower + period))
+    return np.where(strays, np.floor((along - lower) / np.where(period > 0, period, 1)), 0)
 
 
 def _boxes(geometry: FrameGeometry) -> Boxes:
@@ -252,13 +262,17 @@ class Slabs(Chunking):
         return _within_limit(math.prod(self.counts))
 
     def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
-        index = _one_bin(atoms)
+        return subdivided(atoms, geometry.remember(self, atoms.at, lambda: self.rules(geometry, atoms.at)).values())
+
+    def rules(self, geometry: FrameGeometry, at: slice) -> dict[int, Floats]:
+        """The rules of these frames, for each axis that has several bins."""
+        by_axis = {}
         for axis, count in enumerate(self.counts):
             if count > 1:
-                ruler = _Ruler(axis, self.tilted, _boxes(geometry)[atoms.at])
+                ruler = _Ruler(axis, self.tilted, _boxes(geometry)[at])
                 lower, length = ruler.bounds()
-                ruler.subdivide(index, atoms, geometry.length_scale, lower, count / length, count)
-        return index
+                by_axis[axis] = ruler.rules(geometry.length_scale, lower, count / length, count)
+        return by_axis
 
 
 class _LayersOnAxis(NamedTuple):
@@ -320,15 +334,15 @@ class Layers(Chunking):
         return _LayersOnAxis(ruler, first, np.maximum(np.floor((last - first) * per_width + 0.5), 1))
 
     def _index(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
-        index, discard = _one_bin(atoms), self.bins.discard
+        by_axis, discard = [], self.bins.discard
         for axis in self.bins.axes:
             boxes = _boxes(geometry)[atoms.at]
             ruler, first, count = self._layout(axis, geometry.first_box or boxes)
             ruler = replace(ruler, boxes=boxes)
             drops_below = discard == "yes" or (discard == "mixed" and axis.bounds[0] is not None)
             drops = (drops_below, discard != "no")
-            ruler.subdivide(index, atoms, geometry.length_scale, first, 1 / axis.width, count, drops)
-        return index
+            by_axis.append(ruler.rules(geometry.length_scale, first, 1 / axis.width, count, drops))
+        return subdivided(atoms, by_axis)
 
 
 @dataclass(frozen=True)
