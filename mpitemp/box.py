@@ -1,6 +1,5 @@
 """The simulation box, for a run of frames."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,15 +69,6 @@ class Boxes:
             edge = self.vectors[:, None, axis]
             images -= np.rint(images[..., axis] / edge[..., axis])[..., None] * edge
         return images
-
-    def shortest_squares(self, separations: Array, axes: list[int]) -> Floats:
-        """The least squared length, along those axes, among each separation's images in the boxes all round it."""
-        least: Floats = np.full(separations.shape[:-1], np.inf)
-        steps = ((-1, 0, 1) if self.periodic[axis] and axis in axes else (0,) for axis in range(3))
-        for shift in itertools.product(*steps):
-            images = separations + (np.array(shift) @ self.vectors)[:, None]
-            np.minimum(least, sum(images[..., axis] ** 2 for axis in axes), out=least)
-        return least
 
     def wrap(self, positions: Array) -> Floats:
         """Positions (frames, n, 3), moved into the box along its periodic axes."""

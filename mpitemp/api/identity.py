@@ -25,16 +25,21 @@ if TYPE_CHECKING:
     from mpitemp.spec.profiles import ProfileRequest
 
 Identity: TypeAlias = dict[str, str]
+CORRECTIONS = "what the sums allow for"
+"""The key that is there only if the sums differ from those of earlier releases, which were wrong."""
 
 
 def of_run(plan: ComputePlan, local_dof: bool, version_1: bool) -> Identity:
     """The identity of `run`'s rows."""
     computes = dict.fromkeys(saved_text(compute) for stage in plan.stages for compute in stage.computes.values())
-    return {
+    identity = {
         "computes": "; ".join(computes),
         "local_dof": str(local_dof),
         **_of_inputs(plan.inputs, plan.job, version_1),
     }
+    if any(recipe.flows for stage in plan.stages for recipe in stage.recipes.values()):
+        identity[CORRECTIONS] = "the true cost of the flows of bins and chunks"
+    return identity
 
 
 def with_extras(identity: Identity, extras: Extras) -> Identity:
@@ -46,7 +51,17 @@ def of_profile(plan: "ProfilePlan", request: "ProfileRequest", version_1: bool) 
     """The identity of a profile's sums."""
     analysis = old_identities.plain_profile(request) or saved_text(request)
     local = plan.local
-    return {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, local.job, version_1)}
+    identity = {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, local.job, version_1)}
+    if plan.corrections:
+        identity[CORRECTIONS] = " and ".join(plan.corrections)
+    return identity
+
+
+def is_outdated(saved: Mapping[str, str], identity: Mapping[str, str]) -> bool:
+    """Whether a checkpoint is of this same analysis, but was begun by a release whose sums lacked its corrections."""
+    if CORRECTIONS not in identity or CORRECTIONS in saved or not saved:
+        return False
+    return all(saved.get(key) == identity[key] for key in identity.keys() - {CORRECTIONS})
 
 
 def of_check(plan: "CheckPlan", solute: str | None, version_1: bool) -> Identity:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.errors import MpitempError, note, warn
-from mpitemp.physics.profile import Cells, LocalTemperature, over_labels
+from mpitemp.errors import MpitempError, caution, note, warn
+from mpitemp.physics.flow_cost import flow_costs, over_labels
+from mpitemp.physics.profile import Cells, LocalTemperature
 from mpitemp.physics.sums import ratio
 from mpitemp.plan.jobs.profile import ProfilePlan
 from mpitemp.results.profile import Gradient, Profile
@@ -20,8 +21,6 @@ from mpitemp.spelling import option
 
 _NO_FREEDOM = 1e-9
 """What rounding leaves of a massless site's freedom."""
-_COSTLY_FLOW = 0.05
-"""The share of a label's freedom that flows may cost unwarned. The error is a tenth of it for water, half for rods."""
 _BLOCK_BYTES = 400 << 20
 """The memory for the sums by stretch of time that errors come from. A finer grid gets fewer stretches."""
 
@@ -67,6 +66,8 @@ class ProfileBuilder:
             self._geometry = np.concatenate([np.column_stack(each) for each in columns])
         self._finished: list[_Windows] = []
         self._warned = False
+        self._left_out = 0.0
+        """The group's atoms that were in no cell, summed over the finished frames, where the rows count those."""
         self._begin(-1)
 
     def _begin(self, place: int, windows: int = 1) -> None:
@@ -97,16 +98,19 @@ class ProfileBuilder:
         rows = rows.copy()
         cells = self._cells_in(rows, self._count)
         drift = ratio(cells.momentum**2, cells.moving_mass)
+        rows[:, 0] = cells.atoms.sum(axis=1)  # As in earlier releases, which counted no atoms outside the cells.
+        cells.cuts[:] += cells.mass[..., None]
         cells.energy[:] += drift.sum(axis=-1)
         cells.energy_by_axis[:] += drift[..., : cells.energy_by_axis.shape[-1]]
         return rows
 
     def state(self) -> list[Floats]:
         finished = [values for window in self._finished for values in window]
-        return [np.array([self._start, len(finished)], np.float64), *finished, *self._totals, *self._blocks.state()]
+        return [np.array([self._start, len(finished), self._left_out], np.float64), *finished, *self._totals, *self._blocks.state()]
 
     def restore(self, state: Sequence[Floats]) -> None:
-        (start, count), size = state[0].astype(np.int64).tolist(), len(_Windows._fields)
+        (start, count), size = state[0][:2].astype(np.int64).tolist(), len(_Windows._fields)
+        self._left_out = float(state[0][2:3].sum())  # Earlier releases saved no such count.
         self._finished = [_Windows(*state[first : first + size]) for first in range(1, 1 + count, size)]
         self._start, self._totals = start, (state[count + 1], state[count + 2])
         self._blocks.restore(state[count + 3 :])
@@ -116,7 +120,9 @@ class ProfileBuilder:
         frames, units = self._blocks.frames, self._inputs.scales.units
         if not frames:
             return
-        mean = self._cells_in(self._totals[0].reshape(-1, self._plan.job.width) / frames, self._count)
+        totals = self._totals[0].reshape(-1, self._plan.job.width)
+        self._left_out += float(totals[:, 0].sum() - self._cells_in(totals, self._count).atoms.sum())
+        mean = self._cells_in(totals / frames, self._count)
         windows, count = len(mean.dof), mean.dof.size
         mass, moving, momentum = (
             over_labels(values, self._places) if self._shape else values
@@ -126,7 +132,8 @@ class ProfileBuilder:
         self._warned = self._warned or self._warn_of_flow(mean, flow)
         blocks = self._blocks
         if self._request.flow == "mean":
-            shares = ratio(mean.moving_mass, moving)[0]
+            cuts, places = mean.cuts if mean.cuts.size else None, self._places if self._shape else count
+            shares = flow_costs(mean.moving_mass, cuts, places)[0]
             blocks = _about_mean_flow(blocks, mean, np.nan_to_num(flow), shares, self._inputs.dimension)
         kelvin, dof = units.mv2_to_energy / units.boltzmann, mean.dof.flatten()
         temperature, error = blocks.ratio(slice(0, count), slice(count, 2 * count))
@@ -165,9 +172,7 @@ class ProfileBuilder:
     def _warn_of_flow(self, mean: Cells, flow: Floats) -> bool:
         """Warn if the chosen way of taking out flows spoils this window, and return whether it did."""
         if self._request.flow == "frame":
-            if self._shape:
-                return _warn_of_cut_molecules(mean, self._places, self._inputs.dimension)
-            return _warn_of_drift(mean)
+            return not self._shape and _warn_of_drift(mean)
         share = self._heat_taken_for_flow(np.nan_to_num(flow)) if self._request.flow == "mean" else 0.0
         if share:
             warn(
@@ -238,6 +243,7 @@ class ProfileBuilder:
         coordinates = np.tile(by_window, (1, len(labels), 1)).reshape(len(starts) * len(rows), by_window.shape[2])
         atoms = column("atoms")
         self._warn_of_fine_cells(atoms)
+        self._tell_of_atoms_left_out(finished.atoms.reshape(len(lengths), -1).sum(axis=1) @ lengths, lengths.sum())
         return Profile(
             label=self._label_column(labels, len(starts)),
             position=coordinates[:, 0] if coordinates.shape[1] == 1 else None,
@@ -302,6 +308,18 @@ class ProfileBuilder:
         corner = np.concatenate([each.corner for each in boxes]).mean(axis=0)
         return np.vstack([edges, corner if self._request.centre is None else -edges.sum(axis=0) / 2])
 
+    def _tell_of_atoms_left_out(self, kept: float, frames: int) -> None:
+        """Say how many atoms no cell held, though the user gave no range. `kept` is summed over the frames."""
+        if not self._left_out:
+            return
+        whole = kept + self._left_out
+        atoms = f"{self._left_out / whole:.2%} of the {whole / frames:,.0f} atoms"
+        remedy = f"{option('range')} sets how far they reach."
+        if self._request.radial:
+            note(f"{atoms} lie beyond the outermost shell, and are left out. {remedy}")
+        else:
+            caution(f"{atoms} lie outside the cells, and are left out.", remedy)
+
     def _warn_of_fine_cells(self, atoms: Floats) -> None:
         usual = (atoms**2).sum() / atoms.sum()
         if self._shape and self._request.flow == "frame" and usual < 4 and not self._request.by:
@@ -346,24 +364,6 @@ def _add_in_order(totals: Floats, rows: Floats, windows: int) -> None:
         return
     for frame in by_frame:
         by_window += frame
-
-
-def _warn_of_cut_molecules(mean: Cells, places: int, dimension: int) -> bool:
-    """Warn if cells cut so many constrained molecules that their flows are overcharged, and return whether it did."""
-    share = ratio(mean.moving_mass, over_labels(mean.moving_mass, places)).mean(axis=-1)
-    atoms, dof, charge = (
-        values.reshape(-1, places).sum(axis=1)
-        for values in (mean.atoms, mean.dof, dimension * np.minimum(share, mean.atoms))
-    )
-    constrained = dof + charge < 0.9 * dimension * atoms
-    if (most := ratio(charge, dof + charge)[constrained].max(initial=0)) < _COSTLY_FLOW:
-        return False
-    warn(
-        f"the cells' own flows are charged {most:.0%} of the freedom of constrained molecules. That is too much "
-        "for those that reach across a cell's side, which then read too hot.",
-        _use_another_flow(),
-    )
-    return True
 
 
 def _warn_of_drift(mean: Cells) -> bool:

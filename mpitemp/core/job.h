@@ -83,6 +83,27 @@ typedef struct {
     double *freedom; /* (frames, rows, 3), as it would be without these clusters */
 } Clusters;
 
+/* Clusters of one kind, and the places of their atoms: see cuts.h. Arrays are contiguous, and NULL where not given. */
+typedef struct {
+    ptrdiff_t frames, rows, cells, places, count, most_partners;
+    int dimension;
+    View sums;                         /* Exact, (frames, cells, 4) */
+    View positions;
+    const int64_t *place_of, *cell_of; /* (frames, rows) */
+    const Cell *boxes;
+    const double *masses, *losses, *frozen, *spins; /* by row; `frozen` is (rows, dimension) */
+    const int32_t *riders;                          /* by row: the row that it carries, or -1 */
+    const int32_t *edges, *members;                 /* as in Clusters, as are the partners */
+    const uint8_t *partners;
+    const int32_t *lists;  /* by member, for large clusters: which list of couplings it has */
+    const uint8_t *linear; /* by member, for rigid bodies */
+    const int32_t *link_edges, *linked;
+    const double *couplings;
+    double (*by_place)[4]; /* zeroed scratch, for rigid bodies */
+} Cuts;
+
+__attribute__((visibility("hidden"))) void add_cuts(const Cuts *job);
+
 typedef struct {
     const char *name;
     void (*sum)(const Job *);

@@ -7,4 +7,6 @@
 #define UNZIP(a, b, c, x, y, z) x = (Vector){a[0], b[1]}, y = (Vector){a[1], c[0]}, z = (Vector){b[0], c[1]}
 #include "sums.h"
 
+#include "cuts.h"
+
 const Build baseline_build = {"baseline", sum_entry, cells_entry, bin_entry, molecules_entry, clusters_entry};

@@ -245,6 +245,74 @@ static PyObject *sparse_inverse(PyObject *module, PyObject *args) {
     return outcome == NO_MEMORY ? PyErr_NoMemory() : PyBool_FromLong(outcome == DONE);
 }
 
+/* The contiguous arrays of a Cuts, in the order in which topology/cuts.py gives them. */
+enum { PLACE_OF, CELL_OF, BOXES, MASSES, LOSSES, FROZEN, RIDERS, SPINS, EDGES, MEMBERS, PARTNERS, LISTS, LINEAR,
+       LINK_EDGES, LINKED, COUPLINGS, CUT_ARRAYS };
+
+static int all_within(const int32_t *values, Py_ssize_t count, int32_t least, Py_ssize_t beyond) {
+    int32_t low = least, high = least;
+    for (Py_ssize_t i = 0; i < count; i++) low = values[i] < low ? values[i] : low, high = values[i] > high ? values[i] : high;
+    return !count || (low >= least && high < beyond);
+}
+
+/* Whether these are the edges of runs, none of them empty, that cover so many items. */
+static int are_edges(const int32_t *edges, Py_ssize_t runs, Py_ssize_t items) {
+    int sound = runs >= 0 && edges[0] == 0 && edges[runs] == items;
+    for (Py_ssize_t run = 0; run < runs; run++) sound &= edges[run] < edges[run + 1];
+    return sound;
+}
+
+static int describe_cuts(Cuts *job, const Py_buffer *arrays) {
+#define GIVEN(array) (arrays[array].len ? arrays[array].buf : NULL)
+#define LENGTH(array, type) (arrays[array].len / (Py_ssize_t)sizeof(type))
+#define NONE_OR(array, type, length) (!arrays[array].len || LENGTH(array, type) == (length))
+    job->place_of = GIVEN(PLACE_OF), job->cell_of = GIVEN(CELL_OF), job->boxes = GIVEN(BOXES);
+    job->masses = GIVEN(MASSES), job->losses = GIVEN(LOSSES), job->frozen = GIVEN(FROZEN), job->spins = GIVEN(SPINS);
+    job->riders = GIVEN(RIDERS), job->edges = GIVEN(EDGES), job->members = GIVEN(MEMBERS), job->partners = GIVEN(PARTNERS);
+    job->lists = GIVEN(LISTS), job->linear = GIVEN(LINEAR);
+    job->link_edges = GIVEN(LINK_EDGES), job->linked = GIVEN(LINKED), job->couplings = GIVEN(COUPLINGS);
+    const Py_ssize_t rows = job->rows = LENGTH(MASSES, double), members = LENGTH(MEMBERS, int32_t);
+    const Py_ssize_t lists = LENGTH(LINK_EDGES, int32_t) - 1, links = LENGTH(LINKED, int32_t);
+    job->count = LENGTH(EDGES, int32_t) - 1, job->most_partners = members ? arrays[PARTNERS].len / members : 0;
+    return (job->dimension == 2 || job->dimension == 3) && LENGTH(BOXES, Cell) == job->frames &&
+           LENGTH(PLACE_OF, int64_t) == job->frames * rows && LENGTH(CELL_OF, int64_t) == job->frames * rows &&
+           LENGTH(LOSSES, double) == rows && NONE_OR(FROZEN, double, rows * job->dimension) && NONE_OR(SPINS, double, rows) &&
+           NONE_OR(RIDERS, int32_t, rows) && NONE_OR(LISTS, int32_t, members) && NONE_OR(LINEAR, uint8_t, members) &&
+           all_within(job->riders, LENGTH(RIDERS, int32_t), -1, rows) && all_within(job->members, members, 0, rows) &&
+           are_edges(job->edges, job->count, members) &&
+           (!job->lists || (all_within(job->lists, members, 0, lists) && are_edges(job->link_edges, lists, links) &&
+                            LENGTH(COUPLINGS, double) == links));
+}
+
+static PyObject *add_cut_clusters(PyObject *module, PyObject *args) {
+    PyObject *sums, *positions, *given;
+    Cuts described = {0}, *job = &described;
+    if (!PyArg_ParseTuple(args, "OOiO!", &sums, &positions, &job->dimension, &PyTuple_Type, &given)) return NULL;
+    Held buffers = {.count = 0}, *held = &buffers;
+    Py_buffer arrays[CUT_ARRAYS], *words = take(held, &job->sums, sums, "sums", ONLY_INT64, PyBUF_RECORDS, 4, SHAPE(ANY, ANY, 4, 4));
+    int ready = !!words, count = 0;
+    while (ready && count < CUT_ARRAYS) {
+        PyObject *array = PyTuple_GetItem(given, count);
+        ready = array && PyObject_GetBuffer(array, &arrays[count], PyBUF_SIMPLE) == 0;
+        if (ready) count++;
+    }
+    if (ready) {
+        job->frames = words->shape[0], job->cells = words->shape[1];
+        if (job->sums.component != sizeof(Exact) || !describe_cuts(job, arrays)) ready = !!refuse("an array of the cuts", "shape");
+    }
+    ready = ready && TAKE(positions, ANY_FLOAT, 3, job->frames, job->rows, 3);
+    if (ready && job->linear) {
+        for (ptrdiff_t i = 0; i < job->frames * job->rows; i++)
+            if (job->place_of[i] >= job->places) job->places = job->place_of[i] + 1;
+        if (!(job->by_place = calloc((size_t)job->places + 1, sizeof *job->by_place))) ready = !!PyErr_NoMemory();
+    }
+    if (ready) add_cuts(job);
+    free(job->by_place);
+    while (count--) PyBuffer_Release(&arrays[count]);
+    while (held->count--) PyBuffer_Release(&held->buffers[held->count]);
+    return ready ? Py_NewRef(Py_None) : NULL;
+}
+
 static PyObject *merge_sums(PyObject *module, PyObject *args) {
     Py_buffer from, into;
     PyObject *datatype;
@@ -295,6 +363,7 @@ static PyMethodDef methods[] = {
     {"split_molecules", split_molecules, METH_VARARGS, "Divide the motion of molecules whose rows lie together."},
     {"hold_clusters", hold_clusters, METH_VARARGS, "Take the constraints of clusters or bodies off each axis's freedom."},
     {"sparse_inverse", sparse_inverse, METH_VARARGS, "Invert a matrix at its own entries; False if that is too much work."},
+    {"add_cuts", add_cut_clusters, METH_VARARGS, "Add what the sides of cells do to the clusters that they cut."},
     {"merge", merge_sums, METH_VARARGS, "Add the first exact sums to the second; it serves as an MPI operation."},
     {"round", round_sums, METH_VARARGS, "Write exact sums as float64."},
     {"instructions", instructions, METH_VARARGS, "The build in use, after changing to the named one if it can run."},

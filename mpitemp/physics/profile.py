@@ -11,6 +11,7 @@ from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.physics.atoms import Atoms, FrameGeometry, FreedomByAxis
 from mpitemp.physics.bias import Bias, without_biases
 from mpitemp.physics.chunking import Chunking, Crossed
+from mpitemp.physics.flow_cost import Cuts, flow_costs, moving_part, over_labels
 from mpitemp.physics.shapes import Shape, centre_of
 from mpitemp.physics.streaming import MeanFlow, Thermal
 from mpitemp.physics.subset import Subset
@@ -24,6 +25,8 @@ _PER_CELL, _PER_DIRECTION = 7, 6
 """The columns that every cell has, and those that it has in addition if directions are wanted."""
 _MANY_CELLS = 4096
 """Sums over more cells than this go to the leader of the shards alone."""
+_ROUNDING = 1e-9
+"""The most freedom that rounding leaves to atoms that have none but their flow."""
 _FAINT_HEAT, _FAINTEST_HEAT, _AMPLE_FREEDOM = 1e-4, 1e-10, 12
 """Taking the flow's energy off the whole loses as many digits as the heat is fainter. The first share of the energy is
 the least that is accepted where there is ample freedom. A few atoms may move alike by chance, and get the second."""
@@ -42,6 +45,8 @@ class Cells(NamedTuple):
     dof_by_axis: Floats
     moving_mass: Floats
     """The mass that is not frozen along each axis, (frames, cells, 3); `mass` as (frames, cells, 1) if none is."""
+    cuts: Floats
+    """The atoms' cuts along each axis (see `flow_cost.py`), where a mean flow needs them. Otherwise it has no axes."""
 
 
 def true_freedom(
@@ -82,7 +87,7 @@ class LocalTemperature:
     extra: float
     """The freedom that the whole system's centre of mass takes, which the cells share by mass.
 
-    With a shape it is not used, since it is part of the cost of the flows.
+    It is 0 where each cell's flow is taken out in each frame, since it is then part of the cost of those flows.
     """
     flow: FlowChoice = "frame"
     """Which flow is removed. "frame" is removed here, and "mean" afterwards, from the sums over frames."""
@@ -100,9 +105,13 @@ class LocalTemperature:
     by_axis: FreedomByAxis | None = None
     keeps_atoms: bool = False
     """Whether to keep the atoms in case a second pass is needed, because reading them again would cost too much."""
+    cuts: Cuts | None = None
+    """Finds the clusters of constraints that the cells cut, if their flows are taken out."""
+    counts_all: bool = False
+    """Whether a row begins with all the group's atoms, and not only those in the cells."""
 
     @property
-    def _removes_flows(self) -> bool:
+    def removes_flows(self) -> bool:
         return self.shape is not None and self.flow == "frame"
 
     @property
@@ -117,13 +126,18 @@ class LocalTemperature:
         return 0 if self.directions == "none" else _PER_DIRECTION
 
     @property
+    def _cut_columns(self) -> int:
+        """How many of a cell's columns hold its cuts."""
+        return 3 if self.cuts and self.flow == "mean" else 0
+
+    @property
     def fields(self) -> frozenset[str]:
         own = {"velocity", *self.by_axis.fields} if self.by_axis else {"velocity"}
         return frozenset(own) | (self.shape.fields if self.shape else frozenset())
 
     @property
     def revisits(self) -> bool:
-        return bool(self.pairs) or self.centre is not None or (self._removes_flows and self.keeps_atoms)
+        return bool(self.pairs) or self.centre is not None or (self.removes_flows and self.keeps_atoms)
 
     def cells(self, geometry: FrameGeometry) -> int:
         cells = self.count(geometry)
@@ -135,19 +149,19 @@ class LocalTemperature:
 
     def width(self, geometry: FrameGeometry) -> int:
         """The number of columns in a frame's row."""
-        each = _PER_CELL + self._direction_columns + len(self.frozen)
+        each = _PER_CELL + self._direction_columns + len(self.frozen) + self._cut_columns
         return _BEFORE_CELLS + each * self.count(geometry)
 
     def cells_in(self, rows: Floats, count: int) -> Cells:
         """The sums of `count` cells, as views of the rows' columns."""
-        edges = np.cumsum([_PER_CELL, self._direction_columns]) * count
-        plain, by_axis, moving = (
+        edges = np.cumsum([_PER_CELL, self._direction_columns, len(self.frozen)]) * count
+        plain, by_axis, moving, cuts = (
             part.reshape(len(rows), count, part.shape[1] // count)
             for part in np.split(rows[:, _BEFORE_CELLS:], edges, axis=1)
         )
         atoms, dof, energy, mass = (plain[..., column] for column in range(4))
         moving = moving if self.frozen else mass[..., None]
-        return Cells(atoms, dof, energy, mass, plain[..., 4:], by_axis[..., :3], by_axis[..., 3:], moving)
+        return Cells(atoms, dof, energy, mass, plain[..., 4:], by_axis[..., :3], by_axis[..., 3:], moving, cuts)
 
     def count(self, geometry: FrameGeometry) -> int:
         """The number of cells in the profile."""
@@ -160,26 +174,27 @@ class LocalTemperature:
         """A row for each frame: the group's atoms, the extent of the cells, and then the columns of `Cells`."""
         if self.centre:
             geometry = replace(geometry, centres=(yield from centre_of(self.centre, geometry)))
-        pays_extra = self.shape is None and self.flow == "frame"
-        totals, tensor, whole, by_axis, frozen = yield from together(
+        totals, tensor, whole, by_axis, frozen, cuts, members = yield from together(
             self._sums("cells", CELL, self._add_atoms, geometry),
             self._sums("tensor", TENSOR, self._add_tensor, geometry) if self.directions != "none" else known(None),
-            Subset(("all",)).moments(geometry, "velocity") if pays_extra else known(None),
+            Subset(("all",)).moments(geometry, "velocity") if self.extra else known(None),
             self._sums("freedom", MOMENTS, self._add_freedom, geometry) if self.directions == "stored" else known(None),
             self._frozen_mass(geometry) if self.frozen else known(None),
+            self._sums("cuts", MOMENTS, self._add_cuts, geometry) if self.cuts else known(None),
+            Subset((self.group,)).count(geometry) if self.counts_all else known(None),
         )
         rows = np.zeros((geometry.frames, self.width(geometry)))
         cells = self.cells_in(rows, self.count(geometry))
         inexact = np.zeros(geometry.frames, bool)
         if has_totals := bool(totals.shape[1]):
             shares = self._fill_in_sums(cells, totals, tensor, frozen, geometry)
-            self._fill_in_freedom(cells, shares, by_axis, whole, geometry)
-            rows[:, 0] = cells.atoms.sum(axis=1)
+            self._fill_in_freedom(cells, shares, by_axis, whole, cuts, geometry)
+            rows[:, 0] = cells.atoms.sum(axis=1) if members is None else members
             if self.shape:
                 rows[:, 1:3] = self.shape.extents(geometry)[:, 0]
-            if self._removes_flows:
+            if self.removes_flows:
                 inexact = self._take_off_flows(cells, geometry)
-        if self._removes_flows and self.count(geometry) > _MANY_CELLS:
+        if self.removes_flows and self.count(geometry) > _MANY_CELLS:
             inexact = (yield from over_shards("inexact", inexact.astype(np.float64))) > 0
         if inexact.any():
             tensor = yield from self._tensors_about_flows(geometry)
@@ -212,7 +227,17 @@ class LocalTemperature:
         return labels.remember(("of members", self.group, table, otherwise), work_out)
 
     def _velocities(self, atoms: Atoms, geometry: FrameGeometry) -> Array:
-        return atoms.fields["velocity"]
+        """The velocity of each atom's image in its cell. In a box that deforms, that differs from the atom's own."""
+        velocities, shape, gradients = atoms.fields["velocity"], self.shape, geometry.gradients
+        if shape is None or gradients is None:
+            return velocities
+
+        def of_images() -> Floats:
+            shifts, slopes = shape.shifts(atoms, geometry), gradients[atoms.at, None] / geometry.velocity_scale
+            changed: Floats = velocities + sum(shifts[..., axis, None] * slopes[:, :, axis] for axis in range(3))
+            return changed
+
+        return atoms.remember(("velocities of images", shape), of_images)
 
     def _add_atoms(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
         sums.add_cells(
@@ -231,6 +256,14 @@ class LocalTemperature:
         """Add to each cell's number of atoms, and to their freedom along x, y and z."""
         assert self.by_axis is not None
         sums.add(self._of_members(atoms, None, 1.0), self.by_axis(atoms, geometry), cell_of=self._cell_of(atoms, geometry))
+
+    def _add_cuts(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
+        assert self.cuts is not None
+        cell_of, members = self._cell_of(atoms, geometry), atoms.labels.mask(self.group)
+        place_of = self.shape.index(atoms, geometry) if self.shape else cell_of
+        if not members.all():
+            place_of = np.where(members, place_of, -1)
+        self.cuts.add(atoms, sums, geometry, place_of, cell_of)
 
     def _frozen_mass(self, geometry: FrameGeometry) -> Calculation[Floats]:
         """The mass in each cell that is frozen along each axis, (frames, cells, axes)."""
@@ -251,38 +284,46 @@ class LocalTemperature:
         np.multiply(momentum, scale, out=cells.momentum)
         np.multiply(energy, scale**2, out=cells.energy)
         if frozen is not None:
-            cells.moving_mass[:] = _less(mass[..., None], frozen)
+            cells.moving_mass[:] = moving_part(mass[..., None], frozen)
         if tensor is not None:
             cells.energy_by_axis[:] = tensor[..., :3] * scale**2
         shares: Floats = geometry.dimension * atoms - lost
         return shares
 
     def _fill_in_freedom(
-        self, cells: Cells, shares: Floats, by_axis: Floats | None, whole: Floats | None, geometry: FrameGeometry
+        self,
+        cells: Cells,
+        shares: Floats,
+        by_axis: Floats | None,
+        whole: Floats | None,
+        cuts: Floats | None,
+        geometry: FrameGeometry,
     ) -> None:
         """Set each cell's freedom: its atoms' `shares`, less its part of what the flows or the centre of mass take.
 
-        `by_axis` is what `_add_freedom` found, if it was asked. `whole` holds the moments of the whole system, if
-        the cells pay for its centre of mass.
+        `by_axis` and `cuts` are what `_add_freedom` and `_add_cuts` found, if they were asked. `whole` holds the
+        moments of the whole system, if the cells pay for its centre of mass.
         """
         dimension = geometry.dimension
-        places = self.shape.cells(geometry) if self.shape else 1
         taken, free = np.zeros((1, 1, 1)), np.ones(1, bool)
-        if self._removes_flows:
-            # An atom alone in its place is all flow, whatever its share.
-            free = over_labels(cells.atoms, places) > 1
-            taken = ratio(cells.moving_mass, over_labels(cells.moving_mass, places))[..., :dimension]
+        if cuts is not None:
+            shares = shares + cuts[..., 0]
+            cells.cuts[:] = cuts[..., 1 : 1 + self._cut_columns]
+        if self.shape is not None and self.removes_flows:
+            places = self.shape.cells(geometry)
+            taken = flow_costs(cells.moving_mass, None if cuts is None else cuts[..., 1:], places)[..., :dimension]
+            free = over_labels(cells.atoms, places) > 1  # An atom alone in its place is all flow.
         elif whole is not None:
             # Frozen atoms have mass, but nothing to pay with.
             paid = np.minimum(self.extra * ratio(cells.mass, whole[..., 0]), np.maximum(shares, 0))
             taken = paid[..., None] / dimension
-        in_all = dimension * taken[..., 0] if taken.shape[-1] == 1 else taken.sum(axis=-1)
-        cells.dof[:] = np.where(free, shares - in_all, 0)
-        if self.frozen and self._removes_flows:
-            cells.dof[over_labels(cells.dof, places) < 0] = 0  # As for one atom of a molecule among frozen ones.
+        left = shares - (dimension * taken[..., 0] if taken.shape[-1] == 1 else taken.sum(axis=-1))
+        if self.removes_flows:
+            free = free & (left > _ROUNDING)
+        cells.dof[:] = np.where(free, left, 0)
         if self.directions != "none":
             along = shares[..., None] / dimension if by_axis is None else by_axis[..., 1:]
-            cells.dof_by_axis[..., :dimension] = (along[..., :dimension] - taken) * free[..., None]
+            cells.dof_by_axis[..., :dimension] = np.where(free[..., None], along[..., :dimension] - taken, 0)
 
     def _take_off_flows(self, cells: Cells, geometry: FrameGeometry) -> Mask:
         """Take the flow of each cell's place out of its energy. It returns the frames where that is too inexact."""
@@ -318,25 +359,12 @@ class LocalTemperature:
             *(subset.column_total(geometry, table, self._cells) for table in self.frozen),
         )
         frozen = np.stack(by_axis, axis=-1) if self.frozen else np.zeros(1)
-        flows = ratio(over_labels(moments[..., 1:], places), over_labels(_less(moments[..., :1], frozen), places))
+        flows = ratio(over_labels(moments[..., 1:], places), over_labels(moving_part(moments[..., :1], frozen), places))
 
         def thermal(atoms: Atoms) -> tuple[Array, Flow]:
             return self._velocities(atoms, geometry), Flow(flows[atoms.at, :places], shape.index(atoms, geometry))
 
         tensor = yield from thermal_tensors(subset, geometry, self._cells, MeanFlow(subset, shape), thermal)
         # The sum took the frozen atoms to move against the flow.
-        tensor[..., :3] = _less(tensor[..., :3], frozen * (flows * geometry.velocity_scale) ** 2)
+        tensor[..., :3] = moving_part(tensor[..., :3], frozen * (flows * geometry.velocity_scale) ** 2)
         return tensor
-
-
-def _less(total: Floats, part: Floats) -> Floats:
-    """The total less a part of it. It is exactly 0 where the part is all of it but for rounding."""
-    return np.where(total - part > 1e-12 * total, total - part, 0)
-
-
-def over_labels(values: Floats, places: int) -> Floats:
-    """For each cell along axis 1, the sum over all the cells of its place."""
-    if values.shape[1] == places:
-        return values
-    by_label = values.reshape(len(values), -1, places, *values.shape[2:])
-    return np.broadcast_to(by_label.sum(axis=1, keepdims=True), by_label.shape).reshape(values.shape)

@@ -8,6 +8,7 @@ from mpitemp.arrays import Floats
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.bias import Bias
 from mpitemp.physics.chunking import Chunking
+from mpitemp.physics.flow_cost import ChunkFlows
 from mpitemp.physics.motions import Energy, Motion, Term
 from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import ratio, trace
@@ -65,6 +66,8 @@ class Recipe:
     fixed: tuple[tuple[str, float], ...] = ()
     """Labels and amounts of freedom that is lost whatever the atoms do."""
     per_chunk: ChunkFreedom | None = None
+    flows: ChunkFlows | None = None
+    """The flows of its chunks, if they are charged what they truly cost."""
     scale: float = 1.0
     """A factor on the whole count of freedom, such as 2/3 for a temp/partial of two components."""
     extra_by_mass: bool = False
@@ -123,6 +126,8 @@ class Recipe:
             terms.append(self.motion.freedom(counted, geometry))
         if self.per_chunk:
             terms.append(self._chunks(self.per_chunk, geometry))
+        if self.flows:
+            terms.append(self._flows(self.flows, geometry))
         terms += [self._constraint(label, table, geometry) for label, table in self.constraints]
         terms += [known(Term(label, np.full(geometry.frames, lost), -1)) for label, lost in self.fixed]
         terms.append(self._extra(geometry))
@@ -142,6 +147,10 @@ class Recipe:
             )
             share = ratio(ours[:, 0, 0], whole[:, 0, 0])
         return Term("centre of mass" if self.extra == geometry.dimension else "extra", self.extra * share, -1)
+
+    @staticmethod
+    def _flows(flows: ChunkFlows, geometry: FrameGeometry) -> Calculation[Term]:
+        return Term("flows (true cost)", (yield from flows.cost(geometry)), -1)
 
     @staticmethod
     def _chunks(freedom: ChunkFreedom, geometry: FrameGeometry) -> Calculation[Term]:

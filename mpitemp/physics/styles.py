@@ -29,6 +29,9 @@ from mpitemp.spec.computes import Compute
 from mpitemp.spec.regions import Region
 from mpitemp.spelling import option
 
+BIN_FLOWS = "bin flows"
+"""The label of the freedom that LAMMPS takes off for the flows of temp/profile."""
+
 
 class Surroundings(Protocol):
     """What a recipe needs to know of the system. Each question is asked only for the styles that need it."""
@@ -169,7 +172,7 @@ def _less_bin_flows(compute: styles.TempProfile, system: Surroundings) -> Recipe
     flow = MeanFlow(Subset((compute.group,)), Slabs(compute.bins, system.tilted()), components)
     # The bins' flows include the centre of mass's, which is then not taken off twice.
     extra = system.dimension - sum(components) if compute.extra_dof is None else compute.extra_dof
-    bin_flows = ("bin flows", sum(components) * math.prod(compute.bins))
+    bin_flows = (BIN_FLOWS, sum(components) * math.prod(compute.bins))
     return replace(_less(compute, system, flow), extra=extra, fixed=(bin_flows,))
 
 

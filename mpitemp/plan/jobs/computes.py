@@ -81,7 +81,7 @@ def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = 
             recipes, tables = stages[-1].recipes, segments[-1].tables
         else:
             planned, recipes = setup, _recipes(setup)
-            tables = setup.tables(sorted({group for recipe in recipes.values() for group in recipe.groups}))
+            recipes, tables = _with_tables(recipes, setup)
         plan = _stage_plan(setup, _with_held_masses(recipes, setup, tables), int(frames[0]))
         if plan.lead_in:
             frames = np.append(_counted_frame(setup), frames)
@@ -97,6 +97,17 @@ def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = 
     ]
     width = Thermometer((None,) * len(ids)).width
     return ComputePlan(inputs, ids, tuple(stages), Job(inputs.reader, tuple(segments), width, inputs.request.split))
+
+
+def _with_tables(recipes: dict[str, Recipe], setup: StageSetup) -> tuple[dict[str, Recipe], AtomTables]:
+    """The finished recipes, and the tables that the ranks need for them."""
+    arrangement = None
+    if setup.local_dof and any(recipe.bias.streaming.mean_flow for recipe in recipes.values()):
+        from mpitemp.plan.stage.chunk_flows import with_true_flows
+
+        recipes, arrangement = with_true_flows(recipes, setup)
+    tables = setup.tables(sorted({group for recipe in recipes.values() for group in recipe.groups}))
+    return recipes, replace(tables, arrangement=arrangement)
 
 
 def _stage_plan(setup: StageSetup, recipes: dict[str, Recipe], first_frame: int) -> StagePlan:

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.errors import MpitempError, warn
+from mpitemp.box import Boxes
+from mpitemp.errors import Doubt, MpitempError, doubt, warn
 from mpitemp.limits import MAX_BINS
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.profile import LocalTemperature
 from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.inputs import Inputs
+from mpitemp.plan.jobs.coverage import covering_open_sides, doubt_unexplained_shear, image_gradients, sampled_centres, say_if_out_of_box
 from mpitemp.plan.jobs.job import Segment
 from mpitemp.plan.jobs.local import Labelling, LocalPlan, LocalPlanner
 from mpitemp.plan.stage.conditions import StageHeat
@@ -24,7 +26,11 @@ from mpitemp.spec.profiles import ProfileRequest
 from mpitemp.spelling import option
 
 if TYPE_CHECKING:
+    from mpitemp.plan.stage.cuts import StageCuts
     from mpitemp.plan.stage.directions import StageDirections
+
+_FEW_ATOMS = 30
+"""In cells of fewer atoms, an error in the cost of the flow can show."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class ProfilePlan:
     """The labels of --by; empty without it."""
     points: Floats | None
     """Where each label is, if it is an atom, a residue or a molecule."""
+    corrections: tuple[str, ...]
+    """What its sums allow for that those of earlier releases did not."""
 
 
 def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_stored: bool) -> ProfilePlan:
@@ -53,11 +61,12 @@ class _ProfilePlanner:
         self._labels = self._labelling.names if self._labelling else ()
         self._refuse_too_many_rows()
         self._needs_boxes = self._boxes_are_needed()
-        self._shape = self._choose_shape()
         self._followed = request.centre if isinstance(request.centre, str) else None
         """The group whose centre of mass the cells follow."""
         if self._followed and not planner.first.groups.members(self._followed).any():
             raise MpitempError(f"group {self._followed} has no atoms, so it has no centre.")
+        self._corrections: set[str] = set()
+        self._shape = self._choose_shape()
         self._turning = _turning_constraints(planner) if request.directions else None
         self._arrangement = self._turning.arrangement() if self._turning else None
 
@@ -68,16 +77,22 @@ class _ProfilePlanner:
         planned = None
         for setup, frames in planner.pieces:
             if planned is None or not setup.is_like(planned):
-                planned, measurement = setup, self._measurement(setup)
+                planned, heat = setup, self._heat_in(setup)
+                cuts = self._cuts(heat)
+                measurement = self._measurement(heat, cuts)
                 groups = {"all", planner.group, self._followed or "all", *(bias.group for bias in measurement.pairs)}
-                tables = replace(setup.tables(sorted(groups)), arrangement=self._arrangement)
+                arrangement = cuts.arranged(self._arrangement) if cuts else self._arrangement
+                tables = replace(setup.tables(sorted(groups)), arrangement=arrangement)
             needs_boxes = self._needs_boxes or bool(self._turning and self._turning.needs_boxes)
             geometry = geometry_of(setup, frames, boxes_for=self._purpose if needs_boxes else None)
             if not self._followed and (request.radial or request.centre):
                 geometry = _centred(geometry, request)
+            if self._shape and geometry.boxes and (gradients := image_gradients(setup, frames, self._purpose)) is not None:
+                geometry = replace(geometry, gradients=gradients)
+                self._corrections.add("the velocities of sheared images")
             segments.append(Segment(frames, tables, measurement, geometry))
         points = planner.points_of(request.by, self._labels) if request.by and not request.along else None
-        return ProfilePlan(planner.plan_of(segments), self._labels, points)
+        return ProfilePlan(planner.plan_of(segments), self._labels, points, tuple(sorted(self._corrections)))
 
     def _refuse_too_many_rows(self) -> None:
         rows = max(len(self._labels), 1) * math.prod(self._request.counts)
@@ -107,24 +122,69 @@ class _ProfilePlanner:
             shape = _cuboids(inputs, request, purpose)
         if request.centre is None and not any(request.bounds):
             check_origin(self._planner.first, purpose)
+        if self._needs_boxes and (request.radial or request.centre or any(request.bounds)):
+            shape = self._laid_in(shape, inputs.boxes(inputs.frames, purpose))
         return shape
+
+    def _laid_in(self, shape: Shape, boxes: Boxes) -> Shape:
+        """Cells that do not simply divide the box, made to cover its open sides. It says if they reach out of it."""
+        request, dimension = self._request, self._inputs.dimension
+        axes = shape.axes if isinstance(shape, Cuboids) else range(dimension)
+        is_open = not all(boxes.periodic[axis] for axis in axes)
+        centres = None
+        if self._followed and is_open:
+            centres = sampled_centres(self._planner.first, self._followed, boxes)
+        elif request.radial or request.centre:
+            centres = _centred(FrameGeometry(len(boxes), dimension, boxes), request).centres
+        asked = shape
+        if isinstance(shape, Cuboids) and centres is not None:
+            covering = covering_open_sides(shape, boxes, centres)
+            if covering != shape:
+                self._corrections.add("cells that cover an open side")
+            # About a point, the cells can divide each frame's own box. About a group they must keep their distances.
+            shape = covering if self._followed else shape
+        say_if_out_of_box(shape if request.density else asked, boxes, centres, dimension, request.density)
+        doubt_unexplained_shear(self._inputs, boxes)
+        return shape
+
+    def _cuts(self, heat: StageHeat) -> "StageCuts | None":
+        """The clusters of constraints that cells may cut; None if there are none, or no flow has to be paid for."""
+        request, setup = self._request, heat.setup
+        if request.flow == "none" or (request.flow == "frame" and not self._shape) or heat.lost is None:
+            return None
+        from mpitemp.plan.stage.cuts import StageCuts
+
+        by_axis = self._turning is not None
+        cuts = StageCuts(setup, heat.lost, heat.pair_numbers, by_axis, by_place=self._shape is not None or by_axis)
+        members = setup.groups.stored_members(self._planner.group)
+        if not cuts.holds_any(members):
+            return None
+        self._corrections.add("the cost of a flow under constraints")
+        in_a_cell = np.count_nonzero(members) / math.prod(request.counts)
+        if cuts.approximated and request.flow == "frame" and in_a_cell < _FEW_ATOMS:
+            problem = (
+                f"a cluster of {cuts.approximated:,} constrained atoms is too large for the exact cost of a cell's "
+                f"flow, so the freedom of cells of {in_a_cell:.2g} atoms may be a few per cent out."
+            )
+            doubt(Doubt(problem, f"Use larger cells, or {option('flow', 'mean')}.", cleared_by="nothing"))
+        return cuts
 
     def _heat_in(self, setup: StageSetup) -> StageHeat:
         conditions = self._inputs.simulation.conditions(int(self._inputs.stages[setup.frames[0]]))
         return StageHeat(setup, self._planner.group, conditions, self._as_stored, only_pairs=True)
 
-    def _measurement(self, setup: StageSetup) -> LocalTemperature:
+    def _measurement(self, heat: StageHeat, cuts: "StageCuts | None") -> LocalTemperature:
         """What the ranks sum in one stage's frames."""
+        setup = heat.setup
         counting, group, flow = setup.stage.counting, self._planner.group, self._request.flow
-        centre_of_mass = (setup.dimension if counting.total is None else counting.total) * setup.stored_share
-        heat = self._heat_in(setup)
+        centre_of_mass = self._centre_of_mass(setup)
         pairs = tuple(each.biased.bias for each in heat.flows.values())
         if pairs and self._turning:
             raise MpitempError(
                 f"{option('directions', True)} cannot share out the freedom of Drude pairs that have constraints."
             )
         by_label = self._labelling.sorter(setup) if self._labelling else None
-        frozen, lost = _frozen_masses(setup), heat.lost
+        frozen, lost = setup.freedom.frozen_masses, heat.lost
         if counting.removals and self._atoms_pay_for_removals():
             shares = shares_of_removals(setup) + (setup.columns.table(lost) if lost else 0)
             lost, centre_of_mass = setup.columns.add_table("lost shares and removals", shares), 0.0
@@ -141,7 +201,27 @@ class _ProfilePlanner:
             frozen,
             by_axis=self._turning.freedom if self._turning else None,
             keeps_atoms=not self._inputs.contents.cuttable,
+            cuts=cuts.cuts if cuts else None,
+            counts_all=self._may_leave_atoms_out(),
         )
+
+    def _centre_of_mass(self, setup: StageSetup) -> float:
+        """The freedom that the rows share by mass, for what the system as a whole cannot do."""
+        total, given = setup.stage.counting.total, self._inputs.request.extra_dof
+        if self._request.flow == "frame" and self._shape:
+            return 0.0
+        if self._request.flow == "frame":
+            return (setup.dimension if total is None else total) * setup.stored_share
+        if not given:
+            return 0.0
+        self._corrections.add(f"{given:g} extra degrees of freedom")
+        return given * setup.stored_share
+
+    def _may_leave_atoms_out(self) -> bool:
+        """Whether some atoms may be in no cell, though the user gave no range."""
+        if any(self._request.bounds) or self._shape is None:
+            return False
+        return not isinstance(self._shape, Cuboids) or any(self._shape.bounds)
 
     def _atoms_pay_for_removals(self) -> bool:
         """Whether each group whose drift the run removes pays for that itself, as in a plain profile by label."""
@@ -172,16 +252,6 @@ class _ProfilePlanner:
                 driven = " and ".join(heat.driven)
                 warn(f"the run prescribes the motion of {driven}, whose atoms count as free.", remedy)
                 return
-
-
-def _frozen_masses(setup: StageSetup) -> tuple[str, ...]:
-    """For x, y and z, the name of a table of each atom's mass if it is frozen along that axis. Empty if none is."""
-    if not setup.freedom.freezes:
-        return ()
-    masses = setup.columns.masses * (np.asarray(setup.atom_index.topology.frozen) > 0.5).T
-    return tuple(
-        setup.columns.add_table(f"mass frozen along {axis}", each) for axis, each in zip("xyz", masses, strict=True)
-    )
 
 
 def _axis(name: str, inputs: Inputs) -> int:
@@ -220,8 +290,6 @@ def _rings(inputs: Inputs, request: ProfileRequest, purpose: str, boxed: bool) -
     # The first frame's, so that the shells stay the same while a trajectory grows.
     largest = largest_radius(inputs.boxes(inputs.frames[:1], purpose), across) if boxed else math.inf
     bounds = request.bounds[0] or (0, largest)
-    if bounds[1] > largest * (1 + 1e-6) and request.density:
-        warn(f"shells beyond a radius of {largest:.6g} reach out of the box, so their density reads too low.")
     return Rings(request.counts, bounds, axis)
 
 

@@ -172,16 +172,21 @@ class StageHeat:
     def lost(self) -> str | None:
         """The name of the table of the freedom that each atom loses, to constraints and to being one of a pair."""
         lost = self.setup.freedom.lost_shares
+        return lost if self.pair_numbers is None else self._lost_in_pairs(self.pair_numbers, lost)
+
+    @cached_property
+    def pair_numbers(self) -> str | None:
+        """The name of the table of each atom's pair, if the motion within pairs is taken out."""
         for flow in self.flows.values():
             streaming = flow.biased.bias.streaming
             if isinstance(streaming, InternalMotion) and isinstance(streaming.mean.chunking, ByTable):
-                return self._lost_in_pairs(streaming.mean.chunking, lost)
-        return lost
+                return streaming.mean.chunking.table
+        return None
 
-    def _lost_in_pairs(self, pairs: ByTable, lost_to_constraints: str | None) -> str:
+    def _lost_in_pairs(self, pairs: str, lost_to_constraints: str | None) -> str:
         """A pair has the freedom of one atom, which its two share by mass."""
         columns, dimension = self.setup.columns, self.setup.dimension
-        numbers = columns.table(pairs.table)
+        numbers = columns.table(pairs)
         lost = np.zeros(len(numbers)) if lost_to_constraints is None else columns.table(lost_to_constraints).copy()
         paired = numbers >= 0
         pair, masses = numbers[paired], columns.masses[paired]

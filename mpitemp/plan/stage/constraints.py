@@ -59,6 +59,15 @@ class StageConstraints:
         """Whether the topology lists frozen atoms."""
         return Frozen() in self.asked
 
+    @cached_property
+    def frozen_masses(self) -> tuple[str, ...]:
+        """For x, y and z, the name of a table of each atom's mass if it is frozen along that axis. Empty if none is."""
+        if not self.freezes:
+            return ()
+        masses = self.columns.masses * (np.asarray(self.atom_index.topology.frozen) > 0.5).T
+        by_axis = zip("xyz", masses, strict=True)
+        return tuple(self.columns.add_table(f"mass frozen along {axis}", each) for axis, each in by_axis)
+
     def held_by(self, constraints: tuple[Constraint, ...]) -> "Constraints":
         """Which atoms these constraints hold, and how."""
         from mpitemp.topology.constraints import constraints_by_kind, find_constraints
