@@ -255,7 +255,8 @@ class LocalTemperature:
     def _add_freedom(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
         """Add to each cell's number of atoms, and to their freedom along x, y and z."""
         assert self.by_axis is not None
-        sums.add(self._of_members(atoms, None, 1.0), self.by_axis(atoms, geometry), cell_of=self._cell_of(atoms, geometry))
+        freedom = self.by_axis(atoms, geometry)
+        sums.add(self._of_members(atoms, None, 1.0), freedom, cell_of=self._cell_of(atoms, geometry))
 
     def _add_cuts(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
         assert self.cuts is not None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from mpitemp.arrays import Floats
+from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import Doubt, MpitempError, doubt, warn
 from mpitemp.limits import MAX_BINS
@@ -87,12 +87,22 @@ class _ProfilePlanner:
             geometry = geometry_of(setup, frames, boxes_for=self._purpose if needs_boxes else None)
             if not self._followed and (request.radial or request.centre):
                 geometry = _centred(geometry, request)
-            if self._shape and geometry.boxes and (gradients := image_gradients(setup, frames, self._purpose)) is not None:
-                geometry = replace(geometry, gradients=gradients)
-                self._corrections.add("the velocities of sheared images")
-            segments.append(Segment(frames, tables, measurement, geometry))
+            segments.append(Segment(frames, tables, measurement, self._sheared(geometry, setup, frames)))
         points = planner.points_of(request.by, self._labels) if request.by and not request.along else None
         return ProfilePlan(planner.plan_of(segments), self._labels, points, tuple(sorted(self._corrections)))
+
+    def _sheared(self, geometry: FrameGeometry, setup: StageSetup, frames: Ints) -> FrameGeometry:
+        """The geometry with the flow of its box, if the images that the cells hold differ in velocity."""
+        if self._shape is None or geometry.boxes is None:
+            return geometry
+        gradients = image_gradients(setup, frames, self._purpose)
+        if gradients is None:
+            return geometry
+        axes = list(self._shape.axes) if isinstance(self._shape, Cuboids) else [0, 1, 2]
+        if not (geometry.boxes.vectors[:, axes] @ gradients[:, :3]).any():
+            return geometry
+        self._corrections.add("the velocities of sheared images")
+        return replace(geometry, gradients=gradients)
 
     def _refuse_too_many_rows(self) -> None:
         rows = max(len(self._labels), 1) * math.prod(self._request.counts)
