@@ -51,7 +51,10 @@ def of_profile(plan: "ProfilePlan", request: "ProfileRequest", version_1: bool) 
     """The identity of a profile's sums."""
     analysis = old_identities.plain_profile(request) or saved_text(request)
     local = plan.local
-    identity = {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, local.job, version_1)}
+    identity = {
+        "analysis": f"{analysis} of group {local.group}",
+        **_of_inputs(local.setup.inputs, local.job, version_1),
+    }
     if plan.corrections:
         identity[CORRECTIONS] = " and ".join(plan.corrections)
     return identity

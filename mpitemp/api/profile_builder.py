@@ -106,7 +106,12 @@ class ProfileBuilder:
 
     def state(self) -> list[Floats]:
         finished = [values for window in self._finished for values in window]
-        return [np.array([self._start, len(finished), self._left_out], np.float64), *finished, *self._totals, *self._blocks.state()]
+        return [
+            np.array([self._start, len(finished), self._left_out], np.float64),
+            *finished,
+            *self._totals,
+            *self._blocks.state(),
+        ]
 
     def restore(self, state: Sequence[Floats]) -> None:
         (start, count), size = state[0][:2].astype(np.int64).tolist(), len(_Windows._fields)

@@ -230,7 +230,9 @@ def subdivided(atoms: Atoms, by_axis: Iterable[Floats]) -> Ints:
 
 def crossings(atoms: Atoms, rules: Floats) -> Floats:
     """How many periods these rules take off each atom's coordinate, (frames, rows). It rounds as `core/bins.h` does."""
-    scale, corner, slope, lower, period = (rules[:, None, part] for part in (slice(0, 1), slice(1, 4), slice(4, 7), 7, 8))
+    scale, corner, slope, lower, period = (
+        rules[:, None, part] for part in (slice(0, 1), slice(1, 4), slice(4, 7), 7, 8)
+    )
     terms = (atoms.fields["position"] * scale - corner) * slope
     along = terms[..., 0] + terms[..., 1] + terms[..., 2]
     strays = (period > 0) & ((along < lower) | (along >= lower + period))

@@ -1,8 +1,8 @@
 """The freedom that a local flow takes from the atoms that it is found from.
 
-Along one axis, the flow of a place with the moving mass M costs free atoms 1, which they share by mass. Constraints that
-reach out of the place hold its atoms back, so that their flow holds less heat and costs less. With K the sum of the
-atoms' cuts in the place (see `core/cuts.h`), a part of it that has the mass m and the cuts k pays
+Along one axis, the flow of a place with the moving mass M costs free atoms 1, which they share by mass. Constraints
+that reach out of the place hold its atoms back, so that their flow holds less heat and costs less. With K the sum of
+the atoms' cuts in the place (see `core/cuts.h`), a part of it that has the mass m and the cuts k pays
 
     (m − 2 k) / M + m K / M²
 

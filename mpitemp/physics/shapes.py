@@ -40,7 +40,7 @@ class Shape(Chunking):
 
     @abstractmethod
     def shifts(self, atoms: Atoms, geometry: FrameGeometry) -> Floats:
-        """From each atom to the periodic image of it that lies in its cell, (frames, rows, 3), in the result's units."""
+        """From each atom to its periodic image that lies in its cell, (frames, rows, 3), in the result's units."""
 
     def proportions(self, dimension: int) -> Floats:
         """The cells' volumes relative to each other, which are the same in every frame."""

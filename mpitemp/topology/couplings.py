@@ -1,8 +1,8 @@
 """How constraints tie the velocities of two atoms together, for clusters too large to work out in every frame.
 
-With w = √m v, equilibrium gives w the covariance kT P, where P is the projector of `projection.py`. The coupling of atoms
-i and j is √(m_i m_j) times the trace of their block of P. The flow of any set of atoms, of mass M, costs the sum of the
-couplings among them, over M. Couplings fade by about a factor of three with each bond, so only near ones are listed.
+With w = √m v, equilibrium gives w the covariance kT P, where P is the projector of `projection.py`. The coupling of
+atoms i and j is √(m_i m_j) times the trace of their block of P. The flow of any set of atoms, of mass M, costs the sum
+of the couplings among them, over M. Couplings fade quickly from bond to bond, so only near ones are listed.
 """
 
 from collections.abc import Callable, Iterator
@@ -75,7 +75,7 @@ def couplings_of(network: Network, shares: Floats, directions: Callable[[Ints], 
     """The couplings of a network's atoms, which agree with their `shares` of freedom.
 
     `directions` is given some atoms of the network as pairs, and yields their unit vectors in each sampled shape.
-    In a cluster that is too large to solve, each atom is taken to be coupled to those that it is held to, and no others.
+    In a cluster that is too large to solve, an atom is taken to be coupled only to those that it is held to.
     """
     sizes, cluster, atoms = np.diff(network.edges), network.cluster, np.arange(len(shares))
     solved = can_be_solved(sizes)
@@ -94,7 +94,9 @@ def couplings_of(network: Network, shares: Floats, directions: Callable[[Ints], 
     one, other, values = (np.concatenate(column) for column in zip(*parts, strict=True))
     order = np.argsort(one, kind="stable")
     edges = np.cumsum(np.append(0, np.bincount(one, minlength=len(atoms))))
-    return Couplings(edges.astype(np.int32), (other - network.edges[cluster[other]])[order].astype(np.int32), values[order])
+    return Couplings(
+        edges.astype(np.int32), (other - network.edges[cluster[other]])[order].astype(np.int32), values[order]
+    )
 
 
 def _over_partners(network: Network, amounts: Floats) -> _Entries:
@@ -125,7 +127,7 @@ class _Forbidden:
         self._factors = splu(overlaps.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
 
     def part_of(self, motions: Floats, axis: int) -> Floats:
-        """What is forbidden along an axis, of motions (atoms, count) along it. They are weighted by the root of mass."""
+        """What is forbidden along an axis, of motions (atoms, count) along it, weighted by the root of the mass."""
         gradients = self._by_axis[axis]
         forbidden: Floats = gradients.T @ self._factors.solve(gradients @ motions)
         return forbidden

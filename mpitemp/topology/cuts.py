@@ -82,7 +82,12 @@ class CutClusters:
             cluster = np.where((riders >= 0) & (cluster < 0), cluster.max() + 1 + np.arange(len(cluster)), cluster)
         self._of_rows = tuple(
             _NOTHING if values is None else np.ascontiguousarray(values, kind)
-            for values, kind in ((tables.masses, np.float64), (losses, np.float64), (tables.frozen, np.float64), (riders, np.int32))
+            for values, kind in (
+                (tables.masses, np.float64),
+                (losses, np.float64),
+                (tables.frozen, np.float64),
+                (riders, np.int32),
+            )
         )
         members = Members.of(np.flatnonzero(cluster >= 0), cluster)
         firsts = members.rows[members.edges[:-1]]
@@ -91,7 +96,11 @@ class CutClusters:
         self._small = _some(members, ~is_body & (lists == BY_SHAPE))
         self._bodies, self._listed = _some(members, is_body), _some(members, lists >= 0)
         self._solved = _some(members, lists == SOLVED)
-        self._partners = np.empty(0, np.uint8) if self._small is None else tables.partners.take(self._small.rows, axis=0).astype(np.uint8)
+        self._partners = (
+            np.empty(0, np.uint8)
+            if self._small is None
+            else tables.partners.take(self._small.rows, axis=0).astype(np.uint8)
+        )
         if self._solved is not None:
             self._network = network_of(self._solved, tables, tables.masses, dimension)
         if self._listed is not None and more.lists is not None:

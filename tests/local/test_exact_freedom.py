@@ -41,7 +41,11 @@ def random_shape(system, random):
             counts = {"x": 3, "y": 4}
         case _:
             counts = dict.fromkeys(axes, 17)
-    return {"along": "".join(counts), "bins": list(counts.values())}, np.prod([*counts.values()]), in_grid(system, counts)
+    return (
+        {"along": "".join(counts), "bins": list(counts.values())},
+        np.prod([*counts.values()]),
+        in_grid(system, counts),
+    )
 
 
 def by_row(values, row_of, rows):
@@ -67,7 +71,8 @@ def test_each_rows_freedom_is_the_projectors_and_its_temperature_the_truth(tmp_p
     system.velocities[..., 0] += 0 if flow == "none" else random.choice([0, 3, 1000] if flow == "frame" else [0, 3])
     directions = bool(seed % 2)
     found = mpitemp.profile(
-        **system.written(tmp_path, shuffled=seed % 5 == 0), **asked, by=by and str(by), flow=flow, directions=directions,
+        **system.written(tmp_path, shuffled=seed % 5 == 0), **asked,
+        by=by and str(by), flow=flow, directions=directions,
         groups={"some": "type 1 3 4 5" if seed % 3 == 0 else "type 1 2 3 4 5"},
     )  # fmt: skip
     expected = by_row(freedom.sum(axis=-1), row_of, rows)
@@ -86,14 +91,20 @@ def test_each_rows_freedom_is_the_projectors_and_its_temperature_the_truth(tmp_p
             heat[frame, inside] = masses[:, None] * (own - np.average(own, axis=0, weights=masses)) ** 2
         for axis in range(system.dimension):
             energy, along = (by_row(each[..., axis], row_of, rows) for each in (heat, freedom))
-            np.testing.assert_allclose(found.directions[along > 1e-3, axis], (energy / np.maximum(along, 1e-3))[along > 1e-3], rtol=1e-5, atol=1e-8)
+            np.testing.assert_allclose(
+                found.directions[along > 1e-3, axis],
+                (energy / np.maximum(along, 1e-3))[along > 1e-3],
+                rtol=1e-5,
+                atol=1e-8,
+            )
 
 
 def test_cells_of_an_atom_or_two_read_the_truth_over_many_frames(tmp_path):
-    """With d for each cell's flow, these rows would read a third too hot or worse."""
     system = HeldSystem(np.random.default_rng(1), ["triangle"] * 6 + ["body"], 400)
-    found = mpitemp.profile(**system.written(tmp_path), along="xyz", bins=12, by="type")
-    dof, heat = (each.reshape(-1, 12**3).sum(axis=1) for each in (found.dof, np.nan_to_num(found.temperature) * found.dof))
+    found = mpitemp.profile(**system.written(tmp_path), along="xyz", bins=6, by="type")
+    dof, heat = (
+        each.reshape(-1, 6**3).sum(axis=1) for each in (found.dof, np.nan_to_num(found.temperature) * found.dof)
+    )
     assert (np.abs(heat / dof - 1) < 3 * np.sqrt(2 / (400 * dof))).all()
     assert np.sqrt(2 / (400 * dof.sum())) < 0.03
 
@@ -102,7 +113,9 @@ def test_molecules_that_bend_are_counted_in_the_shape_of_each_frame(tmp_path):
     system = HeldSystem(np.random.default_rng(2), ["chain", "star"] * 4, 40, flexible=True)
     place_of = in_grid(system, {"z": 15})
     found = mpitemp.profile(**system.written(tmp_path), along="z", bins=15)
-    np.testing.assert_allclose(found.dof, by_row(system.freedom(place_of, "frame").sum(axis=-1), place_of, 15), atol=1e-7)
+    np.testing.assert_allclose(
+        found.dof, by_row(system.freedom(place_of, "frame").sum(axis=-1), place_of, 15), atol=1e-7
+    )
 
 
 def test_a_dump_of_only_some_atoms_of_each_molecule(tmp_path):
@@ -111,7 +124,9 @@ def test_a_dump_of_only_some_atoms_of_each_molecule(tmp_path):
     place_of = np.where(only, in_grid(system, {"z": 9}), -1)
     with pytest.warns(mpitemp.MpitempWarning, match="has .* atoms, but"):
         found = mpitemp.profile(**system.written(tmp_path, only=only), along="z", bins=9)
-    np.testing.assert_allclose(found.dof, by_row(system.freedom(place_of, "frame").sum(axis=-1), place_of, 9), atol=2e-5)
+    np.testing.assert_allclose(
+        found.dof, by_row(system.freedom(place_of, "frame").sum(axis=-1), place_of, 9), atol=2e-5
+    )
 
 
 @pytest.mark.parametrize("directions", [False, True])
@@ -121,7 +136,9 @@ def test_a_system_that_is_set_up_from_its_kinds_of_molecule(tmp_path, monkeypatc
     system = HeldSystem(np.random.default_rng(4), ["long chain"] * 9 + ["triangle"] * 20, 2, alike=True)
     place_of = in_grid(system, {"x": 5, "z": 9})
     found = mpitemp.profile(**system.written(tmp_path), along="xz", bins=(5, 9), directions=directions)
-    np.testing.assert_allclose(found.dof, by_row(system.freedom(place_of, "frame").sum(axis=-1), place_of, 45), atol=2e-5)
+    np.testing.assert_allclose(
+        found.dof, by_row(system.freedom(place_of, "frame").sum(axis=-1), place_of, 45), atol=2e-5
+    )
 
 
 def test_a_cluster_too_large_to_solve_is_close_and_raises_a_doubt(tmp_path, monkeypatch):

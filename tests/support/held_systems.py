@@ -102,10 +102,22 @@ class HeldSystem:
 
     def written(self, folder, shuffled=False, only=None):
         """The arguments that give mpitemp this system. `only` is a mask of the atoms that the dump holds."""
-        bonds = [(start + one + 1, start + other + 1) for start, each in zip(self.starts, self.molecules, strict=False) for one, other in each.bonds]
+        bonds = [
+            (start + one + 1, start + other + 1)
+            for start, each in zip(self.starts, self.molecules, strict=False)
+            for one, other in each.bonds
+        ]
         lines = ["made up", "", f"{len(self.types)} atoms", f"{len(bonds)} bonds", "5 atom types", "1 bond types", ""]
         lines += [f"0 {SIDE} {axis}lo {axis}hi" for axis in "xyz"]
-        lines += ["", "Masses", "", *(f"{number} {mass}" for number, mass in enumerate(MASSES, 1)), "", "Atoms # bond", ""]
+        lines += [
+            "",
+            "Masses",
+            "",
+            *(f"{number} {mass}" for number, mass in enumerate(MASSES, 1)),
+            "",
+            "Atoms # bond",
+            "",
+        ]
         images = np.floor(self.unwrapped[0] / SIDE).astype(int)
         for atom, (place, image) in enumerate(zip(self.positions[0].tolist(), images, strict=True)):
             lines.append(" ".join(map(str, [atom + 1, self.mol[atom] + 1, self.types[atom] + 1, *place, *image])))

@@ -15,7 +15,13 @@ from mpitemp.physics.profile import LocalTemperature
 from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.inputs import Inputs
-from mpitemp.plan.jobs.coverage import covering_open_sides, doubt_unexplained_shear, image_gradients, sampled_centres, say_if_out_of_box
+from mpitemp.plan.jobs.coverage import (
+    covering_open_sides,
+    doubt_unexplained_shear,
+    image_gradients,
+    sampled_centres,
+    say_if_out_of_box,
+)
 from mpitemp.plan.jobs.job import Segment
 from mpitemp.plan.jobs.local import Labelling, LocalPlan, LocalPlanner
 from mpitemp.plan.stage.conditions import StageHeat

@@ -18,11 +18,15 @@ def with_true_flows(recipes: dict[str, Recipe], setup: StageSetup) -> tuple[dict
     for compute in setup.stage.computes:
         flow = recipes[compute.id].bias.streaming if compute.id in recipes else None
         if type(flow) is MeanFlow and flow.chunking and _pays_for_flows(compute, setup.dimension):
-            flows[compute.id] = ChunkFlows(flow.subset, flow.chunking, flow.components, None, setup.freedom.frozen_masses)
+            flows[compute.id] = ChunkFlows(
+                flow.subset, flow.chunking, flow.components, None, setup.freedom.frozen_masses
+            )
     lost, arrangement = setup.freedom.lost_shares if flows else None, None
     if lost:
         by_axis = any(not all(each.components[: setup.dimension]) for each in flows.values())
-        clusters = StageCuts(setup, lost, by_axis=by_axis, by_place=all(each.chunking.fields for each in flows.values()) or by_axis)
+        clusters = StageCuts(
+            setup, lost, by_axis=by_axis, by_place=all(each.chunking.fields for each in flows.values()) or by_axis
+        )
         if clusters.holds_any(setup.groups.stored_members("all")):
             flows = {name: each._replace(cuts=clusters.cuts) for name, each in flows.items()}
             arrangement = clusters.arranged(None)

@@ -11,13 +11,13 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
-from mpitemp.readers.protocol import Field
 from mpitemp.physics.atoms import Atoms, FrameGeometry
 from mpitemp.physics.molecular import periodic_cells
 from mpitemp.physics.sums import Sums
 from mpitemp.plan.atoms.arrangement import Arrangement, arrange
 from mpitemp.plan.stage.molecular import stored_ids
 from mpitemp.plan.stage.setup import StageSetup
+from mpitemp.readers.protocol import Field
 from mpitemp.topology.couplings import Couplings, can_be_solved, couplings_of
 from mpitemp.topology.cuts import BY_SHAPE, SOLVED, CutClusters, CutTables, Placed, carried_by, network_of
 from mpitemp.topology.directions import _MOST_HELD as MOST_HELD
@@ -50,7 +50,10 @@ class ClusterCuts:
             return labels.column(_TABLE.format(name))[0] if name in self.tables else None
 
         def set_up() -> CutClusters:
-            tables, more = ClusterTables(*map(column, ClusterTables._fields)), CutTables(*map(column, CutTables._fields))
+            tables, more = (
+                ClusterTables(*map(column, ClusterTables._fields)),
+                CutTables(*map(column, CutTables._fields)),
+            )
             losses = labels.column(self.lost)[0]
             return CutClusters(tables, more, self.couplings, losses, geometry.dimension, geometry.length_scale)
 
@@ -66,15 +69,19 @@ class ClusterCuts:
 class StageCuts:
     """One stage's clusters of constraints, and its pairs of a core and a Drude particle or shell.
 
-    `lost` is the table of each atom's lost freedom, and `pairs` that of its pair. With `by_axis`, the cuts along each axis
-    are wanted, and not only their sum. Without `by_place` the cells are labels, and no positions are read for them.
+    `lost` is the table of each atom's lost freedom, and `pairs` that of its pair. With `by_axis`, the cuts along each
+    axis are wanted, and not only their sum. Without `by_place` the cells are labels, and no positions are read.
     """
 
-    def __init__(self, setup: StageSetup, lost: str, pairs: str | None = None, by_axis: bool = False, by_place: bool = True) -> None:
+    def __init__(
+        self, setup: StageSetup, lost: str, pairs: str | None = None, by_axis: bool = False, by_place: bool = True
+    ) -> None:
         self._setup, self._held = setup, setup.freedom.held
         masses = setup.columns.masses
         if self._held is None:
-            self._clusters = ClusterTables(np.full(len(masses), -1), np.zeros((len(masses), 1), np.uint8), masses, None, None, None)
+            self._clusters = ClusterTables(
+                np.full(len(masses), -1), np.zeros((len(masses), 1), np.uint8), masses, None, None, None
+            )
         else:
             self._clusters = ClusterTables.of(self._held)
         pair = None if pairs is None else setup.columns.table(pairs)
@@ -154,7 +161,9 @@ class StageCuts:
         tables = self._clusters if kinds is None else ClusterTables.of(sample)
         distinct = np.arange(len(rows)) if kinds is None else _in_first_copies(kinds)
         wanted = (tables.cluster >= 0) & (distinct == np.arange(len(rows)))
-        members = Members.of(np.flatnonzero(wanted if tables.in_body is None else wanted & (tables.in_body == 0)), tables.cluster)
+        members = Members.of(
+            np.flatnonzero(wanted if tables.in_body is None else wanted & (tables.in_body == 0)), tables.cluster
+        )
         if len(members.rows) and self._shapes_are_stored:
             members = members.only(members.totals(np.count_nonzero(tables.partners, axis=1)) > MOST_HELD)
         if not len(members.rows):

@@ -19,7 +19,7 @@ _MARKERS = "osD^v"
 _MOST_BARS = 150
 _MOST_NAMES = 60
 _FEW_SAMPLES, _SMALL_ROW = 200, 0.1
-"""A row is unsure if its freedom over all frames leaves it a tenth out by chance, and is this share of a usual row's."""
+"""A row is unsure below this much freedom in all frames, which is a tenth's noise, and this share of a usual row's."""
 
 
 class _Line(NamedTuple):
