@@ -165,6 +165,32 @@ static void cut_distances(const CutCluster *at) {
     }
 }
 
+/* Whether it is two or three atoms that are all held to each other, as in water, and nothing else is to be allowed for. */
+static inline int is_plainly_rigid(const CutCluster *at) {
+    const Cuts *job = at->job;
+    if (job->by_axis || job->riders || job->frozen || !job->partners) return 0;
+    const uint8_t *partners = job->partners + at->first * job->most_partners;
+    return at->size == 2 || (at->size == 3 && job->most_partners > 1 && partners[1] && partners[job->most_partners]);
+}
+
+/* An atom's couplings to the others add up to its mass times the freedom that it loses. For so few atoms that settles
+ * each coupling, so no shape is needed. The axes get equal parts. */
+static inline void cut_plainly_rigid(const CutCluster *at) {
+    const Cuts *job = at->job;
+    double totals[3] = {0};
+    for (int member = 0; member < at->size; member++) totals[member] = job->masses[at->members[member]] * job->losses[at->members[member]];
+    const double half = (totals[0] + totals[1] + totals[2]) / 2, per_axis = job->dimension == 3 ? 1 / 3.0 : 1 / 2.0;
+    for (int member = 0; member < at->size; member++) {
+        const int64_t place = at->places[at->members[member]];
+        if (place < 0) continue;
+        double cut = 0;
+        for (int other = 0; other < at->size; other++)
+            if (at->places[at->members[other]] != place) cut += totals[member] + totals[other] - half;
+        cut *= per_axis;
+        add_site(at, at->members[member], (double[3]){cut, cut, cut}, NULL);
+    }
+}
+
 /* A large cluster, from the listed couplings of its atoms. Those are sums over the axes, which get equal parts. */
 static void cut_by_links(const CutCluster *at) {
     const Cuts *job = at->job;
@@ -262,16 +288,34 @@ static void cut_body(const CutCluster *at) {
     }
 }
 
-void add_cuts(const Cuts *job) {
-    for (ptrdiff_t frame = 0; frame < job->frames; frame++)
-        for (ptrdiff_t cluster = 0; cluster < job->count; cluster++) {
-            const int32_t first = job->edges[cluster];
-            const CutCluster at = {job, frame, first, job->edges[cluster + 1] - first, job->members + first,
-                                   job->place_of + frame * job->rows};
-            if (!is_cut(&at)) continue;
-            const CutCluster cut = at; /* A copy, so that the scan of whole clusters can keep its own in registers. */
-            if (job->linear) cut_body(&cut);
-            else if (job->lists) cut_by_links(&cut);
-            else cut_distances(&cut);
+/* The first cluster from `cluster` on whose atoms are not all in one place, or else the count. Most are passed over. */
+static inline ptrdiff_t next_in_several_places(const Cuts *job, const int64_t *restrict places, ptrdiff_t cluster) {
+    const int32_t *restrict edges = job->edges, *restrict members = job->members;
+    for (const ptrdiff_t count = job->count; cluster < count; cluster++) {
+        const int32_t *own = members + edges[cluster], size = edges[cluster + 1] - edges[cluster];
+        const int64_t place = places[own[0]];
+        if (size == 3) {
+            if ((places[own[1]] ^ place) | (places[own[2]] ^ place)) return cluster;
+            continue;
         }
+        for (int32_t member = 1; member < size; member++)
+            if (places[own[member]] != place) return cluster;
+    }
+    return cluster;
+}
+
+void add_cuts(const Cuts *job) {
+    for (ptrdiff_t frame = 0; frame < job->frames; frame++) {
+        const int64_t *places = job->place_of + frame * job->rows;
+        for (ptrdiff_t cluster = 0; cluster < job->count; cluster++) {
+            if (!job->riders && !job->frozen && (cluster = next_in_several_places(job, places, cluster)) == job->count) break;
+            const int32_t first = job->edges[cluster];
+            const CutCluster at = {job, frame, first, job->edges[cluster + 1] - first, job->members + first, places};
+            if (!is_cut(&at)) continue;
+            if (job->linear) cut_body(&at);
+            else if (job->lists) cut_by_links(&at);
+            else if (is_plainly_rigid(&at)) cut_plainly_rigid(&at);
+            else cut_distances(&at);
+        }
+    }
 }

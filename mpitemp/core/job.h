@@ -86,7 +86,7 @@ typedef struct {
 /* Clusters of one kind, and the places of their atoms: see cuts.h. Arrays are contiguous, and NULL where not given. */
 typedef struct {
     ptrdiff_t frames, rows, cells, places, count, most_partners;
-    int dimension;
+    int dimension, by_axis;            /* without `by_axis`, only the sum of the cuts over the axes need be right */
     View sums;                         /* Exact, (frames, cells, 4) */
     View positions;
     const int64_t *place_of, *cell_of; /* (frames, rows) */

@@ -66,10 +66,25 @@ TARGET INLINE void widen_as(Columns *to, const View *view, const char *from, int
     else widen_strided(to, from, count, view->row, view->component, storage);
 }
 
+/* The commonest layout of all, for which the compiler's own shuffles are slow. */
+TARGET INLINE void widen_float_rows(Columns *restrict to, const char *restrict from, int count) {
+    int i = 0;
+    for (; i + WIDTH <= count; i += WIDTH) {
+        Vector a = WIDEN(from + 12 * i), b = WIDEN(from + 12 * i + 4 * WIDTH), c = WIDEN(from + 12 * i + 8 * WIDTH), x, y, z;
+        UNZIP(a, b, c, x, y, z);
+        memcpy(to->x + i, &x, sizeof x), memcpy(to->y + i, &y, sizeof y), memcpy(to->z + i, &z, sizeof z);
+    }
+    for (const char *at = from + 12 * i; i < count; i++, at += 12)
+        to->x[i] = value_at(at, FLOAT32), to->y[i] = value_at(at + 4, FLOAT32), to->z[i] = value_at(at + 8, FLOAT32);
+}
+
 TARGET INLINE void widen(Columns *to, const View *view, ptrdiff_t frame, ptrdiff_t row, int count) {
     const char *from = view->data + frame * view->frame + row * view->row;
     switch (view->storage) {
-    case FLOAT32: widen_as(to, view, from, count, FLOAT32, 4); break;
+    case FLOAT32:
+        if (view->row == 12 && view->component == 4) widen_float_rows(to, from, count);
+        else widen_as(to, view, from, count, FLOAT32, 4);
+        break;
     case SWAPPED32: widen_as(to, view, from, count, SWAPPED32, 4); break;
     case SWAPPED64: widen_as(to, view, from, count, SWAPPED64, 8); break;
     default: widen_as(to, view, from, count, FLOAT64, 8);

@@ -250,9 +250,10 @@ enum { PLACE_OF, CELL_OF, BOXES, MASSES, LOSSES, FROZEN, RIDERS, SPINS, EDGES, M
        LINK_EDGES, LINKED, COUPLINGS, CUT_ARRAYS };
 
 static int all_within(const int32_t *values, Py_ssize_t count, int32_t least, Py_ssize_t beyond) {
-    int32_t low = least, high = least;
-    for (Py_ssize_t i = 0; i < count; i++) low = values[i] < low ? values[i] : low, high = values[i] > high ? values[i] : high;
-    return !count || (low >= least && high < beyond);
+    const uint32_t span = (uint32_t)(beyond - least);
+    int strays = 0;
+    for (Py_ssize_t i = 0; i < count; i++) strays |= (uint32_t)values[i] - (uint32_t)least >= span;
+    return !strays;
 }
 
 /* Whether these are the edges of runs, none of them empty, that cover so many items. */
@@ -287,7 +288,7 @@ static int describe_cuts(Cuts *job, const Py_buffer *arrays) {
 static PyObject *add_cut_clusters(PyObject *module, PyObject *args) {
     PyObject *sums, *positions, *given;
     Cuts described = {0}, *job = &described;
-    if (!PyArg_ParseTuple(args, "OOiO!", &sums, &positions, &job->dimension, &PyTuple_Type, &given)) return NULL;
+    if (!PyArg_ParseTuple(args, "OOipO!", &sums, &positions, &job->dimension, &job->by_axis, &PyTuple_Type, &given)) return NULL;
     Held buffers = {.count = 0}, *held = &buffers;
     Py_buffer arrays[CUT_ARRAYS], *words = take(held, &job->sums, sums, "sums", ONLY_INT64, PyBUF_RECORDS, 4, SHAPE(ANY, ANY, 4, 4));
     int ready = !!words, count = 0;

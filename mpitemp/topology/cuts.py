@@ -63,6 +63,7 @@ class CutClusters:
     """The clusters among some rows, set up to give their cuts in any frame. See `core/cuts.h` for what those are.
 
     `losses` is what constraints take from each row's freedom, as listed. `length` is a stored length of 1.
+    Without `by_axis`, only the sum of the cuts over the axes need be right.
     """
 
     def __init__(
@@ -73,8 +74,9 @@ class CutClusters:
         losses: Floats,
         dimension: int,
         length: float,
+        by_axis: bool,
     ) -> None:
-        self._dimension, self._couplings = dimension, couplings
+        self._dimension, self._couplings, self._by_axis = dimension, couplings, by_axis
         cluster, riders = tables.cluster, None
         if more.pair is not None:
             riders = carried_by(more.pair, tables.masses, cluster)
@@ -136,7 +138,7 @@ class CutClusters:
         of_frames = placed.place_of, placed.cell_of, placed.boxes
         of_members = members.edges, members.rows, partners, lists, linear
         arrays = (*of_frames, *self._of_rows, spins, *of_members, *couplings)
-        _sums.add_cuts(placed.words, placed.positions, self._dimension, arrays)
+        _sums.add_cuts(placed.words, placed.positions, self._dimension, self._by_axis, arrays)
 
     def _add_solved(self, placed: Placed, members: Members) -> None:
         """Add the cuts of large clusters, along each axis."""

@@ -89,10 +89,7 @@ def test_a_binned_flow_costs_atoms_their_freedom_by_mass(tmp_path):
     assert light == pytest.approx(heavy, rel=0.1)
 
 
-def test_a_rows_drift_and_a_costly_flow_get_warnings(tmp_path):
+def test_a_rows_drift_gets_a_warning(tmp_path):
     drifting = mixture(tmp_path, "velocity all set 1.5 0 0 sum yes units box\nfix move all nve" + recorded(300, 30))
     with pytest.warns(MpitempWarning, match="a steady drift holds"):
         mpitemp.profile(**drifting, by="type")
-    water = {"trajectory": DATA / "gromacs/rigid.trr", "top": DATA / "gromacs/rigid.tpr", "along": "z", "bins": 40}
-    with pytest.warns(MpitempWarning, match="reach across a cell's side"):
-        mpitemp.profile(**water)

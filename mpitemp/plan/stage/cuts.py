@@ -42,6 +42,7 @@ class ClusterCuts:
     lost: str
     """The table of what each atom is listed to lose."""
     fields: frozenset[str]
+    by_axis: bool
 
     def add(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry, place_of: Ints, cell_of: Ints) -> None:
         labels, shape = atoms.labels, (len(sums.words), atoms.rows)
@@ -55,7 +56,7 @@ class ClusterCuts:
                 CutTables(*map(column, CutTables._fields)),
             )
             losses = labels.column(self.lost)[0]
-            return CutClusters(tables, more, self.couplings, losses, geometry.dimension, geometry.length_scale)
+            return CutClusters(tables, more, self.couplings, losses, geometry.dimension, geometry.length_scale, self.by_axis)
 
         def whole(index: Ints) -> Ints:
             return np.ascontiguousarray(index if index.shape == shape else np.broadcast_to(index, shape))
@@ -94,7 +95,7 @@ class StageCuts:
         given = self._clusters._asdict() | CutTables(lists, self._body_shapes(), pair)._asdict()
         self._tables = {name: values for name, values in given.items() if values is not None}
         fields = frozenset({"position"} if self._shapes_are_stored else ())
-        self.cuts = ClusterCuts(frozenset(self._tables), couplings, lost, fields)
+        self.cuts = ClusterCuts(frozenset(self._tables), couplings, lost, fields, self._by_axis)
 
     def holds_any(self, members: Mask) -> bool:
         """Whether any of these atoms is tied to another."""
