@@ -5,6 +5,7 @@
 typedef double Quad __attribute__((vector_size(4 * sizeof(double)), aligned(8), may_alias));
 typedef int64_t QuadBits __attribute__((vector_size(4 * sizeof(int64_t))));
 
+#define AHEAD 4
 #define EXACT_ROWS (1 << 20) /* So many digits add up exactly in a double. */
 
 typedef struct {
@@ -32,18 +33,32 @@ TARGET INLINE void read_strip(CellStrip *restrict strip, const Job *job, ptrdiff
 TARGET INLINE ptrdiff_t add_strip_in_order(const Job *job, const CellStrip *strip, const char *cell_of, int count,
                                            ptrdiff_t touched) {
     const uint64_t cells = (uint64_t)job->cells;
-    const ptrdiff_t copies = job->copies, step = job->cell_of.row;
+    const int shift = job->copies == 4 ? 2 : 0, last_copy = (int)job->copies - 1;
     Quad *restrict by_cell = (Quad *)job->by_cell;
     char *restrict is_touched = job->is_touched;
-    const double *restrict w = strip->w, *restrict counts = strip->counts, *restrict losses = strip->losses;
-    for (int i = 0; i < count; i++) {
-        int64_t cell;
-        memcpy(&cell, cell_of + i * step, sizeof cell);
-        if ((uint64_t)cell >= cells) continue;
-        if (__builtin_expect(!is_touched[cell], 0)) job->touched[touched++] = cell, is_touched[cell] = 1;
-        Quad *partial = by_cell + 2 * (cell * copies + (i & (copies - 1)));
-        partial[0] += w[i] * (Quad){1, strip->v.x[i], strip->v.y[i], strip->v.z[i]};
-        partial[1] += (Quad){strip->energy[i], counts[i], losses[i], 0};
+    int64_t own[STRIP], slots[STRIP];
+    if (job->cell_of.row == sizeof *own) memcpy(own, cell_of, (size_t)count * sizeof *own);
+    else for (int i = 0; i < count; i++) memcpy(own + i, cell_of + i * job->cell_of.row, sizeof *own);
+    for (int i = 0; i < count; i++) { /* Rows of no cell go to a spare one after the last. */
+        own[i] = own[i] < 0 || own[i] > (int64_t)cells ? (int64_t)cells : own[i];
+        slots[i] = 2 * ((own[i] << shift) + (i & last_copy));
+    }
+    is_touched[cells] = 1;
+    UNROLLED for (int i = 0; i < count; i++)
+        if (__builtin_expect(!is_touched[own[i]], 0)) job->touched[touched++] = own[i], is_touched[own[i]] = 1;
+    /* Many processors let no load pass a store whose address is still unknown, so several are found ahead. */
+    int i = 0;
+    for (; i + AHEAD <= count; i += AHEAD) {
+        Quad *partials[AHEAD];
+        UNROLLED for (int next = 0; next < AHEAD; next++) partials[next] = by_cell + slots[i + next];
+        UNROLLED for (int next = 0; next < AHEAD; next++) {
+            const Quad terms[2] = ROW_TERMS(strip, i + next);
+            partials[next][0] += terms[0], partials[next][1] += terms[1];
+        }
+    }
+    for (; i < count; i++) {
+        const Quad terms[2] = ROW_TERMS(strip, i);
+        by_cell[slots[i]] += terms[0], by_cell[slots[i] + 1] += terms[1];
     }
     return touched;
 }

@@ -66,7 +66,8 @@ static inline void add_site(const CutCluster *at, int32_t row, const double cut[
     if ((uint64_t)cell >= (uint64_t)job->cells) return;
     Exact *sums = (Exact *)(job->sums.data + at->frame * job->sums.frame + cell * job->sums.row);
     if (share) add_one(sums, *share - (job->dimension - job->losses[row]));
-    for (int axis = 0; axis < job->dimension; axis++) add_one(sums + 1 + axis, cut[axis]);
+    for (int axis = 0; axis < job->dimension; axis++)
+        if (cut[axis] != 0) add_one(sums + 1 + axis, cut[axis]);
 }
 
 /* From one row to another, by the nearest image. */
@@ -174,20 +175,19 @@ static inline int is_plainly_rigid(const CutCluster *at) {
 }
 
 /* An atom's couplings to the others add up to its mass times the freedom that it loses. For so few atoms that settles
- * each coupling, so no shape is needed. The axes get equal parts. */
+ * each coupling, so no shape is needed. All of the cut is booked along x. */
 static inline void cut_plainly_rigid(const CutCluster *at) {
     const Cuts *job = at->job;
     double totals[3] = {0};
     for (int member = 0; member < at->size; member++) totals[member] = job->masses[at->members[member]] * job->losses[at->members[member]];
-    const double half = (totals[0] + totals[1] + totals[2]) / 2, per_axis = job->dimension == 3 ? 1 / 3.0 : 1 / 2.0;
+    const double half = (totals[0] + totals[1] + totals[2]) / 2;
     for (int member = 0; member < at->size; member++) {
         const int64_t place = at->places[at->members[member]];
         if (place < 0) continue;
         double cut = 0;
         for (int other = 0; other < at->size; other++)
             if (at->places[at->members[other]] != place) cut += totals[member] + totals[other] - half;
-        cut *= per_axis;
-        add_site(at, at->members[member], (double[3]){cut, cut, cut}, NULL);
+        add_site(at, at->members[member], (double[3]){cut, 0, 0}, NULL);
     }
 }
 

@@ -122,10 +122,11 @@ static PyObject *run_job(Job *job, Held *held, int ready, void (*loop)(const Job
     char *scratch = NULL;
     if (ready && (in_tiles || opens)) {
         job->copies = job->cells < MANY_CELLS ? 4 : 1;
-        /* It is aligned by hand, as calloc alone leaves the pages of cells that are not touched unused. */
-        scratch = calloc((size_t)job->cells + 1, (size_t)(opens ? OPEN_DOUBLES : job->copies * LANES) * sizeof(double));
+        /* It is aligned by hand, as calloc alone leaves the pages of cells that are not touched unused. One more
+         * cell gives room for that, and another takes the rows of no cell. */
+        scratch = calloc((size_t)job->cells + 2, (size_t)(opens ? OPEN_DOUBLES : job->copies * LANES) * sizeof(double));
         job->by_cell = scratch ? (double *)(scratch + -(uintptr_t)scratch % CACHE_LINE) : NULL;
-        job->is_touched = calloc((size_t)job->cells, 1);
+        job->is_touched = calloc((size_t)job->cells + 1, 1);
         job->touched = calloc((size_t)(opens ? job->cells : job->tile), sizeof *job->touched);
         if (!job->by_cell || !job->is_touched || !job->touched) ready = !!PyErr_NoMemory();
     }

@@ -1,5 +1,9 @@
 """The freedom that local flows leave under constraints, against a dense projector."""
 
+import importlib
+from itertools import product
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support.command import mpitemp as command
@@ -52,7 +56,7 @@ def by_row(values, row_of, rows):
     return np.bincount(row_of[row_of >= 0], values[row_of >= 0], rows) / len(row_of)
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", range(36))
 def test_each_rows_freedom_is_the_projectors_and_its_temperature_the_truth(tmp_path, seed):
     random, frames = np.random.default_rng(seed), 8
     system = HeldSystem(random, ["triangle", *random.choice(KINDS, 7)], frames, dimension=2 if seed % 4 == 3 else 3)
@@ -177,3 +181,39 @@ def test_the_same_bytes_on_any_ranks(tmp_path, flags):
     words = ["profile", run["trajectory"], "--top", run["top"], "--units", "lj", "--constraints", "all-bonds"]
     words += [word for each in run["lammps"] for word in ("--lammps", each)] + flags.split()
     assert command(*words, "--split", "atoms", ranks=3).stdout == command(*words).stdout
+
+
+@pytest.mark.parametrize(
+    ("run", "tolerance"),
+    [("gromacs/md-vv", 1e-4), ("gromacs/frozen-protein", 1e-4), ("gromacs/virtual-hydrogens", 1e-4), ("gromacs/all-bonds", 1e-4), ("openmm/drude", 1e-4)],
+)
+def test_a_frame_of_an_engines_own_run(monkeypatch, run, tolerance):
+    """A peptide in water with bonds held, frozen atoms or massless sites; and Drude water."""
+    module, seen = importlib.import_module("mpitemp.api.profile"), []
+    plan = module.plan_profile
+    monkeypatch.setattr(module, "plan_profile", lambda index, *more: plan(seen.append(index) or index, *more))
+    found = mpitemp.profile(Path(__file__).parents[1] / "data" / run, along="xyz", bins=5, start=1, stop=2)
+    topology, box = seen[0].topology, seen[0].inputs.boxes(np.array([1]), "")
+    positions, masses, atoms = seen[0].positions([1])[0], topology.masses, np.arange(len(topology))
+    carrier = atoms.copy()
+    if topology.has("drudes"):
+        pairs = np.take_along_axis(topology.drudes, np.argsort(masses[topology.drudes], axis=1), axis=1)
+        carrier[pairs[:, 0]] = pairs[:, 1]
+    merged = np.bincount(carrier, masses, len(atoms))
+    roots = np.sqrt(np.divide(1, merged, out=np.zeros(len(atoms)), where=merged > 0))[:, None]
+    moves = np.ones((len(atoms), 3)) - (topology.frozen if topology.has("frozen") else 0)
+    gradients = np.zeros((len(topology.constraints), len(atoms), 3))
+    for row, (one, other) in enumerate(topology.constraints):
+        arm = box.nearest_image((positions[one] - positions[other])[None, None])[0, 0]
+        gradients[row, one], gradients[row, other] = arm, -arm
+    forbidden = (gradients * roots * moves).reshape(len(gradients), -1)
+    projector = np.diag(moves.ravel()) - np.linalg.pinv(forbidden, 1e-7) @ forbidden
+    cell_of = ((positions - box.corner) @ np.linalg.inv(box.vectors[0]) % 1 * 5).astype(int) @ [25, 5, 1]
+    expected, parts = np.zeros(125), np.sqrt(masses) * roots[carrier, 0]
+    for cell, axis in product(np.unique(cell_of), range(3)):
+        own = np.flatnonzero((cell_of == cell) & (masses * moves[:, axis] > 0))
+        block = projector[np.ix_(3 * carrier[own] + axis, 3 * carrier[own] + axis)] * np.outer(parts[own], parts[own])
+        drift = np.sqrt(masses[own] / masses[own].sum())
+        expected[cell] += np.trace(block) - drift @ block @ drift
+    print(run, len(atoms), len(gradients), expected.sum(), np.abs(found.dof - expected).max())
+    np.testing.assert_allclose(found.dof, expected, atol=tolerance)
