@@ -20,7 +20,9 @@ LJ, SIDE, RATE, ATOMS = {"units": "lj", "mass": 1}, 10.0, 0.8, 300
 def dump(path, positions, velocities, bounds, sides="pp pp pp"):
     """`bounds` has, for each frame, the three lines of the box. Atoms of type 2 are the first five."""
     lines = []
-    for step, (values, box) in enumerate(zip(np.concatenate([positions, velocities], -1).tolist(), bounds, strict=True)):
+    for step, (values, box) in enumerate(
+        zip(np.concatenate([positions, velocities], -1).tolist(), bounds, strict=True)
+    ):
         lines += ["ITEM: TIMESTEP", str(20 * step), "ITEM: NUMBER OF ATOMS", str(len(values))]
         lines += [f"ITEM: BOX BOUNDS {sides}", *box, "ITEM: ATOMS id type x y z vx vy vz"]
         lines += [" ".join(map(str, [atom + 1, 2 if atom < 5 else 1, *each])) for atom, each in enumerate(values)]
@@ -61,7 +63,9 @@ def test_an_image_has_its_own_velocity(sheared, cells, start, flow):
 
 def test_shells_across_a_sheared_side_hold_images_too(sheared):
     fix = ["timestep 0.005", f"fix shear all deform 1 xy erate {RATE} remap v"]
-    found = mpitemp.profile(sheared[0], **LJ, lammps=fix, along="r", center=(1, 0, 1), range=(0, 3), bins=1, flow="none")
+    found = mpitemp.profile(
+        sheared[0], **LJ, lammps=fix, along="r", center=(1, 0, 1), range=(0, 3), bins=1, flow="none"
+    )
     heights = []
     for frame, positions in enumerate(sheared[1]):
         for steps in product(range(-2, 3), repeat=3):
@@ -149,8 +153,13 @@ def test_a_checkpoint_without_the_exact_count_starts_again(tmp_path, monkeypatch
             mpitemp.profile(**run, output=output, should_stop=lambda: True)
     with pytest.raises(mpitemp.MpitempError, match="belongs to another run"):
         mpitemp.profile(**run, output=output, resume=True, by="type")
-    with pytest.warns(MpitempWarning, match="did not allow for the cost of a flow under constraints"), pytest.raises(mpitemp.Stopped):
-        mpitemp.profile(**run, output=output, resume=True, should_stop=lambda: True, progress=lambda done, _: seen.append(done))
+    with (
+        pytest.warns(MpitempWarning, match="did not allow for the cost of a flow under constraints"),
+        pytest.raises(mpitemp.Stopped),
+    ):
+        mpitemp.profile(
+            **run, output=output, resume=True, should_stop=lambda: True, progress=lambda done, _: seen.append(done)
+        )
     assert seen[0] == 0
     with pytest.warns(MpitempNote, match=f"{seen[-1]} of 30 frames were done"):
         found = mpitemp.profile(**run, output=output, resume=True)

@@ -185,7 +185,13 @@ def test_the_same_bytes_on_any_ranks(tmp_path, flags):
 
 @pytest.mark.parametrize(
     ("run", "tolerance"),
-    [("gromacs/md-vv", 1e-4), ("gromacs/frozen-protein", 1e-4), ("gromacs/virtual-hydrogens", 1e-4), ("gromacs/all-bonds", 1e-4), ("openmm/drude", 1e-4)],
+    [
+        ("gromacs/md-vv", 1e-4),
+        ("gromacs/frozen-protein", 1e-4),
+        ("gromacs/virtual-hydrogens", 1e-4),
+        ("gromacs/all-bonds", 1e-4),
+        ("openmm/drude", 1e-4),
+    ],
 )
 def test_a_frame_of_an_engines_own_run(monkeypatch, run, tolerance):
     """A peptide in water with bonds held, frozen atoms or massless sites; and Drude water."""

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from support.fluids import mixture, recorded
-from support.trajectory_files import DATA
 
 import mpitemp
 from mpitemp import MpitempWarning

@@ -94,7 +94,9 @@ class _ProfilePlanner:
             if not self._followed and (request.radial or request.centre):
                 geometry = _centred(geometry, request)
             segments.append(Segment(frames, tables, measurement, self._sheared(geometry, setup, frames)))
-        points = planner.points_of(request.by, self._labels) if request.by and not request.along else None
+        points = None
+        if request.by and self._labelling and not request.along:
+            points = planner.points_of(request.by, self._labelling)
         return ProfilePlan(planner.plan_of(segments), self._labels, points, tuple(sorted(self._corrections)))
 
     def _sheared(self, geometry: FrameGeometry, setup: StageSetup, frames: Ints) -> FrameGeometry:

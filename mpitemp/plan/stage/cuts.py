@@ -56,7 +56,9 @@ class ClusterCuts:
                 CutTables(*map(column, CutTables._fields)),
             )
             losses = labels.column(self.lost)[0]
-            return CutClusters(tables, more, self.couplings, losses, geometry.dimension, geometry.length_scale, self.by_axis)
+            return CutClusters(
+                tables, more, self.couplings, losses, geometry.dimension, geometry.length_scale, self.by_axis
+            )
 
         def whole(index: Ints) -> Ints:
             return np.ascontiguousarray(index if index.shape == shape else np.broadcast_to(index, shape))

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Mask
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, warn
 from mpitemp.plan.atoms.atom_tables import MassRule, with_type_numbers
 from mpitemp.plan.atoms.membership import Listed, columns_of, coordinates, in_region_before_rounding
 from mpitemp.plan.inputs.snapshots import snapshot
@@ -43,8 +43,11 @@ class StageGroups:
     def __init__(self, columns: StageColumns) -> None:
         self.columns, self.stage = columns, columns.stage
         self.atom_index, self.inputs = columns.atom_index, columns.inputs
+        columns.members = self.members
         self._tabled: set[str] = set()
         self._groups: dict[str, Group] = {}
+        self._members: dict[str, Array] = {}
+        """The masks of groups that have been asked for, at a bit for each atom."""
         self.follow_time = False
         """A region in use changes with the stage's own steps."""
 
@@ -52,17 +55,27 @@ class StageGroups:
         """The settled group of this name."""
         if name in self._groups:
             return self._groups[name]
-        if name != "all" and name not in self.stage.groups:
-            raise MpitempError(f"there is no group {name}.", f"Define it with {option('groups', {name: 'SELECTION'})}.")
-        defined = self.stage.groups.get(name, Everything())
+        defined = Everything() if name == "all" else self.stage.groups.get(name)
+        if defined is None:
+            defined = self._default_group(name)
         self._groups[name] = with_leaves(defined, lambda leaf: self._settled(leaf, name))
         if any(map(_was_picked_by_place, leaves(defined))):
             self._check_count(name)
         return self._groups[name]
 
+    def _default_group(self, name: str) -> Group:
+        """One of GROMACS's default groups, which any topology with names has. It raises for any other name."""
+        from mpitemp.topology.default_groups import default_groups
+
+        described = self.atom_index.described
+        if described is None or name not in default_groups(described.blocks):
+            raise MpitempError(f"there is no group {name}.", f"Define it with {option('groups', {name: 'SELECTION'})}.")
+        return Selection(f"group {name}")
+
     def define(self, name: str, settled: Group) -> str:
         """Add a group of the plan's own, and return its name."""
         self._groups[name] = settled
+        self._members.pop(name, None)
         return name
 
     def require_groups(self, names: Iterable[str]) -> None:
@@ -78,7 +91,10 @@ class StageGroups:
 
     def members(self, name: str) -> Mask:
         """Which listed atoms the group holds. A dynamic group may hold any, and so gives them all."""
-        return self._mask(name, Everything() if self.is_dynamic(name) else self.group(name))
+        if name not in self._members:
+            mask = self._mask(name, Everything() if self.is_dynamic(name) else self.group(name))
+            self._members[name] = np.packbits(mask)
+        return np.unpackbits(self._members[name], count=len(self.atom_index.topology)).view(bool)
 
     def stored_members(self, name: str) -> Mask:
         """Which listed atoms are both in the group and in the trajectory."""
@@ -97,7 +113,7 @@ class StageGroups:
             self.columns.offer_table(table, inside[0])
             return Listed(table)
 
-        return self._mask(name, with_leaves(self.group(name), as_at_first))
+        return self._mask(name, with_leaves(self.group(name), as_at_first)).copy()
 
     def region(self, region: Region, box: Boxes | None = None) -> Region:
         """The region, ready to test positions: with each EDGE at that side of the box, and any motion timed."""
@@ -122,8 +138,10 @@ class StageGroups:
         return coordinates(group, column)
 
     def _mask(self, name: str, group: Group) -> Mask:
+        if isinstance(group, Ranges) and group.column == "id" and self.atom_index.topology.own_ids is None:
+            return _rows_numbered(group, len(self.atom_index.topology))
         mask = self.columns.listed_atoms(columns_of(group), {name: group}, MassRule()).mask(name)
-        return np.broadcast_to(mask[0], len(self.atom_index.topology)).copy()
+        return np.broadcast_to(mask[0], len(self.atom_index.topology))
 
     def _settled(self, leaf: Group, name: str) -> Group:
         """One part of the group `name`, settled."""
@@ -216,14 +234,45 @@ class StageGroups:
         frame = opening_frame(inputs, int(later[0])) if len(later) else len(inputs.stages) - 1
         if group.columns:
             return self._picked_by_values(group, name, frame)
-        if inputs.simulation.files and not is_start_of(inputs, group.stage, frame):
-            warn(
-                f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "
-                f"moment. It is taken from {inputs.reader.where(frame)}, which is right only if they stayed in place.",
-                "For a fluid, put write_data just before the group command.",
-            )
         positions = self.atom_index.positions([frame])[0]
+        if inputs.simulation.files and not is_start_of(inputs, group.stage, frame):
+            by_sites = self._in_region_by_sites(group, name, frame, positions)
+            if by_sites is not None:
+                return by_sites
+            self._doubt_places(name, inputs.reader.where(frame))
         return in_region_before_rounding(self.region(group.region), positions, name, self._logged_count(group))
+
+    def _in_region_by_sites(self, group: InRegion, name: str, frame: int, positions: Floats) -> Mask | None:
+        """By the lattice sites nearest to a later frame's positions, if the group was cut from a fresh crystal.
+
+        There is no doubt if the atoms have kept their sites, and the log counts as many in the group.
+        """
+        crystal = self.stage.crystal
+        box = self.inputs.reader.boxes(np.array([frame]))
+        if crystal is None or crystal.stage != group.stage or box is None or not (box.volumes(3) > 0).all():
+            return None
+        from mpitemp.plan.stage.lattice_sites import starting_sites
+
+        sites = starting_sites(crystal, self.atom_index.ids.keys, positions, box)
+        on_lattice, logged = np.isfinite(sites.positions).all(axis=1), self._logged_count(group)
+        inside = self.region(group.region).contains(sites.positions) & on_lattice
+        if not (sites.are_own if logged is None else inside.sum() == logged):
+            return None
+        is_counted = logged is not None or name in self.stage.logged_counts  # `_check_count` sees to the second.
+        if not (sites.are_own and is_counted):
+            self._doubt_places(name, f"the lattice sites nearest to the atoms of {self.inputs.reader.where(frame)}")
+        return inside
+
+    def _doubt_places(self, name: str, source: str) -> None:
+        """Doubt a group that is taken from where its atoms were at a later time."""
+        problem = (
+            f"group {name} was defined by a region, and neither a data file nor a frame shows the atoms at that "
+            f"moment. It is taken from {source}, which is right only if they stayed in place."
+        )
+        own = self.stage.atom_masses
+        gives_masses = own is not None and name in dict(own.by_group)  # It then shows in every energy.
+        remedy = "Put write_data just before the command that picks them."
+        doubt(Doubt(problem, remedy, group=None if gives_masses else name))
 
     def _in_region_by_topology(self, group: InRegion) -> Mask | None:
         """By the topology's positions, if they are of the moment when the group was defined, or the only ones."""
@@ -265,6 +314,15 @@ class StageGroups:
                 "A region fixes a group when it is defined: write_data at that point, or dump that step in full.",
                 group=name,
             )
+
+
+def _rows_numbered(ids: Ranges, atoms: int) -> Mask:
+    """The mask of some ranges of ids, where ids count the rows from 1. Only the group's own rows are touched."""
+    mask = np.zeros(atoms, bool)
+    for first, last, stride in ids.ranges:
+        start = first - 1 if first >= 1 else (first - 1) % stride
+        mask[start : max(min(last, atoms), 0) : stride] = True
+    return mask
 
 
 def _was_picked_by_place(leaf: Group) -> bool:
