@@ -9,6 +9,7 @@ the atoms' cuts in the place (see `core/cuts.h`), a part of it that has the mass
 which adds up to 1 − K / M. That is what the projector of the constraints gives, and leaves no part a negative freedom.
 """
 
+from collections.abc import Hashable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -21,7 +22,7 @@ from mpitemp.physics.sums import MOMENTS, Sums, ratio
 from mpitemp.physics.sweeps import Calculation, by_cell, known, together
 
 
-class Cuts(Protocol):
+class Cuts(Hashable, Protocol):
     """Knows the clusters of constraints in a batch of atoms, which must hold each of them whole."""
 
     @property
@@ -89,5 +90,5 @@ class ChunkFlows(NamedTuple):
         # The compute divides by all of a chunk's mass, so that a frozen atom is one that is held back entirely.
         mass, held_back = moments[..., :1], found[..., 1:] + (np.stack(frozen, axis=-1) if frozen else 0)
         axes = np.flatnonzero(self.components[: geometry.dimension])
-        costs: Floats = ratio(mass - held_back, mass)[..., axes].sum(axis=-1) - found[..., 0]
-        return costs.sum(axis=1)
+        costs: Floats = (ratio(mass - held_back, mass)[..., axes].sum(axis=-1) - found[..., 0]).sum(axis=1)
+        return costs

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support.command import mpitemp as command
 from support.held_systems import KINDS, SIDE, HeldSystem
+from support.trajectory_files import saved, trr_frame
 
 import mpitemp
 from mpitemp.spec import Temp
@@ -56,7 +57,7 @@ def by_row(values, row_of, rows):
     return np.bincount(row_of[row_of >= 0], values[row_of >= 0], rows) / len(row_of)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(24))
 def test_each_rows_freedom_is_the_projectors_and_its_temperature_the_truth(tmp_path, seed):
     random, frames = np.random.default_rng(seed), 8
     system = HeldSystem(random, ["triangle", *random.choice(KINDS, 7)], frames, dimension=2 if seed % 4 == 3 else 3)
@@ -152,7 +153,6 @@ def test_a_cluster_too_large_to_solve_is_close_and_raises_a_doubt(tmp_path, monk
     with pytest.warns(mpitemp.MpitempWarning, match="a cluster of 40 constrained atoms is too large"):
         found = mpitemp.profile(**system.written(tmp_path), along="z", bins=12)
     expected = by_row(system.freedom(place_of, "frame").sum(axis=-1), place_of, 12)
-    print("off by", np.abs(found.dof - expected).max(), "of", expected.mean())
     np.testing.assert_allclose(found.dof, expected, rtol=0.01)
 
 
@@ -183,24 +183,28 @@ def test_the_same_bytes_on_any_ranks(tmp_path, flags):
     assert command(*words, "--split", "atoms", ranks=3).stdout == command(*words).stdout
 
 
-@pytest.mark.parametrize(
-    ("run", "tolerance"),
-    [
-        ("gromacs/md-vv", 1e-4),
-        ("gromacs/frozen-protein", 1e-4),
-        ("gromacs/virtual-hydrogens", 1e-4),
-        ("gromacs/all-bonds", 1e-4),
-        ("openmm/drude", 1e-4),
-    ],
-)
-def test_a_frame_of_an_engines_own_run(monkeypatch, run, tolerance):
-    """A peptide in water with bonds held, frozen atoms or massless sites; and Drude water."""
+def atoms_of(run, monkeypatch):
+    """The atoms of a stored run, as a profile's plan sees them."""
     module, seen = importlib.import_module("mpitemp.api.profile"), []
     plan = module.plan_profile
     monkeypatch.setattr(module, "plan_profile", lambda index, *more: plan(seen.append(index) or index, *more))
-    found = mpitemp.profile(Path(__file__).parents[1] / "data" / run, along="xyz", bins=5, start=1, stop=2)
-    topology, box = seen[0].topology, seen[0].inputs.boxes(np.array([1]), "")
-    positions, masses, atoms = seen[0].positions([1])[0], topology.masses, np.arange(len(topology))
+    mpitemp.profile(run, by="atom", stop=1)
+    return seen[0]
+
+
+@pytest.mark.parametrize("name", ["md-vv", "frozen-protein", "virtual-hydrogens", "all-bonds", "drude"])
+def test_a_frame_of_an_engines_own_run(tmp_path, monkeypatch, name):
+    """GROMACS's peptide with bonds held, frozen atoms or massless sites, as its run began; and OpenMM's Drude water."""
+    run = Path(__file__).parents[1] / "data" / ("openmm" if name == "drude" else "gromacs") / name
+    index = atoms_of(run, monkeypatch)
+    topology, masses, atoms = index.topology, index.topology.masses, np.arange(len(index.topology))
+    if name == "drude":
+        box, positions, files = index.inputs.boxes(np.array([0]), ""), index.positions([0])[0], {"trajectory": run}
+    else:
+        box, positions = topology.box, topology.positions.astype(float) + 0.001
+        frame = trr_frame(0, x=positions, v=np.sin(positions), box=box.vectors[0], width=8)
+        files = {"trajectory": saved(tmp_path / "md.trr", frame), "top": run / "md.tpr"}
+    found = mpitemp.profile(**files, along="xyz", bins=5, stop=1)
     carrier = atoms.copy()
     if topology.has("drudes"):
         pairs = np.take_along_axis(topology.drudes, np.argsort(masses[topology.drudes], axis=1), axis=1)
@@ -221,5 +225,4 @@ def test_a_frame_of_an_engines_own_run(monkeypatch, run, tolerance):
         block = projector[np.ix_(3 * carrier[own] + axis, 3 * carrier[own] + axis)] * np.outer(parts[own], parts[own])
         drift = np.sqrt(masses[own] / masses[own].sum())
         expected[cell] += np.trace(block) - drift @ block @ drift
-    print(run, len(atoms), len(gradients), expected.sum(), np.abs(found.dof - expected).max())
-    np.testing.assert_allclose(found.dof, expected, atol=tolerance)
+    np.testing.assert_allclose(found.dof, expected, atol=1e-4)

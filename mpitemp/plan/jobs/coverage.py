@@ -34,7 +34,8 @@ def sampled_centres(setup: StageSetup, group: str, boxes: Boxes) -> Floats:
         if masses[there].sum() > 0:
             centres[frame] = np.average(positions[there], axis=0, weights=masses[there])
     if not centres:
-        return boxes.corner + boxes.vectors.sum(axis=1) / 2
+        middles: Floats = boxes.corner + boxes.vectors.sum(axis=1) / 2
+        return middles
     by_axis = np.transpose(list(centres.values()))
     return np.column_stack([np.interp(setup.inputs.frames, list(centres), values) for values in by_axis])
 
