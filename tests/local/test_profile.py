@@ -3,6 +3,7 @@ import pytest
 from support.command import csv_columns
 from support.command import mpitemp as command
 from support.fluids import mixture, recorded, water_on_a_wall
+from support.trajectory_files import in_id_order, opened
 
 import mpitemp
 
@@ -85,7 +86,17 @@ def test_a_sheared_fluid_shows_its_flow_and_its_thermal_temperature(tmp_path):
     """
     run = mixture(tmp_path, shear + slabs("y", bins, 20, 3000) + recorded(3000, 20), box="prism 0 4 0 4 0 4 0 0 0")
     found = mpitemp.profile(**run, along="y", bins=bins, start=1)
-    np.testing.assert_allclose(found.temperature, ave_chunk(tmp_path)[2], rtol=1e-10)
+    np.testing.assert_allclose(found.temperature[1:-1], ave_chunk(tmp_path)[2, 1:-1], rtol=1e-10)
+    # LAMMPS bins an atom that has just left the box on the far side, but with the velocity of this side.
+    reader, side = opened(run["trajectory"])[0], 4 * (4 / 0.7) ** (1 / 3)
+    types, positions, velocities = (in_id_order(reader, field)[1:] for field in ("type", "position", "velocity"))
+    crossings, fractions = np.divmod(positions[..., 1] / side, 1)
+    velocities[..., 0] -= crossings * rate * side
+    for slab in (0, bins - 1):
+        masses = np.where((fractions * bins).astype(int) == slab, np.where(types == 1, 1, 2.5), 0)[..., None]
+        flows = (masses * velocities).sum(axis=1, keepdims=True) / masses.sum(axis=1, keepdims=True)
+        heat, dof = (masses * (velocities - flows) ** 2).sum(), 3 * (np.count_nonzero(masses) - len(masses))
+        assert found.temperature[slab] == pytest.approx(heat / dof, rel=1e-10)
     assert np.polyfit(found.position, found.flow[:, 0], 1)[0] == pytest.approx(rate, rel=0.03)
     assert np.corrcoef(found.position, found.flow[:, 0])[0, 1] > 0.999
     assert np.average(found.temperature, weights=found.dof) == pytest.approx(1.0, rel=0.02)
