@@ -13,9 +13,9 @@ from mpitemp import activity, file_guard
 from mpitemp.activity import doing
 from mpitemp.api import old_identities
 from mpitemp.api.gate import Gate, Measured, Passage
-from mpitemp.api.identity import Identity, fingerprint
+from mpitemp.api.identity import CORRECTIONS, Identity, fingerprint, is_outdated
 from mpitemp.arrays import Floats, Ints
-from mpitemp.errors import MpitempError, collecting_doubts, each_warning_once, note, show_doubts
+from mpitemp.errors import MpitempError, caution, collecting_doubts, each_warning_once, note, show_doubts
 from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary
 from mpitemp.options import Options, Trajectory
 from mpitemp.parallel.team import Communicator, Team
@@ -163,12 +163,23 @@ class Session(Generic[_Result]):
     ) -> Provenance:
         """Run the job on all ranks, with checkpoints. See `CheckpointedRun` for `consume` and `summary`."""
         file_guard.check_outputs()
-        self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume, summary)
+        self._run = CheckpointedRun(self.team, inputs, job, self._saving_for(identity), consume, summary)
         with doing("measuring"):
             self._run.open(identity if self.resumes_version_1 else identity | old_identities.AFTER_VERSION_1)
             self._run.finish(save_at_end=_is_one_of_many.get())
         activity.current[-1] = "summing up"
         return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
+
+    def _saving_for(self, identity: Identity) -> OutputOptions:
+        """How to see the job through: from the start, if its checkpoint holds sums that are known to be wrong."""
+        output = self.saving.output
+        if not self.saving.resume or output is None or not is_outdated(saved_identity(output), identity):
+            return self.saving
+        caution(
+            f"{checkpoint_path(output)} is of an earlier release, whose sums did not allow for "
+            f"{identity[CORRECTIONS]}. They would spoil the result, so the job starts again from its first frame."
+        )
+        return replace(self.saving, resume=False)
 
     @cached_property
     def resumes_version_1(self) -> bool:

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _MARKERS = "osD^v"
 _MOST_BARS = 150
 _MOST_NAMES = 60
+_FEW_SAMPLES, _SMALL_ROW = 200, 0.1
+"""A row is unsure below this much freedom in all frames, which is a tenth's noise, and this share of a usual row's."""
 
 
 class _Line(NamedTuple):
@@ -52,6 +54,9 @@ def profile_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
     _draw_vectors(next_panel("Mean flow", units.velocity if units else None), profile, x, flow_lines, profile.flow, "v")
     _draw_gradients(panels[0], profile)
     _draw_interfaces(panels[0], profile)
+    _scale_to_sure_rows(panels[0], profile, x, profile.temperature[:, None], profile.error[:, None])
+    if profile.directions is not None:
+        _scale_to_sure_rows(panels[-2], profile, x, profile.directions)
     panels[0].set_title(_title(profile), loc="right", fontsize="medium")
     for axes in (*own, panels[-1]):
         axes.set_xlabel(x_label)
@@ -72,6 +77,32 @@ def draw_temperatures(axes: "Axes", profile: Profile, name: str, number: int) ->
     axes.set_xlabel(x_label)
     if not _is_joined(profile) and profile.label:
         _name_ticks(axes, profile.label)
+
+
+def _scale_to_sure_rows(axes: "Axes", profile: Profile, x: Array, values: Floats, errors: Floats | None = None) -> None:
+    """Keep rows with little freedom from flattening the rest. Those that are then off the scale are marked at its edge.
+
+    `values` and `errors` have a column for each component.
+    """
+    dof, frames = profile.dof, max(profile.frames / profile.shape[0], 1)
+    known = np.isfinite(values)
+    if not known.any() or not dof.sum() > 0:
+        return
+    unsure = (dof * frames < _FEW_SAMPLES) & (dof < _SMALL_ROW * (dof**2).sum() / dof.sum())
+    sure, bars = known & ~unsure[:, None], np.nan_to_num(0 * values if errors is None else errors)
+    if not sure.any():
+        return
+    low, high = (values - bars)[sure].min(), (values + bars)[sure].max()
+    margin = 0.25 * (high - low) or 0.1 * abs(high)
+    low, high = low - margin, high + margin
+    if np.ptp(axes.get_ylim()) < 1.5 * (high - low) or not margin:
+        return
+    for beyond, edge, marker in ((values > high, high, "^"), (values < low, low, "v")):
+        rows = beyond.any(axis=1)
+        if rows.any():
+            (marks,) = axes.plot(x[rows], np.full(rows.sum(), edge), marker, color="grey", clip_on=False)
+            name_in_legend(marks, "off the scale: little freedom")
+    axes.set_ylim(low, high)
 
 
 def _is_joined(profile: Profile) -> bool:
