@@ -9,7 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError
+from mpitemp.errors import Doubt, MpitempError
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
 from mpitemp.model.evidence import Fact as Fact
@@ -129,6 +129,8 @@ class Simulation:
     """The step of the first frame and the steps between frames, for a trajectory that holds no steps."""
     boxes: BoxSource | None = None
     """The boxes that the run's other files give, for a trajectory that holds none."""
+    doubts_of_positions: tuple[Doubt, ...] = ()
+    """Doubts that bear only on a job that reads a file of positions."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)
     """The engine's own mass for each element, in daltons. Unlike other standard masses, these are no guess."""
     topology: Callable[[], Topology] | None = None

@@ -216,3 +216,15 @@ def test_a_profile_needs_the_cells_of_a_run_whose_box_changes(tmp_path):
     (tmp_path / "md-1.cell").unlink()
     with pytest.raises(mpitemp.MpitempError, match=r"NAME-1\.cell"):
         mpitemp.profile(tmp_path, along="z", bins=1, flow="none")
+
+
+def test_another_unit_of_positions_is_a_doubt_only_where_they_are_used(tmp_path):
+    edit(copy_of(stored("cp2k", "slab"), tmp_path) / "md.inp", "&TRAJECTORY", "&TRAJECTORY\nUNIT bohr")
+    assert measured(tmp_path)[1] == ""
+    with pytest.warns(mpitemp.MpitempWarning, match="positions in bohr"):
+        assert mpitemp.profile(tmp_path, along="x", bins=1, flow="none").evidence.status == "unverified"
+
+
+def test_the_restart_gives_the_cell_that_the_input_takes_from_a_file(tmp_path):
+    edit(copy_of(stored("cp2k", "coordinate_file"), tmp_path) / "md.inp", "ABC 12 12 12", "CELL_FILE_NAME gone.cif")
+    assert boxes_of(tmp_path).vectors[0] == pytest.approx(12 * np.eye(3))

@@ -217,3 +217,11 @@ def test_the_unit_of_a_vel_column_is_a_doubt_until_something_settles_it(tmp_path
     assert measured(path, replay=stored("gpumd", "plain").folder / "run.in")[1] == ""
     edit(path, "Lattice", 'pbc="T T T" Lattice')  # That is how GPUMD itself begins the line.
     assert measured(path)[1] == ""
+
+
+def test_one_file_of_a_rerun_is_compared_with_the_line_of_its_time(tmp_path):
+    velocities = noise(3, np.ones(6))
+    expected = kelvin(velocities, HEAVY, 6)
+    write_run(tmp_path, "ensemble nve; dump_thermo 5; dump_xyz 5 f* velocity; run 15", [1, 2, 3, *expected])
+    write_dump(tmp_path / "f15", velocities[2:], times=[15])
+    assert_gives(tmp_path / "f15", expected[2:])

@@ -17,12 +17,12 @@ from mpitemp.engines.cp2k.atoms import ListedAtom, atoms_listed_in, topology_of
 from mpitemp.engines.cp2k.centre_of_mass import freedom_of_centre
 from mpitemp.engines.cp2k.constraints import frozen_axes, uncounted_constraints
 from mpitemp.engines.cp2k.energies import EnerFile
-from mpitemp.engines.cp2k.file_names import VELOCITIES, is_of_path_integral, quantity_in, writes
-from mpitemp.engines.cp2k.input import InputSection, read_input
+from mpitemp.engines.cp2k.file_names import POSITIONS, VELOCITIES, is_of_path_integral, quantity_in, writes
+from mpitemp.engines.cp2k.input import InputSection, read_input, read_settings
 from mpitemp.engines.cp2k.project import files_beside
 from mpitemp.engines.cp2k.weights import WEIGHTS
 from mpitemp.engines.whole_system import counting_to, freedom_of, whole_system, with_counting
-from mpitemp.errors import Doubt, MpitempError, doubt, note, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, note
 from mpitemp.file_guard import reading
 from mpitemp.model.conditions import Conditions, held_at
 from mpitemp.model.simulation import BoxSource, Counting, Fact, Simulation
@@ -51,8 +51,6 @@ class _ProjectFiles(NamedTuple):
     """By kind. The restart stands in as the "input" where there is none."""
     tree: InputSection
     """The input's sections; empty if there is no input."""
-    restart: InputSection
-    """The sections of the restart, if that is not the input; otherwise empty."""
     output: str
     energies: EnerFile | None
 
@@ -78,14 +76,8 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
         velocity_unit=_velocity_unit(project.tree, path),
         reported=project.energies.reported if project.energies else tuple,
         boxes=_boxes(project),
+        doubts_of_positions=_doubts_of_positions(project.tree),
     )
-    for line in project.tree.first("MOTION/PRINT/TRAJECTORY").lines_of("UNIT"):
-        unit = "".join(line.words).strip("[]")
-        if unit.lower() != "angstrom":
-            warn(
-                f"the run wrote its positions in {unit} ({line.where}). They are read as ångströms, so whatever uses "
-                "them is wrong."
-            )
     atoms, species = _atoms_of(path)
     if not atoms or not project.paths:
         return simulation
@@ -102,12 +94,11 @@ def _read_project(trajectory: Path, files: Sequence[RunFile]) -> _ProjectFiles:
     if used and not given:
         note(f"taking the run's count and masses from {' and '.join(used)}.")
     tree = read_input(paths["input"]) if "input" in paths else InputSection("")
-    restart = read_input(paths["restart"]) if "restart" in paths else InputSection("")
     output = read_text(paths["output"], _OUTPUT_BYTES) if "output" in paths else ""
     energies = None
     if "energies" in paths:
         energies = EnerFile.read(paths_of(files, "energies") or [paths["energies"]])
-    return _ProjectFiles(trajectory, paths, tree, restart, output, energies)
+    return _ProjectFiles(trajectory, paths, tree, output, energies)
 
 
 def _doubt_path_integral(project: _ProjectFiles) -> None:
@@ -124,17 +115,25 @@ def _doubt_path_integral(project: _ProjectFiles) -> None:
         )
 
 
+def _doubts_of_positions(tree: InputSection) -> tuple[Doubt, ...]:
+    section = tree.first(POSITIONS.path)
+    unit = section.word("UNIT").strip("[]")
+    if unit.lower() in ("", "angstrom"):
+        return ()
+    problem = f"the run wrote its positions in {unit} ({section.where}), and they are read as ångströms."
+    return (Doubt(problem, "Whatever uses them is wrong. Leave UNIT out of &TRAJECTORY.", "nothing"),)
+
+
 def _boxes(project: _ProjectFiles) -> BoxSource | None:
     """What gives the boxes that CP2K's XYZ lacks: the .cell file, or the &CELL of a run at constant volume."""
     periodic = cells.periodic_axes(project.tree)
     if "cells" in project.paths:
         reading(project.paths["cells"])
         return partial(cells.printed_boxes, project.paths["cells"], periodic)
-    for tree in (project.restart, project.tree):
-        vectors = cells.constant_cell(tree)
-        if vectors is not None:
-            return partial(cells.repeated_box, vectors, periodic)
-    return None
+    vectors = cells.constant_cell(project.tree)
+    if vectors is None and "restart" in project.paths:
+        vectors = cells.constant_cell(read_settings(project.paths["restart"]))
+    return None if vectors is None else partial(cells.repeated_box, vectors, periodic)
 
 
 def _with_atoms(simulation: Simulation, project: _ProjectFiles, atoms: int, species: list[str]) -> Simulation:
@@ -147,7 +146,7 @@ def _with_atoms(simulation: Simulation, project: _ProjectFiles, atoms: int, spec
     folder = project.source.parent
     listed = atoms_listed_in(project.tree, folder)
     centre = freedom_of_centre(project.tree, project.output, listed, atoms, None if count is None else free - count)
-    topology = _topology(project, species, listed or atoms_listed_in(project.restart, folder), frozen)
+    topology = _topology(project, species, listed, frozen)
     if topology:
         simulation = replace(simulation, topology=lambda: topology)
     else:
@@ -188,7 +187,10 @@ def _own_count(project: _ProjectFiles) -> int | None:
 
 def _topology(project: _ProjectFiles, species: list[str], listed: list[ListedAtom], frozen: Floats) -> Topology | None:
     """The atoms with their masses and fixed components, or None if no file names them."""
-    kinds, folder = [atom.kind for atom in listed], project.source.parent
+    folder = project.source.parent
+    if not listed and "restart" in project.paths:
+        listed = atoms_listed_in(read_input(project.paths["restart"]), folder)
+    kinds = [atom.kind for atom in listed]
     topology = topology_of(str(project.trajectory), len(frozen), species, kinds, project.tree, folder, project.output)
     if not topology:
         return None

@@ -11,6 +11,8 @@ from mpitemp.limits import MAX_INCLUDE_DEPTH, MAX_LINE_BYTES
 from mpitemp.textfile import read_text
 
 _VARIABLE = re.compile(r"\$\{(?P<braced>\w+)(?:-(?P<default>[^}]*))?\}|\$(?P<bare>\w+)")
+_ROWS_OF_ATOMS = re.compile(r"(&(?:SHELL_|CORE_)?(?:COORD|VELOCITY)\b)[^&@#!]*\n(?=[ \t]*&END)", re.I)
+"""A section of coordinates or velocities up to its &END, if it has no directive or comment. Group 1 is its name."""
 
 
 class InputLine(NamedTuple):
@@ -75,7 +77,18 @@ class InputSection:
 
 def read_input(path: Path) -> InputSection:
     """Reads an input or a restart into a nameless section, which holds the file's top-level ones."""
-    preprocessor = _Preprocessor(path.parent)
+    return _tree_of(path, _Preprocessor(path.parent, keeps_atoms=True))
+
+
+def read_settings(path: Path) -> InputSection:
+    """Reads an input without its coordinates and velocities, which are nearly all of a large one.
+
+    The numbers of the lines after those are not the file's.
+    """
+    return _tree_of(path, _Preprocessor(path.parent, keeps_atoms=False))
+
+
+def _tree_of(path: Path, preprocessor: "_Preprocessor") -> InputSection:
     open_sections = [InputSection("", unset_variables=preprocessor.unset)]
     for line in preprocessor.lines(path):
         if line.keyword == "&END":
@@ -100,8 +113,8 @@ def number_in(word: str) -> float:
 class _Preprocessor:
     """Follows @SET, @IF and @INCLUDE, in a file and in those that it includes."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, keeps_atoms: bool) -> None:
+        self._folder, self._keeps_atoms = folder, keeps_atoms
         self._variables: dict[str, str] = {}
         self.unset: dict[str, str] = {}
         """Where each variable that had no value was first used."""
@@ -110,8 +123,10 @@ class _Preprocessor:
         """The lines that are not blank. `within` are the files that include this one."""
         if path in within or len(within) > MAX_INCLUDE_DEPTH:
             raise MpitempError(f"{path} includes itself, or is included too deeply.")
-        skipping = False
-        for number, written in _continued_lines(read_text(path)):
+        text, skipping = read_text(path), False
+        if not self._keeps_atoms:
+            text = _ROWS_OF_ATOMS.sub(r"\1\n", text)
+        for number, written in _continued_lines(text):
             line = re.split("[#!]", written, maxsplit=1)[0].strip()
             if skipping:
                 skipping = not line.upper().startswith("@ENDIF")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mpitemp.engines import pairing
 from mpitemp.engines.cp2k import recognises
 from mpitemp.engines.cp2k.file_names import CELLS, ENERGIES, POSITIONS, VELOCITIES, project_of, writes
-from mpitemp.engines.cp2k.input import InputSection, read_input
+from mpitemp.engines.cp2k.input import InputSection, read_settings
 from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.found_run import Choice, Reason
 from mpitemp.spelling import option
@@ -52,7 +52,7 @@ def files_of(
     the files of any dynamics. If the run is left with no input, one that was unreadable or passed over is a doubt.
     """
     files = list({path.resolve(): path for path in paths if path.is_file()}.values())
-    tree_of = functools.cache(read_input)
+    tree_of = functools.cache(read_settings)
     inputs = inputs_among(files, tree_of)
     project = _project_of(trajectory, inputs)
     choices, refusals = pairing.newest_of_each_kind(files, lambda path: _examine(path, project, tree_of))

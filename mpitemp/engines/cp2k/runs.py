@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mpitemp.engines import pairing
 from mpitemp.engines.cp2k.file_names import POSITIONS, VELOCITIES, is_of_path_integral, quantity_in, writes
-from mpitemp.engines.cp2k.input import InputSection, read_input
+from mpitemp.engines.cp2k.input import InputSection, read_settings
 from mpitemp.engines.cp2k.project import files_of, inputs_among
 from mpitemp.engines.folder import Folder
 from mpitemp.model.found_run import Choice, FoundRun, Reason
@@ -13,7 +13,7 @@ from mpitemp.model.found_run import Choice, FoundRun, Reason
 
 def find(folder: Folder) -> list[FoundRun]:
     """A run for each trajectory that holds velocities, to go by an input's FILENAME or by the file itself."""
-    inputs = inputs_among(folder.files("cp2k", "input"), read_input).values()
+    inputs = inputs_among(folder.files("cp2k", "input"), read_settings).values()
     runs = []
     for path in folder.files("cp2k", "trajectory"):
         naming = [tree for tree in inputs if writes(tree, VELOCITIES, path.name)]

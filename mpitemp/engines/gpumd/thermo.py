@@ -28,6 +28,8 @@ _SUMMED_LAST = ("nve", "nvt_lan", "nvt_bao", "nvt_qtb")
 _BERENDSEN = ("nvt_ber", "npt_ber")
 _BUSSI = ("nvt_bdp", "npt_scr")
 _PATH_INTEGRALS = ("pimd", "rpmd", "trpmd")
+_SOME_FRAMES = ("dump_restart", "active")
+"""The commands whose file holds only the last frame, or only some."""
 _NEVER_SUMMED = ("heat_lan", "heat_nhc", "heat_bdp", "heat_nhc_power", "heat_hybrid")
 
 
@@ -35,7 +37,8 @@ def reported(
     path: Path, runs: Sequence[GpumdRun], trajectory: Sequence[Path], name: str, freedom: int
 ) -> list[Reported]:
     """The temperatures that go with a trajectory, whose first file has this name and whose atoms have this freedom."""
-    _refuse_if_of_no_use([run for run in runs if run.dump_of(name)], name)
+    writers = [run for run in runs if run.dump_of(name)]
+    _refuse_if_of_no_use(writers, name)
     kelvin = table_of(path, whole_lines(read_text(path)), [0])[:, 0]
     steps = [_steps_of(run, run.thermo_every, len(kelvin)) for run in runs]
     total = sum(run.steps // run.thermo_every for run in runs if run.thermo_every)
@@ -53,11 +56,23 @@ def reported(
         slack[:, lines] = np.nan if _why_not_compared(run) else _last_scaling(run.ensemble, jobs[:, lines], freedom)
     jobs = np.where(np.isnan(slack), np.nan, jobs)
 
-    if len(jobs) > 1 or not all(run.keeps_time for run in runs):
+    keeps_time = all(run.keeps_time for run in writers or runs)
+    if _holds_every_frame(writers, name) and (len(jobs) > 1 or not keeps_time):
         lines = _lines_of_frames(runs, name, jobs.shape, _frames_in(trajectory))
         return [_series(np.append(jobs, np.nan)[lines], np.append(slack, np.nan)[lines])]
+    if not keeps_time:
+        raise MpitempError(
+            f"the time_step is adaptive, so the lines of thermo.out cannot be paired with {name} by time.",
+            "Have dump_xyz write all the frames to one file.",
+        )
     times = np.concatenate([run.start + run.timestep * own for run, own in zip(runs, steps, strict=True)])
-    return [replace(_series(jobs[0], slack[0]), times=times[: len(kelvin)] / 1000)]
+    return [replace(_series(jobs[-1], slack[-1]), times=times[: len(kelvin)] / 1000)]
+
+
+def _holds_every_frame(writers: Sequence[GpumdRun], name: str) -> bool:
+    """Whether these runs append a frame to the file of that name at every step that is due, in job after job."""
+    dumps = [dump for run in writers if (dump := run.dump_of(name))]
+    return bool(dumps) and not any(dump.file_per_frame or dump.command.name in _SOME_FRAMES for dump in dumps)
 
 
 def _series(kelvin: Floats, slack: Floats) -> Reported:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.engines.registry import Flags, describe, keeps_atoms_in_box
-from mpitemp.errors import MpitempError
+from mpitemp.errors import MpitempError, doubt
 from mpitemp.model.simulation import Simulation
 from mpitemp.model.topology import Topology
 from mpitemp.plan.inputs.half_steps import whole_step_factor
@@ -155,6 +155,8 @@ def _adapted(reader: Reader, request: Request, simulation: Simulation, topology:
     if simulation.frame_steps and contents.steps is None and contents.times is None:
         first, every = simulation.frame_steps
         reader.contents = replace(contents, steps=first + every * np.arange(len(contents.atoms)))
+    if request.positions or request.finite_difference:
+        doubt(*simulation.doubts_of_positions)
     if simulation.boxes:
         from mpitemp.readers.combine.other_boxes import WithOtherBoxes
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mpitemp.arrays import Array, Ints, Mask
-from mpitemp.errors import Doubt, MpitempError, doubt, note, silenced, warn
+from mpitemp.errors import Doubt, MpitempError, doubt, note, silenced
 from mpitemp.readers import messages, momenta, unread
 from mpitemp.readers.lookalikes import sign_of_positions
 from mpitemp.readers.protocol import Field, ReadOptions, Shard, TrajectoryInfo
@@ -210,7 +210,7 @@ def _look_at_first_frame(reader: XyzReader, used: list[XyzColumns], options: Rea
         if "type" in first and any(options.masses):
             _compare_masses(reader, options)
     if options.velocity_unit and _is_plain(reader) and not contents.engine and contents.tiled:
-        _warn_if_like_positions(reader, options.velocity_unit)
+        _doubt_if_like_positions(reader, options.velocity_unit)
 
 
 def _is_plain(reader: XyzReader) -> bool:
@@ -226,10 +226,11 @@ def _compare_masses(reader: XyzReader, options: ReadOptions) -> None:
     momenta.warn_of_other_masses(reader.contents.name, types[:, 0], masses, options.masses)
 
 
-def _warn_if_like_positions(reader: XyzReader, velocity_unit: float) -> None:
+def _doubt_if_like_positions(reader: XyzReader, velocity_unit: float) -> None:
     contents = reader.contents
     frames = np.array([0, len(contents.atoms) - 1 if contents.cuttable else 0])
     sample = reader.read(frames, Shard(0, 1 + int(contents.atoms[0]) // _SAMPLED_ATOMS), ["velocity"])
     earlier, later = sample.fields["velocity"]
     if sign := sign_of_positions(earlier, later, 0, velocity_unit):
-        warn(f"{contents.name} looks like coordinates, not velocities: {sign}.", "If so, the result means nothing.")
+        problem = f"{contents.name} looks like coordinates, not velocities: {sign}."
+        doubt(Doubt(problem, "If so, the result means nothing.", "energy"))
