@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from mpitemp.spec.profiles import ProfileRequest
 
 Identity: TypeAlias = dict[str, str]
+GROUPS = "groups or constraints"
 
 
 def of_run(plan: ComputePlan, local_dof: bool, version_1: bool) -> Identity:
@@ -56,6 +57,8 @@ def of_check(plan: "CheckPlan", solute: str | None, version_1: bool) -> Identity
     altered = [stage for stage in plan.stages if stage.flows or stage.group != stage.asked or baths]
     if altered:
         analysis += f" less {saved_text([(stage.group, *stage.flows, *baths) for stage in altered])}"
+    if plan.spins:
+        analysis += " with spin"
     return {"analysis": analysis, **_of_inputs(local.setup.inputs, local.job, version_1)}
 
 
@@ -75,7 +78,7 @@ def _of_inputs(inputs: Inputs, job: Job, version_1: bool) -> Identity:
         "dimension": str(inputs.dimension),
         # Without repeats, so that a further run of the same simulation changes nothing.
         "masses": " ".join(dict.fromkeys(map(_digest_of_masses, tables))),
-        "groups or constraints": " ".join(dict.fromkeys(_digest_of_groups(each, version_1) for each in tables)),
+        GROUPS: " ".join(dict.fromkeys(_digest_of_groups(each, version_1) for each in tables)),
         "frames": ":".join(str(bound or "") for bound in frames),
         "time step or deformation": saved_text((request.timestep, box_motion)),
         "columns": saved_text(sorted(request.columns.items())),
@@ -100,5 +103,5 @@ def _digest(text: str, tables: AtomTables, names: list[str]) -> str:
     """A digest of a text and of the tables of these names."""
     digest = hashlib.sha256(text.encode())
     for name in names:
-        digest.update(np.ascontiguousarray(tables.arrays[name]).data)
+        digest.update(np.ascontiguousarray(tables.known_as.get(name, tables.arrays[name])).data)
     return digest.hexdigest()[:16]

@@ -23,7 +23,6 @@ Field: TypeAlias = Literal[
     "angmom",  # in the box's frame
     "shape",  # an ellipsoid's three diameters
     "inertia",  # 3 principal moments
-    "freedom",  # each atom's share along each axis, which the plan works out from positions
     "quat",  # 4 components: w, i, j, k
     "id",  # int64, as are the next two
     "type",  # see atom_types.type_code
@@ -72,6 +71,8 @@ class ReadOptions:
     """List the frames that hold positions, and don't ask for velocities."""
     skip_bad_frames: bool = False
     """Damage found while indexing drops the frame, with a warning that lists it."""
+    first_look: bool = False
+    """The file is opened only to see what it holds, so a last frame that seems whole need not be read to make sure."""
     atoms: Callable[[], int | None] = lambda: None
     """Gives the topology's atom count, for formats that don't store one."""
     masses: tuple[Mapping[int, float], float | None] = ({}, None)
@@ -119,6 +120,17 @@ class Shard:
 
 
 WHOLE = Shard()
+
+
+@dataclass(frozen=True)
+class RowSpan(Shard):
+    """Just the rows from `start` to `stop` of a tiled frame, wherever its tiles end."""
+
+    start: int = 0
+    stop: int = 0
+
+    def rows(self, atoms: int) -> tuple[int, int]:
+        return self.start, self.stop
 
 
 @dataclass(frozen=True)
