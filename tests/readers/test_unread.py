@@ -65,7 +65,7 @@ def test_the_way_round_gives_the_velocities(tmp_path, writer):
     (tmp_path / "it's a run").mkdir()
     path = saved(tmp_path / "it's a run" / name, text.encode())
     assert writer in refusal(path)
-    assert writer in refusal(path.parent)
+    assert re.search(f"in a layout that mpitemp reads.\n.*{writer}", refusal(path.parent))
     plain, unit = converted(path, tmp_path, atoms=3)
     assert values_of(opened(plain, velocity_unit=1.0)[0]) * velocity_unit(unit) == pytest.approx(SPEEDS, rel=1e-5)
 
