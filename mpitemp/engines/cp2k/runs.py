@@ -7,7 +7,6 @@ from pathlib import Path
 from mpitemp.engines import pairing
 from mpitemp.engines.cp2k.file_names import POSITIONS, VELOCITIES, is_of_path_integral, quantity_in, writes
 from mpitemp.engines.cp2k.input import InputSection, read_settings
-from mpitemp.engines.cp2k.project import files_of, inputs_among
 from mpitemp.engines.cp2k.legs import with_legs
 from mpitemp.engines.cp2k.project import by_project, files_of, inputs_among
 from mpitemp.engines.folder import Folder
@@ -16,8 +15,7 @@ from mpitemp.model.found_run import Choice, FoundRun, Reason
 
 def find(folder: Folder) -> list[FoundRun]:
     """A run for each trajectory that holds velocities, to go by an input's FILENAME or by the file itself."""
-    inputs = inputs_among(folder.files("cp2k", "input"), read_settings).values()
-    trees = inputs_among(folder.files("cp2k", "input"), read_input)
+    trees = inputs_among(folder.files("cp2k", "input"), read_settings)
     others = [other for kind in ("energies", "input", "output") for other in folder.files("cp2k", kind)]
     projects = by_project(others, trees)
     runs = []
