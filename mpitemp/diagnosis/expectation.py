@@ -8,7 +8,7 @@ import numpy as np
 
 from mpitemp.arrays import Ints
 from mpitemp.diagnosis.causes import as_sentence, dof_cause, unit_cause, unit_mistakes
-from mpitemp.diagnosis.health.judging import LARGE, Gap, as_percentage
+from mpitemp.diagnosis.health.judging import LARGE, Departure, as_percentage
 from mpitemp.diagnosis.health.steadiness import Course, Upset
 from mpitemp.model.advice import Advice
 from mpitemp.results.series import Results, Series
@@ -31,7 +31,7 @@ class _Mean(NamedTuple):
     """A compute's mean temperature, once it had settled."""
 
     value: float
-    gap: Gap
+    gap: Departure
     """How far it is from the target."""
     error: float
     """Its standard error, or one frame's scatter if it has none."""
@@ -118,7 +118,7 @@ def _mean_of(series: Series, frames: Ints, target: float, unit: str) -> _Mean | 
     mean = mean_of(course.measured)
     # Whatever else is known, the mean is no noisier than one frame of a canonical run.
     scatter = math.sqrt(2 / course.dof.mean())
-    gap = Gap(mean.value - target, mean.error, mean.freedom, scatter * target, _ROUNDING * target)
+    gap = Departure(mean.value - target, mean.error, mean.freedom, scatter * target, _ROUNDING * target)
     return _Mean(mean.value, gap, float(np.fmin(mean.error, scatter * mean.value)), start, upset)
 
 

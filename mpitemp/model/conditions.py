@@ -11,7 +11,7 @@ from mpitemp.spec.computes import Compute
 
 
 @dataclass(frozen=True)
-class Schedule:
+class TargetSchedule:
     """A target that goes in straight lines from one point to the next, and is level before and after them."""
 
     clock: Literal["step", "ps"]
@@ -31,7 +31,9 @@ class Schedule:
         return np.interp(moments, self.moments, self.temperatures)
 
 
-def in_time(points: Iterable[tuple[float, float]], timestep: float, period: float = 0.0) -> float | Schedule | None:
+def in_time(
+    points: Iterable[tuple[float, float]], timestep: float, period: float = 0.0
+) -> float | TargetSchedule | None:
     """The target that passes through these times, in ps, and temperatures.
 
     It is a plain number if it never changes, and None if the times go back.
@@ -43,14 +45,14 @@ def in_time(points: Iterable[tuple[float, float]], timestep: float, period: floa
         return float(temperatures[0])
     if (np.diff(moments) < 0).any():
         return None
-    return Schedule("ps", tuple(moments.tolist()), tuple(temperatures.tolist()), timestep, period)
+    return TargetSchedule("ps", tuple(moments.tolist()), tuple(temperatures.tolist()), timestep, period)
 
 
 @dataclass(frozen=True)
 class Bath:
     """One thermostat."""
 
-    target: float | Schedule | None
+    target: float | TargetSchedule | None
     """The temperature that it aims for, or None if that is not known."""
     group: str = "all"
     steps: float = 0.0
@@ -72,6 +74,6 @@ class Conditions:
     """Groups whose motion is prescribed, along any axis."""
 
 
-def held_at(target: float | Schedule | None, coupled: bool = True, steps: float = 0.0) -> Conditions:
+def held_at(target: float | TargetSchedule | None, coupled: bool = True, steps: float = 0.0) -> Conditions:
     """The conditions of a run with one thermostat on all its atoms or, unless it is `coupled`, with none."""
     return Conditions((Bath(target, steps=steps),) if coupled else ())

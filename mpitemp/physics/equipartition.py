@@ -40,6 +40,8 @@ class Equipartition:
     dipoles: Recipe | None = None
     whole_tensor: bool = True
     """False leaves out the last columns, which the checkpoints of earlier releases do not have."""
+    tells_rotation: bool = True
+    """False counts rotation as internal motion, as those checkpoints do for a trajectory with no positions."""
     revisits = True
 
     @property
@@ -93,8 +95,12 @@ class Equipartition:
             each_axis = totals.translation_dof / geometry.dimension - 1
             translation = [MotionEnergy(totals.translation[:, axis], each_axis) for axis in range(geometry.dimension)]
             total = MotionEnergy(*np.sum(translation, axis=0))
+            rotation, internal = totals.rotation, totals.internal
+            if not self.tells_rotation:
+                internal = MotionEnergy(*np.add(rotation, internal))
+                rotation = MotionEnergy(*np.zeros_like(rotation))
             # A flow is of translation.
-            motions = [MotionEnergy(total.energy, total.dof - costs.sum(axis=-1)), totals.rotation, totals.internal]
+            motions = [MotionEnergy(total.energy, total.dof - costs.sum(axis=-1)), rotation, internal]
             # Constrained molecules that line up, as at an interface, share their other freedom unevenly among the axes.
             if self.lost:
                 parts, shear = translation, totals.translation[:, 3:]

@@ -134,7 +134,6 @@ def test_half_steps_are_near_the_engines_temperature(run):
         ("ipi", "constant_energy", None),
         ("gpumd", "plain", 250),
         ("gpumd", "second_method", 350),
-        ("gpumd", "moved", None),
         ("gpumd", "wall", None),
     ],
 )

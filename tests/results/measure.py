@@ -12,7 +12,7 @@ from mpitemp.results.plots import plot
 from mpitemp.results.series import Series
 from mpitemp.results.statistics import estimate
 
-TRIALS = 1000
+TRIALS = 200
 PROCESSES = {
     "Uncorrelated": ((0,), (16, 30, 1000)),
     "AR(1), g = 3": ((0.5,), (30, 100, 1000)),

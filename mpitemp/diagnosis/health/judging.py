@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
     """The verdict needs no error bar, and so holds however few the frames are."""
 
 
-class Gap(NamedTuple):
+class Departure(NamedTuple):
     """How far a measured figure is from the healthy one."""
 
     value: float
@@ -118,7 +118,7 @@ def passed(finding: Finding, fault: str, smallest: float, large: float = LARGE) 
     return replace(finding, status=status, summary=summary, advice=advice, smallest_fault=smallest)
 
 
-def verdict(finding: Finding, gap: Gap, fault: str, smallest: float, large: float = LARGE) -> Finding:
+def verdict(finding: Finding, gap: Departure, fault: str, smallest: float, large: float = LARGE) -> Finding:
     """The `finding` if the gap is a problem, and otherwise as `passed` makes it, unless the gap is suspect."""
     if gap.is_problem:
         return finding

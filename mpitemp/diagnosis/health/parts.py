@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.diagnosis.health.judging import LARGE, MATTERS, Gap, Outcome, passed, verdict
+from mpitemp.diagnosis.health.judging import LARGE, MATTERS, Departure, Outcome, passed, verdict
 from mpitemp.results.health import Finding
 from mpitemp.results.statistics import with_error
 from mpitemp.results.statistics.blocks import Blocks
@@ -45,10 +45,10 @@ def equipartition(test: str, parts: Sequence[PartTemperature], unit: str, advice
     """Are the parts equally hot? The run holds at most this many independent `samples`, whatever it seems to."""
     dof, mean = _pooled(parts)
 
-    def gap_of(part: PartTemperature) -> Gap:
+    def gap_of(part: PartTemperature) -> Departure:
         one_frame = mean * math.sqrt(2 / part.dof + 2 / (dof - part.dof))
         error = float(np.maximum(part.error, one_frame / math.sqrt(samples)))
-        return Gap(part.excess, error, part.freedom, one_frame, MATTERS * mean)
+        return Departure(part.excess, error, part.freedom, one_frame, MATTERS * mean)
 
     gaps = {part: gap_of(part) for part in parts}
     ranked = sorted(
@@ -92,7 +92,7 @@ def directions(axes: Sequence[PartTemperature], tensor: Blocks, unit: str, advic
     # One direction that is hotter than the rest by some amount has a tensor of this size for each unit of it.
     per_unit = math.sqrt(1 - 1 / dimension)
     rarity = _TENSOR_BEYOND_CHANCE[dimension]
-    gap = Gap(
+    gap = Departure(
         value=float(np.linalg.norm(excesses)) / per_unit,
         error=error / per_unit,
         freedom=float(noise.freedom.sum()),
@@ -133,7 +133,7 @@ def _against_the_rest(name: str, excess: float, unit: str) -> str:
     return f"{name} is {abs(excess):.3g} {unit} {'hotter' if excess > 0 else 'colder'} than the rest"
 
 
-def _finding(test: str, summary: str, gap: Gap, advice: str, parts: Sequence[PartTemperature]) -> Finding:
+def _finding(test: str, summary: str, gap: Departure, advice: str, parts: Sequence[PartTemperature]) -> Finding:
     """The finding as it is if the gap is a problem."""
     values, errors = {part.name: part.temperature for part in parts}, {part.name: part.own_error for part in parts}
     return Finding(test, "problem", summary, gap.size, advice, values, errors)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mpitemp.arrays import Floats, Ints, Mask
-from mpitemp.diagnosis.health.judging import BEYOND_CHANCE, MATTERS, Gap
+from mpitemp.diagnosis.health.judging import BEYOND_CHANCE, MATTERS, Departure
 from mpitemp.results.display import counted
 from mpitemp.results.statistics import MIN_FRAMES, Estimate, estimate
 from mpitemp.results.statistics.trends import Change, step_of, trend_of
@@ -81,13 +81,13 @@ class Course:
         return np.zeros(len(self.frames)) if self.slack is None else self.slack
 
     @cached_property
-    def trend(self) -> Gap | None:
+    def trend(self) -> Departure | None:
         """The rise of a straight line from the first frame to the last; None with too few frames."""
         if len(self.frames) < MIN_FRAMES:
             return None
         return self._gap(trend_of(self.levelled, not self.is_isolated), _SLOWEST_TREND, 3 * self._slack.mean())
 
-    def _gap(self, change: Change, slowest: float, slack: float) -> Gap:
+    def _gap(self, change: Change, slowest: float, slack: float) -> Departure:
         one_frame = self.level * math.sqrt(2 / self.dof.mean())
         if not self.is_canonical:
             one_frame = max(one_frame, self._usual_change)
@@ -96,7 +96,7 @@ class Course:
         error = max(change.error, one_frame * _SWING_RULED_OUT / max(change.freedom, 2 * _SWING_RULED_OUT))
         if self.is_brief or not change.known:
             error = math.nan
-        return Gap(change.rise, error, change.freedom, one_frame, (MATTERS + slack) * self.level)
+        return Departure(change.rise, error, change.freedom, one_frame, (MATTERS + slack) * self.level)
 
     @cached_property
     def _usual_change(self) -> float:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats, Mask
-from mpitemp.diagnosis.health.judging import MATTERS, Gap, Outcome, verdict
-from mpitemp.model.conditions import Bath, Schedule
+from mpitemp.diagnosis.health.judging import MATTERS, Departure, Outcome, verdict
+from mpitemp.model.conditions import Bath, TargetSchedule
 from mpitemp.results.health import Finding
 from mpitemp.results.statistics import with_error
 from mpitemp.results.statistics.estimates import mean_of
@@ -83,10 +83,10 @@ def _lagged(bath: Bath, stretch: StageFrames, before: float) -> Floats:
     """One stage's target, and then that with each lag. `before` is the last target of the stage before, or NaN."""
     target = bath.target
     assert target is not None
-    schedule = target if isinstance(target, Schedule) else Schedule("step", (0,), (target,))
+    schedule = target if isinstance(target, TargetSchedule) else TargetSchedule("step", (0,), (target,))
     clock = stretch.steps if schedule.clock == "step" else stretch.picoseconds
     if clock is None or (target is not schedule and (math.isnan(before) or before == target)):
-        return np.array(math.nan if isinstance(target, Schedule) else target)
+        return np.array(math.nan if isinstance(target, TargetSchedule) else target)
     present, coupling = schedule.at(clock), (bath.steps or _USUAL_COUPLING) * schedule.step
     remembered = np.exp(-_DELAYS / np.array(_LAGS)[:, None])
     lagged = np.tile(present, (1 + len(_LAGS), 1))
@@ -121,7 +121,7 @@ class _Judged(NamedTuple):
     error: float
     target: float
     on_schedule: bool
-    gap: Gap
+    gap: Departure
 
 
 def on_target(parts: Sequence[Held], allowed: tuple[float, float], unit: str, is_brief: bool) -> Outcome:
@@ -163,7 +163,7 @@ def _judged(part: Held, allowed: tuple[float, float], is_brief: bool) -> _Judged
     target = float(targets.mean()) if part.target.moves else float(targets[0])
     mean = mean_of(part.temperature[known] / targets * target)
     least, most = allowed
-    gap = Gap(
+    gap = Departure(
         value=mean.value - float(np.clip(mean.value, target * (1 + least), target * (1 + most))),
         error=math.nan if is_brief else mean.error,
         freedom=mean.freedom,

@@ -7,7 +7,7 @@ from mpitemp.diagnosis.health.judging import (
     BEYOND_CHANCE,
     BEYOND_ONE_FRAME,
     MORE_FRAMES,
-    Gap,
+    Departure,
     Outcome,
     in_errors,
     passed,
@@ -116,7 +116,7 @@ def fluctuations(course: Course, upset: Upset | None) -> Outcome:
         freedom = squares.freedom
         # The spread about the run's own mean lacks the scatter of that mean.
         logarithm = math.log(squares.value + (mean.error / mean.value) ** 2 * dof.mean() / 2)
-    gap = Gap(logarithm, error, freedom, math.inf, 2 * math.log1p(_WIDTH_MATTERS), BEYOND_CHANCE)
+    gap = Departure(logarithm, error, freedom, math.inf, 2 * math.log1p(_WIDTH_MATTERS), BEYOND_CHANCE)
     advice = "The thermostat may be ringing (lengthen its time constant, or use a chain), or its target may change."
     if width < 1:
         advice = (

@@ -12,7 +12,7 @@ from mpitemp.engines.gpumd.atoms import AtomSettings, atoms_of
 from mpitemp.engines.gpumd.input import GpumdRun, read_runs
 from mpitemp.engines.whole_system import whole_system
 from mpitemp.errors import Doubt, MpitempError, doubt
-from mpitemp.model.conditions import Conditions, Schedule, held_at, in_time
+from mpitemp.model.conditions import Conditions, TargetSchedule, held_at, in_time
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Counting, Fact, Simulation
 from mpitemp.readers.files.filesets import expand
@@ -113,7 +113,7 @@ def _conditions(runs: Sequence[GpumdRun]) -> Conditions:
         # A run's last frame is its own, so the next run begins one step later.
         points += [((run.start + run.timestep) / 1000, first), ((run.start + run.timestep * run.steps) / 1000, last)]
     target = in_time(points, runs[0].timestep / 1000)
-    if isinstance(target, Schedule) and not runs[-1].keeps_time:
+    if isinstance(target, TargetSchedule) and not runs[-1].keeps_time:
         target = None
     slowest = max((run.ensemble.coupling for run in runs if math.isfinite(run.ensemble.coupling)), default=0.0)
     return held_at(target, all(run.ensemble.style != "nve" for run in runs), slowest)

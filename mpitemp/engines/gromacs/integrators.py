@@ -9,7 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints, Mask
 from mpitemp.engines.gromacs.settings import GROMACS_2024
-from mpitemp.model.conditions import Bath, Conditions, Schedule, in_time
+from mpitemp.model.conditions import Bath, Conditions, TargetSchedule, in_time
 from mpitemp.model.simulation import HalfStep
 from mpitemp.readers.tpr.file import Tpr
 from mpitemp.readers.tpr.parameters import Parameters
@@ -48,7 +48,7 @@ def conditions_of(tpr: Tpr, coupling_groups: list[str]) -> Conditions:
     return Conditions(baths, tuple(flows))
 
 
-def _targets(tpr: Tpr) -> list[float | Schedule | None]:
+def _targets(tpr: Tpr) -> list[float | TargetSchedule | None]:
     """Each coupling group's target: its schedule of annealing, or else its ref-t."""
     run, targets = tpr.parameters, []
     for steady, annealing in zip(run.ref_t, run.annealing, strict=True):

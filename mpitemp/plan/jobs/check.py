@@ -90,7 +90,7 @@ class _CheckPlanner:
         self._species = self._find_species()
         self._is_solute = self._find_solute()
         self._molecules = self._find_molecules()
-        self._spins = not as_stored and self._has_plain_flows() and self._has_spin()
+        self._spins = whole_tensor and self._has_plain_flows() and self._has_spin()
         self._is_flexible = any(each.any_flexible(self._stages[place].lost) for place, each in self._molecules.items())
         self._position_field = position_field(self._inputs) if self._is_flexible else None
         """All the motion within a rigid molecule is rotation, so only flexible ones need positions."""
@@ -189,5 +189,12 @@ class _CheckPlanner:
             molecular = MolecularMotion(stage.group, tables, self._position_field, stage.lost, spin)
         dipoles = stage.dipoles if self._has_dipoles else None
         return Equipartition(
-            stage.group, stage.lost, tuple(divisions), molecular, (*stage.flows.values(),), dipoles, self._whole_tensor
+            stage.group,
+            stage.lost,
+            tuple(divisions),
+            molecular,
+            (*stage.flows.values(),),
+            dipoles,
+            self._whole_tensor,
+            tells_rotation=self._whole_tensor or position_field(self._inputs) is not None,
         )

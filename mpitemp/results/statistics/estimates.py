@@ -43,7 +43,7 @@ class Estimate:
         return self.settled_from is not None
 
 
-class Mean(NamedTuple):
+class SeriesMean(NamedTuple):
     """A series' mean, with no look at its trend."""
 
     value: float
@@ -53,16 +53,16 @@ class Mean(NamedTuple):
     """How well the error is known, as the degrees of freedom of a χ²."""
 
 
-def mean_of(values: Floats) -> Mean:
+def mean_of(values: Floats) -> SeriesMean:
     """The mean of finite values that are evenly spaced in time."""
     mean, spread = float(values.mean()), float(np.ptp(values))
     if len(values) < MIN_FRAMES:
-        return Mean(mean, math.nan, 0.0)
+        return SeriesMean(mean, math.nan, 0.0)
     if spread <= _ROUNDING * abs(mean):
-        return Mean(mean, 0.0, math.inf)
+        return SeriesMean(mean, 0.0, math.inf)
     length = block_length(len(values))
     noise = noise_of(block_means((values - mean) / spread, length))
-    return Mean(mean, float(noise.error(len(values) / length)) * spread, float(noise.freedom))
+    return SeriesMean(mean, float(noise.error(len(values) / length)) * spread, float(noise.freedom))
 
 
 def estimate(values: ArrayLike) -> Estimate:

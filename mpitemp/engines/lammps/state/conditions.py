@@ -10,7 +10,7 @@ from mpitemp.engines.lammps.commands.fixes import Fix
 from mpitemp.engines.lammps.input.words import Command, is_number
 from mpitemp.engines.lammps.state.stages import build_stage
 from mpitemp.errors import MpitempError
-from mpitemp.model.conditions import Bath, Conditions, Schedule
+from mpitemp.model.conditions import Bath, Conditions, TargetSchedule
 from mpitemp.spec import computes as styles
 from mpitemp.spec.groups import Group
 
@@ -85,7 +85,7 @@ def _without_dipole_baths(baths: tuple[Bath, ...], biases: Iterable[styles.Compu
 
 
 def _highest_target(bath: Bath) -> float:
-    return max(bath.target.temperatures) if isinstance(bath.target, Schedule) else bath.target or 0.0
+    return max(bath.target.temperatures) if isinstance(bath.target, TargetSchedule) else bath.target or 0.0
 
 
 def _has_no_bath(definitions: Definitions, pair_style: Sequence[str]) -> bool:
@@ -134,14 +134,14 @@ def _place_of_target(fix: Fix) -> int | None:
     return None
 
 
-def _target(words: Sequence[str], ramp_steps: tuple[int, int] | None) -> float | Schedule | None:
+def _target(words: Sequence[str], ramp_steps: tuple[int, int] | None) -> float | TargetSchedule | None:
     """The target that a fix's words for the start and the end of a run give, if they are numbers."""
     if not words or not all(map(is_number, words)):
         return None
     first, last = float(words[0]), float(words[-1])
     if first == last:
         return first if first > 0 else None
-    return Schedule("step", ramp_steps, (first, last)) if ramp_steps else None
+    return TargetSchedule("step", ramp_steps, (first, last)) if ramp_steps else None
 
 
 def _distinct(biases: Iterable[styles.Compute]) -> tuple[styles.Compute, ...]:
