@@ -7,14 +7,12 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Mask
 from mpitemp.diagnosis.comparison import Comparison, are_few, place_of
-from mpitemp.diagnosis.proof import Bounds, farthest_of
+from mpitemp.diagnosis.proof import TELLING, Bounds, farthest_of
 from mpitemp.model.simulation import HalfStep, Stage
 from mpitemp.results.series import Results
 
 _DEVIATIONS = 5
 _ENOUGH_FOR_A_SCATTER = 10
-_TELLING = 0.05
-"""The widest range of gaps, as a fraction, in which an agreement still says something of the masses."""
 _FIRST_STEPS = 50
 """For so many steps, atoms that were started from a minimum or from rest gain and lose their energy in unison."""
 
@@ -95,5 +93,5 @@ def _of_usual_frames(gaps: Floats, sizes: Floats, deviation: float, rounding: fl
     text = f"it is {gap:+.2%} off on average, where half a step explains {least:+.2%} to {most:+.2%}"
     bound = max(gap - least, most - gap)
     low, high = half_step.excess
-    is_central = high - low <= _TELLING and low - margin / 2 <= gap <= high + margin / 2
-    return Scatter(least <= gap <= most, text, Bounds(bound, bound), is_telling=bound <= _TELLING or is_central)
+    is_central = high - low <= TELLING and low - margin / 2 <= gap <= high + margin / 2
+    return Scatter(least <= gap <= most, text, Bounds(bound, bound), is_telling=bound <= TELLING or is_central)

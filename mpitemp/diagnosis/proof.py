@@ -8,6 +8,8 @@ import numpy as np
 
 from mpitemp.arrays import Ints
 
+TELLING = 0.05
+"""The widest range of gaps, as a fraction, in which an agreement still says something of the masses."""
 _LAST_PART = 0.75
 """The last part of some frames begins this far through them."""
 _CHANCE = 1e-4

@@ -11,7 +11,7 @@ from mpitemp.diagnosis.comparison import Comparison, comparisons, place_of
 from mpitemp.diagnosis.half_steps import Scatter, scatter_of
 from mpitemp.diagnosis.judgement import ComputeVerdict, Judgement
 from mpitemp.diagnosis.mismatches import cause_of
-from mpitemp.diagnosis.proof import Bounds, Excused, Proof, united
+from mpitemp.diagnosis.proof import TELLING, Bounds, Excused, Proof, united
 from mpitemp.errors import MpitempError
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import HalfStep
@@ -97,7 +97,10 @@ class _Trial:
         steps = counted(len(self._frames), "step")
         statement = f"{self._name} matches {self._source} at {steps} ({_titles(self._columns)}){asides}."
         best = min(self._deciding_columns(), key=_bounds_of_digits)
-        proof = self._proof(_bounds_of_digits(best))._replace(is_tight=_is_tight(best), excused=tuple(excused))
+        bounds = _bounds_of_digits(best)
+        proof = self._proof(bounds)._replace(
+            is_tight=_is_tight(best), is_telling=bounds.in_mean <= TELLING, excused=tuple(excused)
+        )
         return self._agreed(statement, proof)
 
     def _at_half_steps(self, half_step: HalfStep) -> ComputeVerdict:
