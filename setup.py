@@ -29,6 +29,7 @@ setup(
             ["sums_module.c", "sums_baseline.c", "sums_avx2.c", "sums_avx512.c"],
             ["bins.h", "cells.h", "clusters.h", "cuts.h", "exact.h", "inverse.h", "job.h", "molecules.h", "sums.h"],
         ),
+        extension("_atoms", ["atoms_module.c"], ["neighbours.h"]),
         extension(
             "_text",
             ["text_module.c"],

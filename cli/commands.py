@@ -42,6 +42,21 @@ def profile(arguments: Namespace, team: Team, console: Console) -> int:
     return 0
 
 
+def atoms(arguments: Namespace, team: Team, console: Console) -> int:
+    keywords = _keywords(arguments, team, console, "cutoff flow window within")
+    if arguments.output is None:
+        keywords["stream"] = sys.stdout.buffer
+        if writes_to_terminal(sys.stdout):  # The bar would be drawn among the rows.
+            keywords["progress"] = None
+    result = mpitemp.atoms(**keywords)
+    if arguments.output is None:
+        _flush()
+    if not arguments.quiet:
+        console.say([result.summary()])
+    _close(result, arguments, team, console)
+    return 0
+
+
 def check(arguments: Namespace, team: Team, console: Console) -> int:
     health = mpitemp.check(**_keywords(arguments, team, console, "nve expect solute within"))
     with console.status.cleared():

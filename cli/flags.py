@@ -26,6 +26,9 @@ _PROFILE = """examples:
   mpitemp profile . --along xy --bins 40x20 --flow mean --density --plot map.png
   mpitemp profile . --along r --center Protein --range 0:3 --window 100
   mpitemp profile md.trr --top md.tpr --by resname"""
+_ATOMS = """examples:
+  mpitemp atoms . --cutoff 5 -o local.lammpstrj
+  mpirun -n 8 mpitemp atoms md.trr --top md.tpr --cutoff 0.6 --window 50 -o local.xyz"""
 _CHECK = """examples:
   mpitemp check . --plot health.png
   mpitemp check md.nc --top system.prmtop --constraints h-bonds --expect 300 --json"""
@@ -95,6 +98,8 @@ def parser() -> argparse.ArgumentParser:
     _within(flag)
     _output(profile, "FILE.csv, .h5, .json, or .xyz for OVITO (default: CSV on standard output)")
 
+    _atoms(command("atoms", "a temperature for each atom, from its neighbours", _ATOMS))
+
     check = command("check", "is this simulation thermally healthy?", _CHECK)
     flag = check.add_argument_group("check").add_argument
     flag("--nve", action="store_true", help="the run had no thermostat, so don't expect canonical fluctuations")
@@ -112,6 +117,16 @@ def parser() -> argparse.ArgumentParser:
     command("formats", "the file formats, and what each reader can do", trajectory=False)
     command("doctor", "test the MPI set-up", "example:\n  mpirun -n 4 mpitemp doctor", False)
     return main
+
+
+def _atoms(command: argparse.ArgumentParser) -> None:
+    command.usage = "mpitemp atoms TRAJECTORY... --cutoff R [options]"
+    flag = command.add_argument_group("atoms").add_argument
+    flag("--cutoff", type=float, required=True, metavar="R", help="a neighbourhood's radius, in the result's units")
+    flag("--flow", choices=["frame", "none"], default="frame", help="whether to take out each neighbourhood's flow")
+    flag("--window", type=_positive, metavar="N", help="one result for every N frames")
+    _within(flag)
+    _output(command, "FILE.lammpstrj or .xyz for OVITO, .h5 or .csv (default: CSV on standard output)", plots=False)
 
 
 def _system(command: argparse.ArgumentParser) -> None:
@@ -158,10 +173,12 @@ def _within(flag: Any) -> None:
     flag("--within", metavar="GROUP", help="only this group (default: the --group, if there is just one; else all)")
 
 
-def _output(command: argparse.ArgumentParser, what: str) -> None:
+def _output(command: argparse.ArgumentParser, what: str, plots: bool = True) -> None:
     flag = command.add_argument_group("output").add_argument
     flag("-o", "--output", metavar="FILE", help=what)
-    flag("--plot", metavar="FILE", help="also draw a picture: .png, .pdf or .svg")
+    command.set_defaults(plot=None)
+    if plots:
+        flag("--plot", metavar="FILE", help="also draw a picture: .png, .pdf or .svg")
     flag("--resume", action="store_true", help="carry on a stopped run; with nothing to resume, start it")
     flag("--checkpoint-every", type=float, default=60.0, metavar="SECONDS", help="with -o (default 60)")
     flag("--timings", action="store_true", help="report where the slowest rank's time went")

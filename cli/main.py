@@ -17,7 +17,7 @@ from . import process
 from .console import Console
 
 BAD_INPUT, RESUMABLE, PIPE_CLOSED = 2, 75, 141
-_SAVE_THEIR_WORK = ("run", "profile", "check")
+_SAVE_THEIR_WORK = ("run", "profile", "atoms", "check")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,7 +1,7 @@
 """Kinetic temperature and kinetic-energy tensor from molecular-dynamics trajectories.
 
-`run`, `profile` and `check` take a run's folder or files, `temperature` takes arrays, and `analysis.Temperature` takes
-an MDAnalysis AtomGroup. The typed computes, regions and chunks are in `spec`.
+`run`, `profile`, `atoms` and `check` take a run's folder or files, `temperature` takes arrays, and
+`analysis.Temperature` takes an MDAnalysis AtomGroup. The typed computes, regions and chunks are in `spec`.
 """
 
 import importlib
@@ -20,6 +20,7 @@ if not os.path.isdir(os.path.join(__path__[0], "cli")):
 if TYPE_CHECKING:
     from mpitemp import analysis as analysis
     from mpitemp import spec as spec
+    from mpitemp.api.atoms import atoms
     from mpitemp.api.check import check
     from mpitemp.api.in_memory import Kinetics, remove_bias, restore_bias, temperature
     from mpitemp.api.info import info
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from mpitemp.api.run import run, verify
     from mpitemp.engines.lammps.commands.computes import parse_compute
     from mpitemp.errors import MpitempError, MpitempNote, MpitempWarning, Stopped
+    from mpitemp.results.atom_temperatures import AtomTemperatures
     from mpitemp.results.display import Report
     from mpitemp.results.evidence import Evidence
     from mpitemp.results.files import load, save
@@ -39,21 +41,23 @@ if TYPE_CHECKING:
     from mpitemp.units import Units
 
 __all__ = [
-    "Estimate", "Evidence", "Finding", "Gradient", "Health", "Kinetics", "MpitempError", "MpitempNote",
-    "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units", "Verdict", "check",
-    "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias", "restore_bias", "run", "save",
-    "temperature", "verify",
+    "AtomTemperatures", "Estimate", "Evidence", "Finding", "Gradient", "Health", "Kinetics", "MpitempError",
+    "MpitempNote", "MpitempWarning", "Profile", "Provenance", "Report", "Results", "Series", "Stopped", "Units",
+    "Verdict", "atoms", "check", "estimate", "info", "load", "parse_compute", "plot", "profile", "remove_bias",
+    "restore_bias", "run", "save", "temperature", "verify",
 ]  # fmt: skip
 
 # Imported on first use, so that `mpitemp --help` does not wait for numpy.
 _HOMES = {
     "api.in_memory": ("Kinetics", "remove_bias", "restore_bias", "temperature"),
+    "api.atoms": ("atoms",),
     "api.check": ("check",),
     "api.info": ("info",),
     "api.profile": ("profile",),
     "api.run": ("run", "verify"),
     "errors": ("MpitempError", "MpitempNote", "MpitempWarning", "Stopped"),
     "engines.lammps.commands.computes": ("parse_compute",),
+    "results.atom_temperatures": ("AtomTemperatures",),
     "results.display": ("Report",),
     "results.evidence": ("Evidence",),
     "results.files": ("load", "save"),

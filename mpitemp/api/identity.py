@@ -20,6 +20,7 @@ from mpitemp.plan.jobs.job import Job
 from mpitemp.saved_names import saved_text
 
 if TYPE_CHECKING:
+    from mpitemp.plan.jobs.atoms import AtomsPlan
     from mpitemp.plan.jobs.check import CheckPlan
     from mpitemp.plan.jobs.profile import ProfilePlan
     from mpitemp.spec.profiles import ProfileRequest
@@ -59,6 +60,11 @@ def of_profile(plan: "ProfilePlan", request: "ProfileRequest", version_1: bool) 
     if plan.corrections:
         identity[CORRECTIONS] = " and ".join(plan.corrections)
     return identity
+
+
+def of_atoms(plan: "AtomsPlan", analysis: str) -> Identity:
+    """The identity of each atom's temperatures. `analysis` has the command's own options, in words."""
+    return {"analysis": f"atoms with {analysis}", **_of_inputs(plan.inputs, plan.job, False)}
 
 
 def is_outdated(saved: Mapping[str, str], identity: Mapping[str, str]) -> bool:

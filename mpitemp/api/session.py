@@ -15,7 +15,8 @@ from mpitemp.api.gate import Gate, Measured, Passage
 from mpitemp.api.identity import CORRECTIONS, Identity, fingerprint, is_outdated
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, caution, collecting_doubts, each_warning_once, note, show_doubts
-from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary
+from mpitemp.loop.blocks import measure
+from mpitemp.loop.checkpointing import CheckpointedRun, Loop, OutputOptions, Summary
 from mpitemp.options import Options, Trajectory
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
@@ -139,10 +140,11 @@ class Session(Generic[_Result]):
         consume: Callable[[Ints, Floats], None],
         identity: Identity,
         summary: Summary | None = None,
+        loop: Loop = measure,
     ) -> Provenance:
-        """Run the job on all ranks, with checkpoints. See `CheckpointedRun` for `consume` and `summary`."""
+        """Run the job on all ranks, with checkpoints. See `CheckpointedRun` for the last arguments."""
         file_guard.check_outputs()
-        self._run = CheckpointedRun(self.team, inputs, job, self._saving_for(identity), consume, summary)
+        self._run = CheckpointedRun(self.team, inputs, job, self._saving_for(identity), consume, summary, loop)
         with doing("measuring"):
             self._run.open(identity if self.resumes_version_1 else identity | old_identities.AFTER_VERSION_1)
             self._run.finish()

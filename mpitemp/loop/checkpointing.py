@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from mpitemp.spelling import option
 _MOST_UNSAVED_BYTES = 16 << 20
 _MOST_LISTED = 20
 _LAST_DIGITS, _SINGLE_PRECISION = 1e-11, 1e-5
+
+Loop: TypeAlias = Callable[[Team, Job, Callable[[Floats], None]], None]
+"""What runs a job on all ranks, as `blocks.measure` does."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,11 @@ class CheckpointedRun:
         saving: OutputOptions,
         consume: Callable[[Ints, Floats], None],
         summary: Summary | None = None,
+        loop: Loop = measure,
     ) -> None:
         self._team, self._inputs, self._job, self._saving, self._consume = team, inputs, job, saving, consume
         self._checkpoint: Checkpoint | None = None
-        self._summary = summary
+        self._summary, self._loop = summary, loop
         self._samples: dict[int, Floats] = {}
         """The rows by which a resumed run knows its trajectory: the ends of its pieces, and the bad ones."""
         self._ends = piece_ends(inputs.contents, job.frames)
@@ -109,7 +113,7 @@ class CheckpointedRun:
         """Measure the frames that are left. Whatever ends it early, the work so far is saved."""
         self._report()
         try:
-            measure(self._team, self._job.only(np.arange(self._done, len(self._job))), self._take_new)
+            self._loop(self._team, self._job.only(np.arange(self._done, len(self._job))), self._take_new)
         except Stopped:
             self._save()
             raise Stopped(self._done, len(self._job)) from None
@@ -182,7 +186,7 @@ class CheckpointedRun:
 
     def _gives_again(self, job: Job, then: Floats) -> bool:
         """Whether measuring these frames gives the rows that it gave before."""
-        again = measure_again(self._team, job)
+        again = measure_again(self._team, job, self._loop)
         if self._summary:
             again, then = self._summary.comparable(again), self._summary.comparable(then)
         return same_numbers(again, then, self._inputs, job)
@@ -256,12 +260,12 @@ def _size_of(path: str) -> int:
         return 0
 
 
-def measure_again(team: Team, job: Job) -> Floats:
+def measure_again(team: Team, job: Job, loop: Loop = measure) -> Floats:
     """The rows of a few frames, even if a stop has been asked for: that is for the work proper to heed."""
     blocks: list[Floats] = [np.zeros((0, job.width))]
     while (done := sum(map(len, blocks))) < len(job):
         with contextlib.suppress(Stopped):
-            measure(team, job.only(np.arange(done, len(job))), blocks.append)
+            loop(team, job.only(np.arange(done, len(job))), blocks.append)
     return np.concatenate(blocks)
 
 

@@ -4,7 +4,7 @@ What all ranks need is broadcast once, as the job's `outline`. A frame group is 
 its own rows of the atom tables.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -87,10 +87,12 @@ class RankPortion(NamedTuple):
         return segment if own is None else replace(segment, frames=own.frames, geometry=own.geometry)
 
 
-def portions_of(job: Job, ranks: int) -> tuple[JobOutline, list[RankPortion]]:
+def portions_of(
+    job: Job, ranks: int, sizes: Callable[[Job, Segment, Grid], Sizes] = choose_sizes
+) -> tuple[JobOutline, list[RankPortion]]:
     """The job's outline, and each rank's portion. The leader's has the job's own reader, which is open already."""
     grid = job.grid(ranks)
-    schedules = tuple(Schedule(len(each.frames), choose_sizes(job, each, grid)) for each in job.segments)
+    schedules = tuple(Schedule(len(each.frames), sizes(job, each, grid)) for each in job.segments)
     whole = [GroupPortion(_frames_of(job, schedules, group, grid), None) for group in range(grid.groups)]
     tables = [job.cut_tables(Shard(shard, grid.shards)) for shard in range(grid.shards)]
     leader = RankPortion(whole[0]._replace(reader=job.reader), tables[0])

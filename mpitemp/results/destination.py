@@ -74,6 +74,19 @@ def whole_file(path: PathLike) -> Iterator[BinaryIO]:
         raise cannot_write(path, error) from error
 
 
+def put_in_place(finished: Path, path: PathLike) -> None:
+    """Have a file that is whole and on the disk replace `path`, or the file that it links to."""
+    try:
+        target = _target(path)
+        refuse_to_overwrite(path)
+        with suppress(OSError):  # As in `whole_file`.
+            finished.chmod(stat.S_IMODE(target.stat().st_mode))
+        finished.replace(target)
+        sync_folder(target.parent)
+    except OSError as error:
+        raise cannot_write(path, error) from error
+
+
 def sync_folder(folder: Path) -> None:
     """Make a new name in the folder survive a power cut, where the file system can."""
     with suppress(OSError):

@@ -154,6 +154,15 @@ def _mean_couplings(network: Network, shapes: list[Floats]) -> _Entries:
     return _Entries(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def traces_in_shape(network: Network, directions: Floats) -> Floats:
+    """The traces of the projector's blocks in one shape: (atoms, most), by the other atom's place in the cluster."""
+    solver, parts = _Forbidden(network, directions), []
+    for _, units in _in_turns(np.arange(len(network.masses)) - network.edges[network.cluster]):
+        by_axis = (moves[:, None] * units - solver.part_of(units, axis) for axis, moves in enumerate(network.moves.T))
+        parts.append(np.sum(list(by_axis), axis=0))
+    return np.hstack(parts)
+
+
 def cuts_by_axis(network: Network, directions: Floats, places: Ints) -> Floats:
     """Each atom's cut along each axis (see `core/cuts.h`), as (atoms, dimension), in one shape of the network.
 

@@ -78,12 +78,12 @@ class _ProfilePlanner:
 
     def plan(self) -> ProfilePlan:
         planner, request = self._planner, self._request
-        self._warn_of_walls()
+        warn_of_walls(planner, self._as_stored)
         segments: list[Segment] = []
         planned = None
         for setup, frames in planner.pieces:
             if planned is None or not setup.is_like(planned):
-                planned, heat = setup, self._heat_in(setup)
+                planned, heat = setup, heat_in(setup, planner.group, self._as_stored)
                 cuts = self._cuts(heat)
                 measurement = self._measurement(heat, cuts)
                 groups = {"all", planner.group, self._followed or "all", *(bias.group for bias in measurement.pairs)}
@@ -187,10 +187,6 @@ class _ProfilePlanner:
             doubt(Doubt(problem, f"Use larger cells, or {option('flow', 'mean')}.", cleared_by="nothing"))
         return cuts
 
-    def _heat_in(self, setup: StageSetup) -> StageHeat:
-        conditions = self._inputs.simulation.conditions(int(self._inputs.stages[setup.frames[0]]))
-        return StageHeat(setup, self._planner.group, conditions, self._as_stored, only_pairs=True)
-
     def _measurement(self, heat: StageHeat, cuts: "StageCuts | None") -> LocalTemperature:
         """What the ranks sum in one stage's frames."""
         setup = heat.setup
@@ -253,23 +249,28 @@ class _ProfilePlanner:
             return "stored"
         return "equal" if self._request.directions else "none"
 
-    def _warn_of_walls(self) -> None:
-        """Warn of atoms that do not move freely, if the longest, the first or the last stage has any."""
-        planner = self._planner
-        remedy = f"Leave them out with {option('within')} and a group of the others."
-        longest = max(planner.pieces, key=lambda piece: len(piece.frames)).setup
-        for setup in dict.fromkeys((longest, planner.first, planner.last)):
-            heat = self._heat_in(setup)
-            if not setup.freedom.freezes and heat.still is not None:
-                count = heat.still.sum()
-                warn(
-                    f"{count:,} atoms keep their velocities, as frozen ones do, and count as if that were heat.", remedy
-                )
-                return
-            if heat.driven:
-                driven = " and ".join(heat.driven)
-                warn(f"the run prescribes the motion of {driven}, whose atoms count as free.", remedy)
-                return
+
+def heat_in(setup: StageSetup, group: str, as_stored: bool) -> StageHeat:
+    """What is no heat in one stage, for an analysis that finds local flows itself."""
+    inputs = setup.inputs
+    conditions = inputs.simulation.conditions(int(inputs.stages[setup.frames[0]]))
+    return StageHeat(setup, group, conditions, as_stored, only_pairs=True)
+
+
+def warn_of_walls(planner: LocalPlanner, as_stored: bool) -> None:
+    """Warn of atoms that do not move freely, if the longest, the first or the last stage has any."""
+    remedy = f"Leave them out with {option('within')} and a group of the others."
+    longest = max(planner.pieces, key=lambda piece: len(piece.frames)).setup
+    for setup in dict.fromkeys((longest, planner.first, planner.last)):
+        heat = heat_in(setup, planner.group, as_stored)
+        if not setup.freedom.freezes and heat.still is not None:
+            count = heat.still.sum()
+            warn(f"{count:,} atoms keep their velocities, as frozen ones do, and count as if that were heat.", remedy)
+            return
+        if heat.driven:
+            driven = " and ".join(heat.driven)
+            warn(f"the run prescribes the motion of {driven}, whose atoms count as free.", remedy)
+            return
 
 
 def _axis(name: str, inputs: Inputs) -> int:

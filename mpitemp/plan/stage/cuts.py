@@ -94,7 +94,8 @@ class StageCuts:
         self.approximated = 0
         """The number of atoms in the largest cluster whose couplings could not be solved for, if there is one."""
         lists, couplings = self._large_clusters()
-        given = self._clusters._asdict() | CutTables(lists, self._body_shapes(), pair)._asdict()
+        self.clusters, self.more = self._clusters, CutTables(lists, self._body_shapes(), pair)
+        given = self.clusters._asdict() | self.more._asdict()
         self._tables = {name: values for name, values in given.items() if values is not None}
         fields = frozenset({"position"} if self._shapes_are_stored else ())
         self.cuts = ClusterCuts(frozenset(self._tables), couplings, lost, fields, self._by_axis)
