@@ -40,7 +40,9 @@ def _first_temperatures(path):
 
 
 def atoms(repeats):
-    table(f"Each atom's temperature: {_FRAMES} frames of {_ATOMS:,} atoms, as a dump", "Program", "Ranks", "Wall", "CPU")
+    table(
+        f"Each atom's temperature: {_FRAMES} frames of {_ATOMS:,} atoms, as a dump", "Program", "Ranks", "Wall", "CPU"
+    )
     with tempfile.TemporaryDirectory() as name:
         place = Path(name)
         (place / "fluid.bin").symlink_to((folder("binary") / "fluid.bin").resolve())

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,11 +37,14 @@ class _Window(NamedTuple):
         places: Ints | slice = slice(None)
         if not np.array_equal(sums.ids, frame.ids):
             ids, firsts = np.unique(np.concatenate([sums.ids, frame.ids]), return_index=True)
-            unseen = frame._replace(**dict.fromkeys(_SUMMED, np.zeros(len(frame.ids))))  # type: ignore[arg-type]
+            zeros = np.zeros(len(frame.ids))
+            unseen = frame._replace(energy=zeros, dof=zeros, atoms=zeros)
             names = [name for name in (*_LABELS, "positions", *_SUMMED) if getattr(frame, name) is not None]
-            both = {name: np.concatenate([getattr(sums, name), getattr(unseen, name)]) for name in names}
+            both: dict[str, Any] = {
+                name: np.concatenate([getattr(sums, name), getattr(unseen, name)]) for name in names
+            }
             sums = sums._replace(**{name: values[firsts] for name, values in both.items()})
-            frames, places = np.append(frames, unseen.dof)[firsts], np.searchsorted(ids, frame.ids)
+            frames, places = np.append(frames, zeros)[firsts], np.searchsorted(ids, frame.ids)
         added = {name: getattr(sums, name).copy() for name in _SUMMED}
         for name, values in added.items():
             values[places] += getattr(frame, name)

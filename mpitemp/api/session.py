@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -49,6 +50,22 @@ def on_every_rank(
         return team.share(team.lead(lambda: work(team)))
 
 
+_is_one_of_many: ContextVar[bool] = ContextVar("the job has several runs", default=False)
+
+
+@contextlib.contextmanager
+def as_one_of_many() -> Iterator[None]:
+    """Within this, a session is one run of a larger job.
+
+    Its run's files are looked for beside a trajectory, and it keeps its whole checkpoint in place of saving a result.
+    """
+    token = _is_one_of_many.set(True)
+    try:
+        yield
+    finally:
+        _is_one_of_many.reset(token)
+
+
 def chosen_group(trajectory: Trajectory, options: Options, within: str | None, besides: str | None = None) -> str:
     """The group to analyse: `within`; or the user's only group, not counting the one `besides`; or else all atoms."""
     if within:
@@ -75,6 +92,8 @@ class Session(Generic[_Result]):
     group: str | None = None
     """The atoms that the result is about, if it is not about the computes."""
     needs_positions: bool = False
+    needs_report: bool = False
+    """The user asked for a comparison with the run's own numbers, so they are looked for beside the trajectory."""
     measured: Measured | None = None
     """Set by an analysis that measures the computes. Otherwise the gate measures a sample of the frames."""
     verify: bool = False
@@ -127,6 +146,8 @@ class Session(Generic[_Result]):
         return cast(_Result, stamped)
 
     def _save(self, result: _Result) -> None:
+        if _is_one_of_many.get():
+            return
         with self.team.timings.spent("writing"), doing("writing the result"):
             if self.saving.output is not None:
                 self.write(result, self.saving.output)
@@ -147,7 +168,7 @@ class Session(Generic[_Result]):
         self._run = CheckpointedRun(self.team, inputs, job, self._saving_for(identity), consume, summary, loop)
         with doing("measuring"):
             self._run.open(identity if self.resumes_version_1 else identity | old_identities.AFTER_VERSION_1)
-            self._run.finish()
+            self._run.finish(save_at_end=_is_one_of_many.get())
         activity.current[-1] = "summing up"
         return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
 
@@ -179,7 +200,8 @@ class Session(Generic[_Result]):
         request = request_of(files, computes, options)
         # Pairing frames with positions costs time and may lose some, so a plain temperature goes without.
         may_need_positions = bool(self.needs_positions or self.group or computes or request.commands or request.groups)
-        request = with_files_of_folder(request, self.command, may_need_positions)
+        needs_report = self.needs_report or _is_one_of_many.get()
+        request = with_files_of_folder(request, self.command, may_need_positions, needs_report)
         if self.group and (request.lammps_input or request.replay):
             # A replay insists on some compute, and a dump of one group may allow none of the run's own.
             return replace(request, computes=("local all temp",))

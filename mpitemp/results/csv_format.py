@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TextIO
+from dataclasses import replace
+from typing import Protocol, TextIO
 
 import numpy as np
 import orjson
@@ -14,14 +15,14 @@ from mpitemp.results.columns import (
     DIRECTION_COLUMNS,
     FLOW_COLUMNS,
     FRAME_COLUMNS,
+    PRESSURE_SUFFIXES,
     PROFILE_COLUMNS,
     SERIES_SUFFIXES,
     Column,
-    series_columns,
 )
 from mpitemp.results.document import Foreign, printable
-from mpitemp.results.profile import Profile, profile_table
-from mpitemp.results.series import Results, Series, run_table
+from mpitemp.results.profile import Profile
+from mpitemp.results.series import Results, Series
 
 _ROWS_AT_ONCE = 2048
 _EXACT_INTEGERS = 2**53
@@ -33,27 +34,35 @@ _PROFILE_HEADER = re.compile(
 )
 
 
-def table_of(result: Results | Profile) -> dict[str, Column]:
-    """The columns of a result's CSV file, by name."""
-    return run_table(result) if isinstance(result, Results) else profile_table(result)
+class Tabular(Protocol):
+    """A result that has a CSV file."""
+
+    def table(self) -> dict[str, Column]: ...
 
 
-def write_csv(result: Results | Profile, stream: TextIO) -> None:
+def write_csv(result: Tabular, stream: TextIO) -> None:
     stream.writelines(piece.decode() for piece in encode(result))
 
 
-def encode(result: Results | Profile) -> Iterator[bytes]:
+def encode(result: Tabular) -> Iterator[bytes]:
     """The file, in pieces of bounded size."""
-    table = table_of(result)
+    table = result.table()
     yield _header(table)
     columns = list(table.values())
+    texts = {place: column for place, column in enumerate(columns) if isinstance(column, tuple)}
     for rows in pieces(len(columns[0])):
         text = numbers([column[rows] for column in columns if not isinstance(column, tuple)])
-        if isinstance(result, Profile) and result.label is not None:
-            before = list(table).index("label")
-            lines = zip(result.label[rows], (line.split(b",", before) for line in text.splitlines(True)), strict=True)
-            text = b"".join(b",".join([*parts[:-1], _cell(label), parts[-1]]) for label, parts in lines)
-        yield text
+        yield _with_texts(text, {place: column[rows] for place, column in texts.items()}) if texts else text
+
+
+def _with_texts(lines: bytes, texts: dict[int, tuple[str, ...]]) -> bytes:
+    """Lines of numbers, with columns of text put in at these places. A number must follow the last of them."""
+    rows = [line.split(b",", max(texts)) for line in lines.splitlines()]
+    for place, column in texts.items():
+        cells = {text: _cell(text) for text in set(column)}
+        for row, text in zip(rows, column, strict=True):
+            row.insert(place, cells[text])
+    return b"".join(b",".join(row) + b"\n" for row in rows)
 
 
 def pieces(rows: int) -> Iterator[slice]:
@@ -105,7 +114,7 @@ def read_csv(stream: TextIO) -> Results | Profile:
     A profile also lacks its gradients, its box and its number of frames.
     """
     try:
-        header = [_unguarded(name) for name in next(csv.reader(stream), [])]
+        header = [unguarded(name) for name in next(csv.reader(stream), [])]
     except (UnicodeDecodeError, csv.Error) as error:
         raise Foreign from error
     if tuple(header[: len(FRAME_COLUMNS)]) == FRAME_COLUMNS:
@@ -115,7 +124,7 @@ def read_csv(stream: TextIO) -> Results | Profile:
     raise Foreign
 
 
-def _unguarded(text: str) -> str:
+def unguarded(text: str) -> str:
     """A name without the apostrophe that `_cell` may have put before it."""
     return text.removeprefix("'")
 
@@ -128,20 +137,34 @@ def _whole_lines(stream: TextIO) -> Iterator[str]:
         yield text
 
 
-def _layout(header: list[str]) -> dict[str, slice]:
-    """The slice of the header that each compute's columns take, by its ID."""
-    layout = {}
-    start = len(FRAME_COLUMNS)
+def _layout(header: list[str]) -> dict[str, dict[str, int]]:
+    """By each compute's ID, the place of each of its columns by the column's ending.
+
+    Every compute has the same columns, which begin with its temperature, but some may lack those of the pressure.
+    """
+    layout, start = {}, len(FRAME_COLUMNS)
+    plain = _endings_at(header, start, SERIES_SUFFIXES)
     while start < len(header):
-        for pressure in (True, False):
-            names = series_columns(header[start], pressure)
-            if header[start : start + len(names)] == names:
-                break
-        else:
+        if _endings_at(header, start, plain) != plain:
             raise Foreign
-        layout[header[start]] = slice(start, start + len(names))
-        start += len(names)
+        endings = _endings_at(header, start, (*plain, *PRESSURE_SUFFIXES))
+        has_all_others = plain == list(SERIES_SUFFIXES)
+        # What looks like a pressure may be the next compute's temperature, which its other columns then follow.
+        if has_all_others and _endings_at(header, start + len(plain), plain) == plain:
+            endings = plain
+        layout[header[start]] = {ending: start + offset for offset, ending in enumerate(endings)}
+        start += len(endings)
     return layout
+
+
+def _endings_at(header: list[str], start: int, endings: Iterable[str]) -> list[str]:
+    """Those of the endings that the columns from `start` on add to the name at `start`, in order."""
+    found: list[str] = []
+    for ending in endings:
+        place = start + len(found)
+        if place < len(header) and header[place] == header[start] + ending:
+            found.append(ending)
+    return found
 
 
 def _cells(text: str, width: int) -> list[float | None]:
@@ -182,25 +205,24 @@ def _read_run(header: list[str], stream: TextIO) -> Results:
         frame=_integers(frames, "frame"),
         step=None if np.isnan(table[:, 1]).all() else _integers(steps, "step"),
         time=None if np.isnan(table[:, 2]).all() else table[:, 2],
-        series={compute: _series(table[:, columns]) for compute, columns in layout.items()},
+        series={compute: _series(table, places) for compute, places in layout.items()},
         units=None,
     )
 
 
-def _series(table: Floats) -> Series:
-    """One compute's `Series`, from its columns in the order of `series_columns`."""
-    end = len(SERIES_SUFFIXES)
-    has_pressure = table.shape[1] > end
-    return Series(
-        definition="",
-        temperature=table[:, 0],
-        kinetic_energy=table[:, 1],
-        dof=table[:, 2],
-        count=table[:, 3],
-        tensor=table[:, 4:end],
-        pressure=table[:, end] if has_pressure else None,
-        pressure_tensor=table[:, end + 1 :] if has_pressure else None,
-    )
+def _series(table: Floats, places: dict[str, int]) -> Series:
+    """One compute's `Series`, from the places of its columns. One that the file lacks is NaN."""
+
+    def columns(suffixes: Sequence[str]) -> Floats:
+        blank = np.full(len(table), np.nan)
+        return np.column_stack([table[:, places[each]] if each in places else blank for each in suffixes])
+
+    temperature, kinetic_energy, dof, count = columns(SERIES_SUFFIXES[:4]).T
+    series = Series("", temperature, kinetic_energy, dof, count, columns(SERIES_SUFFIXES[4:]))
+    if places.keys().isdisjoint(PRESSURE_SUFFIXES):
+        return series
+    pressure = columns(PRESSURE_SUFFIXES)
+    return replace(series, pressure=pressure[:, 0], pressure_tensor=pressure[:, 1:])
 
 
 def _profile_rows(header: list[str], stream: TextIO) -> list[list[str]]:
@@ -232,7 +254,7 @@ def _read_profile(header: list[str], stream: TextIO) -> Profile:
 
     grid = "".join(axis for axis in "xyz" if axis in cells)
     return Profile(
-        label=tuple(map(_unguarded, cells["label"])) if "label" in cells else None,
+        label=tuple(map(unguarded, cells["label"])) if "label" in cells else None,
         position=column("position") if "position" in cells else None,
         temperature=column("temperature"),
         error=column("error"),

@@ -62,9 +62,9 @@ class Ties:
         if more.pair is not None:
             riders = carried_by(more.pair, tables.masses, tables.cluster)
             member[riders[riders >= 0]] = np.flatnonzero(riders >= 0)
-        masses = np.bincount(member, tables.masses, atoms)
+        masses = np.bincount(member, tables.masses, atoms).astype(np.float64)
         part = np.divide(tables.masses, masses[member], out=np.ones(atoms), where=masses[member] > 0)
-        shares = np.bincount(member, dimension - losses, atoms)
+        shares = np.bincount(member, dimension - losses, atoms).astype(np.float64)
         in_body = np.zeros(atoms, bool) if tables.in_body is None else tables.in_body > 0
         is_listed = np.zeros(atoms, bool) if more.lists is None else more.lists >= 0
         small = _members(~in_body & ~is_listed, tables)
@@ -153,7 +153,9 @@ def _are_plainly_rigid(members: Members, tables: ClusterTables) -> Mask:
     if not len(sizes):
         return np.zeros(0, bool)
     is_plain: Mask = (sizes <= 3) & (members.totals(np.count_nonzero(tables.partners, axis=1)) == 2 * sizes - 3)
-    return is_plain if tables.frozen is None else is_plain & (members.totals(tables.frozen.any(axis=1)) == 0)
+    return (
+        is_plain if tables.frozen is None else is_plain & (members.totals(np.count_nonzero(tables.frozen, axis=1)) == 0)
+    )
 
 
 def _of_plainly_rigid(members: Members, masses: Floats, shares: Floats, dimension: int) -> _Links:

@@ -95,8 +95,9 @@ def assert_matches_twin(found, system, members, cutoff, flow):
 def test_the_freedom_under_random_constraints_is_the_dense_projectors(tmp_path, seed):
     random = np.random.default_rng(seed)
     chosen = ["triangle", KINDS[seed % len(KINDS)], *random.choice(KINDS, 6)]
-    # A large network's couplings are a mean over its shapes, so only a system with none takes new shapes.
-    system = HeldSystem(random, chosen, 3, 2 if seed % 4 == 3 else 3, flexible="long chain" not in chosen)
+    if flexible := seed >= 10:  # A triangle cannot bend, and a large network's couplings are a mean over its shapes.
+        chosen = ["star", "chain", *(kind for kind in chosen if kind not in ("triangle", "long chain"))]
+    system = HeldSystem(random, chosen, 3, 2 if seed % 4 == 3 else 3, flexible)
     members = system.types != 1 if seed % 3 == 0 else system.types >= 0
     cutoff, flow = random.uniform(0.8, 5), "none" if seed % 5 == 4 else "frame"
     found = mpitemp.atoms(
@@ -230,3 +231,19 @@ def test_atoms_that_are_mostly_alone_get_a_warning_with_the_unit_of_length(gas):
 def test_without_a_flow_atoms_share_the_given_extra_freedom_by_mass(gas):
     found = mpitemp.atoms(gas, **LJ, cutoff=2, flow="none", extra_dof=3)
     np.testing.assert_allclose(found.dof, 3 * found.n * (1 - 1 / 300))
+
+
+def test_frozen_atoms_take_no_part_in_the_flow(tmp_path):
+    """All the atoms are neighbours, in a file with no box. Some are frozen, and some along z alone."""
+    moves = np.array([[0, 0, 0]] * 3 + [[1, 1, 0]] * 4 + [[1, 1, 1]] * 5, bool)
+    random = np.random.default_rng(1)
+    masses, velocities = random.uniform(10, 40, 12), random.normal([0.02, 0, 0.01], 0.005, (12, 3)) * moves
+    lines = ["12", "Properties=species:S:1:pos:R:3:masses:R:1:vel:R:3:move_mask:L:3"]
+    for mass, velocity, free in zip(masses, velocities, moves, strict=True):
+        lines.append(" ".join(map(str, ["Ar", *random.random(3), mass, *velocity, *np.where(free, "T", "F")])))
+    (tmp_path / "md.xyz").write_text("\n".join([*lines, ""]))
+    found = mpitemp.atoms(tmp_path / "md.xyz", cutoff=0.2, velocity_unit="A/fs")
+    weights = masses[:, None] * moves
+    energy = (weights * (velocities - (weights * velocities).sum(axis=0) / weights.sum(axis=0)) ** 2).sum()
+    np.testing.assert_allclose(found.dof, moves.sum() - 3)
+    np.testing.assert_allclose(found.temperature, energy * 1e4 / 8.31446261815324e-3 / (moves.sum() - 3), rtol=1e-7)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mpitemp.engines import pairing
 from mpitemp.engines.cp2k import recognises
 from mpitemp.engines.cp2k.file_names import CELLS, ENERGIES, POSITIONS, VELOCITIES, project_of, writes
-from mpitemp.engines.cp2k.input import InputSection, read_input
+from mpitemp.engines.cp2k.input import InputSection, read_settings
 from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.found_run import Choice, Reason
 from mpitemp.spelling import option
@@ -52,7 +52,7 @@ def files_of(
     the files of any dynamics. If the run is left with no input, one that was unreadable or passed over is a doubt.
     """
     files = list({path.resolve(): path for path in paths if path.is_file()}.values())
-    tree_of = functools.cache(read_input)
+    tree_of = functools.cache(read_settings)
     inputs = inputs_among(files, tree_of)
     project = _project_of(trajectory, inputs)
     choices, refusals = pairing.newest_of_each_kind(files, lambda path: _examine(path, project, tree_of))
@@ -82,6 +82,18 @@ def inputs_among(paths: Iterable[Path], tree_of: Callable[[Path], InputSection])
             if _kind_of(path) in ("input", "restart") and _is_dynamics(tree_of(path)):
                 trees[path] = tree_of(path)
     return trees
+
+
+def by_project(paths: Iterable[Path], trees: Mapping[Path, InputSection]) -> dict[str, list[Path]]:
+    """The files by the project of the input in `trees` that they go with. Those that show none are under ""."""
+    projects: dict[str, list[Path]] = {"": [], **{project_of(tree): [] for tree in trees.values()}}
+    for path in paths:
+        if path in trees:
+            name = project_of(trees[path])
+        else:
+            name = _project_of_output(start_of(path)) or re.sub(r"-(r-)?\d+\.ener$", "", path.name)
+        projects.get(name, projects[""]).append(path)
+    return projects
 
 
 def _project_of(trajectory: Path, dynamics: Mapping[Path, InputSection]) -> _Project | None:
