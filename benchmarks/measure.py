@@ -13,6 +13,7 @@ from cliffs import ROWS, cliffs
 from harness import HERE, costs, execute, in_turns, launched, mean_of_table, megabytes, row, table
 from inputs import ATOMS, FOLDER, FRAMES, made
 from jobs import JOBS, make_jobs
+from neighbours import atoms
 from rank_counts import rank_counts
 
 RESULT = FOLDER / "result.csv"
@@ -204,7 +205,7 @@ def startup(repeats):
         row(label, f"{seconds:.2f} s")
 
 
-_SECTIONS = (jobs, cliffs, peers, awkward, scaling, styles, startup, rank_counts, memory)
+_SECTIONS = (jobs, cliffs, atoms, peers, awkward, scaling, styles, startup, rank_counts, memory)
 SECTIONS = {section.__name__: section for section in _SECTIONS}
 
 if __name__ == "__main__":
