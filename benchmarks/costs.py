@@ -1,7 +1,8 @@
 """`costs.py OUTPUT JOB...`, under mpirun: what each job costs each rank, as a line of JSON for each job in OUTPUT.
 
 A job is mpitemp's arguments as one shell word. The counts are taken from outside the program: from the kernel, from
-Python's audit events, and from a stand-in for the communicator. Imports are left out of the reads and the file calls.
+Python's audit events, and from a stand-in for the communicator. Imports are left out of the reads and the file calls,
+and the buffers that MPI shares among a node's ranks are left out of the memory.
 """
 
 import collections
@@ -113,7 +114,7 @@ def costs_of(job):
     with contextlib.redirect_stdout(io.StringIO()):
         status = main(shlex.split(job))
     counts.update(read=kernel_count("io", "rchar"), calls=kernel_count("io", "syscr"))
-    peak = 1024 * kernel_count("status", "VmHWM")
+    peak = 1024 * (kernel_count("status", "VmHWM") - kernel_count("status", "RssShmem"))
     return {**counts, "memory": peak, "status": status, "seconds": time.process_time() - started}
 
 

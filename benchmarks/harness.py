@@ -1,7 +1,6 @@
 """What the sections share: running commands in turns, asking what they cost each rank, and printing tables."""
 
 import json
-import os
 import re
 import shlex
 import statistics
@@ -15,7 +14,7 @@ from inputs import LAMMPS_ENVIRONMENT
 from jobs import JOBS
 
 HERE = Path(__file__).resolve().parent
-# An installed package has its bytecode compiled. Waiting ranks must sleep where there are more of them than cores.
+# An installed package has its bytecode compiled. Where only counts are taken, ranks sleep while they wait.
 _ENVIRONMENT = {name: value for name, value in LAMMPS_ENVIRONMENT.items() if name != "PYTHONDONTWRITEBYTECODE"}
 _SLEEPY = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "8"}
 
@@ -55,7 +54,7 @@ def costs(ranks, jobs, folder=JOBS):
     with tempfile.NamedTemporaryFile("r") as output:
         words = [shlex.join(map(str, job)) for job in jobs]
         command = launched(ranks, sys.executable, HERE / "costs.py", output.name, *words)
-        _, done = execute(command, folder, **(_SLEEPY if ranks > os.cpu_count() else {}))
+        _, done = execute(command, folder, **_SLEEPY)
         found = [json.loads(line) for line in output]
     if any(rank["status"] > 1 for job in found for rank in job):
         raise SystemExit(f"a job failed on {ranks} ranks:\n{done.stderr}")

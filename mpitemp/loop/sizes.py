@@ -49,6 +49,7 @@ def choose_sizes(job: Job, segment: Segment, grid: Grid) -> Sizes:
     turn = frames_in(min(max(share * shard_bytes / _BLOCKS_WANTED, least), most))
     turn = min(turn, share, max(1, _MOST_VALUES_IN_A_TURN // job.width))
     if grid.groups > 1:
+        turn = -(-share // -(-share // turn))  # Turns of one length, so that no group is idle in the last block.
         turn = -(-turn // contents.frame_stride) * contents.frame_stride
     stretch = min(turn, max(1, _MOST_CELLS // measurement.cells(segment.geometry)))
     if measurement.revisits:
