@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints, Mask
-from mpitemp.physics.atoms import Atoms, FrameGeometry
+from mpitemp.physics.atoms import Atoms, FrameGeometry, FreedomByAxis
 from mpitemp.physics.bias import Bias, without_biases
 from mpitemp.physics.chunking import Chunking, Crossed
 from mpitemp.physics.shapes import Shape, centre_of
@@ -91,12 +91,13 @@ class LocalTemperature:
     directions: Literal["none", "equal", "stored"] = "none"
     """Where an atom's freedom along each axis comes from.
 
-    With "none" it is not wanted, with "equal" it is an equal part of its share, and "stored" reads the field "freedom".
+    With "none" it is not wanted, with "equal" it is an equal part of its share, and "stored" asks `by_axis`.
     """
     pairs: tuple[Bias, ...] = ()
     """The biases that remove the motion within Drude pairs, or within cores and shells, which is no heat."""
     frozen: tuple[str, ...] = ()
     """For each axis, the table of the mass that is frozen along it, and takes no part in a flow."""
+    by_axis: FreedomByAxis | None = None
     keeps_atoms: bool = False
     """Whether to keep the atoms in case a second pass is needed, because reading them again would cost too much."""
 
@@ -117,7 +118,7 @@ class LocalTemperature:
 
     @property
     def fields(self) -> frozenset[str]:
-        own = {"velocity", "freedom"} if self.directions == "stored" else {"velocity"}
+        own = {"velocity", *self.by_axis.fields} if self.by_axis else {"velocity"}
         return frozenset(own) | (self.shape.fields if self.shape else frozenset())
 
     @property
@@ -228,7 +229,9 @@ class LocalTemperature:
 
     def _add_freedom(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
         """Add to each cell's number of atoms, and to their freedom along x, y and z."""
-        sums.add(self._of_members(atoms, None, 1.0), atoms.fields["freedom"], cell_of=self._cell_of(atoms, geometry))
+        assert self.by_axis is not None
+        freedom = self.by_axis(atoms, geometry)
+        sums.add(self._of_members(atoms, None, 1.0), freedom, cell_of=self._cell_of(atoms, geometry))
 
     def _frozen_mass(self, geometry: FrameGeometry) -> Calculation[Floats]:
         """The mass in each cell that is frozen along each axis, (frames, cells, axes)."""

@@ -99,14 +99,14 @@ def molecules():
     """Single atoms, linear pairs and larger ones, across the sides of a tilted box."""
     random, calls = np.random.default_rng(3), []
     ends = np.cumsum([0, *random.integers(1, 7, 300)])
-    spans, rows = np.column_stack([ends[:-1], ends[1:]]), int(ends[-1])
+    rows = int(ends[-1])
     box = np.array([[5.0, 0, 0], [1, 6, 0], [-1, 2, 7]])
     cells = np.array([[np.linalg.inv(box), box]] * FRAMES)
     for moving, placed, dimension in itertools.product(STORAGE, [*STORAGE, None], (2, 3)):
         velocities, positions = random.normal(0, 3, (2, FRAMES, rows, 3))
         atoms = random.uniform(1, 16, (1, rows)), velocities.astype(moving), placed and positions.astype(placed)
-        found = np.zeros((FRAMES, len(spans), 7))
-        calls.append(("into_core", "split_molecules", found, spans, rows, *atoms, cells, dimension))
+        found = np.zeros((FRAMES, 10 if placed else 5, len(ends) - 1))
+        calls.append(("into_core", "split_molecules", found, ends, rows, *atoms, cells, dimension))
     return calls
 
 
