@@ -131,13 +131,16 @@ def cells(_):
 
 def frames(repeats):
     where, system = folder("long"), ["long.lammpstrj", *REDUCED]
-    expected, windows = float((where / "temperature").read_text()), ["profile", *system, "--window", "10"]
+    expected, windows = (
+        float((where / "temperature").read_text()),
+        ["profile", *system, "--by", "type", "--window", "10"],
+    )
     own, plain = timed(windows, ours("run", *system, output=BARE_RESULT), repeats, where)
     agree("a million frames", mpitemp.load(BARE_RESULT)["thermo_temp"].temperature.mean(), expected, 1e-9)
     agree("their windows", mpitemp.load(RESULT).temperature.mean(), expected, 1e-9)
     (ranks,) = costs(2, [["run", *system, "-o", RESULT]], where)
     row("`run`, a million frames", f"{plain:.2f} s", f"{megabytes(ranks[1:])} on the other rank", "120 MB")
-    row("`profile --window 10`, the same", f"{own:.2f} s", f"{own / plain:.1f}× `run`", "3×")
+    row("`profile --by type --window 10`, the same", f"{own:.2f} s", f"{own / plain:.1f}× `run`", "3×")
 
 
 def files(repeats):

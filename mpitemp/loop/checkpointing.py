@@ -245,7 +245,7 @@ def _note_samples(samples: dict[int, Floats], done: int, rows: Floats, ends: Int
     if done and done - 1 not in ends and not np.isnan(samples[done - 1][0]):
         del samples[done - 1]
     own_ends = ends[(ends >= done) & (ends < done + len(rows))] - done
-    for row in np.unique([*np.flatnonzero(np.isnan(rows[:, 0])), len(rows) - 1, *own_ends]).tolist():
+    for row in sorted({*np.flatnonzero(np.isnan(rows[:, 0])).tolist(), len(rows) - 1, *own_ends.tolist()}):
         samples[done + row] = np.full(1, np.nan) if np.isnan(rows[row, 0]) else rows[row].copy()
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mpitemp.parallel.grid import Grid
+from mpitemp.physics.thermometer import Thermometer
 from mpitemp.plan.jobs.job import Job, Segment
 
 BATCH_BYTES = 3 << 20
@@ -12,6 +13,8 @@ _KEPT_BYTES = 8 << 20
 _BLOCK_BYTES = (4 << 20, 256 << 20)
 """The least and the most that a rank reads between checkpoints, signals and progress reports."""
 _BLOCKS_WANTED = 10
+_COMPUTES_FOR_A_BLOCK = 3
+"""Each compute has work of its own in every block, so very many that share one pass get longer blocks."""
 _MOST_CELLS = 1 << 17
 _MOST_VALUES_IN_A_TURN = 1 << 18
 _BYTES_PER_FIELD = 12
@@ -46,6 +49,8 @@ def choose_sizes(job: Job, segment: Segment, grid: Grid) -> Sizes:
         return max(1, int(size / shard_bytes))
 
     least, most = _BLOCK_BYTES
+    if isinstance(measurement, Thermometer) and measurement.classes:
+        least *= len(measurement.recipes) // _COMPUTES_FOR_A_BLOCK + 1
     turn = frames_in(min(max(share * shard_bytes / _BLOCKS_WANTED, least), most))
     turn = min(turn, share, max(1, _MOST_VALUES_IN_A_TURN // job.width))
     if grid.groups > 1:

@@ -54,7 +54,10 @@ def piece_ends(contents: TrajectoryInfo, frames: Ints) -> Ints:
     """
     pieces = np.zeros(len(frames), np.int64) if contents.pieces is None else contents.pieces[frames]
     order = np.argsort(frames, kind="stable")
-    return np.union1d([0, len(frames) - 1], order[np.append(np.diff(pieces[order]) != 0, True)])
+    # Not by np.union1d, whose first call imports numpy.ma and takes longer than a small job's loop.
+    is_end = np.zeros(len(frames), bool)
+    is_end[order[np.append(np.diff(pieces[order]) != 0, True)]] = is_end[[0, -1]] = True
+    return np.flatnonzero(is_end)
 
 
 def pieces_by_age(written: Floats) -> Ints:
