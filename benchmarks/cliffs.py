@@ -12,7 +12,17 @@ import statistics
 import sys
 
 import numpy as np
-from hard_inputs import BEAD_MASS, BOLTZMANN, GAS_ATOMS, GAS_MASS, READ_BINARY, WATER_MASSES, folder, mean_squares
+from hard_inputs import (
+    BEAD_MASS,
+    BOLTZMANN,
+    GAS_ATOMS,
+    GAS_MASS,
+    READ_BINARY,
+    WATER_MASSES,
+    energy_of_slab_flows,
+    folder,
+    mean_squares,
+)
 from harness import HERE, agree, costs, in_turns, launched, mean_of_check, mean_of_table, megabytes, row, table
 from inputs import FOLDER
 from jobs import JOBS, make_jobs
@@ -55,6 +65,13 @@ def water_energies():
     return np.resize(WATER_MASSES, len(squares)) * squares / BOLTZMANN
 
 
+@functools.cache
+def water_heat():
+    """The mean Σ m v² in the TRR of water, in kelvin, about the flows of 20 slabs."""
+    masses = np.resize(WATER_MASSES, len(water_energies()))
+    return water_energies().sum() - energy_of_slab_flows(JOBS / "water.trr", masses) / BOLTZMANN
+
+
 def logged(log):
     """The mean temperature in a LAMMPS log of one run."""
     rows = re.search(r"(?s)Step +Temp.*?\n(.*)Loop time", log.read_text())[1]
@@ -62,15 +79,15 @@ def logged(log):
 
 
 def check_profile(label, profile, energy, freedom):
-    """The cells must add up to the whole system's energy and freedom, less the little that their flows take."""
-    agree(f"the energy of {label}", np.nansum(profile.temperature * profile.dof), energy, 1e-3)
+    """The cells must add up to this energy; and to this freedom, less the little that their flows take."""
+    agree(f"the energy of {label}", np.nansum(profile.temperature * profile.dof), energy, 1e-5)
     agree(f"the freedom of {label}", np.nansum(profile.dof), freedom, 1e-3)
 
 
 def slabs(repeats):
     energies = water_energies()
     profile = against_bare("`profile --along z`, TRR", ["profile", *TRR, "--along", "z"], repeats, "2×")
-    check_profile("slabs", profile, energies.sum(), 2 * len(energies))
+    check_profile("slabs", profile, water_heat(), 2 * len(energies))
 
 
 def check(repeats):
@@ -88,7 +105,7 @@ def check_text(repeats):
 def directions(repeats):
     energies, job = water_energies(), ["profile", *TRR, "--along", "z", "--directions"]
     profile = against_bare("`profile --directions`, TRR", job, repeats, "6×; 250 MB")
-    check_profile("directions", profile, energies.sum(), 2 * len(energies))
+    check_profile("directions", profile, water_heat(), 2 * len(energies))
     agree(
         "the mean of the directions", np.average(profile.directions.mean(1), 0, profile.dof), energies.mean() / 2, 0.01
     )
@@ -112,8 +129,11 @@ def network(repeats):
     (ranks,) = costs(2, [[*job, "-o", RESULT]], where)
     squares = mean_squares(where / "net.trr")
     label = "`profile` of one network of a million atoms, all bonds held"
+    flows = energy_of_slab_flows(where / "net.trr", np.full(len(squares), BEAD_MASS))
     # Each junction has 16 atoms and 18 bonds.
-    check_profile("the network", mpitemp.load(RESULT), BEAD_MASS * squares.sum() / BOLTZMANN, len(squares) * 30 / 16)
+    check_profile(
+        "the network", mpitemp.load(RESULT), (BEAD_MASS * squares.sum() - flows) / BOLTZMANN, len(squares) * 30 / 16
+    )
     row(label, f"{own:.2f} s", f"{own / plain:.1f}× its `run`; {megabytes(ranks)}", "40×; 1 GB")
 
 

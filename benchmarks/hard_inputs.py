@@ -83,12 +83,28 @@ def write_trr(path, positions, side, velocities):
             file.writelines(values.astype(">f4").tobytes() for values in (box / 10, positions / 10, each))
 
 
-def mean_squares(path):
-    """Each atom's v², in nm²/ps², as a mean over the frames of a single-precision TRR that has all in every frame."""
+def frames_of(path):
+    """The frames of a single-precision TRR that has a box, positions and velocities in every frame."""
     with path.open("rb") as file:
         atoms = _TRR_HEADER.unpack(file.read(_TRR_HEADER.size))[14]
-    frames = np.memmap(path, [("head", "V120"), ("x", ">f4", (atoms, 3)), ("v", ">f4", (atoms, 3))], "r")
-    return sum(np.einsum("ai,ai->a", v, v) for v in (frame.astype(float) for frame in frames["v"])) / len(frames)
+    vectors = [("box", ">f4", (3, 3)), ("x", ">f4", (atoms, 3)), ("v", ">f4", (atoms, 3))]
+    return np.memmap(path, [("head", f"V{_TRR_HEADER.size}"), *vectors], "r")
+
+
+def mean_squares(path):
+    """Each atom's v², in nm²/ps², as a mean over the frames of a TRR."""
+    frames = frames_of(path)["v"]
+    return sum(np.einsum("ai,ai->a", v, v) for v in (frame.astype(float) for frame in frames)) / len(frames)
+
+
+def energy_of_slab_flows(path, masses):
+    """Σ M u² over the mean flows u of 20 slabs along z, as a mean over the frames of a TRR."""
+    energies = []
+    for frame in frames_of(path):
+        slabs = np.floor(frame["x"][:, 2].astype(float) / frame["box"][2, 2] * 20).astype(int) % 20
+        momenta = [np.bincount(slabs, masses * frame["v"][:, axis]) for axis in range(3)]
+        energies.append((np.square(momenta) / np.bincount(slabs, masses)).sum())
+    return np.mean(energies)
 
 
 def write_data(path, side, masses, types, molecules, positions, bonds):
