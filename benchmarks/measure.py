@@ -13,7 +13,7 @@ from cliffs import ROWS, cliffs
 from harness import HERE, costs, execute, in_turns, launched, mean_of_table, megabytes, row, table
 from inputs import ATOMS, FOLDER, FRAMES, made
 from jobs import JOBS, make_jobs
-from rank_counts import rank_counts
+from rank_counts import rank_counts, serial
 
 RESULT = FOLDER / "result.csv"
 PEERS = {
@@ -204,7 +204,7 @@ def startup(repeats):
         row(label, f"{seconds:.2f} s")
 
 
-_SECTIONS = (jobs, cliffs, peers, awkward, scaling, styles, startup, rank_counts, memory)
+_SECTIONS = (jobs, cliffs, peers, awkward, scaling, styles, startup, rank_counts, serial, memory)
 SECTIONS = {section.__name__: section for section in _SECTIONS}
 
 if __name__ == "__main__":

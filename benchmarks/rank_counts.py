@@ -1,9 +1,15 @@
 """What a rank holds, reads, is sent and reduces as ranks are added. They may outnumber the cores: nothing is timed."""
 
+import itertools
+import os
+import re
+
 import numpy as np
+from cliffs import TEXT, TRR
 from hard_inputs import folder
-from harness import agree, costs, mean_of_check, row, table
+from harness import agree, costs, execute, mean_of_check, row, table
 from inputs import FOLDER
+from jobs import make_jobs
 
 import mpitemp
 
@@ -61,3 +67,23 @@ def rank_counts(_, counts=(2, 8, 32, 128)):
     table(f"The busiest other rank (and rank 0) on {', '.join(map(str, counts))} ranks", "Job", *headings)
     for (command, name), own in zip(jobs, zip(*found, strict=True), strict=True):
         row(f"`{command}`, {name}", *(_cell(own, count) for count in COUNTS))
+
+
+def serial(repeats):
+    """The work that only rank 0 does, as `--timings` divides one process's time, scaled to its time on the CPU."""
+    make_jobs("water.edr", "water.lammpstrj")
+    table("One process, seconds of CPU", "Job", "Start-up and advice", "Opening and writing", "Reading and summing")
+    for (name, system), (command, flags) in itertools.product({"TRR": TRR, "Text": TEXT}.items(), COMMANDS.items()):
+        job = ["mpitemp", command, *system, *flags, "--timings", "-o", FOLDER / "serial.json"]
+        parts = np.median([_parts_of_time(job) for _ in range(repeats)], axis=0)
+        row(f"`{command}`, {name}", *(f"{seconds:.2f} s" for seconds in parts))
+
+
+def _parts_of_time(job):
+    before = os.times()
+    elapsed, done = execute(job)
+    after = os.times()
+    on_cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    spent = {name: float(seconds) for name, seconds in re.findall(r"(\w+ing) ([\d.]+) s", done.stderr)}
+    alone, shared = spent["opening"] + spent["writing"], spent["reading"] + spent["summing"]
+    return np.array([elapsed - alone - shared, alone, shared]) * on_cpu / elapsed

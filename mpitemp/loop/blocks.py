@@ -37,16 +37,25 @@ _VALUES_CONSUMED = 1 << 17
 
 def measure(team: Team, job: Job, consume: Callable[[Floats], None]) -> None:
     """Run a job on all ranks. The leader calls it, and `consume` gets the rows in order: NaN for a damaged frame."""
-    # A stream that cannot be entered in the middle would be decompressed from its start in every round.
-    in_rounds = team.size > 1 and job.reader.contents.cuttable
-    most = _FRAMES_IN_A_ROUND * job.grid(team.size).groups if in_rounds else len(job)
-    for first in range(0, len(job), max(most, 1)):
+    most = _frames_in_a_round(job, team.size)
+    for first in range(0, len(job), most):
         part = job if most >= len(job) else job.only(np.arange(first, min(first + most, len(job))))
         outline, portions = portions_of(part, team.size)
         orders = [partial(_take_part, portion, None if rank else consume) for rank, portion in enumerate(portions)]
         error = team.everyone(orders, outline)
         if error:
             raise error
+
+
+def _frames_in_a_round(job: Job, ranks: int) -> int:
+    """How many of a job's frames are dealt out at once. Rounds are of use only where the index can be cut."""
+    reader, most = job.reader, _FRAMES_IN_A_ROUND * job.grid(ranks).groups
+    if ranks == 1 or len(job) <= most:
+        return max(len(job), 1)
+    # A stream that cannot be entered in the middle would be decompressed from its start in every round.
+    if not reader.contents.cuttable or reader.excerpt(np.zeros(1, np.int64)) is None:
+        return len(job)
+    return most
 
 
 def _take_part(

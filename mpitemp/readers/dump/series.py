@@ -34,7 +34,7 @@ from mpitemp.readers.dump.scan_binary import frame_ends
 from mpitemp.readers.files.byte_stream import ByteStream, Dialect, Window
 from mpitemp.readers.files.compressed import Compression
 from mpitemp.readers.files.rawfile import unreadable
-from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Serial, Shard, TrajectoryInfo
+from mpitemp.readers.protocol import WHOLE, Batch, Field, Reader, ReadOptions, Serial, Shard, TrajectoryInfo
 from mpitemp.readers.text.records import HEADER
 
 _MOST_FILES_IN_A_JOB = 4096
@@ -203,7 +203,7 @@ class DumpSeries(Reader):
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         fields = tuple(fields)
-        if shard.count == 1 and not self._kind.compression:
+        if shard == WHOLE and not self._kind.compression:
             batch = self._read_together(frames, shard, fields)
             if batch is not None and not batch.damage:
                 return batch
