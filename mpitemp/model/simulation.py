@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mpitemp.arrays import Ints
+from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.model.atom_masses import AtomMasses
@@ -133,10 +133,14 @@ class Simulation:
     """The stored velocities' unit in m/s, where the run's input sets it and the trajectory does not show it."""
     frame_steps: tuple[int, int] | None = None
     """The step of the first frame and the steps between frames, for a trajectory that holds no steps."""
+    frame_times: Floats | None = None
+    """Each frame's time in ps, where the run's log shows it and the trajectory can only count its frames."""
     boxes: BoxSource | None = None
     """The boxes that the run's other files give, for a trajectory that holds none."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)
     """The engine's own mass for each element, in daltons. Unlike other standard masses, these are no guess."""
+    alters_masses: bool = False
+    """The run moves its atoms with other masses than it stores in a trajectory, and its topology has those."""
     topology: Callable[[], Topology] | None = None
     """Reads the run's own topology, unless that is simply `topology_file`."""
     molecules: MoleculeSources | None = None
@@ -164,6 +168,8 @@ class Simulation:
 
     @property
     def name(self) -> str:
+        if len(self.files) > 5:
+            return f"{self.files[0]} and {len(self.files) - 1:,} other files"
         return " and ".join(map(str, self.files))
 
     def stages_of(self, steps: Ints | None, frames: int) -> Ints:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from mpitemp.activity import doing
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.simulation import Simulation
 from mpitemp.readers import registry
 from mpitemp.readers.combine.restarts import joined
@@ -49,6 +49,9 @@ def open_trajectory(
         )
     trajectory = _open_all(paths, for_positions if finite_difference else options, reader)
     _check_for_topology(trajectory, options, replayed=bool(simulation and simulation.files))
+    times = simulation.frame_times if simulation else None
+    if times is not None and len(times) == len(trajectory.contents.atoms):
+        trajectory.contents = replace(trajectory.contents, times=times)
     if finite_difference:
         from mpitemp.readers.combine.differences import differenced
 
@@ -131,7 +134,7 @@ def _open_parts(
     if not parts:
         raise blanks[0]
     for error in blanks:
-        warn(f"{error.problem} It was left out.")
+        note(f"{error.problem} It was left out.")
     return parts
 
 

@@ -11,11 +11,11 @@ from mpitemp.engines.amber.freedom import centre_of_mass, counted
 from mpitemp.engines.amber.mdout import Mdout
 from mpitemp.engines.amber.prmtop import atoms_in, read_prmtop
 from mpitemp.engines.amber.reported import KILOJOULES, friction_factor, half_step_of, reported_by
-from mpitemp.engines.amber.settings import doubts_of, doubts_of_prmtop
+from mpitemp.engines.amber.settings import doubts_of
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.whole_system import WHOLE_TEMP
 from mpitemp.errors import MpitempError, caution, doubt, warn
-from mpitemp.model.conditions import Conditions, held_at
+from mpitemp.model.conditions import Conditions
 from mpitemp.model.reported import Reported
 from mpitemp.model.simulation import Simulation, Stage
 from mpitemp.model.topology import Topology
@@ -64,7 +64,7 @@ def _of_runs(mdouts: Sequence[Mdout], prmtop: Path, storage: _Storage) -> Simula
     mdout = mdouts[0]
     atoms = _stored_atoms(mdout, prmtop, storage)
     topology, counting = counted(mdout, prmtop, atoms)
-    doubt(*doubts_of(mdouts), *doubts_of_prmtop(prmtop))
+    doubt(*doubts_of(mdouts))
     _warn_of_other_masses(mdout, prmtop, topology)
     # A restart must hold the half step that the next run goes on from.
     synchronous = bool(mdout.whole("isynctraj")) and not storage.is_restart
@@ -127,25 +127,9 @@ def _warn_of_other_masses(mdout: Mdout, prmtop: Path, topology: Topology) -> Non
 
 
 def _conditions(mdouts: Sequence[Mdout]) -> Conditions:
-    """The thermostat of these runs. Its target is known only if they share it."""
-    targets = {_steady_target(mdout) for mdout in mdouts}
-    coupled = all(mdout.whole("ntt") or mdout.whole("ithermostat") for mdout in mdouts)
-    return held_at(targets.pop() if len(targets) == 1 else None, coupled, _coupling_steps(mdouts[0]))
+    from mpitemp.engines.amber.conditions import conditions_of
 
-
-def _steady_target(mdout: Mdout) -> float | None:
-    """temp0, unless nmropt's weights may change it, or an isokinetic thermostat keeps velocities from showing it."""
-    if mdout.whole("nmropt") or mdout.whole("ntt") in (9, 10):
-        return None
-    return mdout.real("temp0")
-
-
-def _coupling_steps(mdout: Mdout) -> float:
-    """The thermostat's time constant, in steps."""
-    if mdout.whole("ntt") == 2:
-        return mdout.real("vrand", 1000)
-    rate = mdout.real("gamma_ln") or mdout.real("therm_par") or 1 / (mdout.real("tautp") or 1)
-    return 1 / (rate * mdout.real("dt") or 1)
+    return conditions_of(mdouts)
 
 
 def _check_alike(mdouts: Sequence[Mdout]) -> None:

@@ -84,6 +84,18 @@ def inputs_among(paths: Iterable[Path], tree_of: Callable[[Path], InputSection])
     return trees
 
 
+def by_project(paths: Iterable[Path], trees: Mapping[Path, InputSection]) -> dict[str, list[Path]]:
+    """The files by the project of the input in `trees` that they go with. Those that show none are under ""."""
+    projects: dict[str, list[Path]] = {"": [], **{project_of(tree): [] for tree in trees.values()}}
+    for path in paths:
+        if path in trees:
+            name = project_of(trees[path])
+        else:
+            name = _project_of_output(start_of(path)) or re.sub(r"-(r-)?\d+\.ener$", "", path.name)
+        projects.get(name, projects[""]).append(path)
+    return projects
+
+
 def _project_of(trajectory: Path, dynamics: Mapping[Path, InputSection]) -> _Project | None:
     """The project whose input names the trajectory; or else the one in a name such as PROJECT-vel-1.xyz; or None."""
     usual = re.fullmatch(r"(?P<project>.*)-(?:pos|vel)-(?P<replica>(?:r-)?\d+)\..*", trajectory.name)

@@ -8,12 +8,13 @@ import numpy as np
 
 from mpitemp.arrays import Ints, evenly_spaced
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError, warn
+from mpitemp.errors import MpitempError, caution
 from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers.combine.chain import excerpt_for, numbered, start_of_excerpt, with_frames
 from mpitemp.readers.combine.partners import has_made_up_times, partners_of, same_run_remedy
 from mpitemp.readers.combine.whole_frames import by_frame, presence, read_whole, rows_of, take_rows
+from mpitemp.readers.messages import doubt_frames
 from mpitemp.readers.protocol import POSITION_FIELDS, Batch, Field, Reader, Shard, TrajectoryInfo
 
 _LABELS: frozenset[Field] = frozenset({"type", "mol"})
@@ -43,12 +44,22 @@ def paired(velocities: Reader, positions: Reader, with_labels: bool) -> Reader:
                 'Add "id" to the dump command.',
             )
     if len(frames) < len(moving.atoms):
-        warn(
-            f"{placed.name} has positions for only {len(frames):,} of the {len(moving.atoms):,} frames"
-            f" of {moving.name}; the others are left out."
-        )
+        _tell_of_unpaired(moving, placed, frames)
     labels = _LABELS - moving.fields if with_labels else frozenset()
     return _Pair(velocities, positions, frames, partners, placed.fields & (POSITION_FIELDS | labels))
+
+
+def _tell_of_unpaired(moving: TrajectoryInfo, placed: TrajectoryInfo, frames: Ints) -> None:
+    """Warn of the frames with no positions. They are a doubt unless the others are spread over the whole run."""
+    problem = (
+        f"{placed.name} has positions for only {len(frames):,} of the {len(moving.atoms):,} frames"
+        f" of {moving.name}; the others are left out."
+    )
+    widest_hole = np.diff(frames, prepend=-1, append=len(moving.atoms)).max()
+    if len(frames) > 1 and widest_hole <= np.median(np.diff(frames)) + 1:
+        caution(problem)
+    else:
+        doubt_frames(problem)
 
 
 def _missing_columns(moving: TrajectoryInfo, placed: TrajectoryInfo) -> dict[Field, str]:
@@ -119,7 +130,7 @@ class _Pair(Reader):
             return False
         if np.ptp(np.log(theirs.volumes(3) / ours.volumes(3))) > 1e-4:
             names = f"{self._velocities.contents.name} and {self._positions.contents.name}"
-            warn(f"{names} have different boxes in the frames that are paired.", same_run_remedy())
+            doubt_frames(f"{names} have different boxes in the frames that are paired.", same_run_remedy())
         if theirs.origin is not None or ours.origin is None or "position" not in self._supplied:
             return False
         # A converter that drops the corner may have moved the atoms with it.
