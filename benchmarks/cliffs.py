@@ -228,7 +228,18 @@ def cpptraj(repeats):
     row("`run`, NetCDF of water", f"{own:.2f} s", f"{theirs / own:.1f}× faster than cpptraj on 2 processes", "")
 
 
-_ROWS = (slabs, check, check_text, directions, groups, network, cells, frames, files, reads, binary, binning, cpptraj)
+def gmx(repeats):
+    energies = water_energies()
+    rival = ["gmx", "traj", "-f", TRR[0], "-s", "water.tpr", "-ot", FOLDER / "gmx.xvg", "-nobackup", "-xvg", "none"]
+    own, theirs = timed(["run", *TRR], rival, repeats)
+    # It counts no constraints.
+    agree("gmx traj", mean_of_table((FOLDER / "gmx.xvg").read_text()), energies.mean() / 3, 1e-4)
+    agree("TRR", mpitemp.load(RESULT)["thermo_temp"].temperature.mean(), energies.mean() / 2, 1e-4)
+    row("`run`, TRR of water", f"{own:.2f} s", f"{theirs / own:.1f}× faster than `gmx traj`, which has one process", "")
+
+
+_LARGE = (slabs, check, check_text, directions, groups, network, cells, frames, files, reads)
+_ROWS = (*_LARGE, binary, binning, cpptraj, gmx)
 ROWS = {each.__name__: each for each in _ROWS}
 
 
