@@ -21,6 +21,9 @@ from mpitemp.readers.protocol import Field, ReadOptions, TrajectoryInfo
 from mpitemp.spelling import option
 from mpitemp.units import LAMMPS_STYLES
 
+_PICKED_BYTES = 32.0
+"""A velocity and a type. A binary dump's other columns pass through one small window, and are hardly touched."""
+
 _FrameKey = tuple[int, int]
 """A frame's "step" and "repeat", which together tell it from the file's other frames."""
 
@@ -220,7 +223,7 @@ def _contents(
         atoms=atoms,
         steps=frames["step"].copy(),
         times=None if np.isnan(frames["time"]).any() else frames["time"].copy(),
-        bytes_per_atom=max(24.0, size / max(int(atoms.sum()), 1)),
+        bytes_per_atom=_PICKED_BYTES if is_binary and not compression else max(24.0, size / max(int(atoms.sum()), 1)),
         tiled=is_binary and len(parts) == 1 and bool(atoms.min() == atoms.max() > 0),
         cuttable=compression is None,
         frame_stride=max(source.frame_stride(len(frames), options.spread.workers) for source in sources),
