@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +13,9 @@ from mpitemp import activity, file_guard
 from mpitemp.activity import doing
 from mpitemp.api import old_identities
 from mpitemp.api.gate import Gate, Measured, Passage
-from mpitemp.api.identity import Identity, fingerprint
+from mpitemp.api.identity import CORRECTIONS, Identity, fingerprint, is_outdated
 from mpitemp.arrays import Floats, Ints
-from mpitemp.errors import MpitempError, collecting_doubts, each_warning_once, note, show_doubts
+from mpitemp.errors import MpitempError, caution, collecting_doubts, each_warning_once, note, show_doubts
 from mpitemp.loop.checkpointing import CheckpointedRun, OutputOptions, Summary
 from mpitemp.options import Options, Trajectory
 from mpitemp.parallel.team import Communicator, Team
@@ -46,6 +47,22 @@ def on_every_rank(
     team = Team(comm, should_stop)
     with each_warning_once():
         return team.share(team.lead(lambda: work(team)))
+
+
+_is_one_of_many: ContextVar[bool] = ContextVar("the job has several runs", default=False)
+
+
+@contextlib.contextmanager
+def as_one_of_many() -> Iterator[None]:
+    """Within this, a session is one run of a larger job.
+
+    Its run's files are looked for beside a trajectory, and it keeps its whole checkpoint in place of saving a result.
+    """
+    token = _is_one_of_many.set(True)
+    try:
+        yield
+    finally:
+        _is_one_of_many.reset(token)
 
 
 def chosen_group(trajectory: Trajectory, options: Options, within: str | None, besides: str | None = None) -> str:
@@ -128,6 +145,8 @@ class Session(Generic[_Result]):
         return cast(_Result, stamped)
 
     def _save(self, result: _Result) -> None:
+        if _is_one_of_many.get():
+            return
         with self.team.timings.spent("writing"), doing("writing the result"):
             if self.saving.output is not None:
                 self.write(result, self.saving.output)
@@ -144,12 +163,23 @@ class Session(Generic[_Result]):
     ) -> Provenance:
         """Run the job on all ranks, with checkpoints. See `CheckpointedRun` for `consume` and `summary`."""
         file_guard.check_outputs()
-        self._run = CheckpointedRun(self.team, inputs, job, self.saving, consume, summary)
+        self._run = CheckpointedRun(self.team, inputs, job, self._saving_for(identity), consume, summary)
         with doing("measuring"):
             self._run.open(identity if self.resumes_version_1 else identity | old_identities.AFTER_VERSION_1)
-            self._run.finish()
+            self._run.finish(save_at_end=_is_one_of_many.get())
         activity.current[-1] = "summing up"
         return Provenance(inputs.paths, inputs.dimension, False, fingerprint(identity), tuple(self._run.skipped))
+
+    def _saving_for(self, identity: Identity) -> OutputOptions:
+        """How to see the job through: from the start, if its checkpoint holds sums that are known to be wrong."""
+        output = self.saving.output
+        if not self.saving.resume or output is None or not is_outdated(saved_identity(output), identity):
+            return self.saving
+        caution(
+            f"{checkpoint_path(output)} is of an earlier release, whose sums did not allow for "
+            f"{identity[CORRECTIONS]}. They would spoil the result, so the job starts again from its first frame."
+        )
+        return replace(self.saving, resume=False)
 
     @cached_property
     def resumes_version_1(self) -> bool:
@@ -168,7 +198,8 @@ class Session(Generic[_Result]):
         request = request_of(files, computes, options)
         # Pairing frames with positions costs time and may lose some, so a plain temperature goes without.
         may_need_positions = bool(self.needs_positions or self.group or computes or request.commands or request.groups)
-        request = with_files_of_folder(request, self.command, may_need_positions, self.needs_report)
+        needs_report = self.needs_report or _is_one_of_many.get()
+        request = with_files_of_folder(request, self.command, may_need_positions, needs_report)
         if self.group and (request.lammps_input or request.replay):
             # A replay insists on some compute, and a dump of one group may allow none of the run's own.
             return replace(request, computes=("local all temp",))

@@ -204,8 +204,11 @@ def _no_run_in(folder: Folder, jobs: Sequence[FoundRun]) -> MpitempError:
     if not refusals:
         refusals = [error for path, error in folder.refusals.items() if folder.formats.get(path) not in _LAST_RESORT]
     refusals = refusals or list(folder.refusals.values())
+    unread = [error for error in folder.refusals.values() if isinstance(error, UnreadFile)]
+    refusals = unread[:2] + [error for error in refusals if error not in unread]
     remedy = "`mpitemp formats` lists what can be read. Subfolders are not searched."
     if refusals:
         remedy = "\n  ".join(str(error) for error in refusals[:3])
     where = folder.path / jobs[0].name if len(jobs) == 1 else folder.path
-    return MpitempError(f"{where} holds no trajectory with velocities.", remedy)
+    readable = " in a layout that mpitemp reads" if unread else ""
+    return MpitempError(f"{where} holds no trajectory with velocities{readable}.", remedy)

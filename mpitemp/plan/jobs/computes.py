@@ -27,6 +27,7 @@ from mpitemp.spec.computes import Compute
 
 if TYPE_CHECKING:
     from mpitemp.physics.classes import ClassedGroup
+    from mpitemp.plan.atoms.arrangement import Arrangement
 
 _MANY_GROUPS = 7
 """Summing by class costs as much as a few plain sums do, so fewer groups than this get a sum each."""
@@ -101,7 +102,9 @@ def plan_computes(
             has_many = by_class and len({compute.group for compute in setup.stage.computes}) >= _MANY_GROUPS
             setup.freedom.shares_tables = has_many
             planned, recipes = setup, _recipes(setup)
+            recipes, arrangement = _with_true_flows(recipes, setup)
             tables, groups = _tables(setup, recipes, has_many)
+            tables = replace(tables, arrangement=arrangement)
         classed.append(groups)
         plan = _stage_plan(setup, _with_held_masses(recipes, setup, tables), int(frames[0]))
         if plan.lead_in:
@@ -118,6 +121,15 @@ def plan_computes(
     ]
     width = Thermometer((None,) * len(ids)).width
     return ComputePlan(inputs, ids, tuple(stages), Job(inputs.reader, tuple(segments), width, inputs.request.split))
+
+
+def _with_true_flows(recipes: dict[str, Recipe], setup: StageSetup) -> tuple[dict[str, Recipe], "Arrangement | None"]:
+    """The recipes with any flows of chunks at their true cost, if that is asked for, and the arrangement it takes."""
+    if not setup.local_dof or not any(recipe.bias.streaming.mean_flow for recipe in recipes.values()):
+        return recipes, None
+    from mpitemp.plan.stage.chunk_flows import with_true_flows
+
+    return with_true_flows(recipes, setup)
 
 
 def _tables(
