@@ -14,7 +14,7 @@ from harness import HERE, costs, execute, in_turns, launched, mean_of_table, meg
 from inputs import ATOMS, FOLDER, FRAMES, made
 from jobs import JOBS, make_jobs
 from neighbours import atoms
-from rank_counts import rank_counts
+from rank_counts import rank_counts, serial
 
 RESULT = FOLDER / "result.csv"
 PEERS = {
@@ -205,7 +205,7 @@ def startup(repeats):
         row(label, f"{seconds:.2f} s")
 
 
-_SECTIONS = (jobs, cliffs, atoms, peers, awkward, scaling, styles, startup, rank_counts, memory)
+_SECTIONS = (jobs, cliffs, atoms, peers, awkward, scaling, styles, startup, rank_counts, serial, memory)
 SECTIONS = {section.__name__: section for section in _SECTIONS}
 
 if __name__ == "__main__":
