@@ -14,6 +14,7 @@ from mpitemp.diagnosis.advice import advise
 from mpitemp.diagnosis.comparison import frames_with_numbers
 from mpitemp.diagnosis.evidence import weigh
 from mpitemp.diagnosis.judgement import ComputeVerdict, Judgement
+from mpitemp.diagnosis.like_computes import under_local_dof
 from mpitemp.diagnosis.sources import sources_of
 from mpitemp.diagnosis.verification import judge, numbers_of
 from mpitemp.errors import Doubt, MpitempError, caution, show_doubts, silenced
@@ -91,7 +92,8 @@ class Gate:
             return Judgement(lack=self._lack)
         if measured is None:
             return Judgement(lack=MpitempError("the run's own temperature cannot be measured from these files."))
-        judgement = judge(self._inputs, self._numbers, measured.results, measured.plan.cut)
+        numbers = under_local_dof(self._numbers) if measured.plan.local_dof else self._numbers
+        judgement = judge(self._inputs, numbers, measured.results, measured.plan.cut)
         if judgement.failures or judgement.lack:
             judgement = self._with_own_computes(judgement, measured)
         return judgement if shown else judgement.beside_another_result()

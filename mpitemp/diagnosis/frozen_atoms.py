@@ -33,6 +33,8 @@ def warn_of_frozen_atoms(plan: ComputePlan, results: Results, group: str | None)
     inputs, frame = plan.inputs, late_frame(plan.inputs, results.frame)
     place = next(place for place, segment in enumerate(plan.job.segments) if frame in segment.frames)
     stage, setup = plan.stages[place], plan.stages[place].setup
+    if "idle velocities" in inputs.simulation.states:
+        return
     if "frozen atoms" in inputs.simulation.states or (setup.atom_index.described and setup.freedom.freezes):
         _warn_of_other_frozen_atoms(setup, frame)
         return

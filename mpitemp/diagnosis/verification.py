@@ -10,6 +10,7 @@ from mpitemp.diagnosis.causes import Cause, as_sentence, dof_cause, unit_cause
 from mpitemp.diagnosis.comparison import Comparison, comparisons, place_of
 from mpitemp.diagnosis.half_steps import Scatter, scatter_of
 from mpitemp.diagnosis.judgement import ComputeVerdict, Judgement
+from mpitemp.diagnosis.like_computes import fitted
 from mpitemp.diagnosis.mismatches import cause_of
 from mpitemp.diagnosis.proof import Bounds, Excused, Proof, united
 from mpitemp.errors import MpitempError
@@ -33,7 +34,7 @@ def numbers_of(inputs: Inputs) -> Sequence[Reported]:
     # What a trajectory stores beside its frames is the poorer record, and serves where there is no other.
     numbers = inputs.simulation.reported() or inputs.reader.reported()
     if numbers:
-        return numbers
+        return fitted(inputs, numbers)
     name = inputs.simulation.name or inputs.contents.name
     if inputs.simulation.files and inputs.simulation.units:
         raise MpitempError(f"the {inputs.advice.output} in {name} holds no temperature.", inputs.advice.report)

@@ -135,7 +135,7 @@ def _without_replay(simulation: Simulation) -> Simulation:
     (stage,) = simulation.stages
     whole = tuple(compute for compute in stage.computes if compute.id == "thermo_temp")
     counting = stage.counting
-    if counting.payers == "shared":
+    if counting.payers == "shared" and "shares" not in simulation.states:
         counting = replace(counting, payers="each")
     return replace(simulation, stages=(replace(stage, computes=whole, counting=counting),), files=())
 

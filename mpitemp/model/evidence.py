@@ -6,8 +6,14 @@ Origin: TypeAlias = Literal["stated", "logged", "flag", "inferred", "default"]
 """A file "stated" it; it was worked back from "logged" numbers; the user gave a "flag"; it was "inferred" from
 something else, as a mass is from a name; or nothing said, so it is the "default"."""
 
-Fact: TypeAlias = Literal["constraints", "frozen atoms", "units", "deformation", "new atoms", "half steps"]
-"""Something that a run's files may settle, so that their silence about it means that there is none."""
+Fact: TypeAlias = Literal[
+    "constraints", "frozen atoms", "units", "deformation", "new atoms", "half steps", "shares", "idle velocities"
+]
+"""Something that a run's files may settle, so that their silence about it means that there is none.
+
+With "shares", the trajectory itself shows that groups share the cost of the centre of mass. With "idle velocities",
+frozen atoms may keep velocities that move nothing.
+"""
 
 
 class Source(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.spec.computes import Compute
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,10 @@ class Reported:
     """How much further each value may be off, at steps where the engine changed the velocities after summing them."""
     slack_reason: str = ""
     """What changed them, such as "removing the drift"."""
+    like: Compute | None = None
+    """What it measures, where the engine has no names for its computes. It is then of any compute like this one."""
+    as_stored: bool = False
+    """Whether it is in the stored mass times the stored velocity squared. A temperature is then kT."""
 
     def at(self, rows: Ints) -> "Reported":
         """The values of these frames alone. This is only for a series that has a value for each frame."""

@@ -11,12 +11,10 @@ from mpitemp.atom_types import type_code
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, note, warn
 from mpitemp.model.elements import topology_by_element
-from mpitemp.model.reported import Reported
 from mpitemp.model.topology import Topology
 from mpitemp.readers import messages
 from mpitemp.readers.cells import boxes_if_real
 from mpitemp.readers.gsd_chunks import LASTING, BadChunk, GsdChunks
-from mpitemp.readers.gsd_log import logged
 from mpitemp.readers.protocol import Batch, Field, Reader, ReadOptions, Shard, TrajectoryInfo
 from mpitemp.spelling import option
 
@@ -48,6 +46,8 @@ class GsdReader(Reader):
     has_bodies: bool
     turns: bool
     """The file holds angular momenta and moments of inertia. Without both, no particle's inertia counts."""
+    is_by_hoomd: bool
+    """HOOMD itself wrote the file, and not a script."""
 
     def read(self, frames: Ints, shard: Shard, fields: Iterable[Field]) -> Batch:
         start, stop = shard.rows(int(self.contents.atoms[0]))
@@ -122,11 +122,6 @@ class GsdReader(Reader):
                     found[key] = pairs.astype(np.int64)
         return topology_by_element(self.contents.name, int(self.contents.atoms[0]), **found) if found else None
 
-    def reported(self) -> Sequence[Reported]:
-        if "velocity" not in self.contents.fields:
-            return ()
-        return logged(self.chunks, self.frames, self.counts, self.contents.velocity_unit)
-
     def close(self) -> None:
         self.chunks.close()
 
@@ -176,7 +171,8 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
         stored=stored,
         description=(f"written by {chunks.file.application}", *details),
     )
-    return GsdReader(contents, chunks, np.array(frames), np.array(counts), "body" in held, turns)
+    is_by_hoomd = chunks.file.application.startswith("HOOMD")
+    return GsdReader(contents, chunks, np.array(frames), np.array(counts), "body" in held, turns, is_by_hoomd)
 
 
 def _lacks(lead: Field, path: Path, stored: str) -> MpitempError:

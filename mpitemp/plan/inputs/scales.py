@@ -67,7 +67,7 @@ def _choose_units(contents: TrajectoryInfo, given: str | None, of_run: str | Non
     if contents.velocity_unit is None:
         lacking = Incomplete(
             f"{contents.name} does not say what units it is in.",
-            f"Add {option('units', tuple(LAMMPS_STYLES))}, {option('replay')} with the run's log, "
+            f"Add {option('units', (*LAMMPS_STYLES, MOLECULAR.name))}, {option('replay')} with the run's log, "
             f"or {option('velocity_unit')}.",
         )
         lacking.contents = contents

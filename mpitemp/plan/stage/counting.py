@@ -16,7 +16,7 @@ from mpitemp.spelling import option
 
 _ROUNDING = 1e-6
 """The relative error of a count that was stored in single precision."""
-_WHOLE_SYSTEM = styles.Temp | styles.TempCom | styles.TempRotate
+_WHOLE_SYSTEM = styles.Temp | styles.TempCom | styles.TempRotate | styles.TempAsphere
 """The styles that, on all atoms, lose every degree of freedom that the run held."""
 _OWN_DRIFT = styles.TempCom | styles.TempProfile | styles.TempRotate | styles.TempChunk
 """The styles that take out a drift of their own, and so pay for the centre of mass in their own way."""
@@ -27,7 +27,7 @@ def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
     doubt_unexplained_counts(setup)
     unlisted = unlisted_freedom(setup)
     recipe = _with_centre_of_mass(compute, setup)
-    if not unlisted:
+    if not unlisted or not recipe.translates:
         return recipe
     if compute.group == "all" and not is_cut(compute, setup) and isinstance(compute, _WHOLE_SYSTEM):
         return replace(recipe, fixed=(*recipe.fixed, ("constraints that the run's files do not list", unlisted)))

@@ -1,0 +1,46 @@
+"""HOOMD-blue: its GSD files, and the logs of its ThermodynamicQuantities."""
+
+import re
+from pathlib import Path
+
+from mpitemp.model.advice import Advice
+from mpitemp.spelling import option
+
+TOPOLOGIES = ()
+_TABLE_QUANTITY = re.compile(r"ThermodynamicQuantities(_\d+)?\.\w|\btimestep[ ,;\t].*\bkinetic_temperature\b")
+_TABLE_NAMES = re.compile(r"[\w.,;\t -]+")
+_GSD_MARK = "\ufffde" * 4
+
+
+def advice() -> Advice:
+    return Advice(
+        "HOOMD",
+        positions="Give hoomd.write.GSD dynamic=['property', 'momentum']",
+        replay=(
+            "Give hoomd.write.GSD a logger with a ThermodynamicQuantities, "
+            f"or add {option('replay')} with the file of a Table or an HDF5Log."
+        ),
+        output="log",
+        report=(
+            "Log a ThermodynamicQuantities on all particles, with its translational_kinetic_energy. "
+            f"One on type A is compared with {option('computes', 'T type_A temp')}."
+        ),
+        constraints="a GSD file with a filter holds none",
+    )
+
+
+def is_table_header(line: str) -> bool:
+    """Whether a line holds only the names of a Table's columns, unlike a line of the script that made it."""
+    return bool(_TABLE_NAMES.fullmatch(line) and _TABLE_QUANTITY.search(line))
+
+
+def recognises(path: Path, start: str) -> str | None:
+    if start.startswith(_GSD_MARK):
+        from mpitemp.engines.hoomd.logs import is_only_a_log
+
+        return "log" if is_only_a_log(path) else "trajectory"
+    if start.startswith("\ufffdHDF"):
+        return "log" if "hoomd-data" in start else None
+    if "ThermodynamicQuantities" not in start and "kinetic_temperature" not in start:
+        return None
+    return "log" if any(map(is_table_header, start.split("\n"))) else None
