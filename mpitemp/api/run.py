@@ -78,6 +78,7 @@ def run(
             "run", team, OutputOptions(output, resume, checkpoint_every, progress), verify=verify
         )
         session.needs_positions = pressure or local_dof
+        session.needs_report = verify
 
         def work(atom_index: AtomIndex) -> Results:
             plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured)
@@ -173,4 +174,5 @@ def _against_target(plan: ComputePlan, results: Results, target: float) -> Verdi
         half_step=plan.inputs.half_step is not None,
         alternatives=alternatives,
         advice=plan.inputs.advice,
+        constraints_known=plan.inputs.states_constraints or bool(plan.inputs.request.constraints),
     )
