@@ -37,7 +37,9 @@ def _for_like_computes(inputs: Inputs, reported: Reported) -> Iterator[Reported]
 def under_local_dof(numbers: Sequence[Reported]) -> list[Reported]:
     """The numbers without the counts and temperatures of the user's computes, whose freedom is not the engine's."""
     return [
-        each for each in numbers if each.like is None or each.like.id == each.compute or each.quantity == "kinetic energy"
+        each
+        for each in numbers
+        if each.like is None or each.like.id == each.compute or each.quantity == "kinetic energy"
     ]
 
 

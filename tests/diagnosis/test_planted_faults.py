@@ -13,7 +13,20 @@ from mpitemp.plan.inputs import opening
 from mpitemp.readers.combine.altered import Altered
 
 RUNS = [run for run in STORED_RUNS if run.verifies]
-REPORTS = ("md.edr", "prod.out", "md.csv", "md.log", "md.txt", "npt.txt", "md-1.ener", "sim.out", "thermo.out")
+REPORTS = (
+    "md.edr",
+    "prod.out",
+    "md.csv",
+    "md.log",
+    "md.txt",
+    "npt.txt",
+    "md-1.ener",
+    "sim.out",
+    "thermo.out",
+    "log.txt",
+    "log.h5",
+    "log.gsd",
+)
 """The files that hold an engine's own numbers."""
 
 

@@ -14,13 +14,16 @@ WARNINGS = {
     "gromacs/heavy-shells": "a shell or site with a mass",
     "gromacs/bd-fric-sites": "gives virtual sites and shells kinetic energy",
     "gromacs/moving-lambda": "changes masses during the run",
+    "hoomd/turning_switched_off": "rotation is not integrated",
+    "hoomd/walls_counted_as_heat": "HOOMD counts that energy and not their freedom",
+    "hoomd/walls_with_velocities": "thermo_temp leaves them out",
     "amber/belly": "The true count is",
     "amber/andersen": "ntt=2 draws new velocities every 8 steps",
 }
 """Every other run must be quiet. A count of our own that differs from the engine's shows as a warning."""
 
-NUMBERED = [run for run in STORED_RUNS if run.engine != "ipi"]
-"""i-PI's numbers are compared in test_rules_ipi.py."""
+NUMBERED = [run for run in STORED_RUNS if run.engine not in ("ipi", "hoomd")]
+"""The others' numbers are compared in test_rules_ipi.py and test_rules_hoomd.py."""
 
 TOLERANCES = {
     "gromacs": {"rtol": 1e-6},

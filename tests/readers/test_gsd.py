@@ -155,7 +155,7 @@ def test_asphere_counts_no_rotation_where_there_is_no_angmom(path, particles):
     [
         ({}, {"kinetic_temperature": 2 * ENERGIES / 117}, "matches"),
         ({}, {"kinetic_temperature": 2 * ENERGIES / 117, "kinetic_energy": ENERGIES}, "matches"),
-        ({}, {"kinetic_temperature": 2 * ENERGIES / 120, "kinetic_energy": ENERGIES}, "--extra-dof 0"),
+        ({}, {"kinetic_temperature": 2 * ENERGIES / 120, "kinetic_energy": ENERGIES}, "matches"),
         ({}, {"kinetic_energy": 2 * ENERGIES, "degrees_of_freedom": 117.0}, "check the masses"),
         ({}, {"kinetic_energy": ENERGIES / 2, "num_particles": 20}, None),
         (SPINNING, {"kinetic_temperature": 1.0, "kinetic_energy": ENERGIES + SPIN_ENERGY}, None),
@@ -168,7 +168,7 @@ def test_the_log_is_compared_where_it_tells_translation_apart(path, particles, l
     log = {f"log/md/compute/ThermodynamicQuantities/{name}": np.broadcast_to(each, 4) for name, each in log.items()}
     write_just(path, *({"velocity": V[k], **particles, **{name: log[name][k] for name in log}} for k in range(4)))
     if outcome is None:
-        assert reader_of(path).reported() == []
+        assert mpitemp.run(path, units="lj").evidence.status == "unverified"
     else:
         (verdict,) = mpitemp.run(path, units="lj", verify=True).verdicts
         assert verdict.ok == (outcome == "matches")

@@ -2,12 +2,15 @@
 
 import re
 import warnings
+from pathlib import Path
 
 import mpitemp
 
 
 def measured(trajectory, **options):
     """The results of `mpitemp.run`, and the text of its warnings. Notes are left out."""
+    if isinstance(trajectory, Path) and (trajectory / "run.gsd").is_file():  # No file of HOOMD's states its units.
+        options.setdefault("units", "lj")
     with warnings.catch_warnings(record=True, action="always") as caught:
         results = mpitemp.run(trajectory, **options)
     return results, "\n".join(str(each.message) for each in caught if each.category is mpitemp.MpitempWarning)

@@ -91,7 +91,7 @@ class Coverage(NamedTuple):
                 return self._is_near(motion.energy, ours)
         return any(self._gives_kt(moving + turning, count) for count in self._likely_counts())
 
-    def count(self) -> Count | None:
+    def own_count(self) -> Count | None:
         """The logged count; or else the one that the temperature implies. None if the log shows none."""
         logged = self.motions.translation.freedom.values[self.line]
         if logged > 0:

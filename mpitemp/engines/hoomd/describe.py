@@ -62,7 +62,7 @@ def particles_in(paths: Sequence[Path]) -> Particles | None:
 
 def _refuse_comparison(log: Path, particles: Particles) -> Sequence[Reported]:
     raise MpitempError(
-        f"no compute in {log} is both at the steps of {particles.name} and on its particles, or on some of their types.",
+        f"no compute in {log} is at the steps of {particles.name}, and on its particles or on some of their types.",
         "Log the timestep and a ThermodynamicQuantities with the filter and the trigger of hoomd.write.GSD.",
     )
 
@@ -91,7 +91,7 @@ def _simulation(particles: Particles, coverages: Sequence[Coverage]) -> Simulati
     _caution_of_false_heat(particles, coverages, whole)
     groups = {name: AtomList(name, partial(np.resize, rows)) for name, rows in members.items()}
     stage = Stage((Temp(WHOLE, whole, line=f"{WHOLE} {whole} temp"),), groups, counting=counting)
-    numbers = []
+    numbers: list[Reported] = []
     for coverage in coverages:
         # Walls at rest add neither energy nor freedom.
         is_like_all = coverage.group == INTEGRATED and not particles.walls_have_velocities
@@ -121,7 +121,7 @@ def _logged_counting(particles: Particles, coverages: Sequence[Coverage], whole:
     """The Counting that gives the count of the compute with the most particles; None if no log shows one."""
     dimension = particles.dimension
     for coverage in sorted(coverages, key=lambda each: -each.share):
-        count = coverage.count()
+        count = coverage.own_count()
         if count is None or coverage.free < count.value - _SAME_COUNT:
             continue
         _doubt_other_counts(coverage)
@@ -191,7 +191,7 @@ def _caution_of_false_heat(particles: Particles, coverages: Sequence[Coverage], 
         rotation = coverage.motions.rotation
         if rotation.freedom.values[coverage.line] == 0 and rotation.energy.values[coverage.line] > 0:
             caution(
-                f"rotation is not integrated, yet HOOMD's kinetic_temperature in {coverage.thermo.path} has its energy.",
+                f"rotation is not integrated, yet the kinetic_temperature in {coverage.thermo.path} has its energy.",
                 "That is no true temperature. thermo_temp, which is translation alone, is one.",
             )
             return

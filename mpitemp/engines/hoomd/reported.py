@@ -61,5 +61,5 @@ def _is_counted_alike(coverage: Coverage) -> bool:
     frame, particles = coverage.frame, coverage.particles
     everything = np.ones(len(frame.free), bool)
     all_alike = particles.freedom(frame, everything) == particles.dimension * len(everything)
-    count = coverage.count()
+    count = coverage.own_count()
     return coverage.share == 1 or all_alike or (count is not None and count.value == coverage.free)

@@ -79,7 +79,7 @@ RUNS = {
     "types": Run(computes=(ALL, FLUID, WALLS)),
     "plane": Run(lambda: [langevin()], dimension=2),
     "plane_walls": Run(lambda: [nve(FLUID)], heated=FLUID, dimension=2),
-    "plane_turning": Run(dimension=2, moments=(1, 1, 0.5), turns=True),
+    "plane_turning": Run(dimension=2, moments=(0, 0, 0.5), turns=True),
     "turning": Run(lambda: [langevin()], "log.txt", moments=(0, 0.4, 0.7), turns=True),
     "turning_switched_off": Run(moments=(0.3, 0.4, 0.7)),
     "constraints": Run(held=True),
@@ -146,7 +146,7 @@ def log_writer(run, folder, logger):
         return hoomd.write.GSD(trigger, path, hoomd.filter.Null(), "wb", logger=logger)
     if run.log == "log.h5":
         return hoomd.write.HDF5Log(trigger, path, logger, "w")
-    return hoomd.write.Table(trigger, logger, open(path, "w", buffering=1), **run.table or {})  # noqa: SIM115
+    return hoomd.write.Table(trigger, logger, open(path, "w", buffering=1), **run.table or {})
 
 
 def make(run, folder, seed):
