@@ -8,7 +8,7 @@ from typing import Any
 
 from mpitemp.textfile import start_of
 
-ENGINES = ("gromacs", "amber", "charmm", "hoomd", "openmm", "cp2k", "ipi", "gpumd", "ase", "lammps")
+ENGINES = ("gromacs", "amber", "charmm", "namd", "hoomd", "openmm", "cp2k", "ipi", "gpumd", "ase", "lammps")
 """The engines, in the order in which they are asked about a file: those whose files have the surest marks first."""
 SELF_DESCRIBING = "trajectory"
 """The kind of a trajectory that says by itself how its engine counts."""

@@ -76,7 +76,8 @@ def _replayed_file(path: Path) -> RunFile:
         raise MpitempError(
             f"{path} is not a file in which an engine describes or reports its run.",
             f"{option('replay')} takes a LAMMPS log or script; a TPR, EDR or index file; mdout or prmtop; "
-            "OpenMM's XML files or\n  StateDataReporter's output; CP2K's .ener or input; or ASE's log.",
+            "OpenMM's XML files or\n  StateDataReporter's output; CP2K's .ener or input; "
+            "or the log of ASE, HOOMD, NAMD or CHARMM.",
         )
     _refuse_if_misplaced(file, replayed=True)
     return file

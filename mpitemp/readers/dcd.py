@@ -43,10 +43,10 @@ def open_file(path: Path, options: ReadOptions) -> "DcdReader":
                 f"{path} looks like a DCD of coordinates, not velocities: {sign}.",
                 "If so, the temperatures mean nothing. Give the velocity DCD (NAMD's velDCDfile) instead.",
             )
-        if fixed := header.atoms - header.moving:
+        if header.magic != "VELD" and (fixed := header.atoms - header.moving):  # CHARMM's own are counted as fixed.
             warn(
                 f"{path} has {messages.counted(fixed, 'fixed atom')}, whose degrees of freedom are still counted.",
-                f"Use a group of the free atoms, or {option('extra_dof', 3 * fixed)}.",
+                f"Use a {option('groups')} of the free atoms.",
             )
     return reader
 

@@ -242,6 +242,12 @@ def warn_of_unstated(likely: Sequence[HeldBonds], remedy: str) -> None:
     warn(f"the topology has {found}, which most simulations constrain, and no constraints were given.", remedy)
 
 
+def held_pairs(which: str, topology: Topology) -> Ints:
+    """All the pairs that the choice `which` holds, under the topology's own masses."""
+    masses = np.ones(len(topology)) if topology.masses is None else topology.masses
+    return np.concatenate(_held_bonds(which, topology, masses))
+
+
 def _held_bonds(which: str, topology: Topology, masses: Floats) -> tuple[Ints, Ints]:
     """The pairs that the choice `which` holds: the three sides of each water, and apart from those the others.
 

@@ -23,6 +23,7 @@ REPORTS = (
     "md-1.ener",
     "sim.out",
     "thermo.out",
+    "md.out",
     "log.txt",
     "log.h5",
     "log.gsd",

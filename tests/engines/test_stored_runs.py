@@ -22,8 +22,8 @@ WARNINGS = {
 }
 """Every other run must be quiet. A count of our own that differs from the engine's shows as a warning."""
 
-NUMBERED = [run for run in STORED_RUNS if run.engine not in ("ipi", "hoomd")]
-"""The others' numbers are compared in test_rules_ipi.py and test_rules_hoomd.py."""
+NUMBERED = [run for run in STORED_RUNS if run.engine not in ("ipi", "hoomd", "namd", "charmm")]
+"""The others' numbers are compared in the tests of their rules."""
 
 TOLERANCES = {
     "gromacs": {"rtol": 1e-6},

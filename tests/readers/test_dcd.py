@@ -42,8 +42,8 @@ def test_fixed_atoms_keep_their_first_values(tmp_path):
     expected[:, free] = VALUES[:, free]
     assert np.array_equal(np.concatenate([values_of(reader, shard=Shard(i, 4)) for i in range(4)], axis=1), expected)
     assert np.array_equal(reader.read(np.array([0]), WHOLE, ["velocity"]).fields["velocity"], expected[:1])
-    assert "52 fixed atoms" in said
-    assert "--extra-dof 156" in said
+    assert not said
+    assert "52 fixed atoms" in reader.contents.details
     assert "CHARMM counted 144 degrees of freedom" in reader.contents.details
 
 

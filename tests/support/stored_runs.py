@@ -200,6 +200,15 @@ STORED_RUNS = [
     StoredRun("hoomd", "walls"),
     StoredRun("hoomd", "walls_counted_as_heat"),
     StoredRun("hoomd", "walls_with_velocities"),
+    StoredRun("namd", "binary_restart"),
+    StoredRun("namd", "fixed"),
+    StoredRun("namd", "flexible"),
+    StoredRun("namd", "langevin"),
+    StoredRun("namd", "text_restart"),
+    StoredRun("charmm", "droplet"),
+    StoredRun("charmm", "fixed"),
+    StoredRun("charmm", "periodic"),
+    StoredRun("charmm", "restarted"),
 ]
 
 

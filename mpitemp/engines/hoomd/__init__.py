@@ -1,14 +1,11 @@
 """HOOMD-blue: its GSD files, and the logs of its ThermodynamicQuantities."""
 
-import re
 from pathlib import Path
 
 from mpitemp.model.advice import Advice
 from mpitemp.spelling import option
 
 TOPOLOGIES = ()
-_TABLE_QUANTITY = re.compile(r"ThermodynamicQuantities(_\d+)?\.\w|\btimestep[ ,;\t].*\bkinetic_temperature\b")
-_TABLE_NAMES = re.compile(r"[\w.,;\t -]+")
 _GSD_MARK = "\ufffde" * 4
 
 
@@ -29,11 +26,6 @@ def advice() -> Advice:
     )
 
 
-def is_table_header(line: str) -> bool:
-    """Whether a line holds only the names of a Table's columns, unlike a line of the script that made it."""
-    return bool(_TABLE_NAMES.fullmatch(line) and _TABLE_QUANTITY.search(line))
-
-
 def recognises(path: Path, start: str) -> str | None:
     if start.startswith(_GSD_MARK):
         from mpitemp.engines.hoomd.logs import is_only_a_log
@@ -43,4 +35,6 @@ def recognises(path: Path, start: str) -> str | None:
         return "log" if "hoomd-data" in start else None
     if "ThermodynamicQuantities" not in start and "kinetic_temperature" not in start:
         return None
+    from mpitemp.engines.hoomd.logs import is_table_header
+
     return "log" if any(map(is_table_header, start.split("\n"))) else None

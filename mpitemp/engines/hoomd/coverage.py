@@ -9,14 +9,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Ints, Mask
-from mpitemp.engines.hoomd.logs import Column, Thermo
-from mpitemp.engines.hoomd.particles import INTEGRATED, Frame, Particles
+from mpitemp.engines.hoomd.logs import Column, ThermoSeries
+from mpitemp.engines.hoomd.particles import INTEGRATED, Frame, GsdParticles
 
 _SAME_SUM = 2e-5
 """How far apart, relatively, two sums over velocities in single precision may be."""
 
 
-class Motion(NamedTuple):
+class LoggedMotion(NamedTuple):
     """The logged energy and freedom of one kind of motion."""
 
     energy: Column
@@ -26,13 +26,13 @@ class Motion(NamedTuple):
 class Motions(NamedTuple):
     """A compute's series, with those that it does not log worked out from those that it does."""
 
-    translation: Motion
-    rotation: Motion
-    both: Motion
+    translation: LoggedMotion
+    rotation: LoggedMotion
+    both: LoggedMotion
     kt: Column
 
 
-def motions_of(thermo: Thermo, particles_turn: bool) -> Motions:
+def motions_of(thermo: ThermoSeries, particles_turn: bool) -> Motions:
     logged_axes = thermo.column("rotational_degrees_of_freedom")
     idle = 0 if not particles_turn or (logged_axes.values == 0).all() else np.nan
 
@@ -42,7 +42,7 @@ def motions_of(thermo: Thermo, particles_turn: bool) -> Motions:
         turning = turning.otherwise(thermo.column(f"rotational_{quantity}", idle))
         return moving.otherwise(whole.less(turning)), turning, whole.otherwise(moving.plus(turning))
 
-    translation, rotation, both = map(Motion, parts("kinetic_energy"), parts("degrees_of_freedom"))
+    translation, rotation, both = map(LoggedMotion, parts("kinetic_energy"), parts("degrees_of_freedom"))
     return Motions(translation, rotation, both, thermo.column("kinetic_temperature"))
 
 
@@ -53,13 +53,13 @@ class Count(NamedTuple):
     origin: Literal["stated", "logged"] = "stated"
 
 
-class Coverage(NamedTuple):
+class LoggedCompute(NamedTuple):
     """A logged compute beside some particles, in the last frame for which it has a line."""
 
-    thermo: Thermo
+    thermo: ThermoSeries
     motions: Motions
     line: int
-    particles: Particles
+    particles: GsdParticles
     frame: Frame
     group: str
     members: Mask
@@ -127,7 +127,7 @@ class Coverage(NamedTuple):
         return bool(abs(column.values[self.line] - ours) <= column.errors[self.line] + _SAME_SUM * abs(ours))
 
 
-def frames_of(thermo: Thermo, particles: Particles) -> Ints:
+def frames_of(thermo: ThermoSeries, particles: GsdParticles) -> Ints:
     """The frame of each line, or -1. Of a step that comes twice, the last line goes with the last frame."""
     frames = np.full(thermo.lines, -1)
     if thermo.steps is None or particles.steps is None:
@@ -137,7 +137,7 @@ def frames_of(thermo: Thermo, particles: Particles) -> Ints:
     return frames
 
 
-def coverage_of(thermo: Thermo, particles: Particles) -> Coverage | None:
+def coverage_of(thermo: ThermoSeries, particles: GsdParticles) -> LoggedCompute | None:
     """The particles that a compute covers. None if it meets no frame, or if they are none of the likely ones."""
     motions, frames = motions_of(thermo, particles.turn), frames_of(thermo, particles)
     telling = (motions.translation.energy, motions.both.energy, motions.kt)
@@ -148,7 +148,7 @@ def coverage_of(thermo: Thermo, particles: Particles) -> Coverage | None:
     frame = particles.frame(int(frames[line]))
     stand_in = None
     for group, members in particles.groups(frame):
-        coverage = Coverage(thermo, motions, line, particles, frame, group, members)
+        coverage = LoggedCompute(thermo, motions, line, particles, frame, group, members)
         has_its_size = coverage.has_its_size
         if has_its_size is not False and coverage.has_its_energy:
             return coverage

@@ -9,9 +9,9 @@ import numpy as np
 
 from mpitemp.engines.catalogue import RunFile, paths_of
 from mpitemp.engines.folder import opened_quietly
-from mpitemp.engines.hoomd.coverage import Coverage, coverage_of, frames_of
+from mpitemp.engines.hoomd.coverage import LoggedCompute, coverage_of, frames_of
 from mpitemp.engines.hoomd.logs import read_log
-from mpitemp.engines.hoomd.particles import INTEGRATED, Particles
+from mpitemp.engines.hoomd.particles import INTEGRATED, GsdParticles
 from mpitemp.engines.hoomd.reported import reported_by
 from mpitemp.engines.whole_system import WHOLE, WHOLE_TEMP
 from mpitemp.errors import Doubt, MpitempError, caution, doubt
@@ -46,7 +46,7 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     return simulation
 
 
-def particles_in(paths: Sequence[Path]) -> Particles | None:
+def particles_in(paths: Sequence[Path]) -> GsdParticles | None:
     """The frames of these files; None unless all are GSD files with velocities."""
     readers = []
     for path in paths:
@@ -57,17 +57,17 @@ def particles_in(paths: Sequence[Path]) -> Particles | None:
                 readers.append(reader)
         except MpitempError:
             return None
-    return Particles(readers) if readers else None
+    return GsdParticles(readers) if readers else None
 
 
-def _refuse_comparison(log: Path, particles: Particles) -> Sequence[Reported]:
+def _refuse_comparison(log: Path, particles: GsdParticles) -> Sequence[Reported]:
     raise MpitempError(
         f"no compute in {log} is at the steps of {particles.name}, and on its particles or on some of their types.",
         "Log the timestep and a ThermodynamicQuantities with the filter and the trigger of hoomd.write.GSD.",
     )
 
 
-def _walls_are_counted(coverages: Sequence[Coverage]) -> bool:
+def _walls_are_counted(coverages: Sequence[LoggedCompute]) -> bool:
     """Whether HOOMD gives freedom to the particles that stay put, which are then at rest only for want of a force."""
     for coverage in coverages:
         count = coverage.motions.translation.freedom.values[coverage.line]
@@ -76,7 +76,7 @@ def _walls_are_counted(coverages: Sequence[Coverage]) -> bool:
     return False
 
 
-def _simulation(particles: Particles, coverages: Sequence[Coverage]) -> Simulation:
+def _simulation(particles: GsdParticles, coverages: Sequence[LoggedCompute]) -> Simulation:
     whole = _whole_group(particles, coverages)
     counting = _logged_counting(particles, coverages, whole)
     states: set[Fact] = {"half steps"}
@@ -101,7 +101,7 @@ def _simulation(particles: Particles, coverages: Sequence[Coverage]) -> Simulati
     return Simulation((stage,), states=frozenset(states), topology=topology, reported=lambda: numbers)
 
 
-def _whole_group(particles: Particles, coverages: Sequence[Coverage]) -> str:
+def _whole_group(particles: GsdParticles, coverages: Sequence[LoggedCompute]) -> str:
     """The group of thermo_temp. Walls that have velocities are left out, unless the log knows only a sum with them."""
     logged = {coverage.group for coverage in coverages}
     if not particles.walls_have_velocities or ("all" in logged and INTEGRATED not in logged):
@@ -109,7 +109,7 @@ def _whole_group(particles: Particles, coverages: Sequence[Coverage]) -> str:
     return INTEGRATED
 
 
-def _with_walls(particles: Particles) -> Topology:
+def _with_walls(particles: GsdParticles) -> Topology:
     frozen = np.zeros((len(particles.walls), 3))
     frozen[particles.walls, : particles.dimension] = 1
     if particles.topology:
@@ -117,7 +117,7 @@ def _with_walls(particles: Particles) -> Topology:
     return Topology.listing(particles.name, len(frozen), frozen=frozen)
 
 
-def _logged_counting(particles: Particles, coverages: Sequence[Coverage], whole: str) -> Counting | None:
+def _logged_counting(particles: GsdParticles, coverages: Sequence[LoggedCompute], whole: str) -> Counting | None:
     """The Counting that gives the count of the compute with the most particles; None if no log shows one."""
     dimension = particles.dimension
     for coverage in sorted(coverages, key=lambda each: -each.share):
@@ -139,7 +139,7 @@ def _logged_counting(particles: Particles, coverages: Sequence[Coverage], whole:
     return None
 
 
-def _doubt_other_counts(coverage: Coverage) -> None:
+def _doubt_other_counts(coverage: LoggedCompute) -> None:
     """Raises a doubt if the count was another in earlier frames, as it is after a change of method."""
     thermo, counts = coverage.thermo, coverage.motions.translation.freedom.values
     is_other = (counts > 0) & (np.abs(counts - counts[coverage.line]) > _SAME_COUNT)
@@ -153,7 +153,7 @@ def _doubt_other_counts(coverage: Coverage) -> None:
         doubt(Doubt(problem, f"Analyse the frames after that with {option('start', frame + 1)}.", about_count=True))
 
 
-def _usual_counting(particles: Particles) -> Counting:
+def _usual_counting(particles: GsdParticles) -> Counting:
     """The Counting where no log shows one, with a doubt if the frames speak against it."""
     if particles.walls.any():
         counting, assumed = Counting(0, "shared"), "that no method integrated the particles that stay put"
@@ -170,7 +170,7 @@ def _usual_counting(particles: Particles) -> Counting:
     return counting
 
 
-def _caution_of_false_heat(particles: Particles, coverages: Sequence[Coverage], whole: str) -> None:
+def _caution_of_false_heat(particles: GsdParticles, coverages: Sequence[LoggedCompute], whole: str) -> None:
     """Warns of energy that is stored, and that is no heat."""
     if particles.walls_have_velocities:
         walls = f"{counted(int(particles.walls.sum()), 'particle')} of {particles.name}"

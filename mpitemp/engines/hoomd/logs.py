@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
-from mpitemp.engines.hoomd import is_table_header
 from mpitemp.engines.number_tables import whole_lines
 from mpitemp.errors import MpitempError
 from mpitemp.file_guard import reading
@@ -21,6 +20,8 @@ _QUANTITY = re.compile(
     r"(?P<compute>(?:.*[./])?ThermodynamicQuantities(?:_\d+)?[./]|)"
     r"(?P<quantity>kinetic_temperature|num_particles|(?:translational_|rotational_)?(?:kinetic_energy|degrees_of_freedom))"
 )
+_TABLE_QUANTITY = re.compile(r"ThermodynamicQuantities(_\d+)?\.\w|\btimestep[ ,;\t].*\bkinetic_temperature\b")
+_TABLE_NAMES = re.compile(r"[\w.,;\t -]+")
 _STEP = re.compile(r"(?:.*Simulation[./])?timestep")
 _DECIMAL = re.compile(r"[-+]?\d+(?:\.(\d*))?(?:e([-+]?\d{1,2}))?")
 _SINGLE_PRECISION = 1e-6
@@ -49,7 +50,7 @@ class Column(NamedTuple):
         return self if self.is_logged else other
 
 
-class Thermo(NamedTuple):
+class ThermoSeries(NamedTuple):
     """What one ThermodynamicQuantities logged in one file."""
 
     path: Path
@@ -63,6 +64,11 @@ class Thermo(NamedTuple):
         return self.columns.get(quantity) or Column(np.full(self.lines, missing), np.zeros(self.lines))
 
 
+def is_table_header(line: str) -> bool:
+    """Whether a line holds only the names of a Table's columns, unlike a line of the script that made it."""
+    return bool(_TABLE_NAMES.fullmatch(line) and _TABLE_QUANTITY.search(line))
+
+
 def is_only_a_log(path: Path) -> bool:
     """Whether a GSD file has a log, and no velocities beyond those that every file begins with."""
     with suppress(MpitempError), closing(GsdChunks(path)) as chunks:
@@ -74,7 +80,7 @@ def is_only_a_log(path: Path) -> bool:
     return False
 
 
-def read_log(path: Path) -> list[Thermo]:
+def read_log(path: Path) -> list[ThermoSeries]:
     """The computes that a file logs, in order of name."""
     head = read_head(path)
     if GSD.recognises(head):
@@ -82,7 +88,7 @@ def read_log(path: Path) -> list[Thermo]:
     return _of_hdf5(path) if head.startswith(b"\x89HDF") else _of_table(path)
 
 
-def _computes(path: Path, steps: Floats | None, columns: Mapping[str, Column]) -> list[Thermo]:
+def _computes(path: Path, steps: Floats | None, columns: Mapping[str, Column]) -> list[ThermoSeries]:
     """Sorts columns of one length by their compute. A line whose step is no whole number is left out."""
     lines = min((len(column.values) for column in columns.values()), default=0)
     rows = np.arange(lines)
@@ -97,14 +103,14 @@ def _computes(path: Path, steps: Floats | None, columns: Mapping[str, Column]) -
             errors = column.errors[rows] + _SINGLE_PRECISION * np.abs(values)
             by_compute.setdefault(match["compute"], {})[match["quantity"]] = Column(values, errors)
     whole_steps = None if steps is None else steps[rows].astype(np.int64)
-    return [Thermo(path, len(rows), whole_steps, each, len(by_compute) == 1) for each in by_compute.values()]
+    return [ThermoSeries(path, len(rows), whole_steps, each, len(by_compute) == 1) for each in by_compute.values()]
 
 
 def _unrounded(values: Floats) -> Column:
     return Column(values, np.zeros(len(values)))
 
 
-def _of_gsd(path: Path) -> list[Thermo]:
+def _of_gsd(path: Path) -> list[ThermoSeries]:
     reading(path)
     with closing(GsdChunks(path)) as chunks:
         names = chunks.names()
@@ -129,7 +135,7 @@ def _chunk_series(chunks: GsdChunks, name: str) -> Floats:
     return values
 
 
-def _of_hdf5(path: Path) -> list[Thermo]:
+def _of_hdf5(path: Path) -> list[ThermoSeries]:
     import h5py
 
     reading(path)
@@ -151,7 +157,7 @@ def _of_hdf5(path: Path) -> list[Thermo]:
     return _computes(path, steps, {name: _unrounded(values) for name, values in series.items()})
 
 
-def _of_table(path: Path) -> list[Thermo]:
+def _of_table(path: Path) -> list[ThermoSeries]:
     """A Table repeats its header when a job appends to it or its columns change, and other prints may break it."""
     names: list[str] = []
     rows: list[dict[str, str]] = []

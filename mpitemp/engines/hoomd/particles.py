@@ -63,7 +63,7 @@ class Frame(NamedTuple):
         return int(np.count_nonzero(self.moments[members]))
 
 
-class Particles:
+class GsdParticles:
     """The frames of a run's GSD files, numbered through all of them. Each is read when it is first needed."""
 
     def __init__(self, readers: Sequence[GsdReader]) -> None:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from mpitemp.engines.hoomd.coverage import Coverage, Motion, frames_of
+from mpitemp.engines.hoomd.coverage import LoggedCompute, LoggedMotion, frames_of
 from mpitemp.engines.hoomd.logs import Column
 from mpitemp.engines.whole_system import WHOLE
 from mpitemp.model.reported import Reported
@@ -14,7 +14,7 @@ from mpitemp.spec.computes import Compute, Temp, TempAsphere
 _CAVEAT = "It covers only the particles of its ThermodynamicQuantities' filter, which may not be those of the file."
 
 
-def reported_by(coverage: Coverage, group: str, is_whole: bool) -> Iterator[Reported]:
+def reported_by(coverage: LoggedCompute, group: str, is_whole: bool) -> Iterator[Reported]:
     """The series of translation, of rotation and of both, for a `group`. If it `is_whole`, that is thermo_temp's."""
     motions = coverage.motions
     unknown = Column(np.full(coverage.thermo.lines, np.nan), np.zeros(coverage.thermo.lines))
@@ -26,7 +26,9 @@ def reported_by(coverage: Coverage, group: str, is_whole: bool) -> Iterator[Repo
     yield from _series(coverage, TempAsphere("", group, dof="rotate"), "rotational_", motions.rotation, unknown)
 
 
-def _series(coverage: Coverage, compute: Compute, prefix: str, motion: Motion, kt: Column) -> Iterator[Reported]:
+def _series(
+    coverage: LoggedCompute, compute: Compute, prefix: str, motion: LoggedMotion, kt: Column
+) -> Iterator[Reported]:
     particles, thermo = coverage.particles, coverage.thermo
     frames = frames_of(thermo, particles)
     steps, usable = thermo.steps, np.ones(thermo.lines, bool)
@@ -56,7 +58,7 @@ def _series(coverage: Coverage, compute: Compute, prefix: str, motion: Motion, k
         yield series("count", compute.id, "degrees of freedom", freedom.values, freedom.errors)
 
 
-def _is_counted_alike(coverage: Coverage) -> bool:
+def _is_counted_alike(coverage: LoggedCompute) -> bool:
     """HOOMD shares out the centre of mass by particles, and mpitemp by freedom. Those agree where all are alike."""
     frame, particles = coverage.frame, coverage.particles
     everything = np.ones(len(frame.free), bool)
