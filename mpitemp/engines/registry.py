@@ -125,10 +125,14 @@ def _joined(replayed: list[RunFile], self_describing: list[RunFile]) -> list[Run
     for file in self_describing:
         # A topology that many engines read does not show which of them made the run.
         shows_engine = file.kind not in getattr(part_of(file.engine), "SHARED", ())
-        belongs = file.engine == files[0].engine if files else shows_engine
+        belongs = _is_read_by(files[0].engine, file) if files else shows_engine
         if belongs:
             files = [other for other in files if other.kind != file.kind] + [file]
     return files
+
+
+def _is_read_by(engine: str, file: RunFile) -> bool:
+    return file.engine == engine or file.kind in getattr(part_of(engine), "BORROWED", ())
 
 
 def _without_replay(simulation: Simulation) -> Simulation:

@@ -56,6 +56,13 @@ def test_namds_log_does_not_make_velocities_of_positions(tmp_path):
         measured(tmp_path / "md.dcd", replay=[tmp_path / "md.log"])
 
 
+def test_a_psf_that_is_given_takes_the_place_of_the_one_that_namd_names(tmp_path):
+    copy_of(stored("namd", "langevin"), tmp_path)
+    top = (tmp_path / "water.psf").rename(tmp_path / "renamed.psf")
+    results, warned = measured(tmp_path, top=top, groups={"one": "resid 1"}, computes=["one one temp"])
+    assert (results["one"].dof[0], warned) == (6, "")
+
+
 def test_the_check_knows_langevins_target():
     assert target_of(stored("namd", "langevin").folder) == 300
 

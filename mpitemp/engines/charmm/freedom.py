@@ -14,6 +14,7 @@ from mpitemp.engines.whole_system import whole_system
 from mpitemp.errors import Doubt, MpitempError, doubt
 from mpitemp.model.simulation import Counting, Simulation
 from mpitemp.model.topology import Topology
+from mpitemp.spelling import option
 from mpitemp.topology.constraints import held_pairs
 
 
@@ -37,7 +38,8 @@ def counted_simulation(held: StatedFreedom, timestep: float | None) -> Simulatio
     topology = read_psf(held.psf) if held.psf else None
     if topology is not None and len(topology) != held.atoms:
         raise MpitempError(
-            f"{held.psf} has {len(topology)} atoms, but {held.source} has {held.atoms}.", "Give the PSF of this run."
+            f"{held.psf} has {len(topology)} atoms, but {held.source} has {held.atoms}.",
+            f"Give {option('top')} the PSF of this run.",
         )
     moves = np.ones(held.atoms, bool) if held.fixed is None else ~held.fixed
     if topology is not None and topology.masses is not None:

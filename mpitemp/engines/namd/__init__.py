@@ -7,6 +7,7 @@ from mpitemp.model.advice import Advice
 from mpitemp.spelling import option
 
 TOPOLOGIES = ()
+BORROWED = ("psf",)
 LOG_MARK = re.compile(r"^Info: NAMD \S+ ", re.M)
 
 

@@ -44,7 +44,8 @@ def describe(files: Sequence[RunFile], trajectory: Sequence[Path]) -> Simulation
     first = trajectory[0] if trajectory and trajectory[0].is_file() else None
     unit = VELOCITY_UNITS["akma"] if first and _is_in_own_units(first, log) else None
     femtoseconds = log.number("TIMESTEP")
-    simulation = counted_simulation(_held(log, first, unit), femtoseconds / 1000 if femtoseconds else None)
+    held = _held(log, first, unit)._replace(psf=next(iter(paths_of(files, "psf")), None) or _psf_of(log))
+    simulation = counted_simulation(held, femtoseconds / 1000 if femtoseconds else None)
     step = log.step_of(first.name) if first and len(trajectory) == 1 else None
     prmtop = log.word("AMBER PARM FILE")
     return replace(
@@ -71,14 +72,18 @@ def _held(log: NamdLog, trajectory: Path | None, unit: float | None) -> StatedFr
     # NAMD takes nothing off where anything may move the centre of mass. Its CONSTRAINTS are restraints.
     is_pushed = log.has("LANGEVIN DYNAMICS ACTIVE") or log.has("CENTER OF MASS MOVING INITIALLY? YES")
     centres = (0, 3) if is_pushed or fixed or log.total("CONSTRAINTS") else (3, 0)
-    psf = log.word("STRUCTURE FILE")
     held = StatedFreedom(log.path, atoms, count, centres, _RIGID.get(log.word("RIGID BONDS TO HYDROGEN :") or "", ()))
     if atoms > count + 3 * (fixed or 0) + (log.total("RIGID BONDS") or 0) + 3:
         raise MpitempError(f"{log.path} counts {count} degrees of freedom for {atoms} atoms, so it is damaged.")
     at_rest = _at_rest(trajectory, unit) if fixed and trajectory else None
     if at_rest is not None and (len(at_rest), at_rest.sum()) == (atoms, fixed):
-        held = held._replace(fixed=at_rest)
-    return held._replace(psf=file_named(psf, log.path) if psf else None)
+        return held._replace(fixed=at_rest)
+    return held
+
+
+def _psf_of(log: NamdLog) -> Path | None:
+    name = log.word("STRUCTURE FILE")
+    return file_named(name, log.path) if name else None
 
 
 def _at_rest(path: Path, unit: float | None) -> Mask | None:
