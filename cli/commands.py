@@ -25,7 +25,8 @@ FOUND_A_PROBLEM = 1
 
 def run(arguments: Namespace, team: Team, console: Console) -> int:
     results = mpitemp.run(
-        **_keywords(arguments, team, console, "pressure norm local_dof verify expect"), computes=arguments.compute
+        **_keywords(arguments, team, console, "pressure norm local_dof motions verify expect"),
+        computes=arguments.compute,
     )
     _deliver(results, arguments, team, console, summary)
     console.say(line for verdict in results.verdicts for line in verdict.lines)
@@ -35,7 +36,9 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
 
 def profile(arguments: Namespace, team: Team, console: Console) -> int:
     result = mpitemp.profile(
-        **_keywords(arguments, team, console, "along bins range center by flow window directions density fit within")
+        **_keywords(
+            arguments, team, console, "along bins range center by flow window directions motions density fit within"
+        )
     )
     _deliver(result, arguments, team, console, profile_summary)
     _close(result, arguments, team, console)

@@ -11,7 +11,7 @@ from MDAnalysis.lib.mdamath import triclinic_vectors
 
 from mpitemp.api.array_batch import State, typed
 from mpitemp.api.in_memory import SharesOfSystem, kinetics_of
-from mpitemp.arrays import Floats
+from mpitemp.arrays import Floats, evenly_spaced
 from mpitemp.box import Boxes
 from mpitemp.engines.mdanalysis import from_universe, is_lammps_dump
 from mpitemp.errors import MpitempError, each_warning_once, warn
@@ -22,15 +22,16 @@ from mpitemp.options import CHOICES
 from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.inputs.periodic_images import has_bounds, likely_corner
 from mpitemp.readers.protocol import Shard
-from mpitemp.spec.computes import Compute, TempChunk, TempRegion
+from mpitemp.spec.computes import Compute, TempChunk, TempPartial, TempRegion
 from mpitemp.topology.constraints import find_constraints, suggest, warn_of_unstated
+from mpitemp.topology.directions import ClusterTables, DirectionalShares
 from mpitemp.units import MOLECULAR, units_named
 
 __all__ = ["Temperature"]
 
 _NM = 0.1
 """One of MDAnalysis's ångströms, in nm."""
-_SAMPLED_FRAMES = 8
+_SAMPLED_FRAMES = 24
 _COLUMNS = ("frame", "time", "temperature", "kinetic_energy", "dof", "count", "tensor")
 
 
@@ -98,7 +99,12 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         """The box's lower corner in box vectors, if positions are to be folded in. A dump's are in the box already."""
         if self._trajectory.ts.has_velocities:
             _warn_of_frozen(atoms.velocities[atoms.masses > 0])
-        self._lost_shares = self._true_losses() if local_dof else None
+        self._local_dof = local_dof
+        self._lost_shares: Floats | None = None
+        self._by_axis = None
+        """What gives the true shares along each axis in a frame, for a style that keeps only some components."""
+        if local_dof and held and isinstance(self._style, TempPartial):
+            self._by_axis = DirectionalShares(ClusterTables.of(self._held), dimension)
         self._omits_constraints = isinstance(self._style, TempRegion | TempChunk) and not local_dof
         if self._omits_constraints and (held or (self._masses == 0).any()):
             warn(
@@ -106,9 +112,34 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
                 "Pass local_dof=True to give each atom its true share of freedom.",
             )
 
-    def _true_losses(self) -> Floats:
-        """The freedom that constraints truly take from each atom, from the first frames, as in `mpitemp.run`."""
-        current, frames = self._trajectory.ts.frame, self._trajectory[:_SAMPLED_FRAMES]
+    def _setup_frames(
+        self, trajectory: Any, start: Any = None, stop: Any = None, step: Any = None, frames: Any = None
+    ) -> None:
+        """AnalysisBase calls this once, with all the frames to analyse, before any backend divides them."""
+        super()._setup_frames(trajectory, start, stop, step, frames)
+        if self._local_dof:
+            analysed = np.arange(len(trajectory))[slice(start, stop, step) if frames is None else list(frames)]
+            self._lost_shares = self._true_losses(analysed[evenly_spaced(len(analysed), _SAMPLED_FRAMES)].tolist())
+
+    def _losses_in_frame(self) -> Floats | None:
+        """What each atom truly loses in the current frame. For temp/partial it goes by the components that count."""
+        step, dimension = self._ts, self._dimension
+        if self._by_axis is None or not isinstance(self._style, TempPartial):
+            return self._lost_shares
+        if not step.has_positions:
+            warn("with no positions, molecules are taken to point every way, and any that line up will read wrong.")
+            return self._lost_shares
+        cells = np.zeros((1, 2, 3, 3))
+        if step.dimensions is not None:
+            cells[0, 1] = triclinic_vectors(step.dimensions, dtype=np.float64)
+            cells[0, 0] = np.linalg.inv(cells[0, 1])
+        axes = np.flatnonzero([self._style.x, self._style.y, self._style.z])
+        kept = self._by_axis.at(step.positions[None], cells)[0][:, axes]
+        return dimension * (1 - kept.mean(axis=1)) if kept.size else self._lost_shares
+
+    def _true_losses(self, sample: list[int]) -> Floats:
+        """The freedom that constraints truly take from each atom, as a mean over these frames."""
+        current, frames = self._trajectory.ts.frame, self._trajectory[sample]
         shapes = [
             (step.positions.astype(np.float64), step.triclinic_dimensions) for step in frames if step.has_positions
         ]
@@ -156,8 +187,8 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
             **self._state_of(own),
         }
         shares = None
-        if self._lost_shares is not None:
-            shares = SharesOfSystem(self._lost_shares[own], self._masses[rows].sum() / self._masses.sum())
+        if (lost := self._losses_in_frame()) is not None:
+            shares = SharesOfSystem(lost[own], self._masses[rows].sum() / self._masses.sum())
         found = kinetics_of(arrays, units_named(self._units), self._style, self._lost_freedom(rows), team, shares)
         for name in _COLUMNS:
             self.results[name].append(getattr(step if name in ("frame", "time") else found, name))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpitemp.api.series_builder import Extras, SeriesBuilder
+from mpitemp.api.series_builder import Extras, SeriesBuilder, series_ids
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError, caution, note
 from mpitemp.loop.checkpointing import measure_again, same_numbers
@@ -96,7 +96,7 @@ def _lists_first_frames(plan: ComputePlan, earlier: Results) -> bool:
     """Whether the earlier result has the plan's computes, in its first frames and at their steps."""
     frames, steps = plan.inputs.frames, plan.inputs.contents.steps
     reached = np.flatnonzero(frames[:-1] == earlier.frame[-1])
-    if tuple(earlier) != plan.ids or not len(reached):
+    if tuple(earlier) != series_ids(plan) or not len(reached):
         return False
     first = frames[: reached[0] + 1]
     if plan.inputs.request.skip_bad_frames:

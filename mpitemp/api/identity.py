@@ -30,9 +30,12 @@ Identity: TypeAlias = dict[str, str]
 def of_run(plan: ComputePlan, local_dof: bool, version_1: bool) -> Identity:
     """The identity of `run`'s rows."""
     computes = dict.fromkeys(saved_text(compute) for stage in plan.stages for compute in stage.computes.values())
+    if any(recipe.by_axis for stage in plan.stages for recipe in stage.recipes.values()):
+        computes["with shares by axis"] = None
     return {
         "computes": "; ".join(computes),
         "local_dof": str(local_dof),
+        **({"motions": " ".join(plan.divided)} if plan.divided else {}),
         **_of_inputs(plan.inputs, plan.job, version_1),
     }
 
@@ -46,7 +49,9 @@ def of_profile(plan: "ProfilePlan", request: "ProfileRequest", version_1: bool) 
     """The identity of a profile's sums."""
     analysis = old_identities.plain_profile(request) or saved_text(request)
     local = plan.local
-    return {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, local.job, version_1)}
+    if request.motions:
+        analysis += " with motions"
+    return {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, plan.job, version_1)}
 
 
 def of_check(plan: "CheckPlan", solute: str | None, version_1: bool) -> Identity:

@@ -1,10 +1,12 @@
 """Local temperatures: by place, by label and by stretch of time."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
 from mpitemp.api import identity
+from mpitemp.api.motions_builder import MotionsBuilder
 from mpitemp.api.profile_builder import ProfileBuilder
 from mpitemp.api.session import Session, chosen_group, on_every_rank
 from mpitemp.loop.checkpointing import OutputOptions
@@ -29,6 +31,7 @@ def profile(
     flow: FlowChoice = "frame",
     window: int | None = None,
     directions: bool = False,
+    motions: bool = False,
     density: bool = False,
     fit: Spans | None = None,
     within: str | None = None,
@@ -54,12 +57,14 @@ def profile(
     flow: what is taken out of a cell's velocities: its flow in each "frame", its "mean" flow, or "none".
     window: a profile for every so many frames.
     directions: add the temperatures along x, y and z.
+    motions: add the temperatures of the molecules' translation, rotation and internal motion.
     density: add the mass per volume.
     fit: a span, or a list of them, over which to find the gradient and its error.
     within: only this group; by default the one in `groups`, if there is just one, or else all atoms.
     output: also save the result, as .csv, .h5 or .json, or as .xyz for OVITO.
     """
     request = profile_request(along, bins, range, center, by, flow, window, directions, density, fit)
+    request = replace(request, motions=motions)
     followed = request.centre if isinstance(request.centre, str) else None
     group = chosen_group(trajectory, options, within, besides=followed)
 
@@ -71,9 +76,9 @@ def profile(
 
         def work(atom_index: AtomIndex) -> Profile:
             plan = plan_profile(atom_index, group, request, session.resumes_version_1)
-            builder = ProfileBuilder(plan, request)
+            builder = MotionsBuilder(plan, request) if motions else ProfileBuilder(plan, request)
             of_sums = identity.of_profile(plan, request, session.resumes_version_1)
-            return builder.profile(session.measure(atom_index.inputs, plan.local.job, builder.take, of_sums, builder))
+            return builder.profile(session.measure(atom_index.inputs, plan.job, builder.take, of_sums, builder))
 
         return session.analyse(trajectory, (), options, work)
 

@@ -10,7 +10,7 @@ import numpy as np
 from mpitemp.api import identity
 from mpitemp.api.extend import FRAMES_TAKEN, drop_stranded_checkpoint, earlier_part, joined, rows_for, with_next_frames
 from mpitemp.api.gate import Measured
-from mpitemp.api.series_builder import Extras, SeriesBuilder
+from mpitemp.api.series_builder import Extras, SeriesBuilder, series_ids
 from mpitemp.api.session import Session, on_every_rank
 from mpitemp.diagnosis.constraint_advice import freedom_with
 from mpitemp.errors import MpitempError
@@ -38,6 +38,7 @@ def run(
     pressure: bool = False,
     norm: bool = False,
     local_dof: bool = False,
+    motions: bool = False,
     verify: bool = False,
     expect: float | None = None,
     output: PathLike | None = None,
@@ -56,6 +57,7 @@ def run(
     pressure: add the kinetic part of the pressure.
     norm: divide energies and tensors by the number of atoms.
     local_dof: give each atom its true share of freedom, in place of the engine's count.
+    motions: for "thermo_temp" and each of `groups`, add the series ID_translation, ID_rotation and ID_internal.
     verify: give the comparison with the run's own numbers, compute by compute, in the result's `verdicts`. Its
         outcome is in the result's `evidence` with or without this.
     expect: compare with this temperature, and name the likely cause of a gap; likewise.
@@ -68,15 +70,15 @@ def run(
         session = Session[Results](
             "run", team, OutputOptions(output, resume, checkpoint_every, progress), verify=verify
         )
-        session.needs_positions = pressure or local_dof
+        session.needs_positions = pressure or local_dof or motions
 
         def work(atom_index: AtomIndex) -> Results:
-            plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured)
+            plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured, motions)
             results = _measured(session, plan, Extras(pressure, norm), local_dof)
-            session.measured = Measured(plan, results)
+            session.measured = Measured(plan, _computes_alone(plan, results))
             if expect is None:
                 return results
-            return replace(results, verdicts=(_against_target(plan, results, expect),))
+            return replace(results, verdicts=(_against_target(plan, session.measured.results, expect),))
 
         return session.analyse(trajectory, as_list(computes), options, work)
 
@@ -109,7 +111,7 @@ def as_list(computes: Computes) -> Sequence[str | Compute]:
 def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, local_dof: bool) -> Results:
     """Measure the plan's frames. Under --resume, those that an earlier result already holds are taken from it."""
     inputs, saving = plan.inputs, session.saving
-    column_clashes(plan.ids, extras.pressure)
+    column_clashes(series_ids(plan), extras.pressure)
     of_rows = identity.of_run(plan, local_dof, session.resumes_version_1)
     of_result = identity.with_extras(of_rows, extras)
     digest = identity.fingerprint(of_result)
@@ -134,6 +136,11 @@ def _measured(session: Session[Results], plan: ComputePlan, extras: Extras, loca
     if inputs.rebuild == "mean energy":
         return with_next_frames(results, inputs.frames)
     return results if earlier is None else joined(earlier, results)
+
+
+def _computes_alone(plan: ComputePlan, results: Results) -> Results:
+    """The result without the series of motions, which no engine reports."""
+    return replace(results, series={name: results[name] for name in plan.ids})
 
 
 def _against_target(plan: ComputePlan, results: Results, target: float) -> Verdict:

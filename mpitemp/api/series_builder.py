@@ -1,6 +1,7 @@
 """From the loop's rows to each compute's series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError, caution
 from mpitemp.physics.thermometer import Reading, kinetic_pressure, reading_in
 from mpitemp.plan.jobs.computes import ComputePlan
+from mpitemp.results.columns import MOTIONS
 from mpitemp.results.series import Provenance, Results, Series
 from mpitemp.spelling import option
 
@@ -18,6 +20,11 @@ class Extras:
 
     pressure: bool = False
     norm: bool = False
+
+
+def series_ids(plan: ComputePlan) -> tuple[str, ...]:
+    """The names of the result's series, in the order of the rows' readings."""
+    return (*plan.ids, *(f"{name}_{motion}" for name in plan.divided for motion in MOTIONS))
 
 
 class SeriesBuilder:
@@ -95,11 +102,18 @@ class SeriesBuilder:
             whole = np.array([stage.setup.whole_count or 0 for stage in self._plan.stages])
             atoms = np.maximum(atoms, whole[np.searchsorted(self._starts, places, side="right") - 1])
         ids = self._plan.ids
+        series = {name: self._series(name, reading_in(rows, slot), atoms, volumes) for slot, name in enumerate(ids)}
+        for name, motion in product(self._plan.divided, MOTIONS):
+            part = self._series(name, reading_in(rows, len(series)), atoms, None)
+            temperature = np.where(part.dof > 0, part.temperature, np.nan)
+            series[f"{name}_{motion}"] = replace(
+                part, definition=f"{motion} of {part.definition}", temperature=temperature
+            )
         return Results(
             frames,
             None if steps is None else steps[frames],
             None if inputs.times is None else inputs.times[frames],
-            {name: self._series(name, reading_in(rows, slot), atoms, volumes) for slot, name in enumerate(ids)},
+            series,
             inputs.scales.units,
             provenance,
         )

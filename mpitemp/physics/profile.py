@@ -162,10 +162,14 @@ class LocalTemperature:
             geometry = replace(geometry, centres=(yield from centre_of(self.centre, geometry)))
         pays_extra = self.shape is None and self.flow == "frame"
         totals, tensor, whole, by_axis, frozen = yield from together(
-            self._sums("cells", CELL, self._add_atoms, geometry),
-            self._sums("tensor", TENSOR, self._add_tensor, geometry) if self.directions != "none" else known(None),
+            self.sums_by_cell("cells", CELL, self._add_atoms, geometry),
+            self.sums_by_cell("tensor", TENSOR, self._add_tensor, geometry)
+            if self.directions != "none"
+            else known(None),
             Subset(("all",)).moments(geometry, "velocity") if pays_extra else known(None),
-            self._sums("freedom", MOMENTS, self._add_freedom, geometry) if self.directions == "stored" else known(None),
+            self.sums_by_cell("freedom", MOMENTS, self._add_freedom, geometry)
+            if self.directions == "stored"
+            else known(None),
             self._frozen_mass(geometry) if self.frozen else known(None),
         )
         rows = np.zeros((geometry.frames, self.width(geometry)))
@@ -188,7 +192,7 @@ class LocalTemperature:
                 cells.energy_by_axis[inexact] = tensor[inexact, :, : cells.energy_by_axis.shape[-1]]
         return rows
 
-    def _sums(
+    def sums_by_cell(
         self, name: Hashable, terms: int, add: Callable[[Atoms, Sums, FrameGeometry], None], geometry: FrameGeometry
     ) -> Calculation[Floats]:
         """A sum for each cell, as (frames, cells, terms). If cells are many, all but the leading shard get none."""
@@ -197,7 +201,8 @@ class LocalTemperature:
         (totals,) = yield [sweep]
         return totals
 
-    def _cell_of(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+    def cell_of(self, atoms: Atoms, geometry: FrameGeometry) -> Ints:
+        """Each row's cell, or a negative number for none."""
         return self._cells.index(atoms, geometry) if self._cells else np.zeros((1, 1), np.int64)
 
     def _of_members(self, atoms: Atoms, table: str | None, otherwise: float = 0.0) -> Floats:
@@ -220,26 +225,28 @@ class LocalTemperature:
             self._velocities(atoms, geometry),
             counts=self._of_members(atoms, None, 1.0),
             losses=self._of_members(atoms, self.lost),
-            cell_of=self._cell_of(atoms, geometry),
+            cell_of=self.cell_of(atoms, geometry),
         )
 
     def _add_tensor(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
         velocities = self._velocities(atoms, geometry)
-        sums.add(atoms.labels.weights(self.group), velocities, cell_of=self._cell_of(atoms, geometry))
+        sums.add(atoms.labels.weights(self.group), velocities, cell_of=self.cell_of(atoms, geometry))
 
     def _add_freedom(self, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
         """Add to each cell's number of atoms, and to their freedom along x, y and z."""
         assert self.by_axis is not None
         freedom = self.by_axis(atoms, geometry)
-        sums.add(self._of_members(atoms, None, 1.0), freedom, cell_of=self._cell_of(atoms, geometry))
+        sums.add(self._of_members(atoms, None, 1.0), freedom, cell_of=self.cell_of(atoms, geometry))
 
     def _frozen_mass(self, geometry: FrameGeometry) -> Calculation[Floats]:
         """The mass in each cell that is frozen along each axis, (frames, cells, axes)."""
 
         def add(table: str, atoms: Atoms, sums: Sums, geometry: FrameGeometry) -> None:
-            sums.add(self._of_members(atoms, table), cell_of=self._cell_of(atoms, geometry))
+            sums.add(self._of_members(atoms, table), cell_of=self.cell_of(atoms, geometry))
 
-        totals = yield from together(*(self._sums(each, TOTAL, partial(add, each), geometry) for each in self.frozen))
+        totals = yield from together(
+            *(self.sums_by_cell(each, TOTAL, partial(add, each), geometry) for each in self.frozen)
+        )
         return np.concatenate(totals, axis=-1)
 
     def _fill_in_sums(
@@ -312,7 +319,7 @@ class LocalTemperature:
 
         def add_moments(atoms: Atoms, sums: Sums) -> None:
             velocities = self._velocities(atoms, geometry)
-            sums.add(subset.weights(atoms, geometry), velocities, cell_of=self._cell_of(atoms, geometry))
+            sums.add(subset.weights(atoms, geometry), velocities, cell_of=self.cell_of(atoms, geometry))
 
         moments, *by_axis = yield from together(
             by_cell(("moments", self), MOMENTS, add_moments, self.count(geometry)),

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpitemp.arrays import Floats
-from mpitemp.physics.atoms import FrameGeometry
+from mpitemp.physics.atoms import Atoms, FrameGeometry, FreedomByAxis
 from mpitemp.physics.bias import Bias
 from mpitemp.physics.chunking import Chunking
 from mpitemp.physics.motions import Energy, Motion, Term
 from mpitemp.physics.subset import Subset
-from mpitemp.physics.sums import ratio, trace
-from mpitemp.physics.sweeps import Calculation, known, together
+from mpitemp.physics.sums import MOMENTS, Sums, ratio, trace
+from mpitemp.physics.sweeps import Calculation, known, overall, together
+
+CENTRE_OF_MASS, TRUE_SHARES = "centre of mass", "constraints (true shares)"
+"""The labels of two items in a count of freedom."""
 
 
 @dataclass(frozen=True)
@@ -77,12 +80,15 @@ class Recipe:
     """Whether the tensor keeps the bias, which is then taken out of the scalar alone."""
     omits_constraints: bool = False
     """Whether constraints go uncounted: LAMMPS leaves them out for this style, and the user has not put them in."""
+    by_axis: FreedomByAxis | None = None
+    """Gives the true shares along each axis, for a compute that keeps only some components."""
 
     @property
     def fields(self) -> frozenset[str]:
         """The fields that it reads from each frame."""
         spinning = self.motion.fields if self.motion else frozenset()
-        return self.subset.fields | self.bias.fields | spinning | {"velocity"}
+        turning = self.by_axis.fields if self.by_axis else frozenset()
+        return self.subset.fields | self.bias.fields | spinning | turning | {"velocity"}
 
     @property
     def groups(self) -> set[str]:
@@ -130,8 +136,27 @@ class Recipe:
 
     def _constraint(self, label: str, table: str, geometry: FrameGeometry) -> Calculation[Term]:
         """The freedom that one kind of constraint takes from the subset."""
+        if self.by_axis and label == TRUE_SHARES:
+            return Term(label, (yield from self._lost_along_kept_axes(self.by_axis, geometry)) / self.scale, -1)
         lost = yield from self.subset.column_total(geometry, table)
         return Term(label, lost[:, 0], -1)
+
+    def _lost_along_kept_axes(self, by_axis: FreedomByAxis, geometry: FrameGeometry) -> Calculation[Floats]:
+        """What constraints take from the components that count. Molecules that line up lose it unevenly."""
+
+        def add(atoms: Atoms, sums: Sums) -> None:
+            sums.add(self.subset.mask(atoms, geometry).astype(np.float64), by_axis(atoms, geometry))
+
+        totals = yield from overall(("freedom by axis", self.subset), MOMENTS, add)
+        lost: Floats = (totals[:, :1] - totals[:, 1:])[:, np.flatnonzero(self.bias.kept[: geometry.dimension])].sum(1)
+        return lost
+
+    def centre_of_mass(self, geometry: FrameGeometry) -> Calculation[Floats]:
+        """The freedom that it pays for the centre of mass, or that the user gave in its place, in each frame."""
+        shared = [self._constraint(*each, geometry) for each in self.constraints if each[0] == CENTRE_OF_MASS]
+        terms = yield from together(self._extra(geometry), *shared)
+        paid: Floats = np.sum([term.number for term in terms], axis=0)
+        return paid
 
     def _extra(self, geometry: FrameGeometry) -> Calculation[Term]:
         """The freedom that the centre of mass takes: all of `extra`, or the subset's share of it by mass."""
@@ -141,7 +166,7 @@ class Recipe:
                 self.subset.moments(geometry, "velocity"), Subset(("all",)).moments(geometry, "velocity")
             )
             share = ratio(ours[:, 0, 0], whole[:, 0, 0])
-        return Term("centre of mass" if self.extra == geometry.dimension else "extra", self.extra * share, -1)
+        return Term(CENTRE_OF_MASS if self.extra == geometry.dimension else "extra", self.extra * share, -1)
 
     @staticmethod
     def _chunks(freedom: ChunkFreedom, geometry: FrameGeometry) -> Calculation[Term]:

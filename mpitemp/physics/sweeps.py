@@ -126,7 +126,12 @@ def seen_through(calculation: Calculation[_Value], change: Callable[[Atoms], Ato
     def changed(sweep: Sweep) -> Sweep:
         if (add := sweep.add) is None:
             return sweep
-        return replace(sweep, key=(change, sweep.key), add=lambda atoms, sums: add(change(atoms), sums))
+
+        def add_changed(atoms: Atoms, sums: Sums) -> None:
+            seen = change(atoms)
+            add(seen, replace(sums, rows=seen.rows))
+
+        return replace(sweep, key=(change, sweep.key), add=add_changed)
 
     totals: Any = None
     try:

@@ -1,7 +1,7 @@
 """Several computes as one measurement, and the step from its sums to temperatures and pressures."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from mpitemp.physics.subset import Subset
 from mpitemp.physics.sums import ratio
 from mpitemp.physics.sweeps import Calculation, together
 from mpitemp.units import Units
+
+if TYPE_CHECKING:
+    from mpitemp.physics.motion_series import MotionRecipe
 
 _NUMBERS = 9
 """The numbers in one reading: the atoms, the freedom, Σ m v², and the six of the tensor."""
@@ -37,13 +40,15 @@ class Thermometer:
     """The measurement of several computes at once.
 
     A frame's row holds the number of atoms, and then each compute's reading. That is NaN where the recipe is None.
+    Last come three readings for each of `motions`.
     """
 
     recipes: tuple[Recipe | None, ...]
+    motions: "tuple[MotionRecipe | None, ...]" = ()
 
     @property
     def width(self) -> int:
-        return 1 + _NUMBERS * len(self.recipes)
+        return 1 + _NUMBERS * (len(self.recipes) + 3 * len(self.motions))
 
     @property
     def _defined(self) -> dict[int, Recipe]:
@@ -51,24 +56,36 @@ class Thermometer:
         return {slot: recipe for slot, recipe in enumerate(self.recipes) if recipe}
 
     @property
+    def _divided(self) -> "dict[int, MotionRecipe]":
+        """The motions that are not None, by the places of their first readings."""
+        return {len(self.recipes) + 3 * place: each for place, each in enumerate(self.motions) if each}
+
+    @property
     def fields(self) -> frozenset[str]:
-        return frozenset({"velocity"}).union(*(recipe.fields for recipe in self._defined.values()))
+        of_motions = (each.fields for each in self._divided.values())
+        return frozenset({"velocity"}).union(*(recipe.fields for recipe in self._defined.values()), *of_motions)
 
     @property
     def revisits(self) -> bool:
-        return any(recipe.bias.streaming.revisits for recipe in self._defined.values())
+        of_computes = any(recipe.bias.streaming.revisits for recipe in self._defined.values())
+        return of_computes or any(each.revisits for each in self._divided.values())
 
     def cells(self, geometry: FrameGeometry) -> int:
         recipes = self._defined.values()
-        return self.width + sum(chunking.cells(geometry) for recipe in recipes for chunking in recipe.chunkings)
+        of_computes = sum(chunking.cells(geometry) for recipe in recipes for chunking in recipe.chunkings)
+        return self.width + of_computes + sum(each.cells(geometry) for each in self._divided.values())
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         rows = np.full((geometry.frames, self.width), np.nan)
-        recipes = self._defined
-        rows[:, 0], *tallies = yield from together(
-            Subset(("all",)).count(geometry), *(recipe.tally(geometry) for recipe in recipes.values())
+        rows[:, 0], whole, divided = yield from together(
+            Subset(("all",)).count(geometry),
+            together(*(recipe.tally(geometry) for recipe in self._defined.values())),
+            together(*(each.tallies(geometry) for each in self._divided.values())),
         )
-        for slot, tally in zip(recipes, tallies, strict=True):
+        tallies = dict(zip(self._defined, whole, strict=True))
+        for first, parts in zip(self._divided, divided, strict=True):
+            tallies.update(enumerate(parts, first))
+        for slot, tally in tallies.items():
             reading = reading_in(rows, slot)
             reading.atoms[:] = tally.count
             reading.dof[:] = np.where(tally.count > 0, tally.dof, 0)

@@ -17,6 +17,9 @@ PRESSURE_SUFFIXES = ("_press", *(f"_p{component}" for component in COMPONENTS))
 FLOW_COLUMNS = ("vx", "vy", "vz")
 PROFILE_COLUMNS = ("temperature", "error", "n", "dof", *FLOW_COLUMNS)
 DIRECTION_COLUMNS = ("temperature_x", "temperature_y", "temperature_z")
+MOTIONS = ("translation", "rotation", "internal")
+MOTION_COLUMNS = tuple(f"temperature_{motion}" for motion in MOTIONS)
+MOTION_ERROR_COLUMNS = tuple(f"error_{motion}" for motion in MOTIONS)
 
 
 def column_or_blank(values: Array | None, rows: int) -> Array:

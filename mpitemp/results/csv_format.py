@@ -14,6 +14,8 @@ from mpitemp.results.columns import (
     DIRECTION_COLUMNS,
     FLOW_COLUMNS,
     FRAME_COLUMNS,
+    MOTION_COLUMNS,
+    MOTION_ERROR_COLUMNS,
     PROFILE_COLUMNS,
     SERIES_SUFFIXES,
     Column,
@@ -30,6 +32,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|['\t\r\n]")
 _PROFILE_HEADER = re.compile(
     r"(frame,time,)?(label,|(label,)?(position|x,y|x,z|y,z|x,y,z),)"
     rf"{','.join(PROFILE_COLUMNS)}(,{','.join(DIRECTION_COLUMNS)})?(,density)?"
+    rf"(,{','.join(MOTION_COLUMNS + MOTION_ERROR_COLUMNS)})?"
 )
 
 
@@ -244,6 +247,8 @@ def _read_profile(header: list[str], stream: TextIO) -> Profile:
         time=column("time") if any(cells.get("time", ())) else None,
         directions=side_by_side(DIRECTION_COLUMNS) if DIRECTION_COLUMNS[0] in cells else None,
         density=column("density") if "density" in cells else None,
+        motions=side_by_side(MOTION_COLUMNS) if MOTION_COLUMNS[0] in cells else None,
+        motion_errors=side_by_side(MOTION_ERROR_COLUMNS) if MOTION_COLUMNS[0] in cells else None,
         along=grid or None,
         by=None,
         frames=0,

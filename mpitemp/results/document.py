@@ -34,6 +34,7 @@ _SERIES_SHAPES = {
 _PRESSURE_SHAPES = {"pressure": (), "pressure_tensor": (len(COMPONENTS),)}
 _PROFILE_SHAPES = {"temperature": (), "error": (), "count": (), "dof": (), "flow": (3,)}
 _PROFILE_EXTRAS = {"position": (), "time": (), "directions": (3,), "density": (), "points": (3,)}
+_PROFILE_MOTIONS = {"motions": (3,), "motion_errors": (3,)}
 _CONSTANTS = ("boltzmann", "mv2_to_energy", "energy_density_to_pressure")
 _UNIT_NAMES = ("name", "length", "time", "energy", "pressure", "temperature")
 
@@ -61,6 +62,8 @@ def to_document(result: Results | Profile) -> Document:
     }
     if isinstance(result, Profile):
         own = {name: value for name, value in _fields(result).items() if name not in head}
+        if result.motions is None:
+            own = {name: value for name, value in own.items() if name not in _PROFILE_MOTIONS}
         own["gradients"] = _gradients_document(result.gradients) if result.gradients else None
         head["version"] = 1 if result.coordinates is None and result.frame is None else 2
         return _plain(head | own)
@@ -167,7 +170,7 @@ def _profile(document: Document, units: Units | None, provenance: Provenance) ->
         raise ValueError(f"it has {len(label)} labels for {rows} rows")
     along = _value(document, "along", str) if _has(document, "along") else None
     columns: Document = {name: _array(document, name, (rows, *shape)) for name, shape in _PROFILE_SHAPES.items()}
-    for name, shape in (_PROFILE_EXTRAS | {"coordinates": (len(along or ""),)}).items():
+    for name, shape in (_PROFILE_EXTRAS | _PROFILE_MOTIONS | {"coordinates": (len(along or ""),)}).items():
         columns[name] = _array(document, name, (rows, *shape)) if _has(document, name) else None
     return Profile(
         label=label,

@@ -9,6 +9,8 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.results.columns import (
     DIRECTION_COLUMNS,
     FLOW_COLUMNS,
+    MOTION_COLUMNS,
+    MOTION_ERROR_COLUMNS,
     PROFILE_COLUMNS,
     Column,
     column_or_blank,
@@ -43,6 +45,7 @@ class Profile(Shown, Proven):
     box: (4, 3), the mean edges of the box and its lower corner, for slabs and grids.
     centred: coordinates count from `center`.
     points: (rows, 3), with `by` residue, molecule or atom: where each was in the first frame.
+    motions, motion_errors: (rows, 3), the temperatures of translation, rotation and internal motion, and their errors.
     """
 
     label: tuple[str, ...] | None
@@ -66,6 +69,8 @@ class Profile(Shown, Proven):
     box: Floats | None = None
     centred: bool = False
     points: Floats | None = None
+    motions: Floats | None = None
+    motion_errors: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -121,4 +126,7 @@ def profile_table(profile: Profile) -> dict[str, Column]:
         table.update(zip(DIRECTION_COLUMNS, profile.directions.T, strict=True))
     if profile.density is not None:
         table["density"] = profile.density
+    if profile.motions is not None and profile.motion_errors is not None:
+        table.update(zip(MOTION_COLUMNS, profile.motions.T, strict=True))
+        table.update(zip(MOTION_ERROR_COLUMNS, profile.motion_errors.T, strict=True))
     return table

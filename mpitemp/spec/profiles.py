@@ -39,6 +39,7 @@ class ProfileRequest:
     directions: bool = False
     density: bool = False
     fits: tuple[Bounds, ...] = ()
+    motions: bool = False
 
     @property
     def radial(self) -> bool:

@@ -118,8 +118,9 @@ def test_more_ranks_than_atoms_or_frames(comm, made, form, split):
 
 
 def of_molecules(arguments):
-    profile = mpitemp.profile(**arguments, along="z", bins=2, directions=True)
-    return mpitemp.check(**arguments).to_json(), b"".join(encode(profile))
+    profile = mpitemp.profile(**arguments, along="z", bins=2, directions=True, motions=True)
+    series = mpitemp.run(**arguments, groups={"dry": "type 3 4"}, motions=True)
+    return mpitemp.check(**arguments).to_json(), b"".join(encode(profile)), bits(series)
 
 
 @SPLITS

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mpitemp.arrays import Ints
-from mpitemp.errors import MpitempError, caution
+from mpitemp.errors import MpitempError, caution, warn
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow
@@ -23,6 +24,11 @@ from mpitemp.plan.stage.geometry import check_origin, geometry_of
 from mpitemp.plan.stage.run_starts import opening_frame
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.spec.computes import Compute
+from mpitemp.spelling import option
+
+if TYPE_CHECKING:
+    from mpitemp.physics.motion_series import MotionRecipe
+    from mpitemp.plan.stage.directions import StageDirections
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,9 @@ class ComputePlan:
         """Whether each atom has its true share of freedom, in place of the engine's count."""
         return self.stages[0].setup.local_dof
 
+    divided: tuple[str, ...] = ()
+    """The computes whose energy is divided among the three motions too. Their columns follow all the others."""
+
     @property
     def cut(self) -> set[str]:
         """The computes that the engine made over atoms that a --subset lacks."""
@@ -69,34 +78,94 @@ def frames_by_stage(inputs: Inputs, chosen: Ints) -> Iterator[tuple[int, Ints]]:
         yield int(inputs.stages[frames[0]]), frames
 
 
-def plan_computes(atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None) -> ComputePlan:
+def plan_computes(
+    atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None, motions: bool = False
+) -> ComputePlan:
     """Plan the computes of every stage, for the `chosen` frames or else all that were asked for."""
     inputs = atom_index.inputs
     stages: list[StagePlan] = []
     segments: list[Segment] = []
     planned: StageSetup | None = None
+    measured: list[_Measured] = []
     for stage, frames in frames_by_stage(inputs, inputs.frames if chosen is None else chosen):
         setup = StageSetup(atom_index, stage, local_dof)
         if planned and setup.is_like(planned):
-            recipes, tables = stages[-1].recipes, segments[-1].tables
+            measured.append(measured[-1]._replace(recipes=stages[-1].recipes))
         else:
-            planned, recipes = setup, _recipes(setup)
-            tables = setup.tables(sorted({group for recipe in recipes.values() for group in recipe.groups}))
+            planned = setup
+            measured.append(_what_to_measure(setup, motions))
+        recipes, tables = measured[-1].recipes, measured[-1].tables
         plan = _stage_plan(setup, _with_held_masses(recipes, setup, tables), int(frames[0]))
         if plan.lead_in:
             frames = np.append(_counted_frame(setup), frames)
         # The measurement has a slot for each compute of any stage, and so is filled in below.
-        segments.append(Segment(frames, tables, Thermometer(()), _geometry(plan, frames)))
+        segments.append(Segment(frames, tables, Thermometer(()), _geometry(plan, frames, measured[-1].joins_molecules)))
         stages.append(plan)
     ids = tuple(dict.fromkeys(name for plan in stages for name in plan.recipes))
     if not ids:
         raise MpitempError("no temperature compute is defined in the frames to analyse.")
+    divided = tuple(dict.fromkeys(name for each in measured for name in each.motions))
+    if motions and not divided:
+        raise MpitempError(
+            f"{option('motions', True)} divides thermo_temp, a group's temperature or a compute of style temp, "
+            "and there is none.",
+            f"Add one with {option('group')}.",
+        )
     segments = [
-        replace(segment, measurement=Thermometer(tuple(map(plan.recipes.get, ids))))
-        for segment, plan in zip(segments, stages, strict=True)
+        replace(segment, measurement=Thermometer((*map(plan.recipes.get, ids),), (*map(each.motions.get, divided),)))
+        for segment, plan, each in zip(segments, stages, measured, strict=True)
     ]
-    width = Thermometer((None,) * len(ids)).width
-    return ComputePlan(inputs, ids, tuple(stages), Job(inputs.reader, tuple(segments), width, inputs.request.split))
+    width = Thermometer((None,) * len(ids), (None,) * len(divided)).width
+    job = Job(inputs.reader, tuple(segments), width, inputs.request.split)
+    return ComputePlan(inputs, ids, tuple(stages), job, divided)
+
+
+class _Measured(NamedTuple):
+    """What is measured in one stage, and in any that are like it."""
+
+    recipes: dict[str, Recipe]
+    motions: "dict[str, MotionRecipe]"
+    tables: AtomTables
+    joins_molecules: bool
+    """Whether molecules must be put in one piece across the sides of the box."""
+
+
+def _what_to_measure(setup: StageSetup, motions: bool) -> _Measured:
+    recipes, divided = _recipes(setup), {}
+    arrangement, joins_molecules = None, False
+    if directions := _directions_for(recipes, setup):
+        partial = {name: recipe for name, recipe in recipes.items() if _drops_components(recipe, setup)}
+        recipes |= {name: replace(recipe, by_axis=directions.freedom) for name, recipe in partial.items()}
+        arrangement, joins_molecules = directions.arrangement(), directions.needs_boxes
+    if motions:
+        from mpitemp.plan.stage.motions import StageMotions
+
+        stage = StageMotions(setup)
+        divided, arrangement = stage.recipes(recipes), stage.arrangement(arrangement)
+        joins_molecules |= stage.needs_boxes
+    groups = {group for recipe in recipes.values() for group in recipe.groups}
+    groups |= {bias.group for each in divided.values() for bias in each.biases}
+    return _Measured(recipes, divided, replace(setup.tables(sorted(groups)), arrangement=arrangement), joins_molecules)
+
+
+def _drops_components(recipe: Recipe, setup: StageSetup) -> bool:
+    """Whether it is of a compute that counts some components of the velocity, as temp/partial does."""
+    return 0 < sum(recipe.bias.kept[: setup.dimension]) < setup.dimension and recipe.scale != 1
+
+
+def _directions_for(recipes: dict[str, Recipe], setup: StageSetup) -> "StageDirections | None":
+    """What gives the true shares along each axis, if any of these recipes needs those and the files can show them."""
+    if not setup.local_dof or not any(_drops_components(recipe, setup) for recipe in recipes.values()):
+        return None
+    if setup.freedom.held is None or not setup.freedom.held.held:
+        return None
+    from mpitemp.plan.stage.directions import StageDirections
+
+    try:
+        return StageDirections(setup, f"temp/partial under {option('local_dof', True)}")
+    except MpitempError as error:
+        warn(f"molecules are taken to point every way, and any that line up will read wrong: {error}")
+        return None
 
 
 def _stage_plan(setup: StageSetup, recipes: dict[str, Recipe], first_frame: int) -> StagePlan:
@@ -113,7 +182,7 @@ def _counts_once(compute: Compute, recipe: Recipe) -> bool:
     return not compute.dynamic_dof and not recipe.always_recounts
 
 
-def _geometry(plan: StagePlan, frames: Ints) -> FrameGeometry:
+def _geometry(plan: StagePlan, frames: Ints, joins_molecules: bool) -> FrameGeometry:
     """The frames' boxes and their flow, as far as the stage's computes need them."""
     boxes_for = flow_for = None
     for name, recipe in plan.recipes.items():
@@ -121,7 +190,8 @@ def _geometry(plan: StagePlan, frames: Ints) -> FrameGeometry:
             boxes_for = _title(plan.computes[name])
         if flow_for is None and isinstance(recipe.bias.streaming, BoxFlow):
             flow_for = _title(plan.computes[name])
-    geometry = geometry_of(plan.setup, frames, boxes_for=boxes_for, flow_for=flow_for)
+    purpose = boxes_for or ("putting molecules together" if joins_molecules else None)
+    geometry = geometry_of(plan.setup, frames, boxes_for=purpose, flow_for=flow_for)
     if boxes_for:
         check_origin(plan.setup, boxes_for)
     return geometry

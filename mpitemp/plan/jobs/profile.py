@@ -14,8 +14,9 @@ from mpitemp.physics.profile import LocalTemperature
 from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.inputs.inputs import Inputs
-from mpitemp.plan.jobs.job import Segment
+from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.plan.jobs.local import Labelling, LocalPlan, LocalPlanner
+from mpitemp.plan.jobs.motions import with_motions
 from mpitemp.plan.stage.conditions import StageHeat
 from mpitemp.plan.stage.counting import shares_of_removals
 from mpitemp.plan.stage.geometry import check_origin, geometry_of
@@ -36,6 +37,8 @@ class ProfilePlan:
     """The labels of --by; empty without it."""
     points: Floats | None
     """Where each label is, if it is an atom, a residue or a molecule."""
+    job: Job
+    """What the loop measures: the job of `local`, with more columns under --motions."""
 
 
 def plan_profile(atom_index: AtomIndex, group: str, request: ProfileRequest, as_stored: bool) -> ProfilePlan:
@@ -77,7 +80,9 @@ class _ProfilePlanner:
                 geometry = _centred(geometry, request)
             segments.append(Segment(frames, tables, measurement, geometry))
         points = planner.points_of(request.by, self._labels) if request.by and not request.along else None
-        return ProfilePlan(planner.plan_of(segments), self._labels, points)
+        local = planner.plan_of(segments)
+        job = with_motions(planner, local.job) if request.motions else local.job
+        return ProfilePlan(local, self._labels, points, job)
 
     def _refuse_too_many_rows(self) -> None:
         rows = max(len(self._labels), 1) * math.prod(self._request.counts)

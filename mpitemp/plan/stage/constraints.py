@@ -12,6 +12,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, silenced, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid
 from mpitemp.model.topology import Topology
+from mpitemp.physics.recipe import TRUE_SHARES
 from mpitemp.plan.stage.groups import StageGroups
 from mpitemp.plan.stage.particles import with_custom_bodies
 from mpitemp.readers.protocol import Field
@@ -179,7 +180,7 @@ class StageConstraints:
     def removals(self, group: str) -> tuple[tuple[str, str], ...]:
         """What a group's count loses: for each kind of constraint, its label and the table of each atom's loss."""
         if self.local_dof:
-            return (("constraints (true shares)", self.lost_shares),) if self.lost_shares else ()
+            return ((TRUE_SHARES, self.lost_shares),) if self.lost_shares else ()
         if group not in self._removals:
             self._warn_of_cut_bodies(group)
             removals = self.held.removed(self.groups.stored_members(group), group) if self.held else ()

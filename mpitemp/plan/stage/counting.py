@@ -7,7 +7,7 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.errors import Doubt, caution, doubt
 from mpitemp.limits import NOTICEABLE
-from mpitemp.physics.recipe import Recipe
+from mpitemp.physics.recipe import CENTRE_OF_MASS, Recipe
 from mpitemp.physics.styles import recipe_for
 from mpitemp.physics.sums import ratio
 from mpitemp.plan.stage.setup import StageSetup
@@ -103,7 +103,7 @@ def _with_centre_of_mass(compute: styles.Compute, setup: StageSetup) -> Recipe:
     if setup.local_dof and counting.removals:
         recipe = recipe_for(replace(compute, extra_dof=0.0), setup)
         table = setup.columns.add_table("shares of removals", shares_of_removals(setup))
-        return replace(recipe, constraints=(*recipe.constraints, ("centre of mass", table)))
+        return replace(recipe, constraints=(*recipe.constraints, (CENTRE_OF_MASS, table)))
     charge = _engines_charge(compute, setup)
     return _matching_stored_count(recipe_for(replace(compute, extra_dof=charge), setup), compute, setup, charge)
 

@@ -16,6 +16,10 @@ from mpitemp.topology.directions import ClusterTables, DirectionalShares
 _TABLE = "clusters: {}"
 
 
+def _lack_of_atoms(purpose: str) -> MpitempError:
+    return MpitempError(f"{purpose} needs every atom of a constrained molecule, and the trajectory lacks some.")
+
+
 @dataclass(frozen=True)
 class TurningFreedom:
     """Gives a batch's freedom along each axis, from the tables that `StageDirections` has the ranks sent."""
@@ -43,9 +47,7 @@ class TurningFreedom:
             }
             shares, present = DirectionalShares(ClusterTables(**columns), geometry.dimension), labels.mask("all")  # type: ignore[arg-type]
             if not present.all() and shares.lacks_atoms(np.broadcast_to(present, (len(present), atoms.rows))):
-                raise MpitempError(
-                    f"{self.purpose} needs every atom of a constrained molecule, and the trajectory lacks some."
-                )
+                raise _lack_of_atoms(self.purpose)
             return shares
 
         positions = atoms.fields["position"] if self.turns else None
@@ -61,6 +63,9 @@ class StageDirections:
         self._tables = {name: values for name, values in self._clusters._asdict().items() if values is not None}
         self.freedom = TurningFreedom(frozenset(self._tables), bool(self._clusters.cluster.max() >= 0), purpose)
         setup.inputs.require(self.freedom.fields, f"{purpose}, with constraints,")
+        cluster, present = self._clusters.cluster, setup.atom_index.present
+        if present is not None and ((cluster >= 0) & (present != present[cluster])).any():
+            raise _lack_of_atoms(purpose)
 
     @property
     def needs_boxes(self) -> bool:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
+from mpitemp.results.columns import MOTIONS
 from mpitemp.results.display import short
 from mpitemp.results.plots.canvas import LEGEND_ROWS, blank, label_with_unit, panels_of, shown
 from mpitemp.results.plots.profiles import coordinate_name, density_unit, label_name, window_axis
@@ -76,7 +77,7 @@ def map_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
 
 
 def _quantities(profile: Profile) -> list[_MapQuantity]:
-    """The temperature, and then the density and the temperature along each axis, if the profile has them."""
+    """The temperature, and then the density and the temperatures by axis and by motion, if it has them."""
     kelvin = profile.units.temperature if profile.units else None
     layers = [_MapQuantity(label_with_unit("Temperature", kelvin), profile.temperature)]
     if profile.density is not None:
@@ -85,6 +86,10 @@ def _quantities(profile: Profile) -> list[_MapQuantity]:
     if profile.directions is not None:
         for axis, values in zip("xyz"[: profile.provenance.dimension], profile.directions.T, strict=False):
             layers.append(_MapQuantity(label_with_unit(f"Temperature along {axis}", kelvin), values))
+    if profile.motions is not None:
+        for motion, values in zip(MOTIONS, profile.motions.T, strict=True):
+            if np.isfinite(values).any():
+                layers.append(_MapQuantity(label_with_unit(f"Temperature, {motion}", kelvin), values))
     return layers
 
 

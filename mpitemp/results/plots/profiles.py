@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
+from mpitemp.results.columns import MOTIONS
 from mpitemp.results.display import counted
 from mpitemp.results.plots.canvas import COLOURS, figure, label_with_unit, legend, name_in_legend, shown
 from mpitemp.results.profile import Profile
@@ -28,10 +29,10 @@ class _Line(NamedTuple):
 
 
 def profile_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
-    """Panels for the temperature, the density and the directions if it has them, and the flow."""
+    """Panels for the temperature, the density, directions and motions if it has them, and the flow."""
     units = profile.units
     kelvin = units.temperature if units else None
-    optional = [values for values in (profile.density, profile.directions) if values is not None]
+    optional = [values for values in (profile.density, profile.directions, profile.motions) if values is not None]
     picture, panels = figure(2 + len(optional), own, 2.2 if optional else 2.7)
     x, x_label, lines = _lines_of(profile)
     remaining = iter(panels)
@@ -46,6 +47,8 @@ def profile_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
         _draw_scalars(next_panel("Density", density_unit(profile)), profile, x, lines, profile.density, None)
     if profile.directions is not None:
         _draw_vectors(next_panel("By direction", kelvin), profile, x, lines, profile.directions, "T")
+    if profile.motions is not None:
+        _draw_motions(next_panel("By motion", kelvin), profile, x, lines)
     # A slab's flow is the same for every label.
     flow_lines = lines if profile.position is None else [_Line("", lines[0].rows)]
     _draw_vectors(next_panel("Mean flow", units.velocity if units else None), profile, x, flow_lines, profile.flow, "v")
@@ -83,6 +86,20 @@ def _draw_vectors(axes: "Axes", profile: Profile, x: Array, lines: list[_Line], 
             component = f"{name} {symbol}{'xyz'[axis]}".strip()
             style = index * dimension + axis
             _draw_points(axes, x[rows] + aside, values[rows, axis], style=style, name=component, joined=joined)
+
+
+def _draw_motions(axes: "Axes", profile: Profile, x: Array, lines: list[_Line]) -> None:
+    """Draw each motion that has any freedom, with its error bars."""
+    assert profile.motions is not None
+    assert profile.motion_errors is not None
+    joined, style = _is_joined(profile), 0
+    for name, rows in lines:
+        for place, motion in enumerate(MOTIONS):
+            values, errors = profile.motions[rows, place], profile.motion_errors[rows, place]
+            if np.isfinite(values).any():
+                aside, label = 0 if joined else 0.12 * (place - 1), f"{name} {motion}".strip()
+                _draw_points(axes, x[rows] + aside, values, errors, style=style, name=label, joined=joined)
+                style += 1
 
 
 def density_unit(profile: Profile) -> str | None:

@@ -24,6 +24,8 @@ _ROUGH_BELOW, _MOST_GRADIENTS = 25, 40
 class _SeriesLike(Protocol):
     @property
     def measured(self) -> Floats: ...
+    @property
+    def dof(self) -> Floats: ...
 
 
 class _ResultsLike(Protocol):
@@ -82,7 +84,8 @@ def summary(results: _ResultsLike) -> list[str]:
     for compute, series in results.series.items():
         measured = series.measured[in_time]
         found = estimate(measured)
-        lines.append(f"{compute + ':':{width}} {_mean(found, unit)}")
+        is_empty = found.frames == 0 and (series.dof == 0).any()
+        lines.append(f"{compute + ':':{width}} {'no degrees of freedom' if is_empty else _mean(found, unit)}")
         if found.settled_from is not None:
             first = results.frame[in_time][found.settled_from]
             rest = estimate(measured[found.settled_from :])
