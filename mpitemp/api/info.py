@@ -1,7 +1,7 @@
 """What the files hold, how each compute counts its freedom, and how the work would be split."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Unpack
 
@@ -115,7 +115,7 @@ def _about_inputs(inputs: Inputs) -> Iterator[str]:
 class _Itemiser(Thermometer):
     """Keeps the tallies that the rows are made from. Only the leader's copy is read."""
 
-    tallies: list[Tally]
+    tallies: list[Tally] = field(kw_only=True)
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         recipes = [recipe for recipe in self.recipes if recipe]
@@ -132,7 +132,7 @@ def _about_computes(team: Team, plan: ComputePlan) -> Iterator[str]:
         if stage.recipes is previous:
             continue
         previous, first = stage.recipes, plan.job.only(np.array([span.start]))
-        itemiser = _Itemiser(tuple(map(stage.recipes.get, plan.ids)), [])
+        itemiser = _Itemiser(tuple(map(stage.recipes.get, plan.ids)), tallies=[])
         job = replace(first, segments=(replace(first.segments[0], measurement=itemiser),))
         if np.isnan(measure_again(team, job)[0, 0]):
             raise MpitempError(fault_in(job, 0))

@@ -53,14 +53,13 @@ class ComputePlan:
     """Every compute that any stage has, in the order of the rows' columns."""
     stages: tuple[StagePlan, ...]
     job: Job
+    divided: tuple[str, ...] = ()
+    """The computes whose energy is divided among the three motions too. Their columns follow all the others."""
 
     @property
     def local_dof(self) -> bool:
         """Whether each atom has its true share of freedom, in place of the engine's count."""
         return self.stages[0].setup.local_dof
-
-    divided: tuple[str, ...] = ()
-    """The computes whose energy is divided among the three motions too. Their columns follow all the others."""
 
     @property
     def cut(self) -> set[str]:
