@@ -214,14 +214,17 @@ class MolecularMotion:
         def by_molecule(values: Floats) -> Floats:
             return np.add.reduceat(np.broadcast_to(values, (len(values), atoms.rows)), edges[:-1], axis=1)
 
-        def makeup() -> _Makeup:
+        def add_up_makeup() -> _Makeup:
             return _Makeup(*map(by_molecule, self.makeup_of_rows(atoms, geometry)))
+
+        def makeup() -> _Makeup:
+            return labels.remember(("makeup of molecules", self), add_up_makeup)
 
         movement, spin = self._movement(atoms, geometry, edges), None
         if self.spin:
             spin = MotionEnergy(*map(by_molecule, self.spin_of_rows(atoms, geometry)))
         if large is None:
-            counts = labels.remember(("counts", self), lambda: _counts(makeup(), geometry.dimension))
+            counts = labels.remember(("counts", self), lambda: _counts(add_up_makeup(), geometry.dimension))
             return _divided(edges[:-1], movement, counts, spin)
         anchored = np.logical_or.reduceat(labels.column(tables.anchors)[0], edges[:-1])
         place = _places_among(tables.large, labels.column(tables.numbers)[0, edges[:-1]])
@@ -346,7 +349,12 @@ class _LargeMolecules:
     def _places(self, atoms: Atoms) -> Ints:
         """For each row, the place of its molecule among the large ones, or -1."""
         tables, labels = self._tables, atoms.labels
-        return labels.remember(("large", tables), lambda: _places_among(tables.large, labels.column(tables.numbers)))
+
+        def work_out() -> Ints:
+            places = _places_among(tables.large, labels.column(tables.numbers))
+            return places if np.ptp(places) else places[:, :1].copy()  # Most batches lie in one, or in none.
+
+        return labels.remember(("large", tables), work_out)
 
     def _weights(self, atoms: Atoms) -> Floats:
         return atoms.labels.weights(self._motion.group)
@@ -370,10 +378,10 @@ class _LargeMolecules:
         motion, geometry = self._motion, self._geometry
 
         def find_arms(atoms: Atoms) -> Floats:
-            arms = atoms.fields[motion.positions] - Flow(anchors[atoms.at], self._places(atoms)).at_rows()
+            arms: Floats = atoms.fields[motion.positions] - Flow(anchors[atoms.at], self._places(atoms)).at_rows()
             cells = periodic_cells(geometry, atoms.at, wraps=motion.positions == "position")
-            nearest: Floats = arms - np.rint(arms @ cells[:, 0]) @ cells[:, 1]
-            return nearest
+            arms -= np.rint(arms @ cells[:, 0]) @ cells[:, 1]
+            return arms
 
         def shape(atoms: Atoms) -> tuple[Floats, Floats]:
             return self._weights(atoms), atoms.remember(("arms", motion), lambda: find_arms(atoms))

@@ -58,22 +58,27 @@ class Projection:
 
     def lost(self, directions: Floats) -> Floats:
         """The degrees of freedom that each atom loses, as (atoms,)."""
-        values = self._weight * np.concatenate([np.einsum("ij,ij->i", *ends) for ends in self._ends(directions)])
-        return np.asarray(np.bincount(self._atom, values * self._inverse(values), self._atoms), np.float64)
+        values = self._weight.copy()
+        for part, one, other in self._ends(directions):
+            values[part] *= np.einsum("ij,ij->i", one, other)
+        values *= self._inverse(values)
+        return np.asarray(np.bincount(self._atom, values, self._atoms), np.float64)
 
     def lost_by_axis(self, directions: Floats) -> Floats:
         """The degrees of freedom that each atom loses along each axis, as (atoms, dimension)."""
-        terms = self._weight[:, None] * np.concatenate([np.multiply(*ends) for ends in self._ends(directions)])
+        terms = np.empty((len(self._weight), directions.shape[1]))
+        for part, one, other in self._ends(directions):
+            terms[part] = self._weight[part, None] * (one * other)
         inverse = self._inverse(terms.sum(axis=1))
         return np.array([np.bincount(self._atom, each * inverse, self._atoms) for each in terms.T], np.float64).T
 
-    def _ends(self, directions: Floats) -> Iterator[tuple[Floats, Floats]]:
+    def _ends(self, directions: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
         """For each term of BBᵀ, some at a time, the directions of its two constraints. The first lacks frozen axes."""
         directions = directions[self._order]
         for start in range(0, len(self._row), _TERMS_AT_ONCE):
             part = slice(start, start + _TERMS_AT_ONCE)
             free = 1.0 if self._frozen is None else 1 - self._frozen[self._atom[part]]
-            yield directions.take(self._row[part], axis=0) * free, directions.take(self._column[part], axis=0)
+            yield part, directions.take(self._row[part], axis=0) * free, directions.take(self._column[part], axis=0)
 
     @cached_property
     def _large_terms(self) -> slice:
@@ -163,16 +168,16 @@ def _narrow_order(row: Ints, column: Ints) -> Ints:
 
 def _couplings(pairs: Ints, masses: Floats) -> tuple[Array, Array, Array, Floats]:
     """The terms of BBᵀ, scaled to a unit diagonal, without their cosines: shared atom, row, column and weight."""
-    ends = pairs.ravel()
-    by_atom, partners = np.argsort(ends, kind="stable"), np.bincount(ends)
+    # A large network has several terms for each atom, so their indices are kept narrow.
+    ends = pairs.ravel().astype(np.int32)
+    by_atom, partners = np.argsort(ends, kind="stable").astype(np.int32), np.bincount(ends)
     repeats = partners[ends]
-    one = np.repeat(np.arange(len(ends)), repeats)
-    place = np.arange(len(one)) - (np.cumsum(repeats) - repeats)[one]
-    other = by_atom[(np.cumsum(partners) - partners)[ends[one]] + place]
+    one = np.repeat(np.arange(len(ends), dtype=np.int32), repeats)
+    shifts = (np.cumsum(partners) - partners)[ends] - (np.cumsum(repeats) - repeats)
+    other = by_atom[np.arange(len(one)) + np.repeat(shifts, repeats)]
     mobility = 1 / masses[pairs]
     signed = (np.sqrt(mobility / mobility.sum(axis=1, keepdims=True)) * [-1, 1]).ravel()
-    atom, row, column = (values.astype(np.int32) for values in (ends[one], one // 2, other // 2))
-    return atom, row, column, signed[one] * signed[other]
+    return ends[one], one // 2, other // 2, signed[one] * signed[other]
 
 
 def _dense_inverse(row: Ints, column: Ints, values: Floats, width: int) -> Floats:

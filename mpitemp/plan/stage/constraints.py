@@ -163,15 +163,14 @@ class StageConstraints:
         if field is None or not held.held or not len(analysed):
             return None
         count = min(max(_SAMPLED_ATOMS // len(held.masses), _FEWEST_FRAMES), _MOST_FRAMES, len(analysed))
-        samples = {}
+        atoms = len(held.by_kind[0].rows) if held.by_kind else len(held.masses)
+        positions, sound = np.empty((count, atoms, 3)), list[int]()
         for frame in analysed[(2 * np.arange(count) + 1) * len(analysed) // (2 * count)].tolist():
             with contextlib.suppress(MpitempError):  # A damaged frame is the loop's to report.
-                positions = self._sample(held, np.array([frame]), field)[0]
-                if np.isfinite(positions).all():
-                    samples[frame] = positions
-        if not samples:
-            return None
-        return held.shares(np.array(list(samples.values())), self._boxes(np.array(list(samples))))
+                positions[len(sound)] = self._sample(held, np.array([frame]), field)[0]
+                if np.isfinite(positions[len(sound)]).all():
+                    sound.append(frame)
+        return held.shares(positions[: len(sound)], self._boxes(np.array(sound))) if sound else None
 
     def _sample(self, held: "Constraints", frames: Ints, field: Field) -> Floats:
         """The positions in these frames of the atoms that the shares are worked out from."""
