@@ -44,6 +44,8 @@ class Thermometer:
     """
 
     recipes: tuple[Recipe | None, ...]
+    classes: int = 0
+    """How many classes of atoms are summed apart, for recipes that go by class."""
     motions: "tuple[MotionRecipe | None, ...]" = ()
 
     @property
@@ -72,8 +74,8 @@ class Thermometer:
 
     def cells(self, geometry: FrameGeometry) -> int:
         recipes = self._defined.values()
-        of_computes = sum(chunking.cells(geometry) for recipe in recipes for chunking in recipe.chunkings)
-        return self.width + of_computes + sum(each.cells(geometry) for each in self._divided.values())
+        chunks = sum(chunking.cells(geometry) for recipe in recipes for chunking in recipe.chunkings)
+        return self.width + self.classes + chunks + sum(each.cells(geometry) for each in self._divided.values())
 
     def steps(self, geometry: FrameGeometry) -> Calculation[Floats]:
         rows = np.full((geometry.frames, self.width), np.nan)

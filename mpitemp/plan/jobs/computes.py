@@ -1,6 +1,6 @@
 """The job of measuring a simulation's computes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -27,8 +27,12 @@ from mpitemp.spec.computes import Compute
 from mpitemp.spelling import option
 
 if TYPE_CHECKING:
+    from mpitemp.physics.classes import ClassedGroup
     from mpitemp.physics.motion_series import MotionRecipe
     from mpitemp.plan.stage.directions import StageDirections
+
+_MANY_GROUPS = 7
+"""Summing by class costs as much as a few plain sums do, so fewer groups than this get a sum each."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,11 @@ class ComputePlan:
         return self.stages[0].setup.local_dof
 
     @property
+    def goes_by_class(self) -> bool:
+        """Whether any stage has so many groups that they share their tables and sums."""
+        return any(stage.setup.freedom.shares_tables for stage in self.stages)
+
+    @property
     def cut(self) -> set[str]:
         """The computes that the engine made over atoms that a --subset lacks."""
         first = self.stages[0]
@@ -78,9 +87,12 @@ def frames_by_stage(inputs: Inputs, chosen: Ints) -> Iterator[tuple[int, Ints]]:
 
 
 def plan_computes(
-    atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None, motions: bool = False
+    atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None, by_class: bool = True, motions: bool = False
 ) -> ComputePlan:
-    """Plan the computes of every stage, for the `chosen` frames or else all that were asked for."""
+    """Plan the computes of every stage, for the `chosen` frames or else all that were asked for.
+
+    With `by_class`, a stage that has many groups sums them together. With `motions`, it cannot.
+    """
     inputs = atom_index.inputs
     stages: list[StagePlan] = []
     segments: list[Segment] = []
@@ -92,7 +104,7 @@ def plan_computes(
             measured.append(measured[-1]._replace(recipes=stages[-1].recipes))
         else:
             planned = setup
-            measured.append(_what_to_measure(setup, motions))
+            measured.append(_what_to_measure(setup, by_class and not motions, motions))
         recipes, tables = measured[-1].recipes, measured[-1].tables
         plan = _stage_plan(setup, _with_held_masses(recipes, setup, tables), int(frames[0]))
         if plan.lead_in:
@@ -111,10 +123,10 @@ def plan_computes(
             f"Add one with {option('group')}.",
         )
     segments = [
-        replace(segment, measurement=Thermometer((*map(plan.recipes.get, ids),), (*map(each.motions.get, divided),)))
+        replace(segment, measurement=_thermometer(tuple(map(plan.recipes.get, ids)), each, divided))
         for segment, plan, each in zip(segments, stages, measured, strict=True)
     ]
-    width = Thermometer((None,) * len(ids), (None,) * len(divided)).width
+    width = Thermometer((None,) * len(ids), motions=(None,) * len(divided)).width
     job = Job(inputs.reader, tuple(segments), width, inputs.request.split)
     return ComputePlan(inputs, ids, tuple(stages), job, divided)
 
@@ -125,11 +137,14 @@ class _Measured(NamedTuple):
     recipes: dict[str, Recipe]
     motions: "dict[str, MotionRecipe]"
     tables: AtomTables
+    classed: Mapping[str, "ClassedGroup"]
     joins_molecules: bool
     """Whether molecules must be put in one piece across the sides of the box."""
 
 
-def _what_to_measure(setup: StageSetup, motions: bool) -> _Measured:
+def _what_to_measure(setup: StageSetup, by_class: bool, motions: bool) -> _Measured:
+    has_many = by_class and len({compute.group for compute in setup.stage.computes}) >= _MANY_GROUPS
+    setup.freedom.shares_tables = has_many
     recipes, divided = _recipes(setup), {}
     arrangement, joins_molecules = None, False
     if directions := _directions_for(recipes, setup):
@@ -142,9 +157,9 @@ def _what_to_measure(setup: StageSetup, motions: bool) -> _Measured:
         stage = StageMotions(setup)
         divided, arrangement = stage.recipes(recipes), stage.arrangement(arrangement)
         joins_molecules |= stage.needs_boxes
-    groups = {group for recipe in recipes.values() for group in recipe.groups}
-    groups |= {bias.group for each in divided.values() for bias in each.biases}
-    return _Measured(recipes, divided, replace(setup.tables(sorted(groups)), arrangement=arrangement), joins_molecules)
+    of_biases = {bias.group for each in divided.values() for bias in each.biases}
+    tables, classed = _tables(setup, recipes, of_biases, has_many and directions is None)
+    return _Measured(recipes, divided, replace(tables, arrangement=arrangement), classed, joins_molecules)
 
 
 def _drops_components(recipe: Recipe, setup: StageSetup) -> bool:
@@ -165,6 +180,28 @@ def _directions_for(recipes: dict[str, Recipe], setup: StageSetup) -> "StageDire
     except MpitempError as error:
         warn(f"molecules are taken to point every way, and any that line up will read wrong: {error}")
         return None
+
+
+def _tables(
+    setup: StageSetup, recipes: dict[str, Recipe], more_groups: set[str], by_class: bool
+) -> tuple[AtomTables, Mapping[str, "ClassedGroup"]]:
+    """The tables for these recipes, and the groups that are summed by class."""
+    used = sorted(more_groups.union(*(recipe.groups for recipe in recipes.values())))
+    if not by_class:
+        return setup.tables(used), {}
+    from mpitemp.plan.stage.classes import classed_tables
+
+    return classed_tables(setup, used, dict.fromkeys(recipe.bias.group for recipe in recipes.values()))
+
+
+def _thermometer(recipes: tuple[Recipe | None, ...], measured: _Measured, divided: tuple[str, ...]) -> Thermometer:
+    classed = measured.classed
+    if not classed:
+        return Thermometer(recipes, motions=tuple(map(measured.motions.get, divided)))
+    from mpitemp.physics.classes import by_class
+
+    classes = sum(sorting.count for sorting in {group.sorting for group in classed.values()})
+    return Thermometer(tuple(recipe and by_class(recipe, classed) for recipe in recipes), classes)
 
 
 def _stage_plan(setup: StageSetup, recipes: dict[str, Recipe], first_frame: int) -> StagePlan:
