@@ -104,11 +104,14 @@ def test_labels_share_the_centre_of_mass_and_windows_resume(tmp_path, monkeypatc
         np.testing.assert_array_equal(stored.motion_errors, whole.motion_errors)
 
 
-def test_translation_is_that_of_gmx_traj():
-    """The sums over the columns of `gmx traj -mol -ekt`, in kJ/mol."""
-    by_gromacs = [74.77248, 73.97973, 71.57125, 65.47393, 57.75174]
+def test_energies_are_those_of_gmx_traj_and_physical_validation():
+    """In kJ/mol: the sums over `gmx traj -mol -ekt`, and over physical_validation 1.0.5's energies by molecule."""
+    translation = [74.77248, 73.97973, 71.57125, 65.47393, 57.75174]
+    rotation = [68.36068, 45.97381, 25.24615, 18.58794, 31.82691]
+    internal = [79.84736, 68.14077, 76.01311, 70.17491, 78.42514]
     results = mpitemp.run(DATA / "gromacs/flexible.trr", top=DATA / "gromacs/flexible.tpr", motions=True)
-    np.testing.assert_allclose(results["thermo_temp_translation"].kinetic_energy, by_gromacs, rtol=1e-5)
+    found = side_by_side(results, "thermo_temp", "kinetic_energy")
+    np.testing.assert_allclose(found.T, [translation, rotation, internal], rtol=1e-6)
     np.testing.assert_allclose(side_by_side(results, "thermo_temp", "dof"), [[57, 60, 60]] * 5)
 
 

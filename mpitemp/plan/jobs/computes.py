@@ -118,8 +118,8 @@ def plan_computes(
     divided = tuple(dict.fromkeys(name for each in measured for name in each.motions))
     if motions and not divided:
         raise MpitempError(
-            f"{option('motions', True)} divides thermo_temp, a group's temperature or a compute of style temp, "
-            "and there is none.",
+            f"{option('motions', True)} divides thermo_temp, a group's temperature, or a compute of style temp, "
+            "temp/sphere or temp/asphere, and there is none.",
             f"Add one with {option('group')}.",
         )
     segments = [

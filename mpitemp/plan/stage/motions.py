@@ -12,10 +12,11 @@ from mpitemp.plan.stage.conditions import StageHeat, is_of_pairs
 from mpitemp.plan.stage.counting import unlisted_freedom, warn_of_unlisted
 from mpitemp.plan.stage.molecular import StageMolecules, position_field, spin_of, stored_ids
 from mpitemp.plan.stage.setup import StageSetup
-from mpitemp.spec.computes import Compute, Temp
+from mpitemp.spec.computes import Compute, Temp, TempAsphere, TempSphere
 from mpitemp.spelling import option
 
 _WHOLE_SYSTEM = "thermo_temp"
+_PLAIN_STYLES = (Temp, TempSphere, TempAsphere)
 
 
 class StageMotions:
@@ -49,7 +50,7 @@ class StageMotions:
         """The motions of the whole system and of the user's groups; or else of every plain temperature."""
         computes = {compute.id: compute for compute in self._setup.stage.computes if compute.id in recipes}
         names = [name for name in computes if name == _WHOLE_SYSTEM or name in self._setup.inputs.request.groups]
-        names = names or [name for name, compute in computes.items() if type(compute) is Temp]
+        names = names or [name for name, compute in computes.items() if type(compute) in _PLAIN_STYLES]
         return {name: self._recipe(computes[name], recipes[name]) for name in names}
 
     def arrangement(self, earlier: Arrangement | None) -> Arrangement | None:
