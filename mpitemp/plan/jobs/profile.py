@@ -79,7 +79,9 @@ class _ProfilePlanner:
             if not self._followed and (request.radial or request.centre):
                 geometry = _centred(geometry, request)
             segments.append(Segment(frames, tables, measurement, geometry))
-        points = planner.points_of(request.by, self._labels) if request.by and not request.along else None
+        points = None
+        if request.by and self._labelling and not request.along:
+            points = planner.points_of(request.by, self._labelling)
         local = planner.plan_of(segments)
         job = with_motions(planner, local.job) if request.motions else local.job
         return ProfilePlan(local, self._labels, points, job)
