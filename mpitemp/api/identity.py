@@ -50,8 +50,6 @@ def of_profile(plan: "ProfilePlan", request: "ProfileRequest", version_1: bool) 
     """The identity of a profile's sums."""
     analysis = old_identities.plain_profile(request) or saved_text(request)
     local = plan.local
-    if request.motions:
-        analysis += " with motions"
     return {"analysis": f"{analysis} of group {local.group}", **_of_inputs(local.setup.inputs, plan.job, version_1)}
 
 

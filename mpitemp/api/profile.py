@@ -64,7 +64,7 @@ def profile(
     output: also save the result, as .csv, .h5 or .json, or as .xyz for OVITO.
     """
     request = profile_request(along, bins, range, center, by, flow, window, directions, density, fit)
-    request = replace(request, motions=motions)
+    request = replace(request, motions=True) if motions else request
     followed = request.centre if isinstance(request.centre, str) else None
     group = chosen_group(trajectory, options, within, besides=followed)
 

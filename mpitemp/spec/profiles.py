@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any, Literal, TypeAlias, get_args
 
 from mpitemp.errors import MpitempError
-from mpitemp.saved_names import saved_as
+from mpitemp.saved_names import Key, saved_as
 from mpitemp.spelling import option
 
 Along: TypeAlias = Literal["x", "y", "z", "xy", "xz", "yz", "xyz", "r", "rx", "ry", "rz"]
@@ -20,7 +20,18 @@ _DEFAULT_BINS = 20
 
 
 @saved_as(
-    "ProfileRequest", "along", "counts", "bounds", "centre", "by", "flow", "window", "directions", "density", "fits"
+    "ProfileRequest",
+    "along",
+    "counts",
+    "bounds",
+    "centre",
+    "by",
+    "flow",
+    "window",
+    "directions",
+    "density",
+    "fits",
+    Key("motions", optional=True),
 )
 @dataclass(frozen=True)
 class ProfileRequest:
@@ -39,7 +50,8 @@ class ProfileRequest:
     directions: bool = False
     density: bool = False
     fits: tuple[Bounds, ...] = ()
-    motions: bool = False
+    motions: Literal[True] | None = None
+    """It is None when not asked for, so that such a request is saved as it always was."""
 
     @property
     def radial(self) -> bool:

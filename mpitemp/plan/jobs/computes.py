@@ -97,7 +97,7 @@ def plan_computes(
     stages: list[StagePlan] = []
     segments: list[Segment] = []
     planned: StageSetup | None = None
-    measured: list[_Measured] = []
+    measured: list[_StageWork] = []
     for stage, frames in frames_by_stage(inputs, inputs.frames if chosen is None else chosen):
         setup = StageSetup(atom_index, stage, local_dof)
         if planned and setup.is_like(planned):
@@ -120,7 +120,7 @@ def plan_computes(
         raise MpitempError(
             f"{option('motions', True)} divides thermo_temp, a group's temperature, or a compute of style temp, "
             "temp/sphere or temp/asphere, and there is none.",
-            f"Add one with {option('group')}.",
+            f"Add one with {option('groups')}.",
         )
     segments = [
         replace(segment, measurement=_thermometer(tuple(map(plan.recipes.get, ids)), each, divided))
@@ -131,7 +131,7 @@ def plan_computes(
     return ComputePlan(inputs, ids, tuple(stages), job, divided)
 
 
-class _Measured(NamedTuple):
+class _StageWork(NamedTuple):
     """What is measured in one stage, and in any that are like it."""
 
     recipes: dict[str, Recipe]
@@ -142,7 +142,7 @@ class _Measured(NamedTuple):
     """Whether molecules must be put in one piece across the sides of the box."""
 
 
-def _what_to_measure(setup: StageSetup, by_class: bool, motions: bool) -> _Measured:
+def _what_to_measure(setup: StageSetup, by_class: bool, motions: bool) -> _StageWork:
     has_many = by_class and len({compute.group for compute in setup.stage.computes}) >= _MANY_GROUPS
     setup.freedom.shares_tables = has_many
     recipes, divided = _recipes(setup), {}
@@ -159,7 +159,7 @@ def _what_to_measure(setup: StageSetup, by_class: bool, motions: bool) -> _Measu
         joins_molecules |= stage.needs_boxes
     of_biases = {bias.group for each in divided.values() for bias in each.biases}
     tables, classed = _tables(setup, recipes, of_biases, has_many and directions is None)
-    return _Measured(recipes, divided, replace(tables, arrangement=arrangement), classed, joins_molecules)
+    return _StageWork(recipes, divided, replace(tables, arrangement=arrangement), classed, joins_molecules)
 
 
 def _drops_components(recipe: Recipe, setup: StageSetup) -> bool:
@@ -194,7 +194,7 @@ def _tables(
     return classed_tables(setup, used, dict.fromkeys(recipe.bias.group for recipe in recipes.values()))
 
 
-def _thermometer(recipes: tuple[Recipe | None, ...], measured: _Measured, divided: tuple[str, ...]) -> Thermometer:
+def _thermometer(recipes: tuple[Recipe | None, ...], measured: _StageWork, divided: tuple[str, ...]) -> Thermometer:
     classed = measured.classed
     if not classed:
         return Thermometer(recipes, motions=tuple(map(measured.motions.get, divided)))
