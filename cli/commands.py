@@ -36,9 +36,10 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
 
 def profile(arguments: Namespace, team: Team, console: Console) -> int:
     result = mpitemp.profile(
-        **_keywords(
-            arguments, team, console, "along bins range center by flow window directions motions density fit within"
-        )
+        **_keywords(arguments, team, console, "along bins range center by flow window directions density fit within"),
+        motions=arguments.motions,
+        interface=arguments.interface,
+        heat_rate=arguments.heat_rate,
     )
     _deliver(result, arguments, team, console, profile_summary)
     _close(result, arguments, team, console)

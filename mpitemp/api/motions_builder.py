@@ -23,7 +23,7 @@ class MotionsBuilder:
     Only the first gives warnings, which the others would repeat.
     """
 
-    def __init__(self, plan: ProfilePlan, request: ProfileRequest) -> None:
+    def __init__(self, plan: ProfilePlan, request: ProfileRequest, interface: float | None) -> None:
         first = plan.job.segments[0]
         assert isinstance(first.measurement, ProfileWithMotions)
         self._plain, self._translation = first.measurement.plain, first.measurement.translation
@@ -32,7 +32,7 @@ class MotionsBuilder:
         self._edges = np.cumsum([self._plain.width(first.geometry), self._translation.width(first.geometry)])
         bare = replace(request, directions=False, density=False, fits=())
         self._builders = [
-            ProfileBuilder(plan, request),
+            ProfileBuilder(plan, request, interface),
             ProfileBuilder(_plan_of(plan, self._translation), bare),
             *(ProfileBuilder(_plan_of(plan, self._inner), replace(bare, flow="none")) for _ in range(2)),
         ]

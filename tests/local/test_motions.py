@@ -126,6 +126,18 @@ def test_flexible_molecules_need_positions_and_rigid_ones_do_not(tmp_path):
     np.testing.assert_allclose(mpitemp.run(**arguments, motions=True)["thermo_temp_rotation"].temperature, expected)
 
 
+@pytest.mark.parametrize("factor", [0.7, 1.3])
+def test_the_check_names_the_time_step_first_when_rotation_reads_cold(tmp_path, factor):
+    system = mixture(frames=60, waters=40, chains=(), singles=0)
+    speeds = system.velocities.reshape(60, 40, 3, 3)
+    drift = np.average(speeds, axis=2, weights=system.masses[:3])[:, :, None]
+    # Random velocities have twice the energy within a molecule that its three axes of rotation should.
+    speeds[:] = drift + np.sqrt(factor / 2) * (speeds - drift)
+    found = mpitemp.check(**written(tmp_path, system, "in order"))["molecular motion"]
+    assert found.status == "problem"
+    assert ("the time step may be too long" in found.advice) == (factor < 1)
+
+
 PARTICLES = """
 units lj
 dimension {dimension}

@@ -104,6 +104,12 @@ class Mdout:
         return self._printed("triangulated 3-point waters found:") or 0.0
 
     @property
+    def weight_changes(self) -> list[str] | None:
+        """The lines that list the `&wt` changes of nmropt, or None if the run does not list them here."""
+        found = re.search(r"^ WEIGHT CHANGES:(.*?)^ RESTRAINTS:", self._header, re.MULTILINE | re.DOTALL)
+        return found[1].splitlines() if found else None
+
+    @property
     def unshaken_quantum_atoms(self) -> Ints | None:
         """Under qmshake=0, the quantum atoms from 0, as far as mdout lists them. Otherwise None."""
         if not self.whole("ifqnt") or self.whole("qmshake", 1):

@@ -3,7 +3,7 @@
 import re
 import struct
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Parameters:
 
     pbc: str
     integrator: str
+    nsteps: int
     init_step: int
     nstcomm: int
     comm_mode: str
@@ -58,7 +59,8 @@ class Parameters:
     freezedim: Mask
     """(freeze groups, 3): the axes along which each group is frozen."""
     accelerate: bool
-    annealing: bool
+    annealing: tuple["Annealing", ...]
+    """The schedule of each coupling group."""
     nwall: int
     simulated_tempering: bool
     adress: bool
@@ -106,7 +108,7 @@ def _stepping(cursor: Cursor) -> dict[str, Any]:
     found: dict[str, Any] = {"pbc": _choice(cursor, _PERIODIC)}
     cursor.flag()
     found["integrator"] = _choice(cursor, _INTEGRATORS)
-    _, found["init_step"], _ = cursor.take("qqi")
+    found["nsteps"], found["init_step"], _ = cursor.take("qqi")
     if cursor.version >= 122 and cursor.flag():  # multiple time steps
         cursor.skip("ii", cursor.count())
     cursor.skip(_since(cursor, 131, "r") + _since(cursor, 129, "ir") + _before(cursor, _OUTPUT_IN_TREE, "i") + "4ir")
@@ -229,7 +231,24 @@ def _by_group(cursor: Cursor, groups: dict[str, Partition]) -> dict[str, Any]:
     cursor.require(hits, "the degrees of freedom are not among the run parameters")
     cursor.at, found = max(hits, key=lambda hit: bool(hit[1]["nrdf"].any()))
     accelerate = any(cursor.take(f"{3 * accelerated}r"))
-    cursor.skip("i", energies**2 + coupled)
-    annealing_points = sum(cursor.count() for _ in range(coupled))
-    cursor.skip("rr", annealing_points)
-    return {**found, "accelerate": accelerate, "annealing": annealing_points > 0, "nwall": int(cursor.indices(1, 3)[0])}
+    cursor.skip("i", energies**2)
+    annealing = _annealing(cursor, coupled)
+    return {**found, "accelerate": accelerate, "annealing": annealing, "nwall": int(cursor.indices(1, 3)[0])}
+
+
+class Annealing(NamedTuple):
+    """How one coupling group's target changes. It has no points if the group is not annealed."""
+
+    periodic: bool
+    times: list[float]
+    temperatures: list[float]
+
+
+def _annealing(cursor: Cursor, groups: int) -> tuple[Annealing, ...]:
+    """Read each coupling group's kind of annealing, and then its times and temperatures."""
+    periodic = 2
+    kinds, counts = cursor.take(f"{groups}i"), [cursor.count() for _ in range(groups)]
+    return tuple(
+        Annealing(kind == periodic, cursor.array("r", count).tolist(), cursor.array("r", count).tolist())
+        for kind, count in zip(kinds, counts, strict=True)
+    )
