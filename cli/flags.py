@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Iterable
 from typing import Any, NoReturn
 
 from mpitemp import __version__
@@ -9,6 +10,7 @@ from mpitemp.errors import MpitempError
 
 _RUN = """examples:
   mpitemp run . --verify
+  mpitemp run rep*/ --average --plot temp.png
   mpitemp run md.trr --replay md.tpr --replay md.edr --group 'water=resname SOL' -o temp.csv
   mpitemp run md.nc --top system.prmtop --constraints h-bonds
   mpitemp run dump.lammpstrj --units lj --mass 1 --compute 'Tyz all temp/partial 0 1 1'
@@ -29,6 +31,8 @@ _PROFILE = """examples:
 _CHECK = """examples:
   mpitemp check . --plot health.png
   mpitemp check md.nc --top system.prmtop --constraints h-bonds --expect 300 --json"""
+_COMPLETION = """example:
+  mpitemp completion bash > ~/.local/share/bash-completion/completions/mpitemp"""
 _MAIN = """examples:
   mpitemp run . --verify
   mpirun -n 4 mpitemp run md.trr --top md.tpr -o temp.csv
@@ -77,7 +81,9 @@ def parser() -> argparse.ArgumentParser:
     flag("--motions", action="store_true", help="add the temperatures of translation, rotation and internal motion")
     flag("--verify", action="store_true", help="exit with 1 unless the run's own numbers confirm the result")
     flag("--expect", type=float, metavar="T", help="compare with this temperature, and name the likely cause of a gap")
-    _output(run, "FILE.csv, .h5 or .json (default: CSV on standard output)")
+    flag("--quantities", metavar="NAME,...", help="only these columns of a CSV: temperature ke dof n tensor pressure")
+    _several(run)
+    _output(run, "FILE.csv, .h5, .json or .xvg (default: CSV on standard output)")
 
     info = command("info", "what the files hold, and each compute's degrees of freedom", _INFO)
     _computes(info)("--ranks", type=_positive, metavar="N", help="show how the work would be split over N ranks")
@@ -101,7 +107,8 @@ def parser() -> argparse.ArgumentParser:
         "--heat-rate", type=float, metavar="RATE", help="energy per time through the fitted spans: gives conductivities"
     )
     _within(flag)
-    _output(profile, "FILE.csv, .h5, .json, or .xyz for OVITO (default: CSV on standard output)")
+    _several(profile)
+    _output(profile, "FILE.csv, .h5, .json, .xvg, or .xyz for OVITO (default: CSV on standard output)")
 
     check = command("check", "is this simulation thermally healthy?", _CHECK)
     flag = check.add_argument_group("check").add_argument
@@ -110,6 +117,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--solute", metavar="GROUP", help="the group to compare with the rest (default: all that is not water)")
     flag("--json", action="store_true", help="print the verdicts as JSON")
     _within(flag)
+    _several(check, averages=False)
     _output(check, "also save the verdicts as FILE.json")
 
     plot = command("plot", "a picture of a result file", "example:\n  mpitemp plot temp.h5 -o temp.pdf", False)
@@ -119,7 +127,18 @@ def parser() -> argparse.ArgumentParser:
 
     command("formats", "the file formats, and what each reader can do", trajectory=False)
     command("doctor", "test the MPI set-up", "example:\n  mpirun -n 4 mpitemp doctor", False)
+    completion = command("completion", "print a script that completes mpitemp's flags in a shell", _COMPLETION, False)
+    completion.add_argument("shell", choices=["bash", "zsh", "tcsh"], metavar="SHELL", help="bash, zsh or tcsh")
+    _complete_file_names(commands.choices.values())
     return main
+
+
+def _complete_file_names(commands: Iterable[argparse.ArgumentParser]) -> None:
+    """Mark each argument that names a file, in the way that shtab reads, without importing it."""
+    for command in commands:
+        for action in command._actions:
+            if action.metavar in ("FILE", "TRAJECTORY", "RESULT"):
+                vars(action)["complete"] = {"bash": "_shtab_compgen_files", "zsh": "_files", "tcsh": "f"}
 
 
 def _system(command: argparse.ArgumentParser) -> None:
@@ -166,6 +185,13 @@ def _computes(command: argparse.ArgumentParser) -> Any:
 
 def _within(flag: Any) -> None:
     flag("--within", metavar="GROUP", help="only this group (default: the --group, if there is just one; else all)")
+
+
+def _several(command: argparse.ArgumentParser, averages: bool = True) -> None:
+    flag = command.add_argument_group("several runs (folders or names, as in rep*/)").add_argument
+    flag("--replicas", action="store_true", help="take each file as a run of its own, and not as a part of one")
+    if averages:
+        flag("--average", action="store_true", help="the mean over the runs, with its error between them")
 
 
 def _output(command: argparse.ArgumentParser, what: str) -> None:

@@ -29,7 +29,7 @@ from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.jobs.computes import ComputePlan, plan_computes
 from mpitemp.results.checkpoint import saved_identity
-from mpitemp.results.columns import column_clashes
+from mpitemp.results.columns import chosen_suffixes, column_clashes
 from mpitemp.results.files import save_stamped
 from mpitemp.results.series import Results
 from mpitemp.results.verdict import Verdict
@@ -50,6 +50,7 @@ def run(
     motions: bool = False,
     verify: bool = False,
     expect: float | None = None,
+    quantities: str | Sequence[str] | None = None,
     output: PathLike | None = None,
     resume: bool = False,
     checkpoint_every: float = 60.0,
@@ -70,10 +71,13 @@ def run(
     verify: give the comparison with the run's own numbers, compute by compute, in the result's `verdicts`. Its
         outcome is in the result's `evidence` with or without this.
     expect: compare with this temperature, and name the likely cause of a gap; likewise.
-    output: also save the result, as .csv, .h5 or .json.
+    quantities: only these columns of each compute in a CSV file and in `to_pandas`, such as "temperature,ke". The
+        others are dof, n, tensor, pressure, and each component, such as xy or pzz.
+    output: also save the result, as .csv, .h5, .json or .xvg.
     """
     if expect is not None and not 0 < expect < np.inf:
         raise MpitempError(f"{option('expect')} needs a positive temperature, not {expect}.")
+    suffixes = None if quantities is None else chosen_suffixes(quantities, pressure)
 
     def lead(team: Team) -> Results:
         session = Session[Results](
@@ -87,7 +91,7 @@ def run(
             if plan.goes_by_class and _resumes_another_plan(session, plan, Extras(pressure, norm), local_dof):
                 # Earlier releases had tables for each group, and know their checkpoints and results by those.
                 plan = plan_computes(atom_index, local_dof, atom_index.inputs.frames_measured, by_class=False)
-            results = _measured(session, plan, Extras(pressure, norm), local_dof)
+            results = replace(_measured(session, plan, Extras(pressure, norm), local_dof), suffixes=suffixes)
             session.measured = Measured(plan, _computes_alone(plan, results))
             if expect is None:
                 return results

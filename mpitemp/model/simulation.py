@@ -9,7 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
-from mpitemp.errors import MpitempError
+from mpitemp.errors import Doubt, MpitempError
 from mpitemp.model.atom_masses import AtomMasses
 from mpitemp.model.conditions import Conditions
 from mpitemp.model.constraints import Constraint, Deform
@@ -137,6 +137,8 @@ class Simulation:
     """Each frame's time in ps, where the run's log shows it and the trajectory can only count its frames."""
     boxes: BoxSource | None = None
     """The boxes that the run's other files give, for a trajectory that holds none."""
+    doubts_of_positions: tuple[Doubt, ...] = ()
+    """Doubts that bear only on a job that reads a file of positions."""
     standard_masses: Mapping[str, float] = field(default_factory=dict)
     """The engine's own mass for each element, in daltons. Unlike other standard masses, these are no guess."""
     alters_masses: bool = False

@@ -118,10 +118,9 @@ class ProfileWithMotions:
 
             return self.translation.sums_by_cell(name, TOTAL, add, geometry)
 
-        pays_extra = plain.shape is None and plain.flow == "frame"
         rows, whole, *inner = yield from together(
             seen_through(self.translation.steps(geometry), as_atoms),
-            Subset(("all",)).moments(geometry, "velocity") if pays_extra else known(None),
+            Subset(("all",)).moments(geometry, "velocity") if self.extra else known(None),
             by_cell("rotation", lambda molecules: molecules.rotation.energy),
             by_cell("rotation dof", lambda molecules: molecules.rotation.dof),
             by_cell("internal", lambda molecules: molecules.internal.energy),

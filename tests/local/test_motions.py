@@ -14,6 +14,7 @@ from mpitemp import MpitempError, MpitempWarning
 from mpitemp.errors import Stopped
 from mpitemp.loop import sizes
 from mpitemp.plan.atoms import arrangement
+from mpitemp.results.averaging import pooled_profile
 
 pytestmark = pytest.mark.filterwarnings("ignore::mpitemp.MpitempWarning")
 MOTIONS = ("translation", "rotation", "internal")
@@ -102,6 +103,16 @@ def test_labels_share_the_centre_of_mass_and_windows_resume(tmp_path, monkeypatc
     for stored in (mpitemp.load(output), mpitemp.load(tmp_path / "out.csv")):
         np.testing.assert_array_equal(stored.motions, whole.motions)
         np.testing.assert_array_equal(stored.motion_errors, whole.motion_errors)
+
+
+def test_runs_pool_their_motions(tmp_path):
+    runs = {}
+    for seed in (1, 2):
+        arguments = written(tmp_path, mixture(seed=seed), "in order")
+        runs[str(seed)] = mpitemp.profile(**arguments, along="z", bins=1, motions=True)
+    pooled, (one, other) = pooled_profile(runs, None, runs["1"].provenance), runs.values()
+    np.testing.assert_allclose(pooled.motions, (one.motions + other.motions) / 2)
+    np.testing.assert_allclose(pooled.motion_errors, np.abs(one.motions - other.motions) / 2)
 
 
 def test_energies_are_those_of_gmx_traj_and_physical_validation():

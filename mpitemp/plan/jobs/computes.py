@@ -29,6 +29,7 @@ from mpitemp.spelling import option
 if TYPE_CHECKING:
     from mpitemp.physics.classes import ClassedGroup
     from mpitemp.physics.motion_series import MotionRecipe
+    from mpitemp.plan.atoms.arrangement import Arrangement
     from mpitemp.plan.stage.directions import StageDirections
 
 _MANY_GROUPS = 7
@@ -151,6 +152,7 @@ def _what_to_measure(setup: StageSetup, by_class: bool, motions: bool) -> _Stage
         partial = {name: recipe for name, recipe in recipes.items() if _drops_components(recipe, setup)}
         recipes |= {name: replace(recipe, by_axis=directions.freedom) for name, recipe in partial.items()}
         arrangement, joins_molecules = directions.arrangement(), directions.needs_boxes
+    recipes, arrangement = _with_true_flows(recipes, setup, arrangement)
     if motions:
         from mpitemp.plan.stage.motions import StageMotions
 
@@ -180,6 +182,17 @@ def _directions_for(recipes: dict[str, Recipe], setup: StageSetup) -> "StageDire
     except MpitempError as error:
         warn(f"molecules are taken to point every way, and any that line up will read wrong: {error}")
         return None
+
+
+def _with_true_flows(
+    recipes: dict[str, Recipe], setup: StageSetup, arrangement: "Arrangement | None"
+) -> tuple[dict[str, Recipe], "Arrangement | None"]:
+    """The recipes with any flows of chunks at their true cost, if that is asked for, and the arrangement it takes."""
+    if not setup.local_dof or not any(recipe.bias.streaming.mean_flow for recipe in recipes.values()):
+        return recipes, arrangement
+    from mpitemp.plan.stage.chunk_flows import with_true_flows
+
+    return with_true_flows(recipes, setup, arrangement)
 
 
 def _tables(

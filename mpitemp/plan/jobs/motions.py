@@ -33,7 +33,10 @@ class _Stage:
         plain, total = segment.measurement, setup.stage.counting.total
         assert isinstance(plain, LocalTemperature)
         motions = StageMotions(setup, placed=plain.shape is not None)
-        extra = (setup.dimension if total is None else total) * setup.stored_share
+        extra = plain.extra
+        if setup.stage.counting.removals and plain.shape is None and plain.flow == "frame":
+            # The atoms of the plain profile pay for these by a table, which molecules do not use.
+            extra = (setup.dimension if total is None else total) * setup.stored_share
         self.measurement = ProfileWithMotions(plain, motions.motion(plain.group), extra)
         self.needs_boxes = motions.needs_boxes
         arrangement = motions.arrangement(segment.tables.arrangement)
