@@ -34,12 +34,26 @@ _EQUIPARTITION_ADVICE = {
     "molecular motion": f"Check the constraints, and avoid rescaling thermostats. {_TIME_STEP}",
 }
 """The tests of equipartition, and what to do if each fails."""
+_COLD_ROTATION = (
+    "Rotation reads colder than translation, so the time step may be too long: halve it, and the gap should fall to "
+    "about a quarter. If it does not, check the constraints, and avoid rescaling thermostats."
+)
 _SOME_FREEDOM = 0.5
 """A part with fewer degrees of freedom does not move."""
 _COUPLING_TIMES = 20
 """How many of its thermostat's coupling times a run needs to sample the total energy."""
 _UNPLACED_MATTERS = 30
 """A part is judged only if it has this many times the freedom that is lost at atoms unknown."""
+
+
+def _rotation_is_cold(motions: list[PartTemperature]) -> bool:
+    """Whether rotation is colder than translation by more than its own error could make it."""
+    by_name = {part.name: part for part in motions}
+    if "rotation" not in by_name or "translation" not in by_name:
+        return False
+    rotation, translation = by_name["rotation"], by_name["translation"]
+    error = np.nan_to_num(np.hypot(rotation.own_error, translation.own_error))
+    return bool(translation.temperature - rotation.temperature > 2 * error)
 
 
 def _why_nothing_to_compare(test: str) -> str:
@@ -305,4 +319,5 @@ class HealthBuilder:
                 yield parts.directions(free, self._anisotropy(free), unit, frozen + advice)
             else:
                 samples = self._vibrational_samples(by_division, series.frames) if test == "species" else np.inf
-                yield parts.equipartition(test, free, unit, frozen + advice, samples)
+                remedy = _COLD_ROTATION if test == "molecular motion" and _rotation_is_cold(free) else advice
+                yield parts.equipartition(test, free, unit, frozen + remedy, samples)

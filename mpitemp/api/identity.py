@@ -37,8 +37,11 @@ def of_run(plan: ComputePlan, local_dof: bool, version_1: bool) -> Identity:
     identity = {
         "computes": "; ".join(computes),
         "local_dof": str(local_dof),
+        **({"motions": " ".join(plan.divided)} if plan.divided else {}),
         **_of_inputs(plan.inputs, plan.job, version_1),
     }
+    if any(recipe.by_axis for stage in plan.stages for recipe in stage.recipes.values()):
+        identity[CORRECTIONS] = "the true shares along each axis"
     if any(recipe.flows for stage in plan.stages for recipe in stage.recipes.values()):
         identity[CORRECTIONS] = "the true cost of the flows of bins and chunks"
     return identity
@@ -55,7 +58,7 @@ def of_profile(plan: "ProfilePlan", request: "ProfileRequest", version_1: bool) 
     local = plan.local
     identity = {
         "analysis": f"{analysis} of group {local.group}",
-        **_of_inputs(local.setup.inputs, local.job, version_1),
+        **_of_inputs(local.setup.inputs, plan.job, version_1),
     }
     if plan.corrections:
         identity[CORRECTIONS] = " and ".join(plan.corrections)

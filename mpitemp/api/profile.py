@@ -1,10 +1,12 @@
 """Local temperatures: by place, by label and by stretch of time."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
 from mpitemp.api import identity
+from mpitemp.api.motions_builder import MotionsBuilder
 from mpitemp.api.profile_builder import ProfileBuilder
 from mpitemp.api.session import Session, chosen_group, on_every_rank
 from mpitemp.loop.checkpointing import OutputOptions
@@ -31,6 +33,7 @@ def profile(
     flow: FlowChoice = "frame",
     window: int | None = None,
     directions: bool = False,
+    motions: bool = False,
     density: bool = False,
     fit: Spans | None = None,
     interface: float | None = None,
@@ -58,6 +61,7 @@ def profile(
     flow: what is taken out of a cell's velocities: its flow in each "frame", its "mean" flow, or "none".
     window: a profile for every so many frames.
     directions: add the temperatures along x, y and z.
+    motions: add the temperatures of the molecules' translation, rotation and internal motion.
     density: add the mass per volume.
     fit: a span, or a list of them, over which to find the gradient and its error.
     interface: with two fits, the position at which to find the jump between their lines.
@@ -67,6 +71,7 @@ def profile(
     output: also save the result, as .csv, .h5 or .json, or as .xyz for OVITO.
     """
     request = profile_request(along, bins, range, center, by, flow, window, directions, density, fit)
+    request = replace(request, motions=True) if motions else request
     if interface is not None:
         check_interface(request, interface)
         interface = float(interface)
@@ -83,11 +88,11 @@ def profile(
 
         def work(atom_index: AtomIndex) -> Profile:
             plan = plan_profile(atom_index, group, request, session.resumes_version_1)
-            builder = ProfileBuilder(plan, request, interface)
+            builder = (MotionsBuilder if motions else ProfileBuilder)(plan, request, interface)
             of_sums = identity.of_profile(plan, request, session.resumes_version_1)
             if interface is not None:
                 of_sums["interface"] = repr(interface)
-            found = builder.profile(session.measure(atom_index.inputs, plan.local.job, builder.take, of_sums, builder))
+            found = builder.profile(session.measure(atom_index.inputs, plan.job, builder.take, of_sums, builder))
             return found if heat_rate is None else with_heat_rate(found, float(heat_rate))
 
         return session.analyse(trajectory, (), options, work)

@@ -9,6 +9,8 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.results.columns import (
     DIRECTION_COLUMNS,
     FLOW_COLUMNS,
+    MOTION_COLUMNS,
+    MOTION_ERROR_COLUMNS,
     PROFILE_COLUMNS,
     Column,
     column_or_blank,
@@ -46,6 +48,7 @@ class Profile(Shown, Proven):
     points: (rows, 3), with `by` residue, molecule or atom: where each was in the first frame.
     interfaces: with `interface`, an `Interface` for each label and each window.
     heat_flow: with `heat_rate`, a `HeatFlow`: that heat, the area that it crosses, and the units of what follows.
+    motions, motion_errors: (rows, 3), the temperatures of translation, rotation and internal motion, and their errors.
     """
 
     label: tuple[str, ...] | None
@@ -71,6 +74,8 @@ class Profile(Shown, Proven):
     points: Floats | None = None
     interfaces: tuple[Interface, ...] = ()
     heat_flow: HeatFlow | None = None
+    motions: Floats | None = None
+    motion_errors: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -130,4 +135,7 @@ def profile_table(profile: Profile) -> dict[str, Column]:
         table.update(zip(DIRECTION_COLUMNS, profile.directions.T, strict=True))
     if profile.density is not None:
         table["density"] = profile.density
+    if profile.motions is not None and profile.motion_errors is not None:
+        table.update(zip(MOTION_COLUMNS, profile.motions.T, strict=True))
+        table.update(zip(MOTION_ERROR_COLUMNS, profile.motion_errors.T, strict=True))
     return table

@@ -90,6 +90,7 @@ class _CheckPlanner:
         self._species = self._find_species()
         self._is_solute = self._find_solute()
         self._molecules = self._find_molecules()
+        # The rows of an earlier release, which lack the whole tensor, have no spin either.
         self._spins = whole_tensor and self._has_plain_flows() and self._has_spin()
         self._is_flexible = any(each.any_flexible(self._stages[place].lost) for place, each in self._molecules.items())
         self._position_field = position_field(self._inputs) if self._is_flexible else None

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from mpitemp.arrays import Ints
-from mpitemp.errors import MpitempError, caution
+from mpitemp.errors import MpitempError, caution, warn
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.recipe import Recipe
 from mpitemp.physics.streaming import BoxFlow
@@ -24,10 +24,13 @@ from mpitemp.plan.stage.geometry import check_origin, geometry_of
 from mpitemp.plan.stage.run_starts import opening_frame
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.spec.computes import Compute
+from mpitemp.spelling import option
 
 if TYPE_CHECKING:
     from mpitemp.physics.classes import ClassedGroup
+    from mpitemp.physics.motion_series import MotionRecipe
     from mpitemp.plan.atoms.arrangement import Arrangement
+    from mpitemp.plan.stage.directions import StageDirections
 
 _MANY_GROUPS = 7
 """Summing by class costs as much as a few plain sums do, so fewer groups than this get a sum each."""
@@ -55,6 +58,8 @@ class ComputePlan:
     """Every compute that any stage has, in the order of the rows' columns."""
     stages: tuple[StagePlan, ...]
     job: Job
+    divided: tuple[str, ...] = ()
+    """The computes whose energy is divided among the three motions too. Their columns follow all the others."""
 
     @property
     def local_dof(self) -> bool:
@@ -83,60 +88,118 @@ def frames_by_stage(inputs: Inputs, chosen: Ints) -> Iterator[tuple[int, Ints]]:
 
 
 def plan_computes(
-    atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None, by_class: bool = True
+    atom_index: AtomIndex, local_dof: bool, chosen: Ints | None = None, by_class: bool = True, motions: bool = False
 ) -> ComputePlan:
     """Plan the computes of every stage, for the `chosen` frames or else all that were asked for.
 
-    With `by_class`, a stage that has many groups sums them together.
+    With `by_class`, a stage that has many groups sums them together. With `motions`, it cannot.
     """
     inputs = atom_index.inputs
     stages: list[StagePlan] = []
     segments: list[Segment] = []
     planned: StageSetup | None = None
-    classed: list[Mapping[str, ClassedGroup]] = []
+    measured: list[_StageWork] = []
     for stage, frames in frames_by_stage(inputs, inputs.frames if chosen is None else chosen):
         setup = StageSetup(atom_index, stage, local_dof)
         if planned and setup.is_like(planned):
-            recipes, tables, groups = stages[-1].recipes, segments[-1].tables, classed[-1]
+            measured.append(measured[-1]._replace(recipes=stages[-1].recipes))
         else:
-            has_many = by_class and len({compute.group for compute in setup.stage.computes}) >= _MANY_GROUPS
-            setup.freedom.shares_tables = has_many
-            planned, recipes = setup, _recipes(setup)
-            recipes, arrangement = _with_true_flows(recipes, setup)
-            tables, groups = _tables(setup, recipes, has_many)
-            tables = replace(tables, arrangement=arrangement)
-        classed.append(groups)
+            planned = setup
+            measured.append(_what_to_measure(setup, by_class and not motions, motions))
+        recipes, tables = measured[-1].recipes, measured[-1].tables
         plan = _stage_plan(setup, _with_held_masses(recipes, setup, tables), int(frames[0]))
         if plan.lead_in:
             frames = np.append(_counted_frame(setup), frames)
         # The measurement has a slot for each compute of any stage, and so is filled in below.
-        segments.append(Segment(frames, tables, Thermometer(()), _geometry(plan, frames)))
+        segments.append(Segment(frames, tables, Thermometer(()), _geometry(plan, frames, measured[-1].joins_molecules)))
         stages.append(plan)
     ids = tuple(dict.fromkeys(name for plan in stages for name in plan.recipes))
     if not ids:
         raise MpitempError("no temperature compute is defined in the frames to analyse.")
+    divided = tuple(dict.fromkeys(name for each in measured for name in each.motions))
+    if motions and not divided:
+        raise MpitempError(
+            f"{option('motions', True)} divides thermo_temp, a group's temperature, or a compute of style temp, "
+            "temp/sphere or temp/asphere, and there is none.",
+            f"Add one with {option('groups')}.",
+        )
     segments = [
-        replace(segment, measurement=_thermometer(tuple(map(plan.recipes.get, ids)), groups))
-        for segment, plan, groups in zip(segments, stages, classed, strict=True)
+        replace(segment, measurement=_thermometer(tuple(map(plan.recipes.get, ids)), each, divided))
+        for segment, plan, each in zip(segments, stages, measured, strict=True)
     ]
-    width = Thermometer((None,) * len(ids)).width
-    return ComputePlan(inputs, ids, tuple(stages), Job(inputs.reader, tuple(segments), width, inputs.request.split))
+    width = Thermometer((None,) * len(ids), motions=(None,) * len(divided)).width
+    job = Job(inputs.reader, tuple(segments), width, inputs.request.split)
+    return ComputePlan(inputs, ids, tuple(stages), job, divided)
 
 
-def _with_true_flows(recipes: dict[str, Recipe], setup: StageSetup) -> tuple[dict[str, Recipe], "Arrangement | None"]:
+class _StageWork(NamedTuple):
+    """What is measured in one stage, and in any that are like it."""
+
+    recipes: dict[str, Recipe]
+    motions: "dict[str, MotionRecipe]"
+    tables: AtomTables
+    classed: Mapping[str, "ClassedGroup"]
+    joins_molecules: bool
+    """Whether molecules must be put in one piece across the sides of the box."""
+
+
+def _what_to_measure(setup: StageSetup, by_class: bool, motions: bool) -> _StageWork:
+    has_many = by_class and len({compute.group for compute in setup.stage.computes}) >= _MANY_GROUPS
+    setup.freedom.shares_tables = has_many
+    recipes, divided = _recipes(setup), {}
+    arrangement, joins_molecules = None, False
+    if directions := _directions_for(recipes, setup):
+        partial = {name: recipe for name, recipe in recipes.items() if _drops_components(recipe, setup)}
+        recipes |= {name: replace(recipe, by_axis=directions.freedom) for name, recipe in partial.items()}
+        arrangement, joins_molecules = directions.arrangement(), directions.needs_boxes
+    recipes, arrangement = _with_true_flows(recipes, setup, arrangement)
+    if motions:
+        from mpitemp.plan.stage.motions import StageMotions
+
+        stage = StageMotions(setup)
+        divided, arrangement = stage.recipes(recipes), stage.arrangement(arrangement)
+        joins_molecules |= stage.needs_boxes
+    of_biases = {bias.group for each in divided.values() for bias in each.biases}
+    tables, classed = _tables(setup, recipes, of_biases, has_many and directions is None)
+    return _StageWork(recipes, divided, replace(tables, arrangement=arrangement), classed, joins_molecules)
+
+
+def _drops_components(recipe: Recipe, setup: StageSetup) -> bool:
+    """Whether it is of a compute that counts some components of the velocity, as temp/partial does."""
+    return 0 < sum(recipe.bias.kept[: setup.dimension]) < setup.dimension and recipe.scale != 1
+
+
+def _directions_for(recipes: dict[str, Recipe], setup: StageSetup) -> "StageDirections | None":
+    """What gives the true shares along each axis, if any of these recipes needs those and the files can show them."""
+    if not setup.local_dof or not any(_drops_components(recipe, setup) for recipe in recipes.values()):
+        return None
+    if setup.freedom.held is None or not setup.freedom.held.held:
+        return None
+    from mpitemp.plan.stage.directions import StageDirections
+
+    try:
+        return StageDirections(setup, f"temp/partial under {option('local_dof', True)}")
+    except MpitempError as error:
+        warn(f"molecules are taken to point every way, and any that line up will read wrong: {error}")
+        return None
+
+
+def _with_true_flows(
+    recipes: dict[str, Recipe], setup: StageSetup, arrangement: "Arrangement | None"
+) -> tuple[dict[str, Recipe], "Arrangement | None"]:
     """The recipes with any flows of chunks at their true cost, if that is asked for, and the arrangement it takes."""
     if not setup.local_dof or not any(recipe.bias.streaming.mean_flow for recipe in recipes.values()):
-        return recipes, None
+        return recipes, arrangement
     from mpitemp.plan.stage.chunk_flows import with_true_flows
 
-    return with_true_flows(recipes, setup)
+    return with_true_flows(recipes, setup, arrangement)
 
 
 def _tables(
-    setup: StageSetup, recipes: dict[str, Recipe], by_class: bool
+    setup: StageSetup, recipes: dict[str, Recipe], more_groups: set[str], by_class: bool
 ) -> tuple[AtomTables, Mapping[str, "ClassedGroup"]]:
     """The tables for these recipes, and the groups that are summed by class."""
-    used = sorted({group for recipe in recipes.values() for group in recipe.groups})
+    used = sorted(more_groups.union(*(recipe.groups for recipe in recipes.values())))
     if not by_class:
         return setup.tables(used), {}
     from mpitemp.plan.stage.classes import classed_tables
@@ -144,9 +207,10 @@ def _tables(
     return classed_tables(setup, used, dict.fromkeys(recipe.bias.group for recipe in recipes.values()))
 
 
-def _thermometer(recipes: tuple[Recipe | None, ...], classed: Mapping[str, "ClassedGroup"]) -> Thermometer:
+def _thermometer(recipes: tuple[Recipe | None, ...], measured: _StageWork, divided: tuple[str, ...]) -> Thermometer:
+    classed = measured.classed
     if not classed:
-        return Thermometer(recipes)
+        return Thermometer(recipes, motions=tuple(map(measured.motions.get, divided)))
     from mpitemp.physics.classes import by_class
 
     classes = sum(sorting.count for sorting in {group.sorting for group in classed.values()})
@@ -167,7 +231,7 @@ def _counts_once(compute: Compute, recipe: Recipe) -> bool:
     return not compute.dynamic_dof and not recipe.always_recounts
 
 
-def _geometry(plan: StagePlan, frames: Ints) -> FrameGeometry:
+def _geometry(plan: StagePlan, frames: Ints, joins_molecules: bool) -> FrameGeometry:
     """The frames' boxes and their flow, as far as the stage's computes need them."""
     boxes_for = flow_for = None
     for name, recipe in plan.recipes.items():
@@ -175,7 +239,8 @@ def _geometry(plan: StagePlan, frames: Ints) -> FrameGeometry:
             boxes_for = _title(plan.computes[name])
         if flow_for is None and isinstance(recipe.bias.streaming, BoxFlow):
             flow_for = _title(plan.computes[name])
-    geometry = geometry_of(plan.setup, frames, boxes_for=boxes_for, flow_for=flow_for)
+    purpose = boxes_for or ("putting molecules together" if joins_molecules else None)
+    geometry = geometry_of(plan.setup, frames, boxes_for=purpose, flow_for=flow_for)
     if boxes_for:
         check_origin(plan.setup, boxes_for)
     return geometry

@@ -22,8 +22,9 @@ from mpitemp.plan.jobs.coverage import (
     sampled_centres,
     say_if_out_of_box,
 )
-from mpitemp.plan.jobs.job import Segment
+from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.plan.jobs.local import Labelling, LocalPlan, LocalPlanner
+from mpitemp.plan.jobs.motions import with_motions
 from mpitemp.plan.stage.conditions import StageHeat
 from mpitemp.plan.stage.counting import shares_of_removals
 from mpitemp.plan.stage.geometry import check_origin, geometry_of
@@ -48,6 +49,8 @@ class ProfilePlan:
     """The labels of --by; empty without it."""
     points: Floats | None
     """Where each label is, if it is an atom, a residue or a molecule."""
+    job: Job
+    """What the loop measures: the job of `local`, with more columns under --motions."""
     corrections: tuple[str, ...]
     """What its sums allow for that those of earlier releases did not."""
 
@@ -97,7 +100,9 @@ class _ProfilePlanner:
         points = None
         if request.by and self._labelling and not request.along:
             points = planner.points_of(request.by, self._labelling)
-        return ProfilePlan(planner.plan_of(segments), self._labels, points, tuple(sorted(self._corrections)))
+        local = planner.plan_of(segments)
+        job = with_motions(planner, local.job) if request.motions else local.job
+        return ProfilePlan(local, self._labels, points, job, tuple(sorted(self._corrections)))
 
     def _sheared(self, geometry: FrameGeometry, setup: StageSetup, frames: Ints) -> FrameGeometry:
         """The geometry with the flow of its box, if the images that the cells hold differ in velocity."""
