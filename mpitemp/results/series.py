@@ -153,7 +153,7 @@ def run_table(results: Results) -> dict[str, Column]:
         if series.pressure is not None and series.pressure_tensor is not None:
             values += [series.pressure, *series.pressure_tensor.T]
     names = run_columns((compute, series.pressure is not None) for compute, series in results.items())
-    table = dict(zip(names, values, strict=True))
+    table: dict[str, Column] = dict(zip(names, values, strict=True))
     if results.suffixes is None:
         return table
     kept = {*FRAME_COLUMNS, *(compute + suffix for compute in results for suffix in results.suffixes)}

@@ -81,6 +81,7 @@ def _graph_of(result: Results | Profile) -> _Graph:
 
 
 def _of_series(results: Results) -> _Graph:
+    x: Array
     graph, x = _Graph("Frame", "", []), results.frame
     if results.time is not None:
         graph, x = _Graph("Time", results.units.time if results.units else "", []), results.time

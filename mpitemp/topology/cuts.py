@@ -7,8 +7,7 @@ import numpy as np
 from mpitemp import _sums
 from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.topology.couplings import Couplings, Network, cuts_by_axis
-from mpitemp.topology.directions import ClusterTables
-from mpitemp.topology.directions import _Members as Members
+from mpitemp.topology.directions import ClusterTables, Members
 
 _NOTHING = np.zeros(0)
 """Stands for an array that the core is not given."""

@@ -12,7 +12,7 @@ from mpitemp.topology.molecules import components, distinct_pairs
 from mpitemp.topology.projection import Projection
 from mpitemp.topology.shares import free_pairs
 
-_MOST_HELD = 32
+MOST_HELD = 32
 """The most fixed distances in a cluster that the core takes, as in core/job.h."""
 _BENT, _LINEAR = 1, 2
 
@@ -67,7 +67,7 @@ class ClusterTables(NamedTuple):
 def _clusters_of(pairs: Ints, atoms: int) -> tuple[Ints, Array]:
     """The tables `cluster` and `partners`, from distinct pairs in ascending order."""
     held = np.flatnonzero(np.bincount(pairs.ravel(), minlength=atoms))
-    members = _Members.of(held, components(atoms, pairs))
+    members = Members.of(held, components(atoms, pairs))
     cluster, place = np.full(atoms, -1), np.zeros(atoms, np.int64)
     cluster[members.rows] = np.repeat(members.rows[members.edges[:-1]], members.sizes)
     place[members.rows] = np.arange(len(held)) - np.repeat(members.edges[:-1], members.sizes)
@@ -77,7 +77,7 @@ def _clusters_of(pairs: Ints, atoms: int) -> tuple[Ints, Array]:
     return cluster, partners
 
 
-class _Members(NamedTuple):
+class Members(NamedTuple):
     """Some clusters' rows, cluster after cluster, and where each cluster begins among them and the last ends."""
 
     rows: Array
@@ -93,9 +93,9 @@ class _Members(NamedTuple):
     def sizes(self) -> Ints:
         return np.diff(self.edges)
 
-    def only(self, clusters: Mask) -> "_Members":
+    def only(self, clusters: Mask) -> "Members":
         edges = np.cumsum(np.append(0, self.sizes[clusters])).astype(np.int32)
-        return _Members(self.rows[np.repeat(clusters, self.sizes)], edges)
+        return Members(self.rows[np.repeat(clusters, self.sizes)], edges)
 
     def totals(self, values: Array) -> Ints:
         """The sum over each cluster of a count for each row, along the last axis."""
@@ -109,9 +109,9 @@ class DirectionalShares:
         self._tables, self._dimension = tables, dimension
         held = tables.cluster >= 0
         in_body = np.zeros_like(held) if tables.in_body is None else tables.in_body > 0
-        self._bodies = _Members.of(np.flatnonzero(in_body), tables.cluster)
-        joined = _Members.of(np.flatnonzero(held & ~in_body), tables.cluster)
-        is_small = joined.totals(np.count_nonzero(tables.partners, axis=1)) <= _MOST_HELD
+        self._bodies = Members.of(np.flatnonzero(in_body), tables.cluster)
+        joined = Members.of(np.flatnonzero(held & ~in_body), tables.cluster)
+        is_small = joined.totals(np.count_nonzero(tables.partners, axis=1)) <= MOST_HELD
         self._small, self._large = joined.only(is_small), joined.only(~is_small)
         self._partners = tables.partners[self._small.rows].astype(np.uint8)
         self._massless = np.flatnonzero(tables.masses == 0)

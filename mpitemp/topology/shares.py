@@ -49,11 +49,11 @@ def true_shares(
     frozen = immobile[0].axes if immobile else None
     shares = np.where(masses == 0, 0.0, dimension if frozen is None else dimension - frozen.sum(axis=1))
     for bodies in rigid:
-        shapes = _shapes(bodies, topology, masses, positions, boxes)
+        shapes = sampled_shapes(bodies, topology, masses, positions, boxes)
         shares[bodies.rows] = _mean(_body_shares(bodies, shape, masses, topology.radii, dimension) for shape in shapes)
     if len(pairs):
         projection = Projection(pairs, masses, frozen)
-        samples = _directions(pairs, topology, masses, dimension, positions, boxes)
+        samples = pair_directions(pairs, topology, masses, dimension, positions, boxes)
         shares -= _mean(projection.lost(directions) for directions in samples)
     return shares
 
@@ -103,7 +103,7 @@ def _mean(values: Iterator[Floats]) -> Floats:
     return total / count
 
 
-def _shapes(
+def sampled_shapes(
     bodies: Bodies, topology: Topology, masses: Floats, positions: Floats | None, boxes: Boxes | None
 ) -> Iterator[Floats]:
     """For each sample, the positions of `bodies.rows` with each body in one piece."""
@@ -176,7 +176,7 @@ def _reciprocal(values: Array) -> Floats:
     return result
 
 
-def _directions(
+def pair_directions(
     pairs: Ints, topology: Topology, masses: Floats, dimension: int, positions: Floats | None, boxes: Boxes | None
 ) -> Iterator[Floats]:
     """For each sample, the unit vector along each pair."""

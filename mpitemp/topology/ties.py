@@ -12,8 +12,7 @@ from mpitemp.arrays import Array, Floats, Ints, Mask
 from mpitemp.box import Boxes
 from mpitemp.topology.couplings import Couplings, Network, traces_in_shape
 from mpitemp.topology.cuts import CutTables, carried_by, network_of
-from mpitemp.topology.directions import ClusterTables
-from mpitemp.topology.directions import _Members as Members
+from mpitemp.topology.directions import ClusterTables, Members
 
 _FLAT = 1e-12
 """A body whose inertia has a smaller determinant than this, in units of its largest moment, is a rod."""

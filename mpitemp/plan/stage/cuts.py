@@ -20,13 +20,10 @@ from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.readers.protocol import Field
 from mpitemp.topology.couplings import Couplings, can_be_solved, couplings_of
 from mpitemp.topology.cuts import BY_SHAPE, SOLVED, CutClusters, CutTables, Placed, carried_by, network_of
-from mpitemp.topology.directions import _MOST_HELD as MOST_HELD
-from mpitemp.topology.directions import ClusterTables
-from mpitemp.topology.directions import _Members as Members
+from mpitemp.topology.directions import MOST_HELD, ClusterTables, Members
 from mpitemp.topology.kinds import Kinds
 from mpitemp.topology.lost_freedom import Bodies
-from mpitemp.topology.shares import _directions as pair_directions
-from mpitemp.topology.shares import _shapes as sampled_shapes
+from mpitemp.topology.shares import pair_directions, sampled_shapes
 
 _TABLE = "clusters: {}"
 _SAMPLED_FRAMES, _SAMPLED_ATOMS = 8, 1_000_000
