@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 import mpitemp
 
 atoms = mpitemp.atoms("impact.bin", replay="impact.log", cutoff=2.5)
-figure = Figure(figsize=(11, 2.9), layout="constrained")
+figure = Figure(figsize=(11, 3.1), layout="constrained")
 for axes, step in zip(figure.subplots(1, 3, sharey=True), (100, 500, 1200), strict=True):
     rows = atoms.step == step
     x, y, _ = atoms.position[rows].T

@@ -1,7 +1,13 @@
 from mpitemp.arrays import Array
 
 def neighbourhoods(
-    arrays: tuple[Array, ...], cutoff: float, most_neighbours: float, dimension: int, removes_flow: bool, /
+    arrays: tuple[Array, ...],
+    cutoff: float,
+    most_neighbours: float,
+    dimension: int,
+    removes_flow: bool,
+    may_use_vectors: bool,
+    /,
 ) -> float:
     """Sum over each atom's neighbourhood, and return 0; or return the mean number of neighbours, if that is too many.
 

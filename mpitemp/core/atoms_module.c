@@ -9,6 +9,7 @@ enum { OUT, GRID, POSITIONS, VELOCITIES, MASSES, SHARES, FROZEN, LISTED, MEMBER,
 #define WORD 8 /* Every array holds float64 or int64. */
 #define MOST_CELLS_ALONG (1 << 20)
 #define MOST_COLUMNS 16
+#define EACH_BYTE UINT64_C(0x0101010101010101)
 
 static int all_within(const int64_t *values, Py_ssize_t count, int64_t least, int64_t stop) {
     for (Py_ssize_t each = 0; each < count; each++)
@@ -51,7 +52,7 @@ static PyObject *search_frame(Frame *frame, const Py_buffer *views) {
 static PyObject *neighbourhoods(PyObject *self, PyObject *args) {
     Frame frame = {0};
     PyObject *arrays, *result = NULL;
-    if (!PyArg_ParseTuple(args, "O!ddip", &PyTuple_Type, &arrays, &frame.cutoff, &frame.most_neighbours, &frame.dimension, &frame.removes_flow))
+    if (!PyArg_ParseTuple(args, "O!ddipp", &PyTuple_Type, &arrays, &frame.cutoff, &frame.most_neighbours, &frame.dimension, &frame.removes_flow, &frame.may_use_vectors))
         return NULL;
     if (PyTuple_Size(arrays) != ARRAYS || frame.dimension < 2 || frame.dimension > 3)
         return PyErr_Format(PyExc_ValueError, "a frame has %d arrays, and 2 or 3 dimensions", ARRAYS);
@@ -72,6 +73,17 @@ typedef struct {
 static inline char *copy_cell(char *to, Column *column, const char *missing, size_t missing_length) {
     const char *from = column->at;
     char *const start = to;
+    /* Eight bytes at a time, up to the word that has the comma. The output has room for the spare ones. */
+    for (uint64_t word; column->end - from >= WORD; from += WORD, to += WORD) {
+        memcpy(&word, from, WORD), memcpy(to, from, WORD);
+        word ^= EACH_BYTE * ',';
+        const uint64_t commas = (word - EACH_BYTE) & ~word & EACH_BYTE << 7;
+        if (!commas) continue;
+#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+        from += __builtin_ctzll(commas) / 8, to += __builtin_ctzll(commas) / 8;
+#endif
+        break;
+    }
     while (from < column->end && *from != ',') *to++ = *from++;
     column->at = from + 1;
     if (to - start == 4 && !memcmp(start, "null", 4)) return (char *)memcpy(start, missing, missing_length) + missing_length;
@@ -80,7 +92,7 @@ static inline char *copy_cell(char *to, Column *column, const char *missing, siz
 
 static PyObject *lines(PyObject *self, PyObject *args) {
     PyObject *texts;
-    Py_ssize_t rows, room = 1;
+    Py_ssize_t rows, room = WORD;
     char separator;
     const char *missing;
     if (!PyArg_ParseTuple(args, "O!ncy", &PyTuple_Type, &texts, &rows, &separator, &missing)) return NULL;

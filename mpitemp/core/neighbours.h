@@ -1,15 +1,21 @@
 /* The sums over each atom's neighbourhood, in one frame.
  *
- * Atoms are sorted into cells at least one cutoff wide. The atoms of the 27 cells around one are gathered once, as the
- * images that lie beside it, and each of its own atoms then picks its neighbours from those. No list of pairs is kept,
- * so memory does not depend on the cutoff. Where there are far more cells than atoms, as around a droplet, cells share
- * buckets by a hash. Atoms keep their order within a cell, so the sums depend on the order of the rows alone. */
+ * Atoms are sorted into cells at least one cutoff wide. The 27 cells around one are then a few runs of sorted atoms,
+ * from which each of its own atoms picks its neighbours. No list of pairs is kept, so memory does not depend on the
+ * cutoff. Where there are far more cells than atoms, as around a droplet, cells share buckets by a hash. Atoms keep
+ * their order within a bucket, so the sums depend on the order of the rows alone, and not on the processor. */
 
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 
+#if defined(__x86_64__) && defined(__GNUC__)
+#include <immintrin.h>
+#define HAS_AVX2_BUILD
+#endif
+
+#define LANES 4 /* Arrays that are read or written a vector at a time have so many spare entries. */
 #define SAMPLED_ATOMS 64
 #define ROUNDING 1e-9 /* The most freedom that rounding leaves to atoms that have none but their flow. */
 
@@ -37,7 +43,7 @@ typedef struct {
     const Grid *grid;
     Ties ties;
     double cutoff, most_neighbours;
-    int dimension, removes_flow;
+    int dimension, removes_flow, may_use_vectors;
     Neighbourhood *out;
 } Frame;
 
@@ -46,26 +52,32 @@ typedef struct {
     int64_t row;
 } Mover;
 
+/* Some sorted atoms that follow each other, and how their images beside the present cell differ from them. */
 typedef struct {
-    double position[3];
-    Mover mover;
-    int64_t cell;
-} Sorted;
+    int64_t first, stop;
+    int side; /* Runs with the same number have the same images. */
+    double further[3], faster[3];
+} Run;
 
-typedef struct {
+typedef struct Search Search;
+/* Lists in `near` the atoms of a run that are within the cutoff of a point, and returns their number. */
+typedef int64_t Pick(const Search *search, const Run *run, const double point[3], int64_t *near);
+
+struct Search {
     const Frame *frame;
+    Pick *pick;
     int64_t counts[3], buckets;
     int hashed;
-    Sorted *sorted;
-    int64_t *starts;
-    /* The atoms around one cell, and those of them that are near one atom. */
-    int64_t gathered_for, gathered, room;
-    double *x, *y, *z, *squares;
+    /* The atoms, sorted by bucket. After them, `movers` has room for the neighbours whose images move differently. */
+    double *x, *y, *z;
     Mover *movers;
-    int64_t *near;
+    int64_t *cells, *starts;
+    /* The runs around one cell, and those of their atoms that are near one atom. */
+    Run runs[27];
+    int64_t runs_around, run_count, room, *near;
     /* How much of each member, and the levers of each body, that a neighbourhood holds. Both are left zeroed. */
     double *inside, (*in_body)[4];
-} Search;
+};
 
 static inline int64_t bucket_of(const Search *search, int64_t cell) {
     if (!search->hashed) return cell;
@@ -104,51 +116,47 @@ static void sort_into_cells(Search *search) {
         search->starts[bucket_of(search, locate(search, frame->positions[row], edges)) + 2]++;
     for (int64_t bucket = 0; bucket < search->buckets; bucket++) search->starts[bucket + 2] += search->starts[bucket + 1];
     for (ptrdiff_t row = 0; row < frame->atoms; row++) {
-        const double *r = frame->positions[row], *v = frame->velocities[row];
-        const int64_t cell = locate(search, r, edges);
-        Sorted *atom = search->sorted + search->starts[bucket_of(search, cell) + 1]++;
-        *atom = (Sorted){{r[0], r[1], r[2]}, {{v[0], v[1], v[2]}, frame->masses[row], frame->shares[row], row}, cell};
-        if (edges[0] || edges[1] || edges[2]) shift(frame->grid, edges, atom->position, atom->mover.velocity);
+        const double *stored = frame->positions[row], *v = frame->velocities[row];
+        const int64_t cell = locate(search, stored, edges), at = search->starts[bucket_of(search, cell) + 1]++;
+        double r[3] = {stored[0], stored[1], stored[2]};
+        search->movers[at] = (Mover){{v[0], v[1], v[2]}, frame->masses[row], frame->shares[row], row};
+        if (edges[0] || edges[1] || edges[2]) shift(frame->grid, edges, r, search->movers[at].velocity);
+        search->x[at] = r[0], search->y[at] = r[1], search->z[at] = r[2], search->cells[at] = cell;
     }
-}
-
-static int grow(void *array, size_t bytes) {
-    void *larger = realloc(*(void **)array, bytes);
-    if (larger) *(void **)array = larger;
-    return larger != NULL;
 }
 
 static int make_room(Search *search, int64_t wanted) {
     if (wanted <= search->room) return 1;
-    const size_t room = (size_t)(search->room = 2 * wanted);
-    return grow(&search->x, room * sizeof(double)) && grow(&search->y, room * sizeof(double)) &&
-           grow(&search->z, room * sizeof(double)) && grow(&search->squares, room * sizeof(double)) &&
-           grow(&search->movers, room * sizeof(Mover)) && grow(&search->near, room * sizeof(int64_t));
+    search->room = 2 * wanted;
+    Mover *movers = realloc(search->movers, (size_t)(search->frame->atoms + search->room) * sizeof *movers);
+    if (movers) search->movers = movers;
+    free(search->near);
+    search->near = malloc((size_t)(search->room + LANES) * sizeof *search->near);
+    return movers && search->near;
 }
 
-/* Adds one cell's atoms to the gathered ones, as their images so many edges away. It returns 0 if memory ran out. */
-static inline int gather_cell(Search *search, int64_t cell, const double edges[3]) {
+/* Adds a cell's bucket to the runs, as its images so many edges away, and returns how many atoms that added. */
+static inline int64_t add_run(Search *search, int64_t cell, const double edges[3]) {
     const int64_t bucket = bucket_of(search, cell), first = search->starts[bucket], stop = search->starts[bucket + 1];
-    if (!make_room(search, search->gathered + stop - first)) return 0;
-    double further[3] = {0}, faster[3] = {0};
-    if (edges[0] || edges[1] || edges[2]) shift(search->frame->grid, edges, further, faster);
-    int64_t at = search->gathered;
-    for (const Sorted *atom = search->sorted + first; atom < search->sorted + stop; atom++) {
-        if (atom->cell != cell) continue;
-        search->x[at] = atom->position[0] + further[0];
-        search->y[at] = atom->position[1] + further[1];
-        search->z[at] = atom->position[2] + further[2];
-        search->movers[at] = atom->mover;
-        for (int axis = 0; axis < 3; axis++) search->movers[at].velocity[axis] += faster[axis];
-        at++;
+    const int side = (int)(9 * edges[2] + 3 * edges[1] + edges[0]);
+    Run *const next = search->runs + search->run_count;
+    if (first == stop) return 0;
+    for (const Run *run = search->runs; search->hashed && run < next; run++)
+        if (run->side == side && run->first <= first && first < run->stop) return 0;
+    if (search->run_count && next[-1].stop == first && next[-1].side == side) {
+        next[-1].stop = stop;
+        return stop - first;
     }
-    search->gathered = at;
-    return 1;
+    *next = (Run){first, stop, side, {0}, {0}};
+    if (side) shift(search->frame->grid, edges, next->further, next->faster);
+    search->run_count++;
+    return stop - first;
 }
 
-static int gather_around(Search *search, int64_t cell) {
+/* Finds the runs around a cell. It returns 0 if memory ran out. */
+static int find_runs(Search *search, int64_t cell) {
     const int64_t *counts = search->counts;
-    int64_t places[3][3], sides[3] = {0}, rest = cell;
+    int64_t places[3][3], sides[3] = {0}, rest = cell, atoms = 0;
     double edges[3][3];
     for (int edge = 0; edge < 3; rest /= counts[edge++])
         for (int64_t own = rest % counts[edge], place = own - 1; place <= own + 1; place++) {
@@ -159,30 +167,66 @@ static int gather_around(Search *search, int64_t cell) {
             places[edge][sides[edge]] = place - crossed * counts[edge];
             edges[edge][sides[edge]++] = (double)crossed;
         }
-    search->gathered = 0, search->gathered_for = cell;
+    search->run_count = 0, search->runs_around = cell;
     for (int c = 0; c < sides[2]; c++)
         for (int b = 0; b < sides[1]; b++)
             for (int a = 0; a < sides[0]; a++) {
                 const int64_t other = (places[2][c] * counts[1] + places[1][b]) * counts[0] + places[0][a];
-                if (!gather_cell(search, other, (double[3]){edges[0][a], edges[1][b], edges[2][c]})) return 0;
+                atoms += add_run(search, other, (double[3]){edges[0][a], edges[1][b], edges[2][c]});
             }
-    return 1;
+    return make_room(search, atoms);
 }
 
-/* Lists in `near` the gathered atoms within the cutoff of one, and returns their number; or -1 if memory ran out. */
-static inline int64_t find_neighbours(Search *search, const Sorted *atom) {
-    if (atom->cell != search->gathered_for && !gather_around(search, atom->cell)) return -1;
-    const double *restrict x = search->x, *restrict y = search->y, *restrict z = search->z;
-    const double x0 = atom->position[0], y0 = atom->position[1], z0 = atom->position[2];
+static int64_t pick_plainly(const Search *search, const Run *run, const double point[3], int64_t *restrict near) {
     const double limit = search->frame->cutoff * search->frame->cutoff;
-    const int64_t gathered = search->gathered;
-    double *restrict squares = search->squares;
-    int64_t *restrict near = search->near, count = 0;
-    for (int64_t other = 0; other < gathered; other++)
-        squares[other] = (x[other] - x0) * (x[other] - x0) + (y[other] - y0) * (y[other] - y0) + (z[other] - z0) * (z[other] - z0);
-    for (int64_t other = 0; other < gathered; other++) {
+    int64_t count = 0;
+    for (int64_t other = run->first, stop = run->stop; other < stop; other++) {
+        const double x = search->x[other] - point[0], y = search->y[other] - point[1], z = search->z[other] - point[2];
         near[count] = other; /* It is written over unless it is near, as a branch here could not be predicted. */
-        count += squares[other] < limit;
+        count += x * x + y * y + z * z < limit;
+    }
+    return count;
+}
+
+#ifdef HAS_AVX2_BUILD
+/* For each mask of four lanes, those that are set. */
+static const int64_t SET_LANES[16][LANES] = {
+    {0}, {0}, {1}, {0, 1}, {2}, {0, 2}, {1, 2}, {0, 1, 2}, {3}, {0, 3}, {1, 3}, {0, 1, 3}, {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3},
+};
+
+__attribute__((target("avx2,popcnt")))
+static int64_t pick_with_avx2(const Search *search, const Run *run, const double point[3], int64_t *near) {
+    const __m256d limit = _mm256_set1_pd(search->frame->cutoff * search->frame->cutoff);
+    const __m256d x0 = _mm256_set1_pd(point[0]), y0 = _mm256_set1_pd(point[1]), z0 = _mm256_set1_pd(point[2]);
+    const double *xs = search->x, *ys = search->y, *zs = search->z;
+    const int64_t stop = run->stop;
+    __m256i firsts = _mm256_set1_epi64x(run->first);
+    int64_t count = 0, other = run->first;
+    unsigned mask = 0;
+    for (; other < stop; other += LANES, firsts += LANES) {
+        const __m256d x = _mm256_loadu_pd(xs + other) - x0, y = _mm256_loadu_pd(ys + other) - y0, z = _mm256_loadu_pd(zs + other) - z0;
+        mask = (unsigned)_mm256_movemask_pd(_mm256_cmp_pd(x * x + y * y + z * z, limit, _CMP_LT_OQ));
+        _mm256_storeu_si256((__m256i *)(near + count), firsts + _mm256_loadu_si256((const __m256i *)SET_LANES[mask]));
+        count += __builtin_popcount(mask);
+    }
+    return count - __builtin_popcount(mask >> (LANES - (other - stop))); /* The last lanes may be beyond the run. */
+}
+#endif
+
+/* Lists in `near` the movers within the cutoff of a sorted atom, and returns their number; or -1 if memory ran out. */
+static inline int64_t find_neighbours(Search *search, int64_t atom) {
+    if (search->cells[atom] != search->runs_around && !find_runs(search, search->cells[atom])) return -1;
+    int64_t count = 0;
+    for (const Run *run = search->runs; run < search->runs + search->run_count; run++) {
+        const double point[3] = {search->x[atom] - run->further[0], search->y[atom] - run->further[1], search->z[atom] - run->further[2]};
+        const int64_t stop = count + search->pick(search, run, point, search->near + count);
+        for (; run->side && count < stop; count++) {
+            Mover *image = search->movers + search->frame->atoms + count;
+            *image = search->movers[search->near[count]];
+            for (int axis = 0; axis < 3; axis++) image->velocity[axis] += run->faster[axis];
+            search->near[count] = image - search->movers;
+        }
+        count = stop;
     }
     return count;
 }
@@ -216,11 +260,11 @@ static double cuts_among(const Search *search, int64_t count) {
     return cuts;
 }
 
-static inline Neighbourhood sum_over(const Search *search, const Sorted *atom, int64_t count) {
+static inline Neighbourhood sum_over(const Search *search, const Mover *atom, int64_t count) {
     const Frame *frame = search->frame;
     /* Velocities are taken from the atom's own, so that a fast drift costs no digits. Frozen atoms share no drift. */
-    const int is_relative = frame->removes_flow && !frame->frozen && atom->mover.mass > 0;
-    const double *own = is_relative ? atom->mover.velocity : (const double[3]){0};
+    const int is_relative = frame->removes_flow && !frame->frozen && atom->mass > 0;
+    const double *own = is_relative ? atom->velocity : (const double[3]){0};
     double momentum[3] = {0}, squares[3] = {0}, mass = 0, freedom = 0;
     for (int64_t each = 0; each < count; each++) {
         const Mover *mover = search->movers + search->near[each];
@@ -251,15 +295,15 @@ static double search_all(Search *search) {
     sort_into_cells(search);
     double crowd = 0;
     for (int sample = 0; sample < SAMPLED_ATOMS && frame->atoms > frame->most_neighbours; sample++) {
-        const int64_t count = find_neighbours(search, search->sorted + (2 * sample + 1) * frame->atoms / (2 * SAMPLED_ATOMS));
+        const int64_t count = find_neighbours(search, (2 * sample + 1) * frame->atoms / (2 * SAMPLED_ATOMS));
         if (count < 0) return -1;
         crowd += (double)count / SAMPLED_ATOMS;
     }
     if (crowd > frame->most_neighbours) return crowd;
-    for (const Sorted *atom = search->sorted; atom < search->sorted + frame->atoms; atom++) {
+    for (int64_t atom = 0; atom < frame->atoms; atom++) {
         const int64_t count = find_neighbours(search, atom);
         if (count < 0) return -1;
-        frame->out[atom->mover.row] = sum_over(search, atom, count);
+        frame->out[search->movers[atom].row] = sum_over(search, search->movers + atom, count);
     }
     return 0;
 }
@@ -268,15 +312,24 @@ static double search_all(Search *search) {
  * `most_neighbours` each, it stops at once and returns how many. */
 static double sum_neighbourhoods(const Frame *frame) {
     const double *cells = frame->grid->cells, all = cells[0] * cells[1] * cells[2], most = 4.0 * (double)frame->atoms + 64;
-    Search search = {frame, {(int64_t)cells[0], (int64_t)cells[1], (int64_t)cells[2]}, .gathered_for = -1};
+    Search search = {frame, pick_plainly, {(int64_t)cells[0], (int64_t)cells[1], (int64_t)cells[2]}, .runs_around = -1};
+#ifdef HAS_AVX2_BUILD
+    if (frame->may_use_vectors && __builtin_cpu_supports("avx2")) search.pick = pick_with_avx2;
+#endif
     search.hashed = all > most;
     search.buckets = (int64_t)(search.hashed ? most : all);
-    search.sorted = malloc(((size_t)frame->atoms + 1) * sizeof *search.sorted);
+    const size_t padded = (size_t)frame->atoms + LANES;
+    search.x = calloc(padded, sizeof(double)), search.y = calloc(padded, sizeof(double)), search.z = calloc(padded, sizeof(double));
+    search.movers = malloc(padded * sizeof *search.movers), search.cells = malloc(padded * sizeof *search.cells);
     search.starts = calloc((size_t)search.buckets + 2, sizeof *search.starts);
     search.inside = calloc((size_t)frame->ties.count + 1, sizeof *search.inside);
     search.in_body = calloc((size_t)frame->ties.count + 1, sizeof *search.in_body);
-    const double outcome = search.sorted && search.starts && search.inside && search.in_body ? search_all(&search) : -1;
-    void *taken[] = {search.sorted, search.starts, search.inside, search.in_body, search.x, search.y, search.z, search.squares, search.movers, search.near};
-    for (size_t each = 0; each < sizeof taken / sizeof *taken; each++) free(taken[each]);
+    void *lasting[] = {search.x, search.y, search.z, search.cells, search.starts, search.inside, search.in_body};
+    const size_t count = sizeof lasting / sizeof *lasting;
+    int has_memory = search.movers != NULL;
+    for (size_t each = 0; each < count; each++) has_memory &= lasting[each] != NULL;
+    const double outcome = has_memory ? search_all(&search) : -1;
+    for (size_t each = 0; each < count; each++) free(lasting[each]);
+    free(search.movers), free(search.near);
     return outcome;
 }

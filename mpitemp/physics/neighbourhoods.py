@@ -20,6 +20,8 @@ from mpitemp.spelling import option
 _NOTHING = np.zeros(0)
 """Stands for an array that the core is not given."""
 _TIE_ARRAYS = 8
+_MAY_USE_VECTORS = True
+"""Whether the core may use AVX2 where there is that. The bits are the same either way."""
 _MOST_CELLS_ALONG = 1 << 20
 _MANY_NEIGHBOURS, _MANY_PAIRS = 2000, 1e9
 """A frame is refused if it has more than both: so many neighbours for each atom, and so many pairs in all."""
@@ -105,7 +107,7 @@ class Neighbourhoods:
         grid = _grid(positions, self.cutoff, geometry)
         arrays = (sums, grid, *(np.ascontiguousarray(each, np.float64) for each in of_atoms), *ties)
         most = max(_MANY_NEIGHBOURS, _MANY_PAIRS / len(masses))
-        if crowd := _atoms.neighbourhoods(arrays, self.cutoff, most, dimension, self.removes_flow):
+        if crowd := _atoms.neighbourhoods(arrays, self.cutoff, most, dimension, self.removes_flow, _MAY_USE_VECTORS):
             raise self._crowding(crowd, len(masses))
         energy, dof, atoms, mass = sums.T
         if self.extra:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.scattered_atoms import LJ, changing_gas
 
 import mpitemp
 
@@ -64,3 +65,15 @@ def test_ovito_colours_a_field_by_temperature(asked, tmp_path):
 def test_openmms_quantities_give_its_own_temperature():
     theirs, *ours = map(float, in_their_python(_OPENMM).split())
     assert ours == pytest.approx([theirs] * 6, rel=3e-6)
+
+
+@pytest.mark.parametrize("suffix", [".lammpstrj", ".xyz"])
+def test_ovito_colours_atoms_by_their_temperatures(suffix, tmp_path):
+    gas = changing_gas(tmp_path / "gas.dump", types=("Cu", "Ni"))[0]
+    found = mpitemp.atoms(gas, **LJ, cutoff=1.5)
+    seen = json.loads(
+        in_their_python(_OVITO, mpitemp.atoms(gas, **LJ, cutoff=1.5, output=tmp_path / f"a{suffix}").output)
+    )
+    np.testing.assert_allclose(seen["temperature"], found.temperature, rtol=1e-6)
+    np.testing.assert_allclose(seen["Position"], found.position, atol=1e-5)
+    assert len(np.unique(seen["Color"], axis=0)) > 10

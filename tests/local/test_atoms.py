@@ -1,16 +1,22 @@
 """Each atom's temperature, against LAMMPS, a brute-force twin with a dense projector, and Maxwell samples."""
 
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support.held_systems import KINDS, SIDE, HeldSystem
 from support.live_lammps import run_lammps
 from support.scattered_atoms import LJ, Scattered, write_scattered
+from support.trajectory_files import DATA
 
 import mpitemp
 from mpitemp import MpitempError, MpitempWarning
 from mpitemp.physics import neighbourhoods
+from mpitemp.physics.atoms import FrameGeometry
+from mpitemp.topology.cuts import CutTables
+from mpitemp.topology.directions import ClusterTables, _clusters_of
+from mpitemp.topology.ties import Ties
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*have no freedom left")
 
@@ -247,3 +253,59 @@ def test_frozen_atoms_take_no_part_in_the_flow(tmp_path):
     energy = (weights * (velocities - (weights * velocities).sum(axis=0) / weights.sum(axis=0)) ** 2).sum()
     np.testing.assert_allclose(found.dof, moves.sum() - 3)
     np.testing.assert_allclose(found.temperature, energy * 1e4 / 8.31446261815324e-3 / (moves.sum() - 3), rtol=1e-7)
+
+
+def test_a_drude_pair_moves_as_one_atom(tmp_path):
+    """Cores that are free, or in rigid molecules, each carry a light particle that trembles beside them."""
+    system = HeldSystem(np.random.default_rng(7), ["triangle", "star", "atom", "dimer", "chain"], 1)
+    atoms, random = len(system.masses), np.random.default_rng(8)
+    riders = random.permutation(atoms)[:9]
+    carried = np.append(np.arange(atoms), riders)
+    masses = np.append(system.masses, 0.3 * system.masses[riders])
+    masses[riders] *= 0.7
+    pair = np.full(len(masses), -1)
+    pair[riders] = pair[atoms:] = np.arange(9)
+    bonds = [
+        np.add(each.bonds, start) for start, each in zip(system.starts, system.molecules, strict=False) if each.bonds
+    ]
+    cluster, partners = _clusters_of(np.unique(np.sort(np.concatenate(bonds)), axis=0), len(masses))
+    traces = sum(system.blocks[0])
+    losses = 3 - np.diag(traces)[carried] * masses / system.masses[carried]
+    ties = Ties(ClusterTables(cluster, partners, masses, None, None, None), CutTables(pair=pair), None, losses, 3)
+    positions = system.unwrapped[0, carried]
+    positions[atoms:] += random.normal(0, 0.5, (9, 3))
+    velocities = system.velocities[0, carried]
+    trembling = random.normal(0, 9, (9, 3))
+    velocities[riders] -= 0.3 * trembling
+    velocities[atoms:] += 0.7 * trembling
+    columns = {"position": positions, "velocity": velocities, "pair": pair, "listed": np.arange(len(masses))}
+    frame = SimpleNamespace(values=columns.get, masses=lambda _: masses, members=lambda _: slice(None))
+    measurement = neighbourhoods.Neighbourhoods("all", 1.2, True, pairs=(("all", "pair"),), ties=ties, listed="listed")
+    heat = measurement.heat_in(frame, FrameGeometry(1, 3))
+    covariance = (traces / np.sqrt(np.outer(system.masses, system.masses)))[np.ix_(carried, carried)]
+    for atom, place in enumerate(positions):
+        near = np.linalg.norm(positions - place, axis=1) < 1.2
+        own, between, speeds = masses[near], covariance[np.ix_(near, near)], system.velocities[0, carried[near]]
+        assert heat.dof[atom] == pytest.approx(own @ np.diag(between) - own @ between @ own / own.sum(), abs=1e-6)
+        energy = own @ ((speeds - np.average(speeds, axis=0, weights=own)) ** 2).sum(axis=1)
+        assert heat.energy[atom] == pytest.approx(energy, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::mpitemp.MpitempNote")
+def test_openmms_drude_water_has_about_its_logged_temperature():
+    found = mpitemp.atoms(DATA / "openmm/drude", cutoff=0.4)
+    logged = np.loadtxt(DATA / "openmm/drude/md.csv", delimiter=",", usecols=-1)
+    assert found.mean == pytest.approx(logged.mean(), rel=0.04)
+    assert found.evidence.status == "verified"
+
+
+@pytest.mark.filterwarnings("ignore::mpitemp.MpitempNote")
+def test_a_topologys_elements_are_the_species(tmp_path):
+    found = mpitemp.atoms(DATA / "amber/example", cutoff=0.4, stop=1, output=tmp_path / "out.xyz")
+    assert {line.split()[0] for line in found.output.read_text().splitlines()[2:]} == {"C", "H", "N", "O"}
+
+
+def test_every_processor_gives_the_same_bits(gas, monkeypatch):
+    fast = mpitemp.atoms(gas, **LJ, cutoff=2)
+    monkeypatch.setattr(neighbourhoods, "_MAY_USE_VECTORS", False)
+    np.testing.assert_array_equal(mpitemp.atoms(gas, **LJ, cutoff=2).temperature, fast.temperature)
