@@ -1,21 +1,24 @@
 /* The sums over each atom's neighbourhood, in one frame.
  *
  * Atoms are sorted into cells at least one cutoff wide. The 27 cells around one are then a few runs of sorted atoms,
- * from which each of its own atoms picks its neighbours. No list of pairs is kept, so memory does not depend on the
- * cutoff. Where there are far more cells than atoms, as around a droplet, cells share buckets by a hash. Atoms keep
- * their order within a bucket, so the sums depend on the order of the rows alone, and not on the processor. */
+ * which are gathered once for all its atoms, in single precision. Each atom sifts those with a margin, and tests the
+ * few that are left exactly. No list of pairs is kept, so memory does not depend on the cutoff. Where there are far
+ * more cells than atoms, as around a droplet, cells share buckets by a hash. Atoms keep their order within a bucket, so
+ * the sums depend on the order of the rows alone, and not on the processor. */
 
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 #define HAS_AVX2_BUILD
 #endif
 
-#define LANES 4 /* Arrays that are read or written a vector at a time have so many spare entries. */
+#define SIFTED 64 /* The gathered atoms that are sifted at once, a bit for each. */
+#define MARGIN 1e-5f /* Far more than single precision loses of a length. */
 #define SAMPLED_ATOMS 64
 #define ROUNDING 1e-9 /* The most freedom that rounding leaves to atoms that have none but their flow. */
 
@@ -60,12 +63,12 @@ typedef struct {
 } Run;
 
 typedef struct Search Search;
-/* Lists in `near` the atoms of a run that are within the cutoff of a point, and returns their number. */
-typedef int64_t Pick(const Search *search, const Run *run, const double point[3], int64_t *near);
+/* Sets a bit for each of the gathered atoms from `first` on that is within the root of `limit` of a point. */
+typedef uint64_t Sift(const Search *search, int64_t first, const float point[3], float limit);
 
 struct Search {
     const Frame *frame;
-    Pick *pick;
+    Sift *sift;
     int64_t counts[3], buckets;
     int hashed;
     /* The atoms, sorted by bucket. After them, `movers` has room for the neighbours whose images move differently. */
@@ -75,6 +78,11 @@ struct Search {
     /* The runs around one cell, and those of their atoms that are near one atom. */
     Run runs[27];
     int64_t runs_around, run_count, room, *near;
+    /* The atoms of those runs: their places from `origin` in cutoffs, and which sorted atom and which run each is of. */
+    int64_t gathered, *atom_of;
+    double origin[3];
+    float *rough[3];
+    uint8_t *run_of;
     /* How much of each member, and the levers of each body, that a neighbourhood holds. Both are left zeroed. */
     double *inside, (*in_body)[4];
 };
@@ -130,9 +138,15 @@ static int make_room(Search *search, int64_t wanted) {
     search->room = 2 * wanted;
     Mover *movers = realloc(search->movers, (size_t)(search->frame->atoms + search->room) * sizeof *movers);
     if (movers) search->movers = movers;
+    /* The other arrays share one block, in the order of their alignment. */
+    const size_t room = (size_t)search->room + SIFTED;
     free(search->near);
-    search->near = malloc((size_t)(search->room + LANES) * sizeof *search->near);
-    return movers && search->near;
+    search->near = malloc(room * (2 * sizeof(int64_t) + 3 * sizeof(float) + sizeof(uint8_t)));
+    if (!movers || !search->near) return 0;
+    search->atom_of = search->near + room;
+    for (int axis = 0; axis < 3; axis++) search->rough[axis] = (float *)(search->atom_of + room) + axis * room;
+    search->run_of = (uint8_t *)(search->rough[2] + room);
+    return 1;
 }
 
 /* Adds a cell's bucket to the runs, as its images so many edges away, and returns how many atoms that added. */
@@ -177,57 +191,78 @@ static int find_runs(Search *search, int64_t cell) {
     return make_room(search, atoms);
 }
 
-static int64_t pick_plainly(const Search *search, const Run *run, const double point[3], int64_t *restrict near) {
-    const double limit = search->frame->cutoff * search->frame->cutoff;
-    int64_t count = 0;
-    for (int64_t other = run->first, stop = run->stop; other < stop; other++) {
-        const double x = search->x[other] - point[0], y = search->y[other] - point[1], z = search->z[other] - point[2];
-        near[count] = other; /* It is written over unless it is near, as a branch here could not be predicted. */
-        count += x * x + y * y + z * z < limit;
+static inline void gather_along(float *restrict rough, const double *restrict exact, int64_t count, double from, double scale) {
+    for (int64_t each = 0; each < count; each++) rough[each] = (float)((exact[each] - from) * scale);
+}
+
+/* Gathers the atoms around the cell of a sorted atom. It returns 0 if memory ran out. */
+static int gather_around(Search *search, int64_t atom) {
+    if (!find_runs(search, search->cells[atom])) return 0;
+    const double *exact[3] = {search->x, search->y, search->z}, scale = 1 / search->frame->cutoff;
+    int64_t at = 0;
+    for (int axis = 0; axis < 3; axis++) search->origin[axis] = exact[axis][atom];
+    for (const Run *run = search->runs; run < search->runs + search->run_count; run++) {
+        const int64_t first = run->first, count = run->stop - first;
+        for (int axis = 0; axis < 3; axis++)
+            gather_along(search->rough[axis] + at, exact[axis] + first, count, search->origin[axis] - run->further[axis], scale);
+        int64_t *restrict atom_of = search->atom_of + at;
+        for (int64_t each = 0; each < count; each++) atom_of[each] = first + each;
+        memset(search->run_of + at, (int)(run - search->runs), (size_t)count);
+        at += count;
     }
-    return count;
+    search->gathered = at;
+    for (; at % SIFTED; at++) search->rough[0][at] = search->rough[1][at] = search->rough[2][at] = NAN;
+    return 1;
+}
+
+static uint64_t sift_plainly(const Search *search, int64_t first, const float point[3], float limit) {
+    uint64_t bits = 0;
+    for (int bit = 0; bit < SIFTED; bit++) {
+        const float x = search->rough[0][first + bit] - point[0], y = search->rough[1][first + bit] - point[1], z = search->rough[2][first + bit] - point[2];
+        bits |= (uint64_t)(x * x + y * y + z * z <= limit) << bit;
+    }
+    return bits;
 }
 
 #ifdef HAS_AVX2_BUILD
-/* For each mask of four lanes, those that are set. */
-static const int64_t SET_LANES[16][LANES] = {
-    {0}, {0}, {1}, {0, 1}, {2}, {0, 2}, {1, 2}, {0, 1, 2}, {3}, {0, 3}, {1, 3}, {0, 1, 3}, {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3},
-};
-
-__attribute__((target("avx2,popcnt")))
-static int64_t pick_with_avx2(const Search *search, const Run *run, const double point[3], int64_t *near) {
-    const __m256d limit = _mm256_set1_pd(search->frame->cutoff * search->frame->cutoff);
-    const __m256d x0 = _mm256_set1_pd(point[0]), y0 = _mm256_set1_pd(point[1]), z0 = _mm256_set1_pd(point[2]);
-    const double *xs = search->x, *ys = search->y, *zs = search->z;
-    const int64_t stop = run->stop;
-    __m256i firsts = _mm256_set1_epi64x(run->first);
-    int64_t count = 0, other = run->first;
-    unsigned mask = 0;
-    for (; other < stop; other += LANES, firsts += LANES) {
-        const __m256d x = _mm256_loadu_pd(xs + other) - x0, y = _mm256_loadu_pd(ys + other) - y0, z = _mm256_loadu_pd(zs + other) - z0;
-        mask = (unsigned)_mm256_movemask_pd(_mm256_cmp_pd(x * x + y * y + z * z, limit, _CMP_LT_OQ));
-        _mm256_storeu_si256((__m256i *)(near + count), firsts + _mm256_loadu_si256((const __m256i *)SET_LANES[mask]));
-        count += __builtin_popcount(mask);
+__attribute__((target("avx2")))
+static uint64_t sift_with_avx2(const Search *search, int64_t first, const float point[3], float limit) {
+    uint64_t bits = 0;
+    for (int bit = 0; bit < SIFTED; bit += 8) {
+        const __m256 x = _mm256_loadu_ps(search->rough[0] + first + bit) - point[0];
+        const __m256 y = _mm256_loadu_ps(search->rough[1] + first + bit) - point[1];
+        const __m256 z = _mm256_loadu_ps(search->rough[2] + first + bit) - point[2];
+        bits |= (uint64_t)_mm256_movemask_ps(_mm256_cmp_ps(x * x + y * y + z * z, _mm256_set1_ps(limit), _CMP_LE_OQ)) << bit;
     }
-    return count - __builtin_popcount(mask >> (LANES - (other - stop))); /* The last lanes may be beyond the run. */
+    return bits;
 }
 #endif
 
 /* Lists in `near` the movers within the cutoff of a sorted atom, and returns their number; or -1 if memory ran out. */
 static inline int64_t find_neighbours(Search *search, int64_t atom) {
-    if (search->cells[atom] != search->runs_around && !find_runs(search, search->cells[atom])) return -1;
-    int64_t count = 0;
-    for (const Run *run = search->runs; run < search->runs + search->run_count; run++) {
-        const double point[3] = {search->x[atom] - run->further[0], search->y[atom] - run->further[1], search->z[atom] - run->further[2]};
-        const int64_t stop = count + search->pick(search, run, point, search->near + count);
-        for (; run->side && count < stop; count++) {
-            Mover *image = search->movers + search->frame->atoms + count;
-            *image = search->movers[search->near[count]];
-            for (int axis = 0; axis < 3; axis++) image->velocity[axis] += run->faster[axis];
-            search->near[count] = image - search->movers;
-        }
-        count = stop;
+    if (search->cells[atom] != search->runs_around && !gather_around(search, atom)) return -1;
+    const double *xs = search->x, *ys = search->y, *zs = search->z, own[3] = {xs[atom], ys[atom], zs[atom]};
+    const double cutoff = search->frame->cutoff, scale = 1 / cutoff;
+    float point[3], reach = 1 + MARGIN;
+    for (int axis = 0; axis < 3; axis++) {
+        point[axis] = (float)((own[axis] - search->origin[axis]) * scale);
+        reach += MARGIN * fabsf(point[axis]);
     }
+    int64_t count = 0, *restrict near = search->near;
+    for (int64_t first = 0; first < search->gathered; first += SIFTED)
+        for (uint64_t bits = search->sift(search, first, point, reach * reach); bits; bits &= bits - 1) {
+            const int64_t at = first + __builtin_ctzll(bits), other = search->atom_of[at];
+            const Run *run = search->runs + search->run_of[at];
+            const double x = xs[other] + run->further[0] - own[0], y = ys[other] + run->further[1] - own[1], z = zs[other] + run->further[2] - own[2];
+            if (!(x * x + y * y + z * z < cutoff * cutoff)) continue;
+            near[count] = other;
+            if (run->side) {
+                Mover *image = search->movers + (near[count] = search->frame->atoms + count);
+                *image = search->movers[other];
+                for (int axis = 0; axis < 3; axis++) image->velocity[axis] += run->faster[axis];
+            }
+            count++;
+        }
     return count;
 }
 
@@ -312,15 +347,15 @@ static double search_all(Search *search) {
  * `most_neighbours` each, it stops at once and returns how many. */
 static double sum_neighbourhoods(const Frame *frame) {
     const double *cells = frame->grid->cells, all = cells[0] * cells[1] * cells[2], most = 4.0 * (double)frame->atoms + 64;
-    Search search = {frame, pick_plainly, {(int64_t)cells[0], (int64_t)cells[1], (int64_t)cells[2]}, .runs_around = -1};
+    Search search = {frame, sift_plainly, {(int64_t)cells[0], (int64_t)cells[1], (int64_t)cells[2]}, .runs_around = -1};
 #ifdef HAS_AVX2_BUILD
-    if (frame->may_use_vectors && __builtin_cpu_supports("avx2")) search.pick = pick_with_avx2;
+    if (frame->may_use_vectors && __builtin_cpu_supports("avx2")) search.sift = sift_with_avx2;
 #endif
     search.hashed = all > most;
     search.buckets = (int64_t)(search.hashed ? most : all);
-    const size_t padded = (size_t)frame->atoms + LANES;
-    search.x = calloc(padded, sizeof(double)), search.y = calloc(padded, sizeof(double)), search.z = calloc(padded, sizeof(double));
-    search.movers = malloc(padded * sizeof *search.movers), search.cells = malloc(padded * sizeof *search.cells);
+    const size_t atoms = (size_t)frame->atoms + 1;
+    search.x = malloc(atoms * sizeof(double)), search.y = malloc(atoms * sizeof(double)), search.z = malloc(atoms * sizeof(double));
+    search.movers = malloc(atoms * sizeof *search.movers), search.cells = malloc(atoms * sizeof *search.cells);
     search.starts = calloc((size_t)search.buckets + 2, sizeof *search.starts);
     search.inside = calloc((size_t)frame->ties.count + 1, sizeof *search.inside);
     search.in_body = calloc((size_t)frame->ties.count + 1, sizeof *search.in_body);

@@ -151,7 +151,7 @@ def _in_order(own: list[Finished], ranks: Team) -> Iterator[Finished]:
         yield from pickle.loads(parcel.data)
 
 
-class _Frame:
+class _SortedFrame:
     """One frame of a batch, as a `WholeFrame`: the rows that hold atoms, in the order of their ids."""
 
     def __init__(self, atoms: Atoms, place: int, has_ids: bool) -> None:
@@ -193,7 +193,7 @@ def _finished(turn: _Turn, finishing: Finishing) -> Iterator[Finished]:
         elif not batches:
             yield _packed(without_atoms(geometry, finishing), finishing)
         else:
-            frame = _Frame(batches[0], place, finishing.naming.has_ids)
+            frame = _SortedFrame(batches[0], place, finishing.naming.has_ids)
             is_sound = all(np.isfinite(frame.values(name)).all() for name in measurement.fields)
             yield _packed(_measured(frame, measurement, geometry, finishing), finishing) if is_sound else _DAMAGED
 
@@ -211,7 +211,9 @@ def without_atoms(geometry: FrameGeometry, finishing: Finishing) -> AtomFrame:
     return AtomFrame(number, step, time, geometry.boxes, whole, whole, species, np.zeros((0, 3)), real, real, real)
 
 
-def _measured(frame: _Frame, measurement: Neighbourhoods, geometry: FrameGeometry, finishing: Finishing) -> AtomFrame:
+def _measured(
+    frame: _SortedFrame, measurement: Neighbourhoods, geometry: FrameGeometry, finishing: Finishing
+) -> AtomFrame:
     heat, members, naming = measurement.heat_in(frame, geometry), frame.members(measurement.group), finishing.naming
     types = np.ones(len(heat.dof), np.int64)
     if naming.type_column:

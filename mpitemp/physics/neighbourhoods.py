@@ -39,7 +39,7 @@ class TiesInFrame(Protocol):
         """The tables of `Ties` in `core/neighbours.h`."""
 
 
-class Ties(Protocol):
+class TiedAtoms(Protocol):
     def in_frame(self, listed: Ints, positions: Floats, box: Boxes | None) -> TiesInFrame:
         """The ties in a frame that has these listed atoms at these positions."""
 
@@ -79,7 +79,7 @@ class Neighbourhoods:
     """For each axis, the mass that is frozen along it."""
     pairs: tuple[tuple[str, str], ...] = ()
     """A group, and each atom's pair of a core and a Drude particle or shell. Motion within its pairs is no heat."""
-    ties: Ties | None = None
+    ties: TiedAtoms | None = None
     listed: str = ""
     """Each atom's place among the listed ones, which `ties` go by."""
     extra: float = 0.0

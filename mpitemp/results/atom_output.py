@@ -116,9 +116,10 @@ class GrowingFile:
 
     def discard(self) -> None:
         """Remove the frames that this job has written."""
+        is_own = self._file is not None or self.size > 0
         with suppress(OSError, MpitempError):
             self.close()
-            if self.size:
+            if is_own:
                 self._path.unlink()
 
     @contextmanager

@@ -24,6 +24,7 @@ class AtomTemperatures(Shown, Proven):
     mean: the energy of all the neighbourhoods over all their freedom.
     neighbours: the mean number of atoms in a neighbourhood, its own atom included.
     output: the file that holds the rows, if one does.
+    provenance: where the result came from.
     frame, step, time: of the row's frame, or of its window's first. The last two are None if no file gives them.
     id, position: the atom, and where it was in that frame.
     temperature: NaN where the neighbourhood has no freedom.
