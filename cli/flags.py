@@ -35,7 +35,9 @@ _CHECK = """examples:
   mpitemp check . --plot health.png
   mpitemp check md.nc --top system.prmtop --constraints h-bonds --expect 300 --json"""
 _COMPLETION = """example:
-  mpitemp completion bash > ~/.local/share/bash-completion/completions/mpitemp"""
+  mpitemp completion bash
+
+Save what it prints where the shell looks, as in ~/.local/share/bash-completion/completions/mpitemp."""
 _MAIN = """examples:
   mpitemp run . --verify
   mpirun -n 4 mpitemp run md.trr --top md.tpr -o temp.csv
