@@ -232,7 +232,7 @@ class _Judge:
             )
         if diverged:
             problem = f"the copies differ at {places(diverged)}, as when a restarted run has diverged."
-            doubt(Doubt(problem, "If they are replicas or unrelated runs, analyse them one at a time."))
+            doubt(Doubt(problem, "If they are replicas or unrelated runs, analyse them one at a time.", "energy"))
         if replicas:
             messages.doubt_frames(
                 f"a replica begins at {places(replicas)}: it starts from the same state as the run before, and then"
@@ -252,7 +252,7 @@ class _Judge:
             )
             remedy = "If they are separate runs, analyse each on its own."
             # One job may reset its counter, and a match with its log shows that it did.
-            doubt(Doubt(problem, remedy, "nothing" if new_files else "temperature"))
+            doubt(Doubt(problem, remedy, "nothing" if new_files else "energy"))
 
     def _carries_on(self, frame: int) -> bool:
         """Whether a frame at which the counter was reset goes on from the one before, by its time or by its state."""
