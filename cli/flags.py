@@ -113,7 +113,7 @@ def parser() -> argparse.ArgumentParser:
     )
     _within(flag)
     _several(profile)
-    _output(profile, "FILE.csv, .h5, .json, .xvg, or .xyz for OVITO (default: CSV on standard output)")
+    _output(profile, "FILE.csv, .h5, .json, .xvg, .xyz for OVITO or .pdb for PyMOL (default: CSV on standard output)")
 
     _atoms(command("atoms", "a temperature for each atom, from its neighbours", _ATOMS))
 

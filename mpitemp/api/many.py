@@ -73,6 +73,8 @@ def run_many(
             file_guard.reading(*(path for files in named.values() for path in files))
             if output is not None:
                 check_writable(output, suffixes=_suffixes(command, average))
+            if is_pdb(output):
+                check_rows(options.get("by"), options.get("along"))
             with _checkpoints(output, named) as folder:
                 orders = _Orders(command, named, {**options, "resume": resume}, folder)
                 many = _combined(_outcomes(team, orders, progress), average, options.get("window"))

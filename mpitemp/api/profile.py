@@ -15,6 +15,7 @@ from mpitemp.parallel.team import Communicator, Team
 from mpitemp.plan.atoms.atom_index import AtomIndex
 from mpitemp.plan.jobs.profile import plan_profile
 from mpitemp.results.files import PROFILE_SUFFIXES, check_writable
+from mpitemp.results.pdb_format import check_rows, is_pdb, required
 from mpitemp.results.profile import Profile
 from mpitemp.results.transport import with_heat_rate
 from mpitemp.spec.profiles import Along, FlowChoice, Label, Spans, profile_request
@@ -68,7 +69,7 @@ def profile(
     heat_rate: the energy per time that crosses the fitted spans, in the result's units. It gives each fit's
         conductivity and the interface's conductance. In a periodic box it is half of what the source adds.
     within: only this group; by default the one in `groups`, if there is just one, or else all atoms.
-    output: also save the result, as .csv, .h5 or .json, or as .xyz for OVITO.
+    output: also save the result, as .csv, .h5, .json or .xvg; as .xyz for OVITO; or as .pdb for PyMOL and VMD.
     """
     request = profile_request(along, bins, range, center, by, flow, window, directions, density, fit)
     request = replace(request, motions=True) if motions else request
@@ -77,6 +78,8 @@ def profile(
         interface = float(interface)
     if heat_rate is not None:
         check_heat_rate(request, heat_rate)
+    if is_pdb(output):
+        check_rows(request.by, request.along)
     followed = request.centre if isinstance(request.centre, str) else None
     group = chosen_group(trajectory, options, within, besides=followed)
 
@@ -88,6 +91,8 @@ def profile(
 
         def work(atom_index: AtomIndex) -> Profile:
             plan = plan_profile(atom_index, group, request, session.resumes_version_1)
+            if is_pdb(output):
+                required(plan.structure)
             builder = (MotionsBuilder if motions else ProfileBuilder)(plan, request, interface)
             of_sums = identity.of_profile(plan, request, session.resumes_version_1)
             if interface is not None:

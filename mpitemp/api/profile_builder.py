@@ -16,6 +16,7 @@ from mpitemp.results.gradient import Gradient, Interface
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Provenance
 from mpitemp.results.statistics import BlockMeans
+from mpitemp.results.statistics.flow_errors import MOST_PLACES, FlowErrors
 from mpitemp.results.statistics.lines import jump_between, line_through
 from mpitemp.results.statistics.mean_flow import MeanFlowLoss
 from mpitemp.results.statistics.noise import MAX_BLOCKS
@@ -56,7 +57,7 @@ class ProfileBuilder:
     """
 
     def __init__(self, profile_plan: ProfilePlan, request: ProfileRequest, interface: float | None = None) -> None:
-        plan, self._labels, self._points = profile_plan.local, profile_plan.labels or ("",), profile_plan.points
+        plan, self._labels, self._structure = profile_plan.local, profile_plan.labels or ("",), profile_plan.structure
         first = plan.job.segments[0]
         assert isinstance(first.measurement, LocalTemperature)
         self._plan, self._request, self._inputs, self._frames = plan, request, plan.setup.inputs, plan.job.frames
@@ -72,6 +73,11 @@ class ProfileBuilder:
         self._interface, self._loss = interface, None
         if request.flow == "mean":
             self._loss = MeanFlowLoss(self._places if self._shape else self._count, self._inputs.dimension)
+        self._flows = self._places if self._shape else self._count
+        """How many flows a window has. That of a place is the same for all its labels."""
+        self._flow_errors: FlowErrors | None = None
+        if self._flows <= MOST_PLACES and len(request.counts) <= 1:
+            self._flow_errors = FlowErrors(self._flows, self._masses)
         self._finished: list[_Windows] = []
         self._warned = False
         self._left_out = 0.0
@@ -84,6 +90,8 @@ class ProfileBuilder:
         most_blocks = min(MAX_BLOCKS, max(2, _BLOCK_BYTES // (16 * width) * 2))
         self._start, self._blocks = place, BlockMeans(windows * width, most_blocks)
         self._totals = np.zeros(windows * self._plan.job.width), np.zeros(windows * self._geometry.shape[1])
+        if self._flow_errors:
+            self._flow_errors.begin(windows)
 
     def take(self, places: Ints, rows: Floats) -> None:
         length = self._request.window or len(self._frames)
@@ -94,6 +102,8 @@ class ProfileBuilder:
             cells = self._cells_in(rows[own], self._count)
             if self._loss:
                 self._follow_drifts(self._loss, cells)
+            if self._flow_errors:
+                self._flow_errors.add(self._by_flow(cells.momentum), self._by_flow(cells.moving_mass), windows)
             flowing = (cells.moving_mass, cells.momentum) if self._request.flow == "mean" else ()
             by_axis = (column for each in flowing for column in np.moveaxis(each, -1, 0))
             self._blocks.add(np.hstack([_abreast(each, windows) for each in (cells.energy, cells.dof, *by_axis)]))
@@ -102,6 +112,16 @@ class ProfileBuilder:
             if windows > 1:
                 self._close()
                 self._begin(-1)
+
+    def _by_flow(self, values: Floats) -> Floats:
+        """Values (frames, cells, axes), added up over the cells that share a flow."""
+        return over_labels(values, self._flows)[:, : self._flows]
+
+    def _flow_error_column(self, rows: Ints) -> Floats | None:
+        """The errors of the flows of these cells, in each window."""
+        if not self._flow_errors:
+            return None
+        return self._flow_errors.errors()[:, rows % self._flows].reshape(-1, 3)
 
     def comparable(self, rows: Floats) -> Floats:
         """The rows with each cell's drift added to its energy, so that a heat of nothing but rounding does not show."""
@@ -116,11 +136,13 @@ class ProfileBuilder:
 
     def state(self) -> list[Floats]:
         finished = [values for window in self._finished for values in window]
+        flows = self._flow_errors.state() if self._flow_errors else []
         return [
-            np.array([self._start, len(finished), self._left_out], np.float64),
+            np.array([self._start, len(finished), self._left_out, len(flows)], np.float64),
             *finished,
             *self._totals,
             *self._blocks.state(),
+            *flows,
         ]
 
     def restore(self, state: Sequence[Floats]) -> None:
@@ -128,7 +150,12 @@ class ProfileBuilder:
         self._left_out = float(state[0][2:3].sum())  # Earlier releases saved no such count.
         self._finished = [_Windows(*state[first : first + size]) for first in range(1, 1 + count, size)]
         self._start, self._totals = start, (state[count + 1], state[count + 2])
-        self._blocks.restore(state[count + 3 :])
+        end = len(state) - int(state[0][3:4].sum())
+        self._blocks.restore(state[count + 3 : end])
+        if self._flow_errors and end < len(state):
+            self._flow_errors.restore(state[end:])
+        else:  # Earlier releases saved no flows in time.
+            self._flow_errors = None
 
     def _close(self) -> None:
         """Turn the sums of the present windows into their temperatures."""
@@ -147,6 +174,8 @@ class ProfileBuilder:
         self._warned = self._warned or self._warn_of_flow(mean)
         if self._loss:
             self._loss.end_window()
+        if self._flow_errors:
+            self._flow_errors.close(windows)
         blocks = self._blocks
         if self._request.flow == "mean":
             cuts, places = mean.cuts if mean.cuts.size else None, self._places if self._shape else count
@@ -280,7 +309,9 @@ class ProfileBuilder:
             density=column("density") if request.density else None,
             box=self._mean_box(),
             centred=request.centre is not None,
-            points=None if self._points is None else np.tile(self._points[labels], (len(starts), 1)),
+            points=None if self._structure is None else np.tile(self._structure.middles()[labels], (len(starts), 1)),
+            structure=self._structure,
+            flow_error=self._flow_error_column(rows),
             gradients=gradients,
             interfaces=interfaces,
         )

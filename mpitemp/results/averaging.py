@@ -124,6 +124,7 @@ def pooled_profile(runs: Mapping[str, Profile], window: int | None, provenance: 
     freedom = np.nan_to_num(pool.stacked("dof")) * frames
     atoms = np.nan_to_num(pool.stacked("count")) * frames
     temperature = mean_over_runs(pool.stacked("temperature"), freedom)
+    flow = mean_over_runs(pool.stacked("flow"), atoms[..., None])
     boxes = [profile.box for profile in runs.values() if profile.box is not None]
     pooled = replace(
         longest,
@@ -132,7 +133,8 @@ def pooled_profile(runs: Mapping[str, Profile], window: int | None, provenance: 
         error=temperature.error,
         count=atoms.sum(axis=0) / frames.sum(axis=0),
         dof=freedom.sum(axis=0) / frames.sum(axis=0),
-        flow=mean_over_runs(pool.stacked("flow"), atoms[..., None]).value,
+        flow=flow.value,
+        flow_error=flow.error,
         position=pool.mean_place("position"),
         coordinates=pool.mean_place("coordinates"),
         frame=pool.by_window(longest.frame),

@@ -68,6 +68,9 @@ def to_document(result: Results | Profile) -> Document:
         if result.motions is None:
             own = {name: value for name, value in own.items() if name not in _PROFILE_MOTIONS}
         own["gradients"], own["interfaces"] = _columns_of(result.gradients), _columns_of(result.interfaces)
+        del own["structure"]
+        if result.flow_error is None:
+            del own["flow_error"]
         own["heat_flow"] = None if result.heat_flow is None else asdict(result.heat_flow)
         head["version"] = 1 if result.coordinates is None and result.frame is None else 2
         return plain_document(head | own)
@@ -208,6 +211,7 @@ def _profile(document: Document, units: Units | None, provenance: Provenance) ->
         gradients=_gradients(_value(document, "gradients", dict)) if _has(document, "gradients") else (),
         interfaces=_interfaces(_value(document, "interfaces", dict)) if _has(document, "interfaces") else (),
         heat_flow=_heat_flow(_value(document, "heat_flow", dict)) if _has(document, "heat_flow") else None,
+        flow_error=_array(document, "flow_error", (rows, 3)) if _has(document, "flow_error") else None,
         box=_array(document, "box", (4, 3)) if _has(document, "box") else None,
         centred=_has(document, "centred") and _value(document, "centred", bool),
         by=_value(document, "by", str) if _has(document, "by") else None,

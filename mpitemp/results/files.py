@@ -34,7 +34,7 @@ __all__ = ["check_writable", "column_clashes", "load", "save", "write_csv"]
 
 _READABLE = (".csv", ".h5", ".hdf5", ".json")
 SUFFIXES = (*_READABLE, ".xvg")
-PROFILE_SUFFIXES = (*SUFFIXES, ".xyz", ".extxyz")
+PROFILE_SUFFIXES = (*SUFFIXES, ".xyz", ".extxyz", ".pdb")
 
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: tuple[str, ...] = SUFFIXES) -> None:
@@ -46,8 +46,8 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: tu
 def save(result: "Results | Profile | ManyRuns", path: PathLike) -> None:
     """Write what `run`, `profile` or `run_many` returned to a `path` that ends in .csv, .h5, .json or .xvg.
 
-    A profile may also go to .xyz, for OVITO. The file appears under its name only when it is whole. `load` reads all
-    but .xvg, .xyz and the .json of health checks.
+    A profile may also go to .xyz, for OVITO, or to .pdb, for PyMOL and VMD. The file appears under its name only when
+    it is whole. `load` reads all but .xvg, .xyz, .pdb and the .json of health checks.
     """
     save_stamped(result, path, "")
 
@@ -68,6 +68,10 @@ def save_stamped(result: "Results | Profile | ManyRuns", path: PathLike, analysi
             from mpitemp.results import xvg_format
 
             stream.writelines(xvg_format.encode(cast(Any, result) if main is None else {"": main}))
+        elif isinstance(main, Profile) and suffix == ".pdb":
+            from mpitemp.results import pdb_format
+
+            stream.writelines(pdb_format.encode(main))
         elif isinstance(main, Profile) and suffix not in SUFFIXES:
             from mpitemp.results import xyz_format
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.model.structure import Structure
 from mpitemp.results.columns import (
     DIRECTION_COLUMNS,
     FLOW_COLUMNS,
@@ -45,7 +46,9 @@ class Profile(Shown, Proven):
     gradients: a `Gradient` for each span of `fit`, each label and each window.
     box: (4, 3), the mean edges of the box and its lower corner, for slabs and grids.
     centred: coordinates count from `center`.
-    points: (rows, 3), with `by` residue, molecule or atom: where each was in the first frame.
+    flow_error: (rows, 3), the standard error of the flow. Grids, and over 2,048 slabs or labels, have none.
+    structure: with `by` residue, chain, molecule or atom: the atoms that a PDB file needs. It is not saved.
+    points: (rows, 3), with `by` residue, chain, molecule or atom: where each was in the first frame.
     interfaces: with `interface`, an `Interface` for each label and each window.
     heat_flow: with `heat_rate`, a `HeatFlow`: that heat, the area that it crosses, and the units of what follows.
     motions, motion_errors: (rows, 3), the temperatures of translation, rotation and internal motion, and their errors.
@@ -76,6 +79,8 @@ class Profile(Shown, Proven):
     heat_flow: HeatFlow | None = None
     motions: Floats | None = None
     motion_errors: Floats | None = None
+    flow_error: Floats | None = None
+    structure: Structure | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

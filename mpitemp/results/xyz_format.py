@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpitemp.arrays import Floats, Ints
+from mpitemp.results.atom_frames import periodic_sides
 from mpitemp.results.csv_format import numbers, pieces
 from mpitemp.results.profile import Profile, profile_table
 
@@ -24,7 +25,7 @@ def encode(profile: Profile) -> Iterator[bytes]:
     if numbered:
         columns.append(_label_numbers(profile))
         properties += f":{profile.by}_number:I:1"
-    names = None if numbered else profile.label
+    names = _species(profile) if numbered else profile.label
     count = len(profile.temperature) // profile.shape[0]
     for first in range(0, len(profile.temperature), count):
         comment = [*_cell(profile), properties]
@@ -39,6 +40,15 @@ def encode(profile: Profile) -> Iterator[bytes]:
             lines = text.replace(b",", b" ").splitlines(keepends=True)
             words = [b"X"] * len(lines) if names is None else [*map(_word, names[rows])]
             yield b"".join(word + b" " + line for word, line in zip(words, lines, strict=True))
+
+
+def _species(profile: Profile) -> list[str] | None:
+    """The species of each row's atom; None unless the rows are atoms whose species are known."""
+    structure = profile.structure
+    if profile.by != "atom" or structure is None:
+        return None
+    known = dict(zip(map(str, structure.ids.tolist()), structure.species.tolist(), strict=True))
+    return [known.get(label, "X") for label in profile.label or ()]
 
 
 def _label_numbers(profile: Profile) -> Ints:
@@ -61,11 +71,18 @@ def _points(profile: Profile) -> Floats:
 
 
 def _cell(profile: Profile) -> list[str]:
-    """The words of the comment line that give the box, if the profile has one."""
-    if profile.box is None:
+    """The words of the comment line that give the box: that of the cells, or that of the frame that gave the points."""
+    box = None if profile.structure is None else profile.structure.box
+    if profile.box is not None:
+        return [f'Lattice="{_numerals(profile.box[:3])}"', f'Origin="{_numerals(profile.box[3])}"']
+    if box is None:
         return []
-    edges, corner = (" ".join(map(repr, values.ravel().tolist())) for values in (profile.box[:3], profile.box[3]))
-    return [f'Lattice="{edges}"', f'Origin="{corner}"']
+    sides = " ".join("T" if each else "F" for each in periodic_sides(box, profile.provenance.dimension))
+    return [f'Lattice="{_numerals(box.vectors)}"', f'Origin="{_numerals(box.corner)}"', f'pbc="{sides}"']
+
+
+def _numerals(values: Floats) -> str:
+    return " ".join(map(repr, values.ravel().tolist()))
 
 
 def _word(label: str) -> bytes:

@@ -59,6 +59,22 @@ def chains_of(topology: Topology) -> Division | None:
     return Division(list(places), np.array([places[label] for label in named])[residues.of_atom])
 
 
+def chain_names(topology: Topology) -> Array | None:
+    """Each atom's chain, which is "" for one in none, as waters are; None if the topology shows no chains."""
+    if topology.resids is None:
+        return None
+    residues = _Residues(topology)
+    chains = residues.chains(residues.names_and_numbers())
+    if chains is None:
+        return None
+    return np.where(np.array(chains) == np.array(residues.names), "", chains)[residues.of_atom]
+
+
+def insertion_codes(topology: Topology) -> Array | None:
+    """The letter that follows the number of each atom's residue, if the file has any."""
+    return _numbering(topology).insertions
+
+
 def renumbering(topology: Topology, atoms: Mask) -> str:
     """For a message: the first of these atoms' residues whose resid is not its own number; "" if there is none."""
     resids, numbers = resids_of(topology), own_numbers(topology)

@@ -8,40 +8,18 @@ import numpy as np
 
 from mpitemp.arrays import Floats, Ints
 from mpitemp.errors import MpitempError
+from mpitemp.given_time import GivenTime, parsed_time
 from mpitemp.spelling import option
 from mpitemp.units import Units
 
-_SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 1e-3, "s": 1.0}
 _SINGLE_PRECISION = 2.0**-23
-
-
-class _GivenTime(NamedTuple):
-    """A time as the user gave it, under this keyword. With no unit, it is in the result's."""
-
-    keyword: str
-    number: float
-    unit: str
-
-    def __str__(self) -> str:
-        return f"{self.number:.15g}{self.unit}"
-
-    def value_in(self, units: Units) -> float:
-        if not self.unit:
-            return self.number
-        if units.si is None:
-            raise MpitempError(
-                f"{option(self.keyword, str(self))} has a physical unit, and the run is in {units.name} units.",
-                "Give a bare number.",
-            )
-        _, seconds, _ = units.si
-        return self.number * _SECONDS[self.unit] / seconds
 
 
 class TimeSpan(NamedTuple):
     """The first and the last time to analyse. Both are included, and None is no limit."""
 
-    begin: _GivenTime | None
-    end: _GivenTime | None
+    begin: GivenTime | None
+    end: GivenTime | None
 
     def __str__(self) -> str:
         return f"{self.begin or ''} to {self.end or ''}"
@@ -71,16 +49,6 @@ def span_of(begin: object, end: object) -> TimeSpan | None:
     """Checks the two options. It is None if neither was given."""
     if begin is None and end is None:
         return None
-    return TimeSpan(_parsed("begin", begin), _parsed("end", end))
+    return TimeSpan(parsed_time("begin", begin), parsed_time("end", end))
 
 
-def _parsed(keyword: str, given: object) -> _GivenTime | None:
-    if given is None:
-        return None
-    parts = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *(\S*)", str(given).strip())
-    if parts is None or (parts[2] and parts[2] not in _SECONDS):
-        raise MpitempError(
-            f"{option(keyword)} takes a time, not {given!r}.",
-            "Give a number in the result's unit, or one with fs, ps, ns, us, ms or s, as in 2ns.",
-        )
-    return _GivenTime(keyword, float(parts[1]), parts[2])

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.errors import MpitempError
+from mpitemp.model.structure import Structure
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking
 from mpitemp.physics.equipartition import Equipartition
 from mpitemp.physics.profile import LocalTemperature
@@ -17,6 +18,7 @@ from mpitemp.plan.inputs.lookup import Lookup
 from mpitemp.plan.jobs.computes import frames_by_stage
 from mpitemp.plan.jobs.job import Job, Segment
 from mpitemp.plan.jobs.residue_labels import division_by, warn_of_resids
+from mpitemp.plan.jobs.structure import structure_of
 from mpitemp.plan.stage.counting import doubt_unexplained_counts, unlisted_freedom, warn_of_unlisted
 from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.readers.protocol import Field
@@ -107,30 +109,15 @@ class LocalPlanner:
 
     def _cells_of_atoms(self, by: Label, labelling: Labelling) -> Ints | None:
         """Each listed atom's cell, or -1; None for a label that has no place in space."""
-        if by == "residue":
+        if by in ("residue", "chain"):
             return labelling.cells
         numbers = self._numbers_of_atoms(by)
         return None if numbers is None else Lookup(np.array(labelling.names, np.int64)).places(numbers)
 
-    def points_of(self, by: Label, labelling: Labelling) -> Floats | None:
-        """The middle of each atom, residue or molecule in the first frame; NaN for one that is not there yet."""
-        inputs, labels = self.inputs, labelling.names
-        cells = self._cells_of_atoms(by, labelling) if "position" in inputs.contents.fields else None
-        if cells is None:
-            return None
-        frame = inputs.frames[:1]
-        positions = self.atom_index.positions(frame.tolist())[0]
-        there = (cells >= 0) & np.isfinite(positions[:, 0])
-        cells, positions = cells[there], positions[there]
-        # Measuring from one atom of each label keeps it in one piece across periodic sides.
-        anchors = np.full((len(labels), 3), np.nan)
-        anchors[cells] = positions
-        arms = positions - anchors[cells]
-        if (boxes := inputs.reader.boxes(frame)) is not None:
-            arms = boxes.scaled(inputs.scales.length).nearest_image(arms[None])[0]
-        sums = np.stack([np.bincount(cells, values, len(labels)) for values in arms.T], axis=1)
-        points: Floats = anchors + sums / np.maximum(np.bincount(cells, minlength=len(labels)), 1)[:, None]
-        return points
+    def structure(self, by: Label, labelling: Labelling) -> Structure | None:
+        """The atoms of each label in the first frame; None for labels that have no place in space."""
+        cells = self._cells_of_atoms(by, labelling)
+        return None if cells is None else structure_of(self.atom_index, labelling.names, cells)
 
     def plan_of(self, segments: Sequence[Segment]) -> LocalPlan:
         """The plan that measures these segments."""

@@ -10,6 +10,7 @@ from mpitemp.arrays import Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import Doubt, MpitempError, doubt, warn
 from mpitemp.limits import MAX_BINS
+from mpitemp.model.structure import Structure
 from mpitemp.physics.atoms import FrameGeometry
 from mpitemp.physics.profile import LocalTemperature
 from mpitemp.physics.shapes import Cuboids, Rings, Shape, largest_radius
@@ -47,8 +48,8 @@ class ProfilePlan:
     local: LocalPlan
     labels: tuple[str, ...]
     """The labels of --by; empty without it."""
-    points: Floats | None
-    """Where each label is, if it is an atom, a residue or a molecule."""
+    structure: Structure | None
+    """The atoms of each label, if that is an atom, a residue, a chain or a molecule."""
     job: Job
     """What the loop measures: the job of `local`, with more columns under --motions."""
     corrections: tuple[str, ...]
@@ -97,12 +98,12 @@ class _ProfilePlanner:
             if not self._followed and (request.radial or request.centre):
                 geometry = _centred(geometry, request)
             segments.append(Segment(frames, tables, measurement, self._sheared(geometry, setup, frames)))
-        points = None
+        structure = None
         if request.by and self._labelling and not request.along:
-            points = planner.points_of(request.by, self._labelling)
+            structure = planner.structure(request.by, self._labelling)
         local = planner.plan_of(segments)
         job = with_motions(planner, local.job) if request.motions else local.job
-        return ProfilePlan(local, self._labels, points, job, tuple(sorted(self._corrections)))
+        return ProfilePlan(local, self._labels, structure, job, tuple(sorted(self._corrections)))
 
     def _sheared(self, geometry: FrameGeometry, setup: StageSetup, frames: Ints) -> FrameGeometry:
         """The geometry with the flow of its box, if the images that the cells hold differ in velocity."""
