@@ -12,6 +12,7 @@ from typing import Any
 
 import mpitemp
 from mpitemp.activity import doing
+from mpitemp.errors import MpitempError
 from mpitemp.parallel.team import Team
 from mpitemp.parallel.timings import Timings, report
 from mpitemp.results.files import load, write_csv
@@ -110,11 +111,28 @@ def info(arguments: Namespace, team: Team, console: Console) -> int:
 def plot(arguments: Namespace, team: Team, console: Console) -> int:
     from mpitemp.results import plots
 
-    picture = arguments.output or Path(arguments.result).with_suffix(".png")
-    plots.check_plot_path(picture, [arguments.result])
-    plots.plot(load(arguments.result, allow_cut=True), picture, arguments.compute)
+    files = arguments.result
+    picture = arguments.output or Path(files[0]).with_suffix(".png")
+    plots.check_plot_path(picture, files)
+    names = _names_in_legend(files, arguments.name)
+    results = {name: load(file, allow_cut=True) for name, file in zip(names, files, strict=True)}
+    look = {name: getattr(arguments, name) for name in ("panels", "log", "limits", "size", "times")}
+    plots.plot(results, picture, arguments.compute, **look)
     console.say([f"wrote {picture}"])
     return 0
+
+
+def _names_in_legend(files: list[str], given: list[str]) -> list[str]:
+    """The names that were given, or else the least part of the files' paths that tells them apart."""
+    if given and not len(files) == len(given) == len(set(given)):
+        raise MpitempError(f"each result needs a --name of its own, and there are {len(files)}.")
+    if given or len(files) == 1:
+        return given or [""]
+    paths = [Path(file) for file in files]
+    for names in ([path.stem for path in paths], [path.absolute().parent.name for path in paths], files):
+        if len(set(names)) == len(files):
+            return names
+    raise MpitempError("a result is given twice.")
 
 
 def formats(arguments: Namespace, team: Team, console: Console) -> int:

@@ -38,6 +38,13 @@ _COMPLETION = """example:
   mpitemp completion bash
 
 Save what it prints where the shell looks, as in ~/.local/share/bash-completion/completions/mpitemp."""
+_PLOT = """examples:
+  mpitemp plot temp.h5 -o temp.pdf
+  mpitemp plot cold.json hot.json --size 86x65mm -o both.pdf
+  mpitemp plot cascade.h5 --times 0.1ps,1ps,5ps --log
+
+panels of a run:      temperature ke dof n tensor pressure
+panels of a profile:  temperature directions motions density flow"""
 _MAIN = """examples:
   mpitemp run . --verify
   mpirun -n 4 mpitemp run md.trr --top md.tpr -o temp.csv
@@ -127,10 +134,7 @@ def parser() -> argparse.ArgumentParser:
     _several(check, averages=False)
     _output(check, "also save the verdicts as FILE.json")
 
-    plot = command("plot", "a picture of a result file", "example:\n  mpitemp plot temp.h5 -o temp.pdf", False)
-    plot.add_argument("result", metavar="RESULT", help="what run or profile wrote")
-    plot.add_argument("-o", "--output", metavar="FILE", help=".png, .pdf or .svg (default: RESULT's name, as .png)")
-    plot.add_argument("--compute", action="append", default=[], metavar="ID", help="repeatable: draw only these")
+    _plot(command("plot", "a picture of one result file, or of several", _PLOT, False))
 
     command("formats", "the file formats, and what each reader can do", trajectory=False)
     command("doctor", "test the MPI set-up", "example:\n  mpirun -n 4 mpitemp doctor", False)
@@ -198,6 +202,26 @@ def _computes(command: argparse.ArgumentParser) -> Any:
     flag("--compute", action="append", default=[], metavar="'ID GROUP STYLE ARGS'", help="repeatable, as in LAMMPS")
     flag("--local-dof", action="store_true", help="give each atom its true share of freedom, not LAMMPS's count")
     return flag
+
+
+def _plot(command: argparse.ArgumentParser) -> None:
+    flag = command.add_argument
+    flag("result", nargs="+", metavar="RESULT", help="what run or profile wrote; several share their axes")
+    flag("-o", "--output", metavar="FILE", help=".png, .pdf or .svg (default: the first RESULT's name, as .png)")
+    flag("--compute", action="append", default=[], metavar="ID", help="repeatable: draw only these")
+    flag(
+        "--panels",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="NAME,...",
+        help="these quantities; alone: a panel for each result",
+    )
+    flag("--log", action="store_true", help="a logarithmic scale of temperature")
+    flag("--limits", metavar="LO:HI", help="the ends of the scale of temperature; either may be left out")
+    flag("--size", metavar="WxH", help="in inches, or as in 86x65mm")
+    flag("--times", default=(), metavar="T,...", help="draw a profile's windows at these times, as curves")
+    flag("--name", action="append", default=[], metavar="TEXT", help="one for each RESULT: its name in the legend")
 
 
 def _within(flag: Any) -> None:

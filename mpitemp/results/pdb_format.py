@@ -11,10 +11,10 @@ import numpy as np
 from mpitemp.arrays import Array, Floats, Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
+from mpitemp.model.structure import LABELS_OF_ATOMS, Structure
 from mpitemp.options import PathLike
 from mpitemp.results.csv_format import pieces
 from mpitemp.results.profile import Profile
-from mpitemp.model.structure import LABELS_OF_ATOMS, Structure
 from mpitemp.spelling import option
 from mpitemp.units import ANGSTROM, NANOMETRE, Units
 
@@ -171,7 +171,10 @@ def _atom_lines(
     columns = (
         (structure.ids[atoms] % _SERIALS).tolist(),
         # An element of one letter stands in the second column of the name.
-        [name if len(name) == 4 or len(element) == 2 else f" {name}" for name, element in zip(names, elements, strict=True)],
+        [
+            name if len(name) == 4 or len(element) == 2 else f" {name}"
+            for name, element in zip(names, elements, strict=True)
+        ],
         _each(structure.residue_names[atoms], lambda word: (_plain(word, 4) or "UNK").rjust(3)),
         letters,
         np.where(fits, numbers, numbers % _RESIDUE_NUMBERS).tolist(),

@@ -1,7 +1,6 @@
 """--begin and --end: frames chosen by their times."""
 
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -50,5 +49,3 @@ def span_of(begin: object, end: object) -> TimeSpan | None:
     if begin is None and end is None:
         return None
     return TimeSpan(parsed_time("begin", begin), parsed_time("end", end))
-
-

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.arrays import Array, Ints
 from mpitemp.errors import MpitempError
 from mpitemp.model.structure import Structure
 from mpitemp.physics.chunking import ByLabel, ByTable, Chunking

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints
+from mpitemp.arrays import Ints
 from mpitemp.box import Boxes
 from mpitemp.errors import Doubt, MpitempError, doubt, warn
 from mpitemp.limits import MAX_BINS

@@ -4,9 +4,9 @@ import numpy as np
 
 from mpitemp.arrays import Array, Ints
 from mpitemp.box import Boxes
+from mpitemp.model.structure import Structure
 from mpitemp.model.topology import Topology
 from mpitemp.plan.atoms.atom_index import AtomIndex
-from mpitemp.model.structure import Structure
 from mpitemp.topology.residues import chain_names, insertion_codes, own_numbers
 
 _SMALL_RESIDUE = 6

@@ -1,40 +1,69 @@
 """Heat maps: of a grid, of a 3D grid's slices, and of position against time. Empty cells are blank."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
-from mpitemp.results.columns import MOTIONS
-from mpitemp.results.display import short
-from mpitemp.results.plots.canvas import LEGEND_ROWS, blank, label_with_unit, panels_of, shown
-from mpitemp.results.plots.profiles import coordinate_name, density_unit, label_name, window_axis
+from mpitemp.errors import MpitempError
+from mpitemp.results.plots.canvas import (
+    LEGEND_ROWS,
+    MOST_PANELS,
+    blank,
+    label_with_unit,
+    panels_of,
+    plain_log_ticks,
+    set_heading,
+    shown,
+)
+from mpitemp.results.plots.fields import fields_of
+from mpitemp.results.plots.look import Look, Size
+from mpitemp.results.plots.profiles import coordinate_name, label_name
+from mpitemp.results.plots.together import shared_unit, shared_units
+from mpitemp.results.plots.windows import window_axis, window_name, windows_at
 from mpitemp.results.profile import Profile
+from mpitemp.spelling import option
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_PANELS, _WIDTH = 12, 9.0
+_WIDTH = 9.0
 _ARROWS_ACROSS = 24
 _CLIPPED = 0.002
 """The share of the freedom, at each end, whose cells don't set the colours: a nearly empty one may read anything."""
 
 
-def is_map(profile: Profile) -> bool:
-    """Whether the profile is drawn as heat maps: a grid, or windows of slabs or of many labels."""
+def is_map(profile: Profile, look: Look) -> bool:
+    """Whether the profile is drawn as heat maps: a grid, or all the windows of slabs or of many labels."""
     windows, labels, *bins = profile.shape
-    return len(bins) > 1 or (windows > 1 and (bool(bins) or labels > LEGEND_ROWS))
+    if len(bins) > 1:
+        return True
+    return windows > 1 and not look.times and (bool(bins) or labels > LEGEND_ROWS)
 
 
-class _MapQuantity(NamedTuple):
-    """A quantity that is drawn as colours, with a value for each row of the profile."""
+class _Layer(NamedTuple):
+    """One component of a field, which is drawn as colours."""
 
+    name: str
+    scale: str
+    """The layers with the same word here share their colours: "temperature", "density" or "flow"."""
     title: str
-    values: Floats
-    is_temperature: bool = True
+    """What its colour bar says."""
+    values: Mapping[str, Floats]
+    """For each profile, a value for each row."""
+
+
+class _Sheet(NamedTuple):
+    """What one panel shows of a layer: its title, and a 2D array of a profile's row numbers."""
+
+    run: str
+    profile: Profile
+    title: str
+    rows: Array
 
 
 class _ColourScale(NamedTuple):
@@ -43,112 +72,148 @@ class _ColourScale(NamedTuple):
     high: float
     beyond: str = "neither"
     """The ends that some values lie beyond, in the words of matplotlib's `extend`."""
+    log: bool = False
 
 
-class _Sheet(NamedTuple):
-    """What one panel shows: its title, and a 2D array of the profile's row numbers."""
-
-    title: str
-    rows: Array
-
-
-def map_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
-    """A heat map for each quantity and each sheet, with a colour bar for each quantity."""
-    layers = _quantities(profile)
-    sheets, left_out = _sheets(profile, len(own) or max(_MOST_PANELS // len(layers), 3))
-    in_space = profile.coordinates is not None
-    x, y = _corners(profile, sheets[0].rows)
-    ratio = float(np.clip(np.ptp(y) / np.ptp(x), 0.12, 3)) if in_space else 0.5
-    picture, made = _layout(len(layers), len(sheets), ratio)
-    panels = panels_of(made, own, grid=False)
-    for number, layer in enumerate(layers):
-        row = panels[number * len(sheets) : (number + 1) * len(sheets)]
-        scale = _colour_scale(layer, profile.dof)
-        for axes, sheet in zip(row, sheets, strict=True):
-            mesh = _draw_sheet(axes, profile, sheet, layer.values, scale)
-            if in_space and number == 0:
-                _draw_flow(axes, profile, sheet.rows)
-        seen = [axes for axes in row if not own or axes in own]
+def map_figure(profiles: Mapping[str, Profile], look: Look) -> "Figure":
+    """A heat map for each layer and each sheet. All temperatures share one colour bar."""
+    shared_units(profiles.values())
+    if len({(profile.coordinates is None, is_map(profile, look)) for profile in profiles.values()}) > 1:
+        raise MpitempError("a map can share a picture only with maps of its kind.", "Draw them apart.")
+    layers = _layers(profiles, look)
+    sheets, left_out = _all_sheets(profiles, look, len(look.own) or max(MOST_PANELS // len(layers), 3))
+    scales = list(dict.fromkeys(layer.scale for layer in layers))
+    if not look.own:
+        layers.sort(key=lambda layer: scales.index(layer.scale))
+    picture, made = _layout(_blocks(layers, len(sheets)), sheets[0], len(scales), look)
+    panels = list(zip(panels_of(made, look.own, grid=False), product(layers, sheets), strict=True))
+    for name in scales:
+        alike = [layer for layer in layers if layer.scale == name]
+        scale, seen = _colour_scale(alike, profiles, look), []
+        for axes, (layer, sheet) in panels:
+            if layer.scale != name:
+                continue
+            mesh = _draw_sheet(axes, sheet, layer.values[sheet.run], scale)
+            set_heading(axes, ", ".join(filter(None, (layer.name if len(alike) > 1 else "", sheet.title))), "center")
+            if layer is layers[0] and sheet.profile.coordinates is not None:
+                _draw_flow(axes, sheet.profile, sheet.rows)
+            if not look.own or axes in look.own:
+                seen.append(axes)
         if seen:
-            seen[-1].figure.colorbar(mesh, ax=seen, label=layer.title, extend=scale.beyond)
+            bar = seen[-1].figure.colorbar(mesh, ax=seen, label=alike[0].title, extend=scale.beyond)
+            if scale.log:
+                plain_log_ticks(bar.ax.yaxis, scale.low, scale.high)
     if left_out:
         picture.suptitle(left_out, fontsize="medium")
     return picture
 
 
-def _quantities(profile: Profile) -> list[_MapQuantity]:
-    """The temperature, and then the density and the temperatures by axis and by motion, if it has them."""
-    kelvin = profile.units.temperature if profile.units else None
-    layers = [_MapQuantity(label_with_unit("Temperature", kelvin), profile.temperature)]
-    if profile.density is not None:
-        density = np.where(profile.count > 0, profile.density, np.nan)
-        layers.append(_MapQuantity(label_with_unit("Density", density_unit(profile)), density, is_temperature=False))
-    if profile.directions is not None:
-        for axis, values in zip("xyz"[: profile.provenance.dimension], profile.directions.T, strict=False):
-            layers.append(_MapQuantity(label_with_unit(f"Temperature along {axis}", kelvin), values))
-    if profile.motions is not None:
-        for motion, values in zip(MOTIONS, profile.motions.T, strict=True):
-            if np.isfinite(values).any():
-                layers.append(_MapQuantity(label_with_unit(f"Temperature, {motion}", kelvin), values))
+def _layers(profiles: Mapping[str, Profile], look: Look) -> list[_Layer]:
+    """The components of the chosen fields that all the profiles have. Unasked, the flow is shown only by arrows."""
+    fields = {run: fields_of(profile) for run, profile in profiles.items()}
+    first = next(iter(fields.values()))
+    offered = [name for name in first if all(name in own for own in fields.values())]
+    layers = []
+    for name in look.chosen_panels(offered, [name for name in offered if name != "flow"]):
+        unit = shared_unit(f"values of {name}", (own[name].unit for own in fields.values()))
+        scale = "temperature" if first[name].is_temperature else name
+        title = label_with_unit(first[scale].title, unit)
+        by_run = {run: {each.name: each.values for each in own[name].components} for run, own in fields.items()}
+        for component in first[name].components:
+            values = {
+                run: np.where(profile.count > 0, by_run[run].get(component.name, np.nan), np.nan)
+                for run, profile in profiles.items()
+            }
+            layers.append(_Layer(component.name or "T", scale, title, values))
     return layers
 
 
-def _draw_sheet(axes: "Axes", profile: Profile, sheet: _Sheet, values: Floats, scale: _ColourScale) -> Any:
+def _draw_sheet(axes: "Axes", sheet: _Sheet, values: Floats, scale: _ColourScale) -> Any:
     """Draw one heat map, and return its mesh."""
-    in_space = profile.coordinates is not None
-    x, y = _corners(profile, sheet.rows)
+    from matplotlib.colors import LogNorm, Normalize
+
+    in_space = sheet.profile.coordinates is not None
+    x, y = _corners(sheet.profile, sheet.rows)
     cells = values[sheet.rows] if in_space else np.repeat(values[sheet.rows], 2, axis=0)[:-1]
-    mesh = axes.pcolormesh(x, y, cells, cmap=scale.colours, vmin=scale.low, vmax=scale.high, rasterized=True)
-    _name_axes(axes, profile, sheet.rows)
-    axes.set_title(sheet.title, fontsize="medium", parse_math=False)
+    if scale.log:  # A cell at 0 would look empty.
+        cells = np.where(cells <= 0, scale.low / 2, cells)
+    norm = (LogNorm if scale.log else Normalize)(scale.low, scale.high)
+    mesh = axes.pcolormesh(x, y, cells, cmap=scale.colours, norm=norm, rasterized=True)
+    _name_axes(axes, sheet.profile, sheet.rows)
     if in_space:
         axes.set_aspect("equal")
     return mesh
 
 
-def _layout(layers: int, sheets: int, ratio: float) -> tuple["Figure", list["Axes"]]:
-    """A figure with a panel for each sheet of each quantity. `ratio` is a panel's height over its width.
-
-    Each of the `layers` quantities gets a block of rows. A lone sheet has its quantities side by side, unless it is
-    wide.
-    """
-    count = layers if sheets == 1 else sheets
-    columns = int(np.clip(round((count * ratio / 0.6) ** 0.5), 1, count))
-    rows = -(-count // columns)
-    blocks = 1 if sheets == 1 else layers
-    width = min((_WIDTH - 1.2 * (columns if sheets == 1 else 1)) / columns - 0.7, 6 / ratio)
-    picture = blank(_WIDTH, 0.3 + blocks * rows * (width * ratio + 0.85), "compressed")
-    places = (block * rows * columns + place + 1 for block in range(blocks) for place in range(count))
-    return picture, [picture.add_subplot(blocks * rows, columns, place) for place in places]
+def _blocks(layers: Sequence[_Layer], sheets: int) -> list[int]:
+    """How many panels there are in each block, which begins a new row: a layer's sheets, or else a scale's layers."""
+    if sheets > 1:
+        return [sheets] * len(layers)
+    counts = list(Counter(layer.scale for layer in layers).values())
+    return counts if max(counts) > 1 else [len(layers)]
 
 
-def _sheets(profile: Profile, most: int) -> tuple[list[_Sheet], str]:
-    """At most `most` sheets, evenly thinned, and words that say what the thinning left out."""
-    windows, labels, *bins = profile.shape
+def _layout(blocks: Sequence[int], first: _Sheet, scales: int, look: Look) -> tuple["Figure", list["Axes"]]:
+    """A figure with rows of panels for each block, in the proportions of the first sheet."""
+    x, y = _corners(first.profile, first.rows)
+    ratio = 0.5 if first.profile.coordinates is None else float(np.clip(np.ptp(y) / np.ptp(x), 0.12, 3))
+    count, shape = max(blocks), look.size.width / look.size.height if look.size else 1 / 0.6
+    columns = int(np.clip(round((count * len(blocks) * ratio * shape) ** 0.5), 1, count))
+    columns = -(-count // -(-count // columns))  # As few as need no more rows.
+    starts = np.cumsum([0, *(-(-block // columns) for block in blocks)]).tolist()
+    bars = min(scales, columns) if len(blocks) == 1 else 1
+    width = min((_WIDTH - 1.2 * bars) / columns - 0.7, 5 / ratio)
+    size = Size(columns * (width + 0.7) + 1.2 * bars, 0.3 + starts[-1] * (width * ratio + 0.85))
+    picture = blank(look.size or size, "compressed")
+    places = (
+        start * columns + place + 1 for start, block in zip(starts, blocks, strict=False) for place in range(block)
+    )
+    return picture, [picture.add_subplot(starts[-1], columns, place) for place in places]
+
+
+def _all_sheets(profiles: Mapping[str, Profile], look: Look, most: int) -> tuple[list[_Sheet], str]:
+    """The sheets of all the profiles, and words that say what was left out to keep them few."""
+    if len(profiles) > MOST_PANELS:
+        raise MpitempError(
+            f"the maps of {len(profiles):,} results do not fit in one picture.",
+            f"Draw at most {MOST_PANELS}, or their {option('average', True)}.",
+        )
+    sheets, left_out = [], {}
+    for run, profile in profiles.items():
+        own, words = _sheets(run, profile, look, max(most // len(profiles), 1))
+        sheets += own
+        left_out[words] = None
+    return sheets, "; ".join(filter(None, left_out))
+
+
+def _sheets(run: str, profile: Profile, look: Look, most: int) -> tuple[list[_Sheet], str]:
+    """At most `most` sheets, evenly thinned, and words that say what the thinning left out. Chosen times all stay."""
+    _, labels, *bins = profile.shape
     rows = np.arange(len(profile.temperature)).reshape(profile.shape)
     if not bins:
-        return [_Sheet("", rows)], ""
-    counts = {"windows": windows if len(bins) > 1 else 1, "labels": labels, "slices": bins[2] if len(bins) > 2 else 1}
-    kept = dict(counts)
-    while np.prod([*kept.values()]) > most:
-        kept[max(kept, key=kept.__getitem__)] -= 1
+        return [_Sheet(run, profile, shown(run), rows)], ""
+    windows = windows_at(profile, profile.units, look.times) if len(bins) > 1 else [0]
+    counts = {"windows": len(windows), "labels": labels, "slices": bins[2] if len(bins) > 2 else 1}
+    kept, may_thin = dict(counts), [name for name in counts if name != "windows" or not look.times]
+    while np.prod([*kept.values()]) > most and kept[largest := max(may_thin, key=kept.__getitem__)] > 1:
+        kept[largest] -= 1
     picks = [((np.arange(kept[name]) + 0.5) * count / kept[name]).astype(int) for name, count in counts.items()]
     sheets = []
     for window, label, layer in product(*picks):
-        sheet = rows[:, label] if len(bins) == 1 else rows[window, label].reshape(*bins[:2], -1)[..., layer]
-        sheets.append(_Sheet(_sheet_title(profile, sheet[0, 0], counts["windows"] > 1, len(bins) > 2), sheet))
+        sheet = rows[:, label] if len(bins) == 1 else rows[windows[window], label].reshape(*bins[:2], -1)[..., layer]
+        sheets.append(_Sheet(run, profile, _sheet_title(run, profile, sheet[0, 0]), sheet))
     return sheets, ", ".join(f"{kept[name]} of {count} {name}" for name, count in counts.items() if kept[name] < count)
 
 
-def _sheet_title(profile: Profile, row: int, by_window: bool, by_slice: bool) -> str:
-    """The label, window and slice of the sheet that holds this row, as far as sheets differ in them."""
-    words = []
+def _sheet_title(run: str, profile: Profile, row: int) -> str:
+    """The result, label, window and slice of the sheet that holds this row, as far as sheets differ in them."""
+    windows, _, *bins = profile.shape
+    words = [shown(run)] if run else []
     if profile.label:
         words.append(label_name(profile, profile.label[row]))
-    if by_window:
-        clock = window_axis(profile)
-        words.append(f"{clock.quantity.lower()} {short(clock.starts[row])}")
-    if by_slice and profile.coordinates is not None:
+    if windows > 1 and len(bins) > 1:
+        words.append(window_name(window_axis(profile, profile.units), row))
+    if len(bins) > 2 and profile.coordinates is not None:
         words.append(f"z = {profile.coordinates[row, 2]:.4g}")
     return ", ".join(words)
 
@@ -167,7 +232,7 @@ def _corners(profile: Profile, rows: Array) -> tuple[Array, Array]:
     Against time, each window has edges of its own, since the box may change. So every other cell then has no width.
     """
     if profile.coordinates is None:
-        starts = window_axis(profile).starts[rows[:, 0]]
+        starts = window_axis(profile, profile.units).starts[rows[:, 0]]
         times = np.repeat(np.append(starts, 2 * starts[-1] - starts[-2]), 2)[1:-1]
         middles = np.indices(rows.shape)[1] if profile.position is None else profile.position[rows]
         heights = np.repeat(_edges(middles, 1), 2, axis=0)
@@ -187,30 +252,45 @@ def _plane(profile: Profile) -> list[int]:
 
 def _name_axes(axes: "Axes", profile: Profile, rows: Array) -> None:
     if profile.coordinates is not None:
-        axes.set(xlabel=coordinate_name(profile, 0), ylabel=coordinate_name(profile, 1))
+        axes.set(xlabel=coordinate_name(profile, profile.units, 0), ylabel=coordinate_name(profile, profile.units, 1))
     elif profile.position is not None:
-        axes.set(xlabel=window_axis(profile).label, ylabel=coordinate_name(profile))
+        axes.set(xlabel=window_axis(profile, profile.units).label, ylabel=coordinate_name(profile, profile.units))
     else:
         ticks = range(0, rows.shape[1], -(-rows.shape[1] // 15))
-        axes.set(xlabel=window_axis(profile).label, ylabel=(profile.by or "label").capitalize())
+        axes.set(xlabel=window_axis(profile, profile.units).label, ylabel=(profile.by or "label").capitalize())
         axes.set_yticks(ticks, [shown((profile.label or ())[tick]) for tick in ticks], parse_math=False)
 
 
-def _colour_scale(quantity: _MapQuantity, weights: Floats) -> _ColourScale:
-    """A density's colours run from 0. A temperature's leave out the extreme cells that have almost no weight."""
-    values = quantity.values
-    if not quantity.is_temperature:
-        return _ColourScale("viridis", 0, np.nanmax(values))
-    known = np.flatnonzero(np.isfinite(values))
-    if not len(known):
-        return _ColourScale("plasma", 0, 1)
-    known = known[np.argsort(values[known])]
-    shares = np.cumsum(np.abs(weights[known]))
-    low, high = values[known[np.searchsorted(shares, [_CLIPPED * shares[-1], (1 - _CLIPPED) * shares[-1]])]]
-    below, above = values[known[0]] < low, values[known[-1]] > high
-    if below:
-        return _ColourScale("plasma", low, high, "both" if above else "min")
-    return _ColourScale("plasma", low, high, "max" if above else "neither")
+def _colour_scale(layers: Sequence[_Layer], profiles: Mapping[str, Profile], look: Look) -> _ColourScale:
+    """The one scale of these layers. A density's runs from 0, and a flow's as far below 0 as above."""
+    values = np.concatenate([own for layer in layers for own in layer.values.values()])
+    known = np.isfinite(values)
+    if layers[0].scale != "temperature":
+        most = float(np.abs(values[known]).max(initial=0)) or 1.0
+        return _ColourScale("viridis", 0, most) if layers[0].scale == "density" else _ColourScale("RdBu_r", -most, most)
+    weights = np.concatenate([profile.dof for _ in layers for profile in profiles.values()])
+    return _temperature_scale(values[known], np.abs(weights[known]), look)
+
+
+def _temperature_scale(values: Floats, weights: Floats, look: Look) -> _ColourScale:
+    """Colours that leave out the extreme cells that have almost no weight.
+
+    A logarithmic scale reaches the hottest cell, since the few atoms of a cascade are what it is for.
+    """
+    order = np.argsort(values)
+    if look.log:
+        order = order[values[order] > 0]
+    if not len(order):
+        if look.log:
+            raise MpitempError(f"{option('log', True)} needs some temperature above 0.")
+        return _ColourScale("plasma", *look.limits.over(0, 1))
+    shares = np.cumsum(weights[order])
+    low, high = values[order[np.searchsorted(shares, [_CLIPPED * shares[-1], (1 - _CLIPPED) * shares[-1]])]]
+    low, high = look.limits.over(low, values.max() if look.log else high)
+    beyond = "max" if values.max() > high else "neither"
+    if values.min() < low:
+        beyond = "both" if values.max() > high else "min"
+    return _ColourScale("plasma", low, high, beyond, look.log)
 
 
 def _draw_flow(axes: "Axes", profile: Profile, rows: Array) -> None:

@@ -1,17 +1,34 @@
-"""Local temperatures along one coordinate, or by label, with their error bars and the flow that was taken out."""
+"""Local temperatures along one coordinate, or by label, with their error bars: of one profile or of several."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats
-from mpitemp.results.columns import MOTIONS
+from mpitemp.arrays import Array, Ints
+from mpitemp.errors import MpitempError
 from mpitemp.results.display import counted
-from mpitemp.results.plots.canvas import COLOURS, figure, label_with_unit, legend, name_in_legend, shown
+from mpitemp.results.gradient import Gradient, Interface
+from mpitemp.results.plots.canvas import (
+    colour_among,
+    figure,
+    inches_across,
+    label_with_unit,
+    legend,
+    lowest,
+    name_in_legend,
+    scale_temperatures,
+    set_heading,
+    shown,
+)
+from mpitemp.results.plots.fields import Component, Field, fields_of, usual_fields
+from mpitemp.results.plots.look import Limits, Look
+from mpitemp.results.plots.together import conversion, shared_unit, shared_units
+from mpitemp.results.plots.windows import window_axis, window_name, windows_at
 from mpitemp.results.profile import Profile
 from mpitemp.results.statistics import with_error
 from mpitemp.results.statistics.report import conductance_text, conductivity_text
+from mpitemp.units import Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,80 +36,164 @@ if TYPE_CHECKING:
 
 _MARKERS = "osD^v"
 _MOST_BARS = 150
-_MOST_NAMES = 60
+_NAMES_PER_INCH = 5
+_MOST_FITTED = 3
 _FEW_SAMPLES, _SMALL_ROW = 200, 0.1
 """A row is unsure below this much freedom in all frames, which is a tenth's noise, and this share of a usual row's."""
 
 
 class _Line(NamedTuple):
-    """The rows of a profile that are drawn as one line, and its name in the legend."""
+    """The rows of a profile that are drawn as one line."""
 
+    run: str
     name: str
-    rows: Array
+    """Its label and time, as far as the profile has several."""
+    profile: Profile
+    rows: Ints
+    x: Array
+    fields: Mapping[str, Field]
+    stretch: float = 1.0
+    """What the profile's positions were multiplied by."""
 
 
-def profile_figure(profile: Profile, own: Sequence["Axes"] = ()) -> "Figure":
-    """Panels for the temperature, the density, directions and motions if it has them, and the flow."""
-    units = profile.units
-    kelvin = units.temperature if units else None
-    optional = [values for values in (profile.density, profile.directions, profile.motions) if values is not None]
-    picture, panels = figure(2 + len(optional), own, 2.2 if optional else 2.7)
-    x, x_label, lines = _lines_of(profile)
-    remaining = iter(panels)
+class _Across(NamedTuple):
+    """The horizontal axis. If it has `labels`, points stand alone; along a place or a time they are joined."""
 
-    def next_panel(quantity: str, unit: str | None) -> "Axes":
-        axes = next(remaining)
-        axes.set_ylabel(label_with_unit(quantity, unit))
-        return axes
+    title: str
+    labels: tuple[str, ...] = ()
 
-    _draw_scalars(next_panel("Temperature", kelvin), profile, x, lines, profile.temperature, profile.error)
-    if profile.density is not None:
-        _draw_scalars(next_panel("Density", density_unit(profile)), profile, x, lines, profile.density, None)
-    if profile.directions is not None:
-        _draw_vectors(next_panel("By direction", kelvin), profile, x, lines, profile.directions, "T")
-    if profile.motions is not None:
-        _draw_motions(next_panel("By motion", kelvin), profile, x, lines)
-    # A slab's flow is the same for every label.
-    flow_lines = lines if profile.position is None else [_Line("", lines[0].rows)]
-    _draw_vectors(next_panel("Mean flow", units.velocity if units else None), profile, x, flow_lines, profile.flow, "v")
-    _draw_gradients(panels[0], profile)
-    _draw_interfaces(panels[0], profile)
-    _scale_to_sure_rows(panels[0], profile, x, profile.temperature[:, None], profile.error[:, None])
-    if profile.directions is not None:
-        _scale_to_sure_rows(panels[-2], profile, x, profile.directions)
-    panels[0].set_title(_title(profile), loc="right", fontsize="medium")
-    for axes in (*own, panels[-1]):
-        axes.set_xlabel(x_label)
-        if not _is_joined(profile) and profile.label:
-            _name_ticks(axes, profile.label)
+
+def profile_figure(profiles: Mapping[str, Profile], look: Look) -> "Figure":
+    """A panel for the temperature, and one for each other field that was asked for."""
+    units = shared_units(profiles.values())
+    across = _shared_axis(profiles, units, look)
+    lines = [line for run, profile in profiles.items() for line in _lines_of(run, profile, units, across, look)]
+    offered = [name for name in lines[0].fields if all(name in line.fields for line in lines)]
+    groups = _groups(lines, look)
+    chosen = look.chosen_panels(offered, usual_fields(profiles.values(), offered, look))
+    wanted = [(name, group) for name in chosen for group in groups]
+    picture, panels = figure(len(wanted), look)
+    of_heat = []
+    for axes, (name, group) in zip(panels, wanted, strict=True):
+        _draw_field(axes, name, group, across, in_order=bool(look.times))
+        words = [_whose(group[0], len(profiles) > 1)] if len(groups) > 1 else []
+        if name == "temperature":
+            _draw_fits(axes, group)
+            words.append(_title([line.profile for line in group]))
+        set_heading(axes, ". ".join(words))
+        if group[0].fields[name].is_temperature:
+            of_heat.append(axes)
+            if not look.log and look.limits == Limits():
+                _scale_to_sure_rows(axes, name, group)
+    scale_temperatures(of_heat, look)
+    for axes in lowest(panels, look):
+        axes.set_xlabel(across.title)
+        if across.labels:
+            _name_ticks(axes, across.labels)
     for axes in panels:
         legend(axes)
     return picture
 
 
-def draw_temperatures(axes: "Axes", profile: Profile, name: str, number: int) -> None:
-    """Draw a profile's temperatures as those of run `number` among several, under its `name`."""
-    x, x_label, lines = _lines_of(profile)
-    for place, line in enumerate(lines):
-        style, whose = number * len(lines) + place, f"{name} {line.name}".strip()
-        values, errors = profile.temperature[line.rows], profile.error[line.rows]
-        _draw_points(axes, x[line.rows], values, errors, style=style, name=whose, joined=_is_joined(profile))
-    axes.set_xlabel(x_label)
-    if not _is_joined(profile) and profile.label:
-        _name_ticks(axes, profile.label)
+def _shared_axis(profiles: Mapping[str, Profile], units: Units | None, look: Look) -> _Across:
+    """The horizontal axis. It raises unless the profiles all go by place, all by time or all by label."""
+    first, kinds = next(iter(profiles.values())), {_goes_by(profile, units, look) for profile in profiles.values()}
+    if len(kinds) > 1:
+        raise MpitempError(f"profiles by {' and by '.join(sorted(kinds))} cannot share an axis.", "Draw them apart.")
+    if kinds == {"position"}:
+        names = {coordinate_name(profile, units) for profile in profiles.values() if profile.along}
+        return _Across(names.pop() if len(names) == 1 else label_with_unit("Position", units.length if units else None))
+    if kinds != {"label"}:
+        return _Across(window_axis(first, units).label)
+    labels = dict.fromkeys(label for profile in profiles.values() for label in profile.label or ("all",))
+    return _Across((first.by or "label").capitalize(), tuple(labels))
 
 
-def _scale_to_sure_rows(axes: "Axes", profile: Profile, x: Array, values: Floats, errors: Floats | None = None) -> None:
-    """Keep rows with little freedom from flattening the rest. Those that are then off the scale are marked at its edge.
+def _goes_by(profile: Profile, units: Units | None, look: Look) -> str:
+    if profile.position is not None:
+        return "position"
+    if profile.frame is None or look.times:
+        return "label"
+    return window_axis(profile, units).quantity.lower()
 
-    `values` and `errors` have a column for each component.
-    """
-    dof, frames = profile.dof, max(profile.frames / profile.shape[0], 1)
-    known = np.isfinite(values)
-    if not known.any() or not dof.sum() > 0:
-        return
-    unsure = (dof * frames < _FEW_SAMPLES) & (dof < _SMALL_ROW * (dof**2).sum() / dof.sum())
-    sure, bars = known & ~unsure[:, None], np.nan_to_num(0 * values if errors is None else errors)
+
+def _lines_of(run: str, profile: Profile, units: Units | None, across: _Across, look: Look) -> Iterator[_Line]:
+    """A line for each label and each chosen window, as far as those are not along the horizontal axis."""
+    rows = np.arange(len(profile.temperature)).reshape(profile.shape[0], -1)
+    fields, stretch = fields_of(profile), conversion(profile.units, units, "length")
+    if across.labels:
+        places = {label: place for place, label in enumerate(across.labels)}
+        x: Array = np.array([places[label] for label in profile.label or ("all",) * rows.size])
+    elif profile.position is not None:
+        x = profile.position * stretch
+    else:
+        x, rows = window_axis(profile, units).starts, rows.reshape(1, -1)
+    for window in windows_at(profile, units, look.times) if look.times else [0]:
+        when = window_name(window_axis(profile, units), rows[window, 0]) if look.times else ""
+        rows_of: dict[str | None, list[int]] = {}
+        for row in rows[window].tolist():
+            rows_of.setdefault(profile.label[row] if profile.label and not across.labels else None, []).append(row)
+        for label, own in rows_of.items():
+            name = _listed("" if label is None else label_name(profile, label), when)
+            yield _Line(run, name, profile, np.array(own), x[own], fields, stretch)
+
+
+def _listed(*words: str) -> str:
+    return ", ".join(word for word in words if word)
+
+
+def _whose(line: _Line, by_run: bool) -> str:
+    return shown(line.run) if by_run else line.name
+
+
+def _groups(lines: Sequence[_Line], look: Look) -> list[list[_Line]]:
+    """The lines of each panel: all together, or apart by result, or else each alone."""
+    if not look.apart:
+        return [list(lines)]
+    runs = dict.fromkeys(line.run for line in lines)
+    if len(runs) == 1:
+        return [[line] for line in lines]
+    return [[line for line in lines if line.run == run] for run in runs]
+
+
+def _draw_field(axes: "Axes", name: str, lines: Sequence[_Line], across: _Across, in_order: bool) -> None:
+    """Draw each component of a field for each line. Where points stand alone, those of one label go side by side."""
+    unit = shared_unit(f"values of {name}", (line.fields[name].unit for line in lines))
+    axes.set_ylabel(label_with_unit(lines[0].fields[name].title, unit))
+    by_run = len({line.run for line in lines}) > 1
+    if name == "flow":
+        lines = _with_own_flows(lines)
+    curves = [(line, component) for line in lines for component in line.fields[name].components]
+    for number, (line, component) in enumerate(curves):
+        aside = min(0.12, 0.6 / len(curves)) * (number - (len(curves) - 1) / 2) if across.labels else 0
+        whose = _listed(shown(line.run) if by_run else "", line.name if len(lines) > 1 else "", component.name)
+        colour = colour_among(number, len(curves), in_order and len(curves) == len(lines))
+        style = {"color": colour, "marker": _MARKERS[number % len(_MARKERS)]}
+        _draw_points(axes, line.x + aside, component.of(line.rows), whose, style, joined=not across.labels)
+
+
+def _with_own_flows(lines: Sequence[_Line]) -> list[_Line]:
+    """The lines whose flows differ. That of a slab is the same for every label."""
+    kept: dict[tuple[str, int], _Line] = {}
+    for line in lines:
+        profile, first = line.profile, int(line.rows[0])
+        if profile.position is None or profile.label is None:
+            kept[line.run, first] = line
+            continue
+        window = first * profile.shape[0] // len(profile.position)
+        name = line.name.removeprefix(label_name(profile, profile.label[first])).removeprefix(", ")
+        kept.setdefault((line.run, window), line._replace(name=name))
+    return list(kept.values())
+
+
+def _scale_to_sure_rows(axes: "Axes", name: str, lines: Sequence[_Line]) -> None:
+    """Keep rows with little freedom from flattening the rest. Those that are then off the scale are marked at its edge."""
+    curves = [(line, component.of(line.rows)) for line in lines for component in line.fields[name].components]
+    x = np.concatenate([line.x for line, _ in curves])
+    values = np.concatenate([component.values for _, component in curves])
+    bars = np.concatenate([component.bars for _, component in curves])
+    unsure = {line.run: _unsure_rows(line.profile) for line in {line.run: line for line in lines}.values()}
+    sure = np.isfinite(values) & ~np.concatenate([unsure[line.run][line.rows] for line, _ in curves])
     if not sure.any():
         return
     low, high = (values - bars)[sure].min(), (values + bars)[sure].max()
@@ -101,58 +202,17 @@ def _scale_to_sure_rows(axes: "Axes", profile: Profile, x: Array, values: Floats
     if np.ptp(axes.get_ylim()) < 1.5 * (high - low) or not margin:
         return
     for beyond, edge, marker in ((values > high, high, "^"), (values < low, low, "v")):
-        rows = beyond.any(axis=1)
-        if rows.any():
-            (marks,) = axes.plot(x[rows], np.full(rows.sum(), edge), marker, color="grey", clip_on=False)
+        if beyond.any():
+            (marks,) = axes.plot(x[beyond], np.full(beyond.sum(), edge), marker, color="grey", clip_on=False)
             name_in_legend(marks, "off the scale: little freedom")
     axes.set_ylim(low, high)
 
 
-def _is_joined(profile: Profile) -> bool:
-    """Whether points are joined by lines. They are if the horizontal axis is a place or a time, and not a label."""
-    return profile.position is not None or profile.frame is not None
-
-
-def _draw_scalars(
-    axes: "Axes", profile: Profile, x: Array, lines: list[_Line], values: Floats, errors: Floats | None
-) -> None:
-    """Draw a quantity that has one value in each row, with its error bars if it has any."""
-    for style, (name, rows) in enumerate(lines):
-        bars = None if errors is None else errors[rows]
-        _draw_points(axes, x[rows], values[rows], bars, style=style, name=name, joined=_is_joined(profile))
-
-
-def _draw_vectors(axes: "Axes", profile: Profile, x: Array, lines: list[_Line], values: Floats, symbol: str) -> None:
-    """Draw a quantity that has a value for each axis. Where points stand alone, its components go side by side."""
-    dimension, joined = profile.provenance.dimension, _is_joined(profile)
-    for index, (name, rows) in enumerate(lines):
-        for axis in range(dimension):
-            aside = 0 if joined else 0.12 * (axis - (dimension - 1) / 2)
-            component = f"{name} {symbol}{'xyz'[axis]}".strip()
-            style = index * dimension + axis
-            _draw_points(axes, x[rows] + aside, values[rows, axis], style=style, name=component, joined=joined)
-
-
-def _draw_motions(axes: "Axes", profile: Profile, x: Array, lines: list[_Line]) -> None:
-    """Draw each motion that has any freedom, with its error bars."""
-    assert profile.motions is not None
-    assert profile.motion_errors is not None
-    joined, style = _is_joined(profile), 0
-    for name, rows in lines:
-        for place, motion in enumerate(MOTIONS):
-            values, errors = profile.motions[rows, place], profile.motion_errors[rows, place]
-            if np.isfinite(values).any():
-                aside, label = 0 if joined else 0.12 * (place - 1), f"{name} {motion}".strip()
-                _draw_points(axes, x[rows] + aside, values, errors, style=style, name=label, joined=joined)
-                style += 1
-
-
-def density_unit(profile: Profile) -> str | None:
-    """The name of the unit that the profile's densities are in, if it is known."""
-    if profile.units is None:
-        return None
-    _, name = profile.units.density
-    return name
+def _unsure_rows(profile: Profile) -> Array:
+    """Whether each row has so little freedom that it may read anything."""
+    dof, frames = profile.dof, max(profile.frames / profile.shape[0], 1)
+    usual = (dof**2).sum() / dof.sum() if dof.sum() > 0 else 0
+    return np.asarray((dof * frames < _FEW_SAMPLES) & (dof < _SMALL_ROW * usual))
 
 
 def label_name(profile: Profile, label: str) -> str:
@@ -160,29 +220,7 @@ def label_name(profile: Profile, label: str) -> str:
     return shown(f"{profile.by} {label}" if profile.by in ("type", "resid", "chain", "mol", "atom") else label) or " "
 
 
-class WindowAxis(NamedTuple):
-    """An axis along which a profile's windows follow each other."""
-
-    starts: Array
-    """For each row, the start of its window."""
-    quantity: str
-    unit: str | None = None
-
-    @property
-    def label(self) -> str:
-        return label_with_unit(self.quantity, self.unit)
-
-
-def window_axis(profile: Profile) -> WindowAxis:
-    """The axis of times, if they rise from each window to the next, or else that of frames."""
-    assert profile.frame is not None
-    starts = slice(None, None, len(profile.frame) // profile.shape[0])
-    if profile.time is not None and (np.diff(profile.time[starts]) > 0).all():
-        return WindowAxis(profile.time, "Time", profile.units.time if profile.units else None)
-    return WindowAxis(profile.frame, "Frame")
-
-
-def coordinate_name(profile: Profile, axis: int = 0) -> str:
+def coordinate_name(profile: Profile, units: Units | None, axis: int = 0) -> str:
     """The label of an axis that shows one of the profile's coordinates, with its unit."""
     along = profile.along or ""
     if along == "r":
@@ -191,102 +229,85 @@ def coordinate_name(profile: Profile, axis: int = 0) -> str:
         name = f"Distance from the {along[1:]} axis"
     else:
         name = along[axis : axis + 1]
-    return label_with_unit(name or "Position", profile.units.length if profile.units else None)
+    return label_with_unit(name or "Position", units.length if units else None)
 
 
-def _lines_of(profile: Profile) -> tuple[Array, str, list[_Line]]:
-    """Each row's place on the horizontal axis, what that is, and the name and rows of each line."""
-    rows = np.arange(len(profile.temperature))
-    if profile.position is None and profile.frame is None:
-        return rows, (profile.by or "label").capitalize(), [_Line("", rows)]
-    if profile.position is None:
-        clock = window_axis(profile)
-        x, x_label = clock.starts, clock.label
-    else:
-        x, x_label = profile.position, coordinate_name(profile)
-    rows_of: dict[str, list[int]] = {}
-    for row, label in enumerate(profile.label or ("",) * len(rows)):
-        rows_of.setdefault(label, []).append(row)
-    lines = [
-        _Line(label_name(profile, label) if profile.label else "", np.array(own)) for label, own in rows_of.items()
-    ]
-    return x, x_label, lines
-
-
-def _title(profile: Profile) -> str:
-    if profile.shape[0] != 1:
+def _title(profiles: Sequence[Profile]) -> str:
+    counts = {profile.frames for profile in profiles}
+    if any(profile.shape[0] != 1 for profile in profiles):
         frames = "Mean of each window"
-    elif profile.frames:
-        frames = f"Mean of {counted(profile.frames, 'frame')}"
+    elif len(counts) == 1 and max(counts):
+        frames = f"Mean of {counted(max(counts), 'frame')}"
     else:
         frames = "Mean"
-    return f"{frames} ± one standard error" if np.isfinite(profile.error).any() else f"{frames}; no error bars"
+    has_errors = any(np.isfinite(profile.error).any() for profile in profiles)
+    return f"{frames} ± one standard error" if has_errors else f"{frames}; no error bars"
 
 
-def _draw_gradients(axes: "Axes", profile: Profile) -> None:
+def _draw_fits(axes: "Axes", lines: Sequence[_Line]) -> None:
+    """Draw the gradients and jumps that were fitted to these lines. Beside many results, they would fill the legend."""
+    runs = {line.run for line in lines}
+    for line in lines if len(runs) <= _MOST_FITTED else ():
+        profile, row = line.profile, line.rows[0]
+        label = profile.label[row] if profile.label else None
+        frame = None if profile.frame is None else profile.frame[row]
+        whose = _listed(shown(line.run) if len(runs) > 1 else "", line.name)
+        prefix = f"{whose}: " if whose else ""
+        fits = [fit for fit in profile.gradients if (fit.label, fit.frame) == (label, frame)]
+        for number, fit in enumerate(fits):
+            _draw_gradient(axes, line, fit, prefix, ("--", "-.", ":")[number % 3])
+        for interface in profile.interfaces:
+            if (interface.label, interface.frame) == (label, frame):
+                _draw_interface(axes, line, interface, fits, prefix)
+
+
+def _draw_gradient(axes: "Axes", line: _Line, fit: Gradient, prefix: str, dashes: str) -> None:
+    profile = line.profile
+    assert profile.position is not None
     unit = f" {profile.units.temperature} per {profile.units.length}" if profile.units else ""
-    for index, fit in enumerate(profile.gradients):
-        assert profile.position is not None
-        ends = np.clip(fit.span, profile.position.min(), profile.position.max())
-        style = ("--", "-.", ":")[index % 3]
-        (line,) = axes.plot(ends, fit.intercept + fit.slope * ends, color="black", linestyle=style, linewidth=1.2)
-        whose = "" if fit.label is None else f"{label_name(profile, fit.label)}: "
-        conducts = "" if profile.heat_flow is None else f"\nκ {conductivity_text(fit, profile.heat_flow)}"
-        name_in_legend(line, f"{whose}{with_error(fit.slope, fit.error)}{unit}{conducts}")
+    ends = np.clip(fit.span, profile.position.min(), profile.position.max())
+    (drawn,) = axes.plot(ends * line.stretch, fit.intercept + fit.slope * ends, "k", linestyle=dashes, linewidth=1.2)
+    conducts = "" if profile.heat_flow is None else f"\nκ {conductivity_text(fit, profile.heat_flow)}"
+    name_in_legend(drawn, f"{prefix}{with_error(fit.slope, fit.error)}{unit}{conducts}")
 
 
-def _draw_interfaces(axes: "Axes", profile: Profile) -> None:
-    """Carry each pair of fitted lines on to its interface, and mark the jump between them."""
+def _draw_interface(axes: "Axes", line: _Line, interface: Interface, fits: Sequence[Gradient], prefix: str) -> None:
+    """Carry the two fitted lines on to their interface, and mark the jump between them."""
+    profile, place, levels = line.profile, interface.position, []
+    for fit in fits:
+        ends = np.array([np.clip(place, *fit.span), place])
+        axes.plot(ends * line.stretch, fit.intercept + fit.slope * ends, color="0.5", linewidth=0.8)
+        levels.append(fit.intercept + fit.slope * place)
+    (bar,) = axes.plot([place * line.stretch] * 2, levels, color="crimson", marker="_", markersize=8, linewidth=2)
     unit = f" {profile.units.temperature}" if profile.units else ""
-    for index, interface in enumerate(profile.interfaces):
-        place, levels = interface.position, []
-        for fit in profile.gradients[2 * index : 2 * index + 2]:
-            ends = np.array([np.clip(place, *fit.span), place])
-            axes.plot(ends, fit.intercept + fit.slope * ends, color="0.5", linewidth=0.8)
-            levels.append(fit.intercept + fit.slope * place)
-        (bar,) = axes.plot([place, place], levels, color="crimson", marker="_", markersize=8, linewidth=2)
-        whose = "" if interface.label is None else f"{label_name(profile, interface.label)}: "
-        conducts = "" if profile.heat_flow is None else f"\nG {conductance_text(interface, profile.heat_flow)}"
-        name_in_legend(bar, f"{whose}jump {with_error(interface.jump, interface.error)}{unit}{conducts}")
+    conducts = "" if profile.heat_flow is None else f"\nG {conductance_text(interface, profile.heat_flow)}"
+    name_in_legend(bar, f"{prefix}jump {with_error(interface.jump, interface.error)}{unit}{conducts}")
 
 
 def _name_ticks(axes: "Axes", labels: Sequence[str]) -> None:
     """Name the places on the horizontal axis by their labels, or by some of them if there are many."""
-    every = -(-len(labels) // _MOST_NAMES)
+    inches = inches_across(axes)
+    every = -(-len(labels) // max(int(_NAMES_PER_INCH * (inches - 1.5)), 2))
     names = [shown(label) for label in labels[::every]]
-    crowded = len(names) * (max(map(len, names)) + 2) > 80
-    size = "small" if len(names) > 30 else "medium"
+    crowded = len(names) * (max(map(len, names)) + 2) > 8 * inches
+    size = "small" if crowded else "medium"
     axes.set_xticks(range(0, len(labels), every), names, rotation=90 if crowded else 0, fontsize=size, parse_math=False)
     axes.set_xlim(-0.6, len(labels) - 0.4)
 
 
-def _draw_points(
-    axes: "Axes",
-    x: Array,
-    values: Floats,
-    errors: Floats | None = None,
-    *,
-    style: int = 0,
-    name: str = "",
-    joined: bool = True,
-) -> None:
+def _draw_points(axes: "Axes", x: Array, drawn: Component, name: str, style: dict[str, Any], joined: bool) -> None:
     """Draw one line or set of points. Errors are bars, or a band where bars would be too many."""
-    colour, few = COLOURS[style % len(COLOURS)], len(x) <= _MOST_BARS
+    values, errors, colour, few = drawn.values, drawn.errors, style["color"], len(x) <= _MOST_BARS
     size = 3.5 if joined else 5
-    (line,) = axes.plot(
-        x,
-        values,
-        color=colour,
-        linewidth=1,
-        linestyle="-" if joined else "none",
-        marker=_MARKERS[style % len(_MARKERS)],
-        markersize=size if few else 1,
-    )
+    dashes = "-" if joined else "none"
+    (line,) = axes.plot(x, values, linewidth=1, linestyle=dashes, markersize=size if few else 1.5, **style)
     if name:
         name_in_legend(line, name)
     if errors is None:
         return
-    if few or (not joined and len(x) <= _MOST_BARS**2):
-        axes.errorbar(x, values, errors, fmt="none", color=colour, elinewidth=1, capsize=2 if few else 0)
+    if few:
+        axes.errorbar(x, values, errors, fmt="none", color=colour, elinewidth=1, capsize=2)
+    elif not joined and len(x) <= _MOST_BARS**2:
+        axes.errorbar(x, values, errors, fmt="none", color=colour, elinewidth=0.6, alpha=0.35)
     else:
         axes.fill_between(x, values - errors, values + errors, color=colour, alpha=0.25, linewidth=0)
