@@ -24,6 +24,7 @@ from mpitemp.results.checkpoint import checkpoint_path
 from mpitemp.results.destination import cannot_write
 from mpitemp.results.files import PROFILE_SUFFIXES, SUFFIXES, check_writable, save
 from mpitemp.results.many import ManyRuns, OneRun, provenance_of
+from mpitemp.results.pdb_format import check_rows, is_pdb
 from mpitemp.spelling import option
 
 Command: TypeAlias = Literal["run", "profile", "check"]

@@ -32,7 +32,7 @@ def check_rows(by: str | None, along: str | None) -> None:
     if along or by not in LABELS_OF_ATOMS:
         raise MpitempError(
             "a PDB file needs a temperature for each residue, chain, molecule or atom.",
-            f"Use {option('by', ('residue', 'chain', 'mol', 'atom'))} without {option('along')}, or write an .xyz file.",
+            f"Use {option('by', ('residue', 'chain', 'mol', 'atom'))} without {option('along')}, or write .xyz.",
         )
 
 
@@ -140,7 +140,7 @@ def _each(words: Array, change: Callable[[str], str]) -> list[str]:
 
 
 def _chain_columns(chains: Array) -> dict[str, tuple[str, str]]:
-    """Each chain's letter and segment. One whose name is too long gets a letter that no other has, while any is left."""
+    """Each chain's letter and segment. One whose name is too long gets a spare letter, while any is left."""
     names = [name for name in dict.fromkeys(chains.tolist()) if name]
     letters = {name: name for name in names if len(name) == 1 and name in _LETTERS}
     for name in names:  # GROMACS calls chain B "Protein_chain_B".

@@ -12,7 +12,6 @@ import mpitemp
 from mpitemp import MpitempWarning
 from mpitemp.api import identity
 from mpitemp.errors import MpitempNote
-from mpitemp.results.plots.profiles import profile_figure
 
 LJ, SIDE, RATE, ATOMS = {"units": "lj", "mass": 1}, 10.0, 0.8, 300
 
@@ -169,9 +168,9 @@ def test_a_checkpoint_without_the_exact_count_starts_again(tmp_path, monkeypatch
 def test_a_row_with_little_freedom_does_not_flatten_the_picture(tmp_path):
     found = mpitemp.profile(gas(tmp_path, "pp pp pp")[0], **LJ, along="z", bins=5)
     found.temperature[-1] = 20
-    assert profile_figure(found).axes[0].get_ylim()[1] > 20
+    assert mpitemp.plot(found).axes[0].get_ylim()[1] > 20
     found.dof[-1] = 0.3
-    axes = profile_figure(found).axes[0]
+    axes = mpitemp.plot(found).axes[0]
     low, high = axes.get_ylim()
     assert low < found.temperature[:-1].min() < found.temperature[:-1].max() < high < 2
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["off the scale: little freedom"]

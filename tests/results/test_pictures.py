@@ -9,6 +9,7 @@ from results.samples import NAN, profile, run, run_of, series
 from mpitemp.errors import MpitempError
 from mpitemp.results.plots import check_plot_path, plot
 from mpitemp.results.plots.canvas import figure
+from mpitemp.results.plots.look import Look
 from mpitemp.results.plots.runs import draw_series, time_axis
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -33,11 +34,15 @@ def test_run_has_units_and_its_names_stay_text(tmp_path):
     names = ["$\\x$", "_u", "<b>&", "水"] + [f"group{index}" for index in range(10)]
     computes = {name: series([300.0]) for name in names} | {"gone": series([NAN])}
     expected = {f"{name}: 300" for name in names} | {"gone: no mean", "Tensor of $\\x$, diagonal", "xx", "yz"}
-    assert words(run_of(computes), tmp_path) >= expected | {"Temperature (K)", "Time (fs)", "Σ m v⊗v (kcal/mol)"}
+    assert words(run_of(computes), tmp_path, panels="temperature,tensor") >= expected | {
+        "Temperature (K)",
+        "Time (fs)",
+        "Σ m v⊗v (kcal/mol)",
+    }
 
 
 def test_choosing_computes(tmp_path):
-    found = words(run(), tmp_path, computes=["Tflow"])
+    found = words(run(), tmp_path, computes=["Tflow"], panels=["temperature", "tensor"])
     assert "Tensor of Tflow, diagonal" in found
     assert not any("water" in text for text in found)
     with pytest.raises(MpitempError, match="no compute 'T'"):
@@ -53,13 +58,13 @@ def test_choosing_computes(tmp_path):
     ],
 )
 def test_profiles(tmp_path, change, expected):
-    assert words(replace(profile(), **change), tmp_path) >= expected
+    assert words(replace(profile(), **change), tmp_path, panels="temperature,flow") >= expected
 
 
 def test_long_series_is_thinned_and_keeps_its_spike_and_gap():
     values = np.random.default_rng(0).normal(size=1_000_000)
     values[123_457], values[500_000:600_000] = 99, NAN
-    _, (axes,) = figure(1, ())
+    _, (axes,) = figure(1, Look())
     draw_series(axes, np.arange(len(values)), values, "T")
     assert axes.dataLim.ymax == 99
     assert len(axes.lines[0].get_ydata()) <= 2000

@@ -187,7 +187,7 @@ def _with_own_flows(lines: Sequence[_Line]) -> list[_Line]:
 
 
 def _scale_to_sure_rows(axes: "Axes", name: str, lines: Sequence[_Line]) -> None:
-    """Keep rows with little freedom from flattening the rest. Those that are then off the scale are marked at its edge."""
+    """Keep rows with little freedom from flattening the rest. Any that are off the scale are marked at its edge."""
     curves = [(line, component.of(line.rows)) for line in lines for component in line.fields[name].components]
     x = np.concatenate([line.x for line, _ in curves])
     values = np.concatenate([component.values for _, component in curves])
