@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-ClearedBy: TypeAlias = Literal["energy", "temperature", "nothing"]
+ClearedBy: TypeAlias = Literal["energy", "every energy", "temperature", "nothing"]
 
 
 def _message(problem: str, remedy: str) -> str:
@@ -61,6 +61,7 @@ class Doubt(NamedTuple):
 
     A doubt about masses, units or the meaning of velocities spoils every "energy". One that may touch the count of
     freedom shows only in a "temperature". No match says anything of frames that are missing, or of another run.
+    What may change from frame to frame is cleared only by "every energy", which is a match in each of its frames.
     """
     stages: frozenset[int] | None = None
     """The stages of the simulation that it bears on; None for all."""

@@ -141,8 +141,8 @@ class Gate:
         frames, contents = np.sort(self._inputs.frames), self._inputs.contents
         frame_bytes = max(contents.atoms.max() * contents.bytes_per_atom, 1)
         count = max(2, int(_BYTES_SAMPLED / frame_bytes))
-        if not contents.cuttable:  # Reaching the last frames would mean reading them all.
-            return frames[:count]
+        if not contents.cuttable and not contents.has_frame_offsets:
+            return frames[:count]  # Reaching the last frames would mean reading them all.
         reported = frames_with_numbers(self._inputs, self._numbers, frames)
         return np.union1d(_spread(reported, count), _spread(frames, count - len(reported)))
 

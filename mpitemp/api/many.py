@@ -43,14 +43,14 @@ def run_many(
     comm: "Communicator | None" = None,
     progress: Callable[[int, int], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
-    **options: Any,
+    **keywords: Any,
 ) -> ManyRuns:
     """Analyse several runs in one job, each with its own files, groups and evidence. Returns `ManyRuns`.
 
     A run that cannot be read is left out with a warning, and is in the result's `failures`. If none can, it raises.
 
     runs: for each, a folder, a run's name, a trajectory, or a list of its files. A dict also gives them names.
-    command: "run", "profile" or "check". Every other keyword is that call's, and holds for each run.
+    command: "run", "profile" or "check". All other `keywords` are that call's, and hold for each run.
     average: add the mean over the runs, with its error between them. It is for "run" and "profile".
     output: also save the result, as .csv, .h5 or .json; for "check", as .json. With `average`, CSV holds that alone.
     resume: carry on from the checkpoints beside `output`.
@@ -74,8 +74,8 @@ def run_many(
             if output is not None:
                 check_writable(output, suffixes=_suffixes(command, average))
             with _checkpoints(output, named) as folder:
-                orders = _Orders(command, named, {**options, "resume": resume}, folder)
-                many = _combined(_outcomes(team, orders, progress), average, options.get("window"))
+                orders = _Orders(command, named, {**keywords, "resume": resume}, folder)
+                many = _combined(_outcomes(team, orders, progress), average, keywords.get("window"))
                 if output is not None:
                     save(many, output)
         return many

@@ -104,9 +104,12 @@ class _Case:
         if doubt.cleared_by == "nothing" or self._judgement.failures:
             return False
         proofs = [proof for proof in self._proofs.values() if doubt.group in (None, proof.group)]
-        if doubt.cleared_by == "energy":
-            return reaches_last_part(united([proof.of_energy for proof in proofs if proof.is_telling]), frames)
-        return reaches_last_part(united([proof.of_count for proof in proofs]), frames)
+        if doubt.cleared_by == "temperature":
+            return reaches_last_part(united([proof.of_count for proof in proofs]), frames)
+        of_energy = united([proof.of_energy for proof in proofs if proof.is_telling])
+        if doubt.cleared_by == "every energy":
+            return bool(np.isin(frames, of_energy).all())
+        return reaches_last_part(of_energy, frames)
 
     def wild_frames(self) -> list[Doubt]:
         """A doubt about frames that could not be compared, and that no dynamics can have given."""

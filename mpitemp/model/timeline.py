@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mpitemp.arrays import Ints
+from mpitemp.arrays import Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,16 @@ def stages_of(stretches: Sequence[Stretch], steps: Ints) -> Ints:
             if (found >= 0).any():
                 frames, left = frames[found < 0], min(left, epoch)
     return stages
+
+
+def off_schedule(stretches: Sequence[Stretch], steps: Ints, stages: Ints) -> Mask:
+    """Which frames lie within their run, at a step at which its dump writes none. Either end of a run may have one."""
+    if not stretches:
+        return np.zeros(len(steps), bool)
+    stage, first, last, every = np.array([(each.stage, *each.steps, each.every or 1) for each in stretches]).T
+    at = np.minimum(np.searchsorted(stage, stages), len(stage) - 1)
+    off: Mask = (stage[at] == stages) & (first[at] < steps) & (steps < last[at]) & (steps % every[at] != 0)
+    return off
 
 
 def _within(epoch: Sequence[Stretch], steps: Ints) -> Ints:

@@ -164,6 +164,7 @@ def _open(chunks: GsdChunks, options: ReadOptions) -> GsdReader:
         times=None,
         bytes_per_atom=24,
         cuttable=False,
+        has_frame_offsets=True,
         velocity_unit=options.velocity_unit,
         dimension=2 if chunks.of_frame(frames[0], "configuration/box")[2] == 0 else dimension,
         type_names=_type_names(chunks, frames),

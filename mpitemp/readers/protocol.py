@@ -164,6 +164,8 @@ class TrajectoryInfo:
     dimension: int | None = None
     type_names: Mapping[int, str] = field(default_factory=dict)
     """The names behind type codes, as far as they are known."""
+    has_frame_offsets: bool = False
+    """A late frame is reached as quickly as an early one, even if frames are not `cuttable`."""
     rewrapped: bool = False
     """Positions are unwrapped ones put back in the box, so an atom that was just outside is on the far side."""
     engine: str = ""

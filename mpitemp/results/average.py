@@ -18,6 +18,7 @@ class Average(Results):
     """`Results` whose every value is a mean over runs. Row n is of each run's nth frame.
 
     frame, step, time: those of the longest run.
+    series, units, provenance, verdicts, suffixes: as in `Results`.
     runs: how many runs reach each row.
     errors: by compute, the standard error of its temperature between the runs. It is NaN where there is only one.
     """

@@ -1,6 +1,6 @@
 """Means over runs, with errors from the scatter between the runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -46,6 +46,7 @@ def average_of_runs(runs: Mapping[str, Results], provenance: Provenance) -> Aver
     for name, results in runs.items():
         _require_same_units(longest_name, longest, name, results)
         _require_same_intervals(longest_name, name, _clocks_of(longest), _clocks_of(results))
+    _caution_of_twins({name: np.hstack([each.temperature for each in run.values()]) for name, run in runs.items()})
     series, errors = {}, {}
     for compute in _shared_computes(runs):
         each = [results[compute] for results in runs.values()]
@@ -58,13 +59,30 @@ def average_of_runs(runs: Mapping[str, Results], provenance: Provenance) -> Aver
 
 def _shared_computes(runs: Mapping[str, Results]) -> list[str]:
     everything = dict.fromkeys(compute for results in runs.values() for compute in results)
-    shared = [compute for compute in everything if all(compute in results for results in runs.values())]
+    shared = [compute for compute in everything if _is_alike_in(runs.values(), compute)]
     if not shared:
         raise MpitempError("the runs have no compute in common.", f"Define one for all with {option('computes')}.")
     if len(shared) < len(everything):
         others = ", ".join(compute for compute in everything if compute not in shared)
-        caution(f"the average leaves out {others}, which not every run has.")
+        caution(f"the average leaves out {others}, which not every run has, or defines alike.")
     return shared
+
+
+def _is_alike_in(runs: Collection[Results], compute: str) -> bool:
+    if not all(compute in results for results in runs):
+        return False
+    return len({results[compute].definition for results in runs}) == 1
+
+
+def _caution_of_twins(temperatures: Mapping[str, Floats]) -> None:
+    """Copies of one run, or runs with one seed, would pass for an ensemble with a small error."""
+    first_with: dict[bytes, str] = {}
+    for name, values in temperatures.items():
+        twin = first_with.setdefault(values.tobytes(), name)
+        if twin != name:
+            problem = f"{twin} and {name} have the same temperatures, so the error between runs is too small."
+            caution(problem, "Leave out copies of a run, and give each run its own seed.")
+            return
 
 
 def _mean_series(each: Sequence[Series]) -> Series:
@@ -120,6 +138,7 @@ def _require_same_intervals(
 def pooled_profile(runs: Mapping[str, Profile], window: int | None, provenance: Provenance) -> Profile:
     """One profile from the energy and freedom of all the runs. `window` is the number of frames in one, if any."""
     pool = _Pool(runs, window)
+    _caution_of_twins({name: profile.temperature for name, profile in runs.items()})
     longest, frames = pool.longest, pool.frames
     freedom = np.nan_to_num(pool.stacked("dof")) * frames
     atoms = np.nan_to_num(pool.stacked("count")) * frames

@@ -44,7 +44,7 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = (), suffixes: tu
 
 
 def save(result: "Results | Profile | ManyRuns", path: PathLike) -> None:
-    """Write what `run`, `profile` or `run_many` returned to a `path` that ends in .csv, .h5, .json or .xvg.
+    """Write the `result` of `run`, `profile` or `run_many` to a `path` that ends in .csv, .h5, .json or .xvg.
 
     A profile may also go to .xyz, for OVITO. The file appears under its name only when it is whole. `load` reads all
     but .xvg, .xyz and the .json of health checks.

@@ -257,3 +257,9 @@ class TempRegionEff(Compute):
 
     style = "temp/region/eff"
     region: Region
+
+
+def with_biases(compute: Compute) -> list[Compute]:
+    """The compute, its bias, that one's bias, and so on."""
+    bias = getattr(compute, "bias", None)
+    return [compute] if bias is None else [compute, *with_biases(bias)]

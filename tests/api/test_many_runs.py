@@ -231,3 +231,16 @@ def test_a_jump_and_what_follows_from_the_heat_rate_are_those_of_the_mean(seeds)
     (mean,), line, area = many.average.interfaces, many.average.gradients[0], 16 * (4 / 0.85) ** (2 / 3)
     assert (mean.jump, mean.error) == pytest.approx((np.mean(jumps), np.std(jumps, ddof=1) / np.sqrt(3)))
     assert (mean.conductance, line.conductivity) == pytest.approx(2.0 / area / np.abs([mean.jump, line.slope]))
+
+
+def test_a_copy_of_a_run_is_no_replica(seeds, tmp_path):
+    shutil.copytree(seeds / "s1", tmp_path / "copy")
+    with pytest.warns(mpitemp.MpitempWarning, match="have the same temperatures"):
+        mpitemp.run_many(["s1", "s2", tmp_path / "copy"], average=True)
+
+
+def test_computes_that_share_only_a_name_have_no_average(seeds, tmp_path):
+    script = SCRIPT.format(seed=8, steps=40, every=10, share=0.3)
+    run_lammps(tmp_path, script.replace("hot hot temp", "hot all temp/partial 1 0 0"))
+    with pytest.warns(mpitemp.MpitempWarning, match="leaves out hot"):
+        assert list(mpitemp.run_many(["s1", tmp_path], average=True).average) == ["thermo_temp"]

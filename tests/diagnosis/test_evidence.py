@@ -247,3 +247,35 @@ def test_the_result_is_saved_even_if_the_comparison_breaks(tmp_path, monkeypatch
 def test_a_mass_changed_in_the_runs_own_file_differs(tmp_path):
     edit(copy_of(stored("openmm", "example"), tmp_path) / "system.xml", r'mass="15\.99\d*"', 'mass="16.2"')
     assert mpitemp.run(tmp_path).evidence.status == "differs"
+
+
+def test_files_that_an_earlier_run_left_are_a_doubt(tmp_path):
+    by_step = SET_UP.replace("10 dump.out", "{} d.*.out").replace("create 2.0", "create {}") + "run 40"
+    run_lammps(tmp_path, by_step.format(3.0, 10))
+    assert mpitemp.run(tmp_path).evidence.status == "verified"
+    run_lammps(tmp_path, by_step.format(2.9, 20).replace("thermo 10", "thermo 20"))
+    evidence = mpitemp.run(tmp_path).evidence
+    assert evidence.status == "unverified"
+    assert "2 frames that no dump" in evidence.reason
+
+
+def test_masses_that_change_between_the_logs_lines_are_a_doubt(lammps):
+    swelling = "variable m atom 2+sin(PI*step/40)^2\nfix own all property/atom rmass ghost yes\nset group all mass 2\n"
+    folder = lammps(swelling + "fix swell all set 10 0 group all mass v_m\nthermo 40\nrun 80")
+    evidence = mpitemp.run(folder).evidence
+    assert (evidence.status, evidence.compared) == ("unverified", 3)
+    assert "changes masses" in evidence.reason
+
+
+@pytest.mark.parametrize(("columns", "status"), [("id vx vy vz", "unverified"), ("id type vx vy vz", "verified")])
+def test_a_given_data_file_whose_types_the_run_changes_is_a_doubt(tmp_path, columns, status):
+    start = SET_UP.replace("create_box 1", "create_box 2").replace("mass 1", "mass *").partition("dump d")[0]
+    rest = f"write_data start.data\nset group all type/fraction 2 0.5 1\ndump d all custom 10 dump.out {columns}\n"
+    run_lammps(tmp_path, start + rest + "thermo 10\nrun 20")
+    assert mpitemp.profile(tmp_path, top=tmp_path / "start.data", by="type").evidence.status == status
+
+
+def test_a_ramp_over_unwrapped_positions_gets_a_warning(tmp_path):
+    run_lammps(tmp_path, SET_UP.replace("x y z", "xu yu zu") + "compute r all temp/ramp vx 0 1 y 0 3\nrun 20")
+    with pytest.warns(mpitemp.MpitempWarning, match="the ramp of r may place"):
+        mpitemp.run(tmp_path)

@@ -150,7 +150,7 @@ def _doubt_other_counts(coverage: LoggedCompute) -> None:
             f"HOOMD counts {counts[others[-1]]:g} degrees of freedom in frame {frame} ({thermo.path}), and "
             f"{counts[coverage.line]:g} at the end. The last count is used throughout."
         )
-        doubt(Doubt(problem, f"Analyse the frames after that with {option('start', frame + 1)}.", about_count=True))
+        doubt(Doubt(problem, f"Analyse the frames after that with {option('start', frame + 1)}."))
 
 
 def _usual_counting(particles: GsdParticles) -> Counting:

@@ -9,7 +9,7 @@ from pathlib import Path
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump
 from mpitemp.engines.lammps.commands.thermo import Printed
-from mpitemp.engines.lammps.data.choice import choose_data_file, molecule_sources, shows_atoms
+from mpitemp.engines.lammps.data.choice import choose_data_file, doubt_if_outdated, molecule_sources, shows_atoms
 from mpitemp.engines.lammps.doubts import doubts_of
 from mpitemp.engines.lammps.flags import Flags
 from mpitemp.engines.lammps.input.hidden import from_script, hides_commands
@@ -49,7 +49,9 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     report_left_out(source, used)
 
     used_stages, last = [outcome.stage for outcome in used], used[-1]
-    data = choose_data_file(dumped.written_runs, used_stages)
+    data = choose_data_file(dumped.written_runs, used_stages, bool(given_data))
+    if given_data and last.contents.names:
+        doubt_if_outdated(given_data[0], dumped.written_runs, last.contents.names)
     stages = tuple(_timed(outcome.stage, run) for run, outcome in zip(runs, outcomes, strict=True))
     styles = {outcome: outcome.definitions.temperatures for outcome in used}
     printed = {index: _printed(runs[index], outcomes[index], styles[outcomes[index]]) for index in _logged(dumped)}

@@ -6,10 +6,11 @@ not listed here is a doubt. Styles are listed without their accelerator's suffix
 """
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from mpitemp.engines.lammps.commands.set_keywords import settings_of
 from mpitemp.engines.lammps.input.words import Command, plain_style
+from mpitemp.errors import ClearedBy
 
 
 class Gap(NamedTuple):
@@ -17,7 +18,7 @@ class Gap(NamedTuple):
 
     why: str
     """The end of a sentence that begins with the command's name and place."""
-    cleared_by: Literal["energy", "temperature"] = "temperature"
+    cleared_by: ClearedBy = "temperature"
     """Which of the log's numbers it would have spoilt."""
     shown_by: tuple[str, ...] = ()
     """Columns of a dump, any one of which shows all that it does."""
@@ -207,11 +208,13 @@ def _unfollowed_in_fix_set(command: Command) -> Iterator[Unfollowed]:
     keywords = {setting.keyword for setting in settings_of(command)}
     if keywords & MASS_KEYWORDS or "$(if)" in command.words:
         yield Unfollowed(
-            "fix set", command.where, Gap("changes masses during the run", "energy", ("mass",), lasts=True)
+            "fix set", command.where, Gap("changes masses during the run", "every energy", ("mass",), lasts=True)
         )
     if keywords & SIZE_KEYWORDS:
         why = "changes the sizes of particles during the run"
-        yield Unfollowed("fix set", command.where, Gap(why, "energy", ("radius", "diameter", "shapex"), lasts=True))
+        yield Unfollowed(
+            "fix set", command.where, Gap(why, "every energy", ("radius", "diameter", "shapex"), lasts=True)
+        )
     yield from _unknown_set_keywords("fix set", command)
 
 

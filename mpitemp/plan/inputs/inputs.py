@@ -12,6 +12,7 @@ from mpitemp.engines.registry import advice_of
 from mpitemp.errors import Doubt, MpitempError, caution, doubt, note
 from mpitemp.model.advice import Advice, AlreadySet
 from mpitemp.model.simulation import HalfStep, Simulation
+from mpitemp.model.timeline import off_schedule
 from mpitemp.model.topology import Topology
 from mpitemp.options import listed
 from mpitemp.plan.inputs.frame_times import counted_times, frame_times
@@ -108,7 +109,21 @@ class Inputs:
         if len(in_a_stage) < len(frames):
             problem = f"left out {counted(len(frames) - len(in_a_stage), 'frame')} outside every run of {log}."
             doubt(Doubt(problem, f"If other jobs wrote them, add their logs with {option('replay')}.", "nothing"))
+        self._doubt_frames_off_schedule(in_a_stage)
         return in_a_stage
+
+    def _doubt_frames_off_schedule(self, frames: Ints) -> None:
+        """A job that is run again in a folder writes over only some of the files that are named by step."""
+        if self.contents.steps is None:
+            return
+        steps = self.contents.steps[frames]
+        strays = steps[off_schedule(self.simulation.stretches, steps, self.stages[frames])]
+        if len(strays):
+            problem = (
+                f"{self.contents.name} has {counted(len(strays), 'frame')} that no dump in {self.simulation.name} "
+                f"would write, the first at step {strays[0]}."
+            )
+            doubt(Doubt(problem, "If an earlier run left such files in the folder, move them away.", "nothing"))
 
     @property
     def frames_measured(self) -> Ints:

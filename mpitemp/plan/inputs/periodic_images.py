@@ -3,10 +3,11 @@
 import numpy as np
 
 from mpitemp.arrays import Array, Floats
+from mpitemp.errors import warn
 from mpitemp.model.simulation import Simulation, Stage
 from mpitemp.readers.combine.altered import FoldedPositions
 from mpitemp.readers.protocol import Reader, Shard
-from mpitemp.spec.computes import Compute, TempRamp
+from mpitemp.spec.computes import Compute, TempRamp, with_biases
 from mpitemp.spec.groups import InRegion, leaves
 
 _ATOMS_SAMPLED = 200_000
@@ -16,6 +17,8 @@ def folded_for_regions(reader: Reader, simulation: Simulation) -> Reader:
     """The reader with its positions folded into the box, if any group or compute depends on where an atom is."""
     if not any(map(_uses_places, simulation.stages)) or "position" not in reader.contents.fields:
         return reader
+    if reader.contents.rewrapped:
+        _warn_of_ramps(reader.contents.name, simulation)
     first = np.zeros(1, np.int64)
     boxes = reader.boxes(first)
     if boxes is None:
@@ -25,6 +28,18 @@ def folded_for_regions(reader: Reader, simulation: Simulation) -> Reader:
     sample = Shard(0, 1 + int(reader.contents.atoms[0]) // _ATOMS_SAMPLED)
     positions = reader.read(first, sample, ["position"]).fields["position"][0]
     return FoldedPositions(reader, likely_corner(positions, boxes.vectors[0]))
+
+
+def _warn_of_ramps(name: str, simulation: Simulation) -> None:
+    """An engine folds atoms only now and then, so one that has just left the box still has the flow of its side."""
+    computes = (compute for stage in simulation.stages for compute in stage.computes)
+    ramps = (compute for compute in computes if any(isinstance(part, TempRamp) for part in with_biases(compute)))
+    if ramp := next(ramps, None):
+        warn(
+            f"{name} holds only unwrapped positions, so the ramp of {ramp.id} may place atoms that have just left the "
+            "box on its far side, where the flow differs.",
+            "Store the wrapped positions too, for the exact number.",
+        )
 
 
 def _uses_places(stage: Stage) -> bool:

@@ -59,12 +59,6 @@ class Declared:
         return changed.modified(arguments) if arguments else changed
 
 
-def with_biases(compute: Compute) -> list[Compute]:
-    """The compute, its bias, that one's bias, and so on."""
-    bias = getattr(compute, "bias", None)
-    return [compute] if bias is None else [compute, *with_biases(bias)]
-
-
 def compute_command(line: str, where: str) -> Command:
     """The command for a line 'ID GROUP STYLE ARGS', with or without the word `compute` before it."""
     words = split(line)

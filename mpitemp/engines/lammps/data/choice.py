@@ -1,8 +1,9 @@
 """Which data file, of those that a simulation read and wrote, shows the atoms of the trajectory."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 
 from mpitemp.engines.lammps.data.header import read_header
 from mpitemp.engines.lammps.state.atoms import NEVER, DataFile
@@ -17,18 +18,37 @@ from mpitemp.spec.groups import InRegion, leaves
 from mpitemp.spelling import option
 
 
-def choose_data_file(runs: Sequence[Run], stages: Sequence[Stage]) -> DataFile | None:
+def choose_data_file(runs: Sequence[Run], stages: Sequence[Stage], is_given: bool) -> DataFile | None:
     """The data file that shows the atoms of the `runs` that wrote the trajectory, if there is one.
 
-    One that shows where regions picked their atoms is best.
+    One that shows where regions picked their atoms is best. If the user has given one, it is no matter that the
+    run's own are outdated.
     """
     fitting = _fitting_files(runs, _needs_bonds(stages))
     picked_at = _stages_of_regions(stages)
     for data in sorted(fitting, key=lambda data: -picked_at.count(data.stage)):
         if on_disk := _as_on_disk(data):
             return on_disk
-    _explain_lack_of_file(runs, fitting)
+    if fitting or not is_given:
+        _explain_lack_of_file(runs, fitting)
     return None
+
+
+def doubt_if_outdated(given: Path, runs: Sequence[Run], columns: Container[str]) -> None:
+    """Raises a doubt if the given data file shows atoms that the commands go on to change, and the dump does not."""
+    run = runs[-1]
+    atoms = run.system.atoms
+    same = [data for data in atoms.data_files.values() if data.path.resolve() == given.resolve()]
+    if not same or atoms.last_change is None or same[-1].identity >= run.versions.identity:
+        return
+    needed = ["type"]
+    if run.definitions.has_own_masses:
+        needed.append("mass")
+    if "omegax" in columns and "diameter" not in columns:
+        needed.append("radius")
+    if lacking := " ".join(name for name in needed if name not in columns):
+        problem = f"{given} does not show the atoms as {atoms.last_change.quoted} leaves them."
+        doubt(Doubt(problem, f'Add "{lacking}" to the dump command.', "nothing"))
 
 
 def _needs_bonds(stages: Sequence[Stage]) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from mpitemp.engines.lammps.commands.computes import with_biases
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dump_contents import DumpContents
 from mpitemp.engines.lammps.commands.dumps import Dump
@@ -11,7 +10,7 @@ from mpitemp.engines.lammps.commands.groups import within
 from mpitemp.engines.lammps.input.words import Unsupported
 from mpitemp.readers.protocol import ANY_COLUMN
 from mpitemp.spec.chunks import ChunksByColumn
-from mpitemp.spec.computes import Compute
+from mpitemp.spec.computes import Compute, with_biases
 from mpitemp.spec.groups import Everything, Group, InRegion, MoleculesOf, leaves
 
 _OWN_COLUMNS = {

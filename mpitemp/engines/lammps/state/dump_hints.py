@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from mpitemp.engines.lammps.commands.computes import with_biases
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.dumps import Dump
 from mpitemp.engines.lammps.state.box import inserts_atoms
@@ -11,7 +10,7 @@ from mpitemp.engines.lammps.state.merged_types import types_from_data
 from mpitemp.errors import MpitempError
 from mpitemp.model.simulation import Stage
 from mpitemp.model.trajectory_hints import BareRows, FixedBox, TrajectoryHints
-from mpitemp.spec.computes import TempRamp
+from mpitemp.spec.computes import TempRamp, with_biases
 from mpitemp.spec.groups import InRegion, leaves
 
 

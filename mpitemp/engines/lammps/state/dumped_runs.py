@@ -13,7 +13,7 @@ class DumpedRuns:
 
     def __init__(self, history: History, paths: Sequence[Path]) -> None:
         serials = writers(history.all_dumps.values(), paths)
-        self.runs = history.runs
+        self.runs, self._serials = history.runs, serials
         self.dumps = [_dump_among(run, serials) for run in self.runs]
         """For each run, its dump that wrote to the trajectory, if it had one."""
         self.written = [index for index, dump in enumerate(self.dumps) if dump] or list(range(len(self.runs)))
@@ -57,12 +57,17 @@ class DumpedRuns:
         serials = [dump.serial if dump else None for dump in self.dumps]
         stretches = []
         for index in self.written:
-            run, dump = self.runs[index], self.dumps[index]
+            run = self.runs[index]
             if run.steps:
-                every = dump.every if dump and run.command.name == "run" else None
                 same_dump = serials[index] == serials[index - 1]
-                stretches.append(Stretch(index, run.steps, every, run.continues and same_dump))
+                stretches.append(Stretch(index, run.steps, self._interval_in(run), run.continues and same_dump))
         return tuple(stretches)
+
+    def _interval_in(self, run: Run) -> int | None:
+        """The steps between the trajectory's frames in a run, if all its dumps that wrote them have the same."""
+        own = [dump for dump in run.dumps if dump.serial in self._serials]
+        intervals = {dump.every for dump in own if dump.command.name != "write_dump"}
+        return intervals.pop() if len(intervals) == 1 and run.command.name == "run" else None
 
 
 def _dump_among(run: Run, serials: set[int]) -> Dump | None:

@@ -3,14 +3,14 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
-from mpitemp.engines.lammps.commands.computes import DIPOLES, Builder, Declared, with_biases
+from mpitemp.engines.lammps.commands.computes import DIPOLES, Builder, Declared
 from mpitemp.engines.lammps.commands.definitions import Definitions
 from mpitemp.engines.lammps.commands.names import usable
 from mpitemp.engines.lammps.input.words import Unsupported
 from mpitemp.errors import MpitempError
 from mpitemp.model.constraints import Deform, OnSurface, Rigid, Shake
 from mpitemp.model.simulation import Counting, Stage
-from mpitemp.spec.computes import Compute, TempDeform, TempDeformEff, TempDrude, TempRegion, TempRegionEff
+from mpitemp.spec.computes import Compute, TempDeform, TempDeformEff, TempDrude, TempRegion, TempRegionEff, with_biases
 
 
 @dataclass
