@@ -7,7 +7,7 @@ import numpy as np
 from mpitemp.arrays import Floats
 from mpitemp.errors import Doubt, caution, doubt
 from mpitemp.limits import NOTICEABLE
-from mpitemp.physics.recipe import Recipe
+from mpitemp.physics.recipe import CENTRE_OF_MASS, Recipe
 from mpitemp.physics.styles import recipe_for
 from mpitemp.physics.sums import ratio
 from mpitemp.plan.stage.setup import StageSetup
@@ -16,7 +16,7 @@ from mpitemp.spelling import option
 
 _ROUNDING = 1e-6
 """The relative error of a count that was stored in single precision."""
-_WHOLE_SYSTEM = styles.Temp | styles.TempCom | styles.TempRotate
+_WHOLE_SYSTEM = styles.Temp | styles.TempCom | styles.TempRotate | styles.TempAsphere
 """The styles that, on all atoms, lose every degree of freedom that the run held."""
 _OWN_DRIFT = styles.TempCom | styles.TempProfile | styles.TempRotate | styles.TempChunk
 """The styles that take out a drift of their own, and so pay for the centre of mass in their own way."""
@@ -27,7 +27,7 @@ def counted_recipe(compute: styles.Compute, setup: StageSetup) -> Recipe:
     doubt_unexplained_counts(setup)
     unlisted = unlisted_freedom(setup)
     recipe = _with_centre_of_mass(compute, setup)
-    if not unlisted:
+    if not unlisted or not recipe.translates:
         return recipe
     if compute.group == "all" and not is_cut(compute, setup) and isinstance(compute, _WHOLE_SYSTEM):
         return replace(recipe, fixed=(*recipe.fixed, ("constraints that the run's files do not list", unlisted)))
@@ -103,7 +103,7 @@ def _with_centre_of_mass(compute: styles.Compute, setup: StageSetup) -> Recipe:
     if setup.local_dof and counting.removals:
         recipe = recipe_for(replace(compute, extra_dof=0.0), setup)
         table = setup.columns.add_table("shares of removals", shares_of_removals(setup))
-        return replace(recipe, constraints=(*recipe.constraints, ("centre of mass", table)))
+        return replace(recipe, constraints=(*recipe.constraints, (CENTRE_OF_MASS, table)))
     charge = _engines_charge(compute, setup)
     return _matching_stored_count(recipe_for(replace(compute, extra_dof=charge), setup), compute, setup, charge)
 
