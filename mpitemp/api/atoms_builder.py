@@ -72,12 +72,12 @@ class AtomsBuilder:
             plan.inputs.times,
             self._encode if window == 1 else None,
         )
-        self._held: AtomFrame | bytes = b""
+        self._held: AtomFrame | Array = np.zeros(0, np.uint8)
         self._window: _Window | None = None
         self._kept: list[AtomFrame] = []
         self._frames, self._totals = 0, np.zeros(TOTALS)
 
-    def hold(self, content: AtomFrame | bytes) -> None:
+    def hold(self, content: AtomFrame | Array) -> None:
         """Keep the frame whose row comes next."""
         self._held = content
 
@@ -87,7 +87,7 @@ class AtomsBuilder:
             content = self._held
             if self._window and self._window.start // self._length != place // self._length:
                 self._close_window()
-            if isinstance(content, bytes) or self._length == 1:
+            if not isinstance(content, AtomFrame) or self._length == 1:
                 self._put(content)
             elif self._window:
                 self._window = self._window.with_frame(content)
@@ -100,9 +100,9 @@ class AtomsBuilder:
             self._put(self._window.mean())
             self._window = None
 
-    def _put(self, content: AtomFrame | bytes) -> None:
+    def _put(self, content: AtomFrame | Array) -> None:
         if self._output and self._encode:
-            self._output.append(content if isinstance(content, bytes) else self._encode(content))
+            self._output.append(self._encode(content) if isinstance(content, AtomFrame) else content.data)
         elif isinstance(content, AtomFrame):
             self._kept.append(content)
 

@@ -5,9 +5,9 @@ and the leader takes those from one rank at a time, in the order of the frames. 
 as in `blocks.py`, so that checkpoints and damaged frames are dealt with as for any other job.
 """
 
-import pickle
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -49,12 +49,13 @@ class Finished(NamedTuple):
 
     row: Floats
     """Its totals; NaN if it is damaged."""
-    content: AtomFrame | bytes
+    content: AtomFrame | Array
+    """The frame, or its bytes in the output. They are an array, so that they travel without a copy."""
 
 
 def measure_whole_frames(
     finishing: Finishing,
-    hold: Callable[[AtomFrame | bytes], None],
+    hold: Callable[[AtomFrame | Array], None],
     team: Team,
     job: Job,
     consume: Callable[[Floats], None],
@@ -101,7 +102,7 @@ def _take_part(
             if failed:
                 break
             team.timings.blocks += 1
-            for finished in _in_order(own, ranks):
+            for finished in chain.from_iterable(ranks.in_turn(own)):
                 left -= 1
                 try:
                     if take and not error:
@@ -132,23 +133,6 @@ def _turns(outline: JobOutline, portion: RankPortion, rank: int, feed_of: Callab
             frames = schedule.turn(block, rank)
             yield _Turn(segment, feed, np.arange(done, done + frames))
             done += frames
-
-
-def _in_order(own: list[Finished], ranks: Team) -> Iterator[Finished]:
-    """On the leader, all the ranks' frames of one block. The other ranks send theirs, and yield nothing."""
-    size = np.zeros(1, np.int64)
-    if not ranks.leads:
-        parcel = np.frombuffer(pickle.dumps(own, pickle.HIGHEST_PROTOCOL), np.uint8)
-        size[0] = len(parcel)
-        ranks.send_to_leader(size)
-        ranks.send_to_leader(parcel)
-        return
-    yield from own
-    for rank in range(1, ranks.size):
-        ranks.receive(size, rank)
-        parcel = np.empty(size[0], np.uint8)
-        ranks.receive(parcel, rank)
-        yield from pickle.loads(parcel.data)
 
 
 class _SortedFrame:
@@ -198,7 +182,7 @@ def _finished(turn: _Turn, finishing: Finishing) -> Iterator[Finished]:
             yield _packed(_measured(frame, measurement, geometry, finishing), finishing) if is_sound else _DAMAGED
 
 
-_DAMAGED = Finished(np.full(TOTALS, np.nan), b"")
+_DAMAGED = Finished(np.full(TOTALS, np.nan), np.zeros(0, np.uint8))
 
 
 def without_atoms(geometry: FrameGeometry, finishing: Finishing) -> AtomFrame:
@@ -235,4 +219,4 @@ def _packed(frame: AtomFrame, finishing: Finishing) -> Finished:
     row = np.array([len(frame.ids), without_freedom, frame.energy.sum(), frame.dof.sum(), frame.atoms.sum()])
     if not np.isfinite(row).all():
         return _DAMAGED
-    return Finished(row, finishing.encode(frame) if finishing.encode else frame)
+    return Finished(row, np.frombuffer(finishing.encode(frame), np.uint8) if finishing.encode else frame)

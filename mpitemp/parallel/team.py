@@ -242,6 +242,26 @@ class Team:
             else:
                 self._comm.ssend(value, 0)  # It waits to be asked, so that values cannot pile up at the leader.
 
+    def in_turn(self, value: _Result) -> Iterator[_Result]:
+        """On the leader, yield each rank's value, fetching one at a time. Use a team from `split`, and take them all.
+
+        The other ranks yield nothing. Large arrays in a value travel without being copied.
+        """
+        if not self.leads:
+            parcel = Parcel.of(value)
+            with self.timings.spent("waiting"):
+                self._comm.ssend(parcel.label, 0)
+                for piece in parcel.pieces():
+                    self._comm.Send(piece, 0)
+            return
+        yield value
+        for rank in range(1, self.size):
+            with self.timings.spent("waiting"):
+                parcel = Parcel.room_for(self._comm.recv(source=rank))
+                for piece in parcel.pieces():
+                    self._comm.Recv(piece, rank)
+            yield parcel.opened()
+
     def add_exactly(self, words: Ints) -> None:
         """Replace each exact sum in `words` (sums, WORDS) by its total over the ranks, with one Allreduce.
 

@@ -1,6 +1,8 @@
 """Each atom's temperature as H5MD.
 
 A kill can leave an HDF5 file unreadable, so a job appends plain records, and they become H5MD once it has them all.
+OVITO has no reader for H5MD, but has one for AMBER's NetCDF. NetCDF-4 is HDF5, so the same datasets are linked at the
+file's root under that convention's names.
 """
 
 from collections.abc import Iterator
@@ -9,7 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from mpitemp import __version__
-from mpitemp.arrays import Array
+from mpitemp.arrays import Array, Floats
+from mpitemp.box import Boxes
 from mpitemp.results.atom_frames import AtomFrame, Legend, periodic_sides
 from mpitemp.units import Units
 
@@ -21,11 +24,28 @@ _HEAD = np.dtype(
         ("edges", "<f8", (3, 3)),
         ("offset", "<f8", 3),
         ("sides", "?", 3),
+        ("cell_lengths", "<f8", 3),
+        ("cell_angles", "<f8", 3),
     ]
 )
 _ATOM = np.dtype([("id", "<i8"), ("species", "<i8"), ("position", "<f8", 3), ("temperature", "<f8")])
-_EMPTY_SLOT = np.array((-1, 0, (np.nan,) * 3, np.nan), _ATOM)
+_EMPTY_SLOT = np.array((-1, 0, (0, 0, 0), np.nan), _ATOM)
 _ROWS_AT_ONCE = 1 << 17
+_ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
+"""The words by which the NetCDF library knows one."""
+_LINKED = {
+    "coordinates": "position",
+    "id": "id",
+    "type": "species",
+    "temperature": "temperature",
+    "cell_origin": "offset",
+}
+_DIMENSIONS = {
+    "coordinates": ("atom", "spatial"),
+    **dict.fromkeys(("id", "type", "temperature"), ("atom",)),
+    **dict.fromkeys(("cell_origin", "cell_lengths"), ("cell_spatial",)),
+    "cell_angles": ("cell_angular",),
+}
 _UNIT_NAMES = {"Å": "Angstrom", "µm": "um", "µs": "us"}
 
 
@@ -33,11 +53,22 @@ def as_record(frame: AtomFrame, legend: Legend) -> bytes:
     """The frame as `write_h5md` reads it. Its number stands in for a step that is not known."""
     box, step = frame.cell, frame.frame if frame.step is None else frame.step
     time, sides = np.nan if frame.time is None else frame.time, periodic_sides(box, legend.dimension)
-    head = np.array((len(frame.ids), step, time, box.vectors[0], box.corner[0], sides), _HEAD)
+    head = np.array(
+        (len(frame.ids), step, time, box.vectors[0], box.corner[0], sides, *_lengths_and_angles(box)), _HEAD
+    )
     atoms = np.empty(len(frame.ids), _ATOM)
     atoms["id"], atoms["species"] = frame.ids, frame.types
     atoms["position"], atoms["temperature"] = frame.positions, frame.temperature
     return head.tobytes() + atoms.tobytes()
+
+
+def _lengths_and_angles(box: Boxes) -> tuple[Floats, Floats]:
+    """A cell as AMBER gives it, where an open side has no length. A cell that is not upright cannot be given so."""
+    edges = box.vectors[0]
+    lengths = np.linalg.norm(edges, axis=1)
+    one, other = [1, 0, 0], [2, 2, 1]
+    angles = np.degrees(np.arccos((edges[one] * edges[other]).sum(axis=1) / (lengths[one] * lengths[other])))
+    return np.where(np.logical_and(box.periodic, box.upright), lengths, 0), angles
 
 
 def write_h5md(records: BinaryIO, path: str, units: Units, type_names: dict[int, str]) -> None:
@@ -53,6 +84,7 @@ def write_h5md(records: BinaryIO, path: str, units: Units, type_names: dict[int,
         file.create_group("h5md/author").attrs["name"] = np.bytes_("unknown")
         file.create_group("h5md/creator").attrs.update(name=np.bytes_("mpitemp"), version=np.bytes_(__version__))
         of_frames, of_atoms = _laid_out(file.create_group("particles/all"), first, frames, slots)
+        of_frames |= _as_netcdf(file, of_frames | of_atoms)
         if type_names:
             names = {
                 str(number): name.encode(errors="replace").replace(b"\0", b"") for number, name in type_names.items()
@@ -108,6 +140,25 @@ def _laid_out(group: Any, first: Any, frames: int, slots: int) -> tuple[dict[str
     group["box"].attrs["dimension"] = np.int32(3)
     group["box"].attrs["boundary"] = np.array([b"periodic" if each else b"none" for each in first["sides"]])
     return of_frames, of_atoms
+
+
+def _as_netcdf(file: Any, datasets: dict[str, Any]) -> dict[str, Any]:
+    """Give the root the variables of AMBER's convention, and return the new datasets by their names in `_HEAD`."""
+    file.attrs.update(Conventions=np.bytes_("AMBER"), ConventionVersion=np.bytes_("1.0"), program=np.bytes_("mpitemp"))
+    frames, slots = datasets["id"].shape
+    for name, size in {"frame": frames, "atom": slots, "spatial": 3, "cell_spatial": 3, "cell_angular": 3}.items():
+        scale = file.create_dataset(name, (size,), "<f4", track_times=False)
+        scale.make_scale(f"{_ONLY_A_DIMENSION}{size:10}")
+    new = {
+        name: file.create_dataset(name, (frames, 3), "<f8", track_times=False)
+        for name in ("cell_lengths", "cell_angles")
+    }
+    for name, source in _LINKED.items():
+        file[name] = datasets[source]
+    for name, dimensions in _DIMENSIONS.items():
+        for axis, dimension in enumerate(("frame", *dimensions)):
+            file[name].dims[axis].attach_scale(file[dimension])
+    return new
 
 
 def _state_units(file: Any, datasets: dict[str, Any], units: Units) -> None:

@@ -50,7 +50,7 @@ class CsvStream:
         self.encoder: Encoder = as_csv
         self._stream, self._header = stream, CSV_HEADER
 
-    def append(self, data: bytes) -> None:
+    def append(self, data: bytes | memoryview) -> None:
         self._stream.writelines([self._header, data])
         self._header = b""
 
@@ -65,7 +65,7 @@ class GrowingFile:
         self._output, self._path = output, unfinished_path(output)
         self._file: BinaryIO | None = None
 
-    def append(self, data: bytes) -> None:
+    def append(self, data: bytes | memoryview) -> None:
         """Add a frame. If that fails, `size` stays as it was."""
         with self._writing():
             if self._file is None:

@@ -67,13 +67,14 @@ def test_openmms_quantities_give_its_own_temperature():
     assert ours == pytest.approx([theirs] * 6, rel=3e-6)
 
 
-@pytest.mark.parametrize("suffix", [".lammpstrj", ".xyz"])
+@pytest.mark.parametrize("suffix", [".lammpstrj", ".xyz", ".h5"])
 def test_ovito_colours_atoms_by_their_temperatures(suffix, tmp_path):
     gas = changing_gas(tmp_path / "gas.dump", types=("Cu", "Ni"))[0]
     found = mpitemp.atoms(gas, **LJ, cutoff=1.5)
     seen = json.loads(
         in_their_python(_OVITO, mpitemp.atoms(gas, **LJ, cutoff=1.5, output=tmp_path / f"a{suffix}").output)
     )
-    np.testing.assert_allclose(seen["temperature"], found.temperature, rtol=1e-6)
-    np.testing.assert_allclose(seen["Position"], found.position, atol=1e-5)
+    filled = np.any(seen["Position"], axis=1)  # H5MD has spare slots.
+    np.testing.assert_allclose(np.array(seen["temperature"])[filled], found.temperature, rtol=1e-6)
+    np.testing.assert_allclose(np.array(seen["Position"])[filled], found.position, atol=1e-5)
     assert len(np.unique(seen["Color"], axis=0)) > 10

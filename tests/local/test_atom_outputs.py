@@ -80,6 +80,10 @@ def test_h5md_marks_the_spare_slots_of_smaller_frames(tmp_path):
             np.testing.assert_array_equal(group[name]["time"], 2.5 * np.arange(9))
         np.testing.assert_allclose(group["box/edges/value"], [frame.edges for frame in frames], atol=1e-14)
         assert list(group["box"].attrs["boundary"]) == [b"periodic", b"periodic", b"none"]
+        assert file["coordinates"] == group["position/value"]
+        a, b, _ = frames[4].edges
+        np.testing.assert_allclose(file["cell_lengths"][4], [np.linalg.norm(a), np.linalg.norm(b), 0])
+        assert file["cell_angles"][4, 2] == pytest.approx(np.degrees(np.arctan2(b[1], b[0])))
 
 
 def stopped(gas, name, after, **more):
