@@ -26,7 +26,7 @@ FOUND_A_PROBLEM, BAD_INPUT = 1, 2
 
 
 def run(arguments: Namespace, team: Team, console: Console) -> int:
-    keywords = _keywords(arguments, team, console, "pressure norm local_dof verify expect quantities")
+    keywords = _keywords(arguments, team, console, "pressure norm local_dof motions verify expect quantities")
     keywords["computes"] = arguments.compute
     if runs := runs_of(arguments):
         return _many(runs, keywords, arguments, team, console)
@@ -38,7 +38,7 @@ def run(arguments: Namespace, team: Team, console: Console) -> int:
 
 
 def profile(arguments: Namespace, team: Team, console: Console) -> int:
-    own = "along bins range center by flow window directions density fit within interface heat_rate"
+    own = "along bins range center by flow window directions motions density fit within interface heat_rate"
     keywords = _keywords(arguments, team, console, own)
     if runs := runs_of(arguments):
         return _many(runs, keywords, arguments, team, console)

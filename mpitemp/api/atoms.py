@@ -55,7 +55,7 @@ def atoms(
     """
     _check_arguments(cutoff, flow, window)
     if output is not None and stream is not None:
-        raise MpitempError(f"{option('output')} and {option('stream')} cannot both be given.")
+        raise MpitempError(f"{option('output')} cannot be given together with a stream.")
     group, length = chosen_group(trajectory, options, within), int(window or 1)
 
     def lead(team: Team) -> AtomTemperatures:

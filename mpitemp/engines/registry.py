@@ -76,7 +76,8 @@ def _replayed_file(path: Path) -> RunFile:
         raise MpitempError(
             f"{path} is not a file in which an engine describes or reports its run.",
             f"{option('replay')} takes a LAMMPS log or script; a TPR, EDR or index file; mdout or prmtop; "
-            "OpenMM's XML files or\n  StateDataReporter's output; CP2K's .ener or input; or ASE's log.",
+            "OpenMM's XML files or\n  StateDataReporter's output; CP2K's .ener or input; "
+            "or the log of ASE, HOOMD, NAMD or CHARMM.",
         )
     _refuse_if_misplaced(file, replayed=True)
     return file
@@ -124,10 +125,14 @@ def _joined(replayed: list[RunFile], self_describing: list[RunFile]) -> list[Run
     for file in self_describing:
         # A topology that many engines read does not show which of them made the run.
         shows_engine = file.kind not in getattr(part_of(file.engine), "SHARED", ())
-        belongs = file.engine == files[0].engine if files else shows_engine
+        belongs = _is_read_by(files[0].engine, file) if files else shows_engine
         if belongs:
             files = [other for other in files if other.kind != file.kind] + [file]
     return files
+
+
+def _is_read_by(engine: str, file: RunFile) -> bool:
+    return file.engine == engine or file.kind in getattr(part_of(engine), "BORROWED", ())
 
 
 def _without_replay(simulation: Simulation) -> Simulation:
@@ -135,7 +140,7 @@ def _without_replay(simulation: Simulation) -> Simulation:
     (stage,) = simulation.stages
     whole = tuple(compute for compute in stage.computes if compute.id == "thermo_temp")
     counting = stage.counting
-    if counting.payers == "shared":
+    if counting.payers == "shared" and "shares" not in simulation.states:
         counting = replace(counting, payers="each")
     return replace(simulation, stages=(replace(stage, computes=whole, counting=counting),), files=())
 

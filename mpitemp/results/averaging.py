@@ -146,6 +146,9 @@ def pooled_profile(runs: Mapping[str, Profile], window: int | None, provenance: 
         frames=sum(profile.frames for profile in runs.values()),
         provenance=provenance,
     )
+    if longest.motions is not None:
+        motions = mean_over_runs(pool.stacked("motions"), atoms[..., None])
+        pooled = replace(pooled, motions=motions.value, motion_errors=motions.error)
     return pooled if longest.heat_flow is None else with_heat_rate(pooled, longest.heat_flow.rate)
 
 

@@ -12,8 +12,10 @@ from mpitemp.plan.stage.setup import StageSetup
 from mpitemp.spec.computes import Compute, TempChunk, TempProfile
 
 
-def with_true_flows(recipes: dict[str, Recipe], setup: StageSetup) -> tuple[dict[str, Recipe], Arrangement | None]:
-    """The recipes, with each flow of bins or chunks charged what it costs; and any arrangement that this needs."""
+def with_true_flows(
+    recipes: dict[str, Recipe], setup: StageSetup, arrangement: Arrangement | None
+) -> tuple[dict[str, Recipe], Arrangement | None]:
+    """The recipes, with each flow of bins or chunks charged what it costs; and the arrangement, as that needs it."""
     flows = {}
     for compute in setup.stage.computes:
         flow = recipes[compute.id].bias.streaming if compute.id in recipes else None
@@ -21,7 +23,7 @@ def with_true_flows(recipes: dict[str, Recipe], setup: StageSetup) -> tuple[dict
             flows[compute.id] = ChunkFlows(
                 flow.subset, flow.chunking, flow.components, None, setup.freedom.frozen_masses
             )
-    lost, arrangement = setup.freedom.lost_shares if flows else None, None
+    lost = setup.freedom.lost_shares if flows else None
     if lost:
         by_axis = any(not all(each.components[: setup.dimension]) for each in flows.values())
         clusters = StageCuts(
@@ -29,7 +31,7 @@ def with_true_flows(recipes: dict[str, Recipe], setup: StageSetup) -> tuple[dict
         )
         if clusters.holds_any(setup.groups.stored_members("all")):
             flows = {name: each._replace(cuts=clusters.cuts) for name, each in flows.items()}
-            arrangement = clusters.arranged(None)
+            arrangement = clusters.arranged(arrangement)
     charged = {
         name: replace(recipes[name], flows=each, fixed=_but_flows(recipes[name]), per_chunk=None, always_recounts=True)
         for name, each in flows.items()

@@ -12,6 +12,7 @@ from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, silenced, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid
 from mpitemp.model.topology import Topology
+from mpitemp.physics.recipe import TRUE_SHARES
 from mpitemp.plan.stage.groups import StageGroups
 from mpitemp.plan.stage.particles import with_custom_bodies
 from mpitemp.readers.protocol import Field
@@ -175,15 +176,14 @@ class StageConstraints:
         if field is None or not held.held or not len(analysed):
             return None
         count = min(max(_SAMPLED_ATOMS // len(held.masses), _FEWEST_FRAMES), _MOST_FRAMES, len(analysed))
-        samples = {}
+        atoms = len(held.by_kind[0].rows) if held.by_kind else len(held.masses)
+        positions, sound = np.empty((count, atoms, 3)), list[int]()
         for frame in analysed[(2 * np.arange(count) + 1) * len(analysed) // (2 * count)].tolist():
             with contextlib.suppress(MpitempError):  # A damaged frame is the loop's to report.
-                positions = self._sample(held, np.array([frame]), field)[0]
-                if np.isfinite(positions).all():
-                    samples[frame] = positions
-        if not samples:
-            return None
-        return held.shares(np.array(list(samples.values())), self._boxes(np.array(list(samples))))
+                positions[len(sound)] = self._sample(held, np.array([frame]), field)[0]
+                if np.isfinite(positions[len(sound)]).all():
+                    sound.append(frame)
+        return held.shares(positions[: len(sound)], self._boxes(np.array(sound))) if sound else None
 
     def _sample(self, held: "Constraints", frames: Ints, field: Field) -> Floats:
         """The positions in these frames of the atoms that the shares are worked out from."""
@@ -192,7 +192,7 @@ class StageConstraints:
     def removals(self, group: str) -> tuple[tuple[str, str], ...]:
         """What a group's count loses: for each kind of constraint, its label and the table of each atom's loss."""
         if self.local_dof:
-            return (("constraints (true shares)", self.lost_shares),) if self.lost_shares else ()
+            return ((TRUE_SHARES, self.lost_shares),) if self.lost_shares else ()
         if group not in self._removals:
             self._warn_of_cut_bodies(group)
             if (shared := self._shared_removals(group)) is not None:

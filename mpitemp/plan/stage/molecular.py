@@ -78,7 +78,7 @@ class StageMolecules:
         if self._all_numbers is None or self.numbers is None:
             return False
         dimension = self._setup.dimension
-        freedom = float(dimension) * self._sizes
+        freedom: Floats = dimension * self._sizes.astype(np.float64)
         if lost:
             freedom -= np.bincount(self._all_numbers[self._massive], self._setup.columns.table(lost)[self._massive])
         return not is_rigid(freedom, self._sizes, dimension)[self._counted].all()
