@@ -68,7 +68,7 @@ def test_a_flow_is_drawn_only_where_there_is_one_and_has_error_bars(still, tmp_p
 
 
 def test_the_error_of_a_flow_is_that_of_a_mean_of_thermal_velocities(still, windows):
-    whole = mpitemp.profile(**still, along="z", bins=8, by="type")
+    whole = mpitemp.profile(**still, along="z", bins=8)
     assert np.median(whole.flow_error) == pytest.approx((IN_A_SLAB * FRAMES) ** -0.5, rel=0.1)
     assert np.median(windows.flow_error) == pytest.approx((IN_A_SLAB * 50) ** -0.5, rel=0.15)
     second = mpitemp.profile(**still, along="z", bins=8, start=50, stop=100)
@@ -144,8 +144,8 @@ def test_no_headings_overlap(still):
     tests = {"molecular motions": few, "solute and solvent": few, "directions": few, "groups": many, "types": many}
     findings = tuple(Finding(test, "unknown", "", None, "", parts, parts) for test, parts in tests.items())
     health = plot(replace(mpitemp.check(**still), findings=findings))
-    field = mpitemp.profile(**still, along="xyz", bins=2, window=50, by="type", flow="none")
-    maps = plot(field, size=(6, 5))
+    field = mpitemp.profile(**still, along="xyz", bins=2, window=50, flow="none")
+    maps = plot({"a long name for a result": field}, size=(6, 5))
     for figure, texts in ((health, health.axes[0].texts), (maps, [axes.title for axes in maps.axes[:-1]])):
         figure.draw_without_rendering()
         assert len(texts) > 4

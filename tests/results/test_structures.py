@@ -1,5 +1,6 @@
 """Profiles as PDB and XYZ files, with the atoms that their rows stand for."""
 
+import shutil
 from dataclasses import replace
 
 import MDAnalysis
@@ -28,13 +29,19 @@ def four(tmp_path):
     return {**gas(tmp_path / "gas.dump", positions, velocities), "flow": "none", "extra_dof": 0}
 
 
+@pytest.fixture
+def run(tmp_path):
+    """The run as MDAnalysis reads it. That leaves an index beside the trajectory, so it reads a copy."""
+    return MDAnalysis.Universe(TPR, shutil.copy(TRR, tmp_path))
+
+
 def opened(profile, folder):
     mpitemp.save(profile, folder / "out.pdb")
     return MDAnalysis.Universe(folder / "out.pdb")
 
 
-def test_a_pdb_is_the_runs_structure_with_each_residues_temperature(residues, tmp_path):
-    written, own, run = opened(residues, tmp_path), MDAnalysis.Universe(GRO), MDAnalysis.Universe(TPR, TRR)
+def test_a_pdb_is_the_runs_structure_with_each_residues_temperature(residues, run, tmp_path):
+    written, own = opened(residues, tmp_path), MDAnalysis.Universe(GRO)
     for name in ("names", "resnames", "resids"):
         assert list(getattr(written.atoms, name)) == list(getattr(own.atoms, name))
     assert written.atoms.tempfactors == pytest.approx(residues.temperature[own.atoms.resindices], abs=0.006)
@@ -101,10 +108,9 @@ def test_a_saved_result_has_no_atoms(residues, tmp_path):
         opened(mpitemp.load(tmp_path / "out.json"), tmp_path)
 
 
-def test_xyz_has_the_elements_and_the_box(tmp_path):
+def test_xyz_has_the_elements_and_the_box(run, tmp_path):
     mpitemp.profile(TRR, top=TPR, by="atom", output=tmp_path / "out.xyz")
     _, comment, *rows = (tmp_path / "out.xyz").read_text().splitlines()
-    run = MDAnalysis.Universe(TPR, TRR)
     assert [row.split()[0] for row in rows] == list(run.atoms.elements)
     edges = np.array(comment.split('"')[1].split(), float)
     assert 10 * edges == pytest.approx(run.trajectory.ts.triclinic_dimensions.ravel(), abs=1e-4)
