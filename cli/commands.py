@@ -112,6 +112,8 @@ def plot(arguments: Namespace, team: Team, console: Console) -> int:
     from mpitemp.results import plots
 
     files = arguments.result
+    if isinstance(arguments.panels, str) and Path(arguments.panels).suffix:  # A bare --panels took the first file.
+        files, arguments.panels = [arguments.panels, *files], True
     picture = arguments.output or Path(files[0]).with_suffix(".png")
     plots.check_plot_path(picture, files)
     names = _names_in_legend(files, arguments.name)

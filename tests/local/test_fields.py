@@ -230,4 +230,6 @@ def test_a_checkpoint_does_not_grow_with_the_frames(tmp_path):
         sizes.append(sum(path.stat().st_size for path in tmp_path.glob("out.json*")))
     assert 0 < max(sizes) < 512 * 20 * 6 * 8 + 20_000  # The blocks of each slab's energy, freedom, mass and momentum
     resumed = mpitemp.profile(**run, along="z", output=tmp_path / "out.json", resume=True)
-    np.testing.assert_array_equal(resumed.error, mpitemp.profile(**run, along="z").error)
+    whole = mpitemp.profile(**run, along="z")
+    np.testing.assert_array_equal(resumed.error, whole.error)
+    np.testing.assert_array_equal(resumed.flow_error, whole.flow_error)

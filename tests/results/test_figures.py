@@ -120,6 +120,12 @@ def test_several_profiles_meet_at_their_labels():
     assert second.get_xdata().round().tolist() == [4, 3, 2, 1]
 
 
+def test_the_one_chain_of_all_the_residues_is_named_once():
+    residues = replace(profile(), position=None, by="residue", label=tuple(f"B:ALA:{n}" for n in range(4)))
+    (axes,) = plot(residues).axes
+    assert axes.get_xlabel() == "Residue of B" and axes.get_xticklabels()[1].get_text() == "ALA:1"
+
+
 @pytest.mark.parametrize(
     ("results", "asked", "words"),
     [
@@ -156,7 +162,7 @@ def test_the_command_takes_several_results_and_every_flag(windows, tmp_path):
     for name in ("cold.json", "$hot$.json"):
         mpitemp.save(replace(windows, time=None), tmp_path / name)
     flags = ["--times", "0,100", "--log", "--limits", "0.5:2", "--size", "254x127mm", "-o", "both.svg", "--panels"]
-    command("plot", "cold.json", "$hot$.json", *flags, cwd=tmp_path)
+    command("plot", *flags, "cold.json", "$hot$.json", cwd=tmp_path)
     picture = ElementTree.parse(tmp_path / "both.svg").getroot()
     assert (picture.get("width"), picture.get("height")) == ("720pt", "360pt")
     texts = {"".join(text.itertext()).split(".")[0] for text in picture.iterfind(".//{*}text")}

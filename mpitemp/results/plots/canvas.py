@@ -97,11 +97,13 @@ def lowest(panels: Sequence["Axes"], look: Look) -> list["Axes"]:
 
 def scale_temperatures(panels: Sequence["Axes"], look: Look) -> None:
     """Give these panels of temperatures the scale that was asked for. Results that are drawn apart share one."""
-    for axes in panels if look.log else ():
-        if not axes.dataLim.ymax > 0:
+    if look.log and panels:
+        panels = [axes for axes in panels if axes.dataLim.ymax > 0]
+        if not panels:
             raise MpitempError(f"{option('log', True)} needs some temperature above 0.")
-        axes.set_yscale("log", nonpositive="mask")
-        axes.autoscale(axis="y")
+        for axes in panels:
+            axes.set_yscale("log", nonpositive="mask")
+            axes.autoscale(axis="y")
     ends = [axes.get_ylim() for axes in panels]
     for axes in panels:
         if look.apart:
@@ -141,12 +143,14 @@ def inches_across(axes: "Axes") -> float:
 
 def wrapped(text: str, inches: float) -> str:
     """The text in lines that fit this width, in the small size of type."""
-    return textwrap.fill(text, max(int(inches * _LETTERS_PER_INCH), 8), break_long_words=False)
+    letters = max(int(inches * _LETTERS_PER_INCH), 8)
+    tied = text.replace(" = ", "\0=\0")  # No line ends within "t = 5".
+    return textwrap.fill(tied, letters, break_long_words=False, break_on_hyphens=False).replace("\0", " ")
 
 
 def set_heading(axes: "Axes", text: str, loc: Literal["right", "center"] = "right", colour: str = "black") -> None:
     """Give a panel a heading, in lines that do not reach its neighbour's."""
-    lines = wrapped(text, 0.75 * inches_across(axes))
+    lines = wrapped(text, (0.9 if loc == "right" else 0.75) * inches_across(axes))
     axes.set_title(lines, loc=loc, fontsize="small", color=colour, parse_math=False)
 
 

@@ -158,16 +158,18 @@ def _layout(blocks: Sequence[int], first: _Sheet, scales: int, look: Look) -> tu
     x, y = _corners(first.profile, first.rows)
     ratio = 0.5 if first.profile.coordinates is None else float(np.clip(np.ptp(y) / np.ptp(x), 0.12, 3))
     count, shape = max(blocks), look.size.width / look.size.height if look.size else 1 / 0.6
-    columns = int(np.clip(round((count * len(blocks) * ratio * shape) ** 0.5), 1, count))
+    columns = int(np.clip(round((blocks.count(count) * count * ratio * shape) ** 0.5), 1, count))
     columns = -(-count // -(-count // columns))  # As few as need no more rows.
     starts = np.cumsum([0, *(-(-block // columns) for block in blocks)]).tolist()
     bars = min(scales, columns) if len(blocks) == 1 else 1
     width = min((_WIDTH - 1.2 * bars) / columns - 0.7, 5 / ratio)
     size = Size(columns * (width + 0.7) + 1.2 * bars, 0.3 + starts[-1] * (width * ratio + 0.85))
     picture = blank(look.size or size, "compressed")
-    places = (
-        start * columns + place + 1 for start, block in zip(starts, blocks, strict=False) for place in range(block)
-    )
+    places: list[int] = []
+    for start, block in zip(starts, blocks, strict=False):
+        # A block that fills no row stands at the right, where its colour bar does not part the columns.
+        first_place = start * columns + max(columns - block, 0) + 1
+        places += range(first_place, first_place + block)
     return picture, [picture.add_subplot(starts[-1], columns, place) for place in places]
 
 
@@ -267,7 +269,9 @@ def _colour_scale(layers: Sequence[_Layer], profiles: Mapping[str, Profile], loo
     known = np.isfinite(values)
     if layers[0].scale != "temperature":
         most = float(np.abs(values[known]).max(initial=0)) or 1.0
-        return _ColourScale("viridis", 0, most) if layers[0].scale == "density" else _ColourScale("RdBu_r", -most, most)
+        return (
+            _ColourScale("viridis", 0, most) if layers[0].scale == "density" else _ColourScale("coolwarm", -most, most)
+        )
     weights = np.concatenate([profile.dof for _ in layers for profile in profiles.values()])
     return _temperature_scale(values[known], np.abs(weights[known]), look)
 

@@ -61,6 +61,8 @@ class _Across(NamedTuple):
 
     title: str
     labels: tuple[str, ...] = ()
+    prefix: str = ""
+    """What all the labels begin with, and the title says once."""
 
 
 def profile_figure(profiles: Mapping[str, Profile], look: Look) -> "Figure":
@@ -87,9 +89,9 @@ def profile_figure(profiles: Mapping[str, Profile], look: Look) -> "Figure":
                 _scale_to_sure_rows(axes, name, group)
     scale_temperatures(of_heat, look)
     for axes in lowest(panels, look):
-        axes.set_xlabel(across.title)
+        axes.set_xlabel(across.title, parse_math=False)
         if across.labels:
-            _name_ticks(axes, across.labels)
+            _name_ticks(axes, [label.removeprefix(across.prefix) for label in across.labels])
     for axes in panels:
         legend(axes)
     return picture
@@ -106,7 +108,13 @@ def _shared_axis(profiles: Mapping[str, Profile], units: Units | None, look: Loo
     if kinds != {"label"}:
         return _Across(window_axis(first, units).label)
     labels = dict.fromkeys(label for profile in profiles.values() for label in profile.label or ("all",))
-    return _Across((first.by or "label").capitalize(), tuple(labels))
+    title, chains = (
+        (first.by or "label").capitalize(),
+        {label.rpartition(":")[0].rpartition(":")[0] for label in labels},
+    )
+    if first.by == "residue" and len(chains) == 1 and (chain := chains.pop()):
+        return _Across(f"{title} of {shown(chain)}", tuple(labels), f"{chain}:")
+    return _Across(title, tuple(labels))
 
 
 def _goes_by(profile: Profile, units: Units | None, look: Look) -> str:
