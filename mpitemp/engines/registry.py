@@ -44,7 +44,7 @@ def describe(
     replayed = _replayed_files(replay, lammps_input)
     if replayed and replayed[0].engine == "lammps":
         # Its commands and the flags are one language, and are read together.
-        simulation: Simulation = part_of("lammps", "describe").describe(replayed, flags, trajectory)
+        simulation: Simulation = part_of("lammps", "describe").describe(replayed, flags, trajectory, top)
         return simulation
     files = _joined(replayed, _self_describing(trajectory, top))
     if not files:

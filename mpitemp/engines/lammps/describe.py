@@ -34,8 +34,11 @@ _STATED_BY_ANY_COMMANDS: frozenset[Fact] = frozenset({"frozen atoms", "deformati
 _STATED_BY_WHOLE_SCRIPT: frozenset[Fact] = _STATED_BY_ANY_COMMANDS | {"constraints", "units"}
 
 
-def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> Simulation:
-    """The simulation that a log or script describes, with the flags added. `paths` are the trajectory's files."""
+def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path], top: Path | None = None) -> Simulation:
+    """The simulation that a log or script describes, with the flags added.
+
+    `paths` are the trajectory's files, and `top` is the topology that the user gave.
+    """
     (source, *later_logs), spare_scripts = _sources_among(files)
     given_data = _paths_of(files, "data file")
     dumped = DumpedRuns(history_of(source, flags, spare_scripts, later_logs), paths)
@@ -49,9 +52,10 @@ def describe(files: Sequence[RunFile], flags: Flags, paths: Sequence[Path]) -> S
     report_left_out(source, used)
 
     used_stages, last = [outcome.stage for outcome in used], used[-1]
-    data = choose_data_file(dumped.written_runs, used_stages, bool(given_data))
-    if given_data and last.contents.names:
-        doubt_if_outdated(given_data[0], dumped.written_runs, last.contents.names)
+    top = top or next(iter(given_data), None)
+    data = choose_data_file(dumped.written_runs, used_stages, top is not None)
+    if top and last.contents.names:
+        doubt_if_outdated(top, dumped.written_runs, last.contents.names)
     stages = tuple(_timed(outcome.stage, run) for run, outcome in zip(runs, outcomes, strict=True))
     styles = {outcome: outcome.definitions.temperatures for outcome in used}
     printed = {index: _printed(runs[index], outcomes[index], styles[outcomes[index]]) for index in _logged(dumped)}

@@ -14,7 +14,7 @@ from mpitemp.model.topology import Topology
 from mpitemp.plan.inputs.found_subset import with_group_held
 from mpitemp.plan.inputs.half_steps import whole_step_factor
 from mpitemp.plan.inputs.inputs import Inputs
-from mpitemp.plan.inputs.periodic_images import folded_for_regions
+from mpitemp.plan.inputs.periodic_images import folded_for_regions, warn_of_ramps
 from mpitemp.plan.inputs.request import Request
 from mpitemp.plan.inputs.scales import choose_scales
 from mpitemp.plan.inputs.topologies import atoms_expected, joined_topology, named_from, of_subset, with_universe
@@ -175,5 +175,7 @@ def _adapted(reader: Reader, request: Request, simulation: Simulation, topology:
     if placed_by is None:
         placed_by = simulation.engine or contents.engine
     if not keeps_atoms_in_box(placed_by):
-        reader = folded_for_regions(reader, simulation)
+        return folded_for_regions(reader, simulation)
+    if contents.rewrapped:
+        warn_of_ramps(contents.name, simulation)
     return reader

@@ -17,8 +17,6 @@ def folded_for_regions(reader: Reader, simulation: Simulation) -> Reader:
     """The reader with its positions folded into the box, if any group or compute depends on where an atom is."""
     if not any(map(_uses_places, simulation.stages)) or "position" not in reader.contents.fields:
         return reader
-    if reader.contents.rewrapped:
-        _warn_of_ramps(reader.contents.name, simulation)
     first = np.zeros(1, np.int64)
     boxes = reader.boxes(first)
     if boxes is None:
@@ -30,7 +28,7 @@ def folded_for_regions(reader: Reader, simulation: Simulation) -> Reader:
     return FoldedPositions(reader, likely_corner(positions, boxes.vectors[0]))
 
 
-def _warn_of_ramps(name: str, simulation: Simulation) -> None:
+def warn_of_ramps(name: str, simulation: Simulation) -> None:
     """An engine folds atoms only now and then, so one that has just left the box still has the flow of its side."""
     computes = (compute for stage in simulation.stages for compute in stage.computes)
     ramps = (compute for compute in computes if any(isinstance(part, TempRamp) for part in with_biases(compute)))
