@@ -5,12 +5,14 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Protocol, TextIO
 
 import numpy as np
 import orjson
 
 from mpitemp.arrays import Array, Floats, Ints
+from mpitemp.results.average import ERROR_SUFFIX, RUNS_COLUMN, Average
 from mpitemp.results.columns import (
     DIRECTION_COLUMNS,
     FLOW_COLUMNS,
@@ -195,8 +197,22 @@ def _integers(cells: list[float | None], column: str) -> Ints:
     return values.astype(np.int64)
 
 
+def _errors_of_average(header: list[str]) -> dict[str, int]:
+    """By each compute's ID, the place of its error between runs. It is empty unless the file is of an average."""
+    if header[len(FRAME_COLUMNS) :][:1] != [RUNS_COLUMN]:
+        return {}
+    pairs = enumerate(pairwise(header), 1)
+    return {name: place for place, (name, after) in pairs if after == name + ERROR_SUFFIX}
+
+
 def _read_run(header: list[str], stream: TextIO) -> Results:
-    layout, width = _layout(header), len(header)
+    errors, width = _errors_of_average(header), len(header)
+    added = {len(FRAME_COLUMNS), *errors.values()} if errors else set()
+    plain = [place for place in range(width) if place not in added]
+    layout = {
+        compute: {ending: plain[place] for ending, place in places.items()}
+        for compute, places in _layout([header[place] for place in plain]).items()
+    }
     tables, frames, steps = [np.empty((0, width))], [], []
     for text in _whole_lines(stream):
         cells = _cells(text, width)
@@ -204,13 +220,17 @@ def _read_run(header: list[str], stream: TextIO) -> Results:
         frames += cells[::width]
         steps += cells[1::width]  # Not from the table: a float cannot hold every step.
     table = np.concatenate(tables)
-    return Results(
+    results = Results(
         frame=_integers(frames, "frame"),
         step=None if np.isnan(table[:, 1]).all() else _integers(steps, "step"),
         time=None if np.isnan(table[:, 2]).all() else table[:, 2],
         series={compute: _series(table, places) for compute, places in layout.items()},
         units=None,
     )
+    if not errors:
+        return results
+    runs = table[:, len(FRAME_COLUMNS)].astype(np.int64)
+    return Average.of(results, runs, {compute: table[:, place] for compute, place in errors.items()})
 
 
 def _series(table: Floats, places: dict[str, int]) -> Series:

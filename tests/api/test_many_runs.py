@@ -182,7 +182,7 @@ def test_the_average_is_drawn_in_its_band(seeds):
 
 
 def test_each_run_is_checked(seeds):
-    done = command("check", *SEEDS, "--json", cwd=seeds)
+    done = command("check", *SEEDS, "--json", cwd=seeds, status=1)  # A fresh lattice gives up half its heat.
     document = json.loads(done.stdout)
     assert list(document["runs"]) == list(SEEDS)
     assert document["runs"]["s3"]["frames"] == 3

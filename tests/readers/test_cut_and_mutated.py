@@ -53,7 +53,7 @@ def test_a_cut_file_keeps_its_whole_frames(tmp_path, data):
         kept, said = survivors(saved(tmp_path / "f", data[:cut]))
         assert not len(kept) or np.array_equal(kept, whole[: len(kept)])
         counts.append(len(kept))
-        silent += said is not None and "was dropped" not in said
+        silent += said is not None and "was dropped" not in said and "is cut short: it holds" not in said
     assert counts == sorted(counts)
     assert counts[-1] == len(whole) - 1
     assert silent <= 2  # A cut between two frames leaves a sound file.

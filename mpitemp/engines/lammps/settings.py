@@ -42,14 +42,14 @@ FOLLOWED_COMMANDS = _names("""
     label labelmap lattice log mass minimize molecule neb next pair_coeff pair_style partition prd quit read_data
     read_dump read_restart region replicate rerun reset_atom_ids reset_atoms reset_ids reset_mol_ids reset_timestep run
     set shell tad temper thermo thermo_modify thermo_style timestep uncompute undump unfix units variable velocity
-    write_data write_dump
+    restart write_data write_dump write_restart
 """)
 HARMLESS_COMMANDS = _names("""
     angle_coeff angle_style angle_write atom_modify balance bond_coeff bond_style bond_write box comm_modify comm_style
     communicate dielectric dihedral_coeff dihedral_style dihedral_write dynamical_matrix fitpod geturl group2ndx
     improper_coeff improper_style info kim_param kim_property kim_query kspace_modify kspace_style min_modify min_style
-    neigh_modify neighbor newton package pair_modify pair_write plugin print processors python region2vmd restart
-    run_style special_bonds suffix third_order timer write_coeff write_restart
+    neigh_modify neighbor newton package pair_modify pair_write plugin print processors python region2vmd
+    run_style special_bonds suffix third_order timer write_coeff
 """)
 _DRIVEN = Gap("lets another program change the atoms")
 _PYTHON = Gap("runs Python code that can change the atoms", lasts=True)
