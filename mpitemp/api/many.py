@@ -24,6 +24,7 @@ from mpitemp.results.checkpoint import checkpoint_path
 from mpitemp.results.destination import cannot_write
 from mpitemp.results.files import PROFILE_SUFFIXES, SUFFIXES, check_writable, save
 from mpitemp.results.many import ManyRuns, OneRun, provenance_of
+from mpitemp.results.pdb_format import check_rows, is_pdb
 from mpitemp.spelling import option
 
 Command: TypeAlias = Literal["run", "profile", "check"]
@@ -73,6 +74,8 @@ def run_many(
             file_guard.reading(*(path for files in named.values() for path in files))
             if output is not None:
                 check_writable(output, suffixes=_suffixes(command, average))
+            if is_pdb(output):
+                check_rows(options.get("by"), options.get("along"))
             with _checkpoints(output, named) as folder:
                 orders = _Orders(command, named, {**keywords, "resume": resume}, folder)
                 many = _combined(_outcomes(team, orders, progress), average, keywords.get("window"))
