@@ -75,7 +75,7 @@ def run_many(
             if output is not None:
                 check_writable(output, suffixes=_suffixes(command, average))
             if is_pdb(output):
-                check_rows(options.get("by"), options.get("along"))
+                check_rows(keywords.get("by"), keywords.get("along"))
             with _checkpoints(output, named) as folder:
                 orders = _Orders(command, named, {**keywords, "resume": resume}, folder)
                 many = _combined(_outcomes(team, orders, progress), average, keywords.get("window"))
