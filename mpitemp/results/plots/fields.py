@@ -64,7 +64,9 @@ def _components(names: Sequence[str], values: Floats, errors: Floats | None) -> 
 
 def usual_fields(profiles: Iterable[Profile], offered: Sequence[str], look: Look) -> list[str]:
     """The fields that the profiles were asked for, and the flow if there is one. A user's own axes get all in order."""
-    if look.own or any(map(_has_flow, profiles)):
+    if look.own:
+        return list(offered[: len(look.own)])
+    if any(map(_has_flow, profiles)):
         return list(offered)
     return [name for name in offered if name != "flow"]
 

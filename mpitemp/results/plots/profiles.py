@@ -78,11 +78,11 @@ def profile_figure(profiles: Mapping[str, Profile], look: Look) -> "Figure":
     of_heat = []
     for axes, (name, group) in zip(panels, wanted, strict=True):
         _draw_field(axes, name, group, across, in_order=bool(look.times))
-        words = [_whose(group[0], len(profiles) > 1)] if len(groups) > 1 else []
+        words = [_whose(group, len(profiles) > 1 and look.apart)]
         if name == "temperature":
             _draw_fits(axes, group)
             words.append(_title([line.profile for line in group]))
-        set_heading(axes, ". ".join(words))
+        set_heading(axes, ". ".join(filter(None, words)))
         if group[0].fields[name].is_temperature:
             of_heat.append(axes)
             if not look.log and look.limits == Limits():
@@ -150,8 +150,9 @@ def _listed(*words: str) -> str:
     return ", ".join(word for word in words if word)
 
 
-def _whose(line: _Line, by_run: bool) -> str:
-    return shown(line.run) if by_run else line.name
+def _whose(lines: Sequence[_Line], by_run: bool) -> str:
+    """What a panel's heading says of its lines, since its legend does not."""
+    return _listed(shown(lines[0].run) if by_run else "", lines[0].name if len(lines) == 1 else "")
 
 
 def _groups(lines: Sequence[_Line], look: Look) -> list[list[_Line]]:

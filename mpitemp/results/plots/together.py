@@ -8,6 +8,7 @@ from mpitemp.results.health import Health
 from mpitemp.results.many import ManyRuns
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results
+from mpitemp.spelling import option
 from mpitemp.units import Units
 
 Single: TypeAlias = Results | Profile | Health
@@ -51,7 +52,10 @@ def shared_unit(quantities: str, names: Iterable[str | None]) -> str | None:
     """The one unit among these names, leaving out those that are not known. It raises if there are several."""
     known = list(dict.fromkeys(name for name in names if name))
     if len(known) > 1:
-        raise MpitempError(f"{quantities} in {known[0]} and in {known[1]} cannot share an axis.", "Draw them apart.")
+        raise MpitempError(
+            f"{quantities} in {known[0]} and in {known[1]} cannot share an axis.",
+            f"Draw them in two pictures, or choose other {option('panels')}.",
+        )
     return next(iter(known), None)
 
 
