@@ -65,7 +65,8 @@ class Structure(NamedTuple):
             shifts, parents = shifts + shifts[parents], parents[parents]
         endless = parents[bonds[_cross_a_side(self.positions + shifts, bonds, self.box), 0]]
         shifts[np.isin(parents, endless)] = 0
-        return self.positions + shifts
+        whole: Floats = self.positions + shifts
+        return whole
 
 
 def _cross_a_side(positions: Floats, bonds: Ints, box: Boxes) -> Array:

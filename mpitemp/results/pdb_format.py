@@ -41,7 +41,7 @@ def required(structure: Structure | None) -> Structure:
     if structure is None:
         raise MpitempError(
             "a PDB file needs the atoms' positions. A saved result does not keep them, nor does every trajectory.",
-            f"Measure the profile from a trajectory with positions, or give a structure with {option('top')}.",
+            f"Measure the profile from a trajectory that has them, or add {option('positions', 'FILE')}.",
         )
     return structure
 

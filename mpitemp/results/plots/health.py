@@ -87,7 +87,16 @@ def _draw_parts(axes: "Axes", findings: Sequence[Finding], mean: float, inches: 
         if finding is not findings[-1]:
             axes.axvline(start - 0.3, color="0.8", linewidth=0.8)
     axes.axhline(mean, color="0.3", linestyle="--", linewidth=1)
-    axes.set_xticks([*ticks], [*ticks.values()], rotation=30, ha="right", fontsize="small", parse_math=False)
+    slope = 30 if len(ticks) <= _MOST_PARTS else 70
+    axes.set_xticks(
+        [*ticks],
+        [*ticks.values()],
+        rotation=slope,
+        rotation_mode="anchor",
+        ha="right",
+        fontsize="small",
+        parse_math=False,
+    )
     axes.set_xlim(-0.3, max(start - 0.3, 1))
     axes.set_xlabel("Each part's mean ± one standard error" if findings else "No parts were compared")
 

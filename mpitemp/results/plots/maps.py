@@ -180,12 +180,12 @@ def _all_sheets(profiles: Mapping[str, Profile], look: Look, most: int) -> tuple
             f"the maps of {len(profiles):,} results do not fit in one picture.",
             f"Draw at most {MOST_PANELS}, or their {option('average', True)}.",
         )
-    sheets, left_out = [], {}
+    sheets, left_out = [], []
     for run, profile in profiles.items():
         own, words = _sheets(run, profile, look, max(most // len(profiles), 1))
         sheets += own
-        left_out[words] = None
-    return sheets, "; ".join(filter(None, left_out))
+        left_out.append(words)
+    return sheets, "; ".join(filter(None, dict.fromkeys(left_out)))
 
 
 def _sheets(run: str, profile: Profile, look: Look, most: int) -> tuple[list[_Sheet], str]:

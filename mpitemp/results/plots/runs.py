@@ -60,7 +60,7 @@ _SCALARS = {
 }
 
 
-class _Curve(NamedTuple):
+class _Trace(NamedTuple):
     """One compute of one run."""
 
     run: str
@@ -93,7 +93,7 @@ class _Curve(NamedTuple):
 
 class _Panel(NamedTuple):
     quantity: str
-    curves: Sequence[_Curve]
+    curves: Sequence[_Trace]
     part: str = ""
     """Which part of the tensor it shows."""
 
@@ -133,7 +133,7 @@ def run_figure(runs: Mapping[str, Results | Health], look: Look) -> "Figure":
     return picture
 
 
-def _usual(curves: Sequence[_Curve], look: Look) -> list[str]:
+def _usual(curves: Sequence[_Trace], look: Look) -> list[str]:
     """The temperature, and what the run was asked for beside it. Several of a user's own axes get the tensor too."""
     if len(look.own) > 1 and len({curve.run for curve in curves}) == 1:
         return ["temperature", "tensor"]
@@ -164,7 +164,7 @@ def _if_all_rise(clocks: Mapping[str, Array | None]) -> dict[str, Array] | None:
     return known if rise and len(known) == len(clocks) else None
 
 
-def _curves(runs: Mapping[str, Results | Health], places: Mapping[str, Array], chosen: Sequence[str]) -> list[_Curve]:
+def _curves(runs: Mapping[str, Results | Health], places: Mapping[str, Array], chosen: Sequence[str]) -> list[_Trace]:
     """A curve for each chosen compute of each run that has it."""
     own = {name: list(result) if isinstance(result, Results) else ["temperature"] for name, result in runs.items()}
     known = dict.fromkeys(compute for computes in own.values() for compute in computes)
@@ -174,14 +174,14 @@ def _curves(runs: Mapping[str, Results | Health], places: Mapping[str, Array], c
     if not known:
         raise MpitempError("the result has no computes to draw.")
     return [
-        _Curve(name, compute, result, places[name])
+        _Trace(name, compute, result, places[name])
         for name, result in runs.items()
         for compute in chosen or own[name]
         if compute in own[name]
     ]
 
 
-def _groups(curves: Sequence[_Curve], look: Look) -> list[list[_Curve]]:
+def _groups(curves: Sequence[_Trace], look: Look) -> list[list[_Trace]]:
     """The curves of each panel. They share one, as long as their colours can be told apart."""
     runs, computes = dict.fromkeys(each.run for each in curves), dict.fromkeys(each.compute for each in curves)
     if look.apart and len(runs) > 1:
@@ -197,7 +197,7 @@ def _groups(curves: Sequence[_Curve], look: Look) -> list[list[_Curve]]:
     return [[curve for curve in curves if curve.compute == compute] for compute in kept]
 
 
-def _draw_scalar(axes: "Axes", panel: _Panel, drawn: Sequence[_Curve]) -> None:
+def _draw_scalar(axes: "Axes", panel: _Panel, drawn: Sequence[_Trace]) -> None:
     """Draw a quantity of the panel's curves. Their names say only what tells them apart, and the heading the rest."""
     quantity, curves = panel.quantity, panel.curves
     by_run, by_compute = len({each.run for each in curves}) > 1, len({each.compute for each in curves}) > 1
@@ -221,7 +221,7 @@ def _draw_scalar(axes: "Axes", panel: _Panel, drawn: Sequence[_Curve]) -> None:
     axes.set_ylabel(label_with_unit(title, shared_unit(f"values of {quantity}", (c.unit(quantity) for c in curves))))
 
 
-def _draw_curve(axes: "Axes", curve: _Curve, quantity: str, name: str, with_mean: bool, style: dict[str, Any]) -> None:
+def _draw_curve(axes: "Axes", curve: _Trace, quantity: str, name: str, with_mean: bool, style: dict[str, Any]) -> None:
     """An average's temperature lies in its band of error, and a single run's has its mean."""
     values = curve.values(quantity)
     assert values is not None
@@ -235,7 +235,7 @@ def _draw_curve(axes: "Axes", curve: _Curve, quantity: str, name: str, with_mean
         axes.fill_between(curve.x, values - errors, values + errors, color=line.get_color(), alpha=0.25, linewidth=0)
 
 
-def _key(curves: Sequence[_Curve], runs: int) -> str:
+def _key(curves: Sequence[_Trace], runs: int) -> str:
     """What the bands and dashes in a panel of temperatures mean."""
     averages = [curve.result for curve in curves if isinstance(curve.result, Average)]
     counts = {int(average.runs.max(initial=0)) for average in averages}
