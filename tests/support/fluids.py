@@ -118,7 +118,7 @@ def water_droplet(folder):
     start = start.replace("fix tether wall spring/self 5.0", "displace_atoms all move 15 14 13 units box")
     Path(folder, "water.mol").write_text(_WATER_MOLECULE)
     bath = "unfix hold\nfix bath all langevin 300 300 40 7\nfix hold water rattle 1e-8 50 0 b 1 a 1\n"
-    return _run(folder, start + bath + recorded(4000, 20, mol=True))
+    return _run(folder, start + bath + recorded(7000, 20, mol=True))
 
 
 def recorded(steps, every, mol=False):

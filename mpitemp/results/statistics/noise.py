@@ -37,6 +37,8 @@ _FEW_KNOWN = 0.4
 """If a smaller share of some short series seem to be long enough for an error, those seem so by chance."""
 _SHORT, _SHORT_FOR_A_LINE = 26, 32
 """At this many correlated samples, motion that is slower than the series adds as much variance as all that it shows."""
+_LONG_FOR_A_LINE = 200
+"""So many samples show a slow part by themselves. Up to half as many, one is assumed for a line."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def noise_of(samples: Floats, of_slabs: Floats | None = None) -> Noise:
 
     Series that lie side by side along the axis before that share what they show of their memory.
     `of_slabs` holds the slabs' own series, if the samples are those of a line that was fitted through them. Such a line
-    follows the slowest flow of heat, so it is taken to have a slow part as soon as the slabs have any memory.
+    follows the slowest flow of heat, so a short one is taken to have a slow part if the slabs have any memory.
     """
     count, centred = samples.shape[-1], _centred(np.atleast_2d(samples))
     reflections = reflections_of(centred)
@@ -108,7 +110,9 @@ def noise_of(samples: Floats, of_slabs: Floats | None = None) -> Noise:
     else:
         slabs = _centred(of_slabs)
         shared = _pooled(_memory_of_each(reflections_of(slabs, 3), count), np.asarray(slabs.any(axis=-1)))
-        short, sign = _SHORT_FOR_A_LINE, np.maximum(shared.sign_of_memory, own.sign_of_slow_part)
+        assumed = shared.sign_of_memory * np.clip(2 * (1 - count / _LONG_FOR_A_LINE), 0, 1)
+        shown = np.maximum(shared.sign_of_slow_part, own.sign_of_slow_part)
+        short, sign = _SHORT_FOR_A_LINE, np.maximum(assumed, shown)
     gain = gain_from_slow_part(centred, fit, _UNLIKELY + (_LIKELY - _UNLIKELY) * sign)
     inefficiency = fit.inefficiency * gain * _gain_from_shortness(shared, short / count)
     # Part of one smooth swing is fitted very well, and says nothing of the level about which it swings.
