@@ -11,7 +11,7 @@ from MDAnalysis.lib.mdamath import triclinic_vectors
 
 from mpitemp.api.array_batch import State, typed
 from mpitemp.api.in_memory import SharesOfSystem, kinetics_of
-from mpitemp.arrays import Floats, evenly_spaced
+from mpitemp.arrays import Floats, middles_of_parts
 from mpitemp.box import Boxes
 from mpitemp.engines.mdanalysis import from_universe, is_lammps_dump
 from mpitemp.errors import MpitempError, each_warning_once, warn
@@ -119,7 +119,7 @@ class Temperature(AnalysisBase):  # type: ignore[misc]
         super()._setup_frames(trajectory, start, stop, step, frames)
         if self._local_dof:
             analysed = np.arange(len(trajectory))[slice(start, stop, step) if frames is None else list(frames)]
-            self._lost_shares = self._true_losses(analysed[evenly_spaced(len(analysed), _SAMPLED_FRAMES)].tolist())
+            self._lost_shares = self._true_losses(analysed[middles_of_parts(len(analysed), _SAMPLED_FRAMES)].tolist())
 
     def _losses_in_frame(self) -> Floats | None:
         """What each atom truly loses in the current frame. For temp/partial it goes by the components that count."""

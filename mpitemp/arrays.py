@@ -16,6 +16,12 @@ def evenly_spaced(count: int, most: int) -> Ints:
     return np.unique(np.linspace(0, count - 1, min(most, count)).astype(np.int64))
 
 
+def middles_of_parts(count: int, most: int) -> Ints:
+    """The middle of each of at most so many equal parts of the places from 0 to `count` - 1."""
+    parts = min(most, count)
+    return (2 * np.arange(parts) + 1) * count // max(2 * parts, 1)
+
+
 def widened(array: Array, rows: int) -> Array:
     """The array (frames, rows, ...), padded with zeros to this many rows."""
     more = rows - array.shape[1]

@@ -3,6 +3,7 @@
 import contextlib
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -171,12 +172,17 @@ def _topology_of(universe: Any, name: str, parser: str, guessed: bool) -> Topolo
         elements=per_atom("elements", object),
         resids=per_atom("resindices", np.int64),
         resnums=per_atom("resids", np.int64),
-        numbering=lambda: Numbering(chains=_chains(atoms), insertions=per_atom("icodes", object)),
+        numbering=partial(_numbering, atoms),
         bonds=_bonds(universe),
         positions=positions,
         box=box,
     )
     return replace(topology, selector=UniverseSelector(universe, topology))
+
+
+def _numbering(atoms: Any) -> Numbering:
+    insertions = np.array(atoms.icodes, object) if hasattr(atoms, "icodes") else None
+    return Numbering(chains=_chains(atoms), insertions=insertions)
 
 
 def _chains(atoms: Any) -> Array | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -184,8 +184,8 @@ class Topology:
             known[name] = new_row[values[whole]]
             if name in _TYPES_OF and getattr(self, _TYPES_OF[name]) is not None:
                 known[_TYPES_OF[name]] = getattr(self, _TYPES_OF[name])[whole]
-        if numbering := self.numbering:
-            known["numbering"] = lambda: numbering().only(kept)
+        if self.numbering:
+            known["numbering"] = partial(_numbering_of_some, self.numbering, kept)
         arrays = {name: known.pop(name) for name in _OF_ATOMS if name in known}
         return replace(self, blocks=((MoleculeType(int(kept.sum()), **arrays), 1),), selector=None, **known)
 
@@ -199,3 +199,8 @@ class Topology:
     @cached_property
     def _atoms(self) -> int:
         return sum(molecule.atoms * count for molecule, count in self.blocks)
+
+
+def _numbering_of_some(numbering: Callable[[], Numbering], kept: Array) -> Numbering:
+    # Unlike a lambda this can be pickled, as MDAnalysis's parallel backends need.
+    return numbering().only(kept)

@@ -146,7 +146,8 @@ def test_too_few_frames_give_no_error_bars(gradient):
 
 @pytest.mark.parametrize("analyse", [lambda **more: mpitemp.profile(along="z", by="type", **more), mpitemp.check])
 @pytest.mark.filterwarnings("ignore:resuming from")
-def test_a_stopped_analysis_resumes_to_the_same_bytes(gradient, tmp_path, analyse):
+def test_a_stopped_analysis_resumes_to_the_same_bytes(gradient, tmp_path, analyse, monkeypatch):
+    monkeypatch.setattr("mpitemp.loop.sizes._BLOCK_BYTES", (1, 1 << 30))  # The run is shorter than a usual block.
     _, run = gradient
     seen = []
     analyse(**run, output=tmp_path / "whole.json")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mpitemp.arrays import Floats, Ints
+from mpitemp.arrays import Floats, Ints, middles_of_parts
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError, silenced, warn
 from mpitemp.model.constraints import Constraint, Frozen, HeldBonds, Rigid
@@ -178,7 +178,7 @@ class StageConstraints:
         count = min(max(_SAMPLED_ATOMS // len(held.masses), _FEWEST_FRAMES), _MOST_FRAMES, len(analysed))
         atoms = len(held.by_kind[0].rows) if held.by_kind else len(held.masses)
         positions, sound = np.empty((count, atoms, 3)), list[int]()
-        for frame in analysed[(2 * np.arange(count) + 1) * len(analysed) // (2 * count)].tolist():
+        for frame in analysed[middles_of_parts(len(analysed), count)].tolist():
             with contextlib.suppress(MpitempError):  # A damaged frame is the loop's to report.
                 positions[len(sound)] = self._sample(held, np.array([frame]), field)[0]
                 if np.isfinite(positions[len(sound)]).all():

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpitemp.arrays import Array, Floats, Ints, Mask
+from mpitemp.arrays import Array, Floats, Ints, Mask, middles_of_parts
 from mpitemp.box import Boxes
 from mpitemp.errors import MpitempError
 from mpitemp.physics.atoms import Atoms, FrameGeometry
@@ -131,7 +131,7 @@ class StageCuts:
         analysed = np.intersect1d(setup.frames, inputs.frames, assume_unique=True)
         analysed = analysed if len(analysed) else setup.frames
         count, samples = min(len(analysed), _SAMPLED_FRAMES, max(1, _SAMPLED_ATOMS // len(held.masses))), {}
-        for frame in analysed[(2 * np.arange(count) + 1) * len(analysed) // (2 * count)].tolist():
+        for frame in analysed[middles_of_parts(len(analysed), count)].tolist():
             with contextlib.suppress(MpitempError):  # A damaged frame is the loop's to report.
                 positions = setup.atom_index.positions([frame], field, held.by_kind[0].rows if held.by_kind else None)
                 if np.isfinite(positions).all():
