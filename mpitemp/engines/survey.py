@@ -206,7 +206,7 @@ def _no_run_in(folder: Folder, jobs: Sequence[FoundRun]) -> MpitempError:
     refusals = refusals or list(folder.refusals.values())
     unread = [error for error in folder.refusals.values() if isinstance(error, UnreadFile)]
     refusals = unread[:2] + [error for error in refusals if error not in unread]
-    remedy = "`mpitemp formats` lists what can be read. Subfolders are not searched."
+    remedy = "`mpitemp formats` lists what can be read. Subfolders are not searched: for runs in those, give */."
     if refusals:
         remedy = "\n  ".join(str(error) for error in refusals[:3])
     where = folder.path / jobs[0].name if len(jobs) == 1 else folder.path

@@ -34,6 +34,11 @@ _ENCODERS: dict[str, Encoder] = {
 
 def check_atom_output(path: PathLike) -> None:
     """Raise now if the output could not be written, or would overwrite an input."""
+    if Path(path).suffix.lower() == ".pdb":
+        raise MpitempError(
+            "`mpitemp atoms` writes no PDB file.",
+            "For B-factors, use `mpitemp profile --by residue -o FILE.pdb`. For OVITO, write .lammpstrj.",
+        )
     suffix_among(path, _ENCODERS, "result")
     check_destination(path, ())
 

@@ -59,7 +59,7 @@ class AtomTemperatures(Shown, Proven):
         """One line about the whole result."""
         return (
             f"{counted(self.frames, 'frame')}: a neighbourhood holds {self.neighbours:,.1f} atoms on average, "
-            f"at {self.mean:.6g} {self.units.temperature}."
+            f"at {self.mean:.6g} {self.units.temperature} (all their energy over all their freedom)."
         )
 
     def _view(self) -> View:

@@ -116,7 +116,8 @@ def load(path: PathLike, *, allow_cut: bool = False) -> "Results | Profile | Man
         raise MpitempError(f"Cannot read {name}: {error.strerror or error}.", "Check the name.") from error
     except Foreign as error:
         raise MpitempError(
-            f"{name} is not an mpitemp result.", "Name a file that 'mpitemp run -o' or 'mpitemp profile -o' wrote."
+            f"{name} is not an mpitemp result.",
+            "Name a file that 'mpitemp run -o' or 'mpitemp profile -o' wrote. Those of 'mpitemp atoms' are for OVITO.",
         ) from error
     except TooNew as error:
         raise MpitempError(

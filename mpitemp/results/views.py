@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from mpitemp.results.columns import FLOW_COLUMNS
+from mpitemp.results.columns import FLOW_COLUMNS, MOTION_COLUMNS, MOTION_ERROR_COLUMNS
 from mpitemp.results.display import aligned, counted, excerpt
 from mpitemp.results.profile import Profile
 from mpitemp.results.series import Results
@@ -23,7 +23,9 @@ def for_terminal(result: "Results | Profile | ManyRuns", width: int) -> list[str
         extras = [f"{name}{suffix}" for suffix in ("_press", "_ke", "_dof") for name in first]
         wanted = [name for name in ("run", "frame", "step", "time", "runs", *main, *extras) if name in columns]
     else:
-        wanted = [name for name in columns if name not in FLOW_COLUMNS] + list(FLOW_COLUMNS)
+        # Motions were asked for, so they must not be the first to be cut off.
+        last = ("n", "dof", *MOTION_ERROR_COLUMNS, *FLOW_COLUMNS) if MOTION_COLUMNS[0] in columns else FLOW_COLUMNS
+        wanted = [name for name in columns if name not in last] + list(last)
     most = _RUN_ROWS if isinstance(first, Results) else _PROFILE_ROWS
     table = excerpt({name: columns[name] for name in wanted}, most)
     while len(table[0]) > 2 and max(map(len, aligned(table))) > width:

@@ -40,6 +40,7 @@ def encode(results: Mapping[str, Results | Profile]) -> Iterator[bytes]:
     if any((graph.quantity, graph.unit) != (first.quantity, first.unit) for graph in graphs.values()):
         raise MpitempError("the runs' clocks or lengths are unlike, so no XVG file can hold them.", "Save a CSV file.")
     curves = [each._replace(name=f"{run} {each.name}".strip()) for run in graphs for each in graphs[run].curves]
+    curves = [curve for curve in curves if not np.isnan(curve.values).all()] or curves
     head = [
         "# Kinetic temperatures, written by mpitemp.",
         '@    title "Temperature"',

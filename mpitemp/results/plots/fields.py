@@ -10,6 +10,8 @@ from mpitemp.results.columns import MOTIONS
 from mpitemp.results.plots.look import Look
 from mpitemp.results.profile import Profile
 
+_INCHES_FOR_TWO_PANELS = 3.5
+
 
 class Component(NamedTuple):
     """A value for each row of a profile, with any errors. A field of one component leaves it unnamed."""
@@ -66,7 +68,8 @@ def usual_fields(profiles: Iterable[Profile], offered: Sequence[str], look: Look
     """The fields that the profiles were asked for, and the flow if there is one. A user's own axes get all in order."""
     if look.own:
         return list(offered[: len(look.own)])
-    if any(map(_has_flow, profiles)):
+    has_room = look.size is None or look.size.height >= _INCHES_FOR_TWO_PANELS
+    if has_room and any(map(_has_flow, profiles)):
         return list(offered)
     return [name for name in offered if name != "flow"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from mpitemp.arrays import Array, Floats
 from mpitemp.errors import MpitempError
 from mpitemp.results.average import Average
-from mpitemp.results.columns import COMPONENTS, QUANTITIES
+from mpitemp.results.columns import COMPONENTS, MOTIONS, QUANTITIES
 from mpitemp.results.health import Health
 from mpitemp.results.plots.canvas import (
     COLOURS,
@@ -173,12 +173,19 @@ def _curves(runs: Mapping[str, Results | Health], places: Mapping[str, Array], c
             raise NoSuchCompute(f"The result has no compute {compute!r}.", f"Choose from {', '.join(known)}.")
     if not known:
         raise MpitempError("the result has no computes to draw.")
-    return [
+    curves = [
         _Trace(name, compute, result, places[name])
         for name, result in runs.items()
         for compute in chosen or own[name]
         if compute in own[name]
     ]
+    return curves if chosen else [curve for curve in curves if not _is_idle_motion(curve)] or curves
+
+
+def _is_idle_motion(curve: _Trace) -> bool:
+    """Whether it is a motion with no freedom in any frame, as the internal motion of rigid molecules is."""
+    is_motion = isinstance(curve.result, Results) and curve.compute.endswith(MOTIONS)
+    return is_motion and bool(np.isnan(curve.series.temperature).all())
 
 
 def _groups(curves: Sequence[_Trace], look: Look) -> list[list[_Trace]]:
