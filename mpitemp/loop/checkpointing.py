@@ -189,8 +189,8 @@ class CheckpointedRun:
     def _gives_again(self, job: Job, then: Floats) -> bool:
         """Whether measuring these frames gives the rows that it gave before."""
         again = measure_again(self._team, job, self._loop)
-        if self._summary:
-            again, then = self._summary.comparable(again), self._summary.comparable(then)
+        if comparable := self._summary.comparable if self._summary else job.comparable:
+            again, then = comparable(again), comparable(then)
         return same_numbers(again, then, self._inputs, job)
 
     def _take_new(self, rows: Floats) -> None:

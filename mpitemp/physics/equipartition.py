@@ -22,6 +22,12 @@ WHOLE_COLUMNS = ("atoms", "energy", "dof", "drift energy", "atoms at rest")
 """The start of a row. Energies are Σ m v², and all but the drift's are about the group's centre of mass."""
 
 
+def whole_totals(rows: Floats) -> Floats:
+    """Each row's atoms, its freedom, and its energy with the drift's. A part's energy may be nothing but rounding."""
+    column = dict(zip(WHOLE_COLUMNS, rows.T, strict=False))
+    return np.column_stack([column["atoms"], column["dof"], column["energy"] + column["drift energy"]])
+
+
 @dataclass(frozen=True)
 class Equipartition:
     """The measurement behind the health check.

@@ -7,7 +7,7 @@ import numpy as np
 from mpitemp.arrays import Ints, Mask
 from mpitemp.errors import MpitempError, note
 from mpitemp.physics.chunking import Chunking
-from mpitemp.physics.equipartition import Equipartition
+from mpitemp.physics.equipartition import Equipartition, whole_totals
 from mpitemp.physics.molecular import MolecularMotion
 from mpitemp.physics.streaming import BoxFlow
 from mpitemp.plan.atoms.atom_index import AtomIndex
@@ -101,6 +101,7 @@ class _CheckPlanner:
         pieces = zip(self._stages, self._planner.pieces, strict=True)
         segments = [self._segment(place, stage, piece.frames) for place, (stage, piece) in enumerate(pieces)]
         local = self._planner.plan_of(segments)
+        local = replace(local, job=replace(local.job, comparable=whole_totals))
         return CheckPlan(local, self._part_names(), tuple(self._stages), self._baths, self._whole_tensor, self._spins)
 
     def _find_species(self) -> Labelling | None:

@@ -1,13 +1,13 @@
 """What the loop is given: frames, who their atoms are, and what to measure in them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
-from mpitemp.arrays import Ints
+from mpitemp.arrays import Floats, Ints
 from mpitemp.options import Split
 from mpitemp.parallel.grid import Grid
 from mpitemp.physics.atoms import FrameGeometry
@@ -39,6 +39,8 @@ class Job:
     segments: tuple[Segment, ...]
     width: int
     split: Split
+    comparable: Callable[[Floats], Floats] | None = None
+    """Turns rows into numbers that the order of a sum hardly changes, if their own are not such."""
 
     def __len__(self) -> int:
         return self._length
