@@ -121,7 +121,8 @@ def test_a_run_is_verified_from_its_folder(prepared, tmp_path, name):
     said = mpitemp("run", ".", "--verify", cwd=produced(prepared, tmp_path, system, settings)).stderr
     assert "--replay prod.out" in said
     assert ("set isynctraj=1" in said) == ("isynctraj" not in settings)
-    assert ("The true count is" in said) == (system == "opc" and "ibelly" in settings)
+    miscounts = "The true count is" in said or "its TEMP(K) means nothing" in said
+    assert miscounts == (system == "opc" and "ibelly" in settings)
     assert "is not known" not in said
     assert "do not show which is right" not in said
 

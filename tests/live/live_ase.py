@@ -34,11 +34,15 @@ def test_a_run_verifies(made, name):
         ("xyz_slab", "--mass 190"),
         ("rigid_water", "--constraints none"),
         ("xyz_rigid_water", "--constraints none"),
-        ("fixed_centre", "--extra-dof 0"),
     ],
 )
 def test_a_wrong_mass_or_a_missed_constraint_fails(made, name, flags):
     assert "differs from" in mpitemp("run", ".", "--verify", *flags.split(), cwd=made / name, status=1).stderr
+
+
+def test_another_count_is_another_quantity(made):
+    said = mpitemp("run", ".", "--verify", "--extra-dof", 0, cwd=made / "fixed_centre").stderr
+    assert "the flags make another quantity of thermo_temp" in said
 
 
 @pytest.mark.parametrize(

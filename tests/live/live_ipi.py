@@ -113,9 +113,13 @@ def test_a_run_verifies(made, name):
     assert "warning" not in said
 
 
-@pytest.mark.parametrize(("name", "flags"), [("beads", "--mass Li=6"), ("classical", "--extra-dof 0")])
-def test_a_wrong_mass_or_a_missed_constraint_fails(made, name, flags):
-    assert "differs from" in mpitemp("run", ".", "--verify", *flags.split(), cwd=made(name), status=1).stderr
+def test_a_wrong_mass_fails(made):
+    assert "differs from" in mpitemp("run", ".", "--verify", "--mass", "Li=6", cwd=made("beads"), status=1).stderr
+
+
+def test_another_count_is_another_quantity(made):
+    said = mpitemp("run", ".", "--verify", "--extra-dof", 0, cwd=made("classical")).stderr
+    assert "the flags make another quantity of thermo_temp" in said
 
 
 @pytest.mark.parametrize("name", SEVERAL_SYSTEMS)
