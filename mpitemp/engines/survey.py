@@ -14,7 +14,7 @@ from mpitemp.errors import Doubt, MpitempError
 from mpitemp.model.found_run import FoundRun, Reason
 from mpitemp.readers import registry as formats
 from mpitemp.readers.messages import listed
-from mpitemp.readers.unread import UnreadFile
+from mpitemp.readers.unread import UnreadFile, UnreadState
 from mpitemp.textfile import start_of
 
 _LAST_RESORT = (formats.MDANALYSIS, formats.TPR)
@@ -69,7 +69,8 @@ class FolderRuns:
         doubts = _doubts_of_passing_over([runs[number] for number in sorted(others)], self._strays)
         if runs[offered[0]].single_frame:
             unread = [error for error in self._folder.refusals.values() if isinstance(error, UnreadFile)]
-            doubts += tuple(Doubt(error.problem, error.remedy, cleared_by="nothing") for error in unread[:1])
+            series = [error for error in unread if not isinstance(error, UnreadState)]
+            doubts += tuple(Doubt(error.problem, error.remedy, cleared_by="nothing") for error in series[:1])
         return [runs[number]._replace(passed_over=doubts) for number in offered]
 
     def named(self, name: str) -> list[FoundRun]:

@@ -21,6 +21,10 @@ class UnreadFile(MpitempError):
     """A file is sound and holds velocities, but in a layout that is not read."""
 
 
+class UnreadState(UnreadFile):
+    """Such a file that holds one step alone, as a checkpoint does."""
+
+
 class _ToPlainXyz(NamedTuple):
     """How to make a plain XYZ file of velocities from a text file."""
 
@@ -47,6 +51,7 @@ class _UnreadLayout(NamedTuple):
     """A further test, of the file and its start."""
     has_positions: bool = False
     """It is also a plain XYZ file of positions, and may be read as that."""
+    is_one_state: bool = False
 
 
 def _has_block_of_velocities(path: Path, head: bytes) -> bool:
@@ -146,26 +151,31 @@ _LAYOUTS = (
         rb"(?m)^ *(Direct|Cartesian)" + _END,
         _THROUGH_ASE.format(format="-i vasp "),
         name=r"CONTCAR.*",
+        is_one_state=True,
     ),
     _UnreadLayout(
         "a GROMACS checkpoint, whose velocities are those of its last step",
         rb"\A\x00\x02\x9f\x29",
         "Convert it: gmx trjconv -f {path} -s md.tpr -o frame.trr",
+        is_one_state=True,
     ),
     _UnreadLayout(
         "a LAMMPS restart, whose velocities are those of its last step",
         rb"\ALammpS RestartT",
         "In LAMMPS, read it and then: write_dump all custom out.dump id type mass x y z vx vy vz",
+        is_one_state=True,
     ),
     _UnreadLayout(
         "a CHARMM restart, whose velocities are those of its last step",
         rb"\AREST +\d+",
         "Write them with IUNVEL and NSAVV.",
+        is_one_state=True,
     ),
     _UnreadLayout(
         "an OpenMM checkpoint, whose velocities are those of its last step",
         rb"\AOpenMM Binary Checkpoint",
         "Load it, and write simulation.saveState('state.xml').",
+        is_one_state=True,
     ),
 )
 
@@ -180,7 +190,8 @@ def refusal_of(path: Path, head: bytes, positions_only: bool = False) -> UnreadF
         if positions_only and layout.has_positions:
             continue
         if re.fullmatch(layout.name, name) and re.search(layout.start, head) and layout.confirm(path, head):
-            return UnreadFile(f"{path} is {layout.what}. mpitemp does not read that.", _remedy(layout.way_round, path))
+            kind = UnreadState if layout.is_one_state else UnreadFile
+            return kind(f"{path} is {layout.what}. mpitemp does not read that.", _remedy(layout.way_round, path))
     return None
 
 

@@ -71,6 +71,12 @@ def test_a_last_frame_that_is_still_being_written_is_no_doubt(tmp_path):
     assert "the last frame is cut short" in noted
 
 
+def test_a_checkpoint_is_no_better_than_the_final_structure(tmp_path):
+    (lay_out(GROMACS, "md.tpr md.edr md.gro", tmp_path) / "md.cpt").write_bytes(b"\x00\x02\x9f\x29" + bytes(99))
+    results, _, _ = outcome_of(tmp_path)
+    assert results.evidence.ok
+
+
 def test_a_trajectory_that_cannot_be_read_does_not_give_way_in_silence(tmp_path):
     (lay_out(GROMACS, "md.tpr md.edr md.gro", tmp_path) / "md.tng").write_bytes(bytes(40) + b"GENERAL INFO" + bytes(99))
     results, warned, _ = outcome_of(tmp_path)

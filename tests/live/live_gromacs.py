@@ -229,9 +229,9 @@ def test_the_stages_of_a_tutorial(start):
     simulate(folder, "npt", short | BAROSTAT | {"pcoupl": "c-rescale", "continuation": "yes"}, "nvt.gro")
     simulate(folder, "md", short | {"continuation": "yes"}, "npt.gro")
     commands = re.findall(r"  mpitemp (run .*)", verify(folder, status=2))
-    assert commands == [f"run {name}.trr --replay {name}.tpr --replay {name}.edr" for name in ("md", "npt", "nvt")]
+    assert commands == [f"run {name} --verify -o out.csv" for name in ("md", "npt", "nvt")]
     for command in commands:
-        mpitemp(*command.split(), "--verify", cwd=folder)
+        mpitemp(*command.split(), cwd=folder)
 
 
 @pytest.mark.parametrize("integrator", ["md", "md-vv"])
