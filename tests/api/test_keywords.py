@@ -42,7 +42,7 @@ def test_each_interface_spells_an_option_its_own_way(monkeypatch, arguments, fla
 
 
 def test_every_option_that_a_message_names_exists():
-    calls = (mpitemp.run, mpitemp.run_many, mpitemp.profile, mpitemp.atoms, mpitemp.check, mpitemp.info)
+    calls = (mpitemp.run, mpitemp.run_many, mpitemp.profile, mpitemp.atoms, mpitemp.check, mpitemp.info, mpitemp.plot)
     keywords = {*Options.__annotations__, *(name for call in calls for name in inspect.signature(call).parameters)}
     commands = next(action for action in parser()._actions if action.dest == "command").choices.values()
     flags = {flag for command in commands for action in command._actions for flag in action.option_strings}

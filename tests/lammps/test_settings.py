@@ -101,7 +101,7 @@ def test_a_removed_fix_matters_only_if_the_dump_hides_what_it_may_have_left(scri
             "fix reaxff/species .* deletes",
             "temperature",
         ),
-        ("fix p all set 1 0 type 1 mass v_m", "fix set .* changes masses", "energy"),
+        ("fix p all set 1 0 type 1 mass v_m", "fix set .* changes masses", "every energy"),
         ("timestep ${dt}", '"timestep .* is not known', "temperature"),
     ],
 )
