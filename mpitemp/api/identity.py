@@ -60,11 +60,8 @@ def of_profile(plan: "ProfilePlan", request: "ProfileRequest", version_1: bool) 
         "analysis": f"{analysis} of group {local.group}",
         **_of_inputs(local.setup.inputs, plan.job, version_1),
     }
-    corrections = list(plan.corrections)
-    if any(segment.tables.known_as for segment in plan.job.segments):
-        corrections.append("the shapes of flexible molecules in all the frames")
-    if corrections:
-        identity[CORRECTIONS] = " and ".join(corrections)
+    if plan.corrections:
+        identity[CORRECTIONS] = " and ".join(plan.corrections)
     return identity
 
 
